@@ -1,0 +1,57 @@
+package filter
+
+import (
+	"math"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
+)
+
+// letkf moves the mean by ZᵀA⁻¹Sᵀd, and replaces the anomalies by A^-½ Z. It
+// needs no eigenvectors: with A = Q T Qᵀ and T tridiagonal, T^-½ is a short sum
+// of shifted inverses.
+type letkf struct {
+	system
+	reduced   kernel.Tridiagonal
+	u, v, row kernel.Matrix
+}
+
+func (f *letkf) increments(inc kernel.Matrix, shift []float64, z kernel.Matrix, obs Local) error {
+	f.gather(obs)
+	order, dual := f.order(), f.dual()
+	a, border := f.reduced.Reset(order)
+	trace := f.form(a, dual)
+	if isStiff(trace) {
+		return stiffIncrements(inc, shift, z, f.s, f.d, func(gain float64) float64 { return math.Sqrt(1-gain) - 1 })
+	}
+
+	f.u.Resize(order, z.Cols)
+	f.v.Resize(order, z.Cols)
+	f.row.Resize(1, order)
+	rule := quadratureFor(1 + trace)
+	function := rule.inverseRoot
+	if dual {
+		for i := range order {
+			border.Data[i] = f.d.Row(i)[0]
+		}
+		kernel.Mul(f.u, f.s.Plain(), z)
+		function = rule.dual
+	} else {
+		kernel.Mul(border, f.d.T(), f.s)
+		f.u.CopyFrom(z)
+	}
+
+	f.reduced.Reduce()
+	f.reduced.Factor(function)
+	f.reduced.ToBasis(f.u)
+	f.reduced.SolveBorder(f.row.Data)
+	kernel.Mul(asRow(shift, z.Cols), f.row.Plain(), f.u)
+	f.reduced.Apply(f.v, f.u)
+	f.reduced.FromBasis(f.v)
+
+	if dual {
+		kernel.Mul(inc, f.s.T(), f.v)
+	} else {
+		kernel.CombineRows(inc, 1, f.v, -1, z)
+	}
+	return nil
+}

@@ -1,0 +1,144 @@
+package filter
+
+import (
+	"errors"
+	"math"
+	"math/rand/v2"
+
+	"gonum.org/v1/gonum/blas"
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/lapack/gonum"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
+	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
+)
+
+// A Table holds what a filter needs to know of each observation, a row each.
+// Fill in H(x) with Members, then call Centre, Whiten and Perturb in that order.
+// After that a row is complete, and may be copied to another table.
+type Table struct {
+	// A row holds the N anomalies of H(x), then the innovation. For an EnKF there
+	// follow the mean anomaly outside each group, and from column perturbed the
+	// members' innovations.
+	rows      kernel.Matrix
+	members   int
+	groups    decomp.Partition
+	perturbed int
+}
+
+func (c Config) groups() decomp.Partition { return decomp.Even(c.Members, max(c.Groups, 1)) }
+
+// TableWidth returns the number of values that Table.Rows has for each observation.
+func (c Config) TableWidth() int { return kernel.Stride(c.tableColumns()) }
+
+func (c Config) tableColumns() int {
+	if c.Method == EnKF {
+		return c.perturbedColumn() + c.Members
+	}
+	return c.Members + 1
+}
+
+func (c Config) perturbedColumn() int { return kernel.Pad(c.Members + 1 + max(c.Groups, 1)) }
+
+// NewTable returns an empty table for the filter c.
+func NewTable(c Config) *Table {
+	t := &Table{members: c.Members, groups: c.groups()}
+	t.rows.Cols = c.tableColumns()
+	if c.Method == EnKF {
+		t.perturbed = c.perturbedColumn()
+	}
+	return t
+}
+
+// Resize makes room for a number of observations, and forgets the present ones.
+func (t *Table) Resize(observations int) {
+	t.rows.Resize(observations+1, t.rows.Cols) // kernels read past the last row
+}
+
+// Rows returns all that is known of the observations from first to end−1.
+func (t *Table) Rows(first, end int) []float64 {
+	return t.rows.Data[first*t.rows.Stride : end*t.rows.Stride]
+}
+
+// Members returns the place for each member's H(x) of observation i.
+func (t *Table) Members(i int) []float64 { return t.rows.Row(i)[:t.members] }
+
+// Centre turns H(x) into anomalies and an innovation against the observed value.
+// It returns the mean and the standard deviation of H(x).
+func (t *Table) Centre(i int, value float64) (mean, spread float64) {
+	y := t.Members(i)
+	first, squares := y[0], 0.0
+	for _, v := range y {
+		mean += v - first
+	}
+	mean = first + mean/float64(len(y))
+	for m := range y {
+		y[m] -= mean
+		squares += y[m] * y[m]
+	}
+	t.rows.Row(i)[t.members] = value - mean
+	return mean, math.Sqrt(squares / float64(len(y)-1))
+}
+
+// Whiten makes the errors of some observations independent and of unit variance,
+// by multiplying their rows with L⁻¹, where L Lᵀ is their covariance. That is
+// given by rows, and is overwritten.
+func (t *Table) Whiten(observations []int, covariance []float64) error {
+	n := len(observations)
+	if !(gonum.Implementation{}).Dpotrf(blas.Lower, n, covariance, n) {
+		return errors.New("the covariance of the errors is not positive definite")
+	}
+	for a, i := range observations {
+		row := t.rows.Row(i)[:t.members+1]
+		for b, j := range observations[:a] {
+			floats.AddScaled(row, -covariance[a*n+b], t.rows.Row(j)[:len(row)])
+		}
+		floats.Scale(1/covariance[a*n+a], row)
+	}
+	return nil
+}
+
+// Perturb draws each member's perturbation of observation i, if the filter has
+// them. They have zero mean in each group or, if a group has one member only,
+// in the ensemble.
+func (t *Table) Perturb(i int, random *rand.Rand) {
+	if t.perturbed == 0 {
+		return
+	}
+	n, row := t.members, t.rows.Row(i)
+	y, innovations := row[:n], row[t.perturbed:]
+	for m := range innovations {
+		innovations[m] = random.NormFloat64()
+	}
+	centre := func(x []float64) { floats.AddConst(-sum(x)/float64(len(x)), x) }
+	hasSingle := t.groups.Size(t.groups.Parts()-1) == 1
+	if hasSingle {
+		centre(innovations)
+	}
+	for g := range t.groups.Parts() {
+		first, end := t.groups.Range(g)
+		if !hasSingle {
+			centre(innovations[first:end])
+		}
+		row[n+1+g] = -sum(y[first:end]) / float64(max(n-(end-first), 1))
+	}
+	for m := range innovations {
+		innovations[m] += row[n] - y[m]
+	}
+}
+
+// sum adds in order. The result of floats.Sum depends on the alignment of x.
+func sum(x []float64) (total float64) {
+	for _, v := range x {
+		total += v
+	}
+	return total
+}
+
+// gather fills dst from the local observations' rows, starting at a column of
+// the table, and scales them for an ensemble of the given size.
+func (obs Local) gather(dst kernel.Matrix, column int, origins []float64, members int) {
+	rows := obs.Table.rows
+	kernel.Gather(dst, rows.Slice(0, rows.Rows-1, column, column+dst.Cols), origins,
+		kernel.Selection{Index: obs.Index, Weight: obs.Weight, Scale: 1 / math.Sqrt(float64(members-1))})
+}
