@@ -1,0 +1,64 @@
+// Package exact adds floating-point numbers without rounding, so that a sum
+// does not depend on how its terms are shared among ranks and threads.
+package exact
+
+import (
+	"math"
+	"math/big"
+)
+
+const (
+	digitBits = 24 // leaves room in an int64 for 2³⁹ terms
+	digitMask = 1<<digitBits - 1
+	digits    = 2046/digitBits + 4
+)
+
+// A Sum is a fixed-point number that spans the range of float64. It holds no
+// pointers, so it can be sent as bytes. The zero value is 0.
+type Sum struct {
+	digit     [digits]int64
+	notFinite float64 // the sum of the infinite and NaN terms
+}
+
+// Add adds x.
+func (s *Sum) Add(x float64) {
+	bits := math.Float64bits(x)
+	exponent, mantissa, sign := int(bits>>52&0x7ff), bits&(1<<52-1), 1-2*int64(bits>>63)
+	switch exponent {
+	case 0x7ff:
+		s.notFinite += x
+		return
+	case 0:
+	default:
+		exponent, mantissa = exponent-1, mantissa|1<<52
+	}
+	// x = ±mantissa × 2^(exponent − 1074)
+	i, shift := exponent/digitBits, exponent%digitBits
+	s.digit[i] += sign * int64(mantissa<<shift&digitMask)
+	for mantissa >>= digitBits - shift; mantissa != 0; mantissa >>= digitBits {
+		i++
+		s.digit[i] += sign * int64(mantissa&digitMask)
+	}
+}
+
+// Merge adds another sum.
+func (s *Sum) Merge(other *Sum) {
+	for i, d := range other.digit {
+		s.digit[i] += d
+	}
+	s.notFinite += other.notFinite
+}
+
+// Value returns the sum, rounded once.
+func (s *Sum) Value() float64 {
+	if s.notFinite != 0 {
+		return s.notFinite
+	}
+	var total, digit big.Int
+	for i := digits - 1; i >= 0; i-- {
+		total.Add(total.Lsh(&total, digitBits), digit.SetInt64(s.digit[i]))
+	}
+	f := new(big.Float).SetInt(&total)
+	value, _ := f.SetMantExp(f, -1074).Float64()
+	return value
+}

@@ -1,0 +1,164 @@
+// Package mpi connects ranks through the site's MPI library, which it loads at
+// run time. It knows the two binary interfaces, Open MPI's and MPICH's.
+package mpi
+
+import (
+	"bytes"
+	"fmt"
+	"math"
+	"os"
+	"runtime"
+	"strings"
+	"unsafe"
+
+	"github.com/ebitengine/purego"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/dynlib"
+	"github.com/enkf-mpi/enkf-mpi/internal/fault"
+)
+
+const (
+	libraryVariable = "ENKF_MPI_LIB"
+	threadFunneled  = 1
+	maxVersionText  = 8192 // MPI_MAX_LIBRARY_VERSION_STRING of MPICH; Open MPI's is less
+)
+
+// An abi is what differs between the two interfaces.
+type abi struct {
+	name           string
+	world, byte    uintptr // MPI_COMM_WORLD, MPI_BYTE
+	ignoreStatuses uintptr
+	requestSize    uintptr
+}
+
+func abiOf(lib *dynlib.Library) abi {
+	if lib.Has("ompi_mpi_comm_world") {
+		return abi{"openmpi", lib.Symbol("ompi_mpi_comm_world"), lib.Symbol("ompi_mpi_byte"), 0, 8}
+	}
+	return abi{"mpich", 0x44000000, 0x4c00010d, 1, 4}
+}
+
+// A World is MPI_COMM_WORLD, as a comm.Comm.
+type World struct {
+	abi
+	library, version string
+	rank, size       int32
+	requests         []uint64
+
+	isend, irecv, testall, yield uintptr // called too often to go through reflection
+	finalize                     func() int32
+}
+
+// Open starts MPI. It locks the calling goroutine to its thread, and only that
+// goroutine may use the result. ENKF_MPI_LIB overrides the choice of library.
+func Open(l Launcher) (*World, error) {
+	if l.libraries == nil && os.Getenv(libraryVariable) == "" {
+		return nil, fault.Input("%s started %d tasks that cannot reach each other: use srun --mpi=pmix for Open MPI, or --mpi=pmi2 for MPICH", l.Name, l.Size)
+	}
+	runtime.LockOSThread()
+	lib, err := dynlib.Open(libraryVariable, l.libraries)
+	if err != nil {
+		return nil, fault.Input("started by %s, but its MPI library cannot be loaded: %w", l.Name, err)
+	}
+
+	w := &World{abi: abiOf(lib), library: lib.Name}
+	var (
+		initThread func(argc, argv uintptr, required int32, provided *int32) int32
+		rank, size func(comm uintptr, result *int32) int32
+		version    func(text *byte, length *int32) int32
+	)
+	lib.Bind(&initThread, "MPI_Init_thread")
+	lib.Bind(&rank, "MPI_Comm_rank")
+	lib.Bind(&size, "MPI_Comm_size")
+	lib.Bind(&version, "MPI_Get_library_version")
+	lib.Bind(&w.finalize, "MPI_Finalize")
+	w.isend, w.irecv, w.testall = lib.Symbol("MPI_Isend"), lib.Symbol("MPI_Irecv"), lib.Symbol("MPI_Testall")
+	w.yield = lib.Symbol("sched_yield")
+	if err := lib.Err(); err != nil {
+		return nil, fault.Input("not an MPI library: %w", err)
+	}
+
+	// The wrong library either aborts in MPI_Init_thread, or makes each process rank 0 of 1.
+	mismatch := func(detail string) error {
+		return fault.Input("the MPI library %s (%s) does not match the launcher, %s: %s; use the library's own mpirun, or point %s to the launcher's library",
+			lib.Name, w.name, l.Name, detail, libraryVariable)
+	}
+	if l.only != "" && l.only != w.name {
+		return nil, mismatch("it needs " + l.only)
+	}
+	var provided, length int32
+	if code := initThread(0, 0, threadFunneled, &provided); code != 0 {
+		return nil, fmt.Errorf("MPI_Init_thread failed with code %d", code)
+	}
+	rank(w.world, &w.rank)
+	size(w.world, &w.size)
+	if l.Size > 0 && l.Size != w.Size() {
+		w.Close()
+		return nil, mismatch(fmt.Sprintf("it started %d processes, but MPI sees %d", l.Size, w.size))
+	}
+
+	text := make([]byte, maxVersionText)
+	version(&text[0], &length)
+	w.version = strings.Join(strings.Fields(string(text[:max(bytes.IndexAny(text, ",\n\x00"), 0)])), " ")
+	w.requests = make([]uint64, 2*w.size)
+	return w, nil
+}
+
+// Close ends MPI. Every rank must call it.
+func (w *World) Close() { w.finalize() }
+
+// Name returns "openmpi" or "mpich", after the library's interface.
+func (w *World) Name() string { return w.name }
+
+// Library returns the file and the version of the library.
+func (w *World) Library() string { return w.library + ", " + w.version }
+
+// Rank implements comm.Comm.
+func (w *World) Rank() int { return int(w.rank) }
+
+// Size implements comm.Comm.
+func (w *World) Size() int { return int(w.size) }
+
+// AllToAll implements comm.Comm. It posts each message where it lies, since
+// MPI_Alltoallv would need them copied into one buffer of less than 2 GiB.
+// MPI's own handler ends the job on an error.
+func (w *World) AllToAll(send, recv [][]byte) error {
+	var pinned runtime.Pinner
+	defer pinned.Unpin()
+	pinned.Pin(&w.requests[0])
+	requests, posted := uintptr(unsafe.Pointer(&w.requests[0])), uintptr(0)
+	post := func(function uintptr, data []byte, peer int) {
+		if len(data) > 0 {
+			pinned.Pin(&data[0])
+			const tag = 0
+			purego.SyscallN(function, uintptr(unsafe.Pointer(&data[0])), uintptr(len(data)), w.byte, uintptr(peer), tag, w.world, requests+posted*w.requestSize)
+			posted++
+		}
+	}
+	for r := range send {
+		if max(len(send[r]), len(recv[r])) > math.MaxInt32 {
+			return fmt.Errorf("a message between ranks %d and %d is too large for MPI: use comm.Bounded", w.rank, r)
+		}
+	}
+	// Each rank starts with its neighbour, so that they do not all queue for rank 0.
+	for step := 1; step < w.Size(); step++ {
+		from := (w.Rank() - step + w.Size()) % w.Size()
+		post(w.irecv, recv[from], from)
+	}
+	for step := 1; step < w.Size(); step++ {
+		to := (w.Rank() + step) % w.Size()
+		post(w.isend, send[to], to)
+	}
+	copy(recv[w.rank], send[w.rank])
+
+	// MPI_Waitall would spin through its time slice where ranks outnumber cores.
+	done := new(int32)
+	pinned.Pin(done)
+	for tries := 0; posted > 0 && *done == 0; tries++ {
+		if tries > 20 {
+			purego.SyscallN(w.yield)
+		}
+		purego.SyscallN(w.testall, posted, requests, uintptr(unsafe.Pointer(done)), w.ignoreStatuses)
+	}
+	return nil
+}

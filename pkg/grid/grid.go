@@ -1,0 +1,134 @@
+package grid
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+)
+
+// A Field is one variable of the state.
+type Field struct {
+	Name, Units, LongName, StandardName string
+
+	Mesh   Mesh    // fields that share a mesh share their columns
+	Levels *Levels // nil for a surface field
+}
+
+// Depth returns the number of levels, which is 1 for a surface field.
+func (f *Field) Depth() int {
+	if f.Levels == nil {
+		return 1
+	}
+	return len(f.Levels.Values)
+}
+
+// A Grid is the layout of a state. It does not change, so goroutines may share it.
+type Grid struct {
+	fields  []Field
+	placed  []placement // of each field
+	size    int
+	meshes  []meshColumns
+	columns []column
+	starts  []int // the number of rows before each column, and their total
+}
+
+type placement struct {
+	offset    int // in the state
+	mesh, row int // row is that of the field's first level within a column
+}
+
+type meshColumns struct {
+	Mesh
+	fields          []int
+	rows            int
+	points, columns []int32 // its points along the curve, and their columns
+}
+
+type column struct{ mesh, point int32 }
+
+// New lays out a state.
+func New(fields ...Field) (*Grid, error) {
+	g := &Grid{fields: slices.Clone(fields)}
+	columns := 0
+	for i, f := range fields {
+		if f.Mesh == nil || f.Mesh.Len() == 0 || f.Depth() == 0 {
+			return nil, fmt.Errorf("the field %s has no values", f.Name)
+		}
+		k := slices.IndexFunc(g.meshes, func(m meshColumns) bool { return m.Mesh == f.Mesh })
+		if k < 0 {
+			k, g.meshes = len(g.meshes), append(g.meshes, meshColumns{Mesh: f.Mesh})
+			columns += f.Mesh.Len()
+		}
+		mesh := &g.meshes[k]
+		g.placed = append(g.placed, placement{g.size, k, mesh.rows})
+		mesh.fields = append(mesh.fields, i)
+		mesh.rows += f.Depth()
+		g.size += f.Depth() * f.Mesh.Len()
+	}
+	if columns == 0 || columns > math.MaxInt32 {
+		return nil, errors.New("a grid needs from 1 to 2³¹ − 1 columns")
+	}
+
+	g.columns = alongCurve(g.meshes, columns)
+	g.starts = make([]int, columns+1)
+	for c, col := range g.columns {
+		mesh := &g.meshes[col.mesh]
+		mesh.points, mesh.columns = append(mesh.points, col.point), append(mesh.columns, int32(c))
+		g.starts[c+1] = g.starts[c] + mesh.rows
+	}
+	return g, nil
+}
+
+// Fields returns the fields, which the caller must not change.
+func (g *Grid) Fields() []Field { return g.fields }
+
+// Len returns the number of values in a state.
+func (g *Grid) Len() int { return g.size }
+
+// Columns returns the number of columns.
+func (g *Grid) Columns() int { return len(g.columns) }
+
+// Position returns where a column stands.
+func (g *Grid) Position(c int) Point { return g.meshes[g.columns[c].mesh].At(int(g.columns[c].point)) }
+
+// Rows returns the number of rows in the columns from first to end−1.
+func (g *Grid) Rows(first, end int) int { return g.starts[end] - g.starts[first] }
+
+// AppendColumn appends the rows that column c has in a state.
+func (g *Grid) AppendColumn(dst, state []float64, c int) []float64 {
+	mesh, point := &g.meshes[g.columns[c].mesh], int(g.columns[c].point)
+	for _, f := range mesh.fields {
+		for level := range g.fields[f].Depth() {
+			dst = append(dst, state[g.placed[f].offset+level*mesh.Len()+point])
+		}
+	}
+	return dst
+}
+
+// Layout says where a field lies among the columns. Its mesh's point points[k]
+// is the column columns[k], which ascend, and its first level is the given row.
+func (g *Grid) Layout(field int) (points, columns []int32, row int) {
+	mesh := &g.meshes[g.placed[field].mesh]
+	return mesh.points, mesh.columns, g.placed[field].row
+}
+
+// A Slab is some consecutive levels of one field, and so a consecutive part of a state.
+type Slab struct {
+	Field, Level, Levels int
+	Offset, Len          int // in the state
+}
+
+// Slabs cuts the state into slabs of at most the given number of values, or else of one level.
+func (g *Grid) Slabs(values int) []Slab {
+	var slabs []Slab
+	for i := range g.fields {
+		points, depth := g.fields[i].Mesh.Len(), g.fields[i].Depth()
+		step := max(values/points, 1)
+		for level := 0; level < depth; level += step {
+			levels := min(step, depth-level)
+			slabs = append(slabs, Slab{i, level, levels, g.placed[i].offset + level*points, levels * points})
+		}
+	}
+	return slabs
+}

@@ -1,0 +1,82 @@
+package grid
+
+import (
+	"fmt"
+	"math"
+	"slices"
+)
+
+// EarthRadius is the radius of the sphere, in metres.
+const EarthRadius = 6371e3
+
+// A Taper says how an observation's weight falls with distance.
+type Taper string
+
+// The tapers. Each is zero beyond the cutoff.
+const (
+	NoTaper            Taper = "none"
+	GaspariCohn        Taper = "gaspari-cohn"
+	GaspariCohnSquared Taper = "gaspari-cohn-squared"
+)
+
+// Tapers lists the tapers.
+func Tapers() []Taper { return []Taper{NoTaper, GaspariCohn, GaspariCohnSquared} }
+
+// A Distance says how the way between two points is measured.
+type Distance string
+
+// The distances.
+const (
+	Arc   Distance = "arc"   // along the great circle
+	Chord Distance = "chord" // straight through the sphere
+)
+
+// Distances lists the distances.
+func Distances() []Distance { return []Distance{Arc, Chord} }
+
+// Localization limits the influence of an observation.
+type Localization struct {
+	Cutoff   float64 // in metres
+	Taper    Taper
+	Distance Distance
+}
+
+// Validate reports what is wrong with l.
+func (l Localization) Validate() error {
+	switch {
+	case !(l.Cutoff > 0):
+		return fmt.Errorf("the cutoff must be positive, not %v", l.Cutoff)
+	case !slices.Contains(Tapers(), l.Taper):
+		return fmt.Errorf("unknown taper %q", l.Taper)
+	case !slices.Contains(Distances(), l.Distance):
+		return fmt.Errorf("unknown distance %q", l.Distance)
+	}
+	return nil
+}
+
+// reach returns the squared chord of the cutoff on the unit sphere. It is a
+// little generous, so that rounding leaves out nothing that lies on the cutoff.
+func (l Localization) reach() float64 {
+	chord := l.Cutoff / EarthRadius
+	if l.Distance == Arc {
+		chord = 2 * math.Sin(min(chord, math.Pi)/2)
+	}
+	return chord * chord * (1 + 1e-12)
+}
+
+// series returns the a for which c Σ a[k] c²ᵏ is the distance in half cutoffs,
+// given the chord c. For an arc it is the series of 2 asin(c/2), unless that
+// converges too slowly; then c must be the arc itself.
+func (l Localization) series() (a []float64, needsArc bool) {
+	a = []float64{2 * EarthRadius / l.Cutoff}
+	reach := l.reach()
+	if l.Distance == Chord || reach > 2 {
+		return a, l.Distance == Arc
+	}
+	for k, size := 1.0, 1.0; size > 1e-16; k++ {
+		ratio := (2*k - 1) * (2*k - 1) / (8 * k * (2*k + 1))
+		a = append(a, a[len(a)-1]*ratio)
+		size *= ratio * reach
+	}
+	return a, false
+}

@@ -1,0 +1,121 @@
+package grid
+
+import (
+	"math"
+	"slices"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
+)
+
+// PatchColumns is a good number of columns for a Search to take at once.
+const PatchColumns = 16
+
+// A Search finds the sites near each column of a patch. It asks the index once
+// for the whole patch, and then sifts that short list for each column. It holds
+// buffers, so each goroutine needs its own.
+type Search struct {
+	grid     *Grid
+	index    *Index
+	taper    Taper
+	reach    float64
+	series   []float64
+	needsArc bool
+
+	first      int
+	columns    []vector
+	found      []entry
+	keys       []uint64
+	candidates []entry // in the order of their IDs
+	ids        []int32
+	weights    []float64
+}
+
+// NewSearch returns a search of the index from the columns of g.
+func NewSearch(g *Grid, index *Index, l Localization) *Search {
+	s := &Search{grid: g, index: index, taper: l.Taper, reach: l.reach()}
+	s.series, s.needsArc = l.series()
+	return s
+}
+
+// survey finds the sites that may be near the columns from first to end−1.
+func (s *Search) survey(first, end int, wanted func(id int32) bool) {
+	s.first, s.columns, s.found = first, s.columns[:0], s.found[:0]
+	var centre vector
+	for c := first; c < end; c++ {
+		v := s.grid.Position(c).vector()
+		s.columns = append(s.columns, v)
+		for k := range v {
+			centre[k] += v[k] / float64(end-first)
+		}
+	}
+	radius := 0.0
+	for i := range s.columns {
+		radius = max(radius, s.columns[i].squaredDistance(&centre))
+	}
+	radius = math.Sqrt(radius) + math.Sqrt(s.reach) + 1e-12
+	reach := radius * radius
+	s.index.visit(0, &centre, reach, func(entries []entry, inside bool) {
+		for i := range entries {
+			if e := &entries[i]; (wanted == nil || wanted(e.id)) && (inside || e.at.squaredDistance(&centre) <= reach) {
+				s.found = append(s.found, *e)
+			}
+		}
+	})
+}
+
+// Mark sets near[ID] for each site within the cutoff of a column from first to end−1.
+func (s *Search) Mark(near []bool, first, end int) {
+	for ; first < end; first += 4 * PatchColumns {
+		s.survey(first, min(first+4*PatchColumns, end), func(id int32) bool { return !near[id] })
+		for i := range s.found {
+			e := &s.found[i]
+			near[e.id] = slices.ContainsFunc(s.columns, func(v vector) bool { return e.at.squaredDistance(&v) <= s.reach })
+		}
+	}
+}
+
+// Patch prepares Near for the columns from first to end−1.
+func (s *Search) Patch(first, end int) {
+	s.survey(first, end, nil)
+	s.keys, s.candidates = s.keys[:0], s.candidates[:0]
+	for i := range s.found {
+		s.keys = append(s.keys, uint64(s.found[i].id)<<32|uint64(i))
+	}
+	slices.Sort(s.keys)
+	for _, key := range s.keys {
+		s.candidates = append(s.candidates, s.found[uint32(key)])
+	}
+	if n := kernel.Pad(len(s.candidates)); n > len(s.ids) {
+		s.ids, s.weights = make([]int32, 2*n), kernel.Aligned(2*n)
+	}
+}
+
+// Near returns the IDs of the sites within the cutoff of a column of the patch,
+// in ascending order, and the square root of each one's taper. The next call
+// overwrites them.
+func (s *Search) Near(column int) (ids []int32, weights []float64) {
+	at, reach, n := s.columns[column-s.first], s.reach, 0
+	ids, weights = s.ids, s.weights
+	for i := range s.candidates {
+		e := &s.candidates[i]
+		square := e.at.squaredDistance(&at)
+		ids[n], weights[n] = e.id, square
+		n += oneIf(square <= reach)
+	}
+	ids, weights = ids[:n], weights[:n]
+
+	if s.taper == NoTaper {
+		for i := range weights {
+			weights[i] = 1
+		}
+		return ids, weights
+	}
+	if s.needsArc {
+		for i, square := range weights {
+			arc := 2 * math.Asin(min(math.Sqrt(square)/2, 1))
+			weights[i] = arc * arc
+		}
+	}
+	kernel.GaspariCohn(weights, s.series, s.taper == GaspariCohn)
+	return ids, weights
+}
