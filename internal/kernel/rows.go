@@ -1,5 +1,7 @@
 package kernel
 
+import "math"
+
 // A Selection picks and weighs rows of a matrix: row i of the result is
 // Scale × Weight[i] × row Index[i].
 type Selection struct {
@@ -49,6 +51,17 @@ func Moments(mean, squares []float64, anomalies, x Matrix) {
 			a := x.Data[i*x.Stride+j] - mean[j]
 			anomalies.Data[i*anomalies.Stride+j] = a
 			squares[j] += a * a
+		}
+	}
+}
+
+// ClearMasked zeroes the anomalies of each column whose mean is NaN, so that no increment reaches it.
+func ClearMasked(anomalies Matrix, mean []float64) {
+	for j, m := range mean[:anomalies.Cols] {
+		if math.IsNaN(m) {
+			for i := range anomalies.Rows {
+				anomalies.Data[i*anomalies.Stride+j] = 0
+			}
 		}
 	}
 }

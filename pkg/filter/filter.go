@@ -3,7 +3,6 @@ package filter
 import (
 	"fmt"
 	"maps"
-	"math"
 	"slices"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
@@ -131,13 +130,7 @@ func (f *Filter) Update(col Column, obs Local) error {
 	f.vectors.Resize(3, max(rows, n))
 	mean, squares, shift := f.vectors.Row(0)[:rows], f.vectors.Row(1), f.vectors.Row(2)
 	kernel.Moments(mean, squares, f.z, x)
-	for r := range rows {
-		if math.IsNaN(mean[r]) {
-			for m := range n {
-				f.z.Row(m)[r] = 0
-			}
-		}
-	}
+	kernel.ClearMasked(f.z, mean)
 
 	// Every method is linear in z. With many rows it is cheaper to apply it to
 	// the identity, and then multiply.

@@ -118,4 +118,3 @@ func (m *LonLat) alongRow(dst []Weight, lon float64, row Weight) []Weight {
 	}
 	return dst
 }
-

@@ -1,0 +1,177 @@
+package assim
+
+import (
+	"context"
+	"errors"
+	"math"
+
+	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
+	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
+	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
+	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
+	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
+	"github.com/enkf-mpi/enkf-mpi/pkg/transpose"
+)
+
+// Float is a precision in which members are stored and sent. Arithmetic is always float64.
+type Float = transpose.Float
+
+// A Prior supplies the members that this rank owns, numbered from 0. It is asked
+// for the slabs of a member in order. NaN marks a masked value.
+type Prior[T Float] interface {
+	Read(member int, slab grid.Slab, values []T) error
+
+	// Observe adds to hx, which starts at zero, the share of H(x) that comes from
+	// a slab just read. An operator that needs the whole member can do it all
+	// with the last slab.
+	Observe(member int, slab grid.Slab, values []T, hx []float64) error
+}
+
+// A Sink takes the slabs of states, in order. With limited memory it gets each
+// slab several times. Where a value is NaN, it keeps the one it has.
+type Sink[T Float] interface {
+	Write(member int, slab grid.Slab, values []T) error
+}
+
+// A Task is the input and the output of one analysis.
+type Task[T Float] struct {
+	Cycle        int // keys the random numbers
+	Observations *obs.Set
+	Prior        Prior[T]
+
+	// Posterior takes the analysed members on their owners or, with OneWriter, all on rank 0.
+	Posterior Sink[T]
+	OneWriter bool
+
+	// Moments, unless nil, takes on rank 0 the mean of the analysis as member 0,
+	// and its standard deviation as member 1.
+	Moments Sink[T]
+
+	// Truth, unless nil, is a state to score against, with Norm weighing its values.
+	Truth, Norm []float64
+}
+
+// An Analyzer is one rank's part in analyses. It keeps its buffers from one to the next.
+type Analyzer[T Float] struct {
+	config  Config
+	comm    *comm.Bounded
+	grid    *grid.Grid
+	members decomp.Partition
+	meter   Meter
+
+	transposer    transpose.Transposer[T]
+	tile, moments transpose.Tile[T]
+	slab          []T
+	owned, nearby *filter.Table
+	workers       []*worker[T]
+}
+
+// NewAnalyzer returns an analyzer for states on a grid.
+func NewAnalyzer[T Float](c comm.Comm, g *grid.Grid, config Config) (*Analyzer[T], error) {
+	config, err := config.withDefaults()
+	if err != nil {
+		return nil, err
+	}
+	a := &Analyzer[T]{
+		config: config, comm: &comm.Bounded{Comm: c, Limit: config.MessageLimit}, grid: g,
+		members: decomp.Even(config.Filter.Members, c.Size()),
+		owned:   filter.NewTable(config.Filter), nearby: filter.NewTable(config.Filter),
+	}
+	a.transposer = transpose.Transposer[T]{Comm: a.comm, Grid: g}
+	for range config.Threads {
+		w, err := newWorker(a)
+		if err != nil {
+			return nil, err
+		}
+		a.workers = append(a.workers, w)
+	}
+	return a, nil
+}
+
+// Members returns the first member that this rank owns, and the one after its last.
+func (a *Analyzer[T]) Members() (first, end int) { return a.members.Range(a.comm.Rank()) }
+
+// Meter returns what this rank has spent so far.
+func (a *Analyzer[T]) Meter() Meter {
+	m := a.meter
+	m.BytesSent = a.comm.Sent
+	return m
+}
+
+// Analyze makes one analysis. It takes the columns in one pass, unless
+// Config.Memory calls for more.
+func (a *Analyzer[T]) Analyze(ctx context.Context, task Task[T]) (*Result, error) {
+	if err := task.validate(a.grid); err != nil {
+		return nil, err
+	}
+	run := &analysis[T]{Analyzer: a, Task: task, ctx: ctx}
+	if err := run.plan(); err != nil {
+		return nil, err
+	}
+	for pass, tiles := range run.passes {
+		a.transposer.Tiles = tiles
+		if err := run.membersToTiles(pass == 0); err != nil {
+			return nil, err
+		}
+		if pass == 0 {
+			if err := run.checkReports(); err != nil {
+				return nil, err
+			}
+		}
+		if err := run.analyseTile(); err != nil {
+			return nil, err
+		}
+		if err := run.tilesToMembers(); err != nil {
+			return nil, err
+		}
+	}
+	return run.result()
+}
+
+func (t *Task[T]) validate(g *grid.Grid) error {
+	switch {
+	case t.Observations == nil || t.Prior == nil || t.Posterior == nil:
+		return errors.New("an analysis needs observations, a prior and a posterior")
+	case len(t.Observations.Items) > math.MaxInt32:
+		return errors.New("an analysis takes at most 2³¹ − 1 observations")
+	case t.Truth != nil && (len(t.Truth) != g.Len() || len(t.Norm) != g.Len()):
+		return errors.New("the truth and its norm must each have the length of a state")
+	}
+	return t.Observations.Validate()
+}
+
+// An analysis is the state of one call of Analyze.
+type analysis[T Float] struct {
+	*Analyzer[T]
+	Task[T]
+	ctx context.Context
+
+	slabs  []grid.Slab
+	passes []decomp.Partition // the tiles of each pass
+	owners decomp.Partition   // of the observations
+	placed *grid.Index        // of the observations that may be used; nil if nothing needed it
+
+	statuses []obs.Status // of all observations
+	fits     []Fit        // of those that this rank owns
+	totals   totals
+
+	// This rank's first error waits for the ranks to agree, while it goes on exchanging.
+	failure  error
+	unagreed int // values moved since they last did
+}
+
+// try runs a step, unless an earlier one has failed.
+func (a *analysis[T]) try(phase Phase, step func() error) {
+	if a.failure == nil {
+		a.failure = a.meter.time(phase, step)
+	}
+}
+
+// agree ends the analysis on all ranks if it has failed on one.
+func (a *analysis[T]) agree() error {
+	a.unagreed = 0
+	if a.failure == nil {
+		a.failure = context.Cause(a.ctx)
+	}
+	return comm.Agree(a.comm, a.failure)
+}

@@ -1,0 +1,171 @@
+package assim
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"slices"
+	"unsafe"
+
+	"github.com/zeebo/xxh3"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
+	"github.com/enkf-mpi/enkf-mpi/internal/parallel"
+	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
+	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
+	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
+)
+
+// analyseTile analyses this rank's columns, which its threads take patch by patch.
+func (a *analysis[T]) analyseTile() error {
+	var (
+		table *filter.Table
+		index *grid.Index
+	)
+	err := a.meter.time(Transpose, func() (err error) {
+		table, index, err = a.fetchNearby()
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	first, end := a.tile.Range()
+	if a.Moments != nil {
+		a.moments.Reset(a.grid, 2, first, end)
+	}
+	for _, w := range a.workers {
+		w.analysis, w.table, w.search = a, table, grid.NewSearch(a.grid, index, a.config.Localization)
+		w.totals = totals{tallies: make([]tallies, len(a.scoredGroups()))}
+		w.groups = a.scoredGroups()
+	}
+	const share = 4 * grid.PatchColumns // so that threads seldom write to the same cache line
+	a.try(Analyse, func() error {
+		return parallel.For(len(a.workers), (end-first+share-1)/share, func(thread, i int) error {
+			if err := context.Cause(a.ctx); err != nil {
+				return err
+			}
+			return a.workers[thread].analyseColumns(first+i*share, min(first+(i+1)*share, end))
+		})
+	})
+	for _, w := range a.workers {
+		a.totals.merge(&w.totals)
+	}
+	return a.meter.time(TransposeBack, a.agree)
+}
+
+// scoredGroups returns the ranges of members that get a score: the whole
+// ensemble, and then its groups if it has several.
+func (a *analysis[T]) scoredGroups() (groups [][2]int) {
+	c := a.config.Filter
+	if a.Truth == nil {
+		return nil
+	}
+	groups = append(groups, [2]int{0, c.Members})
+	if c.Groups > 1 {
+		for p := decomp.Even(c.Members, c.Groups); len(p) > 1; p = p[1:] {
+			groups = append(groups, [2]int{p[0], p[1]})
+		}
+	}
+	return groups
+}
+
+// A worker is the buffers and the totals of one thread.
+type worker[T Float] struct {
+	analysis *analysis[T]
+	filter   *filter.Filter
+	table    *filter.Table
+	search   *grid.Search
+	groups   [][2]int
+	totals   totals
+
+	x, anomalies, stats kernel.Matrix // stats has the mean, the squares, and zeros
+	truth, norm         []float64
+	stored              []T
+}
+
+func newWorker[T Float](a *Analyzer[T]) (*worker[T], error) {
+	f, err := filter.New(a.config.Filter)
+	return &worker[T]{filter: f}, err
+}
+
+func (w *worker[T]) analyseColumns(first, end int) error {
+	for c := first; c < end; c++ {
+		if (c-first)%grid.PatchColumns == 0 {
+			w.search.Patch(c, min(c+grid.PatchColumns, end))
+		}
+		if err := w.analyseColumn(c); err != nil {
+			at := w.analysis.grid.Position(c)
+			return fmt.Errorf("the column at longitude %g, latitude %g: %w", at.Lon, at.Lat, err)
+		}
+	}
+	return nil
+}
+
+func (w *worker[T]) analyseColumn(c int) error {
+	a := w.analysis
+	members, rows := a.config.Filter.Members, a.grid.Rows(c, c+1)
+	if w.x.Cols != rows {
+		w.x.Resize(members, rows)
+		w.anomalies.Resize(members, rows)
+		w.stats = kernel.NewMatrix(3, rows)
+		w.stored = make([]T, members*rows)
+	}
+	values, stride := a.tile.Column(c)
+	kernel.Load(w.x, values, stride)
+	scored := w.loadTruth(c)
+	if scored {
+		w.score(forecastStage)
+	}
+
+	local := filter.Local{Table: w.table}
+	local.Index, local.Weight = w.search.Near(c)
+	if err := w.filter.Update(filter.Column{Data: w.x.Data, Members: members, Rows: rows, Stride: w.x.Stride}, local); err != nil {
+		return err
+	}
+	w.totals.Work += a.config.Filter.Cost(len(local.Index), rows)
+	w.inflate(c)
+
+	if scored {
+		w.score(analysisStage)
+	}
+	kernel.Store(values, stride, w.x)
+	kernel.Store(w.stored, rows, w.x)
+	bytes := unsafe.Slice((*byte)(unsafe.Pointer(&w.stored[0])), len(w.stored)*valueBytes[T]())
+	w.totals.Digest.add(xxh3.Hash128Seed(bytes, uint64(c)))
+	return nil
+}
+
+// inflate widens the analysed column, and records its mean and spread.
+func (w *worker[T]) inflate(c int) {
+	a, mean, squares := w.analysis, w.stats.Row(0), w.stats.Row(1)
+	kernel.Moments(mean, squares, w.anomalies, w.x)
+	if factor := a.config.Inflation; factor != 1 {
+		kernel.ClearMasked(w.anomalies, mean)
+		kernel.Increment(w.x, factor-1, w.anomalies, w.stats.Row(2))
+	}
+	w.totals.HasSpread = w.totals.HasSpread || slices.ContainsFunc(squares, func(s float64) bool { return s > 0 })
+	if a.Moments != nil {
+		out, stride := a.moments.Column(c)
+		for r := range mean {
+			out[r], out[stride+r] = T(mean[r]), T(a.config.Inflation*math.Sqrt(squares[r]/float64(w.x.Rows-1)))
+		}
+	}
+}
+
+// loadTruth reports whether a column counts in the scores.
+func (w *worker[T]) loadTruth(c int) bool {
+	a := w.analysis
+	if a.Truth == nil {
+		return false
+	}
+	w.norm, w.truth = a.grid.AppendColumn(w.norm[:0], a.Norm, c), a.grid.AppendColumn(w.truth[:0], a.Truth, c)
+	return slices.Max(w.norm) > 0
+}
+
+func (w *worker[T]) score(stage int) {
+	mean, squares := w.stats.Row(0), w.stats.Row(1)
+	for g, members := range w.groups {
+		kernel.Moments(mean, squares, w.anomalies, w.x.Band(members[0], members[1]))
+		w.totals.tallies[g][stage].Add(w.norm, w.truth, mean, squares)
+	}
+}

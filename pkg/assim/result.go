@@ -1,0 +1,98 @@
+package assim
+
+import (
+	"fmt"
+
+	"github.com/zeebo/xxh3"
+
+	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
+	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
+	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
+	"github.com/enkf-mpi/enkf-mpi/pkg/verify"
+)
+
+// A Result is what an analysis reports.
+type Result struct {
+	Digest    Digest
+	HasSpread bool // false if the members are all the same
+	Passes    int
+	Statuses  []obs.Status // of each observation
+
+	// On rank 0 only:
+
+	Fits   []Fit    // of each observation
+	Scores []Scores // with a truth: of all members, and then of each group if there are several
+}
+
+// Scores are those of one group, before and after the analysis.
+type Scores struct{ Forecast, Analysis verify.Score }
+
+// A Digest identifies the bits of an ensemble. It is the sum of a hash of each
+// column, so it does not depend on the tiles. It is no defence against forgery.
+type Digest [2]uint64
+
+func (d Digest) String() string { return fmt.Sprintf("%016x%016x", d[0], d[1]) }
+
+func (d *Digest) add(hash xxh3.Uint128) { d[0], d[1] = d[0]+hash.Hi, d[1]+hash.Lo }
+
+const (
+	forecastStage = iota
+	analysisStage
+)
+
+type tallies [2]verify.Tally // of a group, at each stage
+
+// totals are what a thread, a rank or all ranks have added up over their columns.
+type totals struct {
+	sums
+	tallies []tallies
+}
+
+type sums struct {
+	Digest    Digest
+	Work      float64
+	HasSpread bool
+}
+
+func (t *totals) merge(other *totals) {
+	t.Digest.add(xxh3.Uint128{Hi: other.Digest[0], Lo: other.Digest[1]})
+	t.Work += other.Work
+	t.HasSpread = t.HasSpread || other.HasSpread
+	if t.tallies == nil {
+		t.tallies = make([]tallies, len(other.tallies))
+	}
+	for g := range other.tallies {
+		for stage := range other.tallies[g] {
+			t.tallies[g][stage].Merge(&other.tallies[g][stage])
+		}
+	}
+}
+
+func (a *analysis[T]) result() (*Result, error) {
+	a.meter.Work += a.totals.Work
+	groups, ranks := a.scoredGroups(), a.comm.Size()
+	allSums, err := comm.Collect(a.comm, a.totals.sums)
+	if err != nil {
+		return nil, err
+	}
+	allTallies, err := comm.Gather(a.comm, decomp.Even(ranks*len(groups), ranks), a.totals.tallies)
+	if err != nil {
+		return nil, err
+	}
+	var all totals
+	for r := range ranks {
+		part := totals{sums: allSums[r]}
+		if a.comm.Rank() == 0 {
+			part.tallies = allTallies[r*len(groups):][:len(groups)]
+		}
+		all.merge(&part)
+	}
+
+	result := &Result{Digest: all.Digest, HasSpread: all.HasSpread, Passes: len(a.passes), Statuses: a.statuses}
+	for g := range all.tallies {
+		t, size := &all.tallies[g], groups[g][1]-groups[g][0]
+		result.Scores = append(result.Scores, Scores{t[forecastStage].Score(size), t[analysisStage].Score(size)})
+	}
+	result.Fits, err = comm.Gather(a.comm, a.owners, a.fits)
+	return result, err
+}

@@ -1,0 +1,38 @@
+// Package model is what the cycle asks of a forecast model. Each built-in model
+// has a folder here, and modeltest checks that a model keeps the contract.
+package model
+
+import (
+	"math/rand/v2"
+
+	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
+	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
+)
+
+// A Model advances states in time. Several goroutines call it at once.
+type Model interface {
+	Grid() *grid.Grid
+
+	// Advance moves a state on by a duration: in seconds, if the model has real
+	// time. The result depends on the arguments alone.
+	Advance(state []float64, duration float64) error
+}
+
+// A Twin is a model that brings all that a twin experiment needs. Each method
+// returns the same on every rank.
+type Twin interface {
+	Model
+
+	// Start returns a new copy of the true state at time 0.
+	Start() []float64
+
+	// Perturb adds a draw of the error of the first guess.
+	Perturb(state []float64, random *rand.Rand)
+
+	// Network returns a new set of the observations made at a time, without
+	// their values, and their operator.
+	Network(time float64) (*obs.Set, obs.Operator)
+
+	// Norm returns the weight of each value of a state in the scores.
+	Norm() []float64
+}

@@ -1,0 +1,107 @@
+package qg3
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/keyed"
+	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
+	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
+)
+
+// The covariances of the errors: equations 1 to 3 of Houtekamer and Mitchell.
+var (
+	windCovariance      = []float64{7, 0, 0, 0, 5.4, 0.4, 0, 0.4, 4.1}   // m² s⁻²
+	heightCovariance    = []float64{260, 80, 20, 80, 80, 20, 20, 20, 30} // m²
+	thicknessCovariance = []float64{1300, -202, -202, 450}               // m²
+)
+
+// sondeCounts is how many sondes report at 00 and at 12 UTC.
+var sondeCounts = [2]int{57, 49}
+
+// A network is the reports of one time of day, and their operator. A sonde
+// reports ψ, u and v at each level, and a satellite two thicknesses.
+type network struct {
+	model              *Model
+	sondes, satellites []int // grid points
+	set                obs.Set
+}
+
+// newNetworks stands in for the paper's list of stations, which is not
+// published. It draws the sondes once and for all from a reduced grid, mostly on
+// northern land. Satellites sound its other points: in the west at 00 UTC, and
+// in the east at 12.
+func newNetworks(m *Model) (networks [2]*network) {
+	lon, lat := m.sphere.Axes()
+	var sites []int
+	random, arrival := keyed.New(0, keyed.Network, 0, 0), map[int]float64{}
+	for j, phi := range lat {
+		count := int(math.Round(latitudes * math.Cos(phi*math.Pi/180)))
+		for k := range count {
+			site := j*longitudes + k*longitudes/count
+			weight := m.boundary.Land[site] + 0.03
+			if 20 < phi && phi < 72 {
+				weight *= 4
+			}
+			// The first to arrive at exponential times are a weighted draw without replacement.
+			sites, arrival[site] = append(sites, site), random.ExpFloat64()/weight
+		}
+	}
+	drawn := slices.SortedFunc(slices.Values(sites), func(a, b int) int { return cmp.Compare(arrival[a], arrival[b]) })
+
+	for half := range networks {
+		n := &network{model: m, sondes: slices.Sorted(slices.Values(drawn[:sondeCounts[half]]))}
+		for _, site := range sites {
+			if west := lon[site%longitudes] >= 180; west == (half == 0) && !slices.Contains(n.sondes, site) {
+				n.satellites = append(n.satellites, site)
+			}
+		}
+		report := func(site int, variable string, at []float64, covariance []float64, unit float64) {
+			items, scaled := make([]obs.Observation, len(at)), slices.Clone(covariance)
+			for i, level := range at {
+				items[i] = obs.Observation{Point: grid.Point{Lon: lon[site%longitudes], Lat: lat[site/longitudes]}, Level: level, Variable: variable}
+			}
+			for i := range scaled {
+				scaled[i] *= unit * unit
+			}
+			n.set.AddReport(items, scaled)
+		}
+		for _, site := range n.sondes {
+			report(site, "psi", pressures[:], heightCovariance, perMetre)
+			report(site, "u", pressures[:], windCovariance, 1)
+			report(site, "v", pressures[:], windCovariance, 1)
+		}
+		for _, site := range n.satellites {
+			report(site, "thickness", []float64{350, 650}, thicknessCovariance, perMetre)
+		}
+		networks[half] = n
+	}
+	return networks
+}
+
+// Network implements model.Twin. Time 0 is at 00 UTC, and any other time of
+// day gets the network of the nearest of 00 and 12 UTC.
+func (m *Model) Network(seconds float64) (*obs.Set, obs.Operator) {
+	n := m.networks[int(math.Round(seconds/(12*hour)))&1]
+	return &obs.Set{Items: slices.Clone(n.set.Items), Reports: n.set.Reports}, n
+}
+
+// Observe implements obs.Operator. The winds are spectral derivatives.
+func (n *network) Observe(hx, state []float64) error {
+	s := n.model.steppers.Get().(*stepper)
+	defer n.model.steppers.Put(s)
+	s.analyze(state)
+	s.Gradient(s.east, s.north, s.psi)
+	for _, site := range n.sondes {
+		for level := range levels {
+			i := level*points + site
+			hx[level], hx[levels+level], hx[2*levels+level] = state[i], -s.north[s.Place(i)]/radius, s.east[s.Place(i)]/radius
+		}
+		hx = hx[3*levels:]
+	}
+	for k, site := range n.satellites {
+		hx[2*k], hx[2*k+1] = state[site]-state[points+site], state[points+site]-state[2*points+site]
+	}
+	return nil
+}

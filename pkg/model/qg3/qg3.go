@@ -1,0 +1,105 @@
+// Package qg3 is the three-level quasi-geostrophic model of Marshall and
+// Molteni (1993), with the twin experiment of Houtekamer and Mitchell (1998).
+//
+// The state is the streamfunction ψ at 200, 500 and 800 hPa on the 64 × 32
+// Gaussian grid. It is advanced in spherical harmonics at T21, with zero global mean:
+//
+//	q′ = ∇²ψ + Cψ        q = q′ + f, and at 800 hPa q′ + f (1 + h/H₀)
+//	∂q′/∂t = −J(ψ, q) − Cψ/τ_R − [n(n+1) / (21·22)]⁴ q′/τ_H + S
+//
+// C couples neighbouring levels. At 800 hPa there is also the drag −∇·(k ∇ψ).
+package qg3
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"sync"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/spectral"
+	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
+)
+
+const (
+	truncation = 21
+	latitudes  = 32
+	longitudes = 2 * latitudes
+	points     = latitudes * longitudes
+	levels     = 3
+
+	radius = grid.EarthRadius
+	omega  = 7.292e-5
+
+	hour = 3600
+	day  = 24 * hour
+
+	longestStep = hour
+)
+
+var pressures = [levels]float64{200, 500, 800}
+
+// A Model is the model and its twin experiment.
+type Model struct {
+	sphere   *spectral.Sphere
+	grid     *grid.Grid
+	boundary *boundary
+	physics
+	experiment
+	steppers sync.Pool
+}
+
+// New returns the model.
+func New() *Model {
+	m := &Model{sphere: spectral.New(truncation, latitudes, levels), boundary: loadBoundary()}
+	mesh, err := grid.NewLonLat(m.sphere.Axes())
+	if err == nil {
+		m.grid, err = grid.New(grid.Field{
+			Name: "psi", Units: "m2 s-1", LongName: "streamfunction", StandardName: "atmosphere_horizontal_streamfunction",
+			Mesh:   mesh,
+			Levels: &grid.Levels{Name: "lev", Units: "hPa", Positive: "down", StandardName: "air_pressure", Values: pressures[:]},
+		})
+	}
+	if err != nil {
+		panic("qg3: " + err.Error())
+	}
+	m.physics = newPhysics(m.sphere, m.boundary)
+	m.experiment = newExperiment(m)
+	m.steppers.New = func() any { return newStepper(m.sphere, &m.physics) }
+	return m
+}
+
+// Grid implements model.Model.
+func (m *Model) Grid() *grid.Grid { return m.grid }
+
+// Advance implements model.Model. It truncates the state, and takes equal
+// fourth-order Runge-Kutta steps of at most an hour.
+func (m *Model) Advance(state []float64, seconds float64) error {
+	if len(state) != levels*points || !(seconds >= 0) {
+		return fmt.Errorf("qg3 cannot advance %d values by %v seconds", len(state), seconds)
+	}
+	s := m.steppers.Get().(*stepper)
+	defer m.steppers.Put(s)
+	s.load(state)
+	steps := math.Ceil(seconds / longestStep)
+	for range int(steps) {
+		s.step(seconds / steps)
+	}
+	s.store(state, s.q)
+	return nil
+}
+
+// Start implements model.Twin. The state lies on the attractor.
+func (m *Model) Start() []float64 { return slices.Clone(m.boundary.Start[:]) }
+
+// Norm implements model.Twin: the area north of 20°N, at 500 hPa.
+func (m *Model) Norm() []float64 {
+	norm := make([]float64, levels*points)
+	_, lat := m.sphere.Axes()
+	weights := m.sphere.Weights()
+	for i := range points {
+		if j := i / longitudes; lat[j] > 20 {
+			norm[points+i] = weights[j]
+		}
+	}
+	return norm
+}

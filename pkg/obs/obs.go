@@ -1,0 +1,154 @@
+// Package obs holds observations, their errors, the operators that predict them
+// from a state, and the formats in which they arrive.
+package obs
+
+import (
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"sort"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
+)
+
+// A Status says whether an observation was used, and if not, why.
+type Status uint8
+
+// The statuses. An observation is Used until a check says otherwise.
+const (
+	Used    Status = iota
+	Passive        // scored, but not assimilated
+	Invalid        // its position, value or error is missing or impossible
+	Outside        // beyond the grid or its levels
+	Masked         // where some member has no value
+)
+
+var statusNames = [...]string{"used", "passive", "invalid", "outside", "masked"}
+
+func (s Status) String() string { return statusNames[s] }
+
+// An Observation is one measured value.
+type Observation struct {
+	grid.Point
+	Level    float64 // NaN at the surface
+	Variable string
+	Value    float64
+	Error    float64 // a standard deviation
+	Status   Status
+}
+
+// Valid reports whether the position, the value and the error are possible.
+func (o *Observation) Valid() bool {
+	variance := o.Error * o.Error
+	return math.Abs(o.Lon) <= 720 && math.Abs(o.Lat) <= 90 && math.Abs(o.Value) <= math.MaxFloat64 &&
+		o.Error > 0 && variance > 0 && variance <= math.MaxFloat64
+}
+
+// A Report is a run of observations from one position whose errors are
+// correlated, such as the levels of a sounding.
+type Report struct {
+	First, Count int
+	Correlation  []float64 // Count × Count; nil if there is none
+}
+
+// A Set is the observations of one analysis.
+type Set struct {
+	Items []Observation
+
+	// Reports ascend, and do not overlap. An observation that is in none is a report by itself.
+	Reports []Report
+}
+
+// AddReport appends observations with the given covariance of errors, by rows.
+// It sets the Error of each.
+func (s *Set) AddReport(items []Observation, covariance []float64) {
+	n := len(items)
+	r := Report{len(s.Items), n, make([]float64, n*n)}
+	for i, o := range items {
+		o.Error = math.Sqrt(covariance[i*n+i])
+		s.Items = append(s.Items, o)
+		for j := range n {
+			r.Correlation[i*n+j] = covariance[i*n+j] / (o.Error * math.Sqrt(covariance[j*n+j]))
+		}
+	}
+	s.Reports = append(s.Reports, r)
+}
+
+// Validate checks the reports.
+func (s *Set) Validate() error {
+	end := 0
+	for _, r := range s.Reports {
+		if r.First < end || r.Count < 1 || r.First+r.Count > len(s.Items) || (r.Correlation != nil && len(r.Correlation) != r.Count*r.Count) {
+			return fmt.Errorf("the report at observation %d is out of order, or of the wrong size", r.First+1)
+		}
+		end = r.First + r.Count
+		for _, o := range s.Items[r.First+1 : end] {
+			if o.Point != s.Items[r.First].Point && o.Valid() {
+				return fmt.Errorf("the observations of the report at observation %d differ in position", r.First+1)
+			}
+		}
+	}
+	return nil
+}
+
+// ReportOf returns the report that holds observation i.
+func (s *Set) ReportOf(i int) Report {
+	k := sort.Search(len(s.Reports), func(k int) bool { return s.Reports[k].First+s.Reports[k].Count > i })
+	if k < len(s.Reports) && s.Reports[k].First <= i {
+		return s.Reports[k]
+	}
+	return Report{First: i, Count: 1}
+}
+
+// AppendCovariance appends, by rows, the covariance of the errors of some observations of a report.
+func (s *Set) AppendCovariance(dst []float64, r Report, observations []int) []float64 {
+	for _, i := range observations {
+		for _, j := range observations {
+			correlation := 0.0
+			if i == j {
+				correlation = 1
+			} else if r.Correlation != nil {
+				correlation = r.Correlation[(i-r.First)*r.Count+j-r.First]
+			}
+			dst = append(dst, correlation*s.Items[i].Error*s.Items[j].Error)
+		}
+	}
+	return dst
+}
+
+// Simulate sets each value to the true one plus an error with its report's
+// covariance, drawn from the stream of the report's first observation.
+func (s *Set) Simulate(truth []float64, stream func(first int) *rand.Rand) error {
+	var (
+		members    []int
+		covariance []float64
+		noise      []float64
+	)
+	for first := 0; first < len(s.Items); first += len(members) {
+		r, random := s.ReportOf(first), stream(first)
+		members, noise = members[:0], noise[:0]
+		for i := range r.Count {
+			members, noise = append(members, first+i), append(noise, random.NormFloat64())
+		}
+		covariance = s.AppendCovariance(covariance[:0], r, members)
+		var factor mat.Cholesky
+		if !factor.Factorize(mat.NewSymDense(r.Count, covariance)) {
+			return fmt.Errorf("the covariance of the report at observation %d is not positive definite", first+1)
+		}
+		for i := range r.Count {
+			s.Items[first+i].Value = truth[first+i]
+			for k, e := range noise[:i+1] {
+				s.Items[first+i].Value += factor.RawU().At(k, i) * e
+			}
+		}
+	}
+	return nil
+}
+
+// An Operator is the H that predicts a set's observations from a whole state.
+type Operator interface {
+	// Observe sets hx to H(state). NaN marks an observation as masked.
+	Observe(hx, state []float64) error
+}

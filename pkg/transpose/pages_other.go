@@ -1,0 +1,5 @@
+//go:build !linux
+
+package transpose
+
+func adviseHugePages([]byte) {}
