@@ -63,3 +63,9 @@ func hadamardAsm(dst *float64, src *float64, stride int, n int)
 
 //go:noescape
 func gaspariCohnAsm(x *float64, n int, series *float64, terms int, root int)
+
+//go:noescape
+func scanFloatsAsm(values *float32, blocks int, fill float32) int
+
+//go:noescape
+func scanDoublesAsm(values *float64, blocks int, fill float64) int

@@ -7511,3 +7511,171 @@ DATA avx2Taper<>+72(SB)/8, $(2.0)
 DATA avx2Taper<>+80(SB)/8, $(0.0)
 DATA avx2Taper<>+88(SB)/8, $(1.0)
 GLOBL avx2Taper<>(SB), RODATA|NOPTR, $96
+
+// func scanFloatsAsm(values *float32, blocks int, fill float32) int
+// Requires: AVX
+TEXT ·scanFloatsAsm(SB), NOSPLIT, $0-32
+	CMPB         ·useAVX512+0(SB), $0x00
+	JEQ          avx2
+	MOVQ         values+0(FP), AX
+	MOVQ         blocks+8(FP), CX
+	VBROADCASTSS fill+16(FP), Y0
+	VXORPS       Y1, Y1, Y1
+
+avx512_loop2:
+	VMOVUPS (AX), Y2
+	VCMPPS  $0x00, Y0, Y2, Y3
+	VSUBPS  Y2, Y2, Y2
+	VORPS   Y3, Y2, Y2
+	VORPS   Y2, Y1, Y1
+	VMOVUPS 32(AX), Y2
+	VCMPPS  $0x00, Y0, Y2, Y3
+	VSUBPS  Y2, Y2, Y2
+	VORPS   Y3, Y2, Y2
+	VORPS   Y2, Y1, Y1
+	VMOVUPS 64(AX), Y2
+	VCMPPS  $0x00, Y0, Y2, Y3
+	VSUBPS  Y2, Y2, Y2
+	VORPS   Y3, Y2, Y2
+	VORPS   Y2, Y1, Y1
+	VMOVUPS 96(AX), Y2
+	VCMPPS  $0x00, Y0, Y2, Y3
+	VSUBPS  Y2, Y2, Y2
+	VORPS   Y3, Y2, Y2
+	VORPS   Y2, Y1, Y1
+	VPTEST  Y1, Y1
+	JNZ     avx512_done1
+	ADDQ    $0x00000080, AX
+	DECQ    CX
+	JNZ     avx512_loop2
+
+avx512_done1:
+	MOVQ blocks+8(FP), AX
+	SUBQ CX, AX
+	MOVQ AX, ret+24(FP)
+	VZEROUPPER
+	RET
+
+avx2:
+	MOVQ         values+0(FP), AX
+	MOVQ         blocks+8(FP), CX
+	VBROADCASTSS fill+16(FP), Y0
+	VXORPS       Y1, Y1, Y1
+
+avx2_loop2:
+	VMOVUPS (AX), Y2
+	VCMPPS  $0x00, Y0, Y2, Y3
+	VSUBPS  Y2, Y2, Y2
+	VORPS   Y3, Y2, Y2
+	VORPS   Y2, Y1, Y1
+	VMOVUPS 32(AX), Y2
+	VCMPPS  $0x00, Y0, Y2, Y3
+	VSUBPS  Y2, Y2, Y2
+	VORPS   Y3, Y2, Y2
+	VORPS   Y2, Y1, Y1
+	VMOVUPS 64(AX), Y2
+	VCMPPS  $0x00, Y0, Y2, Y3
+	VSUBPS  Y2, Y2, Y2
+	VORPS   Y3, Y2, Y2
+	VORPS   Y2, Y1, Y1
+	VMOVUPS 96(AX), Y2
+	VCMPPS  $0x00, Y0, Y2, Y3
+	VSUBPS  Y2, Y2, Y2
+	VORPS   Y3, Y2, Y2
+	VORPS   Y2, Y1, Y1
+	VPTEST  Y1, Y1
+	JNZ     avx2_done1
+	ADDQ    $0x00000080, AX
+	DECQ    CX
+	JNZ     avx2_loop2
+
+avx2_done1:
+	MOVQ blocks+8(FP), AX
+	SUBQ CX, AX
+	MOVQ AX, ret+24(FP)
+	VZEROUPPER
+	RET
+
+// func scanDoublesAsm(values *float64, blocks int, fill float64) int
+// Requires: AVX
+TEXT ·scanDoublesAsm(SB), NOSPLIT, $0-32
+	CMPB         ·useAVX512+0(SB), $0x00
+	JEQ          avx2
+	MOVQ         values+0(FP), AX
+	MOVQ         blocks+8(FP), CX
+	VBROADCASTSD fill+16(FP), Y0
+	VXORPS       Y1, Y1, Y1
+
+avx512_loop2:
+	VMOVUPS (AX), Y2
+	VCMPPD  $0x00, Y0, Y2, Y3
+	VSUBPD  Y2, Y2, Y2
+	VORPS   Y3, Y2, Y2
+	VORPS   Y2, Y1, Y1
+	VMOVUPS 32(AX), Y2
+	VCMPPD  $0x00, Y0, Y2, Y3
+	VSUBPD  Y2, Y2, Y2
+	VORPS   Y3, Y2, Y2
+	VORPS   Y2, Y1, Y1
+	VMOVUPS 64(AX), Y2
+	VCMPPD  $0x00, Y0, Y2, Y3
+	VSUBPD  Y2, Y2, Y2
+	VORPS   Y3, Y2, Y2
+	VORPS   Y2, Y1, Y1
+	VMOVUPS 96(AX), Y2
+	VCMPPD  $0x00, Y0, Y2, Y3
+	VSUBPD  Y2, Y2, Y2
+	VORPS   Y3, Y2, Y2
+	VORPS   Y2, Y1, Y1
+	VPTEST  Y1, Y1
+	JNZ     avx512_done1
+	ADDQ    $0x00000080, AX
+	DECQ    CX
+	JNZ     avx512_loop2
+
+avx512_done1:
+	MOVQ blocks+8(FP), AX
+	SUBQ CX, AX
+	MOVQ AX, ret+24(FP)
+	VZEROUPPER
+	RET
+
+avx2:
+	MOVQ         values+0(FP), AX
+	MOVQ         blocks+8(FP), CX
+	VBROADCASTSD fill+16(FP), Y0
+	VXORPS       Y1, Y1, Y1
+
+avx2_loop2:
+	VMOVUPS (AX), Y2
+	VCMPPD  $0x00, Y0, Y2, Y3
+	VSUBPD  Y2, Y2, Y2
+	VORPS   Y3, Y2, Y2
+	VORPS   Y2, Y1, Y1
+	VMOVUPS 32(AX), Y2
+	VCMPPD  $0x00, Y0, Y2, Y3
+	VSUBPD  Y2, Y2, Y2
+	VORPS   Y3, Y2, Y2
+	VORPS   Y2, Y1, Y1
+	VMOVUPS 64(AX), Y2
+	VCMPPD  $0x00, Y0, Y2, Y3
+	VSUBPD  Y2, Y2, Y2
+	VORPS   Y3, Y2, Y2
+	VORPS   Y2, Y1, Y1
+	VMOVUPS 96(AX), Y2
+	VCMPPD  $0x00, Y0, Y2, Y3
+	VSUBPD  Y2, Y2, Y2
+	VORPS   Y3, Y2, Y2
+	VORPS   Y2, Y1, Y1
+	VPTEST  Y1, Y1
+	JNZ     avx2_done1
+	ADDQ    $0x00000080, AX
+	DECQ    CX
+	JNZ     avx2_loop2
+
+avx2_done1:
+	MOVQ blocks+8(FP), AX
+	SUBQ CX, AX
+	MOVQ AX, ret+24(FP)
+	VZEROUPPER
+	RET

@@ -83,3 +83,11 @@ func hadamardAsm(dst, src *float64, stride, n int) {
 func gaspariCohnAsm(x *float64, n int, series *float64, terms, root int) {
 	panic("kernel: no assembly on this architecture")
 }
+
+func scanFloatsAsm(values *float32, blocks int, fill float32) int {
+	panic("kernel: no assembly on this architecture")
+}
+
+func scanDoublesAsm(values *float64, blocks int, fill float64) int {
+	panic("kernel: no assembly on this architecture")
+}

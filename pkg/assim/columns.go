@@ -143,13 +143,29 @@ func (w *worker[T]) inflate(c int) {
 		kernel.ClearMasked(w.anomalies, mean)
 		kernel.Increment(w.x, factor-1, w.anomalies, w.stats.Row(2))
 	}
-	w.totals.HasSpread = w.totals.HasSpread || slices.ContainsFunc(squares, func(s float64) bool { return s > 0 })
+	for r, s := range squares {
+		if s > 0 {
+			w.totals.HasSpread = true
+		} else if math.IsNaN(s) && w.hasValue(r) {
+			w.totals.PartlyMasked++
+		}
+	}
 	if a.Moments != nil {
 		out, stride := a.moments.Column(c)
 		for r := range mean {
 			out[r], out[stride+r] = T(mean[r]), T(a.config.Inflation*math.Sqrt(squares[r]/float64(w.x.Rows-1)))
 		}
 	}
+}
+
+// hasValue reports whether some member has a value in a row.
+func (w *worker[T]) hasValue(row int) bool {
+	for m := range w.x.Rows {
+		if !math.IsNaN(w.x.Data[m*w.x.Stride+row]) {
+			return true
+		}
+	}
+	return false
 }
 
 // loadTruth reports whether a column counts in the scores.

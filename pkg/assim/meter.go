@@ -29,6 +29,14 @@ type Meter struct {
 	Observations int     // the most rows of H(x) held at once
 }
 
+// Add adds what another part of the same rank has spent.
+func (m *Meter) Add(other Meter) {
+	for p, t := range other.Time {
+		m.Time[p] += t
+	}
+	m.BytesSent, m.Work, m.Observations = m.BytesSent+other.BytesSent, m.Work+other.Work, max(m.Observations, other.Observations)
+}
+
 func (m *Meter) time(p Phase, step func() error) error {
 	start := time.Now()
 	defer func() { m.Time[p] += time.Since(start) }()

@@ -16,7 +16,11 @@ type Result struct {
 	Digest    Digest
 	HasSpread bool // false if the members are all the same
 	Passes    int
-	Statuses  []obs.Status // of each observation
+
+	// PartlyMasked counts the values that are NaN in some members but not in all. They are left alone.
+	PartlyMasked int
+
+	Statuses []obs.Status // of each observation
 
 	// On rank 0 only:
 
@@ -49,14 +53,16 @@ type totals struct {
 }
 
 type sums struct {
-	Digest    Digest
-	Work      float64
-	HasSpread bool
+	Digest       Digest
+	Work         float64
+	PartlyMasked int
+	HasSpread    bool
 }
 
 func (t *totals) merge(other *totals) {
 	t.Digest.add(xxh3.Uint128{Hi: other.Digest[0], Lo: other.Digest[1]})
 	t.Work += other.Work
+	t.PartlyMasked += other.PartlyMasked
 	t.HasSpread = t.HasSpread || other.HasSpread
 	if t.tallies == nil {
 		t.tallies = make([]tallies, len(other.tallies))
@@ -88,7 +94,7 @@ func (a *analysis[T]) result() (*Result, error) {
 		all.merge(&part)
 	}
 
-	result := &Result{Digest: all.Digest, HasSpread: all.HasSpread, Passes: len(a.passes), Statuses: a.statuses}
+	result := &Result{Digest: all.Digest, HasSpread: all.HasSpread, PartlyMasked: all.PartlyMasked, Passes: len(a.passes), Statuses: a.statuses}
 	for g := range all.tallies {
 		t, size := &all.tallies[g], groups[g][1]-groups[g][0]
 		result.Scores = append(result.Scores, Scores{t[forecastStage].Score(size), t[analysisStage].Score(size)})

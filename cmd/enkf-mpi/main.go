@@ -1,0 +1,32 @@
+// Command enkf-mpi is ensemble data assimilation, on a laptop or on MPI.
+package main
+
+import (
+	"os"
+
+	"github.com/spf13/cobra"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/experiment"
+	"github.com/enkf-mpi/enkf-mpi/internal/fault"
+	"github.com/enkf-mpi/enkf-mpi/internal/launch"
+)
+
+func main() { os.Exit(launch.Report(execute())) }
+
+func execute() error {
+	called := false
+	root := &cobra.Command{
+		Use:              "enkf-mpi",
+		Short:            "Ensemble data assimilation, with the same bits on any number of ranks",
+		Version:          experiment.Version,
+		SilenceErrors:    true,
+		SilenceUsage:     true,
+		PersistentPreRun: func(*cobra.Command, []string) { called = true },
+	}
+	root.AddCommand(runCommand(), analyzeCommand())
+	command, err := root.ExecuteC()
+	if err != nil && !called {
+		return fault.Input("%w (see `%s --help`)", err, command.CommandPath())
+	}
+	return err
+}

@@ -1,0 +1,40 @@
+package main
+
+import (
+	"context"
+
+	"github.com/spf13/cobra"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/experiment"
+	"github.com/enkf-mpi/enkf-mpi/internal/launch"
+)
+
+// jobOptions are the flags of every command that carries out a job.
+type jobOptions struct {
+	experiment experiment.Options
+	launch     launch.Options
+}
+
+func (o *jobOptions) addTo(command *cobra.Command) {
+	flags := command.Flags()
+	flags.SortFlags = false
+	flags.StringVar(&o.experiment.Out, "out", "out", "the output `folder`")
+	flags.BoolVar(&o.experiment.Overwrite, "overwrite", false, "replace a finished run in the output folder")
+	addSetFlag(command, &o.experiment.Job.Sets)
+	addLaunchFlags(command, &o.launch)
+}
+
+func addSetFlag(command *cobra.Command, sets *[]string) {
+	command.Flags().StringArrayVar(sets, "set", nil, "set a key of the job, as `KEY=VALUE`; may be repeated")
+}
+
+func addLaunchFlags(command *cobra.Command, o *launch.Options) {
+	command.Flags().IntVar(&o.Threads, "threads", 0, "threads on each rank (default: its share of the cores)")
+	command.Flags().IntVar(&o.Ranks, "ranks", 0, "in-process ranks, where there is no launcher (default 1)")
+}
+
+func (o *jobOptions) start() error {
+	return launch.Start(o.launch, func(ctx context.Context, rank *launch.Process) error {
+		return experiment.Run(ctx, rank, o.experiment)
+	})
+}

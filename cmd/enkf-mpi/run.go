@@ -1,0 +1,29 @@
+package main
+
+import (
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/job"
+)
+
+const defaultJob = "hm98"
+
+func runCommand() *cobra.Command {
+	var o jobOptions
+	command := &cobra.Command{
+		Use:   "run [JOB]",
+		Short: "Cycle forecasts and analyses in a twin experiment",
+		Long: "Cycle forecasts and analyses in a twin experiment.\n\nJOB is a file, or a job in the program: " +
+			strings.Join(job.Embedded(), ", ") + ". The default is " + defaultJob + ".",
+		Example: "  enkf-mpi run\n  mpirun -np 4 enkf-mpi run hm98 --set ensemble.members=128 --out large",
+		Args:    cobra.MaximumNArgs(1),
+		RunE: func(_ *cobra.Command, args []string) error {
+			o.experiment.Job.Kind, o.experiment.Job.Name = job.Run, append(args, defaultJob)[0]
+			return o.start()
+		},
+	}
+	o.addTo(command)
+	return command
+}

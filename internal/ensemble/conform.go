@@ -1,0 +1,81 @@
+package ensemble
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/fault"
+	"github.com/enkf-mpi/enkf-mpi/internal/netcdf"
+)
+
+// conform checks that a file has the layout of the first.
+func (e *Files) conform(f *netcdf.File) error {
+	first, checked := e.paths[0], map[string]bool{}
+	for i := range e.variables {
+		want := &e.variables[i]
+		v := f.Var(want.name)
+		if v == nil {
+			return fault.Input("%s: no variable %s, which %s has", f.Path, want.name, first)
+		}
+		if err := want.conform(v); err != "" {
+			return fault.Input("%s: %s %s in %s", f.Path, v.Name, err, first)
+		}
+		if got, want := v.Attrs.Text("units"), e.Grid.Fields()[i].Units; got != want && got != "" && want != "" {
+			return fault.Input("%s: %s is in %s, but in %s in %s", f.Path, v.Name, got, want, first)
+		}
+		for _, d := range want.dims {
+			if c := f.Var(d.coordinate); c != nil && !checked[c.Name] {
+				checked[c.Name] = true
+				if err := d.conform(f, c, first); err != nil {
+					return err
+				}
+			}
+		}
+	}
+	return nil
+}
+
+var nouns = map[role]string{lonRole: "longitude", latRole: "latitude", levelRole: "level"}
+
+// conform says how a variable differs, in words that the first file's name completes.
+func (want *variable) conform(v *netcdf.Var) string {
+	var names, wantNames []string
+	for _, d := range v.Dims {
+		names = append(names, d.Name)
+	}
+	for _, d := range want.dims {
+		wantNames = append(wantNames, d.Name)
+	}
+	if !slices.Equal(names, wantNames) {
+		return fmt.Sprintf("has the dimensions (%s), but (%s)", strings.Join(names, ", "), strings.Join(wantNames, ", "))
+	}
+	for i, d := range want.dims {
+		if got := v.Dims[i].Len; got != d.Len && d.role == other {
+			return fmt.Sprintf("has %d entries along %s, but %d", got, d.Name, d.Len)
+		} else if got != d.Len && d.role != memberRole {
+			return fmt.Sprintf("has %s, but %d", fault.Count(got, nouns[d.role]), d.Len)
+		}
+	}
+	if scale, offset := packing(v); scale != 1 || offset != 0 {
+		return "is packed with scale_factor or add_offset, but not"
+	}
+	if v.Type != want.kind {
+		return fmt.Sprintf("is stored as %s, but as %s", v.Type, want.kind)
+	}
+	return ""
+}
+
+func (d *dimension) conform(f *netcdf.File, coordinate *netcdf.Var, first string) error {
+	values, err := readCoordinate(f, coordinate)
+	if err != nil {
+		return fault.Input("%w", err)
+	}
+	for k, want := range d.values[:min(len(d.values), len(values))] {
+		if !(math.Abs(values[k]-want) <= 1e-6*max(math.Abs(want), math.Abs(d.values[0]-d.values[d.Len-1]))) {
+			return fault.Input("%s: %s %d is at %g, but at %g in %s", f.Path, nouns[d.role], k+1, values[k], want, first)
+		}
+	}
+	return nil
+}

@@ -1,0 +1,169 @@
+package job
+
+import (
+	"cmp"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/fault"
+	"github.com/enkf-mpi/enkf-mpi/internal/textfile"
+	"github.com/enkf-mpi/enkf-mpi/jobs"
+)
+
+// A Request is a job as the command line gives it.
+type Request struct {
+	Kind  Kind     // empty to take it from the job's keys
+	Name  string   // a path, the name of an embedded job, or empty
+	Flags []Given  // override the file
+	Sets  []string // KEY=VALUE; override both, and an empty value restores the default
+}
+
+// Given is a flag and its values.
+type Given struct {
+	Flag
+	Values []string
+}
+
+// An entry is a setting and its place.
+type entry struct {
+	key, origin string
+	setting
+}
+
+// Load reads a job and checks all that can be checked without its data.
+func Load(r Request) (*Job, error) {
+	j := &Job{Kind: r.Kind, origins: map[string]string{}}
+	entries, err := j.readFile(r.Name)
+	if err != nil {
+		return nil, err
+	}
+	for _, f := range r.Flags {
+		entries = append(entries, entry{f.Key, "--" + f.Name, setting{texts: f.Values, isList: f.Repeats}})
+	}
+	for _, assignment := range r.Sets {
+		e, err := parseAssignment(assignment)
+		if err != nil {
+			return nil, err
+		}
+		entries = append(entries, e)
+	}
+
+	keys, given := j.keys(), map[string]entry{}
+	for _, e := range entries {
+		if !slices.ContainsFunc(keys, func(k key) bool { return k.name == e.key }) {
+			return nil, fault.Input("%s: unknown key %q; did you mean %q?", e.origin, e.key, nearestKey(e.key, keys))
+		}
+		given[e.key], j.origins[e.key] = e, e.origin
+		if !e.isList && e.texts[0] == "" {
+			delete(given, e.key)
+		}
+	}
+	if j.Kind == "" {
+		j.Kind = Analyze
+		if _, hasModel := given["model.name"]; hasModel {
+			j.Kind = Run
+		}
+	}
+	return j, j.apply(keys, given, r.Name)
+}
+
+func (j *Job) apply(keys []key, given map[string]entry, name string) error {
+	for _, k := range keys {
+		e, isGiven := given[k.name]
+		switch {
+		case isGiven && !k.servesCommand(j.Kind):
+			return j.Errorf(k.name, "this key is for `enkf-mpi %s`, and `%s` would ignore it", k.only, j.Kind)
+		case !isGiven && k.fallback == "":
+			continue
+		case !isGiven:
+			e.texts = []string{k.fallback}
+		}
+		if err := k.value.set(e.setting); err != nil {
+			return j.Errorf(k.name, "%w", err)
+		}
+	}
+	for _, k := range keys {
+		if _, isGiven := given[k.name]; !isGiven && (k.required == j.Kind || k.required == both) {
+			if k.flag != "" && j.Kind == Analyze {
+				return fault.Input("analyze needs --%s, or %s in a job (%s)", k.flag, k.name, k.value.describe())
+			}
+			return fault.Input("%s: the key %s is missing (%s)", cmp.Or(name, "the job"), k.name, k.value.describe())
+		}
+		if !k.servesMethod(j.Filter.Method) && fmt.Sprint(k.value.get()) != k.fallback {
+			return j.Errorf(k.name, "this key is for %s, and %s would ignore it; remove it, or add --set %s=%s", k.method, j.Filter.Method, k.name, k.fallback)
+		}
+	}
+	return nil
+}
+
+// nearestKey also finds a key that stands in the wrong table.
+func nearestKey(unknown string, keys []key) string {
+	last := func(name string) string { return name[strings.LastIndex(name, ".")+1:] }
+	var all, sameEnd []string
+	for _, k := range keys {
+		all = append(all, k.name)
+		if last(k.name) == last(unknown) || strings.HasPrefix(k.name, last(unknown)+".") {
+			sameEnd = append(sameEnd, k.name)
+		}
+	}
+	if sameEnd != nil {
+		all = sameEnd
+	}
+	return fault.Nearest(unknown, all)
+}
+
+// Embedded lists the names of the jobs in the program.
+func Embedded() []string {
+	names, _ := fs.Glob(jobs.Files, "*.toml")
+	for i := range names {
+		names[i] = strings.TrimSuffix(names[i], ".toml")
+	}
+	return names
+}
+
+// readFile prefers a file to an embedded job of the same name.
+func (j *Job) readFile(name string) ([]entry, error) {
+	if name == "" {
+		return nil, nil
+	}
+	if info, err := os.Stat(name); err != nil || info.IsDir() {
+		short := strings.TrimSuffix(strings.TrimPrefix(name, "jobs/"), ".toml") + ".toml"
+		if text, err := jobs.Files.ReadFile(short); err == nil {
+			return parseTOML(string(text), "jobs/"+short, "")
+		}
+		if os.IsNotExist(err) {
+			return nil, fault.Input("%s: no such file, and no such job in the program (which has %s)", name, strings.Join(Embedded(), ", "))
+		}
+	}
+	text, err := textfile.Read(name)
+	if err != nil {
+		return nil, err
+	}
+	j.Path = name
+	return parseTOML(text, name, filepath.Dir(name))
+}
+
+// parseAssignment takes the value as plain text, unless it is a TOML string or list.
+func parseAssignment(assignment string) (entry, error) {
+	name, text, ok := strings.Cut(assignment, "=")
+	if !ok {
+		return entry{}, fault.Input("--set %s: expected KEY=VALUE, as in --set seed=2", assignment)
+	}
+	e := entry{foldKey(name), "--set", setting{texts: []string{strings.TrimSpace(text)}}}
+	if strings.IndexAny(e.texts[0], `["'`) == 0 {
+		if parsed, err := parseTOML(fmt.Sprint("value = ", text), "", ""); err == nil && len(parsed) == 1 {
+			e.setting = parsed[0].setting
+		} else if inner, isList := strings.CutSuffix(e.texts[0][1:], "]"); isList {
+			e.setting = setting{texts: strings.Fields(strings.ReplaceAll(inner, ",", " ")), isList: true}
+		}
+	}
+	return e, nil
+}
+
+func foldKey(name string) string {
+	return strings.ReplaceAll(strings.ToLower(strings.TrimSpace(name)), "-", "_")
+}

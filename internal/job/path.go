@@ -1,0 +1,104 @@
+package job
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/fault"
+)
+
+// A Path is a file or a pattern of files, and the folder from which it counts.
+type Path struct{ folder, pattern string }
+
+// ErrNoFile is the cause when a path names nothing.
+var ErrNoFile = errors.New("no such file")
+
+var wildcards = regexp.MustCompile(`[*?[\\]`)
+
+func (p Path) join(folder string) string {
+	if home, err := os.UserHomeDir(); err == nil && strings.HasPrefix(p.pattern, "~/") {
+		return filepath.Join(home, p.pattern[2:])
+	}
+	if filepath.IsAbs(p.pattern) {
+		return p.pattern
+	}
+	return filepath.Join(folder, p.pattern)
+}
+
+func (p Path) isLiteral() bool {
+	_, err := os.Stat(p.join(p.folder))
+	return err == nil || !wildcards.MatchString(p.pattern)
+}
+
+// absolute returns a pattern that names the same files from anywhere.
+func (p Path) absolute() string {
+	folder, _ := filepath.Abs(p.folder)
+	if !p.isLiteral() {
+		folder = wildcards.ReplaceAllString(folder, `\$0`)
+	}
+	return p.join(folder)
+}
+
+// Files returns the files that the path names, with mem2 before mem10.
+func (p Path) Files() ([]string, error) {
+	name := p.join(p.folder)
+	if p.isLiteral() {
+		_, err := os.Stat(name)
+		if errors.Is(err, fs.ErrNotExist) {
+			err = ErrNoFile
+		}
+		if err != nil {
+			return nil, fault.Input("%s: %w", name, fault.Cause(err))
+		}
+		return []string{name}, nil
+	}
+	files, err := filepath.Glob(p.join(wildcards.ReplaceAllString(p.folder, `\$0`)))
+	if !strings.HasPrefix(filepath.Base(name), ".") { // as in a shell
+		files = slices.DeleteFunc(files, func(f string) bool { return strings.HasPrefix(filepath.Base(f), ".") })
+	}
+	if err == nil && len(files) == 0 {
+		err = ErrNoFile
+	}
+	if err != nil {
+		return nil, fault.Input("%s: %w", name, err)
+	}
+	SortNaturally(files)
+	return files, nil
+}
+
+var digits = regexp.MustCompile(`\d+`)
+
+// SortNaturally sorts names with their numbers compared by value.
+func SortNaturally(names []string) {
+	keys := map[string]string{}
+	for _, name := range names {
+		keys[name] = digits.ReplaceAllStringFunc(name, func(n string) string { return fmt.Sprintf("%030s", n) })
+	}
+	slices.SortFunc(names, func(a, b string) int { return cmp.Or(cmp.Compare(keys[a], keys[b]), cmp.Compare(a, b)) })
+}
+
+// Alike reports whether two files could come from one pattern: they have the same extension, but for numbers.
+func Alike(a, b string) bool {
+	extension := func(name string) string { return digits.ReplaceAllString(filepath.Ext(name), "0") }
+	return extension(a) == extension(b)
+}
+
+// Distinct refuses a file that is named twice, and would count twice.
+func Distinct(paths []string) error {
+	seen := map[string]bool{}
+	for _, path := range paths {
+		absolute, _ := filepath.Abs(path)
+		if seen[absolute] {
+			return fault.Input("%s is named twice", path)
+		}
+		seen[absolute] = true
+	}
+	return nil
+}

@@ -1,0 +1,129 @@
+package job
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/pelletier/go-toml/v2"
+	"github.com/pelletier/go-toml/v2/unstable"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/fault"
+)
+
+var (
+	unquoted    = regexp.MustCompile(`^[^#"']*=\s*[^\s"'[{]`)
+	curlyQuotes = regexp.MustCompile(`^[^#]*[“”‘’]`)
+)
+
+// parseTOML returns the settings of a file in its order.
+func parseTOML(text, name, folder string) ([]entry, error) {
+	var tree map[string]any
+	if err := toml.Unmarshal([]byte(text), &tree); err != nil {
+		return nil, syntaxError(text, name, err)
+	}
+	lines, at := keyLines(text), map[string]int{}
+	var entries []entry
+	var walk func(prefix string, table map[string]any, line int) error
+	walk = func(prefix string, table map[string]any, line int) error {
+		for _, part := range slices.Sorted(maps.Keys(table)) {
+			path, line := prefix+part, max(lines[prefix+part], line)
+			if inner, ok := table[part].(map[string]any); ok {
+				if err := walk(path+".", inner, line); err != nil {
+					return err
+				}
+				continue
+			}
+			e := entry{foldKey(path), fmt.Sprintf("%s, line %d", name, line), settingOf(table[part], folder)}
+			if other, twice := at[e.key]; twice {
+				return fault.Input("%s: %s is also set on line %d", e.origin, e.key, other)
+			}
+			entries, at[e.key] = append(entries, e), line
+		}
+		return nil
+	}
+	err := walk("", tree, 0)
+	slices.SortStableFunc(entries, func(a, b entry) int { return at[a.key] - at[b.key] })
+	return entries, err
+}
+
+func settingOf(v any, folder string) setting {
+	items, isList := v.([]any)
+	if !isList {
+		items = []any{v}
+	}
+	s := setting{isList: isList, folder: folder}
+	for _, item := range items {
+		if x, ok := item.(float64); ok {
+			item = strconv.FormatFloat(x, 'f', -1, 64)
+		}
+		s.texts = append(s.texts, fmt.Sprint(item))
+	}
+	return s
+}
+
+func syntaxError(text, name string, err error) error {
+	cause := strings.TrimPrefix(err.Error(), "toml: ")
+	located, ok := errors.AsType[*toml.DecodeError](err)
+	if !ok {
+		return fault.Input("%s: %s", name, cause)
+	}
+	number, _ := located.Position()
+	lines := strings.Split(text, "\n")
+	switch line := lines[min(number, len(lines))-1]; {
+	case strings.Contains(cause, "already"):
+	case curlyQuotes.MatchString(line):
+		cause = `the quotes are curly; use straight ones, as in "20deg"`
+	case unquoted.MatchString(line):
+		cause = fmt.Sprintf(`cannot read %q: text needs quotes, as in "20deg", and a number a decimal point`, strings.TrimSpace(line))
+	}
+	return fault.Input("%s, line %d: %s", name, number, cause)
+}
+
+// keyLines returns the line of each key that starts one, in a valid document.
+func keyLines(text string) map[string]int {
+	var parser unstable.Parser
+	lines, table := map[string]int{}, ""
+	for parser.Reset([]byte(text)); parser.NextExpression(); {
+		node, line := parser.Expression(), 0
+		var parts []string
+		for keys := node.Key(); keys.Next(); {
+			parts, line = append(parts, string(keys.Node().Data)), parser.Shape(keys.Node().Raw).Start.Line
+		}
+		if path := strings.Join(parts, "."); node.Kind == unstable.KeyValue {
+			lines[table+path] = line
+		} else if table = path + "."; node.Kind == unstable.ArrayTable {
+			lines[path] = line
+		}
+	}
+	return lines
+}
+
+// Banner is the first line of a job that the program wrote.
+const Banner = "# The job as enkf-mpi ran it, with every default filled in."
+
+// TOML returns the job with every key that has a use in it.
+func (j *Job) TOML() ([]byte, error) {
+	text, table := []byte(Banner+"\n"), ""
+	for _, k := range j.keys() {
+		v := k.value.get()
+		if list, isList := v.([]string); v == nil || isList && list == nil || !k.servesCommand(j.Kind) || !k.servesMethod(j.Filter.Method) {
+			continue
+		}
+		dot := strings.LastIndex(k.name, ".")
+		if dot > 0 && k.name[:dot] != table {
+			table = k.name[:dot]
+			text = fmt.Appendf(text, "\n[%s]\n", table)
+		}
+		line, err := toml.Marshal(map[string]any{k.name[dot+1:]: v})
+		if err != nil {
+			return nil, fmt.Errorf("%s: %w", k.name, err)
+		}
+		text = append(text, line...)
+	}
+	return text, nil
+}

@@ -1,0 +1,147 @@
+// Package launch starts a command on its ranks: those of an MPI launcher if
+// there is one, and otherwise goroutines.
+package launch
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/signal"
+	"slices"
+	"strings"
+	"syscall"
+	"time"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/fault"
+	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
+	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
+	"github.com/enkf-mpi/enkf-mpi/pkg/comm/mpi"
+)
+
+// InProcess is the transport of ranks that are goroutines.
+const InProcess = "in-process"
+
+// Limits far above real use, which keep a slip of the finger from exhausting memory.
+const (
+	maxRanks   = 4096
+	maxThreads = 4096
+)
+
+// Options say how many ranks and threads to use. Zero leaves it to the launcher and the cores.
+type Options struct{ Ranks, Threads int }
+
+// A Process is one of the ranks that run a command, and what it runs on.
+type Process struct {
+	comm.Comm
+	Transport string // InProcess, "openmpi" or "mpich"
+	Library   string // of MPI
+	Threads   int
+	Places    []Place // of all ranks
+}
+
+// Leads reports whether this is the rank that prints, and writes the tables.
+func (r *Process) Leads() bool { return r.Rank() == 0 }
+
+// Together runs a step on every rank, and returns any rank's error on all.
+func (r *Process) Together(step func() error) error { return comm.Agree(r, step()) }
+
+// OnLeader is Together for a step that only the leader takes.
+func (r *Process) OnLeader(step func() error) error {
+	if !r.Leads() {
+		return comm.Agree(r, nil)
+	}
+	return r.Together(step)
+}
+
+// Start runs a command on every rank. If it fails on one it must fail on all,
+// as Together ensures. SIGINT and SIGTERM cancel the context, and a second
+// signal kills the process.
+func Start(o Options, command func(context.Context, *Process) error) error {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	context.AfterFunc(ctx, stop)
+	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE) // a closed log is no reason to lose a run
+
+	if o.Ranks < 0 || o.Ranks > maxRanks || o.Threads < 0 || o.Threads > maxThreads {
+		return fault.Input("--ranks and --threads must be from 1 to %d", maxRanks)
+	}
+	var badKernel error
+	if name := os.Getenv("ENKF_KERNEL"); name != "" {
+		if err := kernel.Use(kernel.Family(strings.ToLower(name))); err != nil {
+			badKernel = fault.Input("ENKF_KERNEL: %w", err)
+		}
+	}
+	run := func(r *Process) error {
+		if err := comm.Agree(r, badKernel); err != nil {
+			return err
+		}
+		if err := r.settle(o.Threads); err != nil {
+			return err
+		}
+		return command(ctx, r)
+	}
+
+	launcher, launched := mpi.Detect()
+	if !launched {
+		return comm.Run(max(o.Ranks, 1), func(c comm.Comm) error { return run(&Process{Comm: c, Transport: InProcess}) })
+	}
+	if o.Ranks > 0 && o.Ranks != launcher.Size {
+		return fault.Input("--ranks is for runs without a launcher, and %s has set the ranks already", launcher.Name)
+	}
+	world, err := mpi.Open(launcher)
+	if err != nil {
+		return err
+	}
+	defer world.Close()
+	if err = run(&Process{Comm: world, Transport: world.Name(), Library: world.Library()}); err == nil {
+		return nil
+	}
+	// A launcher kills all ranks once one exits, so the message goes out before MPI ends.
+	if world.Rank() == 0 {
+		printError(err)
+	}
+	return printed{err}
+}
+
+// settle gives all ranks one kernel family, and this one its share of the cores.
+func (r *Process) settle(threads int) (err error) {
+	if r.Places, err = comm.Collect(r, here()); err != nil {
+		return err
+	}
+	if r.Threads = threads; threads == 0 {
+		r.Threads = DefaultThreads(r.Places, r.Rank())
+	}
+	slowest := slices.MaxFunc(r.Places, func(a, b Place) int { return int(a.family - b.family) }).Kernel()
+	if slowest != kernel.Active() {
+		return kernel.Use(slowest)
+	}
+	return nil
+}
+
+// printed wraps an error that the user has seen.
+type printed struct{ error }
+
+func (p printed) Unwrap() error { return p.error }
+
+func printError(err error) { fmt.Fprintln(os.Stderr, "enkf-mpi:", err) }
+
+// Report prints an error, from one process only, and returns the exit status.
+func Report(err error) int {
+	if err == nil {
+		return 0
+	}
+	if !errors.As(err, new(printed)) {
+		// The ranks are not connected, and have all met the same error. The
+		// others wait, lest the launcher kill rank 0 before it has spoken.
+		if launcher, launched := mpi.Detect(); launched && launcher.Rank != 0 {
+			time.Sleep(time.Second)
+		} else {
+			printError(err)
+		}
+	}
+	if fault.IsInput(err) {
+		return 2
+	}
+	return 1
+}

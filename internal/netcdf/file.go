@@ -1,0 +1,215 @@
+package netcdf
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"unsafe"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/fault"
+)
+
+// Modes and formats of netcdf.h.
+const (
+	modeWrite       = 0x0001
+	mode64BitOffset = 0x0200
+	modeNetCDF4     = 0x1000
+
+	formatClassic     = 1
+	format64BitOffset = 2
+	format64BitData   = 5
+)
+
+// bufferSize is what the library moves at a time in the classic formats. Its default is 8 kB.
+const bufferSize = 256 << 10
+
+// A File is an open file. Its errors name it.
+type File struct {
+	Header
+	Path string
+
+	id, format int32
+}
+
+func (f *File) errorf(err error) error {
+	if err == nil {
+		return nil
+	}
+	return fmt.Errorf("%s: %w", f.Path, err)
+}
+
+// Open opens a file for reading.
+func Open(path string) (*File, error) { return open(path, 0) }
+
+// Update opens a file for reading and writing.
+func Update(path string) (*File, error) { return open(path, modeWrite) }
+
+func open(path string, mode int32) (*File, error) {
+	f := &File{Path: path}
+	info, err := os.Stat(path)
+	if err != nil {
+		return nil, f.errorf(fault.Cause(err))
+	}
+	if !info.Mode().IsRegular() {
+		return nil, f.errorf(errors.New("not a file"))
+	}
+	return f, f.errorf(do(func() error {
+		size := uint(bufferSize)
+		if err := check(c.open(local(path), mode, &size, &f.id)); err != nil {
+			return fmt.Errorf("cannot be opened as NetCDF: %w", err)
+		}
+		err := f.readHeader()
+		if least := f.leastSize(); err == nil && info.Size() < least {
+			err = fmt.Errorf("the file is cut short: it has %d bytes, but its header describes %d", info.Size(), least)
+		}
+		if err != nil {
+			c.close(f.id)
+		}
+		return err
+	}))
+}
+
+// local keeps the library from taking a path for a URL.
+func local(path string) string {
+	if absolute, err := filepath.Abs(path); err == nil {
+		return absolute
+	}
+	return path
+}
+
+// leastSize returns the size of a file in a classic format that has no free
+// space. The library would read zeros past the end of a shorter one.
+func (f *File) leastSize() int64 {
+	if !slices.Contains([]int32{formatClassic, format64BitOffset, format64BitData}, f.format) {
+		return 0
+	}
+	count, offset := 4, 8
+	switch f.format {
+	case formatClassic:
+		offset = 4
+	case format64BitData:
+		count = 8
+	}
+	counted := func(bytes int) int { return count + (bytes+3)&^3 }
+	size := 4 + count + 3*(4+count)
+	for _, d := range f.Dims {
+		size += counted(len(d.Name)) + count
+	}
+	attrs := slices.Clone(f.Attrs)
+	for _, v := range f.Vars {
+		size += counted(len(v.Name)) + count*(3+len(v.Dims)) + 8 + offset + v.Len()*types[v.Type].size
+		attrs = append(attrs, v.Attrs...)
+	}
+	for _, a := range attrs {
+		size += counted(len(a.Name)) + 4 + counted(a.length*types[a.Type].size)
+	}
+	return int64(size)
+}
+
+// Create makes a file whose values are all missing. It has the 64-bit offset
+// format, which every tool reads, unless a variable is too large for that.
+func Create(path string, h Header) (*File, error) {
+	f := &File{Header: h, Path: path}
+	mode := int32(mode64BitOffset)
+	if slices.ContainsFunc(h.Vars, func(v *Var) bool { return v.Len()*types[v.Type].size > 1<<32-4 }) {
+		mode = modeNetCDF4
+	}
+	return f, f.errorf(do(func() error {
+		size := uint(bufferSize)
+		if err := check(c.create(local(path), mode, 0, &size, &f.id)); err != nil {
+			return err
+		}
+		err := f.writeHeader()
+		if err != nil {
+			c.close(f.id)
+		}
+		return err
+	}))
+}
+
+// Copy copies a file, adds a line to the copy's history, and opens it for update.
+func Copy(to, from, history string) (*File, error) {
+	if err := copyBytes(to, from); err != nil {
+		return nil, fmt.Errorf("copying %s to %s: %w", from, to, fault.Cause(err))
+	}
+	f, err := Update(to)
+	if err != nil {
+		return nil, err
+	}
+	if old := strings.TrimRight(f.Attrs.find("history").Text, "\n\x00"); old != "" {
+		history = old + "\n" + history
+	}
+	return f, f.errorf(do(func() error {
+		err := check(c.redef(f.id), c.putAttText(f.id, global, "history", uint(len(history)), history), c.enddef(f.id))
+		if err != nil {
+			c.close(f.id)
+		}
+		return err
+	}))
+}
+
+func copyBytes(to, from string) error {
+	in, err := os.Open(from)
+	if err != nil {
+		return err
+	}
+	defer in.Close()
+	out, err := os.Create(to)
+	if err != nil {
+		return err
+	}
+	_, err = io.Copy(out, in)
+	return errors.Join(err, out.Close())
+}
+
+// Close closes the file.
+func (f *File) Close() error { return f.errorf(do(func() error { return check(c.close(f.id)) })) }
+
+// A Region is a box within a variable. The zero Region is all of it.
+type Region struct{ Start, Count []int }
+
+// Read fills values from a region of a variable of any numeric type.
+func Read[T float32 | float64](f *File, v *Var, r Region, values []T) error {
+	return transfer(f, v, r, values, c.getFloat, c.getDouble)
+}
+
+// Write is the reverse of Read.
+func Write[T float32 | float64](f *File, v *Var, r Region, values []T) error {
+	return transfer(f, v, r, values, c.putFloat, c.putDouble)
+}
+
+// ReadAll returns the whole of a variable.
+func ReadAll(f *File, v *Var) ([]float64, error) {
+	values := make([]float64, v.Len())
+	return values, Read(f, v, Region{}, values)
+}
+
+func transfer[T float32 | float64](f *File, v *Var, r Region, values []T, float, double func(file, v int32, start, count *int, values unsafe.Pointer) int32) error {
+	size := 1
+	if r.Start == nil {
+		r.Start = make([]int, len(v.Dims))
+		for _, d := range v.Dims {
+			r.Count = append(r.Count, d.Len)
+		}
+	}
+	for _, n := range r.Count {
+		size *= n
+	}
+	if size != len(values) || len(r.Start) != len(v.Dims) || len(r.Count) != len(v.Dims) {
+		return f.errorf(fmt.Errorf("%s: %d values do not fit the region %v", v.Name, len(values), r))
+	}
+	function := double
+	if unsafe.Sizeof(T(0)) == 4 {
+		function = float
+	}
+	return f.errorf(do(func() error {
+		if err := check(function(f.id, v.id, unsafe.SliceData(r.Start), unsafe.SliceData(r.Count), unsafe.Pointer(unsafe.SliceData(values)))); err != nil {
+			return fmt.Errorf("%s: %w", v.Name, err)
+		}
+		return nil
+	}))
+}

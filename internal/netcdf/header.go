@@ -1,0 +1,234 @@
+package netcdf
+
+import (
+	"bytes"
+	"slices"
+	"strings"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+)
+
+// A Type is an nc_type.
+type Type int32
+
+// The types that have a role here.
+const (
+	Char   Type = 2
+	Float  Type = 5
+	Double Type = 6
+	String Type = 12
+)
+
+var types = [...]struct {
+	name string
+	size int
+}{
+	1: {"byte", 1}, {"char", 1}, {"short", 2}, {"int", 4}, {"float", 4}, {"double", 8},
+	{"ubyte", 1}, {"ushort", 2}, {"uint", 4}, {"int64", 8}, {"uint64", 8}, {"string", 0},
+}
+
+func (t Type) String() string {
+	if int(t) < len(types) {
+		return types[t].name
+	}
+	return "a type of its own"
+}
+
+// IsNumber reports whether values of the type can be read as float64.
+func (t Type) IsNumber() bool { return t < String && t != Char }
+
+// DefaultFill marks a float or a double that was never written, unless its variable has a _FillValue.
+const DefaultFill = 9.9692099683868690e+36
+
+const (
+	global  = -1 // the variable that has the file's attributes
+	maxName = 256
+	maxRank = 1024
+)
+
+// A Header is the definitions of a file.
+type Header struct {
+	Dims  []Dim
+	Vars  []*Var
+	Attrs Attrs
+}
+
+// A Dim is a dimension.
+type Dim struct {
+	Name string
+	Len  int
+}
+
+// A Var is a variable.
+type Var struct {
+	Name  string
+	Type  Type
+	Dims  []Dim
+	Attrs Attrs
+
+	id int32
+}
+
+// An Attr is an attribute, with a text or with numbers.
+type Attr struct {
+	Name    string
+	Type    Type
+	Text    string
+	Numbers []float64
+
+	length int
+}
+
+// Attrs are the attributes of a variable or a file.
+type Attrs []Attr
+
+func (as Attrs) find(name string) Attr {
+	if i := slices.IndexFunc(as, func(a Attr) bool { return a.Name == name }); i >= 0 {
+		return as[i]
+	}
+	return Attr{}
+}
+
+// Text returns an attribute without the padding that Fortran leaves, or "".
+func (as Attrs) Text(name string) string { return strings.Trim(as.find(name).Text, " \t\n\x00") }
+
+// Numbers returns an attribute's numbers, or none.
+func (as Attrs) Numbers(name string) []float64 { return as.find(name).Numbers }
+
+// Var returns the variable of a name, or nil.
+func (h *Header) Var(name string) *Var {
+	if i := slices.IndexFunc(h.Vars, func(v *Var) bool { return v.Name == name }); i >= 0 {
+		return h.Vars[i]
+	}
+	return nil
+}
+
+// Len returns the number of values in the variable.
+func (v *Var) Len() int {
+	n := 1
+	for _, d := range v.Dims {
+		n *= d.Len
+	}
+	return n
+}
+
+func cString(buffer []byte) string { return string(buffer[:bytes.IndexByte(buffer, 0)]) }
+
+func (f *File) readHeader() error {
+	var dims, vars, attrs, unlimited int32
+	if err := check(c.inq(f.id, &dims, &vars, &attrs, &unlimited), c.inqFormat(f.id, &f.format)); err != nil {
+		return err
+	}
+	name, ids := make([]byte, maxName+1), make([]int32, max(maxRank, dims))
+	if err := check(c.inqDimIDs(f.id, &dims, &ids[0], 0)); err != nil {
+		return err
+	}
+	byID := map[int32]Dim{}
+	for _, id := range ids[:dims] {
+		var length uint
+		if err := check(c.inqDim(f.id, id, &name[0], &length)); err != nil {
+			return err
+		}
+		byID[id] = Dim{cString(name), int(length)}
+		f.Dims = append(f.Dims, byID[id])
+	}
+
+	var err error
+	if f.Attrs, err = f.readAttrs(global, attrs); err != nil {
+		return err
+	}
+	for id := range vars {
+		v := &Var{id: id}
+		if err := check(c.inqVar(f.id, id, &name[0], &v.Type, &dims, &ids[0], &attrs)); err != nil {
+			return err
+		}
+		v.Name = cString(name)
+		for _, dim := range ids[:dims] {
+			v.Dims = append(v.Dims, byID[dim])
+		}
+		if v.Attrs, err = f.readAttrs(id, attrs); err != nil {
+			return err
+		}
+		f.Vars = append(f.Vars, v)
+	}
+	return nil
+}
+
+func (f *File) readAttrs(v, count int32) (Attrs, error) {
+	attrs, name := make(Attrs, count), make([]byte, maxName+1)
+	for i := range attrs {
+		a := &attrs[i]
+		if err := check(c.inqAttName(f.id, v, int32(i), &name[0])); err != nil {
+			return nil, err
+		}
+		a.Name = cString(name)
+		var length uint
+		status := c.inqAtt(f.id, v, a.Name, &a.Type, &length)
+		switch a.length = int(length); {
+		case status != 0 || length == 0:
+		case a.Type == Char:
+			text := make([]byte, length)
+			status = c.getAttText(f.id, v, a.Name, &text[0])
+			a.Text = string(text)
+		case a.Type == String:
+			texts, lines := make([]*byte, length), make([]string, length)
+			status = c.getAttString(f.id, v, a.Name, &texts[0])
+			for k, text := range texts {
+				lines[k] = unix.BytePtrToString(text)
+			}
+			c.freeString(length, &texts[0])
+			a.Text = strings.Join(lines, "\n")
+		case a.Type.IsNumber():
+			a.Numbers = make([]float64, length)
+			status = c.getAttDouble(f.id, v, a.Name, &a.Numbers[0])
+		}
+		if err := check(status); err != nil {
+			return nil, err
+		}
+	}
+	return attrs, nil
+}
+
+func (f *File) writeHeader() error {
+	ids := map[string]int32{}
+	for _, d := range f.Dims {
+		var id int32
+		if err := check(c.defDim(f.id, d.Name, uint(d.Len), &id)); err != nil {
+			return err
+		}
+		ids[d.Name] = id
+	}
+	for _, v := range f.Vars {
+		dims := make([]int32, len(v.Dims))
+		for i, d := range v.Dims {
+			dims[i] = ids[d.Name]
+		}
+		if err := check(c.defVar(f.id, v.Name, v.Type, int32(len(dims)), unsafe.SliceData(dims), &v.id)); err != nil {
+			return err
+		}
+		if err := f.writeAttrs(v.id, v.Attrs); err != nil {
+			return err
+		}
+	}
+	if err := f.writeAttrs(global, f.Attrs); err != nil {
+		return err
+	}
+	return check(c.enddef(f.id))
+}
+
+// writeAttrs leaves out empty ones.
+func (f *File) writeAttrs(v int32, attrs Attrs) error {
+	for _, a := range attrs {
+		var status int32
+		if len(a.Numbers) > 0 {
+			status = c.putAttDouble(f.id, v, a.Name, a.Type, uint(len(a.Numbers)), &a.Numbers[0])
+		} else if a.Text != "" {
+			status = c.putAttText(f.id, v, a.Name, uint(len(a.Text)), a.Text)
+		}
+		if err := check(status); err != nil {
+			return err
+		}
+	}
+	return nil
+}

@@ -1,0 +1,160 @@
+// Package output is the output folder and its tables.
+package output
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/fault"
+	"github.com/enkf-mpi/enkf-mpi/internal/job"
+)
+
+// The entries of an output folder.
+const (
+	JobFile          = "job.toml"
+	ScoresFile       = "scores.csv"
+	ObservationsFile = "observations.csv"
+	AnalysisFolder   = "analysis"
+	MeanFile         = "mean.nc"
+	SpreadFile       = "spread.nc"
+	SummaryFile      = "summary.json"
+)
+
+// entries are moved into place in this order, so a folder with a summary is complete.
+var entries = []string{JobFile, ScoresFile, ObservationsFile, AnalysisFolder, MeanFile, SpreadFile, SummaryFile}
+
+const staging = ".partial"
+
+// Staged returns where an entry is written, by any rank, until the run is committed.
+func Staged(folder, entry string) string { return filepath.Join(folder, staging, entry) }
+
+// A Folder is an output folder that one process has claimed.
+type Folder struct {
+	path string
+	made []string // the folders that Claim made, the innermost first
+	lock *os.File
+}
+
+// Claim prepares a folder for a run that reads the given files. Nothing that it
+// holds is touched before Commit.
+func Claim(path string, overwrite bool, inputs []string) (*Folder, error) {
+	if path == "" {
+		return nil, fault.Input("--out needs a folder")
+	}
+	if err := spares(path, inputs); err != nil {
+		return nil, err
+	}
+	f := &Folder{path: path}
+	for p := filepath.Clean(path); !exists(p) && p != filepath.Dir(p); p = filepath.Dir(p) {
+		f.made = append(f.made, p)
+	}
+	err := os.MkdirAll(path, 0o777)
+	if err == nil {
+		f.lock, err = os.Open(path)
+	}
+	if err != nil {
+		return nil, fault.Input("%s: cannot make the output folder: %w", path, fault.Cause(err))
+	}
+	if err := f.prepare(overwrite); err != nil {
+		f.lock.Close()
+		return nil, err
+	}
+	return f, nil
+}
+
+func (f *Folder) prepare(overwrite bool) error {
+	// Some cluster file systems have no locks. A run there goes on without.
+	if err := unix.Flock(int(f.lock.Fd()), unix.LOCK_EX|unix.LOCK_NB); errors.Is(err, unix.EWOULDBLOCK) {
+		return fault.Input("%s: another run is writing to this folder", f.path)
+	}
+	held := slices.IndexFunc(entries, func(e string) bool { return exists(filepath.Join(f.path, e)) })
+	switch {
+	case overwrite:
+	case exists(filepath.Join(f.path, SummaryFile)):
+		return fault.Input("%s holds a finished run: add --overwrite to replace it, or choose another folder with --out", f.path)
+	case held >= 0 && !isOurJob(filepath.Join(f.path, JobFile)):
+		return fault.Input("%s already holds %s: add --overwrite to replace it, or choose another folder with --out", f.path, entries[held])
+	}
+	err := os.RemoveAll(Staged(f.path, ""))
+	if err == nil {
+		err = os.Mkdir(Staged(f.path, ""), 0o777)
+	}
+	if err != nil {
+		return fault.Input("%s: cannot write to the output folder: %w", f.path, fault.Cause(err))
+	}
+	return nil
+}
+
+// spares checks that no entry is, or holds, an input. A job that the program
+// wrote is the exception, so that a run can be repeated in place.
+func spares(folder string, inputs []string) error {
+	var replaced []fs.FileInfo
+	for _, entry := range append(entries, staging) {
+		if info, err := os.Lstat(filepath.Join(folder, entry)); err == nil {
+			replaced = append(replaced, info)
+		}
+	}
+	if replaced == nil {
+		return nil
+	}
+	for _, input := range inputs {
+		named, _ := filepath.Abs(input)
+		resolved, _ := filepath.EvalSymlinks(named)
+		for _, p := range []string{named, resolved} {
+			for ; p != filepath.Dir(p); p = filepath.Dir(p) {
+				info, err := os.Lstat(p)
+				if err == nil && slices.ContainsFunc(replaced, func(r fs.FileInfo) bool { return os.SameFile(r, info) }) && !isOurJob(input) {
+					return fault.Input("%s is an input, and the output in %s would replace it: choose another folder with --out", input, folder)
+				}
+			}
+		}
+	}
+	return nil
+}
+
+func exists(path string) bool {
+	_, err := os.Lstat(path)
+	return err == nil
+}
+
+func isOurJob(path string) bool {
+	if filepath.Base(path) != JobFile {
+		return false
+	}
+	text, _ := os.ReadFile(path)
+	return strings.HasPrefix(string(text), job.Banner)
+}
+
+// Commit replaces the folder's entries by the staged ones.
+func (f *Folder) Commit() error {
+	for _, entry := range slices.Backward(entries) {
+		if err := os.RemoveAll(filepath.Join(f.path, entry)); err != nil {
+			return fmt.Errorf("replacing the earlier run: %w", err)
+		}
+	}
+	for _, entry := range entries {
+		if staged := Staged(f.path, entry); exists(staged) {
+			if err := os.Rename(staged, filepath.Join(f.path, entry)); err != nil {
+				return err
+			}
+		}
+	}
+	f.made = nil
+	return nil
+}
+
+// Release removes what is staged and, unless the run was committed, the folders that Claim made.
+func (f *Folder) Release() {
+	os.RemoveAll(Staged(f.path, ""))
+	for _, p := range f.made {
+		os.Remove(p)
+	}
+	f.lock.Close()
+}

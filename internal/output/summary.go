@@ -1,0 +1,60 @@
+package output
+
+import (
+	"encoding/json"
+	"fmt"
+	"os"
+	"path/filepath"
+)
+
+// Format is the version of the output folder's layout.
+const Format = 1
+
+// A Summary is summary.json.
+type Summary struct {
+	Format    int    `json:"format"`
+	Version   string `json:"version"`
+	Digest    string `json:"digest"`
+	Ranks     int    `json:"ranks"`
+	Threads   int    `json:"threads"`
+	Transport string `json:"transport"`
+	Kernel    string `json:"kernel"`
+
+	Members      int            `json:"members"`
+	Columns      int            `json:"columns"`
+	Passes       int            `json:"passes"`
+	Observations map[string]int `json:"observations"` // by status
+
+	Seconds map[string]float64 `json:"seconds"` // the longest of any rank in each phase, and the total
+	PerRank []RankSummary      `json:"per_rank"`
+}
+
+// A RankSummary is what one rank spent.
+type RankSummary struct {
+	Seconds    map[string]float64 `json:"seconds"`
+	BytesSent  int64              `json:"bytes_sent"`
+	PeakMemory int64              `json:"peak_memory"` // of its process, in bytes
+}
+
+// Write writes the summary to a file.
+func (s *Summary) Write(path string) error {
+	text, err := json.MarshalIndent(s, "", "  ")
+	if err != nil {
+		return err
+	}
+	return os.WriteFile(path, append(text, '\n'), 0o666)
+}
+
+// ReadSummary reads the summary of an output folder.
+func ReadSummary(folder string) (*Summary, error) {
+	path := filepath.Join(folder, SummaryFile)
+	text, err := os.ReadFile(path)
+	if err != nil {
+		return nil, err
+	}
+	s := new(Summary)
+	if err := json.Unmarshal(text, s); err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return s, nil
+}

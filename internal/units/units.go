@@ -1,0 +1,82 @@
+// Package units reads quantities that are written with their unit, such as 1500km.
+package units
+
+import (
+	"fmt"
+	"math"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
+)
+
+type unit struct {
+	size  float64
+	names []string // in lower case
+}
+
+// A Dimension is a kind of quantity.
+type Dimension struct {
+	units   []unit
+	example string
+}
+
+// The dimensions, whose values come in metres, seconds and bytes.
+var (
+	Length = Dimension{[]unit{
+		{1, []string{"m", "metre", "metres", "meter", "meters"}},
+		{1e3, []string{"km"}},
+		{grid.EarthRadius * math.Pi / 180, []string{"deg", "degree", "degrees", "°"}},
+	}, `km, m or deg, as in "1500km"`}
+	Time = Dimension{[]unit{
+		{1e-9, []string{"ns"}}, {1e-6, []string{"us", "µs"}}, {1e-3, []string{"ms"}},
+		{1, []string{"s", "sec", "second", "seconds"}},
+		{60, []string{"min", "minute", "minutes"}},
+		{3600, []string{"h", "hr", "hour", "hours"}},
+		{86400, []string{"d", "day", "days"}},
+	}, `s, min, h or d, as in "12h"`}
+	Size = Dimension{[]unit{
+		{1, []string{"b"}},
+		{1e3, []string{"kb"}}, {1e6, []string{"mb"}}, {1e9, []string{"gb"}}, {1e12, []string{"tb"}},
+		{1 << 10, []string{"kib", "k"}}, {1 << 20, []string{"mib", "m"}}, {1 << 30, []string{"gib", "g"}}, {1 << 40, []string{"tib", "t"}},
+	}, `kB, MB or GB, as in "500MB"`}
+)
+
+var quantity = regexp.MustCompile(`^([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)[\s\x{a0}]*(\D*)$`)
+
+// Parse reads a positive quantity.
+func (d Dimension) Parse(text string) (float64, error) {
+	parts := quantity.FindStringSubmatch(strings.ToLower(strings.TrimSpace(text)))
+	if parts == nil {
+		return 0, fmt.Errorf("%q is not a number with a unit: use %s", text, d.example)
+	}
+	if parts[2] == "" {
+		return 0, fmt.Errorf("%s has no unit: add %s", text, d.example)
+	}
+	i := slices.IndexFunc(d.units, func(u unit) bool { return slices.Contains(u.names, parts[2]) })
+	if i < 0 {
+		return 0, fmt.Errorf("%q has an unknown unit: use %s", text, d.example)
+	}
+	number, _ := strconv.ParseFloat(parts[1], 64)
+	switch value := number * d.units[i].size; {
+	case value <= 0:
+		return 0, fmt.Errorf("%s is not positive", text)
+	case value > 1e18:
+		return 0, fmt.Errorf("%s is too large", text)
+	default:
+		return value, nil
+	}
+}
+
+// Bytes writes a size with three digits.
+func Bytes(size float64) string {
+	for _, name := range []string{"B", "kB", "MB", "GB"} {
+		if size < 999.5 {
+			return fmt.Sprintf("%.3g %s", size, name)
+		}
+		size /= 1000
+	}
+	return fmt.Sprintf("%.3g TB", size)
+}

@@ -1,0 +1,9 @@
+// Package jobs embeds the job files of this folder in the program.
+package jobs
+
+import "embed"
+
+// Files holds the jobs, each under its name and ".toml".
+//
+//go:embed *.toml
+var Files embed.FS

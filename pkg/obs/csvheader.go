@@ -1,0 +1,125 @@
+package obs
+
+import (
+	"errors"
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+)
+
+// The known columns. Those before levColumn are required numbers.
+const (
+	lonColumn = iota
+	latColumn
+	valueColumn
+	errorColumn
+	levColumn
+	variableColumn
+	knownColumns
+)
+
+// spellings has each column's usual name first, then others in the form that fold gives.
+var spellings = [knownColumns][]string{
+	lonColumn:      {"lon", "longitude", "long", "lng"},
+	latColumn:      {"lat", "latitude"},
+	valueColumn:    {"value", "val", "obs", "obsvalue", "observation"},
+	errorColumn:    {"error_std", "errstd", "error", "err", "std", "stddev", "sigma", "obserror"},
+	levColumn:      {"lev", "level", "plev", "depth", "pressure"},
+	variableColumn: {"variable", "var", "varname", "variablename", "field"},
+}
+
+var (
+	degreesNote = regexp.MustCompile(`[(\[_ ](deg(rees?)?|°)[ _]?(e|n|east|north)?[)\]]?$`)
+	punctuation = strings.NewReplacer("_", "", "-", "", " ", "", ".", "", "\u00a0", "")
+)
+
+// fold makes "Error Std" and "error_std" alike, and "Lat (°N)" and "lat".
+func fold(name string) string {
+	return punctuation.Replace(degreesNote.ReplaceAllString(strings.ToLower(name), ""))
+}
+
+// A header is the line that names the columns.
+type header struct {
+	line      int
+	separator rune
+	spelled   []string // as in the file
+	names     []string
+	at        [knownColumns]int // −1 if absent
+	body      string            // the text below
+}
+
+// mostTitleLines is how far down the header may stand.
+const mostTitleLines = 200
+
+// findHeader takes the line and the separator that give the most known columns.
+func findHeader(text string) (header, error) {
+	best, most := header{line: 1}, 0
+	for line := 1; line <= mostTitleLines && text != ""; line++ {
+		var candidate string
+		candidate, text, _ = strings.Cut(text, "\n")
+		for _, separator := range ",;\t| " {
+			cells, _ := newReader(strings.TrimLeft(candidate, "# "), separator).Read()
+			h := header{line: line, separator: separator, body: text}
+			for _, cell := range cells {
+				h.spelled = append(h.spelled, strings.TrimSpace(cell))
+			}
+			// A comment that lists the columns must not win over a real header.
+			score := 4*h.match() + min(len(cells), 2) - 1
+			if !strings.HasPrefix(candidate, "#") && len(cells) > 0 {
+				score += 2
+			}
+			if score > most {
+				best, most = h, score
+			}
+		}
+	}
+	if most == 0 {
+		return best, errors.New("the file is empty; it needs at least the header lon,lat,variable,value,error_std")
+	}
+	return best, best.check()
+}
+
+// match finds the known columns, and returns how many there are.
+func (h *header) match() (found int) {
+	for len(h.spelled) > 0 && h.spelled[len(h.spelled)-1] == "" {
+		h.spelled = h.spelled[:len(h.spelled)-1]
+	}
+	h.names = slices.Clone(h.spelled)
+	for role := range h.at {
+		h.at[role] = -1
+		if at := h.candidates(role); len(at) > 0 {
+			h.at[role], h.names[at[0]] = at[0], spellings[role][0]
+			found++
+		}
+	}
+	return found
+}
+
+// candidates returns the columns with a role's usual name or, if there is none, with another of its names.
+func (h *header) candidates(role int) []int {
+	var usual, others []int
+	for i, name := range h.spelled {
+		if name = fold(name); name == fold(spellings[role][0]) {
+			usual = append(usual, i)
+		} else if slices.Contains(spellings[role], name) {
+			others = append(others, i)
+		}
+	}
+	if usual != nil {
+		return usual
+	}
+	return others
+}
+
+func (h *header) check() error {
+	for role, names := range spellings {
+		switch at := h.candidates(role); {
+		case len(at) == 0 && role != levColumn:
+			return fmt.Errorf("no column %q (found %s)", names[0], strings.Join(h.spelled, ", "))
+		case len(at) > 1:
+			return fmt.Errorf("the columns %q and %q could both be %s; rename one", h.spelled[at[0]], h.spelled[at[1]], names[0])
+		}
+	}
+	return nil
+}
