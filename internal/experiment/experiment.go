@@ -34,7 +34,7 @@ type Options struct {
 
 // A plot is what differs between the kinds of job.
 type plot interface {
-	// prepare reads what the job names, and returns the files that are its inputs.
+	// prepare reads what the job names, notes its sizes in the summary, and returns its input files.
 	prepare(r *run) (inputs []string, err error)
 
 	// carryOut stages the outputs. Like every step that communicates, it fails on all ranks or none.
@@ -108,7 +108,7 @@ func (r *run) load(request job.Request) (p plot, inputs []string, err error) {
 	if r.job.Path != "" {
 		inputs = append(inputs, r.job.Path)
 	}
-	r.config, err = r.job.Config()
+	r.config, err = r.job.Config(r.summary.Members)
 	r.config.Threads = r.Threads
 	return p, inputs, err
 }
@@ -172,7 +172,7 @@ func (r *run) finish(folder *output.Folder, start time.Time) error {
 	}
 	return r.OnLeader(func() error {
 		s := &r.summary
-		s.Format, s.Version, s.Members = output.Format, Version, r.config.Filter.Members
+		s.Format, s.Version = output.Format, Version
 		s.Ranks, s.Threads, s.Transport, s.Kernel = r.Size(), r.Threads, r.Transport, string(kernel.Active())
 		s.Seconds = map[string]float64{"total": seconds(time.Since(start))}
 		for _, rank := range all {

@@ -45,8 +45,8 @@ func (f *fileAnalysis) prepare(r *run) ([]string, error) {
 	case e.Members != 0 && e.Members != count:
 		return nil, r.job.Errorf("ensemble.members", "is %d, but the files hold %d", e.Members, count)
 	}
-	e.Members, e.Variables, e.MemberDim = f.members.Members(), f.members.Names(), f.members.MemberDim
-	r.summary.Columns = f.members.Grid.Columns()
+	e.Variables, e.MemberDim = f.members.Names(), f.members.MemberDim
+	r.summary.Members, r.summary.Columns = f.members.Members(), f.members.Grid.Columns()
 	observed, err := f.read(r, f.members)
 	return append(paths, observed...), err
 }

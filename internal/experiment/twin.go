@@ -32,7 +32,7 @@ type twin struct {
 func (t *twin) prepare(r *run) (_ []string, err error) {
 	t.model = models.New(r.job.Model.Name)
 	t.first, t.last = r.job.Cycle.Count/3+1, r.job.Cycle.Count
-	r.summary.Columns = t.model.Grid().Columns()
+	r.summary.Members, r.summary.Columns = r.job.Ensemble.Members, t.model.Grid().Columns()
 	t.layout, err = ensemble.LayoutOf(t.model.Grid())
 	return nil, err
 }

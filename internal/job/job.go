@@ -70,11 +70,11 @@ func (j *Job) Errorf(key, format string, args ...any) error {
 	return fault.Input("%s: %w", place, fmt.Errorf(format, args...))
 }
 
-// Config returns the settings of the analysis, once the number of members is
-// known. It leaves the threads and the memory to the caller.
-func (j *Job) Config() (assim.Config, error) {
+// Config returns the settings of the analysis, for a number of members. It
+// leaves the threads and the memory to the caller.
+func (j *Job) Config(members int) (assim.Config, error) {
 	c := assim.Config{
-		Filter:       filter.Config{Method: j.Filter.Method, Members: j.Ensemble.Members, Groups: j.Filter.Groups},
+		Filter:       filter.Config{Method: j.Filter.Method, Members: members, Groups: j.Filter.Groups},
 		Localization: grid.Localization{Cutoff: j.Localization.Cutoff.Value, Taper: j.Localization.Taper, Distance: j.Localization.Distance},
 		Inflation:    j.Inflation.Factor,
 		Seed:         uint64(j.Seed),

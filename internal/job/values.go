@@ -53,8 +53,15 @@ type integer struct {
 	least, most int
 }
 
-func (v integer) get() any         { return *v.into }
 func (v integer) describe() string { return "whole number" }
+
+func (v integer) get() any {
+	if *v.into < v.least {
+		return nil
+	}
+	return *v.into
+}
+
 func (v integer) set(s setting) error {
 	return parse(s, v.into, func(text string) (int, error) {
 		switch n, err := strconv.Atoi(text); {

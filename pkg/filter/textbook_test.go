@@ -182,7 +182,7 @@ func (pr *problem) analysis(solve solver) *mat.Dense {
 	n, groups := pr.config.Members, max(pr.config.Groups, 1)
 	group, r := groupOf(n, groups), make([]float64, len(pr.y))
 	for i := range r {
-		r[i] = math.Pow(pr.sigma[i]/pr.root[i], 2)
+		r[i] = pr.sigma[i] * pr.sigma[i] / (pr.root[i] * pr.root[i])
 	}
 	perturbations := pr.perturbations(group)
 	for g := range groups {

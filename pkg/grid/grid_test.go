@@ -110,7 +110,7 @@ func bruteTaper(l Localization, a, b Point) float64 {
 		half = math.Asin(half)
 	}
 	z := 4 * half * EarthRadius / l.Cutoff
-	z2, z3, z4, z5 := z*z, math.Pow(z, 3), math.Pow(z, 4), math.Pow(z, 5)
+	z2, z3, z4, z5 := z*z, z*z*z, math.Pow(z, 4), math.Pow(z, 5)
 	taper := -z5/4 + z4/2 + 5*z3/8 - 5*z2/3 + 1
 	if z > 1 {
 		taper = max(z5/12-z4/2+5*z3/8+5*z2/3-5*z+4-2/(3*z), 0)

@@ -1,0 +1,52 @@
+export CGO_ENABLED = 0
+
+LINTER_VERSION = v2.15.0
+LINTER = $(CURDIR)/bin/lint-$(LINTER_VERSION)/golangci-lint
+GENERATOR = internal/kernel/gen
+
+.PHONY: build run test bench lint race generate check-generated
+
+build:
+	go build -o bin/enkf-mpi ./cmd/enkf-mpi
+
+# The default job. Pass more with ARGS, as in: make run ARGS='--set seed=2'
+run:
+	@scripts/install-tools run || true
+	@$(MAKE) --no-print-directory build
+	@if command -v mpirun >/dev/null; then \
+		scripts/mpirun-local 2 bin/enkf-mpi run --out out/hm98 --overwrite $(ARGS); \
+	else \
+		echo "There is no mpirun, so the 2 ranks run in one process." >&2; \
+		bin/enkf-mpi run --ranks 2 --out out/hm98 --overwrite $(ARGS); \
+	fi
+
+test:
+	@scripts/install-tools test || echo "The tests that need them will skip." >&2
+	go test -count=1 ./...
+
+bench: build
+	@scripts/install-tools bench || true
+	go run ./bench $(ARGS)
+
+lint: $(LINTER)
+	go vet ./...
+	GOARCH=arm64 go vet ./...
+	go vet -C $(GENERATOR) .
+	$(LINTER) run
+	cd $(GENERATOR) && $(LINTER) run
+
+$(LINTER):
+	GOBIN=$(@D) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINTER_VERSION)
+
+race:
+	@scripts/install-tools lint
+	CGO_ENABLED=1 go test -count=1 -race -short ./pkg/assim/... ./pkg/comm/... ./pkg/model/...
+	CGO_ENABLED=1 go test -count=1 -race ./cmd/enkf-mpi -run 'Scripts/(cases|layouts|masks|refusals)'
+
+generate:
+	go generate ./...
+
+check-generated:
+	@before=$$(cat internal/kernel/asm_* | cksum) && go generate ./internal/kernel && \
+		test "$$before" = "$$(cat internal/kernel/asm_* | cksum)" || \
+		{ echo "The assembly was not current: commit what 'make generate' writes." >&2; exit 1; }

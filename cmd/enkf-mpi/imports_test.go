@@ -1,0 +1,38 @@
+package main
+
+import (
+	"os/exec"
+	"slices"
+	"strings"
+	"testing"
+)
+
+// layers is the order of docs/architecture.md. A package may import its own layer and those below.
+var layers = []string{
+	"cmd/enkf-mpi bench",
+	"internal/experiment",
+	"internal/output internal/ensemble internal/job internal/models internal/launch internal/console internal/units jobs",
+	"pkg/assim", "pkg/transpose", "pkg/model", "pkg/filter", "pkg/verify", "pkg/obs", "pkg/grid", "pkg/comm", "pkg/decomp",
+	"internal",
+}
+
+func TestImportsPointDown(t *testing.T) {
+	const module = "github.com/enkf-mpi/enkf-mpi/"
+	listing, err := exec.Command("go", "list", "-f", `{{.ImportPath}} {{join .Imports " "}}`, module+"...").Output()
+	if err != nil {
+		t.Fatal(err)
+	}
+	layer := func(path string) int {
+		return slices.IndexFunc(layers, func(names string) bool {
+			return slices.ContainsFunc(strings.Fields(names), func(name string) bool { return strings.HasPrefix(path+"/", module+name+"/") })
+		})
+	}
+	for line := range strings.Lines(string(listing)) {
+		paths := strings.Fields(line)
+		for _, imported := range paths[1:] {
+			if strings.HasPrefix(imported, module) && (layer(paths[0]) < 0 || layer(imported) < layer(paths[0])) {
+				t.Errorf("%s imports %s", paths[0], imported)
+			}
+		}
+	}
+}

@@ -1,0 +1,98 @@
+package assim
+
+import (
+	"context"
+	"math"
+	"runtime"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
+	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
+	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
+	"github.com/enkf-mpi/enkf-mpi/pkg/model/qg3"
+)
+
+// pair runs the experiment of Houtekamer and Mitchell, and returns the scores of each cycle.
+func pair(t *testing.T, seed uint64, size, cycles, ranks int) (scores [][]Scores, digest Digest) {
+	t.Helper()
+	m := qg3.New()
+	err := comm.Run(ranks, func(c comm.Comm) error {
+		a := must(NewAnalyzer[float64](c, m.Grid(), Config{
+			Filter:       filter.Config{Method: filter.EnKF, Members: 2 * size, Groups: 2},
+			Localization: grid.Localization{Cutoff: grid.EarthRadius * math.Pi / 9, Taper: grid.NoTaper, Distance: grid.Arc},
+			Seed:         seed, Threads: runtime.GOMAXPROCS(0),
+		}))
+		cycle := NewTwin(m, seed, cycles, 12*3600)
+		if c.Rank() == 0 {
+			cycle.Analysed = func(s Step) error { scores, digest = append(scores, s.Scores), s.Digest; return nil }
+		}
+		_, err := cycle.Run(context.Background(), a)
+		return err
+	})
+	if err != nil {
+		t.Fatal(err)
+	}
+	return scores, digest
+}
+
+func TestCycleHasTheSameBitsOnAnyRanks(t *testing.T) {
+	want, wantDigest := pair(t, 1, 3, 3, 1)
+	for _, ranks := range []int{2, 7} {
+		if got, digest := pair(t, 1, 3, 3, ranks); digest != wantDigest || !slices.EqualFunc(got, want, slices.Equal) {
+			t.Errorf("%d ranks differ from one", ranks)
+		}
+	}
+	if _, digest := pair(t, 2, 3, 3, 1); digest == wantDigest {
+		t.Error("the seed changes nothing")
+	}
+}
+
+func TestTable1OfHoutekamerAndMitchell(t *testing.T) {
+	if testing.Short() {
+		t.Skip("a long test")
+	}
+	for size, want := range map[int]float64{16: 0.820e6, 32: 0.756e6, 64: 0.728e6, 128: 0.709e6} {
+		got := 0.0
+		for seed := uint64(1); seed <= 3; seed++ {
+			scores, _ := pair(t, seed, size, 1, 1)
+			got += (scores[0][1].Analysis.Spread + scores[0][2].Analysis.Spread) / 6
+		}
+		if t.Logf("N = %d: %.3g against the paper's %.3g (%+.1f%%)", size, got, want, 100*(got/want-1)); math.Abs(got/want-1) > 0.07 {
+			t.Fail()
+		}
+	}
+}
+
+func TestThePairsSpreadMatchesItsError(t *testing.T) {
+	if testing.Short() {
+		t.Skip("a long test")
+	}
+	var rmse, spread [3]float64
+	for seed := uint64(1); seed <= 3; seed++ {
+		scores, _ := pair(t, seed, 32, 61, 1)
+		for _, cycle := range scores[20:60] { // days 11 to 30
+			for g, s := range cycle {
+				rmse[g], spread[g] = rmse[g]+s.Analysis.RMSE/120, spread[g]+s.Analysis.Spread/120
+			}
+		}
+	}
+	for g := 1; g <= 2; g++ {
+		if t.Logf("group %d: error %.3g, spread %.3g", g, rmse[g], spread[g]); rmse[g] < 0.6e6 || rmse[g] > 0.9e6 || math.Abs(spread[g]/rmse[g]-1) > 0.15 {
+			t.Fail()
+		}
+	}
+}
+
+func TestAForecastThatBlowsUpIsNamed(t *testing.T) {
+	m, config := qg3.New(), configFor(filter.LETKF, 4, 1)
+	config.Inflation = 1e4
+	err := comm.Run(2, func(c comm.Comm) error {
+		_, err := NewTwin(m, 1, 3, 12*3600).Run(context.Background(), must(NewAnalyzer[float64](c, m.Grid(), config)))
+		return err
+	})
+	if err == nil || !strings.Contains(err.Error(), "member 1 for cycle 2: the state is no longer finite") {
+		t.Errorf("got %v", err)
+	}
+}
