@@ -10,6 +10,7 @@ import (
 // layers is the order of docs/architecture.md. A package may import its own layer and those below.
 var layers = []string{
 	"cmd/enkf-mpi bench",
+	"internal/scaling internal/doctor internal/workload",
 	"internal/experiment",
 	"internal/output internal/ensemble internal/job internal/models internal/launch internal/console internal/units jobs",
 	"pkg/assim", "pkg/transpose", "pkg/model", "pkg/filter", "pkg/verify", "pkg/obs", "pkg/grid", "pkg/comm", "pkg/decomp",

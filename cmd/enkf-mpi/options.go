@@ -16,12 +16,15 @@ type jobOptions struct {
 }
 
 func (o *jobOptions) addTo(command *cobra.Command) {
-	flags := command.Flags()
-	flags.SortFlags = false
-	flags.StringVar(&o.experiment.Out, "out", "out", "the output `folder`")
-	flags.BoolVar(&o.experiment.Overwrite, "overwrite", false, "replace a finished run in the output folder")
+	command.Flags().SortFlags = false
+	addOutputFlags(command, &o.experiment.Out, &o.experiment.Overwrite)
 	addSetFlag(command, &o.experiment.Job.Sets)
 	addLaunchFlags(command, &o.launch)
+}
+
+func addOutputFlags(command *cobra.Command, out *string, overwrite *bool) {
+	command.Flags().StringVar(out, "out", "out", "the output `folder`")
+	command.Flags().BoolVar(overwrite, "overwrite", false, "replace a finished run in the output folder")
 }
 
 func addSetFlag(command *cobra.Command, sets *[]string) {

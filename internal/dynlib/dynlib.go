@@ -17,11 +17,19 @@ type Library struct {
 	err    error
 }
 
+// A Scope says whether later libraries see the symbols of one.
+type Scope int
+
+// The scopes.
+const (
+	Local  Scope = purego.RTLD_LOCAL
+	Global Scope = purego.RTLD_GLOBAL
+)
+
 // Open loads the library that an environment variable names or, if that is
 // unset, the first candidate that the system finds.
-func Open(variable string, candidates []string) (*Library, error) {
-	// Open MPI's plug-ins need its symbols to be global.
-	const mode = purego.RTLD_LAZY | purego.RTLD_GLOBAL
+func Open(variable string, candidates []string, scope Scope) (*Library, error) {
+	mode := purego.RTLD_LAZY | int(scope)
 	if name := os.Getenv(variable); name != "" {
 		handle, err := purego.Dlopen(name, mode)
 		if err != nil {

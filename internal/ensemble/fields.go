@@ -11,15 +11,15 @@ import (
 )
 
 // LayoutOf returns a layout for a model that has no files of its own.
-func LayoutOf(g *grid.Grid) (*Layout, error) {
-	l := &Layout{Grid: g, Double: true}
+func LayoutOf(g *grid.Grid, kind netcdf.Type) (*Layout, error) {
+	l := &Layout{Grid: g, Double: kind == netcdf.Double}
 	for _, f := range g.Fields() {
 		mesh, ok := f.Mesh.(*grid.LonLat)
 		if !ok {
 			return nil, fmt.Errorf("%s is not on a longitude-latitude mesh", f.Name)
 		}
 		lon, lat := mesh.Axes()
-		v := variable{name: f.Name, kind: netcdf.Double, dims: []dimension{
+		v := variable{name: f.Name, kind: kind, dims: []dimension{
 			{netcdf.Dim{Name: "lat", Len: len(lat)}, latRole, "lat", lat},
 			{netcdf.Dim{Name: "lon", Len: len(lon)}, lonRole, "lon", lon},
 		}}

@@ -30,6 +30,7 @@ type Options struct {
 	Job       job.Request
 	Out       string
 	Overwrite bool
+	Quiet     bool
 }
 
 // A plot is what differs between the kinds of job.
@@ -41,6 +42,9 @@ type plot interface {
 	carryOut(ctx context.Context, r *run) error
 
 	printResults(c *console.Console)
+
+	// predict says what an average analysis would take on a number of ranks.
+	predict(r *run, ranks int) (*assim.Prediction, error)
 }
 
 // A run is one rank's part in a job.
@@ -48,17 +52,20 @@ type run struct {
 	*launch.Process
 	job     *job.Job
 	config  assim.Config
+	cycles  int
 	out     string
 	console *console.Console
 	summary output.Summary
 	meter   assim.Meter
 }
 
+func newRun(rank *launch.Process, o Options) *run {
+	return &run{Process: rank, out: o.Out, console: console.New(rank.Leads() && !o.Quiet), summary: output.Summary{Observations: map[string]int{}}}
+}
+
 // Run carries out a job on one of its ranks.
 func Run(ctx context.Context, rank *launch.Process, o Options) error {
-	start := time.Now()
-	r := &run{Process: rank, out: o.Out, console: console.New(rank.Leads())}
-	r.summary.Observations = map[string]int{}
+	start, r := time.Now(), newRun(rank, o)
 	var (
 		p      plot
 		inputs []string
@@ -99,6 +106,7 @@ func (r *run) load(request job.Request) (p plot, inputs []string, err error) {
 	if r.job, err = job.Load(request); err != nil {
 		return nil, nil, err
 	}
+	r.cycles = max(r.job.Cycle.Count, 1)
 	if p = new(twin); r.job.Kind == job.Analyze {
 		p = new(fileAnalysis)
 	}

@@ -86,7 +86,7 @@ func analyzeFiles[T assim.Float](ctx context.Context, r *run, f *fileAnalysis) (
 	moments := momentsWriter[T](r, f.members.Layout)
 	result, err := analyzer.Analyze(ctx, assim.Task[T]{
 		Cycle: 1, Observations: &f.set, Prior: prior, Posterior: posterior, Moments: moments,
-		OneWriter: f.members.MemberDim != "", // processes cannot share a NetCDF file for writing
+		OneWriter: f.oneWriter(),
 	})
 	r.meter.Add(analyzer.Meter())
 	closed := r.timed(assim.Write, func() error { return errors.Join(prior.Close(), posterior.Close(), moments.Close()) })
@@ -94,6 +94,22 @@ func analyzeFiles[T assim.Float](ctx context.Context, r *run, f *fileAnalysis) (
 		return nil, err
 	}
 	return result, closed
+}
+
+// oneWriter is true of members that share a file, which processes cannot write at once.
+func (f *fileAnalysis) oneWriter() bool { return f.members.MemberDim != "" }
+
+func (f *fileAnalysis) predict(r *run, ranks int) (p *assim.Prediction, err error) {
+	budget, err := r.limitMemory()
+	if err != nil {
+		return nil, err
+	}
+	if f.members.Double {
+		p, err = assim.Predict(f.members.Grid, r.config, ranks, assim.Task[float64]{Observations: &f.set, OneWriter: f.oneWriter()})
+	} else {
+		p, err = assim.Predict(f.members.Grid, r.config, ranks, assim.Task[float32]{Observations: &f.set, OneWriter: f.oneWriter()})
+	}
+	return p, budget.explain(err)
 }
 
 func (f *fileAnalysis) warn(r *run) {

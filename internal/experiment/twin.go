@@ -31,9 +31,9 @@ type twin struct {
 
 func (t *twin) prepare(r *run) (_ []string, err error) {
 	t.model = models.New(r.job.Model.Name)
-	t.first, t.last = r.job.Cycle.Count/3+1, r.job.Cycle.Count
+	t.first, t.last = r.cycles/3+1, r.cycles
 	r.summary.Members, r.summary.Columns = r.job.Ensemble.Members, t.model.Grid().Columns()
-	t.layout, err = ensemble.LayoutOf(t.model.Grid())
+	t.layout, err = ensemble.LayoutOf(t.model.Grid(), netcdf.Double)
 	return nil, err
 }
 
@@ -42,8 +42,8 @@ func (t *twin) carryOut(ctx context.Context, r *run) error {
 	if err != nil {
 		return err
 	}
-	r.announce(fmt.Sprintf("%s, %s of %s", r.job.Model.Name, fault.Count(r.job.Cycle.Count, "cycle"), r.job.Cycle.Interval.Text))
-	cycle := assim.NewTwin(t.model, r.config.Seed, r.job.Cycle.Count, r.job.Cycle.Interval.Value)
+	r.announce(fmt.Sprintf("%s, %s of %s", r.job.Model.Name, fault.Count(r.cycles, "cycle"), r.job.Cycle.Interval.Text))
+	cycle := assim.NewTwin(t.model, r.config.Seed, r.cycles, r.job.Cycle.Interval.Value)
 	moments, noNetCDF := momentsWriter[float64](r, t.layout), r.timed(assim.Write, netcdf.Load)
 	defer moments.Close()
 	if noNetCDF == nil {
@@ -76,6 +76,18 @@ func (t *twin) carryOut(ctx context.Context, r *run) error {
 		}
 		return err
 	})
+}
+
+// predict takes the first network for all. The members in memory count too.
+func (t *twin) predict(r *run, ranks int) (*assim.Prediction, error) {
+	set, _ := t.model.Network(0)
+	p, err := assim.Predict(t.model.Grid(), r.config, ranks, assim.Task[float64]{Observations: set, Truth: t.model.Start(), Norm: t.model.Norm()})
+	if err == nil {
+		for i := range p.Ranks {
+			p.Ranks[i].Memory += int64(8 * p.Ranks[i].Members * t.model.Grid().Len())
+		}
+	}
+	return p, err
 }
 
 func (t *twin) startTables(r *run) (err error) {

@@ -17,11 +17,13 @@ import (
 
 var (
 	unquoted    = regexp.MustCompile(`^[^#"']*=\s*[^\s"'[{]`)
+	bareStart   = regexp.MustCompile(`(?m)^[^#"'\n]*`) // up to a line's first text or comment
 	curlyQuotes = regexp.MustCompile(`^[^#]*[“”‘’]`)
 )
 
 // parseTOML returns the settings of a file in its order.
 func parseTOML(text, name, folder string) ([]entry, error) {
+	text = bareStart.ReplaceAllStringFunc(text, func(s string) string { return strings.ReplaceAll(s, "\u00a0", " ") })
 	var tree map[string]any
 	if err := toml.Unmarshal([]byte(text), &tree); err != nil {
 		return nil, syntaxError(text, name, err)

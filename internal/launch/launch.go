@@ -29,7 +29,12 @@ const (
 )
 
 // Options say how many ranks and threads to use. Zero leaves it to the launcher and the cores.
-type Options struct{ Ranks, Threads int }
+type Options struct {
+	Ranks, Threads int
+
+	// RanksWithoutLauncher is like Ranks, but gives way to a launcher.
+	RanksWithoutLauncher int
+}
 
 // A Process is one of the ranks that run a command, and what it runs on.
 type Process struct {
@@ -54,6 +59,28 @@ func (r *Process) OnLeader(step func() error) error {
 	return r.Together(step)
 }
 
+// First returns this rank as one of the first n, or nil if it is not among them.
+func (r *Process) First(n int) *Process {
+	if r.Rank() >= n {
+		return nil
+	}
+	fewer := *r
+	fewer.Comm, fewer.Places = firstRanks{r.Comm, n}, r.Places[:n]
+	return &fewer
+}
+
+type firstRanks struct {
+	comm.Comm
+	size int
+}
+
+func (c firstRanks) Size() int { return c.size }
+
+func (c firstRanks) AllToAll(send, recv [][]byte) error {
+	others := make([][]byte, c.Comm.Size()-c.size)
+	return c.Comm.AllToAll(slices.Concat(send, others), slices.Concat(recv, others))
+}
+
 // Start runs a command on every rank. If it fails on one it must fail on all,
 // as Together ensures. SIGINT and SIGTERM cancel the context, and a second
 // signal kills the process.
@@ -63,7 +90,7 @@ func Start(o Options, command func(context.Context, *Process) error) error {
 	context.AfterFunc(ctx, stop)
 	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE) // a closed log is no reason to lose a run
 
-	if o.Ranks < 0 || o.Ranks > maxRanks || o.Threads < 0 || o.Threads > maxThreads {
+	if o.Ranks < 0 || max(o.Ranks, o.RanksWithoutLauncher) > maxRanks || o.Threads < 0 || o.Threads > maxThreads {
 		return fault.Input("--ranks and --threads must be from 1 to %d", maxRanks)
 	}
 	var badKernel error
@@ -84,7 +111,7 @@ func Start(o Options, command func(context.Context, *Process) error) error {
 
 	launcher, launched := mpi.Detect()
 	if !launched {
-		return comm.Run(max(o.Ranks, 1), func(c comm.Comm) error { return run(&Process{Comm: c, Transport: InProcess}) })
+		return comm.Run(max(o.Ranks, o.RanksWithoutLauncher, 1), func(c comm.Comm) error { return run(&Process{Comm: c, Transport: InProcess}) })
 	}
 	if o.Ranks > 0 && o.Ranks != launcher.Size {
 		return fault.Input("--ranks is for runs without a launcher, and %s has set the ranks already", launcher.Name)

@@ -3,6 +3,7 @@ package launch
 import (
 	"fmt"
 	"os"
+	"runtime/debug"
 	"strings"
 
 	"golang.org/x/sys/unix"
@@ -19,6 +20,12 @@ func affinity() (mask [16]uint64) {
 		}
 	}
 	return mask
+}
+
+// ResetPeak returns what memory it can to the system, and starts a new peak.
+func ResetPeak() {
+	debug.FreeOSMemory()
+	_ = os.WriteFile("/proc/self/clear_refs", []byte("5"), 0)
 }
 
 // Memory returns the resident bytes of this process: now, and at their peak.

@@ -54,7 +54,7 @@ var load = sync.OnceValue(func() error {
 	for _, version := range []int{22, 23, 21, 20, 18, 15, 13, 11, 7} {
 		names = append(names, fmt.Sprint("libnetcdf.so.", version))
 	}
-	lib, err := dynlib.Open("ENKF_NETCDF_LIB", names)
+	lib, err := dynlib.Open("ENKF_NETCDF_LIB", names, dynlib.Local)
 	if err != nil {
 		return err
 	}

@@ -25,7 +25,7 @@ func Need(t Reporter, err error) {
 	case os.Getenv("CI") == "true":
 		t.Fatal(fmt.Sprint("CI must have every tool: ", err))
 	default:
-		t.Skip(fmt.Sprint(err, " (`make test` installs it)"))
+		t.Skip(err.Error())
 	}
 }
 

@@ -80,3 +80,20 @@ func Bytes(size float64) string {
 	}
 	return fmt.Sprintf("%.3g TB", size)
 }
+
+// Seconds writes a time with three digits.
+func Seconds(seconds float64) string {
+	switch {
+	case seconds == 0:
+		return "0 s"
+	case seconds < 0.9995e-3:
+		return fmt.Sprintf("%.3g us", seconds*1e6)
+	case seconds < 0.9995:
+		return fmt.Sprintf("%.3g ms", seconds*1e3)
+	case seconds < 600:
+		return fmt.Sprintf("%.3g s", seconds)
+	case seconds < 36000:
+		return fmt.Sprintf("%.3g min", seconds/60)
+	}
+	return fmt.Sprintf("%.0f h", seconds/3600)
+}

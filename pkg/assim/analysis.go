@@ -104,8 +104,8 @@ func (a *Analyzer[T]) Analyze(ctx context.Context, task Task[T]) (*Result, error
 	if err := task.validate(a.grid); err != nil {
 		return nil, err
 	}
-	run := &analysis[T]{Analyzer: a, Task: task, ctx: ctx}
-	if err := run.plan(); err != nil {
+	run := a.begin(ctx, task)
+	if err := a.meter.time(Transpose, run.plan); err != nil {
 		return nil, err
 	}
 	for pass, tiles := range run.passes {
@@ -151,6 +151,7 @@ type analysis[T Float] struct {
 	owners decomp.Partition   // of the observations
 	placed *grid.Index        // of the observations that may be used; nil if nothing needed it
 
+	groups   [][2]int     // the ranges of members that get a score
 	statuses []obs.Status // of all observations
 	fits     []Fit        // of those that this rank owns
 	totals   totals
@@ -158,6 +159,15 @@ type analysis[T Float] struct {
 	// This rank's first error waits for the ranks to agree, while it goes on exchanging.
 	failure  error
 	unagreed int // values moved since they last did
+}
+
+func (a *Analyzer[T]) begin(ctx context.Context, task Task[T]) *analysis[T] {
+	run := &analysis[T]{Analyzer: a, Task: task, ctx: ctx}
+	if task.Truth != nil {
+		run.groups = scoredGroups(a.config.Filter)
+		run.totals.tallies = make([]tallies, len(run.groups))
+	}
+	return run
 }
 
 // try runs a step, unless an earlier one has failed.

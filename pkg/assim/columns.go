@@ -34,9 +34,7 @@ func (a *analysis[T]) analyseTile() error {
 		a.moments.Reset(a.grid, 2, first, end)
 	}
 	for _, w := range a.workers {
-		w.analysis, w.table, w.search = a, table, grid.NewSearch(a.grid, index, a.config.Localization)
-		w.totals = totals{tallies: make([]tallies, len(a.scoredGroups()))}
-		w.groups = a.scoredGroups()
+		w.start(a, table, index)
 	}
 	const share = 4 * grid.PatchColumns // so that threads seldom write to the same cache line
 	a.try(Analyse, func() error {
@@ -48,18 +46,15 @@ func (a *analysis[T]) analyseTile() error {
 		})
 	})
 	for _, w := range a.workers {
-		a.totals.merge(&w.totals)
+		a.totals.sums = a.totals.plus(w.totals.sums)
+		a.totals.addTallies(w.totals.tallies)
 	}
 	return a.meter.time(TransposeBack, a.agree)
 }
 
 // scoredGroups returns the ranges of members that get a score: the whole
 // ensemble, and then its groups if it has several.
-func (a *analysis[T]) scoredGroups() (groups [][2]int) {
-	c := a.config.Filter
-	if a.Truth == nil {
-		return nil
-	}
+func scoredGroups(c filter.Config) (groups [][2]int) {
 	groups = append(groups, [2]int{0, c.Members})
 	if c.Groups > 1 {
 		for p := decomp.Even(c.Members, c.Groups); len(p) > 1; p = p[1:] {
@@ -75,7 +70,6 @@ type worker[T Float] struct {
 	filter   *filter.Filter
 	table    *filter.Table
 	search   *grid.Search
-	groups   [][2]int
 	totals   totals
 
 	x, anomalies, stats kernel.Matrix // stats has the mean, the squares, and zeros
@@ -86,6 +80,11 @@ type worker[T Float] struct {
 func newWorker[T Float](a *Analyzer[T]) (*worker[T], error) {
 	f, err := filter.New(a.config.Filter)
 	return &worker[T]{filter: f}, err
+}
+
+func (w *worker[T]) start(a *analysis[T], table *filter.Table, index *grid.Index) {
+	w.analysis, w.table, w.search = a, table, grid.NewSearch(a.grid, index, a.config.Localization)
+	w.totals = totals{tallies: make([]tallies, len(a.groups))}
 }
 
 func (w *worker[T]) analyseColumns(first, end int) error {
@@ -180,7 +179,7 @@ func (w *worker[T]) loadTruth(c int) bool {
 
 func (w *worker[T]) score(stage int) {
 	mean, squares := w.stats.Row(0), w.stats.Row(1)
-	for g, members := range w.groups {
+	for g, members := range w.analysis.groups {
 		kernel.Moments(mean, squares, w.anomalies, w.x.Band(members[0], members[1]))
 		w.totals.tallies[g][stage].Add(w.norm, w.truth, mean, squares)
 	}

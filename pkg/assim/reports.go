@@ -100,23 +100,25 @@ func (a *analysis[T]) fetchNearby() (*filter.Table, *grid.Index, error) {
 		return a.owned, indexOf(a.Observations, func(i int) bool { return a.statuses[i] == obs.Used }), nil
 	}
 	first, end := a.tile.Range()
+	wanted, sites := a.nearbyOf(first, end)
+	if err := transpose.Fetch(a.comm, a.nearby, a.owned, a.owners, wanted); err != nil {
+		return nil, nil, fmt.Errorf("fetching observations: %w", err)
+	}
+	a.meter.Observations = max(a.meter.Observations, len(a.fits)+len(wanted))
+	return a.nearby, grid.NewIndex(sites), nil
+}
+
+// nearbyOf lists the used observations within the cutoff of some columns, and numbers their sites from 0.
+func (a *analysis[T]) nearbyOf(first, end int) (wanted []int32, sites []grid.Site) {
 	near := make([]bool, len(a.statuses))
 	grid.NewSearch(a.grid, a.placed, a.config.Localization).Mark(near, first, end)
-	var (
-		wanted []int32
-		sites  []grid.Site
-	)
 	for i, status := range a.statuses {
 		if near[i] && status == obs.Used {
 			sites = append(sites, grid.Site{Point: a.Observations.Items[i].Point, ID: int32(len(wanted))})
 			wanted = append(wanted, int32(i))
 		}
 	}
-	if err := transpose.Fetch(a.comm, a.nearby, a.owned, a.owners, wanted); err != nil {
-		return nil, nil, fmt.Errorf("fetching observations: %w", err)
-	}
-	a.meter.Observations = max(a.meter.Observations, len(a.fits)+len(wanted))
-	return a.nearby, grid.NewIndex(sites), nil
+	return wanted, sites
 }
 
 // indexOf indexes the chosen observations by their place in the set.

@@ -59,45 +59,39 @@ type sums struct {
 	HasSpread    bool
 }
 
-func (t *totals) merge(other *totals) {
-	t.Digest.add(xxh3.Uint128{Hi: other.Digest[0], Lo: other.Digest[1]})
-	t.Work += other.Work
-	t.PartlyMasked += other.PartlyMasked
-	t.HasSpread = t.HasSpread || other.HasSpread
-	if t.tallies == nil {
-		t.tallies = make([]tallies, len(other.tallies))
-	}
-	for g := range other.tallies {
-		for stage := range other.tallies[g] {
-			t.tallies[g][stage].Merge(&other.tallies[g][stage])
+func (s sums) plus(other sums) sums {
+	s.Digest.add(xxh3.Uint128{Hi: other.Digest[0], Lo: other.Digest[1]})
+	return sums{s.Digest, s.Work + other.Work, s.PartlyMasked + other.PartlyMasked, s.HasSpread || other.HasSpread}
+}
+
+// addTallies takes the tallies of every group, any number of times over.
+func (t *totals) addTallies(more []tallies) {
+	for i := range more {
+		for stage := range more[i] {
+			t.tallies[i%len(t.tallies)][stage].Merge(&more[i][stage])
 		}
 	}
 }
 
 func (a *analysis[T]) result() (*Result, error) {
 	a.meter.Work += a.totals.Work
-	groups, ranks := a.scoredGroups(), a.comm.Size()
-	allSums, err := comm.Collect(a.comm, a.totals.sums)
+	all, err := comm.Reduce(a.comm, a.totals.sums, sums.plus)
 	if err != nil {
 		return nil, err
 	}
-	allTallies, err := comm.Gather(a.comm, decomp.Even(ranks*len(groups), ranks), a.totals.tallies)
-	if err != nil {
-		return nil, err
-	}
-	var all totals
-	for r := range ranks {
-		part := totals{sums: allSums[r]}
-		if a.comm.Rank() == 0 {
-			part.tallies = allTallies[r*len(groups):][:len(groups)]
-		}
-		all.merge(&part)
-	}
-
 	result := &Result{Digest: all.Digest, HasSpread: all.HasSpread, PartlyMasked: all.PartlyMasked, Passes: len(a.passes), Statuses: a.statuses}
-	for g := range all.tallies {
-		t, size := &all.tallies[g], groups[g][1]-groups[g][0]
-		result.Scores = append(result.Scores, Scores{t[forecastStage].Score(size), t[analysisStage].Score(size)})
+
+	groups, ranks := a.groups, a.comm.Size()
+	gathered, err := comm.Gather(a.comm, decomp.Even(ranks*len(groups), ranks), a.totals.tallies)
+	if err != nil {
+		return nil, err
+	}
+	if a.comm.Rank() == 0 {
+		a.totals.addTallies(gathered[len(groups):])
+		for g, members := range groups {
+			t, size := &a.totals.tallies[g], members[1]-members[0]
+			result.Scores = append(result.Scores, Scores{t[forecastStage].Score(size), t[analysisStage].Score(size)})
+		}
 	}
 	result.Fits, err = comm.Gather(a.comm, a.owners, a.fits)
 	return result, err

@@ -45,14 +45,18 @@ func (a *analysis[T]) membersToTiles(observe bool) error {
 
 // tilesToMembers writes the analysed members, and their moments.
 func (a *analysis[T]) tilesToMembers() error {
-	writers := a.members
-	if a.OneWriter {
-		writers = onRankZero(a.config.Filter.Members, a.comm.Size())
-	}
-	if err := a.drain(&a.tile, writers, a.Posterior); err != nil || a.Moments == nil {
+	if err := a.drain(&a.tile, a.writers(a.members), a.Posterior); err != nil || a.Moments == nil {
 		return err
 	}
 	return a.drain(&a.moments, onRankZero(2, a.comm.Size()), a.Moments)
+}
+
+// writers says which rank writes which member, given their owners.
+func (t *Task[T]) writers(owners decomp.Partition) decomp.Partition {
+	if t.OneWriter {
+		return onRankZero(owners[owners.Parts()], owners.Parts())
+	}
+	return owners
 }
 
 func onRankZero(items, ranks int) decomp.Partition {

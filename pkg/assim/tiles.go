@@ -1,6 +1,7 @@
 package assim
 
 import (
+	"slices"
 	"unsafe"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/fault"
@@ -13,30 +14,53 @@ import (
 const (
 	slabBytes      = 16 << 20 // a rank holds up to three slabs
 	samplesPerTile = 512      // columns whose observations are counted, to estimate the cost of a tile
+
+	bytesPerObservation = 160 // of indexes, H(x) in passing, statuses and fits
+	bytesPerColumn      = 16  // of costs
 )
 
-// plan decides who owns which observation, and which column in which pass.
-func (a *analysis[T]) plan() error {
-	return a.meter.time(Transpose, func() error {
-		set, ranks := a.Observations, a.comm.Size()
-		a.owners = ownersOf(set, ranks)
-		a.meter.Observations = max(a.meter.Observations, a.owners.Size(a.comm.Rank()))
-		a.slabs = slabsFor[T](a.grid, a.config)
-		var counts []int32
-		if ranks > 1 {
-			a.placed = placedIndex(set)
-			sampling := samplingFor(a.grid, ranks)
-			shares := decomp.Even(sampling.Parts(), ranks)
-			first, end := shares.Range(a.comm.Rank())
-			var err error
-			if counts, err = comm.AllGather(a.comm, shares, countNearby(a.grid, a.placed, a.config, sampling[first:end+1])); err != nil {
-				return err
-			}
+// plan decides who owns which observation, and which column in which pass. The
+// ranks share the counting of observations, and rank 0 cuts the tiles.
+func (a *analysis[T]) plan() (err error) {
+	set, rank, ranks := a.Observations, a.comm.Rank(), a.comm.Size()
+	a.owners, a.slabs = ownersOf(set, ranks), slabsFor[T](a.grid, a.config)
+	a.meter.Observations = max(a.meter.Observations, a.owners.Size(rank))
+	var counts []int32
+	if ranks > 1 {
+		a.placed = placedIndex(set)
+		sampling := samplingFor(a.grid, ranks)
+		shares := decomp.Even(sampling.Parts(), ranks)
+		counts, err = comm.Gather(a.comm, shares, countNearby(a.grid, a.placed, a.config, sampling[shares[rank]:shares[rank+1]+1]))
+		if err != nil {
+			return err
 		}
-		var err error
-		a.passes, err = cutTiles[T](a.grid, a.config, ranks, counts, len(set.Items))
+	}
+
+	var (
+		cuts    []int
+		outcome [2]int64 // the number of cuts, or else the memory needed
+	)
+	if rank == 0 {
+		cuts, outcome[1] = cutTiles[T](a.grid, a.config, ranks, columnCosts(a.grid, a.config, ranks, counts), len(set.Items))
+		outcome[0] = int64(len(cuts))
+	}
+	if err := comm.Broadcast(a.comm, 0, outcome[:]); err != nil {
 		return err
-	})
+	}
+	if outcome[0] == 0 {
+		return &MemoryError{Needed: outcome[1]}
+	}
+	cuts = append(cuts, make([]int, int(outcome[0])-len(cuts))...)
+	a.passes = inPasses(cuts, ranks)
+	return comm.Broadcast(a.comm, 0, cuts)
+}
+
+// inPasses views the cuts between all tiles as the tiles of each pass.
+func inPasses(cuts []int, ranks int) (passes []decomp.Partition) {
+	for ; len(cuts) > 1; cuts = cuts[ranks:] {
+		passes = append(passes, cuts[:ranks+1])
+	}
+	return passes
 }
 
 func valueBytes[T Float]() int { return int(unsafe.Sizeof(T(0))) }
@@ -47,6 +71,10 @@ func slabsFor[T Float](g *grid.Grid, c Config) []grid.Slab {
 		bytes = min(bytes, c.Memory/24)
 	}
 	return g.Slabs(int(bytes) / valueBytes[T]())
+}
+
+func largestSlab(slabs []grid.Slab) int {
+	return slices.MaxFunc(slabs, func(a, b grid.Slab) int { return a.Len - b.Len }).Len
 }
 
 func placedIndex(set *obs.Set) *grid.Index {
@@ -67,69 +95,58 @@ func countNearby(g *grid.Grid, index *grid.Index, c Config, runs decomp.Partitio
 	return counts
 }
 
+// columnCosts estimates the work of each column from the counts, which one rank can do without.
+func columnCosts(g *grid.Grid, c Config, ranks int, counts []int32) []float64 {
+	costs, sampling := make([]float64, g.Columns()), samplingFor(g, ranks)
+	for k, count := range counts {
+		for column := sampling[k]; column < sampling[k+1]; column++ {
+			costs[column] = c.Filter.Cost(int(count), g.Rows(column, column+1))
+		}
+	}
+	return costs
+}
+
+// rowBytes is what one row of a column takes in a tile, with its mean and spread.
+func rowBytes[T Float](c Config) int64 { return int64((c.Filter.Members + 2) * valueBytes[T]()) }
+
 // cutTiles cuts the columns into as few passes as the memory allows, and each
-// pass into tiles of equal cost. One rank needs no counts.
-func cutTiles[T Float](g *grid.Grid, c Config, ranks int, counts []int32, observations int) ([]decomp.Partition, error) {
-	sizes, costs := make([]float64, g.Columns()), make([]float64, g.Columns())
+// pass into tiles of equal cost. If none fit, it returns the memory that would do.
+func cutTiles[T Float](g *grid.Grid, c Config, ranks int, costs []float64, observations int) (cuts []int, needed int64) {
+	if c.Memory == 0 {
+		return decomp.Weighted(costs, ranks), 0
+	}
+	sizes := make([]float64, g.Columns())
 	for column := range sizes {
 		sizes[column] = float64(g.Rows(column, column+1))
 	}
-	sampling := samplingFor(g, ranks)
-	for k, count := range counts {
-		for column := sampling[k]; column < sampling[k+1]; column++ {
-			costs[column] = c.Filter.Cost(int(count), int(sizes[column]))
-		}
-	}
-
-	rowBytes := int64((c.Filter.Members + 2) * valueBytes[T]())
+	// Each pass reads and writes every member, so very many are no use.
+	const mostPasses = 1000
 	fixed := fixedBytes[T](g, c, ranks, observations)
-	room, count := c.Memory-fixed, 1
-	if c.Memory > 0 {
-		// Each pass reads and writes every member, so very many are no use.
-		const mostPasses = 1000
-		share := rowBytes * int64(g.Len()) / int64(ranks)
-		if least := fixed + share/mostPasses + rowBytes*int64(g.Rows(0, 1)); c.Memory < least {
-			return nil, &MemoryError{Needed: least}
-		}
-		count = int((share + room - 1) / room)
-	}
-	for count = max(count, 1); ; count += 1 + count/8 {
-		passes, largest := make([]decomp.Partition, count), 0
-		spans := decomp.Weighted(sizes, count)
+	for passes := 1; passes <= mostPasses; passes += 1 + passes/8 {
+		spans, largest := decomp.Weighted(sizes, passes), 0
+		cuts = append(cuts[:0], 0)
 		for p := range passes {
 			first, end := spans.Range(p)
-			passes[p] = decomp.Weighted(costs[first:end], ranks)
-			for r := range passes[p] {
-				passes[p][r] += first
-				if r > 0 {
-					largest = max(largest, g.Rows(passes[p][r-1], passes[p][r]))
-				}
+			for _, cut := range decomp.Weighted(costs[first:end], ranks)[1:] {
+				largest = max(largest, g.Rows(cuts[len(cuts)-1], first+cut))
+				cuts = append(cuts, first+cut)
 			}
 		}
-		if c.Memory == 0 || rowBytes*int64(largest) <= room {
-			return passes, nil
-		}
-		if count > g.Columns() {
-			return nil, &MemoryError{Needed: fixed + rowBytes*int64(largest)}
+		if needed = fixed + rowBytes[T](c)*int64(largest); needed <= c.Memory {
+			return cuts, 0
 		}
 	}
+	return nil, needed
 }
 
 // fixedBytes bounds what an analysis takes on a rank besides its tile.
 func fixedBytes[T Float](g *grid.Grid, c Config, ranks, observations int) int64 {
-	const (
-		perObservation = 160 // indexes, H(x) in passing, statuses and fits
-		perColumn      = 16  // costs
-	)
-	slab := 0
-	for _, s := range slabsFor[T](g, c) {
-		slab = max(slab, s.Len*valueBytes[T]())
-	}
+	slab := largestSlab(slabsFor[T](g, c)) * valueBytes[T]()
 	rows := observations
 	if ranks > 1 {
 		rows += observations / ranks // a tile may need them all
 	}
-	return int64(3*slab + 8*c.Filter.TableWidth()*rows + perObservation*observations + perColumn*g.Columns())
+	return int64(3*slab + 8*c.Filter.TableWidth()*rows + bytesPerObservation*observations + bytesPerColumn*g.Columns())
 }
 
 // A MemoryError says that Config.Memory is too little for any number of passes.

@@ -2,6 +2,7 @@ package comm
 
 import (
 	"errors"
+	"math/bits"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/fault"
 	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
@@ -9,16 +10,20 @@ import (
 
 // Every rank must call the functions of this file, with values that hold no pointers.
 
-// Broadcast overwrites values with those of the root.
+// Broadcast overwrites values with those of the root. The ranks that have them double in each round.
 func Broadcast[T any](c Comm, root int, values []T) error {
-	send, recv := make([][]T, c.Size()), make([][]T, c.Size())
-	if c.Rank() == root {
-		for r := range send {
-			send[r] = values
+	size := c.Size()
+	me, send, recv := (c.Rank()-root+size)%size, make([][]T, size), make([][]T, size)
+	if me > 0 {
+		parent := (me - 1<<(bits.Len(uint(me))-1) + root) % size
+		recv[parent] = values
+		if err := Exchange(c, send, recv); err != nil {
+			return err
 		}
-		send[root] = nil
-	} else {
-		recv[root] = values
+		recv[parent] = nil
+	}
+	for step := 1 << bits.Len(uint(me)); me+step < size; step *= 2 {
+		send[(me+step+root)%size] = values
 	}
 	return Exchange(c, send, recv)
 }
@@ -54,37 +59,51 @@ func Collect[T any](c Comm, mine T) ([]T, error) {
 	return AllGather(c, decomp.Even(c.Size(), c.Size()), []T{mine})
 }
 
+// Reduce returns, on every rank, what merge makes of all ranks' values in their order.
+func Reduce[T any](c Comm, mine T, merge func(total, next T) T) (T, error) {
+	all, err := Gather(c, decomp.Even(c.Size(), c.Size()), []T{mine})
+	if err != nil {
+		return mine, err
+	}
+	total := []T{mine}
+	for _, next := range all[min(1, len(all)):] {
+		total[0] = merge(total[0], next)
+	}
+	err = Broadcast(c, 0, total)
+	return total[0], err
+}
+
 // Agree returns nil if err is nil on every rank. Otherwise every rank gets the
 // error of the lowest rank that has one, so that all stop at the same point.
 func Agree(c Comm, err error) error {
 	type verdict struct {
-		length        int32
+		rank, length  int32
 		failed, input bool
 	}
 	var text []byte
 	if err != nil {
 		text = []byte(err.Error())
 	}
-	verdicts, broken := Collect(c, verdict{int32(len(text)), err != nil, fault.IsInput(err)})
-	if broken != nil {
+	v, broken := Reduce(c, verdict{int32(c.Rank()), int32(len(text)), err != nil, fault.IsInput(err)}, func(lowest, next verdict) verdict {
+		if lowest.failed {
+			return lowest
+		}
+		return next
+	})
+	if broken != nil || !v.failed {
 		return broken
 	}
-	for r, v := range verdicts {
-		if !v.failed {
-			continue
-		}
-		if r != c.Rank() {
-			text = make([]byte, v.length)
-		}
-		switch broken := Broadcast(c, r, text); {
-		case broken != nil:
-			return broken
-		case r == c.Rank():
-			return err
-		case v.input:
-			return fault.Input("%s", text)
-		}
-		return errors.New(string(text))
+	own := int(v.rank) == c.Rank()
+	if !own {
+		text = make([]byte, v.length)
 	}
-	return nil
+	switch broken := Broadcast(c, int(v.rank), text); {
+	case broken != nil:
+		return broken
+	case own:
+		return err
+	case v.input:
+		return fault.Input("%s", text)
+	}
+	return errors.New(string(text))
 }

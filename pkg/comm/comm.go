@@ -1,7 +1,6 @@
 // Package comm connects the ranks of a job. Everything rests on one operation,
 // an all-to-all exchange of bytes. Run provides it between goroutines, and
-// package mpi between processes. There is no reduction: sums are made by their
-// users, exactly or in a fixed order.
+// package mpi between processes. Reductions go in the order of the ranks.
 package comm
 
 import "unsafe"

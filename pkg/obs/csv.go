@@ -90,7 +90,7 @@ func (f *CSV) Records(do func(cells []string) error) error {
 
 func (f *CSV) rawRecords(do func(cells []string) error) error {
 	reader := newReader(f.body, f.separator)
-	for {
+	for first := true; ; first = false {
 		cells, err := reader.Read()
 		if errors.Is(err, io.EOF) {
 			return nil
@@ -102,7 +102,7 @@ func (f *CSV) rawRecords(do func(cells []string) error) error {
 		for i := range cells {
 			cells[i] = strings.TrimSpace(cells[i])
 		}
-		if cells, err = f.fit(cells); err == nil && cells != nil {
+		if cells, err = f.fit(cells); err == nil && cells != nil && (!first || !f.holdsUnits(cells)) {
 			err = do(cells)
 		}
 		if err != nil {
@@ -127,6 +127,11 @@ func (f *CSV) fit(cells []string) ([]string, error) {
 		cells = append(cells, "")
 	}
 	return cells[:len(f.names)], nil
+}
+
+// holdsUnits reports whether a row has words for its position and value, as below the header of an ERDDAP file.
+func (f *CSV) holdsUnits(cells []string) bool {
+	return !slices.ContainsFunc(f.at[:levColumn], func(at int) bool { return startsAsNumber.MatchString(cells[at]) })
 }
 
 func newReader(text string, separator rune) *csv.Reader {

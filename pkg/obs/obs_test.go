@@ -51,6 +51,7 @@ func TestCSVAsPeopleSaveIt(t *testing.T) {
 		"capitals":         strings.ToUpper(clean),
 		"title":            "Stations, with lon and lat\n# lon,lat,lev,variable,value,error_std\n\n" + clean + ",,,,,\n\n",
 		"commented header": "# " + clean,
+		"units":            change("error_std\n", "error_std\ndegrees_east,degrees_north,m,,m s-1,\n"),
 		"joined":           change("0.5\n", "0.5\nlon,lat,lev,variable,value,error_std\n"),
 		"other columns":    "id,Error Std,value,variable,time,depth,lat,lon\n\"a, b\",0.5,1234.5,temp,,5,-20.25,10.5\nc,2,35,salt,2020-01-01,15,4,-3",
 	} {

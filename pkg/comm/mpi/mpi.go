@@ -4,11 +4,13 @@ package mpi
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"math"
 	"os"
 	"runtime"
 	"strings"
+	"time"
 	"unsafe"
 
 	"github.com/ebitengine/purego"
@@ -41,9 +43,9 @@ func abiOf(lib *dynlib.Library) abi {
 // A World is MPI_COMM_WORLD, as a comm.Comm.
 type World struct {
 	abi
-	library, version string
-	rank, size       int32
-	requests         []uint64
+	library    string
+	rank, size int32
+	requests   []uint64
 
 	isend, irecv, testall, yield uintptr // called too often to go through reflection
 	finalize                     func() int32
@@ -56,21 +58,19 @@ func Open(l Launcher) (*World, error) {
 		return nil, fault.Input("%s started %d tasks that cannot reach each other: use srun --mpi=pmix for Open MPI, or --mpi=pmi2 for MPICH", l.Name, l.Size)
 	}
 	runtime.LockOSThread()
-	lib, err := dynlib.Open(libraryVariable, l.libraries)
+	lib, err := dynlib.Open(libraryVariable, l.libraries, dynlib.Global) // as Open MPI's plug-ins need
 	if err != nil {
 		return nil, fault.Input("started by %s, but its MPI library cannot be loaded: %w", l.Name, err)
 	}
 
-	w := &World{abi: abiOf(lib), library: lib.Name}
+	w := &World{abi: abiOf(lib)}
 	var (
 		initThread func(argc, argv uintptr, required int32, provided *int32) int32
 		rank, size func(comm uintptr, result *int32) int32
-		version    func(text *byte, length *int32) int32
 	)
 	lib.Bind(&initThread, "MPI_Init_thread")
 	lib.Bind(&rank, "MPI_Comm_rank")
 	lib.Bind(&size, "MPI_Comm_size")
-	lib.Bind(&version, "MPI_Get_library_version")
 	lib.Bind(&w.finalize, "MPI_Finalize")
 	w.isend, w.irecv, w.testall = lib.Symbol("MPI_Isend"), lib.Symbol("MPI_Irecv"), lib.Symbol("MPI_Testall")
 	w.yield = lib.Symbol("sched_yield")
@@ -86,7 +86,7 @@ func Open(l Launcher) (*World, error) {
 	if l.only != "" && l.only != w.name {
 		return nil, mismatch("it needs " + l.only)
 	}
-	var provided, length int32
+	var provided int32
 	if code := initThread(0, 0, threadFunneled, &provided); code != 0 {
 		return nil, fmt.Errorf("MPI_Init_thread failed with code %d", code)
 	}
@@ -97,11 +97,40 @@ func Open(l Launcher) (*World, error) {
 		return nil, mismatch(fmt.Sprintf("it started %d processes, but MPI sees %d", l.Size, w.size))
 	}
 
-	text := make([]byte, maxVersionText)
-	version(&text[0], &length)
-	w.version = strings.Join(strings.Fields(string(text[:max(bytes.IndexAny(text, ",\n\x00"), 0)])), " ")
+	w.library = describe(lib)
 	w.requests = make([]uint64, 2*w.size)
 	return w, nil
+}
+
+// describe returns the file and the version of a library. MPI need not have started.
+func describe(lib *dynlib.Library) string {
+	var version func(text *byte, length *int32) int32
+	if lib.Bind(&version, "MPI_Get_library_version"); version == nil {
+		return lib.Name
+	}
+	text := make([]byte, maxVersionText)
+	version(&text[0], new(int32))
+	return lib.Name + ", " + strings.Join(strings.Fields(string(text[:max(bytes.IndexAny(text, ",\n\x00"), 0)])), " ")
+}
+
+// Installed describes the libraries that a launcher could choose from, without starting any.
+func Installed() (libraries []string, err error) {
+	for _, candidates := range [][]string{openMPI, mpich} {
+		lib, missing := dynlib.Open(libraryVariable, candidates, dynlib.Local)
+		if missing == nil && !lib.Has("MPI_Init_thread") {
+			missing = fmt.Errorf("%s is not an MPI library", lib.Name)
+		}
+		if err = errors.Join(err, missing); missing == nil {
+			libraries = append(libraries, describe(lib))
+		}
+		if os.Getenv(libraryVariable) != "" {
+			break
+		}
+	}
+	if libraries != nil {
+		return libraries, nil
+	}
+	return nil, err
 }
 
 // Close ends MPI. Every rank must call it.
@@ -111,7 +140,7 @@ func (w *World) Close() { w.finalize() }
 func (w *World) Name() string { return w.name }
 
 // Library returns the file and the version of the library.
-func (w *World) Library() string { return w.library + ", " + w.version }
+func (w *World) Library() string { return w.library }
 
 // Rank implements comm.Comm.
 func (w *World) Rank() int { return int(w.rank) }
@@ -154,8 +183,10 @@ func (w *World) AllToAll(send, recv [][]byte) error {
 	// MPI_Waitall would spin through its time slice where ranks outnumber cores.
 	done := new(int32)
 	pinned.Pin(done)
-	for tries := 0; posted > 0 && *done == 0; tries++ {
-		if tries > 20 {
+	for start := time.Now(); posted > 0 && *done == 0; {
+		if waited := time.Since(start); waited > 200*time.Millisecond {
+			time.Sleep(200 * time.Microsecond)
+		} else if waited > 5*time.Microsecond {
 			purego.SyscallN(w.yield)
 		}
 		purego.SyscallN(w.testall, posted, requests, uintptr(unsafe.Pointer(done)), w.ignoreStatuses)

@@ -1,0 +1,79 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/experiment"
+	"github.com/enkf-mpi/enkf-mpi/internal/fault"
+	"github.com/enkf-mpi/enkf-mpi/internal/launch"
+	"github.com/enkf-mpi/enkf-mpi/internal/units"
+)
+
+func planCommand() *cobra.Command {
+	var (
+		o                         experiment.Options
+		machine                   experiment.Machine
+		latency, bandwidth, batch string
+	)
+	command := &cobra.Command{
+		Use:     "plan [JOB]",
+		Short:   "Predict a job's memory, traffic and time on a number of ranks",
+		Example: "  enkf-mpi plan hm98 --ranks 16\n  enkf-mpi plan job.toml --ranks 256 --sbatch > job.sbatch",
+	}
+	flags := command.Flags()
+	flags.SortFlags = false
+	flags.IntVar(&machine.Ranks, "ranks", 1, "the ranks to plan for")
+	flags.IntVar(&machine.Threads, "threads", 1, "threads on each rank")
+	flags.StringVar(&latency, "latency", "2us", "of a message; doctor measures it")
+	flags.StringVar(&bandwidth, "bandwidth", "2GB/s", "of each rank; doctor measures it")
+	flags.StringVar(&batch, "sbatch", "", "write a Slurm script to standard output, or with --sbatch=`FILE` to a file")
+	flags.Lookup("sbatch").NoOptDefVal = "-"
+	flags.StringVar(&o.Out, "out", "out", "the output `folder` of the planned job")
+	addSetFlag(command, &o.Job.Sets)
+	readFlags := addKeyFlags(command, &o.Job)
+
+	command.RunE = func(_ *cobra.Command, args []string) (err error) {
+		if err := readFlags(args); err != nil {
+			return err
+		}
+		if o.Job.Name == "" && o.Job.Flags == nil {
+			o.Job.Name = defaultJob
+		}
+		if machine.Latency, err = units.Time.Parse(latency); err != nil {
+			return fault.Input("--latency: %w", err)
+		}
+		if machine.Bandwidth, err = units.Size.Parse(strings.TrimSuffix(bandwidth, "/s")); err != nil {
+			return fault.Input("--bandwidth: %w", err)
+		}
+		return launch.Start(launch.Options{}, func(ctx context.Context, rank *launch.Process) error {
+			return rank.OnLeader(func() error {
+				plan, err := experiment.NewPlan(ctx, rank.First(1), o, machine)
+				if err != nil {
+					return err
+				}
+				return printPlan(plan, o, batch)
+			})
+		})
+	}
+	return command
+}
+
+func printPlan(plan *experiment.Plan, o experiment.Options, batch string) error {
+	program, err := os.Executable()
+	switch {
+	case err != nil:
+		return err
+	case batch == "-":
+		fmt.Print(plan.Batch(program, o))
+		return nil
+	case batch != "":
+		err = os.WriteFile(batch, []byte(plan.Batch(program, o)), 0o777)
+	}
+	fmt.Print(plan)
+	return err
+}

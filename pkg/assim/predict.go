@@ -1,0 +1,154 @@
+package assim
+
+import (
+	"context"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"time"
+	"unsafe"
+
+	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
+	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
+	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
+	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
+)
+
+// A Prediction is what one analysis would take.
+type Prediction struct {
+	Passes      int
+	Exchanges   int   // one after another
+	BytesSent   int64 // by all ranks, leaving out the moments
+	MomentBytes int64 // sent besides, for an analysis with Moments
+	Ranks       []RankPrediction
+}
+
+// A RankPrediction is one rank's part of a Prediction.
+type RankPrediction struct {
+	Members, Written int           // the members that it reads, and that it writes
+	Memory           int64         // in bytes
+	Analyse          time.Duration // on one thread of this machine
+}
+
+// Predict cuts the tiles as an analysis on a number of ranks would, and counts
+// what follows from them. For the time, it analyses a sample of the columns with
+// made-up values. It needs no Prior and no Sink.
+func Predict[T Float](g *grid.Grid, config Config, ranks int, task Task[T]) (p *Prediction, err error) {
+	err = comm.Run(1, func(alone comm.Comm) error {
+		analyzer, err := NewAnalyzer[T](alone, g, config)
+		if err == nil {
+			p, err = analyzer.begin(context.Background(), task).predict(ranks)
+		}
+		return err
+	})
+	return p, err
+}
+
+func (a *analysis[T]) predict(ranks int) (*Prediction, error) {
+	g, c, set := a.grid, a.config, a.Observations
+	a.placed, a.slabs = placedIndex(set), slabsFor[T](g, c)
+	for i := range set.Items {
+		a.statuses = append(a.statuses, statusOf(&set.Items[i]))
+	}
+	counts := countNearby(g, a.placed, c, samplingFor(g, ranks))
+	costs := columnCosts(g, c, ranks, counts)
+	cuts, needed := cutTiles[T](g, c, ranks, costs, len(set.Items))
+	if cuts == nil {
+		return nil, &MemoryError{Needed: needed}
+	}
+	perCost, err := a.timeSample(costs)
+	if err != nil {
+		return nil, err
+	}
+
+	passes, members, owners := inPasses(cuts, ranks), decomp.Even(c.Filter.Members, ranks), ownersOf(set, ranks)
+	writers, tableRow := a.writers(members), 8*c.Filter.TableWidth()
+	p := &Prediction{Passes: len(passes), Ranks: make([]RankPrediction, ranks)}
+	p.Exchanges = len(passes) * len(a.slabs) * (members.Largest() + writers.Largest())
+	// Counts to rank 0 and cuts back; statuses; scores; and a few agreements.
+	control := 8*len(cuts) + len(set.Items) + len(a.groups)*int(unsafe.Sizeof(tallies{})) + 4*ranks*len(passes) + 200
+	p.BytesSent = int64((ranks - 1) * (control + 4*len(counts)/ranks))
+	for r := range p.Ranks {
+		rank := &p.Ranks[r]
+		rank.Members, rank.Written = members.Size(r), writers.Size(r)
+		sent := 8 * owners.Size(r) * (c.Filter.Members - rank.Members)
+		if r > 0 {
+			sent += owners.Size(r) * int(unsafe.Sizeof(Fit{})+unsafe.Sizeof(obs.Used))
+		}
+		for _, tiles := range passes {
+			first, end := tiles.Range(r)
+			var wanted []int32
+			if ranks > 1 {
+				wanted, _ = a.nearbyOf(first, end)
+			}
+			held := int64(tableRow*(owners.Size(r)+len(wanted))) + rowBytes[T](c)*int64(g.Rows(first, end))
+			rank.Memory = max(rank.Memory, held+a.passingBytes(ranks))
+			sent += g.Rows(first, end) * valueBytes[T]() * (2*c.Filter.Members - rank.Members - rank.Written)
+			p.MomentBytes += int64(min(r, 1) * 2 * g.Rows(first, end) * valueBytes[T]())
+			sent += (4 + tableRow) * len(slices.DeleteFunc(wanted, func(i int32) bool { return owners.Owner(int(i)) == r }))
+			rank.Analyse += time.Duration(perCost * sum(costs[first:end]))
+		}
+		p.BytesSent += int64(sent)
+	}
+	return p, nil
+}
+
+// passingBytes is the memory of the slabs and the observations that are on their way.
+func (a *analysis[T]) passingBytes(ranks int) int64 {
+	slab, copies := largestSlab(a.slabs)*valueBytes[T](), 1.0
+	if ranks > 1 {
+		copies += 1 - 1/float64(ranks)
+	}
+	if len(a.slabs) > 1 {
+		copies++
+	}
+	return int64(copies*float64(slab)) + int64(bytesPerObservation*len(a.statuses))
+}
+
+func sum(x []float64) (total float64) {
+	for _, v := range x {
+		total += v
+	}
+	return total
+}
+
+// timeSample returns the nanoseconds for each unit of cost, from patches that
+// are spread evenly over the work.
+func (a *analysis[T]) timeSample(costs []float64) (float64, error) {
+	const patches, width = 24, 4 * grid.PatchColumns
+	var (
+		spent, estimated float64
+		w                = a.workers[0]
+		random           = rand.New(rand.NewPCG(1, 1))
+		centres          = decomp.Weighted(costs, 2*patches)
+	)
+	for k := 1; k < len(centres) && spent < float64(2*time.Second); k += 2 {
+		first := max(min(centres[k]-width/2, len(costs)-width), 0)
+		end := min(first+width, len(costs))
+		_, sites := a.nearbyOf(first, end)
+		a.nearby.Resize(len(sites))
+		for i := range sites {
+			for m := range a.nearby.Members(i) {
+				a.nearby.Members(i)[m] = 3*random.Float64() - 1.5
+			}
+			a.nearby.Centre(i, 1)
+			a.nearby.Perturb(i, random)
+		}
+		a.tile.Reset(a.grid, a.config.Filter.Members, first, end)
+		values, _ := a.tile.Column(first)
+		for i := range values {
+			values[i] = T(random.Float64())
+		}
+		w.start(a, a.nearby, grid.NewIndex(sites))
+		best := math.Inf(1)
+		for range 2 {
+			start := time.Now()
+			if err := w.analyseColumns(first, end); err != nil {
+				return 0, err
+			}
+			best = min(best, float64(time.Since(start)))
+		}
+		spent, estimated = spent+best, estimated+sum(costs[first:end])
+	}
+	return spent / estimated, nil
+}
