@@ -1,6 +1,9 @@
 package kernel
 
-import "fmt"
+import (
+	"cmp"
+	"fmt"
+)
 
 // maxDepth bounds the sum that one pass accumulates, so that its operands stay in the cache.
 const maxDepth = 96
@@ -28,17 +31,15 @@ func MulAdd(c Matrix, alpha float64, a Factor, b Matrix) {
 		rows: c.Rows, cols: c.Cols, aRow: a.RowStep * word, aStep: a.ColStep * word,
 		bStride: b.Stride * word, cStride: c.Stride * word, alpha: alpha,
 	}}
-	for k, step := 0, evenStep(a.Cols); k < a.Cols; k += step {
+	for k, step := 0, Step(a.Cols); k < a.Cols; k += step {
 		p[0].depth = min(step, a.Cols-k)
 		multiply(p[:], a.Data[k*a.ColStep:], b.Data[k*b.Stride:], c.Data)
-		if alpha == 0 {
-			p[0].alpha = 1
-		}
+		p[0].alpha = cmp.Or(alpha, 1)
 	}
 }
 
-// evenStep cuts a depth into equal passes of at most maxDepth.
-func evenStep(depth int) int {
+// Step cuts a long sum into equal passes, each short enough for the cache.
+func Step(depth int) int {
 	if depth <= maxDepth {
 		return depth
 	}
@@ -46,23 +47,23 @@ func evenStep(depth int) int {
 	return (depth + passes - 1) / passes
 }
 
-// Gram sets the upper triangle of c to sᵀs, together with the whole of the
-// 4 × 4 blocks on the diagonal.
-func Gram(c, s Matrix) {
+// Gram is MulAdd of sᵀ and s, for the upper triangle of c and the whole of the
+// 4 × 4 blocks on its diagonal.
+func Gram(c Matrix, alpha float64, s Matrix) {
 	if c.Rows != s.Cols || c.Cols != s.Cols {
 		panic(fmt.Sprintf("kernel: Gram matrix of %d×%d into %d×%d", s.Rows, s.Cols, c.Rows, c.Cols))
 	}
 	_, _ = c.base(), s.base()
-	p := [1]product{{aRow: word, aStep: s.Stride * word, bStride: s.Stride * word, cStride: c.Stride * word}}
+	p := [1]product{{aRow: word, aStep: s.Stride * word, bStride: s.Stride * word, cStride: c.Stride * word, alpha: alpha}}
 	band := vectorLanes()
-	for k, step := 0, evenStep(s.Rows); k < s.Rows; k += step {
+	for k, step := 0, Step(s.Rows); k < s.Rows; k += step {
 		p[0].depth = min(step, s.Rows-k)
 		for i := 0; i < c.Rows; i += band {
 			p[0].rows, p[0].cols = min(band, c.Rows-i), c.Cols-i
 			from := s.Data[k*s.Stride+i:]
 			multiply(p[:], from, from, c.Data[i*c.Stride+i:])
 		}
-		p[0].alpha = 1
+		p[0].alpha = cmp.Or(alpha, 1)
 	}
 }
 

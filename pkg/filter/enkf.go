@@ -13,6 +13,7 @@ type enkf struct {
 	groups decomp.Partition
 
 	innovations, outside, u, v kernel.Matrix
+	c                          kernel.Matrix // DᵀS
 }
 
 func newEnKF(c Config) method {
@@ -27,64 +28,62 @@ func (f *enkf) increments(inc kernel.Matrix, shift []float64, z kernel.Matrix, o
 	clear(shift)
 	for g := range f.groups.Parts() {
 		first, end := f.groups.Range(g)
+		f.reset(obs, z.Rows)
 		sample := z
-		if f.groups.Parts() == 1 {
-			f.gather(obs)
-		} else {
-			sample = f.gatherOutside(g, z, obs)
+		if f.groups.Parts() > 1 {
+			// Z needs no centring, since the gain ignores a constant once S is centred.
+			f.leaveOut(g)
+			f.outside.Resize(f.members, z.Cols)
+			f.outside.Band(0, first).CopyFrom(z.Band(0, first))
+			if sample = f.outside; end < z.Rows {
+				sample.Band(first, f.members).CopyFrom(z.Band(end, z.Rows))
+			}
 		}
-		f.innovations.Resize(len(obs.Index), end-first)
-		obs.gather(f.innovations, obs.Table.perturbed+first, nil, sample.Rows)
-		if err := f.applyGain(inc.Band(first, end), sample); err != nil {
+		if err := f.applyGain(inc.Band(first, end), sample, first); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// gatherOutside fetches S, and returns z, for the members outside group g. The
-// latter needs no centring, since the gain ignores a constant once S is centred.
-func (f *enkf) gatherOutside(g int, z kernel.Matrix, obs Local) kernel.Matrix {
-	first, end := f.groups.Range(g)
-	p, n := len(obs.Index), z.Rows
-	m := n - (end - first)
-	origins := obs.Table.rows.Data[n+1+g:]
-	f.gathered.Resize(p, m+kernel.Lanes) // the second part's padding starts anywhere
-	f.s = f.gathered.Slice(0, p, 0, m)
-	f.outside.Resize(m, z.Cols)
-	if first > 0 {
-		obs.gather(f.s.Slice(0, p, 0, first), 0, origins, m)
-		f.outside.Band(0, first).CopyFrom(z.Band(0, first))
-	}
-	if end < n {
-		obs.gather(f.s.Slice(0, p, first, m), end, origins, m)
-		f.outside.Band(first, m).CopyFrom(z.Band(end, n))
-	}
-	return f.outside
+// fetchInnovations sets D for the observations that S holds, and some members.
+func (f *enkf) fetchInnovations(first, count int) kernel.Factor {
+	f.innovations.Resize(f.s.Rows, count)
+	f.gather(f.innovations, f.obs.Table.perturbed+first, nil)
+	return f.innovations.T()
 }
 
-// applyGain sets inc to Dᵀ S A⁻¹ z, multiplying in the cheapest order.
-func (f *enkf) applyGain(inc, z kernel.Matrix) error {
-	dual := f.dual()
-	if !f.factor(dual) {
+// applyGain sets inc to Dᵀ S A⁻¹ z for the members from first, multiplying in the cheapest order.
+func (f *enkf) applyGain(inc, z kernel.Matrix, first int) error {
+	p, m, size, rows := len(f.obs.Index), z.Rows, inc.Rows, kernel.Pad(z.Cols)
+	fewRows := p*(rows+fetchCost)*(m+size) < m*size*(p+rows)+p*fetchCost*size
+	f.c.Resize(size, m)
+	ok := f.factor(func(alpha float64) {
+		if !fewRows {
+			kernel.MulAdd(f.c, alpha, f.fetchInnovations(first, size), f.s)
+		}
+	})
+	switch {
+	case !ok:
+		f.fetchAll()
+		f.fetchInnovations(first, size)
 		return stiffIncrements(inc, nil, z, f.s, f.innovations, nil)
-	}
-	if dual {
+	case f.dual:
 		f.solveDual(&f.u, z)
-		kernel.Mul(inc, f.innovations.T(), f.u)
-		return nil
-	}
-
-	f.solve(&f.v, z)
-	p, m, size, rows := f.s.Rows, f.s.Cols, inc.Rows, kernel.Pad(z.Cols)
-	if p*rows*(m+size) < m*size*(p+rows) {
-		f.u.Resize(p, z.Cols)
-		kernel.Mul(f.u, f.s.Plain(), f.v)
-		kernel.Mul(inc, f.innovations.T(), f.u)
-	} else {
-		f.u.Resize(size, m)
-		kernel.Mul(f.u, f.innovations.T(), f.s)
-		kernel.Mul(inc, f.u.Plain(), f.v)
+		kernel.Mul(inc, f.fetchInnovations(first, size), f.u)
+	case fewRows:
+		f.solve(&f.v, z)
+		f.eachBand(func(alpha float64) {
+			f.u.Resize(f.s.Rows, z.Cols)
+			kernel.Mul(f.u, f.s.Plain(), f.v)
+			kernel.MulAdd(inc, alpha, f.fetchInnovations(first, size), f.u)
+		})
+	default:
+		f.solve(&f.v, z)
+		kernel.Mul(inc, f.c.Plain(), f.v)
 	}
 	return nil
 }
+
+// fetchCost is that of fetching a value of S or D, in multiply-adds.
+const fetchCost = 6

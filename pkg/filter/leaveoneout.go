@@ -11,23 +11,18 @@ import "github.com/enkf-mpi/enkf-mpi/internal/kernel"
 //	w = B c − Bᵢ (B c)ᵢ / Bᵢᵢ,   c = SᵀDᵢ.
 type leaveOneOut struct {
 	enkf
-	centring, b, c kernel.Matrix
+	centring, b kernel.Matrix
 }
 
 func (f *leaveOneOut) increments(inc kernel.Matrix, shift []float64, z kernel.Matrix, obs Local) error {
-	p, n := len(obs.Index), z.Rows
-	f.gathered.Resize(p, n)
-	obs.gather(f.gathered, 0, nil, n-1)
-	f.s = f.gathered
-	if !f.factor(false) {
+	n := z.Rows
+	f.reset(obs, n-1)
+	f.dual = false
+	f.c.Resize(n, n)
+	if !f.factor(func(alpha float64) { kernel.MulAdd(f.c, alpha, f.fetchInnovations(0, n), f.s) }) {
 		return f.enkf.increments(inc, shift, z, obs)
 	}
 	f.solve(&f.b, f.centringMatrix(n))
-
-	f.innovations.Resize(p, n)
-	obs.gather(f.innovations, obs.Table.perturbed, nil, n-1)
-	f.c.Resize(n, n)
-	kernel.Mul(f.c, f.innovations.T(), f.s)
 
 	// Taking (B c)ᵢ / Bᵢᵢ off cᵢ turns B c into w.
 	for i := range n {

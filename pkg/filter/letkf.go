@@ -16,11 +16,12 @@ type letkf struct {
 }
 
 func (f *letkf) increments(inc kernel.Matrix, shift []float64, z kernel.Matrix, obs Local) error {
-	f.gather(obs)
-	order, dual := f.order(), f.dual()
+	f.reset(obs, z.Rows)
+	order, dual := f.order(), f.dual
 	a, border := f.reduced.Reset(order)
-	trace := f.form(a, dual)
+	trace := f.form(a, func(alpha float64) { kernel.MulAdd(border, alpha, f.d.T(), f.s) })
 	if isStiff(trace) {
+		f.fetchAll()
 		return stiffIncrements(inc, shift, z, f.s, f.d, func(gain float64) float64 { return math.Sqrt(1-gain) - 1 })
 	}
 
@@ -36,7 +37,6 @@ func (f *letkf) increments(inc kernel.Matrix, shift []float64, z kernel.Matrix, 
 		kernel.Mul(f.u, f.s.Plain(), z)
 		function = rule.dual
 	} else {
-		kernel.Mul(border, f.d.T(), f.s)
 		f.u.CopyFrom(z)
 	}
 

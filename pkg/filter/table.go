@@ -134,11 +134,3 @@ func sum(x []float64) (total float64) {
 	}
 	return total
 }
-
-// gather fills dst from the local observations' rows, starting at a column of
-// the table, and scales them for an ensemble of the given size.
-func (obs Local) gather(dst kernel.Matrix, column int, origins []float64, members int) {
-	rows := obs.Table.rows
-	kernel.Gather(dst, rows.Slice(0, rows.Rows-1, column, column+dst.Cols), origins,
-		kernel.Selection{Index: obs.Index, Weight: obs.Weight, Scale: 1 / math.Sqrt(float64(members-1))})
-}

@@ -1,0 +1,82 @@
+package main
+
+import (
+	"fmt"
+	"math"
+	"os"
+	"path/filepath"
+	"strings"
+	"time"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
+	"github.com/enkf-mpi/enkf-mpi/internal/netcdf"
+	"github.com/enkf-mpi/enkf-mpi/internal/workload"
+)
+
+// enkfCSettings describe G1 to EnKF-C: every column, no superobservations, no thinning and no inflation.
+var enkfCSettings = map[string]string{
+	"main.prm": "MODE = ENKF\nSCHEME = <scheme>\nTIME = 0 days since 2000-01-01\nMODEL = model.prm\nGRID = grid.prm\nOBSTYPES = types.prm\nOBS = obs.prm\n" +
+		"ENSDIR = members\nLOCRAD = 1500\nSTRIDE = 1\nSOBSTRIDE = 0\nFIELDBUFFERSIZE = 16\n",
+	"model.prm": "NAME = G1\nVAR = temp\n",
+	"grid.prm":  "NAME = g\nDATA = members/mem001_temp.nc\nXVARNAME = lon\nYVARNAME = lat\nVTYPE = z\nZVARNAME = lev\n",
+	"types.prm": "NAME = TEM\nISSURFACE = 0\nVAR = temp\nHFUNCTION = standard\nPERMIT_LOCATION_BASED_THINNING = no\n",
+	"obs.prm":   "PRODUCT = G1\nTYPE = TEM\nREADER = scattered\nPARAMETER VARNAME = value\nFILE = obs.nc\n",
+}
+
+// timeEnKFC returns the seconds of EnKF-C's three programs on G1, and how far its
+// analysis is from ours with the same taper.
+func timeEnKFC(scheme, method string) (seconds, difference float64) {
+	folder, programs := scratch("enkf-c"), must(filepath.Abs(*enkfC))
+	seconds = math.Inf(1)
+	for range min(*repeats, 3) {
+		setUpEnKFC(folder, scheme)
+		start := time.Now()
+		for _, name := range []string{"enkf_prep", "enkf_calc", "enkf_update"} {
+			command := onOneCore(filepath.Join(programs, name), "main.prm")
+			command.Dir = folder
+			command.Env = append(blasEnvironment(kernel.Active()), "OMPI_MCA_btl=self", "OMPI_MCA_oob_tcp_if_include=lo")
+			if log, err := command.CombinedOutput(); err != nil {
+				check(fmt.Errorf("%s: %w\n%s", name, err, log))
+			}
+		}
+		seconds = min(seconds, time.Since(start).Seconds())
+	}
+
+	g1(1, 1, 1, "--filter", method, "--taper", "gaspari-cohn-squared", "--distance", "chord").once()
+	read := func(path string) []float64 {
+		f := must(netcdf.Open(path))
+		defer f.Close()
+		return must(netcdf.ReadAll(f, f.Var(workload.Variable)))
+	}
+	theirs := read(filepath.Join(folder, "members", "mem001_temp.nc.analysis"))
+	return seconds, floats.Distance(theirs, read(scratch("out", "analysis", "mem001.nc")), math.Inf(1))
+}
+
+func setUpEnKFC(folder, scheme string) {
+	check(os.RemoveAll(folder))
+	check(os.MkdirAll(filepath.Join(folder, "members"), 0o777))
+	for m := range workload.Members {
+		check(os.Symlink(workload.MemberFile(g1Folder(1), m), filepath.Join(folder, "members", fmt.Sprintf("mem%03d_temp.nc", m+1))))
+	}
+	for name, text := range enkfCSettings {
+		check(os.WriteFile(filepath.Join(folder, name), []byte(strings.Replace(text, "<scheme>", scheme, 1)), 0o666))
+	}
+
+	items, names := must(must(workload.New(1)).Observations(0)).Items, []string{"lon", "lat", "z", "value", "error_std", "time"}
+	header := netcdf.Header{Dims: []netcdf.Dim{{Name: "n", Len: len(items)}}}
+	for _, name := range names {
+		header.Vars = append(header.Vars, &netcdf.Var{Name: name, Type: netcdf.Double, Dims: header.Dims})
+	}
+	header.Var("time").Attrs = netcdf.Attrs{{Name: "units", Text: "days since 2000-01-01"}}
+	f := must(netcdf.Create(filepath.Join(folder, "obs.nc"), header))
+	for k, v := range header.Vars {
+		var values []float64
+		for _, o := range items {
+			values = append(values, []float64{o.Lon, o.Lat, o.Level, o.Value, o.Error, 0}[k])
+		}
+		check(netcdf.Write(f, v, netcdf.Region{}, values))
+	}
+	check(f.Close())
+}

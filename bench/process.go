@@ -1,0 +1,89 @@
+package main
+
+import (
+	"fmt"
+	"os"
+	"os/exec"
+	"slices"
+	"time"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/output"
+	"github.com/enkf-mpi/enkf-mpi/internal/workload"
+)
+
+// A process is a call of the program.
+type process struct {
+	ranks, threads int // one rank needs no launcher
+	args           []string
+	env            []string
+}
+
+// An outcome is a summary, with the best time of each phase, and that of the whole process as "process".
+type outcome struct{ *output.Summary }
+
+func (o outcome) peakMemory() (bytes float64) {
+	for _, rank := range o.PerRank {
+		bytes = max(bytes, float64(rank.PeakMemory))
+	}
+	return bytes
+}
+
+// onOneCore starts a program on a single core, so that not even a garbage collector can use another.
+func onOneCore(arguments ...string) *exec.Cmd {
+	if _, err := exec.LookPath("taskset"); err == nil {
+		arguments = append([]string{"taskset", "-c", "0"}, arguments...)
+	}
+	return exec.Command(arguments[0], arguments[1:]...)
+}
+
+func (p process) once() outcome {
+	arguments := slices.Concat([]string{*program}, p.args, []string{"--out", scratch("out"), "--threads", fmt.Sprint(p.threads)})
+	command := onOneCore(arguments...)
+	if p.ranks > 1 {
+		command = exec.Command("scripts/mpirun-local", append([]string{fmt.Sprint(p.ranks)}, arguments...)...)
+	} else if p.threads > 1 {
+		command = exec.Command(arguments[0], arguments[1:]...)
+	}
+	command.Env = append(os.Environ(), p.env...)
+	check(os.RemoveAll(scratch("out")))
+	start := time.Now()
+	must(command.Output())
+	seconds := time.Since(start).Seconds()
+	o := outcome{must(output.ReadSummary(scratch("out")))}
+	o.Seconds["process"] = seconds
+	return o
+}
+
+// best runs the processes in turn, several times.
+func best(processes ...process) []outcome {
+	outcomes := make([]outcome, len(processes))
+	for round := range *repeats {
+		for i, p := range processes {
+			o := p.once()
+			if round > 0 {
+				for phase, seconds := range outcomes[i].Seconds {
+					o.Seconds[phase] = min(o.Seconds[phase], seconds)
+				}
+			}
+			outcomes[i] = o
+		}
+	}
+	return outcomes
+}
+
+func g1Folder(size float64) string {
+	folder := scratch(fmt.Sprint("g1-", size))
+	if _, err := os.Stat(folder); err != nil {
+		check(must(workload.New(size)).Write(folder, 0, 1))
+	}
+	return folder
+}
+
+// g1 returns the call that analyses G1 at a size.
+func g1(size float64, ranks, threads int, more ...string) process {
+	return process{ranks: ranks, threads: threads, args: append([]string{"analyze", workload.JobFile(g1Folder(size))}, more...)}
+}
+
+func hm98(ranks, threads int) process {
+	return process{ranks: ranks, threads: threads, args: []string{"run", "hm98"}}
+}
