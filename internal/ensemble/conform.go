@@ -1,6 +1,7 @@
 package ensemble
 
 import (
+	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -26,11 +27,19 @@ func (e *Files) conform(f *netcdf.File) error {
 			return fault.Input("%s: %s is in %s, but in %s in %s", f.Path, v.Name, got, want, first)
 		}
 		for _, d := range want.dims {
-			if c := f.Var(d.coordinate); c != nil && !checked[c.Name] {
-				checked[c.Name] = true
-				if err := d.conform(f, c, first); err != nil {
-					return err
-				}
+			if d.coordinate == "" || d.role == timeRole || checked[d.coordinate] {
+				continue
+			}
+			checked[d.coordinate] = true
+			if err := d.conform(f, first); err != nil {
+				return err
+			}
+		}
+	}
+	for _, v := range f.Vars {
+		if e.known != nil && !slices.Contains(e.known, v.Name) {
+			if _, err := shapeOf(f, v, e.MemberDim); !errors.Is(err, errOffGrid) {
+				return fault.Input("%s: has the variable %s, which %s lacks; choose the variables with --vars", f.Path, v.Name, first)
 			}
 		}
 	}
@@ -52,7 +61,7 @@ func (want *variable) conform(v *netcdf.Var) string {
 		return fmt.Sprintf("has the dimensions (%s), but (%s)", strings.Join(names, ", "), strings.Join(wantNames, ", "))
 	}
 	for i, d := range want.dims {
-		if got := v.Dims[i].Len; got != d.Len && d.role == other {
+		if got := v.Dims[i].Len; got != d.Len && d.role < levelRole {
 			return fmt.Sprintf("has %d entries along %s, but %d", got, d.Name, d.Len)
 		} else if got != d.Len && d.role != memberRole {
 			return fmt.Sprintf("has %s, but %d", fault.Count(got, nouns[d.role]), d.Len)
@@ -67,7 +76,11 @@ func (want *variable) conform(v *netcdf.Var) string {
 	return ""
 }
 
-func (d *dimension) conform(f *netcdf.File, coordinate *netcdf.Var, first string) error {
+func (d *dimension) conform(f *netcdf.File, first string) error {
+	coordinate := f.Var(d.coordinate)
+	if coordinate == nil {
+		return fault.Input("%s: no coordinate %s, which %s has", f.Path, d.coordinate, first)
+	}
 	values, err := readCoordinate(f, coordinate)
 	if err != nil {
 		return fault.Input("%w", err)

@@ -6,17 +6,18 @@ import (
 	"strings"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/netcdf"
+	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 )
 
-// A role is what a dimension of a variable stands for.
+// A role is what a dimension of a variable stands for. They are in the order of a state.
 type role int
 
 const (
 	other role = iota
+	timeRole
 	levelRole
 	latRole
 	lonRole
-	timeRole
 	memberRole
 )
 
@@ -24,7 +25,6 @@ var (
 	degreesEast   = regexp.MustCompile(`^degrees?[_ ]?(east|e)$`)
 	degreesNorth  = regexp.MustCompile(`^degrees?[_ ]?(north|n)$`)
 	plainDegrees  = regexp.MustCompile(`^(deg|degrees?)?$`)
-	pressure      = regexp.MustCompile(`^([hk]?pa|mb|mbar|millibars?)$`)
 	memberDimName = regexp.MustCompile(`^(members?|ens|ensemble|realization|number)$`)
 )
 
@@ -42,7 +42,7 @@ func roleOf(name string, attrs netcdf.Attrs) role {
 		return lonRole
 	case degreesNorth.MatchString(units) || named("latitude", "y"):
 		return latRole
-	case axis == "z" || text("positive") != "" || pressure.MatchString(units):
+	case axis == "z" || text("positive") != "" || (&grid.Levels{Units: units}).IsPressure():
 		return levelRole
 	case axis == "t" || strings.Contains(units, " since ") || standard == "time" || name == "time":
 		return timeRole
@@ -71,7 +71,7 @@ func coordinateOf(h *netcdf.Header, dim netcdf.Dim) (role, *netcdf.Var) {
 			}
 		}
 	}
-	if r := roleOf(dim.Name, nil); own == nil && r >= timeRole {
+	if r := roleOf(dim.Name, nil); own == nil && (r == timeRole || r == memberRole) {
 		return r, nil
 	}
 	return other, own

@@ -20,8 +20,8 @@ func LayoutOf(g *grid.Grid, kind netcdf.Type) (*Layout, error) {
 		}
 		lon, lat := mesh.Axes()
 		v := variable{name: f.Name, kind: kind, dims: []dimension{
-			{netcdf.Dim{Name: "lat", Len: len(lat)}, latRole, "lat", lat},
-			{netcdf.Dim{Name: "lon", Len: len(lon)}, lonRole, "lon", lon},
+			{Dim: netcdf.Dim{Name: "lat", Len: len(lat)}, role: latRole, values: lat},
+			{Dim: netcdf.Dim{Name: "lon", Len: len(lon)}, role: lonRole, values: lon},
 		}}
 		if f.Levels != nil {
 			v.dims = append(v.dims, dimension{Dim: netcdf.Dim{Name: f.Levels.Name, Len: f.Depth()}, role: levelRole})
@@ -94,6 +94,8 @@ func fieldAttrs(f *grid.Field, statistic string) netcdf.Attrs {
 
 func coordinateAttrs(d dimension, l *grid.Levels) (netcdf.Attrs, []float64) {
 	switch d.role {
+	case timeRole:
+		return texts("units", d.attrs.Text("units"), "calendar", d.attrs.Text("calendar"), "axis", "T"), d.values
 	case lonRole:
 		return texts("units", "degrees_east", "standard_name", "longitude", "axis", "X"), d.values
 	case latRole:

@@ -16,6 +16,7 @@ type Files struct {
 
 	paths   []string
 	members []member
+	known   []string    // the first file's variables, unless the job has chosen among them
 	missing [][]float64 // the values that mark a masked cell, for each field of the first file
 }
 
@@ -62,8 +63,11 @@ func (e *Files) survey(file int, variables []string) error {
 		if e.Layout, err = describe(f, variables, e.MemberDim); err != nil {
 			return err
 		}
+		if variables == nil {
+			e.known = varNames(f)
+		}
 		for _, v := range e.variables {
-			e.missing = append(e.missing, missingValues(f.Var(v.name)))
+			e.missing = append(e.missing, append(missingValues(f.Var(v.name)), netcdf.DefaultFill))
 		}
 	}
 	for index := range count {

@@ -27,12 +27,13 @@ type variable struct {
 	dims []dimension
 }
 
-// A dimension with the role other has length 1.
+// A dimension with the role other or timeRole has length 1.
 type dimension struct {
 	netcdf.Dim
 	role       role
 	coordinate string // its variable, if it has one
 	values     []float64
+	attrs      netcdf.Attrs
 }
 
 func (v *variable) dim(r role) *dimension {
@@ -50,15 +51,19 @@ func (l *Layout) Names() (names []string) {
 	return names
 }
 
+func varNames(f *netcdf.File) (names []string) {
+	for _, v := range f.Vars {
+		names = append(names, v.Name)
+	}
+	return names
+}
+
 // errOffGrid marks a variable that is left alone unless the job asks for it.
 var errOffGrid = errors.New("cannot be analysed")
 
 // describe finds the wanted variables of a file, or else all that can be analysed.
 func describe(f *netcdf.File, wanted []string, memberDim string) (*Layout, error) {
-	var all []string
-	for _, v := range f.Vars {
-		all = append(all, v.Name)
-	}
+	all := varNames(f)
 	for _, name := range wanted {
 		if f.Var(name) == nil {
 			return nil, fault.Input("%s: no variable %q (found %s)", f.Path, name, strings.Join(all, ", "))
@@ -108,20 +113,42 @@ func shapeOf(f *netcdf.File, v *netcdf.Var, memberDim string) (variable, error) 
 		}
 		shape.dims = append(shape.dims, d)
 	}
-	switch {
+	switch scale, offset := packing(v); {
 	case shape.dim(lonRole) == nil || shape.dim(latRole) == nil:
 		return shape, fmt.Errorf("%w: it has no longitude and latitude dimensions", errOffGrid)
-	case v.Type != netcdf.Float && v.Type != netcdf.Double:
-		return shape, fmt.Errorf("%w: it is stored as %s, not as float or double", errOffGrid, v.Type)
 	case memberDim != "" && !slices.ContainsFunc(v.Dims, func(d netcdf.Dim) bool { return d.Name == memberDim }):
 		return shape, fmt.Errorf("%w: it lacks the member dimension %s", errOffGrid, memberDim)
-	case roleOf(v.Name, v.Attrs) == lonRole || roleOf(v.Name, v.Attrs) == latRole:
+	case scale != 1 || offset != 0:
+		return shape, errors.New("is packed with scale_factor or add_offset; unpack it, or leave it out with --vars")
+	case v.Type != netcdf.Float && v.Type != netcdf.Double:
+		return shape, fmt.Errorf("%w: it is stored as %s, not as float or double", errOffGrid, v.Type)
+	case isHorizontal(v):
 		return shape, fmt.Errorf("%w: it is a coordinate", errOffGrid)
 	}
-	if scale, offset := packing(v); scale != 1 || offset != 0 {
-		return shape, errors.New("is packed with scale_factor or add_offset; unpack it, or leave it out with --vars")
+	if err := refuseProjection(f, v); err != nil {
+		return shape, err
 	}
 	return shape, shape.settleRoles(memberDim)
+}
+
+func isHorizontal(v *netcdf.Var) bool {
+	r := roleOf(v.Name, v.Attrs)
+	return r == lonRole || r == latRole
+}
+
+// refuseProjection keeps the nominal axes of another kind of grid from being taken for true ones.
+func refuseProjection(f *netcdf.File, v *netcdf.Var) error {
+	if mapping := f.Var(v.Attrs.Text("grid_mapping")); mapping != nil {
+		if name := mapping.Attrs.Text("grid_mapping_name"); name != "" && name != "latitude_longitude" {
+			return fmt.Errorf("has the grid mapping %s, and only longitude-latitude grids can be analysed", name)
+		}
+	}
+	for name := range strings.FieldsSeq(v.Attrs.Text("coordinates")) {
+		if c := f.Var(name); c != nil && len(c.Dims) > 1 && isHorizontal(c) {
+			return fmt.Errorf("has the two-dimensional coordinate %s, and only longitude-latitude grids can be analysed", name)
+		}
+	}
+	return nil
 }
 
 func packing(v *netcdf.Var) (scale, offset float64) {
@@ -139,10 +166,12 @@ func (v *variable) settleRoles(memberDim string) error {
 			return fmt.Errorf("has no values: its dimension %s is empty", d.Name)
 		case d.Name == memberDim || (d.role == lonRole || d.role == latRole) && v.dim(d.role) == d:
 			continue
-		case d.Len > 1 && d.role >= timeRole:
+		case d.Len > 1 && (d.role == timeRole || d.role == memberRole):
 			return fmt.Errorf("has %d entries along %s, but a member is one state; if they are members, add --member-dim %s", d.Len, d.Name, d.Name)
 		case d.Len > 1 && levels != nil && levels.Len > 1:
 			return fmt.Errorf("has both %s and %s besides longitude and latitude; if one counts members, name it with --member-dim, or else leave the variable out with --vars", levels.Name, d.Name)
+		case d.role == timeRole && v.dim(timeRole) == d && d.coordinate != "":
+			continue
 		case d.Len > 1 || d.role == levelRole && levels == nil:
 			levels = d
 		}
@@ -161,6 +190,7 @@ func fieldOf(f *netcdf.File, v *netcdf.Var, shape *variable, meshes map[[2]strin
 		if d := &shape.dims[i]; d.role == other || d.role == memberRole {
 			d.coordinate = ""
 		} else if d.coordinate != "" {
+			d.attrs = f.Var(d.coordinate).Attrs
 			if d.values, err = readCoordinate(f, f.Var(d.coordinate)); err != nil {
 				return field, err
 			}
@@ -177,10 +207,7 @@ func fieldOf(f *netcdf.File, v *netcdf.Var, shape *variable, meshes map[[2]strin
 
 	if d := shape.dim(levelRole); d != nil {
 		field.Levels = &grid.Levels{Name: d.Name, Values: d.values}
-		if d.coordinate != "" {
-			attrs := f.Var(d.coordinate).Attrs
-			field.Levels.Units, field.Levels.Positive, field.Levels.StandardName = attrs.Text("units"), attrs.Text("positive"), attrs.Text("standard_name")
-		}
+		field.Levels.Units, field.Levels.Positive, field.Levels.StandardName = d.attrs.Text("units"), d.attrs.Text("positive"), d.attrs.Text("standard_name")
 		for k := len(d.values); k < d.Len; k++ {
 			field.Levels.Values = append(field.Levels.Values, float64(k+1))
 		}

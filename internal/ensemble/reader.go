@@ -47,22 +47,19 @@ func (r *Reader[T]) Read(number int, slab grid.Slab, values []T) error {
 		return fault.Input("%w", err)
 	}
 	if bad := mask(values, missingValues(f.Var(v.name))); bad >= 0 {
-		return fault.Input("%s: %s is %v at %s", f.Path, v.name, values[bad], r.place(m, slab, bad))
+		field := &r.files.Grid.Fields()[slab.Field]
+		return fault.Input("%s: %s is %v at %s", r.Name(number), v.name, values[bad], field.Describe(slab.Level*field.Mesh.Len()+bad))
 	}
 	return nil
 }
 
-func (r *Reader[T]) place(m member, slab grid.Slab, i int) string {
-	field := &r.files.Grid.Fields()[slab.Field]
-	at := field.Mesh.At(i % field.Mesh.Len())
-	text := fmt.Sprintf("longitude %g, latitude %g", at.Lon, at.Lat)
-	if field.Levels != nil {
-		text += fmt.Sprintf(", %s %g", field.Levels.Name, field.Levels.Values[slab.Level+i/field.Mesh.Len()])
+// Name says where a member is.
+func (r *Reader[T]) Name(number int) string {
+	m := r.files.members[number]
+	if r.files.MemberDim == "" {
+		return r.files.paths[m.file]
 	}
-	if r.files.MemberDim != "" {
-		text += fmt.Sprintf(", in member %d along %s", m.index+1, r.files.MemberDim)
-	}
-	return text
+	return fmt.Sprintf("%s, member %d along %s", r.files.paths[m.file], m.index+1, r.files.MemberDim)
 }
 
 // Observe implements assim.Prior.
@@ -93,8 +90,9 @@ func mask[T assim.Float](values []T, missing []float64) int {
 	nanIsMissing := slices.ContainsFunc(missing, math.IsNaN)
 	for i := first; i < len(values); i++ {
 		switch x := float64(values[i]); {
-		case slices.Contains(missing, x) || nanIsMissing && math.IsNaN(x):
-			values[i] = T(math.NaN())
+		case nanIsMissing && math.IsNaN(x):
+		case slices.Contains(missing, x):
+			values[i] = T(assim.Missing())
 		case !(math.Abs(x) <= math.MaxFloat64):
 			return i
 		}

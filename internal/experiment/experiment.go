@@ -113,7 +113,7 @@ func (r *run) load(request job.Request) (p plot, inputs []string, err error) {
 	if inputs, err = p.prepare(r); err != nil {
 		return nil, nil, err
 	}
-	if r.job.Path != "" {
+	if r.job.Path != "" && !r.job.IsAsWritten() { // or else a run could not be repeated in place
 		inputs = append(inputs, r.job.Path)
 	}
 	r.config, err = r.job.Config(r.summary.Members)

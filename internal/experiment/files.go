@@ -117,7 +117,13 @@ func (f *fileAnalysis) warn(r *run) {
 		r.console.Warnf("the ensemble has no spread: its members are all the same, so the observations cannot change them")
 	}
 	if n := f.result.PartlyMasked; n > 0 {
-		r.console.Warnf("missing in some members but not in all, and so left as they are: %s", fault.Count(n, "grid value"))
+		r.console.Warnf("missing in some members but not in all, and so left as they are: %s, such as %s", fault.Count(n, "grid value"), f.result.FirstGap)
 	}
 	f.warnUnused(r)
+	for _, field := range f.members.Grid.Fields() {
+		if field.Levels != nil && f.allOutside(field.Name) {
+			l := field.Levels
+			r.console.Warnf("every observation of %s is outside; its levels run from %g to %g %s", field.Name, l.Values[0], l.Values[len(l.Values)-1], l.Units)
+		}
+	}
 }

@@ -14,11 +14,9 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/job"
 	"github.com/enkf-mpi/enkf-mpi/internal/output"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
+	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
-
-// fitColumns end each row of observations.csv.
-var fitColumns = []string{"prior_mean", "prior_spread", "status"}
 
 // observationFiles are the observations of an analysis of files, and what became of them.
 type observationFiles struct {
@@ -47,7 +45,7 @@ func (f *observationFiles) read(r *run, members *ensemble.Files) (paths []string
 	for _, path := range paths {
 		file, err := obs.OpenCSV(path)
 		if err == nil {
-			err = file.AppendTo(&f.set, f.variables)
+			err = f.add(file, path, members.Grid)
 		}
 		if err != nil {
 			return nil, err
@@ -65,13 +63,26 @@ func (f *observationFiles) read(r *run, members *ensemble.Files) (paths []string
 	return paths, err
 }
 
+func (f *observationFiles) add(file *obs.CSV, path string, g *grid.Grid) error {
+	before := len(f.set.Items)
+	if err := file.AppendTo(&f.set, f.variables); err != nil || slices.Contains(file.Columns(), "lev") {
+		return err
+	}
+	for _, field := range g.Fields() {
+		if field.Depth() > 1 && slices.ContainsFunc(f.set.Items[before:], func(o obs.Observation) bool { return o.Variable == field.Name }) {
+			return fault.Input("%s: no column \"lev\", which %s needs (found %s)", path, field.Name, strings.Join(file.Columns(), ", "))
+		}
+	}
+	return nil
+}
+
 // write repeats the input's columns, of all files together, and adds each observation's fate.
 func (f *observationFiles) write(path string) error {
 	columns, places := []string{}, make([][]int, len(f.files))
 	for k, file := range f.files {
 		for _, name := range file.Columns() {
 			name, at := output.Text(name), -1
-			if !slices.Contains(fitColumns, name) { // or else the file is an earlier output
+			if !slices.Contains(output.FitColumns, name) { // or else the file is an earlier output
 				if at = slices.Index(columns, name); at < 0 || slices.Contains(places[k], at) {
 					at, columns = len(columns), append(columns, name)
 				}
@@ -82,12 +93,12 @@ func (f *observationFiles) write(path string) error {
 	if len(columns) == 0 {
 		columns = []string{"lon", "lat", "lev", "variable", "value", "error_std"}
 	}
-	table, err := output.NewTable(path, slices.Concat(columns, fitColumns)...)
+	table, err := output.NewTable(path, slices.Concat(columns, output.FitColumns)...)
 	if err != nil {
 		return err
 	}
 	defer table.Close()
-	row, i := make([]string, len(columns), len(columns)+len(fitColumns)), 0
+	row, i := make([]string, len(columns), len(columns)+len(output.FitColumns)), 0
 	for k, file := range f.files {
 		clear(row)
 		err := file.Records(func(cells []string) error {
@@ -135,6 +146,18 @@ func (f *observationFiles) warnUnused(r *run) {
 		}
 		r.console.Warnf("no observations were used, so the analysis is the forecast%s", inflated)
 	}
+}
+
+// allOutside reports whether a variable has observations, and none of them is on the grid.
+func (f *observationFiles) allOutside(variable string) (outside bool) {
+	for i, status := range f.result.Statuses {
+		if f.set.Items[i].Variable == variable {
+			if outside = status == obs.Outside; !outside {
+				break
+			}
+		}
+	}
+	return outside
 }
 
 func (f *observationFiles) printResults(c *console.Console) {

@@ -95,7 +95,7 @@ func (t *twin) startTables(r *run) (err error) {
 		"cycle", "time", "group", "forecast_rmse", "forecast_spread", "analysis_rmse", "analysis_spread")
 	if err == nil {
 		t.observations, err = output.NewTable(r.staged(output.ObservationsFile),
-			append([]string{"cycle", "time", "lon", "lat", "lev", "variable", "value", "error_std"}, fitColumns...)...)
+			append([]string{"cycle", "time", "lon", "lat", "lev", "variable", "value", "error_std"}, output.FitColumns...)...)
 	}
 	return err
 }

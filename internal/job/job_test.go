@@ -93,7 +93,7 @@ func TestPathsCountFromTheJobsFolderWhateverItsName(t *testing.T) {
 		want = append(want, write(t, filepath.Join(folder, name), ""))
 	}
 	write(t, filepath.Join(folder, "._m2.nc"), "")
-	path := write(t, filepath.Join(folder, "a.toml"), "\ufeffensemble.files = '*.nc'\r\nobservations.files =\u00a0'o'\r\nlocalization.cutoff = '1km'")
+	path := write(t, filepath.Join(folder, "a.toml"), "\ufeffensemble.files = '*[!7].nc'\r\nobservations.files =\u00a0'o'\r\nlocalization.cutoff = '1km'")
 	for _, name := range []string{path, write(t, filepath.Join(t.TempDir(), "job.toml"), tomlOf(t, Request{Name: path}))} {
 		j, err := Load(Request{Name: name})
 		if err != nil {

@@ -1,9 +1,11 @@
 package job
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"maps"
+	"os"
 	"regexp"
 	"slices"
 	"strconv"
@@ -128,4 +130,11 @@ func (j *Job) TOML() ([]byte, error) {
 		text = append(text, line...)
 	}
 	return text, nil
+}
+
+// IsAsWritten reports whether the job's file holds just what TOML returns.
+func (j *Job) IsAsWritten() bool {
+	want, _ := j.TOML()
+	got, err := os.ReadFile(j.Path)
+	return err == nil && bytes.Equal(got, want)
 }

@@ -85,11 +85,6 @@ func (c firstRanks) AllToAll(send, recv [][]byte) error {
 // as Together ensures. SIGINT and SIGTERM cancel the context, and a second
 // signal kills the process.
 func Start(o Options, command func(context.Context, *Process) error) error {
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	defer stop()
-	context.AfterFunc(ctx, stop)
-	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE) // a closed log is no reason to lose a run
-
 	if o.Ranks < 0 || max(o.Ranks, o.RanksWithoutLauncher) > maxRanks || o.Threads < 0 || o.Threads > maxThreads {
 		return fault.Input("--ranks and --threads must be from 1 to %d", maxRanks)
 	}
@@ -100,6 +95,10 @@ func Start(o Options, command func(context.Context, *Process) error) error {
 		}
 	}
 	run := func(r *Process) error {
+		// Not before MPI has started, which may wait for good and must die at a signal.
+		ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+		context.AfterFunc(ctx, stop)
+		signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE) // a closed log is no reason to lose a run
 		if err := comm.Agree(r, badKernel); err != nil {
 			return err
 		}
@@ -117,6 +116,14 @@ func Start(o Options, command func(context.Context, *Process) error) error {
 		return fault.Input("--ranks is for runs without a launcher, and %s has set the ranks already", launcher.Name)
 	}
 	world, err := mpi.Open(launcher)
+	if errors.Is(err, mpi.ErrNoLibrary) {
+		// This may be true of one node or of all. Rank 0 speaks first, and ends the rest.
+		time.Sleep(time.Duration(min(launcher.Rank, 1)) * 3 * time.Second)
+		host, _ := os.Hostname()
+		printError(fmt.Errorf("rank %d on %s: %w", launcher.Rank, host, err))
+		launcher.Abort(2)
+		return printed{err}
+	}
 	if err != nil {
 		return err
 	}

@@ -2,6 +2,7 @@
 package output
 
 import (
+	"bufio"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -29,6 +30,9 @@ const (
 
 // entries are moved into place in this order, so a folder with a summary is complete.
 var entries = []string{JobFile, ScoresFile, ObservationsFile, AnalysisFolder, MeanFile, SpreadFile, SummaryFile}
+
+// FitColumns end each row of observations.csv.
+var FitColumns = []string{"prior_mean", "prior_spread", "status"}
 
 const staging = ".partial"
 
@@ -74,13 +78,13 @@ func (f *Folder) prepare(overwrite bool) error {
 	if err := unix.Flock(int(f.lock.Fd()), unix.LOCK_EX|unix.LOCK_NB); errors.Is(err, unix.EWOULDBLOCK) {
 		return fault.Input("%s: another run is writing to this folder", f.path)
 	}
-	held := slices.IndexFunc(entries, func(e string) bool { return exists(filepath.Join(f.path, e)) })
+	held := slices.DeleteFunc(slices.Clone(entries), func(e string) bool { return !exists(filepath.Join(f.path, e)) })
 	switch {
 	case overwrite:
-	case exists(filepath.Join(f.path, SummaryFile)):
+	case slices.Contains(held, SummaryFile):
 		return fault.Input("%s holds a finished run: add --overwrite to replace it, or choose another folder with --out", f.path)
-	case held >= 0 && !isOurJob(filepath.Join(f.path, JobFile)):
-		return fault.Input("%s already holds %s: add --overwrite to replace it, or choose another folder with --out", f.path, entries[held])
+	case len(held) > 0 && !f.holdsUnfinishedRun():
+		return fault.Input("%s already holds %s, which a run would delete: choose another folder with --out, or add --overwrite", f.path, strings.Join(held, ", "))
 	}
 	err := os.RemoveAll(Staged(f.path, ""))
 	if err == nil {
@@ -92,8 +96,7 @@ func (f *Folder) prepare(overwrite bool) error {
 	return nil
 }
 
-// spares checks that no entry is, or holds, an input. A job that the program
-// wrote is the exception, so that a run can be repeated in place.
+// spares checks that no entry is, or holds, an input.
 func spares(folder string, inputs []string) error {
 	var replaced []fs.FileInfo
 	for _, entry := range append(entries, staging) {
@@ -110,7 +113,7 @@ func spares(folder string, inputs []string) error {
 		for _, p := range []string{named, resolved} {
 			for ; p != filepath.Dir(p); p = filepath.Dir(p) {
 				info, err := os.Lstat(p)
-				if err == nil && slices.ContainsFunc(replaced, func(r fs.FileInfo) bool { return os.SameFile(r, info) }) && !isOurJob(input) {
+				if err == nil && slices.ContainsFunc(replaced, func(r fs.FileInfo) bool { return os.SameFile(r, info) }) {
 					return fault.Input("%s is an input, and the output in %s would replace it: choose another folder with --out", input, folder)
 				}
 			}
@@ -124,12 +127,18 @@ func exists(path string) bool {
 	return err == nil
 }
 
-func isOurJob(path string) bool {
-	if filepath.Base(path) != JobFile {
-		return false
+// holdsUnfinishedRun recognizes the first entries that Commit moves in, and the last that it removes.
+func (f *Folder) holdsUnfinishedRun() bool {
+	firstLine := func(entry string) string {
+		file, err := os.Open(filepath.Join(f.path, entry))
+		if err != nil {
+			return ""
+		}
+		defer file.Close()
+		line, _ := bufio.NewReader(file).ReadString('\n')
+		return strings.TrimSpace(line)
 	}
-	text, _ := os.ReadFile(path)
-	return strings.HasPrefix(string(text), job.Banner)
+	return firstLine(JobFile) == job.Banner && strings.HasSuffix(firstLine(ObservationsFile), strings.Join(FitColumns, ","))
 }
 
 // Commit replaces the folder's entries by the staged ones.

@@ -17,7 +17,8 @@ import (
 type Float = transpose.Float
 
 // A Prior supplies the members that this rank owns, numbered from 0. It is asked
-// for the slabs of a member in order. NaN marks a masked value.
+// for the slabs of a member in order. NaN marks a masked value; see Missing. If it
+// has a method Name(member int) string, messages use that.
 type Prior[T Float] interface {
 	Read(member int, slab grid.Slab, values []T) error
 
@@ -101,10 +102,10 @@ func (a *Analyzer[T]) Meter() Meter {
 // Analyze makes one analysis. It takes the columns in one pass, unless
 // Config.Memory calls for more.
 func (a *Analyzer[T]) Analyze(ctx context.Context, task Task[T]) (*Result, error) {
-	if err := task.validate(a.grid); err != nil {
+	run := a.begin(ctx, task)
+	if err := a.meter.time(Transpose, run.check); err != nil {
 		return nil, err
 	}
-	run := a.begin(ctx, task)
 	if err := a.meter.time(Transpose, run.plan); err != nil {
 		return nil, err
 	}
@@ -128,23 +129,32 @@ func (a *Analyzer[T]) Analyze(ctx context.Context, task Task[T]) (*Result, error
 	return run.result()
 }
 
-func (t *Task[T]) validate(g *grid.Grid) error {
-	switch {
-	case t.Observations == nil || t.Prior == nil || t.Posterior == nil:
-		return errors.New("an analysis needs observations, a prior and a posterior")
-	case len(t.Observations.Items) > math.MaxInt32:
-		return errors.New("an analysis takes at most 2³¹ − 1 observations")
-	case t.Truth != nil && (len(t.Truth) != g.Len() || len(t.Norm) != g.Len()):
-		return errors.New("the truth and its norm must each have the length of a state")
+// check makes sure that the ranks' tasks fit together.
+func (a *analysis[T]) check() error {
+	leaders := [...]bool{a.Moments != nil, a.OneWriter, a.Truth != nil}
+	if err := comm.Broadcast(a.comm, 0, leaders[:]); err != nil {
+		return err
 	}
-	return t.Observations.Validate()
+	a.wantsMoments, a.OneWriter = leaders[0], leaders[1]
+	switch rank := a.comm.Rank(); {
+	case a.Observations == nil || a.Prior == nil && a.members.Size(rank) > 0 || a.Posterior == nil && a.writers(a.members).Size(rank) > 0:
+		a.failure = errors.New("an analysis needs observations, a prior and a posterior")
+	case len(a.Observations.Items) > math.MaxInt32:
+		a.failure = errors.New("an analysis takes at most 2³¹ − 1 observations")
+	case leaders[2] != (a.Truth != nil) || a.Truth != nil && (len(a.Truth) != a.grid.Len() || len(a.Norm) != a.grid.Len()):
+		a.failure = errors.New("every rank needs the truth and its norm, each with the length of a state")
+	default:
+		a.failure = a.Observations.Validate()
+	}
+	return a.agree()
 }
 
 // An analysis is the state of one call of Analyze.
 type analysis[T Float] struct {
 	*Analyzer[T]
 	Task[T]
-	ctx context.Context
+	ctx          context.Context
+	wantsMoments bool // on rank 0
 
 	slabs  []grid.Slab
 	passes []decomp.Partition // the tiles of each pass

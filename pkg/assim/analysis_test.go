@@ -93,7 +93,9 @@ func (w *world) analyze(config Config, ranks int, change func(rank int, task *Ta
 			Posterior: &States{Values: out.members}, Moments: &States{Values: out.moments},
 			Truth: make([]float64, w.grid.Len()), Norm: slices.Repeat([]float64{1}, w.grid.Len()),
 		}
-		task.Norm[maskedValue] = 0
+		if task.Norm[maskedValue] = 0; c.Rank() > 0 {
+			task.Moments = nil
+		}
 		if change != nil {
 			change(c.Rank(), &task)
 		}
@@ -281,8 +283,9 @@ func (broken) Write(int, grid.Slab, []float64) error { return errors.New("cannot
 func TestAnErrorOnOneRankEndsAll(t *testing.T) {
 	w := newWorld(5)
 	for want, spoil := range map[string]func(*Task[float64]){
-		"cannot read":  func(task *Task[float64]) { task.Prior = broken{} },
-		"cannot write": func(task *Task[float64]) { task.Posterior = broken{} },
+		"cannot read":        func(task *Task[float64]) { task.Prior = broken{} },
+		"needs observations": func(task *Task[float64]) { task.Posterior = nil },
+		"cannot write":       func(task *Task[float64]) { task.Posterior = broken{} },
 	} {
 		got := make([]error, 4)
 		_ = comm.Run(len(got), func(c comm.Comm) error {

@@ -30,7 +30,7 @@ func (a *analysis[T]) analyseTile() error {
 		return err
 	}
 	first, end := a.tile.Range()
-	if a.Moments != nil {
+	if a.wantsMoments {
 		a.moments.Reset(a.grid, 2, first, end)
 	}
 	for _, w := range a.workers {
@@ -93,8 +93,7 @@ func (w *worker[T]) analyseColumns(first, end int) error {
 			w.search.Patch(c, min(c+grid.PatchColumns, end))
 		}
 		if err := w.analyseColumn(c); err != nil {
-			at := w.analysis.grid.Position(c)
-			return fmt.Errorf("the column at longitude %g, latitude %g: %w", at.Lon, at.Lat, err)
+			return err
 		}
 	}
 	return nil
@@ -119,10 +118,14 @@ func (w *worker[T]) analyseColumn(c int) error {
 	local := filter.Local{Table: w.table}
 	local.Index, local.Weight = w.search.Near(c)
 	if err := w.filter.Update(filter.Column{Data: w.x.Data, Members: members, Rows: rows, Stride: w.x.Stride}, local); err != nil {
-		return err
+		at := a.grid.Position(c)
+		return fmt.Errorf("the column at longitude %.7g, latitude %.7g: %w", at.Lon, at.Lat, err)
 	}
 	w.totals.Work += a.config.Filter.Cost(len(local.Index), rows)
-	w.inflate(c)
+	w.inflate()
+	if err := w.record(c); err != nil {
+		return err
+	}
 
 	if scored {
 		w.score(analysisStage)
@@ -134,37 +137,38 @@ func (w *worker[T]) analyseColumn(c int) error {
 	return nil
 }
 
-// inflate widens the analysed column, and records its mean and spread.
-func (w *worker[T]) inflate(c int) {
-	a, mean, squares := w.analysis, w.stats.Row(0), w.stats.Row(1)
-	kernel.Moments(mean, squares, w.anomalies, w.x)
-	if factor := a.config.Inflation; factor != 1 {
+// inflate widens the analysed column. It leaves the moments from before that in stats.
+func (w *worker[T]) inflate() {
+	mean := w.stats.Row(0)
+	kernel.Moments(mean, w.stats.Row(1), w.anomalies, w.x)
+	if factor := w.analysis.config.Inflation; factor != 1 {
 		kernel.ClearMasked(w.anomalies, mean)
 		kernel.Increment(w.x, factor-1, w.anomalies, w.stats.Row(2))
 	}
-	for r, s := range squares {
-		if s > 0 {
-			w.totals.HasSpread = true
-		} else if math.IsNaN(s) && w.hasValue(r) {
-			w.totals.PartlyMasked++
-		}
-	}
-	if a.Moments != nil {
-		out, stride := a.moments.Column(c)
-		for r := range mean {
-			out[r], out[stride+r] = T(mean[r]), T(a.config.Inflation*math.Sqrt(squares[r]/float64(w.x.Rows-1)))
-		}
-	}
 }
 
-// hasValue reports whether some member has a value in a row.
-func (w *worker[T]) hasValue(row int) bool {
-	for m := range w.x.Rows {
-		if !math.IsNaN(w.x.Data[m*w.x.Stride+row]) {
-			return true
+// record checks each row's mean and spread, and keeps them.
+func (w *worker[T]) record(c int) error {
+	a, mean := w.analysis, w.stats.Row(0)
+	var out []T
+	stride, perMember := 0, 1/math.Sqrt(float64(w.x.Rows-1))
+	if a.wantsMoments {
+		out, stride = a.moments.Column(c)
+	}
+	for r, squares := range w.stats.Row(1) {
+		reach := a.config.Inflation * math.Sqrt(squares) // no anomaly is larger
+		if T(math.Abs(mean[r])+reach)*0 != 0 {
+			if err := w.inspect(c, r); err != nil {
+				return err
+			}
+		} else if reach > 0 {
+			w.totals.HasSpread = true
+		}
+		if out != nil {
+			out[r], out[stride+r] = T(mean[r]), T(reach*perMember)
 		}
 	}
-	return false
+	return nil
 }
 
 // loadTruth reports whether a column counts in the scores.

@@ -66,7 +66,7 @@ func (a *analysis[T]) predict(ranks int) (*Prediction, error) {
 	p := &Prediction{Passes: len(passes), Ranks: make([]RankPrediction, ranks)}
 	p.Exchanges = len(passes) * len(a.slabs) * (members.Largest() + writers.Largest())
 	// Counts to rank 0 and cuts back; statuses; scores; and a few agreements.
-	control := 8*len(cuts) + len(set.Items) + len(a.groups)*int(unsafe.Sizeof(tallies{})) + 4*ranks*len(passes) + 200
+	control := 8*len(cuts) + len(set.Items) + len(a.groups)*int(unsafe.Sizeof(tallies{})) + 4*ranks*len(passes) + 300
 	p.BytesSent = int64((ranks - 1) * (control + 4*len(counts)/ranks))
 	for r := range p.Ranks {
 		rank := &p.Ranks[r]

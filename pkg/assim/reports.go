@@ -87,7 +87,7 @@ func check(table *filter.Table, row int, o *obs.Observation) (obs.Status, Fit) {
 		return status, none
 	}
 	mean, spread := table.Centre(row, o.Value)
-	if !(spread <= math.MaxFloat64) {
+	if math.IsNaN(mean) {
 		return obs.Masked, none
 	}
 	return status, Fit{mean, spread}

@@ -17,8 +17,9 @@ type Result struct {
 	HasSpread bool // false if the members are all the same
 	Passes    int
 
-	// PartlyMasked counts the values that are NaN in some members but not in all. They are left alone.
+	// PartlyMasked counts the values that are Missing in only some members, and FirstGap names one.
 	PartlyMasked int
+	FirstGap     string
 
 	Statuses []obs.Status // of each observation
 
@@ -56,12 +57,16 @@ type sums struct {
 	Digest       Digest
 	Work         float64
 	PartlyMasked int
+	FirstGap     gap
 	HasSpread    bool
 }
 
 func (s sums) plus(other sums) sums {
 	s.Digest.add(xxh3.Uint128{Hi: other.Digest[0], Lo: other.Digest[1]})
-	return sums{s.Digest, s.Work + other.Work, s.PartlyMasked + other.PartlyMasked, s.HasSpread || other.HasSpread}
+	if other.PartlyMasked > 0 && (s.PartlyMasked == 0 || other.FirstGap.column < s.FirstGap.column) {
+		s.FirstGap = other.FirstGap
+	}
+	return sums{s.Digest, s.Work + other.Work, s.PartlyMasked + other.PartlyMasked, s.FirstGap, s.HasSpread || other.HasSpread}
 }
 
 // addTallies takes the tallies of every group, any number of times over.
@@ -80,6 +85,9 @@ func (a *analysis[T]) result() (*Result, error) {
 		return nil, err
 	}
 	result := &Result{Digest: all.Digest, HasSpread: all.HasSpread, PartlyMasked: all.PartlyMasked, Passes: len(a.passes), Statuses: a.statuses}
+	if all.PartlyMasked > 0 {
+		result.FirstGap = a.describe(all.FirstGap)
+	}
 
 	groups, ranks := a.groups, a.comm.Size()
 	gathered, err := comm.Gather(a.comm, decomp.Even(ranks*len(groups), ranks), a.totals.tallies)

@@ -45,7 +45,7 @@ func (a *analysis[T]) membersToTiles(observe bool) error {
 
 // tilesToMembers writes the analysed members, and their moments.
 func (a *analysis[T]) tilesToMembers() error {
-	if err := a.drain(&a.tile, a.writers(a.members), a.Posterior); err != nil || a.Moments == nil {
+	if err := a.drain(&a.tile, a.writers(a.members), a.Posterior); err != nil || !a.wantsMoments {
 		return err
 	}
 	return a.drain(&a.moments, onRankZero(2, a.comm.Size()), a.Moments)

@@ -2,9 +2,8 @@ package grid
 
 import (
 	"math"
-	"slices"
+	"regexp"
 	"sort"
-	"strings"
 )
 
 // Levels is a vertical coordinate.
@@ -17,7 +16,7 @@ type Levels struct {
 // Interpolate appends the levels from which a value at the given coordinate is
 // made: linearly, or in the logarithm of a pressure. It appends none outside.
 func (l *Levels) Interpolate(dst []Weight, at float64) []Weight {
-	if l.isPressure() && min(l.Values[0], l.Values[len(l.Values)-1]) > 0 {
+	if l.IsPressure() && min(l.Values[0], l.Values[len(l.Values)-1]) > 0 {
 		return bracket(dst, l.Values, at, math.Log)
 	}
 	return bracket(dst, l.Values, at, linear)
@@ -26,11 +25,10 @@ func (l *Levels) Interpolate(dst []Weight, at float64) []Weight {
 // Monotonic reports whether the levels rise or fall steadily, as Interpolate needs.
 func (l *Levels) Monotonic() bool { return isMonotonic(l.Values) }
 
-var pressureUnits = []string{"pa", "hpa", "kpa", "mb", "mbar", "millibar", "millibars", "pascal"}
+var pressureUnits = regexp.MustCompile(`(?i)^([hk]?pa|(hecto|kilo)?pascals?|mb|mbar|millibars?)$`)
 
-func (l *Levels) isPressure() bool {
-	return slices.ContainsFunc(pressureUnits, func(u string) bool { return strings.EqualFold(u, l.Units) })
-}
+// IsPressure reports whether the units are those of air pressure.
+func (l *Levels) IsPressure() bool { return pressureUnits.MatchString(l.Units) }
 
 // edgeTolerance is the relative rounding of a coordinate that was stored as float32.
 const edgeTolerance = 1.2e-7

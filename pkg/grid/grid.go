@@ -132,3 +132,25 @@ func (g *Grid) Slabs(values int) []Slab {
 	}
 	return slabs
 }
+
+// Describe names a value of a field, by its place in the field, for a message.
+func (f *Field) Describe(i int) string {
+	at := f.Mesh.At(i % f.Mesh.Len())
+	text := fmt.Sprintf("longitude %.7g, latitude %.7g", at.Lon, at.Lat)
+	if f.Levels != nil {
+		text += fmt.Sprintf(", %s %.7g", f.Levels.Name, f.Levels.Values[i/f.Mesh.Len()])
+	}
+	return text
+}
+
+// Locate returns the field of a column's row, and the row's place in it.
+func (g *Grid) Locate(c, row int) (field *Field, i int) {
+	mesh := &g.meshes[g.columns[c].mesh]
+	for _, f := range mesh.fields {
+		if field = &g.fields[f]; row < field.Depth() {
+			break
+		}
+		row -= field.Depth()
+	}
+	return field, row*mesh.Len() + int(g.columns[c].point)
+}

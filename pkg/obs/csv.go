@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -32,6 +33,7 @@ func OpenCSV(path string) (*CSV, error) {
 	if f.header, err = findHeader(text); err != nil {
 		return nil, f.errorAt(f.line, err)
 	}
+	f.dropComments()
 	return f, f.findNumberStyle()
 }
 
@@ -129,6 +131,23 @@ func (f *CSV) fit(cells []string) ([]string, error) {
 	return cells[:len(f.names)], nil
 }
 
+var hashLine = regexp.MustCompile(`(?m)^#.*`)
+
+// dropComments blanks the lines that start with #, except for whole rows whose
+// first cell is a name such as #41001, or a spreadsheet's #N/A.
+func (f *CSV) dropComments() {
+	if !strings.Contains(f.body, "#") {
+		return
+	}
+	f.body = hashLine.ReplaceAllStringFunc(f.body, func(line string) string {
+		cells, _ := newReader(line, f.separator).Read()
+		if len(cells) == len(f.names) && (cells[0] == "#N/A" || !slices.Contains(f.at[:], 0) && !strings.HasPrefix(line, "# ")) {
+			return line
+		}
+		return ""
+	})
+}
+
 // holdsUnits reports whether a row has words for its position and value, as below the header of an ERDDAP file.
 func (f *CSV) holdsUnits(cells []string) bool {
 	return !slices.ContainsFunc(f.at[:levColumn], func(at int) bool { return startsAsNumber.MatchString(cells[at]) })
@@ -136,7 +155,7 @@ func (f *CSV) holdsUnits(cells []string) bool {
 
 func newReader(text string, separator rune) *csv.Reader {
 	r := csv.NewReader(strings.NewReader(text))
-	r.Comma, r.Comment, r.FieldsPerRecord, r.ReuseRecord = separator, '#', -1, true
+	r.Comma, r.FieldsPerRecord, r.ReuseRecord = separator, -1, true
 	r.TrimLeadingSpace = separator != '\t' // it would swallow empty cells
 	return r
 }

@@ -33,7 +33,8 @@ func (f *CSV) findNumberStyle() error {
 	if f.separator == ',' && !strings.Contains(f.body, `"`) || !strings.Contains(f.body, ",") {
 		return nil
 	}
-	var pointProof, commaProof, doubtful string
+	var pointProof, commaProof, doubtful, lonePoint string
+	grouped := false
 	err := f.rawRecords(func(cells []string) error {
 		for _, at := range f.at[:variableColumn] {
 			if at < 0 {
@@ -47,6 +48,9 @@ func (f *CSV) findNumberStyle() error {
 			case strings.Contains(cell, ".") && !groupedByPoints.MatchString(cell):
 				pointProof = cell
 			}
+			if strings.Contains(cell, ".") {
+				lonePoint, grouped = cell, grouped || hasComma
+			}
 			if hasComma && doubtful == "" {
 				doubtful = cell
 			}
@@ -58,15 +62,21 @@ func (f *CSV) findNumberStyle() error {
 	})
 	switch {
 	case err != nil || doubtful == "":
+	case commaProof != "" && lonePoint != "" && !grouped:
+		err = f.doubt(lonePoint)
 	case commaProof != "":
 		f.numbers = decimalComma
 	case pointProof != "":
 		f.numbers = decimalPoint
 	default:
-		line := f.line + 1 + strings.Count(f.body[:max(strings.Index(f.body, doubtful), 0)], "\n")
-		err = f.errorAt(line, errors.New("the comma in "+doubtful+" could mark decimals or thousands; write the numbers with decimal points only"))
+		err = f.doubt(doubtful)
 	}
 	return err
+}
+
+func (f *CSV) doubt(number string) error {
+	line := f.line + 1 + strings.Count(f.body[:max(strings.Index(f.body, number), 0)], "\n")
+	return f.errorAt(line, fmt.Errorf("the mark in %s could be for decimals or thousands; write all numbers with a decimal point only", number))
 }
 
 // plain rewrites a number with a decimal point, an ASCII minus and no grouping.

@@ -52,6 +52,8 @@ func TestCSVAsPeopleSaveIt(t *testing.T) {
 		"title":            "Stations, with lon and lat\n# lon,lat,lev,variable,value,error_std\n\n" + clean + ",,,,,\n\n",
 		"commented header": "# " + clean,
 		"units":            change("error_std\n", "error_std\ndegrees_east,degrees_north,m,,m s-1,\n"),
+		"comments":         change("0.5\n", "0.5\n# it's \"odd\n#1,2,3,temp,4,1\n"),
+		"hash in a name":   "id," + change("\n1", "\n#41001,1", "\n-", "\n#N/A,-"),
 		"joined":           change("0.5\n", "0.5\nlon,lat,lev,variable,value,error_std\n"),
 		"other columns":    "id,Error Std,value,variable,time,depth,lat,lon\n\"a, b\",0.5,1234.5,temp,,5,-20.25,10.5\nc,2,35,salt,2020-01-01,15,4,-3",
 	} {
@@ -63,17 +65,18 @@ func TestCSVAsPeopleSaveIt(t *testing.T) {
 
 func TestCSVErrorsNameThePlaceAndTheCause(t *testing.T) {
 	for text, want := range map[string]string{
-		"":                                                     "line 1: the file is empty",
-		"lon,lat,variable,value,eror_std\n":                    `line 1: no column "error_std" (found lon, lat, variable, value, eror_std)`,
-		"lon,lat,lat,variable,value,error_std\n":               `line 1: the columns "lat" and "lat" could both be lat`,
-		clean + "1,2,3,temp,warm,1\n":                          `line 4: value is "warm", which is not a number`,
-		clean + "\n1,2,3,tmp,4,1\n":                            `line 5: the variable "tmp" is not in the state (which has temp, salt)`,
-		clean + "1,2,3,temp,4,5,1\n":                           "line 4: 7 cells, but the header has 6",
-		clean + "1,2,3,temp,4":                                 "line 4: 5 cells, but the header has 6",
-		clean + "1,2,3,\"temp,4,1\n1,2,3,temp,4,1":             "line 4: extraneous or missing \"",
-		clean + "1,2,3,temp,\"4,5\",1\n":                       "line 4: 4,5 has a decimal comma, but 0.5 a decimal point",
-		"lon;lat;variable;value;error_std\n1;2;temp;1,234;1\n": "line 2: the comma in 1,234 could mark decimals or thousands",
-		"CDF\x01\x00\x00\x00\x00\x00\x0a":                      "not a text file",
+		"":                                                         "line 1: the file is empty",
+		"lon,lat,variable,value,eror_std\n":                        `line 1: no column "error_std" (found lon, lat, variable, value, eror_std)`,
+		"lon,lat,lat,variable,value,error_std\n":                   `line 1: the columns "lat" and "lat" could both be lat`,
+		clean + "1,2,3,temp,warm,1\n":                              `line 4: value is "warm", which is not a number`,
+		clean + "\n1,2,3,tmp,4,1\n":                                `line 5: the variable "tmp" is not in the state (which has temp, salt)`,
+		clean + "1,2,3,temp,4,5,1\n":                               "line 4: 7 cells, but the header has 6",
+		clean + "1,2,3,temp,4":                                     "line 4: 5 cells, but the header has 6",
+		clean + "1,2,3,\"temp,4,1\n1,2,3,temp,4,1":                 "line 4: extraneous or missing \"",
+		clean + "1,2,3,temp,\"4,5\",1\n":                           "line 4: 4,5 has a decimal comma, but 0.5 a decimal point",
+		"lon;lat;variable;value;error_std\n1;2;temp;1,234;1\n":     "line 2: the mark in 1,234 could be for decimals or thousands",
+		"lon;lat;variable;value;error_std\n1,5;2;temp;285.125;1\n": "line 2: the mark in 285.125 could be",
+		"CDF\x01\x00\x00\x00\x00\x00\x0a":                          "not a text file",
 	} {
 		if _, err := readText(t, text); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: got %v, want %q", text, err, want)

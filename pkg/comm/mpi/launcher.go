@@ -1,9 +1,11 @@
 package mpi
 
 import (
+	"fmt"
 	"os"
 	"slices"
 	"strconv"
+	"time"
 )
 
 // A Launcher is the program that started this process as one of several.
@@ -53,4 +55,13 @@ func detect(env func(string) string) (Launcher, bool) {
 		return Launcher{"a PMIx launcher", number("PMIX_RANK"), 0, either, ""}, true
 	}
 	return Launcher{}, false
+}
+
+// Abort makes sure that the launcher ends all ranks when this one exits without
+// having started MPI. Only MPICH's needs to be told, through its PMI socket.
+func (l Launcher) Abort(status int) {
+	if fd, err := strconv.Atoi(os.Getenv("PMI_FD")); err == nil && l.only == "mpich" {
+		time.Sleep(200 * time.Millisecond) // for it to pass on what was printed
+		fmt.Fprintf(os.NewFile(uintptr(fd), "PMI_FD"), "cmd=abort exitcode=%d\n", status)
+	}
 }

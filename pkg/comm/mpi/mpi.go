@@ -25,6 +25,9 @@ const (
 	maxVersionText  = 8192 // MPI_MAX_LIBRARY_VERSION_STRING of MPICH; Open MPI's is less
 )
 
+// ErrNoLibrary is the one failure of Open that other ranks may not share. They wait until Launcher.Abort.
+var ErrNoLibrary = errors.New("the MPI library cannot be loaded")
+
 // An abi is what differs between the two interfaces.
 type abi struct {
 	name           string
@@ -60,7 +63,7 @@ func Open(l Launcher) (*World, error) {
 	runtime.LockOSThread()
 	lib, err := dynlib.Open(libraryVariable, l.libraries, dynlib.Global) // as Open MPI's plug-ins need
 	if err != nil {
-		return nil, fault.Input("started by %s, but its MPI library cannot be loaded: %w", l.Name, err)
+		return nil, fault.Input("started by %s, but %w: %w; load the MPI module on every node", l.Name, ErrNoLibrary, err)
 	}
 
 	w := &World{abi: abiOf(lib)}
@@ -75,7 +78,7 @@ func Open(l Launcher) (*World, error) {
 	w.isend, w.irecv, w.testall = lib.Symbol("MPI_Isend"), lib.Symbol("MPI_Irecv"), lib.Symbol("MPI_Testall")
 	w.yield = lib.Symbol("sched_yield")
 	if err := lib.Err(); err != nil {
-		return nil, fault.Input("not an MPI library: %w", err)
+		return nil, fault.Input("%w: %w", ErrNoLibrary, err)
 	}
 
 	// The wrong library either aborts in MPI_Init_thread, or makes each process rank 0 of 1.
