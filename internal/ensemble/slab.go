@@ -3,6 +3,7 @@ package ensemble
 import (
 	"slices"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
 	"github.com/enkf-mpi/enkf-mpi/internal/netcdf"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
@@ -57,8 +58,8 @@ func (v *variable) reorder(r netcdf.Region, levels int, move func(inSlab, inFile
 type mover[T assim.Float] struct{ spare []T }
 
 func (m *mover[T]) buffer(n int) []T {
-	m.spare = slices.Grow(m.spare[:0], n)
-	return m.spare[:n]
+	m.spare = kernel.Grow(m.spare, n)
+	return m.spare
 }
 
 func (m *mover[T]) read(f *netcdf.File, v *variable, index int, slab grid.Slab, values []T) error {

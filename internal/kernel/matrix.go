@@ -1,7 +1,5 @@
 package kernel
 
-import "unsafe"
-
 // Lanes is the width of the widest vector, in float64 values.
 const Lanes = 8
 
@@ -44,13 +42,6 @@ func (m *Matrix) Resize(rows, cols int) {
 		m.Data = Aligned(max(size, cap(m.Data)*3/2))
 	}
 	m.Data, m.Rows, m.Cols, m.Stride = m.Data[:size], rows, cols, stride
-}
-
-// Aligned returns n zeros that start on a cache line.
-func Aligned(n int) []float64 {
-	s := make([]float64, n+Lanes)
-	skip := int(-uintptr(unsafe.Pointer(&s[0])) % (Lanes * word) / word)
-	return s[skip : skip+n]
 }
 
 // Row returns row i, without its padding.

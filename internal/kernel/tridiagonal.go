@@ -42,8 +42,9 @@ func (t *Tridiagonal) Reset(n int) (a, b Matrix) {
 	return t.bordered.Band(1, n+1), t.bordered.Band(0, 1)
 }
 
-// Reduce computes T and Q from b and the upper triangle of A, as Gram leaves it.
-func (t *Tridiagonal) Reduce() {
+// Reduce computes T and Q from b and the upper triangle of A, as Gram leaves it,
+// and replaces z by Qᵀz. The work on z fills the wait for each reflector's square root.
+func (t *Tridiagonal) Reduce(z Matrix) {
 	n, h := t.n, t.bordered
 	Mirror(h.Band(1, n+1))
 	clearPadding(h.Band(0, n+1))
@@ -54,14 +55,16 @@ func (t *Tridiagonal) Reduce() {
 	}
 	t.beta = t.reflector(0, squares)
 	Mul(Matrix{t.p, 1, n, 0}, h.Band(0, 1).Plain(), h.Band(1, n+1))
-	for k := range n {
+	t.startReflecting(z)
+	for k := range n - 1 {
 		t.diagonal[k], squares = t.pivot(k)
-		if k == n-1 {
-			break
-		}
 		t.beside[k] = t.reflector(k+1, squares)
+		t.reflect(&z, max(k-1, 0), k)
 		t.sweep(k)
 	}
+	t.diagonal[n-1], _ = t.pivot(n - 1)
+	t.reflect(&z, max(n-2, 0), n-1)
+	t.reflect(&z, n-1, n-1)
 	t.beside[n-1], t.diagonal[n] = 0, 1 // the recurrences read one step too far
 }
 
@@ -128,39 +131,38 @@ func (t *Tridiagonal) sweep(k int) {
 	}
 }
 
-// ToBasis replaces z by Qᵀz.
-func (t *Tridiagonal) ToBasis(z Matrix) { t.reflectAll(z, 0, t.n-1, 1) }
-
 // FromBasis replaces z by Q z.
-func (t *Tridiagonal) FromBasis(z Matrix) { t.reflectAll(z, t.n-1, 0, -1) }
+func (t *Tridiagonal) FromBasis(z Matrix) {
+	t.startReflecting(z)
+	t.reflect(&z, t.n-1, t.n-1)
+	for k := t.n - 1; k >= 0; k-- {
+		t.reflect(&z, k, max(k-1, 0))
+	}
+}
 
-// reflectAll applies each reflector v as z −= v s, with s = τ vᵀz. One pass over
-// z serves one reflector's update and the next one's s.
-func (t *Tridiagonal) reflectAll(z Matrix, first, last, step int) {
+// startReflecting makes the next call of reflect change nothing in z.
+func (t *Tridiagonal) startReflecting(z Matrix) {
+	z.Band(0, t.n).base()
 	t.dots.Resize(1, z.Cols)
 	t.dots.Clear()
-	h, s := &t.bordered, t.dots.Data
-	z.Band(0, t.n).base()
-	pass := func(k, next int) {
-		top := min(k, next)
-		v, u := h.Data[k*h.Stride:], h.Data[next*h.Stride:]
-		if useAsm {
-			reflectAsm(&z.Data[top*z.Stride], z.Stride*word, t.n-top, z.Cols, &v[top], &u[top], &s[0], t.tau[next])
-			return
-		}
-		for j := range z.Cols {
-			sj, sum := s[j], 0.0
-			for i := top; i < t.n; i++ {
-				x := z.Data[i*z.Stride+j] - v[i]*sj
-				z.Data[i*z.Stride+j] = x
-				sum += u[i] * x
-			}
-			s[j] = t.tau[next] * sum
-		}
+}
+
+// reflect applies reflector k as z −= v s, with s = τ vᵀz from dots. In the
+// same pass it forms the s of the next reflector.
+func (t *Tridiagonal) reflect(z *Matrix, k, next int) {
+	h, s, top := &t.bordered, t.dots.Data, min(k, next)
+	v, u := h.Data[k*h.Stride:], h.Data[next*h.Stride:]
+	if useAsm {
+		reflectAsm(&z.Data[top*z.Stride], z.Stride*word, t.n-top, z.Cols, &v[top], &u[top], &s[0], t.tau[next])
+		return
 	}
-	pass(first, first)
-	for k := first; k != last; k += step {
-		pass(k, k+step)
+	for j := range z.Cols {
+		sj, sum := s[j], 0.0
+		for i := top; i < t.n; i++ {
+			x := z.Data[i*z.Stride+j] - v[i]*sj
+			z.Data[i*z.Stride+j] = x
+			sum += u[i] * x
+		}
+		s[j] = t.tau[next] * sum
 	}
-	pass(last, last)
 }

@@ -72,6 +72,7 @@ var load = sync.OnceValue(func() error {
 		lib.Bind(function, symbol)
 	}
 	libraryName = lib.Name
+	keepFreedBuffers(lib)
 
 	// The library is not thread-safe, and HDF5 keeps quiet about errors only
 	// on the thread that first called it.
@@ -83,6 +84,18 @@ var load = sync.OnceValue(func() error {
 	}()
 	return lib.Err()
 })
+
+// keepFreedBuffers stops glibc from returning each file's buffers to the system,
+// which would fault their pages in again for the next file.
+func keepFreedBuffers(lib *dynlib.Library) {
+	const trimThreshold, mmapThreshold = -1, -3 // of malloc.h
+	if lib.Has("mallopt") {
+		var mallopt func(parameter, value int32) int32
+		lib.Bind(&mallopt, "mallopt")
+		mallopt(mmapThreshold, 8*bufferSize)
+		mallopt(trimThreshold, 32*bufferSize)
+	}
+}
 
 // Load loads the library, and says how to get it if that fails.
 func Load() error {

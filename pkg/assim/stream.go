@@ -3,6 +3,7 @@ package assim
 import (
 	"slices"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
 	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 	"github.com/enkf-mpi/enkf-mpi/pkg/transpose"
@@ -82,8 +83,8 @@ func (a *analysis[T]) eachSlab(members decomp.Partition, phase Phase, move func(
 		for _, slab := range a.slabs {
 			var values []T
 			if turn < members.Size(a.comm.Rank()) {
-				a.slab = slices.Grow(a.slab[:0], slab.Len)
-				values = a.slab[:slab.Len]
+				a.slab = kernel.Grow(a.slab, slab.Len)
+				values = a.slab
 			}
 			if err := move(turn, slab, values); err != nil {
 				return err

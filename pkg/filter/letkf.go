@@ -40,9 +40,8 @@ func (f *letkf) increments(inc kernel.Matrix, shift []float64, z kernel.Matrix, 
 		f.u.CopyFrom(z)
 	}
 
-	f.reduced.Reduce()
+	f.reduced.Reduce(f.u)
 	f.reduced.Factor(function)
-	f.reduced.ToBasis(f.u)
 	f.reduced.SolveBorder(f.row.Data)
 	kernel.Mul(asRow(shift, z.Cols), f.row.Plain(), f.u)
 	f.reduced.Apply(f.v, f.u)

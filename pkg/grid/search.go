@@ -21,13 +21,13 @@ type Search struct {
 	series   []float64
 	needsArc bool
 
-	first      int
-	columns    []vector
-	found      []entry
-	keys       []uint64
-	candidates []entry // in the order of their IDs
-	ids        []int32
-	weights    []float64
+	first       int
+	columns     []vector
+	found       []entry
+	keys, spare []uint64
+	candidates  []entry // in the order of their IDs
+	ids         []int32
+	weights     []float64
 }
 
 // NewSearch returns a search of the index from the columns of g.
@@ -77,16 +77,37 @@ func (s *Search) Mark(near []bool, first, end int) {
 // Patch prepares Near for the columns from first to end−1.
 func (s *Search) Patch(first, end int) {
 	s.survey(first, end, nil)
-	s.keys, s.candidates = s.keys[:0], s.candidates[:0]
-	for i := range s.found {
-		s.keys = append(s.keys, uint64(s.found[i].id)<<32|uint64(i))
-	}
-	slices.Sort(s.keys)
-	for _, key := range s.keys {
-		s.candidates = append(s.candidates, s.found[uint32(key)])
-	}
+	s.sortFound()
 	if n := kernel.Pad(len(s.candidates)); n > len(s.ids) {
 		s.ids, s.weights = make([]int32, 2*n), kernel.Aligned(2*n)
+	}
+}
+
+// sortFound orders the candidates by ID, with a radix sort.
+func (s *Search) sortFound() {
+	keys, largest := s.keys[:0], int32(0)
+	for i := range s.found {
+		keys, largest = append(keys, uint64(s.found[i].id)<<32|uint64(i)), max(largest, s.found[i].id)
+	}
+	spare := slices.Grow(s.spare[:0], len(keys))[:len(keys)]
+	for shift := 32; largest > 0; shift, largest = shift+8, largest>>8 {
+		var starts [257]int32
+		for _, key := range keys {
+			starts[int(uint8(key>>shift))+1]++
+		}
+		for digit := 1; digit < len(starts); digit++ {
+			starts[digit] += starts[digit-1]
+		}
+		for _, key := range keys {
+			at := &starts[uint8(key>>shift)]
+			spare[*at] = key
+			*at++
+		}
+		keys, spare = spare, keys
+	}
+	s.keys, s.spare, s.candidates = keys, spare, s.candidates[:0]
+	for _, key := range keys {
+		s.candidates = append(s.candidates, s.found[uint32(key)])
 	}
 }
 

@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
 	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
 	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
@@ -53,7 +54,7 @@ func (t *Transposer[T]) route(tile *Tile[T], members decomp.Partition, turn int,
 		}
 	}
 	if !r.whole {
-		t.staged = grow(t.staged, senders*length)
+		t.staged = kernel.Grow(t.staged, senders*length)
 	}
 	staged := t.staged
 	for k := range size {
@@ -66,7 +67,7 @@ func (t *Transposer[T]) route(tile *Tile[T], members decomp.Partition, turn int,
 		}
 	}
 	if turn < members.Size(me) {
-		t.packed = grow(t.packed, (r.cuts[size]-r.cuts[0]-len(r.columns))*slab.Levels)
+		t.packed = kernel.Grow(t.packed, (r.cuts[size]-r.cuts[0]-len(r.columns))*slab.Levels)
 		packed := t.packed
 		for k := range size {
 			if n := (r.cuts[k+1] - r.cuts[k]) * slab.Levels; k != me {

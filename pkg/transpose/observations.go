@@ -3,6 +3,7 @@ package transpose
 import (
 	"slices"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
 	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
 	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
 	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
@@ -15,7 +16,7 @@ func (t *Transposer[T]) ToOwners(owned *filter.Table, owners, members decomp.Par
 	c := t.Comm
 	count := owners.Size(c.Rank())
 	send, recv := make([][]float64, c.Size()), make([][]float64, c.Size())
-	t.observed = grow(t.observed, min(c.Size(), members[c.Size()])*count)
+	t.observed = kernel.Grow(t.observed, min(c.Size(), members[c.Size()])*count)
 	free := t.observed
 	for r := range c.Size() {
 		if turn < members.Size(c.Rank()) {

@@ -3,6 +3,7 @@ package transpose
 import (
 	"unsafe"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 )
 
@@ -23,7 +24,7 @@ func (t *Tile[T]) Reset(g *grid.Grid, members, first, end int) {
 	line := 64 / int(unsafe.Sizeof(T(0)))
 	t.grid, t.first, t.end = g, first, end
 	t.stride = ((g.Rows(first, end)+line-1)/line | 1) * line
-	t.data = grow(t.data, members*t.stride)
+	t.data = kernel.Grow(t.data, members*t.stride)
 }
 
 // Range returns the tile's first column, and the one after its last.
@@ -35,12 +36,3 @@ func (t *Tile[T]) Column(c int) (values []T, stride int) {
 }
 
 func (t *Tile[T]) member(m int) []T { return t.data[m*t.stride:][:t.grid.Rows(t.first, t.end)] }
-
-// grow returns n arbitrary values, in buffer if they fit.
-func grow[T Float](buffer []T, n int) []T {
-	if n > cap(buffer) {
-		buffer = make([]T, n)
-		adviseHugePages(unsafe.Slice((*byte)(unsafe.Pointer(&buffer[0])), n*int(unsafe.Sizeof(T(0)))))
-	}
-	return buffer[:n]
-}

@@ -1,5 +1,5 @@
 //go:build !linux
 
-package transpose
+package kernel
 
 func adviseHugePages([]byte) {}
