@@ -6222,139 +6222,1457 @@ TEXT ·gatherAsm(SB), NOSPLIT, $0-88
 	CMPB         ·useAVX512+0(SB), $0x00
 	JEQ          avx2
 	MOVQ         dst+0(FP), AX
-	MOVQ         index+64(FP), CX
-	MOVQ         weight+72(FP), DX
+	MOVQ         src+32(FP), CX
 	VBROADCASTSD scale+80(FP), Z0
-	MOVQ         rows+16(FP), BX
+	MOVQ         width+24(FP), DX
+	CMPQ         DX, $0x00000059
+	JLT          avx512_done2
 
 avx512_loop1:
-	MOVQ         AX, DI
-	MOVLQSX      (CX), SI
-	MOVQ         SI, R8
-	IMULQ        srcStride+40(FP), SI
-	ADDQ         src+32(FP), SI
-	IMULQ        originStride+56(FP), R8
-	ADDQ         origin+48(FP), R8
-	VBROADCASTSD (DX), Z1
-	VBROADCASTSD (R8), Z2
+	MOVQ AX, BX
+	MOVQ index+64(FP), SI
+	MOVQ weight+72(FP), DI
+	MOVQ origin+48(FP), R8
+	MOVQ dstStride+8(FP), R9
+	MOVQ srcStride+40(FP), R10
+	MOVQ originStride+56(FP), R11
+	MOVQ rows+16(FP), R12
+
+avx512_loop3:
+	MOVLQSX      (SI), R13
+	MOVQ         R13, R14
+	IMULQ        R10, R13
+	ADDQ         CX, R13
+	IMULQ        R11, R14
+	VBROADCASTSD (DI), Z1
+	VBROADCASTSD (R8)(R14*1), Z2
 	VMULPD       Z0, Z1, Z1
-	MOVQ         width+24(FP), R8
-	CMPQ         R8, $0x00000019
-	JLT          avx512_done3
+	VMOVUPD      (R13), Z3
+	VMOVUPD      64(R13), Z4
+	VMOVUPD      128(R13), Z5
+	VMOVUPD      192(R13), Z6
+	VMOVUPD      256(R13), Z7
+	VMOVUPD      320(R13), Z8
+	VMOVUPD      384(R13), Z9
+	VMOVUPD      448(R13), Z10
+	VMOVUPD      512(R13), Z11
+	VMOVUPD      576(R13), Z12
+	VMOVUPD      640(R13), Z13
+	VMOVUPD      704(R13), Z14
+	VSUBPD       Z2, Z3, Z3
+	VMULPD       Z1, Z3, Z3
+	VSUBPD       Z2, Z4, Z4
+	VMULPD       Z1, Z4, Z4
+	VSUBPD       Z2, Z5, Z5
+	VMULPD       Z1, Z5, Z5
+	VSUBPD       Z2, Z6, Z6
+	VMULPD       Z1, Z6, Z6
+	VSUBPD       Z2, Z7, Z7
+	VMULPD       Z1, Z7, Z7
+	VSUBPD       Z2, Z8, Z8
+	VMULPD       Z1, Z8, Z8
+	VSUBPD       Z2, Z9, Z9
+	VMULPD       Z1, Z9, Z9
+	VSUBPD       Z2, Z10, Z10
+	VMULPD       Z1, Z10, Z10
+	VSUBPD       Z2, Z11, Z11
+	VMULPD       Z1, Z11, Z11
+	VSUBPD       Z2, Z12, Z12
+	VMULPD       Z1, Z12, Z12
+	VSUBPD       Z2, Z13, Z13
+	VMULPD       Z1, Z13, Z13
+	VSUBPD       Z2, Z14, Z14
+	VMULPD       Z1, Z14, Z14
+	VMOVUPD      Z3, (BX)
+	VMOVUPD      Z4, 64(BX)
+	VMOVUPD      Z5, 128(BX)
+	VMOVUPD      Z6, 192(BX)
+	VMOVUPD      Z7, 256(BX)
+	VMOVUPD      Z8, 320(BX)
+	VMOVUPD      Z9, 384(BX)
+	VMOVUPD      Z10, 448(BX)
+	VMOVUPD      Z11, 512(BX)
+	VMOVUPD      Z12, 576(BX)
+	VMOVUPD      Z13, 640(BX)
+	VMOVUPD      Z14, 704(BX)
+	ADDQ         R9, BX
+	ADDQ         $0x04, SI
+	ADDQ         $0x08, DI
+	DECQ         R12
+	JNZ          avx512_loop3
+	ADDQ         $0x00000300, AX
+	ADDQ         $0x00000300, CX
+	SUBQ         $0x00000060, DX
+	CMPQ         DX, $0x00000059
+	JGE          avx512_loop1
 
-avx512_loop2:
-	VMOVUPD (SI), Z3
-	VMOVUPD 64(SI), Z4
-	VMOVUPD 128(SI), Z5
-	VMOVUPD 192(SI), Z6
-	VSUBPD  Z2, Z3, Z3
-	VMULPD  Z1, Z3, Z3
-	VSUBPD  Z2, Z4, Z4
-	VMULPD  Z1, Z4, Z4
-	VSUBPD  Z2, Z5, Z5
-	VMULPD  Z1, Z5, Z5
-	VSUBPD  Z2, Z6, Z6
-	VMULPD  Z1, Z6, Z6
-	VMOVUPD Z3, (DI)
-	VMOVUPD Z4, 64(DI)
-	VMOVUPD Z5, 128(DI)
-	VMOVUPD Z6, 192(DI)
-	ADDQ    $0x00000100, SI
-	ADDQ    $0x00000100, DI
-	SUBQ    $0x00000020, R8
-	CMPQ    R8, $0x00000019
-	JGE     avx512_loop2
-
-avx512_done3:
-	CMPQ R8, $0x00000001
+avx512_done2:
+	CMPQ DX, $0x00000051
 	JLT  avx512_done5
 
 avx512_loop4:
-	VMOVUPD (SI), Z3
-	VSUBPD  Z2, Z3, Z3
-	VMULPD  Z1, Z3, Z3
-	VMOVUPD Z3, (DI)
-	ADDQ    $0x00000040, SI
-	ADDQ    $0x00000040, DI
-	SUBQ    $0x00000008, R8
-	CMPQ    R8, $0x00000001
-	JGE     avx512_loop4
+	MOVQ AX, BX
+	MOVQ index+64(FP), SI
+	MOVQ weight+72(FP), DI
+	MOVQ origin+48(FP), R8
+	MOVQ dstStride+8(FP), R9
+	MOVQ srcStride+40(FP), R10
+	MOVQ originStride+56(FP), R11
+	MOVQ rows+16(FP), R12
+
+avx512_loop6:
+	MOVLQSX      (SI), R13
+	MOVQ         R13, R14
+	IMULQ        R10, R13
+	ADDQ         CX, R13
+	IMULQ        R11, R14
+	VBROADCASTSD (DI), Z1
+	VBROADCASTSD (R8)(R14*1), Z2
+	VMULPD       Z0, Z1, Z1
+	VMOVUPD      (R13), Z3
+	VMOVUPD      64(R13), Z4
+	VMOVUPD      128(R13), Z5
+	VMOVUPD      192(R13), Z6
+	VMOVUPD      256(R13), Z7
+	VMOVUPD      320(R13), Z8
+	VMOVUPD      384(R13), Z9
+	VMOVUPD      448(R13), Z10
+	VMOVUPD      512(R13), Z11
+	VMOVUPD      576(R13), Z12
+	VMOVUPD      640(R13), Z13
+	VSUBPD       Z2, Z3, Z3
+	VMULPD       Z1, Z3, Z3
+	VSUBPD       Z2, Z4, Z4
+	VMULPD       Z1, Z4, Z4
+	VSUBPD       Z2, Z5, Z5
+	VMULPD       Z1, Z5, Z5
+	VSUBPD       Z2, Z6, Z6
+	VMULPD       Z1, Z6, Z6
+	VSUBPD       Z2, Z7, Z7
+	VMULPD       Z1, Z7, Z7
+	VSUBPD       Z2, Z8, Z8
+	VMULPD       Z1, Z8, Z8
+	VSUBPD       Z2, Z9, Z9
+	VMULPD       Z1, Z9, Z9
+	VSUBPD       Z2, Z10, Z10
+	VMULPD       Z1, Z10, Z10
+	VSUBPD       Z2, Z11, Z11
+	VMULPD       Z1, Z11, Z11
+	VSUBPD       Z2, Z12, Z12
+	VMULPD       Z1, Z12, Z12
+	VSUBPD       Z2, Z13, Z13
+	VMULPD       Z1, Z13, Z13
+	VMOVUPD      Z3, (BX)
+	VMOVUPD      Z4, 64(BX)
+	VMOVUPD      Z5, 128(BX)
+	VMOVUPD      Z6, 192(BX)
+	VMOVUPD      Z7, 256(BX)
+	VMOVUPD      Z8, 320(BX)
+	VMOVUPD      Z9, 384(BX)
+	VMOVUPD      Z10, 448(BX)
+	VMOVUPD      Z11, 512(BX)
+	VMOVUPD      Z12, 576(BX)
+	VMOVUPD      Z13, 640(BX)
+	ADDQ         R9, BX
+	ADDQ         $0x04, SI
+	ADDQ         $0x08, DI
+	DECQ         R12
+	JNZ          avx512_loop6
+	ADDQ         $0x000002c0, AX
+	ADDQ         $0x000002c0, CX
+	SUBQ         $0x00000058, DX
+	CMPQ         DX, $0x00000051
+	JGE          avx512_loop4
 
 avx512_done5:
-	ADDQ dstStride+8(FP), AX
-	ADDQ $0x04, CX
-	ADDQ $0x08, DX
-	DECQ BX
-	JNZ  avx512_loop1
+	CMPQ DX, $0x00000049
+	JLT  avx512_done8
+
+avx512_loop7:
+	MOVQ AX, BX
+	MOVQ index+64(FP), SI
+	MOVQ weight+72(FP), DI
+	MOVQ origin+48(FP), R8
+	MOVQ dstStride+8(FP), R9
+	MOVQ srcStride+40(FP), R10
+	MOVQ originStride+56(FP), R11
+	MOVQ rows+16(FP), R12
+
+avx512_loop9:
+	MOVLQSX      (SI), R13
+	MOVQ         R13, R14
+	IMULQ        R10, R13
+	ADDQ         CX, R13
+	IMULQ        R11, R14
+	VBROADCASTSD (DI), Z1
+	VBROADCASTSD (R8)(R14*1), Z2
+	VMULPD       Z0, Z1, Z1
+	VMOVUPD      (R13), Z3
+	VMOVUPD      64(R13), Z4
+	VMOVUPD      128(R13), Z5
+	VMOVUPD      192(R13), Z6
+	VMOVUPD      256(R13), Z7
+	VMOVUPD      320(R13), Z8
+	VMOVUPD      384(R13), Z9
+	VMOVUPD      448(R13), Z10
+	VMOVUPD      512(R13), Z11
+	VMOVUPD      576(R13), Z12
+	VSUBPD       Z2, Z3, Z3
+	VMULPD       Z1, Z3, Z3
+	VSUBPD       Z2, Z4, Z4
+	VMULPD       Z1, Z4, Z4
+	VSUBPD       Z2, Z5, Z5
+	VMULPD       Z1, Z5, Z5
+	VSUBPD       Z2, Z6, Z6
+	VMULPD       Z1, Z6, Z6
+	VSUBPD       Z2, Z7, Z7
+	VMULPD       Z1, Z7, Z7
+	VSUBPD       Z2, Z8, Z8
+	VMULPD       Z1, Z8, Z8
+	VSUBPD       Z2, Z9, Z9
+	VMULPD       Z1, Z9, Z9
+	VSUBPD       Z2, Z10, Z10
+	VMULPD       Z1, Z10, Z10
+	VSUBPD       Z2, Z11, Z11
+	VMULPD       Z1, Z11, Z11
+	VSUBPD       Z2, Z12, Z12
+	VMULPD       Z1, Z12, Z12
+	VMOVUPD      Z3, (BX)
+	VMOVUPD      Z4, 64(BX)
+	VMOVUPD      Z5, 128(BX)
+	VMOVUPD      Z6, 192(BX)
+	VMOVUPD      Z7, 256(BX)
+	VMOVUPD      Z8, 320(BX)
+	VMOVUPD      Z9, 384(BX)
+	VMOVUPD      Z10, 448(BX)
+	VMOVUPD      Z11, 512(BX)
+	VMOVUPD      Z12, 576(BX)
+	ADDQ         R9, BX
+	ADDQ         $0x04, SI
+	ADDQ         $0x08, DI
+	DECQ         R12
+	JNZ          avx512_loop9
+	ADDQ         $0x00000280, AX
+	ADDQ         $0x00000280, CX
+	SUBQ         $0x00000050, DX
+	CMPQ         DX, $0x00000049
+	JGE          avx512_loop7
+
+avx512_done8:
+	CMPQ DX, $0x00000041
+	JLT  avx512_done11
+
+avx512_loop10:
+	MOVQ AX, BX
+	MOVQ index+64(FP), SI
+	MOVQ weight+72(FP), DI
+	MOVQ origin+48(FP), R8
+	MOVQ dstStride+8(FP), R9
+	MOVQ srcStride+40(FP), R10
+	MOVQ originStride+56(FP), R11
+	MOVQ rows+16(FP), R12
+
+avx512_loop12:
+	MOVLQSX      (SI), R13
+	MOVQ         R13, R14
+	IMULQ        R10, R13
+	ADDQ         CX, R13
+	IMULQ        R11, R14
+	VBROADCASTSD (DI), Z1
+	VBROADCASTSD (R8)(R14*1), Z2
+	VMULPD       Z0, Z1, Z1
+	VMOVUPD      (R13), Z3
+	VMOVUPD      64(R13), Z4
+	VMOVUPD      128(R13), Z5
+	VMOVUPD      192(R13), Z6
+	VMOVUPD      256(R13), Z7
+	VMOVUPD      320(R13), Z8
+	VMOVUPD      384(R13), Z9
+	VMOVUPD      448(R13), Z10
+	VMOVUPD      512(R13), Z11
+	VSUBPD       Z2, Z3, Z3
+	VMULPD       Z1, Z3, Z3
+	VSUBPD       Z2, Z4, Z4
+	VMULPD       Z1, Z4, Z4
+	VSUBPD       Z2, Z5, Z5
+	VMULPD       Z1, Z5, Z5
+	VSUBPD       Z2, Z6, Z6
+	VMULPD       Z1, Z6, Z6
+	VSUBPD       Z2, Z7, Z7
+	VMULPD       Z1, Z7, Z7
+	VSUBPD       Z2, Z8, Z8
+	VMULPD       Z1, Z8, Z8
+	VSUBPD       Z2, Z9, Z9
+	VMULPD       Z1, Z9, Z9
+	VSUBPD       Z2, Z10, Z10
+	VMULPD       Z1, Z10, Z10
+	VSUBPD       Z2, Z11, Z11
+	VMULPD       Z1, Z11, Z11
+	VMOVUPD      Z3, (BX)
+	VMOVUPD      Z4, 64(BX)
+	VMOVUPD      Z5, 128(BX)
+	VMOVUPD      Z6, 192(BX)
+	VMOVUPD      Z7, 256(BX)
+	VMOVUPD      Z8, 320(BX)
+	VMOVUPD      Z9, 384(BX)
+	VMOVUPD      Z10, 448(BX)
+	VMOVUPD      Z11, 512(BX)
+	ADDQ         R9, BX
+	ADDQ         $0x04, SI
+	ADDQ         $0x08, DI
+	DECQ         R12
+	JNZ          avx512_loop12
+	ADDQ         $0x00000240, AX
+	ADDQ         $0x00000240, CX
+	SUBQ         $0x00000048, DX
+	CMPQ         DX, $0x00000041
+	JGE          avx512_loop10
+
+avx512_done11:
+	CMPQ DX, $0x00000039
+	JLT  avx512_done14
+
+avx512_loop13:
+	MOVQ AX, BX
+	MOVQ index+64(FP), SI
+	MOVQ weight+72(FP), DI
+	MOVQ origin+48(FP), R8
+	MOVQ dstStride+8(FP), R9
+	MOVQ srcStride+40(FP), R10
+	MOVQ originStride+56(FP), R11
+	MOVQ rows+16(FP), R12
+
+avx512_loop15:
+	MOVLQSX      (SI), R13
+	MOVQ         R13, R14
+	IMULQ        R10, R13
+	ADDQ         CX, R13
+	IMULQ        R11, R14
+	VBROADCASTSD (DI), Z1
+	VBROADCASTSD (R8)(R14*1), Z2
+	VMULPD       Z0, Z1, Z1
+	VMOVUPD      (R13), Z3
+	VMOVUPD      64(R13), Z4
+	VMOVUPD      128(R13), Z5
+	VMOVUPD      192(R13), Z6
+	VMOVUPD      256(R13), Z7
+	VMOVUPD      320(R13), Z8
+	VMOVUPD      384(R13), Z9
+	VMOVUPD      448(R13), Z10
+	VSUBPD       Z2, Z3, Z3
+	VMULPD       Z1, Z3, Z3
+	VSUBPD       Z2, Z4, Z4
+	VMULPD       Z1, Z4, Z4
+	VSUBPD       Z2, Z5, Z5
+	VMULPD       Z1, Z5, Z5
+	VSUBPD       Z2, Z6, Z6
+	VMULPD       Z1, Z6, Z6
+	VSUBPD       Z2, Z7, Z7
+	VMULPD       Z1, Z7, Z7
+	VSUBPD       Z2, Z8, Z8
+	VMULPD       Z1, Z8, Z8
+	VSUBPD       Z2, Z9, Z9
+	VMULPD       Z1, Z9, Z9
+	VSUBPD       Z2, Z10, Z10
+	VMULPD       Z1, Z10, Z10
+	VMOVUPD      Z3, (BX)
+	VMOVUPD      Z4, 64(BX)
+	VMOVUPD      Z5, 128(BX)
+	VMOVUPD      Z6, 192(BX)
+	VMOVUPD      Z7, 256(BX)
+	VMOVUPD      Z8, 320(BX)
+	VMOVUPD      Z9, 384(BX)
+	VMOVUPD      Z10, 448(BX)
+	ADDQ         R9, BX
+	ADDQ         $0x04, SI
+	ADDQ         $0x08, DI
+	DECQ         R12
+	JNZ          avx512_loop15
+	ADDQ         $0x00000200, AX
+	ADDQ         $0x00000200, CX
+	SUBQ         $0x00000040, DX
+	CMPQ         DX, $0x00000039
+	JGE          avx512_loop13
+
+avx512_done14:
+	CMPQ DX, $0x00000031
+	JLT  avx512_done17
+
+avx512_loop16:
+	MOVQ AX, BX
+	MOVQ index+64(FP), SI
+	MOVQ weight+72(FP), DI
+	MOVQ origin+48(FP), R8
+	MOVQ dstStride+8(FP), R9
+	MOVQ srcStride+40(FP), R10
+	MOVQ originStride+56(FP), R11
+	MOVQ rows+16(FP), R12
+
+avx512_loop18:
+	MOVLQSX      (SI), R13
+	MOVQ         R13, R14
+	IMULQ        R10, R13
+	ADDQ         CX, R13
+	IMULQ        R11, R14
+	VBROADCASTSD (DI), Z1
+	VBROADCASTSD (R8)(R14*1), Z2
+	VMULPD       Z0, Z1, Z1
+	VMOVUPD      (R13), Z3
+	VMOVUPD      64(R13), Z4
+	VMOVUPD      128(R13), Z5
+	VMOVUPD      192(R13), Z6
+	VMOVUPD      256(R13), Z7
+	VMOVUPD      320(R13), Z8
+	VMOVUPD      384(R13), Z9
+	VSUBPD       Z2, Z3, Z3
+	VMULPD       Z1, Z3, Z3
+	VSUBPD       Z2, Z4, Z4
+	VMULPD       Z1, Z4, Z4
+	VSUBPD       Z2, Z5, Z5
+	VMULPD       Z1, Z5, Z5
+	VSUBPD       Z2, Z6, Z6
+	VMULPD       Z1, Z6, Z6
+	VSUBPD       Z2, Z7, Z7
+	VMULPD       Z1, Z7, Z7
+	VSUBPD       Z2, Z8, Z8
+	VMULPD       Z1, Z8, Z8
+	VSUBPD       Z2, Z9, Z9
+	VMULPD       Z1, Z9, Z9
+	VMOVUPD      Z3, (BX)
+	VMOVUPD      Z4, 64(BX)
+	VMOVUPD      Z5, 128(BX)
+	VMOVUPD      Z6, 192(BX)
+	VMOVUPD      Z7, 256(BX)
+	VMOVUPD      Z8, 320(BX)
+	VMOVUPD      Z9, 384(BX)
+	ADDQ         R9, BX
+	ADDQ         $0x04, SI
+	ADDQ         $0x08, DI
+	DECQ         R12
+	JNZ          avx512_loop18
+	ADDQ         $0x000001c0, AX
+	ADDQ         $0x000001c0, CX
+	SUBQ         $0x00000038, DX
+	CMPQ         DX, $0x00000031
+	JGE          avx512_loop16
+
+avx512_done17:
+	CMPQ DX, $0x00000029
+	JLT  avx512_done20
+
+avx512_loop19:
+	MOVQ AX, BX
+	MOVQ index+64(FP), SI
+	MOVQ weight+72(FP), DI
+	MOVQ origin+48(FP), R8
+	MOVQ dstStride+8(FP), R9
+	MOVQ srcStride+40(FP), R10
+	MOVQ originStride+56(FP), R11
+	MOVQ rows+16(FP), R12
+
+avx512_loop21:
+	MOVLQSX      (SI), R13
+	MOVQ         R13, R14
+	IMULQ        R10, R13
+	ADDQ         CX, R13
+	IMULQ        R11, R14
+	VBROADCASTSD (DI), Z1
+	VBROADCASTSD (R8)(R14*1), Z2
+	VMULPD       Z0, Z1, Z1
+	VMOVUPD      (R13), Z3
+	VMOVUPD      64(R13), Z4
+	VMOVUPD      128(R13), Z5
+	VMOVUPD      192(R13), Z6
+	VMOVUPD      256(R13), Z7
+	VMOVUPD      320(R13), Z8
+	VSUBPD       Z2, Z3, Z3
+	VMULPD       Z1, Z3, Z3
+	VSUBPD       Z2, Z4, Z4
+	VMULPD       Z1, Z4, Z4
+	VSUBPD       Z2, Z5, Z5
+	VMULPD       Z1, Z5, Z5
+	VSUBPD       Z2, Z6, Z6
+	VMULPD       Z1, Z6, Z6
+	VSUBPD       Z2, Z7, Z7
+	VMULPD       Z1, Z7, Z7
+	VSUBPD       Z2, Z8, Z8
+	VMULPD       Z1, Z8, Z8
+	VMOVUPD      Z3, (BX)
+	VMOVUPD      Z4, 64(BX)
+	VMOVUPD      Z5, 128(BX)
+	VMOVUPD      Z6, 192(BX)
+	VMOVUPD      Z7, 256(BX)
+	VMOVUPD      Z8, 320(BX)
+	ADDQ         R9, BX
+	ADDQ         $0x04, SI
+	ADDQ         $0x08, DI
+	DECQ         R12
+	JNZ          avx512_loop21
+	ADDQ         $0x00000180, AX
+	ADDQ         $0x00000180, CX
+	SUBQ         $0x00000030, DX
+	CMPQ         DX, $0x00000029
+	JGE          avx512_loop19
+
+avx512_done20:
+	CMPQ DX, $0x00000021
+	JLT  avx512_done23
+
+avx512_loop22:
+	MOVQ AX, BX
+	MOVQ index+64(FP), SI
+	MOVQ weight+72(FP), DI
+	MOVQ origin+48(FP), R8
+	MOVQ dstStride+8(FP), R9
+	MOVQ srcStride+40(FP), R10
+	MOVQ originStride+56(FP), R11
+	MOVQ rows+16(FP), R12
+
+avx512_loop24:
+	MOVLQSX      (SI), R13
+	MOVQ         R13, R14
+	IMULQ        R10, R13
+	ADDQ         CX, R13
+	IMULQ        R11, R14
+	VBROADCASTSD (DI), Z1
+	VBROADCASTSD (R8)(R14*1), Z2
+	VMULPD       Z0, Z1, Z1
+	VMOVUPD      (R13), Z3
+	VMOVUPD      64(R13), Z4
+	VMOVUPD      128(R13), Z5
+	VMOVUPD      192(R13), Z6
+	VMOVUPD      256(R13), Z7
+	VSUBPD       Z2, Z3, Z3
+	VMULPD       Z1, Z3, Z3
+	VSUBPD       Z2, Z4, Z4
+	VMULPD       Z1, Z4, Z4
+	VSUBPD       Z2, Z5, Z5
+	VMULPD       Z1, Z5, Z5
+	VSUBPD       Z2, Z6, Z6
+	VMULPD       Z1, Z6, Z6
+	VSUBPD       Z2, Z7, Z7
+	VMULPD       Z1, Z7, Z7
+	VMOVUPD      Z3, (BX)
+	VMOVUPD      Z4, 64(BX)
+	VMOVUPD      Z5, 128(BX)
+	VMOVUPD      Z6, 192(BX)
+	VMOVUPD      Z7, 256(BX)
+	ADDQ         R9, BX
+	ADDQ         $0x04, SI
+	ADDQ         $0x08, DI
+	DECQ         R12
+	JNZ          avx512_loop24
+	ADDQ         $0x00000140, AX
+	ADDQ         $0x00000140, CX
+	SUBQ         $0x00000028, DX
+	CMPQ         DX, $0x00000021
+	JGE          avx512_loop22
+
+avx512_done23:
+	CMPQ DX, $0x00000019
+	JLT  avx512_done26
+
+avx512_loop25:
+	MOVQ AX, BX
+	MOVQ index+64(FP), SI
+	MOVQ weight+72(FP), DI
+	MOVQ origin+48(FP), R8
+	MOVQ dstStride+8(FP), R9
+	MOVQ srcStride+40(FP), R10
+	MOVQ originStride+56(FP), R11
+	MOVQ rows+16(FP), R12
+
+avx512_loop27:
+	MOVLQSX      (SI), R13
+	MOVQ         R13, R14
+	IMULQ        R10, R13
+	ADDQ         CX, R13
+	IMULQ        R11, R14
+	VBROADCASTSD (DI), Z1
+	VBROADCASTSD (R8)(R14*1), Z2
+	VMULPD       Z0, Z1, Z1
+	VMOVUPD      (R13), Z3
+	VMOVUPD      64(R13), Z4
+	VMOVUPD      128(R13), Z5
+	VMOVUPD      192(R13), Z6
+	VSUBPD       Z2, Z3, Z3
+	VMULPD       Z1, Z3, Z3
+	VSUBPD       Z2, Z4, Z4
+	VMULPD       Z1, Z4, Z4
+	VSUBPD       Z2, Z5, Z5
+	VMULPD       Z1, Z5, Z5
+	VSUBPD       Z2, Z6, Z6
+	VMULPD       Z1, Z6, Z6
+	VMOVUPD      Z3, (BX)
+	VMOVUPD      Z4, 64(BX)
+	VMOVUPD      Z5, 128(BX)
+	VMOVUPD      Z6, 192(BX)
+	ADDQ         R9, BX
+	ADDQ         $0x04, SI
+	ADDQ         $0x08, DI
+	DECQ         R12
+	JNZ          avx512_loop27
+	ADDQ         $0x00000100, AX
+	ADDQ         $0x00000100, CX
+	SUBQ         $0x00000020, DX
+	CMPQ         DX, $0x00000019
+	JGE          avx512_loop25
+
+avx512_done26:
+	CMPQ DX, $0x00000011
+	JLT  avx512_done29
+
+avx512_loop28:
+	MOVQ AX, BX
+	MOVQ index+64(FP), SI
+	MOVQ weight+72(FP), DI
+	MOVQ origin+48(FP), R8
+	MOVQ dstStride+8(FP), R9
+	MOVQ srcStride+40(FP), R10
+	MOVQ originStride+56(FP), R11
+	MOVQ rows+16(FP), R12
+
+avx512_loop30:
+	MOVLQSX      (SI), R13
+	MOVQ         R13, R14
+	IMULQ        R10, R13
+	ADDQ         CX, R13
+	IMULQ        R11, R14
+	VBROADCASTSD (DI), Z1
+	VBROADCASTSD (R8)(R14*1), Z2
+	VMULPD       Z0, Z1, Z1
+	VMOVUPD      (R13), Z3
+	VMOVUPD      64(R13), Z4
+	VMOVUPD      128(R13), Z5
+	VSUBPD       Z2, Z3, Z3
+	VMULPD       Z1, Z3, Z3
+	VSUBPD       Z2, Z4, Z4
+	VMULPD       Z1, Z4, Z4
+	VSUBPD       Z2, Z5, Z5
+	VMULPD       Z1, Z5, Z5
+	VMOVUPD      Z3, (BX)
+	VMOVUPD      Z4, 64(BX)
+	VMOVUPD      Z5, 128(BX)
+	ADDQ         R9, BX
+	ADDQ         $0x04, SI
+	ADDQ         $0x08, DI
+	DECQ         R12
+	JNZ          avx512_loop30
+	ADDQ         $0x000000c0, AX
+	ADDQ         $0x000000c0, CX
+	SUBQ         $0x00000018, DX
+	CMPQ         DX, $0x00000011
+	JGE          avx512_loop28
+
+avx512_done29:
+	CMPQ DX, $0x00000009
+	JLT  avx512_done32
+
+avx512_loop31:
+	MOVQ AX, BX
+	MOVQ index+64(FP), SI
+	MOVQ weight+72(FP), DI
+	MOVQ origin+48(FP), R8
+	MOVQ dstStride+8(FP), R9
+	MOVQ srcStride+40(FP), R10
+	MOVQ originStride+56(FP), R11
+	MOVQ rows+16(FP), R12
+
+avx512_loop33:
+	MOVLQSX      (SI), R13
+	MOVQ         R13, R14
+	IMULQ        R10, R13
+	ADDQ         CX, R13
+	IMULQ        R11, R14
+	VBROADCASTSD (DI), Z1
+	VBROADCASTSD (R8)(R14*1), Z2
+	VMULPD       Z0, Z1, Z1
+	VMOVUPD      (R13), Z3
+	VMOVUPD      64(R13), Z4
+	VSUBPD       Z2, Z3, Z3
+	VMULPD       Z1, Z3, Z3
+	VSUBPD       Z2, Z4, Z4
+	VMULPD       Z1, Z4, Z4
+	VMOVUPD      Z3, (BX)
+	VMOVUPD      Z4, 64(BX)
+	ADDQ         R9, BX
+	ADDQ         $0x04, SI
+	ADDQ         $0x08, DI
+	DECQ         R12
+	JNZ          avx512_loop33
+	ADDQ         $0x00000080, AX
+	ADDQ         $0x00000080, CX
+	SUBQ         $0x00000010, DX
+	CMPQ         DX, $0x00000009
+	JGE          avx512_loop31
+
+avx512_done32:
+	CMPQ DX, $0x00000001
+	JLT  avx512_done35
+
+avx512_loop34:
+	MOVQ AX, BX
+	MOVQ index+64(FP), SI
+	MOVQ weight+72(FP), DI
+	MOVQ origin+48(FP), R8
+	MOVQ dstStride+8(FP), R9
+	MOVQ srcStride+40(FP), R10
+	MOVQ originStride+56(FP), R11
+	MOVQ rows+16(FP), R12
+
+avx512_loop36:
+	MOVLQSX      (SI), R13
+	MOVQ         R13, R14
+	IMULQ        R10, R13
+	ADDQ         CX, R13
+	IMULQ        R11, R14
+	VBROADCASTSD (DI), Z1
+	VBROADCASTSD (R8)(R14*1), Z2
+	VMULPD       Z0, Z1, Z1
+	VMOVUPD      (R13), Z3
+	VSUBPD       Z2, Z3, Z3
+	VMULPD       Z1, Z3, Z3
+	VMOVUPD      Z3, (BX)
+	ADDQ         R9, BX
+	ADDQ         $0x04, SI
+	ADDQ         $0x08, DI
+	DECQ         R12
+	JNZ          avx512_loop36
+	ADDQ         $0x00000040, AX
+	ADDQ         $0x00000040, CX
+	SUBQ         $0x00000008, DX
+	CMPQ         DX, $0x00000001
+	JGE          avx512_loop34
+
+avx512_done35:
 	VZEROUPPER
 	RET
 
 avx2:
 	MOVQ         dst+0(FP), AX
-	MOVQ         index+64(FP), CX
-	MOVQ         weight+72(FP), DX
+	MOVQ         src+32(FP), CX
 	VBROADCASTSD scale+80(FP), Y0
-	MOVQ         rows+16(FP), BX
+	MOVQ         width+24(FP), DX
+	CMPQ         DX, $0x0000002d
+	JLT          avx2_done2
 
 avx2_loop1:
-	MOVQ         AX, DI
-	MOVLQSX      (CX), SI
-	MOVQ         SI, R8
-	IMULQ        srcStride+40(FP), SI
-	ADDQ         src+32(FP), SI
-	IMULQ        originStride+56(FP), R8
-	ADDQ         origin+48(FP), R8
-	VBROADCASTSD (DX), Y1
-	VBROADCASTSD (R8), Y2
+	MOVQ AX, BX
+	MOVQ index+64(FP), SI
+	MOVQ weight+72(FP), DI
+	MOVQ origin+48(FP), R8
+	MOVQ dstStride+8(FP), R9
+	MOVQ srcStride+40(FP), R10
+	MOVQ originStride+56(FP), R11
+	MOVQ rows+16(FP), R12
+
+avx2_loop3:
+	MOVLQSX      (SI), R13
+	MOVQ         R13, R14
+	IMULQ        R10, R13
+	ADDQ         CX, R13
+	IMULQ        R11, R14
+	VBROADCASTSD (DI), Y1
+	VBROADCASTSD (R8)(R14*1), Y2
 	VMULPD       Y0, Y1, Y1
-	MOVQ         width+24(FP), R8
-	CMPQ         R8, $0x0000000d
-	JLT          avx2_done3
+	VMOVUPD      (R13), Y3
+	VMOVUPD      32(R13), Y4
+	VMOVUPD      64(R13), Y5
+	VMOVUPD      96(R13), Y6
+	VMOVUPD      128(R13), Y7
+	VMOVUPD      160(R13), Y8
+	VMOVUPD      192(R13), Y9
+	VMOVUPD      224(R13), Y10
+	VMOVUPD      256(R13), Y11
+	VMOVUPD      288(R13), Y12
+	VMOVUPD      320(R13), Y13
+	VMOVUPD      352(R13), Y14
+	VSUBPD       Y2, Y3, Y3
+	VMULPD       Y1, Y3, Y3
+	VSUBPD       Y2, Y4, Y4
+	VMULPD       Y1, Y4, Y4
+	VSUBPD       Y2, Y5, Y5
+	VMULPD       Y1, Y5, Y5
+	VSUBPD       Y2, Y6, Y6
+	VMULPD       Y1, Y6, Y6
+	VSUBPD       Y2, Y7, Y7
+	VMULPD       Y1, Y7, Y7
+	VSUBPD       Y2, Y8, Y8
+	VMULPD       Y1, Y8, Y8
+	VSUBPD       Y2, Y9, Y9
+	VMULPD       Y1, Y9, Y9
+	VSUBPD       Y2, Y10, Y10
+	VMULPD       Y1, Y10, Y10
+	VSUBPD       Y2, Y11, Y11
+	VMULPD       Y1, Y11, Y11
+	VSUBPD       Y2, Y12, Y12
+	VMULPD       Y1, Y12, Y12
+	VSUBPD       Y2, Y13, Y13
+	VMULPD       Y1, Y13, Y13
+	VSUBPD       Y2, Y14, Y14
+	VMULPD       Y1, Y14, Y14
+	VMOVUPD      Y3, (BX)
+	VMOVUPD      Y4, 32(BX)
+	VMOVUPD      Y5, 64(BX)
+	VMOVUPD      Y6, 96(BX)
+	VMOVUPD      Y7, 128(BX)
+	VMOVUPD      Y8, 160(BX)
+	VMOVUPD      Y9, 192(BX)
+	VMOVUPD      Y10, 224(BX)
+	VMOVUPD      Y11, 256(BX)
+	VMOVUPD      Y12, 288(BX)
+	VMOVUPD      Y13, 320(BX)
+	VMOVUPD      Y14, 352(BX)
+	ADDQ         R9, BX
+	ADDQ         $0x04, SI
+	ADDQ         $0x08, DI
+	DECQ         R12
+	JNZ          avx2_loop3
+	ADDQ         $0x00000180, AX
+	ADDQ         $0x00000180, CX
+	SUBQ         $0x00000030, DX
+	CMPQ         DX, $0x0000002d
+	JGE          avx2_loop1
 
-avx2_loop2:
-	VMOVUPD (SI), Y3
-	VMOVUPD 32(SI), Y4
-	VMOVUPD 64(SI), Y5
-	VMOVUPD 96(SI), Y6
-	VSUBPD  Y2, Y3, Y3
-	VMULPD  Y1, Y3, Y3
-	VSUBPD  Y2, Y4, Y4
-	VMULPD  Y1, Y4, Y4
-	VSUBPD  Y2, Y5, Y5
-	VMULPD  Y1, Y5, Y5
-	VSUBPD  Y2, Y6, Y6
-	VMULPD  Y1, Y6, Y6
-	VMOVUPD Y3, (DI)
-	VMOVUPD Y4, 32(DI)
-	VMOVUPD Y5, 64(DI)
-	VMOVUPD Y6, 96(DI)
-	ADDQ    $0x00000080, SI
-	ADDQ    $0x00000080, DI
-	SUBQ    $0x00000010, R8
-	CMPQ    R8, $0x0000000d
-	JGE     avx2_loop2
-
-avx2_done3:
-	CMPQ R8, $0x00000001
+avx2_done2:
+	CMPQ DX, $0x00000029
 	JLT  avx2_done5
 
 avx2_loop4:
-	VMOVUPD (SI), Y3
-	VSUBPD  Y2, Y3, Y3
-	VMULPD  Y1, Y3, Y3
-	VMOVUPD Y3, (DI)
-	ADDQ    $0x00000020, SI
-	ADDQ    $0x00000020, DI
-	SUBQ    $0x00000004, R8
-	CMPQ    R8, $0x00000001
-	JGE     avx2_loop4
+	MOVQ AX, BX
+	MOVQ index+64(FP), SI
+	MOVQ weight+72(FP), DI
+	MOVQ origin+48(FP), R8
+	MOVQ dstStride+8(FP), R9
+	MOVQ srcStride+40(FP), R10
+	MOVQ originStride+56(FP), R11
+	MOVQ rows+16(FP), R12
+
+avx2_loop6:
+	MOVLQSX      (SI), R13
+	MOVQ         R13, R14
+	IMULQ        R10, R13
+	ADDQ         CX, R13
+	IMULQ        R11, R14
+	VBROADCASTSD (DI), Y1
+	VBROADCASTSD (R8)(R14*1), Y2
+	VMULPD       Y0, Y1, Y1
+	VMOVUPD      (R13), Y3
+	VMOVUPD      32(R13), Y4
+	VMOVUPD      64(R13), Y5
+	VMOVUPD      96(R13), Y6
+	VMOVUPD      128(R13), Y7
+	VMOVUPD      160(R13), Y8
+	VMOVUPD      192(R13), Y9
+	VMOVUPD      224(R13), Y10
+	VMOVUPD      256(R13), Y11
+	VMOVUPD      288(R13), Y12
+	VMOVUPD      320(R13), Y13
+	VSUBPD       Y2, Y3, Y3
+	VMULPD       Y1, Y3, Y3
+	VSUBPD       Y2, Y4, Y4
+	VMULPD       Y1, Y4, Y4
+	VSUBPD       Y2, Y5, Y5
+	VMULPD       Y1, Y5, Y5
+	VSUBPD       Y2, Y6, Y6
+	VMULPD       Y1, Y6, Y6
+	VSUBPD       Y2, Y7, Y7
+	VMULPD       Y1, Y7, Y7
+	VSUBPD       Y2, Y8, Y8
+	VMULPD       Y1, Y8, Y8
+	VSUBPD       Y2, Y9, Y9
+	VMULPD       Y1, Y9, Y9
+	VSUBPD       Y2, Y10, Y10
+	VMULPD       Y1, Y10, Y10
+	VSUBPD       Y2, Y11, Y11
+	VMULPD       Y1, Y11, Y11
+	VSUBPD       Y2, Y12, Y12
+	VMULPD       Y1, Y12, Y12
+	VSUBPD       Y2, Y13, Y13
+	VMULPD       Y1, Y13, Y13
+	VMOVUPD      Y3, (BX)
+	VMOVUPD      Y4, 32(BX)
+	VMOVUPD      Y5, 64(BX)
+	VMOVUPD      Y6, 96(BX)
+	VMOVUPD      Y7, 128(BX)
+	VMOVUPD      Y8, 160(BX)
+	VMOVUPD      Y9, 192(BX)
+	VMOVUPD      Y10, 224(BX)
+	VMOVUPD      Y11, 256(BX)
+	VMOVUPD      Y12, 288(BX)
+	VMOVUPD      Y13, 320(BX)
+	ADDQ         R9, BX
+	ADDQ         $0x04, SI
+	ADDQ         $0x08, DI
+	DECQ         R12
+	JNZ          avx2_loop6
+	ADDQ         $0x00000160, AX
+	ADDQ         $0x00000160, CX
+	SUBQ         $0x0000002c, DX
+	CMPQ         DX, $0x00000029
+	JGE          avx2_loop4
 
 avx2_done5:
-	ADDQ dstStride+8(FP), AX
-	ADDQ $0x04, CX
-	ADDQ $0x08, DX
-	DECQ BX
-	JNZ  avx2_loop1
+	CMPQ DX, $0x00000025
+	JLT  avx2_done8
+
+avx2_loop7:
+	MOVQ AX, BX
+	MOVQ index+64(FP), SI
+	MOVQ weight+72(FP), DI
+	MOVQ origin+48(FP), R8
+	MOVQ dstStride+8(FP), R9
+	MOVQ srcStride+40(FP), R10
+	MOVQ originStride+56(FP), R11
+	MOVQ rows+16(FP), R12
+
+avx2_loop9:
+	MOVLQSX      (SI), R13
+	MOVQ         R13, R14
+	IMULQ        R10, R13
+	ADDQ         CX, R13
+	IMULQ        R11, R14
+	VBROADCASTSD (DI), Y1
+	VBROADCASTSD (R8)(R14*1), Y2
+	VMULPD       Y0, Y1, Y1
+	VMOVUPD      (R13), Y3
+	VMOVUPD      32(R13), Y4
+	VMOVUPD      64(R13), Y5
+	VMOVUPD      96(R13), Y6
+	VMOVUPD      128(R13), Y7
+	VMOVUPD      160(R13), Y8
+	VMOVUPD      192(R13), Y9
+	VMOVUPD      224(R13), Y10
+	VMOVUPD      256(R13), Y11
+	VMOVUPD      288(R13), Y12
+	VSUBPD       Y2, Y3, Y3
+	VMULPD       Y1, Y3, Y3
+	VSUBPD       Y2, Y4, Y4
+	VMULPD       Y1, Y4, Y4
+	VSUBPD       Y2, Y5, Y5
+	VMULPD       Y1, Y5, Y5
+	VSUBPD       Y2, Y6, Y6
+	VMULPD       Y1, Y6, Y6
+	VSUBPD       Y2, Y7, Y7
+	VMULPD       Y1, Y7, Y7
+	VSUBPD       Y2, Y8, Y8
+	VMULPD       Y1, Y8, Y8
+	VSUBPD       Y2, Y9, Y9
+	VMULPD       Y1, Y9, Y9
+	VSUBPD       Y2, Y10, Y10
+	VMULPD       Y1, Y10, Y10
+	VSUBPD       Y2, Y11, Y11
+	VMULPD       Y1, Y11, Y11
+	VSUBPD       Y2, Y12, Y12
+	VMULPD       Y1, Y12, Y12
+	VMOVUPD      Y3, (BX)
+	VMOVUPD      Y4, 32(BX)
+	VMOVUPD      Y5, 64(BX)
+	VMOVUPD      Y6, 96(BX)
+	VMOVUPD      Y7, 128(BX)
+	VMOVUPD      Y8, 160(BX)
+	VMOVUPD      Y9, 192(BX)
+	VMOVUPD      Y10, 224(BX)
+	VMOVUPD      Y11, 256(BX)
+	VMOVUPD      Y12, 288(BX)
+	ADDQ         R9, BX
+	ADDQ         $0x04, SI
+	ADDQ         $0x08, DI
+	DECQ         R12
+	JNZ          avx2_loop9
+	ADDQ         $0x00000140, AX
+	ADDQ         $0x00000140, CX
+	SUBQ         $0x00000028, DX
+	CMPQ         DX, $0x00000025
+	JGE          avx2_loop7
+
+avx2_done8:
+	CMPQ DX, $0x00000021
+	JLT  avx2_done11
+
+avx2_loop10:
+	MOVQ AX, BX
+	MOVQ index+64(FP), SI
+	MOVQ weight+72(FP), DI
+	MOVQ origin+48(FP), R8
+	MOVQ dstStride+8(FP), R9
+	MOVQ srcStride+40(FP), R10
+	MOVQ originStride+56(FP), R11
+	MOVQ rows+16(FP), R12
+
+avx2_loop12:
+	MOVLQSX      (SI), R13
+	MOVQ         R13, R14
+	IMULQ        R10, R13
+	ADDQ         CX, R13
+	IMULQ        R11, R14
+	VBROADCASTSD (DI), Y1
+	VBROADCASTSD (R8)(R14*1), Y2
+	VMULPD       Y0, Y1, Y1
+	VMOVUPD      (R13), Y3
+	VMOVUPD      32(R13), Y4
+	VMOVUPD      64(R13), Y5
+	VMOVUPD      96(R13), Y6
+	VMOVUPD      128(R13), Y7
+	VMOVUPD      160(R13), Y8
+	VMOVUPD      192(R13), Y9
+	VMOVUPD      224(R13), Y10
+	VMOVUPD      256(R13), Y11
+	VSUBPD       Y2, Y3, Y3
+	VMULPD       Y1, Y3, Y3
+	VSUBPD       Y2, Y4, Y4
+	VMULPD       Y1, Y4, Y4
+	VSUBPD       Y2, Y5, Y5
+	VMULPD       Y1, Y5, Y5
+	VSUBPD       Y2, Y6, Y6
+	VMULPD       Y1, Y6, Y6
+	VSUBPD       Y2, Y7, Y7
+	VMULPD       Y1, Y7, Y7
+	VSUBPD       Y2, Y8, Y8
+	VMULPD       Y1, Y8, Y8
+	VSUBPD       Y2, Y9, Y9
+	VMULPD       Y1, Y9, Y9
+	VSUBPD       Y2, Y10, Y10
+	VMULPD       Y1, Y10, Y10
+	VSUBPD       Y2, Y11, Y11
+	VMULPD       Y1, Y11, Y11
+	VMOVUPD      Y3, (BX)
+	VMOVUPD      Y4, 32(BX)
+	VMOVUPD      Y5, 64(BX)
+	VMOVUPD      Y6, 96(BX)
+	VMOVUPD      Y7, 128(BX)
+	VMOVUPD      Y8, 160(BX)
+	VMOVUPD      Y9, 192(BX)
+	VMOVUPD      Y10, 224(BX)
+	VMOVUPD      Y11, 256(BX)
+	ADDQ         R9, BX
+	ADDQ         $0x04, SI
+	ADDQ         $0x08, DI
+	DECQ         R12
+	JNZ          avx2_loop12
+	ADDQ         $0x00000120, AX
+	ADDQ         $0x00000120, CX
+	SUBQ         $0x00000024, DX
+	CMPQ         DX, $0x00000021
+	JGE          avx2_loop10
+
+avx2_done11:
+	CMPQ DX, $0x0000001d
+	JLT  avx2_done14
+
+avx2_loop13:
+	MOVQ AX, BX
+	MOVQ index+64(FP), SI
+	MOVQ weight+72(FP), DI
+	MOVQ origin+48(FP), R8
+	MOVQ dstStride+8(FP), R9
+	MOVQ srcStride+40(FP), R10
+	MOVQ originStride+56(FP), R11
+	MOVQ rows+16(FP), R12
+
+avx2_loop15:
+	MOVLQSX      (SI), R13
+	MOVQ         R13, R14
+	IMULQ        R10, R13
+	ADDQ         CX, R13
+	IMULQ        R11, R14
+	VBROADCASTSD (DI), Y1
+	VBROADCASTSD (R8)(R14*1), Y2
+	VMULPD       Y0, Y1, Y1
+	VMOVUPD      (R13), Y3
+	VMOVUPD      32(R13), Y4
+	VMOVUPD      64(R13), Y5
+	VMOVUPD      96(R13), Y6
+	VMOVUPD      128(R13), Y7
+	VMOVUPD      160(R13), Y8
+	VMOVUPD      192(R13), Y9
+	VMOVUPD      224(R13), Y10
+	VSUBPD       Y2, Y3, Y3
+	VMULPD       Y1, Y3, Y3
+	VSUBPD       Y2, Y4, Y4
+	VMULPD       Y1, Y4, Y4
+	VSUBPD       Y2, Y5, Y5
+	VMULPD       Y1, Y5, Y5
+	VSUBPD       Y2, Y6, Y6
+	VMULPD       Y1, Y6, Y6
+	VSUBPD       Y2, Y7, Y7
+	VMULPD       Y1, Y7, Y7
+	VSUBPD       Y2, Y8, Y8
+	VMULPD       Y1, Y8, Y8
+	VSUBPD       Y2, Y9, Y9
+	VMULPD       Y1, Y9, Y9
+	VSUBPD       Y2, Y10, Y10
+	VMULPD       Y1, Y10, Y10
+	VMOVUPD      Y3, (BX)
+	VMOVUPD      Y4, 32(BX)
+	VMOVUPD      Y5, 64(BX)
+	VMOVUPD      Y6, 96(BX)
+	VMOVUPD      Y7, 128(BX)
+	VMOVUPD      Y8, 160(BX)
+	VMOVUPD      Y9, 192(BX)
+	VMOVUPD      Y10, 224(BX)
+	ADDQ         R9, BX
+	ADDQ         $0x04, SI
+	ADDQ         $0x08, DI
+	DECQ         R12
+	JNZ          avx2_loop15
+	ADDQ         $0x00000100, AX
+	ADDQ         $0x00000100, CX
+	SUBQ         $0x00000020, DX
+	CMPQ         DX, $0x0000001d
+	JGE          avx2_loop13
+
+avx2_done14:
+	CMPQ DX, $0x00000019
+	JLT  avx2_done17
+
+avx2_loop16:
+	MOVQ AX, BX
+	MOVQ index+64(FP), SI
+	MOVQ weight+72(FP), DI
+	MOVQ origin+48(FP), R8
+	MOVQ dstStride+8(FP), R9
+	MOVQ srcStride+40(FP), R10
+	MOVQ originStride+56(FP), R11
+	MOVQ rows+16(FP), R12
+
+avx2_loop18:
+	MOVLQSX      (SI), R13
+	MOVQ         R13, R14
+	IMULQ        R10, R13
+	ADDQ         CX, R13
+	IMULQ        R11, R14
+	VBROADCASTSD (DI), Y1
+	VBROADCASTSD (R8)(R14*1), Y2
+	VMULPD       Y0, Y1, Y1
+	VMOVUPD      (R13), Y3
+	VMOVUPD      32(R13), Y4
+	VMOVUPD      64(R13), Y5
+	VMOVUPD      96(R13), Y6
+	VMOVUPD      128(R13), Y7
+	VMOVUPD      160(R13), Y8
+	VMOVUPD      192(R13), Y9
+	VSUBPD       Y2, Y3, Y3
+	VMULPD       Y1, Y3, Y3
+	VSUBPD       Y2, Y4, Y4
+	VMULPD       Y1, Y4, Y4
+	VSUBPD       Y2, Y5, Y5
+	VMULPD       Y1, Y5, Y5
+	VSUBPD       Y2, Y6, Y6
+	VMULPD       Y1, Y6, Y6
+	VSUBPD       Y2, Y7, Y7
+	VMULPD       Y1, Y7, Y7
+	VSUBPD       Y2, Y8, Y8
+	VMULPD       Y1, Y8, Y8
+	VSUBPD       Y2, Y9, Y9
+	VMULPD       Y1, Y9, Y9
+	VMOVUPD      Y3, (BX)
+	VMOVUPD      Y4, 32(BX)
+	VMOVUPD      Y5, 64(BX)
+	VMOVUPD      Y6, 96(BX)
+	VMOVUPD      Y7, 128(BX)
+	VMOVUPD      Y8, 160(BX)
+	VMOVUPD      Y9, 192(BX)
+	ADDQ         R9, BX
+	ADDQ         $0x04, SI
+	ADDQ         $0x08, DI
+	DECQ         R12
+	JNZ          avx2_loop18
+	ADDQ         $0x000000e0, AX
+	ADDQ         $0x000000e0, CX
+	SUBQ         $0x0000001c, DX
+	CMPQ         DX, $0x00000019
+	JGE          avx2_loop16
+
+avx2_done17:
+	CMPQ DX, $0x00000015
+	JLT  avx2_done20
+
+avx2_loop19:
+	MOVQ AX, BX
+	MOVQ index+64(FP), SI
+	MOVQ weight+72(FP), DI
+	MOVQ origin+48(FP), R8
+	MOVQ dstStride+8(FP), R9
+	MOVQ srcStride+40(FP), R10
+	MOVQ originStride+56(FP), R11
+	MOVQ rows+16(FP), R12
+
+avx2_loop21:
+	MOVLQSX      (SI), R13
+	MOVQ         R13, R14
+	IMULQ        R10, R13
+	ADDQ         CX, R13
+	IMULQ        R11, R14
+	VBROADCASTSD (DI), Y1
+	VBROADCASTSD (R8)(R14*1), Y2
+	VMULPD       Y0, Y1, Y1
+	VMOVUPD      (R13), Y3
+	VMOVUPD      32(R13), Y4
+	VMOVUPD      64(R13), Y5
+	VMOVUPD      96(R13), Y6
+	VMOVUPD      128(R13), Y7
+	VMOVUPD      160(R13), Y8
+	VSUBPD       Y2, Y3, Y3
+	VMULPD       Y1, Y3, Y3
+	VSUBPD       Y2, Y4, Y4
+	VMULPD       Y1, Y4, Y4
+	VSUBPD       Y2, Y5, Y5
+	VMULPD       Y1, Y5, Y5
+	VSUBPD       Y2, Y6, Y6
+	VMULPD       Y1, Y6, Y6
+	VSUBPD       Y2, Y7, Y7
+	VMULPD       Y1, Y7, Y7
+	VSUBPD       Y2, Y8, Y8
+	VMULPD       Y1, Y8, Y8
+	VMOVUPD      Y3, (BX)
+	VMOVUPD      Y4, 32(BX)
+	VMOVUPD      Y5, 64(BX)
+	VMOVUPD      Y6, 96(BX)
+	VMOVUPD      Y7, 128(BX)
+	VMOVUPD      Y8, 160(BX)
+	ADDQ         R9, BX
+	ADDQ         $0x04, SI
+	ADDQ         $0x08, DI
+	DECQ         R12
+	JNZ          avx2_loop21
+	ADDQ         $0x000000c0, AX
+	ADDQ         $0x000000c0, CX
+	SUBQ         $0x00000018, DX
+	CMPQ         DX, $0x00000015
+	JGE          avx2_loop19
+
+avx2_done20:
+	CMPQ DX, $0x00000011
+	JLT  avx2_done23
+
+avx2_loop22:
+	MOVQ AX, BX
+	MOVQ index+64(FP), SI
+	MOVQ weight+72(FP), DI
+	MOVQ origin+48(FP), R8
+	MOVQ dstStride+8(FP), R9
+	MOVQ srcStride+40(FP), R10
+	MOVQ originStride+56(FP), R11
+	MOVQ rows+16(FP), R12
+
+avx2_loop24:
+	MOVLQSX      (SI), R13
+	MOVQ         R13, R14
+	IMULQ        R10, R13
+	ADDQ         CX, R13
+	IMULQ        R11, R14
+	VBROADCASTSD (DI), Y1
+	VBROADCASTSD (R8)(R14*1), Y2
+	VMULPD       Y0, Y1, Y1
+	VMOVUPD      (R13), Y3
+	VMOVUPD      32(R13), Y4
+	VMOVUPD      64(R13), Y5
+	VMOVUPD      96(R13), Y6
+	VMOVUPD      128(R13), Y7
+	VSUBPD       Y2, Y3, Y3
+	VMULPD       Y1, Y3, Y3
+	VSUBPD       Y2, Y4, Y4
+	VMULPD       Y1, Y4, Y4
+	VSUBPD       Y2, Y5, Y5
+	VMULPD       Y1, Y5, Y5
+	VSUBPD       Y2, Y6, Y6
+	VMULPD       Y1, Y6, Y6
+	VSUBPD       Y2, Y7, Y7
+	VMULPD       Y1, Y7, Y7
+	VMOVUPD      Y3, (BX)
+	VMOVUPD      Y4, 32(BX)
+	VMOVUPD      Y5, 64(BX)
+	VMOVUPD      Y6, 96(BX)
+	VMOVUPD      Y7, 128(BX)
+	ADDQ         R9, BX
+	ADDQ         $0x04, SI
+	ADDQ         $0x08, DI
+	DECQ         R12
+	JNZ          avx2_loop24
+	ADDQ         $0x000000a0, AX
+	ADDQ         $0x000000a0, CX
+	SUBQ         $0x00000014, DX
+	CMPQ         DX, $0x00000011
+	JGE          avx2_loop22
+
+avx2_done23:
+	CMPQ DX, $0x0000000d
+	JLT  avx2_done26
+
+avx2_loop25:
+	MOVQ AX, BX
+	MOVQ index+64(FP), SI
+	MOVQ weight+72(FP), DI
+	MOVQ origin+48(FP), R8
+	MOVQ dstStride+8(FP), R9
+	MOVQ srcStride+40(FP), R10
+	MOVQ originStride+56(FP), R11
+	MOVQ rows+16(FP), R12
+
+avx2_loop27:
+	MOVLQSX      (SI), R13
+	MOVQ         R13, R14
+	IMULQ        R10, R13
+	ADDQ         CX, R13
+	IMULQ        R11, R14
+	VBROADCASTSD (DI), Y1
+	VBROADCASTSD (R8)(R14*1), Y2
+	VMULPD       Y0, Y1, Y1
+	VMOVUPD      (R13), Y3
+	VMOVUPD      32(R13), Y4
+	VMOVUPD      64(R13), Y5
+	VMOVUPD      96(R13), Y6
+	VSUBPD       Y2, Y3, Y3
+	VMULPD       Y1, Y3, Y3
+	VSUBPD       Y2, Y4, Y4
+	VMULPD       Y1, Y4, Y4
+	VSUBPD       Y2, Y5, Y5
+	VMULPD       Y1, Y5, Y5
+	VSUBPD       Y2, Y6, Y6
+	VMULPD       Y1, Y6, Y6
+	VMOVUPD      Y3, (BX)
+	VMOVUPD      Y4, 32(BX)
+	VMOVUPD      Y5, 64(BX)
+	VMOVUPD      Y6, 96(BX)
+	ADDQ         R9, BX
+	ADDQ         $0x04, SI
+	ADDQ         $0x08, DI
+	DECQ         R12
+	JNZ          avx2_loop27
+	ADDQ         $0x00000080, AX
+	ADDQ         $0x00000080, CX
+	SUBQ         $0x00000010, DX
+	CMPQ         DX, $0x0000000d
+	JGE          avx2_loop25
+
+avx2_done26:
+	CMPQ DX, $0x00000009
+	JLT  avx2_done29
+
+avx2_loop28:
+	MOVQ AX, BX
+	MOVQ index+64(FP), SI
+	MOVQ weight+72(FP), DI
+	MOVQ origin+48(FP), R8
+	MOVQ dstStride+8(FP), R9
+	MOVQ srcStride+40(FP), R10
+	MOVQ originStride+56(FP), R11
+	MOVQ rows+16(FP), R12
+
+avx2_loop30:
+	MOVLQSX      (SI), R13
+	MOVQ         R13, R14
+	IMULQ        R10, R13
+	ADDQ         CX, R13
+	IMULQ        R11, R14
+	VBROADCASTSD (DI), Y1
+	VBROADCASTSD (R8)(R14*1), Y2
+	VMULPD       Y0, Y1, Y1
+	VMOVUPD      (R13), Y3
+	VMOVUPD      32(R13), Y4
+	VMOVUPD      64(R13), Y5
+	VSUBPD       Y2, Y3, Y3
+	VMULPD       Y1, Y3, Y3
+	VSUBPD       Y2, Y4, Y4
+	VMULPD       Y1, Y4, Y4
+	VSUBPD       Y2, Y5, Y5
+	VMULPD       Y1, Y5, Y5
+	VMOVUPD      Y3, (BX)
+	VMOVUPD      Y4, 32(BX)
+	VMOVUPD      Y5, 64(BX)
+	ADDQ         R9, BX
+	ADDQ         $0x04, SI
+	ADDQ         $0x08, DI
+	DECQ         R12
+	JNZ          avx2_loop30
+	ADDQ         $0x00000060, AX
+	ADDQ         $0x00000060, CX
+	SUBQ         $0x0000000c, DX
+	CMPQ         DX, $0x00000009
+	JGE          avx2_loop28
+
+avx2_done29:
+	CMPQ DX, $0x00000005
+	JLT  avx2_done32
+
+avx2_loop31:
+	MOVQ AX, BX
+	MOVQ index+64(FP), SI
+	MOVQ weight+72(FP), DI
+	MOVQ origin+48(FP), R8
+	MOVQ dstStride+8(FP), R9
+	MOVQ srcStride+40(FP), R10
+	MOVQ originStride+56(FP), R11
+	MOVQ rows+16(FP), R12
+
+avx2_loop33:
+	MOVLQSX      (SI), R13
+	MOVQ         R13, R14
+	IMULQ        R10, R13
+	ADDQ         CX, R13
+	IMULQ        R11, R14
+	VBROADCASTSD (DI), Y1
+	VBROADCASTSD (R8)(R14*1), Y2
+	VMULPD       Y0, Y1, Y1
+	VMOVUPD      (R13), Y3
+	VMOVUPD      32(R13), Y4
+	VSUBPD       Y2, Y3, Y3
+	VMULPD       Y1, Y3, Y3
+	VSUBPD       Y2, Y4, Y4
+	VMULPD       Y1, Y4, Y4
+	VMOVUPD      Y3, (BX)
+	VMOVUPD      Y4, 32(BX)
+	ADDQ         R9, BX
+	ADDQ         $0x04, SI
+	ADDQ         $0x08, DI
+	DECQ         R12
+	JNZ          avx2_loop33
+	ADDQ         $0x00000040, AX
+	ADDQ         $0x00000040, CX
+	SUBQ         $0x00000008, DX
+	CMPQ         DX, $0x00000005
+	JGE          avx2_loop31
+
+avx2_done32:
+	CMPQ DX, $0x00000001
+	JLT  avx2_done35
+
+avx2_loop34:
+	MOVQ AX, BX
+	MOVQ index+64(FP), SI
+	MOVQ weight+72(FP), DI
+	MOVQ origin+48(FP), R8
+	MOVQ dstStride+8(FP), R9
+	MOVQ srcStride+40(FP), R10
+	MOVQ originStride+56(FP), R11
+	MOVQ rows+16(FP), R12
+
+avx2_loop36:
+	MOVLQSX      (SI), R13
+	MOVQ         R13, R14
+	IMULQ        R10, R13
+	ADDQ         CX, R13
+	IMULQ        R11, R14
+	VBROADCASTSD (DI), Y1
+	VBROADCASTSD (R8)(R14*1), Y2
+	VMULPD       Y0, Y1, Y1
+	VMOVUPD      (R13), Y3
+	VSUBPD       Y2, Y3, Y3
+	VMULPD       Y1, Y3, Y3
+	VMOVUPD      Y3, (BX)
+	ADDQ         R9, BX
+	ADDQ         $0x04, SI
+	ADDQ         $0x08, DI
+	DECQ         R12
+	JNZ          avx2_loop36
+	ADDQ         $0x00000020, AX
+	ADDQ         $0x00000020, CX
+	SUBQ         $0x00000004, DX
+	CMPQ         DX, $0x00000001
+	JGE          avx2_loop34
+
+avx2_done35:
 	VZEROUPPER
 	RET
 

@@ -29,3 +29,5 @@ func (f *denkf) increments(inc kernel.Matrix, shift []float64, z kernel.Matrix, 
 	kernel.CombineRows(inc, 0.5, f.v, -0.5, z)
 	return nil
 }
+
+func (*denkf) rowCost(order int) int { return order * (order + 20) }

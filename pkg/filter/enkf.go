@@ -87,3 +87,5 @@ func (f *enkf) applyGain(inc, z kernel.Matrix, first int) error {
 
 // fetchCost is that of fetching a value of S or D, in multiply-adds.
 const fetchCost = 6
+
+func (*enkf) rowCost(order int) int { return order * (2*order + 20) }

@@ -21,6 +21,10 @@ const (
 // A method maps the anomalies z to increments: inc for each member, plus shift for all.
 type method interface {
 	increments(inc kernel.Matrix, shift []float64, z kernel.Matrix, obs Local) error
+
+	// rowCost is about what each row adds to that, in the multiply-adds of a
+	// matrix product, for a system of the given order.
+	rowCost(order int) int
 }
 
 var methods = map[Method]func(Config) method{
@@ -134,7 +138,11 @@ func (f *Filter) Update(col Column, obs Local) error {
 
 	// Every method is linear in z. With many rows it is cheaper to apply it to
 	// the identity, and then multiply.
-	if 2*rows <= 3*n || 2*len(obs.Index) < n {
+	perRow := f.method.rowCost(min(n, len(obs.Index)))
+	if len(obs.Index) < n {
+		perRow += 2 * n * len(obs.Index)
+	}
+	if width := kernel.Pad(rows); perRow*width <= perRow*kernel.Pad(n)+n*n*width {
 		if err := f.method.increments(f.inc, shift, f.z, obs); err != nil {
 			return err
 		}

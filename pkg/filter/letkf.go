@@ -54,3 +54,5 @@ func (f *letkf) increments(inc kernel.Matrix, shift []float64, z kernel.Matrix, 
 	}
 	return nil
 }
+
+func (*letkf) rowCost(order int) int { return order * (3*order + 100) }

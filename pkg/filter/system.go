@@ -51,8 +51,12 @@ func (y *system) fetch(first, end int) {
 	y.band = Local{Index: y.obs.Index[first:end], Weight: y.obs.Weight[first:end]}
 	if y.group < 0 {
 		y.gathered.Resize(p, m+1)
-		y.gather(y.gathered, 0, nil)
 		y.s, y.d = y.gathered.Slice(0, p, 0, m), y.gathered.Slice(0, p, m, m+1)
+		if table.perturbed > 0 { // an EnKF has D instead of d
+			y.gather(y.s, 0, nil)
+		} else {
+			y.gather(y.gathered, 0, nil)
+		}
 		return
 	}
 	left, right := table.groups.Range(y.group)

@@ -25,29 +25,31 @@ func rowKernels() {
 	})
 }
 
+// gather has a loop for each width up to twelve vectors, so that a row takes no branch.
 func gather(e *emitter) {
-	dst, index, weight, scale := arg("dst"), arg("index"), arg("weight"), e.splat(slot("scale"))
-	e.repeat(arg("rows"), func() {
-		from, to := GP64(), clone(dst)
-		MOVLQSX(Mem{Base: index}, from)
-		origin := clone(from)
-		IMULQ(slot("srcStride"), from)
-		ADDQ(slot("src"), from)
-		IMULQ(slot("originStride"), origin)
-		ADDQ(slot("origin"), origin)
-		w, o := e.splat(Mem{Base: weight}), e.splat(Mem{Base: origin})
-		VMULPD(scale, w, w)
-		e.strips(arg("width"), []int{4, 1}, []reg.Register{from, to}, func(n int) {
+	dst, src, scale := arg("dst"), arg("src"), e.splat(slot("scale"))
+	e.strips(arg("width"), []int{12, 11, 10, 9, 8, 7, 6, 5, 4, 3, 2, 1}, []reg.Register{dst, src}, func(n int) {
+		to, index, weight, origins := clone(dst), arg("index"), arg("weight"), arg("origin")
+		dstStride, srcStride, originStride := arg("dstStride"), arg("srcStride"), arg("originStride")
+		e.repeat(arg("rows"), func() {
+			from := GP64()
+			MOVLQSX(Mem{Base: index}, from)
+			origin := clone(from)
+			IMULQ(srcStride, from)
+			ADDQ(src, from)
+			IMULQ(originStride, origin)
+			w, o := e.splat(Mem{Base: weight}), e.splat(Mem{Base: origins, Index: origin, Scale: 1})
+			VMULPD(scale, w, w)
 			x := e.load(from, n)
 			for _, v := range x {
 				VSUBPD(o, v, v)
 				VMULPD(w, v, v)
 			}
 			e.store(x, to)
+			ADDQ(dstStride, to)
+			ADDQ(Imm(4), index)
+			ADDQ(Imm(8), weight)
 		})
-		ADDQ(slot("dstStride"), dst)
-		ADDQ(Imm(4), index)
-		ADDQ(Imm(8), weight)
 	})
 }
 
