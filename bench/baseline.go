@@ -46,10 +46,10 @@ func (b *baseline) run(method filter.Method) {
 		b.a.row(i)[i]++
 	}
 	if b.dual {
-		b.mul(b.u, 1, b.s, b.z, 0)
+		b.mul(b.u, 1, b.s, b.z)
 		copy(b.b.data, b.d.data)
 	} else if copy(b.u.data, b.z.data); method != filter.EnKF {
-		b.mul(b.b, 1, b.s.t(), b.d, 0)
+		b.mul(b.b, 1, b.s.t(), b.d)
 	}
 	map[filter.Method]func(*baseline){filter.LETKF: (*baseline).letkf, filter.DEnKF: (*baseline).denkf, filter.EnKF: (*baseline).enkf}[method](b)
 }
@@ -65,10 +65,10 @@ func (b *baseline) letkf() {
 	workLen, intsLen, info := int32(len(b.work)), int32(len(b.ints)), int32(0)
 	b.dsyevd("V", "L", &b.a.rows, &b.a.data[0], &b.a.cols, &b.values[0], &b.work[0], &workLen, &b.ints[0], &intsLen, &info, 1, 1)
 	lapack(info)
-	b.mul(b.v, 1, b.a, b.u, 0)
-	b.mul(b.c, 1, b.a, b.b, 0)
+	b.mul(b.v, 1, b.a, b.u)
+	b.mul(b.c, 1, b.a, b.b)
 	floats.Div(b.c.data, b.values)
-	b.mul(b.shift, 1, b.c.t(), b.v, 0)
+	b.mul(b.shift, 1, b.c.t(), b.v)
 	for k, value := range b.values {
 		root := math.Sqrt(value)
 		if b.dual {
@@ -78,10 +78,10 @@ func (b *baseline) letkf() {
 		}
 	}
 	if b.dual {
-		b.mul(b.u, 1, b.a.t(), b.v, 0)
-		b.mul(b.inc, 1, b.s.t(), b.u, 0)
+		b.mul(b.u, 1, b.a.t(), b.v)
+		b.mul(b.inc, 1, b.s.t(), b.u)
 	} else {
-		b.mul(b.inc, 1, b.a.t(), b.v, 0)
+		b.mul(b.inc, 1, b.a.t(), b.v)
 	}
 }
 
@@ -98,9 +98,9 @@ func (b *baseline) solve() {
 
 func (b *baseline) denkf() {
 	b.solve()
-	b.mul(b.shift, 1, b.b.t(), b.u, 0)
+	b.mul(b.shift, 1, b.b.t(), b.u)
 	if b.dual {
-		b.mul(b.inc, -0.5, b.s.t(), b.u, 0)
+		b.mul(b.inc, -0.5, b.s.t(), b.u)
 	} else {
 		floats.Scale(0.5, floats.SubTo(b.inc.data, b.u.data, b.z.data))
 	}
@@ -111,14 +111,14 @@ func (b *baseline) enkf() {
 	n, p, rows := b.s.cols, b.s.rows, b.z.cols
 	switch w := b.w; {
 	case b.dual:
-		b.mul(b.inc, 1, b.perturbed.t(), b.u, 0)
+		b.mul(b.inc, 1, b.perturbed.t(), b.u)
 	case 2*p*rows < n*(p+rows):
 		w.rows, w.cols = p, rows
-		b.mul(w, 1, b.s, b.u, 0)
-		b.mul(b.inc, 1, b.perturbed.t(), w, 0)
+		b.mul(w, 1, b.s, b.u)
+		b.mul(b.inc, 1, b.perturbed.t(), w)
 	default:
 		w.rows, w.cols = n, n
-		b.mul(w, 1, b.perturbed.t(), b.s, 0)
-		b.mul(b.inc, 1, w, b.u, 0)
+		b.mul(w, 1, b.perturbed.t(), b.s)
+		b.mul(b.inc, 1, w, b.u)
 	}
 }

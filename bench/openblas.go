@@ -102,11 +102,11 @@ func (m dense) t() dense { m.trans = transposed; return m }
 
 func (m dense) row(i int) []float64 { return m.data[i*int(m.cols):][:m.cols] }
 
-// mul sets c to alpha a b + beta c.
-func (l *openBLAS) mul(c dense, alpha float64, a, b dense, beta float64) {
+// mul sets c to alpha a b.
+func (l *openBLAS) mul(c dense, alpha float64, a, b dense) {
 	depth := a.cols
 	if a.trans == transposed {
 		depth = a.rows
 	}
-	l.dgemm(rowMajor, a.trans, b.trans, c.rows, c.cols, depth, alpha, &a.data[0], a.cols, &b.data[0], b.cols, beta, &c.data[0], c.cols)
+	l.dgemm(rowMajor, a.trans, b.trans, c.rows, c.cols, depth, alpha, &a.data[0], a.cols, &b.data[0], b.cols, 0, &c.data[0], c.cols)
 }

@@ -63,7 +63,7 @@ type Analyzer[T Float] struct {
 	transposer    transpose.Transposer[T]
 	tile, moments transpose.Tile[T]
 	slab          []T
-	owned, nearby *filter.Table
+	table         transpose.Observations
 	workers       []*worker[T]
 }
 
@@ -76,7 +76,7 @@ func NewAnalyzer[T Float](c comm.Comm, g *grid.Grid, config Config) (*Analyzer[T
 	a := &Analyzer[T]{
 		config: config, comm: &comm.Bounded{Comm: c, Limit: config.MessageLimit}, grid: g,
 		members: decomp.Even(config.Filter.Members, c.Size()),
-		owned:   filter.NewTable(config.Filter), nearby: filter.NewTable(config.Filter),
+		table:   transpose.Observations{Table: filter.NewTable(config.Filter)},
 	}
 	a.transposer = transpose.Transposer[T]{Comm: a.comm, Grid: g}
 	for range config.Threads {
@@ -119,7 +119,7 @@ func (a *Analyzer[T]) Analyze(ctx context.Context, task Task[T]) (*Result, error
 				return nil, err
 			}
 		}
-		if err := run.analyseTile(); err != nil {
+		if err := run.analyseTile(run.nearby[pass]); err != nil {
 			return nil, err
 		}
 		if err := run.tilesToMembers(); err != nil {
@@ -158,8 +158,7 @@ type analysis[T Float] struct {
 
 	slabs  []grid.Slab
 	passes []decomp.Partition // the tiles of each pass
-	owners decomp.Partition   // of the observations
-	placed *grid.Index        // of the observations that may be used; nil if nothing needed it
+	nearby [][]int32          // the observations in reach of this rank's tile in each pass
 
 	groups   [][2]int     // the ranges of members that get a score
 	statuses []obs.Status // of all observations

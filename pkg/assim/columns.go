@@ -17,13 +17,10 @@ import (
 )
 
 // analyseTile analyses this rank's columns, which its threads take patch by patch.
-func (a *analysis[T]) analyseTile() error {
-	var (
-		table *filter.Table
-		index *grid.Index
-	)
+func (a *analysis[T]) analyseTile(nearby []int32) error {
+	var index *grid.Index
 	err := a.meter.time(Transpose, func() (err error) {
-		table, index, err = a.fetchNearby()
+		index, err = a.fetch(nearby)
 		return err
 	})
 	if err != nil {
@@ -34,7 +31,7 @@ func (a *analysis[T]) analyseTile() error {
 		a.moments.Reset(a.grid, 2, first, end)
 	}
 	for _, w := range a.workers {
-		w.start(a, table, index)
+		w.start(a, index)
 	}
 	const share = 4 * grid.PatchColumns // so that threads seldom write to the same cache line
 	a.try(Analyse, func() error {
@@ -68,7 +65,6 @@ func scoredGroups(c filter.Config) (groups [][2]int) {
 type worker[T Float] struct {
 	analysis *analysis[T]
 	filter   *filter.Filter
-	table    *filter.Table
 	search   *grid.Search
 	totals   totals
 
@@ -82,8 +78,8 @@ func newWorker[T Float](a *Analyzer[T]) (*worker[T], error) {
 	return &worker[T]{filter: f}, err
 }
 
-func (w *worker[T]) start(a *analysis[T], table *filter.Table, index *grid.Index) {
-	w.analysis, w.table, w.search = a, table, grid.NewSearch(a.grid, index, a.config.Localization)
+func (w *worker[T]) start(a *analysis[T], index *grid.Index) {
+	w.analysis, w.search = a, grid.NewSearch(a.grid, index, a.config.Localization)
 	w.totals = totals{tallies: make([]tallies, len(a.groups))}
 }
 
@@ -115,7 +111,7 @@ func (w *worker[T]) analyseColumn(c int) error {
 		w.score(forecastStage)
 	}
 
-	local := filter.Local{Table: w.table}
+	local := filter.Local{Table: a.table.Table}
 	local.Index, local.Weight = w.search.Near(c)
 	if err := w.filter.Update(filter.Column{Data: w.x.Data, Members: members, Rows: rows, Stride: w.x.Stride}, local); err != nil {
 		at := a.grid.Position(c)

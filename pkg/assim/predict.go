@@ -46,17 +46,16 @@ func Predict[T Float](g *grid.Grid, config Config, ranks int, task Task[T]) (p *
 
 func (a *analysis[T]) predict(ranks int) (*Prediction, error) {
 	g, c, set := a.grid, a.config, a.Observations
-	a.placed, a.slabs = placedIndex(set), slabsFor[T](g, c)
-	for i := range set.Items {
-		a.statuses = append(a.statuses, statusOf(&set.Items[i]))
-	}
-	counts := countNearby(g, a.placed, c, samplingFor(g, ranks))
+	all := candidates(set)
+	index := indexOf(set, all, all)
+	a.slabs = slabsFor[T](g, c)
+	counts := countNearby(g, index, c, samplingFor(g, ranks))
 	costs := columnCosts(g, c, ranks, counts)
 	cuts, needed := cutTiles[T](g, c, ranks, costs, len(set.Items))
 	if cuts == nil {
 		return nil, &MemoryError{Needed: needed}
 	}
-	perCost, err := a.timeSample(costs)
+	perCost, err := a.timeSample(index, costs)
 	if err != nil {
 		return nil, err
 	}
@@ -77,15 +76,15 @@ func (a *analysis[T]) predict(ranks int) (*Prediction, error) {
 		}
 		for _, tiles := range passes {
 			first, end := tiles.Range(r)
-			var wanted []int32
+			var fetched []int32
 			if ranks > 1 {
-				wanted, _ = a.nearbyOf(first, end)
+				fetched = slices.DeleteFunc(a.inReach(index, first, end), func(i int32) bool { return owners.Owner(int(i)) == r })
 			}
-			held := int64(tableRow*(owners.Size(r)+len(wanted))) + rowBytes[T](c)*int64(g.Rows(first, end))
+			held := int64(tableRow*(owners.Size(r)+len(fetched))) + rowBytes[T](c)*int64(g.Rows(first, end))
 			rank.Memory = max(rank.Memory, held+a.passingBytes(ranks))
 			sent += g.Rows(first, end) * valueBytes[T]() * (2*c.Filter.Members - rank.Members - rank.Written)
 			p.MomentBytes += int64(min(r, 1) * 2 * g.Rows(first, end) * valueBytes[T]())
-			sent += (4 + tableRow) * len(slices.DeleteFunc(wanted, func(i int32) bool { return owners.Owner(int(i)) == r }))
+			sent += (4 + tableRow) * len(fetched)
 			rank.Analyse += time.Duration(perCost * sum(costs[first:end]))
 		}
 		p.BytesSent += int64(sent)
@@ -99,10 +98,10 @@ func (a *analysis[T]) passingBytes(ranks int) int64 {
 	if ranks > 1 {
 		copies += 1 - 1/float64(ranks)
 	}
-	if len(a.slabs) > 1 {
+	if len(a.slabs) > 1 && ranks > 1 {
 		copies++
 	}
-	return int64(copies*float64(slab)) + int64(bytesPerObservation*len(a.statuses))
+	return int64(copies*float64(slab)) + int64(bytesPerObservation*len(a.Observations.Items))
 }
 
 func sum(x []float64) (total float64) {
@@ -114,32 +113,34 @@ func sum(x []float64) (total float64) {
 
 // timeSample returns the nanoseconds for each unit of cost, from patches that
 // are spread evenly over the work.
-func (a *analysis[T]) timeSample(costs []float64) (float64, error) {
+func (a *analysis[T]) timeSample(index *grid.Index, costs []float64) (float64, error) {
 	const patches, width = 24, 4 * grid.PatchColumns
 	var (
 		spent, estimated float64
 		w                = a.workers[0]
 		random           = rand.New(rand.NewPCG(1, 1))
-		centres          = decomp.Weighted(costs, 2*patches)
+		centres          = decomp.Weighted(costs, min(2*patches, len(costs)+1))
 	)
 	for k := 1; k < len(centres) && spent < float64(2*time.Second); k += 2 {
 		first := max(min(centres[k]-width/2, len(costs)-width), 0)
 		end := min(first+width, len(costs))
-		_, sites := a.nearbyOf(first, end)
-		a.nearby.Resize(len(sites))
-		for i := range sites {
-			for m := range a.nearby.Members(i) {
-				a.nearby.Members(i)[m] = 3*random.Float64() - 1.5
+		nearby := a.inReach(index, first, end)
+		rows := make([]int32, len(nearby))
+		a.table.Resize(len(rows))
+		for i := range rows {
+			rows[i] = int32(i)
+			for m := range a.table.Members(i) {
+				a.table.Members(i)[m] = 3*random.Float64() - 1.5
 			}
-			a.nearby.Centre(i, 1)
-			a.nearby.Perturb(i, random)
+			a.table.Centre(i, 1)
+			a.table.Perturb(i, random)
 		}
 		a.tile.Reset(a.grid, a.config.Filter.Members, first, end)
 		values, _ := a.tile.Column(first)
 		for i := range values {
 			values[i] = T(random.Float64())
 		}
-		w.start(a, a.nearby, grid.NewIndex(sites))
+		w.start(a, indexOf(a.Observations, nearby, rows))
 		best := math.Inf(1)
 		for range 2 {
 			start := time.Now()

@@ -1,8 +1,8 @@
 package assim
 
 import (
-	"fmt"
 	"math"
+	"slices"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/fault"
 	"github.com/enkf-mpi/enkf-mpi/internal/keyed"
@@ -11,7 +11,6 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
-	"github.com/enkf-mpi/enkf-mpi/pkg/transpose"
 )
 
 // A Fit is the mean and the standard deviation of an observation's prior H(x),
@@ -38,7 +37,7 @@ func statusOf(o *obs.Observation) obs.Status {
 // checkReports decides the status of each observation on its owner, prepares
 // the used ones for the filter, and tells all ranks the verdicts.
 func (a *analysis[T]) checkReports() (err error) {
-	first, end := a.owners.Range(a.comm.Rank())
+	first, end := a.table.Owners.Range(a.comm.Rank())
 	verdicts := make([]obs.Status, end-first)
 	a.fits = make([]Fit, end-first)
 	a.try(Observe, func() error { return a.checkOwned(first, verdicts) })
@@ -46,7 +45,7 @@ func (a *analysis[T]) checkReports() (err error) {
 		if err := a.agree(); err != nil {
 			return err
 		}
-		a.statuses, err = comm.AllGather(a.comm, a.owners, verdicts)
+		a.statuses, err = comm.AllGather(a.comm, a.table.Owners, verdicts)
 		return err
 	})
 }
@@ -62,20 +61,20 @@ func (a *analysis[T]) checkOwned(first int, verdicts []obs.Status) error {
 		report := set.ReportOf(first + row)
 		used, rows = used[:0], rows[:0]
 		for ; first+row < report.First+report.Count; row++ {
-			verdicts[row], a.fits[row] = check(a.owned, row, &set.Items[first+row])
+			verdicts[row], a.fits[row] = check(a.table.Table, a.table.Base+row, &set.Items[first+row])
 			if verdicts[row] == obs.Used {
-				used, rows = append(used, first+row), append(rows, row)
+				used, rows = append(used, first+row), append(rows, a.table.Base+row)
 			}
 		}
 		if len(used) == 0 {
 			continue
 		}
 		covariance = set.AppendCovariance(covariance[:0], report, used)
-		if err := a.owned.Whiten(rows, covariance); err != nil {
+		if err := a.table.Whiten(rows, covariance); err != nil {
 			return fault.Input("the report at observation %d: %w", report.First+1, err)
 		}
 		for k, i := range used {
-			a.owned.Perturb(rows[k], stream.At(a.config.Seed, keyed.Perturbation, a.Cycle, i))
+			a.table.Perturb(rows[k], stream.At(a.config.Seed, keyed.Perturbation, a.Cycle, i))
 		}
 	}
 	return nil
@@ -93,41 +92,44 @@ func check(table *filter.Table, row int, o *obs.Observation) (obs.Status, Fit) {
 	return status, Fit{mean, spread}
 }
 
-// fetchNearby returns a table and an index of the used observations within the
-// cutoff of this rank's tile. Their IDs are rows of the table, in input order.
-func (a *analysis[T]) fetchNearby() (*filter.Table, *grid.Index, error) {
-	if a.comm.Size() == 1 {
-		return a.owned, indexOf(a.Observations, func(i int) bool { return a.statuses[i] == obs.Used }), nil
+// fetch gets those of some observations that are used, and indexes them by their rows of the table.
+func (a *analysis[T]) fetch(nearby []int32) (*grid.Index, error) {
+	used := slices.DeleteFunc(slices.Clone(nearby), func(i int32) bool { return a.statuses[i] != obs.Used })
+	rows, err := a.table.Fetch(a.comm, used)
+	if err != nil {
+		return nil, err
 	}
-	first, end := a.tile.Range()
-	wanted, sites := a.nearbyOf(first, end)
-	if err := transpose.Fetch(a.comm, a.nearby, a.owned, a.owners, wanted); err != nil {
-		return nil, nil, fmt.Errorf("fetching observations: %w", err)
-	}
-	a.meter.Observations = max(a.meter.Observations, len(a.fits)+len(wanted))
-	return a.nearby, grid.NewIndex(sites), nil
+	return indexOf(a.Observations, used, rows), nil
 }
 
-// nearbyOf lists the used observations within the cutoff of some columns, and numbers their sites from 0.
-func (a *analysis[T]) nearbyOf(first, end int) (wanted []int32, sites []grid.Site) {
-	near := make([]bool, len(a.statuses))
-	grid.NewSearch(a.grid, a.placed, a.config.Localization).Mark(near, first, end)
-	for i, status := range a.statuses {
-		if near[i] && status == obs.Used {
-			sites = append(sites, grid.Site{Point: a.Observations.Items[i].Point, ID: int32(len(wanted))})
-			wanted = append(wanted, int32(i))
-		}
-	}
-	return wanted, sites
-}
-
-// indexOf indexes the chosen observations by their place in the set.
-func indexOf(set *obs.Set, chosen func(i int) bool) *grid.Index {
-	sites := make([]grid.Site, 0, len(set.Items))
+// candidates lists the observations that may be used.
+func candidates(set *obs.Set) []int32 {
+	list := make([]int32, 0, len(set.Items))
 	for i := range set.Items {
-		if chosen(i) {
-			sites = append(sites, grid.Site{Point: set.Items[i].Point, ID: int32(i)})
+		if statusOf(&set.Items[i]) == obs.Used {
+			list = append(list, int32(i))
 		}
+	}
+	return list
+}
+
+// indexOf indexes some observations under the given IDs.
+func indexOf(set *obs.Set, observations, ids []int32) *grid.Index {
+	sites := make([]grid.Site, len(ids))
+	for k, i := range observations {
+		sites[k] = grid.Site{Point: set.Items[i].Point, ID: ids[k]}
 	}
 	return grid.NewIndex(sites)
+}
+
+// inReach lists the observations of an index of candidates that are within the cutoff of some columns.
+func (a *analysis[T]) inReach(index *grid.Index, first, end int) (list []int32) {
+	near := make([]bool, len(a.Observations.Items))
+	grid.NewSearch(a.grid, index, a.config.Localization).Mark(near, first, end)
+	for i, is := range near {
+		if is {
+			list = append(list, int32(i))
+		}
+	}
+	return list
 }

@@ -101,6 +101,6 @@ func (a *analysis[T]) result() (*Result, error) {
 			result.Scores = append(result.Scores, Scores{t[forecastStage].Score(size), t[analysisStage].Score(size)})
 		}
 	}
-	result.Fits, err = comm.Gather(a.comm, a.owners, a.fits)
+	result.Fits, err = comm.Gather(a.comm, a.table.Owners, a.fits)
 	return result, err
 }

@@ -19,11 +19,8 @@ func (a *analysis[T]) membersToTiles(observe bool) error {
 	first, end := a.transposer.Tiles.Range(rank)
 	a.tile.Reset(a.grid, a.config.Filter.Members, first, end)
 	var hx []float64
-	if observe {
-		a.owned.Resize(a.owners.Size(rank))
-		if a.members.Size(rank) > 0 {
-			hx = make([]float64, len(a.Observations.Items))
-		}
+	if observe && a.members.Size(rank) > 0 {
+		hx = make([]float64, len(a.Observations.Items))
 	}
 	return a.eachSlab(a.members, Transpose, func(turn int, slab grid.Slab, values []T) error {
 		if member := a.members[rank] + turn; values != nil {
@@ -34,7 +31,7 @@ func (a *analysis[T]) membersToTiles(observe bool) error {
 		}
 		return a.meter.time(Transpose, func() error {
 			if observe && slab.Offset+slab.Len == a.grid.Len() {
-				if err := a.transposer.ToOwners(a.owned, a.owners, a.members, turn, hx); err != nil {
+				if err := a.transposer.ToOwners(&a.table, a.members, turn, hx); err != nil {
 					return err
 				}
 				clear(hx)

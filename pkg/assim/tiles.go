@@ -8,7 +8,6 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
 	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
-	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
 
 const (
@@ -19,18 +18,37 @@ const (
 	bytesPerColumn      = 16  // of costs
 )
 
-// plan decides who owns which observation, and which column in which pass. The
-// ranks share the counting of observations, and rank 0 cuts the tiles.
-func (a *analysis[T]) plan() (err error) {
-	set, rank, ranks := a.Observations, a.comm.Rank(), a.comm.Size()
-	a.owners, a.slabs = ownersOf(set, ranks), slabsFor[T](a.grid, a.config)
-	a.meter.Observations = max(a.meter.Observations, a.owners.Size(rank))
-	var counts []int32
+// plan decides who owns which observation, and which column in which pass.
+func (a *analysis[T]) plan() error {
+	rank, ranks, all := a.comm.Rank(), a.comm.Size(), candidates(a.Observations)
+	a.table.Owners, a.slabs = ownersOf(a.Observations, ranks), slabsFor[T](a.grid, a.config)
+	var index *grid.Index // a rank that is alone has all observations, and needs no costs
 	if ranks > 1 {
-		a.placed = placedIndex(set)
+		index = indexOf(a.Observations, all, all)
+	}
+	if err := a.cut(index); err != nil {
+		return err
+	}
+	for _, tiles := range a.passes {
+		if index != nil {
+			all = a.inReach(index, tiles[rank], tiles[rank+1])
+		}
+		a.nearby = append(a.nearby, all)
+	}
+	rows := a.table.Reserve(rank, a.nearby)
+	a.table.Resize(rows)
+	a.meter.Observations = max(a.meter.Observations, rows)
+	return nil
+}
+
+// cut has the ranks share the counting of observations, and rank 0 cut the tiles.
+func (a *analysis[T]) cut(index *grid.Index) (err error) {
+	set, rank, ranks := a.Observations, a.comm.Rank(), a.comm.Size()
+	var counts []int32
+	if index != nil {
 		sampling := samplingFor(a.grid, ranks)
 		shares := decomp.Even(sampling.Parts(), ranks)
-		counts, err = comm.Gather(a.comm, shares, countNearby(a.grid, a.placed, a.config, sampling[shares[rank]:shares[rank+1]+1]))
+		counts, err = comm.Gather(a.comm, shares, countNearby(a.grid, index, a.config, sampling[shares[rank]:shares[rank+1]+1]))
 		if err != nil {
 			return err
 		}
@@ -77,10 +95,6 @@ func largestSlab(slabs []grid.Slab) int {
 	return slices.MaxFunc(slabs, func(a, b grid.Slab) int { return a.Len - b.Len }).Len
 }
 
-func placedIndex(set *obs.Set) *grid.Index {
-	return indexOf(set, func(i int) bool { return statusOf(&set.Items[i]) == obs.Used })
-}
-
 // samplingFor cuts the columns into runs, each of which is taken to have as
 // many observations as its middle column.
 func samplingFor(g *grid.Grid, ranks int) decomp.Partition {
@@ -121,7 +135,7 @@ func cutTiles[T Float](g *grid.Grid, c Config, ranks int, costs []float64, obser
 	}
 	// Each pass reads and writes every member, so very many are no use.
 	const mostPasses = 1000
-	fixed := fixedBytes[T](g, c, ranks, observations)
+	fixed := fixedBytes[T](g, c, observations)
 	for passes := 1; passes <= mostPasses; passes += 1 + passes/8 {
 		spans, largest := decomp.Weighted(sizes, passes), 0
 		cuts = append(cuts[:0], 0)
@@ -140,13 +154,9 @@ func cutTiles[T Float](g *grid.Grid, c Config, ranks int, costs []float64, obser
 }
 
 // fixedBytes bounds what an analysis takes on a rank besides its tile.
-func fixedBytes[T Float](g *grid.Grid, c Config, ranks, observations int) int64 {
+func fixedBytes[T Float](g *grid.Grid, c Config, observations int) int64 {
 	slab := largestSlab(slabsFor[T](g, c)) * valueBytes[T]()
-	rows := observations
-	if ranks > 1 {
-		rows += observations / ranks // a tile may need them all
-	}
-	return int64(3*slab + 8*c.Filter.TableWidth()*rows + bytesPerObservation*observations + bytesPerColumn*g.Columns())
+	return int64(3*slab + (8*c.Filter.TableWidth()+bytesPerObservation)*observations + bytesPerColumn*g.Columns())
 }
 
 // A MemoryError says that Config.Memory is too little for any number of passes.

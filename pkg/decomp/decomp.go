@@ -17,27 +17,34 @@ func Even(n, parts int) Partition {
 	return p
 }
 
-// Weighted cuts items into parts of about equal cost. An item goes to the part
-// in which the middle of its cost falls, so no part exceeds the mean by more
-// than the cost of one item.
+// Weighted cuts items so that the costliest part costs as little as it can. It
+// bisects on that cost, and fills each part up to it.
 func Weighted(costs []float64, parts int) Partition {
-	total := 0.0
-	for _, c := range costs {
-		total += c
+	before, high := make([]float64, len(costs)+1), 0.0
+	for i, c := range costs {
+		before[i+1], high = before[i]+c, max(high, c)
 	}
-	if total <= 0 {
+	if high <= 0 {
 		return Even(len(costs), parts)
 	}
 	p := make(Partition, parts+1)
-	item, before := 0, 0.0
-	for k := 1; k < parts; k++ {
-		for item < len(costs) && before+costs[item]/2 <= total*float64(k)/float64(parts) {
-			before += costs[item]
-			item++
+	fits := func(limit float64) bool {
+		for k := range parts {
+			rest := before[p[k]:]
+			p[k+1] = p[k] + sort.Search(len(rest), func(i int) bool { return rest[i]-rest[0] > limit }) - 1
 		}
-		p[k] = item
+		return p[parts] == len(costs)
 	}
-	p[parts] = len(costs)
+	low := before[len(costs)] / float64(parts)
+	high = 2 * (low + high)
+	for range 30 {
+		if middle := (low + high) / 2; fits(middle) {
+			high = middle
+		} else {
+			low = middle
+		}
+	}
+	fits(high)
 	return p
 }
 

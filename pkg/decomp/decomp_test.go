@@ -44,9 +44,15 @@ func TestWeightedPartsExceedTheMeanByOneItemAtMost(t *testing.T) {
 			return s
 		}
 		for k := range parts {
-			if got, limit := sum(costs[p[k]:p[k+1]]), sum(costs)/float64(parts)+slices.Max(costs); got > limit+1e-9 {
+			if got, limit := sum(costs[p[k]:p[k+1]]), sum(costs)/float64(parts)+slices.Max(costs); got > limit*(1+1e-8) {
 				t.Fatalf("part %d costs %g, more than %g", k, got, limit)
 			}
 		}
 	})
+}
+
+func TestWeightedFindsTheBestCut(t *testing.T) {
+	if got := Weighted([]float64{1, 1, 4, 3, 3, 6}, 3); !slices.Equal(got, Partition{0, 3, 5, 6}) {
+		t.Errorf("got %v", got)
+	}
 }

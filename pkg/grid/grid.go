@@ -124,7 +124,8 @@ func (g *Grid) Slabs(values int) []Slab {
 	var slabs []Slab
 	for i := range g.fields {
 		points, depth := g.fields[i].Mesh.Len(), g.fields[i].Depth()
-		step := max(values/points, 1)
+		count := (depth-1)/max(values/points, 1) + 1
+		step := (depth-1)/count + 1
 		for level := 0; level < depth; level += step {
 			levels := min(step, depth-level)
 			slabs = append(slabs, Slab{i, level, levels, g.placed[i].offset + level*points, levels * points})

@@ -18,120 +18,120 @@ type Transposer[T Float] struct {
 	Grid  *grid.Grid
 	Tiles decomp.Partition // who owns which column; it may leave some out
 
-	packed, staged []T
-	observed       []float64
+	buffer   []T
+	observed []float64
 }
 
-// A route is the plan of one slab's exchange.
+// A route is the plan of one slab's exchange. A message has a column's levels together.
 type route[T Float] struct {
-	points  []int32 // of the slab's mesh, for each column in the tiles
+	grid.Slab
+	points  []int32 // of the slab's mesh, in the order of their columns
+	cuts    []int   // of points, by tile
 	columns []int32 // of that mesh, in this rank's tile
 	row     int     // of the slab's first level within a column
-	whole   bool    // the slab is all there is of a member
 
-	// The messages between this rank's member and each tile, and between each
-	// rank's member and this rank's tile. A message has a column's levels together.
-	ofMember, ofTile [][]T
-	cuts             []int // of points, by tile
+	ofMember []message[T] // between this rank's member and each tile
+	ofTile   []message[T] // between each rank's member and this rank's tile
 }
 
-func (t *Transposer[T]) route(tile *Tile[T], members decomp.Partition, turn int, slab grid.Slab) route[T] {
+// A message lies in the tile if it can. Otherwise it is copied to or from the member's values there.
+type message[T Float] struct {
+	values, member []T
+	stride         int
+}
+
+func (t *Transposer[T]) route(tile *Tile[T], members decomp.Partition, turn int, slab grid.Slab) *route[T] {
 	points, columns, row := t.Grid.Layout(slab.Field)
 	me, size := t.Comm.Rank(), t.Comm.Size()
-	r := route[T]{
-		points: points, row: row + slab.Level, whole: slab.Len == t.Grid.Len(),
-		ofMember: make([][]T, size), ofTile: make([][]T, size), cuts: make([]int, size+1),
+	r := &route[T]{
+		Slab: slab, points: points, cuts: make([]int, size+1), row: row + slab.Level,
+		ofMember: make([]message[T], size), ofTile: make([]message[T], size),
 	}
 	for k, c := range t.Tiles {
 		r.cuts[k], _ = slices.BinarySearch(columns, int32(c))
 	}
 	r.columns = columns[r.cuts[me]:r.cuts[me+1]]
 
-	length, senders := len(r.columns)*slab.Levels, 0
+	// The buffer has room for whichever messages need it, and is touched no further.
+	t.buffer = kernel.Grow(t.buffer, (len(points)+min(size, members[size])*len(r.columns))*slab.Levels)
+	free := t.buffer
+	take := func(columns int) (m message[T]) {
+		m.values, m.stride, free = free[:columns*slab.Levels], slab.Levels, free[columns*slab.Levels:]
+		return m
+	}
+	oneMesh, whole := len(points) == t.Grid.Columns(), slab.Len == t.Grid.Len()
 	for k := range size {
-		if turn < members.Size(k) {
-			senders++
-		}
-	}
-	if !r.whole {
-		t.staged = kernel.Grow(t.staged, senders*length)
-	}
-	staged := t.staged
-	for k := range size {
-		switch {
-		case turn >= members.Size(k):
-		case r.whole:
-			r.ofTile[k] = tile.member(members[k] + turn)
-		default:
-			r.ofTile[k], staged = staged[:length], staged[length:]
-		}
-	}
-	if turn < members.Size(me) {
-		t.packed = kernel.Grow(t.packed, (r.cuts[size]-r.cuts[0]-len(r.columns))*slab.Levels)
-		packed := t.packed
-		for k := range size {
-			if n := (r.cuts[k+1] - r.cuts[k]) * slab.Levels; k != me {
-				r.ofMember[k], packed = packed[:n], packed[n:]
+		if turn < members.Size(k) && len(r.columns) > 0 {
+			if member := tile.member(members[k] + turn); whole || oneMesh && k == me {
+				r.ofTile[k] = message[T]{values: member[r.row:], stride: t.Grid.Rows(0, 1)}
+			} else {
+				r.ofTile[k] = take(len(r.columns))
+				r.ofTile[k].member = member
 			}
 		}
-		r.ofMember[me] = r.ofTile[me]
+		if turn < members.Size(me) && k != me {
+			r.ofMember[k] = take(r.cuts[k+1] - r.cuts[k])
+		}
 	}
+	r.ofMember[me] = r.ofTile[me]
 	return r
 }
 
 // exchange leaves out this rank's own message, which both sides share.
-func (t *Transposer[T]) exchange(send, recv [][]T) error {
-	send, recv = slices.Clone(send), slices.Clone(recv)
-	send[t.Comm.Rank()], recv[t.Comm.Rank()] = nil, nil
-	return comm.Exchange(t.Comm, send, recv)
+func (t *Transposer[T]) exchange(send, recv []message[T]) error {
+	out, in := make([][]T, len(send)), make([][]T, len(recv))
+	for k := range send {
+		if k != t.Comm.Rank() {
+			out[k], in[k] = send[k].values, recv[k].values
+		}
+	}
+	return comm.Exchange(t.Comm, out, in)
 }
 
 // ToTiles sends values, a slab of this rank's member of the turn if it has one,
 // and receives this rank's columns of every member of the turn.
 func (t *Transposer[T]) ToTiles(tile *Tile[T], members decomp.Partition, turn int, slab grid.Slab, values []T) error {
 	r := t.route(tile, members, turn, slab)
-	for k, message := range r.ofMember {
-		if len(message) > 0 {
-			pack(message, values, r.points[r.cuts[k]:r.cuts[k+1]], slab.Levels)
+	for k, m := range r.ofMember {
+		if len(m.values) > 0 {
+			pack(m.values, values, r.points[r.cuts[k]:r.cuts[k+1]], slab.Levels, m.stride)
 		}
 	}
 	if err := t.exchange(r.ofMember, r.ofTile); err != nil {
 		return err
 	}
-	r.eachColumn(tile, members, turn, slab, func(rows, message []T) { copy(rows, message) })
+	r.eachColumn(tile, func(rows, message []T) { copy(rows, message) })
 	return nil
 }
 
 // FromTiles is the reverse of ToTiles. Values that lie in no tile become NaN.
 func (t *Transposer[T]) FromTiles(tile *Tile[T], members decomp.Partition, turn int, slab grid.Slab, values []T) error {
 	r := t.route(tile, members, turn, slab)
-	r.eachColumn(tile, members, turn, slab, func(rows, message []T) { copy(message, rows) })
+	r.eachColumn(tile, func(rows, message []T) { copy(message, rows) })
 	if err := t.exchange(r.ofTile, r.ofMember); err != nil {
 		return err
 	}
-	if turn < members.Size(t.Comm.Rank()) && r.cuts[t.Comm.Size()]-r.cuts[0] < len(r.points) {
+	if r.cuts[t.Comm.Size()]-r.cuts[0] < len(r.points) {
 		for i := range values {
 			values[i] = T(math.NaN())
 		}
 	}
-	for k, message := range r.ofMember {
-		if len(message) > 0 {
-			unpack(values, message, r.points[r.cuts[k]:r.cuts[k+1]], slab.Levels)
+	for k, m := range r.ofMember {
+		if len(m.values) > 0 {
+			unpack(values, m.values, r.points[r.cuts[k]:r.cuts[k+1]], slab.Levels, m.stride)
 		}
 	}
 	return nil
 }
 
-// eachColumn pairs the slab's rows in the tile with their place in a message,
-// unless the messages lie in the tile already.
-func (r *route[T]) eachColumn(tile *Tile[T], members decomp.Partition, turn int, slab grid.Slab, move func(rows, message []T)) {
-	for k, message := range r.ofTile {
-		if r.whole || len(message) == 0 {
+// eachColumn pairs the slab's rows in the tile with their place in each message that lies elsewhere.
+func (r *route[T]) eachColumn(tile *Tile[T], move func(rows, message []T)) {
+	for _, m := range r.ofTile {
+		if m.member == nil {
 			continue
 		}
-		member := tile.member(members[k] + turn)
 		for i, c := range r.columns {
-			move(member[tile.grid.Rows(tile.first, int(c))+r.row:][:slab.Levels], message[i*slab.Levels:][:slab.Levels])
+			move(m.member[tile.grid.Rows(tile.first, int(c))+r.row:][:r.Levels], m.values[i*r.Levels:][:r.Levels])
 		}
 	}
 }
