@@ -34,7 +34,7 @@ func timeEnKFC(scheme, method string) (seconds, difference float64) {
 		setUpEnKFC(folder, scheme)
 		start := time.Now()
 		for _, name := range []string{"enkf_prep", "enkf_calc", "enkf_update"} {
-			command := onOneCore(filepath.Join(programs, name), "main.prm")
+			command := onOneCore(0, filepath.Join(programs, name), "main.prm")
 			command.Dir = folder
 			command.Env = append(blasEnvironment(kernel.Active()), "OMPI_MCA_btl=self", "OMPI_MCA_oob_tcp_if_include=lo")
 			if log, err := command.CombinedOutput(); err != nil {
@@ -51,7 +51,7 @@ func timeEnKFC(scheme, method string) (seconds, difference float64) {
 		return must(netcdf.ReadAll(f, f.Var(workload.Variable)))
 	}
 	theirs := read(filepath.Join(folder, "members", "mem001_temp.nc.analysis"))
-	return seconds, floats.Distance(theirs, read(scratch("out", "analysis", "mem001.nc")), math.Inf(1))
+	return seconds, floats.Distance(theirs, read(scratch("out0", "analysis", "mem001.nc")), math.Inf(1))
 }
 
 func setUpEnKFC(folder, scheme string) {

@@ -23,7 +23,7 @@ func timeG1Arithmetic(blas *openBLAS) (seconds float64) {
 	for _, o := range must(w.Observations(0)).Items {
 		sites = append(sites, grid.Site{Point: o.Point})
 	}
-	index := grid.NewIndex(sites)
+	index := grid.NewIndex(grid.Space{}, sites)
 	for at := step / 2; at < w.Grid.Columns(); at += step {
 		c := newColumn(filter.LETKF, workload.Members, index.Count(w.Grid.Position(at), localization(w)), workload.Levels)
 		b := newBaseline(blas, c)

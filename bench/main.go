@@ -42,6 +42,7 @@ var sections = []section{
 	{"memory", measureMemory},
 	{"balance", measureBalance},
 	{"plan", measurePlan},
+	{"observations", measureObservations},
 }
 
 func main() {

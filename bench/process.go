@@ -15,7 +15,7 @@ import (
 type process struct {
 	ranks, threads int // one rank needs no launcher
 	args           []string
-	env            []string
+	twins          bool // two copies run at once, a core each, and the slower one counts
 }
 
 // An outcome is a summary, with the best time of each phase, and that of the whole process as "process".
@@ -29,27 +29,40 @@ func (o outcome) peakMemory() (bytes float64) {
 }
 
 // onOneCore starts a program on a single core, so that not even a garbage collector can use another.
-func onOneCore(arguments ...string) *exec.Cmd {
+func onOneCore(core int, arguments ...string) *exec.Cmd {
 	if _, err := exec.LookPath("taskset"); err == nil {
-		arguments = append([]string{"taskset", "-c", "0"}, arguments...)
+		arguments = append([]string{"taskset", "-c", fmt.Sprint(core)}, arguments...)
 	}
 	return exec.Command(arguments[0], arguments[1:]...)
 }
 
 func (p process) once() outcome {
-	arguments := slices.Concat([]string{*program}, p.args, []string{"--out", scratch("out"), "--threads", fmt.Sprint(p.threads)})
-	command := onOneCore(arguments...)
+	if !p.twins {
+		return p.onCore(0)
+	}
+	other := make(chan outcome)
+	go func() { other <- p.onCore(1) }()
+	o := p.onCore(0)
+	for phase, seconds := range (<-other).Seconds {
+		o.Seconds[phase] = max(o.Seconds[phase], seconds)
+	}
+	return o
+}
+
+func (p process) onCore(core int) outcome {
+	folder := scratch(fmt.Sprint("out", core))
+	arguments := slices.Concat([]string{*program}, p.args, []string{"--out", folder, "--threads", fmt.Sprint(p.threads)})
+	command := onOneCore(core, arguments...)
 	if p.ranks > 1 {
 		command = exec.Command("scripts/mpirun-local", append([]string{fmt.Sprint(p.ranks)}, arguments...)...)
 	} else if p.threads > 1 {
 		command = exec.Command(arguments[0], arguments[1:]...)
 	}
-	command.Env = append(os.Environ(), p.env...)
-	check(os.RemoveAll(scratch("out")))
+	check(os.RemoveAll(folder))
 	start := time.Now()
 	must(command.Output())
 	seconds := time.Since(start).Seconds()
-	o := outcome{must(output.ReadSummary(scratch("out")))}
+	o := outcome{must(output.ReadSummary(folder))}
 	o.Seconds["process"] = seconds
 	return o
 }

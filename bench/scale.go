@@ -36,11 +36,15 @@ func measureParallel(r *report) {
 		name, phase string
 		job         func(ranks, threads int) process
 	}{{"G1", "analyse", func(ranks, threads int) process { return g1(1, ranks, threads) }}, {"hm98", "forecast", hm98}} {
-		o := best(c.job(1, 1), c.job(2, 1), c.job(1, 2))
+		apart := c.job(1, 1)
+		apart.twins = true
+		o := best(c.job(1, 1), c.job(2, 1), c.job(1, 2), apart)
+		r.note(fmt.Sprintf("%s: what two cores give here: two unconnected runs at once", c.name), 2*o[0].Seconds[c.phase]/o[3].Seconds[c.phase])
 		for i, how := range []string{"2 ranks", "2 threads"} {
 			ratio := func(phase string) float64 { return o[0].Seconds[phase] / o[i+1].Seconds[phase] }
 			r.atLeast(fmt.Sprintf("%s: speed-up of the phase %s on %s", c.name, c.phase, how), ratio(c.phase), 1.8)
 			r.note(fmt.Sprintf("%s: of the whole process on %s", c.name, how), ratio("process"))
+			r.note(fmt.Sprintf("%s: the same without starting the process and MPI", c.name), ratio("total"))
 		}
 	}
 }
@@ -64,6 +68,8 @@ func measureMemory(r *report) {
 	r.atMost("ten times G1 on 1 rank, peak MB", o[3].peakMemory()/1e6, allowedMemory(10, 1)/1e6)
 	r.atMost("ten times G1 on 2 ranks, peak MB of a rank", o[4].peakMemory()/1e6, allowedMemory(10, 2)/1e6)
 	r.atMost("ten times G1 against G1: memory", o[3].peakMemory()/o[0].peakMemory(), 11)
+	r.note("ten times G1 against G1: time of the phase analyse", o[3].Seconds["analyse"]/o[0].Seconds["analyse"])
+	r.note("ten times G1 against G1: time of the phase write", o[3].Seconds["write"]/o[0].Seconds["write"])
 	r.atMost("ten times G1 against G1: time", o[3].Seconds["process"]/o[0].Seconds["process"], 11)
 }
 

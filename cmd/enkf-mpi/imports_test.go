@@ -9,10 +9,10 @@ import (
 
 // layers is the order of docs/architecture.md. A package may import its own layer and those below.
 var layers = []string{
-	"cmd/enkf-mpi bench",
+	"cmd/enkf-mpi bench jobs/ring",
 	"internal/scaling internal/doctor internal/workload",
 	"internal/experiment",
-	"internal/output internal/ensemble internal/job internal/models internal/launch internal/console internal/units jobs",
+	"internal/output internal/intake internal/external internal/ensemble internal/job internal/models internal/launch internal/console internal/units jobs",
 	"pkg/assim", "pkg/transpose", "pkg/model", "pkg/filter", "pkg/verify", "pkg/obs", "pkg/grid", "pkg/comm", "pkg/decomp",
 	"internal",
 }

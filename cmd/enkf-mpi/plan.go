@@ -50,14 +50,12 @@ func planCommand() *cobra.Command {
 		if machine.Bandwidth, err = units.Size.Parse(strings.TrimSuffix(bandwidth, "/s")); err != nil {
 			return fault.Input("--bandwidth: %w", err)
 		}
-		return launch.Start(launch.Options{}, func(ctx context.Context, rank *launch.Process) error {
-			return rank.OnLeader(func() error {
-				plan, err := experiment.NewPlan(ctx, rank.First(1), o, machine)
-				if err != nil {
-					return err
-				}
-				return printPlan(plan, o, batch)
-			})
+		return launch.Alone(func(ctx context.Context, rank *launch.Process) error {
+			plan, err := experiment.NewPlan(ctx, rank, o, machine)
+			if err != nil {
+				return err
+			}
+			return printPlan(plan, o, batch)
 		})
 	}
 	return command

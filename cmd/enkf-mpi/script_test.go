@@ -70,9 +70,14 @@ func need(ts *testscript.TestScript, _ bool, tools []string) {
 			for _, program := range []string{"/usr/sbin/slurmctld", "/usr/sbin/slurmd", "/usr/sbin/munged", "sbatch"} {
 				testenv.NeedProgram(t, program)
 			}
-			if err := exec.Command("unshare", "--net", "--uts", "true").Run(); err != nil {
-				testenv.Need(t, errors.New("a private Slurm needs root, for its network namespace"))
+			fallthrough
+		case tool == "root":
+			if err := exec.Command("unshare", "--net", "--uts", "--mount", "true").Run(); err != nil {
+				testenv.Need(t, errors.New("a private Slurm or disk needs root, for its namespaces"))
 			}
+		case filepath.IsAbs(tool):
+			_, err := os.Stat(tool)
+			testenv.Need(t, err)
 		case tool == "xarray":
 			if err := exec.Command("/usr/bin/python3", "-c", "import xarray, netCDF4").Run(); err != nil {
 				testenv.Need(t, fmt.Errorf("/usr/bin/python3 cannot import xarray and netCDF4: %w", err))

@@ -1,21 +1,28 @@
 package ensemble
 
 import (
-	"errors"
 	"fmt"
 	"math"
+	"path/filepath"
 	"slices"
 	"strings"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/convert"
 	"github.com/enkf-mpi/enkf-mpi/internal/fault"
 	"github.com/enkf-mpi/enkf-mpi/internal/netcdf"
 )
 
-// conform checks that a file has the layout of the first.
-func (e *Files) conform(f *netcdf.File) error {
-	first, checked := e.paths[0], map[string]bool{}
+// conform checks that one of a member's files has the layout of the first member's.
+func (e *Files) conform(f *netcdf.File, part int) error {
+	first, checked := filepath.Join(e.first, e.parts[part]), map[*coordinate]bool{}
 	for i := range e.variables {
 		want := &e.variables[i]
+		for _, co := range want.coordinates {
+			checked[co] = checked[co] || co.source == nil || co.source.part != part
+		}
+		if want.part != part {
+			continue
+		}
 		v := f.Var(want.name)
 		if v == nil {
 			return fault.Input("%s: no variable %s, which %s has", f.Path, want.name, first)
@@ -23,30 +30,35 @@ func (e *Files) conform(f *netcdf.File) error {
 		if err := want.conform(v); err != "" {
 			return fault.Input("%s: %s %s in %s", f.Path, v.Name, err, first)
 		}
-		if got, want := v.Attrs.Text("units"), e.Grid.Fields()[i].Units; got != want && got != "" && want != "" {
-			return fault.Input("%s: %s is in %s, but in %s in %s", f.Path, v.Name, got, want, first)
+		if p := packingOf(v); p.isScaled() && !e.Packed {
+			return fault.Input("%s: %s is packed, but not in %s", f.Path, v.Name, first)
 		}
-		for _, d := range want.dims {
-			if d.coordinate == "" || d.role == timeRole || checked[d.coordinate] {
-				continue
+		units := v.Attrs.Text("units")
+		if change, _ := convert.Between(units, e.Grid.Fields()[i].Units); change != (convert.Linear{Scale: 1}) {
+			return fault.Input("%s: %s is in %s, but in %s in %s", f.Path, v.Name, units, e.Grid.Fields()[i].Units, first)
+		}
+		for _, co := range want.coordinates {
+			if !checked[co] {
+				if err := co.conform(f, first); err != nil {
+					return err
+				}
 			}
-			checked[d.coordinate] = true
-			if err := d.conform(f, first); err != nil {
-				return err
-			}
+			checked[co] = true
 		}
 	}
 	for _, v := range f.Vars {
-		if e.known != nil && !slices.Contains(e.known, v.Name) {
-			if _, err := shapeOf(f, v, e.MemberDim); !errors.Is(err, errOffGrid) {
-				return fault.Input("%s: has the variable %s, which %s lacks; choose the variables with --vars", f.Path, v.Name, first)
-			}
+		if e.known != nil && !slices.Contains(e.known, v.Name) && isFloat(v.Type) && e.variables[0].sharesMesh(v) {
+			return fault.Input("%s: has the variable %s, which %s lacks; choose the variables with --vars", f.Path, v.Name, first)
 		}
 	}
 	return nil
 }
 
-var nouns = map[role]string{lonRole: "longitude", latRole: "latitude", levelRole: "level"}
+func (want *variable) sharesMesh(v *netcdf.Var) bool {
+	return !slices.ContainsFunc(want.dims, func(d dimension) bool { return (d.role == xRole || d.role == yRole) && !slices.Contains(v.Dims, d.Dim) })
+}
+
+var nouns = map[role]string{xRole: "longitude", yRole: "latitude", levelRole: "level"}
 
 // conform says how a variable differs, in words that the first file's name completes.
 func (want *variable) conform(v *netcdf.Var) string {
@@ -61,14 +73,11 @@ func (want *variable) conform(v *netcdf.Var) string {
 		return fmt.Sprintf("has the dimensions (%s), but (%s)", strings.Join(names, ", "), strings.Join(wantNames, ", "))
 	}
 	for i, d := range want.dims {
-		if got := v.Dims[i].Len; got != d.Len && d.role < levelRole {
+		if got := v.Dims[i].Len; got != d.Len && (d.role < levelRole || d.role > levelRole && d.role != memberRole && want.horizontal.kind != "longitude-latitude") {
 			return fmt.Sprintf("has %d entries along %s, but %d", got, d.Name, d.Len)
 		} else if got != d.Len && d.role != memberRole {
 			return fmt.Sprintf("has %s, but %d", fault.Count(got, nouns[d.role]), d.Len)
 		}
-	}
-	if scale, offset := packing(v); scale != 1 || offset != 0 {
-		return "is packed with scale_factor or add_offset, but not"
 	}
 	if v.Type != want.kind {
 		return fmt.Sprintf("is stored as %s, but as %s", v.Type, want.kind)
@@ -76,18 +85,18 @@ func (want *variable) conform(v *netcdf.Var) string {
 	return ""
 }
 
-func (d *dimension) conform(f *netcdf.File, first string) error {
-	coordinate := f.Var(d.coordinate)
-	if coordinate == nil {
-		return fault.Input("%s: no coordinate %s, which %s has", f.Path, d.coordinate, first)
+func (co *coordinate) conform(f *netcdf.File, first string) error {
+	if v := f.Var(co.source.name); v == nil || len(v.Dims) != len(co.source.dims) {
+		return fault.Input("%s: no coordinate %s, which %s has", f.Path, co.source.name, first)
 	}
-	values, err := readCoordinate(f, coordinate)
+	values, err := co.read(f)
 	if err != nil {
 		return fault.Input("%w", err)
 	}
-	for k, want := range d.values[:min(len(d.values), len(values))] {
-		if !(math.Abs(values[k]-want) <= 1e-6*max(math.Abs(want), math.Abs(d.values[0]-d.values[d.Len-1]))) {
-			return fault.Input("%s: %s %d is at %g, but at %g in %s", f.Path, nouns[d.role], k+1, values[k], want, first)
+	span := math.Abs(co.values[0] - co.values[len(values)-1])
+	for k, want := range co.values {
+		if !(math.Abs(values[k]-want) <= 1e-6*max(math.Abs(want), span)) {
+			return fault.Input("%s: %s %d is at %g, but at %g in %s", f.Path, co.noun, k+1, values[k], want, first)
 		}
 	}
 	return nil

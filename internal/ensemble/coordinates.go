@@ -1,12 +1,16 @@
 package ensemble
 
 import (
+	"fmt"
+	"math"
 	"regexp"
 	"slices"
 	"strings"
 
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/convert"
 	"github.com/enkf-mpi/enkf-mpi/internal/netcdf"
-	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 )
 
 // A role is what a dimension of a variable stands for. They are in the order of a state.
@@ -16,35 +20,34 @@ const (
 	other role = iota
 	timeRole
 	levelRole
-	latRole
-	lonRole
+	yRole
+	xRole
 	memberRole
 )
 
 var (
 	degreesEast   = regexp.MustCompile(`^degrees?[_ ]?(east|e)$`)
 	degreesNorth  = regexp.MustCompile(`^degrees?[_ ]?(north|n)$`)
-	plainDegrees  = regexp.MustCompile(`^(deg|degrees?)?$`)
 	memberDimName = regexp.MustCompile(`^(members?|ens|ensemble|realization|number)$`)
 )
 
-// roleOf follows sections 4.1 to 4.4 of the CF conventions. Where the
-// attributes say nothing, it goes by the usual names.
+// roleOf follows sections 4.1 to 4.4 of the CF conventions. Where the attributes
+// say nothing, it goes by the usual names. Here xRole is a true longitude.
 func roleOf(name string, attrs netcdf.Attrs) role {
 	text := func(attr string) string { return strings.ToLower(attrs.Text(attr)) }
 	name, units, standard, axis := strings.ToLower(name), text("units"), text("standard_name"), text("axis")
+	_, isAngle := convert.Between(units, "degrees")
 	named := func(full, letter string) bool {
-		return plainDegrees.MatchString(units) &&
-			(standard == full || standard == "" && (name == full || name == full[:3] || axis == letter && units != ""))
+		return isAngle && (standard == full || standard == "" && (name == full || name == full[:3] || axis == letter && units != ""))
 	}
 	switch {
 	case degreesEast.MatchString(units) || named("longitude", "x"):
-		return lonRole
+		return xRole
 	case degreesNorth.MatchString(units) || named("latitude", "y"):
-		return latRole
-	case axis == "z" || text("positive") != "" || (&grid.Levels{Units: units}).IsPressure():
+		return yRole
+	case axis == "z" || text("positive") != "" || convert.Measures(units, "Pa"):
 		return levelRole
-	case axis == "t" || strings.Contains(units, " since ") || standard == "time" || name == "time":
+	case axis == "t" || strings.Contains(units, " since ") || standard == "time" || name == "time" || name == "time_counter":
 		return timeRole
 	case standard == "realization" || memberDimName.MatchString(name):
 		return memberRole
@@ -52,27 +55,66 @@ func roleOf(name string, attrs netcdf.Attrs) role {
 	return other
 }
 
-// coordinateOf returns a dimension's role and its coordinate variable, if it has one:
-// that of the same name, or else a longitude or a latitude along it alone.
-func coordinateOf(h *netcdf.Header, dim netcdf.Dim) (role, *netcdf.Var) {
-	along := func(v *netcdf.Var) bool { return v.Type.IsNumber() && slices.Equal(v.Dims, []netcdf.Dim{dim}) }
-	own := h.Var(dim.Name)
-	if own != nil && along(own) {
-		if r := roleOf(own.Name, own.Attrs); r != other {
-			return r, own
-		}
-	} else {
-		own = nil
+// ownCoordinate returns the variable of a dimension's name, or nil.
+func (c *catalog) ownCoordinate(d netcdf.Dim, v *entry) *match {
+	if m := c.match(c.find(d.Name, v), v); m != nil && len(m.Dims) == 1 && m.Dims[0] == d {
+		return m
 	}
-	for _, v := range h.Vars {
-		if along(v) {
-			if r := roleOf(v.Name, v.Attrs); r == lonRole || r == latRole || r == levelRole && own == nil && v.Attrs.Text("axis")+v.Attrs.Text("positive") != "" {
-				return r, v
-			}
-		}
-	}
-	if r := roleOf(dim.Name, nil); own == nil && (r == timeRole || r == memberRole) {
-		return r, nil
-	}
-	return other, own
+	return nil
 }
+
+func (c *catalog) roleOfDim(d netcdf.Dim, v *entry) role {
+	if m := c.ownCoordinate(d, v); m != nil {
+		return roleOf(m.Name, m.Attrs)
+	}
+	return roleOf(d.Name, nil)
+}
+
+// A coordinate is one that all members must share, and that mean.nc gets.
+type coordinate struct {
+	netcdf.Var // as it is written
+	values     []float64
+
+	noun   string    // for messages
+	source *variable // in a member, unless nil
+	scale  float64   // from its values there
+}
+
+// coordinate reads one, whose dimensions have the given roles, with radians as degrees.
+func (c *catalog) coordinate(m *match, roles map[string]role, noun string, attrs netcdf.Attrs) (_ *coordinate, err error) {
+	key := m.Name + fmt.Sprint(m.dims)
+	if known := c.coordinates[key]; known != nil {
+		return known, nil
+	}
+	co := &coordinate{Var: netcdf.Var{Name: m.Name, Type: netcdf.Double, Dims: m.dims, Attrs: attrs}, noun: noun, source: m.shape(roles), scale: 1}
+	if len(m.dims) == 1 && !strings.HasPrefix(noun, "point") {
+		co.Name = m.dims[0].Name
+	}
+	if strings.HasPrefix(strings.ToLower(m.Attrs.Text("units")), "rad") {
+		co.scale = 180 / math.Pi
+	}
+	if co.values, err = co.read(m.file); m.part == gridPart || noun == "time" {
+		co.source = nil
+	}
+	c.coordinates[key] = co
+	return co, err
+}
+
+func (co *coordinate) read(f *netcdf.File) ([]float64, error) {
+	values, err := readAux(f, co.source)
+	floats.Scale(co.scale, values)
+	return values, err
+}
+
+// texts makes attributes from names and texts in turn.
+func texts(pairs ...string) (attrs netcdf.Attrs) {
+	for pair := range slices.Chunk(pairs, 2) {
+		attrs = append(attrs, netcdf.Attr{Name: pair[0], Text: pair[1]})
+	}
+	return attrs
+}
+
+var (
+	longitudeAttrs = texts("units", "degrees_east", "standard_name", "longitude")
+	latitudeAttrs  = texts("units", "degrees_north", "standard_name", "latitude")
+)

@@ -19,12 +19,16 @@ func LayoutOf(g *grid.Grid, kind netcdf.Type) (*Layout, error) {
 			return nil, fmt.Errorf("%s is not on a longitude-latitude mesh", f.Name)
 		}
 		lon, lat := mesh.Axes()
-		v := variable{name: f.Name, kind: kind, dims: []dimension{
-			{Dim: netcdf.Dim{Name: "lat", Len: len(lat)}, role: latRole, values: lat},
-			{Dim: netcdf.Dim{Name: "lon", Len: len(lon)}, role: lonRole, values: lon},
-		}}
-		if f.Levels != nil {
-			v.dims = append(v.dims, dimension{Dim: netcdf.Dim{Name: f.Levels.Name, Len: f.Depth()}, role: levelRole})
+		v := variable{name: f.Name, kind: kind, horizontal: &horizontal{kind: "longitude-latitude"}}
+		add := func(name string, r role, values []float64, attrs netcdf.Attrs) {
+			d := netcdf.Dim{Name: name, Len: len(values)}
+			v.dims = append(v.dims, dimension{d, r})
+			v.coordinates = append(v.coordinates, &coordinate{Var: netcdf.Var{Name: name, Type: netcdf.Double, Dims: []netcdf.Dim{d}, Attrs: attrs}, values: values})
+		}
+		add("lon", xRole, lon, longitudeAttrs)
+		add("lat", yRole, lat, latitudeAttrs)
+		if z := f.Levels; z != nil {
+			add(z.Name, levelRole, z.Values, texts("units", z.Units, "standard_name", z.StandardName, "positive", z.Positive, "axis", "Z"))
 		}
 		l.variables = append(l.variables, v)
 	}
@@ -41,15 +45,18 @@ type Product struct {
 func NewCreator[T assim.Float](l *Layout, source string, product func(member int) Product) *Writer[T] {
 	w := &Writer[T]{
 		locate: func(number int) member { return member{number, 0} },
-		path:   func(file int) string { return product(file).Path },
-		made:   map[int]bool{},
+		path:   func(file, _ int) string { return product(file).Path },
+		made:   map[string]bool{},
 	}
 	for _, v := range l.variables {
 		v.dims = slices.DeleteFunc(slices.Clone(v.dims), func(d dimension) bool { return d.role == other || d.role == memberRole })
 		slices.SortFunc(v.dims, func(a, b dimension) int { return cmp.Compare(a.role, b.role) })
+		if v.part = 0; v.kind != netcdf.Double {
+			v.kind = netcdf.Float
+		}
 		w.variables = append(w.variables, v)
 	}
-	w.create = func(file int, _ string) (*netcdf.File, error) {
+	w.create = func(file, _ int, _ string) (*netcdf.File, error) {
 		return create(l.Grid, w.variables, source, product(file))
 	}
 	return w
@@ -61,12 +68,15 @@ func create(g *grid.Grid, variables []variable, source string, p Product) (*netc
 	for i, v := range variables {
 		field := &g.Fields()[i]
 		out := &netcdf.Var{Name: v.name, Type: v.kind, Attrs: fieldAttrs(field, p.Statistic)}
-		out.Attrs = append(out.Attrs, netcdf.Attr{Name: "_FillValue", Type: v.kind, Numbers: []float64{netcdf.DefaultFill}})
+		out.Attrs = slices.Concat(out.Attrs, v.horizontal.attrs, netcdf.Attrs{{Name: "_FillValue", Type: v.kind, Numbers: []float64{netcdf.DefaultFill}}})
 		for _, d := range v.dims {
 			if out.Dims = append(out.Dims, d.Dim); !slices.Contains(h.Dims, d.Dim) {
-				c := &netcdf.Var{Name: d.Name, Type: netcdf.Double, Dims: []netcdf.Dim{d.Dim}}
-				c.Attrs, coordinates[c] = coordinateAttrs(d, field.Levels)
-				h.Dims, h.Vars = append(h.Dims, d.Dim), append(h.Vars, c)
+				h.Dims = append(h.Dims, d.Dim)
+			}
+		}
+		for _, c := range v.coordinates {
+			if written := c.Var; h.Var(c.Name) == nil {
+				h.Vars, coordinates[&written] = append(h.Vars, &written), c.values
 			}
 		}
 		h.Vars = append(h.Vars, out)
@@ -88,26 +98,6 @@ func fieldAttrs(f *grid.Field, statistic string) netcdf.Attrs {
 	attrs := texts("units", f.Units, "long_name", cmp.Or(f.LongName, f.Name), "standard_name", f.StandardName)
 	if statistic != "" {
 		attrs = append(attrs, texts("cell_methods", "realization: "+statistic)...)
-	}
-	return attrs
-}
-
-func coordinateAttrs(d dimension, l *grid.Levels) (netcdf.Attrs, []float64) {
-	switch d.role {
-	case timeRole:
-		return texts("units", d.attrs.Text("units"), "calendar", d.attrs.Text("calendar"), "axis", "T"), d.values
-	case lonRole:
-		return texts("units", "degrees_east", "standard_name", "longitude", "axis", "X"), d.values
-	case latRole:
-		return texts("units", "degrees_north", "standard_name", "latitude", "axis", "Y"), d.values
-	}
-	return texts("units", l.Units, "standard_name", l.StandardName, "positive", l.Positive, "axis", "Z"), l.Values
-}
-
-// texts makes attributes from names and texts in turn.
-func texts(pairs ...string) (attrs netcdf.Attrs) {
-	for pair := range slices.Chunk(pairs, 2) {
-		attrs = append(attrs, netcdf.Attr{Name: pair[0], Text: pair[1]})
 	}
 	return attrs
 }

@@ -1,92 +1,172 @@
 package ensemble
 
 import (
+	"math"
+	"os"
 	"path/filepath"
 	"slices"
 	"strings"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/calendar"
 	"github.com/enkf-mpi/enkf-mpi/internal/fault"
+	"github.com/enkf-mpi/enkf-mpi/internal/job"
 	"github.com/enkf-mpi/enkf-mpi/internal/netcdf"
 )
 
-// Files are an ensemble on disk. The first file sets the layout for all.
+// Files are an ensemble on disk. The first member sets the layout for all.
 type Files struct {
 	*Layout
-	MemberDim string // empty if each file is one member
+	MemberDim string            // empty if each path is one member
+	Calendar  calendar.Calendar // of the first member's time
+	Time      float64           // in seconds of that calendar, or NaN
 
 	paths   []string
+	parts   []string // the NetCDF files within each path, or "" if that is one itself
 	members []member
-	known   []string    // the first file's variables, unless the job has chosen among them
-	missing [][]float64 // the values that mark a masked cell, for each field of the first file
+	first   string   // the path from which the layout came
+	known   []string // its variables, unless the job has chosen among them
 }
 
 type member struct{ file, index int }
 
-// Open looks at the first file, and with a member dimension at all. The others
-// are checked as they are read. A lone file's member dimension is found by
-// itself if it has a usual name.
-func Open(paths, variables []string, memberDim string) (*Files, error) {
-	e := &Files{paths: paths, MemberDim: memberDim}
-	for file := range paths {
-		if file > 0 && e.MemberDim == "" {
-			e.members = append(e.members, member{file, 0})
-		} else if err := e.survey(file, variables); err != nil {
-			return nil, err
+func (e *Files) path(file, part int) string { return filepath.Join(e.paths[file], e.parts[part]) }
+
+// Open looks at the first path, and with a member dimension at all. The others
+// are checked as they are read. A path is a file, or a folder of files.
+func Open(j *job.Job, paths []string) (*Files, error) {
+	e := &Files{paths: paths, first: paths[0], parts: []string{""}, MemberDim: j.Ensemble.MemberDim, Calendar: "standard", Time: math.NaN()}
+	if entries, err := os.ReadDir(e.first); err == nil {
+		e.parts = nil
+		for _, entry := range entries {
+			if netcdf.Sniff(filepath.Join(e.first, entry.Name())) {
+				e.parts = append(e.parts, entry.Name())
+			}
+		}
+		if e.parts == nil {
+			return nil, fault.Input("%s is a folder with no NetCDF file in it", e.first)
 		}
 	}
-	if len(e.members) < 2 {
-		return nil, fault.Input("%s holds one member, and an ensemble needs at least 2: give a pattern of files, or --member-dim", paths[0])
+	if err := e.describe(j); err != nil {
+		return nil, fault.Input("%w", err)
+	}
+	for file := range paths {
+		count, err := e.count(file)
+		if err != nil {
+			return nil, fault.Input("%w", err)
+		}
+		for index := range count {
+			e.members = append(e.members, member{file, index})
+		}
 	}
 	return e, nil
 }
 
-func (e *Files) survey(file int, variables []string) error {
-	f, err := netcdf.Open(e.paths[file])
+func (e *Files) describe(j *job.Job) (err error) {
+	paths, err := j.GridFiles()
 	if err != nil {
-		return fault.Input("%w", err)
+		return err
 	}
-	defer f.Close()
-	count := 1
-	var names []string
-	for _, d := range f.Dims {
-		if r, _ := coordinateOf(&f.Header, d); r == memberRole && e.MemberDim == "" && len(e.paths) == 1 {
-			e.MemberDim = d.Name
+	c := newCatalog(j, e.MemberDim)
+	for part := range len(e.parts) + len(paths) {
+		path := ""
+		if part < len(e.parts) {
+			path = e.path(0, part)
+		} else {
+			path, part = paths[part-len(e.parts)], gridPart
 		}
-		if names = append(names, d.Name); d.Name == e.MemberDim {
-			count = d.Len
+		f, err := netcdf.Open(path)
+		if err != nil {
+			return err
+		}
+		defer f.Close()
+		c.add(f, part)
+	}
+	if err := e.findMemberDim(c); err != nil {
+		return err
+	}
+	if e.Layout, err = c.describe(e.first); err != nil {
+		return err
+	}
+	if j.Ensemble.Variables == nil {
+		e.known = c.names()
+	}
+	e.findTime(c)
+	return nil
+}
+
+// findMemberDim knows a lone file's by its name.
+func (e *Files) findMemberDim(c *catalog) error {
+	var names []string
+	for _, v := range c.entries {
+		for _, d := range v.Dims {
+			if e.MemberDim == "" && len(e.paths) == 1 && c.roleOfDim(d, v) == memberRole {
+				e.MemberDim, c.memberDim = d.Name, d.Name
+			}
+			if !slices.Contains(names, d.Name) {
+				names = append(names, d.Name)
+			}
 		}
 	}
 	if e.MemberDim != "" && !slices.Contains(names, e.MemberDim) {
-		return fault.Input("%s: no dimension %q (found %s)", f.Path, e.MemberDim, strings.Join(names, ", "))
-	}
-	if file == 0 {
-		if e.Layout, err = describe(f, variables, e.MemberDim); err != nil {
-			return err
-		}
-		if variables == nil {
-			e.known = varNames(f)
-		}
-		for _, v := range e.variables {
-			e.missing = append(e.missing, append(missingValues(f.Var(v.name)), netcdf.DefaultFill))
-		}
-	}
-	for index := range count {
-		e.members = append(e.members, member{file, index})
+		return fault.Input("%s: no dimension %q (found %s)", e.first, e.MemberDim, strings.Join(names, ", "))
 	}
 	return nil
+}
+
+// findTime takes the first lone value that CF can decode.
+func (e *Files) findTime(c *catalog) {
+	for _, v := range c.entries {
+		kind, known := calendar.Named(v.Attrs.Text("calendar"))
+		if v.part == gridPart || v.Len() != 1 || !v.Type.IsNumber() || !known || !strings.Contains(v.Attrs.Text("units"), " since ") {
+			continue
+		}
+		if values, err := netcdf.ReadAll(v.file, v.Var); err == nil {
+			if seconds, err := kind.Decode(values[0], v.Attrs.Text("units")); err == nil && (math.IsNaN(e.Time) || strings.EqualFold(v.Name, "time")) {
+				e.Calendar, e.Time = kind, seconds
+			}
+		}
+	}
+}
+
+func (e *Files) count(file int) (int, error) {
+	if e.MemberDim == "" {
+		return 1, nil
+	}
+	f, err := netcdf.Open(e.path(file, e.variables[0].part))
+	if err != nil {
+		return 0, err
+	}
+	defer f.Close()
+	if i := slices.IndexFunc(f.Dims, func(d netcdf.Dim) bool { return d.Name == e.MemberDim }); i >= 0 {
+		return f.Dims[i].Len, nil
+	}
+	return 0, fault.Input("%s: no dimension %q, which %s has", f.Path, e.MemberDim, e.first)
+}
+
+// At returns an ensemble of the same layout, with a member at each path.
+func (e *Files) At(paths ...string) *Files {
+	moved := *e
+	moved.paths, moved.members = paths, nil
+	for file := range paths {
+		moved.members = append(moved.members, member{file: file})
+	}
+	return &moved
 }
 
 // Members returns the number of members.
 func (e *Files) Members() int { return len(e.members) }
 
-// IsMissing reports whether a value is one that marks a masked cell of a variable.
-func (e *Files) IsMissing(name string, value float64) bool {
-	i := slices.IndexFunc(e.variables, func(v variable) bool { return v.name == name })
-	return i >= 0 && value != 0 && slices.ContainsFunc(e.missing[i], func(m float64) bool { return float32(m) == float32(value) })
+// AreFolders reports whether a member is several files.
+func (e *Files) AreFolders() bool { return e.parts[0] != "" }
+
+// IsMissing reports whether a value is one that marks a masked cell of a field.
+func (e *Files) IsMissing(field int, value float64) bool {
+	v, is := &e.variables[field], func(m float64) bool { return float32(m) == float32(value) }
+	return value != 0 && isFloat(v.kind) && slices.ContainsFunc(v.missing, is) || is(netcdf.DefaultFill)
 }
 
-// relativePaths names the files from the deepest folder that holds them all.
-func (e *Files) relativePaths() []string {
+// RelativePaths names the members' paths from the deepest folder that holds them all.
+func (e *Files) RelativePaths() []string {
 	paths, common := make([]string, len(e.paths)), ""
 	for i, path := range e.paths {
 		if paths[i], _ = filepath.Abs(path); i == 0 {

@@ -4,6 +4,7 @@ package ensemble
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 
@@ -12,10 +13,11 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 )
 
-// A Layout says where the fields of a grid lie in a file.
+// A Layout says where the fields of a grid lie in a member's files.
 type Layout struct {
 	Grid   *grid.Grid
-	Double bool // some field is stored as float64
+	Double bool // some field needs float64
+	Packed bool
 
 	variables []variable // for each field
 }
@@ -24,16 +26,19 @@ type Layout struct {
 type variable struct {
 	name string
 	kind netcdf.Type
+	part int // which of a member's files has it
 	dims []dimension
+
+	horizontal  *horizontal
+	coordinates []*coordinate
+	masked      []bool    // by the job's masks; nil if none is
+	missing     []float64 // the first member's fill values
 }
 
-// A dimension with the role other or timeRole has length 1.
+// Of a dimension with the role other or timeRole, only the first entry counts.
 type dimension struct {
 	netcdf.Dim
-	role       role
-	coordinate string // its variable, if it has one
-	values     []float64
-	attrs      netcdf.Attrs
+	role role
 }
 
 func (v *variable) dim(r role) *dimension {
@@ -41,6 +46,22 @@ func (v *variable) dim(r role) *dimension {
 		return &v.dims[i]
 	}
 	return nil
+}
+
+// len returns the length of the dimension in a role, or 1 if there is none.
+func (v *variable) len(r role) int {
+	if d := v.dim(r); d != nil {
+		return d.Len
+	}
+	return 1
+}
+
+func (v *variable) roles() map[string]role {
+	roles := map[string]role{}
+	for _, d := range v.dims {
+		roles[d.Name] = d.role
+	}
+	return roles
 }
 
 // Names returns the names of the fields.
@@ -51,178 +72,130 @@ func (l *Layout) Names() (names []string) {
 	return names
 }
 
-func varNames(f *netcdf.File) (names []string) {
-	for _, v := range f.Vars {
-		names = append(names, v.Name)
+// Mesh describes the mesh of a field.
+func (l *Layout) Mesh(field int) string {
+	v := &l.variables[field]
+	size := fmt.Sprint(v.len(xRole))
+	if v.dim(yRole) != nil {
+		size += fmt.Sprint(" x ", v.len(yRole))
 	}
-	return names
+	return fmt.Sprintf("%s, %s", v.horizontal.kind, size)
 }
 
-// errOffGrid marks a variable that is left alone unless the job asks for it.
-var errOffGrid = errors.New("cannot be analysed")
+// Plane returns the units of a plane's coordinates, and the distance between its first two points.
+func (l *Layout) Plane() (units string, spacing float64) {
+	return l.variables[0].horizontal.units, l.variables[0].horizontal.spacing
+}
 
-// describe finds the wanted variables of a file, or else all that can be analysed.
-func describe(f *netcdf.File, wanted []string, memberDim string) (*Layout, error) {
-	all := varNames(f)
-	for _, name := range wanted {
-		if f.Var(name) == nil {
-			return nil, fault.Input("%s: no variable %q (found %s)", f.Path, name, strings.Join(all, ", "))
+// describe finds the variables that the job wants, or else all that can be analysed.
+func (c *catalog) describe(path string) (*Layout, error) {
+	wanted, named := c.job.Ensemble.Variables, c.jobNames()
+	named["ensemble.variables"], named["grid.x"], named["grid.y"] = wanted, c.job.Grid.X, c.job.Grid.Y
+	for _, key := range slices.Sorted(maps.Keys(named)) {
+		for _, name := range named[key] {
+			if c.find(name, nil) == nil {
+				return nil, fault.Input("%s: no variable %q (found %s), which %s names", path, name, strings.Join(c.names(), ", "), key)
+			}
 		}
 	}
 
-	l, meshes := new(Layout), map[[2]string]grid.Mesh{}
+	l := new(Layout)
 	var fields []grid.Field
-	for _, v := range f.Vars {
-		if wanted != nil && !slices.Contains(wanted, v.Name) {
+	for _, v := range c.entries {
+		if v.part == gridPart || wanted != nil && !slices.Contains(wanted, v.Name) || wanted == nil && !c.isStateByDefault(v) {
 			continue
 		}
-		shape, err := shapeOf(f, v, memberDim)
+		shape, field, err := c.fieldOf(v)
 		if wanted == nil && errors.Is(err, errOffGrid) {
 			continue
 		}
-		var field grid.Field
-		if err == nil {
-			field, err = fieldOf(f, v, &shape, meshes)
+		if err == nil && slices.Contains(l.Names(), v.Name) {
+			err = errors.New("is in another of the member's files too")
 		}
 		if err != nil {
-			return nil, fault.Input("%s: %s %w", f.Path, v.Name, err)
+			return nil, fault.Input("%s: %s %w", v.file.Path, v.Name, err)
 		}
-		l.variables, fields = append(l.variables, shape), append(fields, field)
-		l.Double = l.Double || v.Type == netcdf.Double
+		p := packingOf(v.Var)
+		l.variables, fields = append(l.variables, *shape), append(fields, field)
+		l.Packed = l.Packed || p.whole || p.isScaled()
+		l.Double = l.Double || l.Packed || v.Type == netcdf.Double
 	}
 	if fields == nil {
-		return nil, fault.Input("%s: no floating-point variable lies on a longitude-latitude grid (found %s); "+
-			"the coordinates must be one-dimensional, with the units degrees_east and degrees_north", f.Path, strings.Join(all, ", "))
+		return nil, fault.Input("%s: no coordinates were found for any floating-point variable (found %s); "+
+			"name them with grid.longitude and grid.latitude, or grid.x and grid.y, and their file with grid.file", path, strings.Join(c.names(), ", "))
 	}
-	var err error
+	err := c.pairVectors(fields, l.variables)
+	if err != nil {
+		return nil, err
+	}
 	if l.Grid, err = grid.New(fields...); err != nil {
-		return nil, fault.Input("%s: %w", f.Path, err)
+		return nil, fault.Input("%s: %w", path, err)
 	}
 	return l, nil
 }
 
-func shapeOf(f *netcdf.File, v *netcdf.Var, memberDim string) (variable, error) {
-	shape := variable{name: v.Name, kind: v.Type}
-	for _, dim := range v.Dims {
-		d := dimension{Dim: dim, role: memberRole}
-		if dim.Name != memberDim {
-			var coordinate *netcdf.Var
-			if d.role, coordinate = coordinateOf(&f.Header, dim); coordinate != nil {
-				d.coordinate = coordinate.Name
-			}
-		}
-		shape.dims = append(shape.dims, d)
-	}
-	switch scale, offset := packing(v); {
-	case shape.dim(lonRole) == nil || shape.dim(latRole) == nil:
-		return shape, fmt.Errorf("%w: it has no longitude and latitude dimensions", errOffGrid)
-	case memberDim != "" && !slices.ContainsFunc(v.Dims, func(d netcdf.Dim) bool { return d.Name == memberDim }):
-		return shape, fmt.Errorf("%w: it lacks the member dimension %s", errOffGrid, memberDim)
-	case scale != 1 || offset != 0:
-		return shape, errors.New("is packed with scale_factor or add_offset; unpack it, or leave it out with --vars")
-	case v.Type != netcdf.Float && v.Type != netcdf.Double:
-		return shape, fmt.Errorf("%w: it is stored as %s, not as float or double", errOffGrid, v.Type)
-	case isHorizontal(v):
-		return shape, fmt.Errorf("%w: it is a coordinate", errOffGrid)
-	}
-	if err := refuseProjection(f, v); err != nil {
-		return shape, err
-	}
-	return shape, shape.settleRoles(memberDim)
+func (c *catalog) isStateByDefault(v *entry) bool {
+	p := packingOf(v.Var)
+	return (isFloat(v.Type) || p.whole && p.isScaled()) && len(v.Dims) > 0 && !c.describesOthers(v)
 }
 
-func isHorizontal(v *netcdf.Var) bool {
-	r := roleOf(v.Name, v.Attrs)
-	return r == lonRole || r == latRole
-}
-
-// refuseProjection keeps the nominal axes of another kind of grid from being taken for true ones.
-func refuseProjection(f *netcdf.File, v *netcdf.Var) error {
-	if mapping := f.Var(v.Attrs.Text("grid_mapping")); mapping != nil {
-		if name := mapping.Attrs.Text("grid_mapping_name"); name != "" && name != "latitude_longitude" {
-			return fmt.Errorf("has the grid mapping %s, and only longitude-latitude grids can be analysed", name)
-		}
+func (c *catalog) fieldOf(v *entry) (shape *variable, field grid.Field, err error) {
+	field = grid.Field{Name: v.Name, Units: v.Attrs.Text("units"), LongName: v.Attrs.Text("long_name"), StandardName: v.Attrs.Text("standard_name")}
+	switch {
+	case !v.Type.IsNumber():
+		return nil, field, fmt.Errorf("%w: it is stored as %s", errOffGrid, v.Type)
+	case c.memberDim != "" && !slices.ContainsFunc(v.Dims, func(d netcdf.Dim) bool { return d.Name == c.memberDim }):
+		return nil, field, fmt.Errorf("%w: it lacks the member dimension %s", errOffGrid, c.memberDim)
 	}
-	for name := range strings.FieldsSeq(v.Attrs.Text("coordinates")) {
-		if c := f.Var(name); c != nil && len(c.Dims) > 1 && isHorizontal(c) {
-			return fmt.Errorf("has the two-dimensional coordinate %s, and only longitude-latitude grids can be analysed", name)
-		}
+	h, err := c.horizontalOf(v)
+	if err != nil {
+		return nil, field, err
 	}
-	return nil
+	if strings.EqualFold(v.Attrs.Text("_Unsigned"), "true") {
+		return nil, field, errors.New("is marked _Unsigned; convert it to an unsigned type, or leave it out with --vars")
+	}
+	shape = &variable{name: v.Name, kind: v.Type, part: v.part, horizontal: h, coordinates: slices.Clone(h.coordinates), missing: missingValues(v.Var)}
+	if err = c.settleRoles(v, shape); err != nil {
+		return nil, field, err
+	}
+	if field.Levels, err = c.levelsOf(v, shape); err != nil {
+		return nil, field, err
+	}
+	field.Mesh = h.mesh
+	shape.masked, err = c.maskOf(v, shape)
+	return shape, field, err
 }
 
-func packing(v *netcdf.Var) (scale, offset float64) {
-	return append(v.Attrs.Numbers("scale_factor"), 1)[0], append(v.Attrs.Numbers("add_offset"), 0)[0]
-}
-
-// settleRoles leaves at most one dimension in each role. Any that is not
+// settleRoles gives at most one dimension each role. Any that is not
 // horizontal, nor time, nor members may be the levels.
-func (v *variable) settleRoles(memberDim string) error {
+func (c *catalog) settleRoles(v *entry, shape *variable) error {
 	var levels *dimension
-	for i := range v.dims {
-		d := &v.dims[i]
-		switch {
+	shape.dims = make([]dimension, len(v.Dims))
+	for i, dim := range v.Dims {
+		d, r := &shape.dims[i], c.roleOfDim(dim, v)
+		switch d.Dim, d.role = dim, shape.horizontal.roles[dim.Name]; {
 		case d.Len == 0:
 			return fmt.Errorf("has no values: its dimension %s is empty", d.Name)
-		case d.Name == memberDim || (d.role == lonRole || d.role == latRole) && v.dim(d.role) == d:
-			continue
-		case d.Len > 1 && (d.role == timeRole || d.role == memberRole):
+		case d.Name == c.memberDim:
+			d.role = memberRole
+		case d.role != other:
+		case d.Len > 1 && (r == timeRole || r == memberRole):
 			return fmt.Errorf("has %d entries along %s, but a member is one state; if they are members, add --member-dim %s", d.Len, d.Name, d.Name)
 		case d.Len > 1 && levels != nil && levels.Len > 1:
-			return fmt.Errorf("has both %s and %s besides longitude and latitude; if one counts members, name it with --member-dim, or else leave the variable out with --vars", levels.Name, d.Name)
-		case d.role == timeRole && v.dim(timeRole) == d && d.coordinate != "":
-			continue
-		case d.Len > 1 || d.role == levelRole && levels == nil:
+			return fmt.Errorf("has both %s and %s besides its horizontal dimensions; if one counts members, name it with --member-dim, or else leave the variable out with --vars", levels.Name, d.Name)
+		case d.Len > 1 || r == levelRole && levels == nil:
 			levels = d
+		case r == timeRole && shape.dim(timeRole) == nil && c.ownCoordinate(dim, v) != nil:
+			m := c.ownCoordinate(dim, v)
+			time, err := c.coordinate(m, nil, "time", texts("units", m.Attrs.Text("units"), "calendar", m.Attrs.Text("calendar"), "axis", "T"))
+			if err != nil {
+				return err
+			}
+			d.role, shape.coordinates = timeRole, append(shape.coordinates, time)
 		}
-		d.role = other
 	}
 	if levels != nil {
 		levels.role = levelRole
 	}
 	return nil
-}
-
-// fieldOf reads a variable's coordinates. Variables with the same horizontal dimensions share a mesh.
-func fieldOf(f *netcdf.File, v *netcdf.Var, shape *variable, meshes map[[2]string]grid.Mesh) (field grid.Field, err error) {
-	field = grid.Field{Name: v.Name, Units: v.Attrs.Text("units"), LongName: v.Attrs.Text("long_name"), StandardName: v.Attrs.Text("standard_name")}
-	for i := range shape.dims {
-		if d := &shape.dims[i]; d.role == other || d.role == memberRole {
-			d.coordinate = ""
-		} else if d.coordinate != "" {
-			d.attrs = f.Var(d.coordinate).Attrs
-			if d.values, err = readCoordinate(f, f.Var(d.coordinate)); err != nil {
-				return field, err
-			}
-		}
-	}
-	lon, lat := shape.dim(lonRole), shape.dim(latRole)
-	names := [2]string{lon.Name, lat.Name}
-	if meshes[names] == nil {
-		if meshes[names], err = grid.NewLonLat(lon.values, lat.values); err != nil {
-			return field, fmt.Errorf("lies along %s and %s, but %w", lon.coordinate, lat.coordinate, err)
-		}
-	}
-	field.Mesh = meshes[names]
-
-	if d := shape.dim(levelRole); d != nil {
-		field.Levels = &grid.Levels{Name: d.Name, Values: d.values}
-		field.Levels.Units, field.Levels.Positive, field.Levels.StandardName = d.attrs.Text("units"), d.attrs.Text("positive"), d.attrs.Text("standard_name")
-		for k := len(d.values); k < d.Len; k++ {
-			field.Levels.Values = append(field.Levels.Values, float64(k+1))
-		}
-		if !field.Levels.Monotonic() {
-			return field, fmt.Errorf("lies along %s, whose levels do not rise or fall steadily", d.Name)
-		}
-	}
-	return field, nil
-}
-
-func readCoordinate(f *netcdf.File, v *netcdf.Var) ([]float64, error) {
-	values, err := netcdf.ReadAll(f, v)
-	scale, offset := packing(v)
-	for i := range values {
-		values[i] = values[i]*scale + offset
-	}
-	return values, err
 }

@@ -10,31 +10,33 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/netcdf"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
-	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
+
+// An Operator is the Observe of an assim.Prior.
+type Operator[T assim.Float] func(member int, slab grid.Slab, values []T, hx []float64)
 
 // A Reader is an assim.Prior that reads files. It keeps one open at a time.
 type Reader[T assim.Float] struct {
 	files    *Files
-	operator *obs.Interpolation
+	operator Operator[T]
 	mover[T]
 	current
 }
 
 // NewReader returns a reader, which must be closed.
-func NewReader[T assim.Float](files *Files, operator *obs.Interpolation) *Reader[T] {
+func NewReader[T assim.Float](files *Files, operator Operator[T]) *Reader[T] {
 	return &Reader[T]{files: files, operator: operator}
 }
 
 // Read implements assim.Prior. Each file's own fill values become NaN.
 func (r *Reader[T]) Read(number int, slab grid.Slab, values []T) error {
 	m, v := r.files.members[number], &r.files.variables[slab.Field]
-	f, err := r.use(m.file, func() (*netcdf.File, error) {
-		f, err := netcdf.Open(r.files.paths[m.file])
+	f, err := r.use(m.file, v.part, func() (*netcdf.File, error) {
+		f, err := netcdf.Open(r.files.path(m.file, v.part))
 		if err != nil {
 			return nil, err
 		}
-		if err := r.files.conform(f); err != nil {
+		if err := r.files.conform(f, v.part); err != nil {
 			f.Close()
 			return nil, err
 		}
@@ -46,9 +48,22 @@ func (r *Reader[T]) Read(number int, slab grid.Slab, values []T) error {
 	if err != nil {
 		return fault.Input("%w", err)
 	}
-	if bad := mask(values, missingValues(f.Var(v.name))); bad >= 0 {
+	missing := missingValues(f.Var(v.name))
+	if v.masked != nil {
+		for i, masked := range v.masked[slab.Level*(slab.Len/slab.Levels):][:slab.Len] {
+			if masked {
+				values[i] = T(missing[0])
+			}
+		}
+	}
+	if bad := mask(values, missing); bad >= 0 {
 		field := &r.files.Grid.Fields()[slab.Field]
 		return fault.Input("%s: %s is %v at %s", r.Name(number), v.name, values[bad], field.Describe(slab.Level*field.Mesh.Len()+bad))
+	}
+	if p := packingOf(f.Var(v.name)); p.isScaled() {
+		for i, x := range values {
+			values[i] = T(p.unpack(float64(x)))
+		}
 	}
 	return nil
 }
@@ -63,21 +78,9 @@ func (r *Reader[T]) Name(number int) string {
 }
 
 // Observe implements assim.Prior.
-func (r *Reader[T]) Observe(_ int, slab grid.Slab, values []T, hx []float64) error {
-	obs.AddSlab(r.operator, hx, slab, values)
+func (r *Reader[T]) Observe(member int, slab grid.Slab, values []T, hx []float64) error {
+	r.operator(member, slab, values, hx)
 	return nil
-}
-
-// missingValues returns the values that mark a masked cell, as the variable's type rounds them.
-func missingValues(v *netcdf.Var) []float64 {
-	fill := append(slices.Clip(v.Attrs.Numbers("_FillValue")), netcdf.DefaultFill)[:1]
-	values := slices.Concat(fill, v.Attrs.Numbers("missing_value"))
-	for i := range values {
-		if v.Type == netcdf.Float {
-			values[i] = float64(float32(values[i]))
-		}
-	}
-	return slices.Compact(values)
 }
 
 // mask turns missing values into NaN. It returns the place of the first other
@@ -116,12 +119,12 @@ func isNaN[T assim.Float](x T) bool { return math.IsNaN(float64(x)) }
 
 // current is the one file that a reader or a writer has open.
 type current struct {
-	file   *netcdf.File
-	number int
+	file         *netcdf.File
+	number, part int
 }
 
-func (c *current) use(number int, open func() (*netcdf.File, error)) (*netcdf.File, error) {
-	if c.file != nil && c.number == number {
+func (c *current) use(number, part int, open func() (*netcdf.File, error)) (*netcdf.File, error) {
+	if c.file != nil && c.number == number && c.part == part {
 		return c.file, nil
 	}
 	if err := c.Close(); err != nil {
@@ -131,7 +134,7 @@ func (c *current) use(number int, open func() (*netcdf.File, error)) (*netcdf.Fi
 	if err != nil {
 		return nil, err
 	}
-	c.file, c.number = f, number
+	c.file, c.number, c.part = f, number, part
 	return f, nil
 }
 

@@ -15,6 +15,8 @@ func (v *variable) region(index int, slab grid.Slab) netcdf.Region {
 	for _, d := range v.dims {
 		start, count := 0, d.Len
 		switch d.role {
+		case other, timeRole:
+			count = 1
 		case memberRole:
 			start, count = index, 1
 		case levelRole:
@@ -29,7 +31,7 @@ func (v *variable) region(index int, slab grid.Slab) netcdf.Region {
 func (v *variable) inOrder() bool {
 	var roles []role
 	for _, d := range v.dims {
-		if d.Len > 1 && d.role != memberRole {
+		if d.Len > 1 && d.role != memberRole && d.role >= levelRole {
 			roles = append(roles, d.role)
 		}
 	}
@@ -42,10 +44,10 @@ func (v *variable) reorder(r netcdf.Region, levels int, move func(inSlab, inFile
 	for i, d := range slices.Backward(v.dims) {
 		steps[d.role], step = step, step*r.Count[i]
 	}
-	lats, lons, lonStep, inSlab := v.dim(latRole).Len, v.dim(lonRole).Len, steps[lonRole], 0
+	lats, lons, lonStep, inSlab := v.len(yRole), v.len(xRole), steps[xRole], 0
 	for level := range levels {
 		for lat := range lats {
-			row := level*steps[levelRole] + lat*steps[latRole]
+			row := level*steps[levelRole] + lat*steps[yRole]
 			for lon := range lons {
 				move(inSlab, row+lon*lonStep)
 				inSlab++
@@ -55,7 +57,12 @@ func (v *variable) reorder(r netcdf.Region, levels int, move func(inSlab, inFile
 }
 
 // A mover reads and writes slabs, with a buffer for those in another order.
-type mover[T assim.Float] struct{ spare []T }
+type mover[T assim.Float] struct {
+	spare []T
+
+	Increments bool // write the change from what the file has
+	Saturated  int  // values that were beyond the range of their packing
+}
 
 func (m *mover[T]) buffer(n int) []T {
 	m.spare = kernel.Grow(m.spare, n)
@@ -75,19 +82,29 @@ func (m *mover[T]) read(f *netcdf.File, v *variable, index int, slab grid.Slab, 
 
 // write keeps the file's value wherever the slab has NaN.
 func (m *mover[T]) write(f *netcdf.File, v *variable, index int, slab grid.Slab, values []T) error {
-	r, hasGaps := v.region(index, slab), findSpecial(values, nil) >= 0
-	if v.inOrder() && !hasGaps {
+	r, p := v.region(index, slab), packingOf(f.Var(v.name))
+	packed, needsOld := p.whole || p.isScaled(), m.Increments || findSpecial(values, nil) >= 0
+	if needsOld = needsOld || packed; v.inOrder() && !needsOld {
 		return netcdf.Write(f, f.Var(v.name), r, values)
 	}
 	stored := m.buffer(len(values))
-	if hasGaps {
+	if needsOld {
 		if err := netcdf.Read(f, f.Var(v.name), r, stored); err != nil {
 			return err
 		}
 	}
 	put := func(inSlab, inFile int) {
-		if x := values[inSlab]; !isNaN(x) {
+		switch x := values[inSlab]; {
+		case isNaN(x):
+		case m.Increments:
+			stored[inFile] = x - stored[inFile]
+		case !packed:
 			stored[inFile] = x
+		case float64(x) != p.unpack(float64(stored[inFile])):
+			number, saturated := p.pack(float64(x))
+			if stored[inFile] = T(number); saturated {
+				m.Saturated++
+			}
 		}
 	}
 	if v.inOrder() {

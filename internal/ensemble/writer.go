@@ -3,6 +3,7 @@ package ensemble
 import (
 	"os"
 	"path/filepath"
+	"slices"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/netcdf"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
@@ -14,45 +15,70 @@ import (
 type Writer[T assim.Float] struct {
 	variables []variable
 	locate    func(number int) member
-	path      func(file int) string
-	create    func(file int, path string) (*netcdf.File, error)
+	path      func(file, part int) string
+	create    func(file, part int, path string) (*netcdf.File, error)
 
-	made map[int]bool
+	made map[string]bool
 	mover[T]
 	current
 }
 
-// NewCopier returns a writer into copies of the files, which must be closed.
-// Each copy gets a line of history.
-func NewCopier[T assim.Float](files *Files, folder, history string) *Writer[T] {
-	names := files.relativePaths()
+// NewCopier returns a writer into copies of the files at the given paths, which
+// must be closed. Each file with a field in it gets a line of history.
+func NewCopier[T assim.Float](files *Files, to []string, history string) *Writer[T] {
 	return &Writer[T]{
 		variables: files.variables,
 		locate:    func(number int) member { return files.members[number] },
-		path:      func(file int) string { return filepath.Join(folder, names[file]) },
-		create: func(file int, path string) (*netcdf.File, error) {
-			return netcdf.Copy(path, files.paths[file], history)
+		path:      func(file, part int) string { return filepath.Join(to[file], files.parts[part]) },
+		create: func(file, part int, path string) (*netcdf.File, error) {
+			if files.AreFolders() && part == files.variables[0].part {
+				if err := CopyMember(to[file], files.paths[file], files.hasField); err != nil {
+					return nil, err
+				}
+			}
+			return netcdf.Copy(path, files.path(file, part), history)
 		},
-		made: map[int]bool{},
+		made: map[string]bool{},
 	}
+}
+
+func (e *Files) hasField(name string) bool {
+	return slices.ContainsFunc(e.variables, func(v variable) bool { return e.parts[v.part] == name })
+}
+
+// CopyMember copies a file, or a folder with all in it but the names to skip. It follows links.
+func CopyMember(to, from string, skip func(name string) bool) error {
+	if info, err := os.Stat(from); err != nil || !info.IsDir() {
+		return netcdf.CopyBytes(to, from)
+	}
+	entries, err := os.ReadDir(from)
+	if err == nil {
+		err = os.MkdirAll(to, 0o777)
+	}
+	for _, entry := range entries {
+		if name := entry.Name(); err == nil && (skip == nil || !skip(name)) {
+			err = CopyMember(filepath.Join(to, name), filepath.Join(from, name), nil)
+		}
+	}
+	return err
 }
 
 // Write implements assim.Sink.
 func (w *Writer[T]) Write(number int, slab grid.Slab, values []T) error {
-	m := w.locate(number)
-	f, err := w.use(m.file, func() (*netcdf.File, error) {
-		path := w.path(m.file)
-		if w.made[m.file] {
+	m, v := w.locate(number), &w.variables[slab.Field]
+	f, err := w.use(m.file, v.part, func() (*netcdf.File, error) {
+		path := w.path(m.file, v.part)
+		if w.made[path] {
 			return netcdf.Update(path)
 		}
-		w.made[m.file] = true
+		w.made[path] = true
 		if err := os.MkdirAll(filepath.Dir(path), 0o777); err != nil {
 			return nil, err
 		}
-		return w.create(m.file, path)
+		return w.create(m.file, v.part, path)
 	})
 	if err != nil {
 		return err
 	}
-	return w.write(f, &w.variables[slab.Field], m.index, slab, values)
+	return w.write(f, v, m.index, slab, values)
 }

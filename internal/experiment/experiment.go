@@ -3,9 +3,12 @@
 package experiment
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"os"
+	"strconv"
+	"strings"
 	"time"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/console"
@@ -17,7 +20,6 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/output"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
 	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
-	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
 
 // Version is that of the program.
@@ -27,15 +29,16 @@ const source = "enkf-mpi " + Version
 
 // Options are a job, and where its output goes.
 type Options struct {
-	Job       job.Request
-	Out       string
-	Overwrite bool
-	Quiet     bool
+	Job job.Request
+	Out string
+	output.Policy
+	OwnJob bool // a run that is resumed takes the job in its folder
+	Quiet  bool
 }
 
 // A plot is what differs between the kinds of job.
 type plot interface {
-	// prepare reads what the job names, notes its sizes in the summary, and returns its input files.
+	// prepare reads what the job names, notes its sizes in the summary, configures the run, and returns its input files.
 	prepare(r *run) (inputs []string, err error)
 
 	// carryOut stages the outputs. Like every step that communicates, it fails on all ranks or none.
@@ -57,6 +60,7 @@ type run struct {
 	console *console.Console
 	summary output.Summary
 	meter   assim.Meter
+	resumed *output.Checkpoint
 }
 
 func newRun(rank *launch.Process, o Options) *run {
@@ -72,29 +76,51 @@ func Run(ctx context.Context, rank *launch.Process, o Options) error {
 		folder *output.Folder
 	)
 	err := r.timed(assim.Read, func() (err error) {
-		p, inputs, err = r.load(o.Job)
+		earlier := ""
+		if o.Resume {
+			earlier = output.EarlierJob(o.Out)
+		}
+		if o.OwnJob {
+			o.Job.Name = cmp.Or(earlier, o.Job.Name)
+		}
+		if p, inputs, err = r.load(o.Job); err != nil {
+			return err
+		}
+		// A job that stays the same is safe in the output folder.
+		if r.job.Path != "" && !r.job.IsAsWritten() && r.job.Path != earlier {
+			inputs = append(inputs, r.job.Path)
+		}
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	finished := []bool{false}
+	err = r.OnLeader(func() (err error) {
+		if folder, err = output.Claim(o.Out, o.Policy, inputs); err == nil {
+			finished[0] = folder.Finished
+		}
 		return err
 	})
 	if err != nil {
 		return err
 	}
-	err = r.OnLeader(func() (err error) {
-		folder, err = output.Claim(o.Out, o.Overwrite, inputs)
-		return err
-	})
 	if folder != nil {
 		defer folder.Release()
 	}
-	if err == nil {
-		err = r.Together(r.seeFolder)
+	if err := comm.Broadcast(r, 0, finished); err != nil {
+		return err
 	}
-	if err == nil {
-		err = p.carryOut(ctx, r)
+	if err := r.Together(func() error { return r.join(finished[0]) }); err != nil || finished[0] {
+		return err
 	}
-	if err == nil {
+	if err = p.carryOut(ctx, r); err == nil {
 		err = r.finish(folder, start)
 	}
 	if err != nil {
+		if c, _ := output.LoadCheckpoint(o.Out); c != nil {
+			err = fmt.Errorf("%w (--resume continues after cycle %d)", err, c.Cycle)
+		}
 		return err
 	}
 	p.printResults(r.console)
@@ -106,19 +132,64 @@ func (r *run) load(request job.Request) (p plot, inputs []string, err error) {
 	if r.job, err = job.Load(request); err != nil {
 		return nil, nil, err
 	}
-	r.cycles = max(r.job.Cycle.Count, 1)
-	if p = new(twin); r.job.Kind == job.Analyze {
+	switch r.cycles = max(r.job.Cycle.Count, 1); {
+	case r.job.Kind == job.Analyze:
 		p = new(fileAnalysis)
+	case r.job.Model.Name == job.External:
+		p = new(coupled)
+	default:
+		p = new(twin)
 	}
-	if inputs, err = p.prepare(r); err != nil {
-		return nil, nil, err
-	}
-	if r.job.Path != "" && !r.job.IsAsWritten() { // or else a run could not be repeated in place
-		inputs = append(inputs, r.job.Path)
-	}
+	inputs, err = p.prepare(r)
+	return p, inputs, err
+}
+
+// configure sets up the analysis, once the summary has the number of members.
+func (r *run) configure() (err error) {
 	r.config, err = r.job.Config(r.summary.Members)
 	r.config.Threads = r.Threads
-	return p, inputs, err
+	return err
+}
+
+// join finds the folder that the leader has claimed, and takes up the run that it holds.
+func (r *run) join(finished bool) (err error) {
+	if _, err := os.Stat(r.staged("")); err != nil {
+		return fault.Input("%s: rank %d on %s cannot see the output folder, which all ranks must share", r.out, r.Rank(), r.Places[r.Rank()].Host())
+	}
+	if r.resumed, err = output.LoadCheckpoint(r.out); err != nil || r.resumed == nil && !finished {
+		return err
+	}
+	earlier, err := job.Load(job.Request{Name: output.EarlierJob(r.out)})
+	if err != nil {
+		return err
+	}
+	if differences := r.job.Differences(earlier); differences != nil {
+		return fault.Input("%s cannot be resumed with another job: %s", r.out, strings.Join(differences, "; "))
+	}
+	if finished {
+		r.console.Printf("%s is finished already", r.out)
+		return nil
+	}
+	if was := r.resumed.Summary; was.Members != r.summary.Members || was.Columns != r.summary.Columns {
+		return fault.Input("%s cannot be resumed with other files: it had %d members of %d columns", r.out, was.Members, was.Columns)
+	} else if was.Kernel != string(kernel.Active()) {
+		r.console.Warnf("the run began with the %s kernels, so its bits will differ from those of an unbroken one", was.Kernel)
+	}
+	r.summary = r.resumed.Summary
+	r.console.Logf("resuming after cycle %d", r.resumed.Cycle)
+	return nil
+}
+
+// done returns the number of cycles that an earlier run has made.
+func (r *run) done() int {
+	if r.resumed == nil {
+		return 0
+	}
+	return r.resumed.Cycle
+}
+
+func (r *run) memberName(member int) string {
+	return fmt.Sprintf("mem%0*d", max(3, len(strconv.Itoa(r.summary.Members))), member+1)
 }
 
 // timed is Together for a step that counts towards a phase.
@@ -130,13 +201,6 @@ func (r *run) timed(phase assim.Phase, step func() error) error {
 }
 
 func (r *run) staged(entry string) string { return output.Staged(r.out, entry) }
-
-func (r *run) seeFolder() error {
-	if _, err := os.Stat(r.staged("")); err != nil {
-		return fault.Input("%s: rank %d on %s cannot see the output folder, which all ranks must share", r.out, r.Rank(), r.Places[r.Rank()].Host())
-	}
-	return nil
-}
 
 // announce says what is about to run, and on what.
 func (r *run) announce(what string) {
@@ -153,56 +217,3 @@ func momentsWriter[T assim.Float](r *run, layout *ensemble.Layout) *ensemble.Wri
 		}[member]
 	})
 }
-
-// record notes an analysis in the summary.
-func (r *run) record(result *assim.Result) {
-	r.summary.Digest, r.summary.Passes = result.Digest.String(), result.Passes
-	var counts [256]int
-	for _, status := range result.Statuses {
-		counts[status]++
-	}
-	for status, n := range counts {
-		if n > 0 {
-			r.summary.Observations[obs.Status(status).String()] += n
-		}
-	}
-}
-
-func (r *run) finish(folder *output.Folder, start time.Time) error {
-	type spent struct {
-		assim.Meter
-		peak int64
-	}
-	_, peak := launch.Memory()
-	all, err := comm.Collect(r, spent{r.meter, peak})
-	if err != nil {
-		return err
-	}
-	return r.OnLeader(func() error {
-		s := &r.summary
-		s.Format, s.Version = output.Format, Version
-		s.Ranks, s.Threads, s.Transport, s.Kernel = r.Size(), r.Threads, r.Transport, string(kernel.Active())
-		s.Seconds = map[string]float64{"total": seconds(time.Since(start))}
-		for _, rank := range all {
-			own := output.RankSummary{Seconds: map[string]float64{}, BytesSent: rank.BytesSent, PeakMemory: rank.peak}
-			for phase, t := range rank.Time {
-				name := assim.Phase(phase).String()
-				own.Seconds[name], s.Seconds[name] = seconds(t), max(s.Seconds[name], seconds(t))
-			}
-			s.PerRank = append(s.PerRank, own)
-		}
-		text, err := r.job.TOML()
-		if err == nil {
-			err = os.WriteFile(r.staged(output.JobFile), text, 0o666)
-		}
-		if err == nil {
-			err = s.Write(r.staged(output.SummaryFile))
-		}
-		if err != nil {
-			return fmt.Errorf("%s: %w", r.out, fault.Cause(err))
-		}
-		return folder.Commit()
-	})
-}
-
-func seconds(d time.Duration) float64 { return float64(d.Microseconds()) / 1e6 }

@@ -145,7 +145,8 @@ func (r *run) trial(ctx context.Context, p plot, members int) (best phaseTimes, 
 		t, unlimited := *r, *r.job
 		unlimited.Resources.Memory = job.Quantity{}
 		t.job, t.cycles, t.meter, t.config.Memory = &unlimited, min(r.cycles, trialCycles), assim.Meter{}, 0
-		t.config.Filter.Members, t.config.Filter.Groups, t.config.Localization.Cutoff, t.config.Inflation = members, 1, 1e-3, 1
+		t.config.Filter.Members, t.config.Filter.Groups, t.config.Localization.Cutoff, t.config.Inflation = members, 1, 1e-9, 1
+		t.config.Classes = make([]assim.Class, len(r.config.Classes))
 		if t.out, err = scratchNear(r.out); err != nil {
 			return best, err
 		}

@@ -1,12 +1,16 @@
 package experiment
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"math"
+	"os"
 	"path/filepath"
 	"strconv"
+	"strings"
+	"time"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/console"
 	"github.com/enkf-mpi/enkf-mpi/internal/ensemble"
@@ -23,18 +27,20 @@ type twin struct {
 	model  model.Twin
 	layout *ensemble.Layout
 
-	// On the leader:
-	scores, observations *output.Table
-	first, last          int          // the cycles that the results average
-	sums                 [][4]float64 // of each group's scores over them
+	ledger         ledger
+	nextCheckpoint time.Time
+	heading        string
+	results        [][]string
 }
 
 func (t *twin) prepare(r *run) (_ []string, err error) {
 	t.model = models.New(r.job.Model.Name)
-	t.first, t.last = r.cycles/3+1, r.cycles
 	r.summary.Members, r.summary.Columns = r.job.Ensemble.Members, t.model.Grid().Columns()
+	if r.job.Localization.Cutoff.Unit == "points" {
+		return nil, r.job.Errorf("localization.cutoff", "points are for a plane or a line; use km or deg")
+	}
 	t.layout, err = ensemble.LayoutOf(t.model.Grid(), netcdf.Double)
-	return nil, err
+	return nil, cmp.Or(err, r.configure())
 }
 
 func (t *twin) carryOut(ctx context.Context, r *run) error {
@@ -51,13 +57,16 @@ func (t *twin) carryOut(ctx context.Context, r *run) error {
 	} else {
 		r.console.Warnf("leaving out %s/, %s and %s: %v", output.AnalysisFolder, output.MeanFile, output.SpreadFile, noNetCDF)
 	}
-	if err := r.OnLeader(func() error { return t.startTables(r) }); err != nil {
+	t.ledger, t.nextCheckpoint = ledger{}, time.Now().Add(time.Second)
+	defer func() { _ = t.ledger.close() }()
+	if err := r.Together(func() error { return t.begin(r, cycle) }); err != nil {
 		return err
 	}
-	if r.Leads() {
-		defer t.scores.Close()
-		defer t.observations.Close()
-		cycle.Analysed = func(step assim.Step) error { t.record(r, step); return nil }
+	cycle.Analysed = func(step assim.Step) error {
+		if r.Leads() {
+			t.record(r, step)
+		}
+		return t.checkpoint(r, step, cycle.Truth)
 	}
 
 	r.console.Begin(cycle.Count)
@@ -72,7 +81,7 @@ func (t *twin) carryOut(ctx context.Context, r *run) error {
 			err = errors.Join(t.writeMembers(r, members), moments.Close())
 		}
 		if err == nil && r.Leads() {
-			err = errors.Join(t.scores.Close(), t.observations.Close())
+			err = errors.Join(t.ledger.close(), t.averageScores(r))
 		}
 		return err
 	})
@@ -90,14 +99,18 @@ func (t *twin) predict(r *run, ranks int) (*assim.Prediction, error) {
 	return p, err
 }
 
-func (t *twin) startTables(r *run) (err error) {
-	t.scores, err = output.NewTable(r.staged(output.ScoresFile),
-		"cycle", "time", "group", "forecast_rmse", "forecast_spread", "analysis_rmse", "analysis_spread")
-	if err == nil {
-		t.observations, err = output.NewTable(r.staged(output.ObservationsFile),
-			append([]string{"cycle", "time", "lon", "lat", "lev", "variable", "value", "error_std"}, output.FitColumns...)...)
+func (t *twin) begin(r *run, cycle *assim.Cycle) error {
+	if r.resumed != nil {
+		if err := resume(r, cycle); err != nil {
+			return err
+		}
 	}
-	return err
+	if !r.Leads() {
+		return nil
+	}
+	return cmp.Or(
+		t.ledger.open(r, output.ScoresFile, "cycle", "time", "group", "forecast_rmse", "forecast_spread", "analysis_rmse", "analysis_spread"),
+		t.ledger.openObservations(r, t.model.Grid().Space()))
 }
 
 func groupName(g int) string {
@@ -109,32 +122,20 @@ func groupName(g int) string {
 
 func (t *twin) record(r *run, step assim.Step) {
 	r.record(step.Result)
-	cycle, time, number := strconv.Itoa(step.Cycle), output.Number(step.Time), output.Number
-	if t.sums == nil {
-		t.sums = make([][4]float64, len(step.Scores))
-	}
+	number := output.Number
 	for g, s := range step.Scores {
-		row := []string{cycle, time, groupName(g)}
-		for k, score := range [...]float64{s.Forecast.RMSE, s.Forecast.Spread, s.Analysis.RMSE, s.Analysis.Spread} {
-			if row = append(row, number(score)); step.Cycle >= t.first {
-				t.sums[g][k] += score
-			}
-		}
-		t.scores.Row(row...)
+		t.ledger[output.ScoresFile].Row(strconv.Itoa(step.Cycle), number(step.Time), groupName(g),
+			number(s.Forecast.RMSE), number(s.Forecast.Spread), number(s.Analysis.RMSE), number(s.Analysis.Spread))
 	}
-	for i, o := range step.Observations.Items {
-		t.observations.Row(cycle, time, number(o.Lon), number(o.Lat), number(o.Level), o.Variable, number(o.Value), number(o.Error),
-			number(step.Fits[i].Mean), number(step.Fits[i].Spread), step.Statuses[i].String())
-	}
+	t.ledger.addObservations(step.Cycle, number(step.Time), step.Observations, step.Result, nil)
 	all := step.Scores[0].Analysis
 	r.console.Step(step.Cycle, fmt.Sprintf("error %.2e, spread %.2e", all.RMSE, all.Spread))
 }
 
 func (t *twin) writeMembers(r *run, members *assim.States) error {
-	digits := max(3, len(strconv.Itoa(r.config.Filter.Members)))
 	w := ensemble.NewCreator[float64](t.layout, source, func(member int) ensemble.Product {
 		return ensemble.Product{
-			Path:  filepath.Join(r.staged(output.AnalysisFolder), fmt.Sprintf("mem%0*d.nc", digits, member+1)),
+			Path:  filepath.Join(r.staged(output.AnalysisFolder), r.memberName(member)+".nc"),
 			Title: fmt.Sprint("Member ", member+1, " of the analysis ensemble"),
 		}
 	})
@@ -152,18 +153,32 @@ func (t *twin) writeMembers(r *run, members *assim.States) error {
 // mostGroupsShown keeps the table of leave-one-out short.
 const mostGroupsShown = 8
 
-func (t *twin) printResults(c *console.Console) {
-	c.Printf("\nMean of cycles %d to %d, in %s:", t.first, t.last, t.model.Grid().Fields()[0].Units)
-	rows := [][]string{{"group", "forecast error", "forecast spread", "analysis error", "analysis spread"}}
-	for g, sums := range t.sums {
-		if g > 0 && len(t.sums) > mostGroupsShown+1 {
-			break
-		}
-		row := []string{groupName(g)}
-		for _, sum := range sums {
-			row = append(row, fmt.Sprintf("%.3e", sum/float64(t.last-t.first+1)))
-		}
-		rows = append(rows, row)
+// averageScores reads the table back, since an earlier run may have written some of it.
+func (t *twin) averageScores(r *run) error {
+	text, err := os.ReadFile(r.staged(output.ScoresFile))
+	if err != nil {
+		return err
 	}
-	c.Table(rows)
+	lines := strings.Fields(string(text))[1:]
+	groups, first := len(lines)/r.cycles, r.cycles/3
+	t.heading = fmt.Sprintf("Mean of cycles %d to %d, in %s:", first+1, r.cycles, t.model.Grid().Fields()[0].Units)
+	t.results = [][]string{{"group", "forecast error", "forecast spread", "analysis error", "analysis spread"}}
+	for g := 0; g < groups && (g == 0 || groups <= mostGroupsShown+1); g++ {
+		row := []string{groupName(g)}
+		for column := 3; column < 7; column++ {
+			sum := 0.0
+			for cycle := first; cycle < r.cycles; cycle++ {
+				score, _ := strconv.ParseFloat(cmp.Or(strings.Split(lines[cycle*groups+g], ",")[column], "NaN"), 64)
+				sum += score
+			}
+			row = append(row, fmt.Sprintf("%.3e", sum/float64(r.cycles-first)))
+		}
+		t.results = append(t.results, row)
+	}
+	return nil
+}
+
+func (t *twin) printResults(c *console.Console) {
+	c.Printf("\n%s", t.heading)
+	c.Table(t.results)
 }

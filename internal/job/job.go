@@ -2,8 +2,10 @@
 package job
 
 import (
+	"cmp"
 	"fmt"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/calendar"
 	"github.com/enkf-mpi/enkf-mpi/internal/fault"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
 	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
@@ -19,47 +21,87 @@ const (
 	Analyze Kind = "analyze"
 )
 
+// External is the name of a model that is a separate program.
+const External = "external"
+
 // A Job is everything that decides a result. The table in keys.go explains the fields.
 type Job struct {
 	Kind Kind
 	Path string // of the job's file, if it has one
 
-	Seed     int
-	Model    struct{ Name string }
+	Seed  int
+	Model struct {
+		Name    string
+		Command []string
+		Timeout Quantity
+		Retries int
+	}
 	Ensemble struct {
-		Members   int
-		Files     []Path
-		MemberDim string
-		Variables []string
+		Members, MinMembers int
+		Files               []Path
+		MemberDim           string
+		Variables           []string
+	}
+	Grid struct {
+		File                                []Path
+		Longitude, Latitude, X, Y, Periodic []string
+		Level, Mask, LevelCount             []string
+		Vectors, Angle                      []string
 	}
 	Observations struct {
 		Files    []Path
 		Optional bool
+		Window   Quantity
+		MaxQC    float64
 	}
 	Cycle struct {
-		Count    int
-		Interval Quantity
+		Start                  string
+		Calendar               calendar.Calendar
+		Count, CheckpointEvery int
+		Interval               Quantity
 	}
 	Filter struct {
 		Method filter.Method
 		Groups int
 	}
 	Localization struct {
-		Cutoff   Quantity
-		Taper    grid.Taper
-		Distance grid.Distance
+		Cutoff, VerticalCutoff Quantity
+		Taper                  grid.Taper
+		Distance               grid.Distance
 	}
 	Inflation struct{ Factor float64 }
+	Output    struct{ Increments bool }
 	Resources struct{ Memory, MessageLimit Quantity }
+
+	Variables map[string]*Variable
+	Types     map[string]*Type
 
 	origins map[string]string // where each key that was given stands
 }
 
-// A Quantity is a value in metres, seconds or bytes, and the text that it came from.
-type Quantity struct {
-	Value float64
-	Text  string
+// A Variable is the settings of one variable of the state. A number that is not given is NaN.
+type Variable struct {
+	Min, Max float64
+	Uses     []string
 }
+
+// A Type is the settings of one type of observation, likewise.
+type Type struct {
+	Variable, Units                       string
+	Updates                               []string
+	Cutoff, Thin, Superob                 Quantity
+	Error, Correlation, CorrelationLength float64
+	Passive                               bool
+}
+
+// A Quantity is a value as package units reads it, and the text that it came from.
+type Quantity struct {
+	Value      float64
+	Unit, Text string
+}
+
+// GridFiles returns the files of grid.file.
+func (j *Job) GridFiles() ([]string, error) { return Expand(j.Grid.File) }
 
 // Errorf returns an error about a key that says where the key was set.
 func (j *Job) Errorf(key, format string, args ...any) error {
@@ -79,6 +121,10 @@ func (j *Job) Config(members int) (assim.Config, error) {
 		Inflation:    j.Inflation.Factor,
 		Seed:         uint64(j.Seed),
 		MessageLimit: max(int(j.Resources.MessageLimit.Value), 1),
+	}
+	if v := j.Localization.VerticalCutoff; v.Text != "" {
+		scales := map[string]grid.Scale{"m": grid.Metres, "km": grid.Metres, "pa": grid.Pascals, "hpa": grid.Pascals}
+		c.Localization.Vertical = grid.Vertical{Cutoff: v.Value, Scale: cmp.Or(scales[v.Unit], grid.Scale(v.Unit))}
 	}
 	if err := c.Filter.Validate(); err != nil {
 		return c, j.Errorf("filter.groups", "%w", err)

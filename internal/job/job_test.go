@@ -30,11 +30,7 @@ func tomlOf(t testing.TB, r Request) string {
 	if err != nil {
 		t.Fatal(err)
 	}
-	text, err := j.TOML()
-	if err != nil {
-		t.Fatal(err)
-	}
-	return string(text)
+	return string(j.TOML())
 }
 
 func TestEmbeddedJobsLoadAndRoundTrip(t *testing.T) {
@@ -106,20 +102,19 @@ func TestPathsCountFromTheJobsFolderWhateverItsName(t *testing.T) {
 }
 
 func TestTheManualListsTheKeys(t *testing.T) {
-	const path, head = "../../docs/jobs.md", "| Key | Value | Default | Command | Meaning |\n|---|---|---|---|---|\n"
+	const path, head = "../../docs/jobs.md", "| Key | Value | Default | For | Meaning |\n|---|---|---|---|---|\n"
 	table := head
-	for _, k := range new(Job).keys() {
-		fallback, command := k.fallback, string(k.only)
-		if k.required == both || k.required != "" && k.required == k.only {
+	j := &Job{Variables: map[string]*Variable{"NAME": {}}, Types: map[string]*Type{"NAME": {}}}
+	short := map[mode]string{0: "all", twin: "twin", external: "external", analysis: "analyze", cycling: "run", files: "files"}
+	for _, k := range j.keys() {
+		fallback, command := k.fallback, short[k.only]
+		if k.required == all || k.required != 0 && k.required == k.only {
 			fallback = "required"
-		} else if k.required != "" {
-			fallback = fmt.Sprintf("required by `%s`", k.required)
+		} else if k.required != 0 {
+			fallback = "required for " + short[k.required]
 		}
 		if k.flag != "" {
 			command += fmt.Sprintf(" (`--%s`)", k.flag)
-		}
-		if k.only == "" {
-			command = "both" + command
 		}
 		table += fmt.Sprintf("| `%s` | %s | %s | %s | %s |\n", k.name, k.value.describe(), fallback, command, k.doc)
 	}

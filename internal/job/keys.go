@@ -2,8 +2,12 @@ package job
 
 import (
 	"fmt"
+	"maps"
 	"math"
+	"slices"
+	"strings"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/calendar"
 	"github.com/enkf-mpi/enkf-mpi/internal/models"
 	"github.com/enkf-mpi/enkf-mpi/internal/units"
 	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
@@ -19,58 +23,169 @@ type key struct {
 	value    value
 	doc      string
 	fallback string // the default, as for --set
-	only     Kind   // the one command that uses it, if not both
-	required Kind   // the command that cannot do without it, or both
+	only     mode   // the jobs that use it, if not all
+	required mode   // those that cannot do without it
+	harmless bool   // it changes no result, so it may change when a run is resumed
 	flag     string // of analyze
 
 	method filter.Method // the one method that uses it, if not all
 }
 
-func (k *key) servesCommand(kind Kind) bool      { return k.only == "" || k.only == kind }
+func (k *key) serves(m mode) bool                { return k.only == 0 || k.only&m != 0 }
 func (k *key) servesMethod(m filter.Method) bool { return k.method == "" || k.method == m }
 
-const both Kind = "both"
+// A mode is a set of kinds of job.
+type mode int
+
+const (
+	twin mode = 1 << iota
+	external
+	analysis
+
+	cycling = twin | external
+	files   = external | analysis
+	all     = cycling | analysis
+)
+
+func (m mode) String() string {
+	return map[mode]string{
+		twin: "a twin experiment", external: "an external model", analysis: "`enkf-mpi analyze`",
+		cycling: "`enkf-mpi run`", files: "`enkf-mpi analyze` or an external model",
+	}[m]
+}
+
+func (j *Job) mode() mode {
+	switch {
+	case j.Kind == Analyze:
+		return analysis
+	case j.Model.Name == External:
+		return external
+	}
+	return twin
+}
 
 // keys lists the settings in the order of a job file. A new one is a field of Job and a row here.
 func (j *Job) keys() []key {
-	return []key{
+	return slices.Concat([]key{
 		{name: "seed", value: integer{&j.Seed, 0, math.MaxInt}, fallback: "1",
 			doc: "Keys all random numbers."},
-		{name: "model.name", value: word[string]{&j.Model.Name, models.Names()}, only: Run, required: Run,
+		{name: "model.name", value: word[string]{&j.Model.Name, append(models.Names(), External)}, only: cycling, required: cycling,
 			doc: "The model."},
-		{name: "ensemble.members", value: integer{&j.Ensemble.Members, 2, MaxMembers}, required: Run,
-			doc: "The members of all groups together. `analyze` counts them, and checks this if it is given."},
-		{name: "ensemble.files", value: paths{&j.Ensemble.Files}, only: Analyze, required: Analyze, flag: "prior",
-			doc: "The prior's NetCDF files."},
-		{name: "ensemble.member_dim", value: text{&j.Ensemble.MemberDim}, only: Analyze, flag: "member-dim",
+		{name: "model.command", value: command{&j.Model.Command}, only: external, required: external,
+			doc: "The program and its arguments."},
+		{name: "model.timeout", value: quantity{&j.Model.Timeout, units.Time, "time"}, only: external, harmless: true,
+			doc: "How long one forecast may take. The default is no limit."},
+		{name: "model.retries", value: integer{&j.Model.Retries, 0, 100}, fallback: "1", only: external, harmless: true,
+			doc: "How often a failed forecast is tried again."},
+		{name: "ensemble.members", value: integer{&j.Ensemble.Members, 2, MaxMembers}, required: twin,
+			doc: "The members of all groups together. Members in files are counted, and checked against this if it is given."},
+		{name: "ensemble.min_members", value: integer{&j.Ensemble.MinMembers, 2, MaxMembers}, only: external, harmless: true,
+			doc: "The fewest forecasts with which an analysis goes on. The default is three quarters of the members."},
+		{name: "ensemble.files", value: paths{&j.Ensemble.Files}, only: files, required: files, flag: "prior",
+			doc: "The members of the first analysis: NetCDF files, or folders of them."},
+		{name: "ensemble.member_dim", value: text{&j.Ensemble.MemberDim}, only: analysis, flag: "member-dim",
 			doc: "The dimension along which a file holds several members."},
-		{name: "ensemble.variables", value: names{&j.Ensemble.Variables}, only: Analyze, flag: "vars",
-			doc: "The variables to analyse. The default is every floating-point variable on the grid."},
-		{name: "observations.files", value: paths{&j.Observations.Files}, only: Analyze, required: Analyze, flag: "obs",
-			doc: "The observations' CSV files."},
-		{name: "observations.optional", value: boolean{&j.Observations.Optional}, fallback: "false", only: Analyze,
+		{name: "ensemble.variables", value: names{&j.Ensemble.Variables}, only: files, flag: "vars",
+			doc: "The variables to analyse. The default is every floating-point or packed variable on the grid."},
+	}, j.gridKeys(), []key{
+		{name: "observations.files", value: paths{&j.Observations.Files}, only: files, required: files, flag: "obs",
+			doc: "The observations. In a name, `{yyyy}`, `{mm}`, `{dd}` and `{hh}` stand for the time of the analysis."},
+		{name: "observations.optional", value: boolean{&j.Observations.Optional}, fallback: "false", only: files,
 			doc: "Whether an absent file is only worth a warning."},
-		{name: "cycle.count", value: integer{&j.Cycle.Count, 1, math.MaxInt32}, only: Run, required: Run,
+		{name: "observations.window", value: quantity{&j.Observations.Window, units.Time, "time"}, only: files,
+			doc: "The whole width of the window, which is centred on the analysis. The default is `cycle.interval`, and for `analyze` no limit."},
+		{name: "observations.max_qc", value: number{&j.Observations.MaxQC, anySign}, fallback: "3", only: files,
+			doc: "The largest quality flag that is accepted."},
+		{name: "cycle.start", value: date{&j.Cycle.Start}, only: files,
+			doc: "The time of the first analysis. The default is the first member's own."},
+		{name: "cycle.calendar", value: word[calendar.Calendar]{&j.Cycle.Calendar, calendar.Names()}, only: files,
+			doc: "The model's calendar. The default is that of the first member's time, or else standard."},
+		{name: "cycle.count", value: integer{&j.Cycle.Count, 1, math.MaxInt32}, only: cycling, required: cycling,
 			doc: "The number of analyses. The first is at the start, before any forecast."},
-		{name: "cycle.interval", value: quantity{&j.Cycle.Interval, units.Time, "time"}, only: Run, required: Run,
+		{name: "cycle.interval", value: quantity{&j.Cycle.Interval, units.Time, "time"}, only: cycling, required: cycling,
 			doc: "The time between analyses."},
+		{name: "cycle.checkpoint_every", value: integer{&j.Cycle.CheckpointEvery, 1, math.MaxInt32}, only: twin, harmless: true,
+			doc: "Cycles between checkpoints. By default they come as often as costs 2% of the time."},
 		{name: "filter.method", value: word[filter.Method]{&j.Filter.Method, filter.Methods()}, fallback: "letkf", flag: "filter",
 			doc: "The filter."},
 		{name: "filter.groups", value: integer{&j.Filter.Groups, 1, MaxMembers}, fallback: "1", method: filter.EnKF,
 			doc: "For `enkf`: each group takes its gain from the members outside it. 2 is the pair, and the number of members is leave-one-out."},
-		{name: "localization.cutoff", value: quantity{&j.Localization.Cutoff, units.Length, "length"}, required: both, flag: "cutoff",
+		{name: "localization.cutoff", value: quantity{&j.Localization.Cutoff, units.Length, "length"}, required: all, flag: "cutoff",
 			doc: "The distance at which an observation's weight reaches zero."},
+		{name: "localization.vertical_cutoff", value: quantity{&j.Localization.VerticalCutoff, units.Vertical, "vertical distance"}, only: files,
+			doc: "The same between levels. The default is no limit."},
 		{name: "localization.taper", value: word[grid.Taper]{&j.Localization.Taper, grid.Tapers()}, fallback: "gaspari-cohn", flag: "taper",
 			doc: "How the weight falls with distance."},
 		{name: "localization.distance", value: word[grid.Distance]{&j.Localization.Distance, grid.Distances()}, fallback: "arc", flag: "distance",
 			doc: "Whether distance runs along the sphere or through it."},
-		{name: "inflation.factor", value: positive{&j.Inflation.Factor}, fallback: "1",
+		{name: "inflation.factor", value: number{&j.Inflation.Factor, positive}, fallback: "1",
 			doc: "Multiplies the anomalies after each analysis, in every column."},
-		{name: "resources.memory", value: quantity{&j.Resources.Memory, units.Size, "size"}, only: Analyze, flag: "memory",
+		{name: "output.increments", value: boolean{&j.Output.Increments}, fallback: "false", only: analysis,
+			doc: "Write `increments/`, with the analysis less the prior, instead of `analysis/`."},
+		{name: "resources.memory", value: quantity{&j.Resources.Memory, units.Size, "size"}, only: files, harmless: true, flag: "memory",
 			doc: "The most memory that a rank may take. The columns are analysed in as many passes as that needs."},
-		{name: "resources.message_limit", value: quantity{&j.Resources.MessageLimit, units.Size, "size"}, fallback: "16MB",
+		{name: "resources.message_limit", value: quantity{&j.Resources.MessageLimit, units.Size, "size"}, fallback: "16MB", harmless: true,
 			doc: "The most that one rank sends to another in one round of an exchange."},
+	}, j.namedKeys())
+}
+
+func (j *Job) gridKeys() []key {
+	g := &j.Grid
+	list := func(name string, into *[]string, doc string) key {
+		return key{name: "grid." + name, value: names{into}, only: files, doc: doc}
 	}
+	return []key{
+		{name: "grid.file", value: paths{&g.File}, only: files, doc: "Files with coordinates and masks that the members lack."},
+		list("longitude", &g.Longitude, "The longitudes, where CF attributes do not tell."),
+		list("latitude", &g.Latitude, "The latitudes, likewise."),
+		list("x", &g.X, "The first coordinate of a plane or a line."),
+		list("y", &g.Y, "The second coordinate of a plane."),
+		list("periodic", &g.Periodic, "Which of `x` and `y` go round."),
+		list("level", &g.Level, "The vertical coordinates, of one dimension or of three."),
+		list("mask", &g.Mask, "Variables that are zero where there is land."),
+		list("level_count", &g.LevelCount, "Variables with the number of levels above the sea floor."),
+		list("vectors", &g.Vectors, "Pairs of components along the grid's axes."),
+		list("angle", &g.Angle, "The angle of the first axis, anticlockwise from east. By default it follows from the coordinates."),
+	}
+}
+
+// declare makes room for a key of a table that the user names.
+func (j *Job) declare(key string) {
+	table, rest, _ := strings.Cut(key, ".")
+	name, nan := rest[:max(strings.LastIndex(rest, "."), 0)], math.NaN()
+	switch {
+	case name == "":
+	case table == "variables" && j.Variables[name] == nil:
+		j.Variables[name] = &Variable{Min: nan, Max: nan}
+	case table == "types" && j.Types[name] == nil:
+		j.Types[name] = &Type{Error: nan, Correlation: nan, CorrelationLength: nan}
+	}
+}
+
+func (j *Job) namedKeys() (keys []key) {
+	add := func(name string, v value, doc string) {
+		keys = append(keys, key{name: name, value: v, only: files, doc: doc})
+	}
+	for _, name := range slices.Sorted(maps.Keys(j.Variables)) {
+		v, table := j.Variables[name], "variables."+name
+		add(table+".min", number{&v.Min, anySign}, "The analysis is clipped to this.")
+		add(table+".max", number{&v.Max, anySign}, "And to this.")
+		add(table+".uses", names{&v.Uses}, "The coordinates and masks that are this variable's, where several in `grid` would fit.")
+	}
+	for _, name := range slices.Sorted(maps.Keys(j.Types)) {
+		t, table := j.Types[name], "types."+name
+		add(table+".variable", text{&t.Variable}, "The variable that this type observes.")
+		add(table+".units", text{&t.Units}, "The units of its values, where its file does not say.")
+		add(table+".error_std", number{&t.Error, positive}, "Replaces the errors in its file, in the same units.")
+		add(table+".cutoff", quantity{&t.Cutoff, units.Length, "length"}, "Replaces `localization.cutoff`.")
+		add(table+".updates", names{&t.Updates}, "The variables that it may change. The default is all.")
+		add(table+".passive", boolean{&t.Passive}, "Score it, but do not assimilate it.")
+		add(table+".correlation", number{&t.Correlation, belowOne}, "Of the errors within a report.")
+		add(table+".correlation_length", number{&t.CorrelationLength, positive}, "That correlation falls by 1/e over this, in the units of the variable's levels.")
+		add(table+".thin", quantity{&t.Thin, units.Length, "length"}, "Keep one observation of each level in each box of this size.")
+		add(table+".superob", quantity{&t.Superob, units.Length, "length"}, "Or replace those in a box by their mean.")
+	}
+	return keys
 }
 
 // A Flag is an option of analyze that is short for a key.

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"io/fs"
+	"maps"
 	"os"
 	"path/filepath"
 	"slices"
@@ -36,7 +37,7 @@ type entry struct {
 
 // Load reads a job and checks all that can be checked without its data.
 func Load(r Request) (*Job, error) {
-	j := &Job{Kind: r.Kind, origins: map[string]string{}}
+	j := &Job{Kind: r.Kind, origins: map[string]string{}, Variables: map[string]*Variable{}, Types: map[string]*Type{}}
 	entries, err := j.readFile(r.Name)
 	if err != nil {
 		return nil, err
@@ -52,6 +53,9 @@ func Load(r Request) (*Job, error) {
 		entries = append(entries, e)
 	}
 
+	for _, e := range entries {
+		j.declare(e.key)
+	}
 	keys, given := j.keys(), map[string]entry{}
 	for _, e := range entries {
 		if !slices.ContainsFunc(keys, func(k key) bool { return k.name == e.key }) {
@@ -75,8 +79,8 @@ func (j *Job) apply(keys []key, given map[string]entry, name string) error {
 	for _, k := range keys {
 		e, isGiven := given[k.name]
 		switch {
-		case isGiven && !k.servesCommand(j.Kind):
-			return j.Errorf(k.name, "this key is for `enkf-mpi %s`, and `%s` would ignore it", k.only, j.Kind)
+		case isGiven && !k.serves(j.mode()):
+			return j.Errorf(k.name, "this key is for %s, and %s would ignore it", k.only, j.mode())
 		case !isGiven && k.fallback == "":
 			continue
 		case !isGiven:
@@ -87,7 +91,7 @@ func (j *Job) apply(keys []key, given map[string]entry, name string) error {
 		}
 	}
 	for _, k := range keys {
-		if _, isGiven := given[k.name]; !isGiven && (k.required == j.Kind || k.required == both) {
+		if _, isGiven := given[k.name]; !isGiven && k.required&j.mode() != 0 {
 			if k.flag != "" && j.Kind == Analyze {
 				return fault.Input("analyze needs --%s, or %s in a job (%s)", k.flag, k.name, k.value.describe())
 			}
@@ -96,6 +100,9 @@ func (j *Job) apply(keys []key, given map[string]entry, name string) error {
 		if !k.servesMethod(j.Filter.Method) && fmt.Sprint(k.value.get()) != k.fallback {
 			return j.Errorf(k.name, "this key is for %s, and %s would ignore it; remove it, or add --set %s=%s", k.method, j.Filter.Method, k.name, k.fallback)
 		}
+	}
+	if i := slices.IndexFunc(j.Grid.Periodic, func(axis string) bool { return axis != "x" && axis != "y" }); i >= 0 {
+		return j.Errorf("grid.periodic", "%q is unknown; choose x or y", j.Grid.Periodic[i])
 	}
 	return nil
 }
@@ -164,6 +171,33 @@ func parseAssignment(assignment string) (entry, error) {
 	return e, nil
 }
 
-func foldKey(name string) string {
-	return strings.ReplaceAll(strings.ToLower(strings.TrimSpace(name)), "-", "_")
+// foldKey leaves alone a name of the user's, between the first and the last dot.
+func foldKey(key string) string {
+	parts := strings.Split(strings.TrimSpace(key), ".")
+	for _, i := range []int{0, len(parts) - 1} {
+		parts[i] = strings.ReplaceAll(strings.ToLower(parts[i]), "-", "_")
+	}
+	return strings.Join(parts, ".")
+}
+
+// Differences lists how the job differs from an earlier one in what decides its results.
+func (j *Job) Differences(earlier *Job) (differences []string) {
+	values := func(j *Job) map[string]string {
+		texts := map[string]string{}
+		for _, k := range j.keys() {
+			if v := k.written(j); v != nil && !k.harmless {
+				texts[k.name] = fmt.Sprint(v)
+			}
+		}
+		return texts
+	}
+	was, is := values(earlier), values(j)
+	either := maps.Clone(was)
+	maps.Copy(either, is)
+	for _, name := range slices.Sorted(maps.Keys(either)) {
+		if was[name] != is[name] {
+			differences = append(differences, fmt.Sprintf("%s was %s, and is now %s", name, cmp.Or(was[name], "not set"), cmp.Or(is[name], "not set")))
+		}
+	}
+	return differences
 }

@@ -11,6 +11,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/calendar"
 	"github.com/enkf-mpi/enkf-mpi/internal/fault"
 )
 
@@ -72,6 +73,28 @@ func (p Path) Files() ([]string, error) {
 	SortNaturally(files)
 	return files, nil
 }
+
+// Expand returns the files of several paths.
+func Expand(paths []Path) (files []string, err error) {
+	for _, p := range paths {
+		found, err := p.Files()
+		if err != nil {
+			return nil, err
+		}
+		files = append(files, found...)
+	}
+	return files, Distinct(files)
+}
+
+// At fills in the time of an analysis.
+func (p Path) At(d calendar.Date) Path {
+	two := func(n int) string { return fmt.Sprintf("%02d", n) }
+	p.pattern = strings.NewReplacer("{yyyy}", fmt.Sprintf("%04d", d.Year), "{mm}", two(d.Month), "{dd}", two(d.Day), "{hh}", two(int(d.Second/3600))).Replace(p.pattern)
+	return p
+}
+
+// IsDated reports whether the path depends on the time of the analysis.
+func (p Path) IsDated() bool { return p.At(calendar.Date{}) != p }
 
 var digits = regexp.MustCompile(`\d+`)
 

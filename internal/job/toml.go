@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/pelletier/go-toml/v2"
 	"github.com/pelletier/go-toml/v2/unstable"
@@ -65,6 +66,9 @@ func settingOf(v any, folder string) setting {
 		if x, ok := item.(float64); ok {
 			item = strconv.FormatFloat(x, 'f', -1, 64)
 		}
+		if t, ok := item.(time.Time); ok {
+			item = t.UTC().Format(time.RFC3339Nano)
+		}
 		s.texts = append(s.texts, fmt.Sprint(item))
 	}
 	return s
@@ -111,30 +115,63 @@ func keyLines(text string) map[string]int {
 const Banner = "# The job as enkf-mpi ran it, with every default filled in."
 
 // TOML returns the job with every key that has a use in it.
-func (j *Job) TOML() ([]byte, error) {
-	text, table := []byte(Banner+"\n"), ""
+func (j *Job) TOML() []byte { return append([]byte(Banner+"\n"), j.format(nil)...) }
+
+// format writes the keys, each after its comment if there are comments.
+func (j *Job) format(comment func(*key) string) (text []byte) {
+	table := ""
 	for _, k := range j.keys() {
-		v := k.value.get()
-		if list, isList := v.([]string); v == nil || isList && list == nil || !k.servesCommand(j.Kind) || !k.servesMethod(j.Filter.Method) {
+		v := k.written(j)
+		if v == nil && (comment == nil || !k.serves(j.mode())) {
 			continue
 		}
 		dot := strings.LastIndex(k.name, ".")
 		if dot > 0 && k.name[:dot] != table {
 			table = k.name[:dot]
-			text = fmt.Appendf(text, "\n[%s]\n", table)
+			heading := table
+			if group, name, named := strings.Cut(table, "."); named {
+				heading = group + "." + QuoteName(name)
+			}
+			text = fmt.Appendf(text, "\n[%s]\n", heading)
 		}
-		line, err := toml.Marshal(map[string]any{k.name[dot+1:]: v})
-		if err != nil {
-			return nil, fmt.Errorf("%s: %w", k.name, err)
+		if comment != nil {
+			text = append(text, comment(&k)...)
 		}
-		text = append(text, line...)
+		if v != nil {
+			line, _ := toml.Marshal(map[string]any{k.name[dot+1:]: v}) // texts, numbers and lists cannot fail
+			text = append(text, line...)
+		}
 	}
-	return text, nil
+	return text
+}
+
+// written returns the key's value, or nil if it has none or no use.
+func (k *key) written(j *Job) any {
+	v := k.value.get()
+	if list, isList := v.([]string); isList && list == nil || !k.serves(j.mode()) || !k.servesMethod(j.Filter.Method) {
+		return nil
+	}
+	return v
+}
+
+// QuoteName writes a name as a key of TOML.
+func QuoteName(name string) string {
+	line, _ := toml.Marshal(map[string]int{name: 0})
+	return strings.TrimSuffix(string(line), " = 0\n")
 }
 
 // IsAsWritten reports whether the job's file holds just what TOML returns.
 func (j *Job) IsAsWritten() bool {
-	want, _ := j.TOML()
 	got, err := os.ReadFile(j.Path)
-	return err == nil && bytes.Equal(got, want)
+	return err == nil && bytes.Equal(got, j.TOML())
+}
+
+// Commented returns the job with each key's meaning, and with those that are not set as comments.
+func (j *Job) Commented() string {
+	return string(j.format(func(k *key) string {
+		if k.written(j) == nil {
+			return fmt.Sprintf("\n# %s\n# %s = (%s)\n", k.doc, k.name[strings.LastIndex(k.name, ".")+1:], k.value.describe())
+		}
+		return "\n# " + k.doc + "\n"
+	}))
 }

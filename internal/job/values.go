@@ -4,10 +4,14 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"os"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/calendar"
+	"github.com/enkf-mpi/enkf-mpi/internal/fault"
 	"github.com/enkf-mpi/enkf-mpi/internal/units"
 )
 
@@ -77,18 +81,77 @@ func (v integer) set(s setting) error {
 	})
 }
 
-type positive struct{ into *float64 }
+// A span is the numbers between two, without them.
+type span struct {
+	low, high float64
+	name      string
+}
 
-func (v positive) get() any         { return *v.into }
-func (v positive) describe() string { return "positive number" }
-func (v positive) set(s setting) error {
+var (
+	anySign  = span{math.Inf(-1), math.Inf(1), "number"}
+	positive = span{0, math.Inf(1), "positive number"}
+	belowOne = span{-1, 1, "number between -1 and 1"}
+)
+
+type number struct {
+	into *float64
+	span
+}
+
+func (v number) describe() string { return v.name }
+
+func (v number) get() any {
+	if math.IsNaN(*v.into) {
+		return nil
+	}
+	return *v.into
+}
+
+func (v number) set(s setting) error {
 	return parse(s, v.into, func(text string) (float64, error) {
 		x, err := strconv.ParseFloat(text, 64)
-		if err != nil || !(x > 0) || math.IsInf(x, 0) {
-			return 0, fmt.Errorf("%q is not a positive number", text)
+		if err != nil || !(v.low < x && x < v.high) {
+			return 0, fmt.Errorf("%q is not a %s", text, v.name)
 		}
 		return x, nil
 	})
+}
+
+type date struct{ into *string }
+
+func (v date) get() any         { return unlessZero(*v.into) }
+func (v date) describe() string { return "date and time" }
+func (v date) set(s setting) error {
+	return parse(s, v.into, func(text string) (string, error) {
+		_, err := calendar.Parse(text)
+		return text, err
+	})
+}
+
+type command struct{ into *[]string }
+
+var placeholder = regexp.MustCompile(`\{[a-z]+\}`)
+
+func (v command) get() any         { return *v.into }
+func (v command) describe() string { return "list of texts" }
+
+// set makes the files beside the job absolute, since the model runs in a folder of its own.
+func (v command) set(s setting) error {
+	if !s.isList || len(s.texts) == 0 {
+		return errors.New(`must be a list of arguments and not a shell line, as in ["./model", "{input}", "{output}"]`)
+	}
+	known := []string{"{input}", "{output}", "{member}", "{start}", "{end}", "{dir}"}
+	for _, argument := range s.texts {
+		if placeholder.FindString(argument) == argument && argument != "" && !slices.Contains(known, argument) {
+			return fmt.Errorf("%s is unknown; did you mean %s?", argument, fault.Nearest(argument, known))
+		}
+		path := Path{s.folder, argument}
+		if info, err := os.Stat(path.join(s.folder)); err == nil && info.Mode().IsRegular() && strings.ContainsAny(argument, "./") {
+			argument = path.absolute()
+		}
+		*v.into = append(*v.into, argument)
+	}
+	return nil
 }
 
 type boolean struct{ into *bool }
@@ -146,7 +209,10 @@ func (v quantity) describe() string { return v.name + " with a unit" }
 func (v quantity) set(s setting) error {
 	return parse(s, v.into, func(text string) (Quantity, error) {
 		x, err := v.dimension.Parse(text)
-		return Quantity{x, text}, err
+		if err != nil {
+			return Quantity{}, err
+		}
+		return Quantity{x, v.dimension.Unit(text), text}, nil
 	})
 }
 
@@ -159,6 +225,7 @@ func (v names) set(s setting) error {
 	if !s.isList {
 		texts = strings.Split(texts[0], ",")
 	}
+	*v.into = []string{} // an empty list is not the default
 	for _, name := range texts {
 		if name = strings.TrimSpace(name); name != "" && !slices.Contains(*v.into, name) {
 			*v.into = append(*v.into, name)

@@ -15,6 +15,7 @@ const (
 	ObservationError
 	Perturbation
 	Network
+	Replacement
 )
 
 // A Stream can be keyed again and again without allocating.

@@ -138,6 +138,13 @@ func Start(o Options, command func(context.Context, *Process) error) error {
 	return printed{err}
 }
 
+// Alone runs a command on one rank, however many were started.
+func Alone(command func(context.Context, *Process) error) error {
+	return Start(Options{}, func(ctx context.Context, r *Process) error {
+		return r.OnLeader(func() error { return command(ctx, r.First(1)) })
+	})
+}
+
 // settle gives all ranks one kernel family, and this one its share of the cores.
 func (r *Process) settle(threads int) (err error) {
 	if r.Places, err = comm.Collect(r, here()); err != nil {

@@ -133,8 +133,8 @@ func Create(path string, h Header) (*File, error) {
 
 // Copy copies a file, adds a line to the copy's history, and opens it for update.
 func Copy(to, from, history string) (*File, error) {
-	if err := copyBytes(to, from); err != nil {
-		return nil, fmt.Errorf("copying %s to %s: %w", from, to, fault.Cause(err))
+	if err := CopyBytes(to, from); err != nil {
+		return nil, err
 	}
 	f, err := Update(to)
 	if err != nil {
@@ -152,7 +152,13 @@ func Copy(to, from, history string) (*File, error) {
 	}))
 }
 
-func copyBytes(to, from string) error {
+// CopyBytes copies any file.
+func CopyBytes(to, from string) (err error) {
+	defer func() {
+		if err != nil {
+			err = fmt.Errorf("copying %s to %s: %w", from, to, fault.Cause(err))
+		}
+	}()
 	in, err := os.Open(from)
 	if err != nil {
 		return err

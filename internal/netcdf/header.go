@@ -2,6 +2,7 @@ package netcdf
 
 import (
 	"bytes"
+	"math"
 	"slices"
 	"strings"
 	"unsafe"
@@ -23,9 +24,11 @@ const (
 var types = [...]struct {
 	name string
 	size int
+	fill float64
 }{
-	1: {"byte", 1}, {"char", 1}, {"short", 2}, {"int", 4}, {"float", 4}, {"double", 8},
-	{"ubyte", 1}, {"ushort", 2}, {"uint", 4}, {"int64", 8}, {"uint64", 8}, {"string", 0},
+	1: {"byte", 1, math.NaN()}, {"char", 1, math.NaN()}, {"short", 2, -32767}, {"int", 4, -2147483647},
+	{"float", 4, DefaultFill}, {"double", 8, DefaultFill}, {"ubyte", 1, math.NaN()}, {"ushort", 2, 65535}, {"uint", 4, 4294967295},
+	{"int64", 8, -9223372036854775806}, {"uint64", 8, 18446744073709551614}, {"string", 0, math.NaN()},
 }
 
 func (t Type) String() string {
@@ -120,8 +123,12 @@ func (f *File) readHeader() error {
 	if err := check(c.inq(f.id, &dims, &vars, &attrs, &unlimited), c.inqFormat(f.id, &f.format)); err != nil {
 		return err
 	}
+	const withParents = 1
+	if err := check(c.inqDimIDs(f.id, &dims, nil, withParents)); err != nil {
+		return err
+	}
 	name, ids := make([]byte, maxName+1), make([]int32, max(maxRank, dims))
-	if err := check(c.inqDimIDs(f.id, &dims, &ids[0], 0)); err != nil {
+	if err := check(c.inqDimIDs(f.id, &dims, &ids[0], withParents)); err != nil {
 		return err
 	}
 	byID := map[int32]Dim{}

@@ -1,5 +1,5 @@
-// Package netcdf binds the site's libnetcdf, which it loads at run time. It
-// sees the root group of a file. Any goroutine may call it.
+// Package netcdf binds the site's libnetcdf, which it loads at run time.
+// Any goroutine may call it.
 package netcdf
 
 import (
@@ -25,6 +25,8 @@ var c struct {
 	enddef func(file int32) int32
 
 	inq          func(file int32, dims, vars, attrs, unlimited *int32) int32
+	inqGroup     func(file int32, name string, group *int32) int32
+	getRaw       func(file, v int32, values unsafe.Pointer) int32
 	inqFormat    func(file int32, format *int32) int32
 	inqDim       func(file, dim int32, name *byte, length *uint) int32
 	inqDimIDs    func(file int32, count, dims *int32, parents int32) int32
@@ -63,6 +65,7 @@ var load = sync.OnceValue(func() error {
 		"nc__open": &c.open, "nc__create": &c.create, "nc_close": &c.close,
 		"nc_redef": &c.redef, "nc_enddef": &c.enddef,
 		"nc_inq": &c.inq, "nc_inq_format": &c.inqFormat, "nc_inq_dim": &c.inqDim, "nc_inq_dimids": &c.inqDimIDs, "nc_inq_var": &c.inqVar,
+		"nc_inq_grp_ncid": &c.inqGroup, "nc_get_var": &c.getRaw,
 		"nc_inq_attname": &c.inqAttName, "nc_inq_att": &c.inqAtt, "nc_get_att_text": &c.getAttText,
 		"nc_get_att_string": &c.getAttString, "nc_get_att_double": &c.getAttDouble, "nc_free_string": &c.freeString,
 		"nc_def_dim": &c.defDim, "nc_def_var": &c.defVar, "nc_put_att_text": &c.putAttText, "nc_put_att_double": &c.putAttDouble,

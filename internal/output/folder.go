@@ -23,13 +23,15 @@ const (
 	ScoresFile       = "scores.csv"
 	ObservationsFile = "observations.csv"
 	AnalysisFolder   = "analysis"
+	IncrementsFolder = "increments"
+	ForecastsFolder  = "forecasts"
 	MeanFile         = "mean.nc"
 	SpreadFile       = "spread.nc"
 	SummaryFile      = "summary.json"
 )
 
 // entries are moved into place in this order, so a folder with a summary is complete.
-var entries = []string{JobFile, ScoresFile, ObservationsFile, AnalysisFolder, MeanFile, SpreadFile, SummaryFile}
+var entries = []string{JobFile, ScoresFile, ObservationsFile, AnalysisFolder, IncrementsFolder, ForecastsFolder, MeanFile, SpreadFile, SummaryFile}
 
 // FitColumns end each row of observations.csv.
 var FitColumns = []string{"prior_mean", "prior_spread", "status"}
@@ -44,11 +46,29 @@ type Folder struct {
 	path string
 	made []string // the folders that Claim made, the innermost first
 	lock *os.File
+
+	Finished bool // it was to be resumed, and is complete
+}
+
+// A Policy says what becomes of an earlier run in the folder. By default it is refused.
+type Policy struct {
+	Overwrite bool // replace it
+	Resume    bool // continue it; with Overwrite, only if it is unfinished
+}
+
+// EarlierJob returns the job of the run in a folder, an unfinished one first, or "".
+func EarlierJob(folder string) string {
+	for _, path := range []string{Staged(folder, JobFile), filepath.Join(folder, JobFile)} {
+		if exists(path) && (exists(Staged(folder, checkpointFile)) || exists(Staged(folder, SummaryFile)) || exists(filepath.Join(folder, SummaryFile))) {
+			return path
+		}
+	}
+	return ""
 }
 
 // Claim prepares a folder for a run that reads the given files. Nothing that it
 // holds is touched before Commit.
-func Claim(path string, overwrite bool, inputs []string) (*Folder, error) {
+func Claim(path string, policy Policy, inputs []string) (*Folder, error) {
 	if path == "" {
 		return nil, fault.Input("--out needs a folder")
 	}
@@ -66,21 +86,32 @@ func Claim(path string, overwrite bool, inputs []string) (*Folder, error) {
 	if err != nil {
 		return nil, fault.Input("%s: cannot make the output folder: %w", path, fault.Cause(err))
 	}
-	if err := f.prepare(overwrite); err != nil {
+	if err := f.prepare(policy); err != nil {
 		f.lock.Close()
 		return nil, err
 	}
 	return f, nil
 }
 
-func (f *Folder) prepare(overwrite bool) error {
+func (f *Folder) prepare(policy Policy) error {
 	// Some cluster file systems have no locks. A run there goes on without.
 	if err := unix.Flock(int(f.lock.Fd()), unix.LOCK_EX|unix.LOCK_NB); errors.Is(err, unix.EWOULDBLOCK) {
 		return fault.Input("%s: another run is writing to this folder", f.path)
 	}
+	if exists(Staged(f.path, SummaryFile)) { // a run was killed while it moved its entries in
+		if err := f.moveIn(); err != nil {
+			return err
+		}
+	}
 	held := slices.DeleteFunc(slices.Clone(entries), func(e string) bool { return !exists(filepath.Join(f.path, e)) })
-	switch {
-	case overwrite:
+	switch unfinished := exists(Staged(f.path, checkpointFile)); {
+	case unfinished && policy.Resume:
+		return nil
+	case policy.Overwrite:
+	case unfinished:
+		return fault.Input("%s holds an unfinished run: add --resume to continue it, or --overwrite to start again", f.path)
+	case policy.Resume && slices.Contains(held, SummaryFile):
+		f.Finished = true
 	case slices.Contains(held, SummaryFile):
 		return fault.Input("%s holds a finished run: add --overwrite to replace it, or choose another folder with --out", f.path)
 	case len(held) > 0 && !f.holdsUnfinishedRun():
@@ -141,13 +172,23 @@ func (f *Folder) holdsUnfinishedRun() bool {
 	return firstLine(JobFile) == job.Banner && strings.HasSuffix(firstLine(ObservationsFile), strings.Join(FitColumns, ","))
 }
 
-// Commit replaces the folder's entries by the staged ones.
-func (f *Folder) Commit() error {
+// Commit replaces the folder's entries by the staged ones and the summary. If
+// it is cut short, the next Claim finds the checkpoint or else finishes it.
+func (f *Folder) Commit(s *Summary) error {
 	for _, entry := range slices.Backward(entries) {
 		if err := os.RemoveAll(filepath.Join(f.path, entry)); err != nil {
 			return fmt.Errorf("replacing the earlier run: %w", err)
 		}
 	}
+	if err := writeJSON(Staged(f.path, SummaryFile), s); err != nil {
+		return err
+	}
+	f.made = nil
+	return f.moveIn()
+}
+
+func (f *Folder) moveIn() error {
+	os.Remove(Staged(f.path, checkpointFile))
 	for _, entry := range entries {
 		if staged := Staged(f.path, entry); exists(staged) {
 			if err := os.Rename(staged, filepath.Join(f.path, entry)); err != nil {
@@ -155,15 +196,17 @@ func (f *Folder) Commit() error {
 			}
 		}
 	}
-	f.made = nil
 	return nil
 }
 
-// Release removes what is staged and, unless the run was committed, the folders that Claim made.
+// Release gives up the folder. Unless there is something to resume, it removes
+// what is staged and, if the run was not committed, the folders that Claim made.
 func (f *Folder) Release() {
-	os.RemoveAll(Staged(f.path, ""))
-	for _, p := range f.made {
-		os.Remove(p)
+	if !exists(Staged(f.path, checkpointFile)) && !exists(Staged(f.path, SummaryFile)) {
+		os.RemoveAll(Staged(f.path, ""))
+		for _, p := range f.made {
+			os.Remove(p)
+		}
 	}
 	f.lock.Close()
 }

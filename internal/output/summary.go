@@ -24,6 +24,8 @@ type Summary struct {
 	Columns      int            `json:"columns"`
 	Passes       int            `json:"passes"`
 	Observations map[string]int `json:"observations"` // by status
+	Clipped      int            `json:"clipped"`      // values, to their bounds
+	Failures     []Failure      `json:"failures,omitempty"`
 
 	Seconds map[string]float64 `json:"seconds"` // the longest of any rank in each phase, and the total
 	PerRank []RankSummary      `json:"per_rank"`
@@ -36,13 +38,13 @@ type RankSummary struct {
 	PeakMemory int64              `json:"peak_memory"` // of its process, in bytes
 }
 
-// Write writes the summary to a file.
-func (s *Summary) Write(path string) error {
-	text, err := json.MarshalIndent(s, "", "  ")
-	if err != nil {
-		return err
-	}
-	return os.WriteFile(path, append(text, '\n'), 0o666)
+// A Failure is a member's forecast that failed at least once.
+type Failure struct {
+	Cycle    int    `json:"cycle"`
+	Member   int    `json:"member"`
+	Attempts int    `json:"failed_attempts"`
+	Rebuilt  bool   `json:"rebuilt"` // or else a later attempt succeeded
+	Cause    string `json:"cause"`
 }
 
 // ReadSummary reads the summary of an output folder.

@@ -2,12 +2,16 @@ package output
 
 import (
 	"bufio"
+	"cmp"
 	"encoding/csv"
 	"errors"
+	"io"
 	"math"
 	"os"
 	"strconv"
 	"strings"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/fault"
 )
 
 // A Table is a CSV file that is being written. Its errors come from Close.
@@ -18,13 +22,37 @@ type Table struct {
 
 // NewTable starts a table.
 func NewTable(path string, columns ...string) (*Table, error) {
-	file, err := os.Create(path)
+	t, err := openTable(path, os.O_CREATE|os.O_TRUNC)
+	if err == nil {
+		t.Row(columns...)
+	}
+	return t, err
+}
+
+// ContinueTable opens a table, and cuts it back to a size that Sync returned.
+func ContinueTable(path string, size int64) (*Table, error) {
+	if info, err := os.Stat(path); err != nil || info.Size() < size {
+		return nil, fault.Input("%s is shorter than its checkpoint says; start again with --overwrite", path)
+	}
+	if err := os.Truncate(path, size); err != nil {
+		return nil, err
+	}
+	return openTable(path, os.O_APPEND)
+}
+
+func openTable(path string, flags int) (*Table, error) {
+	file, err := os.OpenFile(path, os.O_WRONLY|flags, 0o666)
 	if err != nil {
 		return nil, err
 	}
-	t := &Table{file, csv.NewWriter(bufio.NewWriterSize(file, 1<<16))}
-	t.Row(columns...)
-	return t, nil
+	return &Table{file, csv.NewWriter(bufio.NewWriterSize(file, 1<<16))}, nil
+}
+
+// Sync gets the rows so far onto the disk, and returns their size.
+func (t *Table) Sync() (int64, error) {
+	t.writer.Flush()
+	size, err := t.file.Seek(0, io.SeekEnd)
+	return size, cmp.Or(t.writer.Error(), err, t.file.Sync())
 }
 
 // Row adds a row.

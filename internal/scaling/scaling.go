@@ -92,7 +92,7 @@ func (s *study) check() (err error) {
 	} else if err = netcdf.Load(); err != nil {
 		err = fault.Input("%w", err)
 	}
-	canGrow := s.job == nil || s.job.Kind == job.Run
+	canGrow := s.job == nil || s.job.Kind == job.Run && s.job.Model.Name != job.External
 	if s.Kinds == nil {
 		if s.Kinds = []string{Strong}; canGrow {
 			s.Kinds = append(s.Kinds, Weak)

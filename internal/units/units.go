@@ -23,13 +23,18 @@ type Dimension struct {
 	example string
 }
 
-// The dimensions, whose values come in metres, seconds and bytes.
+// The dimensions, whose values come in metres, pascals, seconds and bytes, or as they are.
 var (
 	Length = Dimension{[]unit{
 		{1, []string{"m", "metre", "metres", "meter", "meters"}},
 		{1e3, []string{"km"}},
 		{grid.EarthRadius * math.Pi / 180, []string{"deg", "degree", "degrees", "°"}},
+		{1, []string{"points", "point"}},
 	}, `km, m or deg, as in "1500km"`}
+	Vertical = Dimension{[]unit{
+		{1, []string{"m"}}, {1e3, []string{"km"}}, {1, []string{"pa"}}, {100, []string{"hpa"}},
+		{1, []string{"scale heights", "scale height", "scale-heights", "scale-height"}}, {1, []string{"levels", "level"}},
+	}, `m, km, Pa, hPa, scale-heights or levels, as in "200m"`}
 	Time = Dimension{[]unit{
 		{1e-9, []string{"ns"}}, {1e-6, []string{"us", "µs"}}, {1e-3, []string{"ms"}},
 		{1, []string{"s", "sec", "second", "seconds"}},
@@ -68,6 +73,12 @@ func (d Dimension) Parse(text string) (float64, error) {
 	default:
 		return value, nil
 	}
+}
+
+// Unit returns the usual name of the unit in a text that Parse accepts.
+func (d Dimension) Unit(text string) string {
+	name := quantity.FindStringSubmatch(strings.ToLower(strings.TrimSpace(text)))[2]
+	return d.units[slices.IndexFunc(d.units, func(u unit) bool { return slices.Contains(u.names, name) })].names[0]
 }
 
 // Bytes writes a size with three digits.

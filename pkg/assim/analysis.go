@@ -144,7 +144,7 @@ func (a *analysis[T]) check() error {
 	case leaders[2] != (a.Truth != nil) || a.Truth != nil && (len(a.Truth) != a.grid.Len() || len(a.Norm) != a.grid.Len()):
 		a.failure = errors.New("every rank needs the truth and its norm, each with the length of a state")
 	default:
-		a.failure = a.Observations.Validate()
+		a.failure = errors.Join(a.Observations.Validate(), a.setRules())
 	}
 	return a.agree()
 }
@@ -160,10 +160,12 @@ type analysis[T Float] struct {
 	passes []decomp.Partition // the tiles of each pass
 	nearby [][]int32          // the observations in reach of this rank's tile in each pass
 
-	groups   [][2]int     // the ranges of members that get a score
-	statuses []obs.Status // of all observations
-	fits     []Fit        // of those that this rank owns
-	totals   totals
+	groups        [][2]int // the ranges of members that get a score
+	rules         rules
+	observationIn []int32      // each row of the table
+	statuses      []obs.Status // of all observations
+	fits          []Fit        // of those that this rank owns
+	totals        totals
 
 	// This rank's first error waits for the ranks to agree, while it goes on exchanging.
 	failure  error

@@ -1,6 +1,7 @@
 package assim
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"math"
@@ -156,20 +157,33 @@ func TestMoreRanksThanColumnsOrObservations(t *testing.T) {
 	}
 }
 
+// gaspariCohn takes a distance in cutoffs.
+func gaspariCohn(distance float64) float64 {
+	switch z := 2 * distance; {
+	case z >= 2:
+		return 0
+	case z > 1:
+		return ((((z/12-0.5)*z+0.625)*z+5./3)*z-5)*z + 4 - 2/(3*z)
+	default:
+		return ((((-z/4+0.5)*z+0.625)*z-5./3)*z)*z + 1
+	}
+}
+
 // kalman returns the mean and the variance that the Kalman filter gives one
 // value, when the used observations weigh D^½ R⁻¹ D^½.
-func (w *world) kalman(l grid.Localization, statuses []obs.Status, hx *mat.Dense, at grid.Point, x []float64) (mean, variance float64) {
+func (w *world) kalman(c Config, statuses []obs.Status, hx *mat.Dense, field grid.Field, k int, x []float64) (mean, variance float64) {
+	at := field.Mesh.At(k % field.Mesh.Len())
 	const degree = math.Pi / 180
 	var near []int
 	var roots []float64
 	for i, o := range w.set.Items {
 		cos := math.Sin(at.Lat*degree)*math.Sin(o.Lat*degree) + math.Cos(at.Lat*degree)*math.Cos(o.Lat*degree)*math.Cos((at.Lon-o.Lon)*degree)
-		z := 2 * math.Acos(min(cos, 1)) * grid.EarthRadius / l.Cutoff
-		taper := ((((-z/4+0.5)*z+0.625)*z-5./3)*z)*z + 1
-		if z > 1 {
-			taper = ((((z/12-0.5)*z+0.625)*z+5./3)*z-5)*z + 4 - 2/(3*z)
+		class := append(c.Classes, Class{})[min(int(o.Class), len(c.Classes))]
+		taper := gaspariCohn(math.Acos(min(cos, 1)) * grid.EarthRadius / cmp.Or(class.Cutoff, c.Localization.Cutoff))
+		if v := c.Localization.Vertical; v.Cutoff > 0 && field.Levels != nil {
+			taper *= gaspariCohn(math.Abs(o.Level-field.Levels.Values[k/field.Mesh.Len()]) / v.Cutoff)
 		}
-		if z < 2 && taper > 0 && statuses[i] == obs.Used {
+		if taper > 0 && statuses[i] == obs.Used && (class.Updates == nil || slices.Contains(class.Updates, field.Name)) {
 			near, roots = append(near, i), append(roots, math.Sqrt(taper))
 		}
 	}
@@ -200,8 +214,57 @@ func (w *world) kalman(l grid.Localization, statuses []obs.Status, hx *mat.Dense
 }
 
 func TestEqualsALocalKalmanFilterWithCorrelatedErrors(t *testing.T) {
-	const members = 9
-	w, config := newWorld(members), configFor(filter.LETKF, members, 1)
+	checkAgainstKalman(t, newWorld(9), configFor(filter.LETKF, 9, 1))
+}
+
+// split gives the soundings a cutoff and fields of their own, and localizes in the vertical.
+func (w *world) split(c Config) Config {
+	for i := range w.set.Items {
+		o := &w.set.Items[i]
+		if o.Vertical = o.Level; o.Variable == "t" {
+			o.Class = 1
+		}
+	}
+	c.Classes = []Class{{}, {Cutoff: 2000e3, Updates: []string{"t", "h"}}}
+	c.Localization.Vertical = grid.Vertical{Cutoff: 25, Scale: grid.AsGiven}
+	return c
+}
+
+func TestEqualsItWithVerticalLocalizationAndClasses(t *testing.T) {
+	w := newWorld(9)
+	checkAgainstKalman(t, w, w.split(configFor(filter.LETKF, 9, 1)))
+
+	// Whitening after the taper must give the same perturbations as before it, if the taper is flat.
+	pair := w.split(configFor(filter.EnKF, 9, 2))
+	pair.Localization.Taper, pair.Localization.Vertical.Cutoff = grid.NoTaper, 1000
+	late := must(w.analyze(pair, 3, nil))
+	if !sameBits(late.members, must(w.analyze(pair, 1, nil)).members) {
+		t.Error("the ranks change the bits")
+	}
+	pair.Localization.Vertical.Cutoff = 0
+	for m, early := range must(w.analyze(pair, 1, nil)).members {
+		if early[maskedValue], late.members[m][maskedValue] = 0, 0; !floats.EqualApprox(early, late.members[m], 1e-10) {
+			t.Errorf("member %d differs", m)
+		}
+	}
+}
+
+func TestAFieldThatNoObservationMayTouchIsNeverInflated(t *testing.T) {
+	w, config := newWorld(5), configFor(filter.LETKF, 5, 1)
+	config.Inflation, config.Classes = 1.1, []Class{{Updates: []string{"t", "u"}}}
+	h := func() []float64 { return w.members[0][w.grid.Len()-24*12:] }
+	before := slices.Clone(h())
+	for range 30 {
+		w.members = must(w.analyze(config, 1, nil)).members
+	}
+	if !slices.Equal(h(), before) || math.Abs(w.members[0][0]) < 3 {
+		t.Errorf("h went from %v to %v, and t far from the observations is %v", before[0], h()[0], w.members[0][0])
+	}
+}
+
+func checkAgainstKalman(t *testing.T, w *world, config Config) {
+	t.Helper()
+	members := len(w.members)
 	got := must(w.analyze(config, 3, nil))
 	for _, status := range []obs.Status{obs.Used, obs.Passive, obs.Invalid, obs.Outside, obs.Masked} {
 		if !slices.Contains(got.Statuses, status) {
@@ -229,7 +292,7 @@ func TestEqualsALocalKalmanFilterWithCorrelatedErrors(t *testing.T) {
 	for _, field := range w.grid.Fields() {
 		for k := range field.Depth() * field.Mesh.Len() {
 			prior, posterior := across(w.members, i), across(got.members, i)
-			mean, variance := w.kalman(config.Localization, got.Statuses, hx, field.Mesh.At(k%field.Mesh.Len()), prior)
+			mean, variance := w.kalman(config, got.Statuses, hx, field, k, prior)
 			gotMean, gotVariance := stat.MeanVariance(posterior, nil)
 			want := []float64{mean, variance, mean, math.Sqrt(variance)}
 			if have := []float64{gotMean, gotVariance, got.moments[0][i], got.moments[1][i]}; i != maskedValue && !floats.EqualApprox(have, want, 1e-10) {

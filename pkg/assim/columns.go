@@ -18,7 +18,7 @@ import (
 
 // analyseTile analyses this rank's columns, which its threads take patch by patch.
 func (a *analysis[T]) analyseTile(nearby []int32) error {
-	var index *grid.Index
+	var index indexes
 	err := a.meter.time(Transpose, func() (err error) {
 		index, err = a.fetch(nearby)
 		return err
@@ -65,7 +65,8 @@ func scoredGroups(c filter.Config) (groups [][2]int) {
 type worker[T Float] struct {
 	analysis *analysis[T]
 	filter   *filter.Filter
-	search   *grid.Search
+	searches []*grid.Search // for each class
+	unit     unit
 	totals   totals
 
 	x, anomalies, stats kernel.Matrix // stats has the mean, the squares, and zeros
@@ -78,15 +79,17 @@ func newWorker[T Float](a *Analyzer[T]) (*worker[T], error) {
 	return &worker[T]{filter: f}, err
 }
 
-func (w *worker[T]) start(a *analysis[T], index *grid.Index) {
-	w.analysis, w.search = a, grid.NewSearch(a.grid, index, a.config.Localization)
+func (w *worker[T]) start(a *analysis[T], index indexes) {
+	w.analysis, w.searches = a, a.searches(index)
 	w.totals = totals{tallies: make([]tallies, len(a.groups))}
 }
 
 func (w *worker[T]) analyseColumns(first, end int) error {
 	for c := first; c < end; c++ {
 		if (c-first)%grid.PatchColumns == 0 {
-			w.search.Patch(c, min(c+grid.PatchColumns, end))
+			for _, search := range w.searches {
+				search.Patch(c, min(c+grid.PatchColumns, end))
+			}
 		}
 		if err := w.analyseColumn(c); err != nil {
 			return err
@@ -111,14 +114,10 @@ func (w *worker[T]) analyseColumn(c int) error {
 		w.score(forecastStage)
 	}
 
-	local := filter.Local{Table: a.table.Table}
-	local.Index, local.Weight = w.search.Near(c)
-	if err := w.filter.Update(filter.Column{Data: w.x.Data, Members: members, Rows: rows, Stride: w.x.Stride}, local); err != nil {
-		at := a.grid.Position(c)
-		return fmt.Errorf("the column at longitude %.7g, latitude %.7g: %w", at.Lon, at.Lat, err)
+	if err := w.update(c); err != nil {
+		return fmt.Errorf("the column at %s: %w", a.grid.Space().Describe(a.grid.Position(c)), err)
 	}
-	w.totals.Work += a.config.Filter.Cost(len(local.Index), rows)
-	w.inflate()
+	w.inflate(c)
 	if err := w.record(c); err != nil {
 		return err
 	}
@@ -133,13 +132,44 @@ func (w *worker[T]) analyseColumn(c int) error {
 	return nil
 }
 
-// inflate widens the analysed column. It leaves the moments from before that in stats.
-func (w *worker[T]) inflate() {
-	mean := w.stats.Row(0)
+// inflate widens the analysed column and clips it. It leaves its moments in stats.
+func (w *worker[T]) inflate(c int) {
+	a, mean := w.analysis, w.stats.Row(0)
 	kernel.Moments(mean, w.stats.Row(1), w.anomalies, w.x)
-	if factor := w.analysis.config.Inflation; factor != 1 {
-		kernel.ClearMasked(w.anomalies, mean)
-		kernel.Increment(w.x, factor-1, w.anomalies, w.stats.Row(2))
+	factor := a.config.Inflation
+	if factor == 1 && !a.rules.limit {
+		return
+	}
+	w.eachRow(c, func(r int, rule *fieldRule) {
+		if rule.frozen {
+			mean[r] = math.NaN()
+		}
+	})
+	kernel.ClearMasked(w.anomalies, mean)
+	kernel.Increment(w.x, factor-1, w.anomalies, w.stats.Row(2))
+	w.eachRow(c, func(r int, rule *fieldRule) {
+		for m := range w.x.Rows {
+			if v := &w.x.Data[m*w.x.Stride+r]; *v < rule.bounds.Min || *v > rule.bounds.Max {
+				*v = min(max(*v, rule.bounds.Min), rule.bounds.Max)
+				w.totals.Clipped++
+			}
+		}
+	})
+	kernel.Moments(mean, w.stats.Row(1), w.anomalies, w.x)
+}
+
+// eachRow visits the rows of a column, if any field has limits.
+func (w *worker[T]) eachRow(c int, visit func(row int, rule *fieldRule)) {
+	a, row := w.analysis, 0
+	if !a.rules.limit {
+		return
+	}
+	fields, _ := a.grid.Column(c)
+	for _, f := range fields {
+		for range a.grid.Fields()[f].Depth() {
+			visit(row, &a.rules.fields[f])
+			row++
+		}
 	}
 }
 
@@ -152,7 +182,7 @@ func (w *worker[T]) record(c int) error {
 		out, stride = a.moments.Column(c)
 	}
 	for r, squares := range w.stats.Row(1) {
-		reach := a.config.Inflation * math.Sqrt(squares) // no anomaly is larger
+		reach := math.Sqrt(squares) // no anomaly is larger
 		if T(math.Abs(mean[r])+reach)*0 != 0 {
 			if err := w.inspect(c, r); err != nil {
 				return err

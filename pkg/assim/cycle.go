@@ -19,6 +19,10 @@ type Cycle struct {
 	Count    int     // analyses; the first is at time 0, before any forecast
 	Interval float64 // between them, in the model's unit of time
 
+	// Done is the number of analyses that an earlier run has made. The members
+	// and the truth then start from the last of them.
+	Done int
+
 	// Start returns the first state of a member.
 	Start func(member int) ([]float64, error)
 
@@ -42,6 +46,7 @@ type Step struct {
 	Cycle        int
 	Time         float64
 	Observations *obs.Set
+	Members      *States // of this rank
 }
 
 // Run runs the cycle, and returns this rank's members after the last analysis.
@@ -50,8 +55,8 @@ func (c *Cycle) Run(ctx context.Context, a *Analyzer[float64]) (*States, error) 
 	members := &States{First: first, Values: make([][]float64, end-first)}
 	err := a.meter.time(Read, func() error { return c.start(members, a.grid.Len()) })
 
-	for cycle := 1; cycle <= c.Count; cycle++ {
-		step := Step{Cycle: cycle, Time: float64(cycle-1) * c.Interval}
+	for cycle := c.Done + 1; cycle <= c.Count; cycle++ {
+		step := Step{Cycle: cycle, Time: float64(cycle-1) * c.Interval, Members: members}
 		if err == nil && cycle > 1 {
 			err = a.meter.time(Forecast, func() error { return c.forecast(ctx, members, cycle, a.config.Threads) })
 		}

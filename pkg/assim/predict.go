@@ -46,10 +46,13 @@ func Predict[T Float](g *grid.Grid, config Config, ranks int, task Task[T]) (p *
 
 func (a *analysis[T]) predict(ranks int) (*Prediction, error) {
 	g, c, set := a.grid, a.config, a.Observations
+	if err := a.setRules(); err != nil {
+		return nil, err
+	}
 	all := candidates(set)
-	index := indexOf(set, all, all)
+	index := a.index(all, all)
 	a.slabs = slabsFor[T](g, c)
-	counts := countNearby(g, index, c, samplingFor(g, ranks))
+	counts := a.count(index, samplingFor(g, ranks))
 	costs := columnCosts(g, c, ranks, counts)
 	cuts, needed := cutTiles[T](g, c, ranks, costs, len(set.Items))
 	if cuts == nil {
@@ -113,7 +116,7 @@ func sum(x []float64) (total float64) {
 
 // timeSample returns the nanoseconds for each unit of cost, from patches that
 // are spread evenly over the work.
-func (a *analysis[T]) timeSample(index *grid.Index, costs []float64) (float64, error) {
+func (a *analysis[T]) timeSample(index indexes, costs []float64) (float64, error) {
 	const patches, width = 24, 4 * grid.PatchColumns
 	var (
 		spent, estimated float64
@@ -140,7 +143,7 @@ func (a *analysis[T]) timeSample(index *grid.Index, costs []float64) (float64, e
 		for i := range values {
 			values[i] = T(random.Float64())
 		}
-		w.start(a, indexOf(a.Observations, nearby, rows))
+		w.start(a, a.useRows(nearby, rows))
 		best := math.Inf(1)
 		for range 2 {
 			start := time.Now()

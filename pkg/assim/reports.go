@@ -2,14 +2,12 @@ package assim
 
 import (
 	"math"
-	"slices"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/fault"
 	"github.com/enkf-mpi/enkf-mpi/internal/keyed"
 	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
 	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
 	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
-	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
 
@@ -76,6 +74,9 @@ func (a *analysis[T]) checkOwned(first int, verdicts []obs.Status) error {
 		for k, i := range used {
 			a.table.Perturb(rows[k], stream.At(a.config.Seed, keyed.Perturbation, a.Cycle, i))
 		}
+		if a.whitensLate(report) {
+			a.table.Colour(rows, covariance)
+		}
 	}
 	return nil
 }
@@ -90,46 +91,4 @@ func check(table *filter.Table, row int, o *obs.Observation) (obs.Status, Fit) {
 		return obs.Masked, none
 	}
 	return status, Fit{mean, spread}
-}
-
-// fetch gets those of some observations that are used, and indexes them by their rows of the table.
-func (a *analysis[T]) fetch(nearby []int32) (*grid.Index, error) {
-	used := slices.DeleteFunc(slices.Clone(nearby), func(i int32) bool { return a.statuses[i] != obs.Used })
-	rows, err := a.table.Fetch(a.comm, used)
-	if err != nil {
-		return nil, err
-	}
-	return indexOf(a.Observations, used, rows), nil
-}
-
-// candidates lists the observations that may be used.
-func candidates(set *obs.Set) []int32 {
-	list := make([]int32, 0, len(set.Items))
-	for i := range set.Items {
-		if statusOf(&set.Items[i]) == obs.Used {
-			list = append(list, int32(i))
-		}
-	}
-	return list
-}
-
-// indexOf indexes some observations under the given IDs.
-func indexOf(set *obs.Set, observations, ids []int32) *grid.Index {
-	sites := make([]grid.Site, len(ids))
-	for k, i := range observations {
-		sites[k] = grid.Site{Point: set.Items[i].Point, ID: ids[k]}
-	}
-	return grid.NewIndex(sites)
-}
-
-// inReach lists the observations of an index of candidates that are within the cutoff of some columns.
-func (a *analysis[T]) inReach(index *grid.Index, first, end int) (list []int32) {
-	near := make([]bool, len(a.Observations.Items))
-	grid.NewSearch(a.grid, index, a.config.Localization).Mark(near, first, end)
-	for i, is := range near {
-		if is {
-			list = append(list, int32(i))
-		}
-	}
-	return list
 }

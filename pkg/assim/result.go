@@ -16,6 +16,7 @@ type Result struct {
 	Digest    Digest
 	HasSpread bool // false if the members are all the same
 	Passes    int
+	Clipped   int // values, to their bounds
 
 	// PartlyMasked counts the values that are Missing in only some members, and FirstGap names one.
 	PartlyMasked int
@@ -56,6 +57,7 @@ type totals struct {
 type sums struct {
 	Digest       Digest
 	Work         float64
+	Clipped      int
 	PartlyMasked int
 	FirstGap     gap
 	HasSpread    bool
@@ -66,7 +68,7 @@ func (s sums) plus(other sums) sums {
 	if other.PartlyMasked > 0 && (s.PartlyMasked == 0 || other.FirstGap.column < s.FirstGap.column) {
 		s.FirstGap = other.FirstGap
 	}
-	return sums{s.Digest, s.Work + other.Work, s.PartlyMasked + other.PartlyMasked, s.FirstGap, s.HasSpread || other.HasSpread}
+	return sums{s.Digest, s.Work + other.Work, s.Clipped + other.Clipped, s.PartlyMasked + other.PartlyMasked, s.FirstGap, s.HasSpread || other.HasSpread}
 }
 
 // addTallies takes the tallies of every group, any number of times over.
@@ -84,7 +86,7 @@ func (a *analysis[T]) result() (*Result, error) {
 	if err != nil {
 		return nil, err
 	}
-	result := &Result{Digest: all.Digest, HasSpread: all.HasSpread, PartlyMasked: all.PartlyMasked, Passes: len(a.passes), Statuses: a.statuses}
+	result := &Result{Digest: all.Digest, HasSpread: all.HasSpread, PartlyMasked: all.PartlyMasked, Clipped: all.Clipped, Passes: len(a.passes), Statuses: a.statuses}
 	if all.PartlyMasked > 0 {
 		result.FirstGap = a.describe(all.FirstGap)
 	}

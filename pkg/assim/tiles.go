@@ -22,9 +22,9 @@ const (
 func (a *analysis[T]) plan() error {
 	rank, ranks, all := a.comm.Rank(), a.comm.Size(), candidates(a.Observations)
 	a.table.Owners, a.slabs = ownersOf(a.Observations, ranks), slabsFor[T](a.grid, a.config)
-	var index *grid.Index // a rank that is alone has all observations, and needs no costs
+	var index indexes // a rank that is alone has all observations, and needs no costs
 	if ranks > 1 {
-		index = indexOf(a.Observations, all, all)
+		index = a.index(all, all)
 	}
 	if err := a.cut(index); err != nil {
 		return err
@@ -42,13 +42,13 @@ func (a *analysis[T]) plan() error {
 }
 
 // cut has the ranks share the counting of observations, and rank 0 cut the tiles.
-func (a *analysis[T]) cut(index *grid.Index) (err error) {
+func (a *analysis[T]) cut(index indexes) (err error) {
 	set, rank, ranks := a.Observations, a.comm.Rank(), a.comm.Size()
 	var counts []int32
 	if index != nil {
 		sampling := samplingFor(a.grid, ranks)
 		shares := decomp.Even(sampling.Parts(), ranks)
-		counts, err = comm.Gather(a.comm, shares, countNearby(a.grid, index, a.config, sampling[shares[rank]:shares[rank+1]+1]))
+		counts, err = comm.Gather(a.comm, shares, a.count(index, sampling[shares[rank]:shares[rank+1]+1]))
 		if err != nil {
 			return err
 		}
@@ -99,14 +99,6 @@ func largestSlab(slabs []grid.Slab) int {
 // many observations as its middle column.
 func samplingFor(g *grid.Grid, ranks int) decomp.Partition {
 	return decomp.Even(g.Columns(), min(g.Columns(), ranks*samplesPerTile))
-}
-
-func countNearby(g *grid.Grid, index *grid.Index, c Config, runs decomp.Partition) []int32 {
-	counts := make([]int32, runs.Parts())
-	for k := range counts {
-		counts[k] = int32(index.Count(g.Position((runs[k]+runs[k+1])/2), c.Localization))
-	}
-	return counts
 }
 
 // columnCosts estimates the work of each column from the counts, which one rank can do without.

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"math"
 	"math/rand/v2"
+	"slices"
 
 	"gonum.org/v1/gonum/blas"
 	"gonum.org/v1/gonum/floats"
@@ -89,13 +90,26 @@ func (t *Table) Whiten(observations []int, covariance []float64) error {
 		return errors.New("the covariance of the errors is not positive definite")
 	}
 	for a, i := range observations {
-		row := t.rows.Row(i)[:t.members+1]
+		row := t.rows.Row(i)
 		for b, j := range observations[:a] {
-			floats.AddScaled(row, -covariance[a*n+b], t.rows.Row(j)[:len(row)])
+			floats.AddScaled(row, -covariance[a*n+b], t.rows.Row(j))
 		}
 		floats.Scale(1/covariance[a*n+a], row)
 	}
 	return nil
+}
+
+// Colour undoes Whiten, given what that made of the covariance. Perturbations
+// that were drawn in between then have that covariance.
+func (t *Table) Colour(observations []int, factor []float64) {
+	n := len(observations)
+	for a, i := range slices.Backward(observations) {
+		row := t.rows.Row(i)
+		floats.Scale(factor[a*n+a], row)
+		for b, j := range observations[:a] {
+			floats.AddScaled(row, factor[a*n+b], t.rows.Row(j))
+		}
+	}
 }
 
 // Perturb draws each member's perturbation of observation i, if the filter has

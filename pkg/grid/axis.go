@@ -2,33 +2,50 @@ package grid
 
 import (
 	"math"
-	"regexp"
 	"sort"
 )
 
 // Levels is a vertical coordinate.
 type Levels struct {
 	Name, Units, Positive, StandardName string
+	Logarithmic                         bool // as pressure is interpolated
 
 	Values []float64
+
+	// ByPoint, unless nil, replaces Values: it has the coordinate of each value
+	// of a field. A column's levels end before its first NaN.
+	ByPoint []float32
+}
+
+// At returns the coordinate of a level at a point of the mesh.
+func (l *Levels) At(level, point int) float64 {
+	if l.ByPoint == nil {
+		return l.Values[level]
+	}
+	return float64(l.ByPoint[level*(len(l.ByPoint)/len(l.Values))+point])
 }
 
 // Interpolate appends the levels from which a value at the given coordinate is
-// made: linearly, or in the logarithm of a pressure. It appends none outside.
-func (l *Levels) Interpolate(dst []Weight, at float64) []Weight {
-	if l.IsPressure() && min(l.Values[0], l.Values[len(l.Values)-1]) > 0 {
-		return bracket(dst, l.Values, at, math.Log)
+// made at a point: linearly, or in its logarithm. It appends none outside.
+func (l *Levels) Interpolate(dst []Weight, point int, at float64) []Weight {
+	axis := l.Values
+	if l.ByPoint != nil {
+		var buffer [160]float64
+		for axis = buffer[:0]; len(axis) < len(l.Values) && !math.IsNaN(l.At(len(axis), point)); {
+			axis = append(axis, l.At(len(axis), point))
+		}
 	}
-	return bracket(dst, l.Values, at, linear)
+	switch {
+	case len(axis) == 0:
+		return dst
+	case l.Logarithmic && min(axis[0], axis[len(axis)-1]) > 0:
+		return bracket(dst, axis, at, math.Log)
+	}
+	return bracket(dst, axis, at, linear)
 }
 
 // Monotonic reports whether the levels rise or fall steadily, as Interpolate needs.
 func (l *Levels) Monotonic() bool { return isMonotonic(l.Values) }
-
-var pressureUnits = regexp.MustCompile(`(?i)^([hk]?pa|(hecto|kilo)?pascals?|mb|mbar|millibars?)$`)
-
-// IsPressure reports whether the units are those of air pressure.
-func (l *Levels) IsPressure() bool { return pressureUnits.MatchString(l.Units) }
 
 // edgeTolerance is the relative rounding of a coordinate that was stored as float32.
 const edgeTolerance = 1.2e-7

@@ -13,6 +13,25 @@ type Field struct {
 
 	Mesh   Mesh    // fields that share a mesh share their columns
 	Levels *Levels // nil for a surface field
+	Vector *Vector // nil unless it is a component along the mesh's axes
+}
+
+// A Vector makes two fields the components of a wind or a current. An
+// observation of X is then of its eastward component, and one of Y of its northward.
+type Vector struct {
+	X, Y   string
+	Angles []float64 // at this field's points, as in Oriented; nil to ask the mesh
+}
+
+// Angle returns that of the vector's first component at a point, as in Oriented.
+func (f *Field) Angle(point int) float64 {
+	if f.Vector.Angles != nil {
+		return f.Vector.Angles[point]
+	}
+	if mesh, ok := f.Mesh.(Oriented); ok {
+		return mesh.Angle(point)
+	}
+	return 0
 }
 
 // Depth returns the number of levels, which is 1 for a surface field.
@@ -55,6 +74,9 @@ func New(fields ...Field) (*Grid, error) {
 		if f.Mesh == nil || f.Mesh.Len() == 0 || f.Depth() == 0 {
 			return nil, fmt.Errorf("the field %s has no values", f.Name)
 		}
+		if f.Mesh.Space() != fields[0].Mesh.Space() {
+			return nil, fmt.Errorf("%s and %s do not lie on one sphere or plane", fields[0].Name, f.Name)
+		}
 		k := slices.IndexFunc(g.meshes, func(m meshColumns) bool { return m.Mesh == f.Mesh })
 		if k < 0 {
 			k, g.meshes = len(g.meshes), append(g.meshes, meshColumns{Mesh: f.Mesh})
@@ -83,6 +105,9 @@ func New(fields ...Field) (*Grid, error) {
 // Fields returns the fields, which the caller must not change.
 func (g *Grid) Fields() []Field { return g.fields }
 
+// Space returns what the grid lies in.
+func (g *Grid) Space() Space { return g.meshes[0].Space() }
+
 // Len returns the number of values in a state.
 func (g *Grid) Len() int { return g.size }
 
@@ -94,6 +119,11 @@ func (g *Grid) Position(c int) Point { return g.meshes[g.columns[c].mesh].At(int
 
 // Rows returns the number of rows in the columns from first to end−1.
 func (g *Grid) Rows(first, end int) int { return g.starts[end] - g.starts[first] }
+
+// Column returns the fields of a column, in the order of its rows, and its point in their mesh.
+func (g *Grid) Column(c int) (fields []int, point int) {
+	return g.meshes[g.columns[c].mesh].fields, int(g.columns[c].point)
+}
 
 // AppendColumn appends the rows that column c has in a state.
 func (g *Grid) AppendColumn(dst, state []float64, c int) []float64 {
@@ -136,10 +166,9 @@ func (g *Grid) Slabs(values int) []Slab {
 
 // Describe names a value of a field, by its place in the field, for a message.
 func (f *Field) Describe(i int) string {
-	at := f.Mesh.At(i % f.Mesh.Len())
-	text := fmt.Sprintf("longitude %.7g, latitude %.7g", at.Lon, at.Lat)
+	text := f.Mesh.Space().Describe(f.Mesh.At(i % f.Mesh.Len()))
 	if f.Levels != nil {
-		text += fmt.Sprintf(", %s %.7g", f.Levels.Name, f.Levels.Values[i/f.Mesh.Len()])
+		text += fmt.Sprintf(", %s %.7g", f.Levels.Name, f.Levels.At(i/f.Mesh.Len(), i%f.Mesh.Len()))
 	}
 	return text
 }

@@ -79,11 +79,11 @@ func TestDisorderedAxesAreRefused(t *testing.T) {
 
 func TestPressureInterpolatesInItsLogarithm(t *testing.T) {
 	for units, want := range map[string]float64{"hPa": 0.5, "m": 2. / 3} {
-		l := Levels{Units: units, Values: []float64{1000, 800, 200}}
-		if w := l.Interpolate(nil, 400); len(w) != 2 || w[1].Index != 2 || math.Abs(w[1].Share-want) > 1e-14 {
+		l := Levels{Logarithmic: units == "hPa", Values: []float64{1000, 800, 200}}
+		if w := l.Interpolate(nil, 0, 400); len(w) != 2 || w[1].Index != 2 || math.Abs(w[1].Share-want) > 1e-14 {
 			t.Errorf("%s: got %v", units, w)
 		}
-		if w := l.Interpolate(nil, 100); len(w) != 0 {
+		if w := l.Interpolate(nil, 0, 100); len(w) != 0 {
 			t.Errorf("%s: got %v above the top", units, w)
 		}
 	}
@@ -103,7 +103,6 @@ func TestTheCurveMovesOneCellAtATime(t *testing.T) {
 
 // bruteTaper is equation 4.10 of Gaspari and Cohn, on the haversine distance. It is −1 beyond the cutoff.
 func bruteTaper(l Localization, a, b Point) float64 {
-	const degree = math.Pi / 180
 	half := math.Sqrt(math.Pow(math.Sin((a.Lat-b.Lat)*degree/2), 2) +
 		math.Cos(a.Lat*degree)*math.Cos(b.Lat*degree)*math.Pow(math.Sin((a.Lon-b.Lon)*degree/2), 2))
 	if l.Distance == Arc {
@@ -138,11 +137,13 @@ func TestSearchEqualsBruteForce(t *testing.T) {
 			sites[i].Point = Point{30, 30} // many in one place, on a column
 		}
 	}
-	index := NewIndex(sites)
+	index := NewIndex(Space{}, sites)
 	for _, cutoff := range []float64{1e3, 1500e3, 9000e3, 12000e3, 50000e3} {
 		for _, taper := range Tapers() {
 			for _, distance := range Distances() {
-				testenv.EachKernel(t, func(kernel.Family) { checkSearch(t, g, sites, index, Localization{cutoff, taper, distance}) })
+				testenv.EachKernel(t, func(kernel.Family) {
+					checkSearch(t, g, sites, index, Localization{Cutoff: cutoff, Taper: taper, Distance: distance})
+				})
 			}
 		}
 	}

@@ -2,23 +2,6 @@ package grid
 
 import "math"
 
-// A vector is a position on the unit sphere. Distances between vectors are
-// chords, which know no seam and no pole.
-type vector [3]float64
-
-func (p Point) vector() vector {
-	// Reducing the longitude first gives −10 and 350 the same bits.
-	sinLon, cosLon := math.Sincos(math.Remainder(p.Lon, 360) * (math.Pi / 180))
-	sinLat, cosLat := math.Sincos(p.Lat * (math.Pi / 180))
-	return vector{cosLat * cosLon, cosLat * sinLon, sinLat}
-}
-
-// squaredDistance rounds each product, so that it has the same bits wherever it is inlined.
-func (v *vector) squaredDistance(w *vector) float64 {
-	x, y, z := v[0]-w[0], v[1]-w[1], v[2]-w[2]
-	return float64(x*x) + float64(y*y) + float64(z*z)
-}
-
 // A Site is a numbered position, such as an observation's.
 type Site struct {
 	Point
@@ -41,15 +24,16 @@ type node struct {
 
 // An Index is a k-d tree of sites. It does not change, so goroutines may share it.
 type Index struct {
+	space   Space
 	entries []entry
 	nodes   []node
 }
 
 // NewIndex returns an index of the sites.
-func NewIndex(sites []Site) *Index {
-	x := &Index{entries: make([]entry, len(sites))}
+func NewIndex(space Space, sites []Site) *Index {
+	x := &Index{space: space, entries: make([]entry, len(sites))}
 	for i, s := range sites {
-		x.entries[i] = entry{s.vector(), s.ID}
+		x.entries[i] = entry{space.vector(s.Point), s.ID}
 	}
 	if len(sites) > 0 {
 		x.build(0, int32(len(sites)))
@@ -78,7 +62,7 @@ func (x *Index) build(first, end int32) {
 	}
 	self := len(x.nodes)
 	x.nodes = append(x.nodes, n)
-	if len(entries) <= leafSize || n.high[axis]-n.low[axis] < 1e-12 {
+	if len(entries) <= leafSize || n.high[axis]-n.low[axis] <= 1e-12*math.Abs(n.high[axis])+1e-100 {
 		return
 	}
 	middle, below := (n.low[axis]+n.high[axis])/2, first
@@ -93,6 +77,64 @@ func (x *Index) build(first, end int32) {
 	x.build(below, end)
 }
 
+// bounds returns the least and the most that the squared distance to a point in a box can be.
+func (x *Index) bounds(n *node, centre *vector) (nearest, farthest float64) {
+	for k, c := range centre {
+		gap, span := n.low[k]-c, c-n.high[k]
+		if gap < span {
+			gap, span = span, gap
+		}
+		if k < 2 && x.space.Period[k] > 0 {
+			gap = min(gap, x.space.Period[k]+span)
+		}
+		if gap > 0 {
+			nearest += gap * gap
+		}
+		farthest += span * span
+	}
+	return nearest, farthest
+}
+
+// A neighbour is a site and its squared distance.
+type neighbour struct {
+	entry
+	square float64
+}
+
+// nearest fills the capacity of found with the nearest sites, in order.
+func (x *Index) nearest(found []neighbour, centre *vector) []neighbour {
+	return x.nearestBelow(0, found, centre)
+}
+
+func (x *Index) nearestBelow(at int32, found []neighbour, centre *vector) []neighbour {
+	n := &x.nodes[at]
+	if n.second == 0 {
+		for _, e := range x.entries[n.first:n.end] {
+			square := e.at.squaredDistance(centre)
+			if len(found) < cap(found) {
+				found = append(found, neighbour{square: math.Inf(1)})
+			}
+			for i := len(found) - 1; i >= 0 && square < found[i].square; i-- {
+				if i+1 < len(found) {
+					found[i+1] = found[i]
+				}
+				found[i] = neighbour{e, square}
+			}
+		}
+		return found
+	}
+	first, second := at+1, n.second
+	near, _ := x.bounds(&x.nodes[first], centre)
+	far, _ := x.bounds(&x.nodes[second], centre)
+	if far < near {
+		first, second, far = second, first, near
+	}
+	if found = x.nearestBelow(first, found, centre); len(found) < cap(found) || far < found[len(found)-1].square {
+		found = x.nearestBelow(second, found, centre)
+	}
+	return found
+}
+
 // visit passes on runs of entries that include all within the squared distance
 // of a centre, and says of each run whether all of it is.
 func (x *Index) visit(at int32, centre *vector, reach float64, run func(entries []entry, inside bool)) {
@@ -100,17 +142,7 @@ func (x *Index) visit(at int32, centre *vector, reach float64, run func(entries 
 		return
 	}
 	n := &x.nodes[at]
-	nearest, farthest := 0.0, 0.0
-	for k, c := range centre {
-		below, above := n.low[k]-c, c-n.high[k]
-		if below < above {
-			below, above = above, below
-		}
-		if below > 0 {
-			nearest += below * below
-		}
-		farthest += above * above
-	}
+	nearest, farthest := x.bounds(n, centre)
 	switch {
 	case nearest > reach:
 	case farthest <= reach || n.second == 0:
@@ -123,14 +155,14 @@ func (x *Index) visit(at int32, centre *vector, reach float64, run func(entries 
 
 // Count returns the number of sites within the cutoff of p.
 func (x *Index) Count(p Point, l Localization) (count int) {
-	centre, reach := p.vector(), l.reach()
+	centre, reach := x.space.vector(p), l.reach(x.space)
 	x.visit(0, &centre, reach, func(entries []entry, inside bool) {
 		if inside {
 			count += len(entries)
 			return
 		}
 		for i := range entries {
-			count += oneIf(entries[i].at.squaredDistance(&centre) <= reach)
+			count += oneIf(x.space.squaredDistance(&entries[i].at, &centre) <= reach)
 		}
 	})
 	return count

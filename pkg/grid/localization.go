@@ -36,9 +36,10 @@ func Distances() []Distance { return []Distance{Arc, Chord} }
 
 // Localization limits the influence of an observation.
 type Localization struct {
-	Cutoff   float64 // in metres
+	Cutoff   float64 // in metres, or on a plane in the units of its coordinates
 	Taper    Taper
 	Distance Distance
+	Vertical Vertical
 }
 
 // Validate reports what is wrong with l.
@@ -46,6 +47,8 @@ func (l Localization) Validate() error {
 	switch {
 	case !(l.Cutoff > 0):
 		return fmt.Errorf("the cutoff must be positive, not %v", l.Cutoff)
+	case !(l.Vertical.Cutoff >= 0):
+		return fmt.Errorf("the vertical cutoff cannot be %v", l.Vertical.Cutoff)
 	case !slices.Contains(Tapers(), l.Taper):
 		return fmt.Errorf("unknown taper %q", l.Taper)
 	case !slices.Contains(Distances(), l.Distance):
@@ -56,9 +59,11 @@ func (l Localization) Validate() error {
 
 // reach returns the squared chord of the cutoff on the unit sphere. It is a
 // little generous, so that rounding leaves out nothing that lies on the cutoff.
-func (l Localization) reach() float64 {
+func (l Localization) reach(s Space) float64 {
 	chord := l.Cutoff / EarthRadius
-	if l.Distance == Arc {
+	if s.Plane {
+		chord = l.Cutoff
+	} else if l.Distance == Arc {
 		chord = 2 * math.Sin(min(chord, math.Pi)/2)
 	}
 	return chord * chord * (1 + 1e-12)
@@ -67,9 +72,12 @@ func (l Localization) reach() float64 {
 // series returns the a for which c Σ a[k] c²ᵏ is the distance in half cutoffs,
 // given the chord c. For an arc it is the series of 2 asin(c/2), unless that
 // converges too slowly; then c must be the arc itself.
-func (l Localization) series() (a []float64, needsArc bool) {
+func (l Localization) series(s Space) (a []float64, needsArc bool) {
+	if s.Plane {
+		return []float64{2 / l.Cutoff}, false
+	}
 	a = []float64{2 * EarthRadius / l.Cutoff}
-	reach := l.reach()
+	reach := l.reach(s)
 	if l.Distance == Chord || reach > 2 {
 		return a, l.Distance == Arc
 	}

@@ -32,8 +32,8 @@ type Search struct {
 
 // NewSearch returns a search of the index from the columns of g.
 func NewSearch(g *Grid, index *Index, l Localization) *Search {
-	s := &Search{grid: g, index: index, taper: l.Taper, reach: l.reach()}
-	s.series, s.needsArc = l.series()
+	s := &Search{grid: g, index: index, taper: l.Taper, reach: l.reach(index.space)}
+	s.series, s.needsArc = l.series(index.space)
 	return s
 }
 
@@ -42,7 +42,7 @@ func (s *Search) survey(first, end int, wanted func(id int32) bool) {
 	s.first, s.columns, s.found = first, s.columns[:0], s.found[:0]
 	var centre vector
 	for c := first; c < end; c++ {
-		v := s.grid.Position(c).vector()
+		v := s.index.space.vector(s.grid.Position(c))
 		s.columns = append(s.columns, v)
 		for k := range v {
 			centre[k] += v[k] / float64(end-first)
@@ -52,11 +52,11 @@ func (s *Search) survey(first, end int, wanted func(id int32) bool) {
 	for i := range s.columns {
 		radius = max(radius, s.columns[i].squaredDistance(&centre))
 	}
-	radius = math.Sqrt(radius) + math.Sqrt(s.reach) + 1e-12
+	radius = (math.Sqrt(radius) + math.Sqrt(s.reach)) * (1 + 1e-6)
 	reach := radius * radius
 	s.index.visit(0, &centre, reach, func(entries []entry, inside bool) {
 		for i := range entries {
-			if e := &entries[i]; (wanted == nil || wanted(e.id)) && (inside || e.at.squaredDistance(&centre) <= reach) {
+			if e := &entries[i]; (wanted == nil || wanted(e.id)) && (inside || s.index.space.squaredDistance(&e.at, &centre) <= reach) {
 				s.found = append(s.found, *e)
 			}
 		}
@@ -69,7 +69,7 @@ func (s *Search) Mark(near []bool, first, end int) {
 		s.survey(first, min(first+4*PatchColumns, end), func(id int32) bool { return !near[id] })
 		for i := range s.found {
 			e := &s.found[i]
-			near[e.id] = slices.ContainsFunc(s.columns, func(v vector) bool { return e.at.squaredDistance(&v) <= s.reach })
+			near[e.id] = slices.ContainsFunc(s.columns, func(v vector) bool { return s.index.space.squaredDistance(&e.at, &v) <= s.reach })
 		}
 	}
 }
@@ -117,9 +117,13 @@ func (s *Search) sortFound() {
 func (s *Search) Near(column int) (ids []int32, weights []float64) {
 	at, reach, n := s.columns[column-s.first], s.reach, 0
 	ids, weights = s.ids, s.weights
+	periodic := s.index.space.isPeriodic()
 	for i := range s.candidates {
 		e := &s.candidates[i]
 		square := e.at.squaredDistance(&at)
+		if periodic {
+			square = s.index.space.squaredDistance(&e.at, &at)
+		}
 		ids[n], weights[n] = e.id, square
 		n += oneIf(square <= reach)
 	}

@@ -16,17 +16,31 @@ const (
 	errorColumn
 	levColumn
 	variableColumn
+	typeColumn
+	timeColumn
+	unitsColumn
+	levUnitsColumn
+	heightColumn
+	qcColumn
+	passiveColumn
 	knownColumns
 )
 
 // spellings has each column's usual name first, then others in the form that fold gives.
 var spellings = [knownColumns][]string{
-	lonColumn:      {"lon", "longitude", "long", "lng"},
-	latColumn:      {"lat", "latitude"},
+	lonColumn:      {"lon", "longitude", "long", "lng", "x"},
+	latColumn:      {"lat", "latitude", "y"},
 	valueColumn:    {"value", "val", "obs", "obsvalue", "observation"},
 	errorColumn:    {"error_std", "errstd", "error", "err", "std", "stddev", "sigma", "obserror"},
 	levColumn:      {"lev", "level", "plev", "depth", "pressure"},
 	variableColumn: {"variable", "var", "varname", "variablename", "field"},
+	typeColumn:     {"type", "obstype"},
+	timeColumn:     {"time", "datetime", "timestamp", "validtime", "timeutc"},
+	unitsColumn:    {"units", "unit"},
+	levUnitsColumn: {"lev_units"},
+	heightColumn:   {"height"},
+	qcColumn:       {"qc"},
+	passiveColumn:  {"passive"},
 }
 
 var (
@@ -41,12 +55,14 @@ func fold(name string) string {
 
 // A header is the line that names the columns.
 type header struct {
-	line      int
-	separator rune
-	spelled   []string // as in the file
-	names     []string
-	at        [knownColumns]int // −1 if absent
-	body      string            // the text below
+	line        int
+	separator   rune
+	spelled     []string // as in the file
+	names       []string
+	at          [knownColumns]int // −1 if absent
+	hx, numeric []int             // the columns of each member's H(x), and of all numbers
+	date        int               // the column of dates, which may stand beside one of times; or −1
+	body        string            // the text below
 }
 
 // mostTitleLines is how far down the header may stand.
@@ -73,6 +89,9 @@ func findHeader(text string) (header, error) {
 				best, most = h, score
 			}
 		}
+		if most > 4*variableColumn+2 && best.check() == nil {
+			break
+		}
 	}
 	if most == 0 {
 		return best, errors.New("the file is empty; it needs at least the header lon,lat,variable,value,error_std")
@@ -80,7 +99,7 @@ func findHeader(text string) (header, error) {
 	return best, best.check()
 }
 
-// match finds the known columns, and returns how many there are.
+// match finds the known columns, and returns how many of the main ones there are.
 func (h *header) match() (found int) {
 	for len(h.spelled) > 0 && h.spelled[len(h.spelled)-1] == "" {
 		h.spelled = h.spelled[:len(h.spelled)-1]
@@ -90,9 +109,22 @@ func (h *header) match() (found int) {
 		h.at[role] = -1
 		if at := h.candidates(role); len(at) > 0 {
 			h.at[role], h.names[at[0]] = at[0], spellings[role][0]
-			found++
+			if name := fold(h.spelled[at[0]]); name == "x" || name == "y" {
+				h.names[at[0]] = name
+			}
+			if role <= variableColumn {
+				found++
+			}
 		}
 	}
+	named := func(want string) int {
+		return slices.IndexFunc(h.spelled, func(name string) bool { return fold(name) == want })
+	}
+	for at := named("hx1"); at >= 0; at = named(fmt.Sprint("hx", len(h.hx)+1)) {
+		h.hx = append(h.hx, at)
+	}
+	h.date = named("date")
+	h.numeric = slices.DeleteFunc(slices.Concat(h.at[:variableColumn], h.hx), func(at int) bool { return at < 0 })
 	return found
 }
 
@@ -115,7 +147,8 @@ func (h *header) candidates(role int) []int {
 func (h *header) check() error {
 	for role, names := range spellings {
 		switch at := h.candidates(role); {
-		case len(at) == 0 && role != levColumn:
+		case role == latColumn && len(at) == 0 && slices.Contains(h.names, "x"): // a line
+		case len(at) == 0 && role != levColumn && role <= variableColumn:
 			return fmt.Errorf("no column %q (found %s)", names[0], strings.Join(h.spelled, ", "))
 		case len(at) > 1:
 			return fmt.Errorf("the columns %q and %q could both be %s; rename one", h.spelled[at[0]], h.spelled[at[1]], names[0])

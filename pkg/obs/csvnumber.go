@@ -29,17 +29,14 @@ var (
 
 // findNumberStyle decides from all the numbers whether 1,234 is about one or a
 // thousand, and refuses to guess.
-func (f *CSV) findNumberStyle() error {
+func (f *File) findNumberStyle() error {
 	if f.separator == ',' && !strings.Contains(f.body, `"`) || !strings.Contains(f.body, ",") {
 		return nil
 	}
 	var pointProof, commaProof, doubtful, lonePoint string
 	grouped := false
 	err := f.rawRecords(func(cells []string) error {
-		for _, at := range f.at[:variableColumn] {
-			if at < 0 {
-				continue
-			}
+		for _, at := range f.numeric {
 			cell := strings.Replace(cells[at], "−", "-", 1)
 			hasComma := strings.Contains(cell, ",")
 			switch {
@@ -74,7 +71,7 @@ func (f *CSV) findNumberStyle() error {
 	return err
 }
 
-func (f *CSV) doubt(number string) error {
+func (f *File) doubt(number string) error {
 	line := f.line + 1 + strings.Count(f.body[:max(strings.Index(f.body, number), 0)], "\n")
 	return f.errorAt(line, fmt.Errorf("the mark in %s could be for decimals or thousands; write all numbers with a decimal point only", number))
 }
@@ -97,12 +94,15 @@ func (style numberStyle) plain(cell string) string {
 }
 
 var (
-	missingWords    = []string{"", "-", "--", "na", "n/a", "#n/a", "null", "none", "missing", "-nan"}
+	missingWords    = []string{"-", "--", "na", "n/a", "#n/a", "null", "none", "missing", "-nan"}
 	fortranExponent = strings.NewReplacer("d", "e", "D", "e")
 )
 
 // parseNumber returns NaN for a missing value.
 func parseNumber(cell string) (float64, bool) {
+	if cell == "" {
+		return math.NaN(), true
+	}
 	x, err := strconv.ParseFloat(cell, 64)
 	if err == nil || errors.Is(err, strconv.ErrRange) {
 		return x, true
@@ -112,4 +112,11 @@ func parseNumber(cell string) (float64, bool) {
 	}
 	x, err = strconv.ParseFloat(fortranExponent.Replace(cell), 64)
 	return x, err == nil
+}
+
+func numberOrNaN(cell string) float64 {
+	if x, ok := parseNumber(cell); ok {
+		return x
+	}
+	return math.NaN()
 }

@@ -18,14 +18,19 @@ type Status uint8
 
 // The statuses. An observation is Used until a check says otherwise.
 const (
-	Used    Status = iota
-	Passive        // scored, but not assimilated
-	Invalid        // its position, value or error is missing or impossible
-	Outside        // beyond the grid or its levels
-	Masked         // where some member has no value
+	Used     Status = iota
+	Passive         // scored, but not assimilated
+	Invalid         // its position, value or error is missing or impossible
+	Outside         // beyond the grid or its levels
+	Masked          // where some member has no value
+	Flagged         // by its file's quality control
+	Unmapped        // its type stands for no variable
+	Untimely        // outside the window of the analysis
+	Thinned         // in favour of a neighbour
+	Merged          // into a neighbour, as a superobservation
 )
 
-var statusNames = [...]string{"used", "passive", "invalid", "outside", "masked"}
+var statusNames = [...]string{"used", "passive", "invalid", "outside", "masked", "flagged", "unmapped", "untimely", "thinned", "merged"}
 
 func (s Status) String() string { return statusNames[s] }
 
@@ -33,16 +38,18 @@ func (s Status) String() string { return statusNames[s] }
 type Observation struct {
 	grid.Point
 	Level    float64 // NaN at the surface
-	Variable string
+	Vertical float64 // Level on the scale of vertical localization, if there is that; NaN for none
+	Variable string  // empty if H(x) is supplied
 	Value    float64
 	Error    float64 // a standard deviation
 	Status   Status
+	Class    uint16 // see assim.Config
 }
 
-// Valid reports whether the position, the value and the error are possible.
+// Valid reports whether the position, the value and the error are finite, and the error positive.
 func (o *Observation) Valid() bool {
 	variance := o.Error * o.Error
-	return math.Abs(o.Lon) <= 720 && math.Abs(o.Lat) <= 90 && math.Abs(o.Value) <= math.MaxFloat64 &&
+	return math.Abs(o.Lon)+math.Abs(o.Lat)+math.Abs(o.Value) <= math.MaxFloat64 &&
 		o.Error > 0 && variance > 0 && variance <= math.MaxFloat64
 }
 
@@ -85,8 +92,8 @@ func (s *Set) Validate() error {
 		}
 		end = r.First + r.Count
 		for _, o := range s.Items[r.First+1 : end] {
-			if o.Point != s.Items[r.First].Point && o.Valid() {
-				return fmt.Errorf("the observations of the report at observation %d differ in position", r.First+1)
+			if (o.Point != s.Items[r.First].Point || o.Class != s.Items[r.First].Class) && o.Valid() {
+				return fmt.Errorf("the observations of the report at observation %d differ in position or class", r.First+1)
 			}
 		}
 	}

@@ -15,24 +15,43 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 )
 
-func readText(t testing.TB, text string) ([]Observation, error) {
+// A plain is the main columns of a record.
+type plain struct {
+	grid.Point
+	level        float64
+	variable     string
+	value, sigma float64
+}
+
+func readFile(path string) (records []Record, err error) {
+	f, err := Open(path)
+	if err == nil {
+		err = f.Records(func(r *Record) error {
+			records = append(records, *r)
+			records[len(records)-1].Hx = slices.Clone(r.Hx)
+			return nil
+		})
+	}
+	return records, err
+}
+
+func readText(t testing.TB, text string) (rows []plain, err error) {
 	t.Helper()
 	path := filepath.Join(t.TempDir(), "obs.csv")
 	if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	var set Set
-	f, err := OpenCSV(path)
-	if err == nil {
-		err = f.AppendTo(&set, []string{"temp", "salt"})
+	records, err := readFile(path)
+	for _, r := range records {
+		rows = append(rows, plain{r.Point, r.Level, strings.ToLower(r.Variable), r.Value, r.Error})
 	}
-	return set.Items, err
+	return rows, err
 }
 
 const clean = "lon,lat,lev,variable,value,error_std\n10.5,-20.25,5,temp,1234.5,0.5\n-3,4,15,salt,35,2\n"
 
 func TestCSVAsPeopleSaveIt(t *testing.T) {
-	want := []Observation{{grid.Point{Lon: 10.5, Lat: -20.25}, 5, "temp", 1234.5, 0.5, Used}, {grid.Point{Lon: -3, Lat: 4}, 15, "salt", 35, 2, Used}}
+	want := []plain{{grid.Point{Lon: 10.5, Lat: -20.25}, 5, "temp", 1234.5, 0.5}, {grid.Point{Lon: -3, Lat: 4}, 15, "salt", 35, 2}}
 	change := func(pairs ...string) string { return strings.NewReplacer(pairs...).Replace(clean) }
 	utf16, _ := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(change("\n", "\r\n"))
 	latin, _ := charmap.Windows1252.NewEncoder().String(change("lon,lat", "Longitude (°E),Latitude [°N]"))
@@ -69,14 +88,13 @@ func TestCSVErrorsNameThePlaceAndTheCause(t *testing.T) {
 		"lon,lat,variable,value,eror_std\n":                        `line 1: no column "error_std" (found lon, lat, variable, value, eror_std)`,
 		"lon,lat,lat,variable,value,error_std\n":                   `line 1: the columns "lat" and "lat" could both be lat`,
 		clean + "1,2,3,temp,warm,1\n":                              `line 4: value is "warm", which is not a number`,
-		clean + "\n1,2,3,tmp,4,1\n":                                `line 5: the variable "tmp" is not in the state (which has temp, salt)`,
 		clean + "1,2,3,temp,4,5,1\n":                               "line 4: 7 cells, but the header has 6",
 		clean + "1,2,3,temp,4":                                     "line 4: 5 cells, but the header has 6",
 		clean + "1,2,3,\"temp,4,1\n1,2,3,temp,4,1":                 "line 4: extraneous or missing \"",
 		clean + "1,2,3,temp,\"4,5\",1\n":                           "line 4: 4,5 has a decimal comma, but 0.5 a decimal point",
 		"lon;lat;variable;value;error_std\n1;2;temp;1,234;1\n":     "line 2: the mark in 1,234 could be for decimals or thousands",
 		"lon;lat;variable;value;error_std\n1,5;2;temp;285.125;1\n": "line 2: the mark in 285.125 could be",
-		"CDF\x01\x00\x00\x00\x00\x00\x0a":                          "not a text file",
+		"PK\x03\x04\x00\x00\x00\x00\x00\x0a":                       "not a text file",
 	} {
 		if _, err := readText(t, text); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: got %v, want %q", text, err, want)
@@ -84,29 +102,20 @@ func TestCSVErrorsNameThePlaceAndTheCause(t *testing.T) {
 	}
 }
 
-func TestImpossibleObservationsAreInvalid(t *testing.T) {
-	rows := []string{"1,2,3,temp,,1", "1,2,3,temp,NA,1", "1,2,3,temp,nan,1", "1,2,3,temp,-Inf,1", "1,2,3,temp,4,0", "1,2,3,temp,4,-1", "1,95,3,temp,4,1", ",2,3,temp,4,1", "1,2,3,,4,1"}
-	got, err := readText(t, clean+strings.Join(rows, "\n"))
-	if err != nil || len(got) != 2+len(rows) {
-		t.Fatal(got, err)
-	}
-	for i, o := range got[2:] {
-		if o.Status != Invalid {
-			t.Errorf("%s is %s", rows[i], o.Status)
-		}
+func TestMissingValuesAreNaN(t *testing.T) {
+	got, err := readText(t, clean+"1,2,3,temp,,1\n1,2,3,temp,NA,1\n1,2,3,temp,nan,1\n1,2,3,temp,#N/A,1")
+	if err != nil || len(got) != 6 || slices.ContainsFunc(got[2:], func(r plain) bool { return !math.IsNaN(r.value) }) {
+		t.Errorf("got %v, %v", got, err)
 	}
 }
 
-func FuzzCSV(f *testing.F) {
+func FuzzText(f *testing.F) {
 	f.Add(clean)
+	f.Add(sequence)
 	f.Add("lon;lat;variable;value;error_std\n1,5;2;temp;\"1.234,5\";1\n")
 	f.Fuzz(func(t *testing.T, text string) {
-		items, err := readText(t, text)
-		if err != nil && !strings.Contains(err.Error(), "obs.csv") {
+		if _, err := readText(t, text); err != nil && !strings.Contains(err.Error(), "obs.csv") {
 			t.Errorf("the error does not name the file: %v", err)
-		}
-		if slices.ContainsFunc(items, func(o Observation) bool { return o.Status == Used && !o.Valid() }) {
-			t.Errorf("an impossible observation is used: %v", items)
 		}
 	})
 }

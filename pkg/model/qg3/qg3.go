@@ -56,7 +56,7 @@ func New() *Model {
 		m.grid, err = grid.New(grid.Field{
 			Name: "psi", Units: "m2 s-1", LongName: "streamfunction", StandardName: "atmosphere_horizontal_streamfunction",
 			Mesh:   mesh,
-			Levels: &grid.Levels{Name: "lev", Units: "hPa", Positive: "down", StandardName: "air_pressure", Values: pressures[:]},
+			Levels: &grid.Levels{Name: "lev", Units: "hPa", Positive: "down", StandardName: "air_pressure", Logarithmic: true, Values: pressures[:]},
 		})
 	}
 	if err != nil {

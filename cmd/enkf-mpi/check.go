@@ -1,0 +1,36 @@
+package main
+
+import (
+	"context"
+
+	"github.com/spf13/cobra"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/experiment"
+	"github.com/enkf-mpi/enkf-mpi/internal/job"
+	"github.com/enkf-mpi/enkf-mpi/internal/launch"
+)
+
+func checkCommand() *cobra.Command {
+	var (
+		request job.Request
+		all     bool
+	)
+	command := &cobra.Command{
+		Use:     "check [JOB]",
+		Short:   "Read all that a job names, and report the grid, the variables and the observations",
+		Example: "  enkf-mpi check job.toml",
+	}
+	command.Flags().SortFlags = false
+	command.Flags().BoolVar(&all, "all", false, "list every observation, however many")
+	addSetFlag(command, &request.Sets)
+	readFlags := addKeyFlags(command, &request)
+	command.RunE = func(_ *cobra.Command, args []string) error {
+		if err := readFlags(args); err != nil {
+			return err
+		}
+		return launch.Alone(func(ctx context.Context, rank *launch.Process) error {
+			return experiment.Check(ctx, rank, request, all)
+		})
+	}
+	return command
+}

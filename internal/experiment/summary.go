@@ -1,0 +1,66 @@
+package experiment
+
+import (
+	"time"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
+	"github.com/enkf-mpi/enkf-mpi/internal/launch"
+	"github.com/enkf-mpi/enkf-mpi/internal/output"
+	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
+	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
+	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
+)
+
+func (r *run) describeMachine() {
+	s := &r.summary
+	s.Format, s.Version = output.Format, Version
+	s.Ranks, s.Threads, s.Transport, s.Kernel = r.Size(), r.Threads, r.Transport, string(kernel.Active())
+}
+
+func (r *run) writeJob() error { return output.WriteFile(r.staged(output.JobFile), r.job.TOML()) }
+
+// record notes an analysis in the summary.
+func (r *run) record(result *assim.Result) {
+	r.summary.Digest, r.summary.Passes = result.Digest.String(), result.Passes
+	r.summary.Clipped += result.Clipped
+	var counts statusCounts
+	for _, status := range result.Statuses {
+		counts[status]++
+	}
+	for status, n := range counts {
+		if n > 0 {
+			r.summary.Observations[obs.Status(status).String()] += n
+		}
+	}
+}
+
+func (r *run) finish(folder *output.Folder, start time.Time) error {
+	type spent struct {
+		assim.Meter
+		peak int64
+	}
+	_, peak := launch.Memory()
+	all, err := comm.Collect(r, spent{r.meter, peak})
+	if err != nil {
+		return err
+	}
+	return r.OnLeader(func() error {
+		s := &r.summary
+		r.describeMachine()
+		s.Seconds = map[string]float64{"total": seconds(time.Since(start))}
+		for _, rank := range all {
+			own := output.RankSummary{Seconds: map[string]float64{}, BytesSent: rank.BytesSent, PeakMemory: rank.peak}
+			for phase, t := range rank.Time {
+				name := assim.Phase(phase).String()
+				own.Seconds[name], s.Seconds[name] = seconds(t), max(s.Seconds[name], seconds(t))
+			}
+			s.PerRank = append(s.PerRank, own)
+		}
+		if err := r.writeJob(); err != nil {
+			return err
+		}
+		return folder.Commit(s)
+	})
+}
+
+func seconds(d time.Duration) float64 { return float64(d.Microseconds()) / 1e6 }

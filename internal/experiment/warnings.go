@@ -1,0 +1,96 @@
+package experiment
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/fault"
+	"github.com/enkf-mpi/enkf-mpi/internal/intake"
+	"github.com/enkf-mpi/enkf-mpi/internal/output"
+	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
+)
+
+// warn says what was odd about an analysis.
+func (f *fileAnalysis) warn(r *run, saturated int) {
+	if !f.result.HasSpread {
+		r.console.Warnf("the ensemble has no spread: its members are all the same, so the observations cannot change them")
+	}
+	if n := f.result.PartlyMasked; n > 0 {
+		r.console.Warnf("missing in some members but not in all, and so left as they are: %s, such as %s", fault.Count(n, "grid value"), f.result.FirstGap)
+	}
+	if n := f.result.Clipped; n > 0 {
+		r.console.Warnf("clipped to the bounds of a variable: %s", fault.Count(n, "value"))
+	}
+	if saturated > 0 {
+		r.console.Warnf("clipped to what a packed variable can hold: %s", fault.Count(saturated, "value"))
+	}
+	f.warnUnused(r, f.result.Statuses)
+}
+
+var reasons = []struct {
+	status obs.Status
+	cause  string
+}{
+	{obs.Invalid, "a missing or impossible position, level, time, value or error"},
+	{obs.Outside, "beyond the grid or its levels"},
+	{obs.Masked, "next to a missing value"},
+	{obs.Unmapped, "of a type that stands for no variable"},
+}
+
+func (f *fileAnalysis) warnUnused(r *run, statuses []obs.Status) {
+	for _, absent := range f.batch.Absent {
+		r.console.Warnf("%v; going on, since observations.optional is true", absent)
+	}
+	counts, byType := countStatuses(f.batch, statuses)
+	var unused []string
+	for _, reason := range reasons {
+		if n := counts[reason.status]; n > 0 {
+			unused = append(unused, fmt.Sprintf("%d %s (%s)", n, reason.status, reason.cause))
+		}
+	}
+	if unused != nil {
+		r.console.Warnf("of %s, not used: %s; see %s", fault.Count(len(statuses), "observation"), strings.Join(unused, ", "), output.ObservationsFile)
+	}
+	var unmapped []string
+	for k, of := range byType {
+		if of[obs.Unmapped] > 0 {
+			unmapped = append(unmapped, f.batch.Types[k])
+		}
+	}
+	if unmapped != nil {
+		r.console.Warnf("to use a type, set types.NAME.variable; these have none: %s", strings.Join(unmapped[:min(len(unmapped), 12)], ", "))
+	}
+	if counts[obs.Used] > 0 {
+		return
+	}
+	inflated := map[bool]string{true: ", inflated"}[r.config.Inflation != 1]
+	r.console.Warnf("no observations were used, so the analysis is the forecast%s", inflated)
+	for _, field := range f.members.Grid.Fields() {
+		if l := field.Levels; l != nil && counts[obs.Outside] > 0 {
+			r.console.Warnf("the levels of %s run from %g to %g %s", field.Name, l.At(0, 0), l.At(field.Depth()-1, 0), l.Units)
+			break
+		}
+	}
+}
+
+type statusCounts [16]int
+
+func countStatuses(b *intake.Batch, statuses []obs.Status) (all statusCounts, byType []statusCounts) {
+	byType = make([]statusCounts, len(b.Types))
+	for i, status := range statuses {
+		all[status]++
+		byType[b.Type(i)][status]++
+	}
+	return all, byType
+}
+
+// String lists the statuses that occur, as in "3 used, 1 outside".
+func (c statusCounts) String() string {
+	var parts []string
+	for status, n := range c {
+		if n > 0 {
+			parts = append(parts, fmt.Sprint(n, " ", obs.Status(status)))
+		}
+	}
+	return strings.Join(parts, ", ")
+}

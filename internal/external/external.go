@@ -1,0 +1,82 @@
+// Package external runs a model that is a separate program.
+package external
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"regexp"
+	"runtime"
+	"slices"
+	"strconv"
+	"strings"
+	"syscall"
+	"time"
+)
+
+// A Forecast is one call of the model. Its paths are absolute.
+type Forecast struct {
+	Command       []string
+	Input, Output string
+	Dir           string // in which it runs
+	Member        int    // from 1
+	Start, End    string
+	Timeout       time.Duration // zero for none
+	Log           *os.File
+}
+
+// Arguments returns the command with its placeholders filled in.
+func (f *Forecast) Arguments() []string {
+	fill := strings.NewReplacer("{input}", f.Input, "{output}", f.Output, "{member}", strconv.Itoa(f.Member), "{start}", f.Start, "{end}", f.End, "{dir}", f.Dir)
+	arguments := slices.Clone(f.Command)
+	for i := range arguments {
+		arguments[i] = fill.Replace(arguments[i])
+	}
+	return arguments
+}
+
+// grace is how long a model has to end itself, as mpirun and srun need to end their ranks.
+const grace = 3 * time.Second
+
+// Run waits for the model, and then ends whatever it has left running.
+func (f *Forecast) Run(ctx context.Context) error {
+	if f.Timeout > 0 {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeoutCause(ctx, f.Timeout, fmt.Errorf("it took longer than %v", f.Timeout))
+		defer cancel()
+	}
+	arguments := f.Arguments()
+	command := exec.CommandContext(ctx, arguments[0], arguments[1:]...)
+	command.Dir, command.Stdout, command.Stderr = f.Dir, f.Log, f.Log
+	command.Env = slices.DeleteFunc(command.Environ(), isLaunchers)
+	command.SysProcAttr, command.WaitDelay = ownGroup(), grace
+	command.Cancel = func() error { return syscall.Kill(-command.Process.Pid, syscall.SIGTERM) }
+
+	// The signal for a parent's death comes when its thread ends.
+	runtime.LockOSThread()
+	defer runtime.UnlockOSThread()
+	err := command.Run()
+	if command.Process != nil {
+		_ = syscall.Kill(-command.Process.Pid, syscall.SIGKILL)
+	}
+	if exit, ok := errors.AsType[*exec.ExitError](err); ok {
+		err = fmt.Errorf("it ended with %w", exit)
+	}
+	return cmp.Or(context.Cause(ctx), err)
+}
+
+var (
+	launchers = regexp.MustCompile(`^(PMIX?_|PMI2_|OMPI_|ORTE_|PRTE_|HYDRA_(PROXY|CONTROL)|HYDI_|MPI_LOCAL|MPIR_CVAR_CH3_INTERFACE_HOSTNAME|PALS_|` +
+		`SLURM_(STEP|PMI|PROCID|LOCALID|GTIDS|TASK_PID|CPU_BIND|MEM_BIND|SRUN_COMM|LAUNCH_NODE|MPI_TYPE|KILL_BAD_EXIT))`)
+	users = regexp.MustCompile(`^OMPI_(ALLOW_RUN_AS_ROOT|MCA_(btl|pml|mtl|coll|osc|io|oob_tcp_if))`)
+)
+
+// isLaunchers reports whether a variable tells of this rank. With it, a model
+// that uses MPI would try to join this job. Those of the Slurm job, and the
+// user's choice of Open MPI's transports, stay.
+func isLaunchers(variable string) bool {
+	return launchers.MatchString(variable) && !users.MatchString(variable)
+}

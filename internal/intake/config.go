@@ -1,0 +1,103 @@
+package intake
+
+import (
+	"cmp"
+	"maps"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/convert"
+	"github.com/enkf-mpi/enkf-mpi/internal/ensemble"
+	"github.com/enkf-mpi/enkf-mpi/internal/job"
+	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
+)
+
+// classes lists the types that act otherwise than the rest. Class k+1 is the k-th.
+func classes(j *job.Job) []string {
+	return slices.DeleteFunc(slices.Sorted(maps.Keys(j.Types)), func(name string) bool {
+		return j.Types[name].Cutoff.Text == "" && j.Types[name].Updates == nil
+	})
+}
+
+// Configure adds to c what depends on the members: the cutoffs in their grid's
+// units, the classes of observation, and the bounds. It checks the names in the job.
+func Configure(c *assim.Config, j *job.Job, members *ensemble.Files) (err error) {
+	names := members.Names()
+	inState := func(key string, wanted ...string) error {
+		for _, name := range wanted {
+			if name != "" && !slices.Contains(names, name) {
+				return j.Errorf(key, "%q is not in the state (which has %s)", name, strings.Join(names, ", "))
+			}
+		}
+		return nil
+	}
+	if c.Localization.Cutoff, err = length(j, "localization.cutoff", j.Localization.Cutoff, members); err != nil {
+		return err
+	}
+	for _, name := range slices.Sorted(maps.Keys(j.Types)) {
+		t, table := j.Types[name], "types."+name
+		if err := cmp.Or(inState(table+".variable", t.Variable), inState(table+".updates", t.Updates...)); err != nil {
+			return err
+		}
+		if t.Thin.Text != "" && t.Superob.Text != "" {
+			return j.Errorf(table+".thin", "a type is thinned or superobbed, not both")
+		}
+	}
+	c.Classes, c.Bounds = []assim.Class{{}}, map[string]assim.Bounds{}
+	for _, name := range classes(j) {
+		class := assim.Class{Updates: j.Types[name].Updates}
+		if class.Cutoff, err = length(j, "types."+name+".cutoff", j.Types[name].Cutoff, members); err != nil {
+			return err
+		}
+		c.Classes = append(c.Classes, class)
+	}
+	for _, name := range slices.Sorted(maps.Keys(j.Variables)) {
+		v := j.Variables[name]
+		b := assim.Bounds{Min: orElse(v.Min, math.Inf(-1)), Max: orElse(v.Max, math.Inf(1))}
+		if err := inState("variables."+name, name); err != nil {
+			return err
+		} else if b.Min > b.Max {
+			return j.Errorf("variables."+name+".min", "is above the maximum")
+		}
+		if !math.IsNaN(v.Min) || !math.IsNaN(v.Max) {
+			c.Bounds[name] = b
+		}
+	}
+	return checkVertical(c, j, members)
+}
+
+func checkVertical(c *assim.Config, j *job.Job, members *ensemble.Files) error {
+	for _, field := range members.Grid.Fields() {
+		if v := c.Localization.Vertical; v.Cutoff > 0 && field.Levels != nil {
+			if _, err := v.Measure(field.Levels); err != nil {
+				return j.Errorf("localization.vertical_cutoff", "does not fit %s: %w", field.Name, err)
+			}
+		}
+	}
+	return nil
+}
+
+func orElse(x, fallback float64) float64 {
+	if math.IsNaN(x) {
+		return fallback
+	}
+	return x
+}
+
+// length returns a length as package grid takes it: in metres, or on a plane in the units of its coordinates.
+func length(j *job.Job, key string, q job.Quantity, members *ensemble.Files) (float64, error) {
+	units, spacing := members.Plane()
+	fromMetres, _ := convert.Between("m", units)
+	switch plane := members.Grid.Space().Plane; {
+	case q.Text == "" || !plane && q.Unit != "points":
+		return q.Value, nil
+	case !plane:
+		return 0, j.Errorf(key, "points are for a plane or a line; use km or deg")
+	case q.Unit == "points":
+		return q.Value * cmp.Or(spacing, 1), nil
+	case q.Unit == "deg" || !convert.Measures(units, "m"):
+		return 0, j.Errorf(key, "%s does not fit a plane whose coordinates are in %q; use points", q.Text, units)
+	}
+	return fromMetres.Apply(q.Value), nil
+}

@@ -1,0 +1,229 @@
+// Package intake turns the records of observation files into the observations
+// of one analysis, as a job says: by type, in the model's units, and within a window.
+package intake
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/calendar"
+	"github.com/enkf-mpi/enkf-mpi/internal/ensemble"
+	"github.com/enkf-mpi/enkf-mpi/internal/fault"
+	"github.com/enkf-mpi/enkf-mpi/internal/job"
+	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
+	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
+	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
+)
+
+// A Window is the times from Width/2 before Centre, without that, to Width/2 after it.
+type Window struct {
+	Calendar calendar.Calendar
+	Centre   float64 // NaN if the analysis has no time
+	Width    float64 // zero for all times
+	Drop     bool    // leave out the other observations, rather than mark them
+}
+
+// A Request says which observations to read, and for what.
+type Request struct {
+	Job      *job.Job
+	Members  *ensemble.Files
+	Size     int // of the whole ensemble, for which a file may supply H(x)
+	Vertical grid.Vertical
+	Window
+}
+
+// A Batch is the observations of one analysis, in input order.
+type Batch struct {
+	obs.Set
+	Files  []*obs.File
+	Absent []error // of optional files
+	Types  []string
+
+	request       Request
+	rules         map[ruleKey]*rule
+	typeOf        []uint16 // in Types
+	settings      []*job.Type
+	joined        []bool // it has the position, time and type of the one before
+	supplied      []suppliedHx
+	interpolation *obs.Interpolation
+}
+
+type suppliedHx struct {
+	observation int
+	values      []float64
+}
+
+// Type returns the place in Types of an observation's type.
+func (b *Batch) Type(i int) int { return int(b.typeOf[i]) }
+
+// Read reads the job's files and places their observations. It takes a file
+// from an earlier batch, if there is one, rather than open it again.
+func Read(r Request, earlier *Batch) (*Batch, error) {
+	b := &Batch{request: r, rules: map[ruleKey]*rule{}}
+	var paths []string
+	for _, pattern := range r.Job.Observations.Files {
+		if pattern.IsDated() && math.IsNaN(r.Centre) {
+			return nil, r.Job.Errorf("observations.files", "a name with a date needs cycle.start")
+		}
+		found, err := pattern.At(r.Calendar.Date(orElse(r.Centre, 0))).Files()
+		if errors.Is(err, job.ErrNoFile) && r.Job.Observations.Optional {
+			b.Absent = append(b.Absent, err)
+		} else if err != nil {
+			return nil, err
+		}
+		if paths = append(paths, found...); job.Distinct(paths) != nil {
+			return nil, job.Distinct(paths)
+		}
+		for _, path := range found {
+			if err := b.read(path, pattern.IsDated(), earlier); err != nil {
+				return nil, err
+			}
+		}
+	}
+	err := b.reduce()
+	if err == nil {
+		b.formReports()
+		b.interpolation, err = obs.Interpolate(r.Members.Grid, &b.Set)
+	}
+	return b, err
+}
+
+func (b *Batch) read(path string, dated bool, earlier *Batch) (err error) {
+	var file *obs.File
+	if earlier != nil {
+		if i := slices.IndexFunc(earlier.Files, func(f *obs.File) bool { return f.Path() == path }); i >= 0 {
+			file = earlier.Files[i]
+		}
+	}
+	if file == nil {
+		if file, err = obs.Open(path); err != nil {
+			return err
+		}
+	}
+	b.Files = append(b.Files, file)
+	columns := file.Columns()
+	if plane := b.request.Members.Grid.Space().Plane; plane != slices.Contains(columns, "x") {
+		return fault.Input("%s: the grid needs positions as %s", path, map[bool]string{true: "x and y", false: "lon and lat"}[plane])
+	}
+	timed := slices.ContainsFunc(columns, func(name string) bool { return name == "time" || name == "date" || name == "Date" })
+	if b.request.Width > 0 && !timed && !dated {
+		return fault.Input("%s: no column \"time\", which a window needs", path)
+	}
+	if !b.request.Drop {
+		b.Items = slices.Grow(b.Items, file.Lines())
+	}
+	f := fileReader{Batch: b, file: file, hasLevels: slices.Contains(columns, "lev"), timed: timed && b.request.Width > 0}
+	return file.Records(f.add)
+}
+
+// A fileReader adds the records of one file.
+type fileReader struct {
+	*Batch
+	file             *obs.File
+	hasLevels, timed bool
+
+	last     obs.Record
+	lastTime struct {
+		text   string
+		status obs.Status
+	}
+}
+
+func (f *fileReader) add(r *obs.Record) error {
+	status, err := f.timing(r.Time)
+	if err != nil || status == obs.Untimely && f.request.Drop {
+		return err
+	}
+	rule, err := f.ruleFor(r)
+	if err != nil {
+		return err
+	}
+	o := rule.observation(r)
+	if status != obs.Used {
+		o.Status = status
+	}
+	if len(r.Hx) > 0 && o.Status <= obs.Passive {
+		if len(r.Hx) < f.request.Size {
+			return fmt.Errorf("H(x) is given for %s, but the ensemble has %d", fault.Count(len(r.Hx), "member"), f.request.Size)
+		}
+		if slices.ContainsFunc(r.Hx[:f.request.Size], func(x float64) bool { return x*0 != 0 }) {
+			o.Status = obs.Invalid
+		}
+		f.supplied = append(f.supplied, suppliedHx{len(f.Items), slices.Clone(r.Hx)})
+	}
+	f.joined = append(f.joined, len(f.Items) > 0 && r.Point == f.last.Point && r.Time == f.last.Time && rule.number == f.typeOf[len(f.typeOf)-1])
+	f.Items, f.typeOf, f.last = append(f.Items, o), append(f.typeOf, rule.number), *r
+	return nil
+}
+
+// timing returns Used for a time within the window.
+func (f *fileReader) timing(text string) (obs.Status, error) {
+	switch w := &f.request.Window; {
+	case !f.timed:
+		return obs.Used, nil
+	case text == "":
+		return obs.Invalid, nil
+	case text != f.lastTime.text:
+		date, err := calendar.Parse(text)
+		if err != nil {
+			return 0, fmt.Errorf("the time %w", err)
+		}
+		f.lastTime.text, f.lastTime.status = text, obs.Untimely
+		if offset := w.Calendar.Seconds(date) - w.Centre; -w.Width/2 < offset && offset <= w.Width/2 {
+			f.lastTime.status = obs.Used
+		}
+	}
+	return f.lastTime.status, nil
+}
+
+// formReports correlates the errors of consecutive observations of one type, position and time.
+func (b *Batch) formReports() {
+	for first, end := 0, 0; first < len(b.Items); first = end {
+		for end = first + 1; end < len(b.Items) && b.joined[end]; {
+			end++
+		}
+		t, n := b.settings[b.typeOf[first]], end-first
+		if n == 1 || t == nil || math.IsNaN(t.Correlation) && math.IsNaN(t.CorrelationLength) {
+			continue
+		}
+		report := obs.Report{First: first, Count: n, Correlation: make([]float64, n*n)}
+		for k := range report.Correlation {
+			apart := orElse(math.Abs(b.Items[first+k/n].Level-b.Items[first+k%n].Level)/t.CorrelationLength, 0)
+			report.Correlation[k] = orElse(t.Correlation, 1) * math.Exp(-apart)
+		}
+		b.Reports = append(b.Reports, report)
+	}
+}
+
+// Operator returns the H of a batch, for members whose numbers in the whole ensemble are given, unless that is nil.
+func Operator[T assim.Float](b *Batch, numbers []int) ensemble.Operator[T] {
+	return func(member int, slab grid.Slab, values []T, hx []float64) {
+		obs.AddSlab(b.interpolation, hx, slab, values)
+		if numbers != nil {
+			member = numbers[member]
+		}
+		if slab.Offset == 0 {
+			for _, s := range b.supplied {
+				hx[s.observation] = s.values[member]
+			}
+		}
+	}
+}
+
+// typeNumber returns the place of a type in Types, to which it may add it.
+func (b *Batch) typeNumber(r *obs.Record, t *job.Type) (uint16, error) {
+	name := cmp.Or(r.Type, r.Variable)
+	for k := range b.Types {
+		if b.Types[k] == name && b.settings[k] == t {
+			return uint16(k), nil
+		}
+	}
+	if len(b.Types) == math.MaxUint16 {
+		return 0, fmt.Errorf("there are more than %d types", math.MaxUint16)
+	}
+	b.Types, b.settings = append(b.Types, name), append(b.settings, t)
+	return uint16(len(b.Types) - 1), nil
+}

@@ -1,0 +1,85 @@
+package netcdf
+
+import (
+	"bytes"
+	"errors"
+	"math"
+	"os"
+	"slices"
+	"strings"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+)
+
+// Sniff reports whether a file starts like one of the NetCDF formats.
+func Sniff(path string) bool {
+	f, err := os.Open(path)
+	if err != nil {
+		return false
+	}
+	defer f.Close()
+	start := make([]byte, 4)
+	n, _ := f.Read(start)
+	return slices.Contains([]string{"CDF\x01", "CDF\x02", "CDF\x05", "\x89HDF"}, string(start[:n]))
+}
+
+// Group returns a group of the file, which must not be closed by itself, or nil if there is none.
+func (f *File) Group(name string) (g *File, err error) {
+	err = do(func() error {
+		group := &File{Path: f.Path}
+		if c.inqGroup(f.id, name, &group.id) != 0 {
+			return nil
+		}
+		g = group
+		return g.readHeader()
+	})
+	return g, f.errorf(err)
+}
+
+// ReadTexts returns a variable of strings, or the rows of one of characters.
+func ReadTexts(f *File, v *Var) (texts []string, err error) {
+	if v.Type != String && (v.Type != Char || len(v.Dims) == 0) {
+		return nil, f.errorf(errors.New(v.Name + " holds no text"))
+	}
+	if v.Len() == 0 {
+		return nil, nil
+	}
+	err = do(func() error {
+		if v.Type == Char {
+			all := make([]byte, v.Len())
+			err := check(c.getRaw(f.id, v.id, unsafe.Pointer(&all[0])))
+			for row := range slices.Chunk(all, v.Dims[len(v.Dims)-1].Len) {
+				texts = append(texts, strings.TrimSpace(string(bytes.Trim(row, "\x00"))))
+			}
+			return err
+		}
+		pointers := make([]*byte, v.Len())
+		if err := check(c.getRaw(f.id, v.id, unsafe.Pointer(&pointers[0]))); err != nil {
+			return err
+		}
+		for _, p := range pointers {
+			texts = append(texts, unix.BytePtrToString(p))
+		}
+		return check(c.freeString(uint(len(pointers)), &pointers[0]))
+	})
+	return texts, f.errorf(err)
+}
+
+// Fill returns the value that marks what was never written: the variable's
+// _FillValue, or the default of its type. Bytes have none, which gives NaN.
+func (v *Var) Fill() float64 {
+	if own := v.Attrs.Numbers("_FillValue"); own != nil {
+		return own[0]
+	}
+	return types[v.Type].fill
+}
+
+// Range returns the least and the greatest value of a type of whole numbers.
+func (t Type) Range() (least, most float64) {
+	size := math.Exp2(float64(8 * types[t].size))
+	if strings.HasPrefix(types[t].name, "u") {
+		return 0, size - 1
+	}
+	return -size / 2, size/2 - 1
+}

@@ -1,0 +1,89 @@
+package grid
+
+import (
+	"errors"
+	"math"
+)
+
+// A Curvilinear is a mesh of rows of points, each with its own longitude and
+// latitude. It may be displaced, bipolar or tripolar.
+type Curvilinear struct {
+	*Unstructured
+	width, height int
+	wraps         bool // the last point of a row is next to the first, or beyond it
+}
+
+// NewCurvilinear returns a mesh of the points, which it keeps, in rows of the given width.
+func NewCurvilinear(points []Point, width int) (*Curvilinear, error) {
+	if width < 1 || len(points) == 0 || len(points)%width != 0 {
+		return nil, errors.New("the points do not form rows")
+	}
+	inner, err := NewUnstructured(points)
+	if err != nil {
+		return nil, err
+	}
+	m := &Curvilinear{Unstructured: inner, width: width, height: len(points) / width}
+	if row := points[m.height/2*width:][:width]; width > 5 {
+		first, second, last := row[0].vector(), row[1].vector(), row[width-1].vector()
+		m.wraps = first.squaredDistance(&last) < 2.5*2.5*first.squaredDistance(&second)
+	}
+	return m, nil
+}
+
+// Interpolate implements Mesh, bilinearly within the cell around p. Between the
+// cells of a global mesh, as along a northern fold, it takes a triangle.
+func (m *Curvilinear) Interpolate(dst []Weight, p Point) []Weight {
+	var buffer [6]neighbour
+	frame := p.frame()
+	for _, n := range m.index().nearest(buffer[:0], &frame[2]) {
+		if n.square < coincident {
+			return append(dst, Weight{int(n.id), 1})
+		}
+		for k := range 4 {
+			left, below := int(n.id)%m.width-k%2, int(n.id)/m.width-k/2
+			if below < 0 || below+1 >= m.height || !m.wraps && (left < 0 || left+1 >= m.width) {
+				continue
+			}
+			left = (left + m.width) % m.width
+			right, row := (left+1)%m.width, below*m.width
+			corners, at := [4]int{row + left, row + right, row + m.width + left, row + m.width + right}, [4]flat{}
+			for c, i := range corners {
+				at[c] = project(&frame, m.points[i].vector())
+			}
+			if s, t, inside := locateOrigin(at); inside {
+				for c, share := range [4]float64{(1 - s) * (1 - t), s * (1 - t), (1 - s) * t, s * t} {
+					dst = appendWeight(dst, corners[c], share)
+				}
+				return dst
+			}
+		}
+	}
+	if m.wraps {
+		return m.Unstructured.Interpolate(dst, p)
+	}
+	return dst
+}
+
+// locateOrigin inverts the bilinear map of a cell by Newton's method.
+func locateOrigin(c [4]flat) (s, t float64, inside bool) {
+	along, across := c[1].minus(c[0]), c[2].minus(c[0])
+	twist := c[3].minus(c[2]).minus(along)
+	s, t = 0.5, 0.5
+	for range 12 {
+		ds, dt := flat{along.x + t*twist.x, along.y + t*twist.y}, flat{across.x + s*twist.x, across.y + s*twist.y}
+		at := flat{c[0].x + s*ds.x + t*across.x, c[0].y + s*ds.y + t*across.y}
+		stepS, stepT := at.cross(dt)/ds.cross(dt), ds.cross(at)/ds.cross(dt)
+		if s, t = s-stepS, t-stepT; math.Abs(stepS)+math.Abs(stepT) < 1e-9 {
+			const slack = 1e-6
+			return min(max(s, 0), 1), min(max(t, 0), 1), min(s, t) >= -slack && max(s, t) <= 1+slack
+		}
+	}
+	return 0, 0, false
+}
+
+// Angle implements Oriented, from the neighbours in the row.
+func (m *Curvilinear) Angle(i int) float64 {
+	row, k := i-i%m.width, i%m.width
+	before, after := m.points[row+max(k-1, 0)].vector(), m.points[row+min(k+1, m.width-1)].vector()
+	return angleOf(vector{after[0] - before[0], after[1] - before[1], after[2] - before[2]}, m.points[i])
+}

@@ -1,0 +1,94 @@
+package grid
+
+import (
+	"fmt"
+	"math"
+)
+
+// A Space is what positions lie in. The zero value is the sphere.
+type Space struct {
+	// On a plane, a Point's Lon and Lat are x and y, and a cutoff is in their units.
+	Plane  bool
+	Period [2]float64 // of x and y; zero if there is none
+}
+
+// Holds reports whether p is a possible position.
+func (s Space) Holds(p Point) bool {
+	if s.Plane {
+		return math.Abs(p.Lon)+math.Abs(p.Lat) < 1e150
+	}
+	return math.Abs(p.Lon) <= 720 && math.Abs(p.Lat) <= 90
+}
+
+// Describe writes a position for a message.
+func (s Space) Describe(p Point) string {
+	if s.Plane {
+		return fmt.Sprintf("x %.7g, y %.7g", p.Lon, p.Lat)
+	}
+	return fmt.Sprintf("longitude %.7g, latitude %.7g", p.Lon, p.Lat)
+}
+
+// A vector is a position on the unit sphere or on a plane. On the sphere,
+// distances between vectors are chords, which know no seam and no pole.
+type vector [3]float64
+
+const degree = math.Pi / 180
+
+func (p Point) vector() vector {
+	// Reducing the longitude first gives −10 and 350 the same bits.
+	sinLon, cosLon := math.Sincos(math.Remainder(p.Lon, 360) * degree)
+	sinLat, cosLat := math.Sincos(p.Lat * degree)
+	return vector{cosLat * cosLon, cosLat * sinLon, sinLat}
+}
+
+func (v vector) point() Point {
+	return Point{math.Atan2(v[1], v[0]) / degree, math.Atan2(v[2], math.Hypot(v[0], v[1])) / degree}
+}
+
+func (v vector) dot(w vector) float64 { return v[0]*w[0] + v[1]*w[1] + v[2]*w[2] }
+
+// frame returns the unit vectors east, north and up at p.
+func (p Point) frame() [3]vector {
+	return [3]vector{Point{p.Lon + 90, 0}.vector(), Point{p.Lon, p.Lat + 90}.vector(), p.vector()}
+}
+
+func (s Space) vector(p Point) vector {
+	if !s.Plane {
+		return p.vector()
+	}
+	return vector{wrap(p.Lon, s.Period[0]), wrap(p.Lat, s.Period[1])}
+}
+
+// wrap reduces x to [0, period), if there is a period.
+func wrap(x, period float64) float64 {
+	if period == 0 {
+		return x
+	}
+	if x = math.Mod(x, period); x < 0 {
+		x += period
+	}
+	return x
+}
+
+func (s *Space) isPeriodic() bool { return s.Period[0]+s.Period[1] > 0 }
+
+// squaredDistance rounds each product, so that it has the same bits wherever it is inlined.
+func (v *vector) squaredDistance(w *vector) float64 {
+	x, y, z := v[0]-w[0], v[1]-w[1], v[2]-w[2]
+	return float64(x*x) + float64(y*y) + float64(z*z)
+}
+
+// squaredDistance takes the short way round a periodic plane.
+func (s *Space) squaredDistance(v, w *vector) (square float64) {
+	if !s.isPeriodic() {
+		return v.squaredDistance(w)
+	}
+	for k, period := range s.Period {
+		d := math.Abs(v[k] - w[k])
+		if period > 0 {
+			d = min(d, period-d)
+		}
+		square += float64(d * d)
+	}
+	return square
+}
