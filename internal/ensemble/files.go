@@ -67,12 +67,13 @@ func (e *Files) describe(j *job.Job) (err error) {
 		return err
 	}
 	c := newCatalog(j, e.MemberDim)
-	for part := range len(e.parts) + len(paths) {
-		path := ""
-		if part < len(e.parts) {
-			path = e.path(0, part)
-		} else {
-			path, part = paths[part-len(e.parts)], gridPart
+	var own []string
+	for part := range e.parts {
+		own = append(own, e.path(0, part))
+	}
+	for part, path := range append(own, paths...) {
+		if part >= len(own) {
+			part = gridPart
 		}
 		f, err := netcdf.Open(path)
 		if err != nil {

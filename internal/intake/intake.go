@@ -181,7 +181,8 @@ func (f *fileReader) timing(text string) (obs.Status, error) {
 
 // formReports correlates the errors of consecutive observations of one type, position and time.
 func (b *Batch) formReports() {
-	for first, end := 0, 0; first < len(b.Items); first = end {
+	var end int
+	for first := 0; first < len(b.Items); first = end {
 		for end = first + 1; end < len(b.Items) && b.joined[end]; {
 			end++
 		}

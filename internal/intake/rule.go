@@ -77,7 +77,8 @@ func (f *fileReader) ruleFor(r *obs.Record) (_ *rule, err error) {
 	if key.supplied {
 		u.field = -1
 	} else if u.field >= 0 {
-		from, to, ok := cmp.Or(r.Units, u.settings.Units), u.Members.Grid.Fields()[u.field].Units, false
+		from, to := cmp.Or(r.Units, u.settings.Units), u.Members.Grid.Fields()[u.field].Units
+		var ok bool
 		if u.value, ok = convert.Between(from, to); !ok {
 			return nil, fmt.Errorf("%s is in %q, which cannot be converted to the %q of %s", r.Variable, from, to, variable)
 		}

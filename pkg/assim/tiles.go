@@ -11,7 +11,7 @@ import (
 )
 
 const (
-	slabBytes      = 16 << 20 // a rank holds up to three slabs
+	slabBytes      = 24 << 20 // a rank holds up to three slabs
 	samplesPerTile = 512      // columns whose observations are counted, to estimate the cost of a tile
 
 	bytesPerObservation = 160 // of indexes, H(x) in passing, statuses and fits

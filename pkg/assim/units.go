@@ -60,7 +60,8 @@ func (w *worker[T]) update(c int) error {
 		}
 	}
 	slices.SortStableFunc(u.rows, unitRow.compare)
-	for rows, n := u.rows, 0; len(rows) > 0; rows = rows[n:] {
+	var n int
+	for rows := u.rows; len(rows) > 0; rows = rows[n:] {
 		for n = 1; n < len(rows) && rows[n].compare(rows[0]) == 0; {
 			n++
 		}
