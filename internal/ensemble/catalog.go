@@ -1,7 +1,9 @@
 package ensemble
 
 import (
+	"cmp"
 	"fmt"
+	"maps"
 	"math"
 	"slices"
 	"strings"
@@ -16,6 +18,7 @@ type catalog struct {
 	job       *job.Job
 	memberDim string
 	entries   []*entry
+	fitted    map[string]bool // the job's keys that have served a variable
 
 	// What has been read, by name.
 	horizontals map[string]*horizontal
@@ -35,7 +38,7 @@ type entry struct {
 
 func newCatalog(j *job.Job, memberDim string) *catalog {
 	return &catalog{
-		job: j, memberDim: memberDim,
+		job: j, memberDim: memberDim, fitted: map[string]bool{},
 		horizontals: map[string]*horizontal{}, coordinates: map[string]*coordinate{}, masks: map[string][]bool{}, levels: map[string]*grid.Levels{},
 	}
 }
@@ -79,18 +82,32 @@ func (c *catalog) match(e, v *entry) *match {
 	if len(e.Dims) > 1 {
 		m.own = slices.DeleteFunc(slices.Clone(e.Dims), func(d netcdf.Dim) bool { return d.Len == 1 || d.Name == c.memberDim })
 	}
-	last := v.Dims[max(len(v.Dims)-len(m.own), 0):]
-	switch {
-	case len(m.own) == 0:
-		return nil
-	case !slices.ContainsFunc(m.own, func(d netcdf.Dim) bool { return !slices.Contains(v.Dims, d) }):
-		m.dims = m.own
-	case e.part == gridPart && slices.EqualFunc(m.own, last, func(a, b netcdf.Dim) bool { return a.Len == b.Len }):
-		m.dims = last
-	default:
+	if m.dims = c.along(e, m.own, v); m.dims == nil && len(m.own) > 1 && slices.Contains(c.job.Grid.Mask, e.Name) {
+		m.own = m.own[1:] // the first level of a mask serves a surface field
+		m.dims = c.along(e, m.own, v)
+	}
+	if m.dims == nil {
 		return nil
 	}
 	return m
+}
+
+// along returns the dimensions of v that some of e's stand for, or nil.
+func (c *catalog) along(e *entry, own []netcdf.Dim, v *entry) []netcdf.Dim {
+	last := v.Dims[max(len(v.Dims)-len(own), 0):]
+	switch {
+	case len(own) == 0:
+	case !slices.ContainsFunc(own, func(d netcdf.Dim) bool { return !slices.Contains(v.Dims, d) }):
+		return own
+	case e.part != gridPart:
+	case len(own) == 1 && slices.Contains(c.job.Grid.Level, e.Name):
+		if i := slices.IndexFunc(v.Dims, func(d netcdf.Dim) bool { return d.Len == own[0].Len && d.Name != c.memberDim }); i >= 0 {
+			return v.Dims[i : i+1]
+		}
+	case slices.EqualFunc(own, last, func(a, b netcdf.Dim) bool { return a.Len == b.Len }):
+		return last
+	}
+	return nil
 }
 
 // choose returns the one of the names under a job's key that fits v, or nil.
@@ -98,15 +115,16 @@ func (c *catalog) choose(key string, names []string, v *entry) (*match, error) {
 	var fitting []*match
 	for _, name := range names {
 		if m := c.match(c.find(name, v), v); m != nil {
+			c.fitted[key] = true
 			if own := c.job.Variables[v.Name]; own != nil && slices.Contains(own.Uses, name) {
 				return m, nil
 			}
 			fitting = append(fitting, m)
 		}
 	}
-	// Of a mask with levels and one without, the fuller one is meant.
-	slices.SortStableFunc(fitting, func(a, b *match) int { return len(b.dims) - len(a.dims) })
-	if len(fitting) > 1 && len(fitting[0].dims) == len(fitting[1].dims) {
+	// Of a mask with levels and one without, the one with the dimensions of v is meant.
+	slices.SortStableFunc(fitting, func(a, b *match) int { return cmp.Or(len(b.dims)-len(a.dims), len(a.Dims)-len(b.Dims)) })
+	if len(fitting) > 1 && len(fitting[0].dims) == len(fitting[1].dims) && len(fitting[0].Dims) == len(fitting[1].Dims) {
 		return nil, fmt.Errorf("fits both %s and %s of %s; say which with variables.%s.uses", fitting[0].Name, fitting[1].Name, key, v.Name)
 	}
 	return append(fitting, nil)[0], nil
@@ -119,6 +137,25 @@ func (c *catalog) jobNames() map[string][]string {
 		"grid.longitude": g.Longitude, "grid.latitude": g.Latitude, "grid.level": g.Level,
 		"grid.mask": g.Mask, "grid.level_count": g.LevelCount, "grid.angle": g.Angle,
 	}
+}
+
+// checkServed refuses a name in the job that would be without effect.
+func (c *catalog) checkServed(state []string) error {
+	named := c.jobNames()
+	for _, key := range slices.Sorted(maps.Keys(named)) {
+		if len(named[key]) > 0 && !c.fitted[key] {
+			return c.job.Errorf(key, "%s fits the dimensions of no variable that could use it", strings.Join(named[key], ", "))
+		}
+	}
+	all := slices.Concat(append(slices.Collect(maps.Values(named)), c.job.Grid.X, c.job.Grid.Y)...)
+	for _, name := range state {
+		for _, used := range cmp.Or(c.job.Variables[name], new(job.Variable)).Uses {
+			if v := c.find(name, nil); !slices.Contains(all, used) || c.match(c.find(used, v), v) == nil {
+				return c.job.Errorf("variables."+name+".uses", "%s is in no list of the table grid, or does not fit the dimensions of %s", used, name)
+			}
+		}
+	}
+	return nil
 }
 
 // describesOthers reports whether a variable is a coordinate, a bound, a mask or a measure.

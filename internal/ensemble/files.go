@@ -46,10 +46,19 @@ func Open(j *job.Job, paths []string) (*Files, error) {
 			return nil, fault.Input("%s is a folder with no NetCDF file in it", e.first)
 		}
 	}
+	return e.survey(j)
+}
+
+// Reopen is Open for later members, which have the same files whatever else lies beside them.
+func (e *Files) Reopen(j *job.Job, paths []string) (*Files, error) {
+	return (&Files{paths: paths, first: paths[0], parts: e.parts, Calendar: e.Calendar, Time: math.NaN()}).survey(j)
+}
+
+func (e *Files) survey(j *job.Job) (*Files, error) {
 	if err := e.describe(j); err != nil {
 		return nil, fault.Input("%w", err)
 	}
-	for file := range paths {
+	for file := range e.paths {
 		count, err := e.count(file)
 		if err != nil {
 			return nil, fault.Input("%w", err)

@@ -2,6 +2,7 @@
 package ensemble
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -32,6 +33,7 @@ type variable struct {
 	horizontal  *horizontal
 	coordinates []*coordinate
 	masked      []bool    // by the job's masks; nil if none is
+	masks       []string  // their names
 	missing     []float64 // the first member's fill values
 }
 
@@ -79,6 +81,9 @@ func (l *Layout) Mesh(field int) string {
 	if v.dim(yRole) != nil {
 		size += fmt.Sprint(" x ", v.len(yRole))
 	}
+	if v.masks != nil {
+		size += ", masked by " + strings.Join(v.masks, " and ")
+	}
 	return fmt.Sprintf("%s, %s", v.horizontal.kind, size)
 }
 
@@ -124,7 +129,7 @@ func (c *catalog) describe(path string) (*Layout, error) {
 		return nil, fault.Input("%s: no coordinates were found for any floating-point variable (found %s); "+
 			"name them with grid.longitude and grid.latitude, or grid.x and grid.y, and their file with grid.file", path, strings.Join(c.names(), ", "))
 	}
-	err := c.pairVectors(fields, l.variables)
+	err := cmp.Or(c.pairVectors(fields, l.variables), c.checkServed(l.Names()))
 	if err != nil {
 		return nil, err
 	}

@@ -117,6 +117,10 @@ func findSpecial[T assim.Float](values []T, missing []float64) int {
 
 func isNaN[T assim.Float](x T) bool { return math.IsNaN(float64(x)) }
 
+func isMissing[T assim.Float](x T) bool {
+	return math.Float64bits(float64(x)) == math.Float64bits(assim.Missing())
+}
+
 // current is the one file that a reader or a writer has open.
 type current struct {
 	file         *netcdf.File

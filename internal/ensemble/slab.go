@@ -93,8 +93,11 @@ func (m *mover[T]) write(f *netcdf.File, v *variable, index int, slab grid.Slab,
 			return err
 		}
 	}
+	missing := missingValues(f.Var(v.name))
 	put := func(inSlab, inFile int) {
 		switch x := values[inSlab]; {
+		case m.Increments && isMissing(x) && !isNaN(stored[inFile]) && !slices.Contains(missing, float64(stored[inFile])):
+			stored[inFile] = 0 // under one of the job's masks
 		case isNaN(x):
 		case m.Increments:
 			stored[inFile] = x - stored[inFile]

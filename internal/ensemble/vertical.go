@@ -1,8 +1,8 @@
 package ensemble
 
 import (
+	"cmp"
 	"fmt"
-	"math"
 	"slices"
 	"strings"
 
@@ -10,6 +10,9 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/netcdf"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 )
+
+// NumberedLevels are the units of levels that have no coordinate.
+const NumberedLevels = "level"
 
 // levelsOf finds a variable's vertical coordinate, which is the job's if one fits.
 // Without any, levels count from 1.
@@ -23,19 +26,23 @@ func (c *catalog) levelsOf(v *entry, shape *variable) (*grid.Levels, error) {
 		return nil, err
 	}
 	along := func(m *match) bool { return m != nil && slices.Contains(m.dims, d.Dim) }
+	staggered := c.staggeredLevels(v, shape)
+	if !along(m) && staggered != nil {
+		m = staggered
+	}
 	for _, m2 := range c.verticals(v, d.Dim) {
 		if !along(m) && along(m2) {
 			m = m2
 		}
 	}
-	l := &grid.Levels{Name: d.Name}
+	l := &grid.Levels{Name: d.Name, Units: NumberedLevels}
 	for k := range d.Len {
 		l.Values = append(l.Values, float64(k+1))
 	}
 	if !along(m) {
 		return l, nil
 	}
-	l.Units, l.Positive, l.StandardName = m.Attrs.Text("units"), m.Attrs.Text("positive"), m.Attrs.Text("standard_name")
+	l.Units, l.Positive, l.StandardName = cmp.Or(m.Attrs.Text("units"), c.job.Grid.LevelUnits), m.Attrs.Text("positive"), m.Attrs.Text("standard_name")
 	l.Logarithmic = convert.Measures(l.Units, "Pa")
 	if len(m.dims) > 1 {
 		return c.levelsByPoint(l, m, shape)
@@ -68,57 +75,60 @@ func (c *catalog) verticals(v *entry, d netcdf.Dim) []*match {
 	return found
 }
 
+// staggeredLevels returns a three-dimensional coordinate of the job's that has
+// the variable's levels, but a row or a column more or less, or nil.
+func (c *catalog) staggeredLevels(v *entry, shape *variable) *match {
+	for _, name := range c.job.Grid.Level {
+		e := c.find(name, v)
+		n := len(e.Dims)
+		if n < 3 || e.Dims[n-3] != shape.dim(levelRole).Dim || shape.dim(yRole) == nil || !shape.inOrder() {
+			continue
+		}
+		if y, x := shape.dim(yRole).Dim, shape.dim(xRole).Dim; max(y.Len-e.Dims[n-2].Len, e.Dims[n-2].Len-y.Len, x.Len-e.Dims[n-1].Len, e.Dims[n-1].Len-x.Len) <= 1 {
+			c.fitted["grid.level"] = true
+			return &match{e, e.Dims[n-3:], []netcdf.Dim{e.Dims[n-3], y, x}}
+		}
+	}
+	return nil
+}
+
+// restagger moves values to an axis of another length, where each point lies between two of the old.
+func restagger(values []float64, from, to, inner int) (moved []float64) {
+	if from == to {
+		return values
+	}
+	for block := range slices.Chunk(values, from*inner) {
+		for i := range to {
+			a, b := max(i+min(from-to, 0), 0), min(i+max(from-to, 0), from-1)
+			for k := range inner {
+				moved = append(moved, (block[a*inner+k]+block[b*inner+k])/2)
+			}
+		}
+	}
+	return moved
+}
+
 func (c *catalog) levelsByPoint(l *grid.Levels, m *match, shape *variable) (*grid.Levels, error) {
-	if known := c.levels[m.Name]; known != nil {
+	key, source := fmt.Sprint(m.Name, m.dims), m.shape(shape.roles())
+	if known := c.levels[key]; known != nil {
 		return known, nil
 	}
-	values, err := readAux(m.file, m.shape(shape.roles()))
+	if len(m.dims) != 1+len(shape.horizontal.roles) {
+		return nil, fmt.Errorf("has the vertical coordinate %s, which lacks one of its horizontal dimensions", m.Name)
+	}
+	values, err := readAux(m.file, source)
 	if err != nil {
 		return nil, err
 	}
+	values = restagger(values, source.len(xRole), shape.len(xRole), 1)
+	values = restagger(values, source.len(yRole), shape.len(yRole), shape.len(xRole))
 	points := shape.len(yRole) * shape.len(xRole)
-	if len(values) != points*len(l.Values) {
-		return nil, fmt.Errorf("has the vertical coordinate %s, which lacks one of its horizontal dimensions", m.Name)
-	}
 	l.Name, l.ByPoint = m.Name, make([]float32, len(values))
 	for i, x := range values {
 		if l.ByPoint[i] = float32(x); i >= 2*points && (x-values[i-points])*(values[i-points]-values[i-2*points]) < 0 {
 			return nil, fmt.Errorf("has the vertical coordinate %s, which does not rise or fall steadily at point %d", m.Name, i%points+1)
 		}
 	}
-	c.levels[m.Name] = l
+	c.levels[key] = l
 	return l, nil
-}
-
-// maskOf returns which of a variable's values the job's masks leave out, or nil.
-func (c *catalog) maskOf(v *entry, shape *variable) (masked []bool, err error) {
-	points, levels := shape.len(yRole)*shape.len(xRole), shape.len(levelRole)
-	for _, key := range []string{"grid.mask", "grid.level_count"} {
-		m, err := c.choose(key, c.jobNames()[key], v)
-		if err != nil {
-			return nil, err
-		}
-		if m == nil {
-			continue
-		}
-		values, err := readAux(m.file, m.shape(shape.roles()))
-		if err != nil {
-			return nil, err
-		}
-		if len(values)%points != 0 {
-			return nil, fmt.Errorf("has the mask %s, which lacks one of its horizontal dimensions", m.Name)
-		}
-		masked = append(masked, make([]bool, points*levels-len(masked))...)
-		for i := range masked {
-			x := values[i%len(values)]
-			masked[i] = masked[i] || x == 0 || math.IsNaN(x) || key == "grid.level_count" && float64(i/points) >= x
-		}
-	}
-	for _, known := range c.masks {
-		if slices.Equal(known, masked) {
-			return known, nil
-		}
-	}
-	c.masks[v.Name] = masked
-	return masked, nil
 }

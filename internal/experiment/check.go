@@ -4,11 +4,8 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"math"
-	"slices"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/ensemble"
-	"github.com/enkf-mpi/enkf-mpi/internal/intake"
 	"github.com/enkf-mpi/enkf-mpi/internal/job"
 	"github.com/enkf-mpi/enkf-mpi/internal/launch"
 	"github.com/enkf-mpi/enkf-mpi/internal/output"
@@ -55,9 +52,12 @@ func printFields(r *run, layout *ensemble.Layout) {
 }
 
 func (f *fileAnalysis) check(ctx context.Context, r *run, listAll bool) error {
-	statuses, err := f.readAll(ctx)
-	if err != nil {
+	if err := f.batch.FindMasked(ctx, f.members.Members()); err != nil {
 		return err
+	}
+	var statuses []obs.Status
+	for _, o := range f.batch.Items {
+		statuses = append(statuses, o.Status)
 	}
 	printFields(r, f.members.Layout)
 	if f.window.Width > 0 {
@@ -89,28 +89,6 @@ func (f *fileAnalysis) check(ctx context.Context, r *run, listAll bool) error {
 	}
 	f.warnUnused(r, statuses)
 	return nil
-}
-
-// readAll reads every member, and returns the statuses that an analysis would give.
-func (f *fileAnalysis) readAll(ctx context.Context) (statuses []obs.Status, err error) {
-	reader, hx := ensemble.NewReader(f.members, intake.Operator[float64](f.batch, nil)), make([]float64, len(f.batch.Items))
-	defer reader.Close()
-	var values []float64
-	for member := range f.members.Members() {
-		for _, slab := range f.members.Grid.Slabs(1 << 20) {
-			values = slices.Grow(values[:0], slab.Len)[:slab.Len]
-			if err := cmp.Or(context.Cause(ctx), reader.Read(member, slab, values), reader.Observe(member, slab, values, hx)); err != nil {
-				return nil, err
-			}
-		}
-	}
-	for i, o := range f.batch.Items {
-		if o.Status <= obs.Passive && math.IsNaN(hx[i]) {
-			o.Status = obs.Masked
-		}
-		statuses = append(statuses, o.Status)
-	}
-	return statuses, nil
 }
 
 func (c *coupled) checkLaterCycles(r *run) error {

@@ -111,7 +111,7 @@ func (c *coupled) step(ctx context.Context, r *run, cycle int) error {
 		}
 		// The layout is read anew, since levels may move with the weather.
 		err = r.timed(assim.Read, func() (err error) {
-			if c.members, err = ensemble.Open(r.job, paths); err != nil {
+			if c.members, err = c.first.Reopen(r.job, paths); err != nil {
 				return err
 			}
 			c.window.Centre = c.time(r, cycle)

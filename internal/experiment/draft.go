@@ -51,7 +51,7 @@ func Draft(member, observations string, sets []string) (string, error) {
 	}
 	members, err := ensemble.Open(j, []string{member})
 	if err != nil {
-		return "", err
+		return "", fmt.Errorf("%w (init takes keys as --set KEY=VALUE)", err)
 	}
 	types, err := unmappedTypes(observations, members.Names())
 	if err != nil {
@@ -71,8 +71,8 @@ func Draft(member, observations string, sets []string) (string, error) {
 	text.WriteString(j.Commented())
 	for _, name := range slices.Sorted(maps.Keys(types)) {
 		if j.Types[name] == nil {
-			fmt.Fprintf(&text, "\n# %s. To use them, name their variable.\n[types.%s]\n# variable = %q\npassive = false\n",
-				fault.Count(types[name], "observation"), job.QuoteName(name), fault.Nearest(name, members.Names()))
+			fmt.Fprintf(&text, "\n# %s. To use them, name their variable.\n[types.%s]\n# variable = (one of the variables above)\npassive = false\n",
+				fault.Count(types[name], "observation"), job.QuoteName(name))
 		}
 	}
 	return text.String(), nil

@@ -102,6 +102,7 @@ func (c *coupled) advance(ctx context.Context, r *run, cycle, member int, from s
 	}
 	defer f.Log.Close()
 
+	hasMovingMask := func(name string) bool { return r.job.Variables[name] != nil && r.job.Variables[name].MovingMask }
 	for !a.succeeded && int(a.failures) <= r.job.Model.Retries {
 		// The model gets a copy, so that it cannot damage the checkpoint.
 		c.tidy(r, member)
@@ -118,7 +119,7 @@ func (c *coupled) advance(ctx context.Context, r *run, cycle, member int, from s
 			return err
 		}
 		if failure == nil {
-			if failure = c.first.Verify(f.Output, from); failure != nil {
+			if failure = c.first.Verify(f.Output, from, hasMovingMask); failure != nil {
 				failure = fmt.Errorf("its output is unusable: %s", strings.ReplaceAll(failure.Error(), f.Dir+"/", ""))
 			}
 		}

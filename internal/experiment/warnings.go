@@ -6,6 +6,7 @@ import (
 
 	"github.com/enkf-mpi/enkf-mpi/internal/fault"
 	"github.com/enkf-mpi/enkf-mpi/internal/intake"
+	"github.com/enkf-mpi/enkf-mpi/internal/job"
 	"github.com/enkf-mpi/enkf-mpi/internal/output"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
@@ -59,6 +60,9 @@ func (f *fileAnalysis) warnUnused(r *run, statuses []obs.Status) {
 	}
 	if unmapped != nil {
 		r.console.Warnf("to use a type, set types.NAME.variable; these have none: %s", strings.Join(unmapped[:min(len(unmapped), 12)], ", "))
+	}
+	if idle := f.batch.Idle(); idle != nil && r.job.Kind == job.Analyze {
+		r.console.Warnf("these of the job's types have no observations: %s", strings.Join(idle, ", "))
 	}
 	if counts[obs.Used] > 0 {
 		return

@@ -6,10 +6,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"os/exec"
 	"regexp"
-	"runtime"
 	"slices"
 	"strconv"
 	"strings"
@@ -48,24 +48,39 @@ func (f *Forecast) Run(ctx context.Context) error {
 		ctx, cancel = context.WithTimeoutCause(ctx, f.Timeout, fmt.Errorf("it took longer than %v", f.Timeout))
 		defer cancel()
 	}
+	group, err := startGuard()
+	if err != nil {
+		return err
+	}
+	defer func() { _, _ = group.pipe.Close(), group.Wait() }()
+
 	arguments := f.Arguments()
 	command := exec.CommandContext(ctx, arguments[0], arguments[1:]...)
 	command.Dir, command.Stdout, command.Stderr = f.Dir, f.Log, f.Log
 	command.Env = slices.DeleteFunc(command.Environ(), isLaunchers)
-	command.SysProcAttr, command.WaitDelay = ownGroup(), grace
-	command.Cancel = func() error { return syscall.Kill(-command.Process.Pid, syscall.SIGTERM) }
-
-	// The signal for a parent's death comes when its thread ends.
-	runtime.LockOSThread()
-	defer runtime.UnlockOSThread()
-	err := command.Run()
-	if command.Process != nil {
-		_ = syscall.Kill(-command.Process.Pid, syscall.SIGKILL)
-	}
+	command.SysProcAttr, command.WaitDelay = &syscall.SysProcAttr{Setpgid: true, Pgid: group.Process.Pid}, grace
+	command.Cancel = func() error { return syscall.Kill(-group.Process.Pid, syscall.SIGTERM) }
+	err = command.Run()
 	if exit, ok := errors.AsType[*exec.ExitError](err); ok {
 		err = fmt.Errorf("it ended with %w", exit)
 	}
 	return cmp.Or(context.Cause(ctx), err)
+}
+
+// A guard leads the group of a model's processes, and kills them all when its
+// pipe closes. That also happens if this process is killed.
+type guard struct {
+	*exec.Cmd
+	pipe io.Closer
+}
+
+func startGuard() (g guard, err error) {
+	g.Cmd = exec.Command("/bin/sh", "-c", "trap '' TERM INT HUP; read line; kill -s KILL 0")
+	g.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
+	if g.pipe, err = g.StdinPipe(); err != nil {
+		return g, err
+	}
+	return g, g.Start()
 }
 
 var (

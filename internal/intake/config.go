@@ -71,7 +71,7 @@ func checkVertical(c *assim.Config, j *job.Job, members *ensemble.Files) error {
 	for _, field := range members.Grid.Fields() {
 		if v := c.Localization.Vertical; v.Cutoff > 0 && field.Levels != nil {
 			if _, err := v.Measure(field.Levels); err != nil {
-				return j.Errorf("localization.vertical_cutoff", "does not fit %s: %w", field.Name, err)
+				return j.Errorf("localization.vertical_cutoff", "does not fit %s: %w; see grid.level and grid.level_units", field.Name, err)
 			}
 		}
 	}

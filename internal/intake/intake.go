@@ -4,8 +4,10 @@ package intake
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"math"
 	"slices"
 
@@ -83,12 +85,35 @@ func Read(r Request, earlier *Batch) (*Batch, error) {
 			}
 		}
 	}
-	err := b.reduce()
-	if err == nil {
-		b.formReports()
-		b.interpolation, err = obs.Interpolate(r.Members.Grid, &b.Set)
+	err := b.place()
+	if err == nil && slices.ContainsFunc(b.settings, func(t *job.Type) bool { return t != nil && t.Thin.Text+t.Superob.Text != "" }) {
+		// Only those that could be used may stand for their neighbours, which then move.
+		err = cmp.Or(b.FindMasked(context.Background(), 1), b.reduce(), b.place())
 	}
+	b.formReports()
 	return b, err
+}
+
+func (b *Batch) place() (err error) {
+	b.interpolation, err = obs.Interpolate(b.request.Members.Grid, &b.Set)
+	return err
+}
+
+// FindMasked reads the first members, and marks the observations that they mask.
+func (b *Batch) FindMasked(ctx context.Context, members int) error {
+	hx, err := b.request.Members.Observe(ctx, members, len(b.Items), Operator[float64](b, nil))
+	for i, x := range hx {
+		if o := &b.Items[i]; o.Status <= obs.Passive && math.IsNaN(x) {
+			o.Status = obs.Masked
+		}
+	}
+	return err
+}
+
+// Idle lists the job's types that no observation has.
+func (b *Batch) Idle() []string {
+	types := b.request.Job.Types
+	return slices.DeleteFunc(slices.Sorted(maps.Keys(types)), func(name string) bool { return slices.Contains(b.settings, types[name]) })
 }
 
 func (b *Batch) read(path string, dated bool, earlier *Batch) (err error) {
@@ -115,15 +140,16 @@ func (b *Batch) read(path string, dated bool, earlier *Batch) (err error) {
 	if !b.request.Drop {
 		b.Items = slices.Grow(b.Items, file.Lines())
 	}
-	f := fileReader{Batch: b, file: file, hasLevels: slices.Contains(columns, "lev"), timed: timed && b.request.Width > 0}
+	f := fileReader{Batch: b, file: file, levelName: file.LevelColumn(), timed: timed && b.request.Width > 0}
 	return file.Records(f.add)
 }
 
 // A fileReader adds the records of one file.
 type fileReader struct {
 	*Batch
-	file             *obs.File
-	hasLevels, timed bool
+	file      *obs.File
+	levelName string
+	timed     bool
 
 	last     obs.Record
 	lastTime struct {

@@ -10,7 +10,6 @@ import (
 
 	"github.com/enkf-mpi/enkf-mpi/internal/convert"
 	"github.com/enkf-mpi/enkf-mpi/internal/job"
-	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
 
@@ -49,7 +48,7 @@ func (f *fileReader) ruleFor(r *obs.Record) (_ *rule, err error) {
 		return known, nil
 	}
 	j, nan := f.request.Job, math.NaN()
-	u := &rule{Request: &f.request, settings: job.Type{Error: nan}, value: convert.Linear{Scale: 1}}
+	u := &rule{Request: &f.request, settings: job.Type{Level: nan, Error: nan}, value: convert.Linear{Scale: 1}}
 	var settings *job.Type
 	types := slices.Sorted(maps.Keys(j.Types))
 	for _, name := range []string{r.Variable, r.Type} {
@@ -71,7 +70,7 @@ func (f *fileReader) ruleFor(r *obs.Record) (_ *rule, err error) {
 	default:
 		return nil, fmt.Errorf("the variable %q is not in the state (which has %s)", variable, strings.Join(names, ", "))
 	}
-	if err := u.findLevels(r, key.supplied, f.hasLevels); err != nil {
+	if err := u.findLevels(r, key.supplied, f.levelName); err != nil {
 		return nil, err
 	}
 	if key.supplied {
@@ -87,61 +86,9 @@ func (f *fileReader) ruleFor(r *obs.Record) (_ *rule, err error) {
 	return u, nil
 }
 
-// findLevels takes those of the observation's field. Any other observation's
-// level serves vertical localization only, and is like those of the first field that has any.
-func (u *rule) findLevels(r *obs.Record, supplied, hasColumn bool) (err error) {
-	fields := u.Members.Grid.Fields()
-	k := u.field
-	needed := k >= 0 && !supplied && fields[k].Depth() > 1
-	if k < 0 || fields[k].Levels == nil {
-		k = slices.IndexFunc(fields, func(f grid.Field) bool { return f.Levels != nil })
-	}
-	if u.level = func(*obs.Record) float64 { return math.NaN() }; k < 0 {
-		return nil
-	}
-	if needed && !hasColumn {
-		return fmt.Errorf("no column \"lev\", which %s needs", fields[k].Name)
-	}
-	l := fields[k].Levels
-	if u.Vertical.Cutoff > 0 {
-		if u.vertical, err = u.Vertical.Measure(l); err != nil {
-			return err
-		}
-	}
-
-	change, ok := convert.Between(r.LevelUnits, l.Units)
-	fromMetres, _ := convert.Between("m", l.Units)
-	switch inMetres := convert.Measures(l.Units, "m"); {
-	case r.LevelUnits == "level" && l.ByPoint == nil:
-		u.level = func(r *obs.Record) float64 { return atIndex(l.Values, r.Level) }
-	case ok && inMetres && r.LevelUnits != "" && max(l.At(0, 0), l.At(len(l.Values)-1, 0)) <= 0 && len(l.Values) > 1:
-		// The model counts upwards from the sea surface, and the file downwards.
-		u.level = func(r *obs.Record) float64 { return -math.Abs(change.Apply(r.Level)) }
-	case ok:
-		u.level = func(r *obs.Record) float64 { return change.Apply(r.Level) }
-	case inMetres && !math.IsNaN(r.Height):
-		u.level = func(r *obs.Record) float64 { return fromMetres.Apply(r.Height) }
-	case needed:
-		return fmt.Errorf("the level is in %q, which cannot be converted to the %q of %s", r.LevelUnits, l.Units, fields[k].Name)
-	}
-	return nil
-}
-
-// atIndex returns the coordinate of a level that counts from 1, or one that is outside.
-func atIndex(values []float64, index float64) float64 {
-	if index < 1 || index > float64(len(values)) {
-		return math.MaxFloat32
-	}
-	if math.IsNaN(index) {
-		return index
-	}
-	below, share := math.Modf(index - 1)
-	return (1-share)*values[int(below)] + share*values[min(int(below)+1, len(values)-1)]
-}
-
 func (u *rule) observation(r *obs.Record) obs.Observation {
 	o := obs.Observation{
-		Point: r.Point, Level: u.level(r), Vertical: math.NaN(), Class: u.class, Status: u.status,
+		Point: r.Point, Level: orElse(u.level(r), u.settings.Level), Vertical: math.NaN(), Class: u.class, Status: u.status,
 		Value: u.value.Apply(r.Value), Error: orElse(u.settings.Error, r.Error) * u.value.Scale,
 	}
 	if u.field >= 0 {

@@ -46,6 +46,7 @@ type Job struct {
 		File                                []Path
 		Longitude, Latitude, X, Y, Periodic []string
 		Level, Mask, LevelCount             []string
+		LevelUnits                          string
 		Vectors, Angle                      []string
 	}
 	Observations struct {
@@ -81,17 +82,18 @@ type Job struct {
 
 // A Variable is the settings of one variable of the state. A number that is not given is NaN.
 type Variable struct {
-	Min, Max float64
-	Uses     []string
+	Min, Max   float64
+	Uses       []string
+	MovingMask bool
 }
 
 // A Type is the settings of one type of observation, likewise.
 type Type struct {
-	Variable, Units                       string
-	Updates                               []string
-	Cutoff, Thin, Superob                 Quantity
-	Error, Correlation, CorrelationLength float64
-	Passive                               bool
+	Variable, Units                              string
+	Updates                                      []string
+	Cutoff, Thin, Superob                        Quantity
+	Level, Error, Correlation, CorrelationLength float64
+	Passive                                      bool
 }
 
 // A Quantity is a value as package units reads it, and the text that it came from.

@@ -80,7 +80,7 @@ func (j *Job) keys() []key {
 		{name: "ensemble.members", value: integer{&j.Ensemble.Members, 2, MaxMembers}, required: twin,
 			doc: "The members of all groups together. Members in files are counted, and checked against this if it is given."},
 		{name: "ensemble.min_members", value: integer{&j.Ensemble.MinMembers, 2, MaxMembers}, only: external, harmless: true,
-			doc: "The fewest forecasts with which an analysis goes on. The default is three quarters of the members."},
+			doc: "The fewest forecasts with which an analysis goes on. The default is three quarters of the members, and at least 4."},
 		{name: "ensemble.files", value: paths{&j.Ensemble.Files}, only: files, required: files, flag: "prior",
 			doc: "The members of the first analysis: NetCDF files, or folders of them."},
 		{name: "ensemble.member_dim", value: text{&j.Ensemble.MemberDim}, only: analysis, flag: "member-dim",
@@ -90,7 +90,7 @@ func (j *Job) keys() []key {
 	}, j.gridKeys(), []key{
 		{name: "observations.files", value: paths{&j.Observations.Files}, only: files, required: files, flag: "obs",
 			doc: "The observations. In a name, `{yyyy}`, `{mm}`, `{dd}` and `{hh}` stand for the time of the analysis."},
-		{name: "observations.optional", value: boolean{&j.Observations.Optional}, fallback: "false", only: files,
+		{name: "observations.optional", value: boolean{&j.Observations.Optional}, fallback: "false", only: files, harmless: true,
 			doc: "Whether an absent file is only worth a warning."},
 		{name: "observations.window", value: quantity{&j.Observations.Window, units.Time, "time"}, only: files,
 			doc: "The whole width of the window, which is centred on the analysis. The default is `cycle.interval`, and for `analyze` no limit."},
@@ -142,6 +142,7 @@ func (j *Job) gridKeys() []key {
 		list("y", &g.Y, "The second coordinate of a plane."),
 		list("periodic", &g.Periodic, "Which of `x` and `y` go round."),
 		list("level", &g.Level, "The vertical coordinates, of one dimension or of three."),
+		{name: "grid.level_units", value: text{&g.LevelUnits}, only: files, doc: "The units of vertical coordinates that have none."},
 		list("mask", &g.Mask, "Variables that are zero where there is land."),
 		list("level_count", &g.LevelCount, "Variables with the number of levels above the sea floor."),
 		list("vectors", &g.Vectors, "Pairs of components along the grid's axes."),
@@ -158,7 +159,7 @@ func (j *Job) declare(key string) {
 	case table == "variables" && j.Variables[name] == nil:
 		j.Variables[name] = &Variable{Min: nan, Max: nan}
 	case table == "types" && j.Types[name] == nil:
-		j.Types[name] = &Type{Error: nan, Correlation: nan, CorrelationLength: nan}
+		j.Types[name] = &Type{Level: nan, Error: nan, Correlation: nan, CorrelationLength: nan}
 	}
 }
 
@@ -170,12 +171,14 @@ func (j *Job) namedKeys() (keys []key) {
 		v, table := j.Variables[name], "variables."+name
 		add(table+".min", number{&v.Min, anySign}, "The analysis is clipped to this.")
 		add(table+".max", number{&v.Max, anySign}, "And to this.")
+		add(table+".moving_mask", boolean{&v.MovingMask}, "Whether an external model may put fill values where its input had none.")
 		add(table+".uses", names{&v.Uses}, "The coordinates and masks that are this variable's, where several in `grid` would fit.")
 	}
 	for _, name := range slices.Sorted(maps.Keys(j.Types)) {
 		t, table := j.Types[name], "types."+name
 		add(table+".variable", text{&t.Variable}, "The variable that this type observes.")
 		add(table+".units", text{&t.Units}, "The units of its values, where its file does not say.")
+		add(table+".level", number{&t.Level, anySign}, "The level of those that have none, such as the top one for SST, in the units of the model.")
 		add(table+".error_std", number{&t.Error, positive}, "Replaces the errors in its file, in the same units.")
 		add(table+".cutoff", quantity{&t.Cutoff, units.Length, "length"}, "Replaces `localization.cutoff`.")
 		add(table+".updates", names{&t.Updates}, "The variables that it may change. The default is all.")

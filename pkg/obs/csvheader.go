@@ -43,6 +43,9 @@ var spellings = [knownColumns][]string{
 	passiveColumn:  {"passive"},
 }
 
+// meaningful are the names that say more than the usual one.
+var meaningful = map[string]string{"x": "x", "y": "y", "depth": "depth", "pressure": "pressure", "plev": "pressure"}
+
 var (
 	degreesNote = regexp.MustCompile(`[(\[_ ](deg(rees?)?|°)[ _]?(e|n|east|north)?[)\]]?$`)
 	punctuation = strings.NewReplacer("_", "", "-", "", " ", "", ".", "", "\u00a0", "")
@@ -109,8 +112,8 @@ func (h *header) match() (found int) {
 		h.at[role] = -1
 		if at := h.candidates(role); len(at) > 0 {
 			h.at[role], h.names[at[0]] = at[0], spellings[role][0]
-			if name := fold(h.spelled[at[0]]); name == "x" || name == "y" {
-				h.names[at[0]] = name
+			if name := fold(h.spelled[at[0]]); meaningful[name] != "" {
+				h.names[at[0]] = meaningful[name]
 			}
 			if role <= variableColumn {
 				found++

@@ -67,6 +67,14 @@ func (f *File) Foreign() bool { return f.foreign }
 // Columns returns the names of the columns, the known ones in their usual spelling.
 func (f *File) Columns() []string { return slices.Clone(f.names) }
 
+// LevelColumn returns "lev", "depth" or "pressure", or "" if there are no levels.
+func (f *File) LevelColumn() string {
+	if f.at[levColumn] < 0 {
+		return ""
+	}
+	return f.names[f.at[levColumn]]
+}
+
 // Lines returns a bound on the number of observations.
 func (f *File) Lines() int { return strings.Count(f.body, "\n") + 1 }
 

@@ -1,20 +1,23 @@
 package ensemble
 
 import (
+	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"math"
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 )
 
 const slabValues = 1 << 20
 
-// Verify reads a model's output. It must have the layout, and no NaN where its input had none.
-func (e *Files) Verify(output, input string) error {
+// Verify reads a model's output. It must have the layout, and a value wherever its input had one.
+func (e *Files) Verify(output, input string, hasMovingMask func(name string) bool) error {
 	r := NewReader[float64](e.At(output, input), nil)
 	defer r.Close()
 	for _, slab := range e.Grid.Slabs(slabValues) {
@@ -23,7 +26,7 @@ func (e *Files) Verify(output, input string) error {
 		if err == nil && findSpecial(after, nil) >= 0 {
 			before := make([]float64, slab.Len)
 			if err = r.Read(1, slab, before); err == nil {
-				err = e.compareGaps(output, slab, after, before)
+				err = e.compareGaps(output, slab, after, before, hasMovingMask(e.variables[slab.Field].name))
 			}
 		}
 		if err != nil {
@@ -33,19 +36,32 @@ func (e *Files) Verify(output, input string) error {
 	return nil
 }
 
-// compareGaps lets a model move a mask of fill values, as sea ice does, but not mask everything, as a model leaves it that stops early.
-func (e *Files) compareGaps(path string, slab grid.Slab, after, before []float64) error {
-	field, hadValues, hasValues := &e.Grid.Fields()[slab.Field], false, false
+func (e *Files) compareGaps(path string, slab grid.Slab, after, before []float64, mayMove bool) error {
+	field := &e.Grid.Fields()[slab.Field]
 	for i, x := range after {
-		if math.IsNaN(x) && !math.IsNaN(before[i]) && math.Float64bits(x) != math.Float64bits(assim.Missing()) {
-			return fmt.Errorf("%s: %s is NaN at %s", path, field.Name, field.Describe(slab.Level*field.Mesh.Len()+i))
+		if math.IsNaN(x) && !math.IsNaN(before[i]) && (!mayMove || !isMissing(x)) {
+			what := map[bool]string{true: "a fill value", false: "NaN"}[isMissing(x)]
+			return fmt.Errorf("%s: %s is %s at %s", path, field.Name, what, field.Describe(slab.Level*field.Mesh.Len()+i))
 		}
-		hadValues, hasValues = hadValues || !math.IsNaN(before[i]), hasValues || !math.IsNaN(x)
-	}
-	if hadValues && !hasValues {
-		return fmt.Errorf("%s: %s has nothing but fill values", path, field.Name)
 	}
 	return nil
+}
+
+// Observe returns the sum of some members' H(x), which is NaN wherever one of them is masked.
+func (e *Files) Observe(ctx context.Context, members, observations int, operator Operator[float64]) ([]float64, error) {
+	r, hx := NewReader(e, operator), make([]float64, observations)
+	defer r.Close()
+	var values []float64
+	for member := range members {
+		for _, slab := range e.Grid.Slabs(slabValues) {
+			values = kernel.Grow(values, slab.Len)
+			if err := cmp.Or(context.Cause(ctx), r.Read(member, slab, values)); err != nil {
+				return nil, err
+			}
+			operator(member, slab, values, hx)
+		}
+	}
+	return hx, nil
 }
 
 // Blend writes a weighted sum of the members, within the bounds, into a copy of the first.
