@@ -37,13 +37,16 @@ func (c cell) speedup() float64 { return c.OpenBLAS / c.Ours }
 func (c cell) shareOfPeak() float64 {
 	n, p, r := float64(c.N), float64(c.P), float64(c.Rows)
 	k := min(n, p)
-	operations := k*k*max(n, p) + k*k*k/3 + 2*k*k*r
-	switch {
-	case p < n:
-		operations += 4 * n * p * r
-	case c.Method == filter.EnKF:
-		operations += 2 * n * min(2*p*r, n*(p+r))
+	apply := func(r float64) float64 {
+		switch {
+		case p < n:
+			return 2*k*k*r + 4*n*p*r
+		case c.Method == filter.EnKF:
+			return 2*k*k*r + 2*n*min(2*p*r, n*(p+r))
+		}
+		return 2 * k * k * r
 	}
+	operations := k*k*max(n, p) + k*k*k/3 + min(apply(r), apply(n)+2*n*n*r)
 	if c.Method == filter.LETKF {
 		operations += k * k * k
 	}
@@ -56,19 +59,23 @@ func peak() float64 {
 }
 
 func timeCells(blas *openBLAS) (cells []cell) {
-	rate := peak()
+	rate := 0.0
 	for _, method := range filter.Methods() {
 		for _, n := range memberCounts {
+			rate = max(rate, peak())
 			for _, p := range observationCounts {
 				for _, rows := range rowCounts {
 					c := newColumn(method, n, p, rows)
 					b := newBaseline(blas, c)
 					seconds := race(7, c.update, func() { b.run(method) })
 					c.verify(b)
-					cells = append(cells, cell{kernel.Active(), method, n, p, rows, seconds[0], seconds[1], rate})
+					cells = append(cells, cell{kernel.Active(), method, n, p, rows, seconds[0], seconds[1], 0})
 				}
 			}
 		}
+	}
+	for i := range cells {
+		cells[i].Peak = rate
 	}
 	return cells
 }

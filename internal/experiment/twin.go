@@ -87,13 +87,13 @@ func (t *twin) carryOut(ctx context.Context, r *run) error {
 	})
 }
 
-// predict takes the first network for all. The members in memory count too.
+// predict takes the first network for all. The members in memory count too, and their copy in a checkpoint.
 func (t *twin) predict(r *run, ranks int) (*assim.Prediction, error) {
 	set, _ := t.model.Network(0)
 	p, err := assim.Predict(t.model.Grid(), r.config, ranks, assim.Task[float64]{Observations: set, Truth: t.model.Start(), Norm: t.model.Norm()})
 	if err == nil {
 		for i := range p.Ranks {
-			p.Ranks[i].Memory += int64(8 * p.Ranks[i].Members * t.model.Grid().Len())
+			p.Ranks[i].Memory += int64(2 * 8 * p.Ranks[i].Members * t.model.Grid().Len())
 		}
 	}
 	return p, err

@@ -24,13 +24,16 @@ const truthFile = "truth"
 func membersFile(k int) string { return fmt.Sprint("members-", k) }
 
 func saveStates(folder, name string, states ...[]float64) error {
-	var data []byte
+	if len(states) == 0 {
+		return nil
+	}
+	data := make([]byte, 0, 8*len(states)*(len(states[0])+1))
 	for _, state := range states {
 		start := len(data)
 		data, _ = binary.Append(data, binary.LittleEndian, state)
 		data = binary.LittleEndian.AppendUint64(data, xxh3.Hash(data[start:]))
 	}
-	if err := os.MkdirAll(folder, 0o777); err != nil || data == nil {
+	if err := os.MkdirAll(folder, 0o777); err != nil {
 		return err
 	}
 	return output.WriteFile(filepath.Join(folder, name), data)
