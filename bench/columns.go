@@ -12,6 +12,7 @@ import (
 
 	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
 	"github.com/enkf-mpi/enkf-mpi/internal/output"
+	"github.com/enkf-mpi/enkf-mpi/internal/textfile"
 	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
 )
 
@@ -142,7 +143,7 @@ func writeCells(cells []cell) {
 	for _, c := range cells {
 		row := []string{string(c.Family), string(c.Method)}
 		for _, x := range []float64{float64(c.N), float64(c.P), float64(c.Rows), c.Ours, c.OpenBLAS, c.speedup(), c.shareOfPeak()} {
-			row = append(row, output.Number(x))
+			row = append(row, textfile.Number(x))
 		}
 		table.Row(row...)
 	}

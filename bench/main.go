@@ -19,6 +19,7 @@ import (
 	"time"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/output"
+	"github.com/enkf-mpi/enkf-mpi/internal/textfile"
 )
 
 var (
@@ -102,7 +103,7 @@ type report struct {
 
 func (r *report) add(figure string, value float64, target, met string) {
 	fmt.Println(strings.TrimSpace(fmt.Sprintf("%-66s %9.3g  %s  %s", figure, value, target, met)))
-	r.table.Row(r.section, figure, output.Number(value), target, met)
+	r.table.Row(r.section, figure, textfile.Number(value), target, met)
 }
 
 func (r *report) note(figure string, value float64) { r.add(figure, value, "", "") }

@@ -8,7 +8,7 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/ensemble"
 	"github.com/enkf-mpi/enkf-mpi/internal/job"
 	"github.com/enkf-mpi/enkf-mpi/internal/launch"
-	"github.com/enkf-mpi/enkf-mpi/internal/output"
+	"github.com/enkf-mpi/enkf-mpi/internal/textfile"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
 
@@ -77,7 +77,7 @@ func (f *fileAnalysis) check(ctx context.Context, r *run, listAll bool) error {
 	for i, o := range f.batch.Items {
 		if listAll || len(statuses) <= mostListed || statuses[i] != obs.Used && len(rows) <= mostListed {
 			rows = append(rows, []string{
-				fmt.Sprint(i + 1), f.batch.Types[f.batch.Type(i)], f.members.Grid.Space().Describe(o.Point), output.Number(o.Level), output.Number(o.Value), statuses[i].String(),
+				fmt.Sprint(i + 1), f.batch.Types[f.batch.Type(i)], f.members.Grid.Space().Describe(o.Point), textfile.Number(o.Level), textfile.Number(o.Value), statuses[i].String(),
 			})
 		}
 	}

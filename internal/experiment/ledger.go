@@ -7,6 +7,7 @@ import (
 	"strconv"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/output"
+	"github.com/enkf-mpi/enkf-mpi/internal/textfile"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
@@ -35,7 +36,7 @@ func (l ledger) openObservations(r *run, space grid.Space) error {
 
 // addObservations writes those of a cycle as they were assimilated. One without a variable gets a name.
 func (l ledger) addObservations(cycle int, time string, set *obs.Set, result *assim.Result, name func(i int) string) {
-	table, number, count := l[output.ObservationsFile], output.Number, strconv.Itoa(cycle)
+	table, number, count := l[output.ObservationsFile], textfile.Number, strconv.Itoa(cycle)
 	for i, o := range set.Items {
 		if o.Variable == "" {
 			o.Variable = name(i)

@@ -7,6 +7,7 @@ import (
 
 	"github.com/enkf-mpi/enkf-mpi/internal/console"
 	"github.com/enkf-mpi/enkf-mpi/internal/output"
+	"github.com/enkf-mpi/enkf-mpi/internal/textfile"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
 
@@ -42,7 +43,7 @@ func (f *fileAnalysis) writeObservations(path string) error {
 				}
 			}
 			fit := f.result.Fits[i]
-			table.Row(append(row, output.Number(fit.Mean), output.Number(fit.Spread), f.result.Statuses[i].String())...)
+			table.Row(append(row, textfile.Number(fit.Mean), textfile.Number(fit.Spread), f.result.Statuses[i].String())...)
 			i++
 			return nil
 		})
@@ -67,7 +68,7 @@ func (f *fileAnalysis) printResults(c *console.Console) {
 	}
 	rows := [][]string{{"type", "observations", "used", "mean innovation", "rms innovation", "prior spread", "rms error_std"}}
 	for k, s := range byType {
-		row := []string{f.batch.Types[k], output.Number(s.count), output.Number(s.used), "", "", "", ""}
+		row := []string{f.batch.Types[k], textfile.Number(s.count), textfile.Number(s.used), "", "", "", ""}
 		if s.scored > 0 {
 			for column, x := range []float64{s.innovation / s.scored, math.Sqrt(s.squares / s.scored), math.Sqrt(s.spread / s.scored), math.Sqrt(s.errors / s.scored)} {
 				row[3+column] = strconv.FormatFloat(x, 'g', 4, 64)

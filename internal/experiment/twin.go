@@ -18,6 +18,7 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/models"
 	"github.com/enkf-mpi/enkf-mpi/internal/netcdf"
 	"github.com/enkf-mpi/enkf-mpi/internal/output"
+	"github.com/enkf-mpi/enkf-mpi/internal/textfile"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
 	"github.com/enkf-mpi/enkf-mpi/pkg/model"
 )
@@ -122,7 +123,7 @@ func groupName(g int) string {
 
 func (t *twin) record(r *run, step assim.Step) {
 	r.record(step.Result)
-	number := output.Number
+	number := textfile.Number
 	for g, s := range step.Scores {
 		t.ledger[output.ScoresFile].Row(strconv.Itoa(step.Cycle), number(step.Time), groupName(g),
 			number(s.Forecast.RMSE), number(s.Forecast.Spread), number(s.Analysis.RMSE), number(s.Analysis.Spread))

@@ -9,6 +9,7 @@ import (
 
 	"github.com/enkf-mpi/enkf-mpi/internal/launch"
 	"github.com/enkf-mpi/enkf-mpi/internal/output"
+	"github.com/enkf-mpi/enkf-mpi/internal/textfile"
 	"github.com/enkf-mpi/enkf-mpi/internal/units"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
 )
@@ -60,10 +61,10 @@ func (s *study) report(results []result) error {
 				for _, x := range []float64{
 					float64(r.Ranks), float64(r.Threads), float64(r.Members), float64(r.Columns), r.Seconds["total"], r.efficiency(series[0]), r.imbalance(), float64(number),
 				} {
-					row = append(row, output.Number(x))
+					row = append(row, textfile.Number(x))
 				}
 				for _, phase := range phases {
-					row = append(row, output.Number(rank.Seconds[phase]))
+					row = append(row, textfile.Number(rank.Seconds[phase]))
 				}
 				table.Row(append(row, fmt.Sprint(rank.BytesSent), fmt.Sprint(rank.PeakMemory), r.Digest)...)
 			}

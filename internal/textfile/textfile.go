@@ -1,4 +1,4 @@
-// Package textfile reads text however it was saved.
+// Package textfile reads text however it was saved, and writes numbers so that they read back the same.
 package textfile
 
 import (

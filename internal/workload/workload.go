@@ -15,6 +15,7 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/keyed"
 	"github.com/enkf-mpi/enkf-mpi/internal/netcdf"
 	"github.com/enkf-mpi/enkf-mpi/internal/output"
+	"github.com/enkf-mpi/enkf-mpi/internal/textfile"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
@@ -156,7 +157,7 @@ func (w *Workload) Write(folder string, share, shares int) error {
 		return err
 	}
 	for _, o := range set.Items {
-		table.Row(output.Number(o.Lon), output.Number(o.Lat), output.Number(o.Level), o.Variable, output.Number(o.Value), output.Number(o.Error))
+		table.Row(textfile.Number(o.Lon), textfile.Number(o.Lat), textfile.Number(o.Level), o.Variable, textfile.Number(o.Value), textfile.Number(o.Error))
 	}
 	job := fmt.Appendf(nil, "ensemble.files = 'prior/*.nc'\nobservations.files = 'obs.csv'\nlocalization.cutoff = '%gkm'\n", w.Cutoff/1e3)
 	return errors.Join(table.Close(), os.WriteFile(JobFile(folder), job, 0o666))

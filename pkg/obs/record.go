@@ -3,11 +3,11 @@ package obs
 import (
 	"encoding/csv"
 	"fmt"
-	"math"
 	"slices"
 	"strconv"
 	"strings"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/textfile"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 )
 
@@ -25,18 +25,6 @@ type Record struct {
 	Element           int       // of the state, from 1, that DART observes directly
 }
 
-// shortest writes a number so that it reads back the same.
-func shortest(x float64) string {
-	if math.IsNaN(x) {
-		return ""
-	}
-	format := byte('f')
-	if size := math.Abs(x); size != 0 && (size < 1e-5 || size >= 1e15) {
-		format = 'e'
-	}
-	return strconv.FormatFloat(x, format, -1, 64)
-}
-
 // asCSV writes the records of another format as ours, with the optional columns that they use.
 func asCSV(records []Record, onLine bool) string {
 	type column struct {
@@ -45,17 +33,17 @@ func asCSV(records []Record, onLine bool) string {
 		always bool
 	}
 	columns := []column{
-		{"lon", func(r *Record) string { return shortest(r.Lon) }, true},
-		{"lat", func(r *Record) string { return shortest(r.Lat) }, true},
-		{"lev", func(r *Record) string { return shortest(r.Level) }, true},
+		{"lon", func(r *Record) string { return textfile.Number(r.Lon) }, true},
+		{"lat", func(r *Record) string { return textfile.Number(r.Lat) }, true},
+		{"lev", func(r *Record) string { return textfile.Number(r.Level) }, true},
 		{"variable", func(r *Record) string { return r.Variable }, true},
-		{"value", func(r *Record) string { return shortest(r.Value) }, true},
-		{"error_std", func(r *Record) string { return shortest(r.Error) }, true},
+		{"value", func(r *Record) string { return textfile.Number(r.Value) }, true},
+		{"error_std", func(r *Record) string { return textfile.Number(r.Error) }, true},
 		{"time", func(r *Record) string { return r.Time }, false},
 		{"units", func(r *Record) string { return r.Units }, false},
 		{"lev_units", func(r *Record) string { return r.LevelUnits }, false},
-		{"height", func(r *Record) string { return shortest(r.Height) }, false},
-		{"qc", func(r *Record) string { return shortest(r.Quality) }, false},
+		{"height", func(r *Record) string { return textfile.Number(r.Height) }, false},
+		{"qc", func(r *Record) string { return textfile.Number(r.Quality) }, false},
 		{"element", func(r *Record) string { return strings.TrimLeft(strconv.Itoa(r.Element), "0") }, false},
 	}
 	if onLine {
@@ -85,7 +73,7 @@ func asCSV(records []Record, onLine bool) string {
 			row[k] = c.cell(&records[i])
 		}
 		for m, hx := range records[i].Hx {
-			row[len(columns)+m] = shortest(hx)
+			row[len(columns)+m] = textfile.Number(hx)
 		}
 		_ = w.Write(row)
 	}
