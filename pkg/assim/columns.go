@@ -104,8 +104,9 @@ func (w *worker[T]) analyseColumn(c int) error {
 	if w.x.Cols != rows {
 		w.x.Resize(members, rows)
 		w.anomalies.Resize(members, rows)
-		w.stats = kernel.NewMatrix(3, rows)
-		w.stored = make([]T, members*rows)
+		w.stats.Resize(3, rows)
+		w.stats.Clear()
+		w.stored = kernel.Grow(w.stored, members*rows)
 	}
 	values, stride := a.tile.Column(c)
 	kernel.Load(w.x, values, stride)
