@@ -146,9 +146,7 @@ func (c *catalog) axis(v *entry, letter string, standard ...string) *match {
 
 func (c *catalog) rotated(v, mapping *entry) (*horizontal, error) {
 	x, y := c.axis(v, "x", "grid_longitude"), c.axis(v, "y", "grid_latitude")
-	number := func(name string, fallback float64) float64 {
-		return append(slices.Clip(mapping.Attrs.Numbers(name)), fallback)[0]
-	}
+	number := mapping.Attrs.Number
 	pole := grid.Point{Lon: number("grid_north_pole_longitude", math.NaN()), Lat: number("grid_north_pole_latitude", math.NaN())}
 	if x == nil || y == nil || !(grid.Space{}).Holds(pole) {
 		return nil, fmt.Errorf("has a rotated pole, but %s lacks its position or the axes lack the standard names grid_longitude and grid_latitude; "+

@@ -20,10 +20,7 @@ type packing struct {
 func isFloat(t netcdf.Type) bool { return t == netcdf.Float || t == netcdf.Double }
 
 func packingOf(v *netcdf.Var) packing {
-	number := func(name string, fallback float64) float64 {
-		return append(slices.Clip(v.Attrs.Numbers(name)), fallback)[0]
-	}
-	p := packing{scale: number("scale_factor", 1), offset: number("add_offset", 0)}
+	p := packing{scale: v.Attrs.Number("scale_factor", 1), offset: v.Attrs.Number("add_offset", 0)}
 	if p.whole = v.Type.IsNumber() && !isFloat(v.Type); p.whole {
 		p.least, p.most = v.Type.Range()
 		p.missing = missingValues(v)

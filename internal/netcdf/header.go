@@ -99,6 +99,14 @@ func (as Attrs) Text(name string) string { return strings.Trim(as.find(name).Tex
 // Numbers returns an attribute's numbers, or none.
 func (as Attrs) Numbers(name string) []float64 { return as.find(name).Numbers }
 
+// Number returns the first number of an attribute, or fallback if it has none.
+func (as Attrs) Number(name string, fallback float64) float64 {
+	if numbers := as.Numbers(name); len(numbers) > 0 {
+		return numbers[0]
+	}
+	return fallback
+}
+
 // Var returns the variable of a name, or nil.
 func (h *Header) Var(name string) *Var {
 	if i := slices.IndexFunc(h.Vars, func(v *Var) bool { return v.Name == name }); i >= 0 {
