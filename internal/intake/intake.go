@@ -76,8 +76,9 @@ func Read(r Request, earlier *Batch) (*Batch, error) {
 		} else if err != nil {
 			return nil, err
 		}
-		if paths = append(paths, found...); job.Distinct(paths) != nil {
-			return nil, job.Distinct(paths)
+		paths = append(paths, found...)
+		if err := job.Distinct(paths); err != nil {
+			return nil, err
 		}
 		for _, path := range found {
 			if err := b.read(path, pattern.IsDated(), earlier); err != nil {
