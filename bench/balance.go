@@ -40,7 +40,7 @@ func (c *crowded) Read(member int, slab grid.Slab, values []float32) error {
 }
 
 func (c *crowded) Observe(_ int, slab grid.Slab, values []float32, hx []float64) error {
-	obs.AddSlab(c.operator, hx, slab, values)
+	obs.BySlabs[float32](c.operator)(hx, slab, values) // a member of G1 is one slab
 	return nil
 }
 

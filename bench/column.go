@@ -50,7 +50,7 @@ func newColumn(method filter.Method, n, p, rows int) *column {
 	for i := range p {
 		y, value, root := centred(p+i), math.Sin(float64(i)), math.Pow(float64(i+1)/float64(p), 2.5)
 		copy(c.local.Table.Members(i), y)
-		c.local.Table.Centre(i, value)
+		c.local.Table.Centre(i, value, 1)
 		c.local.Table.Perturb(i, rand.New(rand.NewPCG(1, uint64(i))))
 		c.local.Index, c.local.Weight = append(c.local.Index, int32(i)), append(c.local.Weight, root)
 

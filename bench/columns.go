@@ -61,7 +61,7 @@ func peak() float64 {
 
 func timeCells(blas *openBLAS) (cells []cell) {
 	rate := 0.0
-	for _, method := range filter.Methods() {
+	for _, method := range localMethods {
 		for _, n := range memberCounts {
 			rate = max(rate, peak())
 			for _, p := range observationCounts {
@@ -149,3 +149,6 @@ func writeCells(cells []cell) {
 	}
 	check(table.Close())
 }
+
+// localMethods are those that OpenBLAS is timed for.
+var localMethods = []filter.Method{filter.DEnKF, filter.EnKF, filter.LETKF}

@@ -12,7 +12,6 @@ import (
 	"gonum.org/v1/plot/vg"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
-	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
 )
 
 func save(p *plot.Plot, name string) {
@@ -37,7 +36,7 @@ func plotCells(cells []cell) {
 		p.X.Label.Text, p.X.Scale, p.X.Tick.Marker = "members", plot.LogScale{}, ticks(memberCounts...)
 		p.Y.Label.Text, p.Y.Scale, p.Y.Tick.Marker = "times as fast as OpenBLAS", plot.LogScale{}, ticks(1, 2, 3, 5, 10, 20)
 		p.Legend.Top = true
-		for i, method := range filter.Methods() {
+		for i, method := range localMethods {
 			var points plotter.XYs
 			for _, c := range cells {
 				if c.Family == family && c.Method == method {

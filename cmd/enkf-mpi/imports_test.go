@@ -13,7 +13,7 @@ var layers = []string{
 	"internal/scaling internal/doctor internal/workload",
 	"internal/experiment",
 	"internal/output internal/intake internal/external internal/ensemble internal/job internal/models internal/launch internal/console internal/units jobs",
-	"pkg/assim", "pkg/transpose", "pkg/model", "pkg/filter", "pkg/verify", "pkg/obs", "pkg/grid", "pkg/comm", "pkg/decomp",
+	"pkg/assim", "pkg/transpose", "pkg/model", "pkg/filter", "pkg/verify", "pkg/covariance", "pkg/obs", "pkg/grid", "pkg/comm", "pkg/decomp",
 	"internal",
 }
 

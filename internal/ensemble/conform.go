@@ -14,6 +14,9 @@ import (
 
 // conform checks that one of a member's files has the layout of the first member's.
 func (e *Files) conform(f *netcdf.File, part int) error {
+	if e.checked {
+		return nil
+	}
 	first, checked := filepath.Join(e.first, e.parts[part]), map[*coordinate]bool{}
 	for i := range e.variables {
 		want := &e.variables[i]

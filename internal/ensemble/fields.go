@@ -14,19 +14,27 @@ import (
 func LayoutOf(g *grid.Grid, kind netcdf.Type) (*Layout, error) {
 	l := &Layout{Grid: g, Double: kind == netcdf.Double}
 	for _, f := range g.Fields() {
-		mesh, ok := f.Mesh.(*grid.LonLat)
-		if !ok {
-			return nil, fmt.Errorf("%s is not on a longitude-latitude mesh", f.Name)
-		}
-		lon, lat := mesh.Axes()
 		v := variable{name: f.Name, kind: kind, horizontal: &horizontal{kind: "longitude-latitude"}}
 		add := func(name string, r role, values []float64, attrs netcdf.Attrs) {
 			d := netcdf.Dim{Name: name, Len: len(values)}
 			v.dims = append(v.dims, dimension{d, r})
 			v.coordinates = append(v.coordinates, &coordinate{Var: netcdf.Var{Name: name, Type: netcdf.Double, Dims: []netcdf.Dim{d}, Attrs: attrs}, values: values})
 		}
-		add("lon", xRole, lon, longitudeAttrs)
-		add("lat", yRole, lat, latitudeAttrs)
+		switch mesh := f.Mesh.(type) {
+		case *grid.LonLat:
+			lon, lat := mesh.Axes()
+			add("lon", xRole, lon, longitudeAttrs)
+			add("lat", yRole, lat, latitudeAttrs)
+		case *grid.Cartesian:
+			x, y := mesh.Axes()
+			add("x", xRole, x, texts("axis", "X"))
+			if v.horizontal.kind = "line"; y != nil {
+				v.horizontal.kind = "plane"
+				add("y", yRole, y, texts("axis", "Y"))
+			}
+		default:
+			return nil, fmt.Errorf("%s is on no regular mesh", f.Name)
+		}
 		if z := f.Levels; z != nil {
 			add(z.Name, levelRole, z.Values, texts("units", z.Units, "standard_name", z.StandardName, "positive", z.Positive, "axis", "Z"))
 		}
@@ -39,6 +47,7 @@ func LayoutOf(g *grid.Grid, kind netcdf.Type) (*Layout, error) {
 type Product struct {
 	Path, Title string
 	Statistic   string // over the members, as a CF cell method, if it is one
+	Factors     bool   // it holds factors of inflation, and not the fields themselves
 }
 
 // NewCreator returns a writer of new CF files, which must be closed. It asks for the product of each member.
@@ -67,7 +76,7 @@ func create(g *grid.Grid, variables []variable, source string, p Product) (*netc
 	coordinates := map[*netcdf.Var][]float64{}
 	for i, v := range variables {
 		field := &g.Fields()[i]
-		out := &netcdf.Var{Name: v.name, Type: v.kind, Attrs: fieldAttrs(field, p.Statistic)}
+		out := &netcdf.Var{Name: v.name, Type: v.kind, Attrs: fieldAttrs(field, p)}
 		out.Attrs = slices.Concat(out.Attrs, v.horizontal.attrs, netcdf.Attrs{{Name: "_FillValue", Type: v.kind, Numbers: []float64{netcdf.DefaultFill}}})
 		for _, d := range v.dims {
 			if out.Dims = append(out.Dims, d.Dim); !slices.Contains(h.Dims, d.Dim) {
@@ -94,10 +103,13 @@ func create(g *grid.Grid, variables []variable, source string, p Product) (*netc
 	return f, nil
 }
 
-func fieldAttrs(f *grid.Field, statistic string) netcdf.Attrs {
+func fieldAttrs(f *grid.Field, p Product) netcdf.Attrs {
+	if p.Factors {
+		return texts("units", "1", "long_name", "inflation factor of "+cmp.Or(f.LongName, f.Name))
+	}
 	attrs := texts("units", f.Units, "long_name", cmp.Or(f.LongName, f.Name), "standard_name", f.StandardName)
-	if statistic != "" {
-		attrs = append(attrs, texts("cell_methods", "realization: "+statistic)...)
+	if p.Statistic != "" {
+		attrs = append(attrs, texts("cell_methods", "realization: "+p.Statistic)...)
 	}
 	return attrs
 }

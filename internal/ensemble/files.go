@@ -25,6 +25,7 @@ type Files struct {
 	members []member
 	first   string   // the path from which the layout came
 	known   []string // its variables, unless the job has chosen among them
+	checked bool     // the files are known to fit, in a layout of their own
 }
 
 type member struct{ file, index int }
@@ -162,6 +163,23 @@ func (e *Files) At(paths ...string) *Files {
 	}
 	return &moved
 }
+
+// CopiedTo returns the ensemble that NewCopier makes at some paths.
+func (e *Files) CopiedTo(paths []string) *Files {
+	moved := *e
+	moved.paths = paths
+	return &moved
+}
+
+// Beside returns the members of another ensemble, which must have this layout.
+func (e *Files) Beside(other *Files) *Files {
+	moved := e.CopiedTo(other.paths)
+	moved.members = other.members
+	return moved
+}
+
+// Path returns that of a member.
+func (e *Files) Path(member int) string { return e.paths[e.members[member].file] }
 
 // Members returns the number of members.
 func (e *Files) Members() int { return len(e.members) }

@@ -60,9 +60,9 @@ func (f *fileAnalysis) check(ctx context.Context, r *run, listAll bool) error {
 		statuses = append(statuses, o.Status)
 	}
 	printFields(r, f.members.Layout)
-	if f.window.Width > 0 {
+	if f.window.IsLimited() {
 		at := f.window.Calendar.Date
-		r.console.Printf("\nThe window is after %s until %s (%s calendar).", at(f.window.Centre-f.window.Width/2), at(f.window.Centre+f.window.Width/2), f.window.Calendar)
+		r.console.Printf("\nThe window is after %s until %s (%s calendar).", at(f.window.Centre-f.window.Before), at(f.window.Centre+f.window.After), f.window.Calendar)
 	}
 	_, byType := countStatuses(f.batch, statuses)
 	rows := [][]string{{"type", "observations"}}
@@ -95,6 +95,9 @@ func (c *coupled) checkLaterCycles(r *run) error {
 	rows := [][]string{{"cycle", "time", "observations, before masks"}}
 	for cycle := 2; cycle <= r.cycles; cycle++ {
 		c.window.Centre = c.time(r, cycle)
+		if _, _, err := c.openStates(r); err != nil {
+			return err
+		}
 		if err := c.observe(r); err != nil {
 			return err
 		}

@@ -6,10 +6,12 @@ import (
 	"fmt"
 	"math"
 	"os/exec"
+	"path/filepath"
 	"slices"
 	"strings"
 
-	"github.com/enkf-mpi/enkf-mpi/internal/console"
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/enkf-mpi/enkf-mpi/internal/ensemble"
 	"github.com/enkf-mpi/enkf-mpi/internal/fault"
 	"github.com/enkf-mpi/enkf-mpi/internal/keyed"
@@ -78,7 +80,7 @@ func (c *coupled) carryOut(ctx context.Context, r *run) error {
 	r.announce(fmt.Sprintf("%s, %s of %s from %s", r.job.Model.Command[0], fault.Count(r.cycles, "cycle"), r.job.Cycle.Interval.Text, c.date(r, 1)))
 	c.ledger = ledger{}
 	defer func() { _ = c.ledger.close() }()
-	if err := r.OnLeader(func() error { return c.ledger.openObservations(r, c.members.Grid.Space()) }); err != nil {
+	if err := r.OnLeader(func() error { return c.ledger.openCycles(r, c.members.Grid.Space()) }); err != nil {
 		return err
 	}
 	r.console.Begin(r.cycles)
@@ -91,47 +93,56 @@ func (c *coupled) carryOut(ctx context.Context, r *run) error {
 	return r.OnLeader(c.ledger.close)
 }
 
+// factorsOf returns the file of the adaptive factors after an analysis.
+func (c *coupled) factorsOf(r *run, cycle int) string {
+	if cycle == r.cycles {
+		return r.staged(output.InflationFile)
+	}
+	return filepath.Join(output.CycleFolder(r.out, cycle), "."+output.InflationFile)
+}
+
+// laggedAt returns where the members of an earlier analysis are after a later one.
+func (c *coupled) laggedAt(r *run, earlier, cycle int) []string {
+	switch lag := cycle - earlier; {
+	case lag == 0:
+		return c.analysed(r, cycle)
+	case lag == r.job.Filter.Lag || cycle == r.cycles:
+		return within(r.smoothed(earlier), c.names)
+	default:
+		return within(filepath.Join(output.CycleFolder(r.out, cycle), fmt.Sprint(".lag-", lag)), c.names)
+	}
+}
+
+// surviving returns those of the paths of all members that go into the analysis.
+func (c *coupled) surviving(all []string) (paths []string) {
+	for _, m := range c.numbers {
+		paths = append(paths, all[m])
+	}
+	return paths
+}
+
 func (c *coupled) step(ctx context.Context, r *run, cycle int) error {
-	to := c.analysed(r, cycle)
-	var failed []int
-	if cycle > 1 {
-		forecasts, err := c.forecast(ctx, r, cycle)
-		if err != nil {
-			return err
-		}
-		var paths []string
-		all := to
-		c.numbers, to = nil, nil
-		for m, path := range forecasts {
-			if path == "" {
-				failed = append(failed, m)
-			} else {
-				paths, c.numbers, to = append(paths, path), append(c.numbers, m), append(to, all[m])
-			}
-		}
-		// The layout is read anew, since levels may move with the weather.
-		err = r.timed(assim.Read, func() (err error) {
-			if c.members, err = c.first.Reopen(r.job, paths); err != nil {
-				return err
-			}
-			c.window.Centre = c.time(r, cycle)
-			return c.observe(r)
-		})
-		if err != nil {
-			return err
-		}
+	if err := c.advanceAll(ctx, r, cycle); err != nil {
+		return err
+	}
+	to := destination{members: c.surviving(c.analysed(r, cycle)), factors: c.factorsOf(r, cycle)}
+	for earlier := cycle - 1; earlier >= max(cycle-r.job.Filter.Lag, 1); earlier-- {
+		to.lagged = append(to.lagged, lagged{c.surviving(c.laggedAt(r, earlier, cycle-1)), c.surviving(c.laggedAt(r, earlier, cycle))})
+	}
+	if cycle > 1 && r.job.Inflation.Adaptive {
+		c.factors = c.factorsOf(r, cycle-1)
 	}
 	if err := c.analyze(ctx, r, cycle, to); err != nil {
 		return err
 	}
-	if err := r.timed(assim.Write, func() error { return c.complete(r, cycle, to, failed) }); err != nil {
+	if err := r.timed(assim.Write, func() error { return c.complete(r, cycle, to) }); err != nil {
 		return err
 	}
 	return r.timed(assim.Write, func() error {
 		if !r.Leads() {
 			return nil
 		}
-		c.ledger.addObservations(cycle, c.date(r, cycle), &c.batch.Set, c.result, func(i int) string { return c.batch.Types[c.batch.Type(i)] })
+		c.ledger.addCycle(r, c.result)
 		counts, _ := countStatuses(c.batch, c.result.Statuses)
 		r.console.Step(cycle, fmt.Sprintf("%s, observations: %s", c.date(r, cycle), cmp.Or(counts.String(), "none")))
 		if cycle == r.cycles {
@@ -141,25 +152,78 @@ func (c *coupled) step(ctx context.Context, r *run, cycle int) error {
 	})
 }
 
+// advanceAll forecasts through a cycle's window, and opens the members that got there and their observations.
+func (c *coupled) advanceAll(ctx context.Context, r *run, cycle int) (err error) {
+	legs := c.legs(r, cycle)
+	if c.numbers, err = c.forecast(ctx, r, cycle, legs); err != nil {
+		return err
+	}
+	if cycle == 1 && len(legs) == 1 {
+		return nil
+	}
+	return r.timed(assim.Read, func() (err error) {
+		at := func(k int) []string {
+			paths := make([]string, len(c.names))
+			for m := range paths {
+				paths[m] = c.stateAt(r, cycle, legs, m, k)
+			}
+			return c.surviving(paths)
+		}
+		// The layout is read anew, since levels may move with the weather.
+		if c.members, err = c.first.Reopen(r.job, at(slices.Index(legs, 0))); err != nil {
+			return err
+		}
+		c.slots, c.window.Centre = nil, c.time(r, cycle)
+		for k, offset := range legs {
+			if offset != 0 && c.window.NeedsTimes {
+				c.slots = append(c.slots, slot{offset, c.members.At(at(k)...)})
+			}
+		}
+		return c.observe(r)
+	})
+}
+
 // complete rebuilds this rank's failed members from the analysed ones, and gets its members onto the disk.
-func (c *coupled) complete(r *run, cycle int, analysed []string, failed []int) error {
+func (c *coupled) complete(r *run, cycle int, analysed destination) error {
 	first, end := c.own(r)
-	paths := c.analysed(r, cycle)
 	for m := first; m < end; m++ {
-		path := paths[m]
-		if slices.Contains(failed, m) {
-			history := source + ": rebuilt from the other members"
-			if err := c.members.At(analysed...).Blend(path, replacement(r.config.Seed, cycle, m, len(analysed)), r.config.Bounds, history); err != nil {
+		paths := []string{c.analysed(r, cycle)[m]}
+		for lag := range analysed.lagged {
+			paths = append(paths, c.laggedAt(r, cycle-1-lag, cycle)[m])
+		}
+		if _, survived := slices.BinarySearch(c.numbers, m); survived {
+			c.tidy(r, m)
+		} else if err := c.rebuild(r, replacement(r.config.Seed, cycle, m, len(c.numbers)), analysed, paths); err != nil {
+			return err
+		}
+		for _, path := range paths {
+			if err := output.Sync(path); err != nil {
 				return err
 			}
-		} else if cycle > 1 {
-			c.tidy(r, m)
 		}
-		if err := output.Sync(path); err != nil {
+	}
+	if r.Leads() && r.job.Inflation.Adaptive {
+		return output.Sync(analysed.factors)
+	}
+	return nil
+}
+
+// rebuild gives a member, its lagged states and its parameters the same weights of the others.
+func (c *coupled) rebuild(r *run, weights []float64, others destination, paths []string) error {
+	for k, path := range paths {
+		from := others.members
+		if k > 0 {
+			from = others.lagged[k-1].to
+		}
+		if err := c.members.At(from...).Blend(path, weights, r.config.Bounds, source+": rebuilt from the other members"); err != nil {
 			return err
 		}
 	}
-	return nil
+	values := make([]float64, len(r.config.Parameters))
+	for m, theirs := range c.result.Parameters {
+		floats.AddScaled(values, weights[m], theirs)
+	}
+	return c.members.At(paths[0]).WriteParameters(0, r.job.Ensemble.Parameters, values)
 }
 
 // replacement returns weights that draw a state with the mean and the covariance of n members.
@@ -179,7 +243,7 @@ func (c *coupled) predict(r *run, _ int) (*assim.Prediction, error) {
 	return nil, r.job.Errorf("model.name", "the time of an external model is unknown; plan one analysis of its files instead")
 }
 
-func (c *coupled) printResults(out *console.Console) {
-	out.Printf("\nThe last analysis:")
-	c.fileAnalysis.printResults(out)
+func (c *coupled) printResults(r *run) {
+	r.console.Printf("\nThe last analysis:")
+	c.fileAnalysis.printResults(r)
 }

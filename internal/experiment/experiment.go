@@ -7,6 +7,7 @@ import (
 	"context"
 	"fmt"
 	"os"
+	"path/filepath"
 	"strconv"
 	"strings"
 	"time"
@@ -14,12 +15,15 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/console"
 	"github.com/enkf-mpi/enkf-mpi/internal/ensemble"
 	"github.com/enkf-mpi/enkf-mpi/internal/fault"
+	"github.com/enkf-mpi/enkf-mpi/internal/intake"
 	"github.com/enkf-mpi/enkf-mpi/internal/job"
 	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
 	"github.com/enkf-mpi/enkf-mpi/internal/launch"
 	"github.com/enkf-mpi/enkf-mpi/internal/output"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
 	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
+	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
+	"github.com/enkf-mpi/enkf-mpi/pkg/model"
 )
 
 // Version is that of the program.
@@ -44,7 +48,7 @@ type plot interface {
 	// carryOut stages the outputs. Like every step that communicates, it fails on all ranks or none.
 	carryOut(ctx context.Context, r *run) error
 
-	printResults(c *console.Console)
+	printResults(r *run)
 
 	// predict says what an average analysis would take on a number of ranks.
 	predict(r *run, ranks int) (*assim.Prediction, error)
@@ -61,6 +65,9 @@ type run struct {
 	summary output.Summary
 	meter   assim.Meter
 	resumed *output.Checkpoint
+
+	noise         covariance.Noise // with the modelled covariance
+	warnedOfOrder bool
 }
 
 func newRun(rank *launch.Process, o Options) *run {
@@ -123,7 +130,9 @@ func Run(ctx context.Context, rank *launch.Process, o Options) error {
 		}
 		return err
 	}
-	p.printResults(r.console)
+	if r.Leads() {
+		p.printResults(r)
+	}
 	r.console.Printf("\n%.3g s, digest %s, results in %s", r.summary.Seconds["total"], r.summary.Digest, o.Out)
 	return nil
 }
@@ -145,9 +154,33 @@ func (r *run) load(request job.Request) (p plot, inputs []string, err error) {
 }
 
 // configure sets up the analysis, once the summary has the number of members.
-func (r *run) configure() (err error) {
-	r.config, err = r.job.Config(r.summary.Members)
+// A twin's model has the covariance that serves if the job gives none.
+func (r *run) configure(layout *ensemble.Layout, m model.Twin) (err error) {
+	j := r.job
+	if r.config, err = j.Config(r.summary.Members); err != nil {
+		return err
+	}
 	r.config.Threads = r.Threads
+	if err := intake.Configure(&r.config, j, layout); err != nil || !j.UsesCovariance() {
+		return err
+	}
+	switch {
+	case j.GivesCovariance():
+		if r.config.Covariance, err = intake.Covariance(j, layout); err != nil {
+			return err
+		}
+		if m != nil {
+			r.config.Covariance.Terms = m.Covariance().Terms
+		}
+		if j.Inflation.Additive+j.Inflation.ModelNoise+j.Truth.Noise > 0 {
+			r.noise, err = r.config.Covariance.Noise(layout.Grid, r.Threads)
+		}
+	case m != nil:
+		r.config.Covariance, r.noise = m.Covariance(), m.Perturb
+	default:
+		return fault.Input("%s: oi and noise need a covariance: set variables.%s.std, likewise for other variables, and covariance.length", cmp.Or(j.Path, "the job"), layout.Names()[0])
+	}
+	r.config.Inflation.Additive = r.noise.Times(j.Inflation.Additive)
 	return err
 }
 
@@ -216,4 +249,15 @@ func momentsWriter[T assim.Float](r *run, layout *ensemble.Layout) *ensemble.Wri
 			{Path: r.staged(output.SpreadFile), Title: "Spread of the analysis ensemble", Statistic: "standard_deviation"},
 		}[member]
 	})
+}
+
+func factorsWriter[T assim.Float](path string, layout *ensemble.Layout) *ensemble.Writer[T] {
+	return ensemble.NewCreator[T](layout, source, func(int) ensemble.Product {
+		return ensemble.Product{Path: path, Title: "Factors of adaptive inflation", Factors: true}
+	})
+}
+
+// smoothed returns the folder of a cycle's members once they are smoothed.
+func (r *run) smoothed(cycle int) string {
+	return filepath.Join(r.staged(output.SmoothedFolder), fmt.Sprintf("cycle-%0*d", len(strconv.Itoa(r.cycles)), cycle))
 }

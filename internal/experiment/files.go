@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"math"
 	"path/filepath"
+	"slices"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/calendar"
 	"github.com/enkf-mpi/enkf-mpi/internal/ensemble"
@@ -16,7 +17,6 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/netcdf"
 	"github.com/enkf-mpi/enkf-mpi/internal/output"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
-	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
 )
 
 // A fileAnalysis is one analysis of members in files.
@@ -25,7 +25,9 @@ type fileAnalysis struct {
 	numbers []int // of the members in the whole ensemble; nil if they are all of it
 	window  intake.Window
 	batch   *intake.Batch
-	result  *assim.Result
+	slots   []slot // of the window, besides the analysis
+	factors string // the file of those that adaptive inflation has reached, if any
+	result  *analysed
 }
 
 func (f *fileAnalysis) prepare(r *run) ([]string, error) {
@@ -52,34 +54,73 @@ func (f *fileAnalysis) prepare(r *run) ([]string, error) {
 	}
 	e.Variables, e.MemberDim = f.members.Names(), f.members.MemberDim
 	r.summary.Members, r.summary.Columns = f.members.Members(), f.members.Grid.Columns()
-	if err := r.configure(); err != nil {
+	if err := r.configure(f.members.Layout, nil); err != nil {
 		return nil, err
 	}
-	if err := cmp.Or(intake.Configure(&r.config, r.job, f.members), f.setWindow(r)); err != nil {
+	if err := cmp.Or(r.estimate(e.Parameters, "ensemble.parameters"), f.setWindow(r)); err != nil {
 		return nil, err
 	}
-	if err := f.observe(r); err != nil {
+	others, err := f.openOthers(r)
+	if err == nil {
+		err = f.observe(r)
+	}
+	if err != nil {
 		return nil, err
 	}
 	for _, file := range f.batch.Files {
 		paths = append(paths, file.Path())
 	}
 	grids, err := r.job.GridFiles()
-	return append(paths, grids...), err
+	return slices.Concat(paths, others, grids), err
+}
+
+// openOthers checks the inputs besides the members and the observations, and returns their files.
+func (f *fileAnalysis) openOthers(r *run) (inputs []string, err error) {
+	for _, name := range r.job.Ensemble.Parameters {
+		if slices.Contains(f.members.Names(), name) {
+			return nil, r.job.Errorf("ensemble.parameters", "%s is a field of the state, and is analysed as one", name)
+		}
+	}
+	if _, err := f.members.ReadParameters(0, r.job.Ensemble.Parameters); err != nil {
+		return nil, err
+	}
+	if inputs, err = f.openOtherTimes(r); err != nil {
+		return nil, err
+	}
+	centre, err := f.onePath(r, "inflation.recentre", r.job.Inflation.Recentre)
+	if err == nil {
+		f.factors, err = f.onePath(r, "inflation.file", r.job.Inflation.File)
+	}
+	if err == nil {
+		_, _, err = f.openStates(r)
+	}
+	return slices.DeleteFunc(append(inputs, centre, f.factors), func(path string) bool { return path == "" }), err
+}
+
+// when returns the date of the analysis, or "".
+func (f *fileAnalysis) when() string {
+	if math.IsNaN(f.window.Centre) {
+		return ""
+	}
+	return f.window.Calendar.Date(f.window.Centre).String()
 }
 
 func (f *fileAnalysis) setWindow(r *run) error {
-	c := &r.job.Cycle
+	c, o := &r.job.Cycle, &r.job.Observations
+	width := cmp.Or(o.Window.Value, c.Interval.Value)
 	f.window = intake.Window{
 		Calendar: cmp.Or(c.Calendar, f.members.Calendar), Centre: f.members.Time,
-		Width: cmp.Or(r.job.Observations.Window.Value, c.Interval.Value), Drop: r.job.Kind == job.Run,
+		Before: width / 2, After: width / 2, Drop: r.job.Kind == job.Run, NeedsTimes: o.Step.Text != "" || r.job.Ensemble.OtherTimes != nil,
+	}
+	if o.Align == "end" {
+		f.window.Before, f.window.After = width, 0
 	}
 	date, err := calendar.Parse(c.Start)
 	if err != nil && !math.IsNaN(f.members.Time) {
 		date, err = f.members.Calendar.Date(f.members.Time), nil
 	}
 	if err != nil {
-		if f.window.Width > 0 {
+		if f.window.IsLimited() || f.window.NeedsTimes {
 			return r.job.Errorf("cycle.start", "is needed, since the members have no time in the units of CF")
 		}
 		return nil
@@ -107,14 +148,20 @@ func (f *fileAnalysis) carryOut(ctx context.Context, r *run) error {
 	if !r.Leads() {
 		f.batch.Files = nil // only observations.csv needs their text
 	}
-	if err := f.analyze(ctx, r, 1, within(r.staged(folder), f.members.RelativePaths())); err != nil {
+	to := destination{members: within(r.staged(folder), f.members.RelativePaths()), factors: r.staged(output.InflationFile)}
+	if err := f.analyze(ctx, r, 1, to); err != nil {
 		return err
 	}
 	return r.timed(assim.Write, func() error {
 		if !r.Leads() {
 			return nil
 		}
-		return f.writeObservations(r.staged(output.ObservationsFile))
+		l := ledger{}
+		err := l.openStatistics(r)
+		if err == nil {
+			l.addStatistics(r, f.result)
+		}
+		return errors.Join(err, l.close(), f.writeObservations(r.staged(output.ObservationsFile)))
 	})
 }
 
@@ -125,60 +172,10 @@ func within(folder string, names []string) (paths []string) {
 	return paths
 }
 
-// analyze writes the analysis to copies of the members, and in the last cycle its moments.
-func (f *fileAnalysis) analyze(ctx context.Context, r *run, cycle int, to []string) error {
-	budget, err := r.limitMemory()
-	if err != nil {
-		return err
-	}
-	analyze := analyzeFiles[float32]
-	if f.members.Double {
-		analyze = analyzeFiles[float64]
-	}
-	saturated, err := analyze(ctx, r, f, cycle, to)
-	if err != nil {
-		return budget.explain(err)
-	}
-	if saturated, err = comm.Reduce(r, saturated, func(a, b int) int { return a + b }); err != nil {
-		return err
-	}
-	r.record(f.result)
-	f.warn(r, saturated)
-	return nil
+func (f *fileAnalysis) printResults(r *run) {
+	f.result.printInnovations(r.console)
+	f.result.printParameters(r.console, r.config.Parameters)
 }
-
-// history has no date, so that the same job gives the same bytes.
-func (r *run) history() string {
-	if r.job.Output.Increments {
-		return fmt.Sprintf("%s: %s increments", source, r.config.Filter.Method)
-	}
-	return fmt.Sprintf("%s: %s analysis", source, r.config.Filter.Method)
-}
-
-func analyzeFiles[T assim.Float](ctx context.Context, r *run, f *fileAnalysis, cycle int, to []string) (saturated int, err error) {
-	config := r.config
-	if f.numbers != nil {
-		config.Filter.Members, config.Filter.Groups = len(f.numbers), min(config.Filter.Groups, len(f.numbers))
-	}
-	analyzer, err := assim.NewAnalyzer[T](r, f.members.Grid, config)
-	if err != nil {
-		return 0, err
-	}
-	prior := ensemble.NewReader(f.members, intake.Operator[T](f.batch, f.numbers))
-	posterior, moments := ensemble.NewCopier[T](f.members, to, r.history()), momentsWriter[T](r, f.members.Layout)
-	posterior.Increments = r.job.Output.Increments
-	task := assim.Task[T]{Cycle: cycle, Observations: &f.batch.Set, Prior: prior, Posterior: posterior, OneWriter: f.oneWriter()}
-	if cycle == r.cycles {
-		task.Moments = moments
-	}
-	f.result, err = analyzer.Analyze(ctx, task)
-	r.meter.Add(analyzer.Meter())
-	closed := r.timed(assim.Write, func() error { return errors.Join(prior.Close(), posterior.Close(), moments.Close()) })
-	return posterior.Saturated, cmp.Or(err, closed)
-}
-
-// oneWriter is true of members that share a file, which processes cannot write at once.
-func (f *fileAnalysis) oneWriter() bool { return f.members.MemberDim != "" }
 
 func (f *fileAnalysis) predict(r *run, ranks int) (p *assim.Prediction, err error) {
 	budget, err := r.limitMemory()

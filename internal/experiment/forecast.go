@@ -5,8 +5,10 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"math"
 	"os"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"time"
 
@@ -33,23 +35,67 @@ func (c *coupled) folder(r *run, member int) string {
 	return folder
 }
 
-// path returns a member's "input" or "output".
+// path returns a member's file on a side, such as "input" or "output".
 func (c *coupled) path(r *run, member int, side string) string {
 	return filepath.Join(c.folder(r, member), side, filepath.Base(c.names[member]))
 }
 
+// tidy removes a member's states from its folder.
 func (c *coupled) tidy(r *run, member int) {
-	os.RemoveAll(filepath.Dir(c.path(r, member, "input")))
-	os.RemoveAll(filepath.Dir(c.path(r, member, "output")))
+	entries, _ := os.ReadDir(c.folder(r, member))
+	for _, entry := range entries {
+		if sides.MatchString(entry.Name()) {
+			os.RemoveAll(filepath.Join(c.folder(r, member), entry.Name()))
+		}
+	}
 }
 
-// forecast advances the members to a cycle, as many at once as a rank has
-// threads. It returns their paths, with "" for each that has failed.
-func (c *coupled) forecast(ctx context.Context, r *run, cycle int) (paths []string, err error) {
+var sides = regexp.MustCompile(`^(input|output(-\d+)?)$`)
+
+// legs returns the times at which a cycle's forecast starts, pauses and ends, in seconds after
+// its analysis. With observations.step it pauses at each throughout the window, also beyond the analysis.
+func (c *coupled) legs(r *run, cycle int) []float64 {
+	interval, step := r.job.Cycle.Interval.Value, r.job.Observations.Step.Value
+	legs, before, after := []float64{-interval}, 0, 0
+	if step > 0 {
+		before, after = min(int(math.Ceil(c.window.Before/step-1e-9)), r.job.Slots()-1), int(math.Ceil(c.window.After/step-1e-9))
+	}
+	if cycle == 1 {
+		legs, before = nil, 0
+	}
+	for k := -before; k <= after; k++ {
+		legs = append(legs, float64(k)*step)
+	}
+	return legs
+}
+
+// stateAt returns the path of a member at the k-th of those times.
+func (c *coupled) stateAt(r *run, cycle int, legs []float64, member, k int) string {
+	switch {
+	case k == 0 && cycle == 1:
+		return c.first.Path(member)
+	case k == 0:
+		return filepath.Join(output.CycleFolder(r.out, cycle-1), c.names[member])
+	case len(legs) == 2:
+		return c.path(r, member, "output")
+	}
+	return c.path(r, member, fmt.Sprint("output-", k))
+}
+
+// forecast advances the members through some legs, as many at once as a rank has
+// threads. It returns those that have not failed.
+func (c *coupled) forecast(ctx context.Context, r *run, cycle int, legs []float64) (survivors []int, err error) {
 	first, end := c.own(r)
-	own, from := make([]attempt, end-first), c.analysed(r, cycle-1)
+	own := make([]attempt, end-first)
 	err = r.timed(assim.Forecast, func() error {
-		return parallel.For(r.Threads, len(own), func(_, i int) error { return c.advance(ctx, r, cycle, first+i, from[first+i], &own[i]) })
+		return parallel.For(r.Threads, len(own), func(_, i int) (err error) {
+			c.tidy(r, first+i)
+			own[i].succeeded = true
+			for k := 1; k < len(legs) && own[i].succeeded && err == nil; k++ {
+				err = c.advance(ctx, r, cycle, legs, first+i, k, &own[i])
+			}
+			return err
+		})
 	})
 	if err != nil {
 		return nil, err
@@ -59,12 +105,10 @@ func (c *coupled) forecast(ctx context.Context, r *run, cycle int) (paths []stri
 		return nil, err
 	}
 
-	paths = make([]string, len(all))
 	var failures []output.Failure
-	left := 0
 	for m, a := range all {
 		if a.succeeded {
-			paths[m], left = c.path(r, m, "output"), left+1
+			survivors = append(survivors, m)
 		}
 		if a.failures > 0 {
 			failures = append(failures, output.Failure{Cycle: cycle, Member: m + 1, Attempts: int(a.failures), Rebuilt: !a.succeeded, Cause: string(bytes.TrimRight(a.cause[:], "\x00"))})
@@ -73,9 +117,9 @@ func (c *coupled) forecast(ctx context.Context, r *run, cycle int) (paths []stri
 	for _, f := range failures {
 		log := filepath.Join(r.staged(output.ForecastsFolder), r.memberName(f.Member-1), logFile)
 		switch {
-		case f.Rebuilt && left < r.job.Ensemble.MinMembers:
+		case f.Rebuilt && len(survivors) < r.job.Ensemble.MinMembers:
 			return nil, fmt.Errorf("cycle %d: only %d of %d forecasts succeeded, and ensemble.min_members is %d; member %d failed, as %s; see %s",
-				cycle, left, len(all), r.job.Ensemble.MinMembers, f.Member, f.Cause, log)
+				cycle, len(survivors), len(all), r.job.Ensemble.MinMembers, f.Member, f.Cause, log)
 		case f.Rebuilt:
 			r.console.Warnf("cycle %d: member %d failed, as %s; it is rebuilt from the others", cycle, f.Member, f.Cause)
 		default:
@@ -83,14 +127,15 @@ func (c *coupled) forecast(ctx context.Context, r *run, cycle int) (paths []stri
 		}
 	}
 	r.summary.Failures = append(r.summary.Failures, failures...)
-	return paths, nil
+	return survivors, nil
 }
 
-// advance returns an error only for what is not the model's fault.
-func (c *coupled) advance(ctx context.Context, r *run, cycle, member int, from string, a *attempt) error {
+// advance makes the leg to the k-th time. It returns an error only for what is not the model's fault.
+func (c *coupled) advance(ctx context.Context, r *run, cycle int, legs []float64, member, k int, a *attempt) error {
+	from, date := c.stateAt(r, cycle, legs, member, k-1), func(k int) string { return c.window.Calendar.Date(c.time(r, cycle) + legs[k]).String() }
 	f := external.Forecast{
-		Command: r.job.Model.Command, Member: member + 1, Start: c.date(r, cycle-1), End: c.date(r, cycle),
-		Dir: c.folder(r, member), Input: c.path(r, member, "input"), Output: c.path(r, member, "output"),
+		Command: r.job.Model.Command, Member: member + 1, Start: date(k - 1), End: date(k),
+		Dir: c.folder(r, member), Input: c.path(r, member, "input"), Output: c.stateAt(r, cycle, legs, member, k),
 		Timeout: time.Duration(min(r.job.Model.Timeout.Value, 1e9) * float64(time.Second)),
 	}
 	err := os.MkdirAll(f.Dir, 0o777)
@@ -103,10 +148,11 @@ func (c *coupled) advance(ctx context.Context, r *run, cycle, member int, from s
 	defer f.Log.Close()
 
 	hasMovingMask := func(name string) bool { return r.job.Variables[name] != nil && r.job.Variables[name].MovingMask }
-	for !a.succeeded && int(a.failures) <= r.job.Model.Retries {
+	for a.succeeded = false; int(a.failures) <= r.job.Model.Retries; {
 		// The model gets a copy, so that it cannot damage the checkpoint.
-		c.tidy(r, member)
 		folders := []string{filepath.Dir(f.Input), filepath.Dir(f.Output)}
+		os.RemoveAll(folders[0])
+		os.RemoveAll(folders[1])
 		if c.first.AreFolders() {
 			folders[1] = f.Output
 		}

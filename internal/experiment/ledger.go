@@ -1,6 +1,7 @@
 package experiment
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -8,9 +9,7 @@ import (
 
 	"github.com/enkf-mpi/enkf-mpi/internal/output"
 	"github.com/enkf-mpi/enkf-mpi/internal/textfile"
-	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
-	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
 
 // A ledger is the tables to which the leader adds in each cycle, and the checkpoints that mark them.
@@ -29,21 +28,35 @@ func (l ledger) open(r *run, name string, columns ...string) error {
 	return err
 }
 
-func (l ledger) openObservations(r *run, space grid.Space) error {
-	position := map[bool][]string{false: {"lon", "lat"}, true: {"x", "y"}}[space.Plane]
-	return l.open(r, output.ObservationsFile, slices.Concat([]string{"cycle", "time"}, position, []string{"lev", "variable", "value", "error_std"}, output.FitColumns)...)
+// openStatistics starts the tables that every kind of job has.
+func (l ledger) openStatistics(r *run) error {
+	err := l.open(r, output.InnovationsFile, innovationColumns...)
+	if err == nil && r.config.Parameters != nil {
+		err = l.open(r, output.ParametersFile, "cycle", "time", "parameter", "mean", "spread")
+	}
+	return err
 }
 
-// addObservations writes those of a cycle as they were assimilated. One without a variable gets a name.
-func (l ledger) addObservations(cycle int, time string, set *obs.Set, result *assim.Result, name func(i int) string) {
-	table, number, count := l[output.ObservationsFile], textfile.Number, strconv.Itoa(cycle)
-	for i, o := range set.Items {
-		if o.Variable == "" {
-			o.Variable = name(i)
-		}
-		table.Row(count, time, number(o.Lon), number(o.Lat), number(o.Level), output.Text(o.Variable), number(o.Value), number(o.Error),
-			number(result.Fits[i].Mean), number(result.Fits[i].Spread), result.Statuses[i].String())
+func (l ledger) addStatistics(r *run, a *analysed) {
+	l.addInnovations(a)
+	l.addParameters(r, a)
+}
+
+// openCycles starts those that every cycle has.
+func (l ledger) openCycles(r *run, space grid.Space) error {
+	position := map[bool][]string{false: {"lon", "lat"}, true: {"x", "y"}}[space.Plane]
+	columns := slices.Concat([]string{"cycle", "time"}, position, []string{"lev", "variable", "value", "error_std"}, output.FitColumns)
+	return cmp.Or(l.open(r, output.ObservationsFile, columns...), l.openStatistics(r))
+}
+
+// addCycle writes the observations as they were assimilated. One without a variable gets its type.
+func (l ledger) addCycle(r *run, a *analysed) {
+	table, number, cycle := l[output.ObservationsFile], textfile.Number, strconv.Itoa(a.cycle)
+	for i, o := range a.set.Items {
+		table.Row(cycle, a.time, number(o.Lon), number(o.Lat), number(o.Level), output.Text(cmp.Or(o.Variable, a.types[a.typeOf(i)])),
+			number(o.Value), number(o.Error), number(a.Fits[i].Mean), number(a.Fits[i].Spread), a.Statuses[i].String())
 	}
+	l.addStatistics(r, a)
 }
 
 // checkpoint makes one of a cycle whose members are on disk.

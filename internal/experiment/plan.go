@@ -11,6 +11,7 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/launch"
 	"github.com/enkf-mpi/enkf-mpi/internal/output"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
+	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
 )
 
 // A Machine is what a job is planned for: ranks with cores like those here, and a network.
@@ -145,7 +146,8 @@ func (r *run) trial(ctx context.Context, p plot, members int) (best phaseTimes, 
 		t, unlimited := *r, *r.job
 		unlimited.Resources.Memory = job.Quantity{}
 		t.job, t.cycles, t.meter, t.config.Memory = &unlimited, min(r.cycles, trialCycles), assim.Meter{}, 0
-		t.config.Filter.Members, t.config.Filter.Groups, t.config.Localization.Cutoff, t.config.Inflation = members, 1, 1e-9, 1
+		t.config.Filter, t.config.Inflation = filter.Config{Method: filter.LETKF, Members: members}, assim.Inflation{}
+		t.config.Localization.Cutoff = 1e-9
 		t.config.Classes = make([]assim.Class, len(r.config.Classes))
 		if t.out, err = scratchNear(r.out); err != nil {
 			return best, err

@@ -20,10 +20,9 @@ func (r *run) describeMachine() {
 func (r *run) writeJob() error { return output.WriteFile(r.staged(output.JobFile), r.job.TOML()) }
 
 // record notes an analysis in the summary.
-func (r *run) record(result *assim.Result) {
-	r.summary.Digest, r.summary.Passes = result.Digest.String(), result.Passes
+func (r *run) record(result *assim.Result) (counts statusCounts) {
+	r.summary.Digest, r.summary.Passes, r.summary.Inflation = result.Digest.String(), result.Passes, result.Inflation
 	r.summary.Clipped += result.Clipped
-	var counts statusCounts
 	for _, status := range result.Statuses {
 		counts[status]++
 	}
@@ -32,6 +31,7 @@ func (r *run) record(result *assim.Result) {
 			r.summary.Observations[obs.Status(status).String()] += n
 		}
 	}
+	return counts
 }
 
 func (r *run) finish(folder *output.Folder, start time.Time) error {

@@ -6,13 +6,11 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
-	"strings"
 	"time"
 
-	"github.com/enkf-mpi/enkf-mpi/internal/console"
 	"github.com/enkf-mpi/enkf-mpi/internal/ensemble"
 	"github.com/enkf-mpi/enkf-mpi/internal/fault"
 	"github.com/enkf-mpi/enkf-mpi/internal/models"
@@ -21,6 +19,7 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/textfile"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
 	"github.com/enkf-mpi/enkf-mpi/pkg/model"
+	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
 
 // A twin is a cycle of a built-in model against a run of itself.
@@ -30,18 +29,32 @@ type twin struct {
 
 	ledger         ledger
 	nextCheckpoint time.Time
+	last           *analysed
 	heading        string
 	results        [][]string
 }
 
 func (t *twin) prepare(r *run) (_ []string, err error) {
-	t.model = models.New(r.job.Model.Name)
+	t.model = models.Named(r.job.Model.Name).New(r.job.Model.Size)
 	r.summary.Members, r.summary.Columns = r.job.Ensemble.Members, t.model.Grid().Columns()
-	if r.job.Localization.Cutoff.Unit == "points" {
-		return nil, r.job.Errorf("localization.cutoff", "points are for a plane or a line; use km or deg")
+	if t.layout, err = ensemble.LayoutOf(t.model.Grid(), netcdf.Double); err != nil {
+		return nil, err
 	}
-	t.layout, err = ensemble.LayoutOf(t.model.Grid(), netcdf.Double)
-	return nil, cmp.Or(err, r.configure())
+	if err := r.configure(t.layout, t.model); err != nil {
+		return nil, err
+	}
+	return nil, t.configureParameters(r)
+}
+
+func (t *twin) cycle(r *run) *assim.Cycle {
+	j := r.job
+	c := assim.Twin{
+		Model: t.model, Seed: r.config.Seed, Count: r.cycles, Interval: j.Cycle.Interval.Value, Spread: j.Ensemble.InitialSpread,
+		PerturbTruth: j.Truth.Perturbed, GrossErrors: j.Truth.GrossErrors, GrossRange: j.Truth.GrossRange,
+	}.Cycle()
+	c.Slots, c.Lag, c.ModelNoise, c.TruthNoise = j.Slots(), j.Filter.Lag, r.noise.Times(j.Inflation.ModelNoise), r.noise.Times(j.Truth.Noise)
+	t.setParameters(j, c)
+	return c
 }
 
 func (t *twin) carryOut(ctx context.Context, r *run) error {
@@ -50,7 +63,7 @@ func (t *twin) carryOut(ctx context.Context, r *run) error {
 		return err
 	}
 	r.announce(fmt.Sprintf("%s, %s of %s", r.job.Model.Name, fault.Count(r.cycles, "cycle"), r.job.Cycle.Interval.Text))
-	cycle := assim.NewTwin(t.model, r.config.Seed, r.cycles, r.job.Cycle.Interval.Value)
+	cycle := t.cycle(r)
 	moments, noNetCDF := momentsWriter[float64](r, t.layout), r.timed(assim.Write, netcdf.Load)
 	defer moments.Close()
 	if noNetCDF == nil {
@@ -79,7 +92,7 @@ func (t *twin) carryOut(ctx context.Context, r *run) error {
 	r.meter.Add(analyzer.Meter())
 	return r.timed(assim.Write, func() (err error) {
 		if noNetCDF == nil {
-			err = errors.Join(t.writeMembers(r, members), moments.Close())
+			err = errors.Join(t.writeEnsemble(r, members), moments.Close())
 		}
 		if err == nil && r.Leads() {
 			err = errors.Join(t.ledger.close(), t.averageScores(r))
@@ -90,11 +103,15 @@ func (t *twin) carryOut(ctx context.Context, r *run) error {
 
 // predict takes the first network for all. The members in memory count too, and their copy in a checkpoint.
 func (t *twin) predict(r *run, ranks int) (*assim.Prediction, error) {
-	set, _ := t.model.Network(0)
+	set := new(obs.Set)
+	for range r.job.Slots() {
+		network, _ := t.model.Network(0)
+		set.Append(network)
+	}
 	p, err := assim.Predict(t.model.Grid(), r.config, ranks, assim.Task[float64]{Observations: set, Truth: t.model.Start(), Norm: t.model.Norm()})
 	if err == nil {
 		for i := range p.Ranks {
-			p.Ranks[i].Memory += int64(2 * 8 * p.Ranks[i].Members * t.model.Grid().Len())
+			p.Ranks[i].Memory += int64(2 * 8 * (1 + r.job.Filter.Lag) * p.Ranks[i].Members * t.model.Grid().Len())
 		}
 	}
 	return p, err
@@ -109,9 +126,14 @@ func (t *twin) begin(r *run, cycle *assim.Cycle) error {
 	if !r.Leads() {
 		return nil
 	}
+	if cycle.Lag > 0 {
+		if err := t.ledger.open(r, output.SmoothedFile, "cycle", "time", "lag", "rmse", "spread"); err != nil {
+			return err
+		}
+	}
 	return cmp.Or(
 		t.ledger.open(r, output.ScoresFile, "cycle", "time", "group", "forecast_rmse", "forecast_spread", "analysis_rmse", "analysis_spread"),
-		t.ledger.openObservations(r, t.model.Grid().Space()))
+		t.ledger.openCycles(r, t.model.Grid().Space()))
 }
 
 func groupName(g int) string {
@@ -122,28 +144,50 @@ func groupName(g int) string {
 }
 
 func (t *twin) record(r *run, step assim.Step) {
-	r.record(step.Result)
 	number := textfile.Number
+	a := &analysed{Result: step.Result, cycle: step.Cycle, time: number(step.Time), set: step.Observations}
+	a.typeOf = func(i int) int { return slices.Index(a.types, a.set.Items[i].Variable) }
+	for i, o := range a.set.Items {
+		if a.typeOf(i) < 0 {
+			a.types = append(a.types, o.Variable)
+		}
+	}
+	t.last = a
+	r.assess(a)
+	t.ledger.addCycle(r, a)
 	for g, s := range step.Scores {
-		t.ledger[output.ScoresFile].Row(strconv.Itoa(step.Cycle), number(step.Time), groupName(g),
+		t.ledger[output.ScoresFile].Row(strconv.Itoa(step.Cycle), a.time, groupName(g),
 			number(s.Forecast.RMSE), number(s.Forecast.Spread), number(s.Analysis.RMSE), number(s.Analysis.Spread))
 	}
-	t.ledger.addObservations(step.Cycle, number(step.Time), step.Observations, step.Result, nil)
+	for k, s := range step.Smoothed {
+		earlier := step.Cycle - 1 - k
+		t.ledger[output.SmoothedFile].Row(strconv.Itoa(earlier), number(float64(earlier-1)*r.job.Cycle.Interval.Value), strconv.Itoa(k+1), number(s.RMSE), number(s.Spread))
+	}
 	all := step.Scores[0].Analysis
 	r.console.Step(step.Cycle, fmt.Sprintf("error %.2e, spread %.2e", all.RMSE, all.Spread))
 }
 
-func (t *twin) writeMembers(r *run, members *assim.States) error {
-	w := ensemble.NewCreator[float64](t.layout, source, func(member int) ensemble.Product {
-		return ensemble.Product{
-			Path:  filepath.Join(r.staged(output.AnalysisFolder), r.memberName(member)+".nc"),
-			Title: fmt.Sprint("Member ", member+1, " of the analysis ensemble"),
-		}
-	})
+func (t *twin) writeEnsemble(r *run, e *assim.Ensemble) error {
+	write := func(folder, title string, members *assim.States) error {
+		return t.write(members, ensemble.NewCreator[float64](t.layout, source, func(member int) ensemble.Product {
+			return ensemble.Product{Path: filepath.Join(folder, r.memberName(member)+".nc"), Title: fmt.Sprintf("Member %d of the %s ensemble", member+1, title)}
+		}))
+	}
+	err := write(r.staged(output.AnalysisFolder), "analysis", &e.States)
+	for k := 0; err == nil && k < len(e.Lagged); k++ {
+		err = write(r.smoothed(r.cycles-1-k), "smoothed", &e.Lagged[k])
+	}
+	if err == nil && e.Factors != nil {
+		err = t.write(&assim.States{Values: [][]float64{e.Factors}}, factorsWriter[float64](r.staged(output.InflationFile), t.layout))
+	}
+	return err
+}
+
+func (t *twin) write(states *assim.States, w *ensemble.Writer[float64]) error {
 	defer w.Close()
-	for i, state := range members.Values {
+	for i, state := range states.Values {
 		for _, slab := range t.layout.Grid.Slabs(math.MaxInt) {
-			if err := w.Write(members.First+i, slab, state[slab.Offset:][:slab.Len]); err != nil {
+			if err := w.Write(states.First+i, slab, state[slab.Offset:][:slab.Len]); err != nil {
 				return err
 			}
 		}
@@ -154,32 +198,49 @@ func (t *twin) writeMembers(r *run, members *assim.States) error {
 // mostGroupsShown keeps the table of leave-one-out short.
 const mostGroupsShown = 8
 
-// averageScores reads the table back, since an earlier run may have written some of it.
+// spinUp returns how many cycles the mean scores leave out.
+func (r *run) spinUp() int {
+	if r.job.Cycle.SpinUp < 0 {
+		return r.cycles / 3
+	}
+	return min(r.job.Cycle.SpinUp, r.cycles/2)
+}
+
+// averageScores reads the tables back, since an earlier run may have written some of them.
 func (t *twin) averageScores(r *run) error {
-	text, err := os.ReadFile(r.staged(output.ScoresFile))
+	scores, err := output.ReadTable(r.staged(output.ScoresFile))
 	if err != nil {
 		return err
 	}
-	lines := strings.Fields(string(text))[1:]
-	groups, first := len(lines)/r.cycles, r.cycles/3
-	t.heading = fmt.Sprintf("Mean of cycles %d to %d, in %s:", first+1, r.cycles, t.model.Grid().Fields()[0].Units)
-	t.results = [][]string{{"group", "forecast error", "forecast spread", "analysis error", "analysis spread"}}
-	for g := 0; g < groups && (g == 0 || groups <= mostGroupsShown+1); g++ {
-		row := []string{groupName(g)}
-		for column := 3; column < 7; column++ {
-			sum := 0.0
-			for cycle := first; cycle < r.cycles; cycle++ {
-				score, _ := strconv.ParseFloat(cmp.Or(strings.Split(lines[cycle*groups+g], ",")[column], "NaN"), 64)
-				sum += score
+	scores = scores.After(r.spinUp())
+	if t.heading = fmt.Sprintf("Mean of cycles %d to %d", r.spinUp()+1, r.cycles); t.model.Grid().Fields()[0].Units != "1" {
+		t.heading += ", in " + t.model.Grid().Fields()[0].Units
+	}
+	t.results, r.summary.Scores = [][]string{{"group", "forecast error", "forecast spread", "analysis error", "analysis spread"}}, map[string]float64{}
+	groups := scores.Distinct("group")
+	for g := 0; g < len(groups) && (g == 0 || len(groups) <= mostGroupsShown+1); g++ {
+		row := []string{groups[g]}
+		for _, column := range scores.Columns[3:] {
+			mean := scores.Where("group", groups[g]).Mean(column)
+			if row = append(row, rounded(mean)...); g == 0 && mean*0 == 0 {
+				r.summary.Scores[column] = mean
 			}
-			row = append(row, fmt.Sprintf("%.3e", sum/float64(r.cycles-first)))
 		}
 		t.results = append(t.results, row)
+	}
+	if lag := min(r.job.Filter.Lag, r.cycles-1-r.spinUp()); lag > 0 {
+		smoothed, err := output.ReadTable(r.staged(output.SmoothedFile))
+		if err != nil {
+			return err
+		}
+		smoothed = smoothed.After(r.spinUp()).Where("lag", strconv.Itoa(lag))
+		t.results = append(t.results, append([]string{fmt.Sprint("smoothed, lag ", lag), "", ""}, rounded(smoothed.Mean("rmse"), smoothed.Mean("spread"))...))
 	}
 	return nil
 }
 
-func (t *twin) printResults(c *console.Console) {
-	c.Printf("\n%s", t.heading)
-	c.Table(t.results)
+func (t *twin) printResults(r *run) {
+	r.console.Printf("\n%s:", t.heading)
+	r.console.Table(t.results)
+	t.last.printParameters(r.console, r.config.Parameters)
 }

@@ -1,6 +1,7 @@
 package experiment
 
 import (
+	"cmp"
 	"encoding/binary"
 	"fmt"
 	"os"
@@ -16,21 +17,38 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
 )
 
-// A twin's states are kept without libnetcdf: each as little-endian float64,
-// followed by its 64-bit XXH3 hash. A file has the members of one rank.
+// A twin's states are kept without libnetcdf, in records of little-endian float64
+// that each end with their 64-bit XXH3 hash. A file has the members of one rank.
 
-const truthFile = "truth"
+const truthFile, factorsFile = "truth", "factors"
 
 func membersFile(k int) string { return fmt.Sprint("members-", k) }
 
-func saveStates(folder, name string, states ...[]float64) error {
-	if len(states) == 0 {
+// A record is the parts of what is kept of a member or the truth.
+type record [][]float64
+
+func memberRecord(e *assim.Ensemble, i int) record {
+	parts := record{e.Values[i]}
+	for _, lagged := range e.Lagged {
+		parts = append(parts, lagged.Values[i])
+	}
+	return append(parts, e.Parameters[i])
+}
+
+func truthRecord(e *assim.Ensemble, truth []float64) record {
+	return append(record{truth}, e.Truths...)
+}
+
+func saveRecords(folder, name string, records ...record) error {
+	if len(records) == 0 {
 		return nil
 	}
-	data := make([]byte, 0, 8*len(states)*(len(states[0])+1))
-	for _, state := range states {
+	data := make([]byte, 0, len(records)*records[0].bytes())
+	for _, parts := range records {
 		start := len(data)
-		data, _ = binary.Append(data, binary.LittleEndian, state)
+		for _, part := range parts {
+			data, _ = binary.Append(data, binary.LittleEndian, part)
+		}
 		data = binary.LittleEndian.AppendUint64(data, xxh3.Hash(data[start:]))
 	}
 	if err := os.MkdirAll(folder, 0o777); err != nil {
@@ -39,19 +57,28 @@ func saveStates(folder, name string, states ...[]float64) error {
 	return output.WriteFile(filepath.Join(folder, name), data)
 }
 
-func loadState(path string, index int, state []float64) error {
+func (parts record) bytes() (size int) {
+	for _, part := range parts {
+		size += 8 * len(part)
+	}
+	return size + 8
+}
+
+func (parts record) load(path string, index int) error {
 	f, err := os.Open(path)
 	if err != nil {
 		return fault.Input("%s: %w", path, fault.Cause(err))
 	}
 	defer f.Close()
-	size := 8 * len(state)
-	data := make([]byte, size+8)
-	if _, err := f.ReadAt(data, int64(index*len(data))); err != nil || xxh3.Hash(data[:size]) != binary.LittleEndian.Uint64(data[size:]) {
+	data := make([]byte, parts.bytes())
+	if _, err := f.ReadAt(data, int64(index*len(data))); err != nil || xxh3.Hash(data[:len(data)-8]) != binary.LittleEndian.Uint64(data[len(data)-8:]) {
 		return fault.Input("%s is damaged; start again with --overwrite", path)
 	}
-	_, err = binary.Decode(data, binary.LittleEndian, state)
-	return err
+	for _, part := range parts {
+		n, _ := binary.Decode(data, binary.LittleEndian, part)
+		data = data[n:]
+	}
+	return nil
 }
 
 // resume makes the cycle start from the checkpoint.
@@ -61,11 +88,18 @@ func resume(r *run, cycle *assim.Cycle) error {
 		return fault.Input("%s: the checkpoint is damaged; start again with --overwrite", r.out)
 	}
 	cycle.Done = r.resumed.Cycle
-	cycle.Start = func(member int) ([]float64, error) {
-		k, state := files.Owner(member), make([]float64, len(cycle.Truth))
-		return state, loadState(filepath.Join(folder, membersFile(k)), member-files[k], state)
+	cycle.Restore = func(e *assim.Ensemble) error {
+		err := truthRecord(e, cycle.Truth).load(filepath.Join(folder, truthFile), 0)
+		if err == nil && e.Factors != nil {
+			err = record{e.Factors}.load(filepath.Join(folder, factorsFile), 0)
+		}
+		for i := 0; err == nil && i < len(e.Values); i++ {
+			k := files.Owner(e.First + i)
+			err = memberRecord(e, i).load(filepath.Join(folder, membersFile(k)), e.First+i-files[k])
+		}
+		return err
 	}
-	return loadState(filepath.Join(folder, truthFile), 0, cycle.Truth)
+	return nil
 }
 
 // checkpointShare is the share of the time that checkpoints take, unless the job sets their number.
@@ -82,12 +116,18 @@ func (t *twin) checkpoint(r *run, step assim.Step, truth []float64) error {
 	}
 	start, folder := time.Now(), output.CycleFolder(r.out, step.Cycle)
 	err := r.Together(func() error {
-		if r.Leads() {
-			if err := saveStates(folder, truthFile, truth); err != nil {
-				return err
-			}
+		e := step.Ensemble
+		var members, truths, factors []record
+		for i := range e.Values {
+			members = append(members, memberRecord(e, i))
 		}
-		return saveStates(folder, membersFile(r.Rank()), step.Members.Values...)
+		if r.Leads() {
+			truths = []record{truthRecord(e, truth)}
+		}
+		if e.Factors != nil {
+			factors = []record{{e.Factors}}
+		}
+		return cmp.Or(saveRecords(folder, truthFile, truths...), saveRecords(folder, factorsFile, factors...), saveRecords(folder, membersFile(r.Rank()), members...))
 	})
 	if err == nil && r.Leads() {
 		err = t.ledger.checkpoint(r, output.Checkpoint{Cycle: step.Cycle, Files: decomp.Even(r.config.Filter.Members, r.Size())})

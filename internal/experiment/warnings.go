@@ -8,12 +8,13 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/intake"
 	"github.com/enkf-mpi/enkf-mpi/internal/job"
 	"github.com/enkf-mpi/enkf-mpi/internal/output"
+	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
 
 // warn says what was odd about an analysis.
 func (f *fileAnalysis) warn(r *run, saturated int) {
-	if !f.result.HasSpread {
+	if !f.result.HasSpread && r.config.Filter.Method != filter.OI {
 		r.console.Warnf("the ensemble has no spread: its members are all the same, so the observations cannot change them")
 	}
 	if n := f.result.PartlyMasked; n > 0 {
@@ -36,6 +37,9 @@ var reasons = []struct {
 	{obs.Outside, "beyond the grid or its levels"},
 	{obs.Masked, "next to a missing value"},
 	{obs.Unmapped, "of a type that stands for no variable"},
+	{obs.Outlier, "too far from the forecast"},
+	{obs.Gross, "likely a gross error"},
+	{obs.Unsupported, "at odds with the neighbours"},
 }
 
 func (f *fileAnalysis) warnUnused(r *run, statuses []obs.Status) {
@@ -67,7 +71,8 @@ func (f *fileAnalysis) warnUnused(r *run, statuses []obs.Status) {
 	if counts[obs.Used] > 0 {
 		return
 	}
-	inflated := map[bool]string{true: ", inflated"}[r.config.Inflation != 1]
+	in := &r.job.Inflation
+	inflated := map[bool]string{true: ", inflated"}[in.Factor*in.PriorFactor != 1 || in.Adaptive || in.Additive+in.ModelNoise > 0]
 	r.console.Warnf("no observations were used, so the analysis is the forecast%s", inflated)
 	for _, field := range f.members.Grid.Fields() {
 		if l := field.Levels; l != nil && counts[obs.Outside] > 0 {

@@ -22,7 +22,7 @@ func classes(j *job.Job) []string {
 
 // Configure adds to c what depends on the members: the cutoffs in their grid's
 // units, the classes of observation, and the bounds. It checks the names in the job.
-func Configure(c *assim.Config, j *job.Job, members *ensemble.Files) (err error) {
+func Configure(c *assim.Config, j *job.Job, members *ensemble.Layout) (err error) {
 	names := members.Names()
 	inState := func(key string, wanted ...string) error {
 		for _, name := range wanted {
@@ -37,8 +37,11 @@ func Configure(c *assim.Config, j *job.Job, members *ensemble.Files) (err error)
 	}
 	for _, name := range slices.Sorted(maps.Keys(j.Types)) {
 		t, table := j.Types[name], "types."+name
-		if err := cmp.Or(inState(table+".variable", t.Variable), inState(table+".updates", t.Updates...)); err != nil {
+		if err := cmp.Or(inState(table+".variable", t.Variable), inState(table+".updates", t.Updates...), inState(table+".speed_of", t.SpeedOf...)); err != nil {
 			return err
+		}
+		if t.SpeedOf != nil && (len(t.SpeedOf) != 2 || t.Variable != "" || slices.Contains(names, name)) {
+			return j.Errorf(table+".speed_of", "takes two components, for a type that has no variable and is not named like one")
 		}
 		if t.Thin.Text != "" && t.Superob.Text != "" {
 			return j.Errorf(table+".thin", "a type is thinned or superobbed, not both")
@@ -67,7 +70,7 @@ func Configure(c *assim.Config, j *job.Job, members *ensemble.Files) (err error)
 	return checkVertical(c, j, members)
 }
 
-func checkVertical(c *assim.Config, j *job.Job, members *ensemble.Files) error {
+func checkVertical(c *assim.Config, j *job.Job, members *ensemble.Layout) error {
 	for _, field := range members.Grid.Fields() {
 		if v := c.Localization.Vertical; v.Cutoff > 0 && field.Levels != nil {
 			if _, err := v.Measure(field.Levels); err != nil {
@@ -86,11 +89,11 @@ func orElse(x, fallback float64) float64 {
 }
 
 // length returns a length as package grid takes it: in metres, or on a plane in the units of its coordinates.
-func length(j *job.Job, key string, q job.Quantity, members *ensemble.Files) (float64, error) {
+func length(j *job.Job, key string, q job.Quantity, members *ensemble.Layout) (float64, error) {
 	units, spacing := members.Plane()
 	fromMetres, _ := convert.Between("m", units)
 	switch plane := members.Grid.Space().Plane; {
-	case q.Text == "" || !plane && q.Unit != "points":
+	case q.Unit == "" || !plane && q.Unit != "points":
 		return q.Value, nil
 	case !plane:
 		return 0, j.Errorf(key, "points are for a plane or a line; use km or deg")

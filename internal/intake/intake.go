@@ -20,12 +20,24 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
 
-// A Window is the times from Width/2 before Centre, without that, to Width/2 after it.
+// A Window is the times of an analysis: after Before earlier, until After later.
 type Window struct {
-	Calendar calendar.Calendar
-	Centre   float64 // NaN if the analysis has no time
-	Width    float64 // zero for all times
-	Drop     bool    // leave out the other observations, rather than mark them
+	Calendar      calendar.Calendar
+	Centre        float64 // NaN if the analysis has no time
+	Before, After float64 // both zero for all times
+	Drop          bool    // leave out the other observations, rather than mark them
+	NeedsTimes    bool    // even if it takes all
+}
+
+// IsLimited reports whether some times are outside.
+func (w *Window) IsLimited() bool { return w.Before+w.After > 0 }
+
+// Files returns those of a key's path, with the time of the analysis filled in.
+func (w *Window) Files(j *job.Job, key string, path job.Path) ([]string, error) {
+	if path.IsDated() && math.IsNaN(w.Centre) {
+		return nil, j.Errorf(key, "a name with a date needs cycle.start")
+	}
+	return path.At(w.Calendar.Date(orElse(w.Centre, 0))).Files()
 }
 
 // A Request says which observations to read, and for what.
@@ -48,6 +60,8 @@ type Batch struct {
 	rules         map[ruleKey]*rule
 	typeOf        []uint16 // in Types
 	settings      []*job.Type
+	offsets       []float64 // after the analysis, if the window needs times
+	speeds        []obs.Derived
 	joined        []bool // it has the position, time and type of the one before
 	supplied      []suppliedHx
 	interpolation *obs.Interpolation
@@ -61,16 +75,16 @@ type suppliedHx struct {
 // Type returns the place in Types of an observation's type.
 func (b *Batch) Type(i int) int { return int(b.typeOf[i]) }
 
+// Offset returns how many seconds after the analysis an observation was made, if the window needs times.
+func (b *Batch) Offset(i int) float64 { return b.offsets[i] }
+
 // Read reads the job's files and places their observations. It takes a file
 // from an earlier batch, if there is one, rather than open it again.
 func Read(r Request, earlier *Batch) (*Batch, error) {
-	b := &Batch{request: r, rules: map[ruleKey]*rule{}}
+	b := &Batch{request: r, rules: map[ruleKey]*rule{}, speeds: speeds(r.Job, r.Members.Grid)}
 	var paths []string
 	for _, pattern := range r.Job.Observations.Files {
-		if pattern.IsDated() && math.IsNaN(r.Centre) {
-			return nil, r.Job.Errorf("observations.files", "a name with a date needs cycle.start")
-		}
-		found, err := pattern.At(r.Calendar.Date(orElse(r.Centre, 0))).Files()
+		found, err := r.Files(r.Job, "observations.files", pattern)
 		if errors.Is(err, job.ErrNoFile) && r.Job.Observations.Optional {
 			b.Absent = append(b.Absent, err)
 		} else if err != nil {
@@ -96,7 +110,7 @@ func Read(r Request, earlier *Batch) (*Batch, error) {
 }
 
 func (b *Batch) place() (err error) {
-	b.interpolation, err = obs.Interpolate(b.request.Members.Grid, &b.Set)
+	b.interpolation, err = obs.Interpolate(b.request.Members.Grid, &b.Set, b.speeds...)
 	return err
 }
 
@@ -134,14 +148,14 @@ func (b *Batch) read(path string, dated bool, earlier *Batch) (err error) {
 	if plane := b.request.Members.Grid.Space().Plane; plane != slices.Contains(columns, "x") {
 		return fault.Input("%s: the grid needs positions as %s", path, map[bool]string{true: "x and y", false: "lon and lat"}[plane])
 	}
-	timed := slices.ContainsFunc(columns, func(name string) bool { return name == "time" || name == "date" || name == "Date" })
-	if b.request.Width > 0 && !timed && !dated {
+	timed := b.request.IsLimited() || b.request.NeedsTimes
+	if timed && !file.HasTimes() && !dated {
 		return fault.Input("%s: no column \"time\", which a window needs", path)
 	}
 	if !b.request.Drop {
 		b.Items = slices.Grow(b.Items, file.Lines())
 	}
-	f := fileReader{Batch: b, file: file, levelName: file.LevelColumn(), timed: timed && b.request.Width > 0}
+	f := fileReader{Batch: b, file: file, levelName: file.LevelColumn(), timed: timed && file.HasTimes()}
 	return file.Records(f.add)
 }
 
@@ -155,6 +169,7 @@ type fileReader struct {
 	last     obs.Record
 	lastTime struct {
 		text   string
+		offset float64
 		status obs.Status
 	}
 }
@@ -181,6 +196,9 @@ func (f *fileReader) add(r *obs.Record) error {
 		}
 		f.supplied = append(f.supplied, suppliedHx{len(f.Items), slices.Clone(r.Hx)})
 	}
+	if f.request.NeedsTimes {
+		f.offsets = append(f.offsets, orElse(f.lastTime.offset, 0))
+	}
 	f.joined = append(f.joined, len(f.Items) > 0 && r.Point == f.last.Point && r.Time == f.last.Time && rule.number == f.typeOf[len(f.typeOf)-1])
 	f.Items, f.typeOf, f.last = append(f.Items, o), append(f.typeOf, rule.number), *r
 	return nil
@@ -198,8 +216,9 @@ func (f *fileReader) timing(text string) (obs.Status, error) {
 		if err != nil {
 			return 0, fmt.Errorf("the time %w", err)
 		}
-		f.lastTime.text, f.lastTime.status = text, obs.Untimely
-		if offset := w.Calendar.Seconds(date) - w.Centre; -w.Width/2 < offset && offset <= w.Width/2 {
+		offset := w.Calendar.Seconds(date) - w.Centre
+		f.lastTime.text, f.lastTime.offset, f.lastTime.status = text, offset, obs.Untimely
+		if -w.Before < offset && offset <= w.After || !w.IsLimited() && !math.IsNaN(offset) {
 			f.lastTime.status = obs.Used
 		}
 	}
@@ -228,8 +247,9 @@ func (b *Batch) formReports() {
 
 // Operator returns the H of a batch, for members whose numbers in the whole ensemble are given, unless that is nil.
 func Operator[T assim.Float](b *Batch, numbers []int) ensemble.Operator[T] {
+	interpolate := obs.BySlabs[T](b.interpolation)
 	return func(member int, slab grid.Slab, values []T, hx []float64) {
-		obs.AddSlab(b.interpolation, hx, slab, values)
+		interpolate(hx, slab, values)
 		if numbers != nil {
 			member = numbers[member]
 		}

@@ -47,7 +47,7 @@ func (b *Batch) reduce() error {
 			key, size = ".superob", t.Superob
 		}
 		var err error
-		if sizes[k], err = length(b.request.Job, "types."+b.Types[k]+key, size, b.request.Members); err != nil {
+		if sizes[k], err = length(b.request.Job, "types."+b.Types[k]+key, size, b.request.Members.Layout); err != nil {
 			return err
 		}
 	}

@@ -27,7 +27,8 @@ type rule struct {
 	settings job.Type
 	class    uint16
 	status   obs.Status
-	field    int // −1 if H(x) is supplied, or there is none
+	field    int // −1 if H(x) is supplied, or there is none; of a speed, its first component
+	variable string
 
 	value    convert.Linear
 	level    func(*obs.Record) float64
@@ -50,9 +51,10 @@ func (f *fileReader) ruleFor(r *obs.Record) (_ *rule, err error) {
 	j, nan := f.request.Job, math.NaN()
 	u := &rule{Request: &f.request, settings: job.Type{Level: nan, Error: nan}, value: convert.Linear{Scale: 1}}
 	var settings *job.Type
-	types := slices.Sorted(maps.Keys(j.Types))
+	typeName, types := "", slices.Sorted(maps.Keys(j.Types))
 	for _, name := range []string{r.Variable, r.Type} {
 		if i := lookUp(types, name); i >= 0 {
+			typeName = types[i]
 			settings, u.settings, u.class = j.Types[types[i]], *j.Types[types[i]], uint16(slices.Index(classes(j), types[i])+1)
 		}
 	}
@@ -61,7 +63,15 @@ func (f *fileReader) ruleFor(r *obs.Record) (_ *rule, err error) {
 	}
 
 	names, variable := u.Members.Names(), cmp.Or(u.settings.Variable, r.Variable)
-	switch u.field = lookUp(names, variable); {
+	if u.settings.SpeedOf != nil {
+		variable = typeName
+	}
+	if u.field = lookUp(names, variable); u.field >= 0 {
+		u.variable = names[u.field]
+	} else if k := slices.IndexFunc(f.speeds, func(d obs.Derived) bool { return strings.EqualFold(d.Name, variable) }); k >= 0 {
+		u.field, u.variable = slices.Index(names, f.speeds[k].Fields[0]), f.speeds[k].Name
+	}
+	switch {
 	case u.field >= 0 || key.supplied:
 	case variable == "":
 		u.status = obs.Invalid
@@ -92,7 +102,7 @@ func (u *rule) observation(r *obs.Record) obs.Observation {
 		Value: u.value.Apply(r.Value), Error: orElse(u.settings.Error, r.Error) * u.value.Scale,
 	}
 	if u.field >= 0 {
-		o.Variable = u.Members.Grid.Fields()[u.field].Name
+		o.Variable = u.variable
 	}
 	if u.vertical != nil {
 		o.Vertical = u.vertical(o.Level)

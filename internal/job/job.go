@@ -4,12 +4,18 @@ package job
 import (
 	"cmp"
 	"fmt"
+	"maps"
+	"math"
+	"slices"
+	"strings"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/calendar"
 	"github.com/enkf-mpi/enkf-mpi/internal/fault"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
+	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
 	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
+	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
 
 // A Kind is the command that a job is for.
@@ -32,15 +38,21 @@ type Job struct {
 	Seed  int
 	Model struct {
 		Name    string
+		Size    int
 		Command []string
 		Timeout Quantity
 		Retries int
 	}
 	Ensemble struct {
-		Members, MinMembers int
-		Files               []Path
-		MemberDim           string
-		Variables           []string
+		Members, MinMembers   int
+		InitialSpread         float64
+		Files, OtherTimes     []Path
+		MemberDim             string
+		Variables, Parameters []string
+	}
+	Truth struct {
+		Perturbed                      bool
+		Noise, GrossErrors, GrossRange float64
 	}
 	Grid struct {
 		File                                []Path
@@ -50,51 +62,70 @@ type Job struct {
 		Vectors, Angle                      []string
 	}
 	Observations struct {
-		Files    []Path
-		Optional bool
-		Window   Quantity
-		MaxQC    float64
+		Files        []Path
+		Optional     bool
+		Window, Step Quantity
+		Align        string
+		MaxQC        float64
 	}
 	Cycle struct {
-		Start                  string
-		Calendar               calendar.Calendar
-		Count, CheckpointEvery int
-		Interval               Quantity
+		Start                          string
+		Calendar                       calendar.Calendar
+		Count, SpinUp, CheckpointEvery int
+		Interval                       Quantity
 	}
 	Filter struct {
-		Method filter.Method
-		Groups int
+		Method                 filter.Method
+		Groups, BatchSize, Lag int
+		Order                  string
+		Rotate                 bool
 	}
 	Localization struct {
 		Cutoff, VerticalCutoff Quantity
 		Taper                  grid.Taper
 		Distance               grid.Distance
 	}
-	Inflation struct{ Factor float64 }
+	Inflation struct {
+		Factor, PriorFactor, RTPS, RTPP float64
+		Adaptive                        bool
+		AdaptiveStd, MaxFactor          float64
+		Additive, ModelNoise            float64
+		File, Recentre                  []Path
+	}
+	Covariance struct {
+		Correlation            covariance.Shape
+		Length, VerticalLength Quantity
+	}
+	Checks    obs.Checks
 	Output    struct{ Increments bool }
 	Resources struct{ Memory, MessageLimit Quantity }
 
-	Variables map[string]*Variable
-	Types     map[string]*Type
+	Variables  map[string]*Variable
+	Types      map[string]*Type
+	Parameters map[string]*Parameter
 
 	origins map[string]string // where each key that was given stands
 }
 
 // A Variable is the settings of one variable of the state. A number that is not given is NaN.
 type Variable struct {
-	Min, Max   float64
-	Uses       []string
-	MovingMask bool
+	Min, Max                float64
+	Std, VerticalCovariance []float64
+	Uses                    []string
+	MovingMask              bool
 }
 
 // A Type is the settings of one type of observation, likewise.
 type Type struct {
 	Variable, Units                              string
-	Updates                                      []string
+	Updates, SpeedOf                             []string
 	Cutoff, Thin, Superob                        Quantity
 	Level, Error, Correlation, CorrelationLength float64
 	Passive                                      bool
 }
+
+// A Parameter is the settings of one of the model's parameters, likewise.
+type Parameter struct{ Value, Truth, Spread, MinSpread float64 }
 
 // A Quantity is a value as package units reads it, and the text that it came from.
 type Quantity struct {
@@ -108,28 +139,68 @@ func (j *Job) GridFiles() ([]string, error) { return Expand(j.Grid.File) }
 // Errorf returns an error about a key that says where the key was set.
 func (j *Job) Errorf(key, format string, args ...any) error {
 	place := key
-	if origin := j.origins[key]; origin != "" {
-		place = origin + ": " + key
+	for _, name := range slices.Backward(slices.Sorted(maps.Keys(j.origins))) {
+		if name == key || strings.HasPrefix(name, key+".") { // a table stands where one of its keys does
+			place = j.origins[name] + ": " + key
+		}
 	}
 	return fault.Input("%s: %w", place, fmt.Errorf(format, args...))
 }
 
-// Config returns the settings of the analysis, for a number of members. It
-// leaves the threads and the memory to the caller.
+// Parameter returns the settings of one, which it may lack.
+func (j *Job) Parameter(name string) Parameter {
+	if p := j.Parameters[name]; p != nil {
+		return *p
+	}
+	return Parameter{math.NaN(), math.NaN(), math.NaN(), math.NaN()}
+}
+
+// UsesCovariance reports whether the job has a use for a modelled covariance.
+func (j *Job) UsesCovariance() bool {
+	return j.Filter.Method == filter.OI || j.Inflation.Additive > 0 || j.Inflation.ModelNoise > 0 || j.Truth.Noise > 0
+}
+
+// GivesCovariance reports whether the job describes one.
+func (j *Job) GivesCovariance() bool {
+	for _, v := range j.Variables {
+		if v.Std != nil || v.VerticalCovariance != nil {
+			return true
+		}
+	}
+	return false
+}
+
+// Config returns the settings of the analysis, for a number of members. It leaves
+// to the caller the threads, the memory, and all that depends on the grid.
 func (j *Job) Config(members int) (assim.Config, error) {
+	f, in := &j.Filter, &j.Inflation
 	c := assim.Config{
-		Filter:       filter.Config{Method: j.Filter.Method, Members: members, Groups: j.Filter.Groups},
-		Localization: grid.Localization{Cutoff: j.Localization.Cutoff.Value, Taper: j.Localization.Taper, Distance: j.Localization.Distance},
-		Inflation:    j.Inflation.Factor,
+		Filter:       filter.Config{Method: f.Method, Members: members, Groups: f.Groups},
+		Localization: grid.Localization{Taper: j.Localization.Taper, Distance: j.Localization.Distance},
+		Inflation: assim.Inflation{
+			Prior: in.PriorFactor, Factor: in.Factor, ToPriorSpread: in.RTPS, ToPriorPerturbations: in.RTPP, MaxFactor: in.MaxFactor,
+		},
+		Checks: j.Checks, Rotate: f.Rotate, Shuffle: f.Order == "shuffled", BatchSize: f.BatchSize,
 		Seed:         uint64(j.Seed),
 		MessageLimit: max(int(j.Resources.MessageLimit.Value), 1),
 	}
+	if in.Adaptive {
+		c.Inflation.Adaptive = in.AdaptiveStd
+	}
+	if c.Checks.Bayesian == off {
+		c.Checks.Bayesian = ""
+	}
 	if v := j.Localization.VerticalCutoff; v.Text != "" {
-		scales := map[string]grid.Scale{"m": grid.Metres, "km": grid.Metres, "pa": grid.Pascals, "hpa": grid.Pascals}
-		c.Localization.Vertical = grid.Vertical{Cutoff: v.Value, Scale: cmp.Or(scales[v.Unit], grid.Scale(v.Unit))}
+		c.Localization.Vertical = v.Vertical()
 	}
 	if err := c.Filter.Validate(); err != nil {
 		return c, j.Errorf("filter.groups", "%w", err)
 	}
 	return c, nil
+}
+
+// Vertical returns a vertical distance as package grid takes it.
+func (q Quantity) Vertical() grid.Vertical {
+	scales := map[string]grid.Scale{"m": grid.Metres, "km": grid.Metres, "pa": grid.Pascals, "hpa": grid.Pascals}
+	return grid.Vertical{Cutoff: q.Value, Scale: cmp.Or(scales[q.Unit], grid.Scale(q.Unit))}
 }

@@ -104,7 +104,7 @@ func TestPathsCountFromTheJobsFolderWhateverItsName(t *testing.T) {
 func TestTheManualListsTheKeys(t *testing.T) {
 	const path, head = "../../docs/jobs.md", "| Key | Value | Default | For | Meaning |\n|---|---|---|---|---|\n"
 	table := head
-	j := &Job{Variables: map[string]*Variable{"NAME": {}}, Types: map[string]*Type{"NAME": {}}}
+	j := &Job{Variables: map[string]*Variable{"NAME": {}}, Types: map[string]*Type{"NAME": {}}, Parameters: map[string]*Parameter{"NAME": {}}}
 	short := map[mode]string{0: "all", twin: "twin", external: "external", analysis: "analyze", cycling: "run", files: "files"}
 	for _, k := range j.keys() {
 		fallback, command := k.fallback, short[k.only]
@@ -115,6 +115,9 @@ func TestTheManualListsTheKeys(t *testing.T) {
 		}
 		if k.flag != "" {
 			command += fmt.Sprintf(" (`--%s`)", k.flag)
+		}
+		if k.needs.name != "" {
+			command += ", with " + k.needs.name
 		}
 		table += fmt.Sprintf("| `%s` | %s | %s | %s | %s |\n", k.name, k.value.describe(), fallback, command, k.doc)
 	}
@@ -135,7 +138,7 @@ func FuzzSettings(f *testing.F) {
 	f.Add("seed = 2\n[[filter]]\nmethod = {a = 1}", "localization.cutoff=[1km")
 	f.Fuzz(func(t *testing.T, text, assignment string) {
 		for _, r := range []Request{{Name: write(t, filepath.Join(t.TempDir(), "job.toml"), text)}, {Name: "hm98", Sets: []string{assignment}}} {
-			if j, err := Load(r); err == nil && !(j.Localization.Cutoff.Value > 0) {
+			if j, err := Load(r); err == nil && !(j.Localization.Cutoff.Value > 0) && j.Filter.Method != "etkf" {
 				t.Errorf("a job with the cutoff %v was accepted", j.Localization.Cutoff)
 			}
 		}

@@ -10,7 +10,6 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/calendar"
 	"github.com/enkf-mpi/enkf-mpi/internal/models"
 	"github.com/enkf-mpi/enkf-mpi/internal/units"
-	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 )
 
@@ -28,11 +27,17 @@ type key struct {
 	harmless bool   // it changes no result, so it may change when a run is resumed
 	flag     string // of analyze
 
-	method filter.Method // the one method that uses it, if not all
+	needs condition // without which it would be ignored
 }
 
-func (k *key) serves(m mode) bool                { return k.only == 0 || k.only&m != 0 }
-func (k *key) servesMethod(m filter.Method) bool { return k.method == "" || k.method == m }
+func (k *key) serves(m mode) bool { return k.only == 0 || k.only&m != 0 }
+func (k *key) matters() bool      { return k.needs.holds == nil || k.needs.holds() }
+
+// A condition is something true of some jobs, and its name.
+type condition struct {
+	name  string
+	holds func() bool
+}
 
 // A mode is a set of kinds of job.
 type mode int
@@ -66,11 +71,15 @@ func (j *Job) mode() mode {
 
 // keys lists the settings in the order of a job file. A new one is a field of Job and a row here.
 func (j *Job) keys() []key {
+	isLocal := j.isLocal()
 	return slices.Concat([]key{
 		{name: "seed", value: integer{&j.Seed, 0, math.MaxInt}, fallback: "1",
 			doc: "Keys all random numbers."},
 		{name: "model.name", value: word[string]{&j.Model.Name, append(models.Names(), External)}, only: cycling, required: cycling,
 			doc: "The model."},
+		{name: "model.size", value: integer{&j.Model.Size, 4, 1 << 28}, fallback: "40", only: twin,
+			needs: condition{"lorenz96", func() bool { return models.Named(j.Model.Name).HasSize }},
+			doc:   "The number of variables."},
 		{name: "model.command", value: command{&j.Model.Command}, only: external, required: external,
 			doc: "The program and its arguments."},
 		{name: "model.timeout", value: quantity{&j.Model.Timeout, units.Time, "time"}, only: external, harmless: true,
@@ -79,21 +88,31 @@ func (j *Job) keys() []key {
 			doc: "How often a failed forecast is tried again."},
 		{name: "ensemble.members", value: integer{&j.Ensemble.Members, 2, MaxMembers}, required: twin,
 			doc: "The members of all groups together. Members in files are counted, and checked against this if it is given."},
+		{name: "ensemble.initial_spread", value: number{&j.Ensemble.InitialSpread, positive}, fallback: "1", only: twin,
+			doc: "Multiplies the errors of the first guess and of the first members."},
 		{name: "ensemble.min_members", value: integer{&j.Ensemble.MinMembers, 2, MaxMembers}, only: external, harmless: true,
 			doc: "The fewest forecasts with which an analysis goes on. The default is three quarters of the members, and at least 4."},
 		{name: "ensemble.files", value: paths{&j.Ensemble.Files}, only: files, required: files, flag: "prior",
 			doc: "The members of the first analysis: NetCDF files, or folders of them."},
+		{name: "ensemble.other_times", value: paths{&j.Ensemble.OtherTimes}, only: analysis,
+			doc: "The same members at other times of the window, a pattern for each time."},
 		{name: "ensemble.member_dim", value: text{&j.Ensemble.MemberDim}, only: analysis, flag: "member-dim",
 			doc: "The dimension along which a file holds several members."},
 		{name: "ensemble.variables", value: names{&j.Ensemble.Variables}, only: files, flag: "vars",
 			doc: "The variables to analyse. The default is every floating-point or packed variable on the grid."},
-	}, j.gridKeys(), []key{
+		{name: "ensemble.parameters", value: names{&j.Ensemble.Parameters}, only: files, needs: j.usesEnsemble(),
+			doc: "Variables with one number for each member, to estimate with the state."},
+	}, j.truthKeys(), j.gridKeys(), []key{
 		{name: "observations.files", value: paths{&j.Observations.Files}, only: files, required: files, flag: "obs",
 			doc: "The observations. In a name, `{yyyy}`, `{mm}`, `{dd}` and `{hh}` stand for the time of the analysis."},
 		{name: "observations.optional", value: boolean{&j.Observations.Optional}, fallback: "false", only: files, harmless: true,
 			doc: "Whether an absent file is only worth a warning."},
 		{name: "observations.window", value: quantity{&j.Observations.Window, units.Time, "time"}, only: files,
-			doc: "The whole width of the window, which is centred on the analysis. The default is `cycle.interval`, and for `analyze` no limit."},
+			doc: "The whole width of the window. The default is `cycle.interval`, and for `analyze` no limit."},
+		{name: "observations.align", value: word[string]{&j.Observations.Align, []string{"centre", "end"}}, fallback: "centre", only: files,
+			doc: "Where the analysis lies in the window."},
+		{name: "observations.step", value: quantity{&j.Observations.Step, units.Time, "time"}, only: cycling,
+			doc: "The time between the forecasts with which observations are compared. By default all are compared at the analysis."},
 		{name: "observations.max_qc", value: number{&j.Observations.MaxQC, anySign}, fallback: "3", only: files,
 			doc: "The largest quality flag that is accepted."},
 		{name: "cycle.start", value: date{&j.Cycle.Start}, only: files,
@@ -104,22 +123,20 @@ func (j *Job) keys() []key {
 			doc: "The number of analyses. The first is at the start, before any forecast."},
 		{name: "cycle.interval", value: quantity{&j.Cycle.Interval, units.Time, "time"}, only: cycling, required: cycling,
 			doc: "The time between analyses."},
+		{name: "cycle.spin_up", value: integer{&j.Cycle.SpinUp, 0, math.MaxInt32}, only: twin,
+			doc: "The first analyses, which the mean scores leave out. The default is a third, and at most half are left out."},
 		{name: "cycle.checkpoint_every", value: integer{&j.Cycle.CheckpointEvery, 1, math.MaxInt32}, only: twin, harmless: true,
 			doc: "Cycles between checkpoints. By default they come as often as costs 2% of the time."},
-		{name: "filter.method", value: word[filter.Method]{&j.Filter.Method, filter.Methods()}, fallback: "letkf", flag: "filter",
-			doc: "The filter."},
-		{name: "filter.groups", value: integer{&j.Filter.Groups, 1, MaxMembers}, fallback: "1", method: filter.EnKF,
-			doc: "For `enkf`: each group takes its gain from the members outside it. 2 is the pair, and the number of members is leave-one-out."},
-		{name: "localization.cutoff", value: quantity{&j.Localization.Cutoff, units.Length, "length"}, required: all, flag: "cutoff",
+	}, j.filterKeys(), []key{
+		{name: "localization.cutoff", value: unlimited{quantity{&j.Localization.Cutoff, units.Length, "length"}}, required: all, flag: "cutoff", needs: isLocal,
 			doc: "The distance at which an observation's weight reaches zero."},
-		{name: "localization.vertical_cutoff", value: quantity{&j.Localization.VerticalCutoff, units.Vertical, "vertical distance"}, only: files,
+		{name: "localization.vertical_cutoff", value: quantity{&j.Localization.VerticalCutoff, units.Vertical, "vertical distance"}, only: files, needs: isLocal,
 			doc: "The same between levels. The default is no limit."},
-		{name: "localization.taper", value: word[grid.Taper]{&j.Localization.Taper, grid.Tapers()}, fallback: "gaspari-cohn", flag: "taper",
+		{name: "localization.taper", value: word[grid.Taper]{&j.Localization.Taper, grid.Tapers()}, fallback: "gaspari-cohn", flag: "taper", needs: isLocal,
 			doc: "How the weight falls with distance."},
-		{name: "localization.distance", value: word[grid.Distance]{&j.Localization.Distance, grid.Distances()}, fallback: "arc", flag: "distance",
+		{name: "localization.distance", value: word[grid.Distance]{&j.Localization.Distance, grid.Distances()}, fallback: "arc", flag: "distance", needs: isLocal,
 			doc: "Whether distance runs along the sphere or through it."},
-		{name: "inflation.factor", value: number{&j.Inflation.Factor, positive}, fallback: "1",
-			doc: "Multiplies the anomalies after each analysis, in every column."},
+	}, j.inflationKeys(), j.covarianceKeys(), j.checkKeys(), []key{
 		{name: "output.increments", value: boolean{&j.Output.Increments}, fallback: "false", only: analysis,
 			doc: "Write `increments/`, with the analysis less the prior, instead of `analysis/`."},
 		{name: "resources.memory", value: quantity{&j.Resources.Memory, units.Size, "size"}, only: files, harmless: true, flag: "memory",
@@ -160,6 +177,8 @@ func (j *Job) declare(key string) {
 		j.Variables[name] = &Variable{Min: nan, Max: nan}
 	case table == "types" && j.Types[name] == nil:
 		j.Types[name] = &Type{Level: nan, Error: nan, Correlation: nan, CorrelationLength: nan}
+	case table == "parameters" && j.Parameters[name] == nil:
+		j.Parameters[name] = new(j.Parameter(name))
 	}
 }
 
@@ -173,14 +192,30 @@ func (j *Job) namedKeys() (keys []key) {
 		add(table+".max", number{&v.Max, anySign}, "And to this.")
 		add(table+".moving_mask", boolean{&v.MovingMask}, "Whether an external model may put fill values where its input had none.")
 		add(table+".uses", names{&v.Uses}, "The coordinates and masks that are this variable's, where several in `grid` would fit.")
+		keys = append(keys,
+			key{name: table + ".std", value: numbers{&v.Std}, needs: j.usesCovariance(),
+				doc: "Its standard deviation in the modelled covariance: one, or one for each level."},
+			key{name: table + ".vertical_covariance", value: numbers{&v.VerticalCovariance}, needs: j.usesCovariance(),
+				doc: "Or its covariance between the levels, by rows."})
+	}
+	for _, name := range slices.Sorted(maps.Keys(j.Parameters)) {
+		p, table := j.Parameters[name], "parameters."+name
+		keys = append(keys,
+			key{name: table + ".value", value: number{&p.Value, anySign}, only: twin, doc: "The members' value of a parameter. The default is the model's."},
+			key{name: table + ".truth", value: number{&p.Truth, anySign}, only: twin, doc: "The truth's, likewise."},
+			key{name: table + ".spread", value: number{&p.Spread, positive}, only: twin, needs: j.usesEnsemble(),
+				doc: "Spreads the members' values about that, and so has it estimated."},
+			key{name: table + ".min_spread", value: number{&p.MinSpread, positive}, doc: "The spread below which an estimated parameter is not let fall."})
 	}
 	for _, name := range slices.Sorted(maps.Keys(j.Types)) {
 		t, table := j.Types[name], "types."+name
 		add(table+".variable", text{&t.Variable}, "The variable that this type observes.")
+		add(table+".speed_of", names{&t.SpeedOf}, "Or the two components of which it observes the speed.")
 		add(table+".units", text{&t.Units}, "The units of its values, where its file does not say.")
 		add(table+".level", number{&t.Level, anySign}, "The level of those that have none, such as the top one for SST, in the units of the model.")
 		add(table+".error_std", number{&t.Error, positive}, "Replaces the errors in its file, in the same units.")
 		add(table+".cutoff", quantity{&t.Cutoff, units.Length, "length"}, "Replaces `localization.cutoff`.")
+		keys[len(keys)-1].needs = j.isLocal()
 		add(table+".updates", names{&t.Updates}, "The variables that it may change. The default is all.")
 		add(table+".passive", boolean{&t.Passive}, "Score it, but do not assimilate it.")
 		add(table+".correlation", number{&t.Correlation, belowOne}, "Of the errors within a report.")

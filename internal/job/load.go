@@ -5,14 +5,17 @@ import (
 	"fmt"
 	"io/fs"
 	"maps"
+	"math"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/fault"
+	"github.com/enkf-mpi/enkf-mpi/internal/models"
 	"github.com/enkf-mpi/enkf-mpi/internal/textfile"
 	"github.com/enkf-mpi/enkf-mpi/jobs"
+	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
 )
 
 // A Request is a job as the command line gives it.
@@ -37,7 +40,8 @@ type entry struct {
 
 // Load reads a job and checks all that can be checked without its data.
 func Load(r Request) (*Job, error) {
-	j := &Job{Kind: r.Kind, origins: map[string]string{}, Variables: map[string]*Variable{}, Types: map[string]*Type{}}
+	j := &Job{Kind: r.Kind, origins: map[string]string{}, Variables: map[string]*Variable{}, Types: map[string]*Type{}, Parameters: map[string]*Parameter{}}
+	j.Cycle.SpinUp = -1
 	entries, err := j.readFile(r.Name)
 	if err != nil {
 		return nil, err
@@ -90,21 +94,52 @@ func (j *Job) apply(keys []key, given map[string]entry, name string) error {
 			return j.Errorf(k.name, "%w", err)
 		}
 	}
+	if _, isGiven := given["filter.groups"]; !isGiven && j.Filter.Method == filter.Batch {
+		j.Filter.Groups = 2
+	}
 	for _, k := range keys {
-		if _, isGiven := given[k.name]; !isGiven && k.required&j.mode() != 0 {
-			if k.flag != "" && j.Kind == Analyze {
-				return fault.Input("analyze needs --%s, or %s in a job (%s)", k.flag, k.name, k.value.describe())
-			}
+		switch _, isGiven := given[k.name]; {
+		case isGiven && !k.matters() && fmt.Sprint(k.value.get()) != cmp.Or(k.fallback, none):
+			return j.Errorf(k.name, "this key is for %s, and this job would ignore it; remove it, or add --set %s=", k.needs.name, k.name)
+		case isGiven || k.required&j.mode() == 0 || !k.matters():
+		case k.flag != "" && j.Kind == Analyze:
+			return fault.Input("analyze needs --%s, or %s in a job (%s)", k.flag, k.name, k.value.describe())
+		default:
 			return fault.Input("%s: the key %s is missing (%s)", cmp.Or(name, "the job"), k.name, k.value.describe())
 		}
-		if !k.servesMethod(j.Filter.Method) && fmt.Sprint(k.value.get()) != k.fallback {
-			return j.Errorf(k.name, "this key is for %s, and %s would ignore it; remove it, or add --set %s=%s", k.method, j.Filter.Method, k.name, k.fallback)
-		}
 	}
+	return j.checkTogether()
+}
+
+// checkTogether refuses settings that are wrong only beside others.
+func (j *Job) checkTogether() error {
 	if i := slices.IndexFunc(j.Grid.Periodic, func(axis string) bool { return axis != "x" && axis != "y" }); i >= 0 {
 		return j.Errorf("grid.periodic", "%q is unknown; choose x or y", j.Grid.Periodic[i])
 	}
+	inSteps := models.Named(j.Model.Name).InSteps
+	for _, k := range j.keys() {
+		switch q, _ := k.value.(quantity); {
+		case q.name != "time" || q.into.Text == "":
+		case inSteps && (q.into.Unit != "steps" || q.into.Value != math.Round(q.into.Value)):
+			return j.Errorf(k.name, "%s counts whole steps, as in \"5steps\"", j.Model.Name)
+		case !inSteps && q.into.Unit == "steps":
+			return j.Errorf(k.name, "steps are for the Lorenz models; use s, min, h or d")
+		}
+	}
+	if slots := j.Cycle.Interval.Value / j.Observations.Step.Value; j.Observations.Step.Text != "" && !(math.Abs(slots-math.Round(slots)) < 1e-9*slots && slots <= mostSlots) {
+		return j.Errorf("observations.step", "must go into cycle.interval, %s, a whole number of times up to %d", j.Cycle.Interval.Text, mostSlots)
+	}
+	if in := &j.Inflation; in.Adaptive && in.Factor > in.MaxFactor {
+		return j.Errorf("inflation.factor", "is above inflation.max_factor, %g", in.MaxFactor)
+	}
 	return nil
+}
+
+const mostSlots = 10000
+
+// Slots returns the number of observations.step in an interval.
+func (j *Job) Slots() int {
+	return int(math.Round(j.Cycle.Interval.Value / cmp.Or(j.Observations.Step.Value, j.Cycle.Interval.Value)))
 }
 
 // nearestKey also finds a key that stands in the wrong table.

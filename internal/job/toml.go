@@ -148,7 +148,7 @@ func (j *Job) format(comment func(*key) string) (text []byte) {
 // written returns the key's value, or nil if it has none or no use.
 func (k *key) written(j *Job) any {
 	v := k.value.get()
-	if list, isList := v.([]string); isList && list == nil || !k.serves(j.mode()) || !k.servesMethod(j.Filter.Method) {
+	if list, isList := v.([]string); isList && list == nil || !k.serves(j.mode()) || !k.matters() {
 		return nil
 	}
 	return v

@@ -90,6 +90,10 @@ type span struct {
 var (
 	anySign  = span{math.Inf(-1), math.Inf(1), "number"}
 	positive = span{0, math.Inf(1), "positive number"}
+	fromZero = span{-math.SmallestNonzeroFloat64, math.Inf(1), "number from 0"}
+	fraction = span{-math.SmallestNonzeroFloat64, math.Nextafter(1, 2), "number from 0 to 1"}
+	chance   = span{0, 1, "number between 0 and 1"}
+	fromOne  = span{math.Nextafter(1, 0), math.Inf(1), "number from 1"}
 	belowOne = span{-1, 1, "number between -1 and 1"}
 )
 
@@ -115,6 +119,32 @@ func (v number) set(s setting) error {
 		}
 		return x, nil
 	})
+}
+
+type numbers struct{ into *[]float64 }
+
+func (v numbers) describe() string { return "number, or a list" }
+
+func (v numbers) get() any {
+	if *v.into == nil {
+		return nil
+	}
+	return *v.into
+}
+
+// set takes a list of lists as one.
+func (v numbers) set(s setting) error {
+	for _, text := range strings.FieldsFunc(strings.Join(s.texts, " "), func(r rune) bool { return strings.ContainsRune("[], ", r) }) {
+		var x float64
+		if err := (number{&x, anySign}).set(setting{texts: []string{text}}); err != nil {
+			return err
+		}
+		*v.into = append(*v.into, x)
+	}
+	if *v.into == nil {
+		return errors.New("the list is empty")
+	}
+	return nil
 }
 
 type date struct{ into *string }
@@ -214,6 +244,20 @@ func (v quantity) set(s setting) error {
 		}
 		return Quantity{x, v.dimension.Unit(text), text}, nil
 	})
+}
+
+const none = "none"
+
+// An unlimited is a quantity, or the word none for an infinite one.
+type unlimited struct{ quantity }
+
+func (v unlimited) describe() string { return v.quantity.describe() + ", or none" }
+func (v unlimited) set(s setting) error {
+	if text, err := s.one(); err == nil && strings.EqualFold(text, none) {
+		*v.into = Quantity{Value: math.Inf(1), Text: none}
+		return nil
+	}
+	return v.quantity.set(s)
 }
 
 type names struct{ into *[]string }

@@ -29,9 +29,9 @@ func Cholesky(a Matrix) bool {
 	return a.Row(n - 1)[n-1] > 0
 }
 
-// Solve replaces b by a⁻¹ b, where u is what Cholesky made of a. It
+// Forward replaces b by U⁻ᵀ b, for a U in the form that Cholesky leaves. It
 // overwrites the storage of b up to row Pad(b.Rows).
-func Solve(u, b Matrix) {
+func Forward(u, b Matrix) {
 	order := Pad(u.Rows)
 	if order > b.Rows {
 		b.Band(b.Rows, order).Clear()
@@ -43,6 +43,12 @@ func Solve(u, b Matrix) {
 		}
 		forwardBlock(u.Slice(i, end, i, end), b.Band(i, end))
 	}
+}
+
+// Solve replaces b by a⁻¹ b, where u is what Cholesky made of a. It overwrites what Forward does.
+func Solve(u, b Matrix) {
+	Forward(u, b)
+	order := Pad(u.Rows)
 	for end := order; end > 0; end -= Lanes {
 		i := end - Lanes
 		if end < order {

@@ -16,6 +16,15 @@ const (
 	Perturbation
 	Network
 	Replacement
+	Shuffle
+	Rotation
+	AdditiveNoise
+	ModelNoise
+	TrueStart
+	TrueNoise
+	GrossError
+	InitialParameter
+	FieldOrder
 )
 
 // A Stream can be keyed again and again without allocating.

@@ -6,15 +6,25 @@ import (
 	"slices"
 
 	"github.com/enkf-mpi/enkf-mpi/pkg/model"
+	"github.com/enkf-mpi/enkf-mpi/pkg/model/lorenz"
 	"github.com/enkf-mpi/enkf-mpi/pkg/model/qg3"
 )
 
-var table = map[string]func() model.Twin{
-	"qg3": func() model.Twin { return qg3.New() },
+// A Kind is a built-in model.
+type Kind struct {
+	New     func(size int) model.Twin
+	HasSize bool
+	InSteps bool // its time counts steps, and not seconds
+}
+
+var table = map[string]Kind{
+	"qg3":      {New: func(int) model.Twin { return qg3.New() }},
+	"lorenz63": {New: func(int) model.Twin { return lorenz.New63() }, InSteps: true},
+	"lorenz96": {New: func(size int) model.Twin { return lorenz.New96(size) }, HasSize: true, InSteps: true},
 }
 
 // Names lists the models.
 func Names() []string { return slices.Sorted(maps.Keys(table)) }
 
-// New returns the model of one of those names.
-func New(name string) model.Twin { return table[name]() }
+// Named returns the model of one of those names, or else the zero Kind.
+func Named(name string) Kind { return table[name] }

@@ -22,6 +22,11 @@ const (
 	JobFile          = "job.toml"
 	ScoresFile       = "scores.csv"
 	ObservationsFile = "observations.csv"
+	InnovationsFile  = "innovations.csv"
+	ParametersFile   = "parameters.csv"
+	SmoothedFile     = "smoothed.csv"
+	SmoothedFolder   = "smoothed"
+	InflationFile    = "inflation.nc"
 	AnalysisFolder   = "analysis"
 	IncrementsFolder = "increments"
 	ForecastsFolder  = "forecasts"
@@ -31,7 +36,10 @@ const (
 )
 
 // entries are moved into place in this order, so a folder with a summary is complete.
-var entries = []string{JobFile, ScoresFile, ObservationsFile, AnalysisFolder, IncrementsFolder, ForecastsFolder, MeanFile, SpreadFile, SummaryFile}
+var entries = []string{
+	JobFile, ScoresFile, ObservationsFile, InnovationsFile, ParametersFile, SmoothedFile,
+	AnalysisFolder, IncrementsFolder, SmoothedFolder, ForecastsFolder, MeanFile, SpreadFile, InflationFile, SummaryFile,
+}
 
 // FitColumns end each row of observations.csv.
 var FitColumns = []string{"prior_mean", "prior_spread", "status"}

@@ -20,12 +20,15 @@ type Summary struct {
 	Transport string `json:"transport"`
 	Kernel    string `json:"kernel"`
 
-	Members      int            `json:"members"`
-	Columns      int            `json:"columns"`
-	Passes       int            `json:"passes"`
-	Observations map[string]int `json:"observations"` // by status
-	Clipped      int            `json:"clipped"`      // values, to their bounds
-	Failures     []Failure      `json:"failures,omitempty"`
+	Members      int                `json:"members"`
+	Columns      int                `json:"columns"`
+	Passes       int                `json:"passes"`
+	Observations map[string]int     `json:"observations"` // by status
+	Clipped      int                `json:"clipped"`      // values, to their bounds
+	Health       Health             `json:"health"`
+	Scores       map[string]float64 `json:"scores,omitempty"`    // of a twin: the mean of each column of scores.csv, after the spin-up
+	Inflation    float64            `json:"inflation,omitempty"` // the mean of the last adaptive factors
+	Failures     []Failure          `json:"failures,omitempty"`
 
 	Seconds map[string]float64 `json:"seconds"` // the longest of any rank in each phase, and the total
 	PerRank []RankSummary      `json:"per_rank"`

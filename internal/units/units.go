@@ -41,7 +41,8 @@ var (
 		{60, []string{"min", "minute", "minutes"}},
 		{3600, []string{"h", "hr", "hour", "hours"}},
 		{86400, []string{"d", "day", "days"}},
-	}, `s, min, h or d, as in "12h"`}
+		{1, []string{"steps", "step"}},
+	}, `s, min, h or d, as in "12h", or steps for the Lorenz models`}
 	Size = Dimension{[]unit{
 		{1, []string{"b"}},
 		{1e3, []string{"kb"}}, {1e6, []string{"mb"}}, {1e9, []string{"gb"}}, {1e12, []string{"tb"}},

@@ -117,7 +117,7 @@ func (w *Workload) Observations(crowded float64) (*obs.Set, error) {
 		return nil, err
 	}
 	hx := make([]float64, len(set.Items))
-	obs.AddSlab(operator, hx, w.Grid.Slabs(math.MaxInt)[0], w.State(-1))
+	obs.BySlabs[float32](operator)(hx, w.Grid.Slabs(math.MaxInt)[0], w.State(-1))
 	for i := range set.Items {
 		set.Items[i].Value = round(hx[i] + random.NormFloat64())
 	}

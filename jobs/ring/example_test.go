@@ -34,7 +34,7 @@ func throughLibrary(ranks int) (last *assim.Result, err error) {
 		analyzer, err := assim.NewAnalyzer[float64](c, g, assim.Config{
 			Filter:       filter.Config{Method: filter.LETKF, Members: members},
 			Localization: grid.Localization{Cutoff: 12, Taper: grid.GaspariCohn, Distance: grid.Arc},
-			Inflation:    1.05,
+			Inflation:    assim.Inflation{Factor: 1.05},
 		})
 		if err != nil {
 			return err

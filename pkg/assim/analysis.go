@@ -4,8 +4,11 @@ import (
 	"context"
 	"errors"
 	"math"
+	"slices"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/keyed"
 	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
+	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
 	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
 	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
@@ -16,11 +19,16 @@ import (
 // Float is a precision in which members are stored and sent. Arithmetic is always float64.
 type Float = transpose.Float
 
-// A Prior supplies the members that this rank owns, numbered from 0. It is asked
-// for the slabs of a member in order. NaN marks a masked value; see Missing. If it
-// has a method Name(member int) string, messages use that.
-type Prior[T Float] interface {
+// A Source supplies states, numbered from 0. It is asked for the slabs of a state
+// in order. NaN marks a masked value; see Missing.
+type Source[T Float] interface {
 	Read(member int, slab grid.Slab, values []T) error
+}
+
+// A Prior is the source of the members that this rank owns. If it has a method
+// Name(member int) string, messages use that.
+type Prior[T Float] interface {
+	Source[T]
 
 	// Observe adds to hx, which starts at zero, the share of H(x) that comes from
 	// a slab just read. An operator that needs the whole member can do it all
@@ -50,6 +58,26 @@ type Task[T Float] struct {
 
 	// Truth, unless nil, is a state to score against, with Norm weighing its values.
 	Truth, Norm []float64
+
+	// The rest are optional.
+
+	ModelNoise covariance.Noise // added to each slab of the prior, between Read and Observe
+	Centre     Source[T]        // on rank 0: a state that replaces the mean of the analysis
+
+	// On rank 0, for adaptive inflation: the state of factors that the last
+	// analysis left, if there was one, and where this one leaves its own.
+	Factors     Source[T]
+	NextFactors Sink[T]
+
+	Lagged     []Lagged[T]
+	Parameters [][]float64 // of each member that this rank owns, as in the Config
+}
+
+// A Lagged is the same members at an earlier time, which the analysis smooths.
+type Lagged[T Float] struct {
+	Prior     Source[T]
+	Posterior Sink[T]
+	Truth     []float64 // if the task has one
 }
 
 // An Analyzer is one rank's part in analyses. It keeps its buffers from one to the next.
@@ -60,16 +88,19 @@ type Analyzer[T Float] struct {
 	members decomp.Partition
 	meter   Meter
 
-	transposer    transpose.Transposer[T]
-	tile, moments transpose.Tile[T]
-	slab          []T
-	table         transpose.Observations
-	workers       []*worker[T]
+	transposer transpose.Transposer[T]
+	tiles      tiles[T]
+	slab       []T
+	table      transpose.Observations
+	workers    []*worker[T]
 }
 
 // NewAnalyzer returns an analyzer for states on a grid.
 func NewAnalyzer[T Float](c comm.Comm, g *grid.Grid, config Config) (*Analyzer[T], error) {
 	config, err := config.withDefaults()
+	if err == nil && config.Filter.Method == filter.OI {
+		err = config.Covariance.Validate(g)
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -115,7 +146,7 @@ func (a *Analyzer[T]) Analyze(ctx context.Context, task Task[T]) (*Result, error
 			return nil, err
 		}
 		if pass == 0 {
-			if err := run.checkReports(); err != nil {
+			if err := run.prepareObservations(); err != nil {
 				return nil, err
 			}
 		}
@@ -129,43 +160,85 @@ func (a *Analyzer[T]) Analyze(ctx context.Context, task Task[T]) (*Result, error
 	return run.result()
 }
 
-// check makes sure that the ranks' tasks fit together.
-func (a *analysis[T]) check() error {
-	leaders := [...]bool{a.Moments != nil, a.OneWriter, a.Truth != nil}
-	if err := comm.Broadcast(a.comm, 0, leaders[:]); err != nil {
+// prepareObservations does all that comes between H(x) and the local analyses.
+func (a *analysis[T]) prepareObservations() error {
+	if err := a.checkReports(); err != nil {
 		return err
 	}
-	a.wantsMoments, a.OneWriter = leaders[0], leaders[1]
-	switch rank := a.comm.Rank(); {
-	case a.Observations == nil || a.Prior == nil && a.members.Size(rank) > 0 || a.Posterior == nil && a.writers(a.members).Size(rank) > 0:
+	a.arrange()
+	switch method := a.config.Filter.Method; {
+	case method == filter.ETKF:
+		return a.sumGlobally()
+	case method.IsSequential():
+		return a.settle()
+	}
+	return nil
+}
+
+// leaderOptions are those of a task that only rank 0 knows.
+type leaderOptions struct {
+	moments, oneWriter, truth, centre, factors, nextFactors bool
+	lagged                                                  int
+}
+
+// check makes sure that the ranks' tasks fit together.
+func (a *analysis[T]) check() error {
+	adaptive := a.config.Inflation.Adaptive > 0
+	leaders := []leaderOptions{{
+		a.Moments != nil, a.OneWriter, a.Truth != nil, a.Centre != nil, adaptive && a.Factors != nil, adaptive && a.NextFactors != nil, len(a.Lagged),
+	}}
+	if err := comm.Broadcast(a.comm, 0, leaders); err != nil {
+		return err
+	}
+	a.has, a.OneWriter = leaders[0], leaders[0].oneWriter
+	own, writes := a.members.Size(a.comm.Rank()), a.writers(a.members).Size(a.comm.Rank()) > 0
+	unfit := func(l Lagged[T]) bool {
+		return l.Prior == nil && own > 0 || l.Posterior == nil && writes || len(l.Truth) != len(a.Truth)
+	}
+	switch {
+	case a.Observations == nil || a.Prior == nil && own > 0 || a.Posterior == nil && writes:
 		a.failure = errors.New("an analysis needs observations, a prior and a posterior")
 	case len(a.Observations.Items) > math.MaxInt32:
 		a.failure = errors.New("an analysis takes at most 2³¹ − 1 observations")
-	case leaders[2] != (a.Truth != nil) || a.Truth != nil && (len(a.Truth) != a.grid.Len() || len(a.Norm) != a.grid.Len()):
+	case a.has.truth != (a.Truth != nil) || a.Truth != nil && (len(a.Truth) != a.grid.Len() || len(a.Norm) != a.grid.Len()):
 		a.failure = errors.New("every rank needs the truth and its norm, each with the length of a state")
+	case len(a.Lagged) != a.has.lagged || slices.ContainsFunc(a.Lagged, unfit):
+		a.failure = errors.New("every rank needs the same lagged ensembles, each with a prior, a posterior, and a truth if the task has one")
+	case len(a.Lagged) > 0 && a.config.Filter.Method == filter.OI:
+		a.failure = errors.New("oi has no covariances between times, so it cannot smooth")
 	default:
-		a.failure = errors.Join(a.Observations.Validate(), a.setRules())
+		a.failure = errors.Join(a.Observations.Validate(), a.setRules(), a.checkParameters())
 	}
-	return a.agree()
+	if err := a.agree(); err != nil {
+		return err
+	}
+	return a.gatherParameters()
 }
 
 // An analysis is the state of one call of Analyze.
 type analysis[T Float] struct {
 	*Analyzer[T]
 	Task[T]
-	ctx          context.Context
-	wantsMoments bool // on rank 0
+	ctx context.Context
+	has leaderOptions
 
 	slabs  []grid.Slab
 	passes []decomp.Partition // the tiles of each pass
-	nearby [][]int32          // the observations in reach of this rank's tile in each pass
+	nearby [][]int32          // the observations that this rank's tile may need in each pass
+	homes  []int32            // the column at each observation, or −1
 
-	groups        [][2]int // the ranges of members that get a score
-	rules         rules
-	observationIn []int32      // each row of the table
-	statuses      []obs.Status // of all observations
-	fits          []Fit        // of those that this rank owns
-	totals        totals
+	statuses []obs.Status // of all observations
+	fits     []Fit        // of those that this rank owns
+	misfits  []evidence   // of all, for adaptive inflation
+	sequence
+	probes []probe // of the tile, by column
+
+	groups     [][2]int // the ranges of members that get a score
+	rules      rules
+	global     map[int]globalUpdate // for each kind of row, if there is no localization
+	rotation   filter.Transform
+	parameters [][]float64 // of all members
+	totals     totals
 
 	// This rank's first error waits for the ranks to agree, while it goes on exchanging.
 	failure  error
@@ -176,7 +249,9 @@ func (a *Analyzer[T]) begin(ctx context.Context, task Task[T]) *analysis[T] {
 	run := &analysis[T]{Analyzer: a, Task: task, ctx: ctx}
 	if task.Truth != nil {
 		run.groups = scoredGroups(a.config.Filter)
-		run.totals.tallies = make([]tallies, len(run.groups))
+	}
+	if run.totals = run.newTotals(); a.config.Rotate {
+		run.rotation = a.config.Filter.Rotation(keyed.New(a.config.Seed, keyed.Rotation, task.Cycle, 0))
 	}
 	return run
 }
@@ -186,6 +261,12 @@ func (a *analysis[T]) try(phase Phase, step func() error) {
 	if a.failure == nil {
 		a.failure = a.meter.time(phase, step)
 	}
+}
+
+// step runs a step that every rank takes, and ends the analysis on all if it fails on one.
+func (a *analysis[T]) step(phase Phase, step func() error) error {
+	a.try(phase, step)
+	return a.meter.time(Transpose, a.agree)
 }
 
 // agree ends the analysis on all ranks if it has failed on one.

@@ -127,7 +127,7 @@ func TestSameBitsHoweverTheWorkIsShared(t *testing.T) {
 		configFor(filter.LETKF, members, 1), configFor(filter.DEnKF, members, 1),
 		configFor(filter.EnKF, members, 1), configFor(filter.EnKF, members, 2), configFor(filter.EnKF, members, members),
 	} {
-		config.Inflation = 1.1
+		config.Inflation.Factor = 1.1
 		want := must(w.analyze(config, 1, nil))
 		digests[want.Digest] = true
 		for _, c := range []struct{ ranks, threads, limit, spare int }{
@@ -251,7 +251,7 @@ func TestEqualsItWithVerticalLocalizationAndClasses(t *testing.T) {
 
 func TestAFieldThatNoObservationMayTouchIsNeverInflated(t *testing.T) {
 	w, config := newWorld(5), configFor(filter.LETKF, 5, 1)
-	config.Inflation, config.Classes = 1.1, []Class{{Updates: []string{"t", "u"}}}
+	config.Inflation.Factor, config.Classes = 1.1, []Class{{Updates: []string{"t", "u"}}}
 	h := func() []float64 { return w.members[0][w.grid.Len()-24*12:] }
 	before := slices.Clone(h())
 	for range 30 {

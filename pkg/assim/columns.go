@@ -14,25 +14,21 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
 	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
+	"github.com/enkf-mpi/enkf-mpi/pkg/verify"
 )
 
 // analyseTile analyses this rank's columns, which its threads take patch by patch.
 func (a *analysis[T]) analyseTile(nearby []int32) error {
-	var index indexes
+	var at *view
 	err := a.meter.time(Transpose, func() (err error) {
-		index, err = a.fetch(nearby)
+		at, err = a.fetch(nearby)
 		return err
 	})
 	if err != nil {
 		return err
 	}
-	first, end := a.tile.Range()
-	if a.wantsMoments {
-		a.moments.Reset(a.grid, 2, first, end)
-	}
-	for _, w := range a.workers {
-		w.start(a, index)
-	}
+	first, end := a.tiles.members.Range()
+	a.try(Analyse, func() error { return a.startTile(at) })
 	const share = 4 * grid.PatchColumns // so that threads seldom write to the same cache line
 	a.try(Analyse, func() error {
 		return parallel.For(len(a.workers), (end-first+share-1)/share, func(thread, i int) error {
@@ -43,10 +39,30 @@ func (a *analysis[T]) analyseTile(nearby []int32) error {
 		})
 	})
 	for _, w := range a.workers {
-		a.totals.sums = a.totals.plus(w.totals.sums)
-		a.totals.addTallies(w.totals.tallies)
+		a.totals.add(&w.totals)
 	}
-	return a.meter.time(TransposeBack, a.agree)
+	return a.meter.time(TransposeBack, func() error {
+		if err := a.agree(); err != nil {
+			return err
+		}
+		return a.returnProbes()
+	})
+}
+
+// startTile gets the workers ready for a tile's observations.
+func (a *analysis[T]) startTile(at *view) error {
+	for _, w := range a.workers {
+		w.analysis, w.totals = a, a.newTotals()
+		w.finder.start(a, a.grid, at)
+	}
+	switch first, end := a.tiles.members.Range(); {
+	case first == end:
+	case a.config.Filter.Method == filter.OI:
+		return a.describeObservations(at)
+	case a.global == nil && !a.config.isLocal():
+		return a.workers[0].transformGlobally()
+	}
+	return nil
 }
 
 // scoredGroups returns the ranges of members that get a score: the whole
@@ -65,13 +81,17 @@ func scoredGroups(c filter.Config) (groups [][2]int) {
 type worker[T Float] struct {
 	analysis *analysis[T]
 	filter   *filter.Filter
-	searches []*grid.Search // for each class
+	finder   finder[T]
 	unit     unit
+	model    modelled
 	totals   totals
 
 	x, anomalies, stats kernel.Matrix // stats has the mean, the squares, and zeros
-	truth, norm         []float64
-	stored              []T
+	joint               kernel.Matrix // x, and the rows that ride along
+	probes              []probe       // of the column
+	spreading
+	truth, norm []float64
+	stored      []T
 }
 
 func newWorker[T Float](a *Analyzer[T]) (*worker[T], error) {
@@ -79,17 +99,10 @@ func newWorker[T Float](a *Analyzer[T]) (*worker[T], error) {
 	return &worker[T]{filter: f}, err
 }
 
-func (w *worker[T]) start(a *analysis[T], index indexes) {
-	w.analysis, w.searches = a, a.searches(index)
-	w.totals = totals{tallies: make([]tallies, len(a.groups))}
-}
-
 func (w *worker[T]) analyseColumns(first, end int) error {
 	for c := first; c < end; c++ {
-		if (c-first)%grid.PatchColumns == 0 {
-			for _, search := range w.searches {
-				search.Patch(c, min(c+grid.PatchColumns, end))
-			}
+		if (c-first)%grid.PatchColumns == 0 && w.analysis.global == nil {
+			w.finder.patch(c, min(c+grid.PatchColumns, end))
 		}
 		if err := w.analyseColumn(c); err != nil {
 			return err
@@ -108,13 +121,14 @@ func (w *worker[T]) analyseColumn(c int) error {
 		w.stats.Clear()
 		w.stored = kernel.Grow(w.stored, members*rows)
 	}
-	values, stride := a.tile.Column(c)
+	values, stride := a.tiles.members.Column(c)
 	kernel.Load(w.x, values, stride)
-	scored := w.loadTruth(c)
+	scored := w.loadTruth(a.Truth, c)
 	if scored {
 		w.score(forecastStage)
 	}
 
+	w.inflatePrior(c)
 	if err := w.update(c); err != nil {
 		return fmt.Errorf("the column at %s: %w", a.grid.Space().Describe(a.grid.Position(c)), err)
 	}
@@ -128,26 +142,25 @@ func (w *worker[T]) analyseColumn(c int) error {
 	}
 	kernel.Store(values, stride, w.x)
 	kernel.Store(w.stored, rows, w.x)
-	bytes := unsafe.Slice((*byte)(unsafe.Pointer(&w.stored[0])), len(w.stored)*valueBytes[T]())
-	w.totals.Digest.add(xxh3.Hash128Seed(bytes, uint64(c)))
+	w.totals.Digest.add(hash(w.stored, c))
+	w.storeLagged(c)
 	return nil
 }
 
-// inflate widens the analysed column and clips it. It leaves its moments in stats.
-func (w *worker[T]) inflate(c int) {
-	a, mean := w.analysis, w.stats.Row(0)
-	kernel.Moments(mean, w.stats.Row(1), w.anomalies, w.x)
-	factor := a.config.Inflation
-	if factor == 1 && !a.rules.limit {
-		return
+func hash[T Float](values []T, seed int) xxh3.Uint128 {
+	return xxh3.Hash128Seed(unsafe.Slice((*byte)(unsafe.Pointer(&values[0])), len(values)*valueBytes[T]()), uint64(seed))
+}
+
+func asColumn(x kernel.Matrix, riders int) filter.Column {
+	return filter.Column{Data: x.Data, Members: x.Rows, Rows: x.Cols, Stride: x.Stride, Riders: riders}
+}
+
+// finish rotates the column in w.x if the analysis does, and clips it.
+func (w *worker[T]) finish(c int) {
+	a := w.analysis
+	if a.config.Rotate {
+		w.filter.Apply(asColumn(w.x, 0), a.rotation)
 	}
-	w.eachRow(c, func(r int, rule *fieldRule) {
-		if rule.frozen {
-			mean[r] = math.NaN()
-		}
-	})
-	kernel.ClearMasked(w.anomalies, mean)
-	kernel.Increment(w.x, factor-1, w.anomalies, w.stats.Row(2))
 	w.eachRow(c, func(r int, rule *fieldRule) {
 		for m := range w.x.Rows {
 			if v := &w.x.Data[m*w.x.Stride+r]; *v < rule.bounds.Min || *v > rule.bounds.Max {
@@ -156,7 +169,6 @@ func (w *worker[T]) inflate(c int) {
 			}
 		}
 	})
-	kernel.Moments(mean, w.stats.Row(1), w.anomalies, w.x)
 }
 
 // eachRow visits the rows of a column, if any field has limits.
@@ -179,8 +191,8 @@ func (w *worker[T]) record(c int) error {
 	a, mean := w.analysis, w.stats.Row(0)
 	var out []T
 	stride, perMember := 0, 1/math.Sqrt(float64(w.x.Rows-1))
-	if a.wantsMoments {
-		out, stride = a.moments.Column(c)
+	if a.has.moments {
+		out, stride = a.tiles.moments.Column(c)
 	}
 	for r, squares := range w.stats.Row(1) {
 		reach := math.Sqrt(squares) // no anomaly is larger
@@ -199,19 +211,23 @@ func (w *worker[T]) record(c int) error {
 }
 
 // loadTruth reports whether a column counts in the scores.
-func (w *worker[T]) loadTruth(c int) bool {
+func (w *worker[T]) loadTruth(truth []float64, c int) bool {
 	a := w.analysis
-	if a.Truth == nil {
+	if truth == nil {
 		return false
 	}
-	w.norm, w.truth = a.grid.AppendColumn(w.norm[:0], a.Norm, c), a.grid.AppendColumn(w.truth[:0], a.Truth, c)
+	w.norm, w.truth = a.grid.AppendColumn(w.norm[:0], a.Norm, c), a.grid.AppendColumn(w.truth[:0], truth, c)
 	return slices.Max(w.norm) > 0
 }
 
 func (w *worker[T]) score(stage int) {
-	mean, squares := w.stats.Row(0), w.stats.Row(1)
 	for g, members := range w.analysis.groups {
-		kernel.Moments(mean, squares, w.anomalies, w.x.Band(members[0], members[1]))
-		w.totals.tallies[g][stage].Add(w.norm, w.truth, mean, squares)
+		w.tally(&w.totals.tallies[2*g+stage], w.x.Band(members[0], members[1]))
 	}
+}
+
+func (w *worker[T]) tally(into *verify.Tally, members kernel.Matrix) {
+	mean, squares := w.stats.Row(0), w.stats.Row(1)
+	kernel.Moments(mean, squares, w.anomalies, members)
+	into.Add(w.norm, w.truth, mean, squares)
 }

@@ -3,21 +3,34 @@ package assim
 import (
 	"cmp"
 	"errors"
-	"fmt"
+	"math"
+	"slices"
 
+	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
 	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
+	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
 
-// DefaultMessageLimit is the Config.MessageLimit that zero stands for.
-const DefaultMessageLimit = 16_000_000
+// The settings that zero stands for.
+const (
+	DefaultMessageLimit = 16_000_000
+	DefaultBatchSize    = 100
+)
 
 // Config sets up an analysis.
 type Config struct {
 	Filter       filter.Config
-	Localization grid.Localization
-	Inflation    float64 // multiplies the anomalies after the analysis; zero means 1
+	Localization grid.Localization // filter.ETKF takes none
+	Inflation    Inflation
+	Checks       obs.Checks
 	Seed         uint64
+
+	Rotate     bool                  // rotate the anomalies after each analysis, at random and about their mean
+	Shuffle    bool                  // a sequential filter takes the observations in a random order, and not in theirs
+	BatchSize  int                   // the most observations in a batch of filter.Batch; zero means DefaultBatchSize
+	Covariance *covariance.Separable // of the forecast's errors, for filter.OI
+	Parameters []Parameter           // of the model, which the analysis estimates
 
 	Classes []Class           // of the observations, by their Class; none means that all are alike
 	Bounds  map[string]Bounds // of fields, by name
@@ -45,16 +58,31 @@ func (c *Config) localization(class int) grid.Localization {
 	return l
 }
 
+// isLocal reports whether columns differ in their observations or their weights.
+func (c *Config) isLocal() bool {
+	return !math.IsInf(c.Localization.Cutoff, 1) || c.Localization.Vertical.Cutoff > 0 ||
+		slices.ContainsFunc(c.Classes, func(class Class) bool { return class.Cutoff > 0 && !math.IsInf(class.Cutoff, 1) })
+}
+
 func (c Config) withDefaults() (Config, error) {
-	c.Inflation, c.Threads, c.MessageLimit = cmp.Or(c.Inflation, 1), cmp.Or(c.Threads, 1), cmp.Or(c.MessageLimit, DefaultMessageLimit)
+	c.Threads, c.MessageLimit, c.BatchSize = cmp.Or(c.Threads, 1), cmp.Or(c.MessageLimit, DefaultMessageLimit), cmp.Or(c.BatchSize, DefaultBatchSize)
+	c.Inflation = c.Inflation.withDefaults()
 	if len(c.Classes) == 0 {
 		c.Classes = []Class{{}}
 	}
-	if !(c.Inflation > 0) {
-		return c, fmt.Errorf("the inflation must be positive, not %v", c.Inflation)
+	method := c.Filter.Method
+	if l := &c.Localization; method == filter.ETKF {
+		l.Cutoff, l.Taper, l.Distance = cmp.Or(l.Cutoff, math.Inf(1)), cmp.Or(l.Taper, grid.NoTaper), cmp.Or(l.Distance, grid.Arc)
 	}
-	if c.Threads < 0 || c.MessageLimit < 0 || c.Memory < 0 {
-		return c, errors.New("the threads, the message limit and the memory cannot be negative")
+	switch {
+	case c.Threads < 0 || c.MessageLimit < 0 || c.Memory < 0 || c.BatchSize < 0:
+		return c, errors.New("the threads, the message limit, the memory and the batch size cannot be negative")
+	case method == filter.ETKF && c.isLocal():
+		return c, errors.New("etkf takes no cutoff; letkf does")
+	case method == filter.OI && c.Covariance == nil:
+		return c, errors.New("oi needs a covariance")
+	case method == filter.OI && (len(c.Parameters) > 0 || c.Inflation.Adaptive > 0):
+		return c, errors.New("the gain of oi does not come from the ensemble, so it can estimate neither parameters nor inflation")
 	}
-	return c, errors.Join(c.Filter.Validate(), c.Localization.Validate())
+	return c, errors.Join(c.Filter.Validate(), c.Localization.Validate(), c.Inflation.validate(), c.Checks.Validate())
 }

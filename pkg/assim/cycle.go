@@ -5,10 +5,11 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"slices"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/keyed"
 	"github.com/enkf-mpi/enkf-mpi/internal/parallel"
 	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
+	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
 	"github.com/enkf-mpi/enkf-mpi/pkg/model"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
@@ -19,24 +20,41 @@ type Cycle struct {
 	Count    int     // analyses; the first is at time 0, before any forecast
 	Interval float64 // between them, in the model's unit of time
 
-	// Done is the number of analyses that an earlier run has made. The members
-	// and the truth then start from the last of them.
-	Done int
-
 	// Start returns the first state of a member.
 	Start func(member int) ([]float64, error)
 
-	// Observations returns those of a cycle, counted from 1, and their operator.
+	// Observations returns those made at a time, and their operator. They go into
+	// the analysis of the given cycle, counted from 1.
 	Observations func(cycle int, time float64) (*obs.Set, obs.Operator, error)
 
-	// Truth, unless nil, is advanced beside the members on every rank, and they
-	// are scored against it in the Norm.
+	// The rest are optional.
+
+	// Slots cuts each interval into equal forecasts, with observations at the end of each.
+	Slots int
+
+	// Lag is how many earlier analyses each one smooths.
+	Lag int
+
+	// ModelNoise is added to each member at the end of each interval, and TruthNoise to the truth.
+	ModelNoise, TruthNoise covariance.Noise
+
+	// Parameters returns a member's first values of all those of a model.Tunable.
+	// The analyses estimate them if their Config lists them.
+	Parameters      func(member int) []float64
+	TruthParameters []float64
+
+	// Truth is advanced beside the members on every rank, and they are scored against it in the Norm.
 	Truth, Norm []float64
 
-	// Moments, unless nil, takes those of the last analysis, as in a Task.
+	// Done is the number of analyses that an earlier run has made. Restore then fills
+	// the ensemble, which has its shape already, and the truth with what the last one left.
+	Done    int
+	Restore func(*Ensemble) error
+
+	// Moments takes those of the last analysis, as in a Task.
 	Moments Sink[float64]
 
-	// Analysed, unless nil, is called on every rank after each analysis.
+	// Analysed is called on every rank after each analysis.
 	Analysed func(Step) error
 }
 
@@ -46,82 +64,112 @@ type Step struct {
 	Cycle        int
 	Time         float64
 	Observations *obs.Set
-	Members      *States // of this rank
+	Ensemble     *Ensemble
 }
 
-// Run runs the cycle, and returns this rank's members after the last analysis.
-func (c *Cycle) Run(ctx context.Context, a *Analyzer[float64]) (*States, error) {
-	first, end := a.Members()
-	members := &States{First: first, Values: make([][]float64, end-first)}
-	err := a.meter.time(Read, func() error { return c.start(members, a.grid.Len()) })
+// Run runs the cycle, and returns this rank's part of the ensemble after the last analysis.
+func (c *Cycle) Run(ctx context.Context, a *Analyzer[float64]) (*Ensemble, error) {
+	e := c.newEnsemble(a)
+	err := a.meter.time(Read, func() error { return c.start(e, a.grid.Len()) })
 
 	for cycle := c.Done + 1; cycle <= c.Count; cycle++ {
-		step := Step{Cycle: cycle, Time: float64(cycle-1) * c.Interval, Members: members}
-		if err == nil && cycle > 1 {
-			err = a.meter.time(Forecast, func() error { return c.forecast(ctx, members, cycle, a.config.Threads) })
-		}
+		seen := &window{States: &e.States, hx: make([][]float64, len(e.Values))}
 		if err == nil {
-			err = a.meter.time(Observe, func() (err error) {
-				step.Observations, members.Operator, err = c.Observations(cycle, step.Time)
-				return err
-			})
+			err = c.reach(ctx, a, e, cycle, seen)
 		}
 		if err := a.meter.time(Transpose, func() error { return comm.Agree(a.comm, err) }); err != nil {
 			return nil, err
 		}
 
-		task := Task[float64]{Cycle: cycle, Observations: step.Observations, Prior: members, Posterior: members, Truth: c.Truth, Norm: c.Norm}
-		if cycle == c.Count {
+		task := e.task(cycle, seen)
+		if task.Truth, task.Norm = c.Truth, c.Norm; cycle == c.Count {
 			task.Moments = c.Moments
 		}
+		step := Step{Cycle: cycle, Time: float64(cycle-1) * c.Interval, Observations: &seen.set, Ensemble: e}
 		if step.Result, err = a.Analyze(ctx, task); err != nil {
 			return nil, err
+		}
+		if step.Result.Parameters != nil {
+			e.Parameters = step.Result.Parameters[e.First:][:len(e.Values)]
 		}
 		if c.Analysed != nil {
 			err = a.meter.time(Write, func() error { return c.Analysed(step) })
 		}
 	}
-	return members, comm.Agree(a.comm, err)
+	return e, comm.Agree(a.comm, err)
 }
 
-func (c *Cycle) start(members *States, length int) (err error) {
-	for i := range members.Values {
-		if members.Values[i], err = c.Start(members.First + i); err != nil {
-			return err
+// reach forecasts to the time of a cycle, and observes on the way.
+func (c *Cycle) reach(ctx context.Context, a *Analyzer[float64], e *Ensemble, cycle int, seen *window) error {
+	observe := func(time float64) error {
+		return a.meter.time(Observe, func() error {
+			set, operator, err := c.Observations(cycle, time)
+			if err != nil {
+				return err
+			}
+			return seen.add(set, operator)
+		})
+	}
+	if cycle == 1 {
+		return observe(0)
+	}
+	e.remember(c.Lag, c.Truth)
+	for slots, left := max(c.Slots, 1), max(c.Slots, 1)-1; left >= 0; left-- {
+		err := a.meter.time(Forecast, func() error { return c.forecast(ctx, &a.config, e, cycle, left == 0) })
+		if err == nil {
+			err = observe((float64(cycle-1) - float64(left)/float64(slots)) * c.Interval)
 		}
-		if got := len(members.Values[i]); got != length {
-			return fmt.Errorf("member %d has %d values, but the grid has %d", members.First+i+1, got, length)
+		if err != nil {
+			return err
 		}
 	}
 	return nil
 }
 
-// forecast advances this rank's members and the truth to the time of a cycle.
-func (c *Cycle) forecast(ctx context.Context, members *States, cycle, threads int) error {
-	states := members.Values
+// forecast advances this rank's members and the truth by a slot.
+func (c *Cycle) forecast(ctx context.Context, config *Config, e *Ensemble, cycle int, isLast bool) error {
+	count := len(e.Values)
 	if c.Truth != nil {
-		states = append(slices.Clip(states), c.Truth)
+		count++
 	}
-	return parallel.For(threads, len(states), func(_, i int) error {
+	return parallel.For(config.Threads, count, func(_, i int) error {
 		if err := context.Cause(ctx); err != nil {
 			return err
 		}
-		masked := countNotFinite(states[i])
-		err := c.Model.Advance(states[i], c.Interval)
-		if err == nil && countNotFinite(states[i]) > masked {
-			err = errBlownUp
+		state, parameters, noise, purpose, member := c.Truth, c.TruthParameters, c.TruthNoise, keyed.TrueNoise, -1
+		if i < len(e.Values) {
+			state, parameters, noise, purpose, member = e.Values[i], e.Parameters[i], c.ModelNoise, keyed.ModelNoise, e.First+i
 		}
-		switch {
-		case err == nil:
-			return nil
-		case i == len(members.Values):
+		switch err := c.advance(state, parameters); {
+		case err != nil && member < 0:
 			return fmt.Errorf("the forecast of the truth for cycle %d: %w", cycle, err)
+		case err != nil:
+			return fmt.Errorf("the forecast of member %d for cycle %d: %w", member+1, cycle, err)
+		case isLast && noise != nil:
+			noise(state, keyed.New(config.Seed, purpose, cycle, member))
 		}
-		return fmt.Errorf("the forecast of member %d for cycle %d: %w", members.First+i+1, cycle, err)
+		return nil
 	})
 }
 
-var errBlownUp = errors.New("the state is no longer finite; if the filter has diverged, try more members, a shorter cutoff or less inflation")
+func (c *Cycle) advance(state, parameters []float64) (err error) {
+	masked, duration := countNotFinite(state), c.Interval/float64(max(c.Slots, 1))
+	switch tunable, ok := c.Model.(model.Tunable); {
+	case parameters == nil:
+		err = c.Model.Advance(state, duration)
+	case ok && len(parameters) == len(tunable.Parameters()):
+		err = tunable.AdvanceWith(state, parameters, duration)
+	default:
+		err = fmt.Errorf("the model does not take %d parameters", len(parameters))
+	}
+	if err == nil && countNotFinite(state) > masked {
+		return ErrBlownUp
+	}
+	return err
+}
+
+// ErrBlownUp is the cause when a forecast overflows.
+var ErrBlownUp = errors.New("the state is no longer finite; if the filter has diverged, try more members, a shorter cutoff or less inflation")
 
 func countNotFinite(state []float64) (n int) {
 	for _, v := range state {

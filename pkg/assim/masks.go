@@ -21,7 +21,7 @@ type gap struct{ column, row, member int }
 // inspect finds out why a row's analysis is not finite. The tile still holds the prior.
 func (w *worker[T]) inspect(c, row int) error {
 	a := w.analysis
-	values, stride := a.tile.Column(c)
+	values, stride := a.tiles.members.Column(c)
 	lacking, first, unexplained := 0, 0, -1
 	for m := w.x.Rows - 1; m >= 0; m-- {
 		if v := float64(values[m*stride+row]); math.IsNaN(v) {

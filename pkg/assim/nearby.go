@@ -3,6 +3,8 @@ package assim
 import (
 	"slices"
 
+	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
+	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
@@ -10,11 +12,11 @@ import (
 // indexes has an index of the observations of each class, since their cutoffs differ.
 type indexes []*grid.Index
 
-// candidates lists the observations that may be used.
-func candidates(set *obs.Set) []int32 {
+// candidates lists the observations that may turn out to have at most a status.
+func candidates(set *obs.Set, worst obs.Status) []int32 {
 	list := make([]int32, 0, len(set.Items))
 	for i := range set.Items {
-		if statusOf(&set.Items[i]) == obs.Used {
+		if statusOf(&set.Items[i]) <= worst {
 			list = append(list, int32(i))
 		}
 	}
@@ -35,21 +37,30 @@ func (a *analysis[T]) index(observations, ids []int32) (x indexes) {
 	return x
 }
 
-func (a *analysis[T]) searches(x indexes) (searches []*grid.Search) {
+func (a *analysis[T]) searches(from grid.Positions, x indexes) (searches []*grid.Search) {
 	for class, index := range x {
-		searches = append(searches, grid.NewSearch(a.grid, index, a.config.localization(class)))
+		searches = append(searches, grid.NewSearch(from, index, a.config.localization(class)))
 	}
 	return searches
 }
 
-// inReach lists the candidates that are within the cutoff of some columns.
+// indexCandidates indexes by their numbers the observations that tiles may have to fetch for their reach.
+func (a *analysis[T]) indexCandidates() indexes {
+	var all []int32
+	if a.config.Filter.Method != filter.ETKF {
+		all = candidates(a.Observations, obs.Used)
+	}
+	return a.index(all, all)
+}
+
+// inReach lists the candidates that are within the cutoff of some columns, or at home in one.
 func (a *analysis[T]) inReach(x indexes, first, end int) (list []int32) {
 	near := make([]bool, len(a.Observations.Items))
-	for _, search := range a.searches(x) {
+	for _, search := range a.searches(a.grid, x) {
 		search.Mark(near, first, end)
 	}
-	for i, is := range near {
-		if is {
+	for i, home := range a.homes {
+		if near[i] || first <= int(home) && int(home) < end {
 			list = append(list, int32(i))
 		}
 	}
@@ -67,23 +78,38 @@ func (a *analysis[T]) count(x indexes, runs []int) []int32 {
 	return counts
 }
 
-// fetch gets those of some observations that are used, and indexes them by their rows of the table.
-func (a *analysis[T]) fetch(nearby []int32) (indexes, error) {
-	used := slices.DeleteFunc(slices.Clone(nearby), func(i int32) bool { return a.statuses[i] != obs.Used })
-	rows, err := a.table.Fetch(a.comm, used)
+// A view is the used observations that a rank has at hand. It knows them by their keys in the sequence.
+type view struct {
+	table       *filter.Table
+	keys        []int32
+	rowOf       []int32 // by key
+	index       indexes
+	functionals map[int32]covariance.Functional // by observation, for OI
+}
+
+// fetch gets those of some observations that are used or scored, and sets the probes of the tile.
+func (a *analysis[T]) fetch(nearby []int32) (*view, error) {
+	wanted := slices.DeleteFunc(slices.Clone(nearby), func(i int32) bool { return a.statuses[i] > obs.Passive })
+	rows, err := a.table.Fetch(a.comm, wanted)
 	if err != nil {
 		return nil, err
 	}
-	return a.useRows(used, rows), nil
+	a.placeProbes(wanted, rows)
+	if a.config.Filter.Method == filter.ETKF {
+		wanted = nil
+	}
+	return a.view(a.table.Table, wanted, rows), nil
 }
 
-// useRows notes the rows of the table, which ascend, that some observations have.
-func (a *analysis[T]) useRows(observations, rows []int32) indexes {
-	if len(rows) > 0 {
-		a.observationIn = make([]int32, rows[len(rows)-1]+1)
+// view takes some observations and their rows in a table.
+func (a *analysis[T]) view(table *filter.Table, observations, rows []int32) *view {
+	v := &view{table: table, rowOf: make([]int32, len(a.acting)), keys: make([]int32, 0, len(observations))}
+	used := make([]int32, 0, len(observations))
+	for k, i := range observations {
+		if key := a.keyOf[i]; key >= 0 {
+			v.rowOf[key], v.keys, used = rows[k], append(v.keys, key), append(used, i)
+		}
 	}
-	for k, row := range rows {
-		a.observationIn[row] = observations[k]
-	}
-	return a.index(observations, rows)
+	v.index = a.index(used, v.keys)
+	return v
 }

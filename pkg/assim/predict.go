@@ -8,10 +8,13 @@ import (
 	"time"
 	"unsafe"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/exact"
 	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
 	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
+	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
+	"github.com/enkf-mpi/enkf-mpi/pkg/verify"
 )
 
 // A Prediction is what one analysis would take.
@@ -32,7 +35,8 @@ type RankPrediction struct {
 
 // Predict cuts the tiles as an analysis on a number of ranks would, and counts
 // what follows from them. For the time, it analyses a sample of the columns with
-// made-up values. It needs no Prior and no Sink.
+// made-up values. It needs no Prior and no Sink. It leaves out the buddy check, the
+// settling of a sequential filter's observations, and the transport of noise and lagged members.
 func Predict[T Float](g *grid.Grid, config Config, ranks int, task Task[T]) (p *Prediction, err error) {
 	err = comm.Run(1, func(alone comm.Comm) error {
 		analyzer, err := NewAnalyzer[T](alone, g, config)
@@ -49,12 +53,12 @@ func (a *analysis[T]) predict(ranks int) (*Prediction, error) {
 	if err := a.setRules(); err != nil {
 		return nil, err
 	}
-	all := candidates(set)
-	index := a.index(all, all)
+	a.findHomes()
+	index := a.indexCandidates()
 	a.slabs = slabsFor[T](g, c)
 	counts := a.count(index, samplingFor(g, ranks))
 	costs := columnCosts(g, c, ranks, counts)
-	cuts, needed := cutTiles[T](g, c, ranks, costs, len(set.Items))
+	cuts, needed := a.cutTiles(ranks, costs)
 	if cuts == nil {
 		return nil, &MemoryError{Needed: needed}
 	}
@@ -63,12 +67,12 @@ func (a *analysis[T]) predict(ranks int) (*Prediction, error) {
 		return nil, err
 	}
 
-	passes, members, owners := inPasses(cuts, ranks), decomp.Even(c.Filter.Members, ranks), ownersOf(set, ranks)
+	passes, members, owners := inPasses(cuts, ranks), decomp.Even(c.Filter.Members, ranks), a.owners(ranks)
 	writers, tableRow := a.writers(members), 8*c.Filter.TableWidth()
 	p := &Prediction{Passes: len(passes), Ranks: make([]RankPrediction, ranks)}
 	p.Exchanges = len(passes) * len(a.slabs) * (members.Largest() + writers.Largest())
 	// Counts to rank 0 and cuts back; statuses; scores; and a few agreements.
-	control := 8*len(cuts) + len(set.Items) + len(a.groups)*int(unsafe.Sizeof(tallies{})) + 4*ranks*len(passes) + 300
+	control := 8*len(cuts) + len(set.Items) + len(a.totals.tallies)*int(unsafe.Sizeof(verify.Tally{})) + len(a.totals.exact)*int(unsafe.Sizeof(exact.Sum{})) + 16*ranks*len(passes) + 400
 	p.BytesSent = int64((ranks - 1) * (control + 4*len(counts)/ranks))
 	for r := range p.Ranks {
 		rank := &p.Ranks[r]
@@ -83,11 +87,16 @@ func (a *analysis[T]) predict(ranks int) (*Prediction, error) {
 			if ranks > 1 {
 				fetched = slices.DeleteFunc(a.inReach(index, first, end), func(i int32) bool { return owners.Owner(int(i)) == r })
 			}
-			held := int64(tableRow*(owners.Size(r)+len(fetched))) + rowBytes[T](c)*int64(g.Rows(first, end))
+			held := int64(tableRow*(owners.Size(r)+len(fetched))) + a.rowBytes()*int64(g.Rows(first, end))
 			rank.Memory = max(rank.Memory, held+a.passingBytes(ranks))
 			sent += g.Rows(first, end) * valueBytes[T]() * (2*c.Filter.Members - rank.Members - rank.Written)
 			p.MomentBytes += int64(min(r, 1) * 2 * g.Rows(first, end) * valueBytes[T]())
 			sent += (4 + tableRow) * len(fetched)
+			for _, i := range fetched {
+				if home := int(a.homes[i]); first <= home && home < end {
+					sent += 4 + 8*probeWidth
+				}
+			}
 			rank.Analyse += time.Duration(perCost * sum(costs[first:end]))
 		}
 		p.BytesSent += int64(sent)
@@ -124,26 +133,23 @@ func (a *analysis[T]) timeSample(index indexes, costs []float64) (float64, error
 		random           = rand.New(rand.NewPCG(1, 1))
 		centres          = decomp.Weighted(costs, min(2*patches, len(costs)+1))
 	)
+	a.statuses, a.misfits = make([]obs.Status, len(a.homes)), make([]evidence, len(a.homes))
+	for i := range a.statuses {
+		a.statuses[i] = statusOf(&a.Observations.Items[i])
+	}
+	a.arrange()
+	a.parameters = slices.Repeat([][]float64{make([]float64, len(a.config.Parameters))}, a.config.Filter.Members)
+	a.config.Inflation.Additive = nil
+	if a.config.Filter.Method == filter.ETKF { // any transform takes as long
+		a.acting = nil
+		a.keyOf = slices.Repeat([]int32{-1}, len(a.keyOf))
+	}
 	for k := 1; k < len(centres) && spent < float64(2*time.Second); k += 2 {
 		first := max(min(centres[k]-width/2, len(costs)-width), 0)
 		end := min(first+width, len(costs))
-		nearby := a.inReach(index, first, end)
-		rows := make([]int32, len(nearby))
-		a.table.Resize(len(rows))
-		for i := range rows {
-			rows[i] = int32(i)
-			for m := range a.table.Members(i) {
-				a.table.Members(i)[m] = 3*random.Float64() - 1.5
-			}
-			a.table.Centre(i, 1)
-			a.table.Perturb(i, random)
+		if err := a.makeUp(a.inReach(index, first, end), first, end, random); err != nil {
+			return 0, err
 		}
-		a.tile.Reset(a.grid, a.config.Filter.Members, first, end)
-		values, _ := a.tile.Column(first)
-		for i := range values {
-			values[i] = T(random.Float64())
-		}
-		w.start(a, a.useRows(nearby, rows))
 		best := math.Inf(1)
 		for range 2 {
 			start := time.Now()
@@ -155,4 +161,32 @@ func (a *analysis[T]) timeSample(index indexes, costs []float64) (float64, error
 		spent, estimated = spent+best, estimated+sum(costs[first:end])
 	}
 	return spent / estimated, nil
+}
+
+// makeUp fills the tile of some columns, and the table of their observations, with random values.
+func (a *analysis[T]) makeUp(nearby []int32, first, end int, random *rand.Rand) error {
+	rows := make([]int32, len(nearby))
+	a.table.Resize(len(rows))
+	for i := range rows {
+		rows[i] = int32(i)
+		for m := range a.table.Members(i) {
+			a.table.Members(i)[m] = 3*random.Float64() - 1.5
+		}
+		a.table.Centre(i, 1, 1)
+		a.table.Perturb(i, random)
+		if key := int(a.keyOf[nearby[i]]); a.config.Filter.Method.IsSequential() && key >= 0 {
+			alone := filter.Local{Table: a.table.Table, Index: rows[i : i+1], Weight: []float64{1}}
+			if err := a.workers[0].filter.Settle(alone, a.batches.Owner(key), alone.Weight); err != nil {
+				return err
+			}
+		}
+	}
+	a.tiles.factors.Reset(a.grid, 1, first, end)
+	a.tiles.members.Reset(a.grid, a.config.Filter.Members, first, end)
+	values, _ := a.tiles.members.Column(first)
+	for i := range values {
+		values[i] = T(random.Float64())
+	}
+	a.placeProbes(nearby, rows)
+	return a.startTile(a.view(a.table.Table, nearby, rows))
 }

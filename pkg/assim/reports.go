@@ -11,15 +11,15 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
 
-// A Fit is the mean and the standard deviation of an observation's prior H(x),
-// or NaN where it has none.
-type Fit struct{ Mean, Spread float64 }
-
-// ownersOf shares observations evenly, but keeps each report on one rank.
-func ownersOf(set *obs.Set, ranks int) decomp.Partition {
-	owners := decomp.Even(len(set.Items), ranks)
+// owners shares the observations evenly, but keeps each report on one rank, and for the ETKF each block.
+func (a *analysis[T]) owners(ranks int) decomp.Partition {
+	set, unit := a.Observations, 1
+	if a.config.Filter.Method == filter.ETKF {
+		unit = a.blockSize()
+	}
+	owners := decomp.Even((len(set.Items)+unit-1)/unit, ranks)
 	for r, first := range owners {
-		owners[r] = set.ReportOf(first).First
+		owners[r] = set.ReportOf(min(first*unit, len(set.Items))).First
 	}
 	return owners
 }
@@ -32,63 +32,97 @@ func statusOf(o *obs.Observation) obs.Status {
 	return o.Status
 }
 
-// checkReports decides the status of each observation on its owner, prepares
-// the used ones for the filter, and tells all ranks the verdicts.
-func (a *analysis[T]) checkReports() (err error) {
+// checkReports decides the status of each observation on its owner, tells all
+// ranks the verdicts, and prepares the used ones for the filter.
+func (a *analysis[T]) checkReports() error {
 	first, end := a.table.Owners.Range(a.comm.Rank())
 	verdicts := make([]obs.Status, end-first)
 	a.fits = make([]Fit, end-first)
-	a.try(Observe, func() error { return a.checkOwned(first, verdicts) })
-	return a.meter.time(Transpose, func() error {
-		if err := a.agree(); err != nil {
-			return err
+	a.try(Observe, func() error {
+		for k := range verdicts {
+			verdicts[k], a.fits[k] = a.checkAlone(a.table.Base+k, &a.Observations.Items[first+k])
 		}
+		return nil
+	})
+	announce := func() (err error) {
 		a.statuses, err = comm.AllGather(a.comm, a.table.Owners, verdicts)
 		return err
-	})
+	}
+	if err := a.meter.time(Transpose, announce); err != nil {
+		return err
+	}
+	if a.config.Checks.Buddy > 0 {
+		if err := a.checkBuddies(verdicts); err != nil {
+			return err
+		}
+		if err := a.meter.time(Transpose, announce); err != nil {
+			return err
+		}
+	}
+	if err := a.step(Observe, a.whitenOwned); err != nil {
+		return err
+	}
+	return a.meter.time(Transpose, a.shareMisfits)
 }
 
-func (a *analysis[T]) checkOwned(first int, verdicts []obs.Status) error {
+func (a *analysis[T]) checkAlone(row int, o *obs.Observation) (obs.Status, Fit) {
+	status, fit := statusOf(o), noFit()
+	if status > obs.Passive {
+		return status, fit
+	}
+	switch fit.Mean, fit.Spread = a.table.Centre(row, o.Value, a.config.Inflation.Prior); {
+	case math.IsNaN(fit.Mean):
+		return obs.Masked, noFit()
+	case status == obs.Passive:
+		fit.Increment = 0
+		return status, fit
+	}
+	return a.config.Checks.Alone(o.Value-fit.Mean, o.Error, a.table.Members(row)), fit
+}
+
+// eachReport visits those that this rank owns, with their used observations if they have any.
+func (a *analysis[T]) eachReport(visit func(report obs.Report, used []int) error) error {
+	var used []int
+	for i, end := a.table.Owners.Range(a.comm.Rank()); i < end; {
+		report := a.Observations.ReportOf(i)
+		for used = used[:0]; i < report.First+report.Count; i++ {
+			if a.statuses[i] == obs.Used {
+				used = append(used, i)
+			}
+		}
+		if len(used) > 0 {
+			if err := visit(report, used); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// whitenOwned whitens and perturbs the used observations of this rank.
+func (a *analysis[T]) whitenOwned() error {
 	var (
-		set        = a.Observations
-		used, rows []int // of a report, in the set and in the table
+		rows       []int
 		covariance []float64
 		stream     keyed.Stream
 	)
-	for row := 0; row < len(verdicts); {
-		report := set.ReportOf(first + row)
-		used, rows = used[:0], rows[:0]
-		for ; first+row < report.First+report.Count; row++ {
-			verdicts[row], a.fits[row] = check(a.table.Table, a.table.Base+row, &set.Items[first+row])
-			if verdicts[row] == obs.Used {
-				used, rows = append(used, first+row), append(rows, a.table.Base+row)
-			}
+	return a.eachReport(func(report obs.Report, used []int) error {
+		rows = rows[:0]
+		for _, i := range used {
+			row := a.table.Row(a.comm.Rank(), i)
+			fit := &a.fits[row-a.table.Base]
+			rows, fit.Increment, fit.Signal = append(rows, row), 0, 0
 		}
-		if len(used) == 0 {
-			continue
-		}
-		covariance = set.AppendCovariance(covariance[:0], report, used)
+		covariance = a.Observations.AppendCovariance(covariance[:0], report, used)
 		if err := a.table.Whiten(rows, covariance); err != nil {
 			return fault.Input("the report at observation %d: %w", report.First+1, err)
 		}
 		for k, i := range used {
 			a.table.Perturb(rows[k], stream.At(a.config.Seed, keyed.Perturbation, a.Cycle, i))
 		}
-		if a.whitensLate(report) {
+		if a.staysColoured(report) {
 			a.table.Colour(rows, covariance)
 		}
-	}
-	return nil
-}
-
-func check(table *filter.Table, row int, o *obs.Observation) (obs.Status, Fit) {
-	status, none := statusOf(o), Fit{math.NaN(), math.NaN()}
-	if status > obs.Passive {
-		return status, none
-	}
-	mean, spread := table.Centre(row, o.Value)
-	if math.IsNaN(mean) {
-		return obs.Masked, none
-	}
-	return status, Fit{mean, spread}
+		return nil
+	})
 }

@@ -5,6 +5,7 @@ import (
 
 	"github.com/zeebo/xxh3"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/exact"
 	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
 	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
@@ -22,12 +23,21 @@ type Result struct {
 	PartlyMasked int
 	FirstGap     string
 
-	Statuses []obs.Status // of each observation
+	Statuses   []obs.Status // of each observation
+	Parameters [][]float64  // of each member, as analysed
+
+	// Rounds is the longest chain of a sequential filter's batches that each wait
+	// for the one before. Chained says that a shuffle would make it much shorter.
+	Rounds  int
+	Chained bool
 
 	// On rank 0 only:
 
 	Fits   []Fit    // of each observation
 	Scores []Scores // with a truth: of all members, and then of each group if there are several
+
+	Smoothed  []verify.Score // with a truth: of each lagged ensemble
+	Inflation float64        // the mean of the adaptive factors
 }
 
 // Scores are those of one group, before and after the analysis.
@@ -46,18 +56,49 @@ const (
 	analysisStage
 )
 
-type tallies [2]verify.Tally // of a group, at each stage
-
 // totals are what a thread, a rank or all ranks have added up over their columns.
 type totals struct {
 	sums
-	tallies []tallies
+	tallies []verify.Tally // of each group at each stage, and then of each lagged ensemble
+	exact   []exact.Sum    // the adaptive factors, and then each member's increment of each parameter
+}
+
+func (a *analysis[T]) newTotals() totals {
+	t := totals{exact: make([]exact.Sum, 1+a.config.Filter.Members*len(a.config.Parameters))}
+	if a.Truth != nil {
+		t.tallies = make([]verify.Tally, 2*len(a.groups)+len(a.Lagged))
+	}
+	return t
+}
+
+func (t *totals) add(other *totals) {
+	t.sums = t.plus(other.sums)
+	mergeAll(t.tallies, other.tallies, (*verify.Tally).Merge)
+	mergeAll(t.exact, other.exact, (*exact.Sum).Merge)
+}
+
+// mergeAll takes a list like total, any number of times over.
+func mergeAll[S any](total, more []S, merge func(into, other *S)) {
+	for i := range more {
+		merge(&total[i%len(total)], &more[i])
+	}
+}
+
+// mergeRanks adds to the total of rank 0 those of the others.
+func mergeRanks[S any](c comm.Comm, total []S, merge func(into, other *S)) error {
+	all, err := comm.Gather(c, decomp.Even(c.Size()*len(total), c.Size()), total)
+	if err == nil && c.Rank() == 0 {
+		mergeAll(total, all[len(total):], merge)
+	}
+	return err
 }
 
 type sums struct {
 	Digest       Digest
 	Work         float64
 	Clipped      int
+	Adapted      int // values with an adaptive factor
+	Informed     int // columns with an observation for the parameters
 	PartlyMasked int
 	FirstGap     gap
 	HasSpread    bool
@@ -68,15 +109,9 @@ func (s sums) plus(other sums) sums {
 	if other.PartlyMasked > 0 && (s.PartlyMasked == 0 || other.FirstGap.column < s.FirstGap.column) {
 		s.FirstGap = other.FirstGap
 	}
-	return sums{s.Digest, s.Work + other.Work, s.Clipped + other.Clipped, s.PartlyMasked + other.PartlyMasked, s.FirstGap, s.HasSpread || other.HasSpread}
-}
-
-// addTallies takes the tallies of every group, any number of times over.
-func (t *totals) addTallies(more []tallies) {
-	for i := range more {
-		for stage := range more[i] {
-			t.tallies[i%len(t.tallies)][stage].Merge(&more[i][stage])
-		}
+	return sums{
+		s.Digest, s.Work + other.Work, s.Clipped + other.Clipped, s.Adapted + other.Adapted, s.Informed + other.Informed,
+		s.PartlyMasked + other.PartlyMasked, s.FirstGap, s.HasSpread || other.HasSpread,
 	}
 }
 
@@ -86,23 +121,40 @@ func (a *analysis[T]) result() (*Result, error) {
 	if err != nil {
 		return nil, err
 	}
-	result := &Result{Digest: all.Digest, HasSpread: all.HasSpread, PartlyMasked: all.PartlyMasked, Clipped: all.Clipped, Passes: len(a.passes), Statuses: a.statuses}
+	result := &Result{
+		Digest: all.Digest, HasSpread: all.HasSpread, PartlyMasked: all.PartlyMasked, Clipped: all.Clipped,
+		Passes: len(a.passes), Statuses: a.statuses, Rounds: a.rounds, Chained: a.chained,
+	}
 	if all.PartlyMasked > 0 {
 		result.FirstGap = a.describe(all.FirstGap)
 	}
-
-	groups, ranks := a.groups, a.comm.Size()
-	gathered, err := comm.Gather(a.comm, decomp.Even(ranks*len(groups), ranks), a.totals.tallies)
-	if err != nil {
+	if err := mergeRanks(a.comm, a.totals.tallies, (*verify.Tally).Merge); err != nil {
+		return nil, err
+	}
+	if err := mergeRanks(a.comm, a.totals.exact, (*exact.Sum).Merge); err != nil {
 		return nil, err
 	}
 	if a.comm.Rank() == 0 {
-		a.totals.addTallies(gathered[len(groups):])
-		for g, members := range groups {
-			t, size := &a.totals.tallies[g], members[1]-members[0]
-			result.Scores = append(result.Scores, Scores{t[forecastStage].Score(size), t[analysisStage].Score(size)})
-		}
+		a.summarize(result, all)
 	}
+	if err := a.finishParameters(result, all.Informed); err != nil {
+		return nil, err
+	}
+	_ = a.meter.time(Observe, func() error { a.finishFits(); return nil })
 	result.Fits, err = comm.Gather(a.comm, a.table.Owners, a.fits)
 	return result, err
+}
+
+func (a *analysis[T]) summarize(result *Result, all sums) {
+	t := a.totals.tallies
+	for _, members := range a.groups {
+		size := members[1] - members[0]
+		result.Scores, t = append(result.Scores, Scores{t[forecastStage].Score(size), t[analysisStage].Score(size)}), t[2:]
+	}
+	for k := range t {
+		result.Smoothed = append(result.Smoothed, t[k].Score(a.config.Filter.Members))
+	}
+	if all.Adapted > 0 {
+		result.Inflation = a.totals.exact[0].Value() / float64(all.Adapted)
+	}
 }

@@ -1,11 +1,13 @@
 package assim
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/fault"
+	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
 
@@ -66,8 +68,40 @@ func (a *analysis[T]) setRules() (err error) {
 	return nil
 }
 
-// whitensLate reports whether a report's tapers differ from level to level, so
-// that each set of rows must whiten it for itself.
-func (a *analysis[T]) whitensLate(r obs.Report) bool {
-	return r.Correlation != nil && a.config.Localization.Vertical.Cutoff > 0 && a.rules.split
+// A target is what decides the observations of a row, and their weights, besides its position.
+type target struct {
+	kind     int     // as in fieldRule, or anyKind
+	vertical float64 // NaN for none
+}
+
+// anyKind is that of a row which every observation may change.
+const anyKind = -1
+
+func (t target) compare(other target) int {
+	return cmp.Or(t.kind-other.kind, cmp.Compare(t.vertical, other.vertical))
+}
+
+// allows reports whether a class of observations may change a kind of row.
+func (r *rules) allows(kind int, class uint16) bool {
+	return kind == anyKind || r.fields[kind].classes[class]
+}
+
+// targetOf treats an observation's H(x) as a value of the field that it observes.
+func (a *analysis[T]) targetOf(o *obs.Observation) target {
+	t, localized := target{anyKind, math.NaN()}, a.config.Localization.Vertical.Cutoff > 0
+	if f := a.grid.FieldNamed(o.Variable); f >= 0 {
+		t.kind, localized = a.rules.fields[f].kind, a.rules.fields[f].vertical != nil
+	}
+	if localized {
+		t.vertical = o.Vertical
+	}
+	return t
+}
+
+// staysColoured reports whether the table has a report as it is, and not whitened.
+// OI adds the errors' covariance itself. And where a local filter's tapers
+// differ from level to level, each set of rows must whiten the report for itself.
+func (a *analysis[T]) staysColoured(r obs.Report) bool {
+	method := a.config.Filter.Method
+	return method == filter.OI || r.Correlation != nil && a.config.Localization.Vertical.Cutoff > 0 && a.rules.split && !method.IsSequential()
 }

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
+	"github.com/enkf-mpi/enkf-mpi/internal/keyed"
 	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 	"github.com/enkf-mpi/enkf-mpi/pkg/transpose"
@@ -12,41 +13,85 @@ import (
 // agreeEvery is how many values a rank moves between checks that no rank has failed.
 const agreeEvery = 1 << 22
 
-// membersToTiles reads this rank's members into the tiles and, if asked to
-// observe, sends their H(x) to the observations' owners.
+// tiles are a rank's columns of all that an analysis reads or writes.
+type tiles[T Float] struct {
+	members, moments, noise, centre, factors transpose.Tile[T]
+	lagged                                   []transpose.Tile[T]
+}
+
+// membersToTiles reads this rank's members, and the states that go with them, into
+// the tiles. If asked to observe, it sends their H(x) to the observations' owners.
 func (a *analysis[T]) membersToTiles(observe bool) error {
+	t, one := &a.tiles, onRankZero(1, a.comm.Size())
+	first, end := a.transposer.Tiles.Range(a.comm.Rank())
+	if a.has.moments {
+		t.moments.Reset(a.grid, 2, first, end)
+	}
+	if a.config.Inflation.Adaptive > 0 {
+		t.factors.Reset(a.grid, 1, first, end)
+	}
+	var prior Source[T] = a.Prior
+	if a.ModelNoise != nil {
+		prior = a.noisy(prior, a.ModelNoise, keyed.ModelNoise)
+	}
+	err := a.fill(&t.members, a.members, prior, observe)
+	if noise := a.config.Inflation.Additive; err == nil && noise != nil {
+		err = a.fill(&t.noise, a.members, a.noisy(nil, noise, keyed.AdditiveNoise), false)
+	}
+	if err == nil && a.has.centre {
+		err = a.fill(&t.centre, one, a.Centre, false)
+	}
+	if err == nil && a.has.factors {
+		err = a.fill(&t.factors, one, a.Factors, false)
+	}
+	t.lagged = slices.Grow(t.lagged[:0], len(a.Lagged))[:len(a.Lagged)]
+	for k := 0; err == nil && k < len(a.Lagged); k++ {
+		err = a.fill(&t.lagged[k], a.members, a.Lagged[k].Prior, false)
+	}
+	return err
+}
+
+func (a *analysis[T]) fill(tile *transpose.Tile[T], owners decomp.Partition, source Source[T], observe bool) error {
 	rank := a.comm.Rank()
 	first, end := a.transposer.Tiles.Range(rank)
-	a.tile.Reset(a.grid, a.config.Filter.Members, first, end)
+	tile.Reset(a.grid, owners[owners.Parts()], first, end)
 	var hx []float64
-	if observe && a.members.Size(rank) > 0 {
+	if observe && owners.Size(rank) > 0 {
 		hx = make([]float64, len(a.Observations.Items))
 	}
-	return a.eachSlab(a.members, Transpose, func(turn int, slab grid.Slab, values []T) error {
-		if member := a.members[rank] + turn; values != nil {
-			a.try(Read, func() error { return a.Prior.Read(member, slab, values) })
+	return a.eachSlab(owners, Transpose, func(turn int, slab grid.Slab, values []T) error {
+		if member := owners[rank] + turn; values != nil {
+			a.try(Read, func() error { return source.Read(member, slab, values) })
 			if observe {
 				a.try(Observe, func() error { return a.Prior.Observe(member, slab, values, hx) })
 			}
 		}
 		return a.meter.time(Transpose, func() error {
 			if observe && slab.Offset+slab.Len == a.grid.Len() {
-				if err := a.transposer.ToOwners(&a.table, a.members, turn, hx); err != nil {
+				if err := a.transposer.ToOwners(&a.table, owners, turn, hx); err != nil {
 					return err
 				}
 				clear(hx)
 			}
-			return a.transposer.ToTiles(&a.tile, a.members, turn, slab, values)
+			return a.transposer.ToTiles(tile, owners, turn, slab, values)
 		})
 	})
 }
 
-// tilesToMembers writes the analysed members, and their moments.
+// tilesToMembers writes the analysed members, and the states that go with them.
 func (a *analysis[T]) tilesToMembers() error {
-	if err := a.drain(&a.tile, a.writers(a.members), a.Posterior); err != nil || !a.wantsMoments {
-		return err
+	t, ranks := &a.tiles, a.comm.Size()
+	err := a.drain(&t.members, a.writers(a.members), a.Posterior)
+	if err == nil && a.has.moments {
+		err = a.drain(&t.moments, onRankZero(2, ranks), a.Moments)
 	}
-	return a.drain(&a.moments, onRankZero(2, a.comm.Size()), a.Moments)
+	if err == nil && a.has.nextFactors {
+		err = a.drain(&t.factors, onRankZero(1, ranks), a.NextFactors)
+	}
+	for k := 0; err == nil && k < len(a.Lagged); k++ {
+		err = a.drain(&t.lagged[k], a.writers(a.members), a.Lagged[k].Posterior)
+	}
+	return err
 }
 
 // writers says which rank writes which member, given their owners.

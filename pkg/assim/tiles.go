@@ -8,32 +8,34 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
 	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
+	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
 
 const (
 	slabBytes      = 24 << 20 // a rank holds up to three slabs
 	samplesPerTile = 512      // columns whose observations are counted, to estimate the cost of a tile
 
-	bytesPerObservation = 160 // of indexes, H(x) in passing, statuses and fits
+	bytesPerObservation = 220 // of indexes, H(x) in passing, statuses and fits
 	bytesPerColumn      = 16  // of costs
 )
 
 // plan decides who owns which observation, and which column in which pass.
 func (a *analysis[T]) plan() error {
-	rank, ranks, all := a.comm.Rank(), a.comm.Size(), candidates(a.Observations)
-	a.table.Owners, a.slabs = ownersOf(a.Observations, ranks), slabsFor[T](a.grid, a.config)
+	rank, ranks := a.comm.Rank(), a.comm.Size()
+	a.table.Owners, a.slabs = a.owners(ranks), slabsFor[T](a.grid, a.config)
+	a.findHomes()
 	var index indexes // a rank that is alone has all observations, and needs no costs
 	if ranks > 1 {
-		index = a.index(all, all)
+		index = a.indexCandidates()
 	}
 	if err := a.cut(index); err != nil {
 		return err
 	}
-	for _, tiles := range a.passes {
-		if index != nil {
-			all = a.inReach(index, tiles[rank], tiles[rank+1])
-		}
-		a.nearby = append(a.nearby, all)
+	if index == nil {
+		a.nearby = slices.Repeat([][]int32{candidates(a.Observations, obs.Passive)}, len(a.passes))
+	}
+	for _, tiles := range a.passes[len(a.nearby):] {
+		a.nearby = append(a.nearby, a.inReach(index, tiles[rank], tiles[rank+1]))
 	}
 	rows := a.table.Reserve(rank, a.nearby)
 	a.table.Resize(rows)
@@ -43,7 +45,7 @@ func (a *analysis[T]) plan() error {
 
 // cut has the ranks share the counting of observations, and rank 0 cut the tiles.
 func (a *analysis[T]) cut(index indexes) (err error) {
-	set, rank, ranks := a.Observations, a.comm.Rank(), a.comm.Size()
+	rank, ranks := a.comm.Rank(), a.comm.Size()
 	var counts []int32
 	if index != nil {
 		sampling := samplingFor(a.grid, ranks)
@@ -59,7 +61,7 @@ func (a *analysis[T]) cut(index indexes) (err error) {
 		outcome [2]int64 // the number of cuts, or else the memory needed
 	)
 	if rank == 0 {
-		cuts, outcome[1] = cutTiles[T](a.grid, a.config, ranks, columnCosts(a.grid, a.config, ranks, counts), len(set.Items))
+		cuts, outcome[1] = a.cutTiles(ranks, columnCosts(a.grid, a.config, ranks, counts))
 		outcome[0] = int64(len(cuts))
 	}
 	if err := comm.Broadcast(a.comm, 0, outcome[:]); err != nil {
@@ -112,12 +114,24 @@ func columnCosts(g *grid.Grid, c Config, ranks int, counts []int32) []float64 {
 	return costs
 }
 
-// rowBytes is what one row of a column takes in a tile, with its mean and spread.
-func rowBytes[T Float](c Config) int64 { return int64((c.Filter.Members + 2) * valueBytes[T]()) }
+// rowBytes is what one row of a column takes in the tiles: its members at each
+// time, their noise, and their mean, spread, centre and inflation.
+func (a *analysis[T]) rowBytes() int64 {
+	members := a.config.Filter.Members
+	values := members*(1+len(a.Lagged)) + 2
+	if a.config.Inflation.Additive != nil {
+		values += members
+	}
+	if a.has.centre || a.config.Inflation.Adaptive > 0 {
+		values += 2
+	}
+	return int64(values * valueBytes[T]())
+}
 
 // cutTiles cuts the columns into as few passes as the memory allows, and each
 // pass into tiles of equal cost. If none fit, it returns the memory that would do.
-func cutTiles[T Float](g *grid.Grid, c Config, ranks int, costs []float64, observations int) (cuts []int, needed int64) {
+func (a *analysis[T]) cutTiles(ranks int, costs []float64) (cuts []int, needed int64) {
+	g, c := a.grid, a.config
 	if c.Memory == 0 {
 		return decomp.Weighted(costs, ranks), 0
 	}
@@ -127,7 +141,7 @@ func cutTiles[T Float](g *grid.Grid, c Config, ranks int, costs []float64, obser
 	}
 	// Each pass reads and writes every member, so very many are no use.
 	const mostPasses = 1000
-	fixed := fixedBytes[T](g, c, observations)
+	fixed := fixedBytes[T](g, c, len(a.Observations.Items))
 	for passes := 1; passes <= mostPasses; passes += 1 + passes/8 {
 		spans, largest := decomp.Weighted(sizes, passes), 0
 		cuts = append(cuts[:0], 0)
@@ -138,7 +152,7 @@ func cutTiles[T Float](g *grid.Grid, c Config, ranks int, costs []float64, obser
 				cuts = append(cuts, first+cut)
 			}
 		}
-		if needed = fixed + rowBytes[T](c)*int64(largest); needed <= c.Memory {
+		if needed = fixed + a.rowBytes()*int64(largest); needed <= c.Memory {
 			return cuts, 0
 		}
 	}
@@ -148,7 +162,11 @@ func cutTiles[T Float](g *grid.Grid, c Config, ranks int, costs []float64, obser
 // fixedBytes bounds what an analysis takes on a rank besides its tile.
 func fixedBytes[T Float](g *grid.Grid, c Config, observations int) int64 {
 	slab := largestSlab(slabsFor[T](g, c)) * valueBytes[T]()
-	return int64(3*slab + (8*c.Filter.TableWidth()+bytesPerObservation)*observations + bytesPerColumn*g.Columns())
+	row := 8 * c.Filter.TableWidth()
+	if c.Filter.Method.IsSequential() { // settling has a copy, and sends it back
+		row *= 3
+	}
+	return int64(3*slab + (row+bytesPerObservation)*observations + bytesPerColumn*g.Columns())
 }
 
 // A MemoryError says that Config.Memory is too little for any number of passes.

@@ -24,7 +24,7 @@ func pair(t *testing.T, seed uint64, size, cycles, ranks int) (scores [][]Scores
 			Localization: grid.Localization{Cutoff: grid.EarthRadius * math.Pi / 9, Taper: grid.NoTaper, Distance: grid.Arc},
 			Seed:         seed, Threads: runtime.GOMAXPROCS(0),
 		}))
-		cycle := NewTwin(m, seed, cycles, 12*3600)
+		cycle := Twin{Model: m, Seed: seed, Count: cycles, Interval: 12 * 3600}.Cycle()
 		if c.Rank() == 0 {
 			cycle.Analysed = func(s Step) error { scores, digest = append(scores, s.Scores), s.Digest; return nil }
 		}
@@ -87,9 +87,9 @@ func TestThePairsSpreadMatchesItsError(t *testing.T) {
 
 func TestAForecastThatBlowsUpIsNamed(t *testing.T) {
 	m, config := qg3.New(), configFor(filter.LETKF, 4, 1)
-	config.Inflation = 1e4
+	config.Inflation.Factor = 1e4
 	err := comm.Run(2, func(c comm.Comm) error {
-		_, err := NewTwin(m, 1, 3, 12*3600).Run(context.Background(), must(NewAnalyzer[float64](c, m.Grid(), config)))
+		_, err := Twin{Model: m, Seed: 1, Count: 3, Interval: 12 * 3600}.Cycle().Run(context.Background(), must(NewAnalyzer[float64](c, m.Grid(), config)))
 		return err
 	})
 	if err == nil || !strings.Contains(err.Error(), "member 1 for cycle 2: the state is no longer finite") {

@@ -1,7 +1,6 @@
 package assim
 
 import (
-	"cmp"
 	"math"
 	"slices"
 
@@ -14,141 +13,148 @@ import (
 // A unit is some rows of a column that share their observation weights. It is
 // the whole column, unless the rules split that.
 type unit struct {
-	rows               []unitRow
+	rows               []unitRow // of the whole column
 	x                  kernel.Matrix
-	all, kept          filter.Local // of the column, class after class; and of the unit
-	ends               []int        // of each class in all
-	distances          []float64
 	whitened           *filter.Table
+	ones               []float64
 	report, reportRows []int
 	covariance         []float64
 }
 
 type unitRow struct {
-	kind     int     // as in fieldRule
-	vertical float64 // NaN for none
-	row      int
+	target
+	row int
 }
 
-func (r unitRow) compare(other unitRow) int {
-	return cmp.Or(r.kind-other.kind, cmp.Compare(r.vertical, other.vertical))
+// update applies the filter to the column in w.x, and to the rows that ride along.
+func (w *worker[T]) update(c int) (err error) {
+	a, u, x := w.analysis, &w.unit, w.board(c)
+	var all selection
+	if a.global == nil {
+		all = w.finder.near(c)
+	}
+	w.listRows(c, x.Cols)
+	if !a.rules.split {
+		err = w.updateUnit(c, x, u.rows, all)
+	} else {
+		err = w.updateUnits(c, x, all)
+	}
+	w.alight()
+	return err
 }
 
-// update applies the filter to the column in w.x.
-func (w *worker[T]) update(c int) error {
+// listRows lists those of the column with its riders.
+func (w *worker[T]) listRows(c, count int) {
 	a, u := w.analysis, &w.unit
-	u.all, u.ends = filter.Local{Table: a.table.Table, Index: u.all.Index[:0], Weight: u.all.Weight[:0]}, u.ends[:0]
-	for _, search := range w.searches {
-		index, weight := search.Near(c)
-		u.all.Index, u.all.Weight = append(u.all.Index, index...), append(u.all.Weight, weight...)
-		u.ends = append(u.ends, len(u.all.Index))
-	}
-	if !a.rules.split || len(u.all.Index) == 0 {
-		return w.apply(w.x, u.all)
-	}
-
 	u.rows = u.rows[:0]
-	fields, point := a.grid.Column(c)
-	for _, f := range fields {
-		field, rule := &a.grid.Fields()[f], &a.rules.fields[f]
-		for level := range field.Depth() {
-			r := unitRow{rule.kind, math.NaN(), len(u.rows)}
-			if rule.vertical != nil {
-				r.vertical = rule.vertical(field.Levels.At(level, point))
+	add := func(t target) { u.rows = append(u.rows, unitRow{t, len(u.rows)}) }
+	if a.rules.split {
+		fields, point := a.grid.Column(c)
+		for range 1 + len(a.Lagged) {
+			for _, f := range fields {
+				field, rule := &a.grid.Fields()[f], &a.rules.fields[f]
+				for level := range field.Depth() {
+					if rule.vertical == nil {
+						add(target{rule.kind, math.NaN()})
+					} else {
+						add(target{rule.kind, rule.vertical(field.Levels.At(level, point))})
+					}
+				}
 			}
-			u.rows = append(u.rows, r)
 		}
+		count -= len(w.probes)
 	}
-	slices.SortStableFunc(u.rows, unitRow.compare)
+	for len(u.rows) < count {
+		add(target{anyKind, math.NaN()})
+	}
+	for k := 0; a.rules.split && k < len(w.probes); k++ {
+		add(a.targetOf(&a.Observations.Items[w.probes[k].observation]))
+	}
+}
+
+// updateUnits takes the rows of x apart.
+func (w *worker[T]) updateUnits(c int, x kernel.Matrix, all selection) error {
+	u := &w.unit
+	slices.SortStableFunc(u.rows, func(a, b unitRow) int { return a.compare(b.target) })
 	var n int
 	for rows := u.rows; len(rows) > 0; rows = rows[n:] {
-		for n = 1; n < len(rows) && rows[n].compare(rows[0]) == 0; {
+		for n = 1; n < len(rows) && rows[n].compare(rows[0].target) == 0; {
 			n++
 		}
-		if err := w.updateUnit(rows[:n]); err != nil {
+		u.x.Resize(x.Rows, n)
+		for m := range x.Rows {
+			for k, r := range rows[:n] {
+				u.x.Row(m)[k] = x.Row(m)[r.row]
+			}
+		}
+		if err := w.updateUnit(c, u.x, rows[:n], w.finder.keep(all, rows[0].target)); err != nil {
 			return err
+		}
+		for m := range x.Rows {
+			for k, r := range rows[:n] {
+				x.Row(m)[r.row] = u.x.Row(m)[k]
+			}
 		}
 	}
 	return nil
 }
 
-func (w *worker[T]) apply(x kernel.Matrix, local filter.Local) error {
-	w.totals.Work += w.analysis.config.Filter.Cost(len(local.Index), x.Cols)
-	return w.filter.Update(filter.Column{Data: x.Data, Members: x.Rows, Rows: x.Cols, Stride: x.Stride}, local)
-}
-
-func (w *worker[T]) updateUnit(rows []unitRow) error {
-	u := &w.unit
-	w.keep(rows[0])
-	if err := w.whiten(); err != nil {
+// updateUnit analyses x, which holds some rows of the column.
+func (w *worker[T]) updateUnit(c int, x kernel.Matrix, rows []unitRow, kept selection) error {
+	a, own := w.analysis, len(rows)
+	for own > 0 && rows[own-1].row >= w.x.Cols {
+		own--
+	}
+	column := asColumn(x, len(rows)-own)
+	if a.global != nil {
+		global := a.global[rows[0].kind]
+		w.filter.Apply(column, global.transform)
+		w.note(rows, global.evidence)
+		return nil
+	}
+	w.totals.Work += a.config.Filter.Cost(len(kept.keys), x.Cols)
+	w.note(rows, a.evidenceOf(kept))
+	if a.config.Filter.Method == filter.OI {
+		return w.interpolate(c, column, rows, kept)
+	}
+	local, err := w.whiten(kept)
+	if err != nil {
 		return err
 	}
-	u.x.Resize(w.x.Rows, len(rows))
-	for m := range u.x.Rows {
-		for k, r := range rows {
-			u.x.Row(m)[k] = w.x.Row(m)[r.row]
-		}
-	}
-	err := w.apply(u.x, u.kept)
-	for m := range u.x.Rows {
-		for k, r := range rows {
-			w.x.Row(m)[r.row] = u.x.Row(m)[k]
-		}
-	}
-	return err
+	return w.filter.Update(column, local)
 }
 
-// keep chooses and weighs the observations of a row's unit.
-func (w *worker[T]) keep(r unitRow) {
-	a, u := w.analysis, &w.unit
-	u.distances = kernel.Grow(u.distances, len(u.all.Index))
-	for k, row := range u.all.Index {
-		u.distances[k] = a.Observations.Items[a.observationIn[row]].Vertical - r.vertical
-	}
-	a.config.Localization.Vertical.Weigh(u.distances, a.config.Localization.Taper)
-
-	u.kept = filter.Local{Table: u.all.Table, Index: u.kept.Index[:0], Weight: u.kept.Weight[:0]}
-	k := 0
-	for class, end := range u.ends {
-		for ; k < end; k++ {
-			if weight := u.all.Weight[k] * u.distances[k]; weight > 0 && a.rules.fields[r.kind].classes[class] {
-				u.kept.Index, u.kept.Weight = append(u.kept.Index, u.all.Index[k]), append(u.kept.Weight, weight)
-			}
-		}
-	}
-}
-
-// whiten copies the kept observations to a table of the unit's own if some
-// report is still to be whitened, which it does after the taper.
-func (w *worker[T]) whiten() error {
-	a, u := w.analysis, &w.unit
-	set, kept := a.Observations, &u.kept
-	if len(set.Reports) == 0 || !slices.ContainsFunc(kept.Index, func(row int32) bool { return a.whitensLate(set.ReportOf(int(a.observationIn[row]))) }) {
-		return nil
+// whiten copies some observations to a table of the unit's own if a report
+// among them is still to be whitened, which it does after the taper.
+func (w *worker[T]) whiten(kept selection) (filter.Local, error) {
+	a, u, local := w.analysis, &w.unit, w.finder.local(kept)
+	set := a.Observations
+	if len(set.Reports) == 0 || !a.rules.split ||
+		!slices.ContainsFunc(kept.keys, func(key int32) bool { return a.staysColoured(set.ReportOf(int(a.acting[key]))) }) {
+		return local, nil
 	}
 	if u.whitened == nil {
 		u.whitened = filter.NewTable(a.config.Filter)
 	}
-	u.whitened.Resize(len(kept.Index))
-	for k := 0; k < len(kept.Index); {
-		report := set.ReportOf(int(a.observationIn[kept.Index[k]]))
+	u.whitened.Resize(len(kept.keys))
+	u.ones = u.ones[:0]
+	for k := 0; k < len(kept.keys); {
+		report := set.ReportOf(int(a.acting[kept.keys[k]]))
 		u.report, u.reportRows = u.report[:0], u.reportRows[:0]
-		for ; k < len(kept.Index); k++ {
-			row := int(kept.Index[k])
-			i := int(a.observationIn[row])
+		for ; k < len(kept.keys); k++ {
+			i, row := int(a.acting[kept.keys[k]]), int(local.Index[k])
 			if i < report.First || i >= report.First+report.Count {
 				break
 			}
-			floats.ScaleTo(u.whitened.Rows(k, k+1), kept.Weight[k], kept.Table.Rows(row, row+1))
-			u.report, u.reportRows, kept.Index[k], kept.Weight[k] = append(u.report, i), append(u.reportRows, k), int32(k), 1
+			floats.ScaleTo(u.whitened.Rows(k, k+1), kept.weights[k], local.Table.Rows(row, row+1))
+			u.report, u.reportRows, u.ones, local.Index[k] = append(u.report, i), append(u.reportRows, k), append(u.ones, 1), int32(k)
 		}
-		if a.whitensLate(report) {
+		if a.staysColoured(report) {
 			u.covariance = set.AppendCovariance(u.covariance[:0], report, u.report)
 			if err := u.whitened.Whiten(u.reportRows, u.covariance); err != nil {
-				return err
+				return local, err
 			}
 		}
 	}
-	kept.Table = u.whitened
-	return nil
+	return filter.Local{Table: u.whitened, Index: local.Index, Weight: u.ones}, nil
 }

@@ -73,6 +73,27 @@ func Reduce[T any](c Comm, mine T, merge func(total, next T) T) (T, error) {
 	return total[0], err
 }
 
+// InTurn passes values from each rank to the next, and each changes them on the way.
+// All ranks end with what the last one made of them.
+func InTurn[T any](c Comm, values []T, change func()) error {
+	me, last := c.Rank(), c.Size()-1
+	message, none := make([][]T, c.Size()), make([][]T, c.Size())
+	if me > 0 {
+		message[me-1] = values
+		if err := Exchange(c, none, message); err != nil {
+			return err
+		}
+		message[me-1] = nil
+	}
+	if change(); me < last {
+		message[me+1] = values
+		if err := Exchange(c, message, none); err != nil {
+			return err
+		}
+	}
+	return Broadcast(c, last, values)
+}
+
 // Agree returns nil if err is nil on every rank. Otherwise every rank gets the
 // error of the lowest rank that has one, so that all stop at the same point.
 func Agree(c Comm, err error) error {

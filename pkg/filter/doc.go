@@ -12,4 +12,8 @@
 //
 // The Kalman gain is then ZᵀA⁻¹Sᵀ. With fewer observations than members the
 // filters use A⁻¹Sᵀ = Sᵀ(I + S Sᵀ)⁻¹, and factor the smaller matrix.
+//
+// A sequential filter tapers the covariances instead of the observations. Its
+// observations are settled first: each takes the updates of the earlier ones
+// near it, and then becomes a step that any column can replay.
 package filter

@@ -28,34 +28,44 @@ func (f *enkf) increments(inc kernel.Matrix, shift []float64, z kernel.Matrix, o
 	clear(shift)
 	for g := range f.groups.Parts() {
 		first, end := f.groups.Range(g)
-		f.reset(obs, z.Rows)
-		sample := z
-		if f.groups.Parts() > 1 {
-			// Z needs no centring, since the gain ignores a constant once S is centred.
-			f.leaveOut(g)
-			f.outside.Resize(f.members, z.Cols)
-			f.outside.Band(0, first).CopyFrom(z.Band(0, first))
-			if sample = f.outside; end < z.Rows {
-				sample.Band(first, f.members).CopyFrom(z.Band(end, z.Rows))
-			}
-		}
-		if err := f.applyGain(inc.Band(first, end), sample, first); err != nil {
+		if err := f.applyGain(inc.Band(first, end), f.sample(g, z, obs), first); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
+// choose sets the system to the members from which a group takes its gain.
+func (f *enkf) choose(group int, obs Local) {
+	if f.reset(obs, obs.Table.members); f.groups.Parts() > 1 {
+		f.leaveOut(group)
+	}
+}
+
+// sample is choose, and returns those members of z. They need no centring,
+// since the gain ignores a constant once S is centred.
+func (f *enkf) sample(group int, z kernel.Matrix, obs Local) kernel.Matrix {
+	if f.choose(group, obs); f.groups.Parts() == 1 {
+		return z
+	}
+	first, end := f.groups.Range(group)
+	f.outside.Resize(f.members, z.Cols)
+	if f.outside.Band(0, first).CopyFrom(z.Band(0, first)); end < z.Rows {
+		f.outside.Band(first, f.members).CopyFrom(z.Band(end, z.Rows))
+	}
+	return f.outside
+}
+
 // fetchInnovations sets D for the observations that S holds, and some members.
 func (f *enkf) fetchInnovations(first, count int) kernel.Factor {
-	f.innovations.Resize(f.s.Rows, count)
+	f.innovations.Resize(len(f.band.Index), count)
 	f.gather(f.innovations, f.obs.Table.perturbed+first, nil)
 	return f.innovations.T()
 }
 
 // applyGain sets inc to Dᵀ S A⁻¹ z for the members from first, multiplying in the cheapest order.
 func (f *enkf) applyGain(inc, z kernel.Matrix, first int) error {
-	p, m, size, rows := len(f.obs.Index), z.Rows, inc.Rows, kernel.Pad(z.Cols)
+	p, m, size, rows := len(f.obs.Index), z.Rows, inc.Rows, f.obs.width
 	fewRows := p*(rows+fetchCost)*(m+size) < m*size*(p+rows)+p*fetchCost*size
 	f.c.Resize(size, m)
 	ok := f.factor(func(alpha float64) {

@@ -16,6 +16,11 @@ const (
 	EnKF  Method = "enkf"  // perturbed observations (Houtekamer and Mitchell 1998)
 	DEnKF Method = "denkf" // half the gain on the anomalies (Sakov and Oke 2008)
 	LETKF Method = "letkf" // the symmetric square root (Hunt et al. 2007)
+	ETKF  Method = "etkf"  // the same without localization (Bishop et al. 2001); see Sums
+	EnSRF Method = "ensrf" // the serial square root (Whitaker and Hamill 2002)
+	EAKF  Method = "eakf"  // the serial adjustment (Anderson 2001), which for one observation is the same
+	Batch Method = "batch" // perturbed observations in batches (Houtekamer and Mitchell 2001)
+	OI    Method = "oi"    // statistical interpolation of perturbed observations; see Modelled
 )
 
 // A method maps the anomalies z to increments: inc for each member, plus shift for all.
@@ -23,15 +28,34 @@ type method interface {
 	increments(inc kernel.Matrix, shift []float64, z kernel.Matrix, obs Local) error
 
 	// rowCost is about what each row adds to that, in the multiply-adds of a
-	// matrix product, for a system of the given order.
+	// matrix product, for a system of the given order. Zero says that the
+	// increments are not linear in z.
 	rowCost(order int) int
 }
 
-var methods = map[Method]func(Config) method{
-	EnKF:  newEnKF,
-	DEnKF: func(Config) method { return new(denkf) },
-	LETKF: func(Config) method { return new(letkf) },
+type traits struct {
+	build func(Config) method
+
+	perturbed, grouped, sequential bool
 }
+
+var methods = map[Method]traits{
+	EnKF:  {build: newEnKF, perturbed: true, grouped: true},
+	DEnKF: {build: func(Config) method { return new(denkf) }},
+	LETKF: {build: newLETKF},
+	ETKF:  {build: newLETKF},
+	EnSRF: {build: newSerial, sequential: true},
+	EAKF:  {build: newSerial, sequential: true},
+	Batch: {build: newBatch, perturbed: true, grouped: true, sequential: true},
+	OI:    {build: func(Config) method { return new(oi) }, perturbed: true},
+}
+
+// HasGroups reports whether the method takes Config.Groups.
+func (m Method) HasGroups() bool { return methods[m].grouped }
+
+// IsSequential reports whether the method takes observations in turn. They must
+// then be settled, and a Local must list them in that order.
+func (m Method) IsSequential() bool { return methods[m].sequential }
 
 // Methods lists the methods in alphabetical order.
 func Methods() []Method { return slices.Sorted(maps.Keys(methods)) }
@@ -41,7 +65,7 @@ type Config struct {
 	Method  Method
 	Members int
 
-	// Groups cuts the members of an EnKF into consecutive groups, each of which
+	// Groups cuts the members into consecutive groups, each of which
 	// takes its gain from the members outside it. Zero means one group.
 	Groups int
 }
@@ -49,11 +73,11 @@ type Config struct {
 // Validate reports why no filter fits c.
 func (c Config) Validate() error {
 	switch {
-	case methods[c.Method] == nil:
+	case methods[c.Method].build == nil:
 		return fmt.Errorf("unknown filter %q", c.Method)
 	case c.Members < 2:
 		return fmt.Errorf("an ensemble needs at least 2 members, not %d", c.Members)
-	case c.Groups > 1 && c.Method != EnKF:
+	case c.Groups > 1 && !c.Method.HasGroups():
 		return fmt.Errorf("%s has no groups", c.Method)
 	case c.Groups < 0 || c.Groups > c.Members:
 		return fmt.Errorf("%d members cannot form %d groups", c.Members, c.Groups)
@@ -72,6 +96,14 @@ func (c Config) Cost(observations, rows int) float64 {
 		return cost
 	}
 	order := min(n, p)
+	switch {
+	case c.Method == ETKF:
+		return cost + 2*n*n*r
+	case c.Method == OI:
+		return cost + p*(p*(p/3+2*r+600)+2*n*r)
+	case c.Method.IsSequential():
+		return cost + p*(n*(4*r+50)+200)
+	}
 	cost += p*(n*order+20*n+200) + 4*n*order*r
 	if c.Method == LETKF {
 		return cost + order*(order*(3*order+4*r)+5000+300*r)
@@ -85,6 +117,13 @@ func (c Config) Cost(observations, rows int) float64 {
 type Column struct {
 	Data                  []float64
 	Members, Rows, Stride int
+
+	// Riders is how many of the last rows ride along: the others get the same bits as without them.
+	Riders int
+}
+
+func (c Column) matrix() kernel.Matrix {
+	return kernel.Matrix{Data: c.Data, Rows: c.Members, Cols: c.Rows, Stride: c.Stride}
 }
 
 // Local is a column's choice of observations: rows of a table, each with the
@@ -93,6 +132,15 @@ type Local struct {
 	Table  *Table
 	Index  []int32
 	Weight []float64
+
+	Modelled *Modelled // for OI
+
+	width int // for which a method orders its products: the padded rows, without riders
+}
+
+func (l Local) slice(first, end int) Local {
+	l.Index, l.Weight = l.Index[first:end], l.Weight[first:end]
+	return l
 }
 
 // A Filter analyses one column after another. It holds buffers, so each
@@ -100,7 +148,7 @@ type Local struct {
 type Filter struct {
 	method                      method
 	z, inc, transform, identity kernel.Matrix
-	vectors                     kernel.Matrix
+	vectors, observed           kernel.Matrix
 }
 
 // New returns a filter.
@@ -109,7 +157,7 @@ func New(c Config) (*Filter, error) {
 		return nil, err
 	}
 	f := &Filter{
-		method:    methods[c.Method](c),
+		method:    methods[c.Method].build(c),
 		transform: kernel.NewMatrix(c.Members, c.Members),
 		identity:  kernel.NewMatrix(c.Members, c.Members),
 	}
@@ -128,34 +176,48 @@ func (f *Filter) Update(col Column, obs Local) error {
 	if len(obs.Index) == 0 || rows == 0 {
 		return nil
 	}
-	x := kernel.Matrix{Data: col.Data, Rows: n, Cols: rows, Stride: col.Stride}
-	f.z.Resize(n, rows)
-	f.inc.Resize(n, rows)
-	f.vectors.Resize(3, max(rows, n))
-	mean, squares, shift := f.vectors.Row(0)[:rows], f.vectors.Row(1), f.vectors.Row(2)
-	kernel.Moments(mean, squares, f.z, x)
-	kernel.ClearMasked(f.z, mean)
-
-	// Every method is linear in z. With many rows it is cheaper to apply it to
-	// the identity, and then multiply.
+	mean, shift := f.centre(col)
 	perRow := f.method.rowCost(min(n, len(obs.Index)))
-	if len(obs.Index) < n {
+	if perRow > 0 && len(obs.Index) < n {
 		perRow += 2 * n * len(obs.Index)
 	}
-	if width := kernel.Pad(rows); perRow*width <= perRow*kernel.Pad(n)+n*n*width {
-		if err := f.method.increments(f.inc, shift, f.z, obs); err != nil {
+	// With many rows it is cheaper to apply the method to the identity, and then multiply.
+	if obs.width = kernel.Pad(rows - col.Riders); perRow*obs.width > perRow*kernel.Pad(n)+n*n*obs.width {
+		if err := f.findTransform(obs); err != nil {
 			return err
 		}
-	} else {
-		if err := f.method.increments(f.transform, shift, f.identity, obs); err != nil {
-			return err
-		}
-		kernel.Increment(f.transform, 0, f.identity, shift)
-		kernel.Mul(f.inc, f.transform.Plain(), f.z)
-		clear(shift)
+		f.multiply(col, f.transform)
+		return nil
 	}
-	kernel.Increment(x, 1, f.inc, shift)
+	if err := f.method.increments(f.inc, shift, f.z, obs); err != nil {
+		return err
+	}
+	if perRow == 0 {
+		kernel.ClearMasked(f.inc, mean)
+	}
+	kernel.Increment(col.matrix(), 1, f.inc, shift)
 	return nil
+}
+
+// centre sets z to the anomalies of a column. It returns their mean, and room for a shift.
+func (f *Filter) centre(col Column) (mean, shift []float64) {
+	f.z.Resize(col.Members, col.Rows)
+	f.inc.Resize(col.Members, col.Rows)
+	f.vectors.Resize(3, max(col.Rows, col.Members))
+	mean = f.vectors.Row(0)[:col.Rows]
+	kernel.Moments(mean, f.vectors.Row(1), f.z, col.matrix())
+	kernel.ClearMasked(f.z, mean)
+	return mean, f.vectors.Row(2)
+}
+
+// Signal returns an observation's degrees of freedom for signal, its entry on
+// the diagonal of H K. It takes the variance of its H(x) before and after the
+// analysis and the covariance of the two, in units of its error's variance.
+func (c Config) Signal(prior, posterior, cross float64) float64 {
+	if c.Method == DEnKF { // which leaves too much spread, but halves K in this covariance
+		return 2*cross - prior
+	}
+	return posterior
 }
 
 // addIdentity adds I to a, and returns the trace that a had.

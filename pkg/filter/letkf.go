@@ -15,6 +15,8 @@ type letkf struct {
 	u, v, row kernel.Matrix
 }
 
+func newLETKF(Config) method { return new(letkf) }
+
 func (f *letkf) increments(inc kernel.Matrix, shift []float64, z kernel.Matrix, obs Local) error {
 	f.reset(obs, z.Rows)
 	order, dual := f.order(), f.dual

@@ -15,6 +15,11 @@ import (
 // of (spread / error)² over the observations, so only nearly exact ones get here.
 const stiffTrace = 3e10
 
+// hugest is a size whose square is still finite.
+const hugest = 1e150
+
+var errTooLarge = errors.New("an observation's error is too small beside the ensemble's spread, or its value too large, to compute with")
+
 // isStiff is true of NaN too.
 func isStiff(trace float64) bool { return !(trace < stiffTrace) }
 
@@ -26,8 +31,8 @@ func isStiff(trace float64) bool { return !(trace < stiffTrace) }
 // anomaly along a singular vector changes, given the gain σ²/(1+σ²) there.
 func stiffIncrements(inc kernel.Matrix, shift []float64, z, s, innovations kernel.Matrix, response func(gain float64) float64) error {
 	var svd mat.SVD
-	if size := mat.Norm(dense(s), 1) + mat.Norm(dense(innovations), 1); !(size < 1e150) || !svd.Factorize(dense(s), mat.SVDThin) {
-		return errors.New("an observation's error is too small beside the ensemble's spread, or its value too large, to compute with")
+	if size := mat.Norm(dense(s), 1) + mat.Norm(dense(innovations), 1); !(size < hugest) || !svd.Factorize(dense(s), mat.SVDThin) {
+		return errTooLarge
 	}
 	var u, v, along, weights mat.Dense
 	svd.UTo(&u)

@@ -48,7 +48,7 @@ func (y *system) fetch(first, end int) {
 	if p == len(y.obs.Index) && p == len(y.band.Index) {
 		return
 	}
-	y.band = Local{Index: y.obs.Index[first:end], Weight: y.obs.Weight[first:end]}
+	y.band = y.obs.slice(first, end)
 	if y.group < 0 {
 		y.gathered.Resize(p, m+1)
 		y.s, y.d = y.gathered.Slice(0, p, 0, m), y.gathered.Slice(0, p, m, m+1)
@@ -94,9 +94,7 @@ func (y *system) order() int {
 func (y *system) form(a kernel.Matrix, also func(alpha float64)) (trace float64) {
 	if y.dual {
 		y.fetchAll()
-		y.transposed.Resize(y.s.Cols, y.s.Rows)
-		kernel.Transpose(y.transposed, y.s)
-		kernel.Gram(a, 0, y.transposed)
+		y.formDual(a)
 	} else {
 		y.eachBand(func(alpha float64) {
 			kernel.Gram(a, alpha, y.s)
@@ -104,6 +102,13 @@ func (y *system) form(a kernel.Matrix, also func(alpha float64)) (trace float64)
 		})
 	}
 	return addIdentity(a)
+}
+
+// formDual fills the upper triangle of a with S Sᵀ, for the band that has been fetched.
+func (y *system) formDual(a kernel.Matrix) {
+	y.transposed.Resize(y.s.Cols, y.s.Rows)
+	kernel.Transpose(y.transposed, y.s)
+	kernel.Gram(a, 0, y.transposed)
 }
 
 // factor is form, and leaves the Cholesky factor in y.a unless the system is stiff.

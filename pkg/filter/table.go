@@ -18,42 +18,43 @@ import (
 // Fill in H(x) with Members, then call Centre, Whiten and Perturb in that order.
 // After that a row is complete, and may be copied to another table.
 type Table struct {
-	// A row holds the N anomalies of H(x), then the innovation. For an EnKF there
-	// follow the mean anomaly outside each group, and from column perturbed the
-	// members' innovations.
-	rows      kernel.Matrix
+	rows kernel.Matrix
+	layout
+}
+
+// A layout places the parts of a row. It starts with the N anomalies of H(x) and the innovation.
+type layout struct {
 	members   int
 	groups    decomp.Partition
-	perturbed int
+	perturbed int // the members' innovations, which follow the mean anomaly outside each group; or 0
+	step      int // what settling adds: see serial and batch
+	prior     int // the anomalies before settling
+	columns   int
 }
 
 func (c Config) groups() decomp.Partition { return decomp.Even(c.Members, max(c.Groups, 1)) }
 
-// TableWidth returns the number of values that Table.Rows has for each observation.
-func (c Config) TableWidth() int { return kernel.Stride(c.tableColumns()) }
-
-func (c Config) tableColumns() int {
-	if c.Method == EnKF {
-		return c.perturbedColumn() + c.Members
+func (c Config) layout() layout {
+	l := layout{members: c.Members, groups: c.groups(), columns: c.Members + 1}
+	if methods[c.Method].perturbed {
+		l.perturbed = kernel.Pad(l.columns + l.groups.Parts())
+		l.columns = l.perturbed + c.Members
 	}
-	return c.Members + 1
+	if c.Method.IsSequential() {
+		l.step, l.prior, l.columns = l.columns, l.columns+1, l.columns+1+c.Members
+	}
+	return l
 }
 
-func (c Config) perturbedColumn() int { return kernel.Pad(c.Members + 1 + max(c.Groups, 1)) }
+// TableWidth returns the number of values that Table.Rows has for each observation.
+func (c Config) TableWidth() int { return kernel.Stride(c.layout().columns) }
 
 // NewTable returns an empty table for the filter c.
-func NewTable(c Config) *Table {
-	t := &Table{members: c.Members, groups: c.groups()}
-	t.rows.Cols = c.tableColumns()
-	if c.Method == EnKF {
-		t.perturbed = c.perturbedColumn()
-	}
-	return t
-}
+func NewTable(c Config) *Table { return &Table{layout: c.layout()} }
 
 // Resize makes room for a number of observations, and forgets the present ones.
 func (t *Table) Resize(observations int) {
-	t.rows.Resize(observations+1, t.rows.Cols) // kernels read past the last row
+	t.rows.Resize(observations+1, t.columns) // kernels read past the last row
 }
 
 // Rows returns all that is known of the observations from first to end−1.
@@ -64,9 +65,12 @@ func (t *Table) Rows(first, end int) []float64 {
 // Members returns the place for each member's H(x) of observation i.
 func (t *Table) Members(i int) []float64 { return t.rows.Row(i)[:t.members] }
 
-// Centre turns H(x) into anomalies and an innovation against the observed value.
-// It returns the mean and the standard deviation of H(x).
-func (t *Table) Centre(i int, value float64) (mean, spread float64) {
+// Prior returns the anomalies of observation i, which settling leaves alone.
+func (t *Table) Prior(i int) []float64 { return t.rows.Row(i)[t.prior:][:t.members] }
+
+// Centre turns H(x) into anomalies, times an inflation, and an innovation against
+// the observed value. It returns the mean and the standard deviation of H(x).
+func (t *Table) Centre(i int, value, inflation float64) (mean, spread float64) {
 	y := t.Members(i)
 	first, squares := y[0], 0.0
 	for _, v := range y {
@@ -74,9 +78,10 @@ func (t *Table) Centre(i int, value float64) (mean, spread float64) {
 	}
 	mean = first + mean/float64(len(y))
 	for m := range y {
-		y[m] -= mean
+		y[m] = (y[m] - mean) * inflation
 		squares += y[m] * y[m]
 	}
+	copy(t.Prior(i), y)
 	t.rows.Row(i)[t.members] = value - mean
 	return mean, math.Sqrt(squares / float64(len(y)-1))
 }
@@ -120,7 +125,7 @@ func (t *Table) Perturb(i int, random *rand.Rand) {
 		return
 	}
 	n, row := t.members, t.rows.Row(i)
-	y, innovations := row[:n], row[t.perturbed:]
+	y, innovations := row[:n], row[t.perturbed:][:n]
 	for m := range innovations {
 		innovations[m] = random.NormFloat64()
 	}
@@ -128,16 +133,23 @@ func (t *Table) Perturb(i int, random *rand.Rand) {
 	hasSingle := t.groups.Size(t.groups.Parts()-1) == 1
 	if hasSingle {
 		centre(innovations)
-	}
-	for g := range t.groups.Parts() {
-		first, end := t.groups.Range(g)
-		if !hasSingle {
-			centre(innovations[first:end])
+	} else {
+		for g := range t.groups.Parts() {
+			centre(innovations[t.groups[g]:t.groups[g+1]])
 		}
-		row[n+1+g] = -sum(y[first:end]) / float64(max(n-(end-first), 1))
 	}
 	for m := range innovations {
 		innovations[m] += row[n] - y[m]
+	}
+	t.findOrigins(i)
+}
+
+// findOrigins sets the mean anomaly outside each group.
+func (t *Table) findOrigins(i int) {
+	n, row := t.members, t.rows.Row(i)
+	for g := range t.groups.Parts() {
+		first, end := t.groups.Range(g)
+		row[n+1+g] = -sum(row[first:end]) / float64(max(n-(end-first), 1))
 	}
 }
 
@@ -148,3 +160,6 @@ func sum(x []float64) (total float64) {
 	}
 	return total
 }
+
+// Innovation returns that of observation i.
+func (t *Table) Innovation(i int) float64 { return t.rows.Row(i)[t.members] }

@@ -51,7 +51,7 @@ func (pr *problem) local() Local {
 	for i := range pr.y {
 		at := len(pr.y) - 1 - i // so that the index matters
 		copy(obs.Table.Members(at), pr.hx.RawRowView(i))
-		obs.Table.Centre(at, pr.y[i])
+		obs.Table.Centre(at, pr.y[i], 1)
 		if err := obs.Table.Whiten([]int{at}, []float64{pr.sigma[i] * pr.sigma[i]}); err != nil {
 			panic(err)
 		}

@@ -32,6 +32,9 @@ func NewCartesian(x, y []float64, period [2]float64) (*Cartesian, error) {
 	return m, nil
 }
 
+// Axes returns the coordinates, which the caller must not change.
+func (m *Cartesian) Axes() (x, y []float64) { return m.x, m.y }
+
 // Space implements Mesh.
 func (m *Cartesian) Space() Space { return m.space }
 

@@ -1,6 +1,7 @@
 package grid
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -62,6 +63,7 @@ type meshColumns struct {
 	fields          []int
 	rows            int
 	points, columns []int32 // its points along the curve, and their columns
+	columnOf        []int32 // each point
 }
 
 type column struct{ mesh, point int32 }
@@ -79,7 +81,7 @@ func New(fields ...Field) (*Grid, error) {
 		}
 		k := slices.IndexFunc(g.meshes, func(m meshColumns) bool { return m.Mesh == f.Mesh })
 		if k < 0 {
-			k, g.meshes = len(g.meshes), append(g.meshes, meshColumns{Mesh: f.Mesh})
+			k, g.meshes = len(g.meshes), append(g.meshes, meshColumns{Mesh: f.Mesh, columnOf: make([]int32, f.Mesh.Len())})
 			columns += f.Mesh.Len()
 		}
 		mesh := &g.meshes[k]
@@ -97,7 +99,7 @@ func New(fields ...Field) (*Grid, error) {
 	for c, col := range g.columns {
 		mesh := &g.meshes[col.mesh]
 		mesh.points, mesh.columns = append(mesh.points, col.point), append(mesh.columns, int32(c))
-		g.starts[c+1] = g.starts[c] + mesh.rows
+		mesh.columnOf[col.point], g.starts[c+1] = int32(c), g.starts[c]+mesh.rows
 	}
 	return g, nil
 }
@@ -123,6 +125,29 @@ func (g *Grid) Rows(first, end int) int { return g.starts[end] - g.starts[first]
 // Column returns the fields of a column, in the order of its rows, and its point in their mesh.
 func (g *Grid) Column(c int) (fields []int, point int) {
 	return g.meshes[g.columns[c].mesh].fields, int(g.columns[c].point)
+}
+
+// FieldNamed returns the number of a field, or −1.
+func (g *Grid) FieldNamed(name string) int {
+	for i := range g.fields {
+		if g.fields[i].Name == name {
+			return i
+		}
+	}
+	return -1
+}
+
+// Offset returns where a field starts in a state.
+func (g *Grid) Offset(field int) int { return g.placed[field].offset }
+
+// ColumnAt returns the column that weighs most in a field's value at p, or −1
+// if p is outside its mesh. It reuses the buffer.
+func (g *Grid) ColumnAt(buffer *[]Weight, field int, p Point) int {
+	mesh := &g.meshes[g.placed[field].mesh]
+	if *buffer = mesh.Interpolate((*buffer)[:0], p); len(*buffer) == 0 {
+		return -1
+	}
+	return int(mesh.columnOf[slices.MaxFunc(*buffer, func(a, b Weight) int { return cmp.Compare(a.Share, b.Share) }).Index])
 }
 
 // AppendColumn appends the rows that column c has in a state.

@@ -1,6 +1,9 @@
 package grid
 
-import "math"
+import (
+	"math"
+	"slices"
+)
 
 // A Site is a numbered position, such as an observation's.
 type Site struct {
@@ -101,6 +104,19 @@ type neighbour struct {
 	square float64
 }
 
+// AppendNearest appends the IDs of the sites nearest to p, in order, up to a count of them.
+func (x *Index) AppendNearest(ids []int32, p Point, count int) []int32 {
+	if len(x.nodes) == 0 {
+		return ids
+	}
+	var buffer [64]neighbour
+	centre := x.space.vector(p)
+	for _, n := range x.nearest(slices.Grow(buffer[:0], count)[:0:count], &centre) {
+		ids = append(ids, n.id)
+	}
+	return ids
+}
+
 // nearest fills the capacity of found with the nearest sites, in order.
 func (x *Index) nearest(found []neighbour, centre *vector) []neighbour {
 	return x.nearestBelow(0, found, centre)
@@ -110,7 +126,7 @@ func (x *Index) nearestBelow(at int32, found []neighbour, centre *vector) []neig
 	n := &x.nodes[at]
 	if n.second == 0 {
 		for _, e := range x.entries[n.first:n.end] {
-			square := e.at.squaredDistance(centre)
+			square := x.space.squaredDistance(&e.at, centre)
 			if len(found) < cap(found) {
 				found = append(found, neighbour{square: math.Inf(1)})
 			}

@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"math"
 	"slices"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
 )
 
 // EarthRadius is the radius of the sphere, in metres.
@@ -36,7 +38,7 @@ func Distances() []Distance { return []Distance{Arc, Chord} }
 
 // Localization limits the influence of an observation.
 type Localization struct {
-	Cutoff   float64 // in metres, or on a plane in the units of its coordinates
+	Cutoff   float64 // in metres, or on a plane in the units of its coordinates; +Inf for none
 	Taper    Taper
 	Distance Distance
 	Vertical Vertical
@@ -87,4 +89,53 @@ func (l Localization) series(s Space) (a []float64, needsArc bool) {
 		size *= ratio * reach
 	}
 	return a, false
+}
+
+// A weigher applies a taper.
+type weigher struct {
+	taper    Taper
+	reach    float64
+	series   []float64
+	needsArc bool
+}
+
+func (l Localization) weigher(s Space) weigher {
+	w := weigher{taper: l.Taper, reach: l.reach(s)}
+	if w.series, w.needsArc = l.series(s); math.IsInf(l.Cutoff, 1) {
+		w.taper = NoTaper
+	}
+	return w
+}
+
+// weigh replaces squared distances, which need padded capacity, by the square roots of their tapers.
+func (w *weigher) weigh(squares []float64) {
+	if w.taper == NoTaper {
+		for i, square := range squares {
+			squares[i] = float64(oneIf(square <= w.reach))
+		}
+		return
+	}
+	if w.needsArc {
+		for i, square := range squares {
+			arc := 2 * math.Asin(min(math.Sqrt(square)/2, 1))
+			squares[i] = arc * arc
+		}
+	}
+	kernel.GaspariCohn(squares, w.series, w.taper == GaspariCohn)
+}
+
+// Among returns, by rows, the taper between each two of some places. It reuses the buffer.
+func (l Localization) Among(buffer []float64, s Space, places []Place) []float64 {
+	n, w := len(places), l.weigher(s)
+	tapers := kernel.Grow(buffer, n*n)
+	for i := range places {
+		for j := range places {
+			tapers[i*n+j] = s.squaredDistance(&places[i].at, &places[j].at)
+		}
+	}
+	w.weigh(tapers)
+	for i, root := range tapers {
+		tapers[i] = root * root
+	}
+	return tapers
 }

@@ -10,16 +10,16 @@ import (
 // PatchColumns is a good number of columns for a Search to take at once.
 const PatchColumns = 16
 
+// Positions are numbered points, such as the columns of a Grid.
+type Positions interface{ Position(i int) Point }
+
 // A Search finds the sites near each column of a patch. It asks the index once
 // for the whole patch, and then sifts that short list for each column. It holds
 // buffers, so each goroutine needs its own.
 type Search struct {
-	grid     *Grid
-	index    *Index
-	taper    Taper
-	reach    float64
-	series   []float64
-	needsArc bool
+	from  Positions
+	index *Index
+	weigher
 
 	first       int
 	columns     []vector
@@ -30,11 +30,9 @@ type Search struct {
 	weights     []float64
 }
 
-// NewSearch returns a search of the index from the columns of g.
-func NewSearch(g *Grid, index *Index, l Localization) *Search {
-	s := &Search{grid: g, index: index, taper: l.Taper, reach: l.reach(index.space)}
-	s.series, s.needsArc = l.series(index.space)
-	return s
+// NewSearch returns a search of the index from some columns.
+func NewSearch(from Positions, index *Index, l Localization) *Search {
+	return &Search{from: from, index: index, weigher: l.weigher(index.space)}
 }
 
 // survey finds the sites that may be near the columns from first to end−1.
@@ -42,7 +40,7 @@ func (s *Search) survey(first, end int, wanted func(id int32) bool) {
 	s.first, s.columns, s.found = first, s.columns[:0], s.found[:0]
 	var centre vector
 	for c := first; c < end; c++ {
-		v := s.index.space.vector(s.grid.Position(c))
+		v := s.index.space.vector(s.from.Position(c))
 		s.columns = append(s.columns, v)
 		for k := range v {
 			centre[k] += v[k] / float64(end-first)
@@ -127,20 +125,6 @@ func (s *Search) Near(column int) (ids []int32, weights []float64) {
 		ids[n], weights[n] = e.id, square
 		n += oneIf(square <= reach)
 	}
-	ids, weights = ids[:n], weights[:n]
-
-	if s.taper == NoTaper {
-		for i := range weights {
-			weights[i] = 1
-		}
-		return ids, weights
-	}
-	if s.needsArc {
-		for i, square := range weights {
-			arc := 2 * math.Asin(min(math.Sqrt(square)/2, 1))
-			weights[i] = arc * arc
-		}
-	}
-	kernel.GaspariCohn(weights, s.series, s.taper == GaspariCohn)
-	return ids, weights
+	s.weigh(weights[:n])
+	return ids[:n], weights[:n]
 }

@@ -92,3 +92,18 @@ func (s *Space) squaredDistance(v, w *vector) (square float64) {
 	}
 	return square
 }
+
+// A Place is a position in the form from which distances are quick to find.
+type Place struct{ at vector }
+
+// Place returns that of a point.
+func (s Space) Place(p Point) Place { return Place{s.vector(p)} }
+
+// Chord returns the straight distance between two places, in the units of a cutoff.
+func (s Space) Chord(a, b *Place) float64 {
+	chord := math.Sqrt(s.squaredDistance(&a.at, &b.at))
+	if s.Plane {
+		return chord
+	}
+	return chord * EarthRadius
+}

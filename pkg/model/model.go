@@ -5,6 +5,7 @@ package model
 import (
 	"math/rand/v2"
 
+	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
@@ -18,6 +19,20 @@ type Model interface {
 	Advance(state []float64, duration float64) error
 }
 
+// A Tunable is a model with parameters that may differ from member to member.
+type Tunable interface {
+	Parameters() []Parameter
+
+	// AdvanceWith is Advance with a value for each of the parameters.
+	AdvanceWith(state, parameters []float64, duration float64) error
+}
+
+// A Parameter is a number of a model, and the value with which Advance works.
+type Parameter struct {
+	Name    string
+	Default float64
+}
+
 // A Twin is a model that brings all that a twin experiment needs. Each method
 // returns the same on every rank.
 type Twin interface {
@@ -28,6 +43,9 @@ type Twin interface {
 
 	// Perturb adds a draw of the error of the first guess.
 	Perturb(state []float64, random *rand.Rand)
+
+	// Covariance returns that of Perturb, or nil if it is not separable.
+	Covariance() *covariance.Separable
 
 	// Network returns a new set of the observations made at a time, without
 	// their values, and their operator.

@@ -75,6 +75,9 @@ func (f *File) LevelColumn() string {
 	return f.names[f.at[levColumn]]
 }
 
+// HasTimes reports whether there is a column of times or of dates.
+func (f *File) HasTimes() bool { return f.at[timeColumn] >= 0 || f.date >= 0 }
+
 // Lines returns a bound on the number of observations.
 func (f *File) Lines() int { return strings.Count(f.body, "\n") + 1 }
 

@@ -3,52 +3,120 @@ package obs
 import (
 	"fmt"
 	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 )
 
-// An Interpolation is the operator for observations of the state's own fields.
-// It is linear, so it can take a state one slab at a time.
+// An Interpolation is the operator for observations of the state's own fields,
+// and of functions of them. It can take a state one slab at a time.
 type Interpolation struct {
-	grid  *grid.Grid
-	terms [][][]term // by field and level, which fixes the order of each sum
+	grid    *grid.Grid
+	terms   [][][]term // by field and level, which fixes the order of each sum
+	values  int        // a sum for each observation, and then those that functions take
+	derived []derivation
+}
+
+// A Derived is a quantity that depends on some fields at one position, in any way.
+type Derived struct {
+	Name     string
+	Fields   []string
+	Function func(values []float64) float64 // several goroutines call it at once
+}
+
+// Speed is that of a wind or a current with the given components.
+func Speed(name, x, y string) Derived {
+	return Derived{name, []string{x, y}, func(v []float64) float64 { return math.Sqrt(v[0]*v[0] + v[1]*v[1]) }}
+}
+
+// A derivation is an observation of a derived quantity, and the first of its sums.
+type derivation struct {
+	*Derived
+	observation, first int
 }
 
 type term struct {
-	observation, point int32
-	share              float64
+	sum, point int32
+	share      float64
 }
 
-// Interpolate places each observation on the field that it names, and passes over
-// those that name none. It gives the status Invalid or Outside to those that it cannot place.
-func Interpolate(g *grid.Grid, set *Set) (*Interpolation, error) {
-	h := &Interpolation{grid: g}
-	p := placer{Interpolation: h, fields: map[string]int{}}
-	for i, f := range g.Fields() {
-		p.fields[f.Name] = i
+// Interpolate places each observation on the field or the derived quantity that it
+// names, and passes over those that name none. It gives the status Invalid or
+// Outside to those that it cannot place.
+func Interpolate(g *grid.Grid, set *Set, derived ...Derived) (*Interpolation, error) {
+	h, p := &Interpolation{grid: g, values: len(set.Items)}, placer{grid: g}
+	for _, f := range g.Fields() {
 		h.terms = append(h.terms, make([][]term, f.Depth()))
 	}
 	for i := range set.Items {
-		o := &set.Items[i]
-		_, known := p.fields[o.Variable]
-		switch {
+		switch o := &set.Items[i]; {
 		case o.Status > Passive:
 		case !o.Valid() || !g.Space().Holds(o.Point):
 			o.Status = Invalid
-		case o.Variable == "":
-		case !known:
-			return nil, fmt.Errorf("observation %d is of %q, which is not in the state", i+1, o.Variable)
-		default:
-			o.Status = max(o.Status, p.place(i, o))
+		case o.Variable != "":
+			if err := h.place(&p, i, o, derived); err != nil {
+				return nil, err
+			}
 		}
 	}
 	return h, nil
 }
 
-// A placer gathers an observation's terms, and keeps them only if it has them all.
+// place keeps an observation's terms only if it has them all.
+func (h *Interpolation) place(p *placer, i int, o *Observation, derived []Derived) error {
+	names, first := []string{o.Variable}, i
+	k := slices.IndexFunc(derived, func(d Derived) bool { return d.Name == o.Variable })
+	if k >= 0 {
+		names, first = derived[k].Fields, h.values
+	}
+	p.pending = p.pending[:0]
+	for n, name := range names {
+		field := h.grid.FieldNamed(name)
+		if field < 0 {
+			return fmt.Errorf("observation %d is of %q, which is not in the state", i+1, name)
+		}
+		o.Status = max(o.Status, p.place(first+n, o, field))
+	}
+	if o.Status > Passive {
+		return nil
+	}
+	for _, t := range p.pending {
+		h.terms[t.field][t.level] = append(h.terms[t.field][t.level], t.term)
+	}
+	if k >= 0 {
+		h.derived, h.values = append(h.derived, derivation{&derived[k], i, first}), first+len(names)
+	}
+	return nil
+}
+
+// A Term is one part of a linear observation: a field's value at a level and a position, times a weight.
+type Term struct {
+	grid.Point
+	Field, Level int
+	Weight       float64
+}
+
+// Terms returns an observation of a field as levels at its own position, or nil if it is not one.
+func Terms(g *grid.Grid, o *Observation) (terms []Term) {
+	p, field := placer{grid: g}, g.FieldNamed(o.Variable)
+	if field < 0 || p.place(0, o, field) != Used {
+		return nil
+	}
+	for _, t := range p.pending {
+		k := slices.IndexFunc(terms, func(known Term) bool { return known.Field == t.field && known.Level == t.level })
+		if k < 0 {
+			k, terms = len(terms), append(terms, Term{o.Point, t.field, t.level, 0})
+		}
+		terms[k].Weight += t.share
+	}
+	return terms
+}
+
+// A placer gathers an observation's terms.
 type placer struct {
-	*Interpolation
-	fields         map[string]int
+	grid           *grid.Grid
 	points, levels []grid.Weight
 	pending        []placedTerm
 }
@@ -58,25 +126,18 @@ type placedTerm struct {
 	field, level int
 }
 
-func (p *placer) place(i int, o *Observation) (status Status) {
-	p.pending = p.pending[:0]
-	own := p.fields[o.Variable]
-	if v := p.grid.Fields()[own].Vector; v == nil {
-		status = p.add(i, o, own, nil)
-	} else {
-		// east = x cos α − y sin α, and north = x sin α + y cos α
-		x, y := math.Cos, func(angle float64) float64 { return -math.Sin(angle) }
-		if o.Variable == v.Y {
-			x, y = math.Sin, math.Cos
-		}
-		status = max(p.add(i, o, p.fields[v.X], x), p.add(i, o, p.fields[v.Y], y))
+// place adds the terms of sum i, which is the value of a field at an observation.
+func (p *placer) place(i int, o *Observation, field int) Status {
+	f := &p.grid.Fields()[field]
+	if f.Vector == nil {
+		return p.add(i, o, field, nil)
 	}
-	if status == Used {
-		for _, t := range p.pending {
-			p.terms[t.field][t.level] = append(p.terms[t.field][t.level], t.term)
-		}
+	// east = x cos α − y sin α, and north = x sin α + y cos α
+	x, y := math.Cos, func(angle float64) float64 { return -math.Sin(angle) }
+	if f.Name == f.Vector.Y {
+		x, y = math.Sin, math.Cos
 	}
-	return status
+	return max(p.add(i, o, p.grid.FieldNamed(f.Vector.X), x), p.add(i, o, p.grid.FieldNamed(f.Vector.Y), y))
 }
 
 func (p *placer) add(i int, o *Observation, k int, projection func(angle float64) float64) Status {
@@ -108,20 +169,34 @@ func (p *placer) add(i int, o *Observation, k int, projection func(angle float64
 
 // Observe implements Operator.
 func (h *Interpolation) Observe(hx, state []float64) error {
+	observe := BySlabs[float64](h)
 	clear(hx)
 	for _, slab := range h.grid.Slabs(math.MaxInt) {
-		AddSlab(h, hx, slab, state[slab.Offset:])
+		observe(hx, slab, state[slab.Offset:])
 	}
 	return nil
 }
 
-// AddSlab adds to hx the share of H(x) that comes from one slab of x.
-func AddSlab[T float32 | float64](h *Interpolation, hx []float64, slab grid.Slab, values []T) {
-	points := slab.Len / slab.Levels
-	for l, terms := range h.terms[slab.Field][slab.Level:][:slab.Levels] {
-		level := values[l*points:][:points]
-		for _, t := range terms {
-			hx[t.observation] += t.share * float64(level[t.point])
+// BySlabs returns a function that takes the slabs of one state after another, in
+// order. With the last slab of each it adds H(x) to hx.
+func BySlabs[T float32 | float64](h *Interpolation) func(hx []float64, slab grid.Slab, values []T) {
+	sums := make([]float64, h.values)
+	return func(hx []float64, slab grid.Slab, values []T) {
+		if slab.Offset == 0 {
+			clear(sums)
+		}
+		points := slab.Len / slab.Levels
+		for l, terms := range h.terms[slab.Field][slab.Level:][:slab.Levels] {
+			level := values[l*points:][:points]
+			for _, t := range terms {
+				sums[t.sum] += t.share * float64(level[t.point])
+			}
+		}
+		if slab.Offset+slab.Len == h.grid.Len() {
+			for _, d := range h.derived {
+				sums[d.observation] = d.Function(sums[d.first:][:len(d.Fields)])
+			}
+			floats.Add(hx, sums[:len(hx)])
 		}
 	}
 }

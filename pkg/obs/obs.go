@@ -18,19 +18,25 @@ type Status uint8
 
 // The statuses. An observation is Used until a check says otherwise.
 const (
-	Used     Status = iota
-	Passive         // scored, but not assimilated
-	Invalid         // its position, value or error is missing or impossible
-	Outside         // beyond the grid or its levels
-	Masked          // where some member has no value
-	Flagged         // by its file's quality control
-	Unmapped        // its type stands for no variable
-	Untimely        // outside the window of the analysis
-	Thinned         // in favour of a neighbour
-	Merged          // into a neighbour, as a superobservation
+	Used        Status = iota
+	Passive            // scored, but not assimilated
+	Invalid            // its position, value or error is missing or impossible
+	Outside            // beyond the grid or its levels
+	Masked             // where some member has no value
+	Flagged            // by its file's quality control
+	Unmapped           // its type stands for no variable
+	Untimely           // outside the window of the analysis
+	Thinned            // in favour of a neighbour
+	Merged             // into a neighbour, as a superobservation
+	Outlier            // too far from the forecast
+	Gross              // more likely a gross error than not
+	Unsupported        // at odds with its neighbours
 )
 
-var statusNames = [...]string{"used", "passive", "invalid", "outside", "masked", "flagged", "unmapped", "untimely", "thinned", "merged"}
+var statusNames = [...]string{
+	"used", "passive", "invalid", "outside", "masked", "flagged", "unmapped", "untimely", "thinned", "merged",
+	"outlier", "gross", "unsupported",
+}
 
 func (s Status) String() string { return statusNames[s] }
 
@@ -83,6 +89,15 @@ func (s *Set) AddReport(items []Observation, covariance []float64) {
 	s.Reports = append(s.Reports, r)
 }
 
+// Append adds the observations of another set.
+func (s *Set) Append(other *Set) {
+	for _, r := range other.Reports {
+		r.First += len(s.Items)
+		s.Reports = append(s.Reports, r)
+	}
+	s.Items = append(s.Items, other.Items...)
+}
+
 // Validate checks the reports.
 func (s *Set) Validate() error {
 	end := 0
@@ -113,16 +128,21 @@ func (s *Set) ReportOf(i int) Report {
 func (s *Set) AppendCovariance(dst []float64, r Report, observations []int) []float64 {
 	for _, i := range observations {
 		for _, j := range observations {
-			correlation := 0.0
-			if i == j {
-				correlation = 1
-			} else if r.Correlation != nil {
-				correlation = r.Correlation[(i-r.First)*r.Count+j-r.First]
-			}
-			dst = append(dst, correlation*s.Items[i].Error*s.Items[j].Error)
+			dst = append(dst, s.Covariance(r, i, j))
 		}
 	}
 	return dst
+}
+
+// Covariance returns that of the errors of observation i, which is in the report, and of any observation j.
+func (s *Set) Covariance(r Report, i, j int) float64 {
+	correlation := 0.0
+	if i == j {
+		correlation = 1
+	} else if r.Correlation != nil && r.First <= j && j < r.First+r.Count {
+		correlation = r.Correlation[(i-r.First)*r.Count+j-r.First]
+	}
+	return correlation * s.Items[i].Error * s.Items[j].Error
 }
 
 // Simulate sets each value to the true one plus an error with its report's

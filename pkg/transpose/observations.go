@@ -66,30 +66,47 @@ func (t *Transposer[T]) ToOwners(o *Observations, members decomp.Partition, turn
 	return nil
 }
 
-// fetchValues bounds what a rank packs for all others in one round of Fetch.
-const fetchValues = 1 << 19
-
 // Fetch gets the wanted observations, which ascend, from their owners. It
 // returns the row of each.
 func (o *Observations) Fetch(c comm.Comm, wanted []int32) (rows []int32, err error) {
 	me, from := c.Rank(), divide(wanted, o.Owners)
-	ownRow := func(id int32) int { return o.Base + int(id) - o.Owners[me] }
 	rows = make([]int32, len(wanted))
 	for k, id := range wanted {
 		switch {
 		case k < from[me]:
 			rows[k] = int32(o.Base - from[me] + k)
 		case k < from[me+1]:
-			rows[k] = int32(ownRow(id))
+			rows[k] = int32(o.Row(me, int(id)))
 		default:
 			rows[k] = int32(o.Base + o.Owners.Size(me) + k - from[me+1])
 		}
 	}
-	asked, err := request(c, from, wanted)
-	if err != nil {
-		return nil, err
-	}
+	return rows, o.fetch(c, wanted, o.Table, func(k int) int { return int(rows[k]) })
+}
 
+// Copy is Fetch into another table with room for them, whose row k becomes that of wanted[k].
+func (o *Observations) Copy(c comm.Comm, wanted []int32, to *filter.Table) error {
+	first, end := divide(wanted, o.Owners).Range(c.Rank())
+	for k := first; k < end; k++ {
+		row := o.Row(c.Rank(), int(wanted[k]))
+		copy(to.Rows(k, k+1), o.Rows(row, row+1))
+	}
+	return o.fetch(c, wanted, to, func(k int) int { return k })
+}
+
+// Row returns that of an observation on its owner.
+func (o *Observations) Row(owner, observation int) int { return o.Base + observation - o.Owners[owner] }
+
+// fetchValues bounds what a rank packs for all others in one round of fetch.
+const fetchValues = 1 << 19
+
+// fetch gets the observations of other owners, each owner's into consecutive rows.
+func (o *Observations) fetch(c comm.Comm, wanted []int32, to *filter.Table, rowOf func(k int) int) error {
+	me, from := c.Rank(), divide(wanted, o.Owners)
+	asked, err := tell(c, byOwner(me, from, wanted, 1))
+	if err != nil {
+		return err
+	}
 	width := len(o.Rows(0, 1))
 	step, longest, total := max(fetchValues/(width*c.Size()), 1), 0, 0
 	for r := range asked {
@@ -102,37 +119,76 @@ func (o *Observations) Fetch(c comm.Comm, wanted []int32) (rows []int32, err err
 		for r, ids := range asked {
 			start := len(packed)
 			for _, id := range ids[min(done, len(ids)):min(done+step, len(ids))] {
-				packed = append(packed, o.Rows(ownRow(id), ownRow(id)+1)...)
+				row := o.Row(me, int(id))
+				packed = append(packed, o.Rows(row, row+1)...)
 			}
 			send[r] = packed[start:]
 			if count := min(from.Size(r)-done, step); count > 0 && r != me {
-				first := int(rows[from[r]+done])
-				recv[r] = o.Rows(first, first+count)
+				first := rowOf(from[r] + done)
+				recv[r] = to.Rows(first, first+count)
 			}
 		}
 		if err := comm.Exchange(c, send, recv); err != nil {
-			return nil, err
+			return err
 		}
 	}
-	return rows, nil
+	return nil
 }
 
-// request tells each other owner what this rank wants of it, and returns what each wants of this one.
-func request(c comm.Comm, from decomp.Partition, wanted []int32) (asked [][]int32, err error) {
-	lists, send, asked := make([][]int32, c.Size()), make([][]int32, c.Size()), make([][]int32, c.Size())
-	counts := make([]int32, 2*c.Size())
-	for r := range send {
-		if r != c.Rank() {
-			lists[r] = wanted[from[r]:from[r+1]]
-		}
-		counts[2*r] = int32(len(lists[r]))
-		send[r], asked[r] = counts[2*r:][:1], counts[2*r+1:][:1]
+// Deliver sends a record of some width for each of some observations, which
+// ascend, to its owner. The owner is handed each record with its observation.
+func (o *Observations) Deliver(c comm.Comm, observations []int32, records []float64, width int, take func(observation int, record []float64)) error {
+	me, from := c.Rank(), divide(observations, o.Owners)
+	ids, err := tell(c, byOwner(me, from, observations, 1))
+	if err != nil {
+		return err
 	}
-	if err := comm.Exchange(c, send, asked); err != nil {
+	arrived := make([][]float64, c.Size())
+	for r := range arrived {
+		arrived[r] = make([]float64, width*len(ids[r]))
+	}
+	if err := comm.Exchange(c, byOwner(me, from, records, width), arrived); err != nil {
+		return err
+	}
+	ids[me], arrived[me] = observations[from[me]:from[me+1]], records[width*from[me]:]
+	for r := range ids {
+		for k, id := range ids[r] {
+			take(int(id), arrived[r][k*width:][:width])
+		}
+	}
+	return nil
+}
+
+// byOwner cuts records of some width into a message for each rank but this one.
+func byOwner[T any](me int, from decomp.Partition, records []T, width int) [][]T {
+	messages := make([][]T, from.Parts())
+	for r := range messages {
+		if r != me {
+			messages[r] = records[width*from[r] : width*from[r+1]]
+		}
+	}
+	return messages
+}
+
+// tell exchanges lists whose lengths only their senders know.
+func tell[T any](c comm.Comm, lists [][]T) ([][]T, error) {
+	return tellSome(c, lists, func(rank int) bool { return rank != c.Rank() })
+}
+
+// tellSome is tell between the pairs of ranks that both say so.
+func tellSome[T any](c comm.Comm, lists [][]T, talks func(rank int) bool) (told [][]T, err error) {
+	counts, send, recv := make([]int, 2*c.Size()), make([][]int, c.Size()), make([][]int, c.Size())
+	for r := range lists {
+		if counts[2*r] = len(lists[r]); talks(r) {
+			send[r], recv[r] = counts[2*r:][:1], counts[2*r+1:][:1]
+		}
+	}
+	if err := comm.Exchange(c, send, recv); err != nil {
 		return nil, err
 	}
-	for r := range asked {
-		asked[r] = make([]int32, asked[r][0])
+	told = make([][]T, c.Size())
+	for r := range told {
+		told[r] = make([]T, counts[2*r+1])
 	}
-	return asked, comm.Exchange(c, lists, asked)
+	return told, comm.Exchange(c, lists, told)
 }

@@ -27,6 +27,9 @@ func Check(t *testing.T, m model.Model, start []float64, duration float64) {
 	if slices.Equal(want, start) {
 		t.Error("Advance changes nothing")
 	}
+	if tunable, ok := m.(model.Tunable); ok {
+		checkParameters(t, tunable, start, want, duration)
+	}
 	var running sync.WaitGroup
 	for range 4 {
 		running.Go(func() {
@@ -37,6 +40,22 @@ func Check(t *testing.T, m model.Model, start []float64, duration float64) {
 		})
 	}
 	running.Wait()
+}
+
+func checkParameters(t *testing.T, m model.Tunable, start, want []float64, duration float64) {
+	t.Helper()
+	for changed := -1; changed < len(m.Parameters()); changed++ {
+		var values []float64
+		for k, p := range m.Parameters() {
+			if values = append(values, p.Default); k == changed {
+				values[k] = 1.01*p.Default + 0.01
+			}
+		}
+		state := slices.Clone(start)
+		if err := m.AdvanceWith(state, values, duration); err != nil || slices.Equal(state, want) != (changed < 0) {
+			t.Errorf("AdvanceWith must equal Advance with the defaults, and with no other parameters; with %v: %v", values, err)
+		}
+	}
 }
 
 // CheckTwin is Check, and tests the rest of the interface too.

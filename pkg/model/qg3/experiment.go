@@ -3,11 +3,13 @@ package qg3
 import (
 	"math"
 	"math/rand/v2"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/spectral"
+	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
 )
 
 // perMetre is g/f at 45°, which turns a height into a streamfunction.
@@ -26,6 +28,7 @@ func guessCorrelation(angle float64) float64 {
 
 // experiment holds the constants of the twin experiment.
 type experiment struct {
+	shares    []float64 // of each degree in the variance
 	amplitude []float64 // of each coefficient of a field of unit variance
 	vertical  mat.Cholesky
 	networks  [2]*network // at 00 and 12 UTC
@@ -37,9 +40,30 @@ func newExperiment(m *Model) experiment {
 	shares := spectral.Spectrum(truncation, guessCorrelation)
 	shares[0] = 0
 	total := floats.SumCompensated(shares)
+	for _, share := range shares {
+		e.shares = append(e.shares, share/total)
+	}
 	e.amplitude = m.sphere.ByDegree(func(_, n int) float64 { return math.Sqrt(shares[n] / total / float64(2*n+1)) })
 	e.vertical.Factorize(mat.NewSymDense(levels, guessCovariance))
 	return e
+}
+
+// Covariance implements model.Twin. Its correlation is the truncated one.
+func (m *Model) Covariance() *covariance.Separable {
+	vertical := slices.Clone(guessCovariance)
+	floats.Scale(perMetre*perMetre, vertical)
+	return &covariance.Separable{
+		Vertical: map[string][]float64{"psi": vertical},
+		Terms:    terms,
+		Correlation: func(chord float64) (sum float64) {
+			// Legendre's polynomials of the angle's cosine, by their recurrence.
+			cos, below, p := 1-chord*chord/(2*radius*radius), 0.0, 1.0
+			for n, share := range m.shares {
+				sum, below, p = sum+share*p, p, (float64(2*n+1)*cos*p-float64(n)*below)/float64(n+1)
+			}
+			return sum
+		},
+	}
 }
 
 // Perturb implements model.Twin, with a separable, isotropic covariance.

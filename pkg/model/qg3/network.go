@@ -105,3 +105,22 @@ func (n *network) Observe(hx, state []float64) error {
 	}
 	return nil
 }
+
+// terms writes an observation of the network as values of ψ. A wind is a centred
+// difference, which at T21 is within 1e-4 of the derivative.
+func terms(o *obs.Observation) []obs.Term {
+	const angle, step = 1e-3, 1e-3 * 180 / math.Pi
+	level, _ := slices.BinarySearch(pressures[:], o.Level)
+	at := func(east, north float64, level int, weight float64) obs.Term {
+		return obs.Term{Point: grid.Point{Lon: o.Lon + east/math.Cos(o.Lat*math.Pi/180), Lat: o.Lat + north}, Level: level, Weight: weight}
+	}
+	switch slope := 1 / (2 * angle * radius); o.Variable {
+	case "u":
+		return []obs.Term{at(0, -step, level, slope), at(0, step, level, -slope)}
+	case "v":
+		return []obs.Term{at(step, 0, level, slope), at(-step, 0, level, -slope)}
+	case "thickness":
+		return []obs.Term{at(0, 0, level-1, 1), at(0, 0, level, -1)}
+	}
+	return []obs.Term{at(0, 0, level, 1)}
+}

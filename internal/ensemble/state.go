@@ -1,0 +1,73 @@
+package ensemble
+
+import (
+	"os"
+	"slices"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/convert"
+	"github.com/enkf-mpi/enkf-mpi/internal/fault"
+	"github.com/enkf-mpi/enkf-mpi/internal/netcdf"
+)
+
+// Like returns one state on the same grid: a member, or a file such as mean.nc that
+// has only the fields. Unless it holds factors, the fields must have the members' units.
+func (e *Files) Like(path string, holdsFactors bool) (*Files, error) {
+	state, layout := e.At(path), *e.Layout
+	layout.variables, state.Layout, state.MemberDim, state.checked = slices.Clone(e.variables), &layout, "", true
+	if info, err := os.Stat(path); err != nil || !info.IsDir() || !e.AreFolders() {
+		state.parts = []string{""}
+	}
+	for i := range layout.variables {
+		v := &layout.variables[i]
+		v.part = min(v.part, len(state.parts)-1)
+		f, err := netcdf.Open(state.path(0, v.part))
+		if err != nil {
+			return nil, fault.Input("%w", err)
+		}
+		err = e.adopt(f, v)
+		if units := e.Grid.Fields()[i].Units; err == nil && !holdsFactors {
+			given := f.Var(v.name).Attrs.Text("units")
+			if change, _ := convert.Between(given, units); change != (convert.Linear{Scale: 1}) {
+				err = fault.Input("%s: %s is in %s, but in %s in %s", f.Path, v.name, given, units, e.first)
+			}
+		}
+		if f.Close(); err != nil {
+			return nil, err
+		}
+	}
+	return state, nil
+}
+
+// adopt gives a variable the shape that it has in another file, with the same points.
+func (e *Files) adopt(f *netcdf.File, v *variable) error {
+	found := f.Var(v.name)
+	if found == nil {
+		return fault.Input("%s: no variable %s, which %s has", f.Path, v.name, e.first)
+	}
+	spatial := slices.DeleteFunc(slices.Clone(v.dims), func(d dimension) bool { return d.role < levelRole || d.role == memberRole })
+	size := v.len(levelRole) * v.len(yRole) * v.len(xRole)
+	v.kind, v.dims = found.Type, nil
+	for _, d := range found.Dims {
+		r := other
+		if k := slices.IndexFunc(spatial, func(s dimension) bool { return s.Name == d.Name && s.Len == d.Len }); k >= 0 {
+			r = spatial[k].role
+		} else if d.Len != 1 {
+			return fault.Input("%s: %s has %d entries along %s, unlike one state of %s", f.Path, v.name, d.Len, d.Name, e.first)
+		}
+		v.dims = append(v.dims, dimension{d, r})
+	}
+	if found.Len() != size {
+		return fault.Input("%s: %s has %d values, but %d in %s", f.Path, v.name, found.Len(), size, e.first)
+	}
+	for _, co := range v.coordinates {
+		if axis := f.Var(co.Name); co.source != nil && len(co.Dims) == 1 && axis != nil && axis.Len() == len(co.values) {
+			// A product has its coordinates as they are here, and a member as the first one has them.
+			if values, err := netcdf.ReadAll(f, axis); err != nil || !slices.Equal(values, co.values) {
+				if err := co.conform(f, e.first); err != nil {
+					return err
+				}
+			}
+		}
+	}
+	return nil
+}

@@ -1,0 +1,49 @@
+package experiment
+
+import (
+	"math"
+	"strconv"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/output"
+	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
+	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
+)
+
+const (
+	largestCounted  = 4   // standard deviations of one innovation, so that a few gross errors do not alarm
+	tooManyRejected = 0.1 // from this share on, the rejected count too: a lost filter rejects good observations
+)
+
+// assess notes an analysis in the summary, and warns once if the filter diverges or its order is slow.
+func (r *run) assess(a *analysed) {
+	counts := r.record(a.Result)
+	if a.Chained && !r.warnedOfOrder {
+		r.warnedOfOrder = true
+		r.console.Warnf("the order of the observations makes a chain of %d that each wait for the one before, which leaves little to do in parallel; "+
+			"--set filter.order=shuffled takes them in a random order", a.Rounds)
+	}
+	if !r.Leads() || r.config.Filter.Method == filter.OI { // whose spread is not what it weighs by
+		return
+	}
+	rejected := counts[obs.Outlier] + counts[obs.Gross] + counts[obs.Unsupported]
+	countsRejected := float64(rejected) > tooManyRejected*float64(rejected+counts[obs.Used])
+	var count, excess, spreads float64
+	for i, fit := range a.Fits {
+		if status, o := a.Statuses[i], &a.set.Items[i]; status == obs.Used || countsRejected && isRejected(status) {
+			d, spread := (o.Value-fit.Mean)/o.Error, fit.Spread*fit.Spread/(o.Error*o.Error)
+			if spread > 1e100 { // or the summary could not be written
+				continue
+			}
+			square := min(d*d/(1+spread), largestCounted*largestCounted)
+			count, excess, spreads = count+1, excess+square-1/(1+spread), spreads+spread/(1+spread)
+		}
+	}
+	if h := &r.summary.Health; h.Add(a.cycle, count, excess, spreads) {
+		when := ""
+		if r.cycles > 1 {
+			when = "cycle " + strconv.Itoa(a.cycle) + ": "
+		}
+		r.console.Warnf("%sthe filter diverges: by the innovations, the forecast's error is %.2g times its spread, so it takes too little from the observations. %s",
+			when, math.Min(h.ErrorOverSpread(), 99), output.Remedy)
+	}
+}

@@ -1,0 +1,108 @@
+package assim
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
+	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
+)
+
+// An Ensemble is all that a rank carries from one cycle to the next.
+type Ensemble struct {
+	States
+	Parameters [][]float64 // of each member; nil for the model's defaults
+
+	Lagged []States    // the smoothed members of the earlier analyses, the latest first
+	Truths [][]float64 // at those times, if there is a truth
+
+	Factors []float64 // of adaptive inflation, as a state, on rank 0
+}
+
+// newEnsemble gives it the shape that it has after the analyses that are done.
+func (c *Cycle) newEnsemble(a *Analyzer[float64]) *Ensemble {
+	first, end := a.Members()
+	e := &Ensemble{States: States{First: first, Values: make([][]float64, end-first)}, Parameters: make([][]float64, end-first)}
+	for i := range e.Values {
+		if c.Parameters != nil {
+			e.Parameters[i] = c.Parameters(first + i)
+		}
+		if c.Done > 0 {
+			e.Values[i] = make([]float64, a.grid.Len())
+		}
+	}
+	for range min(c.Lag, c.Done-1) {
+		e.remember(c.Lag, c.Truth)
+	}
+	if a.comm.Rank() == 0 && a.config.Inflation.Adaptive > 0 {
+		e.Factors = make([]float64, a.grid.Len())
+	}
+	return e
+}
+
+func (c *Cycle) start(e *Ensemble, length int) (err error) {
+	if c.Done > 0 {
+		return c.Restore(e)
+	}
+	for i := range e.Values {
+		if e.Values[i], err = c.Start(e.First + i); err != nil {
+			return err
+		}
+		if got := len(e.Values[i]); got != length {
+			return fmt.Errorf("member %d has %d values, but the grid has %d", e.First+i+1, got, length)
+		}
+	}
+	return nil
+}
+
+// remember makes the members and the truth the latest of the lagged ones.
+func (e *Ensemble) remember(lag int, truth []float64) {
+	if lag == 0 {
+		return
+	}
+	latest := States{First: e.First}
+	for _, state := range e.Values {
+		latest.Values = append(latest.Values, slices.Clone(state))
+	}
+	kept := min(len(e.Lagged), lag-1)
+	e.Lagged, e.Truths = slices.Insert(e.Lagged[:kept], 0, latest), slices.Insert(e.Truths[:kept], 0, slices.Clone(truth))
+}
+
+func (e *Ensemble) task(cycle int, seen *window) Task[float64] {
+	task := Task[float64]{Cycle: cycle, Observations: &seen.set, Prior: seen, Posterior: &e.States, Parameters: e.Parameters}
+	for k := range e.Lagged {
+		task.Lagged = append(task.Lagged, Lagged[float64]{&e.Lagged[k], &e.Lagged[k], e.Truths[k]})
+	}
+	if e.Factors != nil {
+		factors := &States{Values: [][]float64{e.Factors}}
+		task.Factors, task.NextFactors = factors, factors
+	}
+	return task
+}
+
+// A window is a Prior whose H(x) was taken at the time of each observation.
+type window struct {
+	*States
+	set obs.Set
+	hx  [][]float64 // of each member
+}
+
+// add observes the members as they are now.
+func (w *window) add(set *obs.Set, operator obs.Operator) error {
+	first := len(w.set.Items)
+	w.set.Append(set)
+	for i := 0; i < len(w.Values) && len(set.Items) > 0; i++ {
+		w.hx[i] = append(w.hx[i], make([]float64, len(set.Items))...)
+		if err := operator.Observe(w.hx[i][first:], w.Values[i]); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (w *window) Observe(member int, slab grid.Slab, _, hx []float64) error {
+	if slab.Offset == 0 {
+		copy(hx, w.hx[member-w.First])
+	}
+	return nil
+}

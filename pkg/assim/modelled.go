@@ -1,0 +1,127 @@
+package assim
+
+import (
+	"slices"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/fault"
+	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
+	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
+	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
+)
+
+// modelled is a worker's buffers for the covariances of OI.
+type modelled struct {
+	filter.Modelled
+	pairing covariance.Pairing
+	rows    []covariance.Functional // of the unit
+
+	// Neighbouring columns share most observations, so H B Hᵀ of the last unit is kept.
+	keys           []int32
+	placeOf        map[int32]int
+	among, earlier []float64
+	places         []int
+}
+
+// describeObservations finds what each observation of a view, and each probe, is of.
+func (a *analysis[T]) describeObservations(at *view) error {
+	b := a.config.Covariance
+	terms := b.Terms
+	if terms == nil {
+		terms = func(o *obs.Observation) []obs.Term { return obs.Terms(a.grid, o) }
+	}
+	at.functionals = map[int32]covariance.Functional{}
+	for _, p := range a.probes {
+		at.functionals[p.observation] = b.AppendFunctional(nil, a.grid, terms(&a.Observations.Items[p.observation])...)
+	}
+	for _, key := range at.keys {
+		i, o := a.acting[key], a.observation(key)
+		of := terms(o)
+		if of == nil {
+			return fault.Input("oi cannot use observation %d: it needs an observation of a variable, and not a function of several or a given H(x)", i+1)
+		}
+		at.functionals[i] = b.AppendFunctional(nil, a.grid, of...)
+	}
+	for _, w := range a.workers {
+		w.model.pairing, w.model.keys, w.model.placeOf = covariance.Pairing{Separable: b, Space: a.grid.Space()}, nil, map[int32]int{}
+	}
+	return nil
+}
+
+// interpolate is updateUnit for OI.
+func (w *worker[T]) interpolate(c int, column filter.Column, rows []unitRow, kept selection) error {
+	a, m, p := w.analysis, &w.model, len(kept.keys)
+	if p == 0 {
+		return nil
+	}
+	observed := make([]covariance.Functional, p)
+	for k, key := range kept.keys {
+		observed[k] = w.finder.functionals[a.acting[key]]
+	}
+	m.pair(kept.keys, observed)
+	w.describeRows(c, rows)
+	m.Total, m.Gain = slices.Grow(m.Total[:0], p*p)[:p*p], m.Gain[:0]
+	for k, weight := range kept.weights {
+		i := int(a.acting[kept.keys[k]])
+		report := a.Observations.ReportOf(i)
+		for j := k; j < p; j++ {
+			m.Total[k*p+j] = weight * kept.weights[j] * m.among[k*p+j]
+		}
+		for j := k; j < min(p, k+report.Count); j++ {
+			m.Total[k*p+j] += a.Observations.Covariance(report, i, int(a.acting[kept.keys[j]]))
+		}
+		for _, row := range m.rows {
+			m.Gain = append(m.Gain, weight*m.pairing.Between(observed[k], row))
+		}
+	}
+	local := w.finder.local(kept)
+	local.Modelled = &m.Modelled
+	if err := w.filter.Update(column, local); err != nil {
+		return err
+	}
+	for r, row := range rows {
+		if row.row >= w.firstProbe() {
+			probe := &w.probes[row.row-w.firstProbe()]
+			if k := slices.Index(kept.keys, a.keyOf[probe.observation]); k >= 0 {
+				probe.signal = kept.weights[k] * m.Gain[k*len(rows)+r]
+			}
+		}
+	}
+	return nil
+}
+
+// pair sets the upper triangle of among. Any two keys come in the same order in every column.
+func (m *modelled) pair(keys []int32, observed []covariance.Functional) {
+	p, before := len(keys), len(m.keys)
+	m.among, m.earlier, m.places = slices.Grow(m.earlier[:0], p*p)[:p*p], m.among, m.places[:0]
+	for _, key := range keys {
+		m.places = append(m.places, m.placeOf[key]-1)
+	}
+	for k, from := range m.places {
+		for j := k; j < p; j++ {
+			if to := m.places[j]; from >= 0 && to >= 0 {
+				m.among[k*p+j] = m.earlier[from*before+to]
+			} else {
+				m.among[k*p+j] = m.pairing.Between(observed[k], observed[j])
+			}
+		}
+	}
+	m.keys = append(m.keys[:0], keys...)
+	clear(m.placeOf)
+	for k, key := range keys {
+		m.placeOf[key] = k + 1
+	}
+}
+
+func (w *worker[T]) describeRows(c int, rows []unitRow) {
+	a, m := w.analysis, &w.model
+	m.rows = slices.Grow(m.rows[:0], len(rows))[:len(rows)]
+	for r, row := range rows {
+		if m.rows[r] = m.rows[r][:0]; row.row >= w.firstProbe() {
+			m.rows[r] = append(m.rows[r], w.finder.functionals[w.probes[row.row-w.firstProbe()].observation]...)
+			continue
+		}
+		field, i := a.grid.Locate(c, row.row)
+		term := obs.Term{Point: a.grid.Position(c), Field: a.grid.FieldNamed(field.Name), Level: i / field.Mesh.Len(), Weight: 1}
+		m.rows[r] = m.pairing.AppendFunctional(m.rows[r], a.grid, term)
+	}
+}

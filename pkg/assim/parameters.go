@@ -1,0 +1,93 @@
+package assim
+
+import (
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
+	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
+)
+
+// A Parameter is a number of the model that differs between members. It joins
+// every column, and moves by the mean of its increments in those that have
+// observations (Aksoy et al. 2006). It is not inflated with the state.
+type Parameter struct {
+	Name      string
+	MinSpread float64 // to which a smaller spread is widened, so that the estimate can still move
+}
+
+func (a *analysis[T]) checkParameters() error {
+	first, end := a.Members()
+	if len(a.config.Parameters) == 0 {
+		return nil
+	}
+	if len(a.Parameters) != end-first {
+		return fmt.Errorf("parameters are given for %d members, but this rank has %d", len(a.Parameters), end-first)
+	}
+	for m, values := range a.Parameters {
+		if len(values) != len(a.config.Parameters) || countNotFinite(values) > 0 {
+			return fmt.Errorf("%s has the parameters %v, and needs %d finite ones", a.nameOf(first+m), values, len(a.config.Parameters))
+		}
+	}
+	return nil
+}
+
+func (a *analysis[T]) gatherParameters() error {
+	count := len(a.config.Parameters)
+	if count == 0 {
+		return nil
+	}
+	parts := slices.Clone(a.members)
+	for r := range parts {
+		parts[r] *= count
+	}
+	all, err := comm.AllGather(a.comm, parts, slices.Concat(a.Parameters...))
+	a.parameters = slices.Collect(slices.Chunk(all, count))
+	return err
+}
+
+func (w *worker[T]) readParameters() {
+	a := w.analysis
+	if a.parameters == nil || w.evidence[w.firstParameter()].weight == 0 {
+		return
+	}
+	w.totals.Informed++
+	increments := w.totals.exact[1:]
+	for m, prior := range a.parameters {
+		for k, value := range prior {
+			increments[m*len(prior)+k].Add(w.joint.Row(m)[w.firstParameter()+k] - value)
+		}
+	}
+}
+
+// finishParameters needs the sums of all increments on rank 0.
+func (a *analysis[T]) finishParameters(result *Result, columns int) error {
+	members, count := a.config.Filter.Members, len(a.config.Parameters)
+	if count == 0 {
+		return nil
+	}
+	values := slices.Concat(a.parameters...)
+	if a.comm.Rank() == 0 {
+		for i := 0; i < len(values) && columns > 0; i++ {
+			values[i] += a.totals.exact[1+i].Value() / float64(columns)
+		}
+		x, anomalies, stats := kernel.NewMatrix(members, count), kernel.NewMatrix(members, count), kernel.NewMatrix(2, count)
+		kernel.Load(x, values, count)
+		if a.config.Rotate {
+			a.workers[0].filter.Apply(asColumn(x, 0), a.rotation)
+		}
+		kernel.Moments(stats.Row(0), stats.Row(1), anomalies, x)
+		for k, p := range a.config.Parameters {
+			spread := math.Sqrt(stats.Row(1)[k] / float64(members-1))
+			for m := 0; m < members && 0 < spread && spread < p.MinSpread; m++ {
+				x.Row(m)[k] += (p.MinSpread/spread - 1) * anomalies.Row(m)[k]
+			}
+		}
+		kernel.Store(values, count, x)
+	}
+	err := comm.Broadcast(a.comm, 0, values)
+	result.Parameters = slices.Collect(slices.Chunk(values, count))
+	result.Digest.add(hash(values, -1))
+	return err
+}

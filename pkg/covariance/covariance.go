@@ -1,0 +1,147 @@
+// Package covariance models the covariance of a state's errors, for statistical
+// interpolation and for noise.
+package covariance
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
+	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
+)
+
+// A Correlation is that of two places, given grid.Space.Chord. A function that is
+// valid in three dimensions is then valid on the sphere.
+type Correlation func(chord float64) float64
+
+// A Shape names a correlation function of r, the distance in lengths.
+type Shape string
+
+// The shapes.
+const (
+	Gaussian    Shape = "gaussian"    // exp(−r²/2)
+	Exponential Shape = "exponential" // exp(−r)
+	SOAR        Shape = "soar"        // (1 + r) exp(−r)
+	TOAR        Shape = "toar"        // (1 + r + r²/3) exp(−r)
+	White       Shape = "white"       // 1 at r = 0, and 0 elsewhere
+)
+
+var shapes = map[Shape]func(r float64) float64{
+	Gaussian:    func(r float64) float64 { return math.Exp(-r * r / 2) },
+	Exponential: func(r float64) float64 { return math.Exp(-r) },
+	SOAR:        func(r float64) float64 { return (1 + r) * math.Exp(-r) },
+	TOAR:        func(r float64) float64 { return (1 + r + r*r/3) * math.Exp(-r) },
+	White:       func(r float64) float64 { return map[bool]float64{true: 1}[r < 1e-6] },
+}
+
+// Shapes lists the shapes in alphabetical order.
+func Shapes() []Shape { return slices.Sorted(maps.Keys(shapes)) }
+
+// Of returns the correlation with a length.
+func (s Shape) Of(length float64) Correlation {
+	shape := shapes[s]
+	return func(chord float64) float64 { return shape(chord / length) }
+}
+
+// A Separable is a horizontal correlation times a covariance between the levels
+// of each field. Different fields are independent.
+type Separable struct {
+	Correlation Correlation
+	Vertical    map[string][]float64 // by rows; a field that is not here has no error
+
+	// Terms, unless nil, replaces obs.Terms, for observations that are of no field but linear in them.
+	Terms func(o *obs.Observation) []obs.Term
+}
+
+// Validate reports why s does not fit a grid.
+func (s *Separable) Validate(g *grid.Grid) error {
+	if s.Correlation == nil {
+		return errors.New("the covariance has no correlation")
+	}
+	for _, name := range slices.Sorted(maps.Keys(s.Vertical)) {
+		field := g.FieldNamed(name)
+		if field < 0 {
+			return fmt.Errorf("the covariance is of %q, which is not in the state", name)
+		}
+		if _, err := Root(g.Fields()[field].Depth(), s.Vertical[name]); err != nil {
+			return fmt.Errorf("the vertical covariance of %s %w", name, err)
+		}
+	}
+	return nil
+}
+
+// Root returns an L for which L Lᵀ is a covariance between some levels, given by rows.
+func Root(levels int, covariance []float64) (*mat.Dense, error) {
+	if len(covariance) != levels*levels {
+		return nil, fmt.Errorf("needs %d × %d numbers, not %d", levels, levels, len(covariance))
+	}
+	if m := mat.NewDense(levels, levels, covariance); !mat.EqualApprox(m, m.T(), 1e-12*mat.Max(m)) {
+		return nil, errors.New("is not symmetric")
+	}
+	var (
+		eigen mat.EigenSym
+		root  mat.Dense
+	)
+	ok := eigen.Factorize(mat.NewSymDense(levels, covariance), true)
+	if !ok || !(eigen.RawValues()[0] >= -1e-10*eigen.RawValues()[levels-1]) {
+		return nil, errors.New("is not positive semidefinite")
+	}
+	eigen.VectorsTo(&root)
+	root.Apply(func(_, k int, v float64) float64 { return v * math.Sqrt(max(eigen.RawValues()[k], 0)) }, &root)
+	return &root, nil
+}
+
+// A Functional is a weighted sum of a state's values, such as an observation or a row of a column.
+type Functional []part
+
+type part struct {
+	place    grid.Place
+	field    int
+	level    int
+	weight   float64
+	vertical []float64 // the level's row of the field's covariance
+}
+
+// AppendFunctional appends the sum of some terms.
+func (s *Separable) AppendFunctional(f Functional, g *grid.Grid, terms ...obs.Term) Functional {
+	for _, t := range terms {
+		field := &g.Fields()[t.Field]
+		if vertical := s.Vertical[field.Name]; vertical != nil {
+			f = append(f, part{g.Space().Place(t.Point), t.Field, t.Level, t.Weight, vertical[t.Level*field.Depth():][:field.Depth()]})
+		}
+	}
+	return f
+}
+
+// A Pairing finds covariances between functionals. It remembers the last
+// correlation, which all rows of a column share, so each goroutine needs its own.
+type Pairing struct {
+	*Separable
+	Space grid.Space
+
+	known       bool
+	from, to    grid.Place
+	correlation float64
+}
+
+// Between returns the covariance of two functionals.
+func (p *Pairing) Between(a, b Functional) (covariance float64) {
+	for i := range a {
+		for j := range b {
+			x, y := &a[i], &b[j]
+			if x.field != y.field {
+				continue
+			}
+			if !p.known || x.place != p.from || y.place != p.to {
+				p.known, p.from, p.to, p.correlation = true, x.place, y.place, p.Correlation(p.Space.Chord(&x.place, &y.place))
+			}
+			covariance += x.weight * y.weight * x.vertical[y.level] * p.correlation
+		}
+	}
+	return covariance
+}

@@ -1,0 +1,154 @@
+// Package lorenz holds the models of Lorenz (1963) and Lorenz (1996), with the
+// twin experiments for which filters' scores are published.
+//
+// The state is one field on a line of points, a unit apart. Time counts
+// fourth-order Runge-Kutta steps. Every point is observed.
+package lorenz
+
+import (
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"slices"
+
+	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
+	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
+	"github.com/enkf-mpi/enkf-mpi/pkg/model"
+	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
+)
+
+const fieldName = "state"
+
+// A Model is one of the two, and its twin experiment.
+type Model struct {
+	grid       *grid.Grid
+	tendency   func(rate, x, parameters []float64)
+	parameters []model.Parameter
+	step       float64
+
+	start                        []float64
+	startVariance, errorVariance float64
+}
+
+// New63 returns the three equations of convection, in steps of 0.01:
+//
+//	ẋ = σ (y − x),  ẏ = x (ρ − z) − y,  ż = x y − β z.
+func New63() *Model {
+	return &Model{
+		grid: line(3, 0), step: 0.01, start: []float64{1.509, -1.531, 25.46}, startVariance: 2, errorVariance: 2,
+		parameters: []model.Parameter{{Name: "sigma", Default: 10}, {Name: "rho", Default: 28}, {Name: "beta", Default: 8. / 3}},
+		tendency: func(rate, state, p []float64) {
+			x, y, z, sigma, rho, beta := state[0], state[1], state[2], p[0], p[1], p[2]
+			rate[0], rate[1], rate[2] = sigma*(y-x), x*(rho-z)-y, x*y-beta*z
+		},
+	}
+}
+
+// New96 returns the ring of at least 4 variables, in steps of 0.05:
+//
+//	ẋᵢ = (xᵢ₊₁ − xᵢ₋₂) xᵢ₋₁ − xᵢ + F.
+//
+// It starts from rest, but for a 1 at every fortieth point.
+func New96(size int) *Model {
+	start := make([]float64, size)
+	for i := 0; i < size; i += 40 {
+		start[i] = 1
+	}
+	return &Model{
+		grid: line(size, float64(size)), step: 0.05, start: start, startVariance: 0.001, errorVariance: 1,
+		parameters: []model.Parameter{{Name: "forcing", Default: 8}},
+		tendency: func(rate, x, p []float64) {
+			last := len(x) - 1
+			twoBack, back := x[last-1], x[last]
+			for i, here := range x[:last] {
+				rate[i], twoBack, back = (x[i+1]-twoBack)*back-here+p[0], back, here
+			}
+			rate[last] = (x[0]-twoBack)*back - x[last] + p[0]
+		},
+	}
+}
+
+func line(size int, period float64) (g *grid.Grid) {
+	x := make([]float64, size)
+	for i := range x {
+		x[i] = float64(i)
+	}
+	mesh, err := grid.NewCartesian(x, nil, [2]float64{period, 0})
+	if err == nil {
+		g, err = grid.New(grid.Field{Name: fieldName, Units: "1", Mesh: mesh})
+	}
+	if err != nil {
+		panic("lorenz: " + err.Error())
+	}
+	return g
+}
+
+// Grid implements model.Model.
+func (m *Model) Grid() *grid.Grid { return m.grid }
+
+// Parameters implements model.Tunable.
+func (m *Model) Parameters() []model.Parameter { return slices.Clone(m.parameters) }
+
+// Advance implements model.Model.
+func (m *Model) Advance(state []float64, steps float64) error {
+	var defaults []float64
+	for _, p := range m.parameters {
+		defaults = append(defaults, p.Default)
+	}
+	return m.AdvanceWith(state, defaults, steps)
+}
+
+// AdvanceWith implements model.Tunable.
+func (m *Model) AdvanceWith(state, parameters []float64, steps float64) error {
+	n := len(m.start)
+	if len(state) != n || len(parameters) != len(m.parameters) || steps < 0 || steps != math.Round(steps) {
+		return fmt.Errorf("the Lorenz model cannot advance %d values with %d parameters by %v steps", len(state), len(parameters), steps)
+	}
+	work := make([]float64, 3*n)
+	start, trial, rate := work[:n], work[n:2*n], work[2*n:]
+	for range int(steps) {
+		copy(start, state)
+		copy(trial, state)
+		for _, stage := range [...]struct{ weight, lead float64 }{{1. / 6, 0.5}, {1. / 3, 0.5}, {1. / 3, 1}, {1. / 6, 0}} {
+			m.tendency(rate, trial, parameters)
+			for i, r := range rate {
+				state[i], trial[i] = state[i]+stage.weight*m.step*r, start[i]+stage.lead*m.step*r
+			}
+		}
+	}
+	return nil
+}
+
+// Start implements model.Twin.
+func (m *Model) Start() []float64 { return slices.Clone(m.start) }
+
+// Perturb implements model.Twin, with independent errors.
+func (m *Model) Perturb(state []float64, random *rand.Rand) {
+	for i := range state {
+		state[i] += math.Sqrt(m.startVariance) * random.NormFloat64()
+	}
+}
+
+// Covariance implements model.Twin.
+func (m *Model) Covariance() *covariance.Separable {
+	return &covariance.Separable{Correlation: covariance.White.Of(1), Vertical: map[string][]float64{fieldName: {m.startVariance}}}
+}
+
+// Network implements model.Twin.
+func (m *Model) Network(float64) (*obs.Set, obs.Operator) {
+	set := &obs.Set{Items: make([]obs.Observation, len(m.start))}
+	for i := range set.Items {
+		set.Items[i] = obs.Observation{Point: grid.Point{Lon: float64(i)}, Level: math.NaN(), Variable: fieldName, Error: math.Sqrt(m.errorVariance)}
+	}
+	return set, identity{}
+}
+
+type identity struct{}
+
+func (identity) Observe(hx, state []float64) error {
+	copy(hx, state)
+	return nil
+}
+
+// Norm implements model.Twin: all points weigh the same.
+func (m *Model) Norm() []float64 { return slices.Repeat([]float64{1}, len(m.start)) }
