@@ -38,6 +38,7 @@ type section struct {
 var sections = []section{
 	{"columns", measureColumns},
 	{"g1", measureG1},
+	{"filters", measureFilters},
 	{"qg3", measureQG3},
 	{"parallel", measureParallel},
 	{"memory", measureMemory},

@@ -44,6 +44,6 @@ func (r *run) assess(a *analysed) {
 			when = "cycle " + strconv.Itoa(a.cycle) + ": "
 		}
 		r.console.Warnf("%sthe filter diverges: by the innovations, the forecast's error is %.2g times its spread, so it takes too little from the observations. %s",
-			when, math.Min(h.ErrorOverSpread(), 99), output.Remedy)
+			when, math.Min(h.ErrorOverSpread(), 99), output.Remedy(r.job))
 	}
 }

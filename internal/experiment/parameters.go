@@ -28,7 +28,8 @@ func (r *run) estimate(names []string, whose string) error {
 		}
 	}
 	for _, name := range names {
-		r.config.Parameters = append(r.config.Parameters, assim.Parameter{Name: name, MinSpread: given(r.job.Parameter(name).MinSpread, 0)})
+		p := r.job.Parameter(name)
+		r.config.Parameters = append(r.config.Parameters, assim.Parameter{Name: name, MinSpread: given(p.MinSpread, given(p.Spread, 0)/20)})
 	}
 	return nil
 }

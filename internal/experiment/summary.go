@@ -22,7 +22,7 @@ func (r *run) writeJob() error { return output.WriteFile(r.staged(output.JobFile
 // record notes an analysis in the summary.
 func (r *run) record(result *assim.Result) (counts statusCounts) {
 	r.summary.Digest, r.summary.Passes, r.summary.Inflation = result.Digest.String(), result.Passes, result.Inflation
-	r.summary.Clipped += result.Clipped
+	r.summary.Clipped, r.summary.Rounds = r.summary.Clipped+result.Clipped, result.Rounds
 	for _, status := range result.Statuses {
 		counts[status]++
 	}

@@ -205,7 +205,7 @@ func (j *Job) namedKeys() (keys []key) {
 			key{name: table + ".truth", value: number{&p.Truth, anySign}, only: twin, doc: "The truth's, likewise."},
 			key{name: table + ".spread", value: number{&p.Spread, positive}, only: twin, needs: j.usesEnsemble(),
 				doc: "Spreads the members' values about that, and so has it estimated."},
-			key{name: table + ".min_spread", value: number{&p.MinSpread, positive}, doc: "The spread below which an estimated parameter is not let fall."})
+			key{name: table + ".min_spread", value: number{&p.MinSpread, positive}, doc: "The spread below which an estimated parameter is not let fall. The default is a twentieth of `spread`, and for files none."})
 	}
 	for _, name := range slices.Sorted(maps.Keys(j.Types)) {
 		t, table := j.Types[name], "types."+name

@@ -1,6 +1,12 @@
 package output
 
-import "math"
+import (
+	"fmt"
+	"math"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/job"
+	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
+)
 
 // Health follows the innovations of the last few hundred observations. Its sums
 // are in units of each one's expected variance, that of its error plus the ensemble's.
@@ -37,6 +43,15 @@ func (h *Health) Add(cycle int, observations, excess, spreads float64) bool {
 // Diverges reports whether the filter has ailed for as long as the sums remember.
 func (h *Health) Diverges() bool { return h.Ailing > 0 && h.Ailing >= math.Floor(h.Observations) }
 
-// Remedy is the advice for a filter that diverges.
-const Remedy = "Try --set inflation.adaptive=true, a larger inflation.factor, a shorter localization.cutoff or more members. " +
-	"If the observations may have gross errors, try --set checks.buddy=4; and see that their error_std is not too small."
+// Remedy returns the advice for a job whose filter diverges.
+func Remedy(j *job.Job) string {
+	inflation, checks := "--set inflation.adaptive=true, a larger inflation.factor", "If the observations may have gross errors, try --set checks.buddy=4"
+	if j.Inflation.Adaptive {
+		inflation = "a larger inflation.factor for the adaptive one to start from, a larger inflation.adaptive_std or inflation.max_factor"
+	}
+	if j.Checks.Background+j.Checks.Buddy > 0 || j.Checks.Bayesian != "off" {
+		checks = "See that the checks do not reject good observations"
+	}
+	cutoff := map[bool]string{true: "a filter with a cutoff", false: "a shorter localization.cutoff"}[j.Filter.Method == filter.ETKF]
+	return fmt.Sprintf("Try %s, %s or more members. %s, and see that their error_std is not too small.", inflation, cutoff, checks)
+}

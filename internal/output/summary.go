@@ -23,8 +23,9 @@ type Summary struct {
 	Members      int                `json:"members"`
 	Columns      int                `json:"columns"`
 	Passes       int                `json:"passes"`
-	Observations map[string]int     `json:"observations"` // by status
-	Clipped      int                `json:"clipped"`      // values, to their bounds
+	Rounds       int                `json:"rounds,omitempty"` // of a sequential filter, in the last analysis
+	Observations map[string]int     `json:"observations"`     // by status
+	Clipped      int                `json:"clipped"`          // values, to their bounds
 	Health       Health             `json:"health"`
 	Scores       map[string]float64 `json:"scores,omitempty"`    // of a twin: the mean of each column of scores.csv, after the spin-up
 	Inflation    float64            `json:"inflation,omitempty"` // the mean of the last adaptive factors
