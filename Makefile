@@ -4,7 +4,7 @@ LINTER_VERSION = v2.15.0
 LINTER = $(CURDIR)/bin/lint-$(LINTER_VERSION)/golangci-lint
 GENERATOR = internal/kernel/gen
 
-.PHONY: build run test bench lint race generate check-generated
+.PHONY: build run test science bench lint race generate check-generated
 
 build:
 	go build -o bin/enkf-mpi ./cmd/enkf-mpi
@@ -22,7 +22,11 @@ run:
 
 test:
 	@scripts/install-tools test || echo "The tests that need them will skip." >&2
-	go test -count=1 ./...
+	go test -count=1 -skip '^TestScience' ./...
+
+# The long experiments: published scores, and the papers.
+science:
+	go test -count=1 -timeout 60m -run '^TestScience' ./...
 
 bench: build
 	@scripts/install-tools bench || true

@@ -65,7 +65,7 @@ func (f *fileAnalysis) warnUnused(r *run, statuses []obs.Status) {
 	if unmapped != nil {
 		r.console.Warnf("to use a type, set types.NAME.variable; these have none: %s", strings.Join(unmapped[:min(len(unmapped), 12)], ", "))
 	}
-	if idle := f.batch.Idle(); idle != nil && r.job.Kind == job.Analyze {
+	if idle := f.batch.Idle(); len(idle) > 0 && r.job.Kind == job.Analyze {
 		r.console.Warnf("these of the job's types have no observations: %s", strings.Join(idle, ", "))
 	}
 	if counts[obs.Used] > 0 {

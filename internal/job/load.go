@@ -147,8 +147,10 @@ func nearestKey(unknown string, keys []key) string {
 	last := func(name string) string { return name[strings.LastIndex(name, ".")+1:] }
 	var all, sameEnd []string
 	for _, k := range keys {
-		all = append(all, k.name)
-		if last(k.name) == last(unknown) || strings.HasPrefix(k.name, last(unknown)+".") {
+		if strings.HasPrefix(k.name, last(unknown)+".") { // a table, whose first key is its main one
+			return k.name
+		}
+		if all = append(all, k.name); last(k.name) == last(unknown) {
 			sameEnd = append(sameEnd, k.name)
 		}
 	}

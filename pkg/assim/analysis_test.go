@@ -281,12 +281,6 @@ func checkAgainstKalman(t *testing.T, w *world, config Config) {
 		t.Errorf("the passive observation's fit is %v, want %v and %v", got.Fits[5], mean, spread)
 	}
 
-	across := func(states [][]float64, i int) (x []float64) {
-		for _, s := range states {
-			x = append(x, s[i])
-		}
-		return x
-	}
 	var errors, variances float64
 	untouched, i := 0, 0
 	for _, field := range w.grid.Fields() {

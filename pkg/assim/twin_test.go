@@ -65,7 +65,7 @@ func TestTable1OfHoutekamerAndMitchell(t *testing.T) {
 	}
 }
 
-func TestThePairsSpreadMatchesItsError(t *testing.T) {
+func TestScienceThePairsSpreadMatchesItsError(t *testing.T) {
 	if testing.Short() {
 		t.Skip("a long test")
 	}

@@ -76,12 +76,12 @@ func sweep(e *emitter) {
 	})
 }
 
-// reflect takes several rows at a time in narrow strips, so that at least four
-// sums are in flight.
+// reflect takes several rows at a time, so that a narrow strip too has several sums
+// in flight. It takes as many in every strip, so a column's bits do not depend on the width.
 func reflect(e *emitter) {
 	z, s, stride := arg("z"), arg("s"), arg("stride")
 	e.strips(arg("width"), []int{4, 3, 2, 1}, []reg.Register{z, s}, func(n int) {
-		unroll := (n + 3) / n
+		unroll := e.lanes / 2
 		sj, sums := e.load(s, n), e.zeros(n*unroll)
 		row, v, u, rows := clone(z), arg("v"), arg("u"), arg("rows")
 		down := func(count int) func() {
@@ -103,9 +103,7 @@ func reflect(e *emitter) {
 			}
 		}
 		e.while(rows, unroll, unroll, down(unroll))
-		if unroll > 1 {
-			e.while(rows, 1, 1, down(1))
-		}
+		e.while(rows, 1, 1, down(1))
 		for i := n; i < len(sums); i++ {
 			VADDPD(sums[i], sums[i%n], sums[i%n])
 		}
