@@ -11,8 +11,10 @@ import (
 var layers = []string{
 	"cmd/enkf-mpi bench jobs/ring",
 	"internal/scaling internal/doctor internal/workload",
+	"internal/reproduce", "internal/sweep internal/correlate",
 	"internal/experiment",
-	"internal/output internal/intake internal/external internal/ensemble internal/job internal/models internal/launch internal/console internal/units jobs",
+	"internal/report",
+	"internal/output internal/figure internal/intake internal/external internal/ensemble internal/job internal/models internal/launch internal/console internal/units jobs",
 	"pkg/assim", "pkg/transpose", "pkg/model", "pkg/filter", "pkg/verify", "pkg/covariance", "pkg/obs", "pkg/grid", "pkg/comm", "pkg/decomp",
 	"internal",
 }

@@ -31,7 +31,7 @@ func TestMain(m *testing.M) { testscript.Main(m, map[string]func(){"enkf-mpi": m
 //	values FILE VAR TOL NUMBER...  compares a variable with numbers
 //	near FILE... VAR TOL           compares the files' values, in a row, with those of the last
 //	rms FILE [FILE] VAR WANT TOL   compares the area-weighted rms of a field or a difference
-//	same DIR...                    compares output folders byte by byte, but for their summaries
+//	same DIR...                    compares output folders byte by byte, but for what has times in it
 func TestScripts(t *testing.T) {
 	testscript.Run(t, testscript.Params{
 		Dir: "testdata/script",
@@ -200,7 +200,7 @@ func same(ts *testscript.TestScript, wantDifferent bool, folders []string) {
 		summary, err := output.ReadSummary(ts.MkAbs(folder))
 		ts.Check(err)
 		ts.Check(fs.WalkDir(os.DirFS(ts.MkAbs(folder)), ".", func(path string, entry fs.DirEntry, err error) error {
-			if err == nil && !entry.IsDir() && path != output.SummaryFile && path != output.JobFile {
+			if err == nil && !entry.IsDir() && path != output.SummaryFile && path != output.JobFile && filepath.Base(path) != output.ReportFile {
 				files = append(files, path, ts.ReadFile(filepath.Join(folder, path)))
 			}
 			return err

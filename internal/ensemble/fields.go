@@ -47,6 +47,7 @@ func LayoutOf(g *grid.Grid, kind netcdf.Type) (*Layout, error) {
 type Product struct {
 	Path, Title string
 	Statistic   string // over the members, as a CF cell method, if it is one
+	Difference  string // the name of the difference that it holds, if it does
 	Factors     bool   // it holds factors of inflation, and not the fields themselves
 }
 
@@ -103,9 +104,14 @@ func create(g *grid.Grid, variables []variable, source string, p Product) (*netc
 	return f, nil
 }
 
+const factorsName = "inflation factor"
+
 func fieldAttrs(f *grid.Field, p Product) netcdf.Attrs {
 	if p.Factors {
-		return texts("units", "1", "long_name", "inflation factor of "+cmp.Or(f.LongName, f.Name))
+		return texts("units", "1", "long_name", factorsName+" of "+cmp.Or(f.LongName, f.Name))
+	}
+	if p.Difference != "" {
+		return texts("units", f.Units, "long_name", p.Difference+" of "+cmp.Or(f.LongName, f.Name))
 	}
 	attrs := texts("units", f.Units, "long_name", cmp.Or(f.LongName, f.Name), "standard_name", f.StandardName)
 	if p.Statistic != "" {

@@ -139,6 +139,27 @@ func (e *Files) findTime(c *catalog) {
 	}
 }
 
+// CheckTimes makes sure that all files have the time of the first.
+func (e *Files) CheckTimes() error {
+	for file := 1; file < len(e.paths); file++ {
+		c, other := new(catalog), Files{Time: math.NaN()}
+		for part := range e.parts {
+			f, err := netcdf.Open(e.path(file, part))
+			if err != nil {
+				return fault.Input("%w", err)
+			}
+			c.entries = nil
+			c.add(f, part)
+			other.findTime(c)
+			f.Close()
+		}
+		if other.Time != e.Time {
+			return fault.Input("%s is not at %s, as %s is", e.paths[file], e.Calendar.Date(e.Time), e.first)
+		}
+	}
+	return nil
+}
+
 func (e *Files) count(file int) (int, error) {
 	if e.MemberDim == "" {
 		return 1, nil

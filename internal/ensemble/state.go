@@ -3,6 +3,7 @@ package ensemble
 import (
 	"os"
 	"slices"
+	"strings"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/convert"
 	"github.com/enkf-mpi/enkf-mpi/internal/fault"
@@ -25,6 +26,9 @@ func (e *Files) Like(path string, holdsFactors bool) (*Files, error) {
 			return nil, fault.Input("%w", err)
 		}
 		err = e.adopt(f, v)
+		if err == nil && strings.HasPrefix(f.Var(v.name).Attrs.Text("long_name"), factorsName) != holdsFactors {
+			err = fault.Input("%s: %s", f.Path, map[bool]string{true: "is no inflation.nc: the long_name of its variables must start with \"" + factorsName + `"`, false: "holds factors of inflation, and no state"}[holdsFactors])
+		}
 		if units := e.Grid.Fields()[i].Units; err == nil && !holdsFactors {
 			given := f.Var(v.name).Attrs.Text("units")
 			if change, _ := convert.Between(given, units); change != (convert.Linear{Scale: 1}) {

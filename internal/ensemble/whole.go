@@ -47,6 +47,14 @@ func (e *Files) compareGaps(path string, slab grid.Slab, after, before []float64
 	return nil
 }
 
+// ReadLevel returns one level of a member's field.
+func (e *Files) ReadLevel(member, field, level int) ([]float64, error) {
+	r, points := NewReader[float64](e, nil), e.Grid.Fields()[field].Mesh.Len()
+	defer r.Close()
+	values := make([]float64, points)
+	return values, r.Read(member, e.Grid.Level(field, level), values)
+}
+
 // Observe returns the sum of some members' H(x), which is NaN wherever one of them is masked.
 func (e *Files) Observe(ctx context.Context, members, observations int, operator Operator[float64]) ([]float64, error) {
 	r, hx := NewReader(e, operator), make([]float64, observations)

@@ -54,11 +54,18 @@ func (s *Sum) Value() float64 {
 	if s.notFinite != 0 {
 		return s.notFinite
 	}
+	low, high := 0, digits-1
+	for low < high && s.digit[low] == 0 {
+		low++
+	}
+	for low < high && s.digit[high] == 0 {
+		high--
+	}
 	var total, digit big.Int
-	for i := digits - 1; i >= 0; i-- {
+	for i := high; i >= low; i-- {
 		total.Add(total.Lsh(&total, digitBits), digit.SetInt64(s.digit[i]))
 	}
 	f := new(big.Float).SetInt(&total)
-	value, _ := f.SetMantExp(f, -1074).Float64()
+	value, _ := f.SetMantExp(f, low*digitBits-1074).Float64()
 	return value
 }

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -43,7 +44,7 @@ func (f *fileAnalysis) analyze(ctx context.Context, r *run, cycle int, to destin
 		return err
 	}
 	f.warn(r, saturated)
-	r.assess(f.result)
+	r.assess(f.result, f.members.Grid)
 	return nil
 }
 
@@ -81,6 +82,9 @@ func (t *fileTask[T]) close() (err error) {
 
 func analyzeFiles[T assim.Float](ctx context.Context, r *run, f *fileAnalysis, cycle int, to destination) (saturated int, err error) {
 	config := r.config
+	if r.job.Kind == job.Analyze && !math.IsNaN(f.window.Centre) { // a script's calls are its cycles
+		config.Seed ^= math.Float64bits(f.window.Centre)
+	}
 	if f.numbers != nil {
 		config.Filter.Members, config.Filter.Groups = len(f.numbers), min(config.Filter.Groups, len(f.numbers))
 	}

@@ -121,7 +121,10 @@ func Run(ctx context.Context, rank *launch.Process, o Options) error {
 	if err := r.Together(func() error { return r.join(finished[0]) }); err != nil || finished[0] {
 		return err
 	}
-	if err = p.carryOut(ctx, r); err == nil {
+	if err = r.OnLeader(r.writeJob); err == nil { // for a report of the run in progress
+		err = p.carryOut(ctx, r)
+	}
+	if err == nil {
 		err = r.finish(folder, start)
 	}
 	if err != nil {
@@ -241,12 +244,14 @@ func (r *run) announce(what string) {
 		fault.Count(r.Size(), "rank"), r.Transport, fault.Count(r.Threads, "thread"), kernel.Active())
 }
 
-// momentsWriter returns the sink for mean.nc and spread.nc.
+// momentsWriter returns the sink for mean.nc and its like.
 func momentsWriter[T assim.Float](r *run, layout *ensemble.Layout) *ensemble.Writer[T] {
 	return ensemble.NewCreator[T](layout, source, func(member int) ensemble.Product {
 		return [...]ensemble.Product{
 			{Path: r.staged(output.MeanFile), Title: "Mean of the analysis ensemble", Statistic: "mean"},
 			{Path: r.staged(output.SpreadFile), Title: "Spread of the analysis ensemble", Statistic: "standard_deviation"},
+			{Path: r.staged(output.IncrementFile), Title: "Mean of the analysis less that of the prior", Difference: "increment"},
+			{Path: r.staged(output.ErrorFile), Title: "Mean of the analysis less the truth", Difference: "error"},
 		}[member]
 	})
 }

@@ -165,7 +165,10 @@ func (c *coupled) advance(ctx context.Context, r *run, cycle int, legs []float64
 			return err
 		}
 		if failure == nil {
-			if failure = c.first.Verify(f.Output, from, hasMovingMask); failure != nil {
+			if failure = c.first.Verify(f.Output, from, hasMovingMask); failure == nil {
+				_, failure = c.first.At(f.Output).ReadParameters(0, r.job.Ensemble.Parameters)
+			}
+			if failure != nil {
 				failure = fmt.Errorf("its output is unusable: %s", strings.ReplaceAll(failure.Error(), f.Dir+"/", ""))
 			}
 		}

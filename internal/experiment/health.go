@@ -4,8 +4,9 @@ import (
 	"math"
 	"strconv"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/models"
 	"github.com/enkf-mpi/enkf-mpi/internal/output"
-	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
+	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
 
@@ -15,14 +16,15 @@ const (
 )
 
 // assess notes an analysis in the summary, and warns once if the filter diverges or its order is slow.
-func (r *run) assess(a *analysed) {
+func (r *run) assess(a *analysed, g *grid.Grid) {
 	counts := r.record(a.Result)
+	r.noteUnits(a, g)
 	if a.Chained && !r.warnedOfOrder {
 		r.warnedOfOrder = true
 		r.console.Warnf("the order of the observations makes a chain of %d that each wait for the one before, which leaves little to do in parallel; "+
 			"--set filter.order=shuffled takes them in a random order", a.Rounds)
 	}
-	if !r.Leads() || r.config.Filter.Method == filter.OI { // whose spread is not what it weighs by
+	if !r.Leads() {
 		return
 	}
 	rejected := counts[obs.Outlier] + counts[obs.Gross] + counts[obs.Unsupported]
@@ -45,5 +47,27 @@ func (r *run) assess(a *analysed) {
 		}
 		r.console.Warnf("%sthe filter diverges: by the innovations, the forecast's error is %.2g times its spread, so it takes too little from the observations. %s",
 			when, math.Min(h.ErrorOverSpread(), 99), output.Remedy(r.job))
+	}
+}
+
+// noteUnits goes by the first observation of each type.
+func (r *run) noteUnits(a *analysed, g *grid.Grid) {
+	seen := make([]bool, len(a.types))
+	for i := 0; i < len(a.set.Items) && r.Leads(); i++ {
+		k, variable := a.typeOf(i), a.set.Items[i].Variable
+		if seen[k] {
+			continue
+		}
+		seen[k] = true
+		units := models.Named(r.job.Model.Name).Observed[variable]
+		if field := g.FieldNamed(variable); field >= 0 {
+			units = g.Fields()[field].Units
+		}
+		if r.summary.Units == nil {
+			r.summary.Units = map[string]string{}
+		}
+		if units != "" {
+			r.summary.Units[output.Text(a.types[k])] = units
+		}
 	}
 }

@@ -30,7 +30,11 @@ func (l ledger) open(r *run, name string, columns ...string) error {
 
 // openStatistics starts the tables that every kind of job has.
 func (l ledger) openStatistics(r *run) error {
-	err := l.open(r, output.InnovationsFile, innovationColumns...)
+	ranks := []string{"cycle", "time", "of", "crps"}
+	for below := range r.config.Filter.Members + 1 {
+		ranks = append(ranks, fmt.Sprint("rank", below))
+	}
+	err := cmp.Or(l.open(r, output.InnovationsFile, innovationColumns...), l.open(r, output.RanksFile, ranks...))
 	if err == nil && r.config.Parameters != nil {
 		err = l.open(r, output.ParametersFile, "cycle", "time", "parameter", "mean", "spread")
 	}
@@ -40,6 +44,17 @@ func (l ledger) openStatistics(r *run) error {
 func (l ledger) addStatistics(r *run, a *analysed) {
 	l.addInnovations(a)
 	l.addParameters(r, a)
+	if len(a.Ranks) != r.config.Filter.Members+1 { // some members have failed
+		return
+	}
+	row := []string{strconv.Itoa(a.cycle), a.time, "observations", ""}
+	for _, count := range a.Ranks {
+		row = append(row, strconv.Itoa(count))
+	}
+	if l[output.RanksFile].Row(row...); a.Forecast != nil {
+		row = append(row[:2], "truth", textfile.Number(a.Forecast.CRPS()))
+		l[output.RanksFile].Row(append(row, rounded(a.Forecast.Ranks()...)...)...)
+	}
 }
 
 // openCycles starts those that every cycle has.
@@ -63,7 +78,7 @@ func (l ledger) addCycle(r *run, a *analysed) {
 func (l ledger) checkpoint(r *run, c output.Checkpoint) error {
 	r.describeMachine()
 	c.Tables, c.Summary = map[string]int64{}, r.summary
-	err := r.writeJob()
+	var err error
 	for name, table := range l {
 		if err == nil {
 			c.Tables[name], err = table.Sync()

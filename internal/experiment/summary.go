@@ -6,6 +6,7 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
 	"github.com/enkf-mpi/enkf-mpi/internal/launch"
 	"github.com/enkf-mpi/enkf-mpi/internal/output"
+	"github.com/enkf-mpi/enkf-mpi/internal/report"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
 	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
@@ -56,9 +57,12 @@ func (r *run) finish(folder *output.Folder, start time.Time) error {
 			}
 			s.PerRank = append(s.PerRank, own)
 		}
-		if err := r.writeJob(); err != nil {
-			return err
+		drawing := time.Now()
+		// The run is worth more than its pictures.
+		if err := report.Write(r.staged(""), r.out, s, r.Threads); err != nil {
+			r.console.Warnf("leaving out %s: %v", output.ReportFile, err)
 		}
+		s.Seconds["report"], s.Seconds["total"] = seconds(time.Since(drawing)), seconds(time.Since(start))
 		return folder.Commit(s)
 	})
 }

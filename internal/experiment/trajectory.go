@@ -41,6 +41,14 @@ func (f *fileAnalysis) openOtherTimes(r *run) (inputs []string, err error) {
 		case offset == 0 || slices.ContainsFunc(f.slots, func(s slot) bool { return s.offset == offset }):
 			return nil, r.job.Errorf(key, "%s has the time of the analysis, or of an earlier pattern", paths[0])
 		}
+		if _, err := f.members.Beside(members).ReadLevel(0, 0, 0); err != nil {
+			return nil, err
+		}
+		if r.Leads() {
+			if err := members.CheckTimes(); err != nil {
+				return nil, err
+			}
+		}
 		f.slots, inputs = append(f.slots, slot{offset, f.members.Beside(members)}), append(inputs, paths...)
 	}
 	return inputs, nil

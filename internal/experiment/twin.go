@@ -69,7 +69,7 @@ func (t *twin) carryOut(ctx context.Context, r *run) error {
 	if noNetCDF == nil {
 		cycle.Moments = moments
 	} else {
-		r.console.Warnf("leaving out %s/, %s and %s: %v", output.AnalysisFolder, output.MeanFile, output.SpreadFile, noNetCDF)
+		r.console.Warnf("leaving out %s/, %s, the other NetCDF files and the maps: %v", output.AnalysisFolder, output.MeanFile, noNetCDF)
 	}
 	t.ledger, t.nextCheckpoint = ledger{}, time.Now().Add(time.Second)
 	defer func() { _ = t.ledger.close() }()
@@ -153,7 +153,7 @@ func (t *twin) record(r *run, step assim.Step) {
 		}
 	}
 	t.last = a
-	r.assess(a)
+	r.assess(a, t.model.Grid())
 	t.ledger.addCycle(r, a)
 	for g, s := range step.Scores {
 		t.ledger[output.ScoresFile].Row(strconv.Itoa(step.Cycle), a.time, groupName(g),
@@ -198,23 +198,16 @@ func (t *twin) write(states *assim.States, w *ensemble.Writer[float64]) error {
 // mostGroupsShown keeps the table of leave-one-out short.
 const mostGroupsShown = 8
 
-// spinUp returns how many cycles the mean scores leave out.
-func (r *run) spinUp() int {
-	if r.job.Cycle.SpinUp < 0 {
-		return r.cycles / 3
-	}
-	return min(r.job.Cycle.SpinUp, r.cycles/2)
-}
-
 // averageScores reads the tables back, since an earlier run may have written some of them.
 func (t *twin) averageScores(r *run) error {
 	scores, err := output.ReadTable(r.staged(output.ScoresFile))
 	if err != nil {
 		return err
 	}
-	scores = scores.After(r.spinUp())
-	if t.heading = fmt.Sprintf("Mean of cycles %d to %d", r.spinUp()+1, r.cycles); t.model.Grid().Fields()[0].Units != "1" {
-		t.heading += ", in " + t.model.Grid().Fields()[0].Units
+	spinUp, units := r.job.SpinUp(r.cycles), models.Named(r.job.Model.Name).Units
+	scores = scores.After(spinUp)
+	if t.heading = fmt.Sprintf("Mean of cycles %d to %d", spinUp+1, r.cycles); units != "" {
+		t.heading += ", in " + units
 	}
 	t.results, r.summary.Scores = [][]string{{"group", "forecast error", "forecast spread", "analysis error", "analysis spread"}}, map[string]float64{}
 	groups := scores.Distinct("group")
@@ -228,12 +221,12 @@ func (t *twin) averageScores(r *run) error {
 		}
 		t.results = append(t.results, row)
 	}
-	if lag := min(r.job.Filter.Lag, r.cycles-1-r.spinUp()); lag > 0 {
+	if lag := min(r.job.Filter.Lag, r.cycles-1-spinUp); lag > 0 {
 		smoothed, err := output.ReadTable(r.staged(output.SmoothedFile))
 		if err != nil {
 			return err
 		}
-		smoothed = smoothed.After(r.spinUp()).Where("lag", strconv.Itoa(lag))
+		smoothed = smoothed.After(spinUp).Where("lag", strconv.Itoa(lag))
 		t.results = append(t.results, append([]string{fmt.Sprint("smoothed, lag ", lag), "", ""}, rounded(smoothed.Mean("rmse"), smoothed.Mean("spread"))...))
 	}
 	return nil

@@ -37,7 +37,9 @@ func Configure(c *assim.Config, j *job.Job, members *ensemble.Layout) (err error
 	}
 	for _, name := range slices.Sorted(maps.Keys(j.Types)) {
 		t, table := j.Types[name], "types."+name
-		if err := cmp.Or(inState(table+".variable", t.Variable), inState(table+".updates", t.Updates...), inState(table+".speed_of", t.SpeedOf...)); err != nil {
+		if err := cmp.Or(inState(table+".variable", t.Variable), inState(table+".updates", slices.DeleteFunc(slices.Clone(t.Updates), func(name string) bool {
+			return slices.Contains(j.Ensemble.Parameters, name)
+		})...), inState(table+".speed_of", t.SpeedOf...)); err != nil {
 			return err
 		}
 		if t.SpeedOf != nil && (len(t.SpeedOf) != 2 || t.Variable != "" || slices.Contains(names, name)) {

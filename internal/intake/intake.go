@@ -16,6 +16,7 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/fault"
 	"github.com/enkf-mpi/enkf-mpi/internal/job"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
+	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
@@ -186,6 +187,9 @@ func (f *fileReader) add(r *obs.Record) error {
 	o := rule.observation(r)
 	if status != obs.Used {
 		o.Status = status
+	}
+	if o.Status == obs.Used && !rule.isLinear && f.request.Job.Filter.Method == filter.OI {
+		return errors.New("oi can use neither a speed nor a given H(x); make its type passive, or take another filter")
 	}
 	if len(r.Hx) > 0 && o.Status <= obs.Passive {
 		if len(r.Hx) < f.request.Size {

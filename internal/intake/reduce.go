@@ -65,7 +65,9 @@ func (b *Batch) reduce() error {
 		case !taken:
 			boxes[where] = here
 		case !thins:
-			merge(&b.Items[first.index], o, space)
+			if share := merge(&b.Items[first.index], o, space); b.offsets != nil {
+				b.offsets[first.index] += share * (b.offsets[i] - b.offsets[first.index])
+			}
 			b.joined[first.index] = false
 			b.joined[min(first.index+1, len(b.joined)-1)] = false
 		case here.offside < first.offside:
@@ -77,7 +79,8 @@ func (b *Batch) reduce() error {
 	return nil
 }
 
-func merge(into, o *obs.Observation, space grid.Space) {
+// merge returns the share that o has of the result.
+func merge(into, o *obs.Observation, space grid.Space) float64 {
 	share, east := into.Error*into.Error/(into.Error*into.Error+o.Error*o.Error), o.Lon-into.Lon
 	if !space.Plane {
 		east = math.Remainder(east, 360)
@@ -85,4 +88,5 @@ func merge(into, o *obs.Observation, space grid.Space) {
 	into.Lon, into.Lat = into.Lon+share*east, into.Lat+share*(o.Lat-into.Lat)
 	into.Value, into.Error = into.Value+share*(o.Value-into.Value), o.Error*math.Sqrt(share)
 	o.Status = obs.Merged
+	return share
 }

@@ -29,6 +29,7 @@ type rule struct {
 	status   obs.Status
 	field    int // −1 if H(x) is supplied, or there is none; of a speed, its first component
 	variable string
+	isLinear bool
 
 	value    convert.Linear
 	level    func(*obs.Record) float64
@@ -80,6 +81,7 @@ func (f *fileReader) ruleFor(r *obs.Record) (_ *rule, err error) {
 	default:
 		return nil, fmt.Errorf("the variable %q is not in the state (which has %s)", variable, strings.Join(names, ", "))
 	}
+	u.isLinear = !key.supplied && (u.field < 0 || u.variable == names[u.field])
 	if err := u.findLevels(r, key.supplied, f.levelName); err != nil {
 		return nil, err
 	}

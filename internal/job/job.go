@@ -155,6 +155,14 @@ func (j *Job) Parameter(name string) Parameter {
 	return Parameter{math.NaN(), math.NaN(), math.NaN(), math.NaN()}
 }
 
+// SpinUp returns how many of some cycles the means leave out.
+func (j *Job) SpinUp(cycles int) int {
+	if j.Cycle.SpinUp < 0 {
+		return cycles / 3
+	}
+	return min(j.Cycle.SpinUp, cycles/2)
+}
+
 // UsesCovariance reports whether the job has a use for a modelled covariance.
 func (j *Job) UsesCovariance() bool {
 	return j.Filter.Method == filter.OI || j.Inflation.Additive > 0 || j.Inflation.ModelNoise > 0 || j.Truth.Noise > 0
@@ -192,6 +200,9 @@ func (j *Job) Config(members int) (assim.Config, error) {
 	}
 	if v := j.Localization.VerticalCutoff; v.Text != "" {
 		c.Localization.Vertical = v.Vertical()
+	}
+	if f.Rotate && f.Groups == members {
+		return c, j.Errorf("filter.rotate", "a group of one member has nothing to rotate; remove it, or add --set filter.rotate=")
 	}
 	if err := c.Filter.Validate(); err != nil {
 		return c, j.Errorf("filter.groups", "%w", err)

@@ -74,7 +74,7 @@ func (j *Job) keys() []key {
 	isLocal := j.isLocal()
 	return slices.Concat([]key{
 		{name: "seed", value: integer{&j.Seed, 0, math.MaxInt}, fallback: "1",
-			doc: "Keys all random numbers."},
+			doc: "Keys all random numbers. In `analyze` so does the time, if there is one; if not, give each call its own seed."},
 		{name: "model.name", value: word[string]{&j.Model.Name, append(models.Names(), External)}, only: cycling, required: cycling,
 			doc: "The model."},
 		{name: "model.size", value: integer{&j.Model.Size, 4, 1 << 28}, fallback: "40", only: twin,
@@ -123,7 +123,7 @@ func (j *Job) keys() []key {
 			doc: "The number of analyses. The first is at the start, before any forecast."},
 		{name: "cycle.interval", value: quantity{&j.Cycle.Interval, units.Time, "time"}, only: cycling, required: cycling,
 			doc: "The time between analyses."},
-		{name: "cycle.spin_up", value: integer{&j.Cycle.SpinUp, 0, math.MaxInt32}, only: twin,
+		{name: "cycle.spin_up", value: integer{&j.Cycle.SpinUp, 0, math.MaxInt32}, only: cycling, harmless: true,
 			doc: "The first analyses, which the mean scores leave out. The default is a third, and at most half are left out."},
 		{name: "cycle.checkpoint_every", value: integer{&j.Cycle.CheckpointEvery, 1, math.MaxInt32}, only: twin, harmless: true,
 			doc: "Cycles between checkpoints. By default they come as often as costs 2% of the time."},
@@ -216,7 +216,7 @@ func (j *Job) namedKeys() (keys []key) {
 		add(table+".error_std", number{&t.Error, positive}, "Replaces the errors in its file, in the same units.")
 		add(table+".cutoff", quantity{&t.Cutoff, units.Length, "length"}, "Replaces `localization.cutoff`.")
 		keys[len(keys)-1].needs = j.isLocal()
-		add(table+".updates", names{&t.Updates}, "The variables that it may change. The default is all.")
+		add(table+".updates", names{&t.Updates}, "The variables and parameters that it may change. The default is all.")
 		add(table+".passive", boolean{&t.Passive}, "Score it, but do not assimilate it.")
 		add(table+".correlation", number{&t.Correlation, belowOne}, "Of the errors within a report.")
 		add(table+".correlation_length", number{&t.CorrelationLength, positive}, "That correlation falls by 1/e over this, in the units of the variable's levels.")

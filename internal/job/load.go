@@ -16,6 +16,7 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/textfile"
 	"github.com/enkf-mpi/enkf-mpi/jobs"
 	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
+	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
 
 // A Request is a job as the command line gives it.
@@ -129,6 +130,9 @@ func (j *Job) checkTogether() error {
 	if slots := j.Cycle.Interval.Value / j.Observations.Step.Value; j.Observations.Step.Text != "" && !(math.Abs(slots-math.Round(slots)) < 1e-9*slots && slots <= mostSlots) {
 		return j.Errorf("observations.step", "must go into cycle.interval, %s, a whole number of times up to %d", j.Cycle.Interval.Text, mostSlots)
 	}
+	if j.Filter.Method == filter.OI && j.Checks.Bayesian == obs.FromEnsemble {
+		return j.Errorf("checks.bayesian", "oi does not weigh by the ensemble; choose variance")
+	}
 	if in := &j.Inflation; in.Adaptive && in.Factor > in.MaxFactor {
 		return j.Errorf("inflation.factor", "is above inflation.max_factor, %g", in.MaxFactor)
 	}
@@ -217,18 +221,20 @@ func foldKey(key string) string {
 	return strings.Join(parts, ".")
 }
 
-// Differences lists how the job differs from an earlier one in what decides its results.
-func (j *Job) Differences(earlier *Job) (differences []string) {
-	values := func(j *Job) map[string]string {
-		texts := map[string]string{}
-		for _, k := range j.keys() {
-			if v := k.written(j); v != nil && !k.harmless {
-				texts[k.name] = fmt.Sprint(v)
-			}
+// Settings returns the value of each key that decides the job's results.
+func (j *Job) Settings() map[string]string {
+	texts := map[string]string{}
+	for _, k := range j.keys() {
+		if v := k.written(j); v != nil && !k.harmless {
+			texts[k.name] = fmt.Sprint(v)
 		}
-		return texts
 	}
-	was, is := values(earlier), values(j)
+	return texts
+}
+
+// Differences lists how the job differs from an earlier one in them.
+func (j *Job) Differences(earlier *Job) (differences []string) {
+	was, is := earlier.Settings(), j.Settings()
 	either := maps.Clone(was)
 	maps.Copy(either, is)
 	for _, name := range slices.Sorted(maps.Keys(either)) {

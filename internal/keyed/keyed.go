@@ -25,6 +25,8 @@ const (
 	GrossError
 	InitialParameter
 	FieldOrder
+	RankNoise
+	Illustration
 )
 
 // A Stream can be keyed again and again without allocating.

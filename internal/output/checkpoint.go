@@ -92,6 +92,17 @@ func WriteFile(path string, data []byte) error {
 	return err
 }
 
+// Replace makes a file appear whole, also if several processes write it at once.
+func Replace(path string, data []byte) error {
+	host, _ := os.Hostname()
+	own := fmt.Sprintf("%s.%s-%d", path, host, os.Getpid())
+	defer os.Remove(own)
+	if err := os.WriteFile(own, data, 0o666); err != nil {
+		return err
+	}
+	return os.Rename(own, path)
+}
+
 // Sync waits until a file, or all in a folder, is on disk.
 func Sync(root string) error {
 	return filepath.WalkDir(root, func(path string, entry fs.DirEntry, err error) error {

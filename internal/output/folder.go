@@ -3,6 +3,7 @@ package output
 
 import (
 	"bufio"
+	"bytes"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -14,6 +15,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/fault"
+	"github.com/enkf-mpi/enkf-mpi/internal/figure"
 	"github.com/enkf-mpi/enkf-mpi/internal/job"
 )
 
@@ -27,6 +29,10 @@ const (
 	SmoothedFile     = "smoothed.csv"
 	SmoothedFolder   = "smoothed"
 	InflationFile    = "inflation.nc"
+	RanksFile        = "ranks.csv"
+	IncrementFile    = "increment.nc"
+	ErrorFile        = "error.nc"
+	ReportFile       = "report.html"
 	AnalysisFolder   = "analysis"
 	IncrementsFolder = "increments"
 	ForecastsFolder  = "forecasts"
@@ -37,8 +43,8 @@ const (
 
 // entries are moved into place in this order, so a folder with a summary is complete.
 var entries = []string{
-	JobFile, ScoresFile, ObservationsFile, InnovationsFile, ParametersFile, SmoothedFile,
-	AnalysisFolder, IncrementsFolder, SmoothedFolder, ForecastsFolder, MeanFile, SpreadFile, InflationFile, SummaryFile,
+	JobFile, ScoresFile, ObservationsFile, InnovationsFile, RanksFile, ParametersFile, SmoothedFile,
+	AnalysisFolder, IncrementsFolder, SmoothedFolder, ForecastsFolder, MeanFile, SpreadFile, IncrementFile, ErrorFile, InflationFile, ReportFile, SummaryFile,
 }
 
 // FitColumns end each row of observations.csv.
@@ -111,7 +117,9 @@ func (f *Folder) prepare(policy Policy) error {
 			return err
 		}
 	}
-	held := slices.DeleteFunc(slices.Clone(entries), func(e string) bool { return !exists(filepath.Join(f.path, e)) })
+	held := slices.DeleteFunc(slices.Clone(entries), func(e string) bool {
+		return !exists(filepath.Join(f.path, e)) || e == ReportFile && IsOurPage(filepath.Join(f.path, e))
+	})
 	switch unfinished := exists(Staged(f.path, checkpointFile)); {
 	case unfinished && policy.Resume:
 		return nil
@@ -164,6 +172,12 @@ func spares(folder string, inputs []string) error {
 func exists(path string) bool {
 	_, err := os.Lstat(path)
 	return err == nil
+}
+
+// IsOurPage reports whether a file is a report that the program wrote, and can write again.
+func IsOurPage(path string) bool {
+	text, _ := os.ReadFile(path)
+	return bytes.HasPrefix(text, []byte(figure.Banner))
 }
 
 // holdsUnfinishedRun recognizes the first entries that Commit moves in, and the last that it removes.

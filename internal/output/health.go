@@ -52,6 +52,9 @@ func Remedy(j *job.Job) string {
 	if j.Checks.Background+j.Checks.Buddy > 0 || j.Checks.Bayesian != "off" {
 		checks = "See that the checks do not reject good observations"
 	}
+	if j.Filter.Method == filter.OI {
+		return fmt.Sprintf("Give the modelled covariance a larger variables.NAME.std. %s, and see that their error_std is not too small.", checks)
+	}
 	cutoff := map[bool]string{true: "a filter with a cutoff", false: "a shorter localization.cutoff"}[j.Filter.Method == filter.ETKF]
 	return fmt.Sprintf("Try %s, %s or more members. %s, and see that their error_std is not too small.", inflation, cutoff, checks)
 }

@@ -1,6 +1,7 @@
 package output
 
 import (
+	"bufio"
 	"encoding/csv"
 	"errors"
 	"fmt"
@@ -9,6 +10,7 @@ import (
 	"os"
 	"slices"
 	"strconv"
+	"strings"
 )
 
 // Rows are a table that has been read back.
@@ -18,8 +20,9 @@ type Rows struct {
 }
 
 // ScanTable hands on the columns of a table with each row, which it reuses. A run
-// in progress may have cut the last one short, and that is left out.
-func ScanTable(path string, take func(columns, row []string)) error {
+// in progress may have cut the last one short, and that is left out. If only the last
+// cycle matters, it may pass over earlier ones.
+func ScanTable(path string, onlyLast bool, take func(columns, row []string)) error {
 	f, err := os.Open(path)
 	if err != nil {
 		return err
@@ -27,6 +30,10 @@ func ScanTable(path string, take func(columns, row []string)) error {
 	defer f.Close()
 	r := csv.NewReader(f)
 	columns, err := r.Read()
+	if err == nil && onlyLast {
+		r = csv.NewReader(lastCycles(f, r.InputOffset()))
+		r.FieldsPerRecord = len(columns)
+	}
 	for r.ReuseRecord = true; err == nil; {
 		var row []string
 		if row, err = r.Read(); err == nil {
@@ -39,9 +46,28 @@ func ScanTable(path string, take func(columns, row []string)) error {
 	return fmt.Errorf("%s: %w", path, err)
 }
 
+// lastCycles returns the rows from an offset on, or an end of them that has the last two cycles whole.
+func lastCycles(f *os.File, offset int64) io.Reader {
+	size, _ := f.Seek(0, io.SeekEnd)
+	cycleAt := func(from int64) (*bufio.Reader, float64) {
+		r := bufio.NewReader(io.NewSectionReader(f, from, size-from))
+		_, _ = r.ReadString('\n')
+		start, _ := r.Peek(12)
+		cycle, _, _ := strings.Cut(string(start), ",")
+		return r, Number(cycle)
+	}
+	_, last := cycleAt(max(size-1<<12, offset))
+	for length := int64(1 << 16); size-length > offset; length *= 2 {
+		if r, cycle := cycleAt(size - length); cycle < last-2 {
+			return r
+		}
+	}
+	return io.NewSectionReader(f, offset, size-offset)
+}
+
 // ReadTable reads a whole table.
 func ReadTable(path string) (t Rows, err error) {
-	err = ScanTable(path, func(columns, row []string) { t.Columns, t.Cells = columns, append(t.Cells, slices.Clone(row)) })
+	err = ScanTable(path, false, func(columns, row []string) { t.Columns, t.Cells = columns, append(t.Cells, slices.Clone(row)) })
 	return t, err
 }
 

@@ -26,6 +26,7 @@ type Summary struct {
 	Rounds       int                `json:"rounds,omitempty"` // of a sequential filter, in the last analysis
 	Observations map[string]int     `json:"observations"`     // by status
 	Clipped      int                `json:"clipped"`          // values, to their bounds
+	Units        map[string]string  `json:"units,omitempty"`  // of each type of observation that has any
 	Health       Health             `json:"health"`
 	Scores       map[string]float64 `json:"scores,omitempty"`    // of a twin: the mean of each column of scores.csv, after the spin-up
 	Inflation    float64            `json:"inflation,omitempty"` // the mean of the last adaptive factors

@@ -17,8 +17,9 @@ const (
 
 // advance takes Runge-Kutta steps of dxᵢ/dt = (xᵢ₊₁ − xᵢ₋₂) xᵢ₋₁ − xᵢ + F.
 func advance(x []float64, seconds float64) {
-	const dt = 0.05
-	for range int(math.Round(seconds / interval)) {
+	steps := math.Ceil(seconds / interval)
+	dt := 0.05 * (seconds / interval / steps)
+	for range int(steps) {
 		start, at := slices.Clone(x), slices.Clone(x)
 		for _, stage := range [][2]float64{{1. / 6, 0.5}, {1. / 3, 0.5}, {1. / 3, 1}, {1. / 6, 0}} {
 			next := make([]float64, points)

@@ -54,7 +54,7 @@ const forgetting = 0.1
 // The innovations ask for (innovations − weight) / spreads times the prior's
 // variance, an estimate whose own variance is 2 (1 + weight/spreads)² / weight.
 // The factor's square moves towards that much of itself by a scalar Kalman gain.
-func (w *worker[T]) adapt(c, row int, inflated bool) float64 {
+func (w *worker[T]) adapt(c, row int) float64 {
 	a, in, e := w.analysis, &w.analysis.config.Inflation, w.evidence[row]
 	factors, _ := a.tiles.factors.Column(c)
 	factor := in.Factor
@@ -62,7 +62,7 @@ func (w *worker[T]) adapt(c, row int, inflated bool) float64 {
 		factor = float64(factors[row])
 	}
 	switch square := factor * factor; {
-	case !inflated:
+	case math.IsNaN(w.stats.Row(1)[row]):
 		factors[row] = T(math.NaN())
 		return 1
 	case e.spreads > 0:

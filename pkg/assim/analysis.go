@@ -52,8 +52,7 @@ type Task[T Float] struct {
 	Posterior Sink[T]
 	OneWriter bool
 
-	// Moments, unless nil, takes on rank 0 the mean of the analysis as member 0,
-	// and its standard deviation as member 1.
+	// Moments, unless nil, takes on rank 0 the states that sum up the analysis, as if they were members.
 	Moments Sink[T]
 
 	// Truth, unless nil, is a state to score against, with Norm weighing its values.
@@ -71,6 +70,21 @@ type Task[T Float] struct {
 
 	Lagged     []Lagged[T]
 	Parameters [][]float64 // of each member that this rank owns, as in the Config
+}
+
+// The states that Task.Moments takes.
+const (
+	Mean      = iota
+	Spread    // the standard deviation
+	Increment // of the mean
+	Error     // of the mean, if there is a truth
+)
+
+func (t *Task[T]) moments() int {
+	if t.Truth == nil {
+		return Increment + 1
+	}
+	return Error + 1
 }
 
 // A Lagged is the same members at an earlier time, which the analysis smooths.
@@ -229,6 +243,7 @@ type analysis[T Float] struct {
 
 	statuses []obs.Status // of all observations
 	fits     []Fit        // of those that this rank owns
+	ranks    []int        // of those, as in a Result
 	misfits  []evidence   // of all, for adaptive inflation
 	sequence
 	probes []probe // of the tile, by column

@@ -87,7 +87,7 @@ type outcome struct {
 
 func (w *world) analyze(config Config, ranks int, change func(rank int, task *Task[float64])) (outcome, error) {
 	masked := slices.Repeat([]float64{math.NaN()}, w.grid.Len())
-	out := outcome{members: cloneAll(w.members), moments: cloneAll([][]float64{masked, masked})}
+	out := outcome{members: cloneAll(w.members), moments: cloneAll([][]float64{masked, masked, masked, masked})}
 	err := comm.Run(ranks, func(c comm.Comm) error {
 		task := Task[float64]{
 			Observations: w.set, Prior: &States{Values: w.members, Operator: w.operator},
@@ -288,8 +288,8 @@ func checkAgainstKalman(t *testing.T, w *world, config Config) {
 			prior, posterior := across(w.members, i), across(got.members, i)
 			mean, variance := w.kalman(config, got.Statuses, hx, field, k, prior)
 			gotMean, gotVariance := stat.MeanVariance(posterior, nil)
-			want := []float64{mean, variance, mean, math.Sqrt(variance)}
-			if have := []float64{gotMean, gotVariance, got.moments[0][i], got.moments[1][i]}; i != maskedValue && !floats.EqualApprox(have, want, 1e-10) {
+			want := []float64{mean, variance, mean, math.Sqrt(variance), mean - stat.Mean(prior, nil), mean}
+			if have := []float64{gotMean, gotVariance, got.moments[0][i], got.moments[1][i], got.moments[Increment][i], got.moments[Error][i]}; i != maskedValue && !floats.EqualApprox(have, want, 1e-10) {
 				t.Fatalf("%s, value %d: got %v, want %v", field.Name, k, have, want)
 			}
 			if i != maskedValue {

@@ -8,6 +8,7 @@ import (
 
 	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
 	"github.com/enkf-mpi/enkf-mpi/internal/parallel"
+	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
 	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
 	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
@@ -118,17 +119,32 @@ func (a *analysis[T]) judge(group, inRows []int32, table *filter.Table) obs.Stat
 		row, _ := slices.BinarySearch(inRows, i)
 		innovations[k], anomalies[k] = table.Innovation(row), table.Members(row)
 	}
-	l := a.config.localization(int(set.Items[group[0]].Class))
-	l.Taper = grid.GaspariCohn // since a sharp edge would leave the covariance indefinite
-	covariance := a.tapersAmong(nil, group, l)
+	forecast := a.forecastAmong(group, anomalies)
+	total := make([]float64, n*n)
 	for k, i := range group {
 		report := set.ReportOf(int(i))
 		for j := k; j < n; j++ {
-			sample := kernel.Dot(anomalies[k], anomalies[j]) / float64(len(anomalies[k])-1)
-			covariance[k*n+j] = covariance[k*n+j]*sample + set.Covariance(report, int(i), int(group[j]))
+			total[k*n+j] = forecast(k, j) + set.Covariance(report, int(i), int(group[j]))
 		}
 	}
-	return a.config.Checks.AmongBuddies(innovations, covariance)
+	return a.config.Checks.AmongBuddies(innovations, total)
+}
+
+// forecastAmong returns the covariance of the forecast between two of a group.
+func (a *analysis[T]) forecastAmong(group []int32, anomalies [][]float64) func(k, j int) float64 {
+	if a.config.Filter.Method == filter.OI {
+		of, pairing := make([]covariance.Functional, len(group)), a.pairing()
+		for k, i := range group {
+			of[k], _ = a.functional(&a.Observations.Items[i])
+		}
+		return func(k, j int) float64 { return pairing.Between(of[k], of[j]) }
+	}
+	l := a.config.localization(int(a.Observations.Items[group[0]].Class))
+	l.Taper = grid.GaspariCohn // since a sharp edge would leave the covariance indefinite
+	tapers, degrees := a.tapersAmong(nil, group, l), float64(a.config.Filter.Members-1)
+	return func(k, j int) float64 {
+		return tapers[k*len(group)+j] * kernel.Dot(anomalies[k], anomalies[j]) / degrees
+	}
 }
 
 // tapersAmong returns, by rows, the taper between each two of some observations. It reuses the buffer.

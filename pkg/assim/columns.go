@@ -58,7 +58,7 @@ func (a *analysis[T]) startTile(at *view) error {
 	switch first, end := a.tiles.members.Range(); {
 	case first == end:
 	case a.config.Filter.Method == filter.OI:
-		return a.describeObservations(at)
+		a.describeObservations(at)
 	case a.global == nil && !a.config.isLocal():
 		return a.workers[0].transformGlobally()
 	}
@@ -90,8 +90,8 @@ type worker[T Float] struct {
 	joint               kernel.Matrix // x, and the rows that ride along
 	probes              []probe       // of the column
 	spreading
-	truth, norm []float64
-	stored      []T
+	truth, norm, before, members []float64 // before is the prior's mean
+	stored                       []T
 }
 
 func newWorker[T Float](a *Analyzer[T]) (*worker[T], error) {
@@ -126,6 +126,11 @@ func (w *worker[T]) analyseColumn(c int) error {
 	scored := w.loadTruth(a.Truth, c)
 	if scored {
 		w.score(forecastStage)
+		w.rank()
+	}
+	if a.has.moments {
+		w.moments()
+		w.before = append(w.before[:0], w.stats.Row(0)...)
 	}
 
 	w.inflatePrior(c)
@@ -204,7 +209,10 @@ func (w *worker[T]) record(c int) error {
 			w.totals.HasSpread = true
 		}
 		if out != nil {
-			out[r], out[stride+r] = T(mean[r]), T(reach*perMember)
+			out[Mean*stride+r], out[Spread*stride+r], out[Increment*stride+r] = T(mean[r]), T(reach*perMember), T(mean[r]-w.before[r])
+			if a.Truth != nil {
+				out[Error*stride+r] = T(mean[r] - w.truth[r])
+			}
 		}
 	}
 	return nil
@@ -223,6 +231,19 @@ func (w *worker[T]) loadTruth(truth []float64, c int) bool {
 func (w *worker[T]) score(stage int) {
 	for g, members := range w.analysis.groups {
 		w.tally(&w.totals.tallies[2*g+stage], w.x.Band(members[0], members[1]))
+	}
+}
+
+// rank notes where the truth falls among the members.
+func (w *worker[T]) rank() {
+	for r, weight := range w.norm {
+		if weight > 0 {
+			w.members = w.members[:0]
+			for m := range w.x.Rows {
+				w.members = append(w.members, w.x.Data[m*w.x.Stride+r])
+			}
+			w.totals.distribution.Add(weight, w.truth[r], w.members)
+		}
 	}
 }
 

@@ -45,7 +45,7 @@ type Config struct {
 // A Class is how a kind of observation acts.
 type Class struct {
 	Cutoff  float64  // zero for that of the Localization
-	Updates []string // the fields that it may change; nil for all
+	Updates []string // the fields and the parameters that it may change; nil for all
 }
 
 // Bounds are those to which a field's analysis is clipped.
@@ -81,8 +81,8 @@ func (c Config) withDefaults() (Config, error) {
 		return c, errors.New("etkf takes no cutoff; letkf does")
 	case method == filter.OI && c.Covariance == nil:
 		return c, errors.New("oi needs a covariance")
-	case method == filter.OI && (len(c.Parameters) > 0 || c.Inflation.Adaptive > 0):
-		return c, errors.New("the gain of oi does not come from the ensemble, so it can estimate neither parameters nor inflation")
+	case method == filter.OI && (len(c.Parameters) > 0 || c.Inflation.Adaptive > 0 || c.Checks.Bayesian == obs.FromEnsemble):
+		return c, errors.New("oi does not weigh by the ensemble, so it can neither estimate parameters or inflation, nor check against the members")
 	}
 	return c, errors.Join(c.Filter.Validate(), c.Localization.Validate(), c.Inflation.validate(), c.Checks.Validate())
 }

@@ -2,7 +2,6 @@ package assim
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"math"
 
@@ -163,13 +162,10 @@ func (c *Cycle) advance(state, parameters []float64) (err error) {
 		err = fmt.Errorf("the model does not take %d parameters", len(parameters))
 	}
 	if err == nil && countNotFinite(state) > masked {
-		return ErrBlownUp
+		return fmt.Errorf("the state is %w any more; if the filter has diverged, try more members, a shorter cutoff or less inflation", ErrNotFinite)
 	}
 	return err
 }
-
-// ErrBlownUp is the cause when a forecast overflows.
-var ErrBlownUp = errors.New("the state is no longer finite; if the filter has diverged, try more members, a shorter cutoff or less inflation")
 
 func countNotFinite(state []float64) (n int) {
 	for _, v := range state {

@@ -14,7 +14,7 @@ import (
 
 // A Fit is how an observation compares with the ensemble. What does not apply to it is NaN.
 type Fit struct {
-	Mean, Spread float64 // of its prior H(x)
+	Mean, Spread float64 // of its prior H(x); for OI, the spread of its modelled covariance
 
 	// Increment is how far the analysis moves Mean, before any inflation or
 	// recentring. It comes from the weights of the column at the observation,

@@ -117,7 +117,7 @@ func (w *worker[T]) inflateEachRow(c int) {
 	for r, after := range w.stats.Row(1) {
 		inflated, factor := !math.IsNaN(w.stats.Row(0)[r]), in.Factor
 		if in.Adaptive > 0 {
-			factor = w.adapt(c, r, inflated)
+			factor = w.adapt(c, r)
 		}
 		if in.ToPriorSpread > 0 && inflated && after > 0 {
 			factor *= 1 + in.ToPriorSpread*(math.Sqrt(w.vectors.Row(0)[r]/after)-1)
@@ -137,7 +137,7 @@ func (w *worker[T]) addNoise(c int) {
 	w.noise.Resize(w.x.Rows, w.x.Cols)
 	kernel.Load(w.anomalies, values, stride)
 	kernel.Moments(w.stats.Row(0), w.stats.Row(1), w.noise, w.anomalies)
-	w.moments()
+	w.inflatable(c)
 	kernel.ClearMasked(w.noise, w.stats.Row(0))
 	w.add(1, w.noise)
 }

@@ -1,11 +1,15 @@
 package assim
 
 import (
+	"errors"
 	"fmt"
 	"math"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/fault"
 )
+
+// ErrNotFinite is the cause when a forecast or an analysis has blown up.
+var ErrNotFinite = errors.New("not finite")
 
 // missingBits is a quiet NaN whose payload survives a trip through float32.
 const missingBits = 0x7ffc << 48
@@ -33,8 +37,8 @@ func (w *worker[T]) inspect(c, row int) error {
 	switch field, i := a.grid.Locate(c, row); {
 	case lacking == w.x.Rows:
 	case lacking == 0:
-		return fmt.Errorf("the analysis of %s at %s is not finite: look for an absurd value among the members or the observations nearby, and at the inflation",
-			field.Name, field.Describe(i))
+		return fmt.Errorf("the analysis of %s at %s is %w: look for an absurd value among the members or the observations nearby, and at the inflation",
+			field.Name, field.Describe(i), ErrNotFinite)
 	case unexplained >= 0:
 		return fault.Input("%s: %s is NaN at %s, where other members have a value", a.nameOf(unexplained), field.Name, field.Describe(i))
 	default:

@@ -1,6 +1,7 @@
 package assim
 
 import (
+	"math"
 	"slices"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/fault"
@@ -22,29 +23,43 @@ type modelled struct {
 	places         []int
 }
 
-// describeObservations finds what each observation of a view, and each probe, is of.
-func (a *analysis[T]) describeObservations(at *view) error {
-	b := a.config.Covariance
-	terms := b.Terms
-	if terms == nil {
-		terms = func(o *obs.Observation) []obs.Term { return obs.Terms(a.grid, o) }
+// functional returns what an observation is of, if it is linear in the state.
+func (a *analysis[T]) functional(o *obs.Observation) (f covariance.Functional, linear bool) {
+	var terms []obs.Term
+	if b := a.config.Covariance; b.Terms != nil {
+		terms = b.Terms(o)
+	} else {
+		terms = obs.Terms(a.grid, o)
 	}
+	return a.config.Covariance.AppendFunctional(nil, a.grid, terms...), terms != nil
+}
+
+func (a *analysis[T]) pairing() covariance.Pairing {
+	return covariance.Pairing{Separable: a.config.Covariance, Space: a.grid.Space()}
+}
+
+// modelledSpread returns the standard deviation of an observation's H(x).
+func (a *analysis[T]) modelledSpread(i int) (float64, error) {
+	o, pairing := &a.Observations.Items[i], a.pairing()
+	f, linear := a.functional(o)
+	if !linear && o.Status == obs.Used {
+		return 0, fault.Input("oi cannot use observation %d: it needs an observation of a variable, and not a function of several or a given H(x)", i+1)
+	}
+	return math.Sqrt(max(pairing.Between(f, f), 0)), nil
+}
+
+// describeObservations finds what each observation of a view, and each probe, is of.
+func (a *analysis[T]) describeObservations(at *view) {
 	at.functionals = map[int32]covariance.Functional{}
 	for _, p := range a.probes {
-		at.functionals[p.observation] = b.AppendFunctional(nil, a.grid, terms(&a.Observations.Items[p.observation])...)
+		at.functionals[p.observation], _ = a.functional(&a.Observations.Items[p.observation])
 	}
 	for _, key := range at.keys {
-		i, o := a.acting[key], a.observation(key)
-		of := terms(o)
-		if of == nil {
-			return fault.Input("oi cannot use observation %d: it needs an observation of a variable, and not a function of several or a given H(x)", i+1)
-		}
-		at.functionals[i] = b.AppendFunctional(nil, a.grid, of...)
+		at.functionals[a.acting[key]], _ = a.functional(a.observation(key))
 	}
 	for _, w := range a.workers {
-		w.model.pairing, w.model.keys, w.model.placeOf = covariance.Pairing{Separable: b, Space: a.grid.Space()}, nil, map[int32]int{}
+		w.model.pairing, w.model.keys, w.model.placeOf = a.pairing(), nil, map[int32]int{}
 	}
-	return nil
 }
 
 // interpolate is updateUnit for OI.

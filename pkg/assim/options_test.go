@@ -44,10 +44,12 @@ func TestEveryOptionHasTheSameBitsOnAnyRanks(t *testing.T) {
 		if w.crowd(); k%2 == 1 && config.Filter.Method != filter.ETKF {
 			config = w.split(config)
 		}
-		config.Rotate, config.Checks = true, obs.Checks{Background: 4, Bayesian: obs.FromEnsemble, GrossProbability: 0.01, GrossRange: 12, Buddy: 2.5}
+		config.Rotate, config.Checks = true, obs.Checks{Background: 4.5, Bayesian: obs.FromEnsemble, GrossProbability: 0.01, GrossRange: 12, Buddy: 2.5}
 		config.Inflation = Inflation{Prior: 1.1, ToPriorPerturbations: 0.2, ToPriorSpread: 0.3, Factor: 1.05, Additive: noise.Times(0.1)}
 		isOI := config.Filter.Method == filter.OI
-		if !isOI {
+		if isOI {
+			config.Checks.Bayesian = obs.FromVariance
+		} else {
 			config.Inflation.Adaptive, config.Parameters = 0.2, []Parameter{{Name: "p"}}
 		}
 		run := func(ranks int) (outcome, [][]float64) {
@@ -78,7 +80,8 @@ func TestEveryOptionHasTheSameBitsOnAnyRanks(t *testing.T) {
 				return floats.Same([]float64{a.Increment, a.Signal, a.ChiSquare}, []float64{b.Increment, b.Signal, b.ChiSquare})
 			})
 			if got.Digest != want.Digest || !sameBits(others, wantOthers) || !slices.Equal(got.Statuses, want.Statuses) || !sameFits ||
-				got.Inflation != want.Inflation || got.Rounds != want.Rounds || !slices.Equal(got.Smoothed, want.Smoothed) || (got.Passes > 1) != (c.spare > 0) {
+				got.Inflation != want.Inflation || got.Rounds != want.Rounds || !slices.Equal(got.Ranks, want.Ranks) || got.Forecast.CRPS() != want.Forecast.CRPS() ||
+				!slices.Equal(got.Smoothed, want.Smoothed) || (got.Passes > 1) != (c.spare > 0) {
 				t.Errorf("%+v: %+v differs from one rank (%d passes)", config.Filter, c, got.Passes)
 			}
 		}

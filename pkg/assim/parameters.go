@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/exact"
 	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
 	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
 )
@@ -47,30 +48,35 @@ func (a *analysis[T]) gatherParameters() error {
 	return err
 }
 
+// parameterSums returns, of some totals, how many columns have informed a parameter, and then each member's increments.
+func (a *analysis[T]) parameterSums(t *totals, k int) []exact.Sum {
+	size := 1 + a.config.Filter.Members
+	return t.exact[1+k*size:][:size]
+}
+
 func (w *worker[T]) readParameters() {
 	a := w.analysis
-	if a.parameters == nil || w.evidence[w.firstParameter()].weight == 0 {
-		return
-	}
-	w.totals.Informed++
-	increments := w.totals.exact[1:]
-	for m, prior := range a.parameters {
-		for k, value := range prior {
-			increments[m*len(prior)+k].Add(w.joint.Row(m)[w.firstParameter()+k] - value)
+	for k := range a.config.Parameters {
+		if row, sums := w.firstParameter()+k, a.parameterSums(&w.totals, k); w.evidence[row].weight > 0 {
+			sums[0].Add(1)
+			for m, prior := range a.parameters {
+				sums[1+m].Add(w.joint.Row(m)[row] - prior[k])
+			}
 		}
 	}
 }
 
 // finishParameters needs the sums of all increments on rank 0.
-func (a *analysis[T]) finishParameters(result *Result, columns int) error {
+func (a *analysis[T]) finishParameters(result *Result) error {
 	members, count := a.config.Filter.Members, len(a.config.Parameters)
 	if count == 0 {
 		return nil
 	}
 	values := slices.Concat(a.parameters...)
 	if a.comm.Rank() == 0 {
-		for i := 0; i < len(values) && columns > 0; i++ {
-			values[i] += a.totals.exact[1+i].Value() / float64(columns)
+		for i := range values {
+			sums := a.parameterSums(&a.totals, i%count)
+			values[i] += sums[1+i/count].Value() / max(sums[0].Value(), 1)
 		}
 		x, anomalies, stats := kernel.NewMatrix(members, count), kernel.NewMatrix(members, count), kernel.NewMatrix(2, count)
 		kernel.Load(x, values, count)

@@ -72,7 +72,7 @@ func (a *analysis[T]) predict(ranks int) (*Prediction, error) {
 	p := &Prediction{Passes: len(passes), Ranks: make([]RankPrediction, ranks)}
 	p.Exchanges = len(passes) * len(a.slabs) * (members.Largest() + writers.Largest())
 	// Counts to rank 0 and cuts back; statuses; scores; and a few agreements.
-	control := 8*len(cuts) + len(set.Items) + len(a.totals.tallies)*int(unsafe.Sizeof(verify.Tally{})) + len(a.totals.exact)*int(unsafe.Sizeof(exact.Sum{})) + 16*ranks*len(passes) + 400
+	control := 8*(len(cuts)+c.Filter.Members) + len(set.Items) + len(a.totals.tallies)*int(unsafe.Sizeof(verify.Tally{})) + (len(a.totals.exact)+min(len(a.Truth), c.Filter.Members+2))*int(unsafe.Sizeof(exact.Sum{})) + 16*ranks*len(passes) + 400
 	p.BytesSent = int64((ranks - 1) * (control + 4*len(counts)/ranks))
 	for r := range p.Ranks {
 		rank := &p.Ranks[r]
@@ -90,7 +90,7 @@ func (a *analysis[T]) predict(ranks int) (*Prediction, error) {
 			held := int64(tableRow*(owners.Size(r)+len(fetched))) + a.rowBytes()*int64(g.Rows(first, end))
 			rank.Memory = max(rank.Memory, held+a.passingBytes(ranks))
 			sent += g.Rows(first, end) * valueBytes[T]() * (2*c.Filter.Members - rank.Members - rank.Written)
-			p.MomentBytes += int64(min(r, 1) * 2 * g.Rows(first, end) * valueBytes[T]())
+			p.MomentBytes += int64(min(r, 1) * a.moments() * g.Rows(first, end) * valueBytes[T]())
 			sent += (4 + tableRow) * len(fetched)
 			for _, i := range fetched {
 				if home := int(a.homes[i]); first <= home && home < end {

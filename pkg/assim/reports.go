@@ -37,12 +37,12 @@ func statusOf(o *obs.Observation) obs.Status {
 func (a *analysis[T]) checkReports() error {
 	first, end := a.table.Owners.Range(a.comm.Rank())
 	verdicts := make([]obs.Status, end-first)
-	a.fits = make([]Fit, end-first)
-	a.try(Observe, func() error {
-		for k := range verdicts {
-			verdicts[k], a.fits[k] = a.checkAlone(a.table.Base+k, &a.Observations.Items[first+k])
+	a.fits, a.ranks = make([]Fit, end-first), make([]int, a.config.Filter.Members+1)
+	a.try(Observe, func() (err error) {
+		for k := 0; k < len(verdicts) && err == nil; k++ {
+			verdicts[k], a.fits[k], err = a.checkAlone(first + k)
 		}
-		return nil
+		return err
 	})
 	announce := func() (err error) {
 		a.statuses, err = comm.AllGather(a.comm, a.table.Owners, verdicts)
@@ -52,6 +52,9 @@ func (a *analysis[T]) checkReports() error {
 		return err
 	}
 	if a.config.Checks.Buddy > 0 {
+		if err := a.meter.time(Transpose, a.agree); err != nil {
+			return err
+		}
 		if err := a.checkBuddies(verdicts); err != nil {
 			return err
 		}
@@ -59,25 +62,45 @@ func (a *analysis[T]) checkReports() error {
 			return err
 		}
 	}
+	a.try(Observe, func() error { a.rankOwned(); return nil })
 	if err := a.step(Observe, a.whitenOwned); err != nil {
 		return err
 	}
 	return a.meter.time(Transpose, a.shareMisfits)
 }
 
-func (a *analysis[T]) checkAlone(row int, o *obs.Observation) (obs.Status, Fit) {
-	status, fit := statusOf(o), noFit()
-	if status > obs.Passive {
-		return status, fit
+func (a *analysis[T]) checkAlone(i int) (status obs.Status, fit Fit, err error) {
+	o, row := &a.Observations.Items[i], a.table.Row(a.comm.Rank(), i)
+	if status, fit = statusOf(o), noFit(); status > obs.Passive {
+		return status, fit, nil
 	}
-	switch fit.Mean, fit.Spread = a.table.Centre(row, o.Value, a.config.Inflation.Prior); {
-	case math.IsNaN(fit.Mean):
-		return obs.Masked, noFit()
-	case status == obs.Passive:
+	if fit.Mean, fit.Spread = a.table.Centre(row, o.Value, a.config.Inflation.Prior); math.IsNaN(fit.Mean) {
+		return obs.Masked, noFit(), nil
+	}
+	if a.config.Filter.Method == filter.OI {
+		fit.Spread, err = a.modelledSpread(i)
+	}
+	if status == obs.Passive {
 		fit.Increment = 0
-		return status, fit
+		return status, fit, err
 	}
-	return a.config.Checks.Alone(o.Value-fit.Mean, o.Error, a.table.Members(row)), fit
+	return a.config.Checks.Alone(o.Value-fit.Mean, o.Error, fit.Spread, a.table.Members(row)), fit, err
+}
+
+// rankOwned counts where this rank's observations fall among the members.
+func (a *analysis[T]) rankOwned() {
+	var stream keyed.Stream
+	for i, end := a.table.Owners.Range(a.comm.Rank()); i < end; i++ {
+		if a.statuses[i] > obs.Passive {
+			continue
+		}
+		row, random, below := a.table.Row(a.comm.Rank(), i), stream.At(a.config.Seed, keyed.RankNoise, a.Cycle, i), 0
+		innovation, size := a.table.Innovation(row), a.Observations.Items[i].Error
+		for _, y := range a.table.Members(row) {
+			below += int(math.Float64bits(y+size*random.NormFloat64()-innovation) >> 63) // the sign, with no branch to mispredict
+		}
+		a.ranks[below]++
+	}
 }
 
 // eachReport visits those that this rank owns, with their used observations if they have any.

@@ -1,6 +1,7 @@
 package assim
 
 import (
+	"errors"
 	"fmt"
 
 	"github.com/zeebo/xxh3"
@@ -36,8 +37,13 @@ type Result struct {
 	Fits   []Fit    // of each observation
 	Scores []Scores // with a truth: of all members, and then of each group if there are several
 
-	Smoothed  []verify.Score // with a truth: of each lagged ensemble
-	Inflation float64        // the mean of the adaptive factors
+	// Ranks counts the used and passive observations that have 0, 1, … N members
+	// below them, once each member's H(x) has had an error like the observation's added.
+	Ranks []int
+
+	Forecast  *verify.Distribution // with a truth: of the prior about it
+	Smoothed  []verify.Score       // with a truth: of each lagged ensemble
+	Inflation float64              // the mean of the adaptive factors
 }
 
 // Scores are those of one group, before and after the analysis.
@@ -60,13 +66,15 @@ const (
 type totals struct {
 	sums
 	tallies []verify.Tally // of each group at each stage, and then of each lagged ensemble
-	exact   []exact.Sum    // the adaptive factors, and then each member's increment of each parameter
+	exact   []exact.Sum    // the adaptive factors, and then the parameterSums
+
+	distribution *verify.Distribution
 }
 
 func (a *analysis[T]) newTotals() totals {
-	t := totals{exact: make([]exact.Sum, 1+a.config.Filter.Members*len(a.config.Parameters))}
+	t := totals{exact: make([]exact.Sum, 1+(1+a.config.Filter.Members)*len(a.config.Parameters))}
 	if a.Truth != nil {
-		t.tallies = make([]verify.Tally, 2*len(a.groups)+len(a.Lagged))
+		t.tallies, t.distribution = make([]verify.Tally, 2*len(a.groups)+len(a.Lagged)), verify.NewDistribution(a.config.Filter.Members)
 	}
 	return t
 }
@@ -75,6 +83,9 @@ func (t *totals) add(other *totals) {
 	t.sums = t.plus(other.sums)
 	mergeAll(t.tallies, other.tallies, (*verify.Tally).Merge)
 	mergeAll(t.exact, other.exact, (*exact.Sum).Merge)
+	if t.distribution != nil {
+		t.distribution.Merge(other.distribution)
+	}
 }
 
 // mergeAll takes a list like total, any number of times over.
@@ -98,7 +109,6 @@ type sums struct {
 	Work         float64
 	Clipped      int
 	Adapted      int // values with an adaptive factor
-	Informed     int // columns with an observation for the parameters
 	PartlyMasked int
 	FirstGap     gap
 	HasSpread    bool
@@ -110,7 +120,7 @@ func (s sums) plus(other sums) sums {
 		s.FirstGap = other.FirstGap
 	}
 	return sums{
-		s.Digest, s.Work + other.Work, s.Clipped + other.Clipped, s.Adapted + other.Adapted, s.Informed + other.Informed,
+		s.Digest, s.Work + other.Work, s.Clipped + other.Clipped, s.Adapted + other.Adapted,
 		s.PartlyMasked + other.PartlyMasked, s.FirstGap, s.HasSpread || other.HasSpread,
 	}
 }
@@ -128,16 +138,19 @@ func (a *analysis[T]) result() (*Result, error) {
 	if all.PartlyMasked > 0 {
 		result.FirstGap = a.describe(all.FirstGap)
 	}
-	if err := mergeRanks(a.comm, a.totals.tallies, (*verify.Tally).Merge); err != nil {
-		return nil, err
+	err = errors.Join(
+		mergeRanks(a.comm, a.totals.tallies, (*verify.Tally).Merge), mergeRanks(a.comm, a.totals.exact, (*exact.Sum).Merge),
+		mergeRanks(a.comm, a.ranks, func(into, other *int) { *into += *other }))
+	if err == nil && a.Truth != nil {
+		err = a.totals.distribution.Gather(a.comm)
 	}
-	if err := mergeRanks(a.comm, a.totals.exact, (*exact.Sum).Merge); err != nil {
+	if err != nil {
 		return nil, err
 	}
 	if a.comm.Rank() == 0 {
 		a.summarize(result, all)
 	}
-	if err := a.finishParameters(result, all.Informed); err != nil {
+	if err := a.finishParameters(result); err != nil {
 		return nil, err
 	}
 	_ = a.meter.time(Observe, func() error { a.finishFits(); return nil })
@@ -147,6 +160,7 @@ func (a *analysis[T]) result() (*Result, error) {
 
 func (a *analysis[T]) summarize(result *Result, all sums) {
 	t := a.totals.tallies
+	result.Ranks, result.Forecast = a.ranks, a.totals.distribution
 	for _, members := range a.groups {
 		size := members[1] - members[0]
 		result.Scores, t = append(result.Scores, Scores{t[forecastStage].Score(size), t[analysisStage].Score(size)}), t[2:]

@@ -8,14 +8,15 @@ import (
 
 	"github.com/enkf-mpi/enkf-mpi/internal/fault"
 	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
+	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
 
 // rules say how an analysis treats each field.
 type rules struct {
-	fields []fieldRule
-	split  bool // a column's rows differ in their observations or their weights
-	limit  bool // some field is bounded or frozen
+	fields []fieldRule // and then one for each parameter
+	split  bool        // a column's rows differ in their observations or their weights
+	limit  bool        // some field is bounded or frozen
 }
 
 type fieldRule struct {
@@ -43,7 +44,11 @@ func (a *analysis[T]) setRules() (err error) {
 		}
 	}
 
-	for i, field := range a.grid.Fields() {
+	fields := slices.Clone(a.grid.Fields())
+	for _, p := range c.Parameters {
+		fields = append(fields, grid.Field{Name: p.Name})
+	}
+	for i, field := range fields {
 		rule := fieldRule{kind: i, frozen: true, bounds: Bounds{math.Inf(-1), math.Inf(1)}}
 		for k, class := range c.Classes {
 			allowed := class.Updates == nil || slices.Contains(class.Updates, field.Name)

@@ -25,7 +25,7 @@ func (a *analysis[T]) membersToTiles(observe bool) error {
 	t, one := &a.tiles, onRankZero(1, a.comm.Size())
 	first, end := a.transposer.Tiles.Range(a.comm.Rank())
 	if a.has.moments {
-		t.moments.Reset(a.grid, 2, first, end)
+		t.moments.Reset(a.grid, a.moments(), first, end)
 	}
 	if a.config.Inflation.Adaptive > 0 {
 		t.factors.Reset(a.grid, 1, first, end)
@@ -83,7 +83,7 @@ func (a *analysis[T]) tilesToMembers() error {
 	t, ranks := &a.tiles, a.comm.Size()
 	err := a.drain(&t.members, a.writers(a.members), a.Posterior)
 	if err == nil && a.has.moments {
-		err = a.drain(&t.moments, onRankZero(2, ranks), a.Moments)
+		err = a.drain(&t.moments, onRankZero(a.moments(), ranks), a.Moments)
 	}
 	if err == nil && a.has.nextFactors {
 		err = a.drain(&t.factors, onRankZero(1, ranks), a.NextFactors)

@@ -115,10 +115,10 @@ func columnCosts(g *grid.Grid, c Config, ranks int, counts []int32) []float64 {
 }
 
 // rowBytes is what one row of a column takes in the tiles: its members at each
-// time, their noise, and their mean, spread, centre and inflation.
+// time, their noise, and their moments, centre and inflation.
 func (a *analysis[T]) rowBytes() int64 {
 	members := a.config.Filter.Members
-	values := members*(1+len(a.Lagged)) + 2
+	values := members*(1+len(a.Lagged)) + a.moments()
 	if a.config.Inflation.Additive != nil {
 		values += members
 	}
@@ -142,6 +142,9 @@ func (a *analysis[T]) cutTiles(ranks int, costs []float64) (cuts []int, needed i
 	// Each pass reads and writes every member, so very many are no use.
 	const mostPasses = 1000
 	fixed := fixedBytes[T](g, c, len(a.Observations.Items))
+	if a.ModelNoise != nil || c.Inflation.Additive != nil { // a whole state, its unscaled draw, and the last of those as garbage
+		fixed += 4 * 8 * int64(g.Len())
+	}
 	for passes := 1; passes <= mostPasses; passes += 1 + passes/8 {
 		spans, largest := decomp.Weighted(sizes, passes), 0
 		cuts = append(cuts[:0], 0)

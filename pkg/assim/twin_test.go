@@ -92,7 +92,7 @@ func TestAForecastThatBlowsUpIsNamed(t *testing.T) {
 		_, err := Twin{Model: m, Seed: 1, Count: 3, Interval: 12 * 3600}.Cycle().Run(context.Background(), must(NewAnalyzer[float64](c, m.Grid(), config)))
 		return err
 	})
-	if err == nil || !strings.Contains(err.Error(), "member 1 for cycle 2: the state is no longer finite") {
+	if err == nil || !strings.Contains(err.Error(), "member 1 for cycle 2: the state is not finite any more") {
 		t.Errorf("got %v", err)
 	}
 }

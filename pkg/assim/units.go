@@ -62,13 +62,15 @@ func (w *worker[T]) listRows(c, count int) {
 				}
 			}
 		}
-		count -= len(w.probes)
+		for _, rule := range a.rules.fields[len(a.grid.Fields()):] {
+			add(target{rule.kind, math.NaN()})
+		}
+		for _, p := range w.probes {
+			add(a.targetOf(&a.Observations.Items[p.observation]))
+		}
 	}
 	for len(u.rows) < count {
 		add(target{anyKind, math.NaN()})
-	}
-	for k := 0; a.rules.split && k < len(w.probes); k++ {
-		add(a.targetOf(&a.Observations.Items[w.probes[k].observation]))
 	}
 }
 

@@ -53,7 +53,7 @@ func (s *Separable) Noise(g *grid.Grid, threads int) (Noise, error) {
 			for mode := range f.Depth() {
 				meshes[f.Mesh].draw(draw, random)
 				for level := range f.Depth() {
-					floats.AddScaled(state[g.Offset(i)+level*len(draw):][:len(draw)], roots[i].At(level, mode), draw)
+					floats.AddScaled(state[g.Level(i, level).Offset:][:len(draw)], roots[i].At(level, mode), draw)
 				}
 			}
 		}

@@ -54,7 +54,7 @@ func (f *batch) settle(obs Local, number int, tapers []float64) error {
 			}
 		}
 		if !(addIdentity(f.a) < hugest) {
-			return errTooLarge
+			return ErrTooLarge
 		}
 		if !kernel.Cholesky(f.a) {
 			return errIndefinite

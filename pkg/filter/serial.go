@@ -50,7 +50,7 @@ func (*serial) settle(batch Local, _ int, _ []float64) error {
 	y, row := t.Members(i), t.rows.Row(i)
 	total := 1 + kernel.Dot(y, y)/float64(t.members-1)
 	if !(total+math.Abs(row[t.members]) < hugest) {
-		return errTooLarge
+		return ErrTooLarge
 	}
 	alpha := 1 / (1 + 1/math.Sqrt(total))
 	row[t.step] = alpha / total

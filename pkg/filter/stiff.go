@@ -18,7 +18,8 @@ const stiffTrace = 3e10
 // hugest is a size whose square is still finite.
 const hugest = 1e150
 
-var errTooLarge = errors.New("an observation's error is too small beside the ensemble's spread, or its value too large, to compute with")
+// ErrTooLarge is the cause when the arithmetic would overflow.
+var ErrTooLarge = errors.New("an observation's error is too small beside the ensemble's spread, or its value too large, to compute with")
 
 // isStiff is true of NaN too.
 func isStiff(trace float64) bool { return !(trace < stiffTrace) }
@@ -32,7 +33,7 @@ func isStiff(trace float64) bool { return !(trace < stiffTrace) }
 func stiffIncrements(inc kernel.Matrix, shift []float64, z, s, innovations kernel.Matrix, response func(gain float64) float64) error {
 	var svd mat.SVD
 	if size := mat.Norm(dense(s), 1) + mat.Norm(dense(innovations), 1); !(size < hugest) || !svd.Factorize(dense(s), mat.SVDThin) {
-		return errTooLarge
+		return ErrTooLarge
 	}
 	var u, v, along, weights mat.Dense
 	svd.UTo(&u)

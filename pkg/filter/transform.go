@@ -115,7 +115,7 @@ func FromSums(members int, sums []float64) (Transform, error) {
 	var eigen mat.EigenSym
 	// Rounding disturbs the result by about 1e-16 × trace of the spread.
 	if !(mat.Trace(gram) < 1e13 && all.At(n, n) < hugest) || !eigen.Factorize(gram, true) {
-		return t, errTooLarge
+		return t, ErrTooLarge
 	}
 	var vectors mat.Dense
 	eigen.VectorsTo(&vectors)

@@ -137,9 +137,6 @@ func (g *Grid) FieldNamed(name string) int {
 	return -1
 }
 
-// Offset returns where a field starts in a state.
-func (g *Grid) Offset(field int) int { return g.placed[field].offset }
-
 // ColumnAt returns the column that weighs most in a field's value at p, or −1
 // if p is outside its mesh. It reuses the buffer.
 func (g *Grid) ColumnAt(buffer *[]Weight, field int, p Point) int {
@@ -172,6 +169,12 @@ func (g *Grid) Layout(field int) (points, columns []int32, row int) {
 type Slab struct {
 	Field, Level, Levels int
 	Offset, Len          int // in the state
+}
+
+// Level returns the slab of one level of a field.
+func (g *Grid) Level(field, level int) Slab {
+	points := g.fields[field].Mesh.Len()
+	return Slab{field, level, 1, g.placed[field].offset + level*points, points}
 }
 
 // Slabs cuts the state into slabs of at most the given number of values, or else of one level.

@@ -99,11 +99,19 @@ type Place struct{ at vector }
 // Place returns that of a point.
 func (s Space) Place(p Point) Place { return Place{s.vector(p)} }
 
-// Chord returns the straight distance between two places, in the units of a cutoff.
+// Chord returns the straight distance between two places, in the units of a
+// cutoff. It takes a periodic axis for a circle, and cuts across that too.
 func (s Space) Chord(a, b *Place) float64 {
-	chord := math.Sqrt(s.squaredDistance(&a.at, &b.at))
-	if s.Plane {
-		return chord
+	if !s.Plane {
+		return EarthRadius * math.Sqrt(a.at.squaredDistance(&b.at))
 	}
-	return chord * EarthRadius
+	square := 0.0
+	for k, period := range s.Period {
+		d := a.at[k] - b.at[k]
+		if period > 0 {
+			d = period / math.Pi * math.Sin(math.Pi*d/period)
+		}
+		square += float64(d * d)
+	}
+	return math.Sqrt(square)
 }

@@ -48,16 +48,9 @@ func (c Checks) Validate() error {
 }
 
 // Alone returns Used, or why an observation fails the checks that need no
-// neighbours. It takes the innovation of the mean, and the anomalies of H(x).
-func (c Checks) Alone(innovation, errorStd float64, anomalies []float64) Status {
-	if c.Background == 0 && c.Bayesian == "" {
-		return Used
-	}
-	squares := 0.0
-	for _, y := range anomalies {
-		squares += y * y
-	}
-	total := math.Sqrt(squares/float64(len(anomalies)-1) + errorStd*errorStd)
+// neighbours. It takes the innovation of the mean, and the spread and the anomalies of H(x).
+func (c Checks) Alone(innovation, errorStd, spread float64, anomalies []float64) Status {
+	total := math.Sqrt(spread*spread + errorStd*errorStd)
 	if c.Background > 0 && math.Abs(innovation) > c.Background*total {
 		return Outlier
 	}

@@ -21,7 +21,7 @@ func TestChecksOfOneObservation(t *testing.T) {
 		{bayesian(FromEnsemble), math.Sqrt(3) + 3.045, Gross},
 	} {
 		for _, sign := range []float64{1, -1} {
-			if in, out := c.checks.Alone(sign*(c.limit-0.002), 1, anomalies), c.checks.Alone(sign*(c.limit+0.002), 1, anomalies); in != Used || out != c.beyond {
+			if in, out := c.checks.Alone(sign*(c.limit-0.002), 1, math.Sqrt(3), anomalies), c.checks.Alone(sign*(c.limit+0.002), 1, math.Sqrt(3), anomalies); in != Used || out != c.beyond {
 				t.Errorf("%+v: %s within the limit, and %s beyond it", c.checks, in, out)
 			}
 		}

@@ -1,0 +1,118 @@
+package report
+
+import (
+	"fmt"
+	"maps"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/figure"
+	"github.com/enkf-mpi/enkf-mpi/internal/job"
+	"github.com/enkf-mpi/enkf-mpi/internal/output"
+	"github.com/enkf-mpi/enkf-mpi/internal/units"
+)
+
+// Score returns the figure by which runs are ranked, the lower the better, or NaN, and what it is.
+//
+// Without a truth it is the misfit to observations that the state has not yet seen, in their errors:
+// the forecast's in a cycle, and in one analysis that of the passive types.
+func (r *Run) Score() (float64, figure.Axis) {
+	if len(r.Scores.Cells) > 0 {
+		return r.Settled(r.Scores).Where("group", "all").Mean("analysis_rmse"), figure.Axis{Label: "analysis error", Units: r.ScoreUnits()}
+	}
+	column, axis := "rms_innovation", figure.Axis{Label: "rms innovation / error_std"}
+	if r.Job.Kind == job.Analyze {
+		column, axis.Label = "rms_residual", "passive rms residual / error_std"
+	}
+	var sum, count float64
+	for _, t := range meansByType(r.Settled(r.Innovations)) {
+		if ratio := t.means[column] / t.means["error_std"]; !math.IsNaN(ratio) && (r.Job.Kind == job.Run || t.used == 0) {
+			sum, count = sum+t.observations*ratio*ratio, count+t.observations
+		}
+	}
+	return math.Sqrt(sum / count), axis
+}
+
+// differences lists the settings in which some runs differ.
+func differences(runs []*Run) [][]string {
+	table, settings, keys := [][]string{{"key"}}, make([]map[string]string, len(runs)), map[string]string{}
+	for k, r := range runs {
+		table[0], settings[k] = append(table[0], r.Name), r.Job.Settings()
+		maps.Copy(keys, settings[k])
+	}
+	for _, key := range slices.Sorted(maps.Keys(keys)) {
+		row := []string{key}
+		for _, s := range settings {
+			row = append(row, s[key])
+		}
+		if len(slices.Compact(slices.Clone(row[1:]))) > 1 {
+			table = append(table, row)
+		}
+	}
+	return table
+}
+
+func compare(runs []*Run) *figure.Page {
+	page := &figure.Page{Title: fmt.Sprintf("%d runs compared", len(runs)), Verdict: &figure.Verdict{Mood: figure.Neutral, Headline: "The runs have no score in common."}}
+	table, best, measures := [][]string{{"run", "set-up", "score", "of", "time", "verdict"}}, math.Inf(1), map[string]bool{}
+	var winner string
+	for _, r := range runs {
+		score, axis := r.Score()
+		verdict, time := r.Verdict(), ""
+		if r.IsFinished() {
+			time = units.Seconds(r.Summary.Seconds["total"])
+		}
+		table = append(table, []string{r.Name, r.describe(), strings.TrimSpace(figure.Number(score) + " " + figure.Units(axis.Units)), axis.Label, time, verdict.Headline})
+		if measures[r.Job.Model.Name+axis.Label] = true; score < best {
+			best, winner = score, fmt.Sprintf("%s has the lowest %s.", r.Name, axis.Label)
+		}
+		if verdict.Mood == figure.Bad || verdict.Mood == figure.Doubt {
+			page.Verdict.Points = append(page.Verdict.Points, r.Name+": "+strings.Join(verdict.Points[:min(2, len(verdict.Points))], " "))
+		}
+	}
+	if winner != "" && len(measures) == 1 {
+		page.Verdict.Headline = winner
+	}
+	page.Add(figure.Part{Title: "The runs", Tables: [][][]string{table}})
+	if table := differences(runs); len(table) > 1 {
+		page.Add(figure.Part{Title: "Where their jobs differ", Tables: [][][]string{table}})
+	}
+	page.Add(figure.Part{Title: "In time", Figures: overlays(runs)})
+	ranks := figure.Part{Title: "Rank histograms"}
+	for _, r := range runs {
+		for _, of := range []string{"truth", "observations"} {
+			if weights := r.RankWeights(of); weights != nil {
+				ranks.Figures = append(ranks.Figures, RankHistogram(r.Name+": the "+of, weights))
+				break
+			}
+		}
+	}
+	page.Add(ranks)
+	return page
+}
+
+// overlays draws the runs that share the first one's axes together.
+func overlays(runs []*Run) (figures []figure.Figure) {
+	first := runs[0]
+	time, _ := first.TimeAxis(output.Rows{})
+	overlay := func(title string, y figure.Axis, column string, rows func(*Run) output.Rows) {
+		chart := figure.Chart{Title: title, X: time, Y: y}
+		for k, r := range runs {
+			if own, _ := r.TimeAxis(output.Rows{}); own.Units == time.Units && r.Job.Model.Name == first.Job.Model.Name && len(rows(r).Cells) > 1 {
+				chart.Series = append(chart.Series, r.Line(r.Name, rows(r), column, k, figure.Style(k/figure.Colours%3)))
+			}
+		}
+		if chart.Y.FromZero = true; chart.Series != nil {
+			figures = append(figures, chart.Draw())
+		}
+	}
+	all := func(r *Run) output.Rows { return r.Scores.Where("group", "all") }
+	overlay("Analysis error", figure.Axis{Label: "rms", Units: first.ScoreUnits()}, "analysis_rmse", all)
+	overlay("Analysis spread", figure.Axis{Label: "rms", Units: first.ScoreUnits()}, "analysis_spread", all)
+	types := first.Innovations.Distinct("type")
+	for _, name := range types[:min(len(types), mostTypesDrawn)] {
+		overlay("Innovations of "+name, figure.Axis{Label: "rms", Units: first.Summary.Units[name]}, "rms_innovation", func(r *Run) output.Rows { return r.Innovations.Where("type", name) })
+	}
+	return figures
+}
