@@ -3,7 +3,7 @@ package jobs
 
 import "embed"
 
-// Files holds the jobs, each under its name and ".toml".
+// Files holds the jobs, each under its name and ".toml", and in papers/ what `reproduce` runs.
 //
-//go:embed *.toml
+//go:embed *.toml papers/*.toml
 var Files embed.FS

@@ -23,7 +23,8 @@ func execute() error {
 		SilenceUsage:     true,
 		PersistentPreRun: func(*cobra.Command, []string) { called = true },
 	}
-	root.AddCommand(runCommand(), analyzeCommand(), reportCommand(), initCommand(), checkCommand(), obsCommand(), planCommand(), benchCommand(), doctorCommand())
+	root.AddCommand(runCommand(), analyzeCommand(), initCommand(), checkCommand(), obsCommand(),
+		reportCommand(), correlateCommand(), sweepCommand(), reproduceCommand(), planCommand(), benchCommand(), doctorCommand())
 	command, err := root.ExecuteC()
 	if err != nil && !called {
 		return fault.Input("%w (see `%s --help`)", err, command.CommandPath())

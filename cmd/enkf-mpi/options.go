@@ -2,6 +2,9 @@ package main
 
 import (
 	"context"
+	"fmt"
+	"os"
+	"runtime"
 
 	"github.com/spf13/cobra"
 
@@ -40,4 +43,30 @@ func (o *jobOptions) start() error {
 	return launch.Start(o.launch, func(ctx context.Context, rank *launch.Process) error {
 		return experiment.Run(ctx, rank, o.experiment)
 	})
+}
+
+// addSharingFlags is addLaunchFlags for a command whose ranks each make whole runs.
+func addSharingFlags(command *cobra.Command, o *launch.Options) {
+	addLaunchFlags(command, o)
+	command.Flags().Lookup("ranks").Usage = "in-process ranks, where there is no launcher (default: one for each core)"
+}
+
+func startSharing(o launch.Options, command func(context.Context, *launch.Process) error) error {
+	if o.Ranks == 0 {
+		o.RanksWithoutLauncher = runtime.GOMAXPROCS(0) / max(o.Threads, 1)
+	}
+	return launch.Start(o, command)
+}
+
+func addBatchFlag(command *cobra.Command, path *string) {
+	command.Flags().StringVar(path, "sbatch", "", "write a Slurm script to standard output, or with --sbatch=`FILE` to a file")
+	command.Flags().Lookup("sbatch").NoOptDefVal = "-"
+}
+
+func writeBatch(path, script string) error {
+	if path == "-" {
+		fmt.Print(script)
+		return nil
+	}
+	return os.WriteFile(path, []byte(script), 0o777)
 }

@@ -31,8 +31,7 @@ func planCommand() *cobra.Command {
 	flags.IntVar(&machine.Threads, "threads", 1, "threads on each rank")
 	flags.StringVar(&latency, "latency", "2us", "of a message; doctor measures it")
 	flags.StringVar(&bandwidth, "bandwidth", "2GB/s", "of each rank; doctor measures it")
-	flags.StringVar(&batch, "sbatch", "", "write a Slurm script to standard output, or with --sbatch=`FILE` to a file")
-	flags.Lookup("sbatch").NoOptDefVal = "-"
+	addBatchFlag(command, &batch)
 	flags.StringVar(&o.Out, "out", "out", "the output `folder` of the planned job")
 	addSetFlag(command, &o.Job.Sets)
 	readFlags := addKeyFlags(command, &o.Job)
@@ -63,15 +62,11 @@ func planCommand() *cobra.Command {
 
 func printPlan(plan *experiment.Plan, o experiment.Options, batch string) error {
 	program, err := os.Executable()
-	switch {
-	case err != nil:
-		return err
-	case batch == "-":
-		fmt.Print(plan.Batch(program, o))
-		return nil
-	case batch != "":
-		err = os.WriteFile(batch, []byte(plan.Batch(program, o)), 0o777)
+	if err == nil && batch != "" {
+		err = writeBatch(batch, plan.Batch(program, o))
 	}
-	fmt.Print(plan)
+	if batch != "-" {
+		fmt.Print(plan)
+	}
 	return err
 }

@@ -51,6 +51,26 @@ type Product struct {
 	Factors     bool   // it holds factors of inflation, and not the fields themselves
 }
 
+// productVariables are the layout's as a product has them: in one file, with the dimensions of one state in order.
+func (l *Layout) productVariables() (variables []variable) {
+	for _, v := range l.variables {
+		v.dims = slices.DeleteFunc(slices.Clone(v.dims), func(d dimension) bool { return d.role == other || d.role == memberRole })
+		slices.SortFunc(v.dims, func(a, b dimension) int { return cmp.Compare(a.role, b.role) })
+		if v.part = 0; v.kind != netcdf.Double {
+			v.kind = netcdf.Float
+		}
+		variables = append(variables, v)
+	}
+	return variables
+}
+
+// Created returns the ensemble that NewCreator has written to some paths.
+func Created(l *Layout, paths []string) *Files {
+	layout := *l
+	layout.variables = l.productVariables()
+	return (&Files{Layout: &layout, parts: []string{""}, first: "the model"}).At(paths...)
+}
+
 // NewCreator returns a writer of new CF files, which must be closed. It asks for the product of each member.
 func NewCreator[T assim.Float](l *Layout, source string, product func(member int) Product) *Writer[T] {
 	w := &Writer[T]{
@@ -58,14 +78,7 @@ func NewCreator[T assim.Float](l *Layout, source string, product func(member int
 		path:   func(file, _ int) string { return product(file).Path },
 		made:   map[string]bool{},
 	}
-	for _, v := range l.variables {
-		v.dims = slices.DeleteFunc(slices.Clone(v.dims), func(d dimension) bool { return d.role == other || d.role == memberRole })
-		slices.SortFunc(v.dims, func(a, b dimension) int { return cmp.Compare(a.role, b.role) })
-		if v.part = 0; v.kind != netcdf.Double {
-			v.kind = netcdf.Float
-		}
-		w.variables = append(w.variables, v)
-	}
+	w.variables = l.productVariables()
 	w.create = func(file, _ int, _ string) (*netcdf.File, error) {
 		return create(l.Grid, w.variables, source, product(file))
 	}

@@ -215,9 +215,12 @@ func (e *Files) IsMissing(field int, value float64) bool {
 }
 
 // RelativePaths names the members' paths from the deepest folder that holds them all.
-func (e *Files) RelativePaths() []string {
-	paths, common := make([]string, len(e.paths)), ""
-	for i, path := range e.paths {
+func (e *Files) RelativePaths() []string { return RelativePaths(e.paths) }
+
+// RelativePaths does so for any paths.
+func RelativePaths(all []string) []string {
+	paths, common := make([]string, len(all)), ""
+	for i, path := range all {
 		if paths[i], _ = filepath.Abs(path); i == 0 {
 			common = filepath.Dir(paths[0])
 		}

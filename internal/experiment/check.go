@@ -12,6 +12,12 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
 
+// Validate reports what would keep a job from starting.
+func Validate(rank *launch.Process, request job.Request) error {
+	_, _, err := newRun(rank, Options{Quiet: true}).load(request)
+	return err
+}
+
 // mostListed is how many observations Check lists, unless it is asked for all.
 const mostListed = 30
 

@@ -157,33 +157,8 @@ func (r *run) load(request job.Request) (p plot, inputs []string, err error) {
 }
 
 // configure sets up the analysis, once the summary has the number of members.
-// A twin's model has the covariance that serves if the job gives none.
 func (r *run) configure(layout *ensemble.Layout, m model.Twin) (err error) {
-	j := r.job
-	if r.config, err = j.Config(r.summary.Members); err != nil {
-		return err
-	}
-	r.config.Threads = r.Threads
-	if err := intake.Configure(&r.config, j, layout); err != nil || !j.UsesCovariance() {
-		return err
-	}
-	switch {
-	case j.GivesCovariance():
-		if r.config.Covariance, err = intake.Covariance(j, layout); err != nil {
-			return err
-		}
-		if m != nil {
-			r.config.Covariance.Terms = m.Covariance().Terms
-		}
-		if j.Inflation.Additive+j.Inflation.ModelNoise+j.Truth.Noise > 0 {
-			r.noise, err = r.config.Covariance.Noise(layout.Grid, r.Threads)
-		}
-	case m != nil:
-		r.config.Covariance, r.noise = m.Covariance(), m.Perturb
-	default:
-		return fault.Input("%s: oi and noise need a covariance: set variables.%s.std, likewise for other variables, and covariance.length", cmp.Or(j.Path, "the job"), layout.Names()[0])
-	}
-	r.config.Inflation.Additive = r.noise.Times(j.Inflation.Additive)
+	r.config, r.noise, err = intake.Settings(r.job, layout, r.summary.Members, r.Threads, m)
 	return err
 }
 

@@ -39,10 +39,6 @@ func (p *Plan) String() string {
 func (p *Plan) Batch(program string, o Options) string {
 	minutes := int(math.Ceil(2*p.Total()/60)) + 5
 	mebibytes := (slices.Max(p.Memory)*5/4+100e6)/int64(p.Threads)>>20 + 1
-	arguments := slices.Concat([]string{program, string(p.Job.Kind)}, commandLine(o.Job), []string{"--out", o.Out})
-	for i := range arguments {
-		arguments[i] = quote(arguments[i])
-	}
 	return fmt.Sprintf(`#!/bin/sh
 #SBATCH --job-name=enkf-mpi
 #SBATCH --ntasks=%d
@@ -54,10 +50,12 @@ func (p *Plan) Batch(program string, o Options) string {
 # Load your site's MPI and NetCDF modules here. With MPICH, set ENKF_SRUN_MPI=pmi2.
 exec srun --mpi="${ENKF_SRUN_MPI:-pmix}" --cpus-per-task=%[2]d --kill-on-bad-exit \
 	%[7]s --threads %[2]d
-`, p.Ranks, p.Threads, mebibytes, minutes/60, minutes%60, lineStart.ReplaceAllString(strings.TrimSpace(p.String()), "# ")+"\n", strings.Join(arguments, " "))
+`, p.Ranks, p.Threads, mebibytes, minutes/60, minutes%60, lineStart.ReplaceAllString(strings.TrimSpace(p.String()), "# ")+"\n", CommandLine(program, string(p.Job.Kind), o.Job, "--out", o.Out))
 }
 
-func commandLine(r job.Request) (arguments []string) {
+// CommandLine returns a call of the program with a job, as a shell reads it.
+func CommandLine(program, command string, r job.Request, more ...string) string {
+	arguments := []string{program, command}
 	if r.Name != "" {
 		arguments = append(arguments, r.Name)
 	}
@@ -69,7 +67,11 @@ func commandLine(r job.Request) (arguments []string) {
 	for _, assignment := range r.Sets {
 		arguments = append(arguments, "--set", assignment)
 	}
-	return arguments
+	arguments = append(arguments, more...)
+	for i := range arguments {
+		arguments[i] = quote(arguments[i])
+	}
+	return strings.Join(arguments, " ")
 }
 
 var (

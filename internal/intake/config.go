@@ -9,8 +9,11 @@ import (
 
 	"github.com/enkf-mpi/enkf-mpi/internal/convert"
 	"github.com/enkf-mpi/enkf-mpi/internal/ensemble"
+	"github.com/enkf-mpi/enkf-mpi/internal/fault"
 	"github.com/enkf-mpi/enkf-mpi/internal/job"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
+	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
+	"github.com/enkf-mpi/enkf-mpi/pkg/model"
 )
 
 // classes lists the types that act otherwise than the rest. Class k+1 is the k-th.
@@ -20,9 +23,39 @@ func classes(j *job.Job) []string {
 	})
 }
 
-// Configure adds to c what depends on the members: the cutoffs in their grid's
+// Settings returns those of a job's analysis, on a number of threads, and noise with its modelled covariance.
+// A twin's model has the covariance that serves if the job gives none.
+func Settings(j *job.Job, layout *ensemble.Layout, members, threads int, m model.Twin) (c assim.Config, noise covariance.Noise, err error) {
+	if c, err = j.Config(members); err != nil {
+		return c, nil, err
+	}
+	c.Threads = threads
+	if err := configure(&c, j, layout); err != nil || !j.UsesCovariance() {
+		return c, nil, err
+	}
+	switch {
+	case j.GivesCovariance():
+		if c.Covariance, err = modelled(j, layout); err != nil {
+			return c, nil, err
+		}
+		if m != nil {
+			c.Covariance.Terms = m.Covariance().Terms
+		}
+		if j.Inflation.Additive+j.Inflation.ModelNoise+j.Truth.Noise > 0 {
+			noise, err = c.Covariance.Noise(layout.Grid, threads)
+		}
+	case m != nil:
+		c.Covariance, noise = m.Covariance(), m.Perturb
+	default:
+		err = fault.Input("%s: oi and noise need a covariance: set variables.%s.std, likewise for other variables, and covariance.length", cmp.Or(j.Path, "the job"), layout.Names()[0])
+	}
+	c.Inflation.Additive = noise.Times(j.Inflation.Additive)
+	return c, noise, err
+}
+
+// configure adds to c what depends on the members: the cutoffs in their grid's
 // units, the classes of observation, and the bounds. It checks the names in the job.
-func Configure(c *assim.Config, j *job.Job, members *ensemble.Layout) (err error) {
+func configure(c *assim.Config, j *job.Job, members *ensemble.Layout) (err error) {
 	names := members.Names()
 	inState := func(key string, wanted ...string) error {
 		for _, name := range wanted {

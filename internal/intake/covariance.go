@@ -11,8 +11,8 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 )
 
-// Covariance returns the one that a job describes. Configure has checked its names.
-func Covariance(j *job.Job, layout *ensemble.Layout) (*covariance.Separable, error) {
+// modelled returns the covariance that a job describes, once configure has checked its names.
+func modelled(j *job.Job, layout *ensemble.Layout) (*covariance.Separable, error) {
 	c := &j.Covariance
 	scale, err := length(j, "covariance.length", c.Length, layout)
 	if err != nil {

@@ -104,6 +104,7 @@ type Job struct {
 	Types      map[string]*Type
 	Parameters map[string]*Parameter
 
+	Ignored map[string]error  // the keys that a lenient request has dropped, and why
 	origins map[string]string // where each key that was given stands
 }
 

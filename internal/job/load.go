@@ -2,6 +2,7 @@ package job
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"io/fs"
 	"maps"
@@ -25,6 +26,9 @@ type Request struct {
 	Name  string   // a path, the name of an embedded job, or empty
 	Flags []Given  // override the file
 	Sets  []string // KEY=VALUE; override both, and an empty value restores the default
+
+	// Lenient drops the keys that the job would ignore, and lists them in its Ignored.
+	Lenient bool
 }
 
 // Given is a flag and its values.
@@ -41,7 +45,7 @@ type entry struct {
 
 // Load reads a job and checks all that can be checked without its data.
 func Load(r Request) (*Job, error) {
-	j := &Job{Kind: r.Kind, origins: map[string]string{}, Variables: map[string]*Variable{}, Types: map[string]*Type{}, Parameters: map[string]*Parameter{}}
+	j := &Job{Kind: r.Kind, origins: map[string]string{}, Ignored: map[string]error{}, Variables: map[string]*Variable{}, Types: map[string]*Type{}, Parameters: map[string]*Parameter{}}
 	j.Cycle.SpinUp = -1
 	entries, err := j.readFile(r.Name)
 	if err != nil {
@@ -77,8 +81,22 @@ func Load(r Request) (*Job, error) {
 			j.Kind = Run
 		}
 	}
-	return j, j.apply(keys, given, r.Name)
+	err = j.apply(keys, given, r.Name)
+	if ignored, ok := errors.AsType[ignoredKey](err); ok && r.Lenient {
+		r.Sets = append(slices.Clip(r.Sets), ignored.name+"=")
+		if j, err = Load(r); err == nil {
+			j.Ignored[ignored.name] = ignored.error
+		}
+	}
+	return j, err
 }
+
+type ignoredKey struct {
+	error
+	name string
+}
+
+func (e ignoredKey) Unwrap() error { return e.error }
 
 func (j *Job) apply(keys []key, given map[string]entry, name string) error {
 	for _, k := range keys {
@@ -101,7 +119,7 @@ func (j *Job) apply(keys []key, given map[string]entry, name string) error {
 	for _, k := range keys {
 		switch _, isGiven := given[k.name]; {
 		case isGiven && !k.matters() && fmt.Sprint(k.value.get()) != cmp.Or(k.fallback, none):
-			return j.Errorf(k.name, "this key is for %s, and this job would ignore it; remove it, or add --set %s=", k.needs.name, k.name)
+			return ignoredKey{j.Errorf(k.name, "this key is for %s, and this job would ignore it; remove it, or add --set %s=", k.needs.name, k.name), k.name}
 		case isGiven || k.required&j.mode() == 0 || !k.matters():
 		case k.flag != "" && j.Kind == Analyze:
 			return fault.Input("analyze needs --%s, or %s in a job (%s)", k.flag, k.name, k.value.describe())
@@ -201,7 +219,7 @@ func parseAssignment(assignment string) (entry, error) {
 	if !ok {
 		return entry{}, fault.Input("--set %s: expected KEY=VALUE, as in --set seed=2", assignment)
 	}
-	e := entry{foldKey(name), "--set", setting{texts: []string{strings.TrimSpace(text)}}}
+	e := entry{FoldKey(name), "--set", setting{texts: []string{strings.TrimSpace(text)}}}
 	if strings.IndexAny(e.texts[0], `["'`) == 0 {
 		if parsed, err := parseTOML(fmt.Sprint("value = ", text), "", ""); err == nil && len(parsed) == 1 {
 			e.setting = parsed[0].setting
@@ -212,8 +230,8 @@ func parseAssignment(assignment string) (entry, error) {
 	return e, nil
 }
 
-// foldKey leaves alone a name of the user's, between the first and the last dot.
-func foldKey(key string) string {
+// FoldKey gives a key its usual spelling. It leaves alone a name of the user's, between the first and the last dot.
+func FoldKey(key string) string {
 	parts := strings.Split(strings.TrimSpace(key), ".")
 	for _, i := range []int{0, len(parts) - 1} {
 		parts[i] = strings.ReplaceAll(strings.ToLower(parts[i]), "-", "_")

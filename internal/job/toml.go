@@ -43,7 +43,7 @@ func parseTOML(text, name, folder string) ([]entry, error) {
 				}
 				continue
 			}
-			e := entry{foldKey(path), fmt.Sprintf("%s, line %d", name, line), settingOf(table[part], folder)}
+			e := entry{FoldKey(path), fmt.Sprintf("%s, line %d", name, line), settingOf(table[part], folder)}
 			if other, twice := at[e.key]; twice {
 				return fault.Input("%s: %s is also set on line %d", e.origin, e.key, other)
 			}

@@ -64,21 +64,29 @@ func (r *Process) First(n int) *Process {
 	if r.Rank() >= n {
 		return nil
 	}
+	return r.among(0, n)
+}
+
+// Apart returns this rank as the only one.
+func (r *Process) Apart() *Process { return r.among(r.Rank(), r.Rank()+1) }
+
+func (r *Process) among(first, end int) *Process {
 	fewer := *r
-	fewer.Comm, fewer.Places = firstRanks{r.Comm, n}, r.Places[:n]
+	fewer.Comm, fewer.Places = someRanks{r.Comm, first, end}, r.Places[first:end]
 	return &fewer
 }
 
-type firstRanks struct {
+type someRanks struct {
 	comm.Comm
-	size int
+	first, end int
 }
 
-func (c firstRanks) Size() int { return c.size }
+func (c someRanks) Rank() int { return c.Comm.Rank() - c.first }
+func (c someRanks) Size() int { return c.end - c.first }
 
-func (c firstRanks) AllToAll(send, recv [][]byte) error {
-	others := make([][]byte, c.Comm.Size()-c.size)
-	return c.Comm.AllToAll(slices.Concat(send, others), slices.Concat(recv, others))
+func (c someRanks) AllToAll(send, recv [][]byte) error {
+	before, after := make([][]byte, c.first), make([][]byte, c.Comm.Size()-c.end)
+	return c.Comm.AllToAll(slices.Concat(before, send, after), slices.Concat(before, recv, after))
 }
 
 // Start runs a command on every rank. If it fails on one it must fail on all,

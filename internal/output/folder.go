@@ -143,6 +143,17 @@ func (f *Folder) prepare(policy Policy) error {
 	return nil
 }
 
+// ClaimForMany makes a folder for many runs and their common report.
+func ClaimForMany(path string) error {
+	if report := filepath.Join(path, ReportFile); exists(filepath.Join(path, SummaryFile)) || exists(report) && !IsOurPage(report) {
+		return fault.Input("%s holds a run or a report, which this would replace: choose another folder with --out", path)
+	}
+	if err := os.MkdirAll(path, 0o777); err != nil {
+		return fault.Input("%s: cannot make the output folder: %w", path, fault.Cause(err))
+	}
+	return nil
+}
+
 // spares checks that no entry is, or holds, an input.
 func spares(folder string, inputs []string) error {
 	var replaced []fs.FileInfo

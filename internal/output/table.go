@@ -2,11 +2,13 @@ package output
 
 import (
 	"bufio"
+	"bytes"
 	"cmp"
 	"encoding/csv"
 	"errors"
 	"io"
 	"os"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -68,6 +70,21 @@ func (t *Table) Close() error {
 		return err
 	}
 	return nil
+}
+
+// ReplaceTable is Replace for some rows of any text.
+func ReplaceTable(path string, rows [][]string) error {
+	var text bytes.Buffer
+	w := csv.NewWriter(&text)
+	for _, row := range rows {
+		cells := slices.Clone(row)
+		for i := range cells {
+			cells[i] = Text(cells[i])
+		}
+		_ = w.Write(cells)
+	}
+	w.Flush()
+	return Replace(path, text.Bytes())
 }
 
 // Text keeps a spreadsheet from taking a user's text for a formula.

@@ -1,0 +1,35 @@
+package main
+
+import (
+	"context"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/launch"
+	"github.com/enkf-mpi/enkf-mpi/internal/reproduce"
+)
+
+func reproduceCommand() *cobra.Command {
+	var (
+		o     reproduce.Options
+		ranks launch.Options
+	)
+	command := &cobra.Command{
+		Use:       "reproduce NAME",
+		Short:     "Run a paper's experiments, draw its figures, and say which of its claims hold",
+		Long:      "Run a paper's experiments, draw its figures, and say which of its claims hold.\n\nNAME is one of: " + strings.Join(reproduce.Papers(), ", ") + ". Called again, it goes on where it was.",
+		Example:   "  enkf-mpi reproduce hm98 --quick --out hm98",
+		Args:      cobra.ExactArgs(1),
+		ValidArgs: reproduce.Papers(),
+		RunE: func(_ *cobra.Command, args []string) error {
+			o.Paper = args[0]
+			return startSharing(ranks, func(ctx context.Context, rank *launch.Process) error { return reproduce.Run(ctx, rank, o) })
+		},
+	}
+	command.Flags().SortFlags = false
+	command.Flags().BoolVar(&o.Quick, "quick", false, "a smaller version, of a minute or so")
+	addOutputFlags(command, &o.Out, &o.Overwrite)
+	addSharingFlags(command, &ranks)
+	return command
+}

@@ -1,0 +1,149 @@
+package correlate
+
+import (
+	"cmp"
+	"os"
+	"path/filepath"
+	"slices"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/ensemble"
+	"github.com/enkf-mpi/enkf-mpi/internal/fault"
+	"github.com/enkf-mpi/enkf-mpi/internal/intake"
+	"github.com/enkf-mpi/enkf-mpi/internal/job"
+	"github.com/enkf-mpi/enkf-mpi/internal/models"
+	"github.com/enkf-mpi/enkf-mpi/internal/netcdf"
+	"github.com/enkf-mpi/enkf-mpi/internal/output"
+	"github.com/enkf-mpi/enkf-mpi/internal/report"
+	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
+	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
+	"github.com/enkf-mpi/enkf-mpi/pkg/model"
+)
+
+// A study is an ensemble in files, and the settings of its job.
+type study struct {
+	Sample
+	files  *ensemble.Files
+	config assim.Config
+	spot   Spot
+}
+
+// OpenRun returns the job of an output folder, with some keys set, and the members of its last analysis.
+func OpenRun(request job.Request) (*job.Job, *ensemble.Files, error) {
+	folder := request.Name
+	request.Name = filepath.Join(folder, output.JobFile)
+	j, err := job.Load(request)
+	if err != nil {
+		return nil, nil, err
+	}
+	paths, err := memberPaths(filepath.Join(folder, output.AnalysisFolder), j)
+	if err != nil {
+		return nil, nil, err
+	}
+	if m := models.Named(j.Model.Name); m.New != nil {
+		layout, err := ensemble.LayoutOf(m.New(j.Model.Size).Grid(), netcdf.Double)
+		if err != nil {
+			return nil, nil, err
+		}
+		return j, ensemble.Created(layout, paths), nil
+	}
+	files, err := ensemble.Open(j, paths)
+	return j, files, err
+}
+
+// memberPaths finds them under the names of the job's own, or for a twin as they lie.
+func memberPaths(folder string, j *job.Job) (paths []string, err error) {
+	entries, err := os.ReadDir(folder)
+	if err != nil {
+		return nil, fault.Input("%s: %w; the run must have finished, and written its members", folder, fault.Cause(err))
+	}
+	var names []string
+	for _, entry := range entries {
+		names = append(names, entry.Name())
+	}
+	job.SortNaturally(names)
+	if priors, err := job.Expand(j.Ensemble.Files); err == nil && priors != nil {
+		names = ensemble.RelativePaths(priors)
+	}
+	for _, name := range names {
+		paths = append(paths, filepath.Join(folder, name))
+	}
+	return paths, nil
+}
+
+func open(o Options) (*study, error) {
+	if err := netcdf.Load(); err != nil {
+		return nil, fault.Input("%w", err)
+	}
+	j, files, err := openMembers(o.Job)
+	if err != nil {
+		return nil, err
+	}
+	if files.Members() < 6 {
+		return nil, fault.Input("correlations need at least 6 members, not %d", files.Members())
+	}
+	var twin model.Twin
+	if m := models.Named(j.Model.Name); m.New != nil {
+		twin = m.New(j.Model.Size)
+	}
+	s := &study{Sample: Sample{files.Grid, ensemble.NewReader[float64](files, nil), 0, files.Members()}, files: files}
+	if s.config, _, err = intake.Settings(j, files.Layout, files.Members(), o.Threads, twin); err != nil {
+		return nil, err
+	}
+	s.spot, err = Find(files.Grid, o.Variable, o.At)
+	return s, err
+}
+
+func openMembers(request job.Request) (*job.Job, *ensemble.Files, error) {
+	if info, err := os.Stat(request.Name); err == nil && info.IsDir() {
+		return OpenRun(request)
+	}
+	if request.Name == "" { // flags alone, which need name no observations
+		request.Sets = append([]string{"observations.files=unused"}, request.Sets...)
+	}
+	j, err := job.Load(request)
+	if err != nil {
+		return nil, nil, err
+	}
+	if j.Ensemble.Files == nil {
+		return nil, nil, fault.Input("%s has no members in files: run it, and give its output folder", request.Name)
+	}
+	paths, err := job.Expand(j.Ensemble.Files)
+	if err != nil {
+		return nil, nil, err
+	}
+	files, err := ensemble.Open(j, paths)
+	return j, files, err
+}
+
+// Find returns the value of a variable, by default the first, that is nearest to a position and, if one follows, a level.
+func Find(g *grid.Grid, variable string, at []float64) (Spot, error) {
+	k := g.FieldNamed(cmp.Or(variable, g.Fields()[0].Name))
+	if k < 0 {
+		return Spot{}, fault.Input("--variable: %q is not in the state", variable)
+	}
+	field := &g.Fields()[k]
+	if len(at) == 1 && g.Space().Plane {
+		at = append(at, 0)
+	}
+	if len(at) < 2 || len(at) > 3 || len(at) == 3 && field.Levels == nil {
+		return Spot{}, fault.Input("--at needs LON,LAT and, for a variable with levels, may have ,LEVEL; on a plane it takes X or X,Y")
+	}
+	p := grid.Point{Lon: at[0], Lat: at[1]}
+	column := -1
+	if g.Space().Holds(p) {
+		column = g.ColumnAt(new([]grid.Weight), k, p)
+	}
+	if column < 0 {
+		return Spot{}, fault.Input("--at: %s is outside the grid of %s", g.Space().Describe(p), field.Name)
+	}
+	_, point := g.Column(column)
+	spot := Spot{k, report.ShownLevel(field), point}
+	if len(at) == 3 {
+		levels := field.Levels.Interpolate(nil, point, at[2])
+		if len(levels) == 0 {
+			return spot, fault.Input("--at: the levels of %s run from %g to %g %s", field.Name, field.Levels.At(0, point), field.Levels.At(field.Depth()-1, point), field.Levels.Units)
+		}
+		spot.Level = slices.MaxFunc(levels, func(a, b grid.Weight) int { return cmp.Compare(a.Share, b.Share) }).Index
+	}
+	return spot, nil
+}
