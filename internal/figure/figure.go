@@ -195,7 +195,8 @@ func sheet(title string, keys []key, height vg.Length, fill func(draw.Canvas)) F
 
 	var svg bytes.Buffer
 	_, _ = canvas.WriteTo(&svg) // a buffer cannot fail
-	// Helvetica and Arial have the widths of Liberation Sans. The library calls its PNG images JPEG.
-	mended := strings.NewReplacer("font-family:Liberation Sans", "font-family:Liberation Sans,Arial,Helvetica,sans-serif", "data:image/jpg", "data:image/png")
+	// Helvetica and Arial have the widths of Liberation Sans. The library calls its PNG images JPEG, and does not stretch them.
+	mended := strings.NewReplacer("font-family:Liberation Sans", "font-family:Liberation Sans,Arial,Helvetica,sans-serif",
+		"data:image/jpg", "data:image/png", "<image ", `<image preserveAspectRatio="none" `)
 	return Figure{SVG: []byte(mended.Replace(svg.String()[strings.Index(svg.String(), "<svg"):]))}
 }

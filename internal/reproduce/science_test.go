@@ -1,0 +1,40 @@
+package reproduce
+
+import (
+	"context"
+	"path/filepath"
+	"slices"
+	"testing"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/launch"
+	"github.com/enkf-mpi/enkf-mpi/internal/netcdf"
+	"github.com/enkf-mpi/enkf-mpi/internal/output"
+	"github.com/enkf-mpi/enkf-mpi/internal/testenv"
+)
+
+// doubtful lists the claims that docs/papers.md reports as not holding, or as beyond a quick run.
+var doubtful = map[string][]string{
+	"hm98":     {"Figure 4", "Figure 6"},
+	"lorenc02": {"Figure 3", "Section 4e"},
+}
+
+func TestScienceTheQuickVersionOfEachPaperHolds(t *testing.T) {
+	testenv.Need(t, netcdf.Load())
+	for _, paper := range Papers() {
+		t.Run(paper, func(t *testing.T) {
+			o := Options{Paper: paper, Out: t.TempDir(), Quick: true}
+			if err := launch.Start(launch.Options{Ranks: 2}, func(ctx context.Context, rank *launch.Process) error { return Run(ctx, rank, o) }); err != nil {
+				t.Fatal(err)
+			}
+			claims, err := output.ReadTable(filepath.Join(o.Out, "claims.csv"))
+			if figures, _ := filepath.Glob(filepath.Join(o.Out, "figure*.svg")); err != nil || len(claims.Cells) < 5 || len(figures) < 5 {
+				t.Fatalf("%d claims and %d figures: %v", len(claims.Cells), len(figures), err)
+			}
+			for _, claim := range claims.Where("holds", "no").Cells {
+				if !slices.Contains(doubtful[paper], claim[0]) {
+					t.Errorf("%q", claim)
+				}
+			}
+		})
+	}
+}
