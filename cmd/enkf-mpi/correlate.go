@@ -15,13 +15,13 @@ func correlateCommand() *cobra.Command {
 		Use:     "correlate [DIR|JOB]",
 		Short:   "Draw an ensemble's correlations and one observation's increment, and suggest a cutoff",
 		Long:    "Draw an ensemble's correlations and one observation's increment, and suggest a cutoff.\n\nIt takes the last analysis of an output folder, or the first members of a job.",
-		Example: "  enkf-mpi correlate out --at 225,47,500\n  enkf-mpi correlate --prior 'prior/*.nc' --cutoff 500km --variable temp --at -30,45,100",
+		Example: "  enkf-mpi correlate out --at 225,47,500\n  enkf-mpi correlate --prior 'prior/*.nc' --variable temp --at -30,45,100",
 	}
 	flags := command.Flags()
 	flags.SortFlags = false
 	flags.Float64SliceVar(&o.At, "at", nil, "the point, as `LON,LAT[,LEVEL]`, or X[,Y] on a plane")
 	flags.Lookup("at").DefValue = ""
-	flags.StringVar(&o.Variable, "variable", "", "the `name` of the variable (default: the first)")
+	flags.StringVar(&o.Variable, "variable", "", "the `name` of the variable (default: the first with any spread)")
 	flags.StringVar(&o.Out, "out", ".", "the `folder` for correlations.html and correlations.csv")
 	addSetFlag(command, &o.Job.Sets)
 	readFlags := addKeyFlags(command, &o.Job)

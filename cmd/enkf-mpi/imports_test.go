@@ -15,7 +15,7 @@ var layers = []string{
 	"internal/experiment",
 	"internal/report",
 	"internal/output internal/figure internal/intake internal/external internal/ensemble internal/job internal/models internal/launch internal/console internal/units jobs",
-	"pkg/assim", "pkg/transpose", "pkg/model", "pkg/filter", "pkg/verify", "pkg/covariance", "pkg/obs", "pkg/grid", "pkg/comm", "pkg/decomp",
+	"pkg/assim", "internal/variational", "pkg/transpose", "pkg/model", "pkg/filter", "pkg/verify", "pkg/covariance", "pkg/obs", "pkg/grid", "pkg/comm", "pkg/decomp",
 	"internal",
 }
 

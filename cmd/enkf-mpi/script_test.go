@@ -200,7 +200,7 @@ func same(ts *testscript.TestScript, wantDifferent bool, folders []string) {
 		summary, err := output.ReadSummary(ts.MkAbs(folder))
 		ts.Check(err)
 		ts.Check(fs.WalkDir(os.DirFS(ts.MkAbs(folder)), ".", func(path string, entry fs.DirEntry, err error) error {
-			if err == nil && !entry.IsDir() && path != output.SummaryFile && path != output.JobFile && filepath.Base(path) != output.ReportFile {
+			if err == nil && !entry.IsDir() && path != output.SummaryFile && filepath.Ext(path) != ".toml" && filepath.Base(path) != output.ReportFile {
 				files = append(files, path, ts.ReadFile(filepath.Join(folder, path)))
 			}
 			return err

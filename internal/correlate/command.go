@@ -45,13 +45,20 @@ func Run(ctx context.Context, o Options) error {
 	}
 	base, place := level.At(s.spot.Point), field.Describe(s.spot.Level*field.Mesh.Len()+s.spot.Point)
 	if math.IsNaN(correlation(base, base)) {
-		return fault.Input("--at: %s is masked, or has no spread, at %s", field.Name, place)
+		return fault.Input("--at: %s is masked, or has no spread, at %s; choose another point, or another --variable", field.Name, place)
 	}
 	gainMembers := s.End
 	if groups := s.config.Filter.Groups; groups > 1 {
 		gainMembers -= decomp.Even(s.End, groups).Largest()
 	}
 	profile := level.Profile(field.Mesh, 0, gainMembers)
+	for range 3 { // until the cutoff has enough steps before it
+		if reach := 4 * profile.Cutoff(); reach < slices.Max(profile.Distance) {
+			if finer := level.Profile(field.Mesh, reach, gainMembers); !math.IsNaN(finer.Cutoff()) {
+				profile = finer
+			}
+		}
+	}
 	page := &figure.Page{Title: "Correlations of " + field.Name, Subtitle: fmt.Sprintf("%d members, about %s", s.End, place), Verdict: s.suggest(profile)}
 	about, err := s.about(level, profile)
 	if err != nil {
@@ -109,6 +116,7 @@ func (s *study) suggest(p Profile) *figure.Verdict {
 	}
 	return &figure.Verdict{Mood: figure.Neutral, Headline: fmt.Sprintf("The correlations sink into the noise at %s.", length(p.Cutoff())), Points: []string{
 		fmt.Sprintf("That suggests a cutoff of %s with the taper none, or %s with gaspari-cohn.", length(p.Cutoff()), length(2*p.Cutoff())),
+		map[bool]string{true: "With so few members that is rough, and the best may be several times shorter or longer. ", false: ""}[s.End < 30] + "A sweep will tell.",
 	}}
 }
 

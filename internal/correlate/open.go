@@ -3,20 +3,17 @@ package correlate
 import (
 	"cmp"
 	"os"
-	"path/filepath"
 	"slices"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/ensemble"
+	"github.com/enkf-mpi/enkf-mpi/internal/experiment"
 	"github.com/enkf-mpi/enkf-mpi/internal/fault"
 	"github.com/enkf-mpi/enkf-mpi/internal/intake"
 	"github.com/enkf-mpi/enkf-mpi/internal/job"
-	"github.com/enkf-mpi/enkf-mpi/internal/models"
 	"github.com/enkf-mpi/enkf-mpi/internal/netcdf"
-	"github.com/enkf-mpi/enkf-mpi/internal/output"
 	"github.com/enkf-mpi/enkf-mpi/internal/report"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
-	"github.com/enkf-mpi/enkf-mpi/pkg/model"
 )
 
 // A study is an ensemble in files, and the settings of its job.
@@ -25,49 +22,6 @@ type study struct {
 	files  *ensemble.Files
 	config assim.Config
 	spot   Spot
-}
-
-// OpenRun returns the job of an output folder, with some keys set, and the members of its last analysis.
-func OpenRun(request job.Request) (*job.Job, *ensemble.Files, error) {
-	folder := request.Name
-	request.Name = filepath.Join(folder, output.JobFile)
-	j, err := job.Load(request)
-	if err != nil {
-		return nil, nil, err
-	}
-	paths, err := memberPaths(filepath.Join(folder, output.AnalysisFolder), j)
-	if err != nil {
-		return nil, nil, err
-	}
-	if m := models.Named(j.Model.Name); m.New != nil {
-		layout, err := ensemble.LayoutOf(m.New(j.Model.Size).Grid(), netcdf.Double)
-		if err != nil {
-			return nil, nil, err
-		}
-		return j, ensemble.Created(layout, paths), nil
-	}
-	files, err := ensemble.Open(j, paths)
-	return j, files, err
-}
-
-// memberPaths finds them under the names of the job's own, or for a twin as they lie.
-func memberPaths(folder string, j *job.Job) (paths []string, err error) {
-	entries, err := os.ReadDir(folder)
-	if err != nil {
-		return nil, fault.Input("%s: %w; the run must have finished, and written its members", folder, fault.Cause(err))
-	}
-	var names []string
-	for _, entry := range entries {
-		names = append(names, entry.Name())
-	}
-	job.SortNaturally(names)
-	if priors, err := job.Expand(j.Ensemble.Files); err == nil && priors != nil {
-		names = ensemble.RelativePaths(priors)
-	}
-	for _, name := range names {
-		paths = append(paths, filepath.Join(folder, name))
-	}
-	return paths, nil
 }
 
 func open(o Options) (*study, error) {
@@ -81,24 +35,43 @@ func open(o Options) (*study, error) {
 	if files.Members() < 6 {
 		return nil, fault.Input("correlations need at least 6 members, not %d", files.Members())
 	}
-	var twin model.Twin
-	if m := models.Named(j.Model.Name); m.New != nil {
-		twin = m.New(j.Model.Size)
-	}
-	s := &study{Sample: Sample{files.Grid, ensemble.NewReader[float64](files, nil), 0, files.Members()}, files: files}
-	if s.config, _, err = intake.Settings(j, files.Layout, files.Members(), o.Threads, twin); err != nil {
+	twin, err := j.NewModel()
+	if err != nil {
 		return nil, err
 	}
-	s.spot, err = Find(files.Grid, o.Variable, o.At)
+	s := &study{Sample: Sample{files.Grid, ensemble.NewReader[float64](files, nil), 0, files.Members()}, files: files}
+	if s.config, _, err = intake.Settings(j, files, files.Members(), o.Threads, twin); err != nil {
+		return nil, err
+	}
+	s.spot, err = Find(files.Grid, cmp.Or(o.Variable, s.firstWithSpread()), o.At)
 	return s, err
+}
+
+// firstWithSpread passes over constant fields, such as masks.
+func (s *study) firstWithSpread() string {
+	for k, f := range s.Grid.Fields() {
+		level, err := s.Level(k, report.ShownLevel(&f))
+		if err != nil || slices.ContainsFunc(level.Spread(), func(x float64) bool { return x > 0 }) {
+			return f.Name
+		}
+	}
+	return ""
 }
 
 func openMembers(request job.Request) (*job.Job, *ensemble.Files, error) {
 	if info, err := os.Stat(request.Name); err == nil && info.IsDir() {
-		return OpenRun(request)
+		kept, err := experiment.OpenKept(request.Name, request.Sets...)
+		if err == nil && request.Flags != nil {
+			err = fault.Input("--%s: with an output folder, use --set %s=", request.Flags[0].Name, request.Flags[0].Key)
+		}
+		if err != nil {
+			return nil, nil, err
+		}
+		return kept.Job, kept.Members(kept.Cycles[len(kept.Cycles)-1]), nil
 	}
-	if request.Name == "" { // flags alone, which need name no observations
+	if request.Name == "" { // flags alone, which need name no observations and no cutoff
 		request.Sets = append([]string{"observations.files=unused"}, request.Sets...)
+		request.Flags = append([]job.Given{{Flag: job.Flag{Key: "localization.cutoff", Name: "cutoff"}, Values: []string{"none"}}}, request.Flags...)
 	}
 	j, err := job.Load(request)
 	if err != nil {

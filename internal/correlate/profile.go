@@ -40,13 +40,21 @@ func distance(space grid.Space, a, b grid.Point) float64 {
 // Profile pairs random points with all others, or as many as suffice, out to a distance. For a
 // distance of zero it takes half the largest. Gains come from a number of the members.
 func (l Level) Profile(mesh grid.Mesh, reach float64, gainMembers int) Profile {
-	const bases, others, bins = 400, 6000, 24
+	const bases, others, nearest, bins = 400, 6000, 300, 24
 	random, space, half := keyed.New(0, keyed.Illustration, 0, 0), mesh.Space(), len(l)/2
 	points := slices.DeleteFunc(random.Perm(mesh.Len()), func(i int) bool { return math.IsNaN(correlation(l.At(i), l.At(i))) })
-	points = points[:min(len(points), others)]
-	members := make([][]float64, len(points))
+	members, sites := make([][]float64, mesh.Len()), make([]grid.Site, len(points))
 	for k, i := range points {
-		members[k] = l.At(i)
+		sites[k] = grid.Site{Point: mesh.At(i), ID: int32(i)}
+	}
+	// Random partners reach far, and the nearest fill the first steps.
+	index := grid.NewIndex(space, sites)
+	points = points[:min(len(points), others)]
+	at := func(i int) []float64 {
+		if members[i] == nil {
+			members[i] = l.At(i)
+		}
+		return members[i]
 	}
 	if reach == 0 {
 		for _, i := range points {
@@ -61,10 +69,15 @@ func (l Level) Profile(mesh grid.Mesh, reach float64, gainMembers int) Profile {
 		return 1
 	}
 	var sums [bins]struct{ weight, distance, mean, squares, products float64 }
-	for a, x := range members[:min(len(members), bases)] {
-		for b, y := range members {
-			from, to := mesh.At(points[a]), mesh.At(points[b])
+	for _, a := range points[:min(len(points), bases)] {
+		partners := slices.Clip(points)
+		for _, near := range index.AppendNearest(nil, mesh.At(a), max(min(len(sites)-others, nearest), 1)) {
+			partners = append(partners, int(near))
+		}
+		for _, b := range partners {
+			from, to := mesh.At(a), mesh.At(b)
 			if d := distance(space, from, to); d < reach && a != b {
+				x, y := at(a), at(b)
 				one, two := correlation(x[:half], y[:half]), correlation(x[half:], y[half:])
 				if w, s := area(from)*area(to), &sums[int(d/reach*bins)]; !math.IsNaN(one * two) {
 					s.weight, s.distance, s.mean = s.weight+w, s.distance+w*d, s.mean+w*correlation(x, y)

@@ -3,6 +3,7 @@ package ensemble
 import (
 	"cmp"
 	"fmt"
+	"math"
 	"slices"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/netcdf"
@@ -27,10 +28,11 @@ func LayoutOf(g *grid.Grid, kind netcdf.Type) (*Layout, error) {
 			add("lat", yRole, lat, latitudeAttrs)
 		case *grid.Cartesian:
 			x, y := mesh.Axes()
-			add("x", xRole, x, texts("axis", "X"))
+			add("x", xRole, x, texts("units", mesh.Units, "axis", "X"))
+			v.horizontal.units, v.horizontal.spacing = mesh.Units, math.Abs(x[min(1, len(x)-1)]-x[0])
 			if v.horizontal.kind = "line"; y != nil {
 				v.horizontal.kind = "plane"
-				add("y", yRole, y, texts("axis", "Y"))
+				add("y", yRole, y, texts("units", mesh.Units, "axis", "Y"))
 			}
 		default:
 			return nil, fmt.Errorf("%s is on no regular mesh", f.Name)

@@ -189,7 +189,10 @@ func (c *catalog) plane(v *entry) (*horizontal, error) {
 		if h.kind, h.units, h.spacing = "plane", units, math.Abs(x[min(1, len(x)-1)]-x[0]); y == nil {
 			h.kind = "line"
 		}
-		h.mesh, err = grid.NewCartesian(x, y, period)
+		mesh, err := grid.NewCartesian(x, y, period)
+		if err == nil {
+			h.mesh, mesh.Units = mesh, units
+		}
 		return err
 	})
 }

@@ -55,6 +55,28 @@ func (e *Files) ReadLevel(member, field, level int) ([]float64, error) {
 	return values, r.Read(member, e.Grid.Level(field, level), values)
 }
 
+// ReadState fills a state with a member.
+func (e *Files) ReadState(member int, state []float64) error {
+	r := NewReader[float64](e, nil)
+	defer r.Close()
+	for _, slab := range e.Grid.Slabs(slabValues) {
+		if err := r.Read(member, slab, state[slab.Offset:][:slab.Len]); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// WriteState writes a whole member.
+func WriteState(w *Writer[float64], g *grid.Grid, member int, state []float64) error {
+	for _, slab := range g.Slabs(slabValues) {
+		if err := w.Write(member, slab, state[slab.Offset:][:slab.Len]); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 // Observe returns the sum of some members' H(x), which is NaN wherever one of them is masked.
 func (e *Files) Observe(ctx context.Context, members, observations int, operator Operator[float64]) ([]float64, error) {
 	r, hx := NewReader(e, operator), make([]float64, observations)

@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"math"
+	"os"
 	"os/exec"
 	"path/filepath"
 	"slices"
@@ -195,6 +196,13 @@ func (c *coupled) complete(r *run, cycle int, analysed destination) error {
 			c.tidy(r, m)
 		} else if err := c.rebuild(r, replacement(r.config.Seed, cycle, m, len(c.numbers)), analysed, paths); err != nil {
 			return err
+		}
+		if r.keeps(cycle) {
+			kept := filepath.Join(r.kept(cycle), c.names[m])
+			if err := cmp.Or(os.MkdirAll(filepath.Dir(kept), 0o777), os.RemoveAll(kept), ensemble.CopyMember(kept, paths[0], nil)); err != nil {
+				return err
+			}
+			paths = append(paths, kept)
 		}
 		for _, path := range paths {
 			if err := output.Sync(path); err != nil {

@@ -6,8 +6,10 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"math"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -23,6 +25,7 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
 	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
 	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
+	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 	"github.com/enkf-mpi/enkf-mpi/pkg/model"
 )
 
@@ -157,9 +160,29 @@ func (r *run) load(request job.Request) (p plot, inputs []string, err error) {
 }
 
 // configure sets up the analysis, once the summary has the number of members.
-func (r *run) configure(layout *ensemble.Layout, m model.Twin) (err error) {
-	r.config, r.noise, err = intake.Settings(r.job, layout, r.summary.Members, r.Threads, m)
+func (r *run) configure(members *ensemble.Files, m model.Twin) (err error) {
+	var b intake.Modelled
+	r.config, b, err = intake.Settings(r.job, members, r.summary.Members, r.Threads, m)
+	r.noise = b.Noise
+	if r.summary.PlaneUnits, _ = members.Plane(); err == nil && b.Estimate != nil {
+		r.describeEstimate(members.Grid, b.Estimate)
+	}
 	return err
+}
+
+func (r *run) describeEstimate(g *grid.Grid, e *covariance.Estimate) {
+	text := fmt.Sprintf("%.3g km", e.Length/1e3)
+	if g.Space().Plane {
+		text = strings.TrimSpace(fmt.Sprintf("%.3g %s", e.Length, r.summary.PlaneUnits))
+	}
+	for _, f := range g.Fields() {
+		var variances []float64
+		for level := range f.Depth() {
+			variances = append(variances, e.Vertical[f.Name][level*(f.Depth()+1)])
+		}
+		text += fmt.Sprintf("; %s has a std of up to %.3g", f.Name, math.Sqrt(slices.Max(variances)))
+	}
+	r.console.Logf("the sample fits a %s correlation with a length of %s", r.job.Covariance.Correlation, text)
 }
 
 // join finds the folder that the leader has claimed, and takes up the run that it holds.
@@ -199,8 +222,10 @@ func (r *run) done() int {
 	return r.resumed.Cycle
 }
 
-func (r *run) memberName(member int) string {
-	return fmt.Sprintf("mem%0*d", max(3, len(strconv.Itoa(r.summary.Members))), member+1)
+func (r *run) memberName(member int) string { return memberName(member, r.summary.Members) }
+
+func memberName(member, members int) string {
+	return fmt.Sprintf("mem%0*d", max(3, len(strconv.Itoa(members))), member+1)
 }
 
 // timed is Together for a step that counts towards a phase.
@@ -239,5 +264,5 @@ func factorsWriter[T assim.Float](path string, layout *ensemble.Layout) *ensembl
 
 // smoothed returns the folder of a cycle's members once they are smoothed.
 func (r *run) smoothed(cycle int) string {
-	return filepath.Join(r.staged(output.SmoothedFolder), fmt.Sprintf("cycle-%0*d", len(strconv.Itoa(r.cycles)), cycle))
+	return filepath.Join(r.staged(output.SmoothedFolder), output.CycleName(cycle, r.cycles))
 }

@@ -43,8 +43,8 @@ func (f *fileAnalysis) prepare(r *run) ([]string, error) {
 		return nil, err
 	}
 	switch count := f.members.Members(); {
-	case count < 2:
-		return nil, fault.Input("%s holds one member, and an ensemble needs at least 2: give a pattern of files, or --member-dim", paths[0])
+	case count < r.job.Filter.Method.FewestMembers():
+		return nil, fault.Input("%s holds one member, and an ensemble needs at least 2: give a pattern of files or --member-dim, or take 3dvar", paths[0])
 	case count > job.MaxMembers:
 		return nil, r.job.Errorf("ensemble.files", "%d members are more than the limit of %d", count, job.MaxMembers)
 	case e.Members != 0 && e.Members != count:
@@ -54,7 +54,7 @@ func (f *fileAnalysis) prepare(r *run) ([]string, error) {
 	}
 	e.Variables, e.MemberDim = f.members.Names(), f.members.MemberDim
 	r.summary.Members, r.summary.Columns = f.members.Members(), f.members.Grid.Columns()
-	if err := r.configure(f.members.Layout, nil); err != nil {
+	if err := r.configure(f.members, nil); err != nil {
 		return nil, err
 	}
 	if err := cmp.Or(r.estimate(e.Parameters, "ensemble.parameters"), f.setWindow(r)); err != nil {
@@ -70,7 +70,7 @@ func (f *fileAnalysis) prepare(r *run) ([]string, error) {
 	for _, file := range f.batch.Files {
 		paths = append(paths, file.Path())
 	}
-	grids, err := r.job.GridFiles()
+	grids, err := job.Expand(slices.Concat(r.job.Grid.File, r.job.Covariance.Sample))
 	return slices.Concat(paths, others, grids), err
 }
 

@@ -24,6 +24,12 @@ func (r *run) assess(a *analysed, g *grid.Grid) {
 		r.console.Warnf("the order of the observations makes a chain of %d that each wait for the one before, which leaves little to do in parallel; "+
 			"--set filter.order=shuffled takes them in a random order", a.Rounds)
 	}
+	if m := a.Minimization; m != nil && m.Failures > 0 {
+		if r.summary.Unconverged == 0 {
+			r.console.Warnf("%sthe minimization has not converged, so the analysis is not the best; %s has its course. %s", r.when(a.cycle), output.MinimizationFile, output.ToConverge)
+		}
+		r.summary.Unconverged += m.Failures
+	}
 	if !r.Leads() {
 		return
 	}
@@ -41,13 +47,16 @@ func (r *run) assess(a *analysed, g *grid.Grid) {
 		}
 	}
 	if h := &r.summary.Health; h.Add(a.cycle, count, excess, spreads) {
-		when := ""
-		if r.cycles > 1 {
-			when = "cycle " + strconv.Itoa(a.cycle) + ": "
-		}
-		r.console.Warnf("%sthe filter diverges: by the innovations, the forecast's error is %.2g times its spread, so it takes too little from the observations. %s",
-			when, math.Min(h.ErrorOverSpread(), 99), output.Remedy(r.job))
+		r.console.Warnf("%sthe filter diverges: by the innovations, the forecast's error is at least %.2g times its spread, so it takes too little from the observations. %s",
+			r.when(a.cycle), math.Min(h.ErrorOverSpread(), 99), output.Remedy(r.job))
 	}
+}
+
+func (r *run) when(cycle int) string {
+	if r.cycles == 1 {
+		return ""
+	}
+	return "cycle " + strconv.Itoa(cycle) + ": "
 }
 
 // noteUnits goes by the first observation of each type.

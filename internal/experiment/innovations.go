@@ -2,6 +2,7 @@ package experiment
 
 import (
 	"math"
+	"slices"
 	"strconv"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/console"
@@ -28,6 +29,7 @@ type innovations struct {
 
 	innovation, squares, residuals, spreads, errors float64 // over the used and the passive
 	chiSquare, signal, withResidual, withIncrement  float64 // over the used
+	passiveMisfits                                  float64 // squared residuals, in errors
 }
 
 func (a *analysed) byType() []innovations {
@@ -47,6 +49,8 @@ func (a *analysed) byType() []innovations {
 		if status == obs.Used {
 			s.used, s.chiSquare, s.signal = s.used+1, s.chiSquare+fit.ChiSquare, s.signal+fit.Signal
 			s.withResidual, s.withIncrement = s.withResidual+d*residual, s.withIncrement+d*fit.Increment
+		} else {
+			s.passiveMisfits += residual * residual / (o.Error * o.Error)
 		}
 	}
 	return byType
@@ -56,7 +60,7 @@ func isRejected(s obs.Status) bool { return s == obs.Outlier || s == obs.Gross |
 
 var innovationColumns = []string{
 	"cycle", "time", "type", "observations", "used", "rejected", "mean_innovation", "rms_innovation", "prior_spread", "error_std",
-	"rms_residual", "chi_square", "dfs", "desroziers_error", "desroziers_spread",
+	"rms_residual", "chi_square", "dfs", "desroziers_error", "desroziers_spread", "passive", "passive_misfit",
 }
 
 func (s *innovations) prior() []float64 {
@@ -73,8 +77,8 @@ func (s *innovations) posterior() []float64 {
 
 func (l ledger) addInnovations(a *analysed) {
 	for k, s := range a.byType() {
-		row := []string{strconv.Itoa(a.cycle), a.time, output.Text(a.types[k])}
-		for _, x := range append(append([]float64{s.count, s.used, s.rejected}, s.prior()...), s.posterior()...) {
+		row, passive := []string{strconv.Itoa(a.cycle), a.time, output.Text(a.types[k])}, s.scored-s.used
+		for _, x := range slices.Concat([]float64{s.count, s.used, s.rejected}, s.prior(), s.posterior(), []float64{passive, math.Sqrt(s.passiveMisfits / passive)}) {
 			row = append(row, textfile.Number(x))
 		}
 		l[output.InnovationsFile].Row(row...)

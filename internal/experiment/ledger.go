@@ -38,10 +38,18 @@ func (l ledger) openStatistics(r *run) error {
 	if err == nil && r.config.Parameters != nil {
 		err = l.open(r, output.ParametersFile, "cycle", "time", "parameter", "mean", "spread")
 	}
+	if err == nil && r.config.Filter.Method.IsVariational() {
+		err = l.open(r, output.MinimizationFile, "cycle", "time", "outer_loop", "iteration", "cost", "background_cost", "observation_cost", "gradient", "residual")
+	}
 	return err
 }
 
 func (l ledger) addStatistics(r *run, a *analysed) {
+	for k := 0; a.Minimization != nil && k < len(a.Minimization.Steps); k++ {
+		s, number := &a.Minimization.Steps[k], textfile.Number
+		l[output.MinimizationFile].Row(strconv.Itoa(a.cycle), a.time, strconv.Itoa(s.OuterLoop), strconv.Itoa(s.Iteration),
+			number(s.BackgroundCost+s.ObservationCost), number(s.BackgroundCost), number(s.ObservationCost), number(s.Gradient), number(s.Residual))
+	}
 	l.addInnovations(a)
 	l.addParameters(r, a)
 	if len(a.Ranks) != r.config.Filter.Members+1 { // some members have failed

@@ -5,10 +5,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math"
-	"path/filepath"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/ensemble"
@@ -27,6 +26,7 @@ type twin struct {
 	model  model.Twin
 	layout *ensemble.Layout
 
+	moments        assim.States // of the last cycle that needed them, on the leader
 	ledger         ledger
 	nextCheckpoint time.Time
 	last           *analysed
@@ -35,15 +35,20 @@ type twin struct {
 }
 
 func (t *twin) prepare(r *run) (_ []string, err error) {
-	t.model = models.Named(r.job.Model.Name).New(r.job.Model.Size)
+	if t.model, err = r.job.NewModel(); err != nil {
+		return nil, err
+	}
+	if r.job.Output.Every > 0 && netcdf.Load() != nil {
+		return nil, r.job.Errorf("output.every", "%w", netcdf.Load())
+	}
 	r.summary.Members, r.summary.Columns = r.job.Ensemble.Members, t.model.Grid().Columns()
 	if t.layout, err = ensemble.LayoutOf(t.model.Grid(), netcdf.Double); err != nil {
 		return nil, err
 	}
-	if err := r.configure(t.layout, t.model); err != nil {
+	if err := r.configure(ensemble.Created(t.layout, nil), t.model); err != nil {
 		return nil, err
 	}
-	return nil, t.configureParameters(r)
+	return r.job.Inputs(), t.configureParameters(r)
 }
 
 func (t *twin) cycle(r *run) *assim.Cycle {
@@ -64,11 +69,9 @@ func (t *twin) carryOut(ctx context.Context, r *run) error {
 	}
 	r.announce(fmt.Sprintf("%s, %s of %s", r.job.Model.Name, fault.Count(r.cycles, "cycle"), r.job.Cycle.Interval.Text))
 	cycle := t.cycle(r)
-	moments, noNetCDF := momentsWriter[float64](r, t.layout), r.timed(assim.Write, netcdf.Load)
-	defer moments.Close()
-	if noNetCDF == nil {
-		cycle.Moments = moments
-	} else {
+	cycle.Moments = func(cycle int) assim.Sink[float64] { return t.momentsOf(r, cycle) }
+	noNetCDF := r.timed(assim.Write, netcdf.Load)
+	if noNetCDF != nil {
 		r.console.Warnf("leaving out %s/, %s, the other NetCDF files and the maps: %v", output.AnalysisFolder, output.MeanFile, noNetCDF)
 	}
 	t.ledger, t.nextCheckpoint = ledger{}, time.Now().Add(time.Second)
@@ -79,6 +82,13 @@ func (t *twin) carryOut(ctx context.Context, r *run) error {
 	cycle.Analysed = func(step assim.Step) error {
 		if r.Leads() {
 			t.record(r, step)
+		}
+		err := t.measure(r, step, cycle.Truth)
+		if err == nil && r.keeps(step.Cycle) {
+			err = r.Together(func() error { return t.keep(r, step, cycle.Truth) })
+		}
+		if err != nil {
+			return err
 		}
 		return t.checkpoint(r, step, cycle.Truth)
 	}
@@ -92,7 +102,7 @@ func (t *twin) carryOut(ctx context.Context, r *run) error {
 	r.meter.Add(analyzer.Meter())
 	return r.timed(assim.Write, func() (err error) {
 		if noNetCDF == nil {
-			err = errors.Join(t.writeEnsemble(r, members), moments.Close())
+			err = t.writeEnsemble(r, members, cycle.Truth)
 		}
 		if err == nil && r.Leads() {
 			err = errors.Join(t.ledger.close(), t.averageScores(r))
@@ -131,6 +141,11 @@ func (t *twin) begin(r *run, cycle *assim.Cycle) error {
 			return err
 		}
 	}
+	if t.norms() != nil {
+		if err := t.ledger.open(r, output.NormsFile, "cycle", "time", "norm", "error_of_mean", "error_of_members"); err != nil {
+			return err
+		}
+	}
 	return cmp.Or(
 		t.ledger.open(r, output.ScoresFile, "cycle", "time", "group", "forecast_rmse", "forecast_spread", "analysis_rmse", "analysis_spread"),
 		t.ledger.openCycles(r, t.model.Grid().Space()))
@@ -164,35 +179,7 @@ func (t *twin) record(r *run, step assim.Step) {
 		t.ledger[output.SmoothedFile].Row(strconv.Itoa(earlier), number(float64(earlier-1)*r.job.Cycle.Interval.Value), strconv.Itoa(k+1), number(s.RMSE), number(s.Spread))
 	}
 	all := step.Scores[0].Analysis
-	r.console.Step(step.Cycle, fmt.Sprintf("error %.2e, spread %.2e", all.RMSE, all.Spread))
-}
-
-func (t *twin) writeEnsemble(r *run, e *assim.Ensemble) error {
-	write := func(folder, title string, members *assim.States) error {
-		return t.write(members, ensemble.NewCreator[float64](t.layout, source, func(member int) ensemble.Product {
-			return ensemble.Product{Path: filepath.Join(folder, r.memberName(member)+".nc"), Title: fmt.Sprintf("Member %d of the %s ensemble", member+1, title)}
-		}))
-	}
-	err := write(r.staged(output.AnalysisFolder), "analysis", &e.States)
-	for k := 0; err == nil && k < len(e.Lagged); k++ {
-		err = write(r.smoothed(r.cycles-1-k), "smoothed", &e.Lagged[k])
-	}
-	if err == nil && e.Factors != nil {
-		err = t.write(&assim.States{Values: [][]float64{e.Factors}}, factorsWriter[float64](r.staged(output.InflationFile), t.layout))
-	}
-	return err
-}
-
-func (t *twin) write(states *assim.States, w *ensemble.Writer[float64]) error {
-	defer w.Close()
-	for i, state := range states.Values {
-		for _, slab := range t.layout.Grid.Slabs(math.MaxInt) {
-			if err := w.Write(states.First+i, slab, state[slab.Offset:][:slab.Len]); err != nil {
-				return err
-			}
-		}
-	}
-	return w.Close()
+	r.console.Step(step.Cycle, strings.TrimSuffix(fmt.Sprintf("error %.2e, spread %.2e", all.RMSE, all.Spread), ", spread NaN"))
 }
 
 // mostGroupsShown keeps the table of leave-one-out short.

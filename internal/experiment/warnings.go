@@ -8,13 +8,12 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/intake"
 	"github.com/enkf-mpi/enkf-mpi/internal/job"
 	"github.com/enkf-mpi/enkf-mpi/internal/output"
-	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
 
 // warn says what was odd about an analysis.
 func (f *fileAnalysis) warn(r *run, saturated int) {
-	if !f.result.HasSpread && r.config.Filter.Method != filter.OI {
+	if !f.result.HasSpread && !r.job.UsesStatic() {
 		r.console.Warnf("the ensemble has no spread: its members are all the same, so the observations cannot change them")
 	}
 	if n := f.result.PartlyMasked; n > 0 {

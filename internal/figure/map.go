@@ -18,13 +18,14 @@ import (
 
 // A Frame is the part of the globe or of a plane that a map shows.
 type Frame struct {
+	Units     string // of a plane
 	plane     bool
 	low, high grid.Point
 }
 
 // FrameOf returns the smallest that holds some points. On the globe it starts after their widest gap in longitude.
 func FrameOf(space grid.Space, count int, at func(i int) grid.Point) Frame {
-	f := Frame{space.Plane, grid.Point{Lon: math.Inf(1), Lat: math.Inf(1)}, grid.Point{Lon: math.Inf(-1), Lat: math.Inf(-1)}}
+	f := Frame{"", space.Plane, grid.Point{Lon: math.Inf(1), Lat: math.Inf(1)}, grid.Point{Lon: math.Inf(-1), Lat: math.Inf(-1)}}
 	var occupied [360]bool
 	for i := range count {
 		if p := at(i); space.Holds(p) {
@@ -224,7 +225,14 @@ func (f Frame) Places(title string, marks ...Marks) Figure {
 func (f Frame) draw(title string, picture image.Image, scale *Scale, marks []Marks) Figure {
 	p, height := newPlot(), vg.Length(f.aspect())*(width-55)+22
 	if p.X.Label.Text, p.Y.Label.Text = "", ""; f.plane {
-		p.X.Label.Text, p.Y.Label.Text, height = "x", "y", height+16
+		units := f.Units
+		if units == "m" && f.high.Lon-f.low.Lon > 1e4 {
+			kilometres := evenTicks{name: func(x float64) string { return strconv.FormatFloat(x/1e3, 'f', -1, 64) }}
+			units, p.X.Tick.Marker, p.Y.Tick.Marker = "km", kilometres, kilometres
+		}
+		p.X.Label.Text, _ = Axis{Label: "x", Units: units}.scaled(1)
+		p.Y.Label.Text, _ = Axis{Label: "y", Units: units}.scaled(1)
+		height += 16
 	} else {
 		p.X.Tick.Marker = evenTicks{degrees: true, name: func(lon float64) string { return compass(math.Remainder(lon, 360), "E", "W") }}
 		p.Y.Tick.Marker = evenTicks{degrees: true, name: func(lat float64) string { return compass(lat, "N", "S") }}

@@ -9,10 +9,8 @@ import (
 
 	"github.com/enkf-mpi/enkf-mpi/internal/convert"
 	"github.com/enkf-mpi/enkf-mpi/internal/ensemble"
-	"github.com/enkf-mpi/enkf-mpi/internal/fault"
 	"github.com/enkf-mpi/enkf-mpi/internal/job"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
-	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
 	"github.com/enkf-mpi/enkf-mpi/pkg/model"
 )
 
@@ -23,34 +21,23 @@ func classes(j *job.Job) []string {
 	})
 }
 
-// Settings returns those of a job's analysis, on a number of threads, and noise with its modelled covariance.
-// A twin's model has the covariance that serves if the job gives none.
-func Settings(j *job.Job, layout *ensemble.Layout, members, threads int, m model.Twin) (c assim.Config, noise covariance.Noise, err error) {
-	if c, err = j.Config(members); err != nil {
-		return c, nil, err
+// Settings returns those of a job's analysis, on a number of threads, and its modelled covariance. Only a twin has a model.
+func Settings(j *job.Job, members *ensemble.Files, size, threads int, m model.Twin) (c assim.Config, b Modelled, err error) {
+	if c, err = j.Config(size); err != nil {
+		return c, b, err
 	}
-	c.Threads = threads
-	if err := configure(&c, j, layout); err != nil || !j.UsesCovariance() {
-		return c, nil, err
+	c.Threads, c.Variational.Derived = threads, speeds(j, members.Grid)
+	if waves, has := m.(model.Spectral); has {
+		c.Variational.Cells = waves.Cells
 	}
-	switch {
-	case j.GivesCovariance():
-		if c.Covariance, err = modelled(j, layout); err != nil {
-			return c, nil, err
-		}
-		if m != nil {
-			c.Covariance.Terms = m.Covariance().Terms
-		}
-		if j.Inflation.Additive+j.Inflation.ModelNoise+j.Truth.Noise > 0 {
-			noise, err = c.Covariance.Noise(layout.Grid, threads)
-		}
-	case m != nil:
-		c.Covariance, noise = m.Covariance(), m.Perturb
-	default:
-		err = fault.Input("%s: oi and noise need a covariance: set variables.%s.std, likewise for other variables, and covariance.length", cmp.Or(j.Path, "the job"), layout.Names()[0])
+	if err := configure(&c, j, members.Layout); err != nil || !j.UsesStatic() && !j.UsesNoise() {
+		return c, b, err
 	}
-	c.Inflation.Additive = noise.Times(j.Inflation.Additive)
-	return c, noise, err
+	if b, err = modelCovariance(j, members, m, threads); err == nil {
+		b.setStatic(&c, j)
+		c.Inflation.Additive = b.Noise.Times(j.Inflation.Additive)
+	}
+	return c, b, err
 }
 
 // configure adds to c what depends on the members: the cutoffs in their grid's

@@ -11,8 +11,8 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 )
 
-// modelled returns the covariance that a job describes, once configure has checked its names.
-func modelled(j *job.Job, layout *ensemble.Layout) (*covariance.Separable, error) {
+// described returns the covariance that a job describes, once configure has checked its names.
+func described(j *job.Job, layout *ensemble.Layout) (*covariance.Separable, error) {
 	c := &j.Covariance
 	scale, err := length(j, "covariance.length", c.Length, layout)
 	if err != nil {

@@ -191,6 +191,9 @@ func (f *fileReader) add(r *obs.Record) error {
 	if o.Status == obs.Used && !rule.isLinear && f.request.Job.Filter.Method == filter.OI {
 		return errors.New("oi can use neither a speed nor a given H(x); make its type passive, or take another filter")
 	}
+	if f := &f.request.Job.Filter; o.Status == obs.Used && len(r.Hx) > 0 && (f.Method == filter.ThreeDVar || f.Method == filter.Hybrid && f.StaticWeight == 1) {
+		return errors.New("a static covariance alone cannot use a given H(x); make its type passive, or take hybrid with a static_weight below 1")
+	}
 	if len(r.Hx) > 0 && o.Status <= obs.Passive {
 		if len(r.Hx) < f.request.Size {
 			return fmt.Errorf("H(x) is given for %s, but the ensemble has %d", fault.Count(len(r.Hx), "member"), f.request.Size)

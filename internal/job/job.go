@@ -11,10 +11,12 @@ import (
 
 	"github.com/enkf-mpi/enkf-mpi/internal/calendar"
 	"github.com/enkf-mpi/enkf-mpi/internal/fault"
+	"github.com/enkf-mpi/enkf-mpi/internal/models"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
 	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
 	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
+	"github.com/enkf-mpi/enkf-mpi/pkg/model"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
 
@@ -37,8 +39,8 @@ type Job struct {
 
 	Seed  int
 	Model struct {
-		Name    string
-		Size    int
+		Name string
+		models.Options
 		Command []string
 		Timeout Quantity
 		Retries int
@@ -75,10 +77,15 @@ type Job struct {
 		Interval                       Quantity
 	}
 	Filter struct {
-		Method                 filter.Method
-		Groups, BatchSize, Lag int
-		Order                  string
-		Rotate                 bool
+		Method                   filter.Method
+		Groups, BatchSize, Lag   int
+		Order                    string
+		Rotate, Perturbed, Blend bool
+		StaticWeight             float64
+	}
+	Minimization struct {
+		Tolerance              float64
+		Iterations, OuterLoops int
 	}
 	Localization struct {
 		Cutoff, VerticalCutoff Quantity
@@ -95,9 +102,15 @@ type Job struct {
 	Covariance struct {
 		Correlation            covariance.Shape
 		Length, VerticalLength Quantity
+		Sample                 []Path
+		Climate                bool
+		Scale                  float64
 	}
-	Checks    obs.Checks
-	Output    struct{ Increments bool }
+	Checks obs.Checks
+	Output struct {
+		Increments bool
+		Every      int
+	}
 	Resources struct{ Memory, MessageLimit Quantity }
 
 	Variables  map[string]*Variable
@@ -164,10 +177,26 @@ func (j *Job) SpinUp(cycles int) int {
 	return min(j.Cycle.SpinUp, cycles/2)
 }
 
-// UsesCovariance reports whether the job has a use for a modelled covariance.
-func (j *Job) UsesCovariance() bool {
-	return j.Filter.Method == filter.OI || j.Inflation.Additive > 0 || j.Inflation.ModelNoise > 0 || j.Truth.Noise > 0
+// NewModel returns a twin's model, or nil for any other job.
+func (j *Job) NewModel() (model.Twin, error) {
+	kind := models.Named(j.Model.Name)
+	if kind.New == nil {
+		return nil, nil //nolint:nilnil // to have no model is no failure
+	}
+	m, err := kind.New(j.Model.Options)
+	if err != nil {
+		return nil, j.Errorf("model.size", "%w", err)
+	}
+	return m, nil
 }
+
+// UsesStatic reports whether the analysis weighs by a modelled covariance.
+func (j *Job) UsesStatic() bool {
+	return j.Filter.Method.IsStatic() || j.Filter.Method == filter.Hybrid && j.Filter.StaticWeight > 0
+}
+
+// UsesNoise reports whether anything is drawn from that covariance.
+func (j *Job) UsesNoise() bool { return j.Inflation.Additive+j.Inflation.ModelNoise+j.Truth.Noise > 0 }
 
 // GivesCovariance reports whether the job describes one.
 func (j *Job) GivesCovariance() bool {
@@ -190,6 +219,10 @@ func (j *Job) Config(members int) (assim.Config, error) {
 			Prior: in.PriorFactor, Factor: in.Factor, ToPriorSpread: in.RTPS, ToPriorPerturbations: in.RTPP, MaxFactor: in.MaxFactor,
 		},
 		Checks: j.Checks, Rotate: f.Rotate, Shuffle: f.Order == "shuffled", BatchSize: f.BatchSize,
+		Blend: f.Blend,
+		Variational: assim.Variational{
+			StaticWeight: f.StaticWeight, Perturbed: f.Perturbed, Tolerance: j.Minimization.Tolerance, Iterations: j.Minimization.Iterations, OuterLoops: j.Minimization.OuterLoops,
+		},
 		Seed:         uint64(j.Seed),
 		MessageLimit: max(int(j.Resources.MessageLimit.Value), 1),
 	}
@@ -204,6 +237,13 @@ func (j *Job) Config(members int) (assim.Config, error) {
 	}
 	if f.Rotate && f.Groups == members {
 		return c, j.Errorf("filter.rotate", "a group of one member has nothing to rotate; remove it, or add --set filter.rotate=")
+	}
+	fewest := f.Method.FewestMembers()
+	if f.Perturbed {
+		fewest++
+	}
+	if members < fewest {
+		return c, j.Errorf("ensemble.members", "this filter needs at least %d, and only 3dvar can do with one", fewest)
 	}
 	if err := c.Filter.Validate(); err != nil {
 		return c, j.Errorf("filter.groups", "%w", err)

@@ -71,7 +71,7 @@ func TestErrorsNameTheLineAndTheCause(t *testing.T) {
 		"seed = 1\nSeed = 2":                       "seed is also set on line",
 		"seed = 1.5":                               `line 1: seed: "1.5" is not a whole number`,
 		"seed = [1, 2]":                            "line 1: seed: takes one value, not a list",
-		"ensemble.members = 1":                     "line 1: ensemble.members: must be at least 2",
+		"ensemble.members = 0":                     "line 1: ensemble.members: must be at least 1",
 		"inflation.factor = nan":                   "is not a positive number",
 		"model.name = 'qg3'\nensemble.members = 4": "the key cycle.count is missing",
 	} {

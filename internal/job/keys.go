@@ -11,6 +11,7 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/models"
 	"github.com/enkf-mpi/enkf-mpi/internal/units"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
+	"github.com/enkf-mpi/enkf-mpi/pkg/model/channel"
 )
 
 // MaxMembers is far above real use. Each thread holds several N × N matrices.
@@ -27,7 +28,8 @@ type key struct {
 	harmless bool   // it changes no result, so it may change when a run is resumed
 	flag     string // of analyze
 
-	needs condition // without which it would be ignored
+	excused func() bool // from being required
+	needs   condition   // without which it would be ignored
 }
 
 func (k *key) serves(m mode) bool { return k.only == 0 || k.only&m != 0 }
@@ -77,20 +79,23 @@ func (j *Job) keys() []key {
 			doc: "Keys all random numbers. In `analyze` so does the time, if there is one; if not, give each call its own seed."},
 		{name: "model.name", value: word[string]{&j.Model.Name, append(models.Names(), External)}, only: cycling, required: cycling,
 			doc: "The model."},
-		{name: "model.size", value: integer{&j.Model.Size, 4, 1 << 28}, fallback: "40", only: twin,
-			needs: condition{"lorenz96", func() bool { return models.Named(j.Model.Name).HasSize }},
-			doc:   "The number of variables."},
+		{name: "model.size", value: integer{&j.Model.Size, 4, 1 << 28}, only: twin,
+			needs: condition{"lorenz96 or channel", func() bool { return models.Named(j.Model.Name).Size > 0 }},
+			doc:   "The points round the ring, by default 40, or along the channel, by default 128."},
+		{name: "model.network", value: word[channel.Network]{&j.Model.Network, channel.Networks()}, fallback: "void", only: twin,
+			needs: condition{"channel", func() bool { return models.Named(j.Model.Name).HasNetwork }},
+			doc:   "Its sondes."},
 		{name: "model.command", value: command{&j.Model.Command}, only: external, required: external,
 			doc: "The program and its arguments."},
 		{name: "model.timeout", value: quantity{&j.Model.Timeout, units.Time, "time"}, only: external, harmless: true,
 			doc: "How long one forecast may take. The default is no limit."},
 		{name: "model.retries", value: integer{&j.Model.Retries, 0, 100}, fallback: "1", only: external, harmless: true,
 			doc: "How often a failed forecast is tried again."},
-		{name: "ensemble.members", value: integer{&j.Ensemble.Members, 2, MaxMembers}, required: twin,
+		{name: "ensemble.members", value: integer{&j.Ensemble.Members, 1, MaxMembers}, required: twin,
 			doc: "The members of all groups together. Members in files are counted, and checked against this if it is given."},
 		{name: "ensemble.initial_spread", value: number{&j.Ensemble.InitialSpread, positive}, fallback: "1", only: twin,
 			doc: "Multiplies the errors of the first guess and of the first members."},
-		{name: "ensemble.min_members", value: integer{&j.Ensemble.MinMembers, 2, MaxMembers}, only: external, harmless: true,
+		{name: "ensemble.min_members", value: integer{&j.Ensemble.MinMembers, 1, MaxMembers}, only: external, harmless: true,
 			doc: "The fewest forecasts with which an analysis goes on. The default is three quarters of the members, and at least 4."},
 		{name: "ensemble.files", value: paths{&j.Ensemble.Files}, only: files, required: files, flag: "prior",
 			doc: "The members of the first analysis: NetCDF files, or folders of them."},
@@ -139,6 +144,8 @@ func (j *Job) keys() []key {
 	}, j.inflationKeys(), j.covarianceKeys(), j.checkKeys(), []key{
 		{name: "output.increments", value: boolean{&j.Output.Increments}, fallback: "false", only: analysis,
 			doc: "Write `increments/`, with the analysis less the prior, instead of `analysis/`."},
+		{name: "output.every", value: integer{&j.Output.Every, 1, math.MaxInt32}, only: cycling,
+			doc: "Keep the members of each cycle that is a multiple of this, in `cycles/`."},
 		{name: "resources.memory", value: quantity{&j.Resources.Memory, units.Size, "size"}, only: files, harmless: true, flag: "memory",
 			doc: "The most memory that a rank may take. The columns are analysed in as many passes as that needs."},
 		{name: "resources.message_limit", value: quantity{&j.Resources.MessageLimit, units.Size, "size"}, fallback: "16MB", harmless: true,
@@ -215,8 +222,9 @@ func (j *Job) namedKeys() (keys []key) {
 		add(table+".level", number{&t.Level, anySign}, "The level of those that have none, such as the top one for SST, in the units of the model.")
 		add(table+".error_std", number{&t.Error, positive}, "Replaces the errors in its file, in the same units.")
 		add(table+".cutoff", quantity{&t.Cutoff, units.Length, "length"}, "Replaces `localization.cutoff`.")
-		keys[len(keys)-1].needs = j.isLocal()
+		keys[len(keys)-1].needs = condition{"any filter but etkf, 3dvar and hybrid", func() bool { return j.isLocal().holds() && !j.isVariational().holds() }}
 		add(table+".updates", names{&t.Updates}, "The variables and parameters that it may change. The default is all.")
+		keys[len(keys)-1].needs = condition{"any filter but 3dvar and hybrid", func() bool { return !j.isVariational().holds() }}
 		add(table+".passive", boolean{&t.Passive}, "Score it, but do not assimilate it.")
 		add(table+".correlation", number{&t.Correlation, belowOne}, "Of the errors within a report.")
 		add(table+".correlation_length", number{&t.CorrelationLength, positive}, "That correlation falls by 1/e over this, in the units of the variable's levels.")

@@ -17,6 +17,7 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/textfile"
 	"github.com/enkf-mpi/enkf-mpi/jobs"
 	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
+	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
 
@@ -116,11 +117,12 @@ func (j *Job) apply(keys []key, given map[string]entry, name string) error {
 	if _, isGiven := given["filter.groups"]; !isGiven && j.Filter.Method == filter.Batch {
 		j.Filter.Groups = 2
 	}
+	j.Model.Size = cmp.Or(j.Model.Size, models.Named(j.Model.Name).Size)
 	for _, k := range keys {
 		switch _, isGiven := given[k.name]; {
 		case isGiven && !k.matters() && fmt.Sprint(k.value.get()) != cmp.Or(k.fallback, none):
 			return ignoredKey{j.Errorf(k.name, "this key is for %s, and this job would ignore it; remove it, or add --set %s=", k.needs.name, k.name), k.name}
-		case isGiven || k.required&j.mode() == 0 || !k.matters():
+		case isGiven || k.required&j.mode() == 0 || !k.matters() || k.excused != nil && k.excused():
 		case k.flag != "" && j.Kind == Analyze:
 			return fault.Input("analyze needs --%s, or %s in a job (%s)", k.flag, k.name, k.value.describe())
 		default:
@@ -148,8 +150,13 @@ func (j *Job) checkTogether() error {
 	if slots := j.Cycle.Interval.Value / j.Observations.Step.Value; j.Observations.Step.Text != "" && !(math.Abs(slots-math.Round(slots)) < 1e-9*slots && slots <= mostSlots) {
 		return j.Errorf("observations.step", "must go into cycle.interval, %s, a whole number of times up to %d", j.Cycle.Interval.Text, mostSlots)
 	}
-	if j.Filter.Method == filter.OI && j.Checks.Bayesian == obs.FromEnsemble {
-		return j.Errorf("checks.bayesian", "oi does not weigh by the ensemble; choose variance")
+	switch f, l := &j.Filter, &j.Localization; {
+	case f.Method.IsStatic() && j.Checks.Bayesian == obs.FromEnsemble:
+		return j.Errorf("checks.bayesian", "%s does not weigh by the ensemble; choose variance", f.Method)
+	case f.Method == filter.Hybrid && f.StaticWeight < 1 && l.Taper == grid.NoTaper && (!math.IsInf(l.Cutoff.Value, 1) || l.VerticalCutoff.Text != ""):
+		return j.Errorf("localization.taper", "a sharp cutoff leaves the hybrid no valid covariance; choose gaspari-cohn, or the cutoff none")
+	case j.Covariance.Climate && j.Covariance.Sample != nil:
+		return j.Errorf("covariance.sample", "give this or covariance.climate, not both")
 	}
 	if in := &j.Inflation; in.Adaptive && in.Factor > in.MaxFactor {
 		return j.Errorf("inflation.factor", "is above inflation.max_factor, %g", in.MaxFactor)

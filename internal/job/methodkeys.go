@@ -11,14 +11,21 @@ import (
 const off = "off"
 
 func (j *Job) isLocal() condition {
-	return condition{"any filter but etkf", func() bool { return j.Filter.Method != filter.ETKF }}
+	return condition{"any filter but etkf and 3dvar", func() bool { return j.Filter.Method != filter.ETKF && j.Filter.Method != filter.ThreeDVar }}
 }
 
 func (j *Job) usesEnsemble() condition {
-	return condition{"any filter but oi", func() bool { return j.Filter.Method != filter.OI }}
+	f := &j.Filter
+	return condition{"any filter but oi, 3dvar and the perturbed hybrid", func() bool { return !f.Method.IsStatic() && !(f.Method == filter.Hybrid && f.Perturbed) }}
 }
 
-func (j *Job) usesCovariance() condition { return condition{"oi or noise", j.UsesCovariance} }
+func (j *Job) usesCovariance() condition {
+	return condition{"oi, 3dvar, hybrid or noise", func() bool { return j.UsesStatic() || j.UsesNoise() || j.Filter.Method == filter.Hybrid }}
+}
+
+func (j *Job) isVariational() condition {
+	return condition{"3dvar or hybrid", func() bool { return j.Filter.Method.IsVariational() }}
+}
 
 func (j *Job) truthKeys() []key {
 	t := &j.Truth
@@ -49,10 +56,24 @@ func (j *Job) filterKeys() []key {
 		{name: "filter.batch_size", value: integer{&f.BatchSize, 1, 10000}, fallback: "100",
 			needs: condition{"batch", func() bool { return f.Method == filter.Batch }},
 			doc:   "The most observations in a batch."},
+		{name: "filter.static_weight", value: number{&f.StaticWeight, fraction}, fallback: "0.5",
+			needs: condition{"hybrid", func() bool { return f.Method == filter.Hybrid }},
+			doc:   "The a of B = (1 − a) P + a B_static."},
+		{name: "filter.perturbed", value: boolean{&f.Perturbed}, fallback: "false", needs: j.isVariational(),
+			doc: "Give each member its own analysis, of perturbed observations and with the P of the other members."},
+		{name: "filter.blend", value: boolean{&f.Blend}, fallback: "false",
+			needs: condition{"oi", func() bool { return f.Method == filter.OI }},
+			doc:   "Blend the ensemble's covariance into the modelled one, as far as the members and the innovations allow."},
 		{name: "filter.rotate", value: boolean{&f.Rotate}, fallback: "false",
 			doc: "Rotate each group's anomalies at random after each analysis. Their mean and covariance stay."},
 		{name: "filter.lag", value: integer{&f.Lag, 0, 1000}, fallback: "0", only: cycling, needs: j.usesEnsemble(),
 			doc: "How many earlier analyses each one smooths."},
+		{name: "minimization.tolerance", value: number{&j.Minimization.Tolerance, chance}, fallback: "1e-06", needs: j.isVariational(),
+			doc: "The relative residual at which it stops."},
+		{name: "minimization.iterations", value: integer{&j.Minimization.Iterations, 1, 1_000_000}, fallback: "500", needs: j.isVariational(),
+			doc: "The most iterations in each outer loop."},
+		{name: "minimization.outer_loops", value: integer{&j.Minimization.OuterLoops, 1, 1000}, fallback: "30", needs: j.isVariational(),
+			doc: "The most outer loops. Only nonlinear observations and the variational check take more than one."},
 	}
 }
 
@@ -87,31 +108,42 @@ func (j *Job) inflationKeys() []key {
 
 func (j *Job) covarianceKeys() []key {
 	c := &j.Covariance
-	given := condition{"a variable's std", j.GivesCovariance}
+	sampled := func() bool { return c.Sample != nil || c.Climate }
+	given := condition{"a variable's std or a sample", func() bool { return j.GivesCovariance() || sampled() }}
 	return []key{
+		{name: "covariance.sample", value: paths{&c.Sample}, needs: j.usesCovariance(),
+			doc: "States or errors, like the members, from which the modelled covariance is estimated."},
+		{name: "covariance.climate", value: boolean{&c.Climate}, fallback: "false", only: twin, needs: j.usesCovariance(),
+			doc: "Take a free run of the model for that sample."},
+		{name: "covariance.scale", value: number{&c.Scale, positive}, fallback: "1",
+			needs: condition{"oi, 3dvar or hybrid", func() bool { return j.UsesStatic() || j.Filter.Method == filter.Hybrid }},
+			doc:   "Multiplies its variances in the analysis."},
 		{name: "covariance.correlation", value: word[covariance.Shape]{&c.Correlation, covariance.Shapes()}, fallback: "gaussian", needs: given,
-			doc: "The shape of the modelled covariance."},
-		{name: "covariance.length", value: quantity{&c.Length, units.Length, "length"}, required: all,
-			needs: condition{"a variable's std, unless white", func() bool { return given.holds() && c.Correlation != covariance.White }},
-			doc:   "Its horizontal length."},
-		{name: "covariance.vertical_length", value: quantity{&c.VerticalLength, units.Vertical, "vertical distance"}, needs: given,
+			doc: "Its shape."},
+		{name: "covariance.length", value: quantity{&c.Length, units.Length, "length"}, required: all, excused: sampled,
+			needs: condition{"a variable's std or a sample, unless white", func() bool { return given.holds() && c.Correlation != covariance.White }},
+			doc:   "Its horizontal length. With a sample the default is the one that fits best."},
+		{name: "covariance.vertical_length", value: quantity{&c.VerticalLength, units.Vertical, "vertical distance"}, needs: condition{"a variable's std", j.GivesCovariance},
 			doc: "Its length between levels. By default they are independent."},
 	}
 }
 
 func (j *Job) checkKeys() []key {
 	c := &j.Checks
-	bayesian := condition{"the Bayesian check", func() bool { return c.Bayesian != off }}
+	bayesian := condition{"the Bayesian or the variational check", func() bool { return c.Bayesian != off || c.Variational }}
 	return []key{
 		{name: "checks.background", value: number{&c.Background, fromZero}, fallback: "0",
 			doc: "Rejects an innovation of more than this many standard deviations. 0 is no check."},
 		{name: "checks.bayesian", value: word[obs.Density]{&c.Bayesian, []obs.Density{off, obs.FromVariance, obs.FromEnsemble}}, fallback: off,
 			doc: "Rejects what is more likely a gross error than not, by the ensemble's variance or by its members."},
+		{name: "checks.variational", value: boolean{&c.Variational}, fallback: "false", needs: j.isVariational(),
+			doc: "Weighs each observation by the probability that it is good, given all others, and rejects it below a half."},
 		{name: "checks.gross_probability", value: number{&c.GrossProbability, chance}, fallback: "0.03", needs: bayesian,
 			doc: "The share of gross errors that it expects."},
 		{name: "checks.gross_range", value: number{&c.GrossRange, positive}, fallback: "12", needs: bayesian,
 			doc: "It takes them as uniform within ± this many standard deviations."},
 		{name: "checks.buddy", value: number{&c.Buddy, fromZero}, fallback: "0",
-			doc: "Rejects what is more than this many standard deviations from what its neighbours predict. 0 is no check."},
+			needs: condition{"any filter but 3dvar", func() bool { return j.Filter.Method != filter.ThreeDVar }},
+			doc:   "Rejects what is more than this many standard deviations from what its neighbours predict. 0 is no check."},
 	}
 }

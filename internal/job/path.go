@@ -23,6 +23,9 @@ var ErrNoFile = errors.New("no such file")
 
 var wildcards = regexp.MustCompile(`[*?[\\]`)
 
+// Literal returns the pattern that matches a path and nothing else.
+func Literal(path string) string { return wildcards.ReplaceAllString(path, `\$0`) }
+
 func (p Path) join(folder string) string {
 	if home, err := os.UserHomeDir(); err == nil && strings.HasPrefix(p.pattern, "~/") {
 		return filepath.Join(home, p.pattern[2:])
@@ -42,7 +45,7 @@ func (p Path) isLiteral() bool {
 func (p Path) absolute() string {
 	folder, _ := filepath.Abs(p.folder)
 	if !p.isLiteral() {
-		folder = wildcards.ReplaceAllString(folder, `\$0`)
+		folder = Literal(folder)
 	}
 	return p.join(folder)
 }
@@ -91,6 +94,25 @@ func (p Path) At(d calendar.Date) Path {
 	two := func(n int) string { return fmt.Sprintf("%02d", n) }
 	p.pattern = strings.NewReplacer("{yyyy}", fmt.Sprintf("%04d", d.Year), "{mm}", two(d.Month), "{dd}", two(d.Day), "{hh}", two(int(d.Second/3600))).Replace(p.pattern)
 	return p
+}
+
+// Inputs lists the files that the job's keys name, at any date, as far as they are there.
+func (j *Job) Inputs() (files []string) {
+	anyDate := strings.NewReplacer("{yyyy}", "*", "{mm}", "*", "{dd}", "*", "{hh}", "*")
+	for _, k := range j.keys() {
+		for i, list := 0, pathsOf(k.value); i < len(list); i++ {
+			found, _ := Path{list[i].folder, anyDate.Replace(list[i].pattern)}.Files()
+			files = append(files, found...)
+		}
+	}
+	return files
+}
+
+func pathsOf(v value) []Path {
+	if p, is := v.(paths); is {
+		return *p.into
+	}
+	return nil
 }
 
 // IsDated reports whether the path depends on the time of the analysis.

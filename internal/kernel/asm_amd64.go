@@ -69,3 +69,9 @@ func scanFloatsAsm(values *float32, blocks int, fill float32) int
 
 //go:noescape
 func scanDoublesAsm(values *float64, blocks int, fill float64) int
+
+//go:noescape
+func jacobianAsm(dst *float64, scale float64, aSouth *float64, aHere *float64, aNorth *float64, bSouth *float64, bHere *float64, bNorth *float64, n int)
+
+//go:noescape
+func diffuseAsm(dst *float64, keep float64, centre float64, around float64, south *float64, here *float64, north *float64, n int)

@@ -9219,3 +9219,205 @@ avx2_done1:
 	MOVQ AX, ret+24(FP)
 	VZEROUPPER
 	RET
+
+// func jacobianAsm(dst *float64, scale float64, aSouth *float64, aHere *float64, aNorth *float64, bSouth *float64, bHere *float64, bNorth *float64, n int)
+// Requires: AVX, AVX512DQ, AVX512F, FMA3
+TEXT ·jacobianAsm(SB), NOSPLIT, $0-72
+	CMPB         ·useAVX512+0(SB), $0x00
+	JEQ          avx2
+	MOVQ         dst+0(FP), AX
+	MOVQ         aSouth+16(FP), CX
+	MOVQ         aHere+24(FP), DX
+	MOVQ         aNorth+32(FP), BX
+	MOVQ         bSouth+40(FP), SI
+	MOVQ         bHere+48(FP), DI
+	MOVQ         bNorth+56(FP), R8
+	VBROADCASTSD scale+8(FP), Z0
+	MOVQ         n+64(FP), R9
+	CMPQ         R9, $0x00000001
+	JLT          avx512_done2
+
+avx512_loop1:
+	VMOVUPD     (SI), Z1
+	VMOVUPD     8(SI), Z2
+	VMOVUPD     16(SI), Z3
+	VMOVUPD     (DI), Z4
+	VMOVUPD     16(DI), Z5
+	VMOVUPD     (R8), Z6
+	VMOVUPD     8(R8), Z7
+	VMOVUPD     16(R8), Z8
+	VXORPD      Z9, Z9, Z9
+	VXORPD      Z10, Z10, Z10
+	VSUBPD      Z2, Z7, Z11
+	VSUBPD      Z3, Z8, Z12
+	VADDPD      Z11, Z12, Z12
+	VFMADD231PD 16(DX), Z12, Z9
+	VSUBPD      Z6, Z1, Z12
+	VSUBPD      Z11, Z12, Z12
+	VFMADD231PD (DX), Z12, Z10
+	VSUBPD      Z4, Z5, Z11
+	VSUBPD      Z1, Z3, Z12
+	VADDPD      Z11, Z12, Z12
+	VFMADD231PD 8(CX), Z12, Z9
+	VSUBPD      Z8, Z6, Z12
+	VSUBPD      Z11, Z12, Z12
+	VFMADD231PD 8(BX), Z12, Z10
+	VSUBPD      Z5, Z7, Z12
+	VFMADD231PD 16(BX), Z12, Z9
+	VSUBPD      Z7, Z4, Z12
+	VFMADD231PD (BX), Z12, Z10
+	VSUBPD      Z2, Z5, Z12
+	VFMADD231PD 16(CX), Z12, Z9
+	VSUBPD      Z4, Z2, Z12
+	VFMADD231PD (CX), Z12, Z10
+	VADDPD      Z10, Z9, Z12
+	VMULPD      Z0, Z12, Z12
+	VMOVUPD     Z12, (AX)
+	ADDQ        $0x00000040, AX
+	ADDQ        $0x00000040, CX
+	ADDQ        $0x00000040, DX
+	ADDQ        $0x00000040, BX
+	ADDQ        $0x00000040, SI
+	ADDQ        $0x00000040, DI
+	ADDQ        $0x00000040, R8
+	SUBQ        $0x00000008, R9
+	CMPQ        R9, $0x00000001
+	JGE         avx512_loop1
+
+avx512_done2:
+	VZEROUPPER
+	RET
+
+avx2:
+	MOVQ         dst+0(FP), AX
+	MOVQ         aSouth+16(FP), CX
+	MOVQ         aHere+24(FP), DX
+	MOVQ         aNorth+32(FP), BX
+	MOVQ         bSouth+40(FP), SI
+	MOVQ         bHere+48(FP), DI
+	MOVQ         bNorth+56(FP), R8
+	VBROADCASTSD scale+8(FP), Y0
+	MOVQ         n+64(FP), R9
+	CMPQ         R9, $0x00000001
+	JLT          avx2_done2
+
+avx2_loop1:
+	VMOVUPD     (SI), Y1
+	VMOVUPD     8(SI), Y2
+	VMOVUPD     16(SI), Y3
+	VMOVUPD     (DI), Y4
+	VMOVUPD     16(DI), Y5
+	VMOVUPD     (R8), Y6
+	VMOVUPD     8(R8), Y7
+	VMOVUPD     16(R8), Y8
+	VXORPD      Y9, Y9, Y9
+	VXORPD      Y10, Y10, Y10
+	VSUBPD      Y2, Y7, Y11
+	VSUBPD      Y3, Y8, Y12
+	VADDPD      Y11, Y12, Y12
+	VFMADD231PD 16(DX), Y12, Y9
+	VSUBPD      Y6, Y1, Y12
+	VSUBPD      Y11, Y12, Y12
+	VFMADD231PD (DX), Y12, Y10
+	VSUBPD      Y4, Y5, Y11
+	VSUBPD      Y1, Y3, Y12
+	VADDPD      Y11, Y12, Y12
+	VFMADD231PD 8(CX), Y12, Y9
+	VSUBPD      Y8, Y6, Y12
+	VSUBPD      Y11, Y12, Y12
+	VFMADD231PD 8(BX), Y12, Y10
+	VSUBPD      Y5, Y7, Y12
+	VFMADD231PD 16(BX), Y12, Y9
+	VSUBPD      Y7, Y4, Y12
+	VFMADD231PD (BX), Y12, Y10
+	VSUBPD      Y2, Y5, Y12
+	VFMADD231PD 16(CX), Y12, Y9
+	VSUBPD      Y4, Y2, Y12
+	VFMADD231PD (CX), Y12, Y10
+	VADDPD      Y10, Y9, Y12
+	VMULPD      Y0, Y12, Y12
+	VMOVUPD     Y12, (AX)
+	ADDQ        $0x00000020, AX
+	ADDQ        $0x00000020, CX
+	ADDQ        $0x00000020, DX
+	ADDQ        $0x00000020, BX
+	ADDQ        $0x00000020, SI
+	ADDQ        $0x00000020, DI
+	ADDQ        $0x00000020, R8
+	SUBQ        $0x00000004, R9
+	CMPQ        R9, $0x00000001
+	JGE         avx2_loop1
+
+avx2_done2:
+	VZEROUPPER
+	RET
+
+// func diffuseAsm(dst *float64, keep float64, centre float64, around float64, south *float64, here *float64, north *float64, n int)
+// Requires: AVX, AVX512F, FMA3
+TEXT ·diffuseAsm(SB), NOSPLIT, $0-64
+	CMPB         ·useAVX512+0(SB), $0x00
+	JEQ          avx2
+	MOVQ         dst+0(FP), AX
+	MOVQ         south+32(FP), CX
+	MOVQ         here+40(FP), DX
+	MOVQ         north+48(FP), BX
+	VBROADCASTSD keep+8(FP), Z0
+	VBROADCASTSD centre+16(FP), Z1
+	VBROADCASTSD around+24(FP), Z2
+	MOVQ         n+56(FP), SI
+	CMPQ         SI, $0x00000001
+	JLT          avx512_done2
+
+avx512_loop1:
+	VMOVUPD     (DX), Z3
+	VADDPD      16(DX), Z3, Z3
+	VADDPD      8(CX), Z3, Z3
+	VADDPD      8(BX), Z3, Z3
+	VMULPD      Z2, Z3, Z3
+	VFMADD231PD 8(DX), Z1, Z3
+	VFMADD231PD (AX), Z0, Z3
+	VMOVUPD     Z3, (AX)
+	ADDQ        $0x00000040, AX
+	ADDQ        $0x00000040, CX
+	ADDQ        $0x00000040, DX
+	ADDQ        $0x00000040, BX
+	SUBQ        $0x00000008, SI
+	CMPQ        SI, $0x00000001
+	JGE         avx512_loop1
+
+avx512_done2:
+	VZEROUPPER
+	RET
+
+avx2:
+	MOVQ         dst+0(FP), AX
+	MOVQ         south+32(FP), CX
+	MOVQ         here+40(FP), DX
+	MOVQ         north+48(FP), BX
+	VBROADCASTSD keep+8(FP), Y0
+	VBROADCASTSD centre+16(FP), Y1
+	VBROADCASTSD around+24(FP), Y2
+	MOVQ         n+56(FP), SI
+	CMPQ         SI, $0x00000001
+	JLT          avx2_done2
+
+avx2_loop1:
+	VMOVUPD     (DX), Y3
+	VADDPD      16(DX), Y3, Y3
+	VADDPD      8(CX), Y3, Y3
+	VADDPD      8(BX), Y3, Y3
+	VMULPD      Y2, Y3, Y3
+	VFMADD231PD 8(DX), Y1, Y3
+	VFMADD231PD (AX), Y0, Y3
+	VMOVUPD     Y3, (AX)
+	ADDQ        $0x00000020, AX
+	ADDQ        $0x00000020, CX
+	ADDQ        $0x00000020, DX
+	ADDQ        $0x00000020, BX
+	SUBQ        $0x00000004, SI
+	CMPQ        SI, $0x00000001
+	JGE         avx2_loop1
+
+avx2_done2:
+	VZEROUPPER
+	RET

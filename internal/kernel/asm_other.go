@@ -91,3 +91,11 @@ func scanFloatsAsm(values *float32, blocks int, fill float32) int {
 func scanDoublesAsm(values *float64, blocks int, fill float64) int {
 	panic("kernel: no assembly on this architecture")
 }
+
+func jacobianAsm(dst *float64, scale float64, aSouth, aHere, aNorth, bSouth, bHere, bNorth *float64, n int) {
+	panic("kernel: no assembly on this architecture")
+}
+
+func diffuseAsm(dst *float64, keep, centre, around float64, south, here, north *float64, n int) {
+	panic("kernel: no assembly on this architecture")
+}

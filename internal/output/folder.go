@@ -10,6 +10,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 
 	"golang.org/x/sys/unix"
@@ -39,12 +40,23 @@ const (
 	MeanFile         = "mean.nc"
 	SpreadFile       = "spread.nc"
 	SummaryFile      = "summary.json"
+	MinimizationFile = "minimization.csv"
+	NormsFile        = "norms.csv"
+	CyclesFolder     = "cycles"
+	TruthFile        = "truth.nc"
+
+	// In a twin's folder for a cycle, beside its truth:
+	ForecastErrorFile = "forecast-error.nc"
+
+	// Of a folder for many runs:
+	SweepFile  = "sweep.csv"
+	ClaimsFile = "claims.csv"
 )
 
 // entries are moved into place in this order, so a folder with a summary is complete.
 var entries = []string{
-	JobFile, ScoresFile, ObservationsFile, InnovationsFile, RanksFile, ParametersFile, SmoothedFile,
-	AnalysisFolder, IncrementsFolder, SmoothedFolder, ForecastsFolder, MeanFile, SpreadFile, IncrementFile, ErrorFile, InflationFile, ReportFile, SummaryFile,
+	JobFile, ScoresFile, ObservationsFile, InnovationsFile, RanksFile, ParametersFile, SmoothedFile, MinimizationFile, NormsFile,
+	AnalysisFolder, CyclesFolder, IncrementsFolder, SmoothedFolder, ForecastsFolder, MeanFile, SpreadFile, IncrementFile, ErrorFile, TruthFile, InflationFile, ReportFile, SummaryFile,
 }
 
 // FitColumns end each row of observations.csv.
@@ -54,6 +66,16 @@ const staging = ".partial"
 
 // Staged returns where an entry is written, by any rank, until the run is committed.
 func Staged(folder, entry string) string { return filepath.Join(folder, staging, entry) }
+
+// KeptFolder returns where an output folder keeps the members of one of some cycles.
+func KeptFolder(folder string, cycle, cycles int) string {
+	return filepath.Join(folder, CyclesFolder, CycleName(cycle, cycles))
+}
+
+// CycleName pads the number, so that the names sort.
+func CycleName(cycle, cycles int) string {
+	return fmt.Sprintf("%s%0*d", cyclePrefix, len(strconv.Itoa(cycles)), cycle)
+}
 
 // A Folder is an output folder that one process has claimed.
 type Folder struct {
@@ -117,6 +139,9 @@ func (f *Folder) prepare(policy Policy) error {
 			return err
 		}
 	}
+	if exists(filepath.Join(f.path, SweepFile)) || exists(filepath.Join(f.path, ClaimsFile)) {
+		return fault.Input("%s holds the results of many runs: choose another folder with --out", f.path)
+	}
 	held := slices.DeleteFunc(slices.Clone(entries), func(e string) bool {
 		return !exists(filepath.Join(f.path, e)) || e == ReportFile && IsOurPage(filepath.Join(f.path, e))
 	})
@@ -143,10 +168,11 @@ func (f *Folder) prepare(policy Policy) error {
 	return nil
 }
 
-// ClaimForMany makes a folder for many runs and their common report.
-func ClaimForMany(path string) error {
-	if report := filepath.Join(path, ReportFile); exists(filepath.Join(path, SummaryFile)) || exists(report) && !IsOurPage(report) {
-		return fault.Input("%s holds a run or a report, which this would replace: choose another folder with --out", path)
+// ClaimForMany makes a folder for many runs and their common report, which goes with a table.
+func ClaimForMany(path, table string) error {
+	isOthers := func(mark string) bool { return mark != table && exists(filepath.Join(path, mark)) }
+	if report := filepath.Join(path, ReportFile); slices.ContainsFunc([]string{SummaryFile, SweepFile, ClaimsFile}, isOthers) || exists(report) && !IsOurPage(report) {
+		return fault.Input("%s holds other results, whose report this would replace: choose another folder with --out", path)
 	}
 	if err := os.MkdirAll(path, 0o777); err != nil {
 		return fault.Input("%s: cannot make the output folder: %w", path, fault.Cause(err))

@@ -43,17 +43,26 @@ func (h *Health) Add(cycle int, observations, excess, spreads float64) bool {
 // Diverges reports whether the filter has ailed for as long as the sums remember.
 func (h *Health) Diverges() bool { return h.Ailing > 0 && h.Ailing >= math.Floor(h.Observations) }
 
+// ToConverge is the advice for a minimization that does not.
+const ToConverge = "Raise minimization.iterations or minimization.outer_loops, or look for observations whose error_std is far too small."
+
 // Remedy returns the advice for a job whose filter diverges.
 func Remedy(j *job.Job) string {
 	inflation, checks := "--set inflation.adaptive=true, a larger inflation.factor", "If the observations may have gross errors, try --set checks.buddy=4"
 	if j.Inflation.Adaptive {
 		inflation = "a larger inflation.factor for the adaptive one to start from, a larger inflation.adaptive_std or inflation.max_factor"
 	}
-	if j.Checks.Background+j.Checks.Buddy > 0 || j.Checks.Bayesian != "off" {
+	if j.Filter.Method.IsVariational() {
+		checks = "If the observations may have gross errors, try --set checks.variational=true"
+	}
+	if j.Filter.Method == filter.Hybrid {
+		inflation = "a larger inflation.factor, covariance.scale or filter.static_weight"
+	}
+	if j.Checks.Variational || j.Checks.Background+j.Checks.Buddy > 0 || j.Checks.Bayesian != "off" {
 		checks = "See that the checks do not reject good observations"
 	}
-	if j.Filter.Method == filter.OI {
-		return fmt.Sprintf("Give the modelled covariance a larger variables.NAME.std. %s, and see that their error_std is not too small.", checks)
+	if j.Filter.Method.IsStatic() {
+		return fmt.Sprintf("Raise covariance.scale. %s, and see that their error_std is not too small.", checks)
 	}
 	cutoff := map[bool]string{true: "a filter with a cutoff", false: "a shorter localization.cutoff"}[j.Filter.Method == filter.ETKF]
 	return fmt.Sprintf("Try %s, %s or more members. %s, and see that their error_std is not too small.", inflation, cutoff, checks)

@@ -28,8 +28,10 @@ type Summary struct {
 	Clipped      int                `json:"clipped"`          // values, to their bounds
 	Units        map[string]string  `json:"units,omitempty"`  // of each type of observation that has any
 	Health       Health             `json:"health"`
-	Scores       map[string]float64 `json:"scores,omitempty"`    // of a twin: the mean of each column of scores.csv, after the spin-up
-	Inflation    float64            `json:"inflation,omitempty"` // the mean of the last adaptive factors
+	Scores       map[string]float64 `json:"scores,omitempty"`      // of a twin: the mean of each column of scores.csv, after the spin-up
+	Inflation    float64            `json:"inflation,omitempty"`   // the mean of the last adaptive factors
+	Unconverged  int                `json:"unconverged,omitempty"` // minimizations
+	PlaneUnits   string             `json:"plane_units,omitempty"`
 	Failures     []Failure          `json:"failures,omitempty"`
 
 	Seconds map[string]float64 `json:"seconds"` // the longest of any rank in each phase, and the total

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"math"
+	"path/filepath"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
@@ -13,6 +14,7 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/output"
 	"github.com/enkf-mpi/enkf-mpi/internal/units"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
+	"github.com/enkf-mpi/enkf-mpi/pkg/verify"
 )
 
 func (r *Run) scores() figure.Part {
@@ -146,6 +148,43 @@ func phaseNames() (names []string) {
 		names = append(names, assim.Phase(phase).String())
 	}
 	return names
+}
+
+// ROC returns the curve of an event.
+func ROC(name string, e *verify.Event, colour int) figure.Series {
+	curve, area := e.ROC()
+	series := figure.Series{Name: fmt.Sprintf("%s (area %.3f)", name, area), Colour: colour}
+	for _, rates := range curve {
+		series.X, series.Y = append(series.X, rates.FalseAlarms), append(series.Y, rates.Hits)
+	}
+	return series
+}
+
+func (r *Run) minimization() figure.Part {
+	var steps output.Rows
+	_ = output.ScanTable(filepath.Join(r.Folder, output.MinimizationFile), true, func(columns, row []string) { // only a variational run has one
+		if len(steps.Cells) > 0 && steps.Cells[0][0] != row[0] {
+			steps.Cells = nil
+		}
+		steps.Columns, steps.Cells = columns, append(steps.Cells, slices.Clone(row))
+	})
+	if len(steps.Cells) < 2 {
+		return figure.Part{}
+	}
+	x, axis := floats.Span(make([]float64, len(steps.Cells)), 0, float64(len(steps.Cells)-1)), figure.Axis{Label: "iteration, through all outer loops"}
+	line := func(name, column string, colour int) figure.Series {
+		return figure.Series{Name: name, X: x, Y: steps.Numbers(column), Colour: colour}
+	}
+	residual := line("", "residual", 0)
+	for i, r := range residual.Y {
+		residual.Y[i] = max(r, 1e-16)
+	}
+	return figure.Part{Title: "The last minimization", Figures: []figure.Figure{
+		figure.Chart{Title: "The cost", X: axis, Y: figure.Axis{Label: "cost", FromZero: true}, Series: []figure.Series{
+			line("all", "cost", figure.Black), line("observations", "observation_cost", 1), line("background", "background_cost", 0),
+		}}.Draw(),
+		figure.Chart{Title: "Its gradient", X: axis, Y: figure.Axis{Label: "relative residual", Log: true}, Series: []figure.Series{residual}}.Draw(),
+	}}
 }
 
 func (r *Run) times() figure.Part {

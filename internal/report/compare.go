@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strings"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/enkf-mpi/enkf-mpi/internal/figure"
 	"github.com/enkf-mpi/enkf-mpi/internal/job"
 	"github.com/enkf-mpi/enkf-mpi/internal/output"
@@ -15,23 +17,34 @@ import (
 
 // Score returns the figure by which runs are ranked, the lower the better, or NaN, and what it is.
 //
-// Without a truth it is the misfit to observations that the state has not yet seen, in their errors:
-// the forecast's in a cycle, and in one analysis that of the passive types.
+// Without a truth it is the misfit to observations that the state has not seen, in their errors: the
+// analysis's to the passive ones, or if a cycle has none, the forecast's.
 func (r *Run) Score() (float64, figure.Axis) {
 	if len(r.Scores.Cells) > 0 {
 		return r.Settled(r.Scores).Where("group", "all").Mean("analysis_rmse"), figure.Axis{Label: "analysis error", Units: r.ScoreUnits()}
 	}
-	column, axis := "rms_innovation", figure.Axis{Label: "rms innovation / error_std"}
-	if r.Job.Kind == job.Analyze {
-		column, axis.Label = "rms_residual", "passive rms residual / error_std"
+	rows, axis := r.Settled(r.Innovations), figure.Axis{Label: PassiveScore}
+	weights, misfits := rows.Numbers("passive"), rows.Numbers("passive_misfit")
+	if total(weights) == 0 && r.Job.Kind == job.Run {
+		weights, misfits, axis.Label = rows.Numbers("used"), rows.Numbers("rms_innovation"), "rms innovation / error_std"
+		floats.Div(misfits, rows.Numbers("error_std"))
 	}
-	var sum, count float64
-	for _, t := range meansByType(r.Settled(r.Innovations)) {
-		if ratio := t.means[column] / t.means["error_std"]; !math.IsNaN(ratio) && (r.Job.Kind == job.Run || t.used == 0) {
-			sum, count = sum+t.observations*ratio*ratio, count+t.observations
+	sum := 0.0
+	for i, weight := range weights {
+		if weight > 0 {
+			sum += weight * misfits[i] * misfits[i]
 		}
 	}
-	return math.Sqrt(sum / count), axis
+	return math.Sqrt(sum / total(weights)), axis
+}
+
+// PassiveScore names the score that passive observations give.
+const PassiveScore = "passive rms residual / error_std"
+
+// HasDiverged is true also of a twin that has found its way back, but was lost for most of the time.
+func (r *Run) HasDiverged() bool {
+	scores := r.Settled(r.Scores).Where("group", r.ownGroup())
+	return r.Summary.Health.Diverges() || r.Summary.Health.DivergedAt > 0 && r.hasOwnSpread() && scores.Mean("analysis_rmse") > 2*scores.Mean("analysis_spread")
 }
 
 // differences lists the settings in which some runs differ.

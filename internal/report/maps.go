@@ -13,6 +13,7 @@ import (
 	"strings"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/ensemble"
+	"github.com/enkf-mpi/enkf-mpi/internal/fault"
 	"github.com/enkf-mpi/enkf-mpi/internal/figure"
 	"github.com/enkf-mpi/enkf-mpi/internal/job"
 	"github.com/enkf-mpi/enkf-mpi/internal/output"
@@ -54,7 +55,13 @@ func NameLevel(f *grid.Field, level int) string {
 }
 
 // FrameOf returns the frame of a mesh.
-func FrameOf(m grid.Mesh) figure.Frame { return figure.FrameOf(m.Space(), m.Len(), m.At) }
+func FrameOf(m grid.Mesh) figure.Frame {
+	frame := figure.FrameOf(m.Space(), m.Len(), m.At)
+	if plane, is := m.(*grid.Cartesian); is {
+		frame.Units = plane.Units
+	}
+	return frame
+}
 
 func (r *Run) maps() figure.Part {
 	part, path := figure.Part{Title: "The last analysis"}, filepath.Join(r.Folder, output.MeanFile)
@@ -62,20 +69,23 @@ func (r *Run) maps() figure.Part {
 		return part
 	}
 	mean, err := OpenProducts(path)
-	for k := 0; err == nil && k < min(len(mean.Grid.Fields()), mostVariables); k++ {
+	shown := 0
+	for k := 0; err == nil && k < len(mean.Grid.Fields()) && shown < mostVariables; k++ {
 		var figures []figure.Figure
-		figures, err = r.mapsOf(mean, k)
-		part.Figures = append(part.Figures, figures...)
+		if figures, err = r.mapsOf(mean, k, shown == 0 && k == len(mean.Grid.Fields())-1); figures != nil {
+			part.Figures, shown = append(part.Figures, figures...), shown+1
+		}
 	}
 	if err != nil {
 		part.Tables = [][][]string{{{"The maps are left out"}, {err.Error()}}}
-	} else if more := len(mean.Grid.Fields()) - mostVariables; more > 0 {
-		part.Text = fmt.Sprintf("The first %d variables. The NetCDF files have %d more, and all levels.", mostVariables, more)
+	} else if more := len(mean.Grid.Fields()) - shown; more > 0 {
+		part.Text = fmt.Sprintf("The NetCDF files have %s, and all levels.", fault.Count(more, "more variable"))
 	}
 	return part
 }
 
-func (r *Run) mapsOf(mean *ensemble.Files, k int) ([]figure.Figure, error) {
+// mapsOf draws nothing of a field that has neither spread nor increments, such as a mask, unless it must.
+func (r *Run) mapsOf(mean *ensemble.Files, k int, must bool) ([]figure.Figure, error) {
 	field := &mean.Grid.Fields()[k]
 	level, axis := ShownLevel(field), figure.Axis{Units: field.Units}
 	var fields []figure.Field
@@ -98,10 +108,17 @@ func (r *Run) mapsOf(mean *ensemble.Files, k int) ([]figure.Figure, error) {
 		if err != nil {
 			return nil, err
 		}
+		varies := slices.ContainsFunc(values, func(x float64) bool { return math.Abs(x) > 0 })
+		if must = must || varies && product.file != output.MeanFile && product.file != output.InflationFile; !varies && product.file == output.SpreadFile {
+			continue
+		}
 		if axis.Label, axis.FromZero = strings.ToLower(product.title), product.fromZero; product.file == output.InflationFile {
 			axis = figure.Axis{Label: "factor"}
 		}
 		fields = append(fields, figure.Field{Title: product.title + " of " + NameLevel(field, level), Scale: figure.Scale{Axis: axis, Centred: product.centred}, Values: values})
+	}
+	if !must {
+		return nil, nil
 	}
 	return FrameOf(field.Mesh).Maps(field.Mesh, fields...), nil
 }
@@ -162,6 +179,8 @@ func (r *Run) observations() figure.Part {
 	if cycles {
 		title += ", in cycle " + cycle
 	}
-	part.Figures = []figure.Figure{figure.FrameOf(space, len(all), func(i int) grid.Point { return all[i] }).Widened().Places(title, marks...)}
+	frame := figure.FrameOf(space, len(all), func(i int) grid.Point { return all[i] }).Widened()
+	frame.Units = r.Summary.PlaneUnits
+	part.Figures = []figure.Figure{frame.Places(title, marks...)}
 	return part
 }

@@ -28,7 +28,7 @@ type Run struct {
 	Summary *output.Summary
 	Done    int // cycles
 
-	Scores, Innovations, Ranks, Parameters, Smoothed output.Rows
+	Scores, Innovations, Ranks, Parameters, Smoothed, Norms output.Rows
 }
 
 // Open reads an output folder, and if a run is in progress there, as far as that has come.
@@ -61,7 +61,7 @@ func load(folder, name string, summary *output.Summary) (r *Run, err error) {
 	}
 	for name, table := range map[string]*output.Rows{
 		output.ScoresFile: &r.Scores, output.InnovationsFile: &r.Innovations, output.RanksFile: &r.Ranks,
-		output.ParametersFile: &r.Parameters, output.SmoothedFile: &r.Smoothed,
+		output.ParametersFile: &r.Parameters, output.SmoothedFile: &r.Smoothed, output.NormsFile: &r.Norms,
 	} {
 		if *table, err = output.ReadTable(filepath.Join(folder, name)); err != nil && !errors.Is(err, fs.ErrNotExist) {
 			return nil, fault.Input("%w", err)
@@ -129,7 +129,7 @@ func (r *Run) describe() string {
 // Page returns the run's report, which some threads draw.
 func (r *Run) Page(threads int) *figure.Page {
 	page := &figure.Page{Title: r.Name, Subtitle: r.describe(), Verdict: r.Verdict()}
-	parts := []func() figure.Part{r.scores, r.innovations, r.ranks, r.maps, r.observations, r.times}
+	parts := []func() figure.Part{r.scores, r.innovations, r.ranks, r.maps, r.observations, r.minimization, r.times}
 	drawn := make([]figure.Part, len(parts))
 	_ = parallel.For(threads, len(parts), func(_, k int) error { drawn[k] = parts[k](); return nil })
 	for _, part := range drawn {

@@ -3,6 +3,7 @@ package report
 import (
 	"fmt"
 	"math"
+	"slices"
 	"strings"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/fault"
@@ -67,9 +68,13 @@ func (f *findings) add(mood figure.Mood, format string, args ...any) {
 func (r *Run) Verdict() *figure.Verdict {
 	var f findings
 	types := meansByType(r.Settled(r.Innovations))
+	biased := r.judgeBias(&f, types)
 	if diverged := r.judgeDivergence(&f); !diverged {
 		r.judgeScores(&f)
-		r.judgeInnovations(&f, types)
+		r.judgeInnovations(&f, slices.DeleteFunc(slices.Clone(types), func(t typeMeans) bool { return biased[t.name] }))
+	}
+	if n := r.Summary.Unconverged; n > 0 {
+		f.add(figure.Doubt, "%s did not converge. %s", fault.Count(n, "minimization"), output.ToConverge)
 	}
 	r.judgeCounts(&f, types)
 
@@ -87,7 +92,7 @@ func (r *Run) Verdict() *figure.Verdict {
 			}
 		}
 	}
-	if r.Summary.Health.Diverges() {
+	if r.Summary.Health.Diverges() && len(biased) == 0 {
 		v.Headline = "The filter has diverged."
 	}
 	if !r.IsFinished() {
@@ -103,11 +108,11 @@ func (r *Run) judgeDivergence(f *findings) bool {
 		if r.cycles() > 1 {
 			when = fmt.Sprintf(" It first went astray at cycle %d.", h.DivergedAt)
 		}
-		f.add(figure.Bad, "By the innovations, the forecast's error is %s times its spread, so the filter takes too little from the observations.%s",
+		f.add(figure.Bad, "By the innovations, the forecast's error is at least %s times its spread, so the filter takes too little from the observations.%s",
 			figure.Number(min(h.ErrorOverSpread(), 999)), when)
 		f.add(figure.Bad, "%s", output.Remedy(r.Job))
 		return true
-	case h.DivergedAt > r.Job.SpinUp(r.Done):
+	case h.DivergedAt > r.Job.SpinUp(r.Done) || r.HasDiverged():
 		f.add(figure.Doubt, "The filter went astray at cycle %d, and found its way back. %s", h.DivergedAt, output.Remedy(r.Job))
 	}
 	return false
@@ -116,8 +121,10 @@ func (r *Run) judgeDivergence(f *findings) bool {
 // widen and narrow say how to change the spread by which the filter weighs.
 func (r *Run) widen() string {
 	switch {
-	case r.Job.Filter.Method == filter.OI:
-		return "raise the std of the modelled covariance"
+	case r.Job.Filter.Method.IsStatic():
+		return "raise covariance.scale"
+	case r.Job.Filter.Method == filter.Hybrid:
+		return "raise inflation.factor or covariance.scale, or add members"
 	case r.Job.Inflation.Adaptive:
 		return "raise inflation.adaptive_std or inflation.max_factor, shorten localization.cutoff, or add members"
 	}
@@ -125,8 +132,10 @@ func (r *Run) widen() string {
 }
 
 func (r *Run) narrow() string {
-	if r.Job.Filter.Method == filter.OI {
-		return "lower the std of the modelled covariance"
+	if r.Job.Filter.Method.IsStatic() {
+		return "lower covariance.scale"
+	} else if r.Job.UsesStatic() {
+		return "lower covariance.scale or the inflation"
 	}
 	return "lower the inflation, or add members"
 }
@@ -139,6 +148,11 @@ func (r *Run) ownGroup() string {
 	return "all"
 }
 
+// hasOwnSpread is false of members that all get the same observations and a static gain, and so draw together.
+func (r *Run) hasOwnSpread() bool {
+	return r.Job.Filter.Method != filter.ThreeDVar || r.Job.Filter.Perturbed
+}
+
 func (r *Run) judgeScores(f *findings) {
 	scores := r.Settled(r.Scores).Where("group", r.ownGroup())
 	if len(scores.Cells) == 0 {
@@ -148,6 +162,8 @@ func (r *Run) judgeScores(f *findings) {
 	text := fmt.Sprintf("%s error is %s, and its spread %s", map[bool]string{true: "The analysis's", false: "The first group's analysis"}[r.ownGroup() == "all"],
 		r.withUnits(analysis), figure.Number(spread))
 	switch ratio := analysis / spread; {
+	case !r.hasOwnSpread():
+		f.add(figure.Good, "The analysis's error is %s.", r.withUnits(analysis))
 	case ratio > 2:
 		f.add(figure.Bad, "%s. The ensemble is far too sure of itself: %s.", text, r.widen())
 	case ratio > 1.3:
@@ -165,6 +181,20 @@ func (r *Run) judgeScores(f *findings) {
 // mostRemarks keeps the verdict short where there are many types.
 const mostRemarks = 5
 
+// judgeBias returns the types whose mean innovation is a large part of their rms.
+func (r *Run) judgeBias(f *findings, types []typeMeans) map[string]bool {
+	biased := map[string]bool{}
+	for _, t := range types {
+		if m := t.means; t.used >= 30 && len(biased) < mostRemarks && math.Abs(m["mean_innovation"]) > (0.4+3/math.Sqrt(t.used))*m["rms_innovation"] {
+			biased[t.name] = true
+			f.add(map[bool]figure.Mood{true: figure.Bad, false: figure.Doubt}[r.Summary.Health.Diverges()],
+				"The observations of %s differ from the forecast by %s in the mean, against an rms of %s and a spread of %s: look for a bias in either, and at the units.",
+				t.name, figure.Number(m["mean_innovation"]), figure.Number(m["rms_innovation"]), figure.Number(m["prior_spread"]))
+		}
+	}
+	return biased
+}
+
 func (r *Run) judgeInnovations(f *findings, types []typeMeans) {
 	var (
 		remarks findings
@@ -178,14 +208,15 @@ func (r *Run) judgeInnovations(f *findings, types []typeMeans) {
 		ratio, noise, m := t.consistency(), 3/math.Sqrt(t.used), t.means
 		text := fmt.Sprintf("The innovations of %s are %s times what the spread and the errors lead one to expect.", t.name, figure.Number(ratio))
 		switch errors := m["desroziers_error"] / m["error_std"]; {
-		case math.Abs(m["mean_innovation"]) > (0.4+noise)*m["rms_innovation"]:
-			remarks.add(figure.Doubt, "The observations of %s differ from the forecast by %s in the mean, against an rms of %s: look for a bias in either, and at the units.",
-				t.name, figure.Number(m["mean_innovation"]), figure.Number(m["rms_innovation"]))
-		case ratio > 1.2+noise && errors > 1.2 && m["desroziers_spread"] < 2*m["prior_spread"]:
+		case ratio > 1.2+noise && errors > 1.2 && m["desroziers_spread"] < 2*m["prior_spread"] && len(r.Scores.Cells) == 0 && r.Summary.Health.DivergedAt == 0:
 			remarks.add(figure.Doubt, "%s Their errors seem to be %s and not %s: raise error_std, or turn on the checks for gross errors.",
 				text, figure.Number(m["desroziers_error"]), figure.Number(m["error_std"]))
 		case ratio > 1.2+noise:
 			remarks.add(figure.Doubt, "%s The spread is too small: %s.", text, r.widen())
+		case m["chi_square"] > 2+2*noise:
+			remarks.add(figure.Doubt, "The analysis cannot fit %s as it should: χ² is %s, and not 1. Either their errors are %s and not %s, or the covariances "+
+				"allow too few patterns: then shorten localization.cutoff or covariance.length, or add members.",
+				t.name, figure.Number(m["chi_square"]), figure.Number(m["desroziers_error"]), figure.Number(m["error_std"]))
 		case ratio < 0.8-noise && m["error_std"] > m["prior_spread"]:
 			remarks.add(figure.Doubt, "%s Their errors seem to be %s and not %s: lower error_std.", text, figure.Number(m["desroziers_error"]), figure.Number(m["error_std"]))
 		case ratio < 0.8-noise:

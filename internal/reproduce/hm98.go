@@ -13,7 +13,6 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/figure"
 	"github.com/enkf-mpi/enkf-mpi/internal/job"
 	"github.com/enkf-mpi/enkf-mpi/internal/output"
-	"github.com/enkf-mpi/enkf-mpi/internal/report"
 	"github.com/enkf-mpi/enkf-mpi/internal/sweep"
 )
 
@@ -76,7 +75,8 @@ func (p *hm98) widened(size int) setUp {
 	return u
 }
 
-func (p *hm98) trials(out string) (trials []sweep.Trial) {
+func (p *hm98) trials(out string) [][]sweep.Trial {
+	var trials []sweep.Trial
 	p.out = out
 	seeded, runs := p.tableRuns(), []setUp{p.pair(p.Small.Size, p.Small.Cutoff, 1), p.pair(p.Large.Size, p.Large.Cutoff, 1), p.pair(p.Large.Size, usualCutoff, 1)}
 	for _, members := range p.Totals {
@@ -102,19 +102,15 @@ func (p *hm98) trials(out string) (trials []sweep.Trial) {
 			trials = append(trials, p.trial(u))
 		}
 	}
-	return trials
+	return [][]sweep.Trial{trials}
 }
 
 // scores returns those of a group, or of all members if the run has no such group. A run that blew up has none.
 func (p *hm98) scores(u setUp, group string) output.Rows {
-	run, err := report.Open(p.trial(u).Folder)
-	if err != nil || !run.IsFinished() {
-		return output.Rows{}
-	}
 	if u.groups == 1 {
 		group = "all"
 	}
-	return run.Scores.Where("group", group)
+	return finished(p.trial(u)).Scores.Where("group", group)
 }
 
 // overSeeds returns the mean of a score in each cycle, in 1e6 m² s⁻¹.

@@ -10,8 +10,8 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/correlate"
+	"github.com/enkf-mpi/enkf-mpi/internal/experiment"
 	"github.com/enkf-mpi/enkf-mpi/internal/figure"
-	"github.com/enkf-mpi/enkf-mpi/internal/job"
 	"github.com/enkf-mpi/enkf-mpi/internal/report"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
@@ -50,22 +50,16 @@ type background struct {
 }
 
 func (p *hm98) background(ctx context.Context, of pair) (*background, error) {
-	_, files, err := correlate.OpenRun(job.Request{Name: p.trial(p.pair(of.Size, of.Cutoff, 1)).Folder})
+	kept, err := experiment.OpenKept(p.trial(p.pair(of.Size, of.Cutoff, 1)).Folder)
 	if err != nil {
 		return nil, err
 	}
-	m, members, b := qg3.New(), new(assim.States), &background{pair: of}
-	for member := range files.Members() {
-		var state []float64
-		for level := 0; level < m.Grid().Fields()[0].Depth() && err == nil; level++ {
-			var values []float64
-			values, err = files.ReadLevel(member, 0, level)
-			state = append(state, values...)
-		}
-		if err = cmp.Or(err, m.Advance(state, 12*3600), context.Cause(ctx)); err != nil {
+	m, members, b := kept.Model, new(assim.States), &background{pair: of}
+	_, members.Values, err = kept.Read(kept.Job.Cycle.Count, 0, 2*of.Size)
+	for _, state := range members.Values {
+		if err = cmp.Or(err, m.Advance(state, day/2), context.Cause(ctx)); err != nil {
 			return nil, err
 		}
-		members.Values = append(members.Values, state)
 	}
 	for g := range b.groups {
 		b.groups[g] = correlate.Sample{Grid: m.Grid(), Source: members, First: g * of.Size, End: (g + 1) * of.Size}

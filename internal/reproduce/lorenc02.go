@@ -42,7 +42,7 @@ type lorenc02 struct {
 	WindMembers int `toml:"wind_members"`
 }
 
-func (*lorenc02) trials(string) []sweep.Trial { return nil }
+func (*lorenc02) trials(string) [][]sweep.Trial { return nil }
 
 func (p *lorenc02) examine(ctx context.Context, s *study) error {
 	if err := p.sampling(ctx, s); err != nil {

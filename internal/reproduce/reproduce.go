@@ -34,8 +34,8 @@ type Options struct {
 
 // A paper is filled from its file in jobs/papers.
 type paper interface {
-	// trials lists the runs that it needs, within a folder.
-	trials(out string) []sweep.Trial
+	// trials lists the runs that it needs, within a folder, in stages of which each may read what the last has written.
+	trials(out string) [][]sweep.Trial
 
 	// examine draws the figures and tests the claims, once those have ended.
 	examine(ctx context.Context, s *study) error
@@ -43,6 +43,7 @@ type paper interface {
 
 var papers = map[string]func() paper{
 	"hm98":     func() paper { return new(hm98) },
+	"hs00":     func() paper { return new(hs00) },
 	"lorenc02": func() paper { return new(lorenc02) },
 }
 
@@ -105,9 +106,9 @@ func Run(ctx context.Context, rank *launch.Process, o Options) error {
 		return err
 	}
 	page := filepath.Join(o.Out, output.ReportFile)
-	err = rank.OnLeader(func() error { return output.ClaimForMany(o.Out) })
-	if trials := p.trials(o.Out); err == nil && trials != nil {
-		if err = rank.Together(netcdf.Load); err == nil {
+	err = rank.OnLeader(func() error { return output.ClaimForMany(o.Out, output.ClaimsFile) })
+	for _, trials := range p.trials(o.Out) {
+		if err = cmp.Or(err, rank.Together(netcdf.Load)); err == nil {
 			err = sweep.RunAll(ctx, rank, trials, o.Overwrite)
 		}
 	}
@@ -133,12 +134,21 @@ func (s *study) conclude(page string) error {
 	}
 	verdict.Headline = fmt.Sprintf("%d of the paper's %d claims hold.", len(s.claims)-1-len(verdict.Points), len(s.claims)-1)
 	s.page.Verdict, s.page.Sections = verdict, slices.Insert(s.page.Sections, 0, figure.Part{Title: "The claims", Tables: [][][]string{s.claims}})
-	err := errors.Join(report.Save(page, &s.page), output.ReplaceTable(filepath.Join(s.Out, "claims.csv"), s.claims))
+	err := errors.Join(report.Save(page, &s.page), output.ReplaceTable(filepath.Join(s.Out, output.ClaimsFile), s.claims))
 	for name, f := range s.figures {
 		err = cmp.Or(err, output.Replace(filepath.Join(s.Out, name), f.SVG))
 	}
 	out.Printf("\n%s The figures are in %s", verdict.Headline, page)
 	return err
+}
+
+// finished returns a trial's run, or an empty one if it has blown up.
+func finished(t sweep.Trial) *report.Run {
+	run, err := report.Open(t.Folder)
+	if err != nil || !run.IsFinished() {
+		return new(report.Run)
+	}
+	return run
 }
 
 // list writes numbers with commas between.

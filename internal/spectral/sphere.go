@@ -106,6 +106,18 @@ func (s *Sphere) Axes() (lon, lat []float64) {
 // Weights returns the Gaussian weight of each latitude.
 func (s *Sphere) Weights() []float64 { return slices.Clone(s.weight) }
 
+// Areas returns each point's share of the sphere, in the plain order.
+func (s *Sphere) Areas() (areas []float64) {
+	total := 0.0
+	for _, w := range s.weight {
+		total += w
+	}
+	for _, w := range s.weight {
+		areas = append(areas, slices.Repeat([]float64{w / total / float64(2*len(s.weight))}, 2*len(s.weight))...)
+	}
+	return areas
+}
+
 // NewGrid returns zero values of all fields on the grid.
 func (s *Sphere) NewGrid() []float64 { return kernel.Aligned(len(s.order)) }
 

@@ -17,6 +17,7 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/console"
 	"github.com/enkf-mpi/enkf-mpi/internal/fault"
 	"github.com/enkf-mpi/enkf-mpi/internal/figure"
+	"github.com/enkf-mpi/enkf-mpi/internal/job"
 	"github.com/enkf-mpi/enkf-mpi/internal/output"
 	"github.com/enkf-mpi/enkf-mpi/internal/report"
 	"github.com/enkf-mpi/enkf-mpi/internal/textfile"
@@ -52,7 +53,7 @@ func (s *sweep) collect() (results []*result, runs [][]string, measure figure.Ax
 			if t.BlownUp() != "" {
 				outcome = "blown up"
 			} else if run, err := report.Open(t.Folder); err == nil && run.IsFinished() {
-				outcome, spread = map[bool]string{true: "diverged", false: "finished"}[run.Summary.Health.Diverges()], run.Settled(run.Scores).Where("group", "all").Mean("analysis_spread")
+				outcome, spread = map[bool]string{true: "diverged", false: "finished"}[run.HasDiverged()], run.Settled(run.Scores).Where("group", "all").Mean("analysis_spread")
 				if score, measure = run.Score(); !math.IsNaN(score) {
 					r.scores, r.spreads = append(r.scores, score), append(r.spreads, spread)
 				}
@@ -84,7 +85,7 @@ func (s *sweep) table(results []*result, number func(float64) string) [][]string
 // conclude writes and prints the results. A task does so only if all others have ended.
 func (s *sweep) conclude(out *console.Console) error {
 	for _, t := range s.trials() {
-		if done, _ := t.isDone(); !done && s.Task != "" {
+		if !t.hasEnded() && s.Task != "" {
 			return nil
 		}
 	}
@@ -94,7 +95,12 @@ func (s *sweep) conclude(out *console.Console) error {
 	switch verdict.Headline = "The best settings: --set " + strings.Join(s.settings(best.combination), " --set "); {
 	case len(best.scores) == 0:
 		verdict.Mood, verdict.Headline = figure.Bad, "No run has a score."
-		verdict.Points = []string{"A run must finish to have one, and a single analysis needs a passive type of observation."}
+		verdict.Points = []string{"A run must finish to have one, and a single analysis needs passive observations."}
+	case s.biasing(measure) != "":
+		verdict.Mood, verdict.Headline = figure.Doubt, "These scores cannot rank "+s.biasing(measure)+"."
+		verdict.Points = []string{"It changes the observations or the errors by which they are taken. Hold some out as a passive type, with errors that stay the same."}
+	case len(ranked) > 1 && ranked[len(ranked)-1].compare(best) == 0:
+		verdict.Mood, verdict.Headline = figure.Doubt, "These settings make no difference to the score."
 	case best.diverged+best.failed > 0:
 		verdict.Mood, verdict.Points = figure.Doubt, []string{"But every combination has diverged or failed with some seed."}
 	default:
@@ -104,13 +110,29 @@ func (s *sweep) conclude(out *console.Console) error {
 	page := &figure.Page{Title: s.Out, Subtitle: fmt.Sprintf("A sweep of %s over %s, with %s each", cmp.Or(s.Job.Name, "an analysis"), strings.Join(s.keys, ", "), fault.Count(s.Seeds, "seed")), Verdict: verdict}
 	page.Add(figure.Part{Title: "Scores", Figures: []figure.Figure{chart.Saying("The mean over the seeds that finished. Black dots are where some diverged.")}})
 	page.Add(figure.Part{Title: "From the best to the worst", Tables: [][][]string{s.table(ranked, figure.Number)}})
-	err := errors.Join(output.ReplaceTable(filepath.Join(s.Out, "sweep.csv"), s.table(results, textfile.Number)),
+	err := errors.Join(output.ReplaceTable(filepath.Join(s.Out, output.SweepFile), s.table(results, textfile.Number)),
 		output.ReplaceTable(filepath.Join(s.Out, "runs.csv"), runs),
 		output.Replace(filepath.Join(s.Out, "sweep.svg"), chart.SVG), report.Save(filepath.Join(s.Out, output.ReportFile), page))
 	out.Table(s.table(ranked, func(x float64) string { return strings.TrimPrefix(strconv.FormatFloat(x, 'g', 4, 64), "NaN") }))
 	out.Printf("\n%s\nThe tables and the plot are in %s", verdict, s.Out)
 	return err
 }
+
+// biasing returns a key that moves the yardstick of a score from observations, or "".
+func (s *sweep) biasing(measure figure.Axis) string {
+	j, _ := job.Load(s.combinations[0].trials[0].Job) // it has been loaded before
+	for _, key := range s.keys {
+		table, rest, _ := strings.Cut(key, ".")
+		kind := j.Types[rest[:max(strings.LastIndex(rest, "."), 0)]]
+		choosing := table == "checks" || table == "observations" || table == "types" && observing.MatchString(key)
+		if choosing && j.Ensemble.Files != nil && (measure.Label != report.PassiveScore || kind != nil && kind.Passive || strings.HasSuffix(key, ".passive")) {
+			return key
+		}
+	}
+	return ""
+}
+
+var observing = regexp.MustCompile(`\.(error_std|thin|superob|passive)$`)
 
 var leadingNumber = regexp.MustCompile(`^([-+]?[\d.]+(?:e[-+]?\d+)?)\s*(\D*)$`)
 

@@ -77,7 +77,7 @@ func newSweep(o Options) (*sweep, error) {
 		key, list, ok := strings.Cut(text, "=")
 		values := splitValues(list)
 		switch key = job.FoldKey(key); {
-		case !ok || strings.TrimSpace(list) == "":
+		case !ok || slices.Contains(values, ""):
 			return nil, fault.Input("--vary %s: expected KEY=a,b,c, as in --vary inflation.factor=1,1.02,1.05", text)
 		case key == "seed":
 			return nil, fault.Input("--vary seed: --seeds says how many there are, and --set seed=N the first")
@@ -122,10 +122,8 @@ func (s *sweep) plan() error {
 			c.trials = append(c.trials, NewTrial(s.Job, s.Out, append(s.settings(*c), fmt.Sprint("seed=", j.Seed+seed))...))
 		}
 	}
-	for _, key := range s.keys {
-		if unused[key] != nil {
-			return unused[key]
-		}
+	if keys := slices.Sorted(maps.Keys(unused)); keys != nil {
+		return unused[keys[0]]
 	}
 	return nil
 }
@@ -169,7 +167,7 @@ func Run(ctx context.Context, rank *launch.Process, o Options) error {
 		if own, err = s.ownTrials(); err != nil {
 			return err
 		}
-		return output.ClaimForMany(o.Out)
+		return output.ClaimForMany(o.Out, output.SweepFile)
 	})
 	if err != nil {
 		return err

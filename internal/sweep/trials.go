@@ -1,11 +1,11 @@
 package sweep
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -31,8 +31,10 @@ type Trial struct {
 	Folder string
 }
 
-// blownUpFile stands for the results of a run that overflowed. It has the job, and then the cause as a comment.
-const blownUpFile = "blown-up.txt"
+const (
+	blownUpFile = "blown-up.txt" // has the cause, in place of the results of a run that overflowed
+	requestFile = "request.toml" // has the job as it was asked for, and then a hash of its inputs' sizes and times
+)
 
 var unsafeLetters = regexp.MustCompile(`[^A-Za-z0-9_.=,+-]`)
 
@@ -49,20 +51,36 @@ func NewTrial(base job.Request, out string, sets ...string) Trial {
 // BlownUp returns the cause if the trial has overflowed, or else "".
 func (t Trial) BlownUp() string {
 	text, _ := os.ReadFile(filepath.Join(t.Folder, blownUpFile))
-	return strings.TrimPrefix(string(text[bytes.LastIndexByte(text, '\n')+1:]), "# ")
+	return string(text)
 }
 
 var errOtherJob = errors.New("holds a run of another job")
 
-// isDone reports whether the trial has its outcome already. That of another job is an error.
-func (t Trial) isDone() (bool, error) {
-	earlier := filepath.Join(t.Folder, output.JobFile)
-	if t.BlownUp() != "" {
-		earlier = filepath.Join(t.Folder, blownUpFile)
-	} else if _, err := os.Stat(filepath.Join(t.Folder, output.SummaryFile)); err != nil {
-		return false, nil //nolint:nilerr // it has not run
+func inputsComment(j *job.Job) string {
+	hash := xxh3.New()
+	for _, input := range j.Inputs() {
+		_ = filepath.Walk(input, func(path string, _ fs.FileInfo, _ error) error {
+			if info, err := os.Stat(path); err == nil && !info.IsDir() {
+				fmt.Fprintln(hash, filepath.Base(path), info.Size(), info.ModTime().UnixNano())
+			}
+			return nil
+		})
 	}
-	was, err := job.Load(job.Request{Name: earlier})
+	return fmt.Sprintf("\n# inputs %016x\n", hash.Sum64())
+}
+
+func (t Trial) hasEnded() bool {
+	_, err := os.Stat(filepath.Join(t.Folder, output.SummaryFile))
+	return err == nil || t.BlownUp() != ""
+}
+
+// isDone reports whether the trial has its outcome already. That of another job, or a start on it, is an error.
+func (t Trial) isDone() (bool, error) {
+	if !t.hasEnded() && output.EarlierJob(t.Folder) == "" {
+		return false, nil
+	}
+	path := filepath.Join(t.Folder, requestFile)
+	was, err := job.Load(job.Request{Name: path})
 	if err != nil {
 		return false, err
 	}
@@ -70,24 +88,30 @@ func (t Trial) isDone() (bool, error) {
 	if err != nil {
 		return false, err
 	}
-	if differences := is.Differences(was); differences != nil {
+	differences := is.Differences(was)
+	if text, _ := os.ReadFile(path); differences == nil && !strings.HasSuffix(string(text), inputsComment(is)) {
+		differences = []string{"its input files have changed"}
+	}
+	if differences != nil {
 		return false, fault.Input("%s %w (%s): add --overwrite, or choose another folder with --out", t.Folder, errOtherJob, strings.Join(differences, "; "))
 	}
-	return true, nil
+	return t.hasEnded(), nil
 }
 
 // run makes the trial on one rank. To blow up is an outcome, and no error.
 func (t Trial) run(ctx context.Context, rank *launch.Process) error {
-	err := experiment.Run(ctx, rank, experiment.Options{Job: t.Job, Out: t.Folder, Policy: output.Policy{Resume: true}, Quiet: true})
+	j, err := job.Load(t.Job)
+	if err == nil {
+		err = cmp.Or(os.MkdirAll(t.Folder, 0o777), output.WriteFile(filepath.Join(t.Folder, requestFile), append(j.TOML(), inputsComment(j)...)))
+	}
+	if err == nil {
+		err = experiment.Run(ctx, rank, experiment.Options{Job: t.Job, Out: t.Folder, Policy: output.Policy{Resume: true}, Quiet: true})
+	}
 	if !errors.Is(err, assim.ErrNotFinite) && !errors.Is(err, filter.ErrTooLarge) {
 		return err
 	}
-	j, _ := job.Load(t.Job)
-	cause, _, _ := strings.Cut(strings.ReplaceAll(err.Error(), "\n", " "), " (--resume")
-	if err := os.MkdirAll(t.Folder, 0o777); err != nil {
-		return err
-	}
-	return output.WriteFile(filepath.Join(t.Folder, blownUpFile), fmt.Appendf(j.TOML(), "\n# %s", cause))
+	cause, _, _ := strings.Cut(err.Error(), " (--resume")
+	return output.WriteFile(filepath.Join(t.Folder, blownUpFile), []byte(cause+"\n"))
 }
 
 // RunAll shares among the ranks the trials that are not done, in turn. One that

@@ -6,6 +6,8 @@ import (
 	"math"
 	"slices"
 
+	"github.com/zeebo/xxh3"
+
 	"github.com/enkf-mpi/enkf-mpi/internal/keyed"
 	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
 	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
@@ -107,13 +109,14 @@ type Analyzer[T Float] struct {
 	slab       []T
 	table      transpose.Observations
 	workers    []*worker[T]
+	drawn      map[xxh3.Uint128]float64 // the variances of some sums under a spectral covariance
 }
 
 // NewAnalyzer returns an analyzer for states on a grid.
 func NewAnalyzer[T Float](c comm.Comm, g *grid.Grid, config Config) (*Analyzer[T], error) {
 	config, err := config.withDefaults()
-	if err == nil && config.Filter.Method == filter.OI {
-		err = config.Covariance.Validate(g)
+	if err == nil {
+		err = config.validateCovariance(g)
 	}
 	if err != nil {
 		return nil, err
@@ -185,6 +188,8 @@ func (a *analysis[T]) prepareObservations() error {
 		return a.sumGlobally()
 	case method.IsSequential():
 		return a.settle()
+	case method.IsVariational():
+		a.fitAnalysis()
 	}
 	return nil
 }
@@ -218,8 +223,8 @@ func (a *analysis[T]) check() error {
 		a.failure = errors.New("every rank needs the truth and its norm, each with the length of a state")
 	case len(a.Lagged) != a.has.lagged || slices.ContainsFunc(a.Lagged, unfit):
 		a.failure = errors.New("every rank needs the same lagged ensembles, each with a prior, a posterior, and a truth if the task has one")
-	case len(a.Lagged) > 0 && a.config.Filter.Method == filter.OI:
-		a.failure = errors.New("oi has no covariances between times, so it cannot smooth")
+	case len(a.Lagged) > 0 && !a.config.regresses():
+		a.failure = errors.New("oi, 3dvar and the perturbed hybrid cannot smooth")
 	default:
 		a.failure = errors.Join(a.Observations.Validate(), a.setRules(), a.checkParameters())
 	}
@@ -246,6 +251,7 @@ type analysis[T Float] struct {
 	ranks    []int        // of those, as in a Result
 	misfits  []evidence   // of all, for adaptive inflation
 	sequence
+	minimizing
 	probes []probe // of the tile, by column
 
 	groups     [][2]int // the ranges of members that get a score

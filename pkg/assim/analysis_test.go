@@ -94,7 +94,10 @@ func (w *world) analyze(config Config, ranks int, change func(rank int, task *Ta
 			Posterior: &States{Values: out.members}, Moments: &States{Values: out.moments},
 			Truth: make([]float64, w.grid.Len()), Norm: slices.Repeat([]float64{1}, w.grid.Len()),
 		}
-		if task.Norm[maskedValue] = 0; c.Rank() > 0 {
+		if w.grid.Len() > maskedValue {
+			task.Norm[maskedValue] = 0
+		}
+		if c.Rank() > 0 {
 			task.Moments = nil
 		}
 		if change != nil {

@@ -28,6 +28,11 @@ func (a *analysis[T]) analyseTile(nearby []int32) error {
 		return err
 	}
 	first, end := a.tiles.members.Range()
+	if a.config.Filter.Method.IsVariational() {
+		if err := a.meter.time(Analyse, a.findIncrements); err != nil {
+			return err
+		}
+	}
 	a.try(Analyse, func() error { return a.startTile(at) })
 	const share = 4 * grid.PatchColumns // so that threads seldom write to the same cache line
 	a.try(Analyse, func() error {
@@ -56,7 +61,7 @@ func (a *analysis[T]) startTile(at *view) error {
 		w.finder.start(a, a.grid, at)
 	}
 	switch first, end := a.tiles.members.Range(); {
-	case first == end:
+	case first == end || !a.config.filtersLocally():
 	case a.config.Filter.Method == filter.OI:
 		a.describeObservations(at)
 	case a.global == nil && !a.config.isLocal():
@@ -134,7 +139,11 @@ func (w *worker[T]) analyseColumn(c int) error {
 	}
 
 	w.inflatePrior(c)
-	if err := w.update(c); err != nil {
+	update := w.update
+	if a.config.Filter.Method.IsVariational() {
+		update = w.addIncrements
+	}
+	if err := update(c); err != nil {
 		return fmt.Errorf("the column at %s: %w", a.grid.Space().Describe(a.grid.Position(c)), err)
 	}
 	w.inflate(c)
@@ -152,8 +161,9 @@ func (w *worker[T]) analyseColumn(c int) error {
 	return nil
 }
 
-func hash[T Float](values []T, seed int) xxh3.Uint128 {
-	return xxh3.Hash128Seed(unsafe.Slice((*byte)(unsafe.Pointer(&values[0])), len(values)*valueBytes[T]()), uint64(seed))
+// hash takes values that hold no pointers.
+func hash[V any](values []V, seed int) xxh3.Uint128 {
+	return xxh3.Hash128Seed(unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(values))), len(values)*int(unsafe.Sizeof(values[0]))), uint64(seed))
 }
 
 func asColumn(x kernel.Matrix, riders int) filter.Column {
@@ -195,7 +205,7 @@ func (w *worker[T]) eachRow(c int, visit func(row int, rule *fieldRule)) {
 func (w *worker[T]) record(c int) error {
 	a, mean := w.analysis, w.stats.Row(0)
 	var out []T
-	stride, perMember := 0, 1/math.Sqrt(float64(w.x.Rows-1))
+	stride, perMember := 0, 1/math.Sqrt(float64(max(w.x.Rows-1, 1)))
 	if a.has.moments {
 		out, stride = a.tiles.moments.Column(c)
 	}

@@ -50,8 +50,8 @@ type Cycle struct {
 	Done    int
 	Restore func(*Ensemble) error
 
-	// Moments takes those of the last analysis, as in a Task.
-	Moments Sink[float64]
+	// Moments returns the sink for those of a cycle's analysis, as in a Task, or nil.
+	Moments func(cycle int) Sink[float64]
 
 	// Analysed is called on every rank after each analysis.
 	Analysed func(Step) error
@@ -81,8 +81,8 @@ func (c *Cycle) Run(ctx context.Context, a *Analyzer[float64]) (*Ensemble, error
 		}
 
 		task := e.task(cycle, seen)
-		if task.Truth, task.Norm = c.Truth, c.Norm; cycle == c.Count {
-			task.Moments = c.Moments
+		if task.Truth, task.Norm = c.Truth, c.Norm; c.Moments != nil {
+			task.Moments = c.Moments(cycle)
 		}
 		step := Step{Cycle: cycle, Time: float64(cycle-1) * c.Interval, Observations: &seen.set, Ensemble: e}
 		if step.Result, err = a.Analyze(ctx, task); err != nil {

@@ -18,7 +18,7 @@ type Fit struct {
 
 	// Increment is how far the analysis moves Mean, before any inflation or
 	// recentring. It comes from the weights of the column at the observation,
-	// so it needs no second H. Beyond the grid it is zero.
+	// so it needs no second H. Beyond the grid it is zero. A variational analysis has it from its minimum, and has no Signal.
 	Increment float64
 
 	// Its shares of the degrees of freedom for signal, trace(H K), and of dᵀ(H P Hᵀ + R)⁻¹d.
@@ -51,7 +51,7 @@ func (a *analysis[T]) placeProbes(observations, rows []int32) {
 	first, end := a.tiles.members.Range()
 	a.probes = a.probes[:0]
 	for k, i := range observations {
-		if home := a.homes[i]; first <= int(home) && int(home) < end {
+		if home := a.homes[i]; first <= int(home) && int(home) < end && !a.config.Filter.Method.IsVariational() {
 			a.probes = append(a.probes, probe{column: home, observation: i, row: rows[k]})
 		}
 	}
@@ -111,7 +111,7 @@ func (a *analysis[T]) returnProbes() error {
 func (a *analysis[T]) finishFits() {
 	set, first := a.Observations, a.table.Owners[a.comm.Rank()]
 	_ = a.eachReport(func(report obs.Report, used []int) error {
-		n, whitened := len(used), !a.staysColoured(report)
+		n, whitened := len(used), a.probesAreWhitened(report)
 		if n == 1 {
 			o, fit := &set.Items[used[0]], &a.fits[used[0]-first]
 			if whitened {
@@ -145,7 +145,7 @@ func (a *analysis[T]) finishReport(report obs.Report, used []int) {
 	if !factor.Factorize(mat.NewSymDense(n, set.AppendCovariance(nil, report, used))) {
 		return
 	}
-	if !a.staysColoured(report) {
+	if a.probesAreWhitened(report) {
 		increments.MulVec(factor.RawU().T(), increments)
 	}
 	_ = factor.SolveVecTo(&weighed, innovations) // it objects to mixed units too, which do no harm
@@ -154,6 +154,11 @@ func (a *analysis[T]) finishReport(report obs.Report, used []int) {
 		fit.Increment = increments.AtVec(k)
 		fit.ChiSquare = weighed.AtVec(k) * (innovations.AtVec(k) - fit.Increment)
 	}
+}
+
+// probesAreWhitened is false too where a minimization has set the fits.
+func (a *analysis[T]) probesAreWhitened(r obs.Report) bool {
+	return !a.staysColoured(r) && !a.config.Filter.Method.IsVariational()
 }
 
 func noFit() Fit { return Fit{math.NaN(), math.NaN(), math.NaN(), math.NaN(), math.NaN()} }

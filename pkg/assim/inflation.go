@@ -48,7 +48,8 @@ func (i Inflation) validate() error {
 type spreading struct {
 	prior, noise kernel.Matrix // anomalies
 	vectors      kernel.Matrix // the prior's sums of squares, and each row's gain
-	evidence     []evidence    // of each row and rider
+	centre       []float64
+	evidence     []evidence // of each row and rider
 }
 
 // moments sets w.stats and w.anomalies from the column.
@@ -105,7 +106,12 @@ func (w *worker[T]) inflate(c int) {
 		w.addNoise(c)
 	}
 	if a.has.centre {
-		w.recentre(c)
+		centre, _ := a.tiles.centre.Column(c)
+		w.centre = w.centre[:0]
+		for _, x := range centre[:w.x.Cols] {
+			w.centre = append(w.centre, float64(x))
+		}
+		w.recentre()
 	}
 	w.finish(c)
 	w.moments()
@@ -142,13 +148,12 @@ func (w *worker[T]) addNoise(c int) {
 	w.add(1, w.noise)
 }
 
-// recentre leaves alone a row that the members or the centre mask.
-func (w *worker[T]) recentre(c int) {
+// recentre moves the mean to w.centre. It leaves alone a row that either masks.
+func (w *worker[T]) recentre() {
 	w.moments()
-	centre, _ := w.analysis.tiles.centre.Column(c)
 	shift := w.vectors.Row(1)
 	for r, mean := range w.stats.Row(0) {
-		if shift[r] = float64(centre[r]) - mean; math.IsNaN(shift[r]) {
+		if shift[r] = w.centre[r] - mean; math.IsNaN(shift[r]) {
 			shift[r] = 0
 		}
 	}

@@ -4,7 +4,10 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/enkf-mpi/enkf-mpi/internal/fault"
+	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
 	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
 	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
@@ -21,6 +24,8 @@ type modelled struct {
 	placeOf        map[int32]int
 	among, earlier []float64
 	places         []int
+
+	sampledTotal, sampledGain, y, yT, z, vectors kernel.Matrix // for the blend
 }
 
 // functional returns what an observation is of, if it is linear in the state.
@@ -75,20 +80,27 @@ func (w *worker[T]) interpolate(c int, column filter.Column, rows []unitRow, kep
 	m.pair(kept.keys, observed)
 	w.describeRows(c, rows)
 	m.Total, m.Gain = slices.Grow(m.Total[:0], p*p)[:p*p], m.Gain[:0]
+	local, share := w.finder.local(kept), 1.0
+	if a.config.Blend {
+		share = w.blend(column, local, kept)
+	}
 	for k, weight := range kept.weights {
 		i := int(a.acting[kept.keys[k]])
 		report := a.Observations.ReportOf(i)
 		for j := k; j < p; j++ {
-			m.Total[k*p+j] = weight * kept.weights[j] * m.among[k*p+j]
+			m.Total[k*p+j] = weight * kept.weights[j] * share * m.among[k*p+j]
 		}
 		for j := k; j < min(p, k+report.Count); j++ {
 			m.Total[k*p+j] += a.Observations.Covariance(report, i, int(a.acting[kept.keys[j]]))
 		}
 		for _, row := range m.rows {
-			m.Gain = append(m.Gain, weight*m.pairing.Between(observed[k], row))
+			m.Gain = append(m.Gain, weight*share*m.pairing.Between(observed[k], row))
+		}
+		if a.config.Blend {
+			floats.Add(m.Total[k*p+k:][:p-k], m.sampledTotal.Row(k)[k:])
+			floats.Add(m.Gain[k*len(rows):], m.sampledGain.Row(k))
 		}
 	}
-	local := w.finder.local(kept)
 	local.Modelled = &m.Modelled
 	if err := w.filter.Update(column, local); err != nil {
 		return err
@@ -102,6 +114,36 @@ func (w *worker[T]) interpolate(c int, column filter.Column, rows []unitRow, kep
 		}
 	}
 	return nil
+}
+
+// blend sets the ensemble's terms of the covariances, with the weight α = min(N / 2p, 1). It returns that
+// of the modelled ones, 1 − α + β, where β ≥ 0 makes up what the squared innovations exceed. Each
+// observation counts in units of its error.
+func (w *worker[T]) blend(column filter.Column, local filter.Local, kept selection) float64 {
+	m, n, p := &w.model, column.Members, len(kept.keys)
+	alpha := min(float64(n)/float64(2*p), 1)
+	var excess, modelled float64
+	m.y.Resize(p, n)
+	for k, row := range local.Index {
+		y, d, size := local.Table.Prior(int(row)), local.Table.Innovation(int(row)), w.analysis.observation(kept.keys[k]).Error
+		excess, modelled = excess+(d*d-alpha*kernel.Dot(y, y)/float64(n-1))/(size*size)-1, modelled+m.among[k*p+k]/(size*size)
+		floats.ScaleTo(m.y.Row(k), kept.weights[k]*math.Sqrt(alpha/float64(n-1)), y)
+	}
+	m.yT.Resize(n, p)
+	m.z.Resize(n, column.Rows)
+	m.vectors.Resize(2, column.Rows)
+	m.sampledTotal.Resize(p, p)
+	m.sampledGain.Resize(p, column.Rows)
+	kernel.Transpose(m.yT, m.y)
+	kernel.Mul(m.sampledTotal, m.y.Plain(), m.yT)
+	kernel.Moments(m.vectors.Row(0), m.vectors.Row(1), m.z, kernel.Matrix{Data: column.Data, Rows: n, Cols: column.Rows, Stride: column.Stride})
+	kernel.ClearMasked(m.z, m.vectors.Row(0))
+	m.sampledGain.Clear()
+	kernel.MulAdd(m.sampledGain, math.Sqrt(alpha/float64(n-1)), m.y.Plain(), m.z)
+	if modelled == 0 {
+		return 1 - alpha
+	}
+	return max(excess/modelled, 1-alpha)
 }
 
 // pair sets the upper triangle of among. Any two keys come in the same order in every column.

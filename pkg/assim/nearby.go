@@ -47,7 +47,7 @@ func (a *analysis[T]) searches(from grid.Positions, x indexes) (searches []*grid
 // indexCandidates indexes by their numbers the observations that tiles may have to fetch for their reach.
 func (a *analysis[T]) indexCandidates() indexes {
 	var all []int32
-	if a.config.Filter.Method != filter.ETKF {
+	if a.config.Filter.Method != filter.ETKF && a.config.filtersLocally() {
 		all = candidates(a.Observations, obs.Used)
 	}
 	return a.index(all, all)
@@ -95,7 +95,7 @@ func (a *analysis[T]) fetch(nearby []int32) (*view, error) {
 		return nil, err
 	}
 	a.placeProbes(wanted, rows)
-	if a.config.Filter.Method == filter.ETKF {
+	if a.config.Filter.Method == filter.ETKF || !a.config.filtersLocally() {
 		wanted = nil
 	}
 	return a.view(a.table.Table, wanted, rows), nil

@@ -35,7 +35,7 @@ type RankPrediction struct {
 
 // Predict cuts the tiles as an analysis on a number of ranks would, and counts
 // what follows from them. For the time, it analyses a sample of the columns with
-// made-up values. It needs no Prior and no Sink. It leaves out the buddy check, the
+// made-up values. It needs no Prior and no Sink. It leaves out the buddy check, a minimization, the
 // settling of a sequential filter's observations, and the transport of noise and lagged members.
 func Predict[T Float](g *grid.Grid, config Config, ranks int, task Task[T]) (p *Prediction, err error) {
 	err = comm.Run(1, func(alone comm.Comm) error {
@@ -182,6 +182,7 @@ func (a *analysis[T]) makeUp(nearby []int32, first, end int, random *rand.Rand) 
 		}
 	}
 	a.tiles.factors.Reset(a.grid, 1, first, end)
+	a.tiles.increments.Reset(a.grid, a.config.analyses(), first, end)
 	a.tiles.members.Reset(a.grid, a.config.Filter.Members, first, end)
 	values, _ := a.tiles.members.Column(first)
 	for i := range values {

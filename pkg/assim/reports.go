@@ -38,6 +38,12 @@ func (a *analysis[T]) checkReports() error {
 	first, end := a.table.Owners.Range(a.comm.Rank())
 	verdicts := make([]obs.Status, end-first)
 	a.fits, a.ranks = make([]Fit, end-first), make([]int, a.config.Filter.Members+1)
+	isVariational := a.config.Filter.Method.IsVariational()
+	if isVariational {
+		if err := a.meter.time(Observe, a.sumUp); err != nil {
+			return err
+		}
+	}
 	a.try(Observe, func() (err error) {
 		for k := 0; k < len(verdicts) && err == nil; k++ {
 			verdicts[k], a.fits[k], err = a.checkAlone(first + k)
@@ -62,6 +68,11 @@ func (a *analysis[T]) checkReports() error {
 			return err
 		}
 	}
+	if isVariational {
+		if err := a.meter.time(Analyse, a.minimize); err != nil {
+			return err
+		}
+	}
 	a.try(Observe, func() error { a.rankOwned(); return nil })
 	if err := a.step(Observe, a.whitenOwned); err != nil {
 		return err
@@ -79,6 +90,8 @@ func (a *analysis[T]) checkAlone(i int) (status obs.Status, fit Fit, err error) 
 	}
 	if a.config.Filter.Method == filter.OI {
 		fit.Spread, err = a.modelledSpread(i)
+	} else if a.config.Filter.Method.IsVariational() {
+		fit.Spread = a.blendedSpread(i, fit.Spread)
 	}
 	if status == obs.Passive {
 		fit.Increment = 0

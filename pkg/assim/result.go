@@ -32,6 +32,8 @@ type Result struct {
 	Rounds  int
 	Chained bool
 
+	Minimization *Minimization // of a variational method
+
 	// On rank 0 only:
 
 	Fits   []Fit    // of each observation
@@ -133,7 +135,7 @@ func (a *analysis[T]) result() (*Result, error) {
 	}
 	result := &Result{
 		Digest: all.Digest, HasSpread: all.HasSpread, PartlyMasked: all.PartlyMasked, Clipped: all.Clipped,
-		Passes: len(a.passes), Statuses: a.statuses, Rounds: a.rounds, Chained: a.chained,
+		Passes: len(a.passes), Statuses: a.statuses, Rounds: a.rounds, Chained: a.chained, Minimization: a.minimization,
 	}
 	if all.PartlyMasked > 0 {
 		result.FirstGap = a.describe(all.FirstGap)

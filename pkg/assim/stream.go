@@ -17,6 +17,7 @@ const agreeEvery = 1 << 22
 type tiles[T Float] struct {
 	members, moments, noise, centre, factors transpose.Tile[T]
 	lagged                                   []transpose.Tile[T]
+	increments                               transpose.Tile[float64] // of each variational analysis
 }
 
 // membersToTiles reads this rank's members, and the states that go with them, into
@@ -55,6 +56,7 @@ func (a *analysis[T]) fill(tile *transpose.Tile[T], owners decomp.Partition, sou
 	rank := a.comm.Rank()
 	first, end := a.transposer.Tiles.Range(rank)
 	tile.Reset(a.grid, owners[owners.Parts()], first, end)
+	samples := observe && a.config.Filter.Method.IsVariational()
 	var hx []float64
 	if observe && owners.Size(rank) > 0 {
 		hx = make([]float64, len(a.Observations.Items))
@@ -65,6 +67,9 @@ func (a *analysis[T]) fill(tile *transpose.Tile[T], owners decomp.Partition, sou
 			if observe {
 				a.try(Observe, func() error { return a.Prior.Observe(member, slab, values, hx) })
 			}
+			if samples {
+				a.try(Observe, func() error { a.sample(slab, values, hx); return nil })
+			}
 		}
 		return a.meter.time(Transpose, func() error {
 			if observe && slab.Offset+slab.Len == a.grid.Len() {
@@ -72,6 +77,11 @@ func (a *analysis[T]) fill(tile *transpose.Tile[T], owners decomp.Partition, sou
 					return err
 				}
 				clear(hx)
+			}
+			if samples && slab.Offset+slab.Len == a.grid.Len() {
+				if err := a.transposer.ToOwners(&a.sampled, owners, turn, a.samples); err != nil {
+					return err
+				}
 			}
 			return a.transposer.ToTiles(tile, owners, turn, slab, values)
 		})

@@ -23,7 +23,11 @@ const (
 func (a *analysis[T]) plan() error {
 	rank, ranks := a.comm.Rank(), a.comm.Size()
 	a.table.Owners, a.slabs = a.owners(ranks), slabsFor[T](a.grid, a.config)
-	a.findHomes()
+	if a.findHomes(); a.config.Filter.Method.IsVariational() {
+		if err := a.describeSums(); err != nil {
+			return err
+		}
+	}
 	var index indexes // a rank that is alone has all observations, and needs no costs
 	if ranks > 1 {
 		index = a.indexCandidates()
@@ -125,6 +129,9 @@ func (a *analysis[T]) rowBytes() int64 {
 	if a.has.centre || a.config.Inflation.Adaptive > 0 {
 		values += 2
 	}
+	if a.config.Filter.Method.IsVariational() { // the increments, and those of the spectral part
+		return int64(values*valueBytes[T]() + 2*8*a.config.analyses())
+	}
 	return int64(values * valueBytes[T]())
 }
 
@@ -144,6 +151,9 @@ func (a *analysis[T]) cutTiles(ranks int, costs []float64) (cuts []int, needed i
 	fixed := fixedBytes[T](g, c, len(a.Observations.Items))
 	if a.ModelNoise != nil || c.Inflation.Additive != nil { // a whole state, its unscaled draw, and the last of those as garbage
 		fixed += 4 * 8 * int64(g.Len())
+	}
+	if c.Filter.Method.IsVariational() { // an entry's row on its two owners and in two convolutions, and its places in lists
+		fixed += int64(len(a.entries)*(4*8*(c.Filter.TableWidth()+c.analyses())+300) + 500*len(a.cells))
 	}
 	for passes := 1; passes <= mostPasses; passes += 1 + passes/8 {
 		spans, largest := decomp.Weighted(sizes, passes), 0

@@ -21,6 +21,10 @@ const (
 	EAKF  Method = "eakf"  // the serial adjustment (Anderson 2001), which for one observation is the same
 	Batch Method = "batch" // perturbed observations in batches (Houtekamer and Mitchell 2001)
 	OI    Method = "oi"    // statistical interpolation of perturbed observations; see Modelled
+
+	// These minimize a cost over the whole state, which is package assim's work. In a column they are the LETKF.
+	ThreeDVar Method = "3dvar"  // with a static covariance
+	Hybrid    Method = "hybrid" // with the ensemble's added to it
 )
 
 // A method maps the anomalies z to increments: inc for each member, plus shift for all.
@@ -48,6 +52,23 @@ var methods = map[Method]traits{
 	EAKF:  {build: newSerial, sequential: true},
 	Batch: {build: newBatch, perturbed: true, grouped: true, sequential: true},
 	OI:    {build: func(Config) method { return new(oi) }, perturbed: true},
+
+	ThreeDVar: {build: newLETKF},
+	Hybrid:    {build: newLETKF},
+}
+
+// IsVariational reports whether the method minimizes a cost.
+func (m Method) IsVariational() bool { return m == ThreeDVar || m == Hybrid }
+
+// IsStatic reports whether the method takes a modelled covariance in place of the ensemble's.
+func (m Method) IsStatic() bool { return m == OI || m == ThreeDVar }
+
+// FewestMembers is the least that the method can analyse.
+func (m Method) FewestMembers() int {
+	if m == ThreeDVar {
+		return 1
+	}
+	return 2
 }
 
 // HasGroups reports whether the method takes Config.Groups.
@@ -75,7 +96,7 @@ func (c Config) Validate() error {
 	switch {
 	case methods[c.Method].build == nil:
 		return fmt.Errorf("unknown filter %q", c.Method)
-	case c.Members < 2:
+	case c.Members < c.Method.FewestMembers():
 		return fmt.Errorf("an ensemble needs at least 2 members, not %d", c.Members)
 	case c.Groups > 1 && !c.Method.HasGroups():
 		return fmt.Errorf("%s has no groups", c.Method)

@@ -9,6 +9,8 @@ import (
 // A Cartesian is a mesh of every x with every y on a plane, or of x alone on a
 // line. Point i has x[i % len(x)] and y[i / len(x)].
 type Cartesian struct {
+	Units string // of the coordinates, if they are known
+
 	space Space
 	x, y  []float64
 	axes  [2][]float64 // with the first point again at the end, if periodic

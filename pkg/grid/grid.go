@@ -147,6 +147,11 @@ func (g *Grid) ColumnAt(buffer *[]Weight, field int, p Point) int {
 	return int(mesh.columnOf[slices.MaxFunc(*buffer, func(a, b Weight) int { return cmp.Compare(a.Share, b.Share) }).Index])
 }
 
+// ColumnOf returns the column of a point of a field's mesh.
+func (g *Grid) ColumnOf(field, point int) int {
+	return int(g.meshes[g.placed[field].mesh].columnOf[point])
+}
+
 // AppendColumn appends the rows that column c has in a state.
 func (g *Grid) AppendColumn(dst, state []float64, c int) []float64 {
 	mesh, point := &g.meshes[g.columns[c].mesh], int(g.columns[c].point)

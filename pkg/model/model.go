@@ -33,6 +33,26 @@ type Parameter struct {
 	Default float64
 }
 
+// A Spectral is a model that has waves, in which a variational analysis finds its static covariance.
+type Spectral interface {
+	// Spectral returns one that suits the model's usual experiment, or nil if it has no waves.
+	Spectral() *covariance.Spectral
+
+	// Cells returns an observation of its network that is not of a field, as a sum of the state's values.
+	Cells(o *obs.Observation) []obs.Cell
+}
+
+// A Measured is a model with norms that take derivatives of the state.
+type Measured interface{ Norms() []Norm }
+
+// A Norm measures the difference of two states.
+type Norm struct {
+	Name, Units string
+
+	// Transform is linear. It returns layers on the first field's mesh, whose squares add up to that of the norm.
+	Transform func(difference []float64) []float64
+}
+
 // A Twin is a model that brings all that a twin experiment needs. Each method
 // returns the same on every rank.
 type Twin interface {

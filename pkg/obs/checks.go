@@ -31,6 +31,15 @@ type Checks struct {
 
 	// Buddy is like Background, for the innovation less what the neighbours predict of it.
 	Buddy float64
+
+	// Variational has a variational analysis weigh each observation by the probability that it
+	// is good, given all others. Its gross errors are those of Bayesian.
+	Variational bool
+}
+
+// GrossRatio returns the density of gross errors over that of good ones at zero.
+func (c Checks) GrossRatio() float64 {
+	return c.GrossProbability / (2 * c.GrossRange) / ((1 - c.GrossProbability) * gaussian(0, 1))
 }
 
 // Validate reports what is wrong with c.
@@ -38,11 +47,11 @@ func (c Checks) Validate() error {
 	switch {
 	case !(c.Background >= 0 && c.Buddy >= 0):
 		return errors.New("the limits of the checks cannot be negative")
-	case c.Bayesian == "":
-	case c.Bayesian != FromVariance && c.Bayesian != FromEnsemble:
+	case c.Bayesian == "" && !c.Variational:
+	case c.Bayesian != "" && c.Bayesian != FromVariance && c.Bayesian != FromEnsemble:
 		return errors.New(`the Bayesian check takes "variance" or "ensemble"`)
 	case !(0 < c.GrossProbability && c.GrossProbability < 1 && c.GrossRange > 0):
-		return errors.New("the Bayesian check needs a probability of gross errors between 0 and 1, and a positive range")
+		return errors.New("the Bayesian and the variational check need a probability of gross errors between 0 and 1, and a positive range")
 	}
 	return nil
 }

@@ -100,18 +100,46 @@ type Term struct {
 
 // Terms returns an observation of a field as levels at its own position, or nil if it is not one.
 func Terms(g *grid.Grid, o *Observation) (terms []Term) {
-	p, field := placer{grid: g}, g.FieldNamed(o.Variable)
+	for _, c := range Cells(g, o, g.FieldNamed(o.Variable)) {
+		k := slices.IndexFunc(terms, func(known Term) bool { return known.Field == c.Field && known.Level == c.Level })
+		if k < 0 {
+			k, terms = len(terms), append(terms, Term{o.Point, c.Field, c.Level, 0})
+		}
+		terms[k].Weight += c.Weight
+	}
+	return terms
+}
+
+// A Cell is one value of a state, times a weight.
+type Cell struct {
+	Field, Level, Point int
+	Weight              float64
+}
+
+// Term returns the cell at its position.
+func (c Cell) Term(g *grid.Grid) Term {
+	return Term{g.Fields()[c.Field].Mesh.At(c.Point), c.Field, c.Level, c.Weight}
+}
+
+// Sum returns the value of some cells in a state.
+func Sum(g *grid.Grid, cells []Cell, state []float64) (sum float64) {
+	for _, c := range cells {
+		sum += c.Weight * state[g.Level(c.Field, c.Level).Offset+c.Point]
+	}
+	return sum
+}
+
+// Cells returns the sum that interpolates a field to an observation, or nil if there is none.
+func Cells(g *grid.Grid, o *Observation, field int) (cells []Cell) {
+	p := placer{grid: g}
 	if field < 0 || p.place(0, o, field) != Used {
 		return nil
 	}
-	for _, t := range p.pending {
-		k := slices.IndexFunc(terms, func(known Term) bool { return known.Field == t.field && known.Level == t.level })
-		if k < 0 {
-			k, terms = len(terms), append(terms, Term{o.Point, t.field, t.level, 0})
-		}
-		terms[k].Weight += t.share
+	cells = make([]Cell, len(p.pending))
+	for k, t := range p.pending {
+		cells[k] = Cell{t.field, t.level, int(t.point), t.share}
 	}
-	return terms
+	return cells
 }
 
 // A placer gathers an observation's terms.

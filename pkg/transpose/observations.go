@@ -86,53 +86,20 @@ func (o *Observations) Fetch(c comm.Comm, wanted []int32) (rows []int32, err err
 
 // Copy is Fetch into another table with room for them, whose row k becomes that of wanted[k].
 func (o *Observations) Copy(c comm.Comm, wanted []int32, to *filter.Table) error {
-	first, end := divide(wanted, o.Owners).Range(c.Rank())
-	for k := first; k < end; k++ {
-		row := o.Row(c.Rank(), int(wanted[k]))
-		copy(to.Rows(k, k+1), o.Rows(row, row+1))
-	}
 	return o.fetch(c, wanted, to, func(k int) int { return k })
 }
 
 // Row returns that of an observation on its owner.
 func (o *Observations) Row(owner, observation int) int { return o.Base + observation - o.Owners[owner] }
 
-// fetchValues bounds what a rank packs for all others in one round of fetch.
-const fetchValues = 1 << 19
-
-// fetch gets the observations of other owners, each owner's into consecutive rows.
 func (o *Observations) fetch(c comm.Comm, wanted []int32, to *filter.Table, rowOf func(k int) int) error {
-	me, from := c.Rank(), divide(wanted, o.Owners)
-	asked, err := tell(c, byOwner(me, from, wanted, 1))
+	route, err := NewRoute(c, o.Owners, wanted)
 	if err != nil {
 		return err
 	}
-	width := len(o.Rows(0, 1))
-	step, longest, total := max(fetchValues/(width*c.Size()), 1), 0, 0
-	for r := range asked {
-		longest, total = max(longest, len(asked[r]), from.Size(r)), total+min(len(asked[r]), step)
-	}
-	packed := make([]float64, 0, total*width)
-	for done := 0; done < longest; done += step {
-		send, recv := make([][]float64, c.Size()), make([][]float64, c.Size())
-		packed = packed[:0]
-		for r, ids := range asked {
-			start := len(packed)
-			for _, id := range ids[min(done, len(ids)):min(done+step, len(ids))] {
-				row := o.Row(me, int(id))
-				packed = append(packed, o.Rows(row, row+1)...)
-			}
-			send[r] = packed[start:]
-			if count := min(from.Size(r)-done, step); count > 0 && r != me {
-				first := rowOf(from[r] + done)
-				recv[r] = to.Rows(first, first+count)
-			}
-		}
-		if err := comm.Exchange(c, send, recv); err != nil {
-			return err
-		}
-	}
-	return nil
+	return route.Carry(len(o.Rows(0, 1)),
+		func(id int) []float64 { return o.Rows(o.Row(c.Rank(), id), o.Row(c.Rank(), id)+1) },
+		func(k, count int) []float64 { return to.Rows(rowOf(k), rowOf(k)+count) })
 }
 
 // Deliver sends a record of some width for each of some observations, which
@@ -157,38 +124,4 @@ func (o *Observations) Deliver(c comm.Comm, observations []int32, records []floa
 		}
 	}
 	return nil
-}
-
-// byOwner cuts records of some width into a message for each rank but this one.
-func byOwner[T any](me int, from decomp.Partition, records []T, width int) [][]T {
-	messages := make([][]T, from.Parts())
-	for r := range messages {
-		if r != me {
-			messages[r] = records[width*from[r] : width*from[r+1]]
-		}
-	}
-	return messages
-}
-
-// tell exchanges lists whose lengths only their senders know.
-func tell[T any](c comm.Comm, lists [][]T) ([][]T, error) {
-	return tellSome(c, lists, func(rank int) bool { return rank != c.Rank() })
-}
-
-// tellSome is tell between the pairs of ranks that both say so.
-func tellSome[T any](c comm.Comm, lists [][]T, talks func(rank int) bool) (told [][]T, err error) {
-	counts, send, recv := make([]int, 2*c.Size()), make([][]int, c.Size()), make([][]int, c.Size())
-	for r := range lists {
-		if counts[2*r] = len(lists[r]); talks(r) {
-			send[r], recv[r] = counts[2*r:][:1], counts[2*r+1:][:1]
-		}
-	}
-	if err := comm.Exchange(c, send, recv); err != nil {
-		return nil, err
-	}
-	told = make([][]T, c.Size())
-	for r := range told {
-		told[r] = make([]T, counts[2*r+1])
-	}
-	return told, comm.Exchange(c, lists, told)
 }

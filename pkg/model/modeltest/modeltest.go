@@ -2,12 +2,16 @@
 package modeltest
 
 import (
+	"math"
 	"math/rand/v2"
 	"slices"
 	"sync"
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/enkf-mpi/enkf-mpi/pkg/model"
+	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
 
 // Check tests a model, given a state of it and a duration in which that changes.
@@ -80,5 +84,58 @@ func CheckTwin(t *testing.T, m model.Twin, duration float64) {
 	first, second := make([]float64, len(set.Items)), make([]float64, len(set.Items))
 	if operator.Observe(first, perturbed(1)) != nil || operator.Observe(second, perturbed(2)) != nil || slices.Equal(first, second) {
 		t.Error("the network's operator fails, or does not see the state")
+	}
+	if waves, has := m.(model.Spectral); has {
+		checkSpectral(t, m, waves, perturbed(1), first)
+	}
+}
+
+// checkSpectral takes a state, and its H(x) for the first network.
+func checkSpectral(t *testing.T, m model.Twin, waves model.Spectral, state, hx []float64) {
+	t.Helper()
+	set, _ := m.Network(0)
+	for i := range set.Items {
+		o := &set.Items[i]
+		cells := obs.Cells(m.Grid(), o, m.Grid().FieldNamed(o.Variable))
+		if cells == nil {
+			cells = waves.Cells(o)
+		}
+		if sum := obs.Sum(m.Grid(), cells, state); !(math.Abs(sum-hx[i]) < 1e-5*o.Error) {
+			t.Fatalf("the cells of observation %d, of %s, give %g, and the operator %g", i+1, o.Variable, sum, hx[i])
+		}
+	}
+	b, random := waves.Spectral(), rand.New(rand.NewPCG(1, 2))
+	if b == nil {
+		return
+	}
+	x, y := make([]float64, len(state)), make([]float64, len(state))
+	for i := range x {
+		x[i], y[i] = random.NormFloat64(), random.NormFloat64()
+	}
+	bx, by := slices.Clone(x), slices.Clone(y)
+	b.Multiply(bx)
+	b.Multiply(by)
+	if xbx := floats.Dot(x, bx); !(math.Abs(floats.Dot(bx, y)-floats.Dot(x, by)) < 1e-12*xbx) {
+		t.Error("the spectral covariance is not its own adjoint")
+	}
+	// Its draws have that covariance, and an estimate from them finds it again.
+	const draws = 1000
+	squares := 0.0
+	estimate, err := b.Estimate(func(visit func([]float64)) error {
+		for range draws {
+			clear(y)
+			b.AddNoise(y, random)
+			squares += math.Pow(floats.Dot(x, y), 2) / draws
+			visit(y)
+		}
+		return nil
+	})
+	if err != nil {
+		t.Fatal(err)
+	}
+	copy(by, x)
+	estimate.Multiply(by)
+	if want := floats.Dot(x, bx); !(math.Abs(squares/want-1) < 0.2 && math.Abs(floats.Dot(x, by)/want-1) < 0.1) {
+		t.Errorf("a variance of %g is drawn as %g, and estimated as %g", want, squares, floats.Dot(x, by))
 	}
 }

@@ -1,0 +1,110 @@
+package experiment
+
+import (
+	"cmp"
+	"fmt"
+	"os"
+	"path/filepath"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/ensemble"
+	"github.com/enkf-mpi/enkf-mpi/internal/fault"
+	"github.com/enkf-mpi/enkf-mpi/internal/job"
+	"github.com/enkf-mpi/enkf-mpi/internal/netcdf"
+	"github.com/enkf-mpi/enkf-mpi/internal/output"
+	"github.com/enkf-mpi/enkf-mpi/pkg/model"
+)
+
+// Kept are the analyses that a finished run has on disk.
+type Kept struct {
+	Job    *job.Job
+	Model  model.Twin // nil if it is not a twin
+	Cycles []int      // the last included
+
+	folder string
+	first  *ensemble.Files
+	names  []string // of the members within a folder
+}
+
+// OpenKept opens an output folder, with some keys of its job set.
+func OpenKept(folder string, sets ...string) (k *Kept, err error) {
+	summary, err := output.ReadSummary(folder)
+	if err != nil {
+		return nil, fault.Input("%s holds no finished run: %s: %w", folder, output.SummaryFile, fault.Cause(err))
+	}
+	k = &Kept{folder: folder}
+	if k.Job, err = job.Load(job.Request{Name: filepath.Join(folder, output.JobFile), Sets: sets}); err != nil {
+		return nil, err
+	}
+	if k.Model, err = k.Job.NewModel(); err != nil {
+		return nil, err
+	}
+	last := max(k.Job.Cycle.Count, 1)
+	for every, cycle := k.Job.Output.Every, k.Job.Output.Every; every > 0 && cycle < last; cycle += every {
+		k.Cycles = append(k.Cycles, cycle)
+	}
+	k.Cycles = append(k.Cycles, last)
+	if err := cmp.Or(netcdf.Load(), k.findNames(summary.Members)); err != nil {
+		return nil, fault.Input("%w", err)
+	}
+	if k.Model == nil {
+		k.first, err = ensemble.Open(k.Job, within(k.Folder(last), k.names))
+		return k, err
+	}
+	layout, err := ensemble.LayoutOf(k.Model.Grid(), netcdf.Double)
+	if err == nil {
+		k.first = ensemble.Created(layout, within(k.Folder(last), k.names))
+	}
+	return k, err
+}
+
+// findNames takes those of the job's own members or, if these are gone, what the folder has.
+func (k *Kept) findNames(members int) error {
+	folder := filepath.Join(k.folder, output.AnalysisFolder)
+	entries, err := os.ReadDir(folder)
+	if err != nil {
+		return fmt.Errorf("%s: %w; the run must have written its members", folder, fault.Cause(err))
+	}
+	if priors, err := job.Expand(k.Job.Ensemble.Files); err == nil && priors != nil {
+		k.names = ensemble.RelativePaths(priors)
+		return nil
+	}
+	for m := 0; m < members && k.Model != nil; m++ {
+		k.names = append(k.names, memberName(m, members)+".nc")
+	}
+	for i := 0; i < len(entries) && k.Model == nil; i++ {
+		k.names = append(k.names, entries[i].Name())
+	}
+	if job.SortNaturally(k.names); k.names == nil {
+		return fmt.Errorf("%s is empty", folder)
+	}
+	return nil
+}
+
+// Folder returns that of the members of one of the Cycles.
+func (k *Kept) Folder(cycle int) string {
+	if cycle == k.Cycles[len(k.Cycles)-1] {
+		return filepath.Join(k.folder, output.AnalysisFolder)
+	}
+	return output.KeptFolder(k.folder, cycle, k.Job.Cycle.Count)
+}
+
+// Members returns those of one of the Cycles.
+func (k *Kept) Members(cycle int) *ensemble.Files {
+	return k.first.CopiedTo(within(k.Folder(cycle), k.names))
+}
+
+// Read returns a twin's truth at one of the Cycles, and the members from first to end−1.
+func (k *Kept) Read(cycle, first, end int) (truth []float64, members [][]float64, err error) {
+	files := k.Members(cycle)
+	truthFolder := k.Folder(cycle)
+	if cycle == k.Job.Cycle.Count {
+		truthFolder = k.folder
+	}
+	truth = make([]float64, files.Grid.Len())
+	err = files.At(filepath.Join(truthFolder, output.TruthFile)).ReadState(0, truth)
+	for m := first; m < end && err == nil; m++ {
+		members = append(members, make([]float64, len(truth)))
+		err = files.ReadState(m, members[m-first])
+	}
+	return truth, members, err
+}
