@@ -11,7 +11,7 @@ import (
 var layers = []string{
 	"cmd/enkf-mpi bench jobs/ring",
 	"internal/scaling internal/doctor internal/workload",
-	"internal/reproduce", "internal/sweep internal/correlate",
+	"internal/reproduce", "internal/sweep internal/correlate internal/forecast internal/perturb",
 	"internal/experiment",
 	"internal/report",
 	"internal/output internal/figure internal/intake internal/external internal/ensemble internal/job internal/models internal/launch internal/console internal/units jobs",

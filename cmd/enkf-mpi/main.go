@@ -24,7 +24,7 @@ func execute() error {
 		PersistentPreRun: func(*cobra.Command, []string) { called = true },
 	}
 	root.AddCommand(runCommand(), analyzeCommand(), initCommand(), checkCommand(), obsCommand(),
-		reportCommand(), correlateCommand(), sweepCommand(), reproduceCommand(), planCommand(), benchCommand(), doctorCommand())
+		perturbCommand(), forecastCommand(), reportCommand(), correlateCommand(), sweepCommand(), reproduceCommand(), planCommand(), benchCommand(), doctorCommand())
 	command, err := root.ExecuteC()
 	if err != nil && !called {
 		return fault.Input("%w (see `%s --help`)", err, command.CommandPath())

@@ -61,13 +61,6 @@ func (l Level) Profile(mesh grid.Mesh, reach float64, gainMembers int) Profile {
 			reach = max(reach, distance(space, mesh.At(points[0]), mesh.At(i))/2)
 		}
 	}
-	// Rows of a longitude-latitude grid crowd towards the poles.
-	area := func(p grid.Point) float64 {
-		if _, regular := mesh.(*grid.LonLat); regular {
-			return math.Cos(p.Lat * math.Pi / 180)
-		}
-		return 1
-	}
 	var sums [bins]struct{ weight, distance, mean, squares, products float64 }
 	for _, a := range points[:min(len(points), bases)] {
 		partners := slices.Clip(points)
@@ -79,7 +72,7 @@ func (l Level) Profile(mesh grid.Mesh, reach float64, gainMembers int) Profile {
 			if d := distance(space, from, to); d < reach && a != b {
 				x, y := at(a), at(b)
 				one, two := correlation(x[:half], y[:half]), correlation(x[half:], y[half:])
-				if w, s := area(from)*area(to), &sums[int(d/reach*bins)]; !math.IsNaN(one * two) {
+				if w, s := grid.Area(mesh, from)*grid.Area(mesh, to), &sums[int(d/reach*bins)]; !math.IsNaN(one * two) {
 					s.weight, s.distance, s.mean = s.weight+w, s.distance+w*d, s.mean+w*correlation(x, y)
 					s.squares, s.products = s.squares+w*(one*one+two*two)/2, s.products+w*one*two
 				}

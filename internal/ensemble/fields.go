@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/netcdf"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
@@ -51,6 +52,10 @@ type Product struct {
 	Statistic   string // over the members, as a CF cell method, if it is one
 	Difference  string // the name of the difference that it holds, if it does
 	Factors     bool   // it holds factors of inflation, and not the fields themselves
+
+	// A product with a threshold has one field alone, and of that the probability to exceed it.
+	Field     string
+	Threshold float64
 }
 
 // productVariables are the layout's as a product has them: in one file, with the dimensions of one state in order.
@@ -92,6 +97,9 @@ func create(g *grid.Grid, variables []variable, source string, p Product) (*netc
 	coordinates := map[*netcdf.Var][]float64{}
 	for i, v := range variables {
 		field := &g.Fields()[i]
+		if p.Field != "" && p.Field != field.Name {
+			continue
+		}
 		out := &netcdf.Var{Name: v.name, Type: v.kind, Attrs: fieldAttrs(field, p)}
 		out.Attrs = slices.Concat(out.Attrs, v.horizontal.attrs, netcdf.Attrs{{Name: "_FillValue", Type: v.kind, Numbers: []float64{netcdf.DefaultFill}}})
 		for _, d := range v.dims {
@@ -124,6 +132,9 @@ const factorsName = "inflation factor"
 func fieldAttrs(f *grid.Field, p Product) netcdf.Attrs {
 	if p.Factors {
 		return texts("units", "1", "long_name", factorsName+" of "+cmp.Or(f.LongName, f.Name))
+	}
+	if p.Field != "" {
+		return texts("units", "1", "long_name", strings.TrimSpace(fmt.Sprintf("probability of %s above %g %s", cmp.Or(f.LongName, f.Name), p.Threshold, f.Units)))
 	}
 	if p.Difference != "" {
 		return texts("units", f.Units, "long_name", p.Difference+" of "+cmp.Or(f.LongName, f.Name))

@@ -67,6 +67,15 @@ func (e *Files) ReadState(member int, state []float64) error {
 	return nil
 }
 
+// Clip keeps a field of a state within bounds.
+func Clip(g *grid.Grid, field int, state []float64, b assim.Bounds) {
+	f := &g.Fields()[field]
+	values := state[g.Level(field, 0).Offset:][:f.Depth()*f.Mesh.Len()]
+	for i, x := range values {
+		values[i] = min(max(x, b.Min), b.Max)
+	}
+}
+
 // WriteState writes a whole member.
 func WriteState(w *Writer[float64], g *grid.Grid, member int, state []float64) error {
 	for _, slab := range g.Slabs(slabValues) {

@@ -77,7 +77,7 @@ func (w *Writer[T]) Write(number int, slab grid.Slab, values []T) error {
 		}
 		return w.create(m.file, v.part, path)
 	})
-	if err != nil {
+	if err != nil || f.Var(v.name) == nil { // as in a product of one field
 		return err
 	}
 	return w.write(f, v, m.index, slab, values)

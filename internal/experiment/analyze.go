@@ -51,9 +51,9 @@ func (f *fileAnalysis) analyze(ctx context.Context, r *run, cycle int, to destin
 // history has no date, so that the same job gives the same bytes.
 func (r *run) history() string {
 	if r.job.Output.Increments {
-		return fmt.Sprintf("%s: %s increments", source, r.config.Filter.Method)
+		return fmt.Sprintf("%s: %s increments", Source, r.config.Filter.Method)
 	}
-	return fmt.Sprintf("%s: %s analysis", source, r.config.Filter.Method)
+	return fmt.Sprintf("%s: %s analysis", Source, r.config.Filter.Method)
 }
 
 // A fileTask is a task, and the files that it has open.
@@ -118,14 +118,16 @@ func analyzeFiles[T assim.Float](ctx context.Context, r *run, f *fileAnalysis, c
 // addOptions adds all but the members, of which this rank owns those from first to end−1.
 func (t *fileTask[T]) addOptions(r *run, f *fileAnalysis, to destination, first, end int) error {
 	if t.Cycle == r.cycles {
-		t.Moments = t.writer(momentsWriter[T](r, f.members.Layout))
+		t.Moments = t.writer(momentsWriter[T](r.staged(""), f.members.Layout))
+	} else if r.keeps(t.Cycle) {
+		t.Moments = t.writer(momentsWriter[T](r.kept(t.Cycle), f.members.Layout))
 	}
 	if t.Cycle > 1 || r.job.Kind == job.Analyze {
 		t.ModelNoise = r.noise.Times(r.job.Inflation.ModelNoise)
 	}
 	for _, l := range to.lagged {
 		earlier := f.members.At(l.from...)
-		t.Lagged = append(t.Lagged, assim.Lagged[T]{Prior: t.reader(earlier), Posterior: t.writer(ensemble.NewCopier[T](earlier, l.to, source+": smoothed"))})
+		t.Lagged = append(t.Lagged, assim.Lagged[T]{Prior: t.reader(earlier), Posterior: t.writer(ensemble.NewCopier[T](earlier, l.to, Source+": smoothed"))})
 	}
 	for m := first; m < end; m++ {
 		values, err := f.members.ReadParameters(m, r.job.Ensemble.Parameters)

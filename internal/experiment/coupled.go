@@ -53,7 +53,7 @@ func (c *coupled) prepare(r *run) ([]string, error) {
 		return nil, r.job.Errorf("ensemble.min_members", "is %d, but the ensemble has only %d", e.MinMembers, size)
 	}
 	r.job.Cycle.Start, r.job.Cycle.Calendar = c.date(r, 1), c.window.Calendar
-	return inputs, nil
+	return inputs, r.checkOptions()
 }
 
 func (c *coupled) time(r *run, cycle int) float64 {
@@ -197,8 +197,8 @@ func (c *coupled) complete(r *run, cycle int, analysed destination) error {
 		} else if err := c.rebuild(r, replacement(r.config.Seed, cycle, m, len(c.numbers)), analysed, paths); err != nil {
 			return err
 		}
-		if r.keeps(cycle) {
-			kept := filepath.Join(r.kept(cycle), c.names[m])
+		if r.keeps(cycle) && cycle < r.cycles {
+			kept := filepath.Join(r.kept(cycle), output.AnalysisFolder, c.names[m])
 			if err := cmp.Or(os.MkdirAll(filepath.Dir(kept), 0o777), os.RemoveAll(kept), ensemble.CopyMember(kept, paths[0], nil)); err != nil {
 				return err
 			}
@@ -223,7 +223,7 @@ func (c *coupled) rebuild(r *run, weights []float64, others destination, paths [
 		if k > 0 {
 			from = others.lagged[k-1].to
 		}
-		if err := c.members.At(from...).Blend(path, weights, r.config.Bounds, source+": rebuilt from the other members"); err != nil {
+		if err := c.members.At(from...).Blend(path, weights, r.config.Bounds, Source+": rebuilt from the other members"); err != nil {
 			return err
 		}
 	}

@@ -10,7 +10,6 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 
@@ -32,7 +31,8 @@ import (
 // Version is that of the program.
 const Version = "0.1.0"
 
-const source = "enkf-mpi " + Version
+// Source names the program in the files that it writes.
+const Source = "enkf-mpi " + Version
 
 // Options are a job, and where its output goes.
 type Options struct {
@@ -222,11 +222,7 @@ func (r *run) done() int {
 	return r.resumed.Cycle
 }
 
-func (r *run) memberName(member int) string { return memberName(member, r.summary.Members) }
-
-func memberName(member, members int) string {
-	return fmt.Sprintf("mem%0*d", max(3, len(strconv.Itoa(members))), member+1)
-}
+func (r *run) memberName(member int) string { return output.MemberName(member, r.summary.Members) }
 
 // timed is Together for a step that counts towards a phase.
 func (r *run) timed(phase assim.Phase, step func() error) error {
@@ -245,19 +241,19 @@ func (r *run) announce(what string) {
 }
 
 // momentsWriter returns the sink for mean.nc and its like.
-func momentsWriter[T assim.Float](r *run, layout *ensemble.Layout) *ensemble.Writer[T] {
-	return ensemble.NewCreator[T](layout, source, func(member int) ensemble.Product {
+func momentsWriter[T assim.Float](folder string, layout *ensemble.Layout) *ensemble.Writer[T] {
+	return ensemble.NewCreator[T](layout, Source, func(member int) ensemble.Product {
 		return [...]ensemble.Product{
-			{Path: r.staged(output.MeanFile), Title: "Mean of the analysis ensemble", Statistic: "mean"},
-			{Path: r.staged(output.SpreadFile), Title: "Spread of the analysis ensemble", Statistic: "standard_deviation"},
-			{Path: r.staged(output.IncrementFile), Title: "Mean of the analysis less that of the prior", Difference: "increment"},
-			{Path: r.staged(output.ErrorFile), Title: "Mean of the analysis less the truth", Difference: "error"},
+			{Path: filepath.Join(folder, output.MeanFile), Title: "Mean of the analysis ensemble", Statistic: "mean"},
+			{Path: filepath.Join(folder, output.SpreadFile), Title: "Spread of the analysis ensemble", Statistic: "standard_deviation"},
+			{Path: filepath.Join(folder, output.IncrementFile), Title: "Mean of the analysis less that of the prior", Difference: "increment"},
+			{Path: filepath.Join(folder, output.ErrorFile), Title: "Mean of the analysis less the truth", Difference: "error"},
 		}[member]
 	})
 }
 
 func factorsWriter[T assim.Float](path string, layout *ensemble.Layout) *ensemble.Writer[T] {
-	return ensemble.NewCreator[T](layout, source, func(int) ensemble.Product {
+	return ensemble.NewCreator[T](layout, Source, func(int) ensemble.Product {
 		return ensemble.Product{Path: path, Title: "Factors of adaptive inflation", Factors: true}
 	})
 }

@@ -3,21 +3,15 @@ package experiment
 import (
 	"cmp"
 	"fmt"
-	"math"
 	"path/filepath"
-	"slices"
 	"strconv"
 
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/ensemble"
-	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
 	"github.com/enkf-mpi/enkf-mpi/internal/output"
 	"github.com/enkf-mpi/enkf-mpi/internal/textfile"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
-	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
-	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
-	"github.com/enkf-mpi/enkf-mpi/pkg/model"
 )
 
 // keeps reports whether the job wants a cycle's members on disk.
@@ -36,33 +30,53 @@ func (t *twin) momentsOf(r *run, cycle int) assim.Sink[float64] {
 	return &t.moments
 }
 
-// keep writes a cycle's members, its truth, and the error of its forecast.
-func (t *twin) keep(r *run, step assim.Step, truth []float64) error {
-	folder := r.kept(step.Cycle)
-	err := t.writeMembers(r, folder, "analysis", &step.Ensemble.States)
+// keep writes an analysis into a folder: its members and moments, the truth, and the error of its forecast.
+func (t *twin) keep(r *run, folder string, e *assim.Ensemble, c *assim.Cycle) error {
+	err := t.writeMembers(r, filepath.Join(folder, output.AnalysisFolder), "analysis", &e.States)
 	if err != nil || !r.Leads() {
 		return err
 	}
-	missed := floats.SubTo(make([]float64, len(truth)), t.moments.Values[assim.Error], t.moments.Values[assim.Increment])
-	return cmp.Or(t.writeOne(truth, ensemble.Product{Path: filepath.Join(folder, output.TruthFile), Title: "The truth"}),
-		t.writeOne(missed, ensemble.Product{Path: filepath.Join(folder, output.ForecastErrorFile), Title: "Mean of the forecast less the truth", Difference: "error"}))
+	missed := floats.SubTo(make([]float64, len(c.Truth)), t.moments.Values[assim.Error], t.moments.Values[assim.Increment])
+	return cmp.Or(t.write(&t.moments, momentsWriter[float64](folder, t.layout)),
+		t.writeOne(c.Truth, ensemble.Product{Path: filepath.Join(folder, output.TruthFile), Title: "The truth"}),
+		t.writeOne(missed, ensemble.Product{Path: filepath.Join(folder, output.ForecastErrorFile), Title: "Mean of the forecast less the truth", Difference: "error"}),
+		t.writeParameters(r, folder, c))
+}
+
+// writeParameters writes those of each member, if the job sets any.
+func (t *twin) writeParameters(r *run, folder string, c *assim.Cycle) error {
+	if c.Parameters == nil {
+		return nil
+	}
+	rows := [][]string{{"member"}}
+	for _, p := range t.parameters() {
+		rows[0] = append(rows[0], p.Name)
+	}
+	for m := range r.summary.Members {
+		values, row := c.Parameters(m), []string{strconv.Itoa(m + 1)}
+		if t.last.Parameters != nil {
+			values = t.last.Parameters[m]
+		}
+		for _, value := range values {
+			row = append(row, textfile.Number(value))
+		}
+		rows = append(rows, row)
+	}
+	return output.ReplaceTable(filepath.Join(folder, output.MemberParametersFile), rows)
 }
 
 func (t *twin) writeOne(state []float64, product ensemble.Product) error {
-	return t.write(&assim.States{Values: [][]float64{state}}, ensemble.NewCreator[float64](t.layout, source, func(int) ensemble.Product { return product }))
+	return t.write(&assim.States{Values: [][]float64{state}}, ensemble.NewCreator[float64](t.layout, Source, func(int) ensemble.Product { return product }))
 }
 
 func (t *twin) writeMembers(r *run, folder, title string, members *assim.States) error {
-	return t.write(members, ensemble.NewCreator[float64](t.layout, source, func(member int) ensemble.Product {
+	return t.write(members, ensemble.NewCreator[float64](t.layout, Source, func(member int) ensemble.Product {
 		return ensemble.Product{Path: filepath.Join(folder, r.memberName(member)+".nc"), Title: fmt.Sprintf("Member %d of the %s ensemble", member+1, title)}
 	}))
 }
 
-func (t *twin) writeEnsemble(r *run, e *assim.Ensemble, truth []float64) error {
-	err := cmp.Or(t.writeMembers(r, r.staged(output.AnalysisFolder), "analysis", &e.States), t.write(&t.moments, momentsWriter[float64](r, t.layout)))
-	if err == nil && r.Leads() {
-		err = t.writeOne(truth, ensemble.Product{Path: r.staged(output.TruthFile), Title: "The truth"})
-	}
+func (t *twin) writeEnsemble(r *run, e *assim.Ensemble, c *assim.Cycle) error {
+	err := t.keep(r, r.staged(""), e, c)
 	for k := 0; err == nil && k < len(e.Lagged); k++ {
 		err = t.writeMembers(r, r.smoothed(r.cycles-1-k), "smoothed", &e.Lagged[k])
 	}
@@ -80,34 +94,4 @@ func (t *twin) write(states *assim.States, w *ensemble.Writer[float64]) error {
 		}
 	}
 	return w.Close()
-}
-
-func (t *twin) norms() []model.Norm {
-	if m, has := t.model.(model.Measured); has {
-		return m.Norms()
-	}
-	return nil
-}
-
-// measure records the analysis's errors in the model's other norms. Every rank calls it.
-func (t *twin) measure(r *run, step assim.Step, truth []float64) error {
-	for _, norm := range t.norms() {
-		size := func(difference []float64) float64 {
-			x := norm.Transform(difference)
-			return math.Sqrt(kernel.Dot(x, x))
-		}
-		var own []float64
-		for _, member := range step.Ensemble.Values {
-			own = append(own, size(floats.SubTo(slices.Clone(member), member, truth)))
-		}
-		all, err := comm.Gather(r, decomp.Even(r.config.Filter.Members, r.Size()), own)
-		if err != nil {
-			return err
-		}
-		if number := textfile.Number; r.Leads() {
-			t.ledger[output.NormsFile].Row(strconv.Itoa(step.Cycle), number(step.Time), norm.Name,
-				number(size(t.moments.Values[assim.Error])), number(kernel.Dot(all, slices.Repeat([]float64{1}, len(all)))/float64(len(all))))
-		}
-	}
-	return nil
 }

@@ -31,6 +31,9 @@ func OpenKept(folder string, sets ...string) (k *Kept, err error) {
 	if err != nil {
 		return nil, fault.Input("%s holds no finished run: %s: %w", folder, output.SummaryFile, fault.Cause(err))
 	}
+	if summary.Prediction != nil {
+		return nil, fault.Input("%s holds forecasts, and no analyses: give the folder of their run", folder)
+	}
 	k = &Kept{folder: folder}
 	if k.Job, err = job.Load(job.Request{Name: filepath.Join(folder, output.JobFile), Sets: sets}); err != nil {
 		return nil, err
@@ -47,12 +50,12 @@ func OpenKept(folder string, sets ...string) (k *Kept, err error) {
 		return nil, fault.Input("%w", err)
 	}
 	if k.Model == nil {
-		k.first, err = ensemble.Open(k.Job, within(k.Folder(last), k.names))
+		k.first, err = ensemble.Open(k.Job, k.paths(last))
 		return k, err
 	}
 	layout, err := ensemble.LayoutOf(k.Model.Grid(), netcdf.Double)
 	if err == nil {
-		k.first = ensemble.Created(layout, within(k.Folder(last), k.names))
+		k.first = ensemble.Created(layout, k.paths(last))
 	}
 	return k, err
 }
@@ -69,7 +72,7 @@ func (k *Kept) findNames(members int) error {
 		return nil
 	}
 	for m := 0; m < members && k.Model != nil; m++ {
-		k.names = append(k.names, memberName(m, members)+".nc")
+		k.names = append(k.names, output.MemberName(m, members)+".nc")
 	}
 	for i := 0; i < len(entries) && k.Model == nil; i++ {
 		k.names = append(k.names, entries[i].Name())
@@ -80,28 +83,35 @@ func (k *Kept) findNames(members int) error {
 	return nil
 }
 
-// Folder returns that of the members of one of the Cycles.
+// Folder returns that of one of the Cycles, with its moments and its folder of members.
 func (k *Kept) Folder(cycle int) string {
 	if cycle == k.Cycles[len(k.Cycles)-1] {
-		return filepath.Join(k.folder, output.AnalysisFolder)
+		return k.folder
 	}
 	return output.KeptFolder(k.folder, cycle, k.Job.Cycle.Count)
 }
 
+func (k *Kept) paths(cycle int) []string {
+	return within(filepath.Join(k.Folder(cycle), output.AnalysisFolder), k.names)
+}
+
 // Members returns those of one of the Cycles.
-func (k *Kept) Members(cycle int) *ensemble.Files {
-	return k.first.CopiedTo(within(k.Folder(cycle), k.names))
+func (k *Kept) Members(cycle int) *ensemble.Files { return k.first.CopiedTo(k.paths(cycle)) }
+
+// Product returns one state of a cycle, such as its mean, by the name of its file.
+func (k *Kept) Product(cycle int, name string) ([]float64, error) {
+	file, err := k.first.Like(filepath.Join(k.Folder(cycle), name), false)
+	if err != nil {
+		return nil, err
+	}
+	state := make([]float64, file.Grid.Len())
+	return state, file.ReadState(0, state)
 }
 
 // Read returns a twin's truth at one of the Cycles, and the members from first to end−1.
 func (k *Kept) Read(cycle, first, end int) (truth []float64, members [][]float64, err error) {
 	files := k.Members(cycle)
-	truthFolder := k.Folder(cycle)
-	if cycle == k.Job.Cycle.Count {
-		truthFolder = k.folder
-	}
-	truth = make([]float64, files.Grid.Len())
-	err = files.At(filepath.Join(truthFolder, output.TruthFile)).ReadState(0, truth)
+	truth, err = k.Product(cycle, output.TruthFile)
 	for m := first; m < end && err == nil; m++ {
 		members = append(members, make([]float64, len(truth)))
 		err = files.ReadState(m, members[m-first])

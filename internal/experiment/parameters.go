@@ -23,7 +23,7 @@ import (
 // estimate makes the analyses estimate some parameters, which are all that the job may have settings for.
 func (r *run) estimate(names []string, whose string) error {
 	for _, name := range slices.Sorted(maps.Keys(r.job.Parameters)) {
-		if !slices.Contains(names, name) {
+		if !slices.Contains(names, name) && (r.job.Model.Name != job.External || r.job.Parameters[name].Option == nil) {
 			return r.job.Errorf("parameters."+name, "is not among %s (%s)", whose, cmp.Or(strings.Join(names, ", "), "there are none"))
 		}
 	}
@@ -65,7 +65,8 @@ func (t *twin) configureParameters(r *run) error {
 	return err
 }
 
-func (t *twin) setParameters(j *job.Job, cycle *assim.Cycle) {
+func (t *twin) setParameters(r *run, cycle *assim.Cycle) {
+	j := r.job
 	if len(j.Parameters) == 0 {
 		return
 	}
@@ -73,9 +74,12 @@ func (t *twin) setParameters(j *job.Job, cycle *assim.Cycle) {
 		cycle.TruthParameters = append(cycle.TruthParameters, given(j.Parameter(p.Name).Truth, p.Default))
 	}
 	cycle.Parameters = func(member int) (values []float64) {
-		random := keyed.New(uint64(j.Seed), keyed.InitialParameter, 0, member)
+		random, options := keyed.New(uint64(j.Seed), keyed.InitialParameter, 0, member), r.optionsOf(member)
 		for _, p := range t.parameters() {
 			settings := j.Parameter(p.Name)
+			if option, is := options[p.Name]; is {
+				settings.Value = option
+			}
 			values = append(values, given(settings.Value, p.Default)+given(settings.Spread, 0)*random.NormFloat64())
 		}
 		return values

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"strconv"
 	"strings"
@@ -12,19 +13,22 @@ import (
 
 	"github.com/enkf-mpi/enkf-mpi/internal/ensemble"
 	"github.com/enkf-mpi/enkf-mpi/internal/fault"
+	"github.com/enkf-mpi/enkf-mpi/internal/intake"
 	"github.com/enkf-mpi/enkf-mpi/internal/models"
 	"github.com/enkf-mpi/enkf-mpi/internal/netcdf"
 	"github.com/enkf-mpi/enkf-mpi/internal/output"
 	"github.com/enkf-mpi/enkf-mpi/internal/textfile"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
+	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
 	"github.com/enkf-mpi/enkf-mpi/pkg/model"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
 
 // A twin is a cycle of a built-in model against a run of itself.
 type twin struct {
-	model  model.Twin
-	layout *ensemble.Layout
+	model      model.Twin
+	layout     *ensemble.Layout
+	fieldNoise map[string]covariance.Noise
 
 	moments        assim.States // of the last cycle that needed them, on the leader
 	ledger         ledger
@@ -48,18 +52,32 @@ func (t *twin) prepare(r *run) (_ []string, err error) {
 	if err := r.configure(ensemble.Created(t.layout, nil), t.model); err != nil {
 		return nil, err
 	}
-	return r.job.Inputs(), t.configureParameters(r)
+	set, _ := t.model.Network(0)
+	for _, name := range slices.Sorted(maps.Keys(r.job.Types)) {
+		if !slices.ContainsFunc(set.Items, func(o obs.Observation) bool { return o.Kind() == name }) {
+			return nil, r.job.Errorf("types."+name, "the model's network has no such type; `innovations.csv` of a run lists them")
+		}
+	}
+	return r.job.Inputs(), cmp.Or(t.configureParameters(r), r.checkOptions(), t.configureFields(r))
 }
 
 func (t *twin) cycle(r *run) *assim.Cycle {
 	j := r.job
 	c := assim.Twin{
 		Model: t.model, Seed: r.config.Seed, Count: r.cycles, Interval: j.Cycle.Interval.Value, Spread: j.Ensemble.InitialSpread,
-		PerturbTruth: j.Truth.Perturbed, GrossErrors: j.Truth.GrossErrors, GrossRange: j.Truth.GrossRange,
+		PerturbTruth: j.Truth.Perturbed, GrossErrors: j.Truth.GrossErrors, GrossRange: j.Truth.GrossRange, Classes: r.config.Classes, ClassOf: intake.ClassOf(j),
 	}.Cycle()
-	c.Slots, c.Lag, c.ModelNoise, c.TruthNoise = j.Slots(), j.Filter.Lag, r.noise.Times(j.Inflation.ModelNoise), r.noise.Times(j.Truth.Noise)
-	t.setParameters(j, c)
+	t.setDynamics(r, c)
 	return c
+}
+
+// setDynamics sets all that decides a forecast, but for the model and the interval.
+func (t *twin) setDynamics(r *run, c *assim.Cycle) {
+	j := r.job
+	c.Slots, c.Lag, c.ModelNoise, c.TruthNoise = j.Slots(), j.Filter.Lag, r.noise.Times(j.Inflation.ModelNoise), r.noise.Times(j.Truth.Noise)
+	if t.setParameters(r, c); len(j.Fields) > 0 {
+		c.Version = func(member int) model.Model { return t.version(j, member) }
+	}
 }
 
 func (t *twin) carryOut(ctx context.Context, r *run) error {
@@ -84,8 +102,11 @@ func (t *twin) carryOut(ctx context.Context, r *run) error {
 			t.record(r, step)
 		}
 		err := t.measure(r, step, cycle.Truth)
-		if err == nil && r.keeps(step.Cycle) {
-			err = r.Together(func() error { return t.keep(r, step, cycle.Truth) })
+		if err == nil {
+			err = t.balance(r, step, cycle.Truth)
+		}
+		if err == nil && r.keeps(step.Cycle) && step.Cycle < r.cycles {
+			err = r.Together(func() error { return t.keep(r, r.kept(step.Cycle), step.Ensemble, cycle) })
 		}
 		if err != nil {
 			return err
@@ -102,7 +123,7 @@ func (t *twin) carryOut(ctx context.Context, r *run) error {
 	r.meter.Add(analyzer.Meter())
 	return r.timed(assim.Write, func() (err error) {
 		if noNetCDF == nil {
-			err = t.writeEnsemble(r, members, cycle.Truth)
+			err = t.writeEnsemble(r, members, cycle)
 		}
 		if err == nil && r.Leads() {
 			err = errors.Join(t.ledger.close(), t.averageScores(r))
@@ -141,6 +162,11 @@ func (t *twin) begin(r *run, cycle *assim.Cycle) error {
 			return err
 		}
 	}
+	if _, has := t.model.(model.Balancing); has {
+		if err := t.ledger.open(r, output.BalanceFile, "cycle", "time", "truth", "analysis", "filtered"); err != nil {
+			return err
+		}
+	}
 	if t.norms() != nil {
 		if err := t.ledger.open(r, output.NormsFile, "cycle", "time", "norm", "error_of_mean", "error_of_members"); err != nil {
 			return err
@@ -161,10 +187,10 @@ func groupName(g int) string {
 func (t *twin) record(r *run, step assim.Step) {
 	number := textfile.Number
 	a := &analysed{Result: step.Result, cycle: step.Cycle, time: number(step.Time), set: step.Observations}
-	a.typeOf = func(i int) int { return slices.Index(a.types, a.set.Items[i].Variable) }
+	a.typeOf = func(i int) int { return slices.Index(a.types, a.set.Items[i].Kind()) }
 	for i, o := range a.set.Items {
 		if a.typeOf(i) < 0 {
-			a.types = append(a.types, o.Variable)
+			a.types = append(a.types, o.Kind())
 		}
 	}
 	t.last = a

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"os"
 	"os/exec"
 	"regexp"
@@ -24,13 +25,27 @@ type Forecast struct {
 	Dir           string // in which it runs
 	Member        int    // from 1
 	Start, End    string
-	Timeout       time.Duration // zero for none
+	Options       map[string]string // more placeholders
+	Timeout       time.Duration     // zero for none
 	Log           *os.File
 }
 
+func (f *Forecast) placeholders() map[string]string {
+	all := map[string]string{"input": f.Input, "output": f.Output, "member": strconv.Itoa(f.Member), "start": f.Start, "end": f.End, "dir": f.Dir}
+	maps.Copy(all, f.Options)
+	return all
+}
+
+// Placeholders lists those that every command may have.
+func Placeholders() []string { return slices.Sorted(maps.Keys(new(Forecast).placeholders())) }
+
 // Arguments returns the command with its placeholders filled in.
 func (f *Forecast) Arguments() []string {
-	fill := strings.NewReplacer("{input}", f.Input, "{output}", f.Output, "{member}", strconv.Itoa(f.Member), "{start}", f.Start, "{end}", f.End, "{dir}", f.Dir)
+	var pairs []string
+	for name, value := range f.placeholders() {
+		pairs = append(pairs, "{"+name+"}", value)
+	}
+	fill := strings.NewReplacer(pairs...)
 	arguments := slices.Clone(f.Command)
 	for i := range arguments {
 		arguments[i] = fill.Replace(arguments[i])

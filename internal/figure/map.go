@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strconv"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/plotter"
 	"gonum.org/v1/plot/vg"
@@ -164,6 +165,38 @@ func (f Frame) Maps(mesh grid.Mesh, fields ...Field) (figures []Figure) {
 		figures = append(figures, f.draw(field.Title, pictures[k], &scales[k], field.Marks))
 	}
 	return figures
+}
+
+// Sums draws the sums of some values in boxes, given the position of each.
+func (f Frame) Sums(title string, scale Scale, at func(i int) grid.Point, values []float64) Figure {
+	const across, side = 45, pixels / 45
+	down := int(across * f.aspect())
+	if f.IsFlat() {
+		down = 1
+	}
+	box := func(x, low, high float64, count int) int {
+		return min(max(int((x-low)/cmp.Or(high-low, 1)*float64(count)), 0), count-1)
+	}
+	sums := make([]float64, across*down)
+	for i, v := range values {
+		p := f.place(at(i))
+		column, row := box(p.Lon, f.low.Lon, f.high.Lon, across), down-1-box(p.Lat, f.low.Lat, f.high.Lat, down)
+		if f.low.Lon == f.high.Lon {
+			column = box(p.Lat, f.low.Lat, f.high.Lat, across)
+		}
+		sums[row*across+column] += v
+	}
+	if f.IsFlat() {
+		axis, along := f.Along()
+		half := (along(f.high) - along(f.low)) / across / 2
+		return Chart{Title: title, X: axis, Y: scale.Axis, Series: []Series{{X: floats.Span(make([]float64, across), along(f.low)+half, along(f.high)-half), Y: sums, Style: Marked}}}.Draw()
+	}
+	scale = scale.fitted(sums)
+	picture := image.NewPaletted(image.Rect(0, 0, pixels, down*side), scale.palette())
+	for i := range picture.Pix {
+		picture.Pix[i] = scale.shade(sums[i/pixels/side*across+i%pixels/side])
+	}
+	return f.draw(title, picture, &scale, nil)
 }
 
 // pixels is the width of a map's picture, which a browser smooths.

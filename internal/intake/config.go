@@ -11,14 +11,26 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/ensemble"
 	"github.com/enkf-mpi/enkf-mpi/internal/job"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
+	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
 	"github.com/enkf-mpi/enkf-mpi/pkg/model"
 )
 
 // classes lists the types that act otherwise than the rest. Class k+1 is the k-th.
 func classes(j *job.Job) []string {
 	return slices.DeleteFunc(slices.Sorted(maps.Keys(j.Types)), func(name string) bool {
-		return j.Types[name].Cutoff.Text == "" && j.Types[name].Updates == nil
+		return j.Types[name].Cutoff.Text+j.Types[name].ErrorLength.Text == "" && j.Types[name].Updates == nil
 	})
+}
+
+// ClassOf returns the class of each type that has one of its own, or nil if none has.
+func ClassOf(j *job.Job) (classOf map[string]uint16) {
+	for k, name := range classes(j) {
+		if k == 0 {
+			classOf = map[string]uint16{}
+		}
+		classOf[name] = uint16(k + 1)
+	}
+	return classOf
 }
 
 // Settings returns those of a job's analysis, on a number of threads, and its modelled covariance. Only a twin has a model.
@@ -74,6 +86,12 @@ func configure(c *assim.Config, j *job.Job, members *ensemble.Layout) (err error
 		class := assim.Class{Updates: j.Types[name].Updates}
 		if class.Cutoff, err = length(j, "types."+name+".cutoff", j.Types[name].Cutoff, members); err != nil {
 			return err
+		}
+		if q := j.Types[name].ErrorLength; q.Text != "" {
+			scale, err := length(j, "types."+name+".error_length", q, members)
+			if class.Errors = covariance.Gaussian.Of(scale); err != nil {
+				return err
+			}
 		}
 		c.Classes = append(c.Classes, class)
 	}

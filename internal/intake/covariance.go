@@ -84,3 +84,20 @@ func meanLevel(field *grid.Field, level int) float64 {
 	}
 	return sum / count
 }
+
+// FieldNoise returns draws of unit variance for a fixed field, which lies on the mesh of the state's first.
+func FieldNoise(j *job.Job, name string, layout *ensemble.Layout, threads int) (covariance.Noise, error) {
+	f := j.Fields[name]
+	scale, err := length(j, "fields."+name+".length", f.Length, layout)
+	if err != nil {
+		return nil, err
+	}
+	if !(orElse(f.Std, 0)+orElse(f.RelativeStd, 0) > 0) || f.Min > f.Max {
+		return nil, j.Errorf("fields."+name, "needs a std or a relative_std, and no min above its max")
+	}
+	g, err := grid.New(grid.Field{Name: name, Mesh: layout.Grid.Fields()[0].Mesh})
+	if err != nil {
+		return nil, err
+	}
+	return (&covariance.Separable{Correlation: f.Correlation.Of(scale), Vertical: map[string][]float64{name: {1}}}).Noise(g, threads)
+}

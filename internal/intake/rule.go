@@ -56,7 +56,7 @@ func (f *fileReader) ruleFor(r *obs.Record) (_ *rule, err error) {
 	for _, name := range []string{r.Variable, r.Type} {
 		if i := lookUp(types, name); i >= 0 {
 			typeName = types[i]
-			settings, u.settings, u.class = j.Types[types[i]], *j.Types[types[i]], uint16(slices.Index(classes(j), types[i])+1)
+			settings, u.settings, u.class = j.Types[types[i]], *j.Types[types[i]], ClassOf(j)[types[i]]
 		}
 	}
 	if u.number, err = f.typeNumber(r, settings); err != nil {

@@ -46,7 +46,7 @@ func modelCovariance(j *job.Job, members *ensemble.Files, m model.Twin, threads 
 		if err == nil && m != nil {
 			b.separable.Terms = termsOf(m)
 		}
-	case m != nil && (m.Covariance() != nil || j.Filter.Method != filter.OI):
+	case m != nil && (m.Covariance() != nil || !j.UsesStatic() || b.spectral != nil && j.Filter.Method != filter.OI):
 		b.separable, b.Noise = m.Covariance(), m.Perturb
 	default:
 		err = fault.Input("%s: %s needs a modelled covariance: set variables.%s.std, likewise for other variables, and covariance.length; or set covariance.sample",

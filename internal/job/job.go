@@ -41,9 +41,9 @@ type Job struct {
 	Model struct {
 		Name string
 		models.Options
-		Command []string
-		Timeout Quantity
-		Retries int
+		Command                []string
+		Timeout, DigitalFilter Quantity
+		Retries                int
 	}
 	Ensemble struct {
 		Members, MinMembers   int
@@ -116,6 +116,7 @@ type Job struct {
 	Variables  map[string]*Variable
 	Types      map[string]*Type
 	Parameters map[string]*Parameter
+	Fields     map[string]*Field
 
 	Ignored map[string]error  // the keys that a lenient request has dropped, and why
 	origins map[string]string // where each key that was given stands
@@ -133,13 +134,23 @@ type Variable struct {
 type Type struct {
 	Variable, Units                              string
 	Updates, SpeedOf                             []string
-	Cutoff, Thin, Superob                        Quantity
+	Cutoff, Thin, Superob, ErrorLength           Quantity
 	Level, Error, Correlation, CorrelationLength float64
 	Passive                                      bool
 }
 
 // A Parameter is the settings of one of the model's parameters, likewise.
-type Parameter struct{ Value, Truth, Spread, MinSpread float64 }
+type Parameter struct {
+	Value, Truth, Spread, MinSpread float64
+	Option                          []float64 // minus and plus
+}
+
+// A Field is the perturbation of one of the model's fixed fields, likewise.
+type Field struct {
+	Std, RelativeStd, Min, Max float64
+	Length                     Quantity
+	Correlation                covariance.Shape
+}
 
 // A Quantity is a value as package units reads it, and the text that it came from.
 type Quantity struct {
@@ -166,7 +177,12 @@ func (j *Job) Parameter(name string) Parameter {
 	if p := j.Parameters[name]; p != nil {
 		return *p
 	}
-	return Parameter{math.NaN(), math.NaN(), math.NaN(), math.NaN()}
+	return Parameter{math.NaN(), math.NaN(), math.NaN(), math.NaN(), nil}
+}
+
+// OptionNames lists the parameters that are options, in the order of the table's columns.
+func (j *Job) OptionNames() []string {
+	return slices.DeleteFunc(slices.Sorted(maps.Keys(j.Parameters)), func(name string) bool { return j.Parameters[name].Option == nil })
 }
 
 // SpinUp returns how many of some cycles the means leave out.

@@ -10,6 +10,7 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/calendar"
 	"github.com/enkf-mpi/enkf-mpi/internal/models"
 	"github.com/enkf-mpi/enkf-mpi/internal/units"
+	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 	"github.com/enkf-mpi/enkf-mpi/pkg/model/channel"
 )
@@ -80,8 +81,14 @@ func (j *Job) keys() []key {
 		{name: "model.name", value: word[string]{&j.Model.Name, append(models.Names(), External)}, only: cycling, required: cycling,
 			doc: "The model."},
 		{name: "model.size", value: integer{&j.Model.Size, 4, 1 << 28}, only: twin,
-			needs: condition{"lorenz96 or channel", func() bool { return models.Named(j.Model.Name).Size > 0 }},
-			doc:   "The points round the ring, by default 40, or along the channel, by default 128."},
+			needs: condition{"lorenz96, channel or held-suarez", func() bool { return models.Named(j.Model.Name).Size > 0 }},
+			doc:   "The points round the ring, by default 40, or along the channel, by default 128, or the truncation, by default 31."},
+		{name: "model.levels", value: integer{&j.Model.Levels, 3, 60}, only: twin,
+			needs: condition{"held-suarez", func() bool { return models.Named(j.Model.Name).Levels > 0 }},
+			doc:   "Their number, by default 15."},
+		{name: "model.digital_filter", value: quantity{&j.Model.DigitalFilter, units.Time, "time"}, only: twin,
+			needs: condition{"held-suarez", func() bool { return models.Named(j.Model.Name).HasFastWaves }},
+			doc:   "Takes waves of shorter periods out of the members after each analysis."},
 		{name: "model.network", value: word[channel.Network]{&j.Model.Network, channel.Networks()}, fallback: "void", only: twin,
 			needs: condition{"channel", func() bool { return models.Named(j.Model.Name).HasNetwork }},
 			doc:   "Its sondes."},
@@ -184,6 +191,8 @@ func (j *Job) declare(key string) {
 		j.Variables[name] = &Variable{Min: nan, Max: nan}
 	case table == "types" && j.Types[name] == nil:
 		j.Types[name] = &Type{Level: nan, Error: nan, Correlation: nan, CorrelationLength: nan}
+	case table == "fields" && j.Fields[name] == nil:
+		j.Fields[name] = &Field{Std: nan, RelativeStd: nan, Min: nan, Max: nan}
 	case table == "parameters" && j.Parameters[name] == nil:
 		j.Parameters[name] = new(j.Parameter(name))
 	}
@@ -212,7 +221,19 @@ func (j *Job) namedKeys() (keys []key) {
 			key{name: table + ".truth", value: number{&p.Truth, anySign}, only: twin, doc: "The truth's, likewise."},
 			key{name: table + ".spread", value: number{&p.Spread, positive}, only: twin, needs: j.usesEnsemble(),
 				doc: "Spreads the members' values about that, and so has it estimated."},
+			key{name: table + ".option", value: numbers{&p.Option}, only: cycling,
+				doc: "Two values, [minus, plus], which a table deals out among the members. An external model's command gets its own as `{NAME}`."},
 			key{name: table + ".min_spread", value: number{&p.MinSpread, positive}, doc: "The spread below which an estimated parameter is not let fall. The default is a twentieth of `spread`, and for files none."})
+	}
+	for _, name := range slices.Sorted(maps.Keys(j.Fields)) {
+		f, table := j.Fields[name], "fields."+name
+		keys = append(keys,
+			key{name: table + ".std", value: number{&f.Std, fromZero}, only: twin, doc: "Gives each member its own fixed field, with this standard deviation."},
+			key{name: table + ".relative_std", value: number{&f.RelativeStd, fromZero}, only: twin, doc: "Adds this share of the field's size at each point to that."},
+			key{name: table + ".length", value: quantity{&f.Length, units.Length, "length"}, only: twin, required: twin, doc: "The length of their correlation."},
+			key{name: table + ".correlation", value: word[covariance.Shape]{&f.Correlation, covariance.Shapes()}, fallback: "gaussian", only: twin, doc: "Its shape."},
+			key{name: table + ".min", value: number{&f.Min, anySign}, only: twin, doc: "The field is clipped to this."},
+			key{name: table + ".max", value: number{&f.Max, anySign}, only: twin, doc: "And to this."})
 	}
 	for _, name := range slices.Sorted(maps.Keys(j.Types)) {
 		t, table := j.Types[name], "types."+name
@@ -228,6 +249,9 @@ func (j *Job) namedKeys() (keys []key) {
 		add(table+".passive", boolean{&t.Passive}, "Score it, but do not assimilate it.")
 		add(table+".correlation", number{&t.Correlation, belowOne}, "Of the errors within a report.")
 		add(table+".correlation_length", number{&t.CorrelationLength, positive}, "That correlation falls by 1/e over this, in the units of the variable's levels.")
+		keys = append(keys, key{name: table + ".error_length", value: quantity{&t.ErrorLength, units.Length, "length"},
+			needs: condition{"a twin, or perturbed observations", func() bool { return j.mode() == twin || j.Filter.Method.Perturbs() || j.Filter.Perturbed }},
+			doc:   "Correlates the simulated errors and the perturbations on each level horizontally, by a Gaussian of this length."})
 		add(table+".thin", quantity{&t.Thin, units.Length, "length"}, "Keep one observation of each level in each box of this size.")
 		add(table+".superob", quantity{&t.Superob, units.Length, "length"}, "Or replace those in a box by their mean.")
 	}

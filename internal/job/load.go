@@ -46,7 +46,7 @@ type entry struct {
 
 // Load reads a job and checks all that can be checked without its data.
 func Load(r Request) (*Job, error) {
-	j := &Job{Kind: r.Kind, origins: map[string]string{}, Ignored: map[string]error{}, Variables: map[string]*Variable{}, Types: map[string]*Type{}, Parameters: map[string]*Parameter{}}
+	j := &Job{Kind: r.Kind, origins: map[string]string{}, Ignored: map[string]error{}, Variables: map[string]*Variable{}, Types: map[string]*Type{}, Parameters: map[string]*Parameter{}, Fields: map[string]*Field{}}
 	j.Cycle.SpinUp = -1
 	entries, err := j.readFile(r.Name)
 	if err != nil {
@@ -117,7 +117,8 @@ func (j *Job) apply(keys []key, given map[string]entry, name string) error {
 	if _, isGiven := given["filter.groups"]; !isGiven && j.Filter.Method == filter.Batch {
 		j.Filter.Groups = 2
 	}
-	j.Model.Size = cmp.Or(j.Model.Size, models.Named(j.Model.Name).Size)
+	kind := models.Named(j.Model.Name)
+	j.Model.Size, j.Model.Levels = cmp.Or(j.Model.Size, kind.Size), cmp.Or(j.Model.Levels, kind.Levels)
 	for _, k := range keys {
 		switch _, isGiven := given[k.name]; {
 		case isGiven && !k.matters() && fmt.Sprint(k.value.get()) != cmp.Or(k.fallback, none):

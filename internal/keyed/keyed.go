@@ -27,6 +27,9 @@ const (
 	FieldOrder
 	RankNoise
 	Illustration
+	FixedField
+	CorrelatedError
+	CorrelatedPerturbation
 )
 
 // A Stream can be keyed again and again without allocating.

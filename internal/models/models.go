@@ -7,24 +7,26 @@ import (
 
 	"github.com/enkf-mpi/enkf-mpi/pkg/model"
 	"github.com/enkf-mpi/enkf-mpi/pkg/model/channel"
+	"github.com/enkf-mpi/enkf-mpi/pkg/model/heldsuarez"
 	"github.com/enkf-mpi/enkf-mpi/pkg/model/lorenz"
 	"github.com/enkf-mpi/enkf-mpi/pkg/model/qg3"
 )
 
 // Options are what a job may choose of a model.
 type Options struct {
-	Size    int
-	Network channel.Network
+	Size, Levels int
+	Network      channel.Network
 }
 
 // A Kind is a built-in model.
 type Kind struct {
-	New        func(Options) (model.Twin, error) // fails only for a wrong size
-	Units      string                            // of its scores
-	Observed   map[string]string                 // the units of the types that are no field
-	Size       int                               // the default, if it has a choice
-	HasNetwork bool
-	InSteps    bool // its time counts steps, and not seconds
+	New                      func(Options) (model.Twin, error) // fails only for a wrong size
+	Units                    string                            // of its scores
+	Observed                 map[string]string                 // the units of the types that are no field
+	Size                     int                               // the default, if it has a choice
+	Levels                   int                               // likewise
+	HasNetwork, HasFastWaves bool
+	InSteps                  bool // its time counts steps, and not seconds
 }
 
 var table = map[string]Kind{
@@ -35,6 +37,10 @@ var table = map[string]Kind{
 	"channel": {
 		New:   func(o Options) (model.Twin, error) { return channel.New(o.Size, o.Network) },
 		Units: "m2 s-1", Observed: map[string]string{"u": "m s-1", "v": "m s-1", "theta": "K"}, Size: channel.PaperSize, HasNetwork: true,
+	},
+	"held-suarez": {
+		New:   func(o Options) (model.Twin, error) { return heldsuarez.New(o.Size, o.Levels) },
+		Units: "m s-1", Size: heldsuarez.PaperTruncation, Levels: heldsuarez.PaperLevels, HasFastWaves: true,
 	},
 	"lorenz63": {New: func(Options) (model.Twin, error) { return lorenz.New63(), nil }, InSteps: true},
 	"lorenz96": {New: func(o Options) (model.Twin, error) { return lorenz.New96(o.Size), nil }, Size: 40, InSteps: true},

@@ -22,31 +22,41 @@ import (
 
 // The entries of an output folder.
 const (
-	JobFile          = "job.toml"
-	ScoresFile       = "scores.csv"
-	ObservationsFile = "observations.csv"
-	InnovationsFile  = "innovations.csv"
-	ParametersFile   = "parameters.csv"
-	SmoothedFile     = "smoothed.csv"
-	SmoothedFolder   = "smoothed"
-	InflationFile    = "inflation.nc"
-	RanksFile        = "ranks.csv"
-	IncrementFile    = "increment.nc"
-	ErrorFile        = "error.nc"
-	ReportFile       = "report.html"
-	AnalysisFolder   = "analysis"
-	IncrementsFolder = "increments"
-	ForecastsFolder  = "forecasts"
-	MeanFile         = "mean.nc"
-	SpreadFile       = "spread.nc"
-	SummaryFile      = "summary.json"
-	MinimizationFile = "minimization.csv"
-	NormsFile        = "norms.csv"
-	CyclesFolder     = "cycles"
-	TruthFile        = "truth.nc"
+	JobFile              = "job.toml"
+	ScoresFile           = "scores.csv"
+	ObservationsFile     = "observations.csv"
+	InnovationsFile      = "innovations.csv"
+	ParametersFile       = "parameters.csv"
+	SmoothedFile         = "smoothed.csv"
+	SmoothedFolder       = "smoothed"
+	InflationFile        = "inflation.nc"
+	RanksFile            = "ranks.csv"
+	IncrementFile        = "increment.nc"
+	ErrorFile            = "error.nc"
+	ReportFile           = "report.html"
+	AnalysisFolder       = "analysis"
+	IncrementsFolder     = "increments"
+	ForecastsFolder      = "forecasts"
+	MeanFile             = "mean.nc"
+	SpreadFile           = "spread.nc"
+	SummaryFile          = "summary.json"
+	MinimizationFile     = "minimization.csv"
+	NormsFile            = "norms.csv"
+	CyclesFolder         = "cycles"
+	TruthFile            = "truth.nc"
+	ForecastErrorFile    = "forecast-error.nc"
+	BalanceFile          = "balance.csv"
+	MemberParametersFile = "member-parameters.csv"
+	PredictionFolder     = "prediction"
 
-	// In a twin's folder for a cycle, beside its truth:
-	ForecastErrorFile = "forecast-error.nc"
+	// Of a prediction, besides its cycles:
+	LeadsFile        = "leads.csv"
+	EventsFile       = "events.csv"
+	ReliabilityFile  = "reliability.csv"
+	SingularFile     = "singular-vectors.csv"
+	OptionsFile      = "options.csv"
+	ImpactsFile      = "impacts.csv"
+	ImpactTotalsFile = "impact-totals.csv"
 
 	// Of a folder for many runs:
 	SweepFile  = "sweep.csv"
@@ -55,8 +65,9 @@ const (
 
 // entries are moved into place in this order, so a folder with a summary is complete.
 var entries = []string{
-	JobFile, ScoresFile, ObservationsFile, InnovationsFile, RanksFile, ParametersFile, SmoothedFile, MinimizationFile, NormsFile,
-	AnalysisFolder, CyclesFolder, IncrementsFolder, SmoothedFolder, ForecastsFolder, MeanFile, SpreadFile, IncrementFile, ErrorFile, TruthFile, InflationFile, ReportFile, SummaryFile,
+	JobFile, ScoresFile, ObservationsFile, InnovationsFile, RanksFile, ParametersFile, SmoothedFile, MinimizationFile, NormsFile, BalanceFile, MemberParametersFile,
+	LeadsFile, EventsFile, ReliabilityFile, SingularFile, OptionsFile, ImpactsFile, ImpactTotalsFile, PredictionFolder,
+	AnalysisFolder, CyclesFolder, IncrementsFolder, SmoothedFolder, ForecastsFolder, MeanFile, SpreadFile, IncrementFile, ErrorFile, TruthFile, ForecastErrorFile, InflationFile, ReportFile, SummaryFile,
 }
 
 // FitColumns end each row of observations.csv.
@@ -71,6 +82,14 @@ func Staged(folder, entry string) string { return filepath.Join(folder, staging,
 func KeptFolder(folder string, cycle, cycles int) string {
 	return filepath.Join(folder, CyclesFolder, CycleName(cycle, cycles))
 }
+
+// MemberName is that of a member's file or folder, without an ending.
+func MemberName(member, members int) string {
+	return fmt.Sprintf("mem%0*d", max(3, len(strconv.Itoa(members))), member+1)
+}
+
+// Dummy starts the name of an option that changes nothing.
+const Dummy = "dummy "
 
 // CycleName pads the number, so that the names sort.
 func CycleName(cycle, cycles int) string {
@@ -108,7 +127,7 @@ func Claim(path string, policy Policy, inputs []string) (*Folder, error) {
 	if path == "" {
 		return nil, fault.Input("--out needs a folder")
 	}
-	if err := spares(path, inputs); err != nil {
+	if err := spares(path, append(entries, staging), inputs); err != nil {
 		return nil, err
 	}
 	f := &Folder{path: path}
@@ -180,10 +199,10 @@ func ClaimForMany(path, table string) error {
 	return nil
 }
 
-// spares checks that no entry is, or holds, an input.
-func spares(folder string, inputs []string) error {
+// spares checks that none of some entries is, or holds, an input.
+func spares(folder string, entries, inputs []string) error {
 	var replaced []fs.FileInfo
-	for _, entry := range append(entries, staging) {
+	for _, entry := range entries {
 		if info, err := os.Lstat(filepath.Join(folder, entry)); err == nil {
 			replaced = append(replaced, info)
 		}

@@ -33,9 +33,18 @@ type Summary struct {
 	Unconverged  int                `json:"unconverged,omitempty"` // minimizations
 	PlaneUnits   string             `json:"plane_units,omitempty"`
 	Failures     []Failure          `json:"failures,omitempty"`
+	Prediction   *Prediction        `json:"prediction,omitempty"` // if the folder holds one, and no run
 
 	Seconds map[string]float64 `json:"seconds"` // the longest of any rank in each phase, and the total
 	PerRank []RankSummary      `json:"per_rank"`
+}
+
+// A Prediction is the forecasts from a run's analyses.
+type Prediction struct {
+	Start     string `json:"start"`
+	Members   int    `json:"members"`
+	Cycles    []int  `json:"cycles"`
+	NormUnits string `json:"norm_units,omitempty"`
 }
 
 // A RankSummary is what one rank spent.

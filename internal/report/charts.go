@@ -38,6 +38,13 @@ func (r *Run) scores() figure.Part {
 			part.Figures = append(part.Figures, figure.Chart{Title: stage.title, X: time, Y: y, Series: series}.Draw())
 		}
 	}
+	if len(r.Balance.Cells) > 0 {
+		series := []figure.Series{r.Line("the truth", r.Balance, "truth", figure.Black, figure.Solid), r.Line("the analysed members", r.Balance, "analysis", 1, figure.Solid)}
+		if r.Job.Model.DigitalFilter.Text != "" {
+			series = append(series, r.Line("after the digital filter", r.Balance, "filtered", 0, figure.Solid))
+		}
+		part.Figures = append(part.Figures, figure.Chart{Title: "Imbalance", X: time, Y: figure.Axis{Label: "rms pressure tendency", Units: "Pa s-1", FromZero: true}, Series: series}.Draw())
+	}
 	for _, name := range r.Parameters.Distinct("parameter") {
 		rows := r.Parameters.Where("parameter", name)
 		series := []figure.Series{r.Line("mean", rows, "mean", 0, figure.Solid), r.Line("± spread", rows, "mean", 5, figure.Solid), r.Line("", rows, "mean", 5, figure.Solid)}

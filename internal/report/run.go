@@ -28,7 +28,9 @@ type Run struct {
 	Summary *output.Summary
 	Done    int // cycles
 
-	Scores, Innovations, Ranks, Parameters, Smoothed, Norms output.Rows
+	Scores, Innovations, Ranks, Parameters, Smoothed, Norms, Balance output.Rows
+
+	Prediction *Prediction // nil if it has none
 }
 
 // Open reads an output folder, and if a run is in progress there, as far as that has come.
@@ -59,13 +61,18 @@ func load(folder, name string, summary *output.Summary) (r *Run, err error) {
 	if r.Job, err = job.Load(job.Request{Name: filepath.Join(folder, output.JobFile)}); err != nil {
 		return nil, err
 	}
-	for name, table := range map[string]*output.Rows{
+	err = readTables(folder, map[string]*output.Rows{
 		output.ScoresFile: &r.Scores, output.InnovationsFile: &r.Innovations, output.RanksFile: &r.Ranks,
-		output.ParametersFile: &r.Parameters, output.SmoothedFile: &r.Smoothed, output.NormsFile: &r.Norms,
-	} {
-		if *table, err = output.ReadTable(filepath.Join(folder, name)); err != nil && !errors.Is(err, fs.ErrNotExist) {
-			return nil, fault.Input("%w", err)
-		}
+		output.ParametersFile: &r.Parameters, output.SmoothedFile: &r.Smoothed, output.NormsFile: &r.Norms, output.BalanceFile: &r.Balance,
+	})
+	within := filepath.Join(folder, output.PredictionFolder)
+	if inner, _ := output.ReadSummary(within); err == nil && inner != nil && inner.Prediction != nil {
+		r.Prediction, err = loadPrediction(within, inner, r.Job)
+	} else if err == nil && summary.Prediction != nil {
+		r.Prediction, err = loadPrediction(folder, summary, r.Job)
+	}
+	if err != nil {
+		return nil, err
 	}
 	if r.Done = r.cycles(); !r.IsFinished() {
 		r.Done = int(slices.Max(slices.Concat(r.Scores.Numbers("cycle"), r.Ranks.Numbers("cycle"), []float64{0})))
@@ -130,6 +137,11 @@ func (r *Run) describe() string {
 func (r *Run) Page(threads int) *figure.Page {
 	page := &figure.Page{Title: r.Name, Subtitle: r.describe(), Verdict: r.Verdict()}
 	parts := []func() figure.Part{r.scores, r.innovations, r.ranks, r.maps, r.observations, r.minimization, r.times}
+	if r.Summary.Prediction != nil {
+		parts = r.Prediction.parts()
+	} else if r.Prediction != nil {
+		parts = slices.Insert(parts, len(parts)-1, r.Prediction.parts()...)
+	}
 	drawn := make([]figure.Part, len(parts))
 	_ = parallel.For(threads, len(parts), func(_, k int) error { drawn[k] = parts[k](); return nil })
 	for _, part := range drawn {

@@ -64,9 +64,29 @@ func (f *findings) add(mood figure.Mood, format string, args ...any) {
 	*f = append(*f, finding{mood, fmt.Sprintf(format, args...)})
 }
 
+// verdict lists the findings from the worst on, under the headline for that.
+func (f findings) verdict(bad, doubt, good, none string) *figure.Verdict {
+	v, headlines := &figure.Verdict{Mood: figure.Neutral, Headline: none}, []string{bad, doubt, good}
+	for k, mood := range []figure.Mood{figure.Bad, figure.Doubt, figure.Good} {
+		for _, found := range f {
+			if found.mood != mood {
+				continue
+			}
+			if v.Points = append(v.Points, found.text); len(v.Points) == 1 {
+				v.Mood, v.Headline = mood, headlines[k]
+			}
+		}
+	}
+	return v
+}
+
 // Verdict says whether the filter is healthy, and if not, what to change.
 func (r *Run) Verdict() *figure.Verdict {
 	var f findings
+	if r.Summary.Prediction != nil {
+		r.Prediction.judge(&f)
+		return f.verdict("", "The forecasts need a look.", "The forecasts are sound.", "There is nothing to judge the forecasts by: they need a truth, or later analyses that output.every has kept.")
+	}
 	types := meansByType(r.Settled(r.Innovations))
 	biased := r.judgeBias(&f, types)
 	if diverged := r.judgeDivergence(&f); !diverged {
@@ -77,20 +97,11 @@ func (r *Run) Verdict() *figure.Verdict {
 		f.add(figure.Doubt, "%s did not converge. %s", fault.Count(n, "minimization"), output.ToConverge)
 	}
 	r.judgeCounts(&f, types)
-
-	v := &figure.Verdict{Mood: figure.Neutral, Headline: "There are too few observations to judge the filter by."}
-	for _, mood := range []struct {
-		figure.Mood
-		headline string
-	}{{figure.Bad, "The filter is not healthy."}, {figure.Doubt, "The filter works, but needs a look."}, {figure.Good, "The filter is healthy."}, {figure.Neutral, v.Headline}} {
-		for _, found := range f {
-			if found.mood != mood.Mood {
-				continue
-			}
-			if v.Points = append(v.Points, found.text); len(v.Points) == 1 {
-				v.Mood, v.Headline = mood.Mood, mood.headline
-			}
-		}
+	v := f.verdict("The filter is not healthy.", "The filter works, but needs a look.", "The filter is healthy.", "There are too few observations to judge the filter by.")
+	if r.Prediction != nil {
+		var more findings
+		r.Prediction.judge(&more)
+		v.Points = append(v.Points, more.verdict("", "", "", "").Points...)
 	}
 	if r.Summary.Health.Diverges() && len(biased) == 0 {
 		v.Headline = "The filter has diverged."

@@ -201,8 +201,9 @@ func (p *hs00) figure3(s *study) {
 		}
 	}
 	s.page.Add(figure.Part{Title: "The error of the mean analysis", Text: "The rms of ψ in m² s⁻¹, after 16 days.", Tables: [][][]string{table}})
-	s.claim("Figure 3", "The gain is larger in the void than with dense observations", ratios[channel.Void] < ratios[channel.High],
-		"%.2f and %.2f of the error of 3D-Var", ratios[channel.Void], ratios[channel.High])
+	densest := p.Networks[len(p.Networks)-1]
+	s.claim("Figure 3", "The gain is larger in the void than with dense observations", ratios[channel.Void] < ratios[densest],
+		"%.2f of the error of 3D-Var, and %.2f with the %s network, on %s points", ratios[channel.Void], ratios[densest], densest, p.sized(0).grid())
 	s.claim("Figure 3", "With a weight of 1 the mean does about as well as 3D-Var (within a third)", worst < math.Log(4./3), "they differ by up to %.0f%%", 100*math.Expm1(worst))
 	s.show(3, "the error against the weight", "", panels...)
 }

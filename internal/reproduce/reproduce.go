@@ -18,12 +18,14 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/console"
 	"github.com/enkf-mpi/enkf-mpi/internal/fault"
 	"github.com/enkf-mpi/enkf-mpi/internal/figure"
+	"github.com/enkf-mpi/enkf-mpi/internal/forecast"
 	"github.com/enkf-mpi/enkf-mpi/internal/launch"
 	"github.com/enkf-mpi/enkf-mpi/internal/netcdf"
 	"github.com/enkf-mpi/enkf-mpi/internal/output"
 	"github.com/enkf-mpi/enkf-mpi/internal/report"
 	"github.com/enkf-mpi/enkf-mpi/internal/sweep"
 	"github.com/enkf-mpi/enkf-mpi/jobs"
+	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
 )
 
 // Options say which paper to reproduce, and where.
@@ -41,9 +43,14 @@ type paper interface {
 	examine(ctx context.Context, s *study) error
 }
 
+// A forecaster is a paper that goes on from its runs to forecasts, which all ranks make together.
+type forecaster interface{ forecasts() []forecast.Options }
+
 var papers = map[string]func() paper{
 	"hm98":     func() paper { return new(hm98) },
 	"hs00":     func() paper { return new(hs00) },
+	"hld":      func() paper { return new(hld) },
+	"hws":      func() paper { return new(hws) },
 	"lorenc02": func() paper { return new(lorenc02) },
 }
 
@@ -112,6 +119,9 @@ func Run(ctx context.Context, rank *launch.Process, o Options) error {
 			err = sweep.RunAll(ctx, rank, trials, o.Overwrite)
 		}
 	}
+	if f, forecasts := p.(forecaster); forecasts && err == nil {
+		err = makeForecasts(ctx, rank, f.forecasts())
+	}
 	if err != nil {
 		return err
 	}
@@ -123,6 +133,21 @@ func Run(ctx context.Context, rank *launch.Process, o Options) error {
 		}
 		return s.conclude(page)
 	})
+}
+
+// makeForecasts passes over those that are there already.
+func makeForecasts(ctx context.Context, rank *launch.Process, all []forecast.Options) (err error) {
+	for k := 0; k < len(all) && err == nil; k++ {
+		o := all[k]
+		_, absent := output.ReadSummary(cmp.Or(o.Out, filepath.Join(o.Folder, output.PredictionFolder)))
+		lacks := []bool{absent != nil}
+		if err = comm.Broadcast(rank, 0, lacks); err == nil && lacks[0] {
+			console.New(rank.Leads()).Logf("forecasts %d of %d", k+1, len(all))
+			o.Quiet = true
+			err = forecast.Run(ctx, rank, o)
+		}
+	}
+	return err
 }
 
 func (s *study) conclude(page string) error {

@@ -49,6 +49,9 @@ type Config struct {
 type Class struct {
 	Cutoff  float64  // zero for that of the Localization
 	Updates []string // the fields and the parameters that it may change; nil for all
+
+	// Errors, unless nil, is the horizontal correlation of their perturbations on each level. The gain ignores it.
+	Errors covariance.Correlation
 }
 
 // Bounds are those to which a field's analysis is clipped.

@@ -42,6 +42,9 @@ type Cycle struct {
 	Parameters      func(member int) []float64
 	TruthParameters []float64
 
+	// Version returns the model of a member, if it has one of its own. It is asked once.
+	Version func(member int) model.Model
+
 	// Truth is advanced beside the members on every rank, and they are scored against it in the Norm.
 	Truth, Norm []float64
 
@@ -125,11 +128,22 @@ func (c *Cycle) reach(ctx context.Context, a *Analyzer[float64], e *Ensemble, cy
 	return nil
 }
 
+// Advance forecasts a rank's members and the truth to a cycle, as Run does, but with no analysis. It takes the seed and the threads.
+func (c *Cycle) Advance(ctx context.Context, config Config, e *Ensemble, cycle int) (err error) {
+	for left := max(c.Slots, 1) - 1; left >= 0 && err == nil; left-- {
+		err = c.forecast(ctx, &config, e, cycle, left == 0)
+	}
+	return err
+}
+
 // forecast advances this rank's members and the truth by a slot.
 func (c *Cycle) forecast(ctx context.Context, config *Config, e *Ensemble, cycle int, isLast bool) error {
 	count := len(e.Values)
 	if c.Truth != nil {
 		count++
+	}
+	for c.Version != nil && len(e.versions) < len(e.Values) {
+		e.versions = append(e.versions, c.Version(e.First+len(e.versions)))
 	}
 	return parallel.For(config.Threads, count, func(_, i int) error {
 		if err := context.Cause(ctx); err != nil {
@@ -139,7 +153,11 @@ func (c *Cycle) forecast(ctx context.Context, config *Config, e *Ensemble, cycle
 		if i < len(e.Values) {
 			state, parameters, noise, purpose, member = e.Values[i], e.Parameters[i], c.ModelNoise, keyed.ModelNoise, e.First+i
 		}
-		switch err := c.advance(state, parameters); {
+		m := c.Model
+		if i < len(e.versions) {
+			m = e.versions[i]
+		}
+		switch err := c.advance(m, state, parameters); {
 		case err != nil && member < 0:
 			return fmt.Errorf("the forecast of the truth for cycle %d: %w", cycle, err)
 		case err != nil:
@@ -151,11 +169,11 @@ func (c *Cycle) forecast(ctx context.Context, config *Config, e *Ensemble, cycle
 	})
 }
 
-func (c *Cycle) advance(state, parameters []float64) (err error) {
+func (c *Cycle) advance(m model.Model, state, parameters []float64) (err error) {
 	masked, duration := countNotFinite(state), c.Interval/float64(max(c.Slots, 1))
-	switch tunable, ok := c.Model.(model.Tunable); {
+	switch tunable, ok := m.(model.Tunable); {
 	case parameters == nil:
-		err = c.Model.Advance(state, duration)
+		err = m.Advance(state, duration)
 	case ok && len(parameters) == len(tunable.Parameters()):
 		err = tunable.AdvanceWith(state, parameters, duration)
 	default:

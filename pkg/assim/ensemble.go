@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
+	"github.com/enkf-mpi/enkf-mpi/pkg/model"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
 
@@ -17,6 +18,8 @@ type Ensemble struct {
 	Truths [][]float64 // at those times, if there is a truth
 
 	Factors []float64 // of adaptive inflation, as a state, on rank 0
+
+	versions []model.Model
 }
 
 // newEnsemble gives it the shape that it has after the analyses that are done.

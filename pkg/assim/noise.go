@@ -2,10 +2,12 @@ package assim
 
 import (
 	"math"
+	"math/rand/v2"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/keyed"
 	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
+	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
 
 // noisy is a source with each member's own draw of some noise added.
@@ -39,4 +41,36 @@ func (n *noisy[T]) Read(member int, slab grid.Slab, values []T) error {
 		}
 	}
 	return nil
+}
+
+// correlatedErrors returns draws for the observations whose class has such errors, or nil if none has.
+func correlatedErrors(g *grid.Grid, set *obs.Set, classes []Class, threads int) func(*rand.Rand) []float64 {
+	var byClass []covariance.Correlation
+	for _, class := range classes {
+		byClass = append(byClass, class.Errors)
+	}
+	return covariance.Errors(g.Space(), set, byClass, threads)
+}
+
+// correlatedPerturbations returns those of each member, with NaN where they are independent, or nil if all are.
+func (a *analysis[T]) correlatedPerturbations() func(member int) []float64 {
+	draw := correlatedErrors(a.grid, a.Observations, a.config.Classes, a.config.Threads)
+	if draw == nil {
+		return nil
+	}
+	return func(member int) []float64 {
+		return draw(keyed.New(a.config.Seed, keyed.CorrelatedPerturbation, a.Cycle, member))
+	}
+}
+
+// drawn replays the perturbations of one observation, member by member.
+type drawn struct {
+	byMember    [][]float64
+	observation int
+}
+
+func (d *drawn) NormFloat64() float64 {
+	x := d.byMember[0][d.observation]
+	d.byMember = d.byMember[1:]
+	return x
 }

@@ -2,6 +2,7 @@ package assim
 
 import (
 	"math"
+	"slices"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/fault"
 	"github.com/enkf-mpi/enkf-mpi/internal/keyed"
@@ -141,7 +142,14 @@ func (a *analysis[T]) whitenOwned() error {
 		rows       []int
 		covariance []float64
 		stream     keyed.Stream
+		correlated [][]float64 // by member, for this rank's observations
 	)
+	first, end := a.table.Owners.Range(a.comm.Rank())
+	if a.config.Filter.Method.Perturbs() {
+		for m, of := 0, a.correlatedPerturbations(); of != nil && m < a.config.Filter.Members; m++ {
+			correlated = append(correlated, slices.Clone(of(m)[first:end]))
+		}
+	}
 	return a.eachReport(func(report obs.Report, used []int) error {
 		rows = rows[:0]
 		for _, i := range used {
@@ -154,7 +162,11 @@ func (a *analysis[T]) whitenOwned() error {
 			return fault.Input("the report at observation %d: %w", report.First+1, err)
 		}
 		for k, i := range used {
-			a.table.Perturb(rows[k], stream.At(a.config.Seed, keyed.Perturbation, a.Cycle, i))
+			if correlated != nil && !math.IsNaN(correlated[0][i-first]) {
+				a.table.Perturb(rows[k], &drawn{correlated, i - first})
+			} else {
+				a.table.Perturb(rows[k], stream.At(a.config.Seed, keyed.Perturbation, a.Cycle, i))
+			}
 		}
 		if a.staysColoured(report) {
 			a.table.Colour(rows, covariance)

@@ -2,7 +2,6 @@ package assim
 
 import (
 	"cmp"
-	"math/rand/v2"
 	"slices"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/keyed"
@@ -25,6 +24,10 @@ type Twin struct {
 
 	// This share of the observations has an error that is uniform within ± GrossRange of the usual ones.
 	GrossErrors, GrossRange float64
+
+	// The Classes of the analysis, if their errors are correlated, and the one of each kind of observation.
+	Classes []Class
+	ClassOf map[string]uint16
 }
 
 // Cycle returns the experiment's cycle, to which the caller may add.
@@ -66,7 +69,22 @@ func (t Twin) simulate(set *obs.Set, operator obs.Operator, truth []float64, cyc
 		return err
 	}
 	var stream keyed.Stream
-	err := set.Simulate(exact, func(first int) *rand.Rand { return stream.At(t.Seed, keyed.ObservationError, cycle, offset+first) })
+	normals := make([]float64, 0, len(exact))
+	for len(normals) < len(exact) {
+		random := stream.At(t.Seed, keyed.ObservationError, cycle, offset+len(normals))
+		for range set.ReportOf(len(normals)).Count {
+			normals = append(normals, random.NormFloat64())
+		}
+	}
+	for i := 0; i < len(exact) && t.ClassOf != nil; i++ {
+		set.Items[i].Class = t.ClassOf[set.Items[i].Kind()]
+	}
+	if draw := correlatedErrors(t.Model.Grid(), set, t.Classes, 1); draw != nil {
+		for i, correlated := range draw(keyed.New(t.Seed, keyed.CorrelatedError, cycle, offset)) {
+			normals[i] = orElse(correlated, normals[i])
+		}
+	}
+	err := set.Simulate(exact, normals)
 	for i := 0; i < len(exact) && t.GrossErrors > 0; i++ {
 		if random, o := stream.At(t.Seed, keyed.GrossError, cycle, offset+i), &set.Items[i]; random.Float64() < t.GrossErrors {
 			o.Value = exact[i] + (2*random.Float64()-1)*t.GrossRange*o.Error

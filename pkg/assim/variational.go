@@ -133,10 +133,21 @@ func (a *analysis[T]) minimize() error {
 func (a *analysis[T]) solveMembers() error {
 	problem, used := a.problem()
 	members, mean := a.config.Filter.Members, make([]float64, len(used))
+	correlated := a.correlatedPerturbations()
 	draw := func(member int, visit func(k int, noise float64)) {
-		var stream keyed.Stream
+		var (
+			stream keyed.Stream
+			given  []float64
+		)
+		if correlated != nil {
+			given = correlated(member)
+		}
 		for k := 0; k < len(used) && a.config.Variational.Perturbed; k++ {
-			visit(k, stream.At(a.config.Seed, keyed.Perturbation, a.Cycle, used[k]*members+member).NormFloat64())
+			if given != nil && !math.IsNaN(given[used[k]]) {
+				visit(k, given[used[k]])
+			} else {
+				visit(k, stream.At(a.config.Seed, keyed.Perturbation, a.Cycle, used[k]*members+member).NormFloat64())
+			}
 		}
 	}
 	for m := range members {

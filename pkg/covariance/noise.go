@@ -41,7 +41,7 @@ func (s *Separable) Noise(g *grid.Grid, threads int) (Noise, error) {
 			continue
 		}
 		if roots[i], _ = Root(f.Depth(), s.Vertical[f.Name]); meshes[f.Mesh] == nil {
-			meshes[f.Mesh] = newConditional(f.Mesh, s.Correlation, threads)
+			meshes[f.Mesh] = newConditional(f.Mesh.Space(), f.Mesh.Len(), f.Mesh.At, s.Correlation, threads)
 		}
 	}
 	return func(state []float64, random *rand.Rand) {
@@ -65,8 +65,8 @@ const (
 	nugget     = 1e-3 // the share of the variance that is white, without which smooth shapes are singular
 )
 
-// A conditional draws fields of unit variance on a mesh, in time linear in its
-// size (Houtekamer et al. 1996). It visits the points in a random order, and draws
+// A conditional draws fields of unit variance at some points, in time linear in their
+// number (Houtekamer et al. 1996). It visits the points in a random order, and draws
 // each from its distribution given the nearest that it has visited.
 type conditional struct {
 	visits []visit
@@ -79,11 +79,11 @@ type visit struct {
 	std     float32
 }
 
-func newConditional(mesh grid.Mesh, correlation Correlation, threads int) *conditional {
-	order, space := keyed.New(0, keyed.FieldOrder, 0, 0).Perm(mesh.Len()), mesh.Space()
+func newConditional(space grid.Space, count int, at func(i int) grid.Point, correlation Correlation, threads int) *conditional {
+	order := keyed.New(0, keyed.FieldOrder, 0, 0).Perm(count)
 	c, sites, places := &conditional{make([]visit, len(order))}, make([]grid.Site, len(order)), make([]grid.Place, len(order))
 	for k, point := range order {
-		sites[k], places[k] = grid.Site{Point: mesh.At(point), ID: int32(k)}, space.Place(mesh.At(point))
+		sites[k], places[k] = grid.Site{Point: at(point), ID: int32(k)}, space.Place(at(point))
 	}
 	// Index b has the first 2ᵇ visits, so at least half of a visit's neighbours in it are earlier.
 	indexes := make([]*grid.Index, bits.Len(uint(len(order)-1))+1)

@@ -71,6 +71,9 @@ func (m Method) FewestMembers() int {
 	return 2
 }
 
+// Perturbs reports whether the method perturbs the observations.
+func (m Method) Perturbs() bool { return methods[m].perturbed }
+
 // HasGroups reports whether the method takes Config.Groups.
 func (m Method) HasGroups() bool { return methods[m].grouped }
 

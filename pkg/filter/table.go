@@ -3,7 +3,6 @@ package filter
 import (
 	"errors"
 	"math"
-	"math/rand/v2"
 	"slices"
 
 	"gonum.org/v1/gonum/blas"
@@ -120,7 +119,7 @@ func (t *Table) Colour(observations []int, factor []float64) {
 // Perturb draws each member's perturbation of observation i, if the filter has
 // them. They have zero mean in each group or, if a group has one member only,
 // in the ensemble.
-func (t *Table) Perturb(i int, random *rand.Rand) {
+func (t *Table) Perturb(i int, random interface{ NormFloat64() float64 }) {
 	if t.perturbed == 0 {
 		return
 	}

@@ -1,5 +1,7 @@
 package grid
 
+import "math"
+
 // A Point is a position in degrees east and north, unless its Space is a plane.
 type Point struct{ Lon, Lat float64 }
 
@@ -18,6 +20,14 @@ type Mesh interface {
 	// Interpolate appends the points from which a value at p is made, and
 	// none if p is outside. No share is zero.
 	Interpolate(dst []Weight, p Point) []Weight
+}
+
+// Area returns that of a mesh's point, relative to its others. Only on a longitude-latitude grid is it known to vary.
+func Area(m Mesh, at Point) float64 {
+	if _, regular := m.(*LonLat); regular {
+		return math.Cos(at.Lat * degree)
+	}
+	return 1
 }
 
 // An Oriented is a mesh whose axes are turned against east and north.

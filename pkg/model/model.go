@@ -33,6 +33,24 @@ type Parameter struct {
 	Default float64
 }
 
+// A Grounded is a model with fixed fields, such as its orography, that may differ from member to member.
+type Grounded interface {
+	// FixedFields returns new copies of them, on the mesh of the state's first field.
+	FixedFields() map[string][]float64
+
+	// With returns the model with some of them replaced. It is Tunable if this one is.
+	With(fields map[string][]float64) Model
+}
+
+// A Balancing is a model with fast waves, which an analysis may excite.
+type Balancing interface {
+	// Balance takes out of a state those whose period is shorter than a span.
+	Balance(state []float64, span float64)
+
+	// Imbalance measures them.
+	Imbalance(state []float64) float64
+}
+
 // A Spectral is a model that has waves, in which a variational analysis finds its static covariance.
 type Spectral interface {
 	// Spectral returns one that suits the model's usual experiment, or nil if it has no waves.

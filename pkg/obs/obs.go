@@ -3,9 +3,9 @@
 package obs
 
 import (
+	"cmp"
 	"fmt"
 	"math"
-	"math/rand/v2"
 	"sort"
 
 	"gonum.org/v1/gonum/mat"
@@ -46,11 +46,15 @@ type Observation struct {
 	Level    float64 // NaN at the surface
 	Vertical float64 // Level on the scale of vertical localization, if there is that; NaN for none
 	Variable string  // empty if H(x) is supplied
+	Type     string  // names it in a twin's statistics, if its variable does not
 	Value    float64
 	Error    float64 // a standard deviation
 	Status   Status
 	Class    uint16 // see assim.Config
 }
+
+// Kind returns its type, or else its variable.
+func (o *Observation) Kind() string { return cmp.Or(o.Type, o.Variable) }
 
 // Valid reports whether the position, the value and the error are finite, and the error positive.
 func (o *Observation) Valid() bool {
@@ -145,19 +149,17 @@ func (s *Set) Covariance(r Report, i, j int) float64 {
 	return correlation * s.Items[i].Error * s.Items[j].Error
 }
 
-// Simulate sets each value to the true one plus an error with its report's
-// covariance, drawn from the stream of the report's first observation.
-func (s *Set) Simulate(truth []float64, stream func(first int) *rand.Rand) error {
+// Simulate sets each value to the true one plus an error with its report's covariance, given independent normal numbers.
+func (s *Set) Simulate(truth, normals []float64) error {
 	var (
 		members    []int
 		covariance []float64
-		noise      []float64
 	)
 	for first := 0; first < len(s.Items); first += len(members) {
-		r, random := s.ReportOf(first), stream(first)
-		members, noise = members[:0], noise[:0]
+		r, noise := s.ReportOf(first), normals[first:]
+		members = members[:0]
 		for i := range r.Count {
-			members, noise = append(members, first+i), append(noise, random.NormFloat64())
+			members = append(members, first+i)
 		}
 		covariance = s.AppendCovariance(covariance[:0], r, members)
 		var factor mat.Cholesky

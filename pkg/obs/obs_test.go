@@ -140,7 +140,11 @@ func TestSimulatedErrorsHaveTheReportsCovariance(t *testing.T) {
 		set.AddReport(make([]Observation, 2), want)
 	}
 	random := rand.New(rand.NewPCG(1, 2))
-	if err := set.Simulate(slices.Repeat([]float64{7}, 2*reports), func(int) *rand.Rand { return random }); err != nil {
+	var normals []float64
+	for range 2 * reports {
+		normals = append(normals, random.NormFloat64())
+	}
+	if err := set.Simulate(slices.Repeat([]float64{7}, 2*reports), normals); err != nil {
 		t.Fatal(err)
 	}
 	for k := range want {

@@ -3,6 +3,7 @@ package qg3
 import (
 	"math"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/spectral"
@@ -12,19 +13,17 @@ const (
 	upperRadius = 700e3 // of deformation, between 200 and 500 hPa
 	lowerRadius = 450e3
 	scaleHeight = 9e3
-
-	relaxationTime = 25 * day
-	diffusionTime  = 2 * day
-	dragTime       = 3 * day
 )
 
 // A coupling is a 3 × 3 matrix between the levels for each degree. Entry k has
 // the coefficients by which level k enters each level.
 type coupling [levels][]float64
 
+type couplings struct{ toVorticity, toStreamfunction coupling }
+
 // physics holds the constant terms of the equations.
 type physics struct {
-	toVorticity, toStreamfunction coupling
+	couplings
 
 	// Coefficients. The linear terms are damping q′ + relaxation ψ + source,
 	// since Cψ = q′ − ∇²ψ.
@@ -42,8 +41,7 @@ func vorticityMatrix(n int) *mat.Dense {
 	return mat.NewDense(levels, levels, []float64{l - a, a, 0, a, l - a - b, b, 0, b, l - b})
 }
 
-func newPhysics(s *spectral.Sphere, b *boundary) physics {
-	var p physics
+func newCouplings(s *spectral.Sphere) (p couplings) {
 	// Degree 0 is the global mean, which stays zero.
 	var forward, inverse [truncation + 1]*mat.Dense
 	forward[0], inverse[0] = mat.NewDense(levels, levels, nil), mat.NewDense(levels, levels, nil)
@@ -57,6 +55,12 @@ func newPhysics(s *spectral.Sphere, b *boundary) physics {
 		p.toVorticity[k] = s.ByDegree(func(level, n int) float64 { return forward[n].At(level, k) })
 		p.toStreamfunction[k] = s.ByDegree(func(level, n int) float64 { return inverse[n].At(level, k) })
 	}
+	return p
+}
+
+func newPhysics(v *version, parameters []float64) physics {
+	s, p := v.model.sphere, physics{couplings: v.model.couplings}
+	relaxationTime, diffusionTime, dragTime := parameters[relaxationDays]*day, parameters[diffusionDays]*day, parameters[dragDays]*day
 	p.damping = s.ByDegree(func(_, n int) float64 {
 		return -1./relaxationTime - math.Pow(laplacian(n)/laplacian(truncation), 4)/diffusionTime
 	})
@@ -67,16 +71,17 @@ func newPhysics(s *spectral.Sphere, b *boundary) physics {
 	for i := range planetary {
 		planetary[i] = 2 * omega * math.Sin(lat[i%points/longitudes]*math.Pi/180)
 	}
-	for i, height := range b.Orography {
-		planetary[2*points+i] *= 1 + height/scaleHeight
-		drag[2*points+i] = (1 + b.Land[i]/2 + (1-math.Exp(-height/1000))/2) / dragTime
+	for i, height := range v.fields["orography"] {
+		planetary[2*points+i] *= 1 + parameters[orographyFactor]*height/scaleHeight
+		drag[2*points+i] = v.fields["drag"][i] / dragTime
 	}
 	t, values := s.NewTransform(), s.NewGrid()
 	p.planetary, p.source, p.drag = s.NewCoefficients(), s.NewCoefficients(), s.NewGrid()
 	s.FromPlain(values, planetary)
 	t.Analyze(p.planetary, values)
-	s.FromPlain(values, b.Forcing[:])
+	s.FromPlain(values, v.model.boundary.Forcing[:])
 	t.Analyze(p.source, values)
+	floats.Scale(parameters[forcingFactor], p.source)
 	s.FromPlain(p.drag, drag)
 	return p
 }

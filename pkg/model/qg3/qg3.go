@@ -11,8 +11,6 @@
 package qg3
 
 import (
-	"fmt"
-	"math"
 	"slices"
 	"sync"
 
@@ -43,7 +41,8 @@ type Model struct {
 	sphere   *spectral.Sphere
 	grid     *grid.Grid
 	boundary *boundary
-	physics
+	couplings
+	*version
 	experiment
 	steppers sync.Pool
 }
@@ -62,30 +61,11 @@ func New() *Model {
 	if err != nil {
 		panic("qg3: " + err.Error())
 	}
-	m.physics = newPhysics(m.sphere, m.boundary)
+	m.couplings = newCouplings(m.sphere)
+	m.version = m.newVersion(m.FixedFields())
 	m.experiment = newExperiment(m)
-	m.steppers.New = func() any { return newStepper(m.sphere, &m.physics) }
+	m.steppers.New = func() any { return newStepper(m.sphere, &m.usual) }
 	return m
-}
-
-// Grid implements model.Model.
-func (m *Model) Grid() *grid.Grid { return m.grid }
-
-// Advance implements model.Model. It truncates the state, and takes equal
-// fourth-order Runge-Kutta steps of at most an hour.
-func (m *Model) Advance(state []float64, seconds float64) error {
-	if len(state) != levels*points || !(seconds >= 0) {
-		return fmt.Errorf("qg3 cannot advance %d values by %v seconds", len(state), seconds)
-	}
-	s := m.steppers.Get().(*stepper)
-	defer m.steppers.Put(s)
-	s.load(state)
-	steps := math.Ceil(seconds / longestStep)
-	for range int(steps) {
-		s.step(seconds / steps)
-	}
-	s.store(state, s.q)
-	return nil
 }
 
 // Start implements model.Twin. The state lies on the attractor.

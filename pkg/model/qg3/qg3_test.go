@@ -58,7 +58,7 @@ func TestMatchesAnIndependentImplementation(t *testing.T) {
 	wantRate, wantDay := reference(t, "psi_tendency"), reference(t, "psi_24h")
 	testenv.EachKernel(t, func(family kernel.Family) {
 		m := New()
-		s, rate, state := newStepper(m.sphere, &m.physics), make([]float64, levels*points), m.Start()
+		s, rate, state := newStepper(m.sphere, &m.usual), make([]float64, levels*points), m.Start()
 		s.load(state)
 		s.tendency(s.q)
 		s.store(rate, s.rate)
@@ -75,10 +75,10 @@ func TestMatchesAnIndependentImplementation(t *testing.T) {
 // sixteenth of the change at most.
 func TestConservesEnergyWithoutForcingAndDamping(t *testing.T) {
 	m := New()
-	for _, term := range [][]float64{m.source, m.damping, m.relaxation, m.drag} {
+	for _, term := range [][]float64{m.usual.source, m.usual.damping, m.usual.relaxation, m.usual.drag} {
 		clear(term)
 	}
-	s := newStepper(m.sphere, &m.physics)
+	s := newStepper(m.sphere, &m.usual)
 	energy := func(state []float64) float64 { // −½ ψ q′, over the sphere
 		s.load(state)
 		return -floats.Dot(s.psi, s.q) / 2

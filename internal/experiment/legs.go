@@ -30,6 +30,8 @@ type attempt struct {
 	cause     [400]byte // of the last failure
 }
 
+func (a *attempt) reason() string { return string(bytes.TrimRight(a.cause[:], "\x00")) }
+
 func (c *coupled) folder(r *run, member int) string {
 	folder, _ := filepath.Abs(filepath.Join(r.staged(output.ForecastsFolder), r.memberName(member)))
 	return folder
@@ -86,13 +88,14 @@ func (c *coupled) stateAt(r *run, cycle int, legs []float64, member, k int) stri
 // threads. It returns those that have not failed.
 func (c *coupled) forecast(ctx context.Context, r *run, cycle int, legs []float64) (survivors []int, err error) {
 	first, end := c.own(r)
-	own := make([]attempt, end-first)
+	own, date := make([]attempt, end-first), func(k int) string { return c.window.Calendar.Date(c.time(r, cycle) + legs[k]).String() }
 	err = r.timed(assim.Forecast, func() error {
 		return parallel.For(r.Threads, len(own), func(_, i int) (err error) {
 			c.tidy(r, first+i)
 			own[i].succeeded = true
 			for k := 1; k < len(legs) && own[i].succeeded && err == nil; k++ {
-				err = c.advance(ctx, r, cycle, legs, first+i, k, &own[i])
+				l := leg{first + i, c.stateAt(r, cycle, legs, first+i, k-1), c.stateAt(r, cycle, legs, first+i, k), date(k - 1), date(k)}
+				err = c.runModel(ctx, r, l, fmt.Sprint("cycle ", cycle), &own[i])
 			}
 			return err
 		})
@@ -111,7 +114,7 @@ func (c *coupled) forecast(ctx context.Context, r *run, cycle int, legs []float6
 			survivors = append(survivors, m)
 		}
 		if a.failures > 0 {
-			failures = append(failures, output.Failure{Cycle: cycle, Member: m + 1, Attempts: int(a.failures), Rebuilt: !a.succeeded, Cause: string(bytes.TrimRight(a.cause[:], "\x00"))})
+			failures = append(failures, output.Failure{Cycle: cycle, Member: m + 1, Attempts: int(a.failures), Rebuilt: !a.succeeded, Cause: a.reason()})
 		}
 	}
 	for _, f := range failures {
@@ -130,12 +133,19 @@ func (c *coupled) forecast(ctx context.Context, r *run, cycle int, legs []float6
 	return survivors, nil
 }
 
-// advance makes the leg to the k-th time. It returns an error only for what is not the model's fault.
-func (c *coupled) advance(ctx context.Context, r *run, cycle int, legs []float64, member, k int, a *attempt) error {
-	from, date := c.stateAt(r, cycle, legs, member, k-1), func(k int) string { return c.window.Calendar.Date(c.time(r, cycle) + legs[k]).String() }
+// A leg is one call of the model.
+type leg struct {
+	member     int
+	from, to   string // paths
+	start, end string // dates
+}
+
+// runModel makes a leg, and names its occasion in the log. It returns an error only for what is not the model's fault.
+func (c *coupled) runModel(ctx context.Context, r *run, l leg, occasion string, a *attempt) error {
+	from := l.from
 	f := external.Forecast{
-		Command: r.job.Model.Command, Member: member + 1, Start: date(k - 1), End: date(k),
-		Dir: c.folder(r, member), Input: c.path(r, member, "input"), Output: c.stateAt(r, cycle, legs, member, k),
+		Command: r.job.Model.Command, Member: l.member + 1, Start: l.start, End: l.end, Options: r.optionTexts(l.member),
+		Dir: c.folder(r, l.member), Input: c.path(r, l.member, "input"), Output: l.to,
 		Timeout: time.Duration(min(r.job.Model.Timeout.Value, 1e9) * float64(time.Second)),
 	}
 	err := os.MkdirAll(f.Dir, 0o777)
@@ -159,7 +169,7 @@ func (c *coupled) advance(ctx context.Context, r *run, cycle int, legs []float64
 		if err := cmp.Or(os.MkdirAll(folders[0], 0o777), os.MkdirAll(folders[1], 0o777), ensemble.CopyMember(f.Input, from, nil)); err != nil {
 			return err
 		}
-		fmt.Fprintf(f.Log, "--- enkf-mpi: cycle %d, attempt %d: %q\n", cycle, a.failures+1, f.Arguments())
+		fmt.Fprintf(f.Log, "--- enkf-mpi: %s, attempt %d: %q\n", occasion, a.failures+1, f.Arguments())
 		failure := f.Run(ctx)
 		if err := context.Cause(ctx); err != nil {
 			return err

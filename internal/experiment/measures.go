@@ -1,0 +1,75 @@
+package experiment
+
+import (
+	"math"
+	"slices"
+	"strconv"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
+	"github.com/enkf-mpi/enkf-mpi/internal/output"
+	"github.com/enkf-mpi/enkf-mpi/internal/parallel"
+	"github.com/enkf-mpi/enkf-mpi/internal/textfile"
+	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
+	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
+	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
+	"github.com/enkf-mpi/enkf-mpi/pkg/model"
+)
+
+func (t *twin) norms() []model.Norm {
+	if m, has := t.model.(model.Measured); has {
+		return m.Norms()
+	}
+	return nil
+}
+
+// overMembers returns, on the leader, the mean of a measure of each member. Every rank calls it.
+func (r *run) overMembers(e *assim.Ensemble, measure func(state []float64) float64) (string, error) {
+	own := make([]float64, len(e.Values))
+	_ = parallel.For(r.Threads, len(own), func(_, i int) error { own[i] = measure(e.Values[i]); return nil })
+	all, err := comm.Gather(r, decomp.Even(r.summary.Members, r.Size()), own)
+	mean := 0.0
+	for _, x := range all {
+		mean += x / float64(len(all))
+	}
+	return textfile.Number(mean), err
+}
+
+// measure records the analysis's errors in the model's other norms. Every rank calls it.
+func (t *twin) measure(r *run, step assim.Step, truth []float64) error {
+	for _, norm := range t.norms() {
+		size := func(difference []float64) float64 {
+			x := norm.Transform(difference)
+			return math.Sqrt(kernel.Dot(x, x))
+		}
+		members, err := r.overMembers(step.Ensemble, func(state []float64) float64 { return size(floats.SubTo(slices.Clone(state), state, truth)) })
+		if err != nil {
+			return err
+		}
+		if number := textfile.Number; r.Leads() {
+			t.ledger[output.NormsFile].Row(strconv.Itoa(step.Cycle), number(step.Time), norm.Name, number(size(t.moments.Values[assim.Error])), members)
+		}
+	}
+	return nil
+}
+
+// balance records the members' imbalance, and applies the digital filter if the job has one. Every rank calls it.
+func (t *twin) balance(r *run, step assim.Step, truth []float64) error {
+	m, has := t.model.(model.Balancing)
+	if !has {
+		return nil
+	}
+	analysed, err := r.overMembers(step.Ensemble, m.Imbalance)
+	filtered := ""
+	if span := r.job.Model.DigitalFilter.Value; span > 0 && err == nil {
+		filtered, err = r.overMembers(step.Ensemble, func(state []float64) float64 {
+			m.Balance(state, span)
+			return m.Imbalance(state)
+		})
+	}
+	if r.Leads() {
+		t.ledger[output.BalanceFile].Row(strconv.Itoa(step.Cycle), textfile.Number(step.Time), textfile.Number(m.Imbalance(truth)), analysed, filtered)
+	}
+	return err
+}
