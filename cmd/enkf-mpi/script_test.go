@@ -20,7 +20,9 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/testenv"
 )
 
-func TestMain(m *testing.M) { testscript.Main(m, map[string]func(){"enkf-mpi": main}) }
+func TestMain(m *testing.M) {
+	testscript.Main(m, map[string]func(){"enkf-mpi": main, "linear": linear})
+}
 
 // TestScripts runs the program as a user does. Besides testscript's own, the scripts have these commands:
 //

@@ -152,7 +152,7 @@ func (p *Prediction) events() figure.Part {
 		roc := figure.Chart{Title: "ROC: " + event, X: unit("false alarm rate"), Y: unit("hit rate"), Series: []figure.Series{diagonal}}
 		first := max(slices.IndexFunc(leads, func(lead float64) bool { return lead > 0 }), 0)
 		for colour, i := range slices.Compact([]int{first, len(leads) / 2, len(leads) - 1}) {
-			bins, name := p.Reliability.Where("event", event).Where("lead", rows.Distinct("lead")[i]), fmt.Sprintf("%s %s", figure.Number(leads[i]), x.Units)
+			bins, name := p.Reliability.Where("event", event).Where("lead", rows.Distinct("lead")[i]), strings.TrimSuffix(x.Units, "s")+" "+figure.Number(leads[i])
 			reliability.Series = append(reliability.Series, inTenths(name, bins, colour))
 			roc.Series = append(roc.Series, figure.Series{
 				Name: fmt.Sprintf("%s (area %.2f)", name, rows.Numbers("roc_area")[i]), X: append(bins.Numbers("false_alarms"), 0), Y: append(bins.Numbers("hits"), 0), Colour: colour,

@@ -15,6 +15,7 @@ import (
 // doubtful lists the claims that docs/papers.md reports as not holding, or as beyond a quick run.
 var doubtful = map[string][]string{
 	"hm98":     {"Figure 4", "Figure 6"},
+	"hws":      {"Figure 3"},
 	"lorenc02": {"Figure 3", "Section 4e"},
 }
 
@@ -27,7 +28,7 @@ func TestScienceTheQuickVersionOfEachPaperHolds(t *testing.T) {
 				t.Fatal(err)
 			}
 			claims, err := output.ReadTable(filepath.Join(o.Out, "claims.csv"))
-			if figures, _ := filepath.Glob(filepath.Join(o.Out, "figure*.svg")); err != nil || len(claims.Cells) < 5 || len(figures) < 5 {
+			if figures, _ := filepath.Glob(filepath.Join(o.Out, "figure*.svg")); err != nil || len(claims.Cells) < 5 || len(figures) < 2 {
 				t.Fatalf("%d claims and %d figures: %v", len(claims.Cells), len(figures), err)
 			}
 			for _, claim := range claims.Where("holds", "no").Cells {

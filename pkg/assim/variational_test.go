@@ -300,3 +300,20 @@ func TestTheBlendOfOIFollowsItsEquations(t *testing.T) {
 		}
 	}
 }
+
+func TestCorrelatedPerturbationsDoNotAverageOut(t *testing.T) {
+	var items []obs.Observation
+	for x := range 8 {
+		items = append(items, obs.Observation{Point: grid.Point{Lon: float64(x)}, Variable: "u", Error: 1})
+	}
+	for _, method := range []filter.Method{filter.EnKF, filter.Hybrid} {
+		w, c := lineWorld(0, 0, items...)
+		c.Filter.Method, c.Variational.Perturbed = method, true
+		independent := must(w.analyze(c, 2, nil)).moments[Spread][3]
+		c.Classes = []Class{{Errors: covariance.Gaussian.Of(100)}}
+		one, three := must(w.analyze(c, 1, nil)), must(w.analyze(c, 3, nil))
+		if correlated := one.moments[Spread][3]; independent > 0.6 || correlated < 0.7 || one.Digest != three.Digest {
+			t.Errorf("%s: spreads of %.2f and %.2f, for about 1/√8 and 1", method, independent, correlated)
+		}
+	}
+}
