@@ -7,7 +7,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/enkf-mpi/enkf-mpi/internal/external"
 	"github.com/enkf-mpi/enkf-mpi/internal/intake"
 	"github.com/enkf-mpi/enkf-mpi/internal/job"
 	"github.com/enkf-mpi/enkf-mpi/internal/keyed"
@@ -22,7 +21,6 @@ func (r *run) checkOptions() error {
 	names, members := r.job.OptionNames(), r.summary.Members
 	for _, name := range names {
 		key, p := "parameters."+name+".option", r.job.Parameter(name)
-		placed := slices.ContainsFunc(r.job.Model.Command, func(argument string) bool { return strings.Contains(argument, "{"+name+"}") })
 		switch {
 		case len(p.Option) != 2 || !math.IsNaN(p.Value):
 			return r.job.Errorf(key, "takes two numbers, as [minus, plus], in place of a value")
@@ -30,8 +28,6 @@ func (r *run) checkOptions() error {
 			return r.job.Errorf(key, "options need 2, 4, 8, 16 … members, and more of those than options; there are %d members", members)
 		case r.job.Filter.Rotate || r.config.Parameters != nil && r.job.Model.Name != job.External:
 			return r.job.Errorf(key, "a member keeps its options, so it can be neither rotated nor have parameters estimated")
-		case r.job.Model.Name == job.External && (!placed || slices.Contains(external.Placeholders(), name)):
-			return r.job.Errorf(key, "model.command must take it as {%s}, which must be none of %s", name, strings.Join(external.Placeholders(), ", "))
 		}
 	}
 	return nil

@@ -251,15 +251,15 @@ func (j *Job) Config(members int) (assim.Config, error) {
 	if v := j.Localization.VerticalCutoff; v.Text != "" {
 		c.Localization.Vertical = v.Vertical()
 	}
-	if f.Rotate && f.Groups == members {
-		return c, j.Errorf("filter.rotate", "a group of one member has nothing to rotate; remove it, or add --set filter.rotate=")
-	}
 	fewest := f.Method.FewestMembers()
 	if f.Perturbed {
 		fewest++
 	}
 	if members < fewest {
 		return c, j.Errorf("ensemble.members", "this filter needs at least %d, and only 3dvar can do with one", fewest)
+	}
+	if f.Rotate && f.Groups == members {
+		return c, j.Errorf("filter.rotate", "a group of one member has nothing to rotate; remove it, or add --set filter.rotate=")
 	}
 	if err := c.Filter.Validate(); err != nil {
 		return c, j.Errorf("filter.groups", "%w", err)

@@ -9,9 +9,11 @@ import (
 	"math"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 
+	runner "github.com/enkf-mpi/enkf-mpi/internal/external"
 	"github.com/enkf-mpi/enkf-mpi/internal/fault"
 	"github.com/enkf-mpi/enkf-mpi/internal/models"
 	"github.com/enkf-mpi/enkf-mpi/internal/textfile"
@@ -138,6 +140,9 @@ func (j *Job) checkTogether() error {
 	if i := slices.IndexFunc(j.Grid.Periodic, func(axis string) bool { return axis != "x" && axis != "y" }); i >= 0 {
 		return j.Errorf("grid.periodic", "%q is unknown; choose x or y", j.Grid.Periodic[i])
 	}
+	if err := j.checkCommand(); err != nil {
+		return err
+	}
 	inSteps := models.Named(j.Model.Name).InSteps
 	for _, k := range j.keys() {
 		switch q, _ := k.value.(quantity); {
@@ -161,6 +166,25 @@ func (j *Job) checkTogether() error {
 	}
 	if in := &j.Inflation; in.Adaptive && in.Factor > in.MaxFactor {
 		return j.Errorf("inflation.factor", "is above inflation.max_factor, %g", in.MaxFactor)
+	}
+	return nil
+}
+
+var placeholder = regexp.MustCompile(`^\{([a-z_]+)\}$`)
+
+// checkCommand makes sure that the command of an external model has known placeholders, and one for each option.
+func (j *Job) checkCommand() error {
+	known := slices.Concat(runner.Placeholders(), j.OptionNames())
+	for _, argument := range j.Model.Command {
+		if name := placeholder.FindStringSubmatch(argument); name != nil && !slices.Contains(known, name[1]) {
+			return j.Errorf("model.command", "%s is unknown; did you mean {%s}?", argument, fault.Nearest(name[1], known))
+		}
+	}
+	for _, name := range j.OptionNames() {
+		placed := slices.ContainsFunc(j.Model.Command, func(argument string) bool { return strings.Contains(argument, "{"+name+"}") })
+		if j.mode() == external && (!placed || slices.Contains(runner.Placeholders(), name)) {
+			return j.Errorf("parameters."+name+".option", "model.command must take it as {%s}, which must be none of %s", name, strings.Join(runner.Placeholders(), ", "))
+		}
 	}
 	return nil
 }

@@ -5,13 +5,11 @@ import (
 	"fmt"
 	"math"
 	"os"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/calendar"
-	"github.com/enkf-mpi/enkf-mpi/internal/fault"
 	"github.com/enkf-mpi/enkf-mpi/internal/units"
 )
 
@@ -160,8 +158,6 @@ func (v date) set(s setting) error {
 
 type command struct{ into *[]string }
 
-var placeholder = regexp.MustCompile(`\{[a-z]+\}`)
-
 func (v command) get() any         { return *v.into }
 func (v command) describe() string { return "list of texts" }
 
@@ -170,11 +166,7 @@ func (v command) set(s setting) error {
 	if !s.isList || len(s.texts) == 0 {
 		return errors.New(`must be a list of arguments and not a shell line, as in ["./model", "{input}", "{output}"]`)
 	}
-	known := []string{"{input}", "{output}", "{member}", "{start}", "{end}", "{dir}"}
 	for _, argument := range s.texts {
-		if placeholder.FindString(argument) == argument && argument != "" && !slices.Contains(known, argument) {
-			return fmt.Errorf("%s is unknown; did you mean %s?", argument, fault.Nearest(argument, known))
-		}
 		path := Path{s.folder, argument}
 		if info, err := os.Stat(path.join(s.folder)); err == nil && info.Mode().IsRegular() && strings.ContainsAny(argument, "./") {
 			argument = path.absolute()
