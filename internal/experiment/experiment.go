@@ -70,6 +70,7 @@ type run struct {
 	resumed *output.Checkpoint
 
 	noise         covariance.Noise // with the modelled covariance
+	onlyForecasts bool
 	warnedOfOrder bool
 }
 
@@ -161,10 +162,14 @@ func (r *run) load(request job.Request) (p plot, inputs []string, err error) {
 
 // configure sets up the analysis, once the summary has the number of members.
 func (r *run) configure(members *ensemble.Files, m model.Twin) (err error) {
+	r.summary.PlaneUnits, _ = members.Plane()
+	if r.onlyForecasts && r.job.Inflation.ModelNoise+r.job.Truth.Noise == 0 {
+		r.config, err = intake.BareSettings(r.job, members.Layout, r.summary.Members, r.Threads, m)
+		return err
+	}
 	var b intake.Modelled
 	r.config, b, err = intake.Settings(r.job, members, r.summary.Members, r.Threads, m)
-	r.noise = b.Noise
-	if r.summary.PlaneUnits, _ = members.Plane(); err == nil && b.Estimate != nil {
+	if r.noise = b.Noise; err == nil && b.Estimate != nil {
 		r.describeEstimate(members.Grid, b.Estimate)
 	}
 	return err

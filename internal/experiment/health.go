@@ -4,6 +4,7 @@ import (
 	"math"
 	"strconv"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/fault"
 	"github.com/enkf-mpi/enkf-mpi/internal/models"
 	"github.com/enkf-mpi/enkf-mpi/internal/output"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
@@ -26,7 +27,8 @@ func (r *run) assess(a *analysed, g *grid.Grid) {
 	}
 	if m := a.Minimization; m != nil && m.Failures > 0 {
 		if r.summary.Unconverged == 0 {
-			r.console.Warnf("%sthe minimization has not converged, so the analysis is not the best; %s has its course. %s", r.when(a.cycle), output.MinimizationFile, output.ToConverge)
+			r.console.Warnf("%s%s did not converge, of the mean or of a member, so the analysis is not the best; %s has the course of the mean's. %s",
+				r.when(a.cycle), fault.Count(m.Failures, "minimization"), output.MinimizationFile, output.ToConverge)
 		}
 		r.summary.Unconverged += m.Failures
 	}

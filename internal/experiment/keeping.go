@@ -52,7 +52,7 @@ func (t *twin) writeParameters(r *run, folder string, c *assim.Cycle) error {
 	for _, p := range t.parameters() {
 		rows[0] = append(rows[0], p.Name)
 	}
-	for m := range r.summary.Members {
+	for m := range r.config.Filter.Members {
 		values, row := c.Parameters(m), []string{strconv.Itoa(m + 1)}
 		if t.last.Parameters != nil {
 			values = t.last.Parameters[m]

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/ensemble"
 	"github.com/enkf-mpi/enkf-mpi/internal/fault"
@@ -50,7 +51,9 @@ func OpenKept(folder string, sets ...string) (k *Kept, err error) {
 		return nil, fault.Input("%w", err)
 	}
 	if k.Model == nil {
-		k.first, err = ensemble.Open(k.Job, k.paths(last))
+		if k.first, err = ensemble.Open(k.Job, k.paths(last)); err == nil && k.first.Members() != summary.Members {
+			err = fault.Input("%s has %s, but the run had %d", filepath.Join(folder, output.AnalysisFolder), fault.Count(k.first.Members(), "member"), summary.Members)
+		}
 		return k, err
 	}
 	layout, err := ensemble.LayoutOf(k.Model.Grid(), netcdf.Double)
@@ -60,7 +63,7 @@ func OpenKept(folder string, sets ...string) (k *Kept, err error) {
 	return k, err
 }
 
-// findNames takes those of the job's own members or, if these are gone, what the folder has.
+// findNames takes those of the job's own members or, if these have changed, what the folder has.
 func (k *Kept) findNames(members int) error {
 	folder := filepath.Join(k.folder, output.AnalysisFolder)
 	entries, err := os.ReadDir(folder)
@@ -68,8 +71,12 @@ func (k *Kept) findNames(members int) error {
 		return fmt.Errorf("%s: %w; the run must have written its members", folder, fault.Cause(err))
 	}
 	if priors, err := job.Expand(k.Job.Ensemble.Files); err == nil && priors != nil {
-		k.names = ensemble.RelativePaths(priors)
-		return nil
+		names := ensemble.RelativePaths(priors)
+		isAbsent := func(path string) bool { _, err := os.Stat(path); return err != nil }
+		if (len(names) == members || k.Job.Ensemble.MemberDim != "") && !slices.ContainsFunc(within(folder, names), isAbsent) {
+			k.names = names
+			return nil
+		}
 	}
 	for m := 0; m < members && k.Model != nil; m++ {
 		k.names = append(k.names, output.MemberName(m, members)+".nc")

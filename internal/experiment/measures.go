@@ -28,7 +28,7 @@ func (t *twin) norms() []model.Norm {
 func (r *run) overMembers(e *assim.Ensemble, measure func(state []float64) float64) (string, error) {
 	own := make([]float64, len(e.Values))
 	_ = parallel.For(r.Threads, len(own), func(_, i int) error { own[i] = measure(e.Values[i]); return nil })
-	all, err := comm.Gather(r, decomp.Even(r.summary.Members, r.Size()), own)
+	all, err := comm.Gather(r, decomp.Even(r.config.Filter.Members, r.Size()), own)
 	mean := 0.0
 	for _, x := range all {
 		mean += x / float64(len(all))

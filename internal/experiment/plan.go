@@ -12,6 +12,7 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/output"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
 	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
+	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 )
 
 // A Machine is what a job is planned for: ranks with cores like those here, and a network.
@@ -118,7 +119,8 @@ func (p *Plan) estimateSeconds(predicted *assim.Prediction, fixed, perMember pha
 
 // trials runs the job with two sizes of ensemble, and draws a line through each phase's times.
 func (r *run) trials(ctx context.Context, p plot) (fixed, perMember phaseTimes, err error) {
-	const few, enough = 2, time.Second
+	const enough = time.Second
+	few := min(2, r.summary.Members)
 	small, err := r.trial(ctx, p, few)
 	if err != nil {
 		return fixed, perMember, err
@@ -128,7 +130,7 @@ func (r *run) trials(ctx context.Context, p plot) (fixed, perMember phaseTimes, 
 		total += seconds
 	}
 	// As many members as take about a second.
-	many := min(max(int(few*enough.Seconds()/total), 2*few), 32, r.summary.Members)
+	many := min(max(int(float64(few)*enough.Seconds()/total), 2*few), 32, r.summary.Members)
 	large, err := r.trial(ctx, p, many)
 	for phase := range large {
 		perMember[phase] = large[phase] / float64(many)
@@ -146,8 +148,10 @@ func (r *run) trial(ctx context.Context, p plot, members int) (best phaseTimes, 
 		t, unlimited := *r, *r.job
 		unlimited.Resources.Memory = job.Quantity{}
 		t.job, t.cycles, t.meter, t.config.Memory = &unlimited, min(r.cycles, trialCycles), assim.Meter{}, 0
-		t.config.Filter, t.config.Inflation = filter.Config{Method: filter.LETKF, Members: members}, assim.Inflation{}
-		t.config.Localization.Cutoff = 1e-9
+		if members > 1 { // one alone is for 3D-Var, which is then tried as it is
+			t.config.Filter, t.config.Inflation, t.config.Checks.Variational = filter.Config{Method: filter.LETKF, Members: members}, assim.Inflation{}, false
+			t.config.Localization = grid.Localization{Cutoff: 1e-9, Taper: grid.GaspariCohn, Distance: grid.Arc, Vertical: r.config.Localization.Vertical}
+		}
 		t.config.Classes = make([]assim.Class, len(r.config.Classes))
 		if t.out, err = scratchNear(r.out); err != nil {
 			return best, err

@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/calendar"
 	"github.com/enkf-mpi/enkf-mpi/internal/ensemble"
@@ -30,13 +31,22 @@ type Replay struct {
 	coupled *coupled // the model
 }
 
+// replayKeys may differ from the run's. Any other would be ignored, or mislabel what is on disk.
+var replayKeys = []string{"model.command", "model.timeout", "model.retries", "observations.files", "grid.file"}
+
 // NewReplay takes the folder of a run, and the one in which its model is to work.
 func NewReplay(rank *launch.Process, folder, out string, sets []string) (p *Replay, err error) {
 	p = &Replay{run: newRun(rank, Options{Out: out})}
+	for _, set := range sets {
+		if key, _, _ := strings.Cut(set, "="); !slices.Contains(replayKeys, job.FoldKey(key)) {
+			return nil, fault.Input("--set %s: a forecast keeps the job of its run, but for %s", key, strings.Join(replayKeys, ", "))
+		}
+	}
 	if p.Kept, err = OpenKept(folder, sets...); err != nil {
 		return nil, err
 	}
 	r := p.run
+	r.onlyForecasts = true
 	switch r.job, r.cycles, r.summary.Members = p.Job, p.Job.Cycle.Count, p.first.Members(); {
 	case p.Job.Kind == job.Analyze:
 		return nil, fault.Input("%s holds one analysis, and has no model to forecast with; run a cycle, if only of one analysis", folder)
@@ -230,12 +240,14 @@ func (p *Replay) Observed(cycle int) (*Observed, error) {
 func (p *Replay) network(cycle int) (*Observed, error) {
 	if p.Model != nil {
 		set, operator := p.Model.Network(float64(cycle-1) * p.Job.Cycle.Interval.Value)
+		classOf := intake.ClassOf(p.Job)
 		o := &Observed{Set: set, H: func(_ int, state []float64) ([]float64, error) {
 			hx := make([]float64, len(set.Items))
 			return hx, operator.Observe(hx, state)
 		}}
 		for i := range set.Items {
 			o.Types = append(o.Types, set.Items[i].Kind())
+			set.Items[i].Class = classOf[o.Types[i]]
 		}
 		return o, nil
 	}

@@ -48,7 +48,11 @@ func Run(ctx context.Context, rank *launch.Process, o Options) error {
 	}
 	var folder *output.Folder
 	err := rank.OnLeader(func() (err error) {
-		folder, err = output.Claim(o.Out, output.Policy{Overwrite: o.Overwrite}, []string{s.Members(s.Cycles[len(s.Cycles)-1]).Path(0)})
+		var inputs []string
+		for _, cycle := range s.Cycles {
+			inputs = append(inputs, s.Members(cycle).Path(0))
+		}
+		folder, err = output.Claim(o.Out, output.Policy{Overwrite: o.Overwrite}, inputs)
 		return err
 	})
 	if err != nil {
@@ -58,6 +62,9 @@ func Run(ctx context.Context, rank *launch.Process, o Options) error {
 		defer folder.Release()
 	}
 	s.console.Logf("%s of %s from %s, on %s", fault.Count(len(s.cases), "forecast"), fault.Count(s.members, "member"), startNames[s.Start], fault.Count(rank.Size(), "rank"))
+	if s.impact > 0 {
+		s.warnOfImpacts()
+	}
 	s.console.Begin(len(s.cases))
 	for k := 0; k < len(s.cases) && err == nil; k++ {
 		if err = s.forecast(ctx, s.cases[k]); err == nil {

@@ -1,9 +1,11 @@
 package forecast
 
 import (
+	"cmp"
 	"context"
 	"math"
 	"slices"
+	"strings"
 	"sync/atomic"
 
 	"gonum.org/v1/gonum/floats"
@@ -13,9 +15,11 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
 	"github.com/enkf-mpi/enkf-mpi/internal/output"
 	"github.com/enkf-mpi/enkf-mpi/internal/variational"
+	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
 	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
 	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
 	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
+	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 	"github.com/enkf-mpi/enkf-mpi/pkg/transpose"
 )
@@ -27,7 +31,7 @@ import (
 //
 // where Y_a is the anomalies of the analysis's H(x), X_f those of the forecast, and C the taper.
 func (s *session) estimateImpacts(ctx context.Context, cycle int) error {
-	if s.Model == nil && !slices.Contains(s.Cycles, cycle+s.impact) {
+	if !canVerify(s.Replay, cycle+s.impact) {
 		return nil
 	}
 	var observed *experiment.Observed
@@ -55,6 +59,25 @@ func (s *session) estimateImpacts(ctx context.Context, cycle int) error {
 		s.recordImpacts(cycle, observed, sensitivities, squares[0], squares[3])
 	}
 	return err
+}
+
+// warnOfImpacts names what a run's gain had, and the estimate lacks.
+func (s *session) warnOfImpacts() {
+	var lacks []string
+	config := s.Config()
+	for what, has := range map[string]bool{
+		"the static covariance": config.Variational.StaticWeight > 0,
+		"the vertical cutoff":   config.Localization.Vertical.Cutoff > 0,
+		"the digital filter":    s.Job.Model.DigitalFilter.Value > 0,
+		"types.NAME.updates":    slices.ContainsFunc(config.Classes, func(c assim.Class) bool { return c.Updates != nil }),
+	} {
+		if has {
+			lacks = append(lacks, what)
+		}
+	}
+	if slices.Sort(lacks); lacks != nil {
+		s.console.Warnf("the impacts take no account of %s; %s shows how far their sum is from the change", strings.Join(lacks, " and "), output.ImpactTotalsFile)
+	}
 }
 
 // errorOf forecasts from an analysis, or from that less its increment. It returns the anomalies and the error of the mean, in the norm.
@@ -117,24 +140,57 @@ func (s *session) observeAnalysis(cycle int, observed *experiment.Observed) (*tr
 	return y, nil
 }
 
-// sensitivities returns on the leader [C ∘ (Y_a X_fᵀ)] e / (N − 1). It undoes a constant inflation, which the gain did not have.
+// sensitivities returns on the leader [C ∘ (Y_a X_fᵀ)] e / (N − 1), where each class of observations has its own C.
+// It undoes a constant inflation, which the gain did not have.
 func (s *session) sensitivities(forecast *tile, e []float64, y *transpose.Observations, observed *experiment.Observed) ([]float64, error) {
 	t, config := s.norm.tiling, s.Config()
-	entries, own := make([]variational.Entry, t.grid.Columns()), make([]float64, 0, (t.end-t.first)*s.size)
-	for c := range entries {
-		entries[c] = variational.Entry{Site: variational.Site{Point: t.grid.Position(c)}, Column: int32(c)}
-	}
+	own, mine := make([]float64, 0, (t.end-t.first)*s.size), make([]float64, y.Owners.Size(s.Rank()))
 	for c := t.first; c < t.end; c++ {
 		from, to := t.rows(c, c+1)
 		for _, x := range forecast.states {
 			own = append(own, kernel.Dot(x[from:to], e[from:]))
 		}
 	}
-	taper := &variational.Correlation{Space: t.grid.Space(), Localization: config.Localization, Comm: s, Threads: s.Threads, Cache: new(atomic.Int64)}
-	if taper.Vertical.Cutoff = 0; taper.Cutoff == 0 {
-		taper.Cutoff = math.Inf(1)
+	diagonal := slices.Repeat([]float64{1 / (float64(s.size-1) * config.Inflation.Factor * config.Inflation.Factor)}, s.size)
+	for class := range max(len(config.Classes), 1) {
+		var (
+			targets []variational.Site
+			rows    []int
+		)
+		for i, end := y.Owners.Range(s.Rank()); i < end; i++ {
+			if o := &observed.Items[i]; o.Status == obs.Used && int(o.Class) == class {
+				targets, rows = append(targets, variational.Site{Point: o.Point}), append(rows, y.Row(s.Rank(), i))
+			}
+		}
+		localization := config.Localization
+		if class < len(config.Classes) {
+			localization.Cutoff = cmp.Or(config.Classes[class].Cutoff, localization.Cutoff)
+		}
+		schur, err := s.taperColumns(own, localization)
+		if err != nil {
+			return nil, err
+		}
+		convolution, err := schur.To(targets, decomp.Even(len(targets), max(len(targets), 1))[:len(targets)+1], false)
+		if err == nil {
+			err = convolution.Apply(schur.Own([]float64{1}), diagonal, func(k int, alpha []float64) { mine[rows[k]] = kernel.Dot(y.Members(rows[k]), alpha) })
+		}
+		if err != nil {
+			return nil, err
+		}
 	}
-	schur, err := variational.NewSchur(taper, s.size, entries, func(wanted []int32) ([]variational.Row, error) {
+	return comm.Gather(s, y.Owners, mine)
+}
+
+// taperColumns returns the horizontal taper on the columns of the norm, given a number for each member in each of this rank's.
+func (s *session) taperColumns(own []float64, l grid.Localization) (*variational.Schur, error) {
+	t := s.norm.tiling
+	entries := make([]variational.Entry, t.grid.Columns())
+	for c := range entries {
+		entries[c] = variational.Entry{Site: variational.Site{Point: t.grid.Position(c)}, Column: int32(c)}
+	}
+	l.Vertical.Cutoff, l.Cutoff = 0, cmp.Or(l.Cutoff, math.Inf(1))
+	taper := &variational.Correlation{Space: t.grid.Space(), Localization: l, Comm: s, Threads: s.Threads, Cache: new(atomic.Int64)}
+	return variational.NewSchur(taper, s.size, entries, func(wanted []int32) ([]variational.Row, error) {
 		rows, values := make([]variational.Row, len(wanted)), make([]float64, len(wanted)*s.size)
 		for k := range rows {
 			rows[k].Values = values[k*s.size:][:s.size]
@@ -145,29 +201,6 @@ func (s *session) sensitivities(forecast *tile, e []float64, y *transpose.Observ
 		}
 		return rows, route.Carry(s.size, func(c int) []float64 { return own[(c-t.first)*s.size:][:s.size] }, func(k, count int) []float64 { return values[k*s.size:][:count*s.size] })
 	})
-	if err != nil {
-		return nil, err
-	}
-	var (
-		targets []variational.Site
-		rows    []int
-	)
-	for i, end := y.Owners.Range(s.Rank()); i < end; i++ {
-		if o := &observed.Items[i]; o.Status == obs.Used {
-			targets, rows = append(targets, variational.Site{Point: o.Point}), append(rows, y.Row(s.Rank(), i))
-		}
-	}
-	mine, factor := make([]float64, y.Owners.Size(s.Rank())), config.Inflation.Factor
-	convolution, err := schur.To(targets, decomp.Even(len(targets), max(len(targets), 1))[:len(targets)+1], false)
-	if err == nil {
-		err = convolution.Apply(schur.Own([]float64{1}), slices.Repeat([]float64{1 / (float64(s.size-1) * factor * factor)}, s.size), func(k int, alpha []float64) {
-			mine[rows[k]] = kernel.Dot(y.Members(rows[k]), alpha)
-		})
-	}
-	if err != nil {
-		return nil, err
-	}
-	return comm.Gather(s, y.Owners, mine)
 }
 
 func (s *session) recordImpacts(cycle int, observed *experiment.Observed, sensitivities []float64, with, without float64) {

@@ -60,7 +60,9 @@ func newPlan(o Options, run *experiment.Replay, size int) (p plan, err error) {
 	p = plan{Options: o, cases: slices.Compact(slices.Sorted(slices.Values(o.From))), members: cmp.Or(o.Count, size)}
 	p.Start = cmp.Or(o.Start, FromMembers)
 	if p.cases == nil {
-		p.cases = slices.DeleteFunc(slices.Clone(run.Cycles), func(cycle int) bool { return cycle <= run.Job.SpinUp(run.Job.Cycle.Count) })
+		p.cases = slices.DeleteFunc(slices.Clone(run.Cycles), func(cycle int) bool {
+			return cycle <= run.Job.SpinUp(run.Job.Cycle.Count) || p.Start == FromBred && cycle == run.Cycles[0] && len(run.Cycles) > 1
+		})
 	}
 	if p.Start != FromMembers {
 		p.members = cmp.Or(o.Count, min(size, 20)&^1)
@@ -86,8 +88,10 @@ func newPlan(o Options, run *experiment.Replay, size int) (p plan, err error) {
 		err = fmt.Errorf("--start bred: the vectors grow from one kept cycle to the next, so cycle %d has none yet; choose later ones with --from, and keep more with output.every", p.cases[0])
 	case o.Optimization != "" && p.Start != FromSingular:
 		err = fmt.Errorf("--optimization is for --start %s", FromSingular)
-	case p.impact > 0 && (run.Job.Observations.Step.Text != "" || size < 2 || run.Job.Filter.Method.IsStatic()):
+	case p.impact > 0 && (run.Job.Observations.Step.Text != "" || size < 2 || run.Job.Filter.Method.IsStatic() || run.Config().Variational.StaticWeight == 1):
 		err = fmt.Errorf("--impact needs a filter that weighs by the ensemble, with all observations at the time of the analysis")
+	case p.impact > 0 && !slices.ContainsFunc(p.cases, func(cycle int) bool { return canVerify(run, cycle+p.impact) }):
+		err = fmt.Errorf("--impact: %s has kept no analysis %s after a start, to verify against; it has cycles %s", o.Folder, o.Impact, describe(run.Cycles))
 	case slices.ContainsFunc(o.Quantiles, func(q float64) bool { return !(0 <= q && q <= 1) }):
 		err = fmt.Errorf("--quantiles lie from 0 to 1")
 	case o.Region != nil && (len(o.Region) != 2 && len(o.Region) != 4 || !(o.Region[0] <= o.Region[1])):
@@ -97,6 +101,11 @@ func newPlan(o Options, run *experiment.Replay, size int) (p plan, err error) {
 		return p, fault.Input("%w", err)
 	}
 	return p, nil
+}
+
+// canVerify reports whether there is a truth or an analysis at a cycle.
+func canVerify(run *experiment.Replay, cycle int) bool {
+	return run.Model != nil || slices.Contains(run.Cycles, cycle)
 }
 
 func (p *plan) setTimes(run *experiment.Replay) (err error) {

@@ -33,16 +33,24 @@ func ClassOf(j *job.Job) (classOf map[string]uint16) {
 	return classOf
 }
 
-// Settings returns those of a job's analysis, on a number of threads, and its modelled covariance. Only a twin has a model.
-func Settings(j *job.Job, members *ensemble.Files, size, threads int, m model.Twin) (c assim.Config, b Modelled, err error) {
-	if c, err = j.Config(size); err != nil {
-		return c, b, err
+// BareSettings returns those of a job's analysis, but for its modelled covariance. Only a twin has a model.
+func BareSettings(j *job.Job, members *ensemble.Layout, size, threads int, m model.Twin) (c assim.Config, err error) {
+	if c, err = j.Config(size); err == nil {
+		err = configure(&c, j, members)
+	}
+	if err != nil {
+		return c, err
 	}
 	c.Threads, c.Variational.Derived = threads, speeds(j, members.Grid)
 	if waves, has := m.(model.Spectral); has {
 		c.Variational.Cells = waves.Cells
 	}
-	if err := configure(&c, j, members.Layout); err != nil || !j.UsesStatic() && !j.UsesNoise() {
+	return c, nil
+}
+
+// Settings returns them with the modelled covariance, if the job has a use for one.
+func Settings(j *job.Job, members *ensemble.Files, size, threads int, m model.Twin) (c assim.Config, b Modelled, err error) {
+	if c, err = BareSettings(j, members.Layout, size, threads, m); err != nil || !j.UsesStatic() && !j.UsesNoise() {
 		return c, b, err
 	}
 	if b, err = modelCovariance(j, members, m, threads); err == nil {

@@ -63,6 +63,9 @@ func (b *Modelled) describe(j *job.Job, layout *ensemble.Layout, sample covarian
 	if b.separable, err = described(j, layout); err != nil || sample == nil {
 		return err
 	}
+	if len(b.separable.Vertical) == len(layout.Grid.Fields()) && (j.Covariance.Length.Text != "" || j.Covariance.Correlation == covariance.White) {
+		return j.Errorf("covariance.sample", "the job gives the length and each variable's std, so it would ignore a sample; remove one or the other")
+	}
 	estimate, err := j.Covariance.Correlation.Fit(layout.Grid, sample)
 	if j.Covariance.Length.Text == "" && j.Covariance.Correlation != covariance.White {
 		b.separable.Correlation, b.Estimate = j.Covariance.Correlation.Of(estimate.Length), &estimate

@@ -73,7 +73,8 @@ func TestEveryOptionHasTheSameBitsOnAnyRanks(t *testing.T) {
 		for _, c := range []struct{ ranks, threads, spare int }{{2, 2, 0}, {7, 1, 0}, {3, 1, 40000}} {
 			if config.Threads, config.Memory, config.MessageLimit = c.threads, 0, 3000; c.spare > 0 {
 				config.Memory = 24 * 8 * 24 * 12 * 5
-				config.Memory = fixedBytes[float64](w.grid, config, len(w.set.Items)) + int64(c.spare)
+				forNoise := 4 * 8 * w.grid.Len()
+				config.Memory = fixedBytes[float64](w.grid, config, len(w.set.Items)) + int64(forNoise+c.spare)
 			}
 			got, others := run(c.ranks)
 			sameFits := slices.EqualFunc(got.Fits, want.Fits, func(a, b Fit) bool {

@@ -16,7 +16,10 @@ type Sample func(visit func(state []float64)) error
 // anomalies visits states whose products add up to those of the anomalies about the mean, by
 // Welford's method. It returns their degrees of freedom.
 func (s Sample) anomalies(visit func(anomaly []float64)) (degrees float64, err error) {
-	var mean []float64
+	var (
+		mean   []float64
+		varies bool
+	)
 	err = s(func(state []float64) {
 		if mean == nil {
 			mean = slices.Clone(state)
@@ -25,11 +28,12 @@ func (s Sample) anomalies(visit func(anomaly []float64)) (degrees float64, err e
 		degrees++
 		for i, x := range state {
 			mean[i], state[i] = mean[i]+(x-mean[i])/(degrees+1), (x-mean[i])*math.Sqrt(degrees/(degrees+1))
+			varies = varies || math.Abs(state[i]) > 0
 		}
 		visit(state)
 	})
-	if err == nil && degrees == 0 {
-		err = errors.New("a sample needs at least 2 states")
+	if err == nil && !varies {
+		err = errors.New("a sample needs at least 2 states that differ")
 	}
 	return degrees, err
 }
