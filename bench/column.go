@@ -8,6 +8,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/gain"
 	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
 	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
 )
@@ -15,9 +16,9 @@ import (
 // A column is one local analysis, with the spread and the errors of G1, both
 // as package filter takes it and as the matrices of the baseline.
 type column struct {
-	filter *filter.Filter
-	col    filter.Column
-	local  filter.Local
+	filter *gain.Filter
+	col    gain.Column
+	local  gain.Local
 
 	prior              []float64
 	s, d, perturbed, z dense
@@ -27,8 +28,8 @@ func newColumn(method filter.Method, n, p, rows int) *column {
 	config := filter.Config{Method: method, Members: n}
 	x := kernel.NewMatrix(n, rows)
 	c := &column{
-		filter: must(filter.New(config)), col: filter.Column{Data: x.Data, Members: n, Rows: rows, Stride: x.Stride},
-		local: filter.Local{Table: filter.NewTable(config)},
+		filter: must(gain.New(config)), col: gain.Column{Data: x.Data, Members: n, Rows: rows, Stride: x.Stride},
+		local: gain.Local{Table: gain.NewTable(config)},
 		s:     newDense(p, n), d: newDense(p, 1), perturbed: newDense(p, n), z: newDense(n, rows),
 	}
 	centred := func(seed int) []float64 {

@@ -14,8 +14,9 @@ var layers = []string{
 	"internal/reproduce", "internal/sweep internal/correlate internal/forecast internal/perturb",
 	"internal/experiment",
 	"internal/report",
-	"internal/output internal/figure internal/intake internal/external internal/ensemble internal/job internal/models internal/launch internal/console internal/units jobs",
-	"pkg/assim", "internal/variational", "pkg/transpose", "pkg/model", "pkg/filter", "pkg/verify", "pkg/covariance", "pkg/obs", "pkg/grid", "pkg/comm", "pkg/decomp",
+	"internal/output internal/figure internal/intake internal/external internal/ensemble internal/job internal/models internal/launch internal/console jobs",
+	"internal/obsfile", "internal/netcdf internal/textfile", "internal/limit", "internal/units",
+	"pkg/assim", "internal/variational", "internal/transpose", "pkg/model", "internal/gain", "pkg/filter", "pkg/verify", "pkg/covariance", "pkg/obs", "pkg/grid", "internal/collective", "pkg/comm",
 	"internal",
 }
 

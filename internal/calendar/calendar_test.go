@@ -55,3 +55,25 @@ func TestSpellings(t *testing.T) {
 		}
 	}
 }
+
+// FuzzTimes checks that a date which is accepted is written as one that means the same, in every calendar.
+func FuzzTimes(f *testing.F) {
+	for _, text := range []string{"2020-01-31T12:00:00Z", "31.01.2020 1:02 pm", "Fri, 31 Jan 2020 12:00 +05:30", "2020013112", "1582-10-04 24:00", "2021-02-30", "13/1/2020"} {
+		f.Add(text)
+	}
+	f.Fuzz(func(t *testing.T, text string) {
+		date, err := Parse(text)
+		for _, c := range Names() {
+			seconds := c.Seconds(date)
+			if err != nil || math.IsNaN(seconds) || date.Year < 1 || date.Year > 9999 {
+				continue
+			}
+			again, err := Parse(c.Date(seconds).String())
+			later, _ := c.Decode(2, "hours since "+c.Date(seconds).String())
+			if err != nil || !(math.Abs(c.Seconds(again)-seconds) < 1e-3 && math.Abs(later-7200-seconds) < 1e-3) {
+				t.Errorf("%s: %q became %v (%v)", c, text, c.Date(seconds), err)
+			}
+		}
+		_, _ = Calendar("").Decode(1, text)
+	})
+}

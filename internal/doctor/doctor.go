@@ -10,12 +10,12 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/collective"
 	"github.com/enkf-mpi/enkf-mpi/internal/console"
 	"github.com/enkf-mpi/enkf-mpi/internal/fault"
 	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
 	"github.com/enkf-mpi/enkf-mpi/internal/launch"
 	"github.com/enkf-mpi/enkf-mpi/internal/netcdf"
-	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
 	"github.com/enkf-mpi/enkf-mpi/pkg/comm/mpi"
 )
 
@@ -49,7 +49,7 @@ func Run(rank *launch.Process) error {
 	if err := v.checkExchange(); err != nil {
 		return err
 	}
-	threads, err := comm.Collect(v, v.Threads)
+	threads, err := collective.Collect(v, v.Threads)
 	if err != nil {
 		return err
 	}

@@ -6,8 +6,8 @@ import (
 	"math"
 	"time"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/collective"
 	"github.com/enkf-mpi/enkf-mpi/internal/units"
-	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
 )
 
 // checkExchange sends known bytes between all ranks, and times that for the planner.
@@ -22,7 +22,7 @@ func (v *visit) checkExchange() error {
 	if err != nil {
 		return err
 	}
-	if wrong = comm.Agree(v, wrong); wrong != nil {
+	if wrong = collective.Agree(v, wrong); wrong != nil {
 		v.found("exchange", "failed")
 		v.fail(wrong.Error(), "test the MPI library with its own examples; set ENKF_MPI_LIB to try another")
 	} else if others := float64(v.Size() - 1); others == 0 {

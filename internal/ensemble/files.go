@@ -10,6 +10,7 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/calendar"
 	"github.com/enkf-mpi/enkf-mpi/internal/fault"
 	"github.com/enkf-mpi/enkf-mpi/internal/job"
+	"github.com/enkf-mpi/enkf-mpi/internal/limit"
 	"github.com/enkf-mpi/enkf-mpi/internal/netcdf"
 )
 
@@ -63,6 +64,9 @@ func (e *Files) survey(j *job.Job) (*Files, error) {
 		count, err := e.count(file)
 		if err != nil {
 			return nil, fault.Input("%w", err)
+		}
+		if len(e.members)+count > limit.Members {
+			return nil, fault.Input("%s brings the members to %d, beyond the limit of %d", e.paths[file], len(e.members)+count, limit.Members)
 		}
 		for index := range count {
 			e.members = append(e.members, member{file, index})

@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/fault"
+	"github.com/enkf-mpi/enkf-mpi/internal/limit"
 	"github.com/enkf-mpi/enkf-mpi/internal/netcdf"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 )
@@ -162,6 +163,11 @@ func (c *catalog) fieldOf(v *entry) (shape *variable, field grid.Field, err erro
 	shape = &variable{name: v.Name, kind: v.Type, part: v.part, horizontal: h, coordinates: slices.Clone(h.coordinates), missing: missingValues(v.Var)}
 	if err = c.settleRoles(v, shape); err != nil {
 		return nil, field, err
+	}
+	if points := h.mesh.Len(); points > limit.Points {
+		return nil, field, fmt.Errorf("has %d points on a level, beyond the limit of %d", points, limit.Points)
+	} else if err := limit.Fit(limit.BytesPerPoint * float64(points)); err != nil {
+		return nil, field, fmt.Errorf("has %d points on a level, whose grid %w", points, err)
 	}
 	if field.Levels, err = c.levelsOf(v, shape); err != nil {
 		return nil, field, err

@@ -10,10 +10,10 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/collective"
 	"github.com/enkf-mpi/enkf-mpi/internal/ensemble"
 	"github.com/enkf-mpi/enkf-mpi/internal/job"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
-	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
 )
 
 // A destination is where one analysis of files goes.
@@ -40,7 +40,7 @@ func (f *fileAnalysis) analyze(ctx context.Context, r *run, cycle int, to destin
 	if err != nil {
 		return budget.explain(err)
 	}
-	if saturated, err = comm.Reduce(r, saturated, func(a, b int) int { return a + b }); err != nil {
+	if saturated, err = collective.Reduce(r, saturated, func(a, b int) int { return a + b }); err != nil {
 		return err
 	}
 	f.warn(r, saturated)

@@ -14,7 +14,9 @@ import (
 
 // Validate reports what would keep a job from starting.
 func Validate(rank *launch.Process, request job.Request) error {
-	_, _, err := newRun(rank, Options{Quiet: true}).load(request)
+	r := newRun(rank, Options{Quiet: true})
+	r.onlyLooks = true
+	_, _, err := r.load(request)
 	return err
 }
 
@@ -24,6 +26,7 @@ const mostListed = 30
 // Check reads all that a job names, in one process, and reports it. It writes no file.
 func Check(ctx context.Context, rank *launch.Process, request job.Request, listAll bool) error {
 	r := newRun(rank, Options{})
+	r.onlyLooks = true
 	p, _, err := r.load(request)
 	if err != nil {
 		return err

@@ -13,12 +13,12 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/decomp"
 	"github.com/enkf-mpi/enkf-mpi/internal/ensemble"
 	"github.com/enkf-mpi/enkf-mpi/internal/fault"
 	"github.com/enkf-mpi/enkf-mpi/internal/keyed"
 	"github.com/enkf-mpi/enkf-mpi/internal/output"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
-	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
 )
 
 // coupled is a cycle of a model that is a separate program. Each analysis is

@@ -16,8 +16,8 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/fault"
 	"github.com/enkf-mpi/enkf-mpi/internal/job"
 	"github.com/enkf-mpi/enkf-mpi/internal/netcdf"
+	"github.com/enkf-mpi/enkf-mpi/internal/obsfile"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
-	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
 
 var digits = regexp.MustCompile(`\d+`)
@@ -79,12 +79,12 @@ func Draft(member, observations string, sets []string) (string, error) {
 }
 
 func unmappedTypes(path string, variables []string) (map[string]int, error) {
-	file, err := obs.Open(path)
+	file, err := obsfile.Open(path)
 	if err != nil {
 		return nil, err
 	}
 	counts := map[string]int{}
-	return counts, file.Records(func(r *obs.Record) error {
+	return counts, file.Records(func(r *obsfile.Record) error {
 		if name := cmp.Or(r.Type, r.Variable); name != "" && len(r.Hx) == 0 && !slices.ContainsFunc(variables, func(v string) bool { return strings.EqualFold(v, r.Variable) }) {
 			counts[strings.Clone(name)]++
 		}

@@ -13,6 +13,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/collective"
 	"github.com/enkf-mpi/enkf-mpi/internal/console"
 	"github.com/enkf-mpi/enkf-mpi/internal/ensemble"
 	"github.com/enkf-mpi/enkf-mpi/internal/fault"
@@ -22,7 +23,6 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/launch"
 	"github.com/enkf-mpi/enkf-mpi/internal/output"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
-	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
 	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 	"github.com/enkf-mpi/enkf-mpi/pkg/model"
@@ -70,6 +70,7 @@ type run struct {
 	resumed *output.Checkpoint
 
 	noise         covariance.Noise // with the modelled covariance
+	onlyLooks     bool             // at a job that may be meant for other nodes
 	onlyForecasts bool
 	warnedOfOrder bool
 }
@@ -119,7 +120,7 @@ func Run(ctx context.Context, rank *launch.Process, o Options) error {
 	if folder != nil {
 		defer folder.Release()
 	}
-	if err := comm.Broadcast(r, 0, finished); err != nil {
+	if err := collective.Broadcast(r, 0, finished); err != nil {
 		return err
 	}
 	if err := r.Together(func() error { return r.join(finished[0]) }); err != nil || finished[0] {
@@ -234,7 +235,7 @@ func (r *run) timed(phase assim.Phase, step func() error) error {
 	start := time.Now()
 	err := step()
 	r.meter.Time[phase] += time.Since(start)
-	return comm.Agree(r, err)
+	return collective.Agree(r, err)
 }
 
 func (r *run) staged(entry string) string { return output.Staged(r.out, entry) }

@@ -45,8 +45,6 @@ func (f *fileAnalysis) prepare(r *run) ([]string, error) {
 	switch count := f.members.Members(); {
 	case count < r.job.Filter.Method.FewestMembers():
 		return nil, fault.Input("%s holds one member, and an ensemble needs at least 2: give a pattern of files or --member-dim, or take 3dvar", paths[0])
-	case count > job.MaxMembers:
-		return nil, r.job.Errorf("ensemble.files", "%d members are more than the limit of %d", count, job.MaxMembers)
 	case e.Members != 0 && e.Members != count:
 		return nil, r.job.Errorf("ensemble.members", "is %d, but the files hold %d", e.Members, count)
 	case r.job.Output.Increments && f.members.Packed:
@@ -54,6 +52,9 @@ func (f *fileAnalysis) prepare(r *run) ([]string, error) {
 	}
 	e.Variables, e.MemberDim = f.members.Names(), f.members.MemberDim
 	r.summary.Members, r.summary.Columns = f.members.Members(), f.members.Grid.Columns()
+	if err := f.fit(r, 0); err != nil {
+		return nil, err
+	}
 	if err := r.configure(f.members, nil); err != nil {
 		return nil, err
 	}
@@ -64,6 +65,9 @@ func (f *fileAnalysis) prepare(r *run) ([]string, error) {
 	if err == nil {
 		err = f.observe(r)
 	}
+	if err == nil {
+		err = f.fit(r, len(f.batch.Items))
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -72,6 +76,10 @@ func (f *fileAnalysis) prepare(r *run) ([]string, error) {
 	}
 	grids, err := job.Expand(slices.Concat(r.job.Grid.File, r.job.Covariance.Sample))
 	return slices.Concat(paths, others, grids), err
+}
+
+func (f *fileAnalysis) fit(r *run, observations int) error {
+	return r.fit(f.members.Grid.Len(), map[bool]int{false: 4, true: 8}[f.members.Double], observations)
 }
 
 // openOthers checks the inputs besides the members and the observations, and returns their files.

@@ -12,13 +12,13 @@ import (
 	"strings"
 	"time"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/collective"
+	"github.com/enkf-mpi/enkf-mpi/internal/decomp"
 	"github.com/enkf-mpi/enkf-mpi/internal/ensemble"
 	"github.com/enkf-mpi/enkf-mpi/internal/external"
 	"github.com/enkf-mpi/enkf-mpi/internal/output"
 	"github.com/enkf-mpi/enkf-mpi/internal/parallel"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
-	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
-	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
 )
 
 const logFile = "model.log"
@@ -103,7 +103,7 @@ func (c *coupled) forecast(ctx context.Context, r *run, cycle int, legs []float6
 	if err != nil {
 		return nil, err
 	}
-	all, err := comm.AllGather(r, decomp.Even(len(c.names), r.Size()), own)
+	all, err := collective.AllGather(r, decomp.Even(len(c.names), r.Size()), own)
 	if err != nil {
 		return nil, err
 	}

@@ -7,13 +7,13 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/collective"
+	"github.com/enkf-mpi/enkf-mpi/internal/decomp"
 	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
 	"github.com/enkf-mpi/enkf-mpi/internal/output"
 	"github.com/enkf-mpi/enkf-mpi/internal/parallel"
 	"github.com/enkf-mpi/enkf-mpi/internal/textfile"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
-	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
-	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
 	"github.com/enkf-mpi/enkf-mpi/pkg/model"
 )
 
@@ -28,7 +28,7 @@ func (t *twin) norms() []model.Norm {
 func (r *run) overMembers(e *assim.Ensemble, measure func(state []float64) float64) (string, error) {
 	own := make([]float64, len(e.Values))
 	_ = parallel.For(r.Threads, len(own), func(_, i int) error { own[i] = measure(e.Values[i]); return nil })
-	all, err := comm.Gather(r, decomp.Even(r.config.Filter.Members, r.Size()), own)
+	all, err := collective.Gather(r, decomp.Even(r.config.Filter.Members, r.Size()), own)
 	mean := 0.0
 	for _, x := range all {
 		mean += x / float64(len(all))

@@ -58,6 +58,7 @@ func NewPlan(ctx context.Context, rank *launch.Process, o Options, m Machine) (*
 	}
 	o.Quiet = true
 	start, r := time.Now(), newRun(rank, o)
+	r.onlyLooks = true
 	p, _, err := r.load(o.Job)
 	if err != nil {
 		return nil, err

@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/calendar"
+	"github.com/enkf-mpi/enkf-mpi/internal/decomp"
 	"github.com/enkf-mpi/enkf-mpi/internal/ensemble"
 	"github.com/enkf-mpi/enkf-mpi/internal/fault"
 	"github.com/enkf-mpi/enkf-mpi/internal/intake"
@@ -19,7 +20,6 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/output"
 	"github.com/enkf-mpi/enkf-mpi/internal/parallel"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
-	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
 
@@ -56,7 +56,7 @@ func NewReplay(rank *launch.Process, folder, out string, sets []string) (p *Repl
 		return p, err
 	}
 	p.coupled = &coupled{fileAnalysis: fileAnalysis{members: p.first}, first: p.first, names: p.names}
-	err = cmp.Or(r.configure(p.first, nil), p.coupled.setWindow(r), r.checkOptions())
+	err = cmp.Or(p.coupled.fit(r, 0), r.configure(p.first, nil), p.coupled.setWindow(r), r.checkOptions())
 	p.coupled.start = p.coupled.window.Centre
 	return p, err
 }

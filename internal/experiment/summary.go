@@ -3,12 +3,12 @@ package experiment
 import (
 	"time"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/collective"
 	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
 	"github.com/enkf-mpi/enkf-mpi/internal/launch"
 	"github.com/enkf-mpi/enkf-mpi/internal/output"
 	"github.com/enkf-mpi/enkf-mpi/internal/report"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
-	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
 
@@ -41,7 +41,7 @@ func (r *run) finish(folder *output.Folder, start time.Time) error {
 		peak int64
 	}
 	_, peak := launch.Memory()
-	all, err := comm.Collect(r, spent{r.meter, peak})
+	all, err := collective.Collect(r, spent{r.meter, peak})
 	if err != nil {
 		return err
 	}

@@ -39,20 +39,27 @@ type twin struct {
 }
 
 func (t *twin) prepare(r *run) (_ []string, err error) {
+	r.summary.Members = r.job.Ensemble.Members
+	if err := r.fit(r.job.Model.Size, 8, 0); err != nil { // a large grid takes long to build
+		return nil, err
+	}
 	if t.model, err = r.job.NewModel(); err != nil {
+		return nil, err
+	}
+	set, _ := t.model.Network(0)
+	if err := r.fit(t.model.Grid().Len(), 8, len(set.Items)*r.job.Slots()); err != nil {
 		return nil, err
 	}
 	if r.job.Output.Every > 0 && netcdf.Load() != nil {
 		return nil, r.job.Errorf("output.every", "%w", netcdf.Load())
 	}
-	r.summary.Members, r.summary.Columns = r.job.Ensemble.Members, t.model.Grid().Columns()
+	r.summary.Columns = t.model.Grid().Columns()
 	if t.layout, err = ensemble.LayoutOf(t.model.Grid(), netcdf.Double); err != nil {
 		return nil, err
 	}
 	if err := r.configure(ensemble.Created(t.layout, nil), t.model); err != nil {
 		return nil, err
 	}
-	set, _ := t.model.Network(0)
 	for _, name := range slices.Sorted(maps.Keys(r.job.Types)) {
 		if !slices.ContainsFunc(set.Items, func(o obs.Observation) bool { return o.Kind() == name }) {
 			return nil, r.job.Errorf("types."+name, "the model's network has no such type; `innovations.csv` of a run lists them")

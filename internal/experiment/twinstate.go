@@ -10,11 +10,11 @@ import (
 
 	"github.com/zeebo/xxh3"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/collective"
+	"github.com/enkf-mpi/enkf-mpi/internal/decomp"
 	"github.com/enkf-mpi/enkf-mpi/internal/fault"
 	"github.com/enkf-mpi/enkf-mpi/internal/output"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
-	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
-	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
 )
 
 // A twin's states are kept without libnetcdf, in records of little-endian float64
@@ -111,7 +111,7 @@ func (t *twin) checkpoint(r *run, step assim.Step, truth []float64) error {
 	if every := r.job.Cycle.CheckpointEvery; every > 0 {
 		due[0] = step.Cycle%every == 0
 	}
-	if err := comm.Broadcast(r, 0, due); err != nil || !due[0] || step.Cycle == r.cycles {
+	if err := collective.Broadcast(r, 0, due); err != nil || !due[0] || step.Cycle == r.cycles {
 		return err
 	}
 	start, folder := time.Now(), output.CycleFolder(r.out, step.Cycle)

@@ -35,6 +35,8 @@ func Cause(err error) error {
 
 // Nearest returns the known word that takes the fewest edits to make word.
 func Nearest(word string, known []string) string {
+	const longest = 200 // beyond which it is no slip, and the distance would take long
+	word = word[:min(len(word), longest)]
 	best, least := "", 0
 	for _, k := range known {
 		if d := levenshtein.ComputeDistance(strings.ToLower(word), strings.ToLower(k)); best == "" || d < least {

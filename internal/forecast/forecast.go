@@ -10,6 +10,7 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/collective"
 	"github.com/enkf-mpi/enkf-mpi/internal/console"
 	"github.com/enkf-mpi/enkf-mpi/internal/experiment"
 	"github.com/enkf-mpi/enkf-mpi/internal/fault"
@@ -19,7 +20,6 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/report"
 	"github.com/enkf-mpi/enkf-mpi/internal/textfile"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
-	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
 )
 
 // A session is one rank's part in the forecasts. Every rank calls its methods, which fail on all or none.
@@ -75,7 +75,7 @@ func Run(ctx context.Context, rank *launch.Process, o Options) error {
 		err = s.scores.tabulate(s)
 	}
 	if err == nil {
-		s.digest, err = comm.Reduce(s, s.digest, func(a, b assim.Digest) assim.Digest { return assim.Digest{a[0] + b[0], a[1] + b[1]} })
+		s.digest, err = collective.Reduce(s, s.digest, func(a, b assim.Digest) assim.Digest { return assim.Digest{a[0] + b[0], a[1] + b[1]} })
 	}
 	if err != nil {
 		return err

@@ -11,17 +11,18 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/collective"
+	"github.com/enkf-mpi/enkf-mpi/internal/decomp"
 	"github.com/enkf-mpi/enkf-mpi/internal/experiment"
+	"github.com/enkf-mpi/enkf-mpi/internal/gain"
 	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
 	"github.com/enkf-mpi/enkf-mpi/internal/output"
+	"github.com/enkf-mpi/enkf-mpi/internal/transpose"
 	"github.com/enkf-mpi/enkf-mpi/internal/variational"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
-	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
-	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
 	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
-	"github.com/enkf-mpi/enkf-mpi/pkg/transpose"
 )
 
 // estimateImpacts shares among a cycle's observations the change that they make to the squared error of
@@ -114,7 +115,7 @@ func (s *session) errorOf(ctx context.Context, cycle int, fromPrior bool) (*tile
 
 // observeAnalysis returns Y_a, of which each rank has an even share.
 func (s *session) observeAnalysis(cycle int, observed *experiment.Observed) (*transpose.Observations, error) {
-	y := &transpose.Observations{Table: filter.NewTable(filter.Config{Members: s.size}), Owners: decomp.Even(len(observed.Items), s.Size())}
+	y := &transpose.Observations{Table: gain.NewTable(filter.Config{Members: s.size}), Owners: decomp.Even(len(observed.Items), s.Size())}
 	y.Resize(y.Owners.Size(s.Rank()))
 	owners, state := decomp.Even(s.size, s.Size()), make([]float64, s.tiling.grid.Len())
 	for turn := range owners.Largest() {
@@ -178,7 +179,7 @@ func (s *session) sensitivities(forecast *tile, e []float64, y *transpose.Observ
 			return nil, err
 		}
 	}
-	return comm.Gather(s, y.Owners, mine)
+	return collective.Gather(s, y.Owners, mine)
 }
 
 // taperColumns returns the horizontal taper on the columns of the norm, given a number for each member in each of this rank's.

@@ -5,10 +5,10 @@ import (
 	"math"
 	"slices"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/collective"
+	"github.com/enkf-mpi/enkf-mpi/internal/decomp"
 	"github.com/enkf-mpi/enkf-mpi/internal/fault"
 	"github.com/enkf-mpi/enkf-mpi/internal/output"
-	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
-	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 	"github.com/enkf-mpi/enkf-mpi/pkg/verify"
 )
@@ -119,7 +119,7 @@ func (sc *scores) tabulate(s *session) error {
 			continue
 		}
 		n, time := len(at.tallies), s.time(lead*s.step)
-		tallies, err := comm.Gather(s, decomp.Even(n*s.Size(), s.Size()), at.tallies)
+		tallies, err := collective.Gather(s, decomp.Even(n*s.Size(), s.Size()), at.tallies)
 		for k := n; k < len(tallies); k++ {
 			tallies[k%n].Merge(&tallies[k])
 		}

@@ -10,11 +10,11 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/collective"
+	"github.com/enkf-mpi/enkf-mpi/internal/decomp"
 	"github.com/enkf-mpi/enkf-mpi/internal/ensemble"
 	"github.com/enkf-mpi/enkf-mpi/internal/experiment"
 	"github.com/enkf-mpi/enkf-mpi/internal/output"
-	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
-	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
 )
 
 // launch starts the forecast from a cycle, given its analysis.
@@ -100,7 +100,7 @@ func (s *session) singularVectors(ctx context.Context, cycle int) (*tile, error)
 	}
 	count := s.members / 2
 	weights := make([]float64, count*s.size)
-	if err := cmp.Or(s.OnLeader(func() error { return leading(weights, final.products) }), comm.Broadcast(s, 0, weights)); err != nil {
+	if err := cmp.Or(s.OnLeader(func() error { return leading(weights, final.products) }), collective.Broadcast(s, 0, weights)); err != nil {
 		return nil, err
 	}
 	vectors := s.tiling.newTile(2 * count)

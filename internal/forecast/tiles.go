@@ -7,14 +7,14 @@ import (
 
 	"github.com/zeebo/xxh3"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/collective"
+	"github.com/enkf-mpi/enkf-mpi/internal/decomp"
 	"github.com/enkf-mpi/enkf-mpi/internal/exact"
 	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
 	"github.com/enkf-mpi/enkf-mpi/internal/launch"
+	"github.com/enkf-mpi/enkf-mpi/internal/transpose"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
-	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
-	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
-	"github.com/enkf-mpi/enkf-mpi/pkg/transpose"
 )
 
 // block is the number of columns whose sums are rounded together. No tile cuts one, so sums do not depend on the ranks.
@@ -34,7 +34,7 @@ func newTiling(rank *launch.Process, g *grid.Grid) *tiling {
 		cuts[r] = min(cuts[r]*block, g.Columns())
 	}
 	t := &tiling{Process: rank, grid: g}
-	t.transposer = transpose.Transposer[float64]{Comm: &comm.Bounded{Comm: rank, Limit: assim.DefaultMessageLimit}, Grid: g, Tiles: cuts}
+	t.transposer = transpose.Transposer[float64]{Comm: &collective.Bounded{Comm: rank, Limit: assim.DefaultMessageLimit}, Grid: g, Tiles: cuts}
 	t.first, t.end = cuts.Range(rank.Rank())
 	return t
 }
@@ -132,7 +132,7 @@ func (x *tile) scatter(owners decomp.Partition, take func(member int, state []fl
 			failure = take(owners[x.Rank()]+turn, state)
 		}
 	}
-	return comm.Agree(x, failure)
+	return collective.Agree(x, failure)
 }
 
 // toLeader is scatter to the leader alone.
@@ -219,7 +219,7 @@ func (t *tiling) products(vectors ...[]float64) ([]float64, error) {
 				sums[b].Add(kernel.Dot(x[from:to], y[from:to]))
 			}
 		}
-		all, err := comm.Gather(t, decomp.Even(n*t.Size(), t.Size()), sums)
+		all, err := collective.Gather(t, decomp.Even(n*t.Size(), t.Size()), sums)
 		if err != nil {
 			return nil, err
 		}
@@ -231,5 +231,5 @@ func (t *tiling) products(vectors ...[]float64) ([]float64, error) {
 			products[b*n+a] = products[a*n+b]
 		}
 	}
-	return products, comm.Broadcast(t, 0, products)
+	return products, collective.Broadcast(t, 0, products)
 }

@@ -15,6 +15,8 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/ensemble"
 	"github.com/enkf-mpi/enkf-mpi/internal/fault"
 	"github.com/enkf-mpi/enkf-mpi/internal/job"
+	"github.com/enkf-mpi/enkf-mpi/internal/limit"
+	"github.com/enkf-mpi/enkf-mpi/internal/obsfile"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
 	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
@@ -53,7 +55,7 @@ type Request struct {
 // A Batch is the observations of one analysis, in input order.
 type Batch struct {
 	obs.Set
-	Files  []*obs.File
+	Files  []*obsfile.File
 	Absent []error // of optional files
 	Types  []string
 
@@ -133,14 +135,14 @@ func (b *Batch) Idle() []string {
 }
 
 func (b *Batch) read(path string, dated bool, earlier *Batch) (err error) {
-	var file *obs.File
+	var file *obsfile.File
 	if earlier != nil {
-		if i := slices.IndexFunc(earlier.Files, func(f *obs.File) bool { return f.Path() == path }); i >= 0 {
+		if i := slices.IndexFunc(earlier.Files, func(f *obsfile.File) bool { return f.Path() == path }); i >= 0 {
 			file = earlier.Files[i]
 		}
 	}
 	if file == nil {
-		if file, err = obs.Open(path); err != nil {
+		if file, err = obsfile.Open(path); err != nil {
 			return err
 		}
 	}
@@ -153,6 +155,9 @@ func (b *Batch) read(path string, dated bool, earlier *Batch) (err error) {
 	if timed && !file.HasTimes() && !dated {
 		return fault.Input("%s: no column \"time\", which a window needs", path)
 	}
+	if len(b.Items)+file.Lines() > limit.Observations {
+		return fault.Input("%s brings the observations of one analysis beyond the limit of %d", path, limit.Observations)
+	}
 	if !b.request.Drop {
 		b.Items = slices.Grow(b.Items, file.Lines())
 	}
@@ -163,11 +168,11 @@ func (b *Batch) read(path string, dated bool, earlier *Batch) (err error) {
 // A fileReader adds the records of one file.
 type fileReader struct {
 	*Batch
-	file      *obs.File
+	file      *obsfile.File
 	levelName string
 	timed     bool
 
-	last     obs.Record
+	last     obsfile.Record
 	lastTime struct {
 		text   string
 		offset float64
@@ -175,7 +180,7 @@ type fileReader struct {
 	}
 }
 
-func (f *fileReader) add(r *obs.Record) error {
+func (f *fileReader) add(r *obsfile.Record) error {
 	status, err := f.timing(r.Time)
 	if err != nil || status == obs.Untimely && f.request.Drop {
 		return err
@@ -269,7 +274,7 @@ func Operator[T assim.Float](b *Batch, numbers []int) ensemble.Operator[T] {
 }
 
 // typeNumber returns the place of a type in Types, to which it may add it.
-func (b *Batch) typeNumber(r *obs.Record, t *job.Type) (uint16, error) {
+func (b *Batch) typeNumber(r *obsfile.Record, t *job.Type) (uint16, error) {
 	name := cmp.Or(r.Type, r.Variable)
 	for k := range b.Types {
 		if b.Types[k] == name && b.settings[k] == t {

@@ -8,19 +8,19 @@ import (
 
 	"github.com/enkf-mpi/enkf-mpi/internal/convert"
 	"github.com/enkf-mpi/enkf-mpi/internal/ensemble"
+	"github.com/enkf-mpi/enkf-mpi/internal/obsfile"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
-	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
 
 // findLevels takes those of the observation's field. Any other observation's
 // level serves vertical localization only, and is like those of the first field that has any.
-func (u *rule) findLevels(r *obs.Record, supplied bool, column string) (err error) {
+func (u *rule) findLevels(r *obsfile.Record, supplied bool, column string) (err error) {
 	fields, k := u.Members.Grid.Fields(), u.field
 	needed := k >= 0 && !supplied && fields[k].Depth() > 1
 	if k < 0 || fields[k].Levels == nil {
 		k = slices.IndexFunc(fields, func(f grid.Field) bool { return f.Levels != nil })
 	}
-	if u.level = func(*obs.Record) float64 { return math.NaN() }; k < 0 {
+	if u.level = func(*obsfile.Record) float64 { return math.NaN() }; k < 0 {
 		return nil
 	}
 	name, l := fields[k].Name, fields[k].Levels
@@ -45,24 +45,24 @@ func (u *rule) findLevels(r *obs.Record, supplied bool, column string) (err erro
 }
 
 // levelReader returns what gives a record's level in the coordinate of a field, or nil if that cannot be done.
-func levelReader(r *obs.Record, column string, l *grid.Levels) func(*obs.Record) float64 {
+func levelReader(r *obsfile.Record, column string, l *grid.Levels) func(*obsfile.Record) float64 {
 	change, ok := convert.Between(r.LevelUnits, l.Units)
 	fromMetres, _ := convert.Between("m", l.Units)
 	inMetres, numbered := convert.Measures(l.Units, "m"), l.Units == ensemble.NumberedLevels
 	switch {
 	case r.LevelUnits == ensemble.NumberedLevels && l.ByPoint == nil:
-		return func(r *obs.Record) float64 { return atIndex(l.Values, r.Level) }
+		return func(r *obsfile.Record) float64 { return atIndex(l.Values, r.Level) }
 	case !ok && inMetres && !math.IsNaN(r.Height):
-		return func(r *obs.Record) float64 { return fromMetres.Apply(r.Height) }
+		return func(r *obsfile.Record) float64 { return fromMetres.Apply(r.Height) }
 	case !ok || column == "pressure" && (inMetres || numbered) || column == "depth" && (l.Logarithmic || numbered):
 		return nil
 	case (column == "depth" || inMetres && r.LevelUnits != "") && isBelowZero(l):
 		// The model counts upwards from the sea surface, and the file downwards.
-		return func(r *obs.Record) float64 { return -math.Abs(change.Apply(r.Level)) }
+		return func(r *obsfile.Record) float64 { return -math.Abs(change.Apply(r.Level)) }
 	case column == "depth" && strings.EqualFold(l.Positive, "up"):
 		return nil
 	}
-	return func(r *obs.Record) float64 { return change.Apply(r.Level) }
+	return func(r *obsfile.Record) float64 { return change.Apply(r.Level) }
 }
 
 // isBelowZero reports whether the levels are negative on the whole.

@@ -10,12 +10,13 @@ import (
 
 	"github.com/enkf-mpi/enkf-mpi/internal/convert"
 	"github.com/enkf-mpi/enkf-mpi/internal/job"
+	"github.com/enkf-mpi/enkf-mpi/internal/obsfile"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
 
 // A ruleKey is all of a record that decides how it is treated.
 type ruleKey struct {
-	file                              *obs.File
+	file                              *obsfile.File
 	kind, variable, units, levelUnits string
 	supplied                          bool
 }
@@ -32,7 +33,7 @@ type rule struct {
 	isLinear bool
 
 	value    convert.Linear
-	level    func(*obs.Record) float64
+	level    func(*obsfile.Record) float64
 	vertical func(level float64) float64
 }
 
@@ -44,7 +45,7 @@ func lookUp(names []string, name string) int {
 	return slices.IndexFunc(names, func(n string) bool { return strings.EqualFold(n, name) })
 }
 
-func (f *fileReader) ruleFor(r *obs.Record) (_ *rule, err error) {
+func (f *fileReader) ruleFor(r *obsfile.Record) (_ *rule, err error) {
 	key := ruleKey{f.file, r.Type, r.Variable, r.Units, r.LevelUnits, len(r.Hx) > 0}
 	if known := f.rules[key]; known != nil {
 		return known, nil
@@ -98,7 +99,7 @@ func (f *fileReader) ruleFor(r *obs.Record) (_ *rule, err error) {
 	return u, nil
 }
 
-func (u *rule) observation(r *obs.Record) obs.Observation {
+func (u *rule) observation(r *obsfile.Record) obs.Observation {
 	o := obs.Observation{
 		Point: r.Point, Level: orElse(u.level(r), u.settings.Level), Vertical: math.NaN(), Class: u.class, Status: u.status,
 		Value: u.value.Apply(r.Value), Error: orElse(u.settings.Error, r.Error) * u.value.Scale,

@@ -11,6 +11,7 @@ import (
 
 	"github.com/enkf-mpi/enkf-mpi/internal/calendar"
 	"github.com/enkf-mpi/enkf-mpi/internal/fault"
+	"github.com/enkf-mpi/enkf-mpi/internal/limit"
 	"github.com/enkf-mpi/enkf-mpi/internal/models"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
 	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
@@ -198,6 +199,9 @@ func (j *Job) NewModel() (model.Twin, error) {
 	kind := models.Named(j.Model.Name)
 	if kind.New == nil {
 		return nil, nil //nolint:nilnil // to have no model is no failure
+	}
+	if err := limit.Fit(limit.BytesPerPoint * float64(j.Model.Size)); err != nil {
+		return nil, j.Errorf("model.size", "the grid %w", err)
 	}
 	m, err := kind.New(j.Model.Options)
 	if err != nil {

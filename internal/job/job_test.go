@@ -9,6 +9,9 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/fault"
+	"github.com/enkf-mpi/enkf-mpi/jobs"
 )
 
 var update = flag.Bool("update", false, "rewrite the table of keys in docs/jobs.md")
@@ -134,12 +137,27 @@ func TestTheManualListsTheKeys(t *testing.T) {
 	}
 }
 
+// FuzzSettings checks that a job which is accepted reads back as it was written, and that any other is bad input.
 func FuzzSettings(f *testing.F) {
 	f.Add("seed = 2\n[[filter]]\nmethod = {a = 1}", "localization.cutoff=[1km")
+	f.Add("a = "+strings.Repeat("[", 1000), "variables.psi.std=[[1,2],3]")
+	for _, name := range Embedded() {
+		text, _ := jobs.Files.ReadFile(name + ".toml")
+		f.Add(string(text), "inflation.factor=1.5")
+	}
 	f.Fuzz(func(t *testing.T, text, assignment string) {
-		for _, r := range []Request{{Name: write(t, filepath.Join(t.TempDir(), "job.toml"), text)}, {Name: "hm98", Sets: []string{assignment}}} {
-			if j, err := Load(r); err == nil && !(j.Localization.Cutoff.Value > 0) && j.Filter.Method != "etkf" {
-				t.Errorf("a job with the cutoff %v was accepted", j.Localization.Cutoff)
+		path := filepath.Join(t.TempDir(), "job.toml")
+		for _, r := range []Request{{Name: write(t, path, text)}, {Name: "hm98", Sets: []string{assignment}}} {
+			j, err := Load(r)
+			if err != nil {
+				if !fault.IsInput(err) {
+					t.Errorf("not bad input: %v", err)
+				}
+				continue
+			}
+			again, err := Load(Request{Name: write(t, path, string(j.TOML()))})
+			if err != nil || again.Differences(j) != nil {
+				t.Errorf("%v, from\n%s", err, j.TOML())
 			}
 		}
 	})

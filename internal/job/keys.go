@@ -8,15 +8,13 @@ import (
 	"strings"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/calendar"
+	"github.com/enkf-mpi/enkf-mpi/internal/limit"
 	"github.com/enkf-mpi/enkf-mpi/internal/models"
 	"github.com/enkf-mpi/enkf-mpi/internal/units"
 	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 	"github.com/enkf-mpi/enkf-mpi/pkg/model/channel"
 )
-
-// MaxMembers is far above real use. Each thread holds several N × N matrices.
-const MaxMembers = 10000
 
 // A key is one setting of a job.
 type key struct {
@@ -98,11 +96,11 @@ func (j *Job) keys() []key {
 			doc: "How long one forecast may take. The default is no limit."},
 		{name: "model.retries", value: integer{&j.Model.Retries, 0, 100}, fallback: "1", only: external, harmless: true,
 			doc: "How often a failed forecast is tried again."},
-		{name: "ensemble.members", value: integer{&j.Ensemble.Members, 1, MaxMembers}, required: twin,
+		{name: "ensemble.members", value: integer{&j.Ensemble.Members, 1, limit.Members}, required: twin,
 			doc: "The members of all groups together. Members in files are counted, and checked against this if it is given."},
 		{name: "ensemble.initial_spread", value: number{&j.Ensemble.InitialSpread, positive}, fallback: "1", only: twin,
 			doc: "Multiplies the errors of the first guess and of the first members."},
-		{name: "ensemble.min_members", value: integer{&j.Ensemble.MinMembers, 1, MaxMembers}, only: external, harmless: true,
+		{name: "ensemble.min_members", value: integer{&j.Ensemble.MinMembers, 1, limit.Members}, only: external, harmless: true,
 			doc: "The fewest forecasts with which an analysis goes on. The default is three quarters of the members, and at least 4."},
 		{name: "ensemble.files", value: paths{&j.Ensemble.Files}, only: files, required: files, flag: "prior",
 			doc: "The members of the first analysis: NetCDF files, or folders of them."},

@@ -68,9 +68,12 @@ func Load(r Request) (*Job, error) {
 	for _, e := range entries {
 		j.declare(e.key)
 	}
-	keys, given := j.keys(), map[string]entry{}
+	keys, known, given := j.keys(), map[string]bool{}, map[string]entry{}
+	for _, k := range keys {
+		known[k.name] = true
+	}
 	for _, e := range entries {
-		if !slices.ContainsFunc(keys, func(k key) bool { return k.name == e.key }) {
+		if !known[e.key] {
 			return nil, fault.Input("%s: unknown key %q; did you mean %q?", e.origin, e.key, nearestKey(e.key, keys))
 		}
 		given[e.key], j.origins[e.key] = e, e.origin

@@ -1,6 +1,7 @@
 package job
 
 import (
+	"github.com/enkf-mpi/enkf-mpi/internal/limit"
 	"github.com/enkf-mpi/enkf-mpi/internal/units"
 	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
 	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
@@ -47,7 +48,7 @@ func (j *Job) filterKeys() []key {
 	return []key{
 		{name: "filter.method", value: word[filter.Method]{&f.Method, filter.Methods()}, fallback: "letkf", flag: "filter",
 			doc: "The filter."},
-		{name: "filter.groups", value: integer{&f.Groups, 1, MaxMembers}, fallback: "1",
+		{name: "filter.groups", value: integer{&f.Groups, 1, limit.Members}, fallback: "1",
 			needs: condition{"enkf or batch", func() bool { return f.Method.HasGroups() }},
 			doc:   "Each group takes its gain from the members outside it. 2 is the pair, and the default of `batch`. The number of members is leave-one-out."},
 		{name: "filter.order", value: word[string]{&f.Order, []string{"input", "shuffled"}}, fallback: "input",

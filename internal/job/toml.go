@@ -26,6 +26,9 @@ var (
 
 // parseTOML returns the settings of a file in its order.
 func parseTOML(text, name, folder string) ([]entry, error) {
+	if err := checkSize(text); err != nil {
+		return nil, fault.Input("%s, %w", name, err)
+	}
 	text = bareStart.ReplaceAllStringFunc(text, func(s string) string { return strings.ReplaceAll(s, "\u00a0", " ") })
 	var tree map[string]any
 	if err := toml.Unmarshal([]byte(text), &tree); err != nil {

@@ -13,20 +13,16 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/collective"
 	"github.com/enkf-mpi/enkf-mpi/internal/fault"
 	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
+	"github.com/enkf-mpi/enkf-mpi/internal/limit"
 	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
 	"github.com/enkf-mpi/enkf-mpi/pkg/comm/mpi"
 )
 
 // InProcess is the transport of ranks that are goroutines.
 const InProcess = "in-process"
-
-// Limits far above real use, which keep a slip of the finger from exhausting memory.
-const (
-	maxRanks   = 4096
-	maxThreads = 4096
-)
 
 // Options say how many ranks and threads to use. Zero leaves it to the launcher and the cores.
 type Options struct {
@@ -49,14 +45,24 @@ type Process struct {
 func (r *Process) Leads() bool { return r.Rank() == 0 }
 
 // Together runs a step on every rank, and returns any rank's error on all.
-func (r *Process) Together(step func() error) error { return comm.Agree(r, step()) }
+func (r *Process) Together(step func() error) error { return collective.Agree(r, step()) }
 
 // OnLeader is Together for a step that only the leader takes.
 func (r *Process) OnLeader(step func() error) error {
 	if !r.Leads() {
-		return comm.Agree(r, nil)
+		return collective.Agree(r, nil)
 	}
 	return r.Together(step)
+}
+
+// Neighbours returns the number of ranks on this node, this one included.
+func (r *Process) Neighbours() (count int) {
+	for i := range r.Places {
+		if r.Places[i].host == r.Places[r.Rank()].host {
+			count++
+		}
+	}
+	return count
 }
 
 // First returns this rank as one of the first n, or nil if it is not among them.
@@ -93,8 +99,8 @@ func (c someRanks) AllToAll(send, recv [][]byte) error {
 // as Together ensures. SIGINT and SIGTERM cancel the context, and a second
 // signal kills the process.
 func Start(o Options, command func(context.Context, *Process) error) error {
-	if o.Ranks < 0 || max(o.Ranks, o.RanksWithoutLauncher) > maxRanks || o.Threads < 0 || o.Threads > maxThreads {
-		return fault.Input("--ranks and --threads must be from 1 to %d", maxRanks)
+	if o.Ranks < 0 || max(o.Ranks, o.RanksWithoutLauncher) > limit.Ranks || o.Threads < 0 || o.Threads > limit.Ranks {
+		return fault.Input("--ranks and --threads must be from 1 to %d", limit.Ranks)
 	}
 	var badKernel error
 	if name := os.Getenv("ENKF_KERNEL"); name != "" {
@@ -107,7 +113,7 @@ func Start(o Options, command func(context.Context, *Process) error) error {
 		ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 		context.AfterFunc(ctx, stop)
 		signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE) // a closed log is no reason to lose a run
-		if err := comm.Agree(r, badKernel); err != nil {
+		if err := collective.Agree(r, badKernel); err != nil {
 			return err
 		}
 		if err := r.settle(o.Threads); err != nil {
@@ -155,7 +161,7 @@ func Alone(command func(context.Context, *Process) error) error {
 
 // settle gives all ranks one kernel family, and this one its share of the cores.
 func (r *Process) settle(threads int) (err error) {
-	if r.Places, err = comm.Collect(r, here()); err != nil {
+	if r.Places, err = collective.Collect(r, here()); err != nil {
 		return err
 	}
 	if r.Threads = threads; threads == 0 {

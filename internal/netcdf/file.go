@@ -11,6 +11,7 @@ import (
 	"unsafe"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/fault"
+	"github.com/enkf-mpi/enkf-mpi/internal/limit"
 )
 
 // Modes and formats of netcdf.h.
@@ -33,6 +34,7 @@ type File struct {
 	Path string
 
 	id, format int32
+	size       int64 // on disk, if it is open for reading
 }
 
 func (f *File) errorf(err error) error {
@@ -56,6 +58,9 @@ func open(path string, mode int32) (*File, error) {
 	}
 	if !info.Mode().IsRegular() {
 		return nil, f.errorf(errors.New("not a file"))
+	}
+	if mode != modeWrite { // values that are yet to be written may take no room
+		f.size = info.Size()
 	}
 	return f, f.errorf(do(func() error {
 		size := uint(bufferSize)
@@ -190,8 +195,18 @@ func Write[T float32 | float64](f *File, v *Var, r Region, values []T) error {
 
 // ReadAll returns the whole of a variable.
 func ReadAll(f *File, v *Var) ([]float64, error) {
+	if err := f.canHold(v, 8); err != nil {
+		return nil, err
+	}
 	values := make([]float64, v.Len())
 	return values, Read(f, v, Region{}, values)
+}
+
+func (f *File) canHold(v *Var, valueBytes float64) error {
+	if err := limit.Fit(valueBytes * float64(v.Len())); err != nil {
+		return f.errorf(fmt.Errorf("%s %w", v.Name, err))
+	}
+	return nil
 }
 
 func transfer[T float32 | float64](f *File, v *Var, r Region, values []T, float, double func(file, v int32, start, count *int, values unsafe.Pointer) int32) error {

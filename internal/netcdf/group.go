@@ -27,7 +27,7 @@ func Sniff(path string) bool {
 // Group returns a group of the file, which must not be closed by itself, or nil if there is none.
 func (f *File) Group(name string) (g *File, err error) {
 	err = do(func() error {
-		group := &File{Path: f.Path}
+		group := &File{Path: f.Path, size: f.size}
 		if c.inqGroup(f.id, name, &group.id) != 0 {
 			return nil
 		}
@@ -42,8 +42,8 @@ func ReadTexts(f *File, v *Var) (texts []string, err error) {
 	if v.Type != String && (v.Type != Char || len(v.Dims) == 0) {
 		return nil, f.errorf(errors.New(v.Name + " holds no text"))
 	}
-	if v.Len() == 0 {
-		return nil, nil
+	if err := f.canHold(v, 1); err != nil || v.Len() == 0 {
+		return nil, err
 	}
 	err = do(func() error {
 		if v.Type == Char {

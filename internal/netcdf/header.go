@@ -2,12 +2,15 @@ package netcdf
 
 import (
 	"bytes"
+	"fmt"
 	"math"
 	"slices"
 	"strings"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/limit"
 )
 
 // A Type is an nc_type.
@@ -162,10 +165,29 @@ func (f *File) readHeader() error {
 		for _, dim := range ids[:dims] {
 			v.Dims = append(v.Dims, byID[dim])
 		}
+		if err := f.checkLen(v); err != nil {
+			return err
+		}
 		if v.Attrs, err = f.readAttrs(id, attrs); err != nil {
 			return err
 		}
 		f.Vars = append(f.Vars, v)
+	}
+	return nil
+}
+
+// checkLen refuses a variable that is too large, or larger than any compression could make of the file.
+func (f *File) checkLen(v *Var) error {
+	const harmless = 1 << 26 // even if none was ever written
+	values := 1.0
+	for _, d := range v.Dims {
+		values *= float64(uint(d.Len))
+	}
+	switch {
+	case values > limit.Values:
+		return fmt.Errorf("%s has %.3g values, beyond the limit of %.3g", v.Name, values, float64(limit.Values))
+	case f.size > 0 && values > max(limit.Packing*float64(f.size), harmless):
+		return fmt.Errorf("the header claims %.0f values of %s, in a file of %d bytes", values, v.Name, f.size)
 	}
 	return nil
 }

@@ -5,14 +5,14 @@ import (
 	"errors"
 	"io"
 
-	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
+	"github.com/enkf-mpi/enkf-mpi/internal/obsfile"
 )
 
 // PrintObservations writes a file of any format as plain CSV, or nothing if it cannot be read to its end.
 func PrintObservations(to io.Writer, path string) error {
-	file, err := obs.Open(path)
+	file, err := obsfile.Open(path)
 	if err == nil {
-		err = file.Records(func(*obs.Record) error { return nil })
+		err = file.Records(func(*obsfile.Record) error { return nil })
 	}
 	if err != nil {
 		return err

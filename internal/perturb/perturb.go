@@ -23,6 +23,7 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/intake"
 	"github.com/enkf-mpi/enkf-mpi/internal/job"
 	"github.com/enkf-mpi/enkf-mpi/internal/keyed"
+	"github.com/enkf-mpi/enkf-mpi/internal/limit"
 	"github.com/enkf-mpi/enkf-mpi/internal/netcdf"
 	"github.com/enkf-mpi/enkf-mpi/internal/output"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
@@ -74,8 +75,8 @@ func (o *Options) request() (r job.Request, fields map[string]string, err error)
 		add("bounds", "variables."+name+".min", low)
 		add("bounds", "variables."+name+".max", high)
 	}
-	if o.Members < 1 || o.Members > job.MaxMembers || names == nil || o.Length == "" && o.Correlation != string(covariance.White) {
-		return r, nil, fault.Input("perturb needs --members N up to %d, --std VAR=VALUE and --length, as in --length 800km", job.MaxMembers)
+	if o.Members < 1 || o.Members > limit.Members || names == nil || o.Length == "" && o.Correlation != string(covariance.White) {
+		return r, nil, fault.Input("perturb needs --members N up to %d, --std VAR=VALUE and --length, as in --length 800km", limit.Members)
 	}
 	add("std", "ensemble.variables", names...)
 	add("length", "covariance.length", o.Length)
@@ -112,6 +113,9 @@ func (o *Options) open(threads int) (*source, error) {
 	}
 	if s.file.MemberDim != "" {
 		return nil, fault.Input("%s has members along %s already, and perturb takes one state", o.File, s.file.MemberDim)
+	}
+	if err := limit.Fit(3 * 8 * float64(s.file.Grid.Len())); err != nil { // the state, its scales and a draw
+		return nil, fault.Input("%s: to perturb it %w", o.File, err)
 	}
 	config, modelled, err := intake.Settings(j, s.file, 2, threads, nil)
 	s.config, s.noise, s.state, s.scales = config, modelled.Noise, make([]float64, s.file.Grid.Len()), slices.Repeat([]float64{1}, s.file.Grid.Len())

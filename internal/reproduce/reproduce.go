@@ -15,6 +15,7 @@ import (
 
 	"github.com/pelletier/go-toml/v2"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/collective"
 	"github.com/enkf-mpi/enkf-mpi/internal/console"
 	"github.com/enkf-mpi/enkf-mpi/internal/fault"
 	"github.com/enkf-mpi/enkf-mpi/internal/figure"
@@ -25,7 +26,6 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/report"
 	"github.com/enkf-mpi/enkf-mpi/internal/sweep"
 	"github.com/enkf-mpi/enkf-mpi/jobs"
-	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
 )
 
 // Options say which paper to reproduce, and where.
@@ -141,7 +141,7 @@ func makeForecasts(ctx context.Context, rank *launch.Process, all []forecast.Opt
 		o := all[k]
 		_, absent := output.ReadSummary(cmp.Or(o.Out, filepath.Join(o.Folder, output.PredictionFolder)))
 		lacks := []bool{absent != nil}
-		if err = comm.Broadcast(rank, 0, lacks); err == nil && lacks[0] {
+		if err = collective.Broadcast(rank, 0, lacks); err == nil && lacks[0] {
 			console.New(rank.Leads()).Logf("forecasts %d of %d", k+1, len(all))
 			o.Quiet = true
 			err = forecast.Run(ctx, rank, o)

@@ -16,6 +16,7 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/fault"
 	"github.com/enkf-mpi/enkf-mpi/internal/job"
 	"github.com/enkf-mpi/enkf-mpi/internal/launch"
+	"github.com/enkf-mpi/enkf-mpi/internal/limit"
 	"github.com/enkf-mpi/enkf-mpi/internal/output"
 )
 
@@ -28,9 +29,6 @@ type Options struct {
 	Overwrite bool
 	Task      string // K/N: take only every N-th run, from the K-th
 }
-
-// mostRuns is far above real use, and keeps a slip from filling the disk.
-const mostRuns = 100_000
 
 // A sweep is its settings, and the trials of each combination of them.
 type sweep struct {
@@ -83,8 +81,8 @@ func newSweep(o Options) (*sweep, error) {
 			return nil, fault.Input("--vary seed: --seeds says how many there are, and --set seed=N the first")
 		case slices.Contains(s.keys, key) || len(slices.Compact(slices.Sorted(slices.Values(values)))) < len(values):
 			return nil, fault.Input("--vary %s: a key or a value is given twice", text)
-		case len(s.combinations)*len(values) > mostRuns/o.Seeds:
-			return nil, fault.Input("--vary: that makes more than %d runs", mostRuns)
+		case len(s.combinations)*len(values) > limit.Runs/o.Seeds:
+			return nil, fault.Input("--vary: that makes more than %d runs", limit.Runs)
 		}
 		var more []combination
 		for _, c := range s.combinations {

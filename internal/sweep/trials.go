@@ -14,15 +14,15 @@ import (
 
 	"github.com/zeebo/xxh3"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/collective"
 	"github.com/enkf-mpi/enkf-mpi/internal/console"
 	"github.com/enkf-mpi/enkf-mpi/internal/experiment"
 	"github.com/enkf-mpi/enkf-mpi/internal/fault"
+	"github.com/enkf-mpi/enkf-mpi/internal/gain"
 	"github.com/enkf-mpi/enkf-mpi/internal/job"
 	"github.com/enkf-mpi/enkf-mpi/internal/launch"
 	"github.com/enkf-mpi/enkf-mpi/internal/output"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
-	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
-	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
 )
 
 // A Trial is one run of many, in a folder of its own.
@@ -107,7 +107,7 @@ func (t Trial) run(ctx context.Context, rank *launch.Process) error {
 	if err == nil {
 		err = experiment.Run(ctx, rank, experiment.Options{Job: t.Job, Out: t.Folder, Policy: output.Policy{Resume: true}, Quiet: true})
 	}
-	if !errors.Is(err, assim.ErrNotFinite) && !errors.Is(err, filter.ErrTooLarge) {
+	if !errors.Is(err, assim.ErrNotFinite) && !errors.Is(err, gain.ErrTooLarge) {
 		return err
 	}
 	cause, _, _ := strings.Cut(err.Error(), " (--resume")
@@ -129,7 +129,7 @@ func RunAll(ctx context.Context, rank *launch.Process, trials []Trial, overwrite
 		return err
 	})
 	if err == nil {
-		err = comm.Broadcast(rank, 0, done)
+		err = collective.Broadcast(rank, 0, done)
 	}
 	if err != nil {
 		return err
@@ -156,5 +156,5 @@ func RunAll(ctx context.Context, rank *launch.Process, trials []Trial, overwrite
 		}
 		log.Logf("run %d of %d %s: %s", k+1, len(left), outcome, filepath.Base(left[k].Folder))
 	}
-	return comm.Agree(rank, cmp.Or(context.Cause(ctx), failure))
+	return collective.Agree(rank, cmp.Or(context.Cause(ctx), failure))
 }

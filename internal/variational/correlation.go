@@ -5,13 +5,13 @@ import (
 	"slices"
 	"sync/atomic"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/decomp"
 	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
 	"github.com/enkf-mpi/enkf-mpi/internal/parallel"
+	"github.com/enkf-mpi/enkf-mpi/internal/transpose"
 	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
 	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
-	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
-	"github.com/enkf-mpi/enkf-mpi/pkg/transpose"
 )
 
 // Patch is the number of sites or columns whose correlations make one matrix. A sum's order depends

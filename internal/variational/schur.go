@@ -4,9 +4,9 @@ import (
 	"cmp"
 	"slices"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/collective"
+	"github.com/enkf-mpi/enkf-mpi/internal/decomp"
 	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
-	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
-	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 )
 
@@ -143,7 +143,7 @@ func (s *Schur) AddProduct(out, z, diagonal []float64) error {
 	if err != nil {
 		return err
 	}
-	all, err := comm.AllGather(s.Comm, s.owners, mine)
+	all, err := collective.AllGather(s.Comm, s.owners, mine)
 	for k, v := range all {
 		out[s.sums[k]] += v
 	}

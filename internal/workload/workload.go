@@ -13,6 +13,7 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/ensemble"
 	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
 	"github.com/enkf-mpi/enkf-mpi/internal/keyed"
+	"github.com/enkf-mpi/enkf-mpi/internal/limit"
 	"github.com/enkf-mpi/enkf-mpi/internal/netcdf"
 	"github.com/enkf-mpi/enkf-mpi/internal/output"
 	"github.com/enkf-mpi/enkf-mpi/internal/textfile"
@@ -50,6 +51,9 @@ func New(size float64) (*Workload, error) {
 		return nil, fmt.Errorf("the size of the workload must be from 1/256 to 50000, not %g", size)
 	}
 	rows := int(math.Round(latitudes * math.Sqrt(size)))
+	if err := limit.Fit(limit.BytesPerPoint * 2 * float64(rows*rows)); err != nil {
+		return nil, fmt.Errorf("a workload of size %g %w", size, err)
+	}
 	centres := func(n int, low, high float64) []float64 {
 		half := (high - low) / float64(2*n)
 		return floats.Span(make([]float64, n), low+half, high-half)

@@ -4,7 +4,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
+	"github.com/enkf-mpi/enkf-mpi/internal/collective"
 )
 
 // evidence is what some observations say of the spread: the sums of their
@@ -22,7 +22,7 @@ func (a *analysis[T]) shareMisfits() (err error) {
 		innovation, spread := (o.Value-fit.Mean)/o.Error, fit.Spread/o.Error
 		own[k] = evidence{1, innovation * innovation, spread * spread}
 	}
-	a.misfits, err = comm.AllGather(a.comm, a.table.Owners, own)
+	a.misfits, err = collective.AllGather(a.comm, a.table.Owners, own)
 	return err
 }
 

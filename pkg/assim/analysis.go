@@ -8,14 +8,16 @@ import (
 
 	"github.com/zeebo/xxh3"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/collective"
+	"github.com/enkf-mpi/enkf-mpi/internal/decomp"
+	"github.com/enkf-mpi/enkf-mpi/internal/gain"
 	"github.com/enkf-mpi/enkf-mpi/internal/keyed"
+	"github.com/enkf-mpi/enkf-mpi/internal/transpose"
 	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
 	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
-	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
 	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
-	"github.com/enkf-mpi/enkf-mpi/pkg/transpose"
 )
 
 // Float is a precision in which members are stored and sent. Arithmetic is always float64.
@@ -99,7 +101,7 @@ type Lagged[T Float] struct {
 // An Analyzer is one rank's part in analyses. It keeps its buffers from one to the next.
 type Analyzer[T Float] struct {
 	config  Config
-	comm    *comm.Bounded
+	comm    *collective.Bounded
 	grid    *grid.Grid
 	members decomp.Partition
 	meter   Meter
@@ -122,9 +124,9 @@ func NewAnalyzer[T Float](c comm.Comm, g *grid.Grid, config Config) (*Analyzer[T
 		return nil, err
 	}
 	a := &Analyzer[T]{
-		config: config, comm: &comm.Bounded{Comm: c, Limit: config.MessageLimit}, grid: g,
+		config: config, comm: &collective.Bounded{Comm: c, Limit: config.MessageLimit}, grid: g,
 		members: decomp.Even(config.Filter.Members, c.Size()),
-		table:   transpose.Observations{Table: filter.NewTable(config.Filter)},
+		table:   transpose.Observations{Table: gain.NewTable(config.Filter)},
 	}
 	a.transposer = transpose.Transposer[T]{Comm: a.comm, Grid: g}
 	for range config.Threads {
@@ -206,7 +208,7 @@ func (a *analysis[T]) check() error {
 	leaders := []leaderOptions{{
 		a.Moments != nil, a.OneWriter, a.Truth != nil, a.Centre != nil, adaptive && a.Factors != nil, adaptive && a.NextFactors != nil, len(a.Lagged),
 	}}
-	if err := comm.Broadcast(a.comm, 0, leaders); err != nil {
+	if err := collective.Broadcast(a.comm, 0, leaders); err != nil {
 		return err
 	}
 	a.has, a.OneWriter = leaders[0], leaders[0].oneWriter
@@ -257,7 +259,7 @@ type analysis[T Float] struct {
 	groups     [][2]int // the ranges of members that get a score
 	rules      rules
 	global     map[int]globalUpdate // for each kind of row, if there is no localization
-	rotation   filter.Transform
+	rotation   gain.Transform
 	parameters [][]float64 // of all members
 	totals     totals
 
@@ -272,7 +274,7 @@ func (a *Analyzer[T]) begin(ctx context.Context, task Task[T]) *analysis[T] {
 		run.groups = scoredGroups(a.config.Filter)
 	}
 	if run.totals = run.newTotals(); a.config.Rotate {
-		run.rotation = a.config.Filter.Rotation(keyed.New(a.config.Seed, keyed.Rotation, task.Cycle, 0))
+		run.rotation = gain.Rotation(a.config.Filter, keyed.New(a.config.Seed, keyed.Rotation, task.Cycle, 0))
 	}
 	return run
 }
@@ -296,5 +298,5 @@ func (a *analysis[T]) agree() error {
 	if a.failure == nil {
 		a.failure = context.Cause(a.ctx)
 	}
-	return comm.Agree(a.comm, a.failure)
+	return collective.Agree(a.comm, a.failure)
 }

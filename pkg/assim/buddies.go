@@ -6,10 +6,11 @@ import (
 	"math"
 	"slices"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/decomp"
+	"github.com/enkf-mpi/enkf-mpi/internal/gain"
 	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
 	"github.com/enkf-mpi/enkf-mpi/internal/parallel"
 	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
-	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
 	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
@@ -84,7 +85,7 @@ func (s *stations) buddiesOf(i int32) []int32 {
 // checkBuddies gives the verdicts on this rank's observations. The buddies are
 // those that have passed the other checks, whatever becomes of them in this one.
 func (a *analysis[T]) checkBuddies(verdicts []obs.Status) error {
-	all, table := newStations(a.Observations, a.statuses, a.grid.Space()), filter.NewTable(a.config.Filter)
+	all, table := newStations(a.Observations, a.statuses, a.grid.Space()), gain.NewTable(a.config.Filter)
 	first, end := a.table.Owners.Range(a.comm.Rank())
 	for done := 0; done < a.table.Owners.Largest(); done += checkedInOneRound {
 		groups := make([][]int32, max(min(end-first-done, checkedInOneRound), 0))
@@ -112,7 +113,7 @@ func (a *analysis[T]) checkBuddies(verdicts []obs.Status) error {
 }
 
 // judge checks the first of a group, given the observations in the rows of a table.
-func (a *analysis[T]) judge(group, inRows []int32, table *filter.Table) obs.Status {
+func (a *analysis[T]) judge(group, inRows []int32, table *gain.Table) obs.Status {
 	set, n := a.Observations, len(group)
 	innovations, anomalies := make([]float64, n), make([][]float64, n)
 	for k, i := range group {

@@ -9,9 +9,10 @@ import (
 
 	"github.com/zeebo/xxh3"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/decomp"
+	"github.com/enkf-mpi/enkf-mpi/internal/gain"
 	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
 	"github.com/enkf-mpi/enkf-mpi/internal/parallel"
-	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
 	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 	"github.com/enkf-mpi/enkf-mpi/pkg/verify"
@@ -85,7 +86,7 @@ func scoredGroups(c filter.Config) (groups [][2]int) {
 // A worker is the buffers and the totals of one thread.
 type worker[T Float] struct {
 	analysis *analysis[T]
-	filter   *filter.Filter
+	filter   *gain.Filter
 	finder   finder[T]
 	unit     unit
 	model    modelled
@@ -100,7 +101,7 @@ type worker[T Float] struct {
 }
 
 func newWorker[T Float](a *Analyzer[T]) (*worker[T], error) {
-	f, err := filter.New(a.config.Filter)
+	f, err := gain.New(a.config.Filter)
 	return &worker[T]{filter: f}, err
 }
 
@@ -166,8 +167,8 @@ func hash[V any](values []V, seed int) xxh3.Uint128 {
 	return xxh3.Hash128Seed(unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(values))), len(values)*int(unsafe.Sizeof(values[0]))), uint64(seed))
 }
 
-func asColumn(x kernel.Matrix, riders int) filter.Column {
-	return filter.Column{Data: x.Data, Members: x.Rows, Rows: x.Cols, Stride: x.Stride, Riders: riders}
+func asColumn(x kernel.Matrix, riders int) gain.Column {
+	return gain.Column{Data: x.Data, Members: x.Rows, Rows: x.Cols, Stride: x.Stride, Riders: riders}
 }
 
 // finish rotates the column in w.x if the analysis does, and clips it.

@@ -5,9 +5,9 @@ import (
 	"fmt"
 	"math"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/collective"
 	"github.com/enkf-mpi/enkf-mpi/internal/keyed"
 	"github.com/enkf-mpi/enkf-mpi/internal/parallel"
-	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
 	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
 	"github.com/enkf-mpi/enkf-mpi/pkg/model"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
@@ -79,7 +79,7 @@ func (c *Cycle) Run(ctx context.Context, a *Analyzer[float64]) (*Ensemble, error
 		if err == nil {
 			err = c.reach(ctx, a, e, cycle, seen)
 		}
-		if err := a.meter.time(Transpose, func() error { return comm.Agree(a.comm, err) }); err != nil {
+		if err := a.meter.time(Transpose, func() error { return collective.Agree(a.comm, err) }); err != nil {
 			return nil, err
 		}
 
@@ -98,7 +98,7 @@ func (c *Cycle) Run(ctx context.Context, a *Analyzer[float64]) (*Ensemble, error
 			err = a.meter.time(Write, func() error { return c.Analysed(step) })
 		}
 	}
-	return e, comm.Agree(a.comm, err)
+	return e, collective.Agree(a.comm, err)
 }
 
 // reach forecasts to the time of a cycle, and observes on the way.

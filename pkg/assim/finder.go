@@ -3,8 +3,8 @@ package assim
 import (
 	"slices"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/gain"
 	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
-	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
@@ -94,12 +94,12 @@ func (f *finder[T]) keep(all selection, t target) selection {
 }
 
 // local returns a selection as a filter takes it.
-func (f *finder[T]) local(s selection) filter.Local {
+func (f *finder[T]) local(s selection) gain.Local {
 	f.rows = slices.Grow(f.rows[:0], len(s.keys))[:len(s.keys)]
 	for k, key := range s.keys {
 		f.rows[k] = f.rowOf[key]
 	}
-	return filter.Local{Table: f.table, Index: f.rows, Weight: s.weights}
+	return gain.Local{Table: f.table, Index: f.rows, Weight: s.weights}
 }
 
 func (a *analysis[T]) observation(key int32) *obs.Observation {

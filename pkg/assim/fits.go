@@ -7,6 +7,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/gain"
 	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
@@ -84,7 +85,7 @@ func (w *worker[T]) readProbes() {
 			before, after, cross = before+y*y, after+z*z, cross+y*z
 		}
 		if config.Method != filter.OI { // which has read it off its gain
-			p.signal = config.Signal(before/degrees, after/degrees, cross/degrees)
+			p.signal = gain.Signal(config, before/degrees, after/degrees, cross/degrees)
 		}
 	}
 }

@@ -5,15 +5,15 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/collective"
+	"github.com/enkf-mpi/enkf-mpi/internal/gain"
 	"github.com/enkf-mpi/enkf-mpi/internal/parallel"
-	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
-	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
 
 // A globalUpdate is that of every row of one kind, where there is no localization.
 type globalUpdate struct {
-	transform filter.Transform
+	transform gain.Transform
 	evidence  evidence
 }
 
@@ -61,7 +61,7 @@ func (a *analysis[T]) sumGlobally() error {
 		members := a.config.Filter.Members
 		total := make([]float64, (members+1)*(members+1))
 		err := a.meter.time(Transpose, func() error {
-			return comm.InTurn(a.comm, total, func() {
+			return collective.InTurn(a.comm, total, func() {
 				for _, block := range blocks {
 					floats.Add(total, block)
 				}
@@ -71,7 +71,7 @@ func (a *analysis[T]) sumGlobally() error {
 			return err
 		}
 		a.try(Analyse, func() error {
-			transform, err := filter.FromSums(members, total)
+			transform, err := gain.FromSums(members, total)
 			a.global[kind] = globalUpdate{transform, a.evidenceOf(observations[k])}
 			return err
 		})
@@ -82,7 +82,7 @@ func (a *analysis[T]) sumGlobally() error {
 // sumBlocks returns the sums of each of this rank's blocks, for a kind of row.
 func (a *analysis[T]) sumBlocks(kind int) [][]float64 {
 	set, me, size := a.Observations, a.comm.Rank(), a.blockSize()
-	var blocks []filter.Local
+	var blocks []gain.Local
 	last := -1
 	for i, end := a.table.Owners.Range(me); i < end; i++ {
 		if a.statuses[i] != obs.Used || !a.rules.allows(kind, set.Items[i].Class) {
@@ -90,12 +90,12 @@ func (a *analysis[T]) sumBlocks(kind int) [][]float64 {
 		}
 		// A report goes with the block in which it ends, as it does to its owner.
 		if report := set.ReportOf(i); (report.First+report.Count-1)/size != last {
-			blocks, last = append(blocks, filter.Local{Table: a.table.Table}), (report.First+report.Count-1)/size
+			blocks, last = append(blocks, gain.Local{Table: a.table.Table}), (report.First+report.Count-1)/size
 		}
 		block := &blocks[len(blocks)-1]
 		block.Index, block.Weight = append(block.Index, int32(a.table.Row(me, i))), append(block.Weight, 1)
 	}
 	sums := make([][]float64, len(blocks))
-	_ = parallel.For(a.config.Threads, len(blocks), func(_, b int) error { sums[b] = filter.Sums(blocks[b]); return nil })
+	_ = parallel.For(a.config.Threads, len(blocks), func(_, b int) error { sums[b] = gain.Sums(blocks[b]); return nil })
 	return sums
 }

@@ -1,6 +1,8 @@
 package assim
 
-import "time"
+import (
+	"time"
+)
 
 // A Phase is a part of the cycle that is timed.
 type Phase int

@@ -7,15 +7,15 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/fault"
+	"github.com/enkf-mpi/enkf-mpi/internal/gain"
 	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
 	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
-	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
 
 // modelled is a worker's buffers for the covariances of OI.
 type modelled struct {
-	filter.Modelled
+	gain.Modelled
 	pairing covariance.Pairing
 	rows    []covariance.Functional // of the unit
 
@@ -68,7 +68,7 @@ func (a *analysis[T]) describeObservations(at *view) {
 }
 
 // interpolate is updateUnit for OI.
-func (w *worker[T]) interpolate(c int, column filter.Column, rows []unitRow, kept selection) error {
+func (w *worker[T]) interpolate(c int, column gain.Column, rows []unitRow, kept selection) error {
 	a, m, p := w.analysis, &w.model, len(kept.keys)
 	if p == 0 {
 		return nil
@@ -119,7 +119,7 @@ func (w *worker[T]) interpolate(c int, column filter.Column, rows []unitRow, kep
 // blend sets the ensemble's terms of the covariances, with the weight α = min(N / 2p, 1). It returns that
 // of the modelled ones, 1 − α + β, where β ≥ 0 makes up what the squared innovations exceed. Each
 // observation counts in units of its error.
-func (w *worker[T]) blend(column filter.Column, local filter.Local, kept selection) float64 {
+func (w *worker[T]) blend(column gain.Column, local gain.Local, kept selection) float64 {
 	m, n, p := &w.model, column.Members, len(kept.keys)
 	alpha := min(float64(n)/float64(2*p), 1)
 	var excess, modelled float64

@@ -3,6 +3,7 @@ package assim
 import (
 	"slices"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/gain"
 	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
 	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
@@ -80,7 +81,7 @@ func (a *analysis[T]) count(x indexes, runs []int) []int32 {
 
 // A view is the used observations that a rank has at hand. It knows them by their keys in the sequence.
 type view struct {
-	table       *filter.Table
+	table       *gain.Table
 	keys        []int32
 	rowOf       []int32 // by key
 	index       indexes
@@ -102,7 +103,7 @@ func (a *analysis[T]) fetch(nearby []int32) (*view, error) {
 }
 
 // view takes some observations and their rows in a table.
-func (a *analysis[T]) view(table *filter.Table, observations, rows []int32) *view {
+func (a *analysis[T]) view(table *gain.Table, observations, rows []int32) *view {
 	v := &view{table: table, rowOf: make([]int32, len(a.acting)), keys: make([]int32, 0, len(observations))}
 	used := make([]int32, 0, len(observations))
 	for k, i := range observations {

@@ -6,15 +6,15 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/collective"
+	"github.com/enkf-mpi/enkf-mpi/internal/decomp"
 	"github.com/enkf-mpi/enkf-mpi/internal/fault"
+	"github.com/enkf-mpi/enkf-mpi/internal/gain"
 	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
+	"github.com/enkf-mpi/enkf-mpi/internal/transpose"
 	"github.com/enkf-mpi/enkf-mpi/internal/variational"
-	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
-	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
-	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
-	"github.com/enkf-mpi/enkf-mpi/pkg/transpose"
 )
 
 // observed is the observations as functions of sums of the state's values.
@@ -61,7 +61,7 @@ func (a *analysis[T]) describeSums() error {
 			return fault.Input("observation %d is not of the state's variables, so the static covariance alone cannot use it", i+1)
 		}
 	}
-	a.starts, a.sampled.Table = append(a.starts, len(a.entries)), filter.NewTable(a.config.Filter)
+	a.starts, a.sampled.Table = append(a.starts, len(a.entries)), gain.NewTable(a.config.Filter)
 	for _, i := range a.table.Owners {
 		sum := len(a.cells)
 		if i < len(a.functions) {
@@ -193,10 +193,10 @@ func (a *analysis[T]) sumUp() (err error) {
 			own[k] = m
 		}
 	}
-	if a.spreads, err = comm.AllGather(a.comm, a.sampled.Owners, spreads); err != nil {
+	if a.spreads, err = collective.AllGather(a.comm, a.sampled.Owners, spreads); err != nil {
 		return err
 	}
-	all, err := comm.AllGather(a.comm, a.sumOwners, own)
+	all, err := collective.AllGather(a.comm, a.sumOwners, own)
 	for _, m := range all {
 		a.means, a.variances, a.static = append(a.means, m.mean), append(a.variances, m.variance), append(a.static, m.static)
 	}
@@ -223,7 +223,7 @@ func (a *analysis[T]) sumsOf(member int) ([]float64, error) {
 	for e := a.starts[first]; e < a.starts[end]; e++ {
 		own[int(a.entries[e].Sum)-first] += orElse(a.sampled.Members(a.sampled.Row(rank, e))[member], 0)
 	}
-	return comm.AllGather(a.comm, a.sumOwners, own)
+	return collective.AllGather(a.comm, a.sumOwners, own)
 }
 
 // eachLiveSum visits those of the observations that are still used or scored.

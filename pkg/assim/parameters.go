@@ -5,9 +5,9 @@ import (
 	"math"
 	"slices"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/collective"
 	"github.com/enkf-mpi/enkf-mpi/internal/exact"
 	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
-	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
 )
 
 // A Parameter is a number of the model that differs between members. It joins
@@ -43,7 +43,7 @@ func (a *analysis[T]) gatherParameters() error {
 	for r := range parts {
 		parts[r] *= count
 	}
-	all, err := comm.AllGather(a.comm, parts, slices.Concat(a.Parameters...))
+	all, err := collective.AllGather(a.comm, parts, slices.Concat(a.Parameters...))
 	a.parameters = slices.Collect(slices.Chunk(all, count))
 	return err
 }
@@ -92,7 +92,7 @@ func (a *analysis[T]) finishParameters(result *Result) error {
 		}
 		kernel.Store(values, count, x)
 	}
-	err := comm.Broadcast(a.comm, 0, values)
+	err := collective.Broadcast(a.comm, 0, values)
 	result.Parameters = slices.Collect(slices.Chunk(values, count))
 	result.Digest.add(hash(values, -1))
 	return err

@@ -6,11 +6,11 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/decomp"
+	"github.com/enkf-mpi/enkf-mpi/internal/gain"
 	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
 	"github.com/enkf-mpi/enkf-mpi/internal/variational"
 	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
-	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
-	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
 
@@ -129,7 +129,7 @@ func (a *analysis[T]) addEnsemblePart(taper variational.Correlation) (err error)
 		return diagonal
 	}}
 	p.Schur, err = variational.NewSchur(&taper, members, entries, func(wanted []int32) ([]variational.Row, error) {
-		table, rows, from := filter.NewTable(a.config.Filter), make([]variational.Row, len(wanted)), make([]int32, len(wanted))
+		table, rows, from := gain.NewTable(a.config.Filter), make([]variational.Row, len(wanted)), make([]int32, len(wanted))
 		table.Resize(len(wanted))
 		for k, e := range wanted {
 			from[k], rows[k].Values = numbers[e], table.Members(k)

@@ -8,9 +8,10 @@ import (
 	"time"
 	"unsafe"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/decomp"
 	"github.com/enkf-mpi/enkf-mpi/internal/exact"
+	"github.com/enkf-mpi/enkf-mpi/internal/gain"
 	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
-	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
 	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
@@ -68,7 +69,7 @@ func (a *analysis[T]) predict(ranks int) (*Prediction, error) {
 	}
 
 	passes, members, owners := inPasses(cuts, ranks), decomp.Even(c.Filter.Members, ranks), a.owners(ranks)
-	writers, tableRow := a.writers(members), 8*c.Filter.TableWidth()
+	writers, tableRow := a.writers(members), 8*gain.TableWidth(c.Filter)
 	p := &Prediction{Passes: len(passes), Ranks: make([]RankPrediction, ranks)}
 	p.Exchanges = len(passes) * len(a.slabs) * (members.Largest() + writers.Largest())
 	// Counts to rank 0 and cuts back; statuses; scores; and a few agreements.
@@ -175,7 +176,7 @@ func (a *analysis[T]) makeUp(nearby []int32, first, end int, random *rand.Rand) 
 		a.table.Centre(i, 1, 1)
 		a.table.Perturb(i, random)
 		if key := int(a.keyOf[nearby[i]]); a.config.Filter.Method.IsSequential() && key >= 0 {
-			alone := filter.Local{Table: a.table.Table, Index: rows[i : i+1], Weight: []float64{1}}
+			alone := gain.Local{Table: a.table.Table, Index: rows[i : i+1], Weight: []float64{1}}
 			if err := a.workers[0].filter.Settle(alone, a.batches.Owner(key), alone.Weight); err != nil {
 				return err
 			}

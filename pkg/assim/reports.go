@@ -4,10 +4,10 @@ import (
 	"math"
 	"slices"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/collective"
+	"github.com/enkf-mpi/enkf-mpi/internal/decomp"
 	"github.com/enkf-mpi/enkf-mpi/internal/fault"
 	"github.com/enkf-mpi/enkf-mpi/internal/keyed"
-	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
-	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
 	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
@@ -52,7 +52,7 @@ func (a *analysis[T]) checkReports() error {
 		return err
 	})
 	announce := func() (err error) {
-		a.statuses, err = comm.AllGather(a.comm, a.table.Owners, verdicts)
+		a.statuses, err = collective.AllGather(a.comm, a.table.Owners, verdicts)
 		return err
 	}
 	if err := a.meter.time(Transpose, announce); err != nil {

@@ -6,9 +6,10 @@ import (
 
 	"github.com/zeebo/xxh3"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/collective"
+	"github.com/enkf-mpi/enkf-mpi/internal/decomp"
 	"github.com/enkf-mpi/enkf-mpi/internal/exact"
 	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
-	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 	"github.com/enkf-mpi/enkf-mpi/pkg/verify"
 )
@@ -99,7 +100,7 @@ func mergeAll[S any](total, more []S, merge func(into, other *S)) {
 
 // mergeRanks adds to the total of rank 0 those of the others.
 func mergeRanks[S any](c comm.Comm, total []S, merge func(into, other *S)) error {
-	all, err := comm.Gather(c, decomp.Even(c.Size()*len(total), c.Size()), total)
+	all, err := collective.Gather(c, decomp.Even(c.Size()*len(total), c.Size()), total)
 	if err == nil && c.Rank() == 0 {
 		mergeAll(total, all[len(total):], merge)
 	}
@@ -129,7 +130,7 @@ func (s sums) plus(other sums) sums {
 
 func (a *analysis[T]) result() (*Result, error) {
 	a.meter.Work += a.totals.Work
-	all, err := comm.Reduce(a.comm, a.totals.sums, sums.plus)
+	all, err := collective.Reduce(a.comm, a.totals.sums, sums.plus)
 	if err != nil {
 		return nil, err
 	}
@@ -156,7 +157,7 @@ func (a *analysis[T]) result() (*Result, error) {
 		return nil, err
 	}
 	_ = a.meter.time(Observe, func() error { a.finishFits(); return nil })
-	result.Fits, err = comm.Gather(a.comm, a.table.Owners, a.fits)
+	result.Fits, err = collective.Gather(a.comm, a.table.Owners, a.fits)
 	return result, err
 }
 

@@ -5,11 +5,12 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/collective"
+	"github.com/enkf-mpi/enkf-mpi/internal/decomp"
+	"github.com/enkf-mpi/enkf-mpi/internal/gain"
 	"github.com/enkf-mpi/enkf-mpi/internal/parallel"
-	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
-	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
+	"github.com/enkf-mpi/enkf-mpi/internal/transpose"
 	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
-	"github.com/enkf-mpi/enkf-mpi/pkg/transpose"
 )
 
 // A settling turns the observations of a sequential filter into the steps that
@@ -97,7 +98,7 @@ func (s *settling[T]) share() (err error) {
 			held, wanted[rank] = append(held, s.acting[key]), append(wanted[rank], int32(key))
 		}
 	}
-	table := filter.NewTable(s.config.Filter)
+	table := gain.NewTable(s.config.Filter)
 	table.Resize(len(held)) // those of other ranks come through the relay
 	if err := s.table.Copy(s.comm, region, table); err != nil {
 		return err
@@ -107,7 +108,7 @@ func (s *settling[T]) share() (err error) {
 	for _, w := range s.workers {
 		w.finder.start(s.analysis, observationsAt{s.Observations, s.acting}, s.at)
 	}
-	s.relay, err = transpose.NewRelay(s.comm, 1+s.config.Filter.TableWidth(), wanted)
+	s.relay, err = transpose.NewRelay(s.comm, 1+gain.TableWidth(s.config.Filter), wanted)
 	return err
 }
 
@@ -197,7 +198,7 @@ func (s *settling[T]) settleBatch(w *worker[T], p *pending) error {
 		err = w.filter.Replay(int(s.at.rowOf[first+k]), w.finder.local(p.earlier.slice(from, p.ends[k])))
 	}
 	if err == nil {
-		batch := filter.Local{Table: s.at.table, Index: s.at.rowOf[first:end]}
+		batch := gain.Local{Table: s.at.table, Index: s.at.rowOf[first:end]}
 		if s.config.Filter.Method == filter.Batch {
 			batch.Weight = slices.Repeat([]float64{1}, end-first)
 			p.tapers = s.tapersAmong(p.tapers, s.acting[first:end], s.config.localization(int(s.observation(int32(first)).Class)))
@@ -220,14 +221,14 @@ func (s *settling[T]) finish() error {
 	if err := s.agree(); err != nil {
 		return err
 	}
-	err := s.table.Deliver(s.comm, s.region, s.at.table.Rows(0, len(s.region)), s.config.Filter.TableWidth(), func(i int, record []float64) {
+	err := s.table.Deliver(s.comm, s.region, s.at.table.Rows(0, len(s.region)), gain.TableWidth(s.config.Filter), func(i int, record []float64) {
 		row := s.table.Row(s.comm.Rank(), i)
 		copy(s.table.Rows(row, row+1), record)
 	})
 	if err != nil {
 		return err
 	}
-	all, err := comm.Reduce(s.comm, s.chain, func(a, b chain) chain { return chain{max(a.Longest, b.Longest), a.Links + b.Links} })
+	all, err := collective.Reduce(s.comm, s.chain, func(a, b chain) chain { return chain{max(a.Longest, b.Longest), a.Links + b.Links} })
 	// In a random order the longest chain is about 3.3 times an observation's links.
 	shuffled := 10 + 3.3*float64(all.Links)/float64(len(s.acting))
 	s.rounds, s.chained = all.Longest, !s.config.Shuffle && all.Longest > 500 && float64(all.Longest) > 4*shuffled

@@ -4,9 +4,10 @@ import (
 	"slices"
 	"unsafe"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/collective"
+	"github.com/enkf-mpi/enkf-mpi/internal/decomp"
 	"github.com/enkf-mpi/enkf-mpi/internal/fault"
-	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
-	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
+	"github.com/enkf-mpi/enkf-mpi/internal/gain"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
@@ -54,7 +55,7 @@ func (a *analysis[T]) cut(index indexes) (err error) {
 	if index != nil {
 		sampling := samplingFor(a.grid, ranks)
 		shares := decomp.Even(sampling.Parts(), ranks)
-		counts, err = comm.Gather(a.comm, shares, a.count(index, sampling[shares[rank]:shares[rank+1]+1]))
+		counts, err = collective.Gather(a.comm, shares, a.count(index, sampling[shares[rank]:shares[rank+1]+1]))
 		if err != nil {
 			return err
 		}
@@ -68,7 +69,7 @@ func (a *analysis[T]) cut(index indexes) (err error) {
 		cuts, outcome[1] = a.cutTiles(ranks, columnCosts(a.grid, a.config, ranks, counts))
 		outcome[0] = int64(len(cuts))
 	}
-	if err := comm.Broadcast(a.comm, 0, outcome[:]); err != nil {
+	if err := collective.Broadcast(a.comm, 0, outcome[:]); err != nil {
 		return err
 	}
 	if outcome[0] == 0 {
@@ -76,7 +77,7 @@ func (a *analysis[T]) cut(index indexes) (err error) {
 	}
 	cuts = append(cuts, make([]int, int(outcome[0])-len(cuts))...)
 	a.passes = inPasses(cuts, ranks)
-	return comm.Broadcast(a.comm, 0, cuts)
+	return collective.Broadcast(a.comm, 0, cuts)
 }
 
 // inPasses views the cuts between all tiles as the tiles of each pass.
@@ -112,7 +113,7 @@ func columnCosts(g *grid.Grid, c Config, ranks int, counts []int32) []float64 {
 	costs, sampling := make([]float64, g.Columns()), samplingFor(g, ranks)
 	for k, count := range counts {
 		for column := sampling[k]; column < sampling[k+1]; column++ {
-			costs[column] = c.Filter.Cost(int(count), g.Rows(column, column+1))
+			costs[column] = gain.Cost(c.Filter, int(count), g.Rows(column, column+1))
 		}
 	}
 	return costs
@@ -153,7 +154,7 @@ func (a *analysis[T]) cutTiles(ranks int, costs []float64) (cuts []int, needed i
 		fixed += 4 * 8 * int64(g.Len())
 	}
 	if c.Filter.Method.IsVariational() { // an entry's row on its two owners and in two convolutions, and its places in lists
-		fixed += int64(len(a.entries)*(4*8*(c.Filter.TableWidth()+c.analyses())+300) + 500*len(a.cells))
+		fixed += int64(len(a.entries)*(4*8*(gain.TableWidth(c.Filter)+c.analyses())+300) + 500*len(a.cells))
 	}
 	for passes := 1; passes <= mostPasses; passes += 1 + passes/8 {
 		spans, largest := decomp.Weighted(sizes, passes), 0
@@ -175,7 +176,7 @@ func (a *analysis[T]) cutTiles(ranks int, costs []float64) (cuts []int, needed i
 // fixedBytes bounds what an analysis takes on a rank besides its tile.
 func fixedBytes[T Float](g *grid.Grid, c Config, observations int) int64 {
 	slab := largestSlab(slabsFor[T](g, c)) * valueBytes[T]()
-	row := 8 * c.Filter.TableWidth()
+	row := 8 * gain.TableWidth(c.Filter)
 	if c.Filter.Method.IsSequential() { // settling has a copy, and sends it back
 		row *= 3
 	}

@@ -6,6 +6,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/gain"
 	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
 	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
 )
@@ -15,7 +16,7 @@ import (
 type unit struct {
 	rows               []unitRow // of the whole column
 	x                  kernel.Matrix
-	whitened           *filter.Table
+	whitened           *gain.Table
 	ones               []float64
 	report, reportRows []int
 	covariance         []float64
@@ -114,7 +115,7 @@ func (w *worker[T]) updateUnit(c int, x kernel.Matrix, rows []unitRow, kept sele
 		w.note(rows, global.evidence)
 		return nil
 	}
-	w.totals.Work += a.config.Filter.Cost(len(kept.keys), x.Cols)
+	w.totals.Work += gain.Cost(a.config.Filter, len(kept.keys), x.Cols)
 	w.note(rows, a.evidenceOf(kept))
 	if a.config.Filter.Method == filter.OI {
 		return w.interpolate(c, column, rows, kept)
@@ -128,7 +129,7 @@ func (w *worker[T]) updateUnit(c int, x kernel.Matrix, rows []unitRow, kept sele
 
 // whiten copies some observations to a table of the unit's own if a report
 // among them is still to be whitened, which it does after the taper.
-func (w *worker[T]) whiten(kept selection) (filter.Local, error) {
+func (w *worker[T]) whiten(kept selection) (gain.Local, error) {
 	a, u, local := w.analysis, &w.unit, w.finder.local(kept)
 	set := a.Observations
 	if len(set.Reports) == 0 || !a.rules.split ||
@@ -136,7 +137,7 @@ func (w *worker[T]) whiten(kept selection) (filter.Local, error) {
 		return local, nil
 	}
 	if u.whitened == nil {
-		u.whitened = filter.NewTable(a.config.Filter)
+		u.whitened = gain.NewTable(a.config.Filter)
 	}
 	u.whitened.Resize(len(kept.keys))
 	u.ones = u.ones[:0]
@@ -158,5 +159,5 @@ func (w *worker[T]) whiten(kept selection) (filter.Local, error) {
 			}
 		}
 	}
-	return filter.Local{Table: u.whitened, Index: local.Index, Weight: u.ones}, nil
+	return gain.Local{Table: u.whitened, Index: local.Index, Weight: u.ones}, nil
 }

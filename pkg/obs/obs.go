@@ -1,5 +1,4 @@
-// Package obs holds observations, their errors, the operators that predict them
-// from a state, and the formats in which they arrive.
+// Package obs holds observations, their errors, their checks, and the operators that predict them from a state.
 package obs
 
 import (

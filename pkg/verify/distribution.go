@@ -3,9 +3,10 @@ package verify
 import (
 	"slices"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/collective"
+	"github.com/enkf-mpi/enkf-mpi/internal/decomp"
 	"github.com/enkf-mpi/enkf-mpi/internal/exact"
 	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
-	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
 )
 
 // sums are exact, so they do not depend on how the cases are shared.
@@ -19,7 +20,7 @@ func (s sums) merge(other sums) {
 
 // gather adds to the sums of rank 0 those of the others.
 func (s sums) gather(c comm.Comm) error {
-	all, err := comm.Gather(c, decomp.Even(c.Size()*len(s), c.Size()), s)
+	all, err := collective.Gather(c, decomp.Even(c.Size()*len(s), c.Size()), s)
 	if err == nil && c.Rank() == 0 {
 		s.merge(all[len(s):])
 	}

@@ -1,0 +1,33 @@
+package gain
+
+import "github.com/enkf-mpi/enkf-mpi/internal/kernel"
+
+// denkf moves the mean by K d and the anomalies by −½ K S, where K = ZᵀA⁻¹Sᵀ.
+type denkf struct {
+	system
+	v, b kernel.Matrix
+}
+
+func (f *denkf) increments(inc kernel.Matrix, shift []float64, z kernel.Matrix, obs Local) error {
+	f.reset(obs, z.Rows)
+	f.b.Resize(1, z.Rows)
+	if !f.factor(func(alpha float64) { kernel.MulAdd(f.b, alpha, f.d.T(), f.s) }) {
+		f.fetchAll()
+		return stiffIncrements(inc, shift, z, f.s, f.d, func(gain float64) float64 { return -gain / 2 })
+	}
+	if f.dual {
+		f.solveDual(&f.v, z)
+		kernel.Mul(asRow(shift, z.Cols), f.d.T(), f.v)
+		kernel.CombineRows(f.v, -0.5, f.v, 0, f.v)
+		kernel.Mul(inc, f.s.T(), f.v)
+		return nil
+	}
+
+	// A⁻¹SᵀS = I − A⁻¹, so the anomalies need no second product with S.
+	f.solve(&f.v, z)
+	kernel.Mul(asRow(shift, z.Cols), f.b.Plain(), f.v)
+	kernel.CombineRows(inc, 0.5, f.v, -0.5, z)
+	return nil
+}
+
+func (*denkf) rowCost(order int) int { return order * (order + 20) }

@@ -1,0 +1,165 @@
+package gain
+
+import (
+	"errors"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/blas"
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/lapack/gonum"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/decomp"
+	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
+	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
+)
+
+// A Table holds what a filter needs to know of each observation, a row each.
+// Fill in H(x) with Members, then call Centre, Whiten and Perturb in that order.
+// After that a row is complete, and may be copied to another table.
+type Table struct {
+	rows kernel.Matrix
+	layout
+}
+
+// A layout places the parts of a row. It starts with the N anomalies of H(x) and the innovation.
+type layout struct {
+	members   int
+	groups    decomp.Partition
+	perturbed int // the members' innovations, which follow the mean anomaly outside each group; or 0
+	step      int // what settling adds: see serial and batch
+	prior     int // the anomalies before settling
+	columns   int
+}
+
+func groupsOf(c filter.Config) decomp.Partition { return decomp.Even(c.Members, max(c.Groups, 1)) }
+
+func layoutOf(c filter.Config) layout {
+	l := layout{members: c.Members, groups: groupsOf(c), columns: c.Members + 1}
+	if c.Method.Perturbs() {
+		l.perturbed = kernel.Pad(l.columns + l.groups.Parts())
+		l.columns = l.perturbed + c.Members
+	}
+	if c.Method.IsSequential() {
+		l.step, l.prior, l.columns = l.columns, l.columns+1, l.columns+1+c.Members
+	}
+	return l
+}
+
+// TableWidth returns the number of values that Table.Rows has for each observation.
+func TableWidth(c filter.Config) int { return kernel.Stride(layoutOf(c).columns) }
+
+// NewTable returns an empty table for the filter c.
+func NewTable(c filter.Config) *Table { return &Table{layout: layoutOf(c)} }
+
+// Resize makes room for a number of observations, and forgets the present ones.
+func (t *Table) Resize(observations int) {
+	t.rows.Resize(observations+1, t.columns) // kernels read past the last row
+}
+
+// Rows returns all that is known of the observations from first to end−1.
+func (t *Table) Rows(first, end int) []float64 {
+	return t.rows.Data[first*t.rows.Stride : end*t.rows.Stride]
+}
+
+// Members returns the place for each member's H(x) of observation i.
+func (t *Table) Members(i int) []float64 { return t.rows.Row(i)[:t.members] }
+
+// Prior returns the anomalies of observation i, which settling leaves alone.
+func (t *Table) Prior(i int) []float64 { return t.rows.Row(i)[t.prior:][:t.members] }
+
+// Centre turns H(x) into anomalies, times an inflation, and an innovation against
+// the observed value. It returns the mean and the standard deviation of H(x).
+func (t *Table) Centre(i int, value, inflation float64) (mean, spread float64) {
+	y := t.Members(i)
+	first, squares := y[0], 0.0
+	for _, v := range y {
+		mean += v - first
+	}
+	mean = first + mean/float64(len(y))
+	for m := range y {
+		y[m] = (y[m] - mean) * inflation
+		squares += y[m] * y[m]
+	}
+	copy(t.Prior(i), y)
+	t.rows.Row(i)[t.members] = value - mean
+	return mean, math.Sqrt(squares / float64(len(y)-1))
+}
+
+// Whiten makes the errors of some observations independent and of unit variance,
+// by multiplying their rows with L⁻¹, where L Lᵀ is their covariance. That is
+// given by rows, and is overwritten.
+func (t *Table) Whiten(observations []int, covariance []float64) error {
+	n := len(observations)
+	if !(gonum.Implementation{}).Dpotrf(blas.Lower, n, covariance, n) {
+		return errors.New("the covariance of the errors is not positive definite")
+	}
+	for a, i := range observations {
+		row := t.rows.Row(i)
+		for b, j := range observations[:a] {
+			floats.AddScaled(row, -covariance[a*n+b], t.rows.Row(j))
+		}
+		floats.Scale(1/covariance[a*n+a], row)
+	}
+	return nil
+}
+
+// Colour undoes Whiten, given what that made of the covariance. Perturbations
+// that were drawn in between then have that covariance.
+func (t *Table) Colour(observations []int, factor []float64) {
+	n := len(observations)
+	for a, i := range slices.Backward(observations) {
+		row := t.rows.Row(i)
+		floats.Scale(factor[a*n+a], row)
+		for b, j := range observations[:a] {
+			floats.AddScaled(row, factor[a*n+b], t.rows.Row(j))
+		}
+	}
+}
+
+// Perturb draws each member's perturbation of observation i, if the filter has
+// them. They have zero mean in each group or, if a group has one member only,
+// in the ensemble.
+func (t *Table) Perturb(i int, random interface{ NormFloat64() float64 }) {
+	if t.perturbed == 0 {
+		return
+	}
+	n, row := t.members, t.rows.Row(i)
+	y, innovations := row[:n], row[t.perturbed:][:n]
+	for m := range innovations {
+		innovations[m] = random.NormFloat64()
+	}
+	centre := func(x []float64) { floats.AddConst(-sum(x)/float64(len(x)), x) }
+	hasSingle := t.groups.Size(t.groups.Parts()-1) == 1
+	if hasSingle {
+		centre(innovations)
+	} else {
+		for g := range t.groups.Parts() {
+			centre(innovations[t.groups[g]:t.groups[g+1]])
+		}
+	}
+	for m := range innovations {
+		innovations[m] += row[n] - y[m]
+	}
+	t.findOrigins(i)
+}
+
+// findOrigins sets the mean anomaly outside each group.
+func (t *Table) findOrigins(i int) {
+	n, row := t.members, t.rows.Row(i)
+	for g := range t.groups.Parts() {
+		first, end := t.groups.Range(g)
+		row[n+1+g] = -sum(row[first:end]) / float64(max(n-(end-first), 1))
+	}
+}
+
+// sum adds in order. The result of floats.Sum depends on the alignment of x.
+func sum(x []float64) (total float64) {
+	for _, v := range x {
+		total += v
+	}
+	return total
+}
+
+// Innovation returns that of observation i.
+func (t *Table) Innovation(i int) float64 { return t.rows.Row(i)[t.members] }

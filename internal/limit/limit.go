@@ -1,0 +1,69 @@
+// Package limit has the sizes beyond which input is refused. They lie far above real use, and
+// keep a slip of the finger or a damaged header from exhausting the machine. docs/limits.md lists them.
+package limit
+
+import (
+	"fmt"
+	"math"
+	"os"
+	"sync"
+
+	"github.com/KimMachineGun/automemlimit/memlimit"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/units"
+)
+
+// The most of each.
+const (
+	Members      = 10_000 // each thread holds several N × N matrices
+	Observations = 500_000_000
+	Ranks        = 4096 // in one process, and as many threads
+	Runs         = 100_000
+
+	Line    = 16_000_000 // bytes
+	Columns = 20_000     // of a CSV file
+	Job     = 16_000_000 // bytes
+	Keys    = 10_000
+	Nesting = 32
+
+	Points = math.MaxInt32 // of a level
+	Values = 1 << 40       // of a variable
+
+	// Packing is the values of a variable for each byte of its file. Deflate reaches 1032.
+	Packing = 4096
+)
+
+// BytesPerPoint is about the least that a grid takes for each point of a level, while it is built.
+const BytesPerPoint = 100
+
+const memoryVariable = "ENKF_MEMORY"
+
+// memory returns the bytes that all ranks on this node may take together.
+var memory = sync.OnceValues(func() (bytes float64, err error) {
+	if text := os.Getenv(memoryVariable); text != "" {
+		if bytes, err = units.Size.Parse(text); err != nil {
+			return 0, fmt.Errorf("%s: %w", memoryVariable, err)
+		}
+		return bytes, nil
+	}
+	bytes = math.Inf(1)
+	for _, provider := range []memlimit.Provider{memlimit.FromSystem, memlimit.FromCgroup} {
+		if most, err := provider(); err == nil {
+			bytes = min(bytes, float64(most))
+		}
+	}
+	return bytes, nil
+})
+
+// Fit returns an error, which starts with "needs", if this node cannot hold some bytes.
+// They must be a lower bound, so that nothing is refused that could run.
+func Fit(bytes float64) error {
+	available, err := memory()
+	if err != nil {
+		return fmt.Errorf("needs to know the memory, but %w", err)
+	}
+	if bytes > available {
+		return fmt.Errorf("needs at least %s of memory, but this node has %s", units.Bytes(bytes), units.Bytes(available))
+	}
+	return nil
+}
