@@ -17,7 +17,7 @@ func (j *Job) isLocal() condition {
 
 func (j *Job) usesEnsemble() condition {
 	f := &j.Filter
-	return condition{"any filter but oi, 3dvar and the perturbed hybrid", func() bool { return !f.Method.IsStatic() && !(f.Method == filter.Hybrid && f.Perturbed) }}
+	return condition{"any filter but oi, 3dvar and the perturbed hybrid", func() bool { return !f.Method.IsStatic() && (f.Method != filter.Hybrid || !f.Perturbed) }}
 }
 
 func (j *Job) usesCovariance() condition {

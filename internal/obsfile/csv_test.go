@@ -114,7 +114,7 @@ func FuzzCSV(f *testing.F) {
 	f.Add("lon;lat;variable;value;error_std\n1,5;2;temp;\"1.234,5\";1\n")
 	f.Add("# title\nx\tvariable\tvalue\terror\tdate\ttime\thx1\thx2\n1\tt\t2d0\t1\t2020-01-01\t12:00\t1\t\n")
 	f.Fuzz(func(t *testing.T, text string) {
-		if _, err := readText(t, text); err != nil && !(strings.Contains(err.Error(), "obs.csv") && fault.IsInput(err)) {
+		if _, err := readText(t, text); err != nil && (!strings.Contains(err.Error(), "obs.csv") || !fault.IsInput(err)) {
 			t.Errorf("not bad input that names the file: %v", err)
 		}
 	})

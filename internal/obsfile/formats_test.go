@@ -56,7 +56,8 @@ func TestDARTSequence(t *testing.T) {
 		t.Errorf("got %v, %v", got, err)
 	}
 	for change, want := range map[[2]string]string{
-		{"num_obs: 2", "num_obs: 1000000000"}: "line 33: the file ends too early",
+		{"num_obs: 2", "num_obs: 1000000000"}: "line 6: the header claims 1000000000 observations",
+		{"num_obs: 2", "num_obs: 3"}:          "line 33: the file ends too early",
 		{"num_obs: 2", "num_obs: 1"}:          "more than the 1 observations",
 		{" 2 -1 -1", " 2 2 -1"}:               "the links between the observations lead astray",
 		{"first: 2", "first: 1"}:              "leave some out",

@@ -136,9 +136,9 @@ func (c *casebook) name() string {
 	return fmt.Sprintf("N = %d, weight %g, %s points", c.members, c.weight, c.grid())
 }
 
-// extremes is how much too often the truth lies outside the members.
-func (c *casebook) extremes(lead int) float64 {
-	ranks := c.ranks[lead].Ranks()
+// extremes is how much too often the truth lies outside the analysed members.
+func (c *casebook) extremes() float64 {
+	ranks := c.ranks[0].Ranks()
 	return (ranks[0] + ranks[usualMembers]) / floats.Sum(ranks) * (usualMembers + 1) / 2
 }
 
@@ -150,10 +150,10 @@ func (p *hs00) figure7(s *study, byWeight, bySize []*casebook) {
 		return panels
 	}
 	least, static, most := byWeight[0], byWeight[len(byWeight)-1], bySize[len(bySize)-1]
-	s.claim("Figure 7", "With little static weight and 25 members, the truth falls outside them too often", least.extremes(0) > max(1.1, static.extremes(0)),
-		"%.2f times too often with a weight of %g, and %.2f with 1", least.extremes(0), least.weight, static.extremes(0))
-	s.claim("Figure 8", "More members mend that", math.Abs(most.extremes(0)-1) < math.Abs(bySize[0].extremes(0)-1),
-		"%.2f with %d members, and %.2f with 25", most.extremes(0), most.members, bySize[0].extremes(0))
+	s.claim("Figure 7", "With little static weight and 25 members, the truth falls outside them too often", least.extremes() > max(1.1, static.extremes()),
+		"%.2f times too often with a weight of %g, and %.2f with 1", least.extremes(), least.weight, static.extremes())
+	s.claim("Figure 8", "More members mend that", math.Abs(most.extremes()-1) < math.Abs(bySize[0].extremes()-1),
+		"%.2f with %d members, and %.2f with 25", most.extremes(), most.members, bySize[0].extremes())
 	s.show(7, "rank histograms of θ at the upper lid", "Of the analyses in the void.", histograms(0, byWeight...)...)
 	s.show(8, "the same with more members", "Among the first 25 of them.", histograms(0, bySize...)...)
 	s.show(12, "the same for forecasts", "", slices.Concat(histograms(1, least, static), histograms(3, least, static), histograms(5, least, static))...)

@@ -68,7 +68,8 @@ func (p *lorenc02) meridian() (m meridian, err error) {
 	var latitudes []float64
 	for angle := 0.0; angle < 180; angle += max(0.5, angle/20-0.5) {
 		latitudes, m.distance = append(latitudes, 90-angle), append(m.distance, angle*degree)
-		m.truth = append(m.truth, math.Exp(-math.Pow(angle*degree/p.Length, 2)/2))
+		lengths := angle * degree / p.Length
+		m.truth = append(m.truth, math.Exp(-lengths*lengths/2))
 	}
 	edge := func(k int) float64 {
 		if k == 0 || k == len(latitudes) {

@@ -172,7 +172,7 @@ func Run(ctx context.Context, rank *launch.Process, o Options) error {
 	}
 	failure := RunAll(ctx, rank, own, o.Overwrite)
 	return cmp.Or(failure, rank.OnLeader(func() error {
-		if errors.Is(failure, errOtherJob) || context.Cause(ctx) != nil {
+		if stopped := context.Cause(ctx) != nil; stopped || errors.Is(failure, errOtherJob) {
 			return nil
 		}
 		return s.conclude(console.New(true))

@@ -81,7 +81,8 @@ func (r *relaxation) approach(p *Problem, sums []float64) float64 {
 	way, increment := make([]float64, len(sums)), 0.0
 	for k, v := range p.Variances {
 		if v > 0 {
-			way[k], increment = (sums[k]-r.at[k])/math.Sqrt(v), increment+math.Pow(sums[k]-p.Background[k], 2)/v
+			moved := sums[k] - p.Background[k]
+			way[k], increment = (sums[k]-r.at[k])/math.Sqrt(v), increment+moved*moved/v
 		}
 	}
 	var along, change float64
@@ -134,7 +135,7 @@ func (s *Solution) solve(q *quadratic, about, u []float64, loop int, limits Limi
 		}
 		kernel.Combine(r, 1, r, -1, mr)
 	}
-	converged := false
+	var converged bool
 	for iteration := 0; ; iteration++ {
 		step := Step{OuterLoop: loop, Iteration: iteration, ObservationCost: q.offset, Gradient: math.Sqrt(kernel.Dot(r, r))}
 		for i := range u {

@@ -91,8 +91,8 @@ func (c *Cycle) Run(ctx context.Context, a *Analyzer[float64]) (*Ensemble, error
 		if step.Result, err = a.Analyze(ctx, task); err != nil {
 			return nil, err
 		}
-		if step.Result.Parameters != nil {
-			e.Parameters = step.Result.Parameters[e.First:][:len(e.Values)]
+		if step.Parameters != nil {
+			e.Parameters = step.Parameters[e.First:][:len(e.Values)]
 		}
 		if c.Analysed != nil {
 			err = a.meter.time(Write, func() error { return c.Analysed(step) })

@@ -164,7 +164,8 @@ func TestVariationalBitsDoNotDependOnHowTheWorkIsShared(t *testing.T) {
 				c.Memory = leastMemory(w, c, ranks) + 20_000
 			}
 			got := must(w.analyze(c, ranks, nil))
-			if !sameBits(got.members, want.members) || fmt.Sprint(got.Fits, got.Statuses, got.Minimization) != fmt.Sprint(want.Fits, want.Statuses, want.Minimization) || ranks == 2 && got.Passes < 2 {
+			if !sameBits(got.members, want.members) || !slices.Equal(got.Statuses, want.Statuses) ||
+				fmt.Sprint(got.Fits, got.Minimization) != fmt.Sprint(want.Fits, want.Minimization) || ranks == 2 && got.Passes < 2 {
 				t.Errorf("case %d on %d ranks, in %d passes", k, ranks, got.Passes)
 			}
 		}

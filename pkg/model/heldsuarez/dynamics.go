@@ -59,8 +59,8 @@ func (s *stepper) curlAndDivergence(x fields, east, north []float64) {
 // tendency sets s.rate to that of x, but for the drag, the diffusion, and the linear pressure force on the divergence.
 func (s *stepper) tendency(x fields, forced bool) {
 	s.winds(x)
-	s.air.Synthesize(s.dynamics.vorticity, x[vorticity])
-	s.air.Synthesize(s.dynamics.divergence, x[divergence])
+	s.air.Synthesize(s.vorticity, x[vorticity])
+	s.air.Synthesize(s.divergence, x[divergence])
 	s.air.Synthesize(s.warmth, x[heat])
 	s.ground.Synthesize(s.mass, x[surfaceMass])
 	s.ground.Gradient(s.massEast, s.massNorth, x[surfaceMass])
@@ -72,7 +72,7 @@ func (s *stepper) tendency(x fields, forced bool) {
 	s.ground.Convergence(s.rate[surfaceMass], s.massEast, s.massNorth)
 	kernel.Combine(s.rate[surfaceMass], 1/radius, s.rate[surfaceMass], 0, s.rate[surfaceMass])
 	s.air.Convergence(s.spare[0], s.fluxEast, s.fluxNorth)
-	s.air.Analyze(s.rate[heat], s.dynamics.divergence)
+	s.air.Analyze(s.rate[heat], s.divergence)
 	kernel.Combine(s.rate[heat], 1, s.rate[heat], 1/radius, s.spare[0])
 	s.curlAndDivergence(s.rate, s.u, s.v)
 	s.air.Analyze(s.spare[0], s.energy)
@@ -84,7 +84,7 @@ func (s *stepper) tendency(x fields, forced bool) {
 func (s *stepper) meridian(k int, isSouthern, forced bool) {
 	part := func(g []float64) []float64 { return g[k*s.size:][:s.size] }
 	ground := func(g []float64) []float64 { return g[k*s.lats:][:s.lats] }
-	u, v, spin, div, warmth := part(s.u), part(s.v), part(s.dynamics.vorticity), part(s.dynamics.divergence), part(s.warmth)
+	u, v, spin, div, warmth := part(s.u), part(s.v), part(s.vorticity), part(s.divergence), part(s.warmth)
 	mass, massEast, massNorth := ground(s.mass), ground(s.massEast), ground(s.massNorth)
 	mix := func(dst []float64, alpha float64, by kernel.Factor, src []float64) {
 		kernel.MulAdd(kernel.Matrix{Data: dst, Rows: by.Rows, Cols: s.lats, Stride: s.lats}, alpha, by, kernel.Matrix{Data: src, Rows: by.Cols, Cols: s.lats, Stride: s.lats})
@@ -102,7 +102,7 @@ func (s *stepper) meridian(k int, isSouthern, forced bool) {
 	kernel.Products(s.advection, u, s.east, 1, v, s.north)
 	scale(s.advection, s.advection, s.reciprocal)
 	kernel.Combine(s.outflow, 1, div, 1, s.advection)
-	mix(s.dynamics.sinking, 0, s.vertical.sinking.Plain(), s.outflow)
+	mix(s.sinking, 0, s.vertical.sinking.Plain(), s.outflow)
 	mix(massEast, 0, s.mean.Plain(), u)
 	mix(massNorth, 0, s.mean.Plain(), v)
 	scale(massEast, massEast, mass)
@@ -139,7 +139,7 @@ func (s *stepper) meridian(k int, isSouthern, forced bool) {
 // sink takes the vertical advection of x off a rate.
 func (s *stepper) sink(rate, x []float64) {
 	flux := s.flux[:s.size-s.lats]
-	kernel.Products(flux, s.dynamics.sinking, x[s.lats:], -1, s.dynamics.sinking, x)
+	kernel.Products(flux, s.sinking, x[s.lats:], -1, s.sinking, x)
 	kernel.Combine(rate[:len(flux)], 1, rate, -1, flux)
 	kernel.Combine(rate[s.lats:], 1, rate[s.lats:], -1, flux)
 }
