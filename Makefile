@@ -4,10 +4,19 @@ LINTER_VERSION = v2.15.0
 LINTER = $(CURDIR)/bin/lint-$(LINTER_VERSION)/golangci-lint
 GENERATOR = internal/kernel/gen
 
-.PHONY: build run test science bench lint race generate check-generated
+PREFIX = /usr/local
+
+.PHONY: build install dist run test science check-release bench lint race generate check-generated
 
 build:
 	go build -o bin/enkf-mpi ./cmd/enkf-mpi
+
+install: build
+	scripts/lay-out bin/enkf-mpi "$(DESTDIR)$(PREFIX)"
+
+# Archives for each system, and a Debian package, in dist/.
+dist: build
+	scripts/dist
 
 # The default job. Pass more with ARGS, as in: make run ARGS='--set seed=2'
 run:
@@ -22,11 +31,16 @@ run:
 
 test:
 	@scripts/install-tools test || echo "The tests that need them will skip." >&2
-	go test -count=1 -skip '^TestScience' ./...
+	go test -count=1 -skip '^Test(Science|Release)' ./...
 
 # The long experiments: published scores, and the papers.
 science:
 	go test -count=1 -timeout 60m -run '^TestScience' ./...
+
+# The installs, the commands of the manual, the arm64 kernels, and the bindings against their headers.
+check-release:
+	@scripts/install-tools test && scripts/install-tools release || echo "The tests that need them will skip." >&2
+	go test -count=1 -timeout 60m -run '^TestRelease' ./...
 
 bench: build
 	@scripts/install-tools bench || true
@@ -44,7 +58,7 @@ $(LINTER):
 
 race:
 	@scripts/install-tools lint
-	CGO_ENABLED=1 go test -count=1 -race -short ./pkg/assim/... ./pkg/comm/... ./pkg/model/...
+	CGO_ENABLED=1 go test -count=1 -race -short ./pkg/assim/... ./pkg/comm/... ./internal/collective ./internal/transpose ./pkg/model/...
 	CGO_ENABLED=1 go test -count=1 -race ./cmd/enkf-mpi -run 'Scripts/(cases|layouts|masks|refusals)'
 
 generate:

@@ -13,18 +13,22 @@ import (
 
 func main() { os.Exit(launch.Report(execute())) }
 
-func execute() error {
-	called := false
+func rootCommand() *cobra.Command {
 	root := &cobra.Command{
-		Use:              "enkf-mpi",
-		Short:            "Ensemble data assimilation, with the same bits on any number of ranks",
-		Version:          experiment.Version,
-		SilenceErrors:    true,
-		SilenceUsage:     true,
-		PersistentPreRun: func(*cobra.Command, []string) { called = true },
+		Use:           "enkf-mpi",
+		Short:         "Ensemble data assimilation, with the same bits on any number of ranks",
+		Version:       experiment.Version,
+		SilenceErrors: true,
+		SilenceUsage:  true,
 	}
-	root.AddCommand(runCommand(), analyzeCommand(), initCommand(), checkCommand(), obsCommand(),
-		perturbCommand(), forecastCommand(), reportCommand(), correlateCommand(), sweepCommand(), reproduceCommand(), planCommand(), benchCommand(), doctorCommand())
+	root.AddCommand(runCommand(), analyzeCommand(), initCommand(), checkCommand(), obsCommand(), perturbCommand(), forecastCommand(),
+		reportCommand(), correlateCommand(), sweepCommand(), reproduceCommand(), planCommand(), benchCommand(), doctorCommand(), manCommand())
+	return root
+}
+
+func execute() error {
+	root, called := rootCommand(), false
+	root.PersistentPreRun = func(*cobra.Command, []string) { called = true }
 	command, err := root.ExecuteC()
 	if err != nil && !called {
 		return fault.Input("%w (see `%s --help`)", err, command.CommandPath())

@@ -34,9 +34,11 @@ func TestMain(m *testing.M) {
 //	near FILE... VAR TOL           compares the files' values, in a row, with those of the last
 //	rms FILE [FILE] VAR WANT TOL   compares the area-weighted rms of a field or a difference
 //	same DIR...                    compares output folders byte by byte, but for what has times in it
-func TestScripts(t *testing.T) {
+func TestScripts(t *testing.T) { runScripts(t, "testdata/script") }
+
+func runScripts(t *testing.T, folder string) {
 	testscript.Run(t, testscript.Params{
-		Dir: "testdata/script",
+		Dir: folder,
 		Setup: func(env *testscript.Env) error {
 			// MPI's sockets need a short path, and Open MPI a folder that no other job is creating.
 			short, err := os.MkdirTemp("", "mpi") //nolint:usetesting // t.TempDir is too long
@@ -69,14 +71,9 @@ func need(ts *testscript.TestScript, _ bool, tools []string) {
 			testenv.Need(t, netcdf.Load())
 			testenv.NeedProgram(t, "ncgen")
 		case tool == "slurm":
-			for _, program := range []string{"/usr/sbin/slurmctld", "/usr/sbin/slurmd", "/usr/sbin/munged", "sbatch"} {
-				testenv.NeedProgram(t, program)
-			}
-			fallthrough
+			testenv.NeedSlurm(t)
 		case tool == "root":
-			if err := exec.Command("unshare", "--net", "--uts", "--mount", "true").Run(); err != nil {
-				testenv.Need(t, errors.New("a private Slurm or disk needs root, for its namespaces"))
-			}
+			testenv.NeedNamespaces(t)
 		case filepath.IsAbs(tool):
 			_, err := os.Stat(tool)
 			testenv.Need(t, err)
@@ -96,7 +93,7 @@ func mpirun(ts *testscript.TestScript, wantFailure bool, args []string) {
 		"mpich":   "-hosts 127.0.0.1 -iface lo -np",
 	}
 	// A hang ends as a failure of its own kind.
-	err := ts.Exec("timeout", slices.Concat([]string{"300", "mpirun." + args[0]}, strings.Fields(options[args[0]]), args[1:])...)
+	err := ts.Exec("timeout", slices.Concat([]string{"120", "mpirun." + args[0]}, strings.Fields(options[args[0]]), args[1:])...)
 	if (err != nil) != wantFailure || exitStatus(err) == 124 {
 		ts.Fatalf("mpirun: %v", err)
 	}

@@ -102,18 +102,17 @@ func Start(o Options, command func(context.Context, *Process) error) error {
 	if o.Ranks < 0 || max(o.Ranks, o.RanksWithoutLauncher) > limit.Ranks || o.Threads < 0 || o.Threads > limit.Ranks {
 		return fault.Input("--ranks and --threads must be from 1 to %d", limit.Ranks)
 	}
-	var badKernel error
-	if name := os.Getenv("ENKF_KERNEL"); name != "" {
-		if err := kernel.Use(kernel.Family(strings.ToLower(name))); err != nil {
-			badKernel = fault.Input("ENKF_KERNEL: %w", err)
-		}
-	}
+	badSetting := applySettings()
 	run := func(r *Process) error {
 		// Not before MPI has started, which may wait for good and must die at a signal.
 		ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-		context.AfterFunc(ctx, stop)
+		context.AfterFunc(ctx, func() {
+			if stop(); r.Transport != InProcess {
+				r.leaveAfter(patience, context.Cause(ctx))
+			}
+		})
 		signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE) // a closed log is no reason to lose a run
-		if err := collective.Agree(r, badKernel); err != nil {
+		if err := collective.Agree(r, badSetting); err != nil {
 			return err
 		}
 		if err := r.settle(o.Threads); err != nil {
@@ -150,6 +149,29 @@ func Start(o Options, command func(context.Context, *Process) error) error {
 		printError(err)
 	}
 	return printed{err}
+}
+
+// patience is how long a rank that got a signal waits for the others, which may have got none.
+const patience = 10 * time.Second
+
+// leaveAfter ends this process, and with it the launcher ends the rest.
+func (r *Process) leaveAfter(wait time.Duration, cause error) {
+	time.Sleep(wait)
+	printError(fmt.Errorf("rank %d: %w, and the other ranks did not stop within %v", r.Rank(), cause, wait))
+	os.Exit(1)
+}
+
+// applySettings takes those of the environment, which may differ between nodes.
+func applySettings() error {
+	if name := os.Getenv("ENKF_KERNEL"); name != "" {
+		if err := kernel.Use(kernel.Family(strings.ToLower(name))); err != nil {
+			return fault.Input("ENKF_KERNEL: %w", err)
+		}
+	}
+	if err := limit.CheckSetting(); err != nil {
+		return fault.Input("%w", err)
+	}
+	return nil
 }
 
 // Alone runs a command on one rank, however many were started.

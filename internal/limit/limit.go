@@ -42,7 +42,7 @@ const memoryVariable = "ENKF_MEMORY"
 var memory = sync.OnceValues(func() (bytes float64, err error) {
 	if text := os.Getenv(memoryVariable); text != "" {
 		if bytes, err = units.Size.Parse(text); err != nil {
-			return 0, fmt.Errorf("%s: %w", memoryVariable, err)
+			return math.Inf(1), fmt.Errorf("%s: %w", memoryVariable, err)
 		}
 		return bytes, nil
 	}
@@ -55,14 +55,16 @@ var memory = sync.OnceValues(func() (bytes float64, err error) {
 	return bytes, nil
 })
 
+// CheckSetting returns an error if the environment gives the memory in a way that cannot be read.
+func CheckSetting() error {
+	_, err := memory()
+	return err
+}
+
 // Fit returns an error, which starts with "needs", if this node cannot hold some bytes.
 // They must be a lower bound, so that nothing is refused that could run.
 func Fit(bytes float64) error {
-	available, err := memory()
-	if err != nil {
-		return fmt.Errorf("needs to know the memory, but %w", err)
-	}
-	if bytes > available {
+	if available, _ := memory(); bytes > available {
 		return fmt.Errorf("needs at least %s of memory, but this node has %s", units.Bytes(bytes), units.Bytes(available))
 	}
 	return nil

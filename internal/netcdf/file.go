@@ -23,6 +23,8 @@ const (
 	formatClassic     = 1
 	format64BitOffset = 2
 	format64BitData   = 5
+
+	errorOfHDF = -101
 )
 
 // bufferSize is what the library moves at a time in the classic formats. Its default is 8 kB.
@@ -64,8 +66,11 @@ func open(path string, mode int32) (*File, error) {
 	}
 	return f, f.errorf(do(func() error {
 		size := uint(bufferSize)
-		if err := check(c.open(local(path), mode, &size, &f.id)); err != nil {
-			return fmt.Errorf("cannot be opened as NetCDF: %w", err)
+		switch status := c.open(local(path), mode, &size, &f.id); {
+		case status == errorOfHDF:
+			return errors.New("HDF5 cannot open it: the file is cut short or damaged, or another program is writing it")
+		case status != 0:
+			return fmt.Errorf("cannot be opened as NetCDF: %w", check(status))
 		}
 		err := f.readHeader()
 		if least := f.leastSize(); err == nil && info.Size() < least {

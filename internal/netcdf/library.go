@@ -46,6 +46,20 @@ var c struct {
 	getFloat, getDouble, putFloat, putDouble func(file, v int32, start, count *int, values unsafe.Pointer) int32
 }
 
+// functions has the fields of c by their names in C.
+var functions = map[string]any{
+	"nc_inq_libvers": &c.version, "nc_strerror": &c.strerror,
+	"nc__open": &c.open, "nc__create": &c.create, "nc_close": &c.close,
+	"nc_redef": &c.redef, "nc_enddef": &c.enddef,
+	"nc_inq": &c.inq, "nc_inq_format": &c.inqFormat, "nc_inq_dim": &c.inqDim, "nc_inq_dimids": &c.inqDimIDs, "nc_inq_var": &c.inqVar,
+	"nc_inq_grp_ncid": &c.inqGroup, "nc_get_var": &c.getRaw,
+	"nc_inq_attname": &c.inqAttName, "nc_inq_att": &c.inqAtt, "nc_get_att_text": &c.getAttText,
+	"nc_get_att_string": &c.getAttString, "nc_get_att_double": &c.getAttDouble, "nc_free_string": &c.freeString,
+	"nc_def_dim": &c.defDim, "nc_def_var": &c.defVar, "nc_put_att_text": &c.putAttText, "nc_put_att_double": &c.putAttDouble,
+	"nc_get_vara_float": &c.getFloat, "nc_get_vara_double": &c.getDouble,
+	"nc_put_vara_float": &c.putFloat, "nc_put_vara_double": &c.putDouble,
+}
+
 var (
 	libraryName string
 	calls       = make(chan func())
@@ -60,18 +74,7 @@ var load = sync.OnceValue(func() error {
 	if err != nil {
 		return err
 	}
-	for symbol, function := range map[string]any{
-		"nc_inq_libvers": &c.version, "nc_strerror": &c.strerror,
-		"nc__open": &c.open, "nc__create": &c.create, "nc_close": &c.close,
-		"nc_redef": &c.redef, "nc_enddef": &c.enddef,
-		"nc_inq": &c.inq, "nc_inq_format": &c.inqFormat, "nc_inq_dim": &c.inqDim, "nc_inq_dimids": &c.inqDimIDs, "nc_inq_var": &c.inqVar,
-		"nc_inq_grp_ncid": &c.inqGroup, "nc_get_var": &c.getRaw,
-		"nc_inq_attname": &c.inqAttName, "nc_inq_att": &c.inqAtt, "nc_get_att_text": &c.getAttText,
-		"nc_get_att_string": &c.getAttString, "nc_get_att_double": &c.getAttDouble, "nc_free_string": &c.freeString,
-		"nc_def_dim": &c.defDim, "nc_def_var": &c.defVar, "nc_put_att_text": &c.putAttText, "nc_put_att_double": &c.putAttDouble,
-		"nc_get_vara_float": &c.getFloat, "nc_get_vara_double": &c.getDouble,
-		"nc_put_vara_float": &c.putFloat, "nc_put_vara_double": &c.putDouble,
-	} {
+	for symbol, function := range functions {
 		lib.Bind(function, symbol)
 	}
 	libraryName = lib.Name

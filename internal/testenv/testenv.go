@@ -2,11 +2,13 @@
 package testenv
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"runtime"
+	"strings"
 	"testing"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
@@ -33,6 +35,21 @@ func Need(t Reporter, err error) {
 func NeedProgram(t Reporter, name string) {
 	_, err := exec.LookPath(name)
 	Need(t, err)
+}
+
+// NeedNamespaces is Need for the right to make a private network or disk.
+func NeedNamespaces(t Reporter) {
+	if err := exec.Command("unshare", "--net", "--uts", "--mount", "true").Run(); err != nil {
+		Need(t, errors.New("a private Slurm or disk needs root, for its namespaces"))
+	}
+}
+
+// NeedSlurm is Need for scripts/with-slurm.
+func NeedSlurm(t Reporter) {
+	for _, program := range []string{"/usr/sbin/slurmctld", "/usr/sbin/slurmd", "/usr/sbin/munged", "sbatch"} {
+		NeedProgram(t, program)
+	}
+	NeedNamespaces(t)
 }
 
 // Root returns the top folder of the project.
@@ -64,4 +81,29 @@ func EachKernel(t testing.TB, run func(family kernel.Family)) {
 		use(family)
 		run(family)
 	}
+}
+
+// Run returns what a command prints, and fails the test if it fails.
+func Run(t testing.TB, command *exec.Cmd) string {
+	t.Helper()
+	Need(t, command.Err)
+	printed, err := command.CombinedOutput()
+	if err != nil {
+		t.Fatalf("%v: %v\n%s", command, err, printed)
+	}
+	return string(printed)
+}
+
+// RunC compiles and runs a C program, in which CHECK(condition) fails the test unless the condition holds.
+func RunC(t testing.TB, compiler, header, body string, flags ...string) {
+	t.Helper()
+	program := filepath.Join(t.TempDir(), "program")
+	compile := exec.Command(compiler, append([]string{"-Werror", "-x", "c", "-o", program, "-"}, flags...)...)
+	compile.Stdin = strings.NewReader(fmt.Sprintf(`#include <stdio.h>
+		#include <stdint.h>
+		#include <%s>
+		#define CHECK(condition) if (!(condition)) { failed = 1; puts("false: " #condition); }
+		int main(void) { int failed = 0; %s; return failed; }`, header, body))
+	Run(t, compile)
+	Run(t, exec.Command(program))
 }

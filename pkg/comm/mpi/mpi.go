@@ -169,7 +169,7 @@ func (w *World) AllToAll(send, recv [][]byte) error {
 	}
 	for r := range send {
 		if max(len(send[r]), len(recv[r])) > math.MaxInt32 {
-			return fmt.Errorf("a message between ranks %d and %d is too large for MPI: use collective.Bounded", w.rank, r)
+			return fmt.Errorf("a message between ranks %d and %d is beyond the 2 GiB that MPI can send", w.rank, r)
 		}
 	}
 	// Each rank starts with its neighbour, so that they do not all queue for rank 0.
