@@ -3,33 +3,15 @@ package main
 import (
 	"fmt"
 	"math"
+	"os"
 	"os/exec"
 	"strings"
 
-	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
+	"github.com/enkf-mpi/enkf-mpi/internal/output"
 	"github.com/enkf-mpi/enkf-mpi/internal/units"
 	"github.com/enkf-mpi/enkf-mpi/internal/workload"
 	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
-	"github.com/enkf-mpi/enkf-mpi/pkg/model/qg3"
 )
-
-func measureQG3(r *report) {
-	m, families := qg3.New(), kernel.Supported()
-	var days []func()
-	for _, family := range families {
-		days = append(days, func() {
-			check(kernel.Use(family))
-			check(m.Advance(m.Start(), 86400))
-		})
-	}
-	seconds := race(30, days...)
-	check(kernel.Use(families[0]))
-	for i, family := range families {
-		r.note(fmt.Sprintf("%s: a member-day, ms", family), 1e3*seconds[i])
-	}
-	r.atLeast("the tuned path against plain Go", seconds[len(seconds)-1]/seconds[0], 5)
-	r.note("the default job on one core, whole process, s", best(hm98(1, 1))[0].Seconds["process"])
-}
 
 func measureParallel(r *report) {
 	for _, c := range []struct {
@@ -70,6 +52,8 @@ func measureMemory(r *report) {
 	r.atMost("ten times G1 against G1: memory", o[3].peakMemory()/o[0].peakMemory(), 11)
 	r.note("ten times G1 against G1: time of the phase analyse", o[3].Seconds["analyse"]/o[0].Seconds["analyse"])
 	r.note("ten times G1 against G1: time of the phase write", o[3].Seconds["write"]/o[0].Seconds["write"])
+	r.note("ten times G1: seconds for the report", o[3].Seconds["report"])
+	r.note("ten times G1: MB of the report", float64(must(os.Stat(scratch("out0", output.ReportFile))).Size())/1e6)
 	r.atMost("ten times G1 against G1: time", o[3].Seconds["process"]/o[0].Seconds["process"], 11)
 }
 

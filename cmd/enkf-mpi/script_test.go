@@ -34,9 +34,9 @@ func TestMain(m *testing.M) {
 //	near FILE... VAR TOL           compares the files' values, in a row, with those of the last
 //	rms FILE [FILE] VAR WANT TOL   compares the area-weighted rms of a field or a difference
 //	same DIR...                    compares output folders byte by byte, but for what has times in it
-func TestScripts(t *testing.T) { runScripts(t, "testdata/script") }
+func TestScripts(t *testing.T) { runScripts(t, "testdata/script", nil) }
 
-func runScripts(t *testing.T, folder string) {
+func runScripts(t *testing.T, folder string, variables map[string]string) {
 	testscript.Run(t, testscript.Params{
 		Dir: folder,
 		Setup: func(env *testscript.Env) error {
@@ -51,6 +51,9 @@ func runScripts(t *testing.T, folder string) {
 			env.Setenv("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1")
 			for _, name := range []string{"LD_LIBRARY_PATH", "ENKF_NETCDF_LIB"} {
 				env.Setenv(name, os.Getenv(name))
+			}
+			for name, value := range variables {
+				env.Setenv(name, value)
 			}
 			env.Values["test"] = env.T()
 			return err

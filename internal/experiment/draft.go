@@ -25,7 +25,7 @@ var digits = regexp.MustCompile(`\d+`)
 // siblings returns the pattern that finds a member's fellows, by trying each number in its path from the last.
 func siblings(member string) string {
 	for _, at := range slices.Backward(digits.FindAllStringIndex(member, -1)) {
-		pattern := member[:at[0]] + "*" + member[at[1]:]
+		pattern := job.Literal(member[:at[0]]) + "*" + job.Literal(member[at[1]:])
 		if found, _ := filepath.Glob(pattern); len(found) > 1 {
 			return pattern
 		}

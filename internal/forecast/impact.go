@@ -67,7 +67,7 @@ func (s *session) warnOfImpacts() {
 	var lacks []string
 	config := s.Config()
 	for what, has := range map[string]bool{
-		"the static covariance": config.Variational.StaticWeight > 0,
+		"the static covariance": config.Filter.Method.IsVariational() && config.Variational.StaticWeight > 0,
 		"the vertical cutoff":   config.Localization.Vertical.Cutoff > 0,
 		"the digital filter":    s.Job.Model.DigitalFilter.Value > 0,
 		"types.NAME.updates":    slices.ContainsFunc(config.Classes, func(c assim.Class) bool { return c.Updates != nil }),

@@ -63,7 +63,7 @@ func (p Path) Files() ([]string, error) {
 		}
 		return []string{name}, nil
 	}
-	files, err := filepath.Glob(strings.ReplaceAll(p.join(wildcards.ReplaceAllString(p.folder, `\$0`)), "[!", "[^"))
+	files, err := filepath.Glob(strings.ReplaceAll(p.join(Literal(p.folder)), "[!", "[^"))
 	if !strings.HasPrefix(filepath.Base(name), ".") { // as in a shell
 		files = slices.DeleteFunc(files, func(f string) bool { return strings.HasPrefix(filepath.Base(f), ".") })
 	}

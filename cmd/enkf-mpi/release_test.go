@@ -1,0 +1,78 @@
+package main
+
+import (
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"testing"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/testenv"
+)
+
+// repository returns a new one, whose only commit is the project as it is now.
+func repository(t *testing.T) string {
+	testenv.NeedProgram(t, "git")
+	folder := t.TempDir()
+	testenv.Run(t, exec.Command("bash", "-euo", "pipefail", "-c", `cd "$0"
+		git ls-files -z --cached --others --exclude-standard | tar --null --ignore-failed-read -T - -c | tar -x -C "$1"
+		cd "$1"; git init -q -b main; git add -A; git -c user.name=test -c user.email= commit -qm copy`, testenv.Root(), folder))
+	return folder
+}
+
+func TestReleaseInstalls(t *testing.T) {
+	variables := map[string]string{"REPOSITORY": repository(t)}
+	for _, name := range []string{"GOCACHE", "GOMODCACHE", "GOPROXY", "GOSUMDB", "GOTOOLCHAIN"} {
+		variables[name] = strings.TrimSpace(testenv.Run(t, exec.Command("go", "env", name)))
+	}
+	runScripts(t, "testdata/release", variables)
+}
+
+var (
+	shellBlock   = regexp.MustCompile("(?s)\n```sh\n(.*?)```")
+	outputFolder = regexp.MustCompile(`--out ([\w./-]+)`)
+)
+
+// reader sets up what the manual takes for given. The targets that would run this test again, or the benchmarks, only list their steps.
+const reader = `
+	make() { case $1 in test | bench) command make --dry-run "$@" ;; *) command make "$@" ;; esac; }
+	sudo() { test "$1 $2" = "apt-get install" && apt-get --simulate "${@:2}"; }
+	sbatch() { command sbatch --wait "$@"; }
+	mkdir home
+	export PATH=$PWD/bin:$PATH HOME=$PWD/home GIT_CONFIG_GLOBAL=$PWD/home/.gitconfig GOBIN=$PWD/home/bin
+	export OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OMPI_MCA_rmaps_base_oversubscribe=1 OMPI_MCA_oob_tcp_if_include=lo
+	make build
+	enkf-mpi init cmd/enkf-mpi/testdata/z500/{prior.nc,obs.csv} --set ensemble.member_dim=time >job.toml
+`
+
+// TestReleaseEveryCommandOfTheManualRuns follows each page from its top, in a clone of its own.
+func TestReleaseEveryCommandOfTheManualRuns(t *testing.T) {
+	testenv.NeedProgram(t, "cdo")
+	origin := repository(t)
+	goPaths := strings.Fields(testenv.Run(t, exec.Command("go", "env", "GOCACHE", "GOMODCACHE", "GOENV")))
+	for page, text := range readManual(t) {
+		script := ""
+		for _, block := range shellBlock.FindAllStringSubmatch(text, -1) {
+			script += block[1]
+			for _, folder := range outputFolder.FindAllStringSubmatch(block[1], -1) {
+				script += "test -e " + folder[1] + "\n"
+			}
+		}
+		if script == "" {
+			continue
+		}
+		t.Run(filepath.Base(page), func(t *testing.T) {
+			t.Parallel()
+			clone, words := t.TempDir(), []string{"timeout", "1200", "bash", "-euxo", "pipefail", "-c", reader + script}
+			if strings.Contains(script, "sbatch ") || strings.Contains(script, "mpirun ") {
+				testenv.NeedSlurm(t)
+				words = append([]string{filepath.Join(origin, "scripts/with-slurm")}, words...)
+			}
+			testenv.Run(t, exec.Command("git", "clone", "--quiet", origin, clone))
+			shell := exec.Command(words[0], words[1:]...)
+			shell.Dir = clone
+			shell.Env = append(shell.Environ(), "GOCACHE="+goPaths[0], "GOMODCACHE="+goPaths[1], "GOENV="+goPaths[2])
+			testenv.Run(t, shell)
+		})
+	}
+}
