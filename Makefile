@@ -9,7 +9,7 @@ PREFIX = /usr/local
 .PHONY: build install dist run test science check-release bench lint race generate check-generated
 
 build:
-	go build -o bin/enkf-mpi ./cmd/enkf-mpi
+	go build -trimpath -o bin/enkf-mpi ./cmd/enkf-mpi
 
 install: build
 	scripts/lay-out bin/enkf-mpi "$(DESTDIR)$(PREFIX)"

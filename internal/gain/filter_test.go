@@ -52,9 +52,14 @@ func check(t *testing.T, f *Filter, pr *problem, want *mat.Dense, tolerance floa
 	return worst
 }
 
+// affordable leaves the large ensembles out of a short run, such as an emulator's.
+func affordable(sizes ...int) []int {
+	return slices.DeleteFunc(sizes, func(n int) bool { return testing.Short() && n > 17 })
+}
+
 func TestFiltersEqualTheTextbook(t *testing.T) {
 	worst := 0.0
-	for _, n := range []int{2, 3, 4, 5, 7, 8, 9, 16, 17, 31, 33, 64, 65, 127, 256} {
+	for _, n := range affordable(2, 3, 4, 5, 7, 8, 9, 16, 17, 31, 33, 64, 65, 127, 256) {
 		for _, c := range configs(n) {
 			f := newFilter(t, c) // one for all sizes, so that stale buffers would show
 			for i, p := range []int{5000, 0, 1, 2, 7, n / 2, n - 1, n + 1, 280} {
@@ -80,6 +85,9 @@ func TestEverySizeUpToTwoTiles(t *testing.T) {
 }
 
 func TestLeaveOneOutWithManyMembers(t *testing.T) {
+	if testing.Short() {
+		t.Skip("the ensembles are large")
+	}
 	for _, size := range [][2]int{{64, 1000}, {129, 40}} {
 		c := filter.Config{Method: filter.EnKF, Members: size[0], Groups: size[0]}
 		pr := newProblem(c, size[1], 100, 5, 0.5)
@@ -89,7 +97,7 @@ func TestLeaveOneOutWithManyMembers(t *testing.T) {
 
 func TestAccurateObservationsStayCloseToTheSVD(t *testing.T) {
 	worst := 0.0
-	for _, n := range []int{3, 10, 33, 64, 128} {
+	for _, n := range affordable(3, 10, 33, 64, 128) {
 		for _, c := range configs(n) {
 			f := newFilter(t, c)
 			for _, p := range []int{1, 6, 50, 280, 700, 5000} {

@@ -15,6 +15,7 @@ import (
 // doubtful lists the claims that docs/papers.md reports as not holding, or as beyond a quick run.
 var doubtful = map[string][]string{
 	"hm98":     {"Figure 4", "Figure 6"},
+	"hs00":     {"Figure 6", "Figure 8", "Figures 9 to 11", "Table 2"}, // each needs 100 members
 	"hws":      {"Figure 3"},
 	"lorenc02": {"Figure 3", "Section 4e"},
 }
