@@ -9,7 +9,7 @@ import (
 
 // measureHybrid takes an iteration's time from the difference of two runs that are cut short.
 func measureHybrid(r *report) {
-	const small, large, few, many = 0.25, 2.5, 2, 42
+	const small, large, few, many = 0.25, 2.5, 2, 22 // it converges in 25 or more
 	hybrid := func(size float64, more ...string) process {
 		return g1(size, 1, 1, append([]string{
 			"--filter", "hybrid", "--set", "filter.static_weight=0.4", "--set", "variables." + workload.Variable + ".std=1",
@@ -17,7 +17,7 @@ func measureHybrid(r *report) {
 		}, more...)...)
 	}
 	cutShort := func(size float64, iterations int) process {
-		return hybrid(size, "--set", "minimization.tolerance=1e-300", "--set", fmt.Sprint("minimization.iterations=", iterations))
+		return hybrid(size, "--set", fmt.Sprint("minimization.iterations=", iterations))
 	}
 	o := best(cutShort(small, few), cutShort(small, many), cutShort(large, few), cutShort(large, many), hybrid(1), g1(1, 1, 1))
 	iteration := func(k int) float64 { return (o[k+1].Seconds["analyse"] - o[k].Seconds["analyse"]) / (many - few) }

@@ -68,15 +68,15 @@ func (l ledger) addStatistics(r *run, a *analysed) {
 // openCycles starts those that every cycle has.
 func (l ledger) openCycles(r *run, space grid.Space) error {
 	position := map[bool][]string{false: {"lon", "lat"}, true: {"x", "y"}}[space.Plane]
-	columns := slices.Concat([]string{"cycle", "time"}, position, []string{"lev", "variable", "value", "error_std"}, output.FitColumns)
+	columns := slices.Concat([]string{"cycle", "time"}, position, []string{"lev", "variable", "type", "value", "error_std"}, output.FitColumns)
 	return cmp.Or(l.open(r, output.ObservationsFile, columns...), l.openStatistics(r))
 }
 
-// addCycle writes the observations as they were assimilated. One without a variable gets its type.
+// addCycle writes the observations as they were assimilated.
 func (l ledger) addCycle(r *run, a *analysed) {
 	table, number, cycle := l[output.ObservationsFile], textfile.Number, strconv.Itoa(a.cycle)
 	for i, o := range a.set.Items {
-		table.Row(cycle, a.time, number(o.Lon), number(o.Lat), number(o.Level), output.Text(cmp.Or(o.Variable, a.types[a.typeOf(i)])),
+		table.Row(cycle, a.time, number(o.Lon), number(o.Lat), number(o.Level), output.Text(o.Variable), output.Text(a.types[a.typeOf(i)]),
 			number(o.Value), number(o.Error), number(a.Fits[i].Mean), number(a.Fits[i].Spread), a.Statuses[i].String())
 	}
 	l.addStatistics(r, a)

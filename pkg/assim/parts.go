@@ -191,7 +191,8 @@ func (a *analysis[T]) addSeparablePart(correlation variational.Correlation) (err
 			increments = increments[fields[f].Depth():]
 		}
 	}
-	correlation.Function, correlation.Localization = b.Correlation, variational.Reach(a.grid.Space(), b.Correlation, min(a.config.Variational.Tolerance, 1e-6))
+	negligible := max(min(a.config.Variational.Tolerance, 1e-6), 1e-16) // less is lost in rounding
+	correlation.Function, correlation.Localization = b.Correlation, variational.Reach(a.grid.Space(), b.Correlation, negligible)
 	p.Schur, err = variational.NewSchur(&correlation, modes, entries, func(wanted []int32) (rows []variational.Row, _ error) {
 		for _, e := range wanted {
 			row := variational.Row{First: offsets[of[e].Field], Values: make([]float64, fields[of[e].Field].Depth())}
