@@ -172,10 +172,10 @@ func Run(ctx context.Context, rank *launch.Process, o Options) error {
 	}
 	failure := RunAll(ctx, rank, own, o.Overwrite)
 	return cmp.Or(failure, rank.OnLeader(func() error {
-		if stopped := context.Cause(ctx) != nil; stopped || errors.Is(failure, errOtherJob) {
-			return nil
+		if ctx.Err() == nil && !errors.Is(failure, errOtherJob) {
+			return s.conclude(console.New(true))
 		}
-		return s.conclude(console.New(true))
+		return nil
 	}))
 }
 
