@@ -21,6 +21,7 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/job"
 	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
 	"github.com/enkf-mpi/enkf-mpi/internal/launch"
+	"github.com/enkf-mpi/enkf-mpi/internal/limit"
 	"github.com/enkf-mpi/enkf-mpi/internal/output"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
 	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
@@ -170,6 +171,7 @@ func (r *run) configure(members *ensemble.Files, m model.Twin) (err error) {
 	}
 	var b intake.Modelled
 	r.config, b, err = intake.Settings(r.job, members, r.summary.Members, r.Threads, m)
+	r.config.Variational.Cache = limit.Spare(r.Crowd())
 	if r.noise = b.Noise; err == nil && b.Estimate != nil {
 		r.describeEstimate(members.Grid, b.Estimate)
 	}

@@ -39,6 +39,8 @@ type Process struct {
 	Library   string // of MPI
 	Threads   int
 	Places    []Place // of all ranks
+
+	crowd int // the neighbours of the launch, if this is a part of it
 }
 
 // Leads reports whether this is the rank that prints, and writes the tables.
@@ -65,6 +67,9 @@ func (r *Process) Neighbours() (count int) {
 	return count
 }
 
+// Crowd is Neighbours, with those that First and Apart have left out.
+func (r *Process) Crowd() int { return max(r.crowd, r.Neighbours()) }
+
 // First returns this rank as one of the first n, or nil if it is not among them.
 func (r *Process) First(n int) *Process {
 	if r.Rank() >= n {
@@ -78,6 +83,7 @@ func (r *Process) Apart() *Process { return r.among(r.Rank(), r.Rank()+1) }
 
 func (r *Process) among(first, end int) *Process {
 	fewer := *r
+	fewer.crowd = r.Crowd()
 	fewer.Comm, fewer.Places = someRanks{r.Comm, first, end}, r.Places[first:end]
 	return &fewer
 }

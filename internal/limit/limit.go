@@ -61,6 +61,14 @@ func CheckSetting() error {
 	return err
 }
 
+// Spare returns what each of a node's ranks may spend on a cache: its share of a quarter of the memory, or zero if that is unknown.
+func Spare(ranks int) int64 {
+	if bytes, _ := memory(); !math.IsInf(bytes, 1) {
+		return int64(bytes) / 4 / int64(ranks)
+	}
+	return 0
+}
+
 // Fit returns an error, which starts with "needs", if this node cannot hold some bytes.
 // They must be a lower bound, so that nothing is refused that could run.
 func Fit(bytes float64) error {

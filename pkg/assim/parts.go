@@ -1,6 +1,7 @@
 package assim
 
 import (
+	"cmp"
 	"slices"
 	"sync/atomic"
 
@@ -24,14 +25,11 @@ type part interface {
 	addIncrements() error
 }
 
-// cacheBytes is what a rank with no limit on memory spends on correlations, to find them only once.
-const cacheBytes = 512 << 20
-
 func (a *analysis[T]) buildParts() error {
 	c, v := &a.config, &a.config.Variational
 	common := variational.Correlation{Space: a.grid.Space(), Localization: c.Localization, Comm: a.comm, Threads: c.Threads, Cache: new(atomic.Int64)}
 	if a.minimization = new(Minimization); c.Memory == 0 {
-		common.Cache.Store(cacheBytes)
+		common.Cache.Store(cmp.Or(v.Cache, 512<<20))
 	}
 	if v.StaticWeight < 1 {
 		if err := a.addEnsemblePart(common); err != nil {

@@ -39,6 +39,10 @@ type Variational struct {
 
 	Tolerance              float64 // of the relative residual; zero means 1e-6
 	Iterations, OuterLoops int     // the most; zero means 500 and 30
+
+	// Cache is the bytes that a rank with no limit on memory may spend to find each
+	// correlation only once. It changes no result. Zero means 512 MB.
+	Cache int64
 }
 
 // A Minimization is how a variational analysis went.
