@@ -56,14 +56,14 @@ func (f *File) fit(cells []string) ([]string, error) {
 var hashLine = regexp.MustCompile(`(?m)^#.*`)
 
 // dropComments blanks the lines that start with #, except for whole rows whose
-// first cell is a name such as #41001, or a spreadsheet's #N/A.
+// first cell is a name such as #41001, or a spreadsheet's error such as #N/A.
 func (f *File) dropComments() {
 	if !strings.Contains(f.body, "#") {
 		return
 	}
 	f.body = hashLine.ReplaceAllStringFunc(f.body, func(line string) string {
 		cells, _ := newReader(line, f.separator).Read()
-		if len(cells) == len(f.names) && (cells[0] == "#N/A" || !slices.Contains(f.at[:], 0) && !strings.HasPrefix(line, "# ")) {
+		if len(cells) == len(f.names) && (isMissing(cells[0]) || !slices.Contains(f.at[:], 0) && !strings.HasPrefix(line, "# ")) {
 			return line
 		}
 		return ""

@@ -109,6 +109,13 @@ func TestMissingValuesAreNaN(t *testing.T) {
 	}
 }
 
+func TestASpreadsheetsErrorIsNoComment(t *testing.T) {
+	got, err := readText(t, clean+"#DIV/0!,2,3,temp,4,1\n#1,2,3,temp,4,1\n")
+	if err != nil || len(got) != 3 {
+		t.Errorf("got %v, %v", got, err)
+	}
+}
+
 func FuzzCSV(f *testing.F) {
 	f.Add(clean)
 	f.Add("lon;lat;variable;value;error_std\n1,5;2;temp;\"1.234,5\";1\n")

@@ -94,9 +94,11 @@ func (style numberStyle) plain(cell string) string {
 }
 
 var (
-	missingWords    = []string{"-", "--", "na", "n/a", "#n/a", "null", "none", "missing", "-nan"}
+	missingWords    = []string{"-", "--", "na", "n/a", "null", "none", "missing", "-nan", "#n/a", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"}
 	fortranExponent = strings.NewReplacer("d", "e", "D", "e")
 )
+
+func isMissing(cell string) bool { return slices.Contains(missingWords, strings.ToLower(cell)) }
 
 // parseNumber returns NaN for a missing value.
 func parseNumber(cell string) (float64, bool) {
@@ -107,7 +109,7 @@ func parseNumber(cell string) (float64, bool) {
 	if err == nil || errors.Is(err, strconv.ErrRange) {
 		return x, true
 	}
-	if slices.Contains(missingWords, strings.ToLower(cell)) {
+	if isMissing(cell) {
 		return math.NaN(), true
 	}
 	x, err = strconv.ParseFloat(fortranExponent.Replace(cell), 64)
