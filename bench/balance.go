@@ -82,7 +82,7 @@ func (c *crowded) share(ranks int) (b balance) {
 	var work []float64
 	sent := 0.0
 	for _, m := range meters {
-		work, b.seconds, sent = append(work, m.Work), append(b.seconds, m.Time[assim.Analyse].Seconds()), sent+float64(m.BytesSent)
+		work, b.seconds, sent = append(work, m.Work), append(b.seconds, m.Time(assim.Analyse).Seconds()), sent+float64(m.BytesSent)
 		b.held = max(b.held, float64(m.Observations)/float64(len(c.set.Items)))
 	}
 	b.work, b.bytes = overMean(work), float64(must(assim.Predict(c.Grid, config, ranks, task)).BytesSent)/sent

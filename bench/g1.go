@@ -39,8 +39,8 @@ func measureG1(r *report) {
 	letkf, denkf := ours[0].Seconds["process"], ours[1].Seconds["process"]
 	labels, seconds := []string{"enkf-mpi, letkf", "enkf-mpi, denkf"}, []float64{letkf, denkf}
 	r.note(fmt.Sprintf("letkf on one core (%s), whole process, s", ours[0].Kernel), letkf)
-	for phase := range len(assim.Meter{}.Time) {
-		if name := assim.Phase(phase).String(); ours[0].Seconds[name] > 0 {
+	for _, phase := range assim.Phases() {
+		if name := phase.String(); ours[0].Seconds[name] > 0 {
 			r.note("letkf: of which "+name, ours[0].Seconds[name])
 		}
 	}

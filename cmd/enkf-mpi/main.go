@@ -13,16 +13,24 @@ import (
 
 func main() { os.Exit(launch.Report(execute())) }
 
+const overview = `Ensemble data assimilation, with the same bits on any number of ranks.
+
+Start it alone, or under mpirun or srun. The exit status is 0, 1 for a failed run, or 2 for a wrong call or bad input.
+ENKF_MPI_LIB and ENKF_NETCDF_LIB name the libraries, ENKF_KERNEL the family of kernels, and ENKF_MEMORY the memory of a node.
+The manual is installed in share/doc/enkf-mpi.`
+
 func rootCommand() *cobra.Command {
 	root := &cobra.Command{
 		Use:           "enkf-mpi",
 		Short:         "Ensemble data assimilation, with the same bits on any number of ranks",
+		Long:          overview,
 		Version:       experiment.Version,
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
 	root.AddCommand(runCommand(), analyzeCommand(), initCommand(), checkCommand(), obsCommand(), perturbCommand(), forecastCommand(),
 		reportCommand(), correlateCommand(), sweepCommand(), reproduceCommand(), planCommand(), benchCommand(), doctorCommand(), manCommand())
+	addCompletion(root)
 	return root
 }
 

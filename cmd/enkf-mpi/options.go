@@ -27,7 +27,7 @@ func (o *jobOptions) addTo(command *cobra.Command) {
 
 func addOutputFlags(command *cobra.Command, out *string, overwrite *bool) {
 	command.Flags().StringVar(out, "out", "out", "the output `folder`")
-	command.Flags().BoolVar(overwrite, "overwrite", false, "replace a finished run in the output folder")
+	command.Flags().BoolVar(overwrite, "overwrite", false, "replace the results or the checkpoint in the output folder")
 }
 
 func addSetFlag(command *cobra.Command, sets *[]string) {

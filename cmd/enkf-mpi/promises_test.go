@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"go/types"
 	"os"
+	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
@@ -25,7 +26,7 @@ func TestPromisesAreKept(t *testing.T) {
 		t.Fatal(err)
 	}
 	promised := strings.FieldsFunc(string(text), func(c rune) bool { return c == '\n' })
-	offered := slices.Concat(commandsAndFlags(rootCommand()), jobKeys(t), exportedNames(t))
+	offered := slices.Concat(commandsAndFlags(rootCommand()), jobKeys(t), environment(t), exportedNames(t))
 	for _, line := range promised {
 		if !slices.Contains(offered, line) {
 			t.Errorf("a promise is broken: %s", line)
@@ -57,8 +58,35 @@ func jobKeys(t *testing.T) (lines []string) {
 		t.Fatal(err)
 	}
 	_, table, _ := strings.Cut(string(manual), "## Keys")
-	for _, row := range regexp.MustCompile("(?m)^\\| `([^`]+)`").FindAllStringSubmatch(table, -1) {
+	for _, row := range regexp.MustCompile("(?m)^\\| `([^`]+)` \\| (?:((?:[\\w-]+, )*[\\w-]+ or [\\w-]+) \\|)?").FindAllStringSubmatch(table, -1) {
 		lines = append(lines, "key "+row[1])
+		for word := range strings.FieldsSeq(strings.NewReplacer(",", "", " or ", " ", "true or false", "").Replace(row[2])) {
+			lines = append(lines, "key "+row[1]+" = "+word)
+		}
+	}
+	return lines
+}
+
+// environment lists the variables that both the manual and the program name.
+func environment(t *testing.T) (lines []string) {
+	in := func(patterns ...string) (names []string) {
+		for _, pattern := range patterns {
+			paths, _ := filepath.Glob("../../" + pattern)
+			for _, path := range paths {
+				text, err := os.ReadFile(path)
+				if err != nil {
+					t.Fatal(err)
+				}
+				names = append(names, regexp.MustCompile(`ENKF_\w+`).FindAllString(string(text), -1)...)
+			}
+		}
+		return names
+	}
+	known := in("internal/*/*.go", "pkg/comm/mpi/*.go", "slurm/*")
+	for _, name := range in("docs/*.md") {
+		if slices.Contains(known, name) {
+			lines = append(lines, "env "+name)
+		}
 	}
 	return lines
 }
@@ -97,6 +125,9 @@ func exportedNames(t *testing.T) (lines []string) {
 // parameterName finds the names in a signature, which are no part of it.
 var parameterName = regexp.MustCompile(`(\(|, )[a-z_]\w* `)
 
+// loneResult finds the brackets that a single result had for its name.
+var loneResult = regexp.MustCompile(`\) \(([^(),]+)\)`)
+
 // describe leaves a struct's fields to lines of their own, since it may gain some. An interface may not.
 func describe(o types.Object) string {
 	kind := o.Type()
@@ -106,5 +137,9 @@ func describe(o types.Object) string {
 			return "struct"
 		}
 	}
-	return parameterName.ReplaceAllString(types.TypeString(kind, (*types.Package).Name), "$1")
+	text := parameterName.ReplaceAllString(types.TypeString(kind, (*types.Package).Name), "$1")
+	if constant, ok := o.(*types.Const); ok {
+		text += " = " + constant.Val().String()
+	}
+	return loneResult.ReplaceAllString(text, ") $1")
 }

@@ -17,8 +17,9 @@ func runCommand() *cobra.Command {
 		Short: "Cycle forecasts and analyses of a built-in model or your own",
 		Long: "Cycle forecasts and analyses of a built-in model or your own.\n\nJOB is a file, or a job in the program: " +
 			strings.Join(job.Embedded(), ", ") + ". The default is " + defaultJob + ".",
-		Example: "  enkf-mpi run\n  mpirun -np 4 enkf-mpi run hm98 --set ensemble.members=128 --out large",
-		Args:    cobra.MaximumNArgs(1),
+		Example:           "  enkf-mpi run\n  mpirun -np 4 enkf-mpi run hm98 --set ensemble.members=128 --out large",
+		Args:              cobra.MaximumNArgs(1),
+		ValidArgsFunction: completeJobs,
 		RunE: func(_ *cobra.Command, args []string) error {
 			o.experiment.Job.Kind, o.experiment.Job.Name = job.Run, append(args, defaultJob)[0]
 			o.experiment.OwnJob = len(args) == 0

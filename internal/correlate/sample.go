@@ -140,7 +140,7 @@ func (s Sample) Increment(ctx context.Context, config assim.Config, at Spot) (in
 		}
 	}
 	config.Filter.Members, config.Inflation, config.Checks, config.Parameters, config.Rotate = len(values), assim.Inflation{}, obs.Checks{}, nil, false
-	moments := &assim.States{Values: make([][]float64, assim.Increment+1)}
+	moments := &assim.States{Values: make([][]float64, assim.MomentIncrement+1)}
 	for k := range moments.Values {
 		moments.Values[k] = slices.Repeat([]float64{math.NaN()}, s.Grid.Len())
 	}
@@ -152,7 +152,7 @@ func (s Sample) Increment(ctx context.Context, config assim.Config, at Spot) (in
 		}
 		return err
 	})
-	return moments.Values[assim.Increment], spread, err
+	return moments.Values[assim.MomentIncrement], spread, err
 }
 
 // single is a prior with the H(x) of one observation, and a posterior that keeps nothing.

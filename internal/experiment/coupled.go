@@ -52,6 +52,9 @@ func (c *coupled) prepare(r *run) ([]string, error) {
 	case e.MinMembers > size:
 		return nil, r.job.Errorf("ensemble.min_members", "is %d, but the ensemble has only %d", e.MinMembers, size)
 	}
+	if stamped := c.members.Time; math.Abs(stamped-c.start) >= 1 && c.members.Calendar == c.window.Calendar {
+		r.console.Warnf("the first members are of %s, but are taken to be of cycle.start, %s", c.members.Calendar.Date(stamped), c.date(r, 1))
+	}
 	r.job.Cycle.Start, r.job.Cycle.Calendar = c.date(r, 1), c.window.Calendar
 	return inputs, r.checkOptions()
 }

@@ -206,7 +206,7 @@ func (r *run) join(finished bool) (err error) {
 		return err
 	}
 	if differences := r.job.Differences(earlier); differences != nil {
-		return fault.Input("%s cannot be resumed with another job: %s", r.out, strings.Join(differences, "; "))
+		return fault.Input("%s cannot be resumed with another job: %s. Start anew with --overwrite, or in another --out", r.out, strings.Join(differences, "; "))
 	}
 	if finished {
 		r.console.Printf("%s is finished already", r.out)
@@ -236,7 +236,7 @@ func (r *run) memberName(member int) string { return output.MemberName(member, r
 func (r *run) timed(phase assim.Phase, step func() error) error {
 	start := time.Now()
 	err := step()
-	r.meter.Time[phase] += time.Since(start)
+	r.meter.Spend(phase, time.Since(start))
 	return collective.Agree(r, err)
 }
 

@@ -24,7 +24,7 @@ func (t *twin) momentsOf(r *run, cycle int) assim.Sink[float64] {
 	if !r.Leads() || cycle < r.cycles && !r.keeps(cycle) && t.norms() == nil {
 		return nil
 	}
-	for len(t.moments.Values) <= assim.Error {
+	for len(t.moments.Values) <= assim.MomentError {
 		t.moments.Values = append(t.moments.Values, make([]float64, t.model.Grid().Len()))
 	}
 	return &t.moments
@@ -36,7 +36,7 @@ func (t *twin) keep(r *run, folder string, e *assim.Ensemble, c *assim.Cycle) er
 	if err != nil || !r.Leads() {
 		return err
 	}
-	missed := floats.SubTo(make([]float64, len(c.Truth)), t.moments.Values[assim.Error], t.moments.Values[assim.Increment])
+	missed := floats.SubTo(make([]float64, len(c.Truth)), t.moments.Values[assim.MomentError], t.moments.Values[assim.MomentIncrement])
 	return cmp.Or(t.write(&t.moments, momentsWriter[float64](folder, t.layout)),
 		t.writeOne(c.Truth, ensemble.Product{Path: filepath.Join(folder, output.TruthFile), Title: "The truth"}),
 		t.writeOne(missed, ensemble.Product{Path: filepath.Join(folder, output.ForecastErrorFile), Title: "Mean of the forecast less the truth", Difference: "error"}),

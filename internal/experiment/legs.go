@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"io"
 	"math"
 	"os"
 	"path/filepath"
@@ -21,7 +22,10 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
 )
 
-const logFile = "model.log"
+const (
+	logFile = "model.log"
+	logMark = "--- enkf-mpi: " // starts our lines in it
+)
 
 // An attempt says how a member's forecast went. It holds no pointers, so it can be sent.
 type attempt struct {
@@ -121,8 +125,8 @@ func (c *coupled) forecast(ctx context.Context, r *run, cycle int, legs []float6
 		log := filepath.Join(r.staged(output.ForecastsFolder), r.memberName(f.Member-1), logFile)
 		switch {
 		case f.Rebuilt && len(survivors) < r.job.Ensemble.MinMembers:
-			return nil, fmt.Errorf("cycle %d: only %d of %d forecasts succeeded, and ensemble.min_members is %d; member %d failed, as %s; see %s",
-				cycle, len(survivors), len(all), r.job.Ensemble.MinMembers, f.Member, f.Cause, log)
+			return nil, fmt.Errorf("cycle %d: only %d of %d forecasts succeeded, and ensemble.min_members is %d; member %d failed, as %s; see %s%s",
+				cycle, len(survivors), len(all), r.job.Ensemble.MinMembers, f.Member, f.Cause, log, lastWords(log))
 		case f.Rebuilt:
 			r.console.Warnf("cycle %d: member %d failed, as %s; it is rebuilt from the others", cycle, f.Member, f.Cause)
 		default:
@@ -131,6 +135,22 @@ func (c *coupled) forecast(ctx context.Context, r *run, cycle int, legs []float6
 	}
 	r.summary.Failures = append(r.summary.Failures, failures...)
 	return survivors, nil
+}
+
+// lastWords quotes the last line that a model wrote in its last attempt, if there is one.
+func lastWords(log string) string {
+	file, err := os.Open(log)
+	if err != nil {
+		return ""
+	}
+	defer file.Close()
+	_, _ = file.Seek(-2000, io.SeekEnd) // a shorter file is read from its start
+	tail, _ := io.ReadAll(file)
+	before, _, _ := strings.Cut(string(tail[max(bytes.LastIndex(tail, []byte(", attempt ")), 0):]), logMark+"failed")
+	if lines := strings.Split(strings.TrimSpace(before), "\n"); len(lines) > 1 {
+		return fmt.Sprintf(", which ends with %.200q", strings.TrimSpace(lines[len(lines)-1]))
+	}
+	return ""
 }
 
 // A leg is one call of the model.
@@ -169,7 +189,7 @@ func (c *coupled) runModel(ctx context.Context, r *run, l leg, occasion string, 
 		if err := cmp.Or(os.MkdirAll(folders[0], 0o777), os.MkdirAll(folders[1], 0o777), ensemble.CopyMember(f.Input, from, nil)); err != nil {
 			return err
 		}
-		fmt.Fprintf(f.Log, "--- enkf-mpi: %s, attempt %d: %q\n", occasion, a.failures+1, f.Arguments())
+		fmt.Fprintf(f.Log, logMark+"%s, attempt %d: %q\n", occasion, a.failures+1, f.Arguments())
 		failure := f.Run(ctx)
 		if err := context.Cause(ctx); err != nil {
 			return err
@@ -189,7 +209,7 @@ func (c *coupled) runModel(ctx context.Context, r *run, l leg, occasion string, 
 		if err := probe(f.Dir, from); err != nil {
 			return err
 		}
-		fmt.Fprintf(f.Log, "--- enkf-mpi: failed, as %v\n", failure)
+		fmt.Fprintf(f.Log, logMark+"failed, as %v\n", failure)
 		a.failures, a.cause = a.failures+1, [len(a.cause)]byte{}
 		copy(a.cause[:], failure.Error())
 	}

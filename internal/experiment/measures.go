@@ -48,7 +48,7 @@ func (t *twin) measure(r *run, step assim.Step, truth []float64) error {
 			return err
 		}
 		if number := textfile.Number; r.Leads() {
-			t.ledger[output.NormsFile].Row(strconv.Itoa(step.Cycle), number(step.Time), norm.Name, number(size(t.moments.Values[assim.Error])), members)
+			t.ledger[output.NormsFile].Row(strconv.Itoa(step.Cycle), number(step.Time), norm.Name, number(size(t.moments.Values[assim.MomentError])), members)
 		}
 	}
 	return nil

@@ -33,7 +33,9 @@ type Plan struct {
 	Seconds   phaseTimes
 }
 
-type phaseTimes [len(assim.Meter{}.Time)]float64
+type phaseTimes []float64
+
+func newPhaseTimes() phaseTimes { return make(phaseTimes, len(assim.Phases())) }
 
 // Total returns the seconds of all phases.
 func (p *Plan) Total() (seconds float64) {
@@ -105,6 +107,7 @@ func (p *Plan) estimateSeconds(predicted *assim.Prediction, fixed, perMember pha
 		network = cycles*float64(predicted.Exchanges*(p.Ranks-1))*p.Latency + float64(p.BytesSent)/float64(p.Ranks)/p.Bandwidth
 	}
 
+	p.Seconds = newPhaseTimes()
 	scaled := func(phase assim.Phase, members float64) float64 { return fixed[phase] + members*perMember[phase] }
 	p.Seconds[assim.Read] = passes * scaled(assim.Read, own)
 	p.Seconds[assim.Observe] = repeats * scaled(assim.Observe, own)
@@ -133,6 +136,7 @@ func (r *run) trials(ctx context.Context, p plot) (fixed, perMember phaseTimes, 
 	// As many members as take about a second.
 	many := min(max(int(float64(few)*enough.Seconds()/total), 2*few), 32, r.summary.Members)
 	large, err := r.trial(ctx, p, many)
+	fixed, perMember = newPhaseTimes(), newPhaseTimes()
 	for phase := range large {
 		perMember[phase] = large[phase] / float64(many)
 		if many > few && large[phase] > small[phase] {
@@ -145,6 +149,7 @@ func (r *run) trials(ctx context.Context, p plot) (fixed, perMember phaseTimes, 
 
 // trial returns each phase's better time of two runs, with no observation in reach of a column.
 func (r *run) trial(ctx context.Context, p plot, members int) (best phaseTimes, err error) {
+	best = newPhaseTimes()
 	for attempt := range 2 {
 		t, unlimited := *r, *r.job
 		unlimited.Resources.Memory = job.Quantity{}
@@ -164,8 +169,8 @@ func (r *run) trial(ctx context.Context, p plot, members int) (best phaseTimes, 
 		if os.RemoveAll(t.out); err != nil {
 			return best, err
 		}
-		for phase, spent := range t.meter.Time {
-			if attempt == 0 || spent.Seconds() < best[phase] {
+		for _, phase := range assim.Phases() {
+			if spent := t.meter.Time(phase); attempt == 0 || spent.Seconds() < best[phase] {
 				best[phase] = spent.Seconds()
 			}
 		}

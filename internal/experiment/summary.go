@@ -51,8 +51,8 @@ func (r *run) finish(folder *output.Folder, start time.Time) error {
 		s.Seconds = map[string]float64{"total": seconds(time.Since(start))}
 		for _, rank := range all {
 			own := output.RankSummary{Seconds: map[string]float64{}, BytesSent: rank.BytesSent, PeakMemory: rank.peak}
-			for phase, t := range rank.Time {
-				name := assim.Phase(phase).String()
+			for _, phase := range assim.Phases() {
+				name, t := phase.String(), rank.Time(phase)
 				own.Seconds[name], s.Seconds[name] = seconds(t), max(s.Seconds[name], seconds(t))
 			}
 			s.PerRank = append(s.PerRank, own)

@@ -53,7 +53,7 @@ func (f *fileAnalysis) warnUnused(r *run, statuses []obs.Status) {
 		}
 	}
 	if unused != nil {
-		r.console.Warnf("of %s, not used: %s; see %s", fault.Count(len(statuses), "observation"), strings.Join(unused, ", "), output.ObservationsFile)
+		r.console.Warnf("of %s, not used: %s%s", fault.Count(len(statuses), "observation"), strings.Join(unused, ", "), map[bool]string{false: "; see " + output.ObservationsFile}[r.onlyLooks])
 	}
 	var unmapped []string
 	for k, of := range byType {
@@ -73,6 +73,9 @@ func (f *fileAnalysis) warnUnused(r *run, statuses []obs.Status) {
 	in := &r.job.Inflation
 	inflated := map[bool]string{true: ", inflated"}[in.Factor*in.PriorFactor != 1 || in.Adaptive || in.Additive+in.ModelNoise > 0]
 	r.console.Warnf("no observations were used, so the analysis is the forecast%s", inflated)
+	if w := &f.window; f.batch.Nearest != 0 && counts[obs.Untimely] == len(statuses) {
+		r.console.Warnf("none lies in the window about %s; the nearest is of %s", f.when(), w.Calendar.Date(w.Centre+f.batch.Nearest))
+	}
 	for _, field := range f.members.Grid.Fields() {
 		if l := field.Levels; l != nil && counts[obs.Outside] > 0 {
 			r.console.Warnf("the levels of %s run from %g to %g %s", field.Name, l.At(0, 0), l.At(field.Depth()-1, 0), l.Units)

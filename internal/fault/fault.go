@@ -39,7 +39,11 @@ func Nearest(word string, known []string) string {
 	word = word[:min(len(word), longest)]
 	best, least := "", 0
 	for _, k := range known {
-		if d := levenshtein.ComputeDistance(strings.ToLower(word), strings.ToLower(k)); best == "" || d < least {
+		d := levenshtein.ComputeDistance(strings.ToLower(word), strings.ToLower(k))
+		if len(word) > 1 && strings.HasPrefix(k, word) { // an abbreviation
+			d = min(d, 1)
+		}
+		if best == "" || d < least {
 			best, least = k, d
 		}
 	}

@@ -61,7 +61,11 @@ func Run(ctx context.Context, rank *launch.Process, o Options) error {
 	if folder != nil {
 		defer folder.Release()
 	}
-	s.console.Logf("%s of %s from %s, on %s", fault.Count(len(s.cases), "forecast"), fault.Count(s.members, "member"), startNames[s.Start], fault.Count(rank.Size(), "rank"))
+	s.console.Logf("%s of %s from %s, to %s, %s apart, on %s", fault.Count(len(s.cases), "forecast"), fault.Count(s.members, "member"), startNames[s.Start],
+		fault.Count(s.steps, "lead"), fault.Count(s.step, "cycle"), fault.Count(rank.Size(), "rank"))
+	if !s.reachesAnalysis(s.Replay) {
+		s.console.Warnf("no lead falls on a kept analysis, so the forecasts will not be scored; the run has kept cycles %s, so see --step, --from and output.every", describe(s.Cycles))
+	}
 	if s.impact > 0 {
 		s.warnOfImpacts()
 	}

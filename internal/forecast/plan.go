@@ -108,6 +108,16 @@ func canVerify(run *experiment.Replay, cycle int) bool {
 	return run.Model != nil || slices.Contains(run.Cycles, cycle)
 }
 
+// reachesAnalysis reports whether any lead of any forecast can be verified.
+func (p *plan) reachesAnalysis(run *experiment.Replay) bool {
+	for lead := 1; lead <= p.steps; lead++ {
+		if slices.ContainsFunc(p.cases, func(cycle int) bool { return canVerify(run, cycle+lead*p.step) }) {
+			return true
+		}
+	}
+	return false
+}
+
 func (p *plan) setTimes(run *experiment.Replay) (err error) {
 	interval, daily := run.Job.Cycle.Interval, 1
 	if interval.Unit != "steps" {

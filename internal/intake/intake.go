@@ -59,6 +59,9 @@ type Batch struct {
 	Absent []error // of optional files
 	Types  []string
 
+	// Nearest is how many seconds after the analysis the nearest observation outside the window was made, or zero if there is none.
+	Nearest float64
+
 	request       Request
 	rules         map[ruleKey]*rule
 	typeOf        []uint16 // in Types
@@ -232,6 +235,8 @@ func (f *fileReader) timing(text string) (obs.Status, error) {
 		f.lastTime.text, f.lastTime.offset, f.lastTime.status = text, offset, obs.Untimely
 		if -w.Before < offset && offset <= w.After || !w.IsLimited() && !math.IsNaN(offset) {
 			f.lastTime.status = obs.Used
+		} else if !math.IsNaN(offset) && (f.Nearest == 0 || math.Abs(offset) < math.Abs(f.Nearest)) {
+			f.Nearest = offset
 		}
 	}
 	return f.lastTime.status, nil

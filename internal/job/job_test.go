@@ -107,7 +107,7 @@ func TestPathsCountFromTheJobsFolderWhateverItsName(t *testing.T) {
 func TestTheManualListsTheKeys(t *testing.T) {
 	const path, head = "../../docs/jobs.md", "| Key | Value | Default | For | Meaning |\n|---|---|---|---|---|\n"
 	table := head
-	j := &Job{Variables: map[string]*Variable{"NAME": {}}, Types: map[string]*Type{"NAME": {}}, Parameters: map[string]*Parameter{"NAME": {}}}
+	j := &Job{Variables: map[string]*Variable{"NAME": {}}, Types: map[string]*Type{"NAME": {}}, Parameters: map[string]*Parameter{"NAME": {}}, Fields: map[string]*Field{"NAME": {}}}
 	short := map[mode]string{0: "all", twin: "twin", external: "external", analysis: "analyze", cycling: "run", files: "files"}
 	for _, k := range j.keys() {
 		fallback, command := k.fallback, short[k.only]

@@ -256,6 +256,14 @@ func (j *Job) namedKeys() (keys []key) {
 	return keys
 }
 
+// KeyNames lists the keys that have no name of the user's in them.
+func KeyNames() (names []string) {
+	for _, k := range new(Job).keys() {
+		names = append(names, k.name)
+	}
+	return names
+}
+
 // A Flag is an option of analyze that is short for a key.
 type Flag struct {
 	Name, Key, Usage string

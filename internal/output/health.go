@@ -65,5 +65,5 @@ func Remedy(j *job.Job) string {
 		return fmt.Sprintf("Raise covariance.scale. %s, and see that their error_std is not too small.", checks)
 	}
 	cutoff := map[bool]string{true: "a filter with a cutoff", false: "a shorter localization.cutoff"}[j.Filter.Method == filter.ETKF]
-	return fmt.Sprintf("Try %s, %s or more members. %s, and see that their error_std is not too small.", inflation, cutoff, checks)
+	return fmt.Sprintf("Try %s, %s or more members. %s, and see that their units are the model's and their error_std is not too small.", inflation, cutoff, checks)
 }

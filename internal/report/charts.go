@@ -151,8 +151,8 @@ func (r *Run) ranks() figure.Part {
 }
 
 func phaseNames() (names []string) {
-	for phase := range len(assim.Meter{}.Time) {
-		names = append(names, assim.Phase(phase).String())
+	for _, phase := range assim.Phases() {
+		names = append(names, phase.String())
 	}
 	return names
 }

@@ -85,7 +85,7 @@ func (r *Run) Verdict() *figure.Verdict {
 	var f findings
 	if r.Summary.Prediction != nil {
 		r.Prediction.judge(&f)
-		return f.verdict("", "The forecasts need a look.", "The forecasts are sound.", "There is nothing to judge the forecasts by: they need a truth, or later analyses that output.every has kept.")
+		return f.verdict("", "The forecasts need a look.", "The forecasts are sound.", "There is nothing to judge the forecasts by: they need a truth, or analyses at their leads: keep those with output.every, and let --step and --length reach them.")
 	}
 	types := meansByType(r.Settled(r.Innovations))
 	biased := r.judgeBias(&f, types)

@@ -183,7 +183,7 @@ func (c *casebook) increment(ctx context.Context, at grid.Point, threads int) (u
 			return err
 		}
 		_, moments, err := analyse(ctx, analyzer, members, &obs.Set{Items: []obs.Observation{o}}, h)
-		u, v = c.everywhere("u", level).of(moments[assim.Increment]), c.everywhere("v", level).of(moments[assim.Increment])
+		u, v = c.everywhere("u", level).of(moments[assim.MomentIncrement]), c.everywhere("v", level).of(moments[assim.MomentIncrement])
 		return err
 	})
 	return u, v, err

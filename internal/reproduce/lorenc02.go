@@ -101,7 +101,7 @@ func (m meridian) draw(size, number int) [][]float64 {
 
 // analyse returns the analysis of some members, with the states that sum it up.
 func analyse(ctx context.Context, a *assim.Analyzer[float64], members [][]float64, set *obs.Set, h obs.Operator) (analysis, moments [][]float64, err error) {
-	for range len(members) + assim.Increment + 1 {
+	for range len(members) + assim.MomentIncrement + 1 {
 		analysis = append(analysis, make([]float64, len(members[0])))
 	}
 	analysis, moments = analysis[:len(members)], analysis[len(members):]
@@ -122,7 +122,7 @@ func (m meridian) gain(ctx context.Context, a *assim.Analyzer[float64], members 
 		return nil, err
 	}
 	_, moments, err := analyse(ctx, a, members, set, h)
-	return moments[assim.Increment], err
+	return moments[assim.MomentIncrement], err
 }
 
 // change is that of the global mean variance, by the paper's equation 12.

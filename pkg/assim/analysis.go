@@ -78,17 +78,17 @@ type Task[T Float] struct {
 
 // The states that Task.Moments takes.
 const (
-	Mean      = iota
-	Spread    // the standard deviation
-	Increment // of the mean
-	Error     // of the mean, if there is a truth
+	MomentMean      = iota
+	MomentSpread    // the standard deviation
+	MomentIncrement // of the mean
+	MomentError     // of the mean, if there is a truth
 )
 
 func (t *Task[T]) moments() int {
 	if t.Truth == nil {
-		return Increment + 1
+		return MomentIncrement + 1
 	}
-	return Error + 1
+	return MomentError + 1
 }
 
 // A Lagged is the same members at an earlier time, which the analysis smooths.

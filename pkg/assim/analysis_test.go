@@ -292,7 +292,7 @@ func checkAgainstKalman(t *testing.T, w *world, config Config) {
 			mean, variance := w.kalman(config, got.Statuses, hx, field, k, prior)
 			gotMean, gotVariance := stat.MeanVariance(posterior, nil)
 			want := []float64{mean, variance, mean, math.Sqrt(variance), mean - stat.Mean(prior, nil), mean}
-			if have := []float64{gotMean, gotVariance, got.moments[0][i], got.moments[1][i], got.moments[Increment][i], got.moments[Error][i]}; i != maskedValue && !floats.EqualApprox(have, want, 1e-10) {
+			if have := []float64{gotMean, gotVariance, got.moments[0][i], got.moments[1][i], got.moments[MomentIncrement][i], got.moments[MomentError][i]}; i != maskedValue && !floats.EqualApprox(have, want, 1e-10) {
 				t.Fatalf("%s, value %d: got %v, want %v", field.Name, k, have, want)
 			}
 			if i != maskedValue {

@@ -10,7 +10,6 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/gain"
 	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
 	"github.com/enkf-mpi/enkf-mpi/internal/parallel"
-	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
 	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
@@ -134,11 +133,11 @@ func (a *analysis[T]) judge(group, inRows []int32, table *gain.Table) obs.Status
 // forecastAmong returns the covariance of the forecast between two of a group.
 func (a *analysis[T]) forecastAmong(group []int32, anomalies [][]float64) func(k, j int) float64 {
 	if a.config.Filter.Method == filter.OI {
-		of, pairing := make([]covariance.Functional, len(group)), a.pairing()
+		of, pairing := make([]functional, len(group)), a.pairing()
 		for k, i := range group {
 			of[k], _ = a.functional(&a.Observations.Items[i])
 		}
-		return func(k, j int) float64 { return pairing.Between(of[k], of[j]) }
+		return func(k, j int) float64 { return pairing.between(of[k], of[j]) }
 	}
 	l := a.config.localization(int(a.Observations.Items[group[0]].Class))
 	l.Taper = grid.GaspariCohn // since a sharp edge would leave the covariance indefinite

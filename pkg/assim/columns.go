@@ -220,9 +220,9 @@ func (w *worker[T]) record(c int) error {
 			w.totals.HasSpread = true
 		}
 		if out != nil {
-			out[Mean*stride+r], out[Spread*stride+r], out[Increment*stride+r] = T(mean[r]), T(reach*perMember), T(mean[r]-w.before[r])
+			out[MomentMean*stride+r], out[MomentSpread*stride+r], out[MomentIncrement*stride+r] = T(mean[r]), T(reach*perMember), T(mean[r]-w.before[r])
 			if a.Truth != nil {
-				out[Error*stride+r] = T(mean[r] - w.truth[r])
+				out[MomentError*stride+r] = T(mean[r] - w.truth[r])
 			}
 		}
 	}

@@ -23,24 +23,39 @@ var phaseNames = [phases]string{"read", "forecast", "observe", "transpose", "ana
 
 func (p Phase) String() string { return phaseNames[p] }
 
+// Phases lists them in order.
+func Phases() (all []Phase) {
+	for p := range phases {
+		all = append(all, p)
+	}
+	return all
+}
+
 // A Meter is what one rank has spent.
 type Meter struct {
-	Time         [phases]time.Duration
 	BytesSent    int64
 	Work         float64 // the sum of filter.Config.Cost over the columns analysed
 	Observations int     // the most rows of H(x) held at once
+
+	spent [phases]time.Duration
 }
+
+// Time returns that of a phase.
+func (m *Meter) Time(p Phase) time.Duration { return m.spent[p] }
+
+// Spend adds to the time of a phase.
+func (m *Meter) Spend(p Phase, t time.Duration) { m.spent[p] += t }
 
 // Add adds what another part of the same rank has spent.
 func (m *Meter) Add(other Meter) {
-	for p, t := range other.Time {
-		m.Time[p] += t
+	for p, t := range other.spent {
+		m.spent[p] += t
 	}
 	m.BytesSent, m.Work, m.Observations = m.BytesSent+other.BytesSent, m.Work+other.Work, max(m.Observations, other.Observations)
 }
 
 func (m *Meter) time(p Phase, step func() error) error {
 	start := time.Now()
-	defer func() { m.Time[p] += time.Since(start) }()
+	defer func() { m.Spend(p, time.Since(start)) }()
 	return step()
 }

@@ -9,15 +9,14 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/fault"
 	"github.com/enkf-mpi/enkf-mpi/internal/gain"
 	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
-	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
 
 // modelled is a worker's buffers for the covariances of OI.
 type modelled struct {
 	gain.Modelled
-	pairing covariance.Pairing
-	rows    []covariance.Functional // of the unit
+	pairing pairing
+	rows    []functional // of the unit
 
 	// Neighbouring columns share most observations, so H B Hᵀ of the last unit is kept.
 	keys           []int32
@@ -29,18 +28,18 @@ type modelled struct {
 }
 
 // functional returns what an observation is of, if it is linear in the state.
-func (a *analysis[T]) functional(o *obs.Observation) (f covariance.Functional, linear bool) {
+func (a *analysis[T]) functional(o *obs.Observation) (f functional, linear bool) {
 	var terms []obs.Term
 	if b := a.config.Covariance; b.Terms != nil {
 		terms = b.Terms(o)
 	} else {
 		terms = obs.Terms(a.grid, o)
 	}
-	return a.config.Covariance.AppendFunctional(nil, a.grid, terms...), terms != nil
+	return appendFunctional(nil, a.config.Covariance, a.grid, terms...), terms != nil
 }
 
-func (a *analysis[T]) pairing() covariance.Pairing {
-	return covariance.Pairing{Separable: a.config.Covariance, Space: a.grid.Space()}
+func (a *analysis[T]) pairing() pairing {
+	return pairing{Separable: a.config.Covariance, space: a.grid.Space()}
 }
 
 // modelledSpread returns the standard deviation of an observation's H(x).
@@ -50,12 +49,12 @@ func (a *analysis[T]) modelledSpread(i int) (float64, error) {
 	if !linear && o.Status == obs.Used {
 		return 0, fault.Input("oi cannot use observation %d: it needs an observation of a variable, and not a function of several or a given H(x)", i+1)
 	}
-	return math.Sqrt(max(pairing.Between(f, f), 0)), nil
+	return math.Sqrt(max(pairing.between(f, f), 0)), nil
 }
 
 // describeObservations finds what each observation of a view, and each probe, is of.
 func (a *analysis[T]) describeObservations(at *view) {
-	at.functionals = map[int32]covariance.Functional{}
+	at.functionals = map[int32]functional{}
 	for _, p := range a.probes {
 		at.functionals[p.observation], _ = a.functional(&a.Observations.Items[p.observation])
 	}
@@ -73,7 +72,7 @@ func (w *worker[T]) interpolate(c int, column gain.Column, rows []unitRow, kept 
 	if p == 0 {
 		return nil
 	}
-	observed := make([]covariance.Functional, p)
+	observed := make([]functional, p)
 	for k, key := range kept.keys {
 		observed[k] = w.finder.functionals[a.acting[key]]
 	}
@@ -94,7 +93,7 @@ func (w *worker[T]) interpolate(c int, column gain.Column, rows []unitRow, kept 
 			m.Total[k*p+j] += a.Observations.Covariance(report, i, int(a.acting[kept.keys[j]]))
 		}
 		for _, row := range m.rows {
-			m.Gain = append(m.Gain, weight*share*m.pairing.Between(observed[k], row))
+			m.Gain = append(m.Gain, weight*share*m.pairing.between(observed[k], row))
 		}
 		if a.config.Blend {
 			floats.Add(m.Total[k*p+k:][:p-k], m.sampledTotal.Row(k)[k:])
@@ -147,7 +146,7 @@ func (w *worker[T]) blend(column gain.Column, local gain.Local, kept selection) 
 }
 
 // pair sets the upper triangle of among. Any two keys come in the same order in every column.
-func (m *modelled) pair(keys []int32, observed []covariance.Functional) {
+func (m *modelled) pair(keys []int32, observed []functional) {
 	p, before := len(keys), len(m.keys)
 	m.among, m.earlier, m.places = slices.Grow(m.earlier[:0], p*p)[:p*p], m.among, m.places[:0]
 	for _, key := range keys {
@@ -158,7 +157,7 @@ func (m *modelled) pair(keys []int32, observed []covariance.Functional) {
 			if to := m.places[j]; from >= 0 && to >= 0 {
 				m.among[k*p+j] = m.earlier[from*before+to]
 			} else {
-				m.among[k*p+j] = m.pairing.Between(observed[k], observed[j])
+				m.among[k*p+j] = m.pairing.between(observed[k], observed[j])
 			}
 		}
 	}
@@ -179,6 +178,6 @@ func (w *worker[T]) describeRows(c int, rows []unitRow) {
 		}
 		field, i := a.grid.Locate(c, row.row)
 		term := obs.Term{Point: a.grid.Position(c), Field: a.grid.FieldNamed(field.Name), Level: i / field.Mesh.Len(), Weight: 1}
-		m.rows[r] = m.pairing.AppendFunctional(m.rows[r], a.grid, term)
+		m.rows[r] = appendFunctional(m.rows[r], a.config.Covariance, a.grid, term)
 	}
 }

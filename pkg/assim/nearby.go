@@ -4,7 +4,6 @@ import (
 	"slices"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/gain"
-	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
 	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
@@ -85,7 +84,7 @@ type view struct {
 	keys        []int32
 	rowOf       []int32 // by key
 	index       indexes
-	functionals map[int32]covariance.Functional // by observation, for OI
+	functionals map[int32]functional // by observation, for OI
 }
 
 // fetch gets those of some observations that are used or scored, and sets the probes of the tile.

@@ -8,7 +8,6 @@ import (
 
 	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
 	"github.com/enkf-mpi/enkf-mpi/internal/keyed"
-	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
 
@@ -71,14 +70,14 @@ func (a *analysis[T]) staticVariances(first, end int) []float64 {
 	case v.Spectral != nil:
 		a.drawVariances(variances, first)
 	default:
-		var f covariance.Functional
+		var f functional
 		pairing := a.pairing()
 		for k, cells := range a.cells[first:end] {
 			f = f[:0]
 			for _, c := range cells {
-				f = pairing.AppendFunctional(f, a.grid, c.Term(a.grid))
+				f = appendFunctional(f, a.config.Covariance, a.grid, c.Term(a.grid))
 			}
-			variances[k] = max(pairing.Between(f, f), 0)
+			variances[k] = max(pairing.between(f, f), 0)
 		}
 	}
 	return variances

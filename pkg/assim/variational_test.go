@@ -103,12 +103,12 @@ func TestTheHybridEqualsTheClosedForm(t *testing.T) {
 			d := w.dense(c, got.Statuses)
 			h := w.denseOperator(d)
 			want := d.denseIncrement(h, -1, func(o *value) float64 { return o.actual - stat.Mean(o.members, nil) })
-			worst := largestDifference(got.moments[Increment], want)
+			worst := largestDifference(got.moments[MomentIncrement], want)
 			for a, o := range d.observations {
 				worst = math.Max(worst, math.Abs(got.Fits[o.number].Increment-floats.Dot(h.RawRowView(a), want)))
 			}
 			c.Filter.Method = filter.LETKF
-			worst = math.Max(worst, largestDifference(got.moments[Spread], must(w.analyze(c, 1, nil)).moments[Spread]))
+			worst = math.Max(worst, largestDifference(got.moments[MomentSpread], must(w.analyze(c, 1, nil)).moments[MomentSpread]))
 			if t.Logf("weight %g, %s: %.1e in %d steps", weight, name, worst, len(got.Minimization.Steps)); !(worst < 1e-8) || got.Minimization.Failures > 0 {
 				t.Fail()
 			}
@@ -206,7 +206,7 @@ func TestAPreciseSpeedPutsTheWindOnItsCircle(t *testing.T) {
 		w, c := lineWorld(wind[0], wind[1], obs.Observation{Point: grid.Point{Lon: 3}, Variable: "speed", Value: wind[2], Error: 2e-3})
 		for _, c.Variational.Perturbed = range []bool{false, true} {
 			got := must(w.analyze(c, 2, nil))
-			states, worst := got.moments[Mean:Mean+1], 0.0
+			states, worst := got.moments[MomentMean:MomentMean+1], 0.0
 			if c.Variational.Perturbed {
 				states = got.members
 			}
@@ -237,8 +237,8 @@ func TestTheVariationalCheckKeepsAnOutlierOnlyIfNeighboursSupportIt(t *testing.T
 		w, c := lineWorld(0, 0, test.items...)
 		c.Checks = obs.Checks{Variational: true, GrossProbability: 0.03, GrossRange: 12}
 		got := must(w.analyze(c, 1, nil))
-		if got.Statuses[0] != test.want || slices.Contains(got.Statuses[1:], obs.Gross) || math.Abs(got.moments[Mean][3]-test.u) > 0.3 || got.Minimization.Failures > 0 {
-			t.Errorf("%s: %v, and u = %.2f", name, got.Statuses, got.moments[Mean][3])
+		if got.Statuses[0] != test.want || slices.Contains(got.Statuses[1:], obs.Gross) || math.Abs(got.moments[MomentMean][3]-test.u) > 0.3 || got.Minimization.Failures > 0 {
+			t.Errorf("%s: %v, and u = %.2f", name, got.Statuses, got.moments[MomentMean][3])
 		}
 	}
 }
@@ -260,8 +260,8 @@ func TestTheHybridReachesOtherTimesThroughTheEnsemble(t *testing.T) {
 	}
 	// The static part stays as it is through the window.
 	p := stat.Variance(u, nil)
-	if want := (0.6*2*p + 0.4*4) / (0.6*4*p + 0.4*4 + 1) * (5 - 2); math.Abs(got.moments[Increment][3]-want) > 1e-8 {
-		t.Errorf("an increment of %g, want %g", got.moments[Increment][3], want)
+	if want := (0.6*2*p + 0.4*4) / (0.6*4*p + 0.4*4 + 1) * (5 - 2); math.Abs(got.moments[MomentIncrement][3]-want) > 1e-8 {
+		t.Errorf("an increment of %g, want %g", got.moments[MomentIncrement][3], want)
 	}
 }
 
@@ -295,7 +295,7 @@ func TestTheBlendOfOIFollowsItsEquations(t *testing.T) {
 			want := gainTimes(count, func(a, b int) float64 {
 				return between(items[a].Lon, items[b].Lon) + map[bool]float64{true: 1.5 * 1.5}[a == b]
 			}, func(a int) float64 { return items[a].Value })(func(a int) float64 { return between(items[a].Lon, 7) })
-			if got := must(w.analyze(c, 2, nil)).moments[Increment][7]; math.Abs(got-want) > 1e-10 || (beta > 0) != (size > 1) {
+			if got := must(w.analyze(c, 2, nil)).moments[MomentIncrement][7]; math.Abs(got-want) > 1e-10 || (beta > 0) != (size > 1) {
 				t.Errorf("α = %g, β = %g: %g, want %g", alpha, beta, got, want)
 			}
 		}
@@ -310,10 +310,10 @@ func TestCorrelatedPerturbationsDoNotAverageOut(t *testing.T) {
 	for _, method := range []filter.Method{filter.EnKF, filter.Hybrid} {
 		w, c := lineWorld(0, 0, items...)
 		c.Filter.Method, c.Variational.Perturbed = method, true
-		independent := must(w.analyze(c, 2, nil)).moments[Spread][3]
+		independent := must(w.analyze(c, 2, nil)).moments[MomentSpread][3]
 		c.Classes = []Class{{Errors: covariance.Gaussian.Of(100)}}
 		one, three := must(w.analyze(c, 1, nil)), must(w.analyze(c, 3, nil))
-		if correlated := one.moments[Spread][3]; independent > 0.6 || correlated < 0.7 || one.Digest != three.Digest {
+		if correlated := one.moments[MomentSpread][3]; independent > 0.6 || correlated < 0.7 || one.Digest != three.Digest {
 			t.Errorf("%s: spreads of %.2f and %.2f, for about 1/√8 and 1", method, independent, correlated)
 		}
 	}
