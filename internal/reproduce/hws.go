@@ -95,6 +95,7 @@ func (p *hws) figure2(s *study, kept *experiment.Kept, cycles []int) error {
 			squares[i] += x * x / float64(len(cycles))
 		}
 	}
+	const tropopause = 0.09 // σ, in the tropics
 	var (
 		panels  []figure.Figure
 		largest float64
@@ -121,7 +122,7 @@ func (p *hws) figure2(s *study, kept *experiment.Kept, cycles []int) error {
 				series[k].X, series[k].Y, series[k].Style = append(series[k].X, math.Sqrt(square)), append(series[k].Y, 1-sigma), figure.Marked
 			}
 			if wind+heat > largest {
-				largest, holds = wind+heat, r == 0 && sigma < 0.5 && wind > heat
+				largest, holds = wind+heat, r == 0 && tropopause <= sigma && sigma < 0.5 && wind > heat
 				where = fmt.Sprintf("the largest, %.2f m/s, is at σ = %.2f in %s, and %.0f%% of it is wind", math.Sqrt(largest), sigma, region.name, 100*wind/largest)
 			}
 		}
