@@ -4,8 +4,8 @@ import (
 	"fmt"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
+	"github.com/enkf-mpi/enkf-mpi/internal/output"
 	"github.com/enkf-mpi/enkf-mpi/internal/workload"
-	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
 	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 )
@@ -39,8 +39,8 @@ func measureG1(r *report) {
 	letkf, denkf := ours[0].Seconds["process"], ours[1].Seconds["process"]
 	labels, seconds := []string{"enkf-mpi, letkf", "enkf-mpi, denkf"}, []float64{letkf, denkf}
 	r.note(fmt.Sprintf("letkf on one core (%s), whole process, s", ours[0].Kernel), letkf)
-	for _, phase := range assim.Phases() {
-		if name := phase.String(); ours[0].Seconds[name] > 0 {
+	for _, name := range output.PhaseNames() {
+		if ours[0].Seconds[name] > 0 {
 			r.note("letkf: of which "+name, ours[0].Seconds[name])
 		}
 	}

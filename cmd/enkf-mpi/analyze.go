@@ -47,6 +47,7 @@ func addKeyFlags(command *cobra.Command, request *job.Request) func(args []strin
 		})
 		given = append(given, g)
 	}
+	_ = command.RegisterFlagCompletionFunc("filter", completeFilters)
 	return func(args []string) error {
 		// A pattern without quotes arrives as one value of its flag, and more arguments.
 		for _, arg := range args {

@@ -10,18 +10,12 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
 )
 
-// addCompletion adds the command that prints a shell's completions, and the values that they offer.
+// addCompletion adds the command that prints a shell's completions.
 func addCompletion(root *cobra.Command) {
 	root.InitDefaultCompletionCmd()
 	for _, command := range root.Commands() {
 		if command.Name() == "completion" { // by itself it would print its help, and succeed
 			command.RunE = func(*cobra.Command, []string) error { return fault.Input("completion needs bash, zsh or fish") }
-		}
-		if command.Flags().Lookup("set") != nil {
-			_ = command.RegisterFlagCompletionFunc("set", completeKeys)
-		}
-		if command.Flags().Lookup("filter") != nil {
-			_ = command.RegisterFlagCompletionFunc("filter", completeFilters)
 		}
 	}
 }

@@ -32,6 +32,7 @@ func addOutputFlags(command *cobra.Command, out *string, overwrite *bool) {
 
 func addSetFlag(command *cobra.Command, sets *[]string) {
 	command.Flags().StringArrayVar(sets, "set", nil, "set a key of the job, as `KEY=VALUE`; may be repeated")
+	_ = command.RegisterFlagCompletionFunc("set", completeKeys)
 }
 
 func addLaunchFlags(command *cobra.Command, o *launch.Options) {

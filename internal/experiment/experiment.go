@@ -234,10 +234,7 @@ func (r *run) memberName(member int) string { return output.MemberName(member, r
 
 // timed is Together for a step that counts towards a phase.
 func (r *run) timed(phase assim.Phase, step func() error) error {
-	start := time.Now()
-	err := step()
-	r.meter.Spend(phase, time.Since(start))
-	return collective.Agree(r, err)
+	return collective.Agree(r, r.meter.Measure(phase, step))
 }
 
 func (r *run) staged(entry string) string { return output.Staged(r.out, entry) }

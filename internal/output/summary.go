@@ -5,10 +5,20 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+
+	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
 )
 
 // Format is the version of the output folder's layout.
 const Format = 1
+
+// PhaseNames lists, in order, the keys of a Summary's Seconds that each rank has.
+func PhaseNames() (names []string) {
+	for _, phase := range assim.Phases() {
+		names = append(names, phase.String())
+	}
+	return names
+}
 
 // A Summary is summary.json.
 type Summary struct {

@@ -150,13 +150,6 @@ func (r *Run) ranks() figure.Part {
 	return part
 }
 
-func phaseNames() (names []string) {
-	for _, phase := range assim.Phases() {
-		names = append(names, phase.String())
-	}
-	return names
-}
-
 // ROC returns the curve of an event.
 func ROC(name string, e *verify.Event, colour int) figure.Series {
 	curve, area := e.ROC()
@@ -200,10 +193,10 @@ func (r *Run) times() figure.Part {
 		return figure.Part{}
 	}
 	bars := figure.Series{Style: figure.Bars}
-	for k, name := range phaseNames() {
+	for k, name := range output.PhaseNames() {
 		bars.X, bars.Y = append(bars.X, float64(k)), append(bars.Y, s.Seconds[name])
 	}
-	names := slices.Clone(phaseNames())
+	names := output.PhaseNames()
 	names[assim.Transpose], names[assim.TransposeBack] = "to tiles", "from tiles"
 	return figure.Part{
 		Title: "Time", Text: fmt.Sprintf("%s on %s (%s) of %s, with the %s kernels. The digest is %s.",

@@ -42,10 +42,7 @@ func (r result) imbalance() float64 {
 
 // report prints the largest figure of any rank, and writes those of each.
 func (s *study) report(results []result) error {
-	var phases []string
-	for _, phase := range assim.Phases() {
-		phases = append(phases, phase.String())
-	}
+	phases := output.PhaseNames()
 	table, err := output.NewTable(s.scratch(resultsFile), slices.Concat(
 		[]string{"scaling", "ranks", "threads", "members", "columns", "total", "efficiency", "imbalance", "rank"}, phases, []string{"bytes_sent", "peak_memory", "digest"})...)
 	if err != nil {

@@ -153,10 +153,10 @@ func (a *Analyzer[T]) Meter() Meter {
 // Config.Memory calls for more.
 func (a *Analyzer[T]) Analyze(ctx context.Context, task Task[T]) (*Result, error) {
 	run := a.begin(ctx, task)
-	if err := a.meter.time(Transpose, run.check); err != nil {
+	if err := a.meter.Measure(Transpose, run.check); err != nil {
 		return nil, err
 	}
-	if err := a.meter.time(Transpose, run.plan); err != nil {
+	if err := a.meter.Measure(Transpose, run.plan); err != nil {
 		return nil, err
 	}
 	for pass, tiles := range run.passes {
@@ -282,14 +282,14 @@ func (a *Analyzer[T]) begin(ctx context.Context, task Task[T]) *analysis[T] {
 // try runs a step, unless an earlier one has failed.
 func (a *analysis[T]) try(phase Phase, step func() error) {
 	if a.failure == nil {
-		a.failure = a.meter.time(phase, step)
+		a.failure = a.meter.Measure(phase, step)
 	}
 }
 
 // step runs a step that every rank takes, and ends the analysis on all if it fails on one.
 func (a *analysis[T]) step(phase Phase, step func() error) error {
 	a.try(phase, step)
-	return a.meter.time(Transpose, a.agree)
+	return a.meter.Measure(Transpose, a.agree)
 }
 
 // agree ends the analysis on all ranks if it has failed on one.

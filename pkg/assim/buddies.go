@@ -103,7 +103,7 @@ func (a *analysis[T]) checkBuddies(verdicts []obs.Status) error {
 		slices.Sort(wanted)
 		wanted = slices.Compact(wanted)
 		table.Resize(len(wanted))
-		if err := a.meter.time(Transpose, func() error { return a.table.Copy(a.comm, wanted, table) }); err != nil {
+		if err := a.meter.Measure(Transpose, func() error { return a.table.Copy(a.comm, wanted, table) }); err != nil {
 			return err
 		}
 		eachUsed(func(k int) { verdicts[done+k] = a.judge(groups[k], wanted, table) })

@@ -21,7 +21,7 @@ import (
 // analyseTile analyses this rank's columns, which its threads take patch by patch.
 func (a *analysis[T]) analyseTile(nearby []int32) error {
 	var at *view
-	err := a.meter.time(Transpose, func() (err error) {
+	err := a.meter.Measure(Transpose, func() (err error) {
 		at, err = a.fetch(nearby)
 		return err
 	})
@@ -30,7 +30,7 @@ func (a *analysis[T]) analyseTile(nearby []int32) error {
 	}
 	first, end := a.tiles.members.Range()
 	if a.config.Filter.Method.IsVariational() {
-		if err := a.meter.time(Analyse, a.findIncrements); err != nil {
+		if err := a.meter.Measure(Analyse, a.findIncrements); err != nil {
 			return err
 		}
 	}
@@ -47,7 +47,7 @@ func (a *analysis[T]) analyseTile(nearby []int32) error {
 	for _, w := range a.workers {
 		a.totals.add(&w.totals)
 	}
-	return a.meter.time(TransposeBack, func() error {
+	return a.meter.Measure(TransposeBack, func() error {
 		if err := a.agree(); err != nil {
 			return err
 		}

@@ -72,14 +72,14 @@ type Step struct {
 // Run runs the cycle, and returns this rank's part of the ensemble after the last analysis.
 func (c *Cycle) Run(ctx context.Context, a *Analyzer[float64]) (*Ensemble, error) {
 	e := c.newEnsemble(a)
-	err := a.meter.time(Read, func() error { return c.start(e, a.grid.Len()) })
+	err := a.meter.Measure(Read, func() error { return c.start(e, a.grid.Len()) })
 
 	for cycle := c.Done + 1; cycle <= c.Count; cycle++ {
 		seen := &window{States: &e.States, hx: make([][]float64, len(e.Values))}
 		if err == nil {
 			err = c.reach(ctx, a, e, cycle, seen)
 		}
-		if err := a.meter.time(Transpose, func() error { return collective.Agree(a.comm, err) }); err != nil {
+		if err := a.meter.Measure(Transpose, func() error { return collective.Agree(a.comm, err) }); err != nil {
 			return nil, err
 		}
 
@@ -95,7 +95,7 @@ func (c *Cycle) Run(ctx context.Context, a *Analyzer[float64]) (*Ensemble, error
 			e.Parameters = step.Parameters[e.First:][:len(e.Values)]
 		}
 		if c.Analysed != nil {
-			err = a.meter.time(Write, func() error { return c.Analysed(step) })
+			err = a.meter.Measure(Write, func() error { return c.Analysed(step) })
 		}
 	}
 	return e, collective.Agree(a.comm, err)
@@ -104,7 +104,7 @@ func (c *Cycle) Run(ctx context.Context, a *Analyzer[float64]) (*Ensemble, error
 // reach forecasts to the time of a cycle, and observes on the way.
 func (c *Cycle) reach(ctx context.Context, a *Analyzer[float64], e *Ensemble, cycle int, seen *window) error {
 	observe := func(time float64) error {
-		return a.meter.time(Observe, func() error {
+		return a.meter.Measure(Observe, func() error {
 			set, operator, err := c.Observations(cycle, time)
 			if err != nil {
 				return err
@@ -117,7 +117,7 @@ func (c *Cycle) reach(ctx context.Context, a *Analyzer[float64], e *Ensemble, cy
 	}
 	e.remember(c.Lag, c.Truth)
 	for slots, left := max(c.Slots, 1), max(c.Slots, 1)-1; left >= 0; left-- {
-		err := a.meter.time(Forecast, func() error { return c.forecast(ctx, &a.config, e, cycle, left == 0) })
+		err := a.meter.Measure(Forecast, func() error { return c.forecast(ctx, &a.config, e, cycle, left == 0) })
 		if err == nil {
 			err = observe((float64(cycle-1) - float64(left)/float64(slots)) * c.Interval)
 		}

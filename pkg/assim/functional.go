@@ -18,11 +18,11 @@ type summand struct {
 }
 
 // appendFunctional appends the sum of some terms.
-func appendFunctional(f functional, s *covariance.Separable, g *grid.Grid, terms ...obs.Term) functional {
+func (a *analysis[T]) appendFunctional(f functional, terms ...obs.Term) functional {
 	for _, t := range terms {
-		field := &g.Fields()[t.Field]
-		if vertical := s.Vertical[field.Name]; vertical != nil {
-			f = append(f, summand{g.Space().Place(t.Point), t.Field, t.Level, t.Weight, vertical[t.Level*field.Depth():][:field.Depth()]})
+		field := &a.grid.Fields()[t.Field]
+		if vertical := a.config.Covariance.Vertical[field.Name]; vertical != nil {
+			f = append(f, summand{a.grid.Space().Place(t.Point), t.Field, t.Level, t.Weight, vertical[t.Level*field.Depth():][:field.Depth()]})
 		}
 	}
 	return f

@@ -57,10 +57,10 @@ func (a *analysis[T]) sumGlobally() error {
 	kinds, observations := a.kinds()
 	for k, kind := range kinds {
 		var blocks [][]float64
-		_ = a.meter.time(Analyse, func() error { blocks = a.sumBlocks(kind); return nil })
+		_ = a.meter.Measure(Analyse, func() error { blocks = a.sumBlocks(kind); return nil })
 		members := a.config.Filter.Members
 		total := make([]float64, (members+1)*(members+1))
-		err := a.meter.time(Transpose, func() error {
+		err := a.meter.Measure(Transpose, func() error {
 			return collective.InTurn(a.comm, total, func() {
 				for _, block := range blocks {
 					floats.Add(total, block)
@@ -76,7 +76,7 @@ func (a *analysis[T]) sumGlobally() error {
 			return err
 		})
 	}
-	return a.meter.time(Transpose, a.agree)
+	return a.meter.Measure(Transpose, a.agree)
 }
 
 // sumBlocks returns the sums of each of this rank's blocks, for a kind of row.

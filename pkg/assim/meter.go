@@ -43,9 +43,6 @@ type Meter struct {
 // Time returns that of a phase.
 func (m *Meter) Time(p Phase) time.Duration { return m.spent[p] }
 
-// Spend adds to the time of a phase.
-func (m *Meter) Spend(p Phase, t time.Duration) { m.spent[p] += t }
-
 // Add adds what another part of the same rank has spent.
 func (m *Meter) Add(other Meter) {
 	for p, t := range other.spent {
@@ -54,8 +51,9 @@ func (m *Meter) Add(other Meter) {
 	m.BytesSent, m.Work, m.Observations = m.BytesSent+other.BytesSent, m.Work+other.Work, max(m.Observations, other.Observations)
 }
 
-func (m *Meter) time(p Phase, step func() error) error {
+// Measure runs a step, and counts its time towards a phase.
+func (m *Meter) Measure(p Phase, step func() error) error {
 	start := time.Now()
-	defer func() { m.Spend(p, time.Since(start)) }()
+	defer func() { m.spent[p] += time.Since(start) }()
 	return step()
 }

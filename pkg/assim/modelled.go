@@ -35,7 +35,7 @@ func (a *analysis[T]) functional(o *obs.Observation) (f functional, linear bool)
 	} else {
 		terms = obs.Terms(a.grid, o)
 	}
-	return appendFunctional(nil, a.config.Covariance, a.grid, terms...), terms != nil
+	return a.appendFunctional(nil, terms...), terms != nil
 }
 
 func (a *analysis[T]) pairing() pairing {
@@ -178,6 +178,6 @@ func (w *worker[T]) describeRows(c int, rows []unitRow) {
 		}
 		field, i := a.grid.Locate(c, row.row)
 		term := obs.Term{Point: a.grid.Position(c), Field: a.grid.FieldNamed(field.Name), Level: i / field.Mesh.Len(), Weight: 1}
-		m.rows[r] = appendFunctional(m.rows[r], a.config.Covariance, a.grid, term)
+		m.rows[r] = a.appendFunctional(m.rows[r], term)
 	}
 }

@@ -41,7 +41,7 @@ func (a *analysis[T]) checkReports() error {
 	a.fits, a.ranks = make([]Fit, end-first), make([]int, a.config.Filter.Members+1)
 	isVariational := a.config.Filter.Method.IsVariational()
 	if isVariational {
-		if err := a.meter.time(Observe, a.sumUp); err != nil {
+		if err := a.meter.Measure(Observe, a.sumUp); err != nil {
 			return err
 		}
 	}
@@ -55,22 +55,22 @@ func (a *analysis[T]) checkReports() error {
 		a.statuses, err = collective.AllGather(a.comm, a.table.Owners, verdicts)
 		return err
 	}
-	if err := a.meter.time(Transpose, announce); err != nil {
+	if err := a.meter.Measure(Transpose, announce); err != nil {
 		return err
 	}
 	if a.config.Checks.Buddy > 0 {
-		if err := a.meter.time(Transpose, a.agree); err != nil {
+		if err := a.meter.Measure(Transpose, a.agree); err != nil {
 			return err
 		}
 		if err := a.checkBuddies(verdicts); err != nil {
 			return err
 		}
-		if err := a.meter.time(Transpose, announce); err != nil {
+		if err := a.meter.Measure(Transpose, announce); err != nil {
 			return err
 		}
 	}
 	if isVariational {
-		if err := a.meter.time(Analyse, a.minimize); err != nil {
+		if err := a.meter.Measure(Analyse, a.minimize); err != nil {
 			return err
 		}
 	}
@@ -78,7 +78,7 @@ func (a *analysis[T]) checkReports() error {
 	if err := a.step(Observe, a.whitenOwned); err != nil {
 		return err
 	}
-	return a.meter.time(Transpose, a.shareMisfits)
+	return a.meter.Measure(Transpose, a.shareMisfits)
 }
 
 func (a *analysis[T]) checkAlone(i int) (status obs.Status, fit Fit, err error) {

@@ -156,7 +156,7 @@ func (a *analysis[T]) result() (*Result, error) {
 	if err := a.finishParameters(result); err != nil {
 		return nil, err
 	}
-	_ = a.meter.time(Observe, func() error { a.finishFits(); return nil })
+	_ = a.meter.Measure(Observe, func() error { a.finishFits(); return nil })
 	result.Fits, err = collective.Gather(a.comm, a.table.Owners, a.fits)
 	return result, err
 }

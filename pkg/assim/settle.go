@@ -49,21 +49,21 @@ func (a *analysis[T]) settle() error {
 		return nil
 	}
 	s := &settling[T]{analysis: a, depth: make([]int32, len(a.acting))}
-	if err := a.meter.time(Transpose, s.share); err != nil {
+	if err := a.meter.Measure(Transpose, s.share); err != nil {
 		return err
 	}
 	for next := 0; next < len(s.own) || len(s.waiting) > 0 || s.relay.IsOpen(); {
-		_ = a.meter.time(Analyse, func() error {
+		_ = a.meter.Measure(Analyse, func() error {
 			next += s.admit(s.own[next:])
 			for s.settleReady() {
 			}
 			return nil
 		})
-		if err := a.meter.time(Transpose, func() error { return s.relay.Round(s.receive) }); err != nil {
+		if err := a.meter.Measure(Transpose, func() error { return s.relay.Round(s.receive) }); err != nil {
 			return err
 		}
 	}
-	return a.meter.time(Transpose, s.finish)
+	return a.meter.Measure(Transpose, s.finish)
 }
 
 // share cuts the batches into regions along the grid's curve, and gets this rank's from their owners.

@@ -75,7 +75,7 @@ func (a *analysis[T]) staticVariances(first, end int) []float64 {
 		for k, cells := range a.cells[first:end] {
 			f = f[:0]
 			for _, c := range cells {
-				f = appendFunctional(f, a.config.Covariance, a.grid, c.Term(a.grid))
+				f = a.appendFunctional(f, c.Term(a.grid))
 			}
 			variances[k] = max(pairing.between(f, f), 0)
 		}

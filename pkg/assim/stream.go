@@ -71,7 +71,7 @@ func (a *analysis[T]) fill(tile *transpose.Tile[T], owners decomp.Partition, sou
 				a.try(Observe, func() error { a.sample(slab, values, hx); return nil })
 			}
 		}
-		return a.meter.time(Transpose, func() error {
+		return a.meter.Measure(Transpose, func() error {
 			if observe && slab.Offset+slab.Len == a.grid.Len() {
 				if err := a.transposer.ToOwners(&a.table, owners, turn, hx); err != nil {
 					return err
@@ -120,7 +120,7 @@ func onRankZero(items, ranks int) decomp.Partition {
 
 func (a *analysis[T]) drain(tile *transpose.Tile[T], writers decomp.Partition, sink Sink[T]) error {
 	return a.eachSlab(writers, TransposeBack, func(turn int, slab grid.Slab, values []T) error {
-		err := a.meter.time(TransposeBack, func() error { return a.transposer.FromTiles(tile, writers, turn, slab, values) })
+		err := a.meter.Measure(TransposeBack, func() error { return a.transposer.FromTiles(tile, writers, turn, slab, values) })
 		if err == nil && values != nil {
 			a.try(Write, func() error { return sink.Write(writers[a.comm.Rank()]+turn, slab, values) })
 		}
@@ -142,11 +142,11 @@ func (a *analysis[T]) eachSlab(members decomp.Partition, phase Phase, move func(
 				return err
 			}
 			if a.unagreed += slab.Len; a.unagreed >= agreeEvery {
-				if err := a.meter.time(phase, a.agree); err != nil {
+				if err := a.meter.Measure(phase, a.agree); err != nil {
 					return err
 				}
 			}
 		}
 	}
-	return a.meter.time(phase, a.agree)
+	return a.meter.Measure(phase, a.agree)
 }
