@@ -33,7 +33,7 @@ test:
 	@scripts/install-tools test || echo "The tests that need them will skip." >&2
 	go test -count=1 -skip '^Test(Science|Release)' ./...
 
-# The long experiments: published scores, and the papers.
+# The long experiments and checks: published scores, the papers, conservation laws and restarts.
 science:
 	go test -count=1 -timeout 60m -run '^TestScience' ./...
 

@@ -36,6 +36,8 @@ func TestMain(m *testing.M) {
 //	same DIR...                    compares output folders byte by byte, but for what has times in it
 func TestScripts(t *testing.T) { runScripts(t, "testdata/script", nil) }
 
+func TestScienceScripts(t *testing.T) { runScripts(t, "testdata/science", nil) }
+
 func runScripts(t *testing.T, folder string, variables map[string]string) {
 	testscript.Run(t, testscript.Params{
 		Dir: folder,

@@ -111,7 +111,7 @@ func TestScienceChecksUndoGrossErrors(t *testing.T) {
 	}
 }
 
-func TestOptimalInterpolationMeetsTable1(t *testing.T) {
+func TestScienceOptimalInterpolationMeetsTable1(t *testing.T) {
 	first := []string{"ensemble.members=256", "cycle.count=1"}
 	oi := mean(scoresOf(t, "analysis_spread", 3, "hm98", append(first, "filter.method=oi", "filter.groups=")...))
 	pair := mean(scoresOf(t, "analysis_spread", 3, "hm98", first...))

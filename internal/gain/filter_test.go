@@ -57,7 +57,7 @@ func affordable(sizes ...int) []int {
 	return slices.DeleteFunc(sizes, func(n int) bool { return testing.Short() && n > 17 })
 }
 
-func TestFiltersEqualTheTextbook(t *testing.T) {
+func TestScienceFiltersEqualTheTextbook(t *testing.T) {
 	worst := 0.0
 	for _, n := range affordable(2, 3, 4, 5, 7, 8, 9, 16, 17, 31, 33, 64, 65, 127, 256) {
 		for _, c := range configs(n) {
@@ -95,7 +95,7 @@ func TestLeaveOneOutWithManyMembers(t *testing.T) {
 	}
 }
 
-func TestAccurateObservationsStayCloseToTheSVD(t *testing.T) {
+func TestScienceAccurateObservationsStayCloseToTheSVD(t *testing.T) {
 	worst := 0.0
 	for _, n := range affordable(3, 10, 33, 64, 128) {
 		for _, c := range configs(n) {

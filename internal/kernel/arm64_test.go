@@ -12,7 +12,7 @@ import (
 func TestReleaseTheKernelsAndTheirUsersPassOnARM64(t *testing.T) {
 	testenv.NeedProgram(t, "qemu-aarch64")
 	packages := []string{"./internal/kernel", "./internal/gain", "./internal/spectral", "./internal/exact", "./internal/variational", "./pkg/model/lorenz"}
-	test := exec.Command("go", append([]string{"test", "-count=1", "-short", "-exec=qemu-aarch64", "-skip=^Test(Science|Release)"}, packages...)...)
+	test := exec.Command("go", append([]string{"test", "-count=1", "-short", "-exec=qemu-aarch64", "-skip=^TestRelease"}, packages...)...)
 	test.Dir = testenv.Root()
 	test.Env = append(test.Environ(), "GOOS=linux", "GOARCH=arm64", "CGO_ENABLED=0")
 	if printed := testenv.Run(t, test); strings.Count(printed, "ok  \t") != len(packages) || strings.Contains(printed, "no tests") {

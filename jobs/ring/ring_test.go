@@ -60,7 +60,7 @@ func TestTheProgramAndTheLibraryGiveOneDigest(t *testing.T) {
 	}
 }
 
-func TestARunKilledTwentyTimesEndsLikeAnUnbrokenOne(t *testing.T) {
+func TestScienceARunKilledTwentyTimesEndsLikeAnUnbrokenOne(t *testing.T) {
 	install(t)
 	testenv.NeedProgram(t, "mpirun")
 	for name, job := range map[string][]string{

@@ -195,7 +195,7 @@ func TestSquareRootFiltersEqualTheKalmanFilterAndSmoother(t *testing.T) {
 }
 
 // The error of sampling falls as 1/√N, so by 8 over these sizes.
-func TestStochasticFiltersConvergeToThem(t *testing.T) {
+func TestScienceStochasticFiltersConvergeToTheKalmanFilter(t *testing.T) {
 	const modelError, seeds = 0.2, 6
 	l := newLinear()
 	for _, c := range []filter.Config{{Method: filter.EnKF}, {Method: filter.EnKF, Groups: 2}, {Method: filter.EnKF, Groups: -1}, {Method: filter.Batch, Groups: 2}} {

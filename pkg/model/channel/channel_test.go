@@ -36,7 +36,7 @@ func norm(m *Model, k int, a, b []float64) float64 {
 	return floats.Norm(m.Norms()[k].Transform(floats.SubTo(make([]float64, len(a)), a, b)), 2)
 }
 
-func TestAWaveGrowsAtEadysRate(t *testing.T) {
+func TestScienceAWaveGrowsAtEadysRate(t *testing.T) {
 	const shear, along = 30 / depth, 4
 	m := usual(t, PaperSize)
 	m = free(m, func(p *physics) {
@@ -69,7 +69,7 @@ func TestAWaveGrowsAtEadysRate(t *testing.T) {
 	}
 }
 
-func TestEnergyAndEnstrophyAreConserved(t *testing.T) {
+func TestScienceEnergyAndEnstrophyAreConserved(t *testing.T) {
 	m := usual(t, 64)
 	start, zero := m.Start(), make([]float64, m.grid.Len())
 	m = free(m, func(p *physics) { p.longestStep /= 8 })

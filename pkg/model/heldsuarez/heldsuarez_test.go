@@ -43,7 +43,7 @@ func jet(m *Model, balanced bool) []float64 {
 	return state
 }
 
-func TestABalancedJetStaysSteady(t *testing.T) {
+func TestScienceABalancedJetStaysSteady(t *testing.T) {
 	m, _ := New(PaperTruncation, PaperLevels)
 	drift := func(state []float64, seconds float64) float64 {
 		return floats.Distance(free(m, state, seconds)[:2*m.levels*m.points], state[:2*m.levels*m.points], math.Inf(1))
@@ -54,7 +54,7 @@ func TestABalancedJetStaysSteady(t *testing.T) {
 	}
 }
 
-func TestMassAndWithoutForcingEnergyAreConserved(t *testing.T) {
+func TestScienceMassAndWithoutForcingEnergyAreConserved(t *testing.T) {
 	m := small()
 	start, state := m.Start(), m.Start()
 	mass := func(state []float64) float64 { return floats.Dot(m.field(state, pressure), m.areas) }
