@@ -7,7 +7,6 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"runtime"
 	"strings"
 	"testing"
 
@@ -52,10 +51,17 @@ func NeedSlurm(t Reporter) {
 	NeedNamespaces(t)
 }
 
-// Root returns the top folder of the project.
+// start is the folder in which the test began, which is that of its package.
+var start, _ = os.Getwd()
+
+// Root returns the top folder of the project. It does not ask the compiler, whose paths -trimpath removes.
 func Root() string {
-	_, file, _, _ := runtime.Caller(0)
-	return filepath.Join(filepath.Dir(file), "..", "..")
+	for folder := start; folder != filepath.Dir(folder); folder = filepath.Dir(folder) {
+		if _, err := os.Stat(filepath.Join(folder, "go.mod")); err == nil {
+			return folder
+		}
+	}
+	return start
 }
 
 // Shared returns the path of reference data that is kept beside the clone, since
