@@ -1,4 +1,9 @@
 export CGO_ENABLED = 0
+# With the same flags, the program, its tests and its clones share one build cache.
+export GOFLAGS += -trimpath
+
+# SHORT=1 gives science, check-release and race a short form of each kind of check.
+FORM = $(if $(SHORT),-short)
 
 LINTER_VERSION = v2.15.0
 LINTER = $(CURDIR)/bin/lint-$(LINTER_VERSION)/golangci-lint
@@ -9,7 +14,7 @@ PREFIX = /usr/local
 .PHONY: build install dist run test science check-release bench lint race generate check-generated
 
 build:
-	go build -trimpath -o bin/enkf-mpi ./cmd/enkf-mpi
+	go build -o bin/enkf-mpi ./cmd/enkf-mpi
 
 install: build
 	scripts/lay-out bin/enkf-mpi "$(DESTDIR)$(PREFIX)"
@@ -35,12 +40,12 @@ test:
 
 # The long experiments and checks: published scores, the papers, conservation laws and restarts.
 science:
-	go test -count=1 -timeout 60m -run '^TestScience' ./...
+	go test -count=1 -timeout 60m $(FORM) -run '^TestScience' ./...
 
 # The installs, the commands of the manual, the arm64 kernels, and the bindings against their headers.
 check-release:
 	@scripts/install-tools test && scripts/install-tools release || echo "The tests that need them will skip." >&2
-	go test -count=1 -timeout 60m -run '^TestRelease' ./...
+	go test -count=1 -timeout 60m $(FORM) -run '^TestRelease' ./...
 
 bench: build
 	@scripts/install-tools bench || true
@@ -58,8 +63,9 @@ $(LINTER):
 
 race:
 	@scripts/install-tools lint
-	CGO_ENABLED=1 go test -count=1 -race -short ./pkg/assim/... ./pkg/comm/... ./internal/collective ./internal/transpose ./pkg/model/...
-	CGO_ENABLED=1 go test -count=1 -race ./cmd/enkf-mpi -run 'Scripts/(cases|layouts|masks|refusals)'
+	CGO_ENABLED=1 go test -count=1 -race -short -run '$(if $(SHORT),SameBitsHowever|EndsAll|BitsDoNot)' ./pkg/assim
+	CGO_ENABLED=1 go test -count=1 -race -short ./pkg/comm/... ./internal/collective ./internal/transpose $(if $(SHORT),,./pkg/model/...)
+	CGO_ENABLED=1 go test -count=1 -race ./cmd/enkf-mpi -run 'Scripts/$(if $(SHORT),layouts,(cases|layouts|masks|refusals))'
 
 generate:
 	go generate ./...

@@ -4,6 +4,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -39,11 +40,14 @@ const reader = `
 	sudo() { test "$1 $2" = "apt-get install" && apt-get --simulate "${@:2}"; }
 	sbatch() { command sbatch --wait "$@"; }
 	mkdir home
-	export PATH=$PWD/bin:$PATH HOME=$PWD/home GIT_CONFIG_GLOBAL=$PWD/home/.gitconfig GOBIN=$PWD/home/bin
+	export PATH=$PWD/bin:$PATH HOME=$PWD/home GIT_CONFIG_GLOBAL=$PWD/home/.gitconfig GOBIN=$PWD/home/bin GOFLAGS=-trimpath
 	export OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OMPI_MCA_rmaps_base_oversubscribe=1 OMPI_MCA_oob_tcp_if_include=lo
 	make build
 	enkf-mpi init cmd/enkf-mpi/testdata/z500/{prior.nc,obs.csv} --set ensemble.member_dim=time >job.toml
 `
+
+// slowPages build for other systems, wait for Slurm's queue, or make long forecasts.
+var slowPages = []string{"install.md", "clusters.md", "forecasts.md"}
 
 // TestReleaseEveryCommandOfTheManualRuns follows each page from its top, in a clone of its own.
 func TestReleaseEveryCommandOfTheManualRuns(t *testing.T) {
@@ -62,6 +66,9 @@ func TestReleaseEveryCommandOfTheManualRuns(t *testing.T) {
 			continue
 		}
 		t.Run(filepath.Base(page), func(t *testing.T) {
+			if slices.Contains(slowPages, filepath.Base(page)) {
+				testenv.Long(t)
+			}
 			t.Parallel()
 			clone, words := t.TempDir(), []string{"timeout", "1200", "bash", "-euxo", "pipefail", "-c", reader + script}
 			if strings.Contains(script, "sbatch ") || strings.Contains(script, "mpirun ") {

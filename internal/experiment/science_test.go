@@ -13,6 +13,7 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/job"
 	"github.com/enkf-mpi/enkf-mpi/internal/launch"
 	"github.com/enkf-mpi/enkf-mpi/internal/output"
+	"github.com/enkf-mpi/enkf-mpi/internal/testenv"
 	"github.com/enkf-mpi/enkf-mpi/jobs"
 )
 
@@ -51,7 +52,7 @@ func mean(x []float64) (sum float64) {
 }
 
 func TestScienceEachLorenzJobMeetsTheScoreThatItStates(t *testing.T) {
-	for _, name := range job.Embedded() {
+	for _, name := range testenv.Sized(job.Embedded(), []string{"lorenz96", "lorenz63"}) {
 		if !strings.HasPrefix(name, "lorenz") {
 			continue
 		}
@@ -68,6 +69,7 @@ func TestScienceEachLorenzJobMeetsTheScoreThatItStates(t *testing.T) {
 }
 
 func TestScienceAdaptiveInflationNearsTheBestFixedFactor(t *testing.T) {
+	testenv.Long(t)
 	t.Parallel()
 	for _, wrong := range []string{"parameters.forcing.value=9", "parameters.forcing.value=7"} {
 		best, at := math.Inf(1), 0.0
@@ -85,7 +87,7 @@ func TestScienceAdaptiveInflationNearsTheBestFixedFactor(t *testing.T) {
 
 func TestScienceTheForcingIsRecovered(t *testing.T) {
 	t.Parallel()
-	for seed := 1; seed <= 6; seed++ {
+	for seed := 1; seed <= testenv.Sized(6, 2); seed++ {
 		out := carryOut(t, "lorenz96-forcing", fmt.Sprint("seed=", seed), fmt.Sprint("parameters.forcing.value=", 7+2*(seed%2)))
 		rows, err := output.ReadTable(filepath.Join(out, output.ParametersFile))
 		if err != nil {
@@ -100,6 +102,7 @@ func TestScienceTheForcingIsRecovered(t *testing.T) {
 }
 
 func TestScienceChecksUndoGrossErrors(t *testing.T) {
+	testenv.Long(t)
 	t.Parallel()
 	const gross = "truth.gross_errors=0.03"
 	clean := mean(scoresOf(t, "analysis_rmse", 3, "hm98"))

@@ -16,6 +16,7 @@ import (
 )
 
 func TestScienceTheSpreadOfAPerfectModelFollowsItsErrorFor10Days(t *testing.T) {
+	testenv.Long(t)
 	testenv.Need(t, netcdf.Load())
 	out := t.TempDir()
 	err := launch.Start(launch.Options{}, func(ctx context.Context, rank *launch.Process) error {

@@ -85,9 +85,7 @@ func TestEverySizeUpToTwoTiles(t *testing.T) {
 }
 
 func TestLeaveOneOutWithManyMembers(t *testing.T) {
-	if testing.Short() {
-		t.Skip("the ensembles are large")
-	}
+	testenv.Long(t)
 	for _, size := range [][2]int{{64, 1000}, {129, 40}} {
 		c := filter.Config{Method: filter.EnKF, Members: size[0], Groups: size[0]}
 		pr := newProblem(c, size[1], 100, 5, 0.5)

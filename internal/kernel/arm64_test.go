@@ -11,7 +11,10 @@ import (
 // Go fuses products and sums on arm64, so the plain kernels round differently there.
 func TestReleaseTheKernelsAndTheirUsersPassOnARM64(t *testing.T) {
 	testenv.NeedProgram(t, "qemu-aarch64")
-	packages := []string{"./internal/kernel", "./internal/gain", "./internal/spectral", "./internal/exact", "./internal/variational", "./pkg/model/lorenz"}
+	packages := []string{"./internal/kernel", "./internal/exact", "./internal/spectral", "./internal/variational"}
+	if !testing.Short() {
+		packages = append(packages, "./internal/gain", "./pkg/model/lorenz")
+	}
 	test := exec.Command("go", append([]string{"test", "-count=1", "-short", "-exec=qemu-aarch64", "-skip=^TestRelease"}, packages...)...)
 	test.Dir = testenv.Root()
 	test.Env = append(test.Environ(), "GOOS=linux", "GOARCH=arm64", "CGO_ENABLED=0")

@@ -22,7 +22,7 @@ var doubtful = map[string][]string{
 
 func TestScienceTheQuickVersionOfEachPaperHolds(t *testing.T) {
 	testenv.Need(t, netcdf.Load())
-	for _, paper := range Papers() {
+	for _, paper := range testenv.Sized(Papers(), []string{"lorenc02"}) {
 		t.Run(paper, func(t *testing.T) {
 			o := Options{Paper: paper, Out: t.TempDir(), Quick: true}
 			if err := launch.Start(launch.Options{Ranks: 2}, func(ctx context.Context, rank *launch.Process) error { return Run(ctx, rank, o) }); err != nil {

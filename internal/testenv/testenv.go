@@ -30,6 +30,21 @@ func Need(t Reporter, err error) {
 	}
 }
 
+// Long skips a test in a short run, which has a smaller check of the same kind.
+func Long(t testing.TB) {
+	if testing.Short() {
+		t.Skip("a long test")
+	}
+}
+
+// Sized returns the size of an experiment: the full one, or that of a short run.
+func Sized[T any](full, short T) T {
+	if testing.Short() {
+		return short
+	}
+	return full
+}
+
 // NeedProgram is Need for a program on the path.
 func NeedProgram(t Reporter, name string) {
 	_, err := exec.LookPath(name)

@@ -60,9 +60,10 @@ func TestTheProgramAndTheLibraryGiveOneDigest(t *testing.T) {
 	}
 }
 
-func TestScienceARunKilledTwentyTimesEndsLikeAnUnbrokenOne(t *testing.T) {
+func TestScienceARunKilledManyTimesEndsLikeAnUnbrokenOne(t *testing.T) {
 	install(t)
 	testenv.NeedProgram(t, "mpirun")
+	kills := testenv.Sized(20, 6)
 	for name, job := range map[string][]string{
 		"external": {"ring.toml", "--set", "filter.method=enkf"},
 		"twin":     {"hm98", "--set", "ensemble.members=16", "--set", "cycle.checkpoint_every=1"},
@@ -81,7 +82,7 @@ func TestScienceARunKilledTwentyTimesEndsLikeAnUnbrokenOne(t *testing.T) {
 		}
 		command = append(command, "--out", name+"-killed", "--resume")
 		random, resumedAt := rand.New(rand.NewPCG(1, uint64(start.UnixNano()))), map[int]bool{}
-		for kill := range 20 {
+		for kill := range kills {
 			before, process := progress(), exec.Command(command[0], append(command[1:], "--ranks", fmt.Sprint(1+kill%7))...)
 			if err := process.Start(); err != nil {
 				t.Fatal(err)
@@ -100,7 +101,7 @@ func TestScienceARunKilledTwentyTimesEndsLikeAnUnbrokenOne(t *testing.T) {
 
 		got, _ := os.ReadFile(name + "-killed/observations.csv")
 		want, _ := os.ReadFile(name + "/observations.csv")
-		if a, b := summary(t, name+"-killed"), summary(t, name); a.Digest != b.Digest || a.Observations["used"] != b.Observations["used"] || !bytes.Equal(got, want) || len(resumedAt) < 5 {
+		if a, b := summary(t, name+"-killed"), summary(t, name); a.Digest != b.Digest || a.Observations["used"] != b.Observations["used"] || !bytes.Equal(got, want) || len(resumedAt) < max(kills/4, 2) {
 			t.Errorf("%s: %s after resuming at %v, against %s", name, a.Digest, resumedAt, b.Digest)
 		}
 	}

@@ -11,6 +11,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/stat"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/testenv"
 	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
 	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
@@ -196,6 +197,7 @@ func TestSquareRootFiltersEqualTheKalmanFilterAndSmoother(t *testing.T) {
 
 // The error of sampling falls as 1/√N, so by 8 over these sizes.
 func TestScienceStochasticFiltersConvergeToTheKalmanFilter(t *testing.T) {
+	testenv.Long(t)
 	const modelError, seeds = 0.2, 6
 	l := newLinear()
 	for _, c := range []filter.Config{{Method: filter.EnKF}, {Method: filter.EnKF, Groups: 2}, {Method: filter.EnKF, Groups: -1}, {Method: filter.Batch, Groups: 2}} {

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/testenv"
 	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
 	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
@@ -50,9 +51,7 @@ func TestCycleHasTheSameBitsOnAnyRanks(t *testing.T) {
 }
 
 func TestTable1OfHoutekamerAndMitchell(t *testing.T) {
-	if testing.Short() {
-		t.Skip("a long test")
-	}
+	testenv.Long(t)
 	for size, want := range map[int]float64{16: 0.820e6, 32: 0.756e6, 64: 0.728e6, 128: 0.709e6} {
 		got := 0.0
 		for seed := uint64(1); seed <= 3; seed++ {
@@ -66,9 +65,7 @@ func TestTable1OfHoutekamerAndMitchell(t *testing.T) {
 }
 
 func TestScienceThePairsSpreadMatchesItsError(t *testing.T) {
-	if testing.Short() {
-		t.Skip("a long test")
-	}
+	testenv.Long(t)
 	var rmse, spread [3]float64
 	for seed := uint64(1); seed <= 3; seed++ {
 		scores, _ := pair(t, seed, 32, 61, 1)

@@ -9,6 +9,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
+	"github.com/enkf-mpi/enkf-mpi/internal/testenv"
 	"github.com/enkf-mpi/enkf-mpi/pkg/model/modeltest"
 )
 
@@ -110,6 +111,7 @@ func TestKernelFamiliesAgreeAndAStateSurvivesItsInversion(t *testing.T) {
 }
 
 func TestScienceErrorsDoubleInTwoToFourDays(t *testing.T) {
+	testenv.Long(t)
 	for _, points := range []int{PaperSize / 2, PaperSize} {
 		m := usual(t, points)
 		truth, other, growth := m.Start(), m.Start(), 0.0

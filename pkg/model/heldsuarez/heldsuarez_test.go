@@ -8,6 +8,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/testenv"
 	"github.com/enkf-mpi/enkf-mpi/pkg/model/modeltest"
 )
 
@@ -93,6 +94,7 @@ func TestTheDigitalFilterRemovesGravityWavesAndKeepsTheWeather(t *testing.T) {
 }
 
 func TestScienceItHasTheKnownClimate(t *testing.T) {
+	testenv.Long(t)
 	const days = 300
 	m, _ := New(PaperTruncation, PaperLevels)
 	_, lat := m.surface.Axes()
