@@ -45,7 +45,7 @@ func roleOf(name string, attrs netcdf.Attrs) role {
 		return xRole
 	case degreesNorth.MatchString(units) || named("latitude", "y"):
 		return yRole
-	case axis == "z" || text("positive") != "" || convert.Measures(units, "Pa"):
+	case axis == "z" || text("positive") != "" || convert.IsAirPressure(units):
 		return levelRole
 	case axis == "t" || strings.Contains(units, " since ") || standard == "time" || name == "time" || name == "time_counter":
 		return timeRole

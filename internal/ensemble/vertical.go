@@ -43,7 +43,7 @@ func (c *catalog) levelsOf(v *entry, shape *variable) (*grid.Levels, error) {
 		return l, nil
 	}
 	l.Units, l.Positive, l.StandardName = cmp.Or(m.Attrs.Text("units"), c.job.Grid.LevelUnits), m.Attrs.Text("positive"), m.Attrs.Text("standard_name")
-	l.Logarithmic = convert.Measures(l.Units, "Pa")
+	l.Logarithmic = convert.IsAirPressure(l.Units)
 	if len(m.dims) > 1 {
 		return c.levelsByPoint(l, m, shape)
 	}

@@ -89,10 +89,11 @@ func (f *fileReader) ruleFor(r *obsfile.Record) (_ *rule, err error) {
 	if key.supplied {
 		u.field = -1
 	} else if u.field >= 0 {
-		from, to := cmp.Or(r.Units, u.settings.Units), u.Members.Grid.Fields()[u.field].Units
+		from := cmp.Or(r.Units, u.settings.Units)
+		field := u.Members.Grid.Fields()[u.field]
 		var ok bool
-		if u.value, ok = convert.Between(from, to); !ok {
-			return nil, fmt.Errorf("%s is in %q, which cannot be converted to the %q of %s", r.Variable, from, to, variable)
+		if u.value, ok = toUnitsOf(field, from); !ok {
+			return nil, fmt.Errorf("%s is in %q, which cannot be converted to the %q of %s", r.Variable, from, field.Units, variable)
 		}
 	}
 	f.rules[key] = u
