@@ -2,16 +2,15 @@
 package main
 
 import (
-	"os"
-
 	"github.com/spf13/cobra"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/experiment"
 	"github.com/enkf-mpi/enkf-mpi/internal/fault"
 	"github.com/enkf-mpi/enkf-mpi/internal/launch"
+	"github.com/enkf-mpi/enkf-mpi/pkg/comm/mpi"
 )
 
-func main() { os.Exit(launch.Report(execute())) }
+func main() { mpi.Exit(launch.Report(execute())) }
 
 const overview = `Ensemble data assimilation, with the same bits on any number of ranks.
 

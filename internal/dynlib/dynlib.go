@@ -5,7 +5,10 @@ package dynlib
 import (
 	"fmt"
 	"os"
+	"runtime"
+	"slices"
 	"strings"
+	"sync"
 
 	"github.com/ebitengine/purego"
 )
@@ -26,23 +29,72 @@ const (
 	Global Scope = purego.RTLD_GLOBAL
 )
 
-// Open loads the library that an environment variable names or, if that is
-// unset, the first candidate that the system finds.
+// Open loads the library that an environment variable names or, if that is unset, the first candidate that can
+// be loaded. A candidate is a path, or a name for the system to search for.
 func Open(variable string, candidates []string, scope Scope) (*Library, error) {
-	mode := purego.RTLD_LAZY | int(scope)
 	if name := os.Getenv(variable); name != "" {
-		handle, err := purego.Dlopen(name, mode)
-		if err != nil {
-			return nil, fmt.Errorf("%s=%s: %s", variable, name, strings.TrimPrefix(err.Error(), name+": "))
+		lib, reason := open(name, scope)
+		if lib == nil {
+			return nil, fmt.Errorf("%s=%s: %s", variable, name, reason)
 		}
-		return &Library{Name: name, handle: handle}, nil
+		return lib, nil
 	}
+	var broken []string
 	for _, name := range candidates {
-		if handle, err := purego.Dlopen(name, mode); err == nil {
-			return &Library{Name: name, handle: handle}, nil
+		lib, reason := open(name, scope)
+		if lib != nil {
+			if broken != nil {
+				warn(fmt.Sprintf("using %s, since %s", name, broken[0]))
+			}
+			return lib, nil
 		}
+		if !isAbsent(name, reason) {
+			broken = append(broken, fmt.Sprintf("%s cannot be loaded (%s)", name, reason))
+		}
+	}
+	if broken != nil {
+		return nil, fmt.Errorf("%s, and %s is not set", broken[0], variable)
 	}
 	return nil, fmt.Errorf("%s was not found, and %s is not set", candidates[0], variable)
+}
+
+// open returns the library, or else the loader's reason.
+func open(name string, scope Scope) (lib *Library, reason string) {
+	runtime.LockOSThread() // dlerror answers for the thread that called dlopen
+	defer runtime.UnlockOSThread()
+	defer GuardSignals()()
+	handle, err := purego.Dlopen(name, purego.RTLD_LAZY|int(scope))
+	if err != nil {
+		return nil, strings.TrimPrefix(err.Error(), name+": ")
+	}
+	return &Library{Name: name, handle: handle}, ""
+}
+
+// isAbsent tells a library that is not there from one that lacks a dependency, or is damaged.
+func isAbsent(name, reason string) bool {
+	if _, err := os.Stat(name); err == nil && strings.Contains(name, "/") {
+		return false
+	}
+	const glibc, darwin = "cannot open shared object file: No such file", "(no such file)"
+	return strings.HasPrefix(reason, glibc) || strings.Contains(reason, darwin)
+}
+
+var warnings struct {
+	sync.Mutex
+	texts []string
+}
+
+func warn(text string) {
+	warnings.Lock()
+	defer warnings.Unlock()
+	warnings.texts = append(warnings.texts, text)
+}
+
+// Warnings describes each library that this process uses in place of a better one that could not be loaded.
+func Warnings() []string {
+	warnings.Lock()
+	defer warnings.Unlock()
+	return slices.Clone(warnings.texts)
 }
 
 // Has reports whether the library defines a symbol.

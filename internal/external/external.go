@@ -10,7 +10,6 @@ import (
 	"maps"
 	"os"
 	"os/exec"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -96,17 +95,4 @@ func startGuard() (g guard, err error) {
 		return g, err
 	}
 	return g, g.Start()
-}
-
-var (
-	launchers = regexp.MustCompile(`^(PMIX?_|PMI2_|OMPI_|ORTE_|PRTE_|HYDRA_(PROXY|CONTROL)|HYDI_|MPI_LOCAL|MPIR_CVAR_CH3_INTERFACE_HOSTNAME|PALS_|` +
-		`SLURM_(STEP|PMI|PROCID|LOCALID|GTIDS|TASK_PID|CPU_BIND|MEM_BIND|SRUN_COMM|LAUNCH_NODE|MPI_TYPE|KILL_BAD_EXIT))`)
-	users = regexp.MustCompile(`^OMPI_(ALLOW_RUN_AS_ROOT|MCA_(btl|pml|mtl|coll|osc|io|oob_tcp_if))`)
-)
-
-// isLaunchers reports whether a variable tells of this rank. With it, a model
-// that uses MPI would try to join this job. Those of the Slurm job, and the
-// user's choice of Open MPI's transports, stay.
-func isLaunchers(variable string) bool {
-	return launchers.MatchString(variable) && !users.MatchString(variable)
 }

@@ -14,6 +14,8 @@ import (
 	"time"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/collective"
+	"github.com/enkf-mpi/enkf-mpi/internal/console"
+	"github.com/enkf-mpi/enkf-mpi/internal/dynlib"
 	"github.com/enkf-mpi/enkf-mpi/internal/fault"
 	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
 	"github.com/enkf-mpi/enkf-mpi/internal/limit"
@@ -35,7 +37,7 @@ type Options struct {
 // A Process is one of the ranks that run a command, and what it runs on.
 type Process struct {
 	comm.Comm
-	Transport string // InProcess, "openmpi" or "mpich"
+	Transport string // InProcess, or the interface of the MPI library
 	Library   string // of MPI
 	Threads   int
 	Places    []Place // of all ranks
@@ -124,6 +126,9 @@ func Start(o Options, command func(context.Context, *Process) error) error {
 		if err := r.settle(o.Threads); err != nil {
 			return err
 		}
+		if r.Leads() {
+			defer warnOfLibraries()
+		}
 		return command(ctx, r)
 	}
 
@@ -131,8 +136,9 @@ func Start(o Options, command func(context.Context, *Process) error) error {
 	if !launched {
 		return comm.Run(max(o.Ranks, o.RanksWithoutLauncher, 1), func(c comm.Comm) error { return run(&Process{Comm: c, Transport: InProcess}) })
 	}
-	if o.Ranks > 0 && o.Ranks != launcher.Size {
-		return fault.Input("--ranks is for runs without a launcher, and %s has set the ranks already", launcher.Name)
+	ranksAreSet := fault.Input("--ranks is for runs without a launcher, and %s has set the ranks already", launcher.Name)
+	if o.Ranks > 0 && launcher.Size > 0 && o.Ranks != launcher.Size {
+		return ranksAreSet
 	}
 	world, err := mpi.Open(launcher)
 	if errors.Is(err, mpi.ErrNoLibrary) {
@@ -147,6 +153,9 @@ func Start(o Options, command func(context.Context, *Process) error) error {
 		return err
 	}
 	defer world.Close()
+	if o.Ranks > 0 && o.Ranks != world.Size() { // some launchers leave it to MPI to tell the size
+		badSetting = ranksAreSet
+	}
 	if err = run(&Process{Comm: world, Transport: world.Name(), Library: world.Library()}); err == nil {
 		return nil
 	}
@@ -155,6 +164,13 @@ func Start(o Options, command func(context.Context, *Process) error) error {
 		printError(err)
 	}
 	return printed{err}
+}
+
+// warnOfLibraries is called after a command, since libnetcdf is loaded only when it is first needed.
+func warnOfLibraries() {
+	for _, text := range dynlib.Warnings() {
+		console.New(true).Warnf("%s", text)
+	}
 }
 
 // patience is how long a rank that got a signal waits for the others, which may have got none.

@@ -66,11 +66,7 @@ var (
 )
 
 var load = sync.OnceValue(func() error {
-	names := []string{"libnetcdf.so.19", "libnetcdf.so", "libnetcdf.dylib"}
-	for _, version := range []int{22, 23, 21, 20, 18, 15, 13, 11, 7} {
-		names = append(names, fmt.Sprint("libnetcdf.so.", version))
-	}
-	lib, err := dynlib.Open("ENKF_NETCDF_LIB", names, dynlib.Local)
+	lib, err := dynlib.Open("ENKF_NETCDF_LIB", candidates(), dynlib.Local)
 	if err != nil {
 		return err
 	}
@@ -79,6 +75,7 @@ var load = sync.OnceValue(func() error {
 	}
 	libraryName = lib.Name
 	keepFreedBuffers(lib)
+	skipCleanUpAtExit(lib)
 
 	// The library is not thread-safe, and HDF5 keeps quiet about errors only
 	// on the thread that first called it.

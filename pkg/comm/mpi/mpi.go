@@ -1,5 +1,5 @@
 // Package mpi connects ranks through the site's MPI library, which it loads at
-// run time. It knows the two binary interfaces, Open MPI's and MPICH's.
+// run time. It knows three binary interfaces: Open MPI's, MPICH's, and the standard one of MPI 5.
 package mpi
 
 import (
@@ -10,6 +10,7 @@ import (
 	"os"
 	"runtime"
 	"strings"
+	"sync/atomic"
 	"time"
 	"unsafe"
 
@@ -21,27 +22,11 @@ import (
 
 const (
 	libraryVariable = "ENKF_MPI_LIB"
-	threadFunneled  = 1
 	maxVersionText  = 8192 // MPI_MAX_LIBRARY_VERSION_STRING of MPICH; Open MPI's is less
 )
 
 // ErrNoLibrary is the one failure of Open that other ranks may not share. They wait until Launcher.Abort.
 var ErrNoLibrary = errors.New("the MPI library cannot be loaded")
-
-// An abi is what differs between the two interfaces.
-type abi struct {
-	name           string
-	world, byte    uintptr // MPI_COMM_WORLD, MPI_BYTE
-	ignoreStatuses uintptr
-	requestSize    uintptr
-}
-
-func abiOf(lib *dynlib.Library) abi {
-	if lib.Has("ompi_mpi_comm_world") {
-		return abi{"openmpi", lib.Symbol("ompi_mpi_comm_world"), lib.Symbol("ompi_mpi_byte"), 0, 8}
-	}
-	return abi{"mpich", 0x44000000, 0x4c00010d, 1, 4}
-}
 
 // A World is MPI_COMM_WORLD, as a comm.Comm.
 type World struct {
@@ -52,21 +37,26 @@ type World struct {
 
 	isend, irecv, testall, yield uintptr // called too often to go through reflection
 	finalize                     func() int32
+	exit                         func(status int32) // of the C library
 }
 
 // Open starts MPI. It locks the calling goroutine to its thread, and only that
-// goroutine may use the result. ENKF_MPI_LIB overrides the choice of library.
+// goroutine may use the result, and the program must end with Exit. ENKF_MPI_LIB overrides the choice of library.
 func Open(l Launcher) (*World, error) {
-	if l.libraries == nil && os.Getenv(libraryVariable) == "" {
+	if l.families == nil && os.Getenv(libraryVariable) == "" {
 		return nil, fault.Input("%s started %d tasks that cannot reach each other: use srun --mpi=pmix for Open MPI, or --mpi=pmi2 for MPICH", l.Name, l.Size)
 	}
 	runtime.LockOSThread()
-	lib, err := dynlib.Open(libraryVariable, l.libraries, dynlib.Global) // as Open MPI's plug-ins need
+	lib, err := dynlib.Open(libraryVariable, l.candidates(), dynlib.Global) // as Open MPI's plug-ins need
 	if err != nil {
 		return nil, fault.Input("started by %s, but %w: %w; load the MPI module on every node", l.Name, ErrNoLibrary, err)
 	}
 
-	w := &World{abi: abiOf(lib)}
+	w := new(World)
+	w.abi, err = abiOf(lib)
+	if err != nil {
+		return nil, fault.Input("%w: %w", ErrNoLibrary, err)
+	}
 	var (
 		initThread func(argc, argv uintptr, required int32, provided *int32) int32
 		rank, size func(comm uintptr, result *int32) int32
@@ -77,6 +67,7 @@ func Open(l Launcher) (*World, error) {
 	lib.Bind(&w.finalize, "MPI_Finalize")
 	w.isend, w.irecv, w.testall = lib.Symbol("MPI_Isend"), lib.Symbol("MPI_Irecv"), lib.Symbol("MPI_Testall")
 	w.yield = lib.Symbol("sched_yield")
+	lib.Bind(&w.exit, "exit")
 	if err := lib.Err(); err != nil {
 		return nil, fault.Input("%w: %w", ErrNoLibrary, err)
 	}
@@ -86,11 +77,13 @@ func Open(l Launcher) (*World, error) {
 		return fault.Input("the MPI library %s (%s) does not match the launcher, %s: %s; use the library's own mpirun, or point %s to the launcher's library",
 			lib.Name, w.name, l.Name, detail, libraryVariable)
 	}
-	if l.only != "" && l.only != w.name {
-		return nil, mismatch("it needs " + l.only)
+	if l.isHydra && w.name == openMPIName {
+		return nil, mismatch("it needs " + mpichName)
 	}
-	var provided int32
-	if code := initThread(0, 0, threadFunneled, &provided); code != 0 {
+	restoreSignals := dynlib.GuardSignals()
+	code := initThread(0, 0, w.threadFunneled, new(int32))
+	restoreSignals()
+	if code != 0 {
 		return nil, fmt.Errorf("MPI_Init_thread failed with code %d", code)
 	}
 	rank(w.world, &w.rank)
@@ -98,6 +91,10 @@ func Open(l Launcher) (*World, error) {
 	if l.Size > 0 && l.Size != w.Size() {
 		w.Close()
 		return nil, mismatch(fmt.Sprintf("it started %d processes, but MPI sees %d", l.Size, w.size))
+	}
+	if least := max(l.localSize, l.Rank+1); l.Size == 0 && w.Size() < least {
+		w.Close()
+		return nil, mismatch(fmt.Sprintf("it started at least %d processes, but MPI sees %d", least, w.size))
 	}
 
 	w.library = describe(lib)
@@ -117,15 +114,17 @@ func describe(lib *dynlib.Library) string {
 }
 
 // Installed describes the libraries that a launcher could choose from, without starting any.
+// Those of the mpirun on the PATH come first.
 func Installed() (libraries []string, err error) {
-	for _, candidates := range [][]string{openMPI, mpich} {
+	for _, candidates := range installedCandidates() {
 		lib, missing := dynlib.Open(libraryVariable, candidates, dynlib.Local)
-		if missing == nil && !lib.Has("MPI_Init_thread") {
-			missing = fmt.Errorf("%s is not an MPI library", lib.Name)
+		if missing == nil {
+			_, missing = abiOf(lib)
 		}
-		if err = errors.Join(err, missing); missing == nil {
+		if missing == nil {
 			libraries = append(libraries, describe(lib))
 		}
+		err = errors.Join(err, missing)
 		if os.Getenv(libraryVariable) != "" {
 			break
 		}
@@ -136,10 +135,26 @@ func Installed() (libraries []string, err error) {
 	return nil, err
 }
 
-// Close ends MPI. Every rank must call it.
-func (w *World) Close() { w.finalize() }
+// closed is the World of this process, once it has been closed.
+var closed atomic.Pointer[World]
 
-// Name returns "openmpi" or "mpich", after the library's interface.
+// Close ends MPI. Every rank must call it, and then end with Exit.
+func (w *World) Close() {
+	w.finalize()
+	closed.Store(w)
+}
+
+// Exit is os.Exit for a program that may have used MPI. After Close it runs the exit handlers of the C library,
+// which os.Exit and a return from main both skip. MPICH 4.2 and later, and MVAPICH, sign off from their launcher
+// in such a handler, and the launcher takes a rank that has not signed off for one that crashed.
+func Exit(status int) {
+	if w := closed.Load(); w != nil {
+		w.exit(int32(status))
+	}
+	os.Exit(status)
+}
+
+// Name returns the library's interface: "openmpi", "mpich", or "mpi-abi" for the standard one.
 func (w *World) Name() string { return w.name }
 
 // Library returns the file and the version of the library.
