@@ -1,10 +1,15 @@
 package main
 
 import (
+	"bytes"
 	"os"
+	"path/filepath"
+	"strings"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/cobra/doc"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/output"
 )
 
 func manCommand() *cobra.Command {
@@ -18,7 +23,27 @@ func manCommand() *cobra.Command {
 			}
 			root := command.Root()
 			root.DisableAutoGenTag = true
-			return doc.GenManTree(root, &doc.GenManHeader{Source: root.Name() + " " + root.Version, Manual: "User Commands"}, args[0])
+			return writeManualPages(root, args[0])
 		},
 	}
+}
+
+// writeManualPages writes the page of a command, and those of the commands below it.
+func writeManualPages(command *cobra.Command, folder string) error {
+	for _, below := range command.Commands() {
+		if !below.IsAvailableCommand() {
+			continue
+		}
+		if err := writeManualPages(below, folder); err != nil {
+			return err
+		}
+	}
+	root := command.Root()
+	header := &doc.GenManHeader{Source: root.Name() + " " + root.Version, Manual: "User Commands"}
+	var page bytes.Buffer
+	if err := doc.GenMan(command, header, &page); err != nil {
+		return err
+	}
+	name := strings.ReplaceAll(command.CommandPath(), " ", "-") + ".1"
+	return output.ManualPage.Replace(filepath.Join(folder, name), page.Bytes())
 }

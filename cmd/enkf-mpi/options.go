@@ -3,13 +3,13 @@ package main
 import (
 	"context"
 	"fmt"
-	"os"
 	"runtime"
 
 	"github.com/spf13/cobra"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/experiment"
 	"github.com/enkf-mpi/enkf-mpi/internal/launch"
+	"github.com/enkf-mpi/enkf-mpi/internal/output"
 )
 
 // jobOptions are the flags of every command that carries out a job.
@@ -65,9 +65,10 @@ func addBatchFlag(command *cobra.Command, path *string) {
 }
 
 func writeBatch(path, script string) error {
+	script = output.Seal(script)
 	if path == "-" {
 		fmt.Print(script)
 		return nil
 	}
-	return os.WriteFile(path, []byte(script), 0o777)
+	return output.BatchScript.Replace(path, []byte(script))
 }

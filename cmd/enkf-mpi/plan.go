@@ -65,7 +65,7 @@ func printPlan(plan *experiment.Plan, o experiment.Options, batch string) error 
 	if err == nil && batch != "" {
 		err = writeBatch(batch, plan.Batch(program, o))
 	}
-	if batch != "-" {
+	if err == nil && batch != "-" {
 		fmt.Print(plan)
 	}
 	return err

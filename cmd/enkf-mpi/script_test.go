@@ -26,7 +26,7 @@ func TestMain(m *testing.M) {
 
 // TestScripts runs the program as a user does. Besides testscript's own, the scripts have these commands:
 //
-//	need TOOL...                   skips or fails without them; "shared/NAME" sets $SHARED
+//	need TOOL...                   skips or fails without them; "shared/NAME" sets $SHARED, and "new-mpich" $NEW_MPICH
 //	mpirun openmpi|mpich N ARG...  runs a command on N ranks of a real MPI, on loopback
 //	refuses PATTERN ARG...         enkf-mpi must exit with 2 and one matching line, and leave no "out"
 //	members CDL DIR DATA...        makes DIR/memK.nc from the CDL text, with the K-th DATA for "@"
@@ -75,6 +75,8 @@ func need(ts *testscript.TestScript, _ bool, tools []string) {
 		case tool == "netcdf":
 			testenv.Need(t, netcdf.Load())
 			testenv.NeedProgram(t, "ncgen")
+		case tool == "new-mpich":
+			ts.Setenv("NEW_MPICH", testenv.NewMPICH(t))
 		case tool == "slurm":
 			testenv.NeedSlurm(t)
 		case tool == "root":

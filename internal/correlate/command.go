@@ -34,6 +34,10 @@ type Options struct {
 
 // Run writes the page and the table of a study, and prints the cutoff that it suggests.
 func Run(ctx context.Context, o Options) error {
+	err := cmp.Or(output.CorrelationTable.Check(filepath.Join(o.Out, tableFile)), output.Page.Check(filepath.Join(o.Out, pageFile)))
+	if err != nil {
+		return err
+	}
 	s, err := open(o)
 	if err != nil {
 		return err
@@ -92,7 +96,7 @@ func (s *study) save(folder string, page *figure.Page, p Profile) error {
 	if err := os.MkdirAll(folder, 0o777); err != nil {
 		return fault.Input("%s: cannot make the output folder: %w", folder, fault.Cause(err))
 	}
-	return errors.Join(output.Replace(filepath.Join(folder, tableFile), text), report.Save(filepath.Join(folder, pageFile), page))
+	return errors.Join(output.CorrelationTable.Replace(filepath.Join(folder, tableFile), text), report.Save(filepath.Join(folder, pageFile), page))
 }
 
 // distances returns their axis, in a unit that a cutoff can have, and that unit's length.

@@ -143,16 +143,15 @@ func (c *coupled) step(ctx context.Context, r *run, cycle int) error {
 		return err
 	}
 	return r.timed(assim.Write, func() error {
-		if !r.Leads() {
-			return nil
+		if r.Leads() {
+			c.ledger.addCycle(r, c.result)
+			counts, _ := countStatuses(c.batch, c.result.Statuses)
+			r.console.Step(cycle, fmt.Sprintf("%s, observations: %s", c.date(r, cycle), cmp.Or(counts.String(), "none")))
 		}
-		c.ledger.addCycle(r, c.result)
-		counts, _ := countStatuses(c.batch, c.result.Statuses)
-		r.console.Step(cycle, fmt.Sprintf("%s, observations: %s", c.date(r, cycle), cmp.Or(counts.String(), "none")))
 		if cycle == r.cycles {
 			return nil
 		}
-		return c.ledger.checkpoint(r, output.Checkpoint{Cycle: cycle})
+		return c.ledger.checkpoint(r, &output.Checkpoint{Cycle: cycle})
 	})
 }
 
@@ -187,7 +186,7 @@ func (c *coupled) advanceAll(ctx context.Context, r *run, cycle int) (err error)
 	})
 }
 
-// complete rebuilds this rank's failed members from the analysed ones, and gets its members onto the disk.
+// complete rebuilds this rank's failed members from the analysed ones, and copies those of a cycle that is kept.
 func (c *coupled) complete(r *run, cycle int, analysed destination) error {
 	first, end := c.own(r)
 	for m := first; m < end; m++ {
@@ -205,16 +204,7 @@ func (c *coupled) complete(r *run, cycle int, analysed destination) error {
 			if err := cmp.Or(os.MkdirAll(filepath.Dir(kept), 0o777), os.RemoveAll(kept), ensemble.CopyMember(kept, paths[0], nil)); err != nil {
 				return err
 			}
-			paths = append(paths, kept)
 		}
-		for _, path := range paths {
-			if err := output.Sync(path); err != nil {
-				return err
-			}
-		}
-	}
-	if r.Leads() && r.job.Inflation.Adaptive {
-		return output.Sync(analysed.factors)
 	}
 	return nil
 }

@@ -3,11 +3,10 @@
 package experiment
 
 import (
-	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"math"
-	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -69,6 +68,8 @@ type run struct {
 	summary output.Summary
 	meter   assim.Meter
 	resumed *output.Checkpoint
+	latest  *output.Checkpoint // that was resumed or made
+	folder  *output.Folder     // on the leader, unless the run is a trial
 
 	noise         covariance.Noise // with the modelled covariance
 	onlyLooks     bool             // at a job that may be meant for other nodes
@@ -86,15 +87,16 @@ func Run(ctx context.Context, rank *launch.Process, o Options) error {
 	var (
 		p      plot
 		inputs []string
-		folder *output.Folder
 	)
 	err := r.timed(assim.Read, func() (err error) {
 		earlier := ""
 		if o.Resume {
-			earlier = output.EarlierJob(o.Out)
+			earlier = output.JobToResume(o.Out)
 		}
-		if o.OwnJob {
-			o.Job.Name = cmp.Or(earlier, o.Job.Name)
+		if o.Resume && o.OwnJob {
+			if o.Job.Name, err = jobToResume(o.Out); err != nil {
+				return err
+			}
 		}
 		if p, inputs, err = r.load(o.Job); err != nil {
 			return err
@@ -110,31 +112,31 @@ func Run(ctx context.Context, rank *launch.Process, o Options) error {
 	}
 	finished := []bool{false}
 	err = r.OnLeader(func() (err error) {
-		if folder, err = output.Claim(o.Out, o.Policy, inputs); err == nil {
-			finished[0] = folder.Finished
+		if r.folder, err = output.Claim(o.Out, o.Policy, inputs); err == nil {
+			finished[0] = r.folder.Finished
 		}
 		return err
 	})
 	if err != nil {
 		return err
 	}
-	if folder != nil {
-		defer folder.Release()
+	if r.folder != nil {
+		defer r.folder.Release()
 	}
 	if err := collective.Broadcast(r, 0, finished); err != nil {
 		return err
 	}
-	if err := r.Together(func() error { return r.join(finished[0]) }); err != nil || finished[0] {
+	if err := r.join(finished[0]); err != nil || finished[0] {
 		return err
 	}
 	if err = r.OnLeader(r.writeJob); err == nil { // for a report of the run in progress
 		err = p.carryOut(ctx, r)
 	}
 	if err == nil {
-		err = r.finish(folder, start)
+		err = r.finish(start)
 	}
 	if err != nil {
-		if c, _ := output.LoadCheckpoint(o.Out); c != nil {
+		if c, _ := output.LoadCheckpoint(o.Out); c != nil && !errors.Is(err, output.ErrDamaged) {
 			err = fmt.Errorf("%w (--resume continues after cycle %d)", err, c.Cycle)
 		}
 		return err
@@ -149,6 +151,9 @@ func Run(ctx context.Context, rank *launch.Process, o Options) error {
 func (r *run) load(request job.Request) (p plot, inputs []string, err error) {
 	if r.job, err = job.Load(request); err != nil {
 		return nil, nil, err
+	}
+	if moved := r.job.Moved; moved != nil {
+		r.console.Logf("the job's files are no longer in %s, and are taken from %s", moved.From, moved.To)
 	}
 	switch r.cycles = max(r.job.Cycle.Count, 1); {
 	case r.job.Kind == job.Analyze:
@@ -191,43 +196,6 @@ func (r *run) describeEstimate(g *grid.Grid, e *covariance.Estimate) {
 		text += fmt.Sprintf("; %s has a std of up to %.3g", f.Name, math.Sqrt(slices.Max(variances)))
 	}
 	r.console.Logf("the sample fits a %s correlation with a length of %s", r.job.Covariance.Correlation, text)
-}
-
-// join finds the folder that the leader has claimed, and takes up the run that it holds.
-func (r *run) join(finished bool) (err error) {
-	if _, err := os.Stat(r.staged("")); err != nil {
-		return fault.Input("%s: rank %d on %s cannot see the output folder, which all ranks must share", r.out, r.Rank(), r.Places[r.Rank()].Host())
-	}
-	if r.resumed, err = output.LoadCheckpoint(r.out); err != nil || r.resumed == nil && !finished {
-		return err
-	}
-	earlier, err := job.Load(job.Request{Name: output.EarlierJob(r.out)})
-	if err != nil {
-		return err
-	}
-	if differences := r.job.Differences(earlier); differences != nil {
-		return fault.Input("%s cannot be resumed with another job: %s. Start anew with --overwrite, or in another --out", r.out, strings.Join(differences, "; "))
-	}
-	if finished {
-		r.console.Printf("%s is finished already", r.out)
-		return nil
-	}
-	if was := r.resumed.Summary; was.Members != r.summary.Members || was.Columns != r.summary.Columns {
-		return fault.Input("%s cannot be resumed with other files: it had %d members of %d columns", r.out, was.Members, was.Columns)
-	} else if was.Kernel != string(kernel.Active()) {
-		r.console.Warnf("the run began with the %s kernels, so its bits will differ from those of an unbroken one", was.Kernel)
-	}
-	r.summary = r.resumed.Summary
-	r.console.Logf("resuming after cycle %d", r.resumed.Cycle)
-	return nil
-}
-
-// done returns the number of cycles that an earlier run has made.
-func (r *run) done() int {
-	if r.resumed == nil {
-		return 0
-	}
-	return r.resumed.Cycle
 }
 
 func (r *run) memberName(member int) string { return output.MemberName(member, r.summary.Members) }

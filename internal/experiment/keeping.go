@@ -62,7 +62,7 @@ func (t *twin) writeParameters(r *run, folder string, c *assim.Cycle) error {
 		}
 		rows = append(rows, row)
 	}
-	return output.ReplaceTable(filepath.Join(folder, output.MemberParametersFile), rows)
+	return output.WriteFile(filepath.Join(folder, output.MemberParametersFile), output.FormatTable(rows))
 }
 
 func (t *twin) writeOne(state []float64, product ensemble.Product) error {

@@ -19,7 +19,7 @@ type ledger map[string]*output.Table
 func (l ledger) open(r *run, name string, columns ...string) error {
 	start := func() (*output.Table, error) { return output.NewTable(r.staged(name), columns...) }
 	if r.resumed != nil {
-		start = func() (*output.Table, error) { return output.ContinueTable(r.staged(name), r.resumed.Tables[name]) }
+		start = func() (*output.Table, error) { return r.resumed.ContinueTable(r.out, name) }
 	}
 	table, err := start()
 	if err == nil {
@@ -82,23 +82,34 @@ func (l ledger) addCycle(r *run, a *analysed) {
 	l.addStatistics(r, a)
 }
 
-// checkpoint makes one of a cycle whose members are on disk.
-func (l ledger) checkpoint(r *run, c output.Checkpoint) error {
-	r.describeMachine()
-	c.Tables, c.Summary = map[string]int64{}, r.summary
-	var err error
-	for name, table := range l {
-		if err == nil {
-			c.Tables[name], err = table.Sync()
-		}
-	}
+// checkpoint makes one of a cycle. Every rank calls it, once all have written their members.
+func (l ledger) checkpoint(r *run, c *output.Checkpoint) error {
+	err := c.Secure(r.Process, r.out, r.latest, r.resultsSinceCheckpoint(c.Cycle))
 	if err == nil {
-		err = c.Save(r.out)
+		err = r.OnLeader(func() error { return l.save(r, c) })
 	}
 	if err != nil {
 		return fmt.Errorf("the checkpoint of cycle %d: %w", c.Cycle, err)
 	}
+	r.latest = c
 	return nil
+}
+
+func (l ledger) save(r *run, c *output.Checkpoint) error {
+	if r.folder != nil {
+		if err := r.folder.CheckLock(); err != nil {
+			return err
+		}
+	}
+	r.describeMachine()
+	c.Summary = r.summary
+	c.AddJob(r.job)
+	for name, table := range l {
+		if err := c.AddTable(name, table); err != nil {
+			return err
+		}
+	}
+	return c.Save(r.out)
 }
 
 func (l ledger) close() (err error) {

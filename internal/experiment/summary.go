@@ -35,7 +35,7 @@ func (r *run) record(result *assim.Result) (counts statusCounts) {
 	return counts
 }
 
-func (r *run) finish(folder *output.Folder, start time.Time) error {
+func (r *run) finish(start time.Time) error {
 	type spent struct {
 		assim.Meter
 		peak int64
@@ -45,15 +45,17 @@ func (r *run) finish(folder *output.Folder, start time.Time) error {
 	if err != nil {
 		return err
 	}
-	return r.OnLeader(func() error {
-		s := &r.summary
+	s := &r.summary
+	var drawn time.Time
+	err = output.SyncStaged(r.Process, r.out, func() {
 		r.describeMachine()
 		s.Seconds = map[string]float64{"total": seconds(time.Since(start))}
 		for _, rank := range all {
 			own := output.RankSummary{Seconds: map[string]float64{}, BytesSent: rank.BytesSent, PeakMemory: rank.peak}
 			for _, phase := range assim.Phases() {
-				name, t := phase.String(), rank.Time(phase)
-				own.Seconds[name], s.Seconds[name] = seconds(t), max(s.Seconds[name], seconds(t))
+				name := phase.String()
+				own.Seconds[name] = seconds(rank.Time(phase))
+				s.Seconds[name] = max(s.Seconds[name], own.Seconds[name])
 			}
 			s.PerRank = append(s.PerRank, own)
 		}
@@ -62,8 +64,16 @@ func (r *run) finish(folder *output.Folder, start time.Time) error {
 		if err := report.Write(r.staged(""), r.out, s, r.Threads); err != nil {
 			r.console.Warnf("leaving out %s: %v", output.ReportFile, err)
 		}
-		s.Seconds["report"], s.Seconds["total"] = seconds(time.Since(drawing)), seconds(time.Since(start))
-		return folder.Commit(s)
+		drawn = time.Now()
+		s.Seconds["report"] = seconds(drawn.Sub(drawing))
+	})
+	if err != nil {
+		return err
+	}
+	return r.OnLeader(func() error {
+		s.Seconds["sync"] = seconds(time.Since(drawn))
+		s.Seconds["total"] = seconds(time.Since(start))
+		return r.folder.Commit(s)
 	})
 }
 

@@ -54,7 +54,7 @@ func saveRecords(folder, name string, records ...record) error {
 	if err := os.MkdirAll(folder, 0o777); err != nil {
 		return err
 	}
-	return output.WriteFile(filepath.Join(folder, name), data)
+	return os.WriteFile(filepath.Join(folder, name), data, 0o666)
 }
 
 func (parts record) bytes() (size int) {
@@ -129,8 +129,8 @@ func (t *twin) checkpoint(r *run, step assim.Step, truth []float64) error {
 		}
 		return cmp.Or(saveRecords(folder, truthFile, truths...), saveRecords(folder, factorsFile, factors...), saveRecords(folder, membersFile(r.Rank()), members...))
 	})
-	if err == nil && r.Leads() {
-		err = t.ledger.checkpoint(r, output.Checkpoint{Cycle: step.Cycle, Files: decomp.Even(r.config.Filter.Members, r.Size())})
+	if err == nil {
+		err = t.ledger.checkpoint(r, &output.Checkpoint{Cycle: step.Cycle, Files: decomp.Even(r.config.Filter.Members, r.Size())})
 	}
 	t.nextCheckpoint = time.Now().Add(time.Duration(float64(time.Since(start)) / checkpointShare))
 	return err

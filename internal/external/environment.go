@@ -12,7 +12,7 @@ func anyOf(patterns ...string) *regexp.Regexp {
 var (
 	// launchers matches the families of variables in which launchers describe a rank.
 	launchers = anyOf(
-		`PMIX?_`, `PMI2_`, `OMPI_`, `ORTE_`, `PRTE_`,
+		`PMIX?_`, `PMI2_`, `OMPI_`, `ORTE_`, `PRTE_`, `OPAL_USER_PARAMS_GIVEN`,
 		`HYDRA_(PROXY|CONTROL)`, `HYDI_`, `MPI_(LOCAL|APPNUM|UNIVERSE_SIZE)`, `MPIR_CVAR_CH3_INTERFACE_HOSTNAME`,
 		`MPIRUN_(RANK|NPROCS|ID|MPD|HOST|PORT|RSH_LAUNCH)`, `MPISPAWN_`, `(MV2|MVP)_COMM_WORLD_`, `PALS_`, `ALPS_APP_`,
 		`SLURM_(STEP|PMI|PTY|PROCID|LOCALID|GTIDS|TASK_PID|CPU_BIND|MEM_BIND|SRUN_COMM|LAUNCH_NODE|KILL_BAD_EXIT)`,
@@ -26,10 +26,11 @@ var (
 
 	// launchersSettings matches the settings that Open MPI's mpirun makes for its own ranks and daemons.
 	launchersSettings = anyOf(
-		`(OMPI|PRTE)_MCA_(ess(_|=)|initial_wdir|num_procs|cpu_type|mpi_oversubscribe|shmem_RUNTIME_QUERY_hint)`,
+		`(OMPI|PRTE)_MCA_(ess(_|=)|initial_wdir|PREFIXES|num_procs|cpu_type|mpi_oversubscribe|shmem_RUNTIME_QUERY_hint)`,
 		`(OMPI|PRTE)_MCA_(orte|prte)_(\w*uri|\w*session_dir|ess_\w+|app_num|num_\w+|node_regex|launch|bound_at_launch)=`,
 		`OMPI_MCA_orte_(precondition_transports|base_applied_binding|externally_bound|daemonize|cpu_(type|model))=`,
 		`OMPI_MCA_pmix=\^s1,s2,cray,isolated$`,
+		`PMIX_MCA_mca_base_component_show_load_errors=`,
 	)
 )
 

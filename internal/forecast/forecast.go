@@ -48,7 +48,7 @@ func Run(ctx context.Context, rank *launch.Process, o Options) error {
 	}
 	var folder *output.Folder
 	err := rank.OnLeader(func() (err error) {
-		var inputs []string
+		inputs := s.Job.Inputs()
 		for _, cycle := range s.Cycles {
 			inputs = append(inputs, s.Members(cycle).Path(0))
 		}
@@ -84,9 +84,19 @@ func Run(ctx context.Context, rank *launch.Process, o Options) error {
 	if err != nil {
 		return err
 	}
+	if rank.Leads() {
+		s.Tidy()
+	}
+	if err := output.SyncStaged(rank, o.Out, func() {}); err != nil {
+		return err
+	}
 	return rank.OnLeader(func() error {
 		if err := s.conclude(folder, began); err != nil || filepath.Clean(o.Out) != within {
 			return err
+		}
+		if err := output.Page.Check(filepath.Join(o.Folder, output.ReportFile)); err != nil {
+			s.console.Warnf("the run's report does not show the forecasts: %v", err)
+			return nil
 		}
 		_, _, err := report.Command([]string{o.Folder}, "", s.Threads)
 		return err
@@ -212,11 +222,10 @@ func (s *session) record(table string, columns []string, cells ...any) {
 func (s *session) time(cycles int) float64 { return float64(cycles) * s.Job.Cycle.Interval.Value }
 
 func (s *session) conclude(folder *output.Folder, began time.Time) error {
-	s.Tidy()
 	staged := output.Staged(s.Out, "")
 	err := output.WriteFile(filepath.Join(staged, output.JobFile), s.Job.TOML())
 	for name, rows := range s.tables {
-		err = cmp.Or(err, output.ReplaceTable(filepath.Join(staged, name), rows))
+		err = cmp.Or(err, output.WriteFile(filepath.Join(staged, name), output.FormatTable(rows)))
 	}
 	summary := &output.Summary{
 		Format: output.Format, Version: experiment.Version, Digest: s.digest.String(), Ranks: s.Size(), Threads: s.Threads, Transport: s.Transport,

@@ -35,8 +35,9 @@ const External = "external"
 
 // A Job is everything that decides a result. The table in keys.go explains the fields.
 type Job struct {
-	Kind Kind
-	Path string // of the job's file, if it has one
+	Kind  Kind
+	Path  string // of the job's file, if it has one
+	Moved *Move  // of its project, if its paths have followed one
 
 	Seed  int
 	Model struct {

@@ -88,6 +88,9 @@ func Load(r Request) (*Job, error) {
 		}
 	}
 	err = j.apply(keys, given, r.Name)
+	if err == nil {
+		j.followMove()
+	}
 	if ignored, ok := errors.AsType[ignoredKey](err); ok && r.Lenient {
 		r.Sets = append(slices.Clip(r.Sets), ignored.name+"=")
 		if j, err = Load(r); err == nil {
@@ -285,13 +288,13 @@ func (j *Job) Settings() map[string]string {
 	return texts
 }
 
-// Differences lists how the job differs from an earlier one in them.
+// Differences lists how the job differs from an earlier one in them. Files that have only moved make no difference.
 func (j *Job) Differences(earlier *Job) (differences []string) {
 	was, is := earlier.Settings(), j.Settings()
 	either := maps.Clone(was)
 	maps.Copy(either, is)
 	for _, name := range slices.Sorted(maps.Keys(either)) {
-		if was[name] != is[name] {
+		if was[name] != is[name] && !j.onlyMoved(name, earlier) {
 			differences = append(differences, fmt.Sprintf("%s was %s, and is now %s", name, cmp.Or(was[name], "not set"), cmp.Or(is[name], "not set")))
 		}
 	}

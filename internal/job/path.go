@@ -98,13 +98,18 @@ func (p Path) At(d calendar.Date) Path {
 
 // Inputs lists the files that the job's keys name, at any date, as far as they are there.
 func (j *Job) Inputs() (files []string) {
-	anyDate := strings.NewReplacer("{yyyy}", "*", "{mm}", "*", "{dd}", "*", "{hh}", "*")
 	for _, k := range j.keys() {
-		for i, list := 0, pathsOf(k.value); i < len(list); i++ {
-			found, _ := Path{list[i].folder, anyDate.Replace(list[i].pattern)}.Files()
-			files = append(files, found...)
+		for _, p := range pathsOf(k.value) {
+			files = append(files, p.atAnyDate()...)
 		}
 	}
+	return files
+}
+
+// atAnyDate returns the files that the path names at any date, or nil.
+func (p Path) atAnyDate() []string {
+	p.pattern = strings.NewReplacer("{yyyy}", "*", "{mm}", "*", "{dd}", "*", "{hh}", "*").Replace(p.pattern)
+	files, _ := p.Files()
 	return files
 }
 

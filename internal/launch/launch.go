@@ -60,9 +60,14 @@ func (r *Process) OnLeader(step func() error) error {
 }
 
 // Neighbours returns the number of ranks on this node, this one included.
-func (r *Process) Neighbours() (count int) {
-	for i := range r.Places {
-		if r.Places[i].host == r.Places[r.Rank()].host {
+func (r *Process) Neighbours() int { return r.neighboursAmong(r.Places) }
+
+// LocalRank numbers the ranks on this node from 0.
+func (r *Process) LocalRank() int { return r.neighboursAmong(r.Places[:r.Rank()]) }
+
+func (r *Process) neighboursAmong(places []Place) (count int) {
+	for i := range places {
+		if places[i].host == r.Places[r.Rank()].host {
 			count++
 		}
 	}

@@ -1,106 +1,22 @@
-// Package output is the output folder and its tables.
 package output
 
 import (
-	"bufio"
-	"bytes"
 	"errors"
 	"fmt"
-	"io/fs"
 	"os"
 	"path/filepath"
-	"slices"
-	"strconv"
-	"strings"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/fault"
-	"github.com/enkf-mpi/enkf-mpi/internal/figure"
-	"github.com/enkf-mpi/enkf-mpi/internal/job"
 )
-
-// The entries of an output folder.
-const (
-	JobFile              = "job.toml"
-	ScoresFile           = "scores.csv"
-	ObservationsFile     = "observations.csv"
-	InnovationsFile      = "innovations.csv"
-	ParametersFile       = "parameters.csv"
-	SmoothedFile         = "smoothed.csv"
-	SmoothedFolder       = "smoothed"
-	InflationFile        = "inflation.nc"
-	RanksFile            = "ranks.csv"
-	IncrementFile        = "increment.nc"
-	ErrorFile            = "error.nc"
-	ReportFile           = "report.html"
-	AnalysisFolder       = "analysis"
-	IncrementsFolder     = "increments"
-	ForecastsFolder      = "forecasts"
-	MeanFile             = "mean.nc"
-	SpreadFile           = "spread.nc"
-	SummaryFile          = "summary.json"
-	MinimizationFile     = "minimization.csv"
-	NormsFile            = "norms.csv"
-	CyclesFolder         = "cycles"
-	TruthFile            = "truth.nc"
-	ForecastErrorFile    = "forecast-error.nc"
-	BalanceFile          = "balance.csv"
-	MemberParametersFile = "member-parameters.csv"
-	PredictionFolder     = "prediction"
-
-	// Of a prediction, besides its cycles:
-	LeadsFile        = "leads.csv"
-	EventsFile       = "events.csv"
-	ReliabilityFile  = "reliability.csv"
-	SingularFile     = "singular-vectors.csv"
-	OptionsFile      = "options.csv"
-	ImpactsFile      = "impacts.csv"
-	ImpactTotalsFile = "impact-totals.csv"
-
-	// Of a folder for many runs:
-	SweepFile  = "sweep.csv"
-	ClaimsFile = "claims.csv"
-)
-
-// entries are moved into place in this order, so a folder with a summary is complete.
-var entries = []string{
-	JobFile, ScoresFile, ObservationsFile, InnovationsFile, RanksFile, ParametersFile, SmoothedFile, MinimizationFile, NormsFile, BalanceFile, MemberParametersFile,
-	LeadsFile, EventsFile, ReliabilityFile, SingularFile, OptionsFile, ImpactsFile, ImpactTotalsFile, PredictionFolder,
-	AnalysisFolder, CyclesFolder, IncrementsFolder, SmoothedFolder, ForecastsFolder, MeanFile, SpreadFile, IncrementFile, ErrorFile, TruthFile, ForecastErrorFile, InflationFile, ReportFile, SummaryFile,
-}
-
-// FitColumns end each row of observations.csv.
-var FitColumns = []string{"prior_mean", "prior_spread", "status"}
-
-const staging = ".partial"
-
-// Staged returns where an entry is written, by any rank, until the run is committed.
-func Staged(folder, entry string) string { return filepath.Join(folder, staging, entry) }
-
-// KeptFolder returns where an output folder keeps the members of one of some cycles.
-func KeptFolder(folder string, cycle, cycles int) string {
-	return filepath.Join(folder, CyclesFolder, CycleName(cycle, cycles))
-}
-
-// MemberName is that of a member's file or folder, without an ending.
-func MemberName(member, members int) string {
-	return fmt.Sprintf("mem%0*d", max(3, len(strconv.Itoa(members))), member+1)
-}
-
-// Dummy starts the name of an option that changes nothing.
-const Dummy = "dummy "
-
-// CycleName pads the number, so that the names sort.
-func CycleName(cycle, cycles int) string {
-	return fmt.Sprintf("%s%0*d", cyclePrefix, len(strconv.Itoa(cycles)), cycle)
-}
 
 // A Folder is an output folder that one process has claimed.
 type Folder struct {
-	path string
-	made []string // the folders that Claim made, the innermost first
-	lock *os.File
+	path    string
+	made    []string // the folders that were made for it, the innermost first
+	lock    *lock
+	flocked *os.File
 
 	Finished bool // it was to be resumed, and is complete
 }
@@ -113,178 +29,245 @@ type Policy struct {
 
 // EarlierJob returns the job of the run in a folder, an unfinished one first, or "".
 func EarlierJob(folder string) string {
-	for _, path := range []string{Staged(folder, JobFile), filepath.Join(folder, JobFile)} {
-		if exists(path) && (exists(Staged(folder, checkpointFile)) || exists(Staged(folder, SummaryFile)) || exists(filepath.Join(folder, SummaryFile))) {
+	if exists(Staged(folder, checkpointFile)) || exists(Staged(folder, SummaryFile)) {
+		if path := Staged(folder, JobFile); exists(path) {
 			return path
 		}
+	} else if !exists(filepath.Join(folder, SummaryFile)) {
+		return ""
+	}
+	if path := filepath.Join(folder, JobFile); exists(path) {
+		return path
 	}
 	return ""
+}
+
+// JobToResume is EarlierJob, but also finds the job of a run that was killed before its first checkpoint.
+func JobToResume(folder string) string {
+	if path := Staged(folder, JobFile); exists(path) && EarlierJob(folder) == "" {
+		return path
+	}
+	return EarlierJob(folder)
+}
+
+// Lock makes a folder if need be, and keeps other runs out of it until Unlock.
+func Lock(path string) (*Folder, error) {
+	if path == "" {
+		return nil, fault.Input("--out needs a folder")
+	}
+	made, err := makeFolder(path)
+	if err != nil {
+		return nil, err
+	}
+	f := &Folder{path: path, made: made}
+	f.flocked, err = os.Open(path)
+	if err != nil {
+		return nil, fault.Input("%s: cannot write to the output folder: %w", path, fault.Cause(err))
+	}
+	// Where flock works it answers at once, also for a holder that is suspended or of release 0.1.0.
+	err = unix.Flock(int(f.flocked.Fd()), unix.LOCK_EX|unix.LOCK_NB)
+	if errors.Is(err, unix.EWOULDBLOCK) {
+		err = fault.Input("%s: another run is writing to this folder", path)
+	} else {
+		f.lock, err = lockFolder(path, filepath.Join(path, lockFile))
+	}
+	if err != nil {
+		f.flocked.Close()
+		f.removeMade()
+		return nil, err
+	}
+	return f, nil
+}
+
+// Unlock gives up the folder. If Lock made it and it is empty, it is removed.
+func (f *Folder) Unlock() {
+	f.lock.release()
+	f.removeMade()
+	f.flocked.Close()
+}
+
+func (f *Folder) removeMade() {
+	for _, path := range f.made {
+		os.Remove(path)
+	}
+}
+
+// CheckLock fails if another run has taken the folder.
+func (f *Folder) CheckLock() error {
+	if !f.lock.isHeld() {
+		return fmt.Errorf("%s: this run has lost its lock on the folder, and another may be writing there", f.path)
+	}
+	return nil
 }
 
 // Claim prepares a folder for a run that reads the given files. Nothing that it
 // holds is touched before Commit.
 func Claim(path string, policy Policy, inputs []string) (*Folder, error) {
-	if path == "" {
-		return nil, fault.Input("--out needs a folder")
-	}
 	if err := spares(path, append(entries, staging), inputs); err != nil {
 		return nil, err
 	}
-	f := &Folder{path: path}
-	for p := filepath.Clean(path); !exists(p) && p != filepath.Dir(p); p = filepath.Dir(p) {
-		f.made = append(f.made, p)
-	}
-	err := os.MkdirAll(path, 0o777)
-	if err == nil {
-		f.lock, err = os.Open(path)
-	}
+	f, err := Lock(path)
 	if err != nil {
-		return nil, fault.Input("%s: cannot make the output folder: %w", path, fault.Cause(err))
+		return nil, err
 	}
 	if err := f.prepare(policy); err != nil {
-		f.lock.Close()
+		f.Unlock()
 		return nil, err
 	}
 	return f, nil
 }
 
 func (f *Folder) prepare(policy Policy) error {
-	// Some cluster file systems have no locks. A run there goes on without.
-	if err := unix.Flock(int(f.lock.Fd()), unix.LOCK_EX|unix.LOCK_NB); errors.Is(err, unix.EWOULDBLOCK) {
-		return fault.Input("%s: another run is writing to this folder", f.path)
-	}
 	if exists(Staged(f.path, SummaryFile)) { // a run was killed while it moved its entries in
 		if err := f.moveIn(); err != nil {
 			return err
 		}
 	}
-	if exists(filepath.Join(f.path, SweepFile)) || exists(filepath.Join(f.path, ClaimsFile)) {
+	if holdsMany(f.path, SweepFile) || holdsMany(f.path, ClaimsFile) {
 		return fault.Input("%s holds the results of many runs: choose another folder with --out", f.path)
 	}
-	held := slices.DeleteFunc(slices.Clone(entries), func(e string) bool {
-		return !exists(filepath.Join(f.path, e)) || e == ReportFile && IsOurPage(filepath.Join(f.path, e))
-	})
-	switch unfinished := exists(Staged(f.path, checkpointFile)); {
-	case unfinished && policy.Resume:
-		return nil
-	case policy.Overwrite:
+	unfinished := exists(Staged(f.path, checkpointFile))
+	switch finished := summaryKind.holds(filepath.Join(f.path, SummaryFile)); {
+	case policy.Overwrite || unfinished && policy.Resume:
 	case unfinished:
 		return fault.Input("%s holds an unfinished run: add --resume to continue it, or --overwrite to start again", f.path)
-	case policy.Resume && slices.Contains(held, SummaryFile):
+	case finished && policy.Resume:
 		f.Finished = true
-	case slices.Contains(held, SummaryFile):
+	case finished:
 		return fault.Input("%s holds a finished run: add --overwrite to replace it, or choose another folder with --out", f.path)
-	case len(held) > 0 && !f.holdsUnfinishedRun():
-		return fault.Input("%s already holds %s, which a run would delete: choose another folder with --out, or add --overwrite", f.path, strings.Join(held, ", "))
+	case f.holdsCopiedJob():
+		return fault.Input("%s already holds %s, which a run would delete: choose another folder with --out, or add --overwrite",
+			f.path, JobFile)
 	}
-	err := os.RemoveAll(Staged(f.path, ""))
-	if err == nil {
-		err = os.Mkdir(Staged(f.path, ""), 0o777)
+	if !f.Finished {
+		if err := CheckRun(f.path, nil); err != nil {
+			return err
+		}
 	}
-	if err != nil {
+	if unfinished && policy.Resume {
+		return nil
+	}
+	// The checkpoint goes first, so that a kill here leaves none that lacks its files.
+	os.Remove(Staged(f.path, checkpointFile))
+	if err := os.RemoveAll(Staged(f.path, "")); err != nil {
 		return fault.Input("%s: cannot write to the output folder: %w", f.path, fault.Cause(err))
+	}
+	_, err := makeFolder(Staged(f.path, ""))
+	return err
+}
+
+// holdsCopiedJob reports whether the folder has a job that the program wrote, but nothing else of its run.
+func (f *Folder) holdsCopiedJob() bool {
+	return Job.holds(filepath.Join(f.path, JobFile)) &&
+		!exists(filepath.Join(f.path, inventoryFile)) && !resultTable.holds(filepath.Join(f.path, ObservationsFile))
+}
+
+// CheckRun refuses a folder in which replacing a run would lose an input, or a file that the program did not write.
+func CheckRun(path string, inputs []string) error {
+	if err := spares(path, append(entries, staging), inputs); err != nil {
+		return err
+	}
+	var s survey
+	if err := s.add(path, entries); err != nil {
+		return err
+	}
+	return s.refusal()
+}
+
+// removeRun removes the entries of a finished run, the summary first. It leaves the files of others.
+func (f *Folder) removeRun() error {
+	var s survey
+	if err := s.add(f.path, entries); err != nil {
+		return err
+	}
+	if err := s.removeOwn(); err != nil {
+		return fmt.Errorf("replacing the earlier run: %w", err)
 	}
 	return nil
 }
+
+// Discard removes the run in a folder, finished or not, and nothing else.
+func Discard(path string) error {
+	if !exists(path) {
+		return nil
+	}
+	f, err := Lock(path)
+	if err != nil {
+		return err
+	}
+	defer f.Unlock()
+	if err := os.RemoveAll(Staged(path, "")); err != nil {
+		return err
+	}
+	return f.removeRun()
+}
+
+// tablesOfMany has the tables that mark a folder as one for many runs.
+var tablesOfMany = map[string]Kind{SweepFile: SweepTable, ClaimsFile: ClaimsTable}
+
+func holdsMany(path, table string) bool { return tablesOfMany[table].holds(filepath.Join(path, table)) }
 
 // ClaimForMany makes a folder for many runs and their common report, which goes with a table.
 func ClaimForMany(path, table string) error {
-	isOthers := func(mark string) bool { return mark != table && exists(filepath.Join(path, mark)) }
-	if report := filepath.Join(path, ReportFile); slices.ContainsFunc([]string{SummaryFile, SweepFile, ClaimsFile}, isOthers) || exists(report) && !IsOurPage(report) {
+	holdsOthers := summaryKind.holds(filepath.Join(path, SummaryFile))
+	for other := range tablesOfMany {
+		holdsOthers = holdsOthers || other != table && holdsMany(path, other)
+	}
+	if holdsOthers || Page.Check(filepath.Join(path, ReportFile)) != nil {
 		return fault.Input("%s holds other results, whose report this would replace: choose another folder with --out", path)
 	}
-	if err := os.MkdirAll(path, 0o777); err != nil {
-		return fault.Input("%s: cannot make the output folder: %w", path, fault.Cause(err))
+	if err := tablesOfMany[table].Check(filepath.Join(path, table)); err != nil {
+		return err
 	}
-	return nil
+	_, err := makeFolder(path)
+	return err
 }
 
-// spares checks that none of some entries is, or holds, an input.
-func spares(folder string, entries, inputs []string) error {
-	var replaced []fs.FileInfo
-	for _, entry := range entries {
-		if info, err := os.Lstat(filepath.Join(folder, entry)); err == nil {
-			replaced = append(replaced, info)
-		}
-	}
-	if replaced == nil {
-		return nil
-	}
-	for _, input := range inputs {
-		named, _ := filepath.Abs(input)
-		resolved, _ := filepath.EvalSymlinks(named)
-		for _, p := range []string{named, resolved} {
-			for ; p != filepath.Dir(p); p = filepath.Dir(p) {
-				info, err := os.Lstat(p)
-				if err == nil && slices.ContainsFunc(replaced, func(r fs.FileInfo) bool { return os.SameFile(r, info) }) {
-					return fault.Input("%s is an input, and the output in %s would replace it: choose another folder with --out", input, folder)
-				}
-			}
-		}
-	}
-	return nil
-}
-
-func exists(path string) bool {
-	_, err := os.Lstat(path)
-	return err == nil
-}
-
-// IsOurPage reports whether a file is a report that the program wrote, and can write again.
-func IsOurPage(path string) bool {
-	text, _ := os.ReadFile(path)
-	return bytes.HasPrefix(text, []byte(figure.Banner))
-}
-
-// holdsUnfinishedRun recognizes the first entries that Commit moves in, and the last that it removes.
-func (f *Folder) holdsUnfinishedRun() bool {
-	firstLine := func(entry string) string {
-		file, err := os.Open(filepath.Join(f.path, entry))
-		if err != nil {
-			return ""
-		}
-		defer file.Close()
-		line, _ := bufio.NewReader(file).ReadString('\n')
-		return strings.TrimSpace(line)
-	}
-	return firstLine(JobFile) == job.Banner && strings.HasSuffix(firstLine(ObservationsFile), strings.Join(FitColumns, ","))
-}
-
-// Commit replaces the folder's entries by the staged ones and the summary. If
-// it is cut short, the next Claim finds the checkpoint or else finishes it.
+// Commit replaces the folder's entries by the staged ones, which must be on disk, and the summary.
+// If it is cut short, the next Claim finds the checkpoint or else finishes it.
 func (f *Folder) Commit(s *Summary) error {
-	for _, entry := range slices.Backward(entries) {
-		if err := os.RemoveAll(filepath.Join(f.path, entry)); err != nil {
-			return fmt.Errorf("replacing the earlier run: %w", err)
-		}
+	if err := f.CheckLock(); err != nil {
+		return err
+	}
+	if err := writeInventory(Staged(f.path, ""), entries[1:]); err != nil {
+		return err
+	}
+	if err := f.removeRun(); err != nil {
+		return err
+	}
+	if err := syncPath(f.path); err != nil {
+		return err
 	}
 	if err := writeJSON(Staged(f.path, SummaryFile), s); err != nil {
 		return err
 	}
-	f.made = nil
 	return f.moveIn()
 }
 
 func (f *Folder) moveIn() error {
 	os.Remove(Staged(f.path, checkpointFile))
 	for _, entry := range entries {
-		if staged := Staged(f.path, entry); exists(staged) {
-			if err := os.Rename(staged, filepath.Join(f.path, entry)); err != nil {
+		staged := Staged(f.path, entry)
+		if !exists(staged) {
+			continue
+		}
+		if entry == SummaryFile { // the other names must be on disk before the one that vouches for them
+			if err := syncPath(f.path); err != nil {
 				return err
 			}
 		}
-	}
-	return nil
-}
-
-// Release gives up the folder. Unless there is something to resume, it removes
-// what is staged and, if the run was not committed, the folders that Claim made.
-func (f *Folder) Release() {
-	if !exists(Staged(f.path, checkpointFile)) && !exists(Staged(f.path, SummaryFile)) {
-		os.RemoveAll(Staged(f.path, ""))
-		for _, p := range f.made {
-			os.Remove(p)
+		if err := moveInto(staged, filepath.Join(f.path, entry)); err != nil {
+			return err
 		}
 	}
-	f.lock.Close()
+	return syncPath(f.path)
+}
+
+// Release ends a Claim. Unless there is something to resume, it removes what is staged.
+func (f *Folder) Release() {
+	isResumable := exists(Staged(f.path, checkpointFile)) || exists(Staged(f.path, SummaryFile))
+	if !isResumable && f.lock.isHeld() {
+		os.RemoveAll(Staged(f.path, ""))
+	}
+	f.Unlock()
 }

@@ -12,45 +12,37 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/enkf-mpi/enkf-mpi/internal/fault"
+	"github.com/zeebo/xxh3"
 )
 
 // A Table is a CSV file that is being written. Its errors come from Close.
 type Table struct {
 	file   *os.File
 	writer *csv.Writer
+	hash   *xxh3.Hasher // of all bytes in the file
 }
 
 // NewTable starts a table.
 func NewTable(path string, columns ...string) (*Table, error) {
-	t, err := openTable(path, os.O_CREATE|os.O_TRUNC)
+	t, err := openTable(path, os.O_WRONLY|os.O_CREATE|os.O_TRUNC)
 	if err == nil {
 		t.Row(columns...)
 	}
 	return t, err
 }
 
-// ContinueTable opens a table, and cuts it back to a size that Sync returned.
-func ContinueTable(path string, size int64) (*Table, error) {
-	if info, err := os.Stat(path); err != nil || info.Size() < size {
-		return nil, fault.Input("%s is shorter than its checkpoint says; start again with --overwrite", path)
-	}
-	if err := os.Truncate(path, size); err != nil {
-		return nil, err
-	}
-	return openTable(path, os.O_APPEND)
-}
-
 func openTable(path string, flags int) (*Table, error) {
-	file, err := os.OpenFile(path, os.O_WRONLY|flags, 0o666)
+	file, err := os.OpenFile(path, flags, 0o666)
 	if err != nil {
 		return nil, err
 	}
-	return &Table{file, csv.NewWriter(bufio.NewWriterSize(file, 1<<16))}, nil
+	hash := xxh3.New()
+	buffer := bufio.NewWriterSize(io.MultiWriter(file, hash), 1<<16)
+	return &Table{file: file, writer: csv.NewWriter(buffer), hash: hash}, nil
 }
 
-// Sync gets the rows so far onto the disk, and returns their size.
-func (t *Table) Sync() (int64, error) {
+// sync gets the rows so far onto the disk, and returns their size.
+func (t *Table) sync() (int64, error) {
 	t.writer.Flush()
 	size, err := t.file.Seek(0, io.SeekEnd)
 	return size, cmp.Or(t.writer.Error(), err, t.file.Sync())
@@ -72,8 +64,8 @@ func (t *Table) Close() error {
 	return nil
 }
 
-// ReplaceTable is Replace for some rows of any text.
-func ReplaceTable(path string, rows [][]string) error {
+// FormatTable returns some rows of any text as CSV.
+func FormatTable(rows [][]string) []byte {
 	var text bytes.Buffer
 	w := csv.NewWriter(&text)
 	for _, row := range rows {
@@ -84,7 +76,7 @@ func ReplaceTable(path string, rows [][]string) error {
 		_ = w.Write(cells)
 	}
 	w.Flush()
-	return Replace(path, text.Bytes())
+	return text.Bytes()
 }
 
 // Text keeps a spreadsheet from taking a user's text for a formula.

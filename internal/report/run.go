@@ -163,7 +163,7 @@ func Write(folder, name string, summary *output.Summary, threads int) error {
 func Save(path string, page *figure.Page) error {
 	text, err := page.HTML()
 	if err == nil {
-		err = output.Replace(path, text)
+		err = output.Page.Replace(path, text)
 	}
 	return err
 }
@@ -183,12 +183,12 @@ func Command(folders []string, path string, threads int) (string, *figure.Verdic
 		path, page = cmp.Or(path, filepath.Join(folders[0], output.ReportFile)), func() *figure.Page { return runs[0].Page(threads) }
 	}
 	path = cmp.Or(path, "comparison.html")
-	if _, err := os.Stat(path); err == nil && !output.IsOurPage(path) {
-		return "", nil, fault.Input("%s is there already, and is no report: choose another file with --out", path)
+	if err := output.Page.Check(path); err != nil {
+		return "", nil, err
 	}
 	written := page()
 	if err := Save(path, written); err != nil {
-		return "", nil, fault.Input("%s: cannot be written: %w", path, fault.Cause(err))
+		return "", nil, err
 	}
 	return path, written.Verdict, nil
 }

@@ -159,9 +159,9 @@ func (s *study) conclude(page string) error {
 	}
 	verdict.Headline = fmt.Sprintf("%d of the paper's %d claims hold.", len(s.claims)-1-len(verdict.Points), len(s.claims)-1)
 	s.page.Verdict, s.page.Sections = verdict, slices.Insert(s.page.Sections, 0, figure.Part{Title: "The claims", Tables: [][][]string{s.claims}})
-	err := errors.Join(report.Save(page, &s.page), output.ReplaceTable(filepath.Join(s.Out, output.ClaimsFile), s.claims))
-	for name, f := range s.figures {
-		err = cmp.Or(err, output.Replace(filepath.Join(s.Out, name), f.SVG))
+	err := errors.Join(report.Save(page, &s.page), output.ClaimsTable.Replace(filepath.Join(s.Out, output.ClaimsFile), output.FormatTable(s.claims)))
+	for _, name := range slices.Sorted(maps.Keys(s.figures)) {
+		err = cmp.Or(err, output.Picture.Replace(filepath.Join(s.Out, name), s.figures[name].SVG))
 	}
 	out.Printf("\n%s The figures are in %s", verdict.Headline, page)
 	return err

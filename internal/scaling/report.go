@@ -2,7 +2,6 @@ package scaling
 
 import (
 	"fmt"
-	"os"
 	"path/filepath"
 	"slices"
 	"strconv"
@@ -43,11 +42,9 @@ func (r result) imbalance() float64 {
 // report prints the largest figure of any rank, and writes those of each.
 func (s *study) report(results []result) error {
 	phases := output.PhaseNames()
-	table, err := output.NewTable(s.scratch(resultsFile), slices.Concat(
-		[]string{"scaling", "ranks", "threads", "members", "columns", "total", "efficiency", "imbalance", "rank"}, phases, []string{"bytes_sent", "peak_memory", "digest"})...)
-	if err != nil {
-		return err
-	}
+	table := [][]string{slices.Concat(
+		[]string{"scaling", "ranks", "threads", "members", "columns", "total", "efficiency", "imbalance", "rank"},
+		phases, []string{"bytes_sent", "peak_memory", "digest"})}
 	for series := range slices.Chunk(results, len(s.Ranks)) {
 		rows := [][]string{slices.Concat([]string{"ranks", "total"}, phases, []string{"efficiency", "imbalance", "bytes sent", "peak memory"})}
 		for _, r := range series {
@@ -63,7 +60,7 @@ func (s *study) report(results []result) error {
 				for _, phase := range phases {
 					row = append(row, textfile.Number(rank.Seconds[phase]))
 				}
-				table.Row(append(row, fmt.Sprint(rank.BytesSent), fmt.Sprint(rank.PeakMemory), r.Digest)...)
+				table = append(table, append(row, fmt.Sprint(rank.BytesSent), fmt.Sprint(rank.PeakMemory), r.Digest))
 			}
 			row := []string{strconv.Itoa(r.Ranks)}
 			for _, phase := range append([]string{"total"}, phases...) {
@@ -79,9 +76,9 @@ func (s *study) report(results []result) error {
 		s.console.Printf("\nIn-process ranks share their memory, and take turns at NetCDF. Start under mpirun or srun to measure MPI.")
 	}
 	path := filepath.Join(s.Out, resultsFile)
-	if err := table.Close(); err != nil {
+	if err := output.ScalingTable.Replace(path, output.FormatTable(table)); err != nil {
 		return err
 	}
 	s.console.Printf("\nEach rank's figures are in %s", path)
-	return os.Rename(s.scratch(resultsFile), path)
+	return nil
 }

@@ -40,8 +40,9 @@ type study struct {
 	*launch.Process
 	Options
 	console *console.Console
-	job     *job.Job // unless it is G1
-	written float64  // the size of G1 that is on disk
+	folder  *output.Folder // on the leader
+	job     *job.Job       // unless it is G1
+	written float64        // the size of G1 that is on disk
 }
 
 // Run makes the study on one of the ranks. Those beyond a run's number wait.
@@ -54,7 +55,7 @@ func Run(ctx context.Context, rank *launch.Process, o Options) error {
 		return err
 	}
 	if s.Leads() {
-		defer os.Remove(s.Out) // only if it is empty
+		defer s.folder.Unlock()
 		defer os.RemoveAll(s.scratch(""))
 	}
 	var results []result
@@ -108,11 +109,20 @@ func (s *study) check() (err error) {
 	return err
 }
 
-func (s *study) claim() error {
-	if _, err := os.Stat(filepath.Join(s.Out, resultsFile)); err == nil && !s.Overwrite {
+func (s *study) claim() (err error) {
+	path := filepath.Join(s.Out, resultsFile)
+	if err := output.ScalingTable.Check(path); err != nil {
+		return err
+	}
+	if _, err := os.Stat(path); err == nil && !s.Overwrite {
 		return fault.Input("%s holds a finished study: add --overwrite to replace it, or choose another folder with --out", s.Out)
 	}
+	s.folder, err = output.Lock(s.Out)
+	if err != nil {
+		return err
+	}
 	if err := os.MkdirAll(s.scratch(""), 0o777); err != nil {
+		s.folder.Unlock()
 		return fault.Input("%s: cannot make the output folder: %w", s.Out, fault.Cause(err))
 	}
 	return nil

@@ -23,6 +23,18 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/textfile"
 )
 
+// The files of a sweep, besides output.SweepFile and the report.
+const (
+	runsFile  = "runs.csv"
+	chartFile = "sweep.svg"
+)
+
+// claim makes the folder, and refuses before any run is made if the results could not be written.
+func (s *sweep) claim() error {
+	return cmp.Or(output.ClaimForMany(s.Out, output.SweepFile),
+		output.RunsTable.Check(filepath.Join(s.Out, runsFile)), output.Picture.Check(filepath.Join(s.Out, chartFile)))
+}
+
 // A result is the outcome of one combination over its seeds.
 type result struct {
 	combination
@@ -110,9 +122,11 @@ func (s *sweep) conclude(out *console.Console) error {
 	page := &figure.Page{Title: s.Out, Subtitle: fmt.Sprintf("A sweep of %s over %s, with %s each", cmp.Or(s.Job.Name, "an analysis"), strings.Join(s.keys, ", "), fault.Count(s.Seeds, "seed")), Verdict: verdict}
 	page.Add(figure.Part{Title: "Scores", Figures: []figure.Figure{chart.Saying("The mean over the seeds that finished. Black dots are where some diverged.")}})
 	page.Add(figure.Part{Title: "From the best to the worst", Tables: [][][]string{s.table(ranked, figure.Number)}})
-	err := errors.Join(output.ReplaceTable(filepath.Join(s.Out, output.SweepFile), s.table(results, textfile.Number)),
-		output.ReplaceTable(filepath.Join(s.Out, "runs.csv"), runs),
-		output.Replace(filepath.Join(s.Out, "sweep.svg"), chart.SVG), report.Save(filepath.Join(s.Out, output.ReportFile), page))
+	err := errors.Join(
+		output.SweepTable.Replace(filepath.Join(s.Out, output.SweepFile), output.FormatTable(s.table(results, textfile.Number))),
+		output.RunsTable.Replace(filepath.Join(s.Out, runsFile), output.FormatTable(runs)),
+		output.Picture.Replace(filepath.Join(s.Out, chartFile), chart.SVG),
+		report.Save(filepath.Join(s.Out, output.ReportFile), page))
 	out.Table(s.table(ranked, func(x float64) string { return strings.TrimPrefix(strconv.FormatFloat(x, 'g', 4, 64), "NaN") }))
 	out.Printf("\n%s\nThe tables and the plot are in %s", verdict, s.Out)
 	return err

@@ -17,7 +17,6 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/job"
 	"github.com/enkf-mpi/enkf-mpi/internal/launch"
 	"github.com/enkf-mpi/enkf-mpi/internal/limit"
-	"github.com/enkf-mpi/enkf-mpi/internal/output"
 )
 
 // Options are a sweep as the command line gives it.
@@ -165,14 +164,14 @@ func Run(ctx context.Context, rank *launch.Process, o Options) error {
 		if own, err = s.ownTrials(); err != nil {
 			return err
 		}
-		return output.ClaimForMany(o.Out, output.SweepFile)
+		return s.claim()
 	})
 	if err != nil {
 		return err
 	}
 	failure := RunAll(ctx, rank, own, o.Overwrite)
 	return cmp.Or(failure, rank.OnLeader(func() error {
-		if ctx.Err() == nil && !errors.Is(failure, errOtherJob) {
+		if ctx.Err() == nil && !errors.As(failure, new(refusal)) {
 			return s.conclude(console.New(true))
 		}
 		return nil

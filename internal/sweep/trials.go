@@ -54,7 +54,10 @@ func (t Trial) BlownUp() string {
 	return string(text)
 }
 
-var errOtherJob = errors.New("holds a run of another job")
+// A refusal is an error that RunAll met before it made any run.
+type refusal struct{ error }
+
+func (r refusal) Unwrap() error { return r.error }
 
 func inputsComment(j *job.Job) string {
 	hash := xxh3.New()
@@ -93,7 +96,7 @@ func (t Trial) isDone() (bool, error) {
 		differences = []string{"its input files have changed"}
 	}
 	if differences != nil {
-		return false, fault.Input("%s %w (%s): add --overwrite, or choose another folder with --out", t.Folder, errOtherJob, strings.Join(differences, "; "))
+		return false, fault.Input("%s holds a run of another job (%s): add --overwrite, or choose another folder with --out", t.Folder, strings.Join(differences, "; "))
 	}
 	return t.hasEnded(), nil
 }
@@ -102,7 +105,7 @@ func (t Trial) isDone() (bool, error) {
 func (t Trial) run(ctx context.Context, rank *launch.Process) error {
 	j, err := job.Load(t.Job)
 	if err == nil {
-		err = cmp.Or(os.MkdirAll(t.Folder, 0o777), output.WriteFile(filepath.Join(t.Folder, requestFile), append(j.TOML(), inputsComment(j)...)))
+		err = cmp.Or(os.MkdirAll(t.Folder, 0o777), output.Job.Replace(filepath.Join(t.Folder, requestFile), append(j.TOML(), inputsComment(j)...)))
 	}
 	if err == nil {
 		err = experiment.Run(ctx, rank, experiment.Options{Job: t.Job, Out: t.Folder, Policy: output.Policy{Resume: true}, Quiet: true})
@@ -114,17 +117,49 @@ func (t Trial) run(ctx context.Context, rank *launch.Process) error {
 	return output.WriteFile(filepath.Join(t.Folder, blownUpFile), []byte(cause+"\n"))
 }
 
+// discard removes the earlier outcomes of all trials, or of none if that would lose an input or a user's file.
+func discard(trials []Trial) error {
+	for _, t := range trials {
+		if err := t.checkReplaceable(); err != nil {
+			return err
+		}
+	}
+	for _, t := range trials {
+		if err := output.Discard(t.Folder); err != nil {
+			return err
+		}
+		if err := os.Remove(filepath.Join(t.Folder, blownUpFile)); err != nil && !errors.Is(err, fs.ErrNotExist) {
+			return err
+		}
+	}
+	return nil
+}
+
+func (t Trial) checkReplaceable() error {
+	if _, err := os.Stat(t.Folder); errors.Is(err, fs.ErrNotExist) {
+		return nil
+	}
+	j, err := job.Load(t.Job)
+	if err != nil {
+		return err
+	}
+	inputs := j.Inputs()
+	if j.Path != "" {
+		inputs = append(inputs, j.Path)
+	}
+	return cmp.Or(output.CheckRun(t.Folder, inputs), output.Job.Check(filepath.Join(t.Folder, requestFile)))
+}
+
 // RunAll shares among the ranks the trials that are not done, in turn. One that
 // fails does not stop the others, and its error is returned once all have ended.
 func RunAll(ctx context.Context, rank *launch.Process, trials []Trial, overwrite bool) error {
 	done := make([]bool, len(trials))
 	err := rank.OnLeader(func() (err error) {
+		if overwrite {
+			return discard(trials)
+		}
 		for k := 0; k < len(trials) && err == nil; k++ {
-			if overwrite {
-				err = os.RemoveAll(trials[k].Folder)
-			} else {
-				done[k], err = trials[k].isDone()
-			}
+			done[k], err = trials[k].isDone()
 		}
 		return err
 	})
@@ -132,7 +167,7 @@ func RunAll(ctx context.Context, rank *launch.Process, trials []Trial, overwrite
 		err = collective.Broadcast(rank, 0, done)
 	}
 	if err != nil {
-		return err
+		return refusal{err}
 	}
 	var left []Trial
 	for k, t := range trials {

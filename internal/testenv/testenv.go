@@ -66,6 +66,20 @@ func NeedSlurm(t Reporter) {
 	NeedNamespaces(t)
 }
 
+// NewMPICH returns the prefix in which scripts/install-tools puts conda-forge's MPICH and NetCDF.
+// It is Need for them.
+func NewMPICH(t Reporter) string {
+	cache := os.Getenv("XDG_CACHE_HOME")
+	if cache == "" {
+		cache = filepath.Join(os.Getenv("HOME"), ".cache")
+	}
+	prefix := filepath.Join(cache, "enkf-mpi", "mpich-5")
+	if _, err := os.Stat(filepath.Join(prefix, "installed")); err != nil {
+		Need(t, fmt.Errorf("no MPICH in %s; `scripts/install-tools test` installs it with micromamba", prefix))
+	}
+	return prefix
+}
+
 // start is the folder in which the test began, which is that of its package.
 var start, _ = os.Getwd()
 

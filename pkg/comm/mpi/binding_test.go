@@ -26,13 +26,23 @@ const calls = `
 	CHECK(MPI_SUCCESS == 0);
 `
 
-func TestReleaseTheBindingAgreesWithBothHeaders(t *testing.T) {
-	for name, candidates := range map[string][]string{"openmpi": openMPI, "mpich": mpich} {
-		lib, err := dynlib.Open("", candidates, dynlib.Local)
+func TestReleaseTheBindingAgreesWithEachHeader(t *testing.T) {
+	newMPICH := testenv.NewMPICH(t)
+	for _, c := range []struct {
+		name, compiler, header string
+		candidates, flags      []string
+	}{
+		{openMPIName, "mpicc.openmpi", "mpi.h", openMPI, nil},
+		{mpichName, "mpicc.mpich", "mpi.h", mpich, nil},
+		{standardName, "gcc", "mpi_abi.h", dynlib.Under(newMPICH, standard), []string{
+			"-I" + newMPICH + "/include", "-L" + newMPICH + "/lib", "-Wl,-rpath," + newMPICH + "/lib", "-lmpi_abi",
+		}},
+	} {
+		lib, err := dynlib.Open("", c.candidates, dynlib.Local)
 		testenv.Need(t, err)
-		a := abiOf(lib)
-		if a.name != name {
-			t.Errorf("%s is taken for %s", lib.Name, a.name)
+		a, err := abiOf(lib)
+		if err != nil || a.name != c.name {
+			t.Fatalf("%s is taken for %s: %v", lib.Name, a.name, err)
 		}
 
 		// Open MPI's handles are addresses, which differ between processes.
@@ -44,14 +54,14 @@ func TestReleaseTheBindingAgreesWithBothHeaders(t *testing.T) {
 			}
 			return fmt.Sprint(value)
 		}
-		testenv.RunC(t, "mpicc."+name, "mpi.h", calls+fmt.Sprintf(`
+		testenv.RunC(t, c.compiler, c.header, calls+fmt.Sprintf(`
 			CHECK((uintptr_t)MPI_COMM_WORLD == %s);
 			CHECK((uintptr_t)MPI_BYTE == %s);
 			CHECK((uintptr_t)MPI_STATUSES_IGNORE == %d);
 			CHECK(sizeof(MPI_Request) == %d);
 			CHECK(MPI_THREAD_FUNNELED == %d);
 			CHECK(MPI_MAX_LIBRARY_VERSION_STRING <= %d)`,
-			handle(a.world), handle(a.byte), a.ignoreStatuses, a.requestSize, threadFunneled, maxVersionText))
+			handle(a.world), handle(a.byte), a.ignoreStatuses, a.requestSize, a.threadFunneled, maxVersionText), c.flags...)
 	}
 }
 

@@ -20,6 +20,8 @@ type Launcher struct {
 	usesPMIx  bool
 }
 
+const plainPMI = "a PMI launcher"
+
 // Detect finds the launcher from the environment. A plain Slurm batch script has none, and neither has a single
 // task of srun, nor a command that is typed in the shell of srun --pty.
 func Detect() (Launcher, bool) { return detect(os.Getenv) }
@@ -67,14 +69,14 @@ func detect(env environment) (l Launcher, launched bool) {
 		l = env.launcher("the mpiexec of PALS", "PALS_RANKID", "PMI_SIZE", mpich, openMPI)
 		l.localSize = env.number("PALS_LOCAL_SIZE")
 	case pmiRank == "PMI_ID" && hasPMI: // which srun never uses
-		l = env.launcher("a PMI launcher", pmiRank, "PMI_SIZE", mpich)
+		l = env.launcher(plainPMI, pmiRank, "PMI_SIZE", mpich)
 	case env.has("SLURM_STEP_NUM_TASKS"):
 		l = detectSrun(env)
 		return l, l.Size > 1 && !isTypedInSrun(env, l)
 	case env.has("ALPS_APP_PE"):
 		l = env.launcher("the aprun of ALPS", "ALPS_APP_PE", "PMI_SIZE", mpich, openMPI)
 	case hasPMI:
-		l = env.launcher("a PMI launcher", pmiRank, "PMI_SIZE", mpich)
+		l = env.launcher(plainPMI, pmiRank, "PMI_SIZE", mpich)
 	case env.has("PMIX_RANK"):
 		l = env.launcher("a PMIx launcher", "PMIX_RANK", "", openMPI, mpich)
 		l.usesPMIx = true
@@ -110,9 +112,9 @@ func isTypedInSrun(env environment, l Launcher) bool {
 }
 
 // Abort makes sure that the launcher ends all ranks when this one exits without
-// having started MPI. Only MPICH's needs to be told, through its PMI socket.
+// having started MPI. MPICH's launchers need to be told, through their PMI socket.
 func (l Launcher) Abort(status int) {
-	if !l.isHydra {
+	if !l.isHydra && l.Name != plainPMI {
 		return
 	}
 	time.Sleep(200 * time.Millisecond) // for it to pass on what was printed

@@ -1,0 +1,84 @@
+package output
+
+import (
+	"fmt"
+	"path/filepath"
+	"strconv"
+)
+
+// The entries of an output folder.
+const (
+	JobFile              = "job.toml"
+	ScoresFile           = "scores.csv"
+	ObservationsFile     = "observations.csv"
+	InnovationsFile      = "innovations.csv"
+	ParametersFile       = "parameters.csv"
+	SmoothedFile         = "smoothed.csv"
+	SmoothedFolder       = "smoothed"
+	InflationFile        = "inflation.nc"
+	RanksFile            = "ranks.csv"
+	IncrementFile        = "increment.nc"
+	ErrorFile            = "error.nc"
+	ReportFile           = "report.html"
+	AnalysisFolder       = "analysis"
+	IncrementsFolder     = "increments"
+	ForecastsFolder      = "forecasts"
+	MeanFile             = "mean.nc"
+	SpreadFile           = "spread.nc"
+	SummaryFile          = "summary.json"
+	MinimizationFile     = "minimization.csv"
+	NormsFile            = "norms.csv"
+	CyclesFolder         = "cycles"
+	TruthFile            = "truth.nc"
+	ForecastErrorFile    = "forecast-error.nc"
+	BalanceFile          = "balance.csv"
+	MemberParametersFile = "member-parameters.csv"
+	PredictionFolder     = "prediction"
+
+	// Of a prediction, besides its cycles:
+	LeadsFile        = "leads.csv"
+	EventsFile       = "events.csv"
+	ReliabilityFile  = "reliability.csv"
+	SingularFile     = "singular-vectors.csv"
+	OptionsFile      = "options.csv"
+	ImpactsFile      = "impacts.csv"
+	ImpactTotalsFile = "impact-totals.csv"
+
+	// Of a folder for many runs:
+	SweepFile  = "sweep.csv"
+	ClaimsFile = "claims.csv"
+)
+
+// entries are moved into place in this order, so a folder with a summary is complete.
+var entries = []string{
+	inventoryFile,
+	JobFile, ScoresFile, ObservationsFile, InnovationsFile, RanksFile, ParametersFile, SmoothedFile, MinimizationFile, NormsFile, BalanceFile, MemberParametersFile,
+	LeadsFile, EventsFile, ReliabilityFile, SingularFile, OptionsFile, ImpactsFile, ImpactTotalsFile, PredictionFolder,
+	AnalysisFolder, CyclesFolder, IncrementsFolder, SmoothedFolder, ForecastsFolder, MeanFile, SpreadFile, IncrementFile, ErrorFile, TruthFile, ForecastErrorFile, InflationFile, ReportFile, SummaryFile,
+}
+
+// FitColumns end each row of observations.csv.
+var FitColumns = []string{"prior_mean", "prior_spread", "status"}
+
+const staging = ".partial"
+
+// Staged returns where an entry is written, by any rank, until the run is committed.
+func Staged(folder, entry string) string { return filepath.Join(folder, staging, entry) }
+
+// KeptFolder returns where an output folder keeps the members of one of some cycles.
+func KeptFolder(folder string, cycle, cycles int) string {
+	return filepath.Join(folder, CyclesFolder, CycleName(cycle, cycles))
+}
+
+// MemberName is that of a member's file or folder, without an ending.
+func MemberName(member, members int) string {
+	return fmt.Sprintf("mem%0*d", max(3, len(strconv.Itoa(members))), member+1)
+}
+
+// Dummy starts the name of an option that changes nothing.
+const Dummy = "dummy "
+
+// CycleName pads the number, so that the names sort.
+func CycleName(cycle, cycles int) string {
+	return fmt.Sprintf("%s%0*d", cyclePrefix, len(strconv.Itoa(cycles)), cycle)
+}
