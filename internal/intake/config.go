@@ -12,6 +12,7 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/job"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
 	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
+	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 	"github.com/enkf-mpi/enkf-mpi/pkg/model"
 )
 
@@ -119,6 +120,9 @@ func configure(c *assim.Config, j *job.Job, members *ensemble.Layout) (err error
 }
 
 func checkVertical(c *assim.Config, j *job.Job, members *ensemble.Layout) error {
+	if v := &c.Localization.Vertical; v.Scale == grid.LevelNumbers {
+		v.Counted = mostLevels(members.Grid)
+	}
 	for _, field := range members.Grid.Fields() {
 		if v := c.Localization.Vertical; v.Cutoff > 0 && field.Levels != nil {
 			if _, err := v.Measure(field.Levels); err != nil {
@@ -127,6 +131,16 @@ func checkVertical(c *assim.Config, j *job.Job, members *ensemble.Layout) error 
 		}
 	}
 	return nil
+}
+
+// mostLevels returns the vertical coordinate with the most levels, of those that are the same everywhere, or nil.
+func mostLevels(g *grid.Grid) (most *grid.Levels) {
+	for _, field := range g.Fields() {
+		if l := field.Levels; l != nil && l.ByPoint == nil && (most == nil || len(l.Values) > len(most.Values)) {
+			most = l
+		}
+	}
+	return most
 }
 
 func orElse(x, fallback float64) float64 {

@@ -274,6 +274,9 @@ func (j *Job) Config(members int) (assim.Config, error) {
 
 // Vertical returns a vertical distance as package grid takes it.
 func (q Quantity) Vertical() grid.Vertical {
-	scales := map[string]grid.Scale{"m": grid.Metres, "km": grid.Metres, "pa": grid.Pascals, "hpa": grid.Pascals}
+	scales := map[string]grid.Scale{"m": grid.Metres, "km": grid.Metres, "pa": grid.Pascals, "hpa": grid.Pascals, "levels": grid.LevelNumbers}
+	if q.Unit == "levels" && q.Value < 1 { // no count, but a distance in a coordinate such as sigma
+		return grid.Vertical{Cutoff: q.Value, Scale: grid.AsGiven}
+	}
 	return grid.Vertical{Cutoff: q.Value, Scale: cmp.Or(scales[q.Unit], grid.Scale(q.Unit))}
 }

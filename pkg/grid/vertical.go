@@ -3,6 +3,7 @@ package grid
 import (
 	"fmt"
 	"math"
+	"sort"
 	"strings"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/convert"
@@ -18,18 +19,28 @@ const (
 	Pascals      Scale = "Pa"
 	ScaleHeights Scale = "scale heights" // the natural logarithm of pressure
 	AsGiven      Scale = "levels"        // the coordinate's own numbers
+	LevelNumbers Scale = "level numbers" // the count of levels, whatever their coordinate
 )
 
 // Vertical limits an observation's influence on other levels, with the taper of the Localization.
 type Vertical struct {
 	Cutoff float64 // zero for no limit
 	Scale  Scale
+
+	// Counted, unless nil, is the levels that LevelNumbers counts, also for other fields in the same units.
+	Counted *Levels
 }
 
 // Measure returns the function that puts a level of the given kind on the scale.
 func (v Vertical) Measure(l *Levels) (func(level float64) float64, error) {
 	if v.Scale == AsGiven {
 		return linear, nil
+	}
+	if v.Scale == LevelNumbers {
+		if c := v.Counted; c != nil && c.Units == l.Units && c.Positive == l.Positive && l.ByPoint == nil {
+			l = c
+		}
+		return l.numbering()
 	}
 	unit := string(v.Scale)
 	if v.Scale == ScaleHeights {
@@ -45,6 +56,39 @@ func (v Vertical) Measure(l *Levels) (func(level float64) float64, error) {
 		return func(level float64) float64 { return -c.Apply(level) }, nil
 	}
 	return c.Apply, nil
+}
+
+// numbering returns the function that counts levels, up to a constant. It goes on linearly beyond the first and the last.
+func (l *Levels) numbering() (func(level float64) float64, error) {
+	last := len(l.Values) - 1
+	switch {
+	case l.ByPoint != nil:
+		return nil, fmt.Errorf("the levels of %s differ from place to place, so they cannot be counted", l.Name)
+	case last == 0:
+		return func(float64) float64 { return math.NaN() }, nil
+	case l.countsItself():
+		return linear, nil
+	}
+	scale := linear
+	if l.Logarithmic && min(l.Values[0], l.Values[last]) > 0 {
+		scale = math.Log
+	}
+	rises := l.Values[last] > l.Values[0]
+	return func(level float64) float64 {
+		after := 1 + sort.Search(last-1, func(k int) bool { return (l.Values[1+k] > level) == rises })
+		before := scale(l.Values[after-1])
+		return float64(after-1) + (scale(level)-before)/(scale(l.Values[after])-before)
+	}, nil
+}
+
+// countsItself reports whether the coordinate changes by 1 from each level to the next.
+func (l *Levels) countsItself() bool {
+	for k := 1; k < len(l.Values); k++ {
+		if math.Abs(l.Values[k]-l.Values[k-1]) != 1 {
+			return false
+		}
+	}
+	return true
 }
 
 // Weigh replaces vertical distances, which need padded capacity, by the square
