@@ -29,6 +29,8 @@ type stations struct {
 	used  []int32
 	runs  decomp.Partition
 	index *grid.Index
+
+	crowded map[int][]profile // by station: those of each variable, if it has many observations
 }
 
 func newStations(set *obs.Set, statuses []obs.Status, space grid.Space) *stations {
@@ -44,6 +46,12 @@ func newStations(set *obs.Set, statuses []obs.Status, space grid.Space) *station
 		s.used = append(s.used, int32(i))
 	}
 	s.runs, s.index = append(s.runs, len(s.used)), grid.NewIndex(space, sites)
+	s.crowded = map[int][]profile{}
+	for station := range s.runs.Parts() {
+		if s.runs.Size(station) > crowdedStation {
+			s.crowded[station] = profilesOf(set, s.used[s.runs[station]:s.runs[station+1]])
+		}
+	}
 	return s
 }
 
@@ -60,7 +68,7 @@ func (s *stations) buddiesOf(i int32) []int32 {
 	}
 	add := func(station, count int) {
 		first := len(group)
-		for _, j := range s.used[s.runs[station]:s.runs[station+1]] {
+		for _, j := range s.candidates(station, i, count) {
 			if j != i {
 				group = append(group, j)
 			}
