@@ -16,7 +16,7 @@ var layers = []string{
 	"internal/report",
 	"internal/output internal/figure internal/intake internal/external internal/ensemble internal/job internal/models internal/launch internal/console jobs",
 	"internal/obsfile", "internal/netcdf internal/textfile", "internal/limit", "internal/units",
-	"pkg/assim", "internal/variational", "internal/transpose", "pkg/model", "internal/gain", "pkg/filter", "pkg/verify", "pkg/covariance", "pkg/obs", "pkg/grid", "internal/collective", "pkg/comm",
+	"pkg/assim", "internal/variational", "internal/transpose", "pkg/model", "internal/gain", "pkg/filter", "pkg/verify", "pkg/covariance", "internal/whitening", "pkg/obs", "pkg/grid", "internal/collective", "pkg/comm",
 	"internal",
 }
 

@@ -4,10 +4,8 @@ import (
 	"errors"
 	"math"
 
-	"gonum.org/v1/gonum/blas"
-	"gonum.org/v1/gonum/lapack/gonum"
-
 	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
+	"github.com/enkf-mpi/enkf-mpi/internal/whitening"
 )
 
 // An Observation is of a sum, or of a function of some consecutive ones.
@@ -42,6 +40,9 @@ func (o *Observation) Slopes(slopes, sums, variances []float64) {
 type Report struct {
 	First, Count int
 	Correlation  []float64 // by rows
+
+	// Root, unless nil, replaces Correlation. It factors the covariance, in the observations' own units, for some trusts.
+	Root func(trusts []float64) (whitening.Root, error)
 }
 
 // A Problem is the cost of one analysis.
@@ -76,9 +77,9 @@ func trust(gross, square float64) float64 {
 // takes slopes, weighs by trust and whitens.
 type quadratic struct {
 	*Problem
-	slopes  []float64   // by sum
-	scales  []float64   // by observation: the root of its trust, over its error
-	factors [][]float64 // by report: the lower Cholesky factor of the correlation
+	slopes  []float64 // by sum
+	scales  []float64 // by observation: the root of its trust, over its error
+	factors []factor  // by report
 	misfit  []float64
 	offset  float64
 }
@@ -104,17 +105,11 @@ func (p *Problem) linearize(sums, trusts []float64) (*quadratic, error) {
 	}
 	// Distrust adds to an observation's variance, and so loosens it from its report.
 	for _, r := range p.Reports {
-		factor := make([]float64, len(r.Correlation))
-		for k, c := range r.Correlation {
-			if a, b := r.First+k/r.Count, r.First+k%r.Count; a != b {
-				c *= math.Sqrt(trusts[a] * trusts[b])
-			}
-			factor[k] = c
+		f, err := r.factor(p.Observations[r.First:][:r.Count], trusts[r.First:][:r.Count])
+		if err != nil {
+			return nil, err
 		}
-		if !(gonum.Implementation{}).Dpotrf(blas.Lower, r.Count, factor, r.Count) {
-			return nil, ErrIndefinite
-		}
-		q.factors = append(q.factors, factor)
+		q.factors = append(q.factors, f)
 	}
 	q.whiten(q.misfit)
 	for i, e := range p.Noise {
@@ -135,11 +130,7 @@ func (p *Problem) trusts(sums []float64) []float64 {
 
 func (q *quadratic) whiten(u []float64) {
 	for k, r := range q.Reports {
-		x := u[r.First:][:r.Count]
-		for a := range x {
-			row := q.factors[k][a*r.Count:]
-			x[a] = (x[a] - kernel.Dot(row[:a], x)) / row[a]
-		}
+		q.factors[k].whiten(u[r.First:][:r.Count])
 	}
 }
 
@@ -155,14 +146,7 @@ func (q *quadratic) forward(u, s []float64) {
 // adjoint sets s to Lᵀ u. It overwrites u.
 func (q *quadratic) adjoint(s, u []float64) {
 	for k, r := range q.Reports {
-		x := u[r.First:][:r.Count]
-		for a := r.Count - 1; a >= 0; a-- {
-			row := q.factors[k][a*r.Count:]
-			x[a] /= row[a]
-			for b, l := range row[:a] {
-				x[b] -= l * x[a]
-			}
-		}
+		q.factors[k].whitenTransposed(u[r.First:][:r.Count])
 	}
 	clear(s)
 	for i := range q.Observations {

@@ -49,7 +49,7 @@ func problems(random *rand.Rand) map[string]*Problem {
 		if all[name] = p; name == "gross" {
 			p.Gross, p.Observations[0].Value = 0.05, 9
 		} else {
-			p.Reports = []Report{{1, 3, []float64{1, 0.5, 0.2, 0.5, 1, -0.3, 0.2, -0.3, 1}}}
+			p.Reports = []Report{{First: 1, Count: 3, Correlation: []float64{1, 0.5, 0.2, 0.5, 1, -0.3, 0.2, -0.3, 1}}}
 		}
 	}
 	return all

@@ -66,7 +66,23 @@ func (o *Observation) Valid() bool {
 // correlated, such as the levels of a sounding.
 type Report struct {
 	First, Count int
-	Correlation  []float64 // Count × Count; nil if there is none
+	Correlation  []float64 // Count × Count, whose diagonal is taken to be 1; nil if there is none
+	Decay        *Decay    // in place of Correlation, which a long report makes costly
+}
+
+// IsCorrelated reports whether the errors are.
+func (r Report) IsCorrelated() bool { return r.Correlation != nil || r.Decay != nil }
+
+// A Decay gives the errors at two levels a correlation of Share × exp(−distance / Length).
+type Decay struct{ Share, Length float64 }
+
+// Between returns the exponential for two levels. It is 1 if either is NaN.
+func (d *Decay) Between(a, b float64) float64 {
+	distance := math.Abs(a-b) / d.Length
+	if math.IsNaN(distance) {
+		return 1
+	}
+	return math.Exp(-distance)
 }
 
 // A Set is the observations of one analysis.
@@ -81,7 +97,7 @@ type Set struct {
 // It sets the Error of each.
 func (s *Set) AddReport(items []Observation, covariance []float64) {
 	n := len(items)
-	r := Report{len(s.Items), n, make([]float64, n*n)}
+	r := Report{First: len(s.Items), Count: n, Correlation: make([]float64, n*n)}
 	for i, o := range items {
 		o.Error = math.Sqrt(covariance[i*n+i])
 		s.Items = append(s.Items, o)
@@ -139,13 +155,22 @@ func (s *Set) AppendCovariance(dst []float64, r Report, observations []int) []fl
 
 // Covariance returns that of the errors of observation i, which is in the report, and of any observation j.
 func (s *Set) Covariance(r Report, i, j int) float64 {
-	correlation := 0.0
-	if i == j {
-		correlation = 1
-	} else if r.Correlation != nil && r.First <= j && j < r.First+r.Count {
-		correlation = r.Correlation[(i-r.First)*r.Count+j-r.First]
+	return s.Correlation(r, i, j) * s.Items[i].Error * s.Items[j].Error
+}
+
+// Correlation is Covariance in units of the two errors.
+func (s *Set) Correlation(r Report, i, j int) float64 {
+	switch {
+	case i == j:
+		return 1
+	case j < r.First || j >= r.First+r.Count:
+		return 0
+	case r.Decay != nil:
+		return r.Decay.Share * r.Decay.Between(s.Items[i].Level, s.Items[j].Level)
+	case r.Correlation != nil:
+		return r.Correlation[(i-r.First)*r.Count+j-r.First]
 	}
-	return correlation * s.Items[i].Error * s.Items[j].Error
+	return 0
 }
 
 // Simulate sets each value to the true one plus an error with its report's covariance, given independent normal numbers.
