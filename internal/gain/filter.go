@@ -2,6 +2,7 @@ package gain
 
 import (
 	"fmt"
+	"math"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
 	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
@@ -155,11 +156,13 @@ func (f *Filter) centre(col Column) (mean, shift []float64) {
 	return mean, f.vectors.Row(2)
 }
 
-// Signal returns an observation's degrees of freedom for signal, its entry on
-// the diagonal of H K. It takes the variance of its H(x) before and after the
-// analysis and the covariance of the two, in units of its error's variance.
-func Signal(c filter.Config, prior, posterior, cross float64) float64 {
-	if c.Method == filter.DEnKF { // which leaves too much spread, but halves K in this covariance
+// KalmanVariance returns the variance that the Kalman filter leaves a value, given the value's variance
+// before and after a filter's update, and the covariance of the two. It is NaN for a filter that perturbs.
+func KalmanVariance(c filter.Config, prior, posterior, cross float64) float64 {
+	switch {
+	case c.Method.Perturbs():
+		return math.NaN()
+	case c.Method == filter.DEnKF: // which leaves too much spread, but halves K in this covariance
 		return 2*cross - prior
 	}
 	return posterior

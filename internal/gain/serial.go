@@ -59,4 +59,12 @@ func (*serial) settle(batch Local, _ int, _ []float64) error {
 	return nil
 }
 
+// SerialChiSquare returns d² / (σ²+1) of a settled observation. Without localization, their sum is dᵀ(S Sᵀ + I)⁻¹d.
+func (t *Table) SerialChiSquare(i int) float64 {
+	y := t.Members(i)
+	total := 1 + kernel.Dot(y, y)/float64(t.members-1)
+	innovation := t.Innovation(i) / (1 + 1/math.Sqrt(total))
+	return innovation * innovation / total
+}
+
 func (*serial) rowCost(order int) int { return 4 * order * order }

@@ -1,13 +1,9 @@
 package gain
 
 import (
-	"errors"
 	"math"
-	"slices"
 
-	"gonum.org/v1/gonum/blas"
 	"gonum.org/v1/gonum/floats"
-	"gonum.org/v1/gonum/lapack/gonum"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/decomp"
 	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
@@ -15,7 +11,7 @@ import (
 )
 
 // A Table holds what a filter needs to know of each observation, a row each.
-// Fill in H(x) with Members, then call Centre, Whiten and Perturb in that order.
+// Fill in H(x) with Members, then call Centre, whiten the Row, and call Perturb.
 // After that a row is complete, and may be copied to another table.
 type Table struct {
 	rows kernel.Matrix
@@ -86,36 +82,8 @@ func (t *Table) Centre(i int, value, inflation float64) (mean, spread float64) {
 	return mean, math.Sqrt(squares / float64(len(y)-1))
 }
 
-// Whiten makes the errors of some observations independent and of unit variance,
-// by multiplying their rows with L⁻¹, where L Lᵀ is their covariance. That is
-// given by rows, and is overwritten.
-func (t *Table) Whiten(observations []int, covariance []float64) error {
-	n := len(observations)
-	if !(gonum.Implementation{}).Dpotrf(blas.Lower, n, covariance, n) {
-		return errors.New("the covariance of the errors is not positive definite")
-	}
-	for a, i := range observations {
-		row := t.rows.Row(i)
-		for b, j := range observations[:a] {
-			floats.AddScaled(row, -covariance[a*n+b], t.rows.Row(j))
-		}
-		floats.Scale(1/covariance[a*n+a], row)
-	}
-	return nil
-}
-
-// Colour undoes Whiten, given what that made of the covariance. Perturbations
-// that were drawn in between then have that covariance.
-func (t *Table) Colour(observations []int, factor []float64) {
-	n := len(observations)
-	for a, i := range slices.Backward(observations) {
-		row := t.rows.Row(i)
-		floats.Scale(factor[a*n+a], row)
-		for b, j := range observations[:a] {
-			floats.AddScaled(row, factor[a*n+b], t.rows.Row(j))
-		}
-	}
-}
+// Row returns all that is known of observation i. Whitening a report combines such rows linearly.
+func (t *Table) Row(i int) []float64 { return t.rows.Row(i) }
 
 // Perturb draws each member's perturbation of observation i, if the filter has
 // them. They have zero mean in each group or, if a group has one member only,

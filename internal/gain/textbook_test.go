@@ -7,6 +7,8 @@ import (
 	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/stat"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
 )
 
@@ -54,9 +56,7 @@ func (pr *problem) local() Local {
 		at := len(pr.y) - 1 - i // so that the index matters
 		copy(obs.Table.Members(at), pr.hx.RawRowView(i))
 		obs.Table.Centre(at, pr.y[i], 1)
-		if err := obs.Table.Whiten([]int{at}, []float64{pr.sigma[i] * pr.sigma[i]}); err != nil {
-			panic(err)
-		}
+		floats.Scale(1/pr.sigma[i], obs.Table.Row(at))
 		obs.Table.Perturb(at, noiseOf(i))
 		obs.Index = append(obs.Index, int32(at))
 	}

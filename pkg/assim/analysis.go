@@ -250,6 +250,7 @@ type analysis[T Float] struct {
 
 	statuses []obs.Status // of all observations
 	fits     []Fit        // of those that this rank owns
+	measures []measure    // of those, by their probes
 	ranks    []int        // of those, as in a Result
 	misfits  []evidence   // of all, for adaptive inflation
 	sequence

@@ -137,6 +137,7 @@ func (w *worker[T]) analyseColumn(c int) error {
 	if a.has.moments {
 		w.moments()
 		w.before = append(w.before[:0], w.stats.Row(0)...)
+		w.eachField(c, w.extendPrior)
 	}
 
 	w.inflatePrior(c)
@@ -152,6 +153,9 @@ func (w *worker[T]) analyseColumn(c int) error {
 		return err
 	}
 
+	if a.has.moments {
+		w.eachField(c, w.extendIncrement)
+	}
 	if scored {
 		w.score(analysisStage)
 	}

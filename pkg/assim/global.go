@@ -70,13 +70,33 @@ func (a *analysis[T]) sumGlobally() error {
 		if err != nil {
 			return err
 		}
-		a.try(Analyse, func() error {
-			transform, err := gain.FromSums(members, total)
-			a.global[kind] = globalUpdate{transform, a.evidenceOf(observations[k])}
+		var transform gain.Transform
+		err = a.meter.Measure(Analyse, func() (err error) {
+			transform, err = gain.FromSums(members, total)
 			return err
 		})
+		if err != nil { // on all ranks, since they have the same sums
+			if transform, err = a.transformStiffly(observations[k]); err != nil {
+				return err
+			}
+		}
+		a.global[kind] = globalUpdate{transform, a.evidenceOf(observations[k])}
 	}
 	return a.meter.Measure(Transpose, a.agree)
+}
+
+// transformStiffly brings some observations to every rank, for when they are too exact to be summed.
+func (a *analysis[T]) transformStiffly(s selection) (gain.Transform, error) {
+	wanted := make([]int32, len(s.keys))
+	for k, key := range s.keys {
+		wanted[k] = a.acting[key]
+	}
+	table := gain.NewTable(a.config.Filter)
+	table.Resize(len(wanted))
+	if err := a.table.Copy(a.comm, wanted, table); err != nil {
+		return gain.Transform{}, err
+	}
+	return a.workers[0].filter.Transform(gain.Local{Table: table, Index: upTo(len(wanted)), Weight: s.weights})
 }
 
 // sumBlocks returns the sums of each of this rank's blocks, for a kind of row.

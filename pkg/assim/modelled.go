@@ -108,7 +108,7 @@ func (w *worker[T]) interpolate(c int, column gain.Column, rows []unitRow, kept 
 		if row.row >= w.firstProbe() {
 			probe := &w.probes[row.row-w.firstProbe()]
 			if k := slices.Index(kept.keys, a.keyOf[probe.observation]); k >= 0 {
-				probe.signal = kept.weights[k] * m.Gain[k*len(rows)+r]
+				probe.variance = m.Gain[k*len(rows)+r] / kept.weights[k]
 			}
 		}
 	}

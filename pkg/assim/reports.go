@@ -8,6 +8,7 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/decomp"
 	"github.com/enkf-mpi/enkf-mpi/internal/fault"
 	"github.com/enkf-mpi/enkf-mpi/internal/keyed"
+	"github.com/enkf-mpi/enkf-mpi/internal/whitening"
 	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
@@ -39,6 +40,7 @@ func (a *analysis[T]) checkReports() error {
 	first, end := a.table.Owners.Range(a.comm.Rank())
 	verdicts := make([]obs.Status, end-first)
 	a.fits, a.ranks = make([]Fit, end-first), make([]int, a.config.Filter.Members+1)
+	a.measures = slices.Repeat([]measure{{math.NaN(), math.NaN(), math.NaN()}}, end-first)
 	isVariational := a.config.Filter.Method.IsVariational()
 	if isVariational {
 		if err := a.meter.Measure(Observe, a.sumUp); err != nil {
@@ -95,7 +97,6 @@ func (a *analysis[T]) checkAlone(i int) (status obs.Status, fit Fit, err error) 
 		fit.Spread = a.blendedSpread(i, fit.Spread)
 	}
 	if status == obs.Passive {
-		fit.Increment = 0
 		return status, fit, err
 	}
 	return a.config.Checks.Alone(o.Value-fit.Mean, o.Error, fit.Spread, a.table.Members(row)), fit, err
@@ -140,7 +141,8 @@ func (a *analysis[T]) eachReport(visit func(report obs.Report, used []int) error
 func (a *analysis[T]) whitenOwned() error {
 	var (
 		rows       []int
-		covariance []float64
+		values     [][]float64
+		factorer   whitening.Factorer
 		stream     keyed.Stream
 		correlated [][]float64 // by member, for this rank's observations
 	)
@@ -151,16 +153,17 @@ func (a *analysis[T]) whitenOwned() error {
 		}
 	}
 	return a.eachReport(func(report obs.Report, used []int) error {
-		rows = rows[:0]
+		rows, values = rows[:0], values[:0]
 		for _, i := range used {
 			row := a.table.Row(a.comm.Rank(), i)
-			fit := &a.fits[row-a.table.Base]
-			rows, fit.Increment, fit.Signal = append(rows, row), 0, 0
+			rows = append(rows, row)
+			values = append(values, a.table.Table.Row(row))
 		}
-		covariance = a.Observations.AppendCovariance(covariance[:0], report, used)
-		if err := a.table.Whiten(rows, covariance); err != nil {
+		root, err := factorer.Factor(a.Observations, report, used)
+		if err != nil {
 			return fault.Input("the report at observation %d: %w", report.First+1, err)
 		}
+		root.Whiten(values)
 		for k, i := range used {
 			if correlated != nil && !math.IsNaN(correlated[0][i-first]) {
 				a.table.Perturb(rows[k], &drawn{correlated, i - first})
@@ -169,7 +172,7 @@ func (a *analysis[T]) whitenOwned() error {
 			}
 		}
 		if a.staysColoured(report) {
-			a.table.Colour(rows, covariance)
+			root.Colour(values)
 		}
 		return nil
 	})

@@ -3,6 +3,8 @@ package assim
 import (
 	"errors"
 	"fmt"
+	"math"
+	"slices"
 
 	"github.com/zeebo/xxh3"
 
@@ -47,6 +49,22 @@ type Result struct {
 	Forecast  *verify.Distribution // with a truth: of the prior about it
 	Smoothed  []verify.Score       // with a truth: of each lagged ensemble
 	Inflation float64              // the mean of the adaptive factors
+
+	Extents []Extent // with Moments: of each field
+}
+
+// An Extent is how far a field's prior reaches, and how far the analysis has moved it.
+type Extent struct {
+	Low, High float64 // of the prior's mean
+	Spread    float64 // the prior's largest
+	Increment float64 // the largest size of the mean's
+}
+
+func (e *Extent) merge(other *Extent) {
+	e.Low = min(e.Low, other.Low)
+	e.High = max(e.High, other.High)
+	e.Spread = max(e.Spread, other.Spread)
+	e.Increment = max(e.Increment, other.Increment)
 }
 
 // Scores are those of one group, before and after the analysis.
@@ -70,12 +88,14 @@ type totals struct {
 	sums
 	tallies []verify.Tally // of each group at each stage, and then of each lagged ensemble
 	exact   []exact.Sum    // the adaptive factors, and then the parameterSums
+	extents []Extent
 
 	distribution *verify.Distribution
 }
 
 func (a *analysis[T]) newTotals() totals {
 	t := totals{exact: make([]exact.Sum, 1+(1+a.config.Filter.Members)*len(a.config.Parameters))}
+	t.extents = slices.Repeat([]Extent{{Low: math.Inf(1), High: math.Inf(-1)}}, len(a.grid.Fields()))
 	if a.Truth != nil {
 		t.tallies, t.distribution = make([]verify.Tally, 2*len(a.groups)+len(a.Lagged)), verify.NewDistribution(a.config.Filter.Members)
 	}
@@ -86,6 +106,7 @@ func (t *totals) add(other *totals) {
 	t.sums = t.plus(other.sums)
 	mergeAll(t.tallies, other.tallies, (*verify.Tally).Merge)
 	mergeAll(t.exact, other.exact, (*exact.Sum).Merge)
+	mergeAll(t.extents, other.extents, (*Extent).merge)
 	if t.distribution != nil {
 		t.distribution.Merge(other.distribution)
 	}
@@ -143,7 +164,7 @@ func (a *analysis[T]) result() (*Result, error) {
 	}
 	err = errors.Join(
 		mergeRanks(a.comm, a.totals.tallies, (*verify.Tally).Merge), mergeRanks(a.comm, a.totals.exact, (*exact.Sum).Merge),
-		mergeRanks(a.comm, a.ranks, func(into, other *int) { *into += *other }))
+		mergeRanks(a.comm, a.ranks, func(into, other *int) { *into += *other }), mergeRanks(a.comm, a.totals.extents, (*Extent).merge))
 	if err == nil && a.Truth != nil {
 		err = a.totals.distribution.Gather(a.comm)
 	}
@@ -164,6 +185,9 @@ func (a *analysis[T]) result() (*Result, error) {
 func (a *analysis[T]) summarize(result *Result, all sums) {
 	t := a.totals.tallies
 	result.Ranks, result.Forecast = a.ranks, a.totals.distribution
+	if a.has.moments {
+		result.Extents = a.totals.extents
+	}
 	for _, members := range a.groups {
 		size := members[1] - members[0]
 		result.Scores, t = append(result.Scores, Scores{t[forecastStage].Score(size), t[analysisStage].Score(size)}), t[2:]

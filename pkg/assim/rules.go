@@ -108,5 +108,5 @@ func (a *analysis[T]) targetOf(o *obs.Observation) target {
 // differ from level to level, each set of rows must whiten the report for itself.
 func (a *analysis[T]) staysColoured(r obs.Report) bool {
 	method := a.config.Filter.Method
-	return method == filter.OI || r.Correlation != nil && a.config.Localization.Vertical.Cutoff > 0 && a.rules.split && !method.IsSequential()
+	return method == filter.OI || r.IsCorrelated() && a.config.Localization.Vertical.Cutoff > 0 && a.rules.split && !method.IsSequential()
 }

@@ -8,18 +8,20 @@ import (
 
 	"github.com/enkf-mpi/enkf-mpi/internal/gain"
 	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
+	"github.com/enkf-mpi/enkf-mpi/internal/whitening"
 	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
 )
 
 // A unit is some rows of a column that share their observation weights. It is
 // the whole column, unless the rules split that.
 type unit struct {
-	rows               []unitRow // of the whole column
-	x                  kernel.Matrix
-	whitened           *gain.Table
-	ones               []float64
-	report, reportRows []int
-	covariance         []float64
+	rows       []unitRow // of the whole column
+	x          kernel.Matrix
+	whitened   *gain.Table
+	ones       []float64
+	report     []int
+	reportRows [][]float64
+	factorer   whitening.Factorer
 }
 
 type unitRow struct {
@@ -109,6 +111,7 @@ func (w *worker[T]) updateUnit(c int, x kernel.Matrix, rows []unitRow, kept sele
 		own--
 	}
 	column := asColumn(x, len(rows)-own)
+	w.noteOwnTapers(rows[own:], kept)
 	if a.global != nil {
 		global := a.global[rows[0].kind]
 		w.filter.Apply(column, global.transform)
@@ -150,13 +153,14 @@ func (w *worker[T]) whiten(kept selection) (gain.Local, error) {
 				break
 			}
 			floats.ScaleTo(u.whitened.Rows(k, k+1), kept.weights[k], local.Table.Rows(row, row+1))
-			u.report, u.reportRows, u.ones, local.Index[k] = append(u.report, i), append(u.reportRows, k), append(u.ones, 1), int32(k)
+			u.report, u.reportRows, u.ones, local.Index[k] = append(u.report, i), append(u.reportRows, u.whitened.Row(k)), append(u.ones, 1), int32(k)
 		}
 		if a.staysColoured(report) {
-			u.covariance = set.AppendCovariance(u.covariance[:0], report, u.report)
-			if err := u.whitened.Whiten(u.reportRows, u.covariance); err != nil {
+			root, err := u.factorer.Factor(set, report, u.report)
+			if err != nil {
 				return local, err
 			}
+			root.Whiten(u.reportRows)
 		}
 	}
 	return gain.Local{Table: u.whitened, Index: local.Index, Weight: u.ones}, nil

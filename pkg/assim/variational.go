@@ -12,6 +12,7 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
 	"github.com/enkf-mpi/enkf-mpi/internal/keyed"
 	"github.com/enkf-mpi/enkf-mpi/internal/variational"
+	"github.com/enkf-mpi/enkf-mpi/internal/whitening"
 	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
 	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
@@ -91,7 +92,7 @@ func (c *Config) completeVariational() error {
 type minimizing struct {
 	observed
 	parts        []part
-	analysed     []float64 // the sums of the mean
+	minimum      *variational.Solution // of the mean
 	minimization *Minimization
 }
 
@@ -127,7 +128,8 @@ func (a *analysis[T]) minimize() error {
 	for _, s := range solution.Steps {
 		a.minimization.Steps = append(a.minimization.Steps, Iteration(s))
 	}
-	if a.analysed = solution.Sums; a.config.analyses() == 1 {
+	a.minimum = solution
+	if a.config.analyses() == 1 {
 		a.keep(solution)
 		return nil
 	}
@@ -189,15 +191,28 @@ func (a *analysis[T]) problem() (p *variational.Problem, used []int) {
 				used, p.Observations = append(used, i), append(p.Observations, a.functions[i])
 			}
 		}
-		if kept := used[first:]; len(kept) > 1 && report.Correlation != nil {
-			r := variational.Report{First: first, Count: len(kept)}
-			for k := range len(kept) * len(kept) {
-				r.Correlation = append(r.Correlation, report.Correlation[(kept[k/r.Count]-report.First)*report.Count+kept[k%r.Count]-report.First])
-			}
-			p.Reports = append(p.Reports, r)
+		if kept := used[first:]; len(kept) > 1 && report.IsCorrelated() {
+			p.Reports = append(p.Reports, correlatedErrorsOf(set, report, kept, first))
 		}
 	}
 	return p, used
+}
+
+// correlatedErrorsOf describes the used observations of a report, which start at a place among all that are used.
+func correlatedErrorsOf(set *obs.Set, report obs.Report, used []int, place int) variational.Report {
+	r := variational.Report{First: place, Count: len(used)}
+	if whitening.IsLong(report, len(used)) {
+		r.Root = func(trusts []float64) (whitening.Root, error) {
+			return whitening.NewRecursion(set, report, used, trusts)
+		}
+		return r
+	}
+	for _, i := range used {
+		for _, j := range used {
+			r.Correlation = append(r.Correlation, set.Correlation(report, i, j))
+		}
+	}
+	return r
 }
 
 // solve fails on all ranks or none, since all make the same sums.
@@ -222,11 +237,18 @@ func (a *analysis[T]) solve(p *variational.Problem, leftOut int) (*variational.S
 	return solution, err
 }
 
-// fitAnalysis tells the observations of this rank what the minimum makes of them.
+// fitAnalysis tells the observations of this rank what the minimum makes of them. The weight of an
+// observation's last sum is its entry of (H B Hᵀ + R)⁻¹ d, which suffers no cancellation.
 func (a *analysis[T]) fitAnalysis() {
 	for k := range a.fits {
-		if i, fit := a.table.Owners[a.comm.Rank()]+k, &a.fits[k]; a.statuses[i] <= obs.Passive {
-			fit.Increment, fit.Signal = a.functions[i].Of(a.analysed)-fit.Mean, math.NaN()
+		i := a.table.Owners[a.comm.Rank()] + k
+		fit, f := &a.fits[k], &a.functions[i]
+		if a.statuses[i] > obs.Passive || a.cells[f.First] == nil && a.config.Variational.StaticWeight == 1 {
+			continue
+		}
+		fit.Increment = f.Of(a.minimum.Sums) - fit.Mean
+		if a.statuses[i] == obs.Used && a.minimum.Converged {
+			fit.ChiSquare = (f.Value - fit.Mean) * a.minimum.Weights[f.First+f.Count-1]
 		}
 	}
 }
