@@ -43,6 +43,15 @@ func (f *fileAnalysis) analyze(ctx context.Context, r *run, cycle int, to destin
 	if saturated, err = collective.Reduce(r, saturated, func(a, b int) int { return a + b }); err != nil {
 		return err
 	}
+	err = r.timed(assim.Observe, func() error {
+		if !r.Leads() {
+			return nil
+		}
+		return f.observeMean(ctx, r)
+	})
+	if err != nil {
+		return err
+	}
 	f.warn(r, saturated)
 	r.assess(f.result, f.members.Grid)
 	return nil
@@ -106,7 +115,7 @@ func analyzeFiles[T assim.Float](ctx context.Context, r *run, f *fileAnalysis, c
 	if err = cmp.Or(err, r.timed(assim.Write, t.close)); err != nil {
 		return 0, err
 	}
-	f.result = &analysed{result, cycle, f.when(), &f.batch.Set, f.batch.Types, f.batch.Type}
+	f.result = f.describe(result, cycle)
 	if f.oneWriter() && r.Leads() {
 		first, end = 0, f.members.Members()
 	} else if f.oneWriter() {
@@ -115,12 +124,24 @@ func analyzeFiles[T assim.Float](ctx context.Context, r *run, f *fileAnalysis, c
 	return posterior.Saturated, r.timed(assim.Write, func() error { return f.writeParameters(r, to.members, first, end) })
 }
 
+// describe joins a result to the observations that it is of.
+func (f *fileAnalysis) describe(result *assim.Result, cycle int) *analysed {
+	a := &analysed{
+		Result: result, cycle: cycle, time: f.when(),
+		set: &f.batch.Set, types: f.batch.Types, typeOf: f.batch.Type, rounding: singleRounding,
+	}
+	if f.members.Double {
+		a.rounding = doubleRounding
+	}
+	return a
+}
+
 // addOptions adds all but the members, of which this rank owns those from first to end−1.
 func (t *fileTask[T]) addOptions(r *run, f *fileAnalysis, to destination, first, end int) error {
-	if t.Cycle == r.cycles {
-		t.Moments = t.writer(momentsWriter[T](r.staged(""), f.members.Layout))
-	} else if r.keeps(t.Cycle) {
-		t.Moments = t.writer(momentsWriter[T](r.kept(t.Cycle), f.members.Layout))
+	folder, isKept := r.momentsFolder(t.Cycle)
+	t.Moments = t.writer(momentsWriter[T](folder, f.members.Layout))
+	if !isKept {
+		t.Moments = meanAlone[T]{t.Moments}
 	}
 	if t.Cycle > 1 || r.job.Kind == job.Analyze {
 		t.ModelNoise = r.noise.Times(r.job.Inflation.ModelNoise)

@@ -4,11 +4,14 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"math"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/ensemble"
 	"github.com/enkf-mpi/enkf-mpi/internal/job"
+	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
 	"github.com/enkf-mpi/enkf-mpi/internal/launch"
 	"github.com/enkf-mpi/enkf-mpi/internal/textfile"
+	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
 
@@ -61,13 +64,11 @@ func printFields(r *run, layout *ensemble.Layout) {
 }
 
 func (f *fileAnalysis) check(ctx context.Context, r *run, listAll bool) error {
-	if err := f.batch.FindMasked(ctx, f.members.Members()); err != nil {
+	prior, err := f.observePrior(ctx, r)
+	if err != nil {
 		return err
 	}
-	var statuses []obs.Status
-	for _, o := range f.batch.Items {
-		statuses = append(statuses, o.Status)
-	}
+	statuses := prior.Statuses
 	printFields(r, f.members.Layout)
 	if f.window.IsLimited() {
 		at := f.window.Calendar.Date
@@ -80,13 +81,16 @@ func (f *fileAnalysis) check(ctx context.Context, r *run, listAll bool) error {
 	}
 	r.console.Printf("")
 	r.console.Table(rows)
+	r.console.Printf("")
+	r.console.Table(prior.priorTable())
 
 	// Of many, those that are not used tell the most.
-	rows = [][]string{{"observation", "type", "position", "level", "value", "status"}}
+	rows = [][]string{{"observation", "type", "position", "level", "value", "status", "forecast"}}
 	for i, o := range f.batch.Items {
 		if listAll || len(statuses) <= mostListed || statuses[i] != obs.Used && len(rows) <= mostListed {
 			rows = append(rows, []string{
-				fmt.Sprint(i + 1), f.batch.Types[f.batch.Type(i)], f.members.Grid.Space().Describe(o.Point), textfile.Number(o.Level), textfile.Number(o.Value), statuses[i].String(),
+				fmt.Sprint(i + 1), f.batch.Types[f.batch.Type(i)], f.members.Grid.Space().Describe(o.Point), textfile.Number(o.Level), textfile.Number(o.Value),
+				statuses[i].String(), rounded(prior.Fits[i].Mean)[0],
 			})
 		}
 	}
@@ -97,8 +101,60 @@ func (f *fileAnalysis) check(ctx context.Context, r *run, listAll bool) error {
 		r.console.Printf("--all lists each of the %d observations.", len(statuses))
 	}
 	f.warnUnused(r, statuses)
+	for _, t := range prior.departures() {
+		text := t.Doubt(unbelievable)
+		if r.job.UsesStatic() { // the analysis will weigh by another spread than the members'
+			text = t.OtherUnits()
+		}
+		r.doubt(1, "type "+t.Name, text)
+	}
 	return nil
 }
+
+// observePrior applies H to one member after another, and returns the statuses and the prior's part of each fit.
+func (f *fileAnalysis) observePrior(ctx context.Context, r *run) (*analysed, error) {
+	prior := newTrajectory[float64](f)
+	defer prior.Close()
+	count, members := len(f.batch.Items), f.members.Members()
+	hx, means, squares := make([]float64, count), make([]float64, count), make([]float64, count)
+	var values []float64
+	for m := range members {
+		clear(hx)
+		for _, slab := range f.members.Grid.Slabs(checkedValues) {
+			values = kernel.Grow(values, slab.Len)
+			if err := cmp.Or(context.Cause(ctx), prior.Read(m, slab, values)); err != nil {
+				return nil, err
+			}
+			if err := prior.Observe(m, slab, values, hx); err != nil {
+				return nil, err
+			}
+		}
+		for i, x := range hx { // Welford's recurrence
+			step := x - means[i]
+			means[i] += step / float64(m+1)
+			squares[i] += step * (x - means[i])
+		}
+	}
+
+	result, nan := new(assim.Result), math.NaN()
+	for i, o := range f.batch.Items {
+		fit := assim.Fit{Mean: nan, Spread: nan, Increment: nan, Signal: nan, ChiSquare: nan}
+		switch {
+		case o.Status > obs.Passive:
+		case math.IsNaN(means[i]):
+			o.Status = obs.Masked
+		default:
+			fit.Mean = means[i]
+			fit.Spread = r.job.Inflation.PriorFactor * math.Sqrt(squares[i]/float64(members-1))
+		}
+		result.Statuses = append(result.Statuses, o.Status)
+		result.Fits = append(result.Fits, fit)
+	}
+	return f.describe(result, 1), nil
+}
+
+// checkedValues is how many values of a member Check holds at once.
+const checkedValues = 1 << 20
 
 func (c *coupled) checkLaterCycles(r *run) error {
 	rows := [][]string{{"cycle", "time", "observations, before masks"}}

@@ -35,6 +35,7 @@ func (r *run) assess(a *analysed, g *grid.Grid) {
 	if !r.Leads() {
 		return
 	}
+	r.raiseDoubts(a, g)
 	rejected := counts[obs.Outlier] + counts[obs.Gross] + counts[obs.Unsupported]
 	countsRejected := float64(rejected) > tooManyRejected*float64(rejected+counts[obs.Used])
 	var count, excess, spreads float64

@@ -20,6 +20,8 @@ type analysed struct {
 	set    *obs.Set
 	types  []string
 	typeOf func(observation int) int
+
+	rounding float64 // of H(x), relative to its size
 }
 
 // innovations are the sums over one type of observation. With d for an innovation
@@ -29,6 +31,7 @@ type innovations struct {
 
 	innovation, squares, residuals, spreads, errors float64 // over the used and the passive
 	chiSquare, signal, withResidual, withIncrement  float64 // over the used
+	rounding                                        float64 // of those two products
 	passiveMisfits                                  float64 // squared residuals, in errors
 }
 
@@ -49,6 +52,7 @@ func (a *analysed) byType() []innovations {
 		if status == obs.Used {
 			s.used, s.chiSquare, s.signal = s.used+1, s.chiSquare+fit.ChiSquare, s.signal+fit.Signal
 			s.withResidual, s.withIncrement = s.withResidual+d*residual, s.withIncrement+d*fit.Increment
+			s.rounding += a.rounding * math.Abs(d) * (math.Abs(o.Value) + math.Abs(fit.Mean) + given(fit.Spread, 0))
 		} else {
 			s.passiveMisfits += residual * residual / (o.Error * o.Error)
 		}
@@ -70,9 +74,19 @@ func (s *innovations) prior() []float64 {
 // posterior ends with the estimates of Desroziers et al. (2005): the mean of d (d − δ)
 // is the variance of the observations' errors, and that of d δ the forecast's.
 func (s *innovations) posterior() []float64 {
-	return []float64{
-		math.Sqrt(s.residuals / s.scored), s.chiSquare / s.used, s.signal, math.Sqrt(s.withResidual / s.used), math.Sqrt(s.withIncrement / s.used),
+	chiSquare := s.chiSquare / s.used
+	if chiSquare < 0 { // a share may be, beside other types
+		chiSquare = math.NaN()
 	}
+	return []float64{math.Sqrt(s.residuals / s.scored), chiSquare, s.signal, s.desroziers(s.withResidual), s.desroziers(s.withIncrement)}
+}
+
+// desroziers returns the root of the mean of some products, or NaN if their sum is negative or lost in rounding.
+func (s *innovations) desroziers(products float64) float64 {
+	if !(products > s.rounding) {
+		return math.NaN()
+	}
+	return math.Sqrt(products / s.used)
 }
 
 func (l ledger) addInnovations(a *analysed) {
@@ -85,18 +99,27 @@ func (l ledger) addInnovations(a *analysed) {
 	}
 }
 
-func (a *analysed) printInnovations(c *console.Console) {
-	before := [][]string{{"type", "observations", "used", "mean innovation", "rms innovation", "prior spread", "rms error_std"}}
-	after := [][]string{{"type", "rms residual", "chi-square each", "dfs", "Desroziers error", "Desroziers spread"}}
+// priorTable lists the innovations of each type.
+func (a *analysed) priorTable() [][]string {
+	rows := [][]string{{"type", "observations", "used", "mean innovation", "rms innovation", "prior spread", "rms error_std"}}
 	for k, s := range a.byType() {
-		before = append(before, append([]string{a.types[k], textfile.Number(s.count), textfile.Number(s.used)}, rounded(s.prior()...)...))
+		counts := []string{a.types[k], textfile.Number(s.count), textfile.Number(s.used)}
+		rows = append(rows, append(counts, rounded(s.prior()...)...))
+	}
+	return rows
+}
+
+func (a *analysed) printInnovations(c *console.Console) {
+	c.Table(a.priorTable())
+	rows := [][]string{{"type", "rms residual", "chi-square each", "dfs", "Desroziers error", "Desroziers spread"}}
+	for k, s := range a.byType() {
 		if s.scored > 0 {
-			after = append(after, append([]string{a.types[k]}, rounded(s.posterior()...)...))
+			rows = append(rows, append([]string{a.types[k]}, rounded(s.posterior()...)...))
 		}
 	}
-	if c.Table(before); len(after) > 1 {
+	if len(rows) > 1 {
 		c.Printf("")
-		c.Table(after)
+		c.Table(rows)
 	}
 }
 

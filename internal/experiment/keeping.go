@@ -19,9 +19,9 @@ func (r *run) keeps(cycle int) bool { return r.job.Output.Every > 0 && cycle%r.j
 
 func (r *run) kept(cycle int) string { return output.KeptFolder(r.staged(""), cycle, r.cycles) }
 
-// momentsOf has the leader hold the moments of the cycles that need them.
-func (t *twin) momentsOf(r *run, cycle int) assim.Sink[float64] {
-	if !r.Leads() || cycle < r.cycles && !r.keeps(cycle) && t.norms() == nil {
+// momentsOf has the leader hold the moments of each cycle.
+func (t *twin) momentsOf(r *run) assim.Sink[float64] {
+	if !r.Leads() {
 		return nil
 	}
 	for len(t.moments.Values) <= assim.MomentError {

@@ -1,11 +1,14 @@
 package experiment
 
 import (
+	"encoding/binary"
 	"math"
 	"slices"
 	"strconv"
 
 	"gonum.org/v1/gonum/floats"
+
+	"github.com/zeebo/xxh3"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/collective"
 	"github.com/enkf-mpi/enkf-mpi/internal/decomp"
@@ -67,9 +70,27 @@ func (t *twin) balance(r *run, step assim.Step, truth []float64) error {
 			m.Balance(state, span)
 			return m.Imbalance(state)
 		})
+		if err == nil {
+			err = r.digestMembers(step)
+		}
 	}
 	if r.Leads() {
 		t.ledger[output.BalanceFile].Row(strconv.Itoa(step.Cycle), textfile.Number(step.Time), textfile.Number(m.Imbalance(truth)), analysed, filtered)
 	}
+	return err
+}
+
+// digestMembers adds a hash of each member to the digest, for members that have changed since their analysis.
+// Every rank calls it.
+func (r *run) digestMembers(step assim.Step) error {
+	add := func(a, b assim.Digest) assim.Digest { return assim.Digest{a[0] + b[0], a[1] + b[1]} }
+	var own assim.Digest
+	for i, state := range step.Ensemble.Values {
+		bytes, _ := binary.Append(nil, binary.LittleEndian, state)
+		hash := xxh3.Hash128Seed(bytes, uint64(step.Ensemble.First+i))
+		own = add(own, assim.Digest{hash.Hi, hash.Lo})
+	}
+	all, err := collective.Reduce(r, own, add)
+	r.summary.Digest = add(step.Digest, all).String()
 	return err
 }

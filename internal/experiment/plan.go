@@ -79,7 +79,7 @@ func NewPlan(ctx context.Context, rank *launch.Process, o Options, m Machine) (*
 	resident, _ := launch.Memory()
 
 	plan := &Plan{Job: r.job, Machine: m, Members: r.summary.Members, Columns: r.summary.Columns, Cycles: r.cycles, Passes: predicted.Passes}
-	plan.BytesSent = predicted.BytesSent*int64(r.cycles) + predicted.MomentBytes
+	plan.BytesSent = (predicted.BytesSent + predicted.MomentBytes) * int64(r.cycles)
 	if m.Ranks > 1 {
 		resident += mpiMemory
 	}

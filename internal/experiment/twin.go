@@ -30,7 +30,8 @@ type twin struct {
 	layout     *ensemble.Layout
 	fieldNoise map[string]covariance.Noise
 
-	moments        assim.States // of the last cycle that needed them, on the leader
+	moments        assim.States // of the last cycle, on the leader
+	latest         network
 	ledger         ledger
 	nextCheckpoint time.Time
 	last           *analysed
@@ -94,7 +95,13 @@ func (t *twin) carryOut(ctx context.Context, r *run) error {
 	}
 	r.announce(fmt.Sprintf("%s, %s of %s", r.job.Model.Name, fault.Count(r.cycles, "cycle"), r.job.Cycle.Interval.Text))
 	cycle := t.cycle(r)
-	cycle.Moments = func(cycle int) assim.Sink[float64] { return t.momentsOf(r, cycle) }
+	cycle.Moments = func(int) assim.Sink[float64] { return t.momentsOf(r) }
+	observations := cycle.Observations
+	cycle.Observations = func(cycle int, time float64) (*obs.Set, obs.Operator, error) {
+		set, operator, err := observations(cycle, time)
+		t.latest = network{len(set.Items), operator}
+		return set, operator, err
+	}
 	noNetCDF := r.timed(assim.Write, netcdf.Load)
 	if noNetCDF != nil {
 		r.console.Warnf("leaving out %s/, %s, the other NetCDF files and the maps: %v", output.AnalysisFolder, output.MeanFile, noNetCDF)
@@ -105,8 +112,9 @@ func (t *twin) carryOut(ctx context.Context, r *run) error {
 		return err
 	}
 	cycle.Analysed = func(step assim.Step) error {
+		var recording error // waits until the ranks have made their sums together
 		if r.Leads() {
-			t.record(r, step)
+			recording = t.record(r, step)
 		}
 		err := t.measure(r, step, cycle.Truth)
 		if err == nil {
@@ -118,7 +126,7 @@ func (t *twin) carryOut(ctx context.Context, r *run) error {
 		if err != nil {
 			return err
 		}
-		return t.checkpoint(r, step, cycle.Truth)
+		return cmp.Or(t.checkpoint(r, step, cycle.Truth), recording)
 	}
 
 	r.console.Begin(cycle.Count)
@@ -191,9 +199,9 @@ func groupName(g int) string {
 	return strconv.Itoa(g)
 }
 
-func (t *twin) record(r *run, step assim.Step) {
+func (t *twin) record(r *run, step assim.Step) error {
 	number := textfile.Number
-	a := &analysed{Result: step.Result, cycle: step.Cycle, time: number(step.Time), set: step.Observations}
+	a := &analysed{Result: step.Result, cycle: step.Cycle, time: number(step.Time), set: step.Observations, rounding: doubleRounding}
 	a.typeOf = func(i int) int { return slices.Index(a.types, a.set.Items[i].Kind()) }
 	for i, o := range a.set.Items {
 		if a.typeOf(i) < 0 {
@@ -201,6 +209,9 @@ func (t *twin) record(r *run, step assim.Step) {
 		}
 	}
 	t.last = a
+	if err := t.observeMean(a); err != nil {
+		return err
+	}
 	r.assess(a, t.model.Grid())
 	t.ledger.addCycle(r, a)
 	for g, s := range step.Scores {
@@ -213,6 +224,7 @@ func (t *twin) record(r *run, step assim.Step) {
 	}
 	all := step.Scores[0].Analysis
 	r.console.Step(step.Cycle, strings.TrimSuffix(fmt.Sprintf("error %.2e, spread %.2e", all.RMSE, all.Spread), ", spread NaN"))
+	return nil
 }
 
 // mostGroupsShown keeps the table of leave-one-out short.

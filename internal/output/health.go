@@ -67,3 +67,10 @@ func Remedy(j *job.Job) string {
 	cutoff := map[bool]string{true: "a filter with a cutoff", false: "a shorter localization.cutoff"}[j.Filter.Method == filter.ETKF]
 	return fmt.Sprintf("Try %s, %s or more members. %s, and see that their units are the model's and their error_std is not too small.", inflation, cutoff, checks)
 }
+
+// A Doubt is a reason not to believe an analysis. A run has one at most for each subject.
+type Doubt struct {
+	Cycle   int    `json:"cycle"`
+	Subject string `json:"subject"` // a type of observation, or a variable
+	Text    string `json:"text"`
+}

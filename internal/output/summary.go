@@ -43,6 +43,7 @@ type Summary struct {
 	Unconverged  int                `json:"unconverged,omitempty"` // minimizations
 	PlaneUnits   string             `json:"plane_units,omitempty"`
 	Failures     []Failure          `json:"failures,omitempty"`
+	Doubts       []Doubt            `json:"doubts,omitempty"`
 	Prediction   *Prediction        `json:"prediction,omitempty"` // if the folder holds one, and no run
 
 	Seconds map[string]float64 `json:"seconds"` // the longest of any rank in each phase, and the total

@@ -88,6 +88,7 @@ func (r *Run) Verdict() *figure.Verdict {
 		return f.verdict("", "The forecasts need a look.", "The forecasts are sound.", "There is nothing to judge the forecasts by: they need a truth, or analyses at their leads: keep those with output.every, and let --step and --length reach them.")
 	}
 	types := meansByType(r.Settled(r.Innovations))
+	r.judgeDoubts(&f)
 	biased := r.judgeBias(&f, types)
 	if diverged := r.judgeDivergence(&f); !diverged {
 		r.judgeScores(&f)
@@ -106,10 +107,19 @@ func (r *Run) Verdict() *figure.Verdict {
 	if r.Summary.Health.Diverges() && len(biased) == 0 {
 		v.Headline = "The filter has diverged."
 	}
+	if len(r.Summary.Doubts) > 0 {
+		v.Headline = "The analysis cannot be believed."
+	}
 	if !r.IsFinished() {
 		v.Headline = fmt.Sprintf("Unfinished, at cycle %d of %d. %s", r.Done, r.cycles(), v.Headline)
 	}
 	return v
+}
+
+func (r *Run) judgeDoubts(f *findings) {
+	for _, d := range r.Summary.Doubts {
+		f.add(figure.Bad, "In analysis %d, %s.", d.Cycle, d.Text)
+	}
 }
 
 func (r *Run) judgeDivergence(f *findings) bool {
