@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"flag"
 	"fmt"
 	"go/types"
@@ -26,19 +27,41 @@ func TestPromisesAreKept(t *testing.T) {
 		t.Fatal(err)
 	}
 	promised := strings.FieldsFunc(string(text), func(c rune) bool { return c == '\n' })
-	offered := slices.Concat(commandsAndFlags(rootCommand()), jobKeys(t), environment(t), exportedNames(t))
+	names, resolve := exportedNames(t, "../../pkg/...")
+	offered := slices.Concat(commandsAndFlags(rootCommand()), jobKeys(t), environment(t), names)
+	resolved := func(lines []string) map[string]bool {
+		set := map[string]bool{}
+		for _, line := range lines {
+			set[resolve(line)] = true
+		}
+		return set
+	}
+	isOffered, isPromised := resolved(offered), resolved(promised)
 	for _, line := range promised {
-		if !slices.Contains(offered, line) {
+		if !isOffered[resolve(line)] {
 			t.Errorf("a promise is broken: %s", line)
 		}
 	}
-	all := slices.Compact(slices.Sorted(slices.Values(slices.Concat(promised, offered))))
+	added := slices.DeleteFunc(offered, func(line string) bool { return isPromised[resolve(line)] })
 	if *promise {
+		all := slices.Compact(slices.Sorted(slices.Values(slices.Concat(promised, added))))
 		if err := os.WriteFile(path, []byte(strings.Join(all, "\n")+"\n"), 0o666); err != nil {
 			t.Fatal(err)
 		}
-	} else if added := slices.DeleteFunc(all, func(line string) bool { return slices.Contains(promised, line) }); len(added) > 0 {
+	} else if len(added) > 0 {
 		t.Errorf("if these are to stay for good, run this test with -promise:\n%s", strings.Join(added, "\n"))
+	}
+}
+
+func TestPromisesReachThroughAliasesAndEmbeddedTypes(t *testing.T) {
+	lines, resolve := exportedNames(t, "./testdata/aliased")
+	for _, want := range []string{
+		"pkg aliased.Point.X float64", "pkg aliased.Point.Move func(float64)", "pkg aliased.Box.Value T",
+		"pkg aliased.Site.X float64", "pkg aliased.Site.Move func(float64)", "pkg aliased.Origin func() aliased.Point",
+	} {
+		if !slices.ContainsFunc(lines, func(line string) bool { return resolve(line) == resolve(want) }) {
+			t.Errorf("%q is not among %q", want, lines)
+		}
 	}
 }
 
@@ -91,35 +114,67 @@ func environment(t *testing.T) (lines []string) {
 	return lines
 }
 
-func exportedNames(t *testing.T) (lines []string) {
-	loaded, err := packages.Load(&packages.Config{Mode: packages.NeedName | packages.NeedTypes}, "../../pkg/...")
+// exportedNames lists those of some packages. Its function resolve spells the types of a line without aliases,
+// so that a type may move or be renamed if its old name stays.
+func exportedNames(t *testing.T, pattern string) (lines []string, resolve func(line string) string) {
+	loaded, err := packages.Load(&packages.Config{Mode: packages.NeedName | packages.NeedTypes}, pattern)
 	if err != nil || packages.PrintErrors(loaded) > 0 {
 		t.Fatal(err)
 	}
+	targets := map[string]string{}
 	for _, p := range loaded {
-		add := func(owner string, o types.Object) {
-			if o.Exported() {
-				lines = append(lines, fmt.Sprintf("pkg %s.%s%s %s", p.Name, owner, o.Name(), describe(o)))
-			}
-		}
 		for _, name := range p.Types.Scope().Names() {
 			object := p.Types.Scope().Lookup(name)
-			add("", object)
-			named, isNamed := object.Type().(*types.Named)
-			if _, isType := object.(*types.TypeName); !isType || !isNamed || !object.Exported() {
+			if !object.Exported() {
 				continue
 			}
-			for method := range types.NewMethodSet(types.NewPointer(named)).Methods() {
-				add(name+".", method.Obj())
+			lines = append(lines, fmt.Sprintf("pkg %s.%s %s", p.Name, name, describe(object)))
+			if _, isType := object.(*types.TypeName); !isType {
+				continue
 			}
-			if fields, ok := named.Underlying().(*types.Struct); ok {
-				for field := range fields.Fields() {
-					add(name+".", field)
-				}
+			if named, ok := types.Unalias(object.Type()).(*types.Named); ok && named.Obj().Pkg() != nil {
+				targets[p.Name+"."+name] = named.Obj().Pkg().Name() + "." + named.Obj().Name()
+			}
+			for _, member := range membersOf(object.Type()) {
+				lines = append(lines, fmt.Sprintf("pkg %s.%s.%s %s", p.Name, name, member.Name(), describe(member)))
 			}
 		}
 	}
-	return lines
+	return lines, func(line string) string {
+		words := strings.SplitN(line, " ", 3)
+		if words[0] == "pkg" {
+			words[2] = qualifiedName.ReplaceAllStringFunc(words[2], func(name string) string { return cmp.Or(targets[name], name) })
+		}
+		return strings.Join(words, " ")
+	}
+}
+
+var qualifiedName = regexp.MustCompile(`\w+\.\w+`)
+
+// membersOf lists the exported methods and fields of a type, with those that embedding promotes.
+func membersOf(kind types.Type) (members []types.Object) {
+	for method := range types.NewMethodSet(types.NewPointer(kind)).Methods() {
+		members = append(members, method.Obj())
+	}
+	members = append(members, fieldsOf(kind)...)
+	return slices.DeleteFunc(members, func(o types.Object) bool { return !o.Exported() })
+}
+
+func fieldsOf(kind types.Type) (fields []types.Object) {
+	if pointer, ok := kind.Underlying().(*types.Pointer); ok {
+		kind = pointer.Elem()
+	}
+	structure, ok := kind.Underlying().(*types.Struct)
+	if !ok {
+		return nil
+	}
+	for field := range structure.Fields() {
+		fields = append(fields, field)
+		if field.Embedded() {
+			fields = append(fields, fieldsOf(field.Type())...)
+		}
+	}
+	return fields
 }
 
 // parameterName finds the names in a signature, which are no part of it.
