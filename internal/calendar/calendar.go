@@ -17,11 +17,19 @@ func Names() []Calendar {
 	return []Calendar{"standard", "proleptic-gregorian", "julian", "noleap", "all-leap", "360-day"}
 }
 
+// synonyms are the other names of calendars, in the spelling of Names.
+var synonyms = map[Calendar]Calendar{
+	"": "standard", "gregorian": "standard", "utc": "standard", "tai": "standard",
+	"365-day": "noleap", "365-days": "noleap", "no-leap": "noleap",
+	"366-day": "all-leap", "366-days": "all-leap",
+	"360-days": "360-day", "thirty-day-months": "360-day",
+}
+
 // Named returns the calendar of a CF attribute. Without one, that is the standard calendar.
 func Named(attribute string) (Calendar, bool) {
 	name := Calendar(strings.ReplaceAll(strings.ToLower(attribute), "_", "-"))
-	if other, ok := map[Calendar]Calendar{"": "standard", "gregorian": "standard", "365-day": "noleap", "no-leap": "noleap", "366-day": "all-leap"}[name]; ok {
-		name = other
+	if usual, isSynonym := synonyms[name]; isSynonym {
+		name = usual
 	}
 	return name, slices.Contains(Names(), name)
 }
@@ -82,19 +90,4 @@ func (c Calendar) Date(seconds float64) (d Date) {
 		d.Day += 10 // the days that October 1582 lacks
 	}
 	return d
-}
-
-// Decode returns the time of a CF coordinate, whose units are like "days since 1950-01-01".
-func (c Calendar) Decode(value float64, units string) (float64, error) {
-	unit, origin, _ := strings.Cut(strings.ToLower(units), " since ")
-	size := map[string]float64{
-		"s": 1, "sec": 1, "second": 1, "min": 60, "minute": 60, "h": 3600, "hr": 3600, "hour": 3600, "d": day, "day": day,
-	}
-	step := max(size[unit], size[strings.TrimSuffix(unit, "s")])
-	origin = strings.TrimSpace(origin)
-	date, err := Parse("000"[:min(max(4-strings.Index(origin, "-"), 0), 3)] + origin) // as in "since 1-1-1"
-	if seconds := c.Seconds(date) + value*step; err == nil && step > 0 && math.Abs(seconds) < 3e12 {
-		return seconds, nil
-	}
-	return 0, fmt.Errorf("%g %q is not a time in seconds, minutes, hours or days since a date", value, units)
 }
