@@ -95,6 +95,7 @@ func NewCreator[T assim.Float](l *Layout, source string, product func(member int
 func create(g *grid.Grid, variables []variable, source string, p Product) (*netcdf.File, error) {
 	h := netcdf.Header{Attrs: texts("Conventions", "CF-1.8", "title", p.Title, "source", source)}
 	coordinates := map[*netcdf.Var][]float64{}
+	defined := map[string]bool{}
 	for i, v := range variables {
 		field := &g.Fields()[i]
 		if p.Field != "" && p.Field != field.Name {
@@ -108,8 +109,11 @@ func create(g *grid.Grid, variables []variable, source string, p Product) (*netc
 			}
 		}
 		for _, c := range v.coordinates {
-			if written := c.Var; h.Var(c.Name) == nil {
-				h.Vars, coordinates[&written] = append(h.Vars, &written), c.values
+			if !defined[c.Name] {
+				written := c.Var
+				h.Vars = append(h.Vars, &written)
+				coordinates[&written] = c.values
+				defined[c.Name] = true
 			}
 		}
 		h.Vars = append(h.Vars, out)

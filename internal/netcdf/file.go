@@ -37,6 +37,8 @@ type File struct {
 
 	id, format int32
 	size       int64 // on disk, if it is open for reading
+	byName     map[string]*Var
+	dimByID    map[int32]Dim
 }
 
 func (f *File) errorf(err error) error {
@@ -66,7 +68,11 @@ func open(path string, mode int32) (*File, error) {
 	}
 	return f, f.errorf(do(func() error {
 		size := uint(bufferSize)
-		switch status := c.open(local(path), mode, &size, &f.id); {
+		status := c.open(local(path), mode, &size, &f.id)
+		if err := lockFailure(status, path, mode == modeWrite); err != nil {
+			return err
+		}
+		switch {
 		case status == errorOfHDF:
 			return errors.New("HDF5 cannot open it: the file is cut short or damaged, or another program is writing it")
 		case status != 0:
@@ -121,16 +127,21 @@ func (f *File) leastSize() int64 {
 }
 
 // Create makes a file whose values are all missing. It has the 64-bit offset
-// format, which every tool reads, unless a variable is too large for that.
+// format, which every tool reads, unless a variable is too large for that or lies in a group.
 func Create(path string, h Header) (*File, error) {
 	f := &File{Header: h, Path: path}
 	mode := int32(mode64BitOffset)
-	if slices.ContainsFunc(h.Vars, func(v *Var) bool { return v.Len()*types[v.Type].size > 1<<32-4 }) {
+	needsNetCDF4 := func(v *Var) bool { return v.Len()*types[v.Type].size > 1<<32-4 || InGroup(v.Name) }
+	if slices.ContainsFunc(h.Vars, needsNetCDF4) {
 		mode = modeNetCDF4
 	}
 	return f, f.errorf(do(func() error {
 		size := uint(bufferSize)
-		if err := check(c.create(local(path), mode, 0, &size, &f.id)); err != nil {
+		status := c.create(local(path), mode, 0, &size, &f.id)
+		if err := lockFailure(status, path, true); err != nil && mode == modeNetCDF4 {
+			return err
+		}
+		if err := check(status); err != nil {
 			return err
 		}
 		err := f.writeHeader()
@@ -150,7 +161,7 @@ func Copy(to, from, history string) (*File, error) {
 	if err != nil {
 		return nil, err
 	}
-	if old := strings.TrimRight(f.Attrs.find("history").Text, "\n\x00"); old != "" {
+	if old := strings.TrimRight(f.Attrs.Find("history").Text, "\n\x00"); old != "" {
 		history = old + "\n" + history
 	}
 	return f, f.errorf(do(func() error {
@@ -207,6 +218,15 @@ func ReadAll(f *File, v *Var) ([]float64, error) {
 	return values, Read(f, v, Region{}, values)
 }
 
+// ReadIntegers is ReadAll for whole numbers, of which a float64 holds only 53 bits.
+func ReadIntegers(f *File, v *Var) ([]int64, error) {
+	if err := f.canHold(v, 8); err != nil || v.Len() == 0 {
+		return nil, err
+	}
+	values := make([]int64, v.Len())
+	return values, f.errorf(do(func() error { return check(c.getInt64s(v.group, v.id, &values[0])) }))
+}
+
 func (f *File) canHold(v *Var, valueBytes float64) error {
 	if err := limit.Fit(valueBytes * float64(v.Len())); err != nil {
 		return f.errorf(fmt.Errorf("%s %w", v.Name, err))
@@ -233,7 +253,7 @@ func transfer[T float32 | float64](f *File, v *Var, r Region, values []T, float,
 		function = float
 	}
 	return f.errorf(do(func() error {
-		if err := check(function(f.id, v.id, unsafe.SliceData(r.Start), unsafe.SliceData(r.Count), unsafe.Pointer(unsafe.SliceData(values)))); err != nil {
+		if err := check(function(v.group, v.id, unsafe.SliceData(r.Start), unsafe.SliceData(r.Count), unsafe.Pointer(unsafe.SliceData(values)))); err != nil {
 			return fmt.Errorf("%s: %w", v.Name, err)
 		}
 		return nil

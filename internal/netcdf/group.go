@@ -5,6 +5,7 @@ import (
 	"errors"
 	"math"
 	"os"
+	"path"
 	"slices"
 	"strings"
 	"unsafe"
@@ -37,6 +38,55 @@ func (f *File) Group(name string) (g *File, err error) {
 	return g, f.errorf(err)
 }
 
+// InGroup reports whether the name of a variable or a dimension is a path into a group.
+func InGroup(name string) bool { return strings.Contains(name, "/") }
+
+// ReadGroups adds the variables and the dimensions of all groups to the header, which starts with
+// those of the root alone. Call it once.
+func (f *File) ReadGroups() error {
+	return f.errorf(do(func() error { return f.readGroupsWithin(f.id, "") }))
+}
+
+func (f *File) readGroupsWithin(parent int32, prefix string) error {
+	var count int32
+	if err := check(c.inqGroups(parent, &count, nil)); err != nil || count == 0 {
+		return err
+	}
+	groups := make([]int32, count)
+	if err := check(c.inqGroups(parent, &count, &groups[0])); err != nil {
+		return err
+	}
+	name := make([]byte, maxName+1)
+	for _, group := range groups {
+		if err := check(c.inqGroupName(group, &name[0])); err != nil {
+			return err
+		}
+		inner := prefix + cString(name) + "/"
+		if _, err := f.readGroup(group, inner); err != nil {
+			return err
+		}
+		if err := f.readGroupsWithin(group, inner); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// defineGroup returns the group at a path. It defines the group and its parents unless they are known.
+func defineGroup(known map[string]int32, name string) (int32, error) {
+	if group, isKnown := known[name]; isKnown {
+		return group, nil
+	}
+	parent, err := defineGroup(known, path.Dir(name))
+	if err != nil {
+		return 0, err
+	}
+	var group int32
+	err = check(c.defGroup(parent, path.Base(name), &group))
+	known[name] = group
+	return group, err
+}
+
 // ReadTexts returns a variable of strings, or the rows of one of characters.
 func ReadTexts(f *File, v *Var) (texts []string, err error) {
 	if v.Type != String && (v.Type != Char || len(v.Dims) == 0) {
@@ -48,14 +98,14 @@ func ReadTexts(f *File, v *Var) (texts []string, err error) {
 	err = do(func() error {
 		if v.Type == Char {
 			all := make([]byte, v.Len())
-			err := check(c.getRaw(f.id, v.id, unsafe.Pointer(&all[0])))
+			err := check(c.getRaw(v.group, v.id, unsafe.Pointer(&all[0])))
 			for row := range slices.Chunk(all, v.Dims[len(v.Dims)-1].Len) {
 				texts = append(texts, strings.TrimSpace(string(bytes.Trim(row, "\x00"))))
 			}
 			return err
 		}
 		pointers := make([]*byte, v.Len())
-		if err := check(c.getRaw(f.id, v.id, unsafe.Pointer(&pointers[0]))); err != nil {
+		if err := check(c.getRaw(v.group, v.id, unsafe.Pointer(&pointers[0]))); err != nil {
 			return err
 		}
 		for _, p := range pointers {

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"fmt"
 	"math"
+	"path"
 	"slices"
 	"strings"
 	"unsafe"
@@ -21,6 +22,7 @@ const (
 	Char   Type = 2
 	Float  Type = 5
 	Double Type = 6
+	Int64  Type = 10
 	String Type = 12
 )
 
@@ -53,7 +55,8 @@ const (
 	maxRank = 1024
 )
 
-// A Header is the definitions of a file.
+// A Header is the definitions of a file. The name of a variable or a dimension
+// within a group is its path from the root, such as "ocean/t".
 type Header struct {
 	Dims  []Dim
 	Vars  []*Var
@@ -73,7 +76,7 @@ type Var struct {
 	Dims  []Dim
 	Attrs Attrs
 
-	id int32
+	group, id int32 // in the library
 }
 
 // An Attr is an attribute, with a text or with numbers.
@@ -89,7 +92,8 @@ type Attr struct {
 // Attrs are the attributes of a variable or a file.
 type Attrs []Attr
 
-func (as Attrs) find(name string) Attr {
+// Find returns the attribute of a name, or the zero Attr.
+func (as Attrs) Find(name string) Attr {
 	if i := slices.IndexFunc(as, func(a Attr) bool { return a.Name == name }); i >= 0 {
 		return as[i]
 	}
@@ -97,10 +101,10 @@ func (as Attrs) find(name string) Attr {
 }
 
 // Text returns an attribute without the padding that Fortran leaves, or "".
-func (as Attrs) Text(name string) string { return strings.Trim(as.find(name).Text, " \t\n\x00") }
+func (as Attrs) Text(name string) string { return strings.Trim(as.Find(name).Text, " \t\n\x00") }
 
 // Numbers returns an attribute's numbers, or none.
-func (as Attrs) Numbers(name string) []float64 { return as.find(name).Numbers }
+func (as Attrs) Numbers(name string) []float64 { return as.Find(name).Numbers }
 
 // Number returns the first number of an attribute, or fallback if it has none.
 func (as Attrs) Number(name string, fallback float64) float64 {
@@ -111,12 +115,7 @@ func (as Attrs) Number(name string, fallback float64) float64 {
 }
 
 // Var returns the variable of a name, or nil.
-func (h *Header) Var(name string) *Var {
-	if i := slices.IndexFunc(h.Vars, func(v *Var) bool { return v.Name == name }); i >= 0 {
-		return h.Vars[i]
-	}
-	return nil
-}
+func (f *File) Var(name string) *Var { return f.byName[name] }
 
 // Len returns the number of values in the variable.
 func (v *Var) Len() int {
@@ -130,48 +129,74 @@ func (v *Var) Len() int {
 func cString(buffer []byte) string { return string(buffer[:bytes.IndexByte(buffer, 0)]) }
 
 func (f *File) readHeader() error {
-	var dims, vars, attrs, unlimited int32
-	if err := check(c.inq(f.id, &dims, &vars, &attrs, &unlimited), c.inqFormat(f.id, &f.format)); err != nil {
+	f.byName = map[string]*Var{}
+	f.dimByID = map[int32]Dim{}
+	if err := check(c.inqFormat(f.id, &f.format)); err != nil {
 		return err
 	}
-	const withParents = 1
-	if err := check(c.inqDimIDs(f.id, &dims, nil, withParents)); err != nil {
-		return err
-	}
-	name, ids := make([]byte, maxName+1), make([]int32, max(maxRank, dims))
-	if err := check(c.inqDimIDs(f.id, &dims, &ids[0], withParents)); err != nil {
-		return err
-	}
-	byID := map[int32]Dim{}
-	for _, id := range ids[:dims] {
-		var length uint
-		if err := check(c.inqDim(f.id, id, &name[0], &length)); err != nil {
-			return err
-		}
-		byID[id] = Dim{cString(name), int(length)}
-		f.Dims = append(f.Dims, byID[id])
-	}
-
 	var err error
-	if f.Attrs, err = f.readAttrs(global, attrs); err != nil {
-		return err
+	f.Attrs, err = f.readGroup(f.id, "")
+	return err
+}
+
+// readGroup adds the dimensions and the variables of a group to the header, with a prefix to their names.
+// It returns the attributes of the group.
+func (f *File) readGroup(group int32, prefix string) (Attrs, error) {
+	var dims, vars, attrs, unlimited int32
+	if err := check(c.inq(group, &dims, &vars, &attrs, &unlimited)); err != nil {
+		return nil, err
 	}
+	if err := f.readDims(group, prefix); err != nil {
+		return nil, err
+	}
+	name := make([]byte, maxName+1)
+	ids := make([]int32, maxRank)
 	for id := range vars {
-		v := &Var{id: id}
-		if err := check(c.inqVar(f.id, id, &name[0], &v.Type, &dims, &ids[0], &attrs)); err != nil {
-			return err
+		v := &Var{group: group, id: id}
+		var rank, count int32
+		err := check(c.inqVar(group, id, &name[0], &v.Type, &rank, &ids[0], &count))
+		if err != nil {
+			return nil, err
 		}
-		v.Name = cString(name)
-		for _, dim := range ids[:dims] {
-			v.Dims = append(v.Dims, byID[dim])
+		v.Name = prefix + cString(name)
+		for _, dim := range ids[:rank] {
+			v.Dims = append(v.Dims, f.dimByID[dim])
 		}
 		if err := f.checkLen(v); err != nil {
-			return err
+			return nil, err
 		}
-		if v.Attrs, err = f.readAttrs(id, attrs); err != nil {
-			return err
+		v.Attrs, err = readAttrs(group, id, count)
+		if err != nil {
+			return nil, err
 		}
 		f.Vars = append(f.Vars, v)
+		f.byName[v.Name] = v
+	}
+	return readAttrs(group, global, attrs)
+}
+
+// readDims adds the dimensions that a group can use and the header lacks.
+func (f *File) readDims(group int32, prefix string) error {
+	const withParents = 1
+	var count int32
+	if err := check(c.inqDimIDs(group, &count, nil, withParents)); err != nil || count == 0 {
+		return err
+	}
+	ids := make([]int32, count)
+	if err := check(c.inqDimIDs(group, &count, &ids[0], withParents)); err != nil {
+		return err
+	}
+	name := make([]byte, maxName+1)
+	for _, id := range ids {
+		if _, known := f.dimByID[id]; known {
+			continue
+		}
+		var length uint
+		if err := check(c.inqDim(group, id, &name[0], &length)); err != nil {
+			return err
+		}
+		f.dimByID[id] = Dim{prefix + cString(name), int(length)}
+		f.Dims = append(f.Dims, f.dimByID[id])
 	}
 	return nil
 }
@@ -192,25 +217,25 @@ func (f *File) checkLen(v *Var) error {
 	return nil
 }
 
-func (f *File) readAttrs(v, count int32) (Attrs, error) {
+func readAttrs(group, v, count int32) (Attrs, error) {
 	attrs, name := make(Attrs, count), make([]byte, maxName+1)
 	for i := range attrs {
 		a := &attrs[i]
-		if err := check(c.inqAttName(f.id, v, int32(i), &name[0])); err != nil {
+		if err := check(c.inqAttName(group, v, int32(i), &name[0])); err != nil {
 			return nil, err
 		}
 		a.Name = cString(name)
 		var length uint
-		status := c.inqAtt(f.id, v, a.Name, &a.Type, &length)
+		status := c.inqAtt(group, v, a.Name, &a.Type, &length)
 		switch a.length = int(length); {
 		case status != 0 || length == 0:
 		case a.Type == Char:
 			text := make([]byte, length)
-			status = c.getAttText(f.id, v, a.Name, &text[0])
+			status = c.getAttText(group, v, a.Name, &text[0])
 			a.Text = string(text)
 		case a.Type == String:
 			texts, lines := make([]*byte, length), make([]string, length)
-			status = c.getAttString(f.id, v, a.Name, &texts[0])
+			status = c.getAttString(group, v, a.Name, &texts[0])
 			for k, text := range texts {
 				lines[k] = unix.BytePtrToString(text)
 			}
@@ -218,7 +243,7 @@ func (f *File) readAttrs(v, count int32) (Attrs, error) {
 			a.Text = strings.Join(lines, "\n")
 		case a.Type.IsNumber():
 			a.Numbers = make([]float64, length)
-			status = c.getAttDouble(f.id, v, a.Name, &a.Numbers[0])
+			status = c.getAttDouble(group, v, a.Name, &a.Numbers[0])
 		}
 		if err := check(status); err != nil {
 			return nil, err
@@ -228,10 +253,16 @@ func (f *File) readAttrs(v, count int32) (Attrs, error) {
 }
 
 func (f *File) writeHeader() error {
+	f.byName = map[string]*Var{}
+	groups := map[string]int32{".": f.id}
 	ids := map[string]int32{}
 	for _, d := range f.Dims {
+		group, err := defineGroup(groups, path.Dir(d.Name))
+		if err != nil {
+			return err
+		}
 		var id int32
-		if err := check(c.defDim(f.id, d.Name, uint(d.Len), &id)); err != nil {
+		if err := check(c.defDim(group, path.Base(d.Name), uint(d.Len), &id)); err != nil {
 			return err
 		}
 		ids[d.Name] = id
@@ -241,27 +272,52 @@ func (f *File) writeHeader() error {
 		for i, d := range v.Dims {
 			dims[i] = ids[d.Name]
 		}
-		if err := check(c.defVar(f.id, v.Name, v.Type, int32(len(dims)), unsafe.SliceData(dims), &v.id)); err != nil {
+		group, err := defineGroup(groups, path.Dir(v.Name))
+		if err != nil {
 			return err
 		}
-		if err := f.writeAttrs(v.id, v.Attrs); err != nil {
+		v.group = group
+		status := c.defVar(group, path.Base(v.Name), v.Type, int32(len(dims)), unsafe.SliceData(dims), &v.id)
+		if err := check(status); err != nil {
 			return err
 		}
+		if err := writeAttrs(group, v.id, v.Attrs); err != nil {
+			return err
+		}
+		f.byName[v.Name] = v
 	}
-	if err := f.writeAttrs(global, f.Attrs); err != nil {
+	if err := writeAttrs(f.id, global, f.Attrs); err != nil {
 		return err
 	}
 	return check(c.enddef(f.id))
 }
 
+// DeleteAttrs removes those of some attributes that a variable has.
+func (f *File) DeleteAttrs(v *Var, names ...string) error {
+	isNamed := func(a Attr) bool { return slices.Contains(names, a.Name) }
+	if !slices.ContainsFunc(v.Attrs, isNamed) {
+		return nil
+	}
+	return f.errorf(do(func() error {
+		statuses := []int32{c.redef(f.id)}
+		for _, a := range v.Attrs {
+			if isNamed(a) {
+				statuses = append(statuses, c.deleteAtt(v.group, v.id, a.Name))
+			}
+		}
+		v.Attrs = slices.DeleteFunc(v.Attrs, isNamed)
+		return check(append(statuses, c.enddef(f.id))...)
+	}))
+}
+
 // writeAttrs leaves out empty ones.
-func (f *File) writeAttrs(v int32, attrs Attrs) error {
+func writeAttrs(group, v int32, attrs Attrs) error {
 	for _, a := range attrs {
 		var status int32
 		if len(a.Numbers) > 0 {
-			status = c.putAttDouble(f.id, v, a.Name, a.Type, uint(len(a.Numbers)), &a.Numbers[0])
+			status = c.putAttDouble(group, v, a.Name, a.Type, uint(len(a.Numbers)), &a.Numbers[0])
 		} else if a.Text != "" {
-			status = c.putAttText(f.id, v, a.Name, uint(len(a.Text)), a.Text)
+			status = c.putAttText(group, v, a.Name, uint(len(a.Text)), a.Text)
 		}
 		if err := check(status); err != nil {
 			return err

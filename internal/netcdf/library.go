@@ -26,6 +26,9 @@ var c struct {
 
 	inq          func(file int32, dims, vars, attrs, unlimited *int32) int32
 	inqGroup     func(file int32, name string, group *int32) int32
+	inqGroups    func(file int32, count, groups *int32) int32
+	inqGroupName func(group int32, name *byte) int32
+	getInt64s    func(file, v int32, values *int64) int32
 	getRaw       func(file, v int32, values unsafe.Pointer) int32
 	inqFormat    func(file int32, format *int32) int32
 	inqDim       func(file, dim int32, name *byte, length *uint) int32
@@ -38,6 +41,8 @@ var c struct {
 	getAttDouble func(file, v int32, name string, values *float64) int32
 	freeString   func(count uint, texts **byte) int32
 
+	defGroup     func(parent int32, name string, group *int32) int32
+	deleteAtt    func(file, v int32, name string) int32
 	defDim       func(file int32, name string, length uint, dim *int32) int32
 	defVar       func(file int32, name string, t Type, rank int32, dims, v *int32) int32
 	putAttText   func(file, v int32, name string, length uint, text string) int32
@@ -53,6 +58,8 @@ var functions = map[string]any{
 	"nc_redef": &c.redef, "nc_enddef": &c.enddef,
 	"nc_inq": &c.inq, "nc_inq_format": &c.inqFormat, "nc_inq_dim": &c.inqDim, "nc_inq_dimids": &c.inqDimIDs, "nc_inq_var": &c.inqVar,
 	"nc_inq_grp_ncid": &c.inqGroup, "nc_get_var": &c.getRaw,
+	"nc_inq_grps": &c.inqGroups, "nc_inq_grpname": &c.inqGroupName, "nc_def_grp": &c.defGroup,
+	"nc_get_var_longlong": &c.getInt64s, "nc_del_att": &c.deleteAtt,
 	"nc_inq_attname": &c.inqAttName, "nc_inq_att": &c.inqAtt, "nc_get_att_text": &c.getAttText,
 	"nc_get_att_string": &c.getAttString, "nc_get_att_double": &c.getAttDouble, "nc_free_string": &c.freeString,
 	"nc_def_dim": &c.defDim, "nc_def_var": &c.defVar, "nc_put_att_text": &c.putAttText, "nc_put_att_double": &c.putAttDouble,
