@@ -5,6 +5,7 @@ import (
 	"math"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"time"
 
@@ -69,7 +70,7 @@ func setUpEnKFC(folder, scheme string) {
 	for _, name := range names {
 		header.Vars = append(header.Vars, &netcdf.Var{Name: name, Type: netcdf.Double, Dims: header.Dims})
 	}
-	header.Var("time").Attrs = netcdf.Attrs{{Name: "units", Text: "days since 2000-01-01"}}
+	header.Vars[slices.Index(names, "time")].Attrs = netcdf.Attrs{{Name: "units", Text: "days since 2000-01-01"}}
 	f := must(netcdf.Create(filepath.Join(folder, "obs.nc"), header))
 	for k, v := range header.Vars {
 		var values []float64

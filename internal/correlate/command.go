@@ -42,6 +42,9 @@ func Run(ctx context.Context, o Options) error {
 	if err != nil {
 		return err
 	}
+	if err := s.files.Warn(ctx, console.New(true).Warnf); err != nil {
+		return err
+	}
 	field := &s.Grid.Fields()[s.spot.Field]
 	level, err := s.Level(s.spot.Field, s.spot.Level)
 	if err != nil {

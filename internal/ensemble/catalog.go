@@ -5,9 +5,11 @@ import (
 	"fmt"
 	"maps"
 	"math"
+	"path"
 	"slices"
 	"strings"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/calendar"
 	"github.com/enkf-mpi/enkf-mpi/internal/job"
 	"github.com/enkf-mpi/enkf-mpi/internal/netcdf"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
@@ -17,8 +19,23 @@ import (
 type catalog struct {
 	job       *job.Job
 	memberDim string
+	when      *calendar.Date // chooses among records; nil if there is no time to go by
 	entries   []*entry
 	fitted    map[string]bool // the job's keys that have served a variable
+
+	// lastResort admits the rarer kinds of coordinates, once no field has been found without them.
+	lastResort bool
+
+	// Indexes of the entries, which keep the cost of a layout linear in their number.
+	byName     map[string][]*entry
+	inGroups   map[string][]*entry // by their bare names, in lower case
+	auxiliary  map[string]bool     // named by the attributes of another, or by the job's table grid
+	positions  []string            // the names of longitudes and latitudes
+	directions []*entry            // those with an axis or a direction
+
+	clocks       []candidate
+	recordClocks map[recordDim]*clock
+	undecoded    string // why a variable that looks like a time is none
 
 	// What has been read, by name.
 	horizontals map[string]*horizontal
@@ -36,23 +53,74 @@ type entry struct {
 	part int
 }
 
-func newCatalog(j *job.Job, memberDim string) *catalog {
+func newCatalog(j *job.Job, memberDim string, when *calendar.Date) *catalog {
 	return &catalog{
-		job: j, memberDim: memberDim, fitted: map[string]bool{},
-		horizontals: map[string]*horizontal{}, coordinates: map[string]*coordinate{}, masks: map[string][]bool{}, levels: map[string]*grid.Levels{},
+		job:         j,
+		memberDim:   memberDim,
+		when:        when,
+		fitted:      map[string]bool{},
+		byName:      map[string][]*entry{},
+		inGroups:    map[string][]*entry{},
+		auxiliary:   map[string]bool{},
+		horizontals: map[string]*horizontal{},
+		coordinates: map[string]*coordinate{},
+		masks:       map[string][]bool{},
+		levels:      map[string]*grid.Levels{},
 	}
 }
 
 func (c *catalog) add(f *netcdf.File, part int) {
 	for _, v := range f.Vars {
-		c.entries = append(c.entries, &entry{v, f, part})
+		e := &entry{v, f, part}
+		c.entries = append(c.entries, e)
+		c.byName[v.Name] = append(c.byName[v.Name], e)
+		if netcdf.InGroup(v.Name) {
+			c.inGroups[lowerName(e)] = append(c.inGroups[lowerName(e)], e)
+		}
+		if r := roleOf(v.Name, v.Attrs); r == xRole || r == yRole {
+			c.positions = append(c.positions, "/"+v.Name)
+		}
+		if v.Attrs.Text("axis")+v.Attrs.Text("positive") != "" {
+			c.directions = append(c.directions, e)
+		}
 	}
 }
 
-// find prefers the file of the variable that refers to the name. It may return nil.
-func (c *catalog) find(name string, from *entry) (found *entry) {
+// findAuxiliaries notes the variables that serve others, once all files have been added.
+func (c *catalog) findAuxiliaries() {
+	for _, names := range c.jobNames() {
+		for _, name := range names {
+			c.auxiliary[name] = true
+		}
+	}
+	for _, name := range slices.Concat(c.job.Grid.X, c.job.Grid.Y) {
+		c.auxiliary[name] = true
+	}
 	for _, e := range c.entries {
-		if e.Name == name && (found == nil || from != nil && e.part == from.part) {
+		for _, attr := range []string{"coordinates", "bounds", "cell_measures"} {
+			for name := range strings.FieldsSeq(e.Attrs.Text(attr)) {
+				// What lies in groups has no say in the state of the root.
+				served := c.find(name, e)
+				if served != nil && (netcdf.InGroup(served.Name) || !netcdf.InGroup(e.Name)) {
+					c.auxiliary[served.Name] = true
+				}
+			}
+		}
+	}
+}
+
+// find returns the variable that another, which may be nil, means by a name, or nil. As section 2.7 of CF
+// says, it looks in the other's group and then in those above. It prefers the other's file.
+func (c *catalog) find(name string, from *entry) (found *entry) {
+	group := "."
+	if from != nil && !strings.HasPrefix(name, "/") {
+		group = path.Dir(from.Name)
+	}
+	for group != "." && c.byName[path.Join(group, name)] == nil {
+		group = path.Dir(group)
+	}
+	for _, e := range c.byName[path.Join(group, name)] {
+		if found == nil || from != nil && e.part == from.part {
 			found = e
 		}
 	}
@@ -70,17 +138,25 @@ func (c *catalog) names() (names []string) {
 type match struct {
 	*entry
 	own, dims []netcdf.Dim
+	clock     *clock // of its records, if it has a dimension for them
 }
 
 // match returns nil unless e lies along dimensions of v. It passes over those
-// of length 1, and of the members. A grid file may have names of its own.
+// of length 1, of the members and of records. A grid file may have names of its own.
 func (c *catalog) match(e, v *entry) *match {
 	if e == nil || e.Var == v.Var || !e.Type.IsNumber() {
 		return nil
 	}
 	m := &match{entry: e, own: e.Dims}
+	for _, d := range e.Dims {
+		if k := c.recordClocks[recordDim{e.file, d.Name}]; k != nil && (m.clock == nil || d.Len > 1) {
+			m.clock = k
+		}
+	}
 	if len(e.Dims) > 1 {
-		m.own = slices.DeleteFunc(slices.Clone(e.Dims), func(d netcdf.Dim) bool { return d.Len == 1 || d.Name == c.memberDim })
+		m.own = slices.DeleteFunc(slices.Clone(e.Dims), func(d netcdf.Dim) bool {
+			return d.Len == 1 || d.Name == c.memberDim || m.clock != nil && d.Name == m.clock.dim
+		})
 	}
 	if m.dims = c.along(e, m.own, v); m.dims == nil && len(m.own) > 1 && slices.Contains(c.job.Grid.Mask, e.Name) {
 		m.own = m.own[1:] // the first level of a mask serves a surface field
@@ -160,21 +236,18 @@ func (c *catalog) checkServed(state []string) error {
 
 // describesOthers reports whether a variable is a coordinate, a bound, a mask or a measure.
 func (c *catalog) describesOthers(v *entry) bool {
-	for _, names := range c.jobNames() {
-		if slices.Contains(names, v.Name) {
-			return true
-		}
-	}
 	r := roleOf(v.Name, v.Attrs)
-	return r == xRole || r == yRole || len(v.Dims) == 1 && v.Dims[0].Name == v.Name || slices.Contains(c.job.Grid.X, v.Name) ||
-		slices.ContainsFunc(c.entries, func(e *entry) bool {
-			return slices.Contains(strings.Fields(e.Attrs.Text("coordinates")+" "+e.Attrs.Text("bounds")+" "+e.Attrs.Text("cell_measures")), v.Name)
-		})
+	if c.auxiliary[v.Name] || r == xRole || r == yRole {
+		return true
+	}
+	// The levels of a single column may lie along its time, latitude and longitude too, as in GOTM.
+	m := c.match(v, &entry{Var: &netcdf.Var{Dims: v.Dims}})
+	return m != nil && len(m.own) == 1 && path.Base(m.own[0].Name) == path.Base(v.Name) && (len(v.Dims) == 1 || r == levelRole)
 }
 
 // shape returns where the match lies in its file, given the roles of the dimensions of the variable that it serves.
 func (m *match) shape(roles map[string]role) *variable {
-	s := &variable{name: m.Name, kind: m.Type, part: m.part}
+	s := &variable{name: m.Name, kind: m.Type, part: m.part, clock: m.clock}
 	for _, d := range m.Dims {
 		r := other
 		if i := slices.Index(m.own, d); i >= 0 {
@@ -186,13 +259,20 @@ func (m *match) shape(roles map[string]role) *variable {
 }
 
 // readAux returns an auxiliary variable in the order of a state, unpacked and with NaN for fill values.
-func readAux(f *netcdf.File, shape *variable) ([]float64, error) {
-	v, levels := f.Var(shape.name), shape.len(levelRole)
+// It heeds no valid range: files have one of −180 to 180 on longitudes that run to 360.
+func readAux(f *netcdf.File, shape *variable, when *calendar.Date) ([]float64, error) {
+	shape, err := shape.recordIn(f, when)
+	if err != nil {
+		return nil, err
+	}
+	levels := shape.len(levelRole)
 	values := make([]float64, levels*shape.len(yRole)*shape.len(xRole))
-	err := new(mover[float64]).read(f, shape, 0, grid.Slab{Levels: levels}, values)
-	p, missing := packingOf(v), missingValues(v)
+	err = new(mover[float64]).read(f, shape, 0, grid.Slab{Levels: levels}, values)
+	s := storageOf(f.Var(shape.name), rangeIgnored)
+	toUnsigned(&s, values)
 	for i, x := range values {
-		if values[i] = p.unpack(x); slices.Contains(missing, x) {
+		values[i] = s.unpack(x)
+		if s.isFill(x) {
 			values[i] = math.NaN()
 		}
 	}

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/calendar"
 	"github.com/enkf-mpi/enkf-mpi/internal/convert"
 	"github.com/enkf-mpi/enkf-mpi/internal/fault"
 	"github.com/enkf-mpi/enkf-mpi/internal/netcdf"
@@ -17,6 +18,14 @@ func (e *Files) conform(f *netcdf.File, part int) error {
 	if e.checked {
 		return nil
 	}
+	misfit := e.compareLayout(f, part)
+	if part != e.variables[0].part {
+		return misfit
+	}
+	return e.explainIntruder(f, misfit)
+}
+
+func (e *Files) compareLayout(f *netcdf.File, part int) error {
 	first, checked := filepath.Join(e.first, e.parts[part]), map[*coordinate]bool{}
 	for i := range e.variables {
 		want := &e.variables[i]
@@ -33,7 +42,7 @@ func (e *Files) conform(f *netcdf.File, part int) error {
 		if err := want.conform(v); err != "" {
 			return fault.Input("%s: %s %s in %s", f.Path, v.Name, err, first)
 		}
-		if p := packingOf(v); p.isScaled() && !e.Packed {
+		if s := storageOf(v, rangeIgnored); s.isScaled() && !e.Packed {
 			return fault.Input("%s: %s is packed, but not in %s", f.Path, v.Name, first)
 		}
 		units := v.Attrs.Text("units")
@@ -42,7 +51,7 @@ func (e *Files) conform(f *netcdf.File, part int) error {
 		}
 		for _, co := range want.coordinates {
 			if !checked[co] {
-				if err := co.conform(f, first); err != nil {
+				if err := co.conform(f, first, e.when); err != nil {
 					return err
 				}
 			}
@@ -50,7 +59,7 @@ func (e *Files) conform(f *netcdf.File, part int) error {
 		}
 	}
 	for _, v := range f.Vars {
-		if e.known != nil && !slices.Contains(e.known, v.Name) && isFloat(v.Type) && e.variables[0].sharesMesh(v) {
+		if e.known != nil && !e.known[v.Name] && !netcdf.InGroup(v.Name) && isFloat(v.Type) && e.variables[0].sharesMesh(v) {
 			return fault.Input("%s: has the variable %s, which %s lacks; choose the variables with --vars", f.Path, v.Name, first)
 		}
 	}
@@ -76,6 +85,9 @@ func (want *variable) conform(v *netcdf.Var) string {
 		return fmt.Sprintf("has the dimensions (%s), but (%s)", strings.Join(names, ", "), strings.Join(wantNames, ", "))
 	}
 	for i, d := range want.dims {
+		if want.isRecords(d.Dim) {
+			continue
+		}
 		if got := v.Dims[i].Len; got != d.Len && (d.role < levelRole || d.role > levelRole && d.role != memberRole && want.horizontal.kind != "longitude-latitude") {
 			return fmt.Sprintf("has %d entries along %s, but %d", got, d.Name, d.Len)
 		} else if got != d.Len && d.role != memberRole {
@@ -88,11 +100,11 @@ func (want *variable) conform(v *netcdf.Var) string {
 	return ""
 }
 
-func (co *coordinate) conform(f *netcdf.File, first string) error {
+func (co *coordinate) conform(f *netcdf.File, first string, when *calendar.Date) error {
 	if v := f.Var(co.source.name); v == nil || len(v.Dims) != len(co.source.dims) {
 		return fault.Input("%s: no coordinate %s, which %s has", f.Path, co.source.name, first)
 	}
-	values, err := co.read(f)
+	values, err := co.read(f, when)
 	if err != nil {
 		return fault.Input("%w", err)
 	}

@@ -3,12 +3,14 @@ package ensemble
 import (
 	"fmt"
 	"math"
+	"path"
 	"regexp"
 	"slices"
 	"strings"
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/calendar"
 	"github.com/enkf-mpi/enkf-mpi/internal/convert"
 	"github.com/enkf-mpi/enkf-mpi/internal/netcdf"
 )
@@ -35,7 +37,7 @@ var (
 // say nothing, it goes by the usual names. Here xRole is a true longitude.
 func roleOf(name string, attrs netcdf.Attrs) role {
 	text := func(attr string) string { return strings.ToLower(attrs.Text(attr)) }
-	name, units, standard, axis := strings.ToLower(name), text("units"), text("standard_name"), text("axis")
+	name, units, standard, axis := strings.ToLower(path.Base(name)), text("units"), text("standard_name"), text("axis")
 	_, isAngle := convert.Between(units, "degrees")
 	named := func(full, letter string) bool {
 		return isAngle && (standard == full || standard == "" && (name == full || name == full[:3] || axis == letter && units != ""))
@@ -47,7 +49,7 @@ func roleOf(name string, attrs netcdf.Attrs) role {
 		return yRole
 	case axis == "z" || text("positive") != "" || convert.IsAirPressure(units):
 		return levelRole
-	case axis == "t" || strings.Contains(units, " since ") || standard == "time" || name == "time" || name == "time_counter":
+	case axis == "t" || calendar.HasOrigin(units) || standard == "time" || name == "time" || name == "time_counter":
 		return timeRole
 	case standard == "realization" || memberDimName.MatchString(name):
 		return memberRole
@@ -57,7 +59,7 @@ func roleOf(name string, attrs netcdf.Attrs) role {
 
 // ownCoordinate returns the variable of a dimension's name, or nil.
 func (c *catalog) ownCoordinate(d netcdf.Dim, v *entry) *match {
-	if m := c.match(c.find(d.Name, v), v); m != nil && len(m.Dims) == 1 && m.Dims[0] == d {
+	if m := c.match(c.find(path.Base(d.Name), v), v); m != nil && len(m.Dims) == 1 && m.Dims[0] == d {
 		return m
 	}
 	return nil
@@ -93,15 +95,16 @@ func (c *catalog) coordinate(m *match, roles map[string]role, noun string, attrs
 	if strings.HasPrefix(strings.ToLower(m.Attrs.Text("units")), "rad") {
 		co.scale = 180 / math.Pi
 	}
-	if co.values, err = co.read(m.file); m.part == gridPart || noun == "time" {
+	co.values, err = co.read(m.file, c.when)
+	if m.part == gridPart || noun == "time" {
 		co.source = nil
 	}
 	c.coordinates[key] = co
 	return co, err
 }
 
-func (co *coordinate) read(f *netcdf.File) ([]float64, error) {
-	values, err := readAux(f, co.source)
+func (co *coordinate) read(f *netcdf.File, when *calendar.Date) ([]float64, error) {
+	values, err := readAux(f, co.source, when)
 	floats.Scale(co.scale, values)
 	return values, err
 }

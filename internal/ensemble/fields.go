@@ -63,7 +63,13 @@ func (l *Layout) productVariables() (variables []variable) {
 	for _, v := range l.variables {
 		v.dims = slices.DeleteFunc(slices.Clone(v.dims), func(d dimension) bool { return d.role == other || d.role == memberRole })
 		slices.SortFunc(v.dims, func(a, b dimension) int { return cmp.Compare(a.role, b.role) })
-		if v.part = 0; v.kind != netcdf.Double {
+		if time := v.dim(timeRole); time != nil {
+			time.Len = 1
+		}
+		v.part = 0
+		v.clock = nil
+		v.reading = rangeByType
+		if v.kind != netcdf.Double {
 			v.kind = netcdf.Float
 		}
 		variables = append(variables, v)
@@ -84,6 +90,7 @@ func NewCreator[T assim.Float](l *Layout, source string, product func(member int
 		locate: func(number int) member { return member{number, 0} },
 		path:   func(file, _ int) string { return product(file).Path },
 		made:   map[string]bool{},
+		layout: l,
 	}
 	w.variables = l.productVariables()
 	w.create = func(file, _ int, _ string) (*netcdf.File, error) {
@@ -96,6 +103,7 @@ func create(g *grid.Grid, variables []variable, source string, p Product) (*netc
 	h := netcdf.Header{Attrs: texts("Conventions", "CF-1.8", "title", p.Title, "source", source)}
 	coordinates := map[*netcdf.Var][]float64{}
 	defined := map[string]bool{}
+	hasDim := map[netcdf.Dim]bool{}
 	for i, v := range variables {
 		field := &g.Fields()[i]
 		if p.Field != "" && p.Field != field.Name {
@@ -104,8 +112,10 @@ func create(g *grid.Grid, variables []variable, source string, p Product) (*netc
 		out := &netcdf.Var{Name: v.name, Type: v.kind, Attrs: fieldAttrs(field, p)}
 		out.Attrs = slices.Concat(out.Attrs, v.horizontal.attrs, netcdf.Attrs{{Name: "_FillValue", Type: v.kind, Numbers: []float64{netcdf.DefaultFill}}})
 		for _, d := range v.dims {
-			if out.Dims = append(out.Dims, d.Dim); !slices.Contains(h.Dims, d.Dim) {
+			out.Dims = append(out.Dims, d.Dim)
+			if !hasDim[d.Dim] {
 				h.Dims = append(h.Dims, d.Dim)
+				hasDim[d.Dim] = true
 			}
 		}
 		for _, c := range v.coordinates {

@@ -1,6 +1,7 @@
 package ensemble
 
 import (
+	"fmt"
 	"math"
 	"os"
 	"path/filepath"
@@ -20,13 +21,31 @@ type Files struct {
 	MemberDim string            // empty if each path is one member
 	Calendar  calendar.Calendar // of the first member's time
 	Time      float64           // in seconds of that calendar, or NaN
+	TimeDoubt string            // why Time may be wrong or is NaN, or ""
 
 	paths   []string
 	parts   []string // the NetCDF files within each path, or "" if that is one itself
 	members []member
-	first   string   // the path from which the layout came
-	known   []string // its variables, unless the job has chosen among them
-	checked bool     // the files are known to fit, in a layout of their own
+	first   string          // the path from which the layout came
+	origin  origin          // of the first path
+	known   map[string]bool // its variables, unless the job has chosen among them
+
+	when            *calendar.Date // chooses among records; nil if there is no time to go by
+	clock           *clock         // gives Time; nil if that is NaN
+	timesAreMembers bool           // the clock lies along MemberDim
+
+	checked    bool // the files are known to fit, in a layout of their own
+	namedByJob bool // the files are a job's ensemble, among which a product is an intruder
+}
+
+// Options say what to take from the members' files.
+type Options struct {
+	// When chooses the record in files that have several. If it is nil, cycle.start does.
+	When *calendar.Date
+
+	// Observed returns the names of the variables that are observed, given the members' time. It
+	// is called only if fields in groups could join the state, and may be nil.
+	Observed func(c calendar.Calendar, seconds float64) ([]string, error)
 }
 
 type member struct{ file, index int }
@@ -35,8 +54,14 @@ func (e *Files) path(file, part int) string { return filepath.Join(e.paths[file]
 
 // Open looks at the first path, and with a member dimension at all. The others
 // are checked as they are read. A path is a file, or a folder of files.
-func Open(j *job.Job, paths []string) (*Files, error) {
-	e := &Files{paths: paths, first: paths[0], parts: []string{""}, MemberDim: j.Ensemble.MemberDim, Calendar: "standard", Time: math.NaN()}
+func Open(j *job.Job, paths []string) (*Files, error) { return OpenWith(j, paths, Options{}) }
+
+// OpenWith is Open with options.
+func OpenWith(j *job.Job, paths []string, o Options) (*Files, error) {
+	e := &Files{paths: paths, first: paths[0], parts: []string{""}, MemberDim: j.Ensemble.MemberDim, Calendar: "standard", when: o.When}
+	if start, err := calendar.Parse(j.Cycle.Start); err == nil && e.when == nil {
+		e.when = &start
+	}
 	if entries, err := os.ReadDir(e.first); err == nil {
 		e.parts = nil
 		for _, entry := range entries {
@@ -48,17 +73,26 @@ func Open(j *job.Job, paths []string) (*Files, error) {
 			return nil, fault.Input("%s is a folder with no NetCDF file in it", e.first)
 		}
 	}
-	return e.survey(j)
+	return e.find(j, o)
 }
 
-// Reopen is Open for later members, which have the same files whatever else lies beside them.
-func (e *Files) Reopen(j *job.Job, paths []string) (*Files, error) {
-	return (&Files{paths: paths, first: paths[0], parts: e.parts, Calendar: e.Calendar, Time: math.NaN()}).survey(j)
+// Reopen is Open for the members of a later time, which have the same files whatever else lies beside them.
+func (e *Files) Reopen(j *job.Job, paths []string, when calendar.Date) (*Files, error) {
+	later := &Files{paths: paths, first: paths[0], parts: e.parts, Calendar: e.Calendar, when: &when}
+	return later.find(j, Options{})
 }
 
-func (e *Files) survey(j *job.Job) (*Files, error) {
-	if err := e.describe(j); err != nil {
+// find finds the layout and the members.
+func (e *Files) find(j *job.Job, o Options) (*Files, error) {
+	if err := e.describe(j, o); err != nil {
 		return nil, fault.Input("%w", err)
+	}
+	e.namedByJob = j.Ensemble.Files != nil
+	if e.origin.content == noState && len(e.paths) > 1 {
+		// Left until the members are read, the intruder's layout would first draw other complaints.
+		if err := e.At(e.paths[1]).checkFirstMember(); err != nil {
+			return nil, err
+		}
 	}
 	for file := range e.paths {
 		count, err := e.count(file)
@@ -75,90 +109,27 @@ func (e *Files) survey(j *job.Job) (*Files, error) {
 	return e, nil
 }
 
-func (e *Files) describe(j *job.Job) (err error) {
-	paths, err := j.GridFiles()
+func (e *Files) checkFirstMember() error {
+	f, err := e.open(e.path(0, e.variables[0].part))
 	if err != nil {
-		return err
+		return fault.Input("%w", err)
 	}
-	c := newCatalog(j, e.MemberDim)
-	var own []string
-	for part := range e.parts {
-		own = append(own, e.path(0, part))
-	}
-	for part, path := range append(own, paths...) {
-		if part >= len(own) {
-			part = gridPart
-		}
-		f, err := netcdf.Open(path)
-		if err != nil {
-			return err
-		}
-		defer f.Close()
-		c.add(f, part)
-	}
-	if err := e.findMemberDim(c); err != nil {
-		return err
-	}
-	if e.Layout, err = c.describe(e.first); err != nil {
-		return err
-	}
-	if j.Ensemble.Variables == nil {
-		e.known = c.names()
-	}
-	e.findTime(c)
-	return nil
-}
-
-// findMemberDim knows a lone file's by its name.
-func (e *Files) findMemberDim(c *catalog) error {
-	var names []string
-	for _, v := range c.entries {
-		for _, d := range v.Dims {
-			if e.MemberDim == "" && len(e.paths) == 1 && c.roleOfDim(d, v) == memberRole {
-				e.MemberDim, c.memberDim = d.Name, d.Name
-			}
-			if !slices.Contains(names, d.Name) {
-				names = append(names, d.Name)
-			}
-		}
-	}
-	if e.MemberDim != "" && !slices.Contains(names, e.MemberDim) {
-		return fault.Input("%s: no dimension %q (found %s)", e.first, e.MemberDim, strings.Join(names, ", "))
-	}
-	return nil
-}
-
-// findTime takes the first lone value that CF can decode.
-func (e *Files) findTime(c *catalog) {
-	for _, v := range c.entries {
-		kind, known := calendar.Named(v.Attrs.Text("calendar"))
-		if v.part == gridPart || v.Len() != 1 || !v.Type.IsNumber() || !known || !strings.Contains(v.Attrs.Text("units"), " since ") {
-			continue
-		}
-		if values, err := netcdf.ReadAll(v.file, v.Var); err == nil {
-			if seconds, err := kind.Decode(values[0], v.Attrs.Text("units")); err == nil && (math.IsNaN(e.Time) || strings.EqualFold(v.Name, "time")) {
-				e.Calendar, e.Time = kind, seconds
-			}
-		}
-	}
+	defer f.Close()
+	return e.explainIntruder(f, nil)
 }
 
 // CheckTimes makes sure that all files have the time of the first.
 func (e *Files) CheckTimes() error {
-	for file := 1; file < len(e.paths); file++ {
-		c, other := new(catalog), Files{Time: math.NaN()}
-		for part := range e.parts {
-			f, err := netcdf.Open(e.path(file, part))
-			if err != nil {
-				return fault.Input("%w", err)
-			}
-			c.entries = nil
-			c.add(f, part)
-			other.findTime(c)
-			f.Close()
+	for number, m := range e.members {
+		if m.index > 0 || m.file == 0 {
+			continue
 		}
-		if other.Time != e.Time {
-			return fault.Input("%s is not at %s, as %s is", e.paths[file], e.Calendar.Date(e.Time), e.first)
+		stamp, err := e.Stamp(number)
+		if err != nil {
+			return fault.Input("%w", err)
+		}
+		if math.IsNaN(stamp.Seconds) || stamp.Differs(e.Time) {
+			return fault.Input("%s is not at %s, as %s is", e.paths[m.file], e.Calendar.Date(e.Time), e.first)
 		}
 	}
 	return nil
@@ -168,7 +139,7 @@ func (e *Files) count(file int) (int, error) {
 	if e.MemberDim == "" {
 		return 1, nil
 	}
-	f, err := netcdf.Open(e.path(file, e.variables[0].part))
+	f, err := e.open(e.path(file, e.variables[0].part))
 	if err != nil {
 		return 0, err
 	}
@@ -205,6 +176,15 @@ func (e *Files) Beside(other *Files) *Files {
 
 // Path returns that of a member.
 func (e *Files) Path(member int) string { return e.paths[e.members[member].file] }
+
+// Name says where a member is.
+func (e *Files) Name(member int) string {
+	m := e.members[member]
+	if e.MemberDim == "" {
+		return e.paths[m.file]
+	}
+	return fmt.Sprintf("%s, member %d along %s", e.paths[m.file], m.index+1, e.MemberDim)
+}
 
 // Members returns the number of members.
 func (e *Files) Members() int { return len(e.members) }

@@ -5,8 +5,8 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"path"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/netcdf"
@@ -43,44 +43,106 @@ func (c *catalog) horizontalOf(v *entry) (*horizontal, error) {
 	if lon != nil && lat != nil {
 		return c.sphere(lon, lat)
 	}
-	if mapping := c.find(v.Attrs.Text("grid_mapping"), v); mapping != nil && mapping.Attrs.Text("grid_mapping_name") == "rotated_latitude_longitude" {
+	mapping, mapped := c.rotatedMapping(v)
+	if mapping != nil && mapped == nil {
 		return c.rotated(v, mapping)
 	}
 
 	var dims []string
 	for _, d := range v.Dims {
-		dims = append(dims, d.Name)
+		dims = append(dims, path.Base(d.Name))
 	}
 	named := strings.Fields(v.Attrs.Text("coordinates"))
-	for _, names := range [][]string{slices.Concat(named, dims), slices.Concat(dims, c.names())} {
+	for _, names := range [][]string{slices.Concat(named, dims), slices.Concat(dims, c.positions)} {
+		names = slices.DeleteFunc(names, func(name string) bool { return slices.Contains(mapped, path.Base(name)) })
 		lons, lats := c.withRole(xRole, names, v), c.withRole(yRole, names, v)
-		switch {
-		case lons == nil || lats == nil:
-		case len(lons) > 1 && !slices.Contains(named, lons[0].Name) && !slices.Contains(dims, lons[0].Name):
-			return nil, fmt.Errorf("could lie at %s or at %s; name its coordinates with grid.longitude and grid.latitude", lons[0].Name, lons[1].Name)
-		default:
-			return c.sphere(lons[0], lats[0])
+		if lons == nil || lats == nil {
+			continue
 		}
+		isFirst := func(name string) bool { return c.find(name, v) == lons[0].entry }
+		if len(lons) > 1 && !slices.ContainsFunc(slices.Concat(named, dims), isFirst) {
+			return nil, fmt.Errorf("could lie at %s or at %s; name its coordinates with grid.longitude and grid.latitude", lons[0].Name, lons[1].Name)
+		}
+		return c.sphere(lons[0], lats[0])
+	}
+	if mapping != nil {
+		return c.rotated(v, mapping)
+	}
+	if lon, lat := c.lonePosition(xRole, v), c.lonePosition(yRole, v); c.lastResort && lon != nil && lat != nil {
+		return c.column(lon, lat)
 	}
 	return c.plane(v)
+}
+
+// rotatedMapping returns a variable's rotated pole, or nil. If its grid_mapping has the
+// extended form, as in "crs: rlat rlon", it also returns the coordinates that follow the pole's name.
+func (c *catalog) rotatedMapping(v *entry) (mapping *entry, coordinates []string) {
+	words := strings.Fields(strings.ReplaceAll(v.Attrs.Text("grid_mapping"), ":", ": "))
+	for _, word := range words {
+		name, isMapping := strings.CutSuffix(word, ":")
+		switch {
+		case mapping != nil && isMapping:
+			return mapping, coordinates
+		case mapping != nil:
+			coordinates = append(coordinates, name)
+		case isMapping || len(words) == 1:
+			if e := c.find(name, v); e != nil && e.Attrs.Text("grid_mapping_name") == "rotated_latitude_longitude" {
+				mapping = e
+			}
+		}
+	}
+	return mapping, coordinates
 }
 
 func (c *catalog) withRole(r role, names []string, v *entry) (found []*match) {
 	for _, name := range names {
 		m := c.match(c.find(name, v), v)
-		if m != nil && len(m.dims) <= 2 && roleOf(m.Name, m.Attrs) == r && !slices.ContainsFunc(found, func(f *match) bool { return f.Name == name }) {
+		if m == nil || len(m.dims) > 2 || roleOf(m.Name, m.Attrs) != r || !canServe(m.entry, v) {
+			continue
+		}
+		if !slices.ContainsFunc(found, func(f *match) bool { return f.Name == m.Name }) {
 			found = append(found, m)
 		}
 	}
 	return found
 }
 
+// lonePosition returns the only longitude or latitude that there is, if that is one number, and otherwise nil.
+func (c *catalog) lonePosition(r role, v *entry) (found *match) {
+	for _, name := range c.positions {
+		e := c.find(name, v)
+		if roleOf(e.Name, e.Attrs) != r || !canServe(e, v) || found != nil && found.entry == e {
+			continue
+		}
+		if found != nil || e.Len() != 1 || !e.Type.IsNumber() {
+			return nil
+		}
+		found = &match{entry: e}
+	}
+	return found
+}
+
+// column returns the mesh of a model of one column, whose fields need no horizontal dimensions.
+func (c *catalog) column(lon, lat *match) (*horizontal, error) {
+	attrs := [2]netcdf.Attrs{longitudeAttrs, latitudeAttrs}
+	return c.build(lon, lat, [2]string{"longitude", "latitude"}, attrs, func(h *horizontal, x, y []float64) (err error) {
+		h.kind = "longitude-latitude"
+		h.attrs = texts("coordinates", reference(lon.Name)+" "+reference(lat.Name))
+		h.mesh, err = grid.NewLonLat(x, y)
+		return err
+	})
+}
+
 // build makes a horizontal once for each pair of coordinates. A line has no y.
 func (c *catalog) build(x, y *match, nouns [2]string, attrs [2]netcdf.Attrs, finish func(h *horizontal, x, y []float64) error) (*horizontal, error) {
 	key := fmt.Sprint(x.Name, x.dims)
-	h := &horizontal{roles: map[string]role{x.dims[len(x.dims)-1].Name: xRole}}
+	h := &horizontal{roles: map[string]role{}}
+	if len(x.dims) > 0 {
+		h.roles[x.dims[len(x.dims)-1].Name] = xRole
+	}
 	if y != nil {
-		if key += fmt.Sprint(y.Name, y.dims); h.roles[y.dims[0].Name] == other {
+		key += fmt.Sprint(y.Name, y.dims)
+		if len(y.dims) > 0 && h.roles[y.dims[0].Name] == other {
 			h.roles[y.dims[0].Name] = yRole
 		}
 	}
@@ -122,7 +184,7 @@ func (c *catalog) sphere(lon, lat *match) (*horizontal, error) {
 		for i := range points {
 			points[i] = grid.Point{Lon: x[i], Lat: y[i]}
 		}
-		h.attrs = texts("coordinates", lon.Name+" "+lat.Name)
+		h.attrs = texts("coordinates", reference(lon.Name)+" "+reference(lat.Name))
 		if h.kind = "unstructured"; len(lon.dims) == 1 {
 			h.mesh, err = grid.NewUnstructured(points)
 			return err
@@ -137,7 +199,7 @@ func (c *catalog) sphere(lon, lat *match) (*horizontal, error) {
 func (c *catalog) axis(v *entry, letter string, standard ...string) *match {
 	for _, d := range v.Dims {
 		m := c.ownCoordinate(d, v)
-		if m != nil && (slices.Contains(standard, m.Attrs.Text("standard_name")) || strings.EqualFold(cmp.Or(m.Attrs.Text("axis"), m.Name), letter)) {
+		if m != nil && (slices.Contains(standard, m.Attrs.Text("standard_name")) || strings.EqualFold(cmp.Or(m.Attrs.Text("axis"), lowerName(m.entry)), letter)) {
 			return m
 		}
 	}
@@ -155,44 +217,8 @@ func (c *catalog) rotated(v, mapping *entry) (*horizontal, error) {
 	attrs := [2]netcdf.Attrs{texts("units", "degrees", "standard_name", "grid_longitude", "axis", "X"), texts("units", "degrees", "standard_name", "grid_latitude", "axis", "Y")}
 	return c.build(x, y, [2]string{"longitude", "latitude"}, attrs, func(h *horizontal, x, y []float64) error {
 		mesh, err := grid.NewLonLat(x, y)
-		h.kind, h.mesh, h.attrs = "rotated-pole", grid.NewRotated(mesh, pole, number("north_pole_grid_longitude", 0)), texts("grid_mapping", mapping.Name)
+		h.kind, h.mesh, h.attrs = "rotated-pole", grid.NewRotated(mesh, pole, number("north_pole_grid_longitude", 0)), texts("grid_mapping", reference(mapping.Name))
 		h.coordinates = append(h.coordinates, &coordinate{Var: netcdf.Var{Name: mapping.Name, Type: netcdf.Double, Attrs: mapping.Attrs}, values: []float64{0}})
-		return err
-	})
-}
-
-func (c *catalog) plane(v *entry) (*horizontal, error) {
-	g := &c.job.Grid
-	x, err := c.choose("grid.x", g.X, v)
-	y, err2 := c.choose("grid.y", g.Y, v)
-	if g.X == nil {
-		x, y = c.axis(v, "x", "projection_x_coordinate"), c.axis(v, "y", "projection_y_coordinate")
-	}
-	switch {
-	case cmp.Or(err, err2) != nil:
-		return nil, cmp.Or(err, err2)
-	case x == nil || y == nil && g.Y != nil:
-		return nil, fmt.Errorf("%w: no coordinates were found for it; name them with grid.longitude and grid.latitude, or grid.x and grid.y", errOffGrid)
-	case len(x.dims) > 1 || y != nil && len(y.dims) > 1:
-		return nil, errors.New("has an x or a y of more than one dimension")
-	}
-	units := x.Attrs.Text("units")
-	attrs := [2]netcdf.Attrs{texts("units", units, "axis", "X"), texts("units", units, "axis", "Y")}
-	return c.build(x, y, [2]string{"x", "y"}, attrs, func(h *horizontal, x, y []float64) (err error) {
-		var period [2]float64
-		for k, axis := range [][]float64{x, y} {
-			if n := float64(len(axis)); n > 1 && slices.Contains(g.Periodic, "xy"[k:k+1]) {
-				// Rounding gives staggered meshes one period.
-				period[k], _ = strconv.ParseFloat(fmt.Sprintf("%.7g", math.Abs(axis[len(axis)-1]-axis[0])*n/(n-1)), 64)
-			}
-		}
-		if h.kind, h.units, h.spacing = "plane", units, math.Abs(x[min(1, len(x)-1)]-x[0]); y == nil {
-			h.kind = "line"
-		}
-		mesh, err := grid.NewCartesian(x, y, period)
-		if err == nil {
-			h.mesh, mesh.Units = mesh, units
-		}
 		return err
 	})
 }

@@ -17,7 +17,7 @@ func (c *catalog) maskOf(v *entry, shape *variable) (masked []bool, err error) {
 		if m == nil {
 			continue
 		}
-		values, err := readAux(m.file, m.shape(shape.roles()))
+		values, err := readAux(m.file, m.shape(shape.roles()), c.when)
 		if err != nil {
 			return nil, err
 		}

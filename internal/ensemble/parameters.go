@@ -3,7 +3,6 @@ package ensemble
 import (
 	"errors"
 	"math"
-	"slices"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/fault"
 	"github.com/enkf-mpi/enkf-mpi/internal/netcdf"
@@ -15,6 +14,9 @@ func (e *Files) parameter(number int, name string, open func(string) (*netcdf.Fi
 	m := e.members[number]
 	for part := range e.parts {
 		f, err := open(e.path(m.file, part))
+		if err == nil {
+			f, err = withGroups(f, e.grouped || netcdf.InGroup(name))
+		}
 		if err != nil {
 			return err
 		}
@@ -23,20 +25,36 @@ func (e *Files) parameter(number int, name string, open func(string) (*netcdf.Fi
 			f.Close()
 			continue
 		}
-		shape := variable{}
-		for _, d := range v.Dims {
-			if shape.dims = append(shape.dims, dimension{d, other}); d.Name == e.MemberDim {
-				shape.dims[len(shape.dims)-1].role = memberRole
-			}
-		}
-		if p := packingOf(v); !isFloat(v.Type) || p.isScaled() || v.Len() != shape.len(memberRole) || e.MemberDim != "" && shape.dim(memberRole) == nil {
-			err = fault.Input("%s: %s is not one floating-point number for each member, as a parameter must be", f.Path, name)
-		} else {
-			err = use(f, v, shape.region(m.index, grid.Slab{}))
+		region, err := e.parameterRegion(f, v, m.index)
+		if err == nil {
+			err = use(f, v, region)
 		}
 		return errors.Join(err, f.Close())
 	}
 	return fault.Input("%s: no variable %s, which ensemble.parameters names", e.paths[m.file], name)
+}
+
+// parameterRegion returns where a variable has the number of one of a file's members, at the ensemble's time.
+func (e *Files) parameterRegion(f *netcdf.File, v *netcdf.Var, index int) (netcdf.Region, error) {
+	shape := &variable{name: v.Name, clock: e.clock}
+	s := storageOf(v, rangeIgnored)
+	fits := isFloat(v.Type) && !s.isScaled()
+	for _, d := range v.Dims {
+		r := other
+		if d.Name == e.MemberDim {
+			r = memberRole
+		}
+		fits = fits && (d.Len == 1 || r == memberRole || shape.isRecords(d))
+		shape.dims = append(shape.dims, dimension{d, r})
+	}
+	if !fits || e.MemberDim != "" && shape.dim(memberRole) == nil {
+		return netcdf.Region{}, fault.Input("%s: %s is not one floating-point number for each member, as a parameter must be", f.Path, v.Name)
+	}
+	shape, err := shape.recordIn(f, e.when)
+	if err != nil {
+		return netcdf.Region{}, fault.Input("%w", err)
+	}
+	return shape.region(index, grid.Slab{}), nil
 }
 
 // ReadParameters returns a member's values of some variables that hold one number each.
@@ -45,7 +63,8 @@ func (e *Files) ReadParameters(member int, names []string) ([]float64, error) {
 	for k, name := range names {
 		err := e.parameter(member, name, netcdf.Open, func(f *netcdf.File, v *netcdf.Var, r netcdf.Region) error {
 			err := netcdf.Read(f, v, r, values[k:k+1])
-			if err == nil && (slices.Contains(missingValues(v), values[k]) || !(math.Abs(values[k]) <= math.MaxFloat64)) {
+			s := storageOf(v, rangeIgnored)
+			if err == nil && (s.isMissing(values[k]) || math.IsInf(values[k], 0)) {
 				return fault.Input("%s: the parameter %s has no value", f.Path, name)
 			}
 			return err

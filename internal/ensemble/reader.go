@@ -1,7 +1,6 @@
 package ensemble
 
 import (
-	"fmt"
 	"math"
 	"slices"
 
@@ -17,8 +16,10 @@ type Operator[T assim.Float] func(member int, slab grid.Slab, values []T, hx []f
 
 // A Reader is an assim.Prior that reads files. It keeps one open at a time.
 type Reader[T assim.Float] struct {
-	files    *Files
-	operator Operator[T]
+	files         *Files
+	operator      Operator[T]
+	findings      []Finding // of each member, if it surveys
+	ignoresRanges bool
 	mover[T]
 	current
 }
@@ -28,11 +29,11 @@ func NewReader[T assim.Float](files *Files, operator Operator[T]) *Reader[T] {
 	return &Reader[T]{files: files, operator: operator}
 }
 
-// Read implements assim.Prior. Each file's own fill values become NaN.
+// Read implements assim.Prior. Each file's own missing values become NaN.
 func (r *Reader[T]) Read(number int, slab grid.Slab, values []T) error {
 	m, v := r.files.members[number], &r.files.variables[slab.Field]
 	f, err := r.use(m.file, v.part, func() (*netcdf.File, error) {
-		f, err := netcdf.Open(r.files.path(m.file, v.part))
+		f, err := r.files.open(r.files.path(m.file, v.part))
 		if err != nil {
 			return nil, err
 		}
@@ -43,39 +44,42 @@ func (r *Reader[T]) Read(number int, slab grid.Slab, values []T) error {
 		return f, nil
 	})
 	if err == nil {
+		v, err = v.recordIn(f, r.files.when)
+	}
+	if err == nil {
 		err = r.read(f, v, m.index, slab, values)
 	}
 	if err != nil {
 		return fault.Input("%w", err)
 	}
-	missing := missingValues(f.Var(v.name))
+	reading := v.reading
+	if r.ignoresRanges {
+		reading = rangeIgnored
+	}
+	s := storageOf(f.Var(v.name), reading)
+	toUnsigned(&s, values)
 	if v.masked != nil {
 		for i, masked := range v.masked[slab.Level*(slab.Len/slab.Levels):][:slab.Len] {
 			if masked {
-				values[i] = T(missing[0])
+				values[i] = T(s.fills[0])
 			}
 		}
 	}
-	if bad := mask(values, missing); bad >= 0 {
+	outOfRange := fillOutOfRange(&s, values)
+	if bad := mask(values, s.fills); bad >= 0 {
 		field := &r.files.Grid.Fields()[slab.Field]
 		return fault.Input("%s: %s is %v at %s", r.Name(number), v.name, values[bad], field.Describe(slab.Level*field.Mesh.Len()+bad))
 	}
-	if p := packingOf(f.Var(v.name)); p.isScaled() {
+	if s.isScaled() {
 		for i, x := range values {
-			values[i] = T(p.unpack(float64(x)))
+			values[i] = T(s.unpack(float64(x)))
 		}
 	}
-	return nil
+	return r.note(f, number, slab, values, outOfRange)
 }
 
 // Name says where a member is.
-func (r *Reader[T]) Name(number int) string {
-	m := r.files.members[number]
-	if r.files.MemberDim == "" {
-		return r.files.paths[m.file]
-	}
-	return fmt.Sprintf("%s, member %d along %s", r.files.paths[m.file], m.index+1, r.files.MemberDim)
-}
+func (r *Reader[T]) Name(number int) string { return r.files.Name(number) }
 
 // Observe implements assim.Prior.
 func (r *Reader[T]) Observe(member int, slab grid.Slab, values []T, hx []float64) error {
@@ -105,7 +109,11 @@ func mask[T assim.Float](values []T, missing []float64) int {
 
 // findSpecial returns a place before which all values are finite and not missing, or −1 if all are.
 func findSpecial[T assim.Float](values []T, missing []float64) int {
-	first := kernel.FindSpecial(values, T(append(missing, math.NaN())[0]))
+	fill := math.NaN()
+	if len(missing) > 0 {
+		fill = missing[0]
+	}
+	first := kernel.FindSpecial(values, T(fill))
 	for _, m := range missing[min(1, len(missing)):] {
 		first = min(first, kernel.FindSpecial(values[:first], T(m)))
 	}

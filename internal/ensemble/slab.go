@@ -1,6 +1,7 @@
 package ensemble
 
 import (
+	"math"
 	"slices"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
@@ -17,6 +18,9 @@ func (v *variable) region(index int, slab grid.Slab) netcdf.Region {
 		switch d.role {
 		case other, timeRole:
 			count = 1
+			if v.isRecords(d.Dim) {
+				start = v.record
+			}
 		case memberRole:
 			start, count = index, 1
 		case levelRole:
@@ -61,7 +65,7 @@ type mover[T assim.Float] struct {
 	spare []T
 
 	Increments bool // write the change from what the file has
-	Saturated  int  // values that were beyond the range of their packing
+	Saturated  int  // values that were beyond what their packing or their valid range allows
 }
 
 func (m *mover[T]) buffer(n int) []T {
@@ -80,42 +84,57 @@ func (m *mover[T]) read(f *netcdf.File, v *variable, index int, slab grid.Slab, 
 	return err
 }
 
-// write keeps the file's value wherever the slab has NaN.
+// write keeps the file's value wherever the slab has NaN. No other value reads back as missing.
 func (m *mover[T]) write(f *netcdf.File, v *variable, index int, slab grid.Slab, values []T) error {
-	r, p := v.region(index, slab), packingOf(f.Var(v.name))
-	packed, needsOld := p.whole || p.isScaled(), m.Increments || findSpecial(values, nil) >= 0
-	if needsOld = needsOld || packed; v.inOrder() && !needsOld {
-		return netcdf.Write(f, f.Var(v.name), r, values)
-	}
-	stored := m.buffer(len(values))
-	if needsOld {
-		if err := netcdf.Read(f, f.Var(v.name), r, stored); err != nil {
+	target := f.Var(v.name)
+	if m.Increments { // which the range of the values would mask
+		if err := f.DeleteAttrs(target, rangeAttrs...); err != nil {
 			return err
 		}
 	}
-	missing := missingValues(f.Var(v.name))
-	put := func(inSlab, inFile int) {
-		switch x := values[inSlab]; {
-		case m.Increments && isMissing(x) && !isNaN(stored[inFile]) && !slices.Contains(missing, float64(stored[inFile])):
-			stored[inFile] = 0 // under one of the job's masks
-		case isNaN(x):
-		case m.Increments:
-			stored[inFile] = x - stored[inFile]
-		case !packed:
-			stored[inFile] = x
-		case float64(x) != p.unpack(float64(stored[inFile])):
-			number, saturated := p.pack(float64(x))
-			if stored[inFile] = T(number); saturated {
-				m.Saturated++
-			}
-		}
+	r := v.region(index, slab)
+	s := storageOf(target, v.reading)
+	isPlain := !m.Increments && needNoEncoding(&s, values)
+	if isPlain && v.inOrder() {
+		return store(f, target, r, &s, values)
 	}
+	stored := m.buffer(len(values))
+	if isPlain {
+		v.reorder(r, slab.Levels, func(inSlab, inFile int) { stored[inFile] = values[inSlab] })
+		return store(f, target, r, &s, stored)
+	}
+	if err := netcdf.Read(f, target, r, stored); err != nil {
+		return err
+	}
+	toUnsigned(&s, stored)
 	if v.inOrder() {
-		for i := range values {
-			put(i, i)
+		for i, x := range values {
+			stored[i] = m.replace(&s, stored[i], x)
 		}
 	} else {
-		v.reorder(r, slab.Levels, put)
+		v.reorder(r, slab.Levels, func(inSlab, inFile int) { stored[inFile] = m.replace(&s, stored[inFile], values[inSlab]) })
 	}
-	return netcdf.Write(f, f.Var(v.name), r, stored)
+	toSigned(&s, stored)
+	return store(f, target, r, &s, stored)
+}
+
+// replace returns the number to store for a value, in place of an old one.
+func (m *mover[T]) replace(s *storage, old, x T) T {
+	switch {
+	case m.Increments && isMissing(x) && !s.isMissing(float64(old)):
+		return 0 // under one of the job's masks, or outside the valid range
+	case isNaN(x) && math.IsInf(float64(old), 0):
+		return T(s.fills[0]) // the library converts no infinity to a float
+	case isNaN(x):
+		return old
+	case m.Increments:
+		x -= old
+	case s.isPacked() && float64(x) == s.unpack(float64(old)) && !s.isMissing(float64(old)):
+		return old
+	}
+	stored, clipped := s.encode(float64(x))
+	if clipped {
+		m.Saturated++
+	}
+	return T(stored)
 }

@@ -57,11 +57,11 @@ func (c *catalog) pairVectors(fields []grid.Field, variables []variable) error {
 
 // anglesOf returns nil if the job names none that fits.
 func (c *catalog) anglesOf(shape *variable) ([]float64, error) {
-	m, err := c.choose("grid.angle", c.job.Grid.Angle, c.find(shape.name, &entry{part: shape.part}))
+	m, err := c.choose("grid.angle", c.job.Grid.Angle, c.entryOf(shape))
 	if m == nil {
 		return nil, err
 	}
-	angles, err := readAux(m.file, m.shape(shape.roles()))
+	angles, err := readAux(m.file, m.shape(shape.roles()), c.when)
 	toRadians, ok := convert.Between(m.Attrs.Text("units"), "radians")
 	if !ok || len(angles) != shape.len(yRole)*shape.len(xRole) {
 		return nil, fmt.Errorf("needs an angle in degrees or radians at each point, which %s is not", m.Name)

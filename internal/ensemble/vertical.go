@@ -3,6 +3,7 @@ package ensemble
 import (
 	"cmp"
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -44,6 +45,9 @@ func (c *catalog) levelsOf(v *entry, shape *variable) (*grid.Levels, error) {
 	}
 	l.Units, l.Positive, l.StandardName = cmp.Or(m.Attrs.Text("units"), c.job.Grid.LevelUnits), m.Attrs.Text("positive"), m.Attrs.Text("standard_name")
 	l.Logarithmic = convert.IsAirPressure(l.Units)
+	if isParametric(m, l.Units) {
+		shape.nominal = m.Name + " (" + cmp.Or(l.StandardName, "with formula_terms") + ")"
+	}
 	if len(m.dims) > 1 {
 		return c.levelsByPoint(l, m, shape)
 	}
@@ -51,10 +55,41 @@ func (c *catalog) levelsOf(v *entry, shape *variable) (*grid.Levels, error) {
 	if err != nil {
 		return nil, err
 	}
-	if l.Values, shape.coordinates = co.values, append(shape.coordinates, co); !l.Monotonic() {
+	if x := shape.dim(xRole); x != nil && slices.Contains(m.Dims, x.Dim) {
+		co.source = nil // the levels of a single column move with its surface, and are the first member's
+	}
+	l.Values = co.values
+	shape.coordinates = append(shape.coordinates, co)
+	if !l.Monotonic() {
 		return nil, fmt.Errorf("lies along %s, whose levels do not rise or fall steadily", m.Name)
 	}
 	return l, nil
+}
+
+// parametricName matches the standard names of CF's appendix D, and CDO's for hybrid levels.
+var parametricName = regexp.MustCompile(`^(atmosphere|ocean)_\w*coordinate(_g\d)?$|^hybrid`)
+
+// isParametric reports whether a coordinate is only a term in a formula for the true one.
+func isParametric(m *match, units string) bool {
+	if len(m.dims) > 1 && IsPosition(units) {
+		return false // the formula's result, which has inherited the attributes
+	}
+	return m.Attrs.Text("formula_terms") != "" || parametricName.MatchString(m.Attrs.Text("standard_name"))
+}
+
+// IsPosition reports whether the units of a level are those of a pressure, a height or a depth.
+func IsPosition(units string) bool {
+	return convert.Measures(units, "Pa") || convert.Measures(units, "m")
+}
+
+// CheckTrueLevels returns an error if a field's levels are nominal, and so give no pressure, height or depth.
+func (l *Layout) CheckTrueLevels(field int) error {
+	v := &l.variables[field]
+	if v.nominal == "" {
+		return nil
+	}
+	return fmt.Errorf("the levels of %s are the parametric coordinate %s, whose formula is not evaluated; "+
+		"write the true pressure, height or depth into a variable, and name that with grid.level", v.name, v.nominal)
 }
 
 // verticals lists what could be a vertical coordinate: those that the variable
@@ -67,8 +102,8 @@ func (c *catalog) verticals(v *entry, d netcdf.Dim) []*match {
 		}
 	}
 	found = append(found, c.ownCoordinate(d, v))
-	for _, e := range c.entries {
-		if m := c.match(e, v); m != nil && len(m.dims) == 1 && m.Attrs.Text("axis")+m.Attrs.Text("positive") != "" {
+	for _, e := range c.directions {
+		if m := c.match(e, v); m != nil && len(m.dims) == 1 && canServe(e, v) {
 			found = append(found, m)
 		}
 	}
@@ -86,7 +121,12 @@ func (c *catalog) staggeredLevels(v *entry, shape *variable) *match {
 		}
 		if y, x := shape.dim(yRole).Dim, shape.dim(xRole).Dim; max(y.Len-e.Dims[n-2].Len, e.Dims[n-2].Len-y.Len, x.Len-e.Dims[n-1].Len, e.Dims[n-1].Len-x.Len) <= 1 {
 			c.fitted["grid.level"] = true
-			return &match{e, e.Dims[n-3:], []netcdf.Dim{e.Dims[n-3], y, x}}
+			return &match{
+				entry: e,
+				own:   e.Dims[n-3:],
+				dims:  []netcdf.Dim{e.Dims[n-3], y, x},
+				clock: c.recordClocks[recordDim{e.file, e.Dims[0].Name}],
+			}
 		}
 	}
 	return nil
@@ -116,7 +156,7 @@ func (c *catalog) levelsByPoint(l *grid.Levels, m *match, shape *variable) (*gri
 	if len(m.dims) != 1+len(shape.horizontal.roles) {
 		return nil, fmt.Errorf("has the vertical coordinate %s, which lacks one of its horizontal dimensions", m.Name)
 	}
-	values, err := readAux(m.file, source)
+	values, err := readAux(m.file, source, c.when)
 	if err != nil {
 		return nil, err
 	}

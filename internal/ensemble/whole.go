@@ -16,20 +16,26 @@ import (
 
 const slabValues = 1 << 20
 
-// Verify reads a model's output. It must have the layout, and a value wherever its input had one.
-func (e *Files) Verify(output, input string, hasMovingMask func(name string) bool) error {
-	r := NewReader[float64](e.At(output, input), nil)
-	defer r.Close()
+// Verify reads a model's output, which is the only member. It must have the layout, and a
+// value wherever its input had one. A value beyond a valid range is no failure of the model.
+func (e *Files) Verify(input *Files, hasMovingMask func(name string) bool) error {
+	outputs, inputs := NewReader[float64](e, nil), NewReader[float64](input, nil)
+	defer outputs.Close()
+	defer inputs.Close()
+	outputs.ignoresRanges = true
 	for _, slab := range e.Grid.Slabs(slabValues) {
 		after := make([]float64, slab.Len)
-		err := r.Read(0, slab, after)
-		if err == nil && findSpecial(after, nil) >= 0 {
-			before := make([]float64, slab.Len)
-			if err = r.Read(1, slab, before); err == nil {
-				err = e.compareGaps(output, slab, after, before, hasMovingMask(e.variables[slab.Field].name))
-			}
+		if err := outputs.Read(0, slab, after); err != nil {
+			return err
 		}
-		if err != nil {
+		if findSpecial(after, nil) < 0 {
+			continue
+		}
+		before := make([]float64, slab.Len)
+		if err := inputs.Read(0, slab, before); err != nil {
+			return err
+		}
+		if err := e.compareGaps(e.Path(0), slab, after, before, hasMovingMask(e.variables[slab.Field].name)); err != nil {
 			return err
 		}
 	}
@@ -90,17 +96,26 @@ func WriteState(w *Writer[float64], g *grid.Grid, member int, state []float64) e
 func (e *Files) Observe(ctx context.Context, members, observations int, operator Operator[float64]) ([]float64, error) {
 	r, hx := NewReader(e, operator), make([]float64, observations)
 	defer r.Close()
-	var values []float64
-	for member := range members {
-		for _, slab := range e.Grid.Slabs(slabValues) {
-			values = kernel.Grow(values, slab.Len)
-			if err := cmp.Or(context.Cause(ctx), r.Read(member, slab, values)); err != nil {
-				return nil, err
-			}
-			operator(member, slab, values, hx)
-		}
+	if err := r.observeAll(ctx, members, hx); err != nil {
+		return nil, err
 	}
 	return hx, nil
+}
+
+// observeAll reads the first members, and gives each slab to the operator.
+func (r *Reader[T]) observeAll(ctx context.Context, members int, hx []float64) error {
+	var values []T
+	slabs := r.files.Grid.Slabs(slabValues)
+	for member := range members {
+		for _, slab := range slabs {
+			values = kernel.Grow(values, slab.Len)
+			if err := cmp.Or(context.Cause(ctx), r.Read(member, slab, values)); err != nil {
+				return err
+			}
+			r.operator(member, slab, values, hx)
+		}
+	}
+	return nil
 }
 
 // Blend writes a weighted sum of the members, within the bounds, into a copy of the first.

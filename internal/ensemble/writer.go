@@ -5,6 +5,7 @@ import (
 	"path/filepath"
 	"slices"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/calendar"
 	"github.com/enkf-mpi/enkf-mpi/internal/netcdf"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
@@ -13,6 +14,8 @@ import (
 // A Writer is an assim.Sink that writes files. It makes each when it first gets
 // a slab of it, and keeps one open at a time.
 type Writer[T assim.Float] struct {
+	layout    *Layout
+	when      *calendar.Date // chooses among records
 	variables []variable
 	locate    func(number int) member
 	path      func(file, part int) string
@@ -27,6 +30,8 @@ type Writer[T assim.Float] struct {
 // must be closed. Each file with a field in it gets a line of history.
 func NewCopier[T assim.Float](files *Files, to []string, history string) *Writer[T] {
 	return &Writer[T]{
+		layout:    files.Layout,
+		when:      files.when,
 		variables: files.variables,
 		locate:    func(number int) member { return files.members[number] },
 		path:      func(file, part int) string { return filepath.Join(to[file], files.parts[part]) },
@@ -36,7 +41,11 @@ func NewCopier[T assim.Float](files *Files, to []string, history string) *Writer
 					return nil, err
 				}
 			}
-			return netcdf.Copy(path, files.path(file, part), history)
+			f, err := netcdf.Copy(path, files.path(file, part), history)
+			if err != nil {
+				return nil, err
+			}
+			return withGroups(f, files.grouped)
 		},
 		made: map[string]bool{},
 	}
@@ -69,7 +78,11 @@ func (w *Writer[T]) Write(number int, slab grid.Slab, values []T) error {
 	f, err := w.use(m.file, v.part, func() (*netcdf.File, error) {
 		path := w.path(m.file, v.part)
 		if w.made[path] {
-			return netcdf.Update(path)
+			f, err := netcdf.Update(path)
+			if err != nil {
+				return nil, err
+			}
+			return withGroups(f, w.layout.grouped)
 		}
 		w.made[path] = true
 		if err := os.MkdirAll(filepath.Dir(path), 0o777); err != nil {
@@ -78,6 +91,10 @@ func (w *Writer[T]) Write(number int, slab grid.Slab, values []T) error {
 		return w.create(m.file, v.part, path)
 	})
 	if err != nil || f.Var(v.name) == nil { // as in a product of one field
+		return err
+	}
+	v, err = v.recordIn(f, w.when)
+	if err != nil {
 		return err
 	}
 	return w.write(f, v, m.index, slab, values)

@@ -10,6 +10,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/calendar"
 	"github.com/enkf-mpi/enkf-mpi/internal/collective"
 	"github.com/enkf-mpi/enkf-mpi/internal/ensemble"
 	"github.com/enkf-mpi/enkf-mpi/internal/job"
@@ -24,7 +25,10 @@ type destination struct {
 }
 
 // lagged is the members of an earlier analysis, before and after they are smoothed.
-type lagged struct{ from, to []string }
+type lagged struct {
+	from, to []string
+	when     calendar.Date
+}
 
 // analyze writes the analysis to copies of the members, and in the last cycle its moments.
 func (f *fileAnalysis) analyze(ctx context.Context, r *run, cycle int, to destination) error {
@@ -102,6 +106,7 @@ func analyzeFiles[T assim.Float](ctx context.Context, r *run, f *fileAnalysis, c
 		return 0, err
 	}
 	prior := newTrajectory[T](f)
+	prior.Survey()
 	t := &fileTask[T]{assim.Task[T]{Cycle: cycle, Observations: &f.batch.Set, Prior: prior, OneWriter: f.oneWriter()}, []io.Closer{prior}}
 	posterior := t.writer(ensemble.NewCopier[T](f.members, to.members, r.history()))
 	t.Posterior, posterior.Increments = posterior, r.job.Output.Increments
@@ -116,6 +121,9 @@ func analyzeFiles[T assim.Float](ctx context.Context, r *run, f *fileAnalysis, c
 		return 0, err
 	}
 	f.result = f.describe(result, cycle)
+	if err := f.judgeMembers(r, cycle, prior.Findings(first, end)); err != nil {
+		return 0, err
+	}
 	if f.oneWriter() && r.Leads() {
 		first, end = 0, f.members.Members()
 	} else if f.oneWriter() {
@@ -147,7 +155,7 @@ func (t *fileTask[T]) addOptions(r *run, f *fileAnalysis, to destination, first,
 		t.ModelNoise = r.noise.Times(r.job.Inflation.ModelNoise)
 	}
 	for _, l := range to.lagged {
-		earlier := f.members.At(l.from...)
+		earlier := f.members.At(l.from...).Of(l.when)
 		t.Lagged = append(t.Lagged, assim.Lagged[T]{Prior: t.reader(earlier), Posterior: t.writer(ensemble.NewCopier[T](earlier, l.to, Source+": smoothed"))})
 	}
 	for m := first; m < end; m++ {

@@ -115,6 +115,7 @@ func (f *fileAnalysis) check(ctx context.Context, r *run, listAll bool) error {
 func (f *fileAnalysis) observePrior(ctx context.Context, r *run) (*analysed, error) {
 	prior := newTrajectory[float64](f)
 	defer prior.Close()
+	prior.Survey()
 	count, members := len(f.batch.Items), f.members.Members()
 	hx, means, squares := make([]float64, count), make([]float64, count), make([]float64, count)
 	var values []float64
@@ -134,6 +135,9 @@ func (f *fileAnalysis) observePrior(ctx context.Context, r *run) (*analysed, err
 			means[i] += step / float64(m+1)
 			squares[i] += step * (x - means[i])
 		}
+	}
+	if err := f.inspectMembers(r, prior.Findings(0, members)); err != nil {
+		return nil, err
 	}
 
 	result, nan := new(assim.Result), math.NaN()

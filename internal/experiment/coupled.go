@@ -13,6 +13,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/calendar"
 	"github.com/enkf-mpi/enkf-mpi/internal/decomp"
 	"github.com/enkf-mpi/enkf-mpi/internal/ensemble"
 	"github.com/enkf-mpi/enkf-mpi/internal/fault"
@@ -29,6 +30,7 @@ type coupled struct {
 	names        []string        // of the members within a folder
 	start        float64         // the time of the first analysis
 	ledger       ledger
+	warnedOfTime bool // of a model's output
 }
 
 func (c *coupled) prepare(r *run) ([]string, error) {
@@ -63,9 +65,12 @@ func (c *coupled) time(r *run, cycle int) float64 {
 	return c.start + float64(cycle-1)*r.job.Cycle.Interval.Value
 }
 
-func (c *coupled) date(r *run, cycle int) string {
-	return c.window.Calendar.Date(c.time(r, cycle)).String()
+// moment returns the date that lies some seconds after an analysis.
+func (c *coupled) moment(r *run, cycle int, offset float64) calendar.Date {
+	return c.window.Calendar.Date(c.time(r, cycle) + offset)
 }
+
+func (c *coupled) date(r *run, cycle int) string { return c.moment(r, cycle, 0).String() }
 
 // analysed returns the paths of the members after an analysis.
 func (c *coupled) analysed(r *run, cycle int) []string {
@@ -131,7 +136,11 @@ func (c *coupled) step(ctx context.Context, r *run, cycle int) error {
 	}
 	to := destination{members: c.surviving(c.analysed(r, cycle)), factors: c.factorsOf(r, cycle)}
 	for earlier := cycle - 1; earlier >= max(cycle-r.job.Filter.Lag, 1); earlier-- {
-		to.lagged = append(to.lagged, lagged{c.surviving(c.laggedAt(r, earlier, cycle-1)), c.surviving(c.laggedAt(r, earlier, cycle))})
+		to.lagged = append(to.lagged, lagged{
+			from: c.surviving(c.laggedAt(r, earlier, cycle-1)),
+			to:   c.surviving(c.laggedAt(r, earlier, cycle)),
+			when: c.moment(r, earlier, 0),
+		})
 	}
 	if cycle > 1 && r.job.Inflation.Adaptive {
 		c.factors = c.factorsOf(r, cycle-1)
@@ -173,13 +182,13 @@ func (c *coupled) advanceAll(ctx context.Context, r *run, cycle int) (err error)
 			return c.surviving(paths)
 		}
 		// The layout is read anew, since levels may move with the weather.
-		if c.members, err = c.first.Reopen(r.job, at(slices.Index(legs, 0))); err != nil {
+		if c.members, err = c.first.Reopen(r.job, at(slices.Index(legs, 0)), c.moment(r, cycle, 0)); err != nil {
 			return err
 		}
 		c.slots, c.window.Centre = nil, c.time(r, cycle)
 		for k, offset := range legs {
 			if offset != 0 && c.window.NeedsTimes {
-				c.slots = append(c.slots, slot{offset, c.members.At(at(k)...)})
+				c.slots = append(c.slots, slot{offset, c.members.At(at(k)...).Of(c.moment(r, cycle, offset))})
 			}
 		}
 		return c.observe(r)
@@ -212,11 +221,11 @@ func (c *coupled) complete(r *run, cycle int, analysed destination) error {
 // rebuild gives a member, its lagged states and its parameters the same weights of the others.
 func (c *coupled) rebuild(r *run, weights []float64, others destination, paths []string) error {
 	for k, path := range paths {
-		from := others.members
+		from := c.members.At(others.members...)
 		if k > 0 {
-			from = others.lagged[k-1].to
+			from = c.members.At(others.lagged[k-1].to...).Of(others.lagged[k-1].when)
 		}
-		if err := c.members.At(from...).Blend(path, weights, r.config.Bounds, Source+": rebuilt from the other members"); err != nil {
+		if err := from.Blend(path, weights, r.config.Bounds, Source+": rebuilt from the other members"); err != nil {
 			return err
 		}
 	}

@@ -12,7 +12,6 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/enkf-mpi/enkf-mpi/internal/ensemble"
 	"github.com/enkf-mpi/enkf-mpi/internal/fault"
 	"github.com/enkf-mpi/enkf-mpi/internal/job"
 	"github.com/enkf-mpi/enkf-mpi/internal/netcdf"
@@ -49,7 +48,7 @@ func Draft(member, observations string, sets []string) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	members, err := ensemble.Open(j, []string{member})
+	members, err := openMembers(j, []string{member})
 	if err != nil {
 		return "", fmt.Errorf("%w (init takes keys as --set KEY=VALUE)", err)
 	}
@@ -57,6 +56,7 @@ func Draft(member, observations string, sets []string) (string, error) {
 	if err != nil {
 		return "", err
 	}
+	maps.DeleteFunc(types, func(name string, _ int) bool { return len(members.FieldsInGroups(name)) == 1 })
 	settings = append(settings, "localization.cutoff="+tenSpacings(members.Grid), "ensemble.member_dim="+members.MemberDim)
 	if j, err = load(); err != nil {
 		return "", err

@@ -28,6 +28,7 @@ type fileAnalysis struct {
 	slots   []slot // of the window, besides the analysis
 	factors string // the file of those that adaptive inflation has reached, if any
 	result  *analysed
+	doubted ensemble.Doubts // the warnings about the members that have been given
 }
 
 func (f *fileAnalysis) prepare(r *run) ([]string, error) {
@@ -37,7 +38,7 @@ func (f *fileAnalysis) prepare(r *run) ([]string, error) {
 	e := &r.job.Ensemble
 	paths, err := job.Expand(e.Files)
 	if err == nil {
-		f.members, err = ensemble.Open(r.job, paths)
+		f.members, err = openMembers(r.job, paths)
 	}
 	if err != nil {
 		return nil, err
@@ -124,14 +125,21 @@ func (f *fileAnalysis) setWindow(r *run) error {
 		f.window.Before, f.window.After = width, 0
 	}
 	date, err := calendar.Parse(c.Start)
-	if err != nil && !math.IsNaN(f.members.Time) {
-		date, err = f.members.Calendar.Date(f.members.Time), nil
-	}
-	if err != nil {
-		if f.window.IsLimited() || f.window.NeedsTimes {
-			return r.job.Errorf("cycle.start", "is needed, since the members have no time in the units of CF")
+	isNeeded := f.window.IsLimited() || f.window.NeedsTimes
+	doubt := f.members.TimeDoubt
+	switch hasTime := !math.IsNaN(f.members.Time); {
+	case err == nil:
+	case hasTime:
+		date = f.members.Calendar.Date(f.members.Time)
+		if doubt != "" && (isNeeded || slices.ContainsFunc(o.Files, job.Path.IsDated)) {
+			r.console.Warnf("the members are taken to be of %s: %s; to say otherwise, set cycle.start", date, doubt)
 		}
+	case !isNeeded:
 		return nil
+	case doubt != "":
+		return r.job.Errorf("cycle.start", "is needed, since the members have no time in the units of CF (%s)", doubt)
+	default:
+		return r.job.Errorf("cycle.start", "is needed, since the members have no time in the units of CF")
 	}
 	if f.window.Centre = f.window.Calendar.Seconds(date); math.IsNaN(f.window.Centre) {
 		return r.job.Errorf("cycle.start", "the %s calendar has no %s", f.window.Calendar, date)

@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 	"slices"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/calendar"
 	"github.com/enkf-mpi/enkf-mpi/internal/ensemble"
 	"github.com/enkf-mpi/enkf-mpi/internal/fault"
 	"github.com/enkf-mpi/enkf-mpi/internal/job"
@@ -51,7 +52,8 @@ func OpenKept(folder string, sets ...string) (k *Kept, err error) {
 		return nil, fault.Input("%w", err)
 	}
 	if k.Model == nil {
-		if k.first, err = ensemble.Open(k.Job, k.paths(last)); err == nil && k.first.Members() != summary.Members {
+		k.first, err = ensemble.OpenWith(k.Job, k.paths(last), ensemble.Options{When: k.date(last)})
+		if err == nil && k.first.Members() != summary.Members {
 			err = fault.Input("%s has %s, but the run had %d", filepath.Join(folder, output.AnalysisFolder), fault.Count(k.first.Members(), "member"), summary.Members)
 		}
 		return k, err
@@ -103,7 +105,24 @@ func (k *Kept) paths(cycle int) []string {
 }
 
 // Members returns those of one of the Cycles.
-func (k *Kept) Members(cycle int) *ensemble.Files { return k.first.CopiedTo(k.paths(cycle)) }
+func (k *Kept) Members(cycle int) *ensemble.Files {
+	members := k.first.CopiedTo(k.paths(cycle))
+	if when := k.date(cycle); when != nil {
+		return members.Of(*when)
+	}
+	return members
+}
+
+// date returns that of an analysis of an external model, and nil for any other job.
+func (k *Kept) date(cycle int) *calendar.Date {
+	c := &k.Job.Cycle
+	start, err := calendar.Parse(c.Start)
+	if err != nil || k.Job.Model.Name != job.External {
+		return nil
+	}
+	date := c.Calendar.Date(c.Calendar.Seconds(start) + float64(cycle-1)*c.Interval.Value)
+	return &date
+}
 
 // Product returns one state of a cycle, such as its mean, by the name of its file.
 func (k *Kept) Product(cycle int, name string) ([]float64, error) {

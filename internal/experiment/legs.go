@@ -13,6 +13,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/calendar"
 	"github.com/enkf-mpi/enkf-mpi/internal/collective"
 	"github.com/enkf-mpi/enkf-mpi/internal/decomp"
 	"github.com/enkf-mpi/enkf-mpi/internal/ensemble"
@@ -32,6 +33,10 @@ type attempt struct {
 	failures  int32
 	succeeded bool
 	cause     [400]byte // of the last failure
+
+	// Of the first output that bears another time than the end of its forecast:
+	isMistimed   bool
+	stamped, due calendar.Date
 }
 
 func (a *attempt) reason() string { return string(bytes.TrimRight(a.cause[:], "\x00")) }
@@ -92,7 +97,8 @@ func (c *coupled) stateAt(r *run, cycle int, legs []float64, member, k int) stri
 // threads. It returns those that have not failed.
 func (c *coupled) forecast(ctx context.Context, r *run, cycle int, legs []float64) (survivors []int, err error) {
 	first, end := c.own(r)
-	own, date := make([]attempt, end-first), func(k int) string { return c.window.Calendar.Date(c.time(r, cycle) + legs[k]).String() }
+	own := make([]attempt, end-first)
+	date := func(k int) calendar.Date { return c.moment(r, cycle, legs[k]) }
 	err = r.timed(assim.Forecast, func() error {
 		return parallel.For(r.Threads, len(own), func(_, i int) (err error) {
 			c.tidy(r, first+i)
@@ -112,6 +118,7 @@ func (c *coupled) forecast(ctx context.Context, r *run, cycle int, legs []float6
 		return nil, err
 	}
 
+	c.warnOfTimes(r, 0, all)
 	var failures []output.Failure
 	for m, a := range all {
 		if a.succeeded {
@@ -157,14 +164,14 @@ func lastWords(log string) string {
 type leg struct {
 	member     int
 	from, to   string // paths
-	start, end string // dates
+	start, end calendar.Date
 }
 
 // runModel makes a leg, and names its occasion in the log. It returns an error only for what is not the model's fault.
 func (c *coupled) runModel(ctx context.Context, r *run, l leg, occasion string, a *attempt) error {
 	from := l.from
 	f := external.Forecast{
-		Command: r.job.Model.Command, Member: l.member + 1, Start: l.start, End: l.end, Options: r.optionTexts(l.member),
+		Command: r.job.Model.Command, Member: l.member + 1, Start: l.start.String(), End: l.end.String(), Options: r.optionTexts(l.member),
 		Dir: c.folder(r, l.member), Input: c.path(r, l.member, "input"), Output: l.to,
 		Timeout: time.Duration(min(r.job.Model.Timeout.Value, 1e9) * float64(time.Second)),
 	}
@@ -177,7 +184,6 @@ func (c *coupled) runModel(ctx context.Context, r *run, l leg, occasion string, 
 	}
 	defer f.Log.Close()
 
-	hasMovingMask := func(name string) bool { return r.job.Variables[name] != nil && r.job.Variables[name].MovingMask }
 	for a.succeeded = false; int(a.failures) <= r.job.Model.Retries; {
 		// The model gets a copy, so that it cannot damage the checkpoint.
 		folders := []string{filepath.Dir(f.Input), filepath.Dir(f.Output)}
@@ -195,9 +201,7 @@ func (c *coupled) runModel(ctx context.Context, r *run, l leg, occasion string, 
 			return err
 		}
 		if failure == nil {
-			if failure = c.first.Verify(f.Output, from, hasMovingMask); failure == nil {
-				_, failure = c.first.At(f.Output).ReadParameters(0, r.job.Ensemble.Parameters)
-			}
+			failure = c.verify(r, l, a)
 			if failure != nil {
 				failure = fmt.Errorf("its output is unusable: %s", strings.ReplaceAll(failure.Error(), f.Dir+"/", ""))
 			}
@@ -214,6 +218,48 @@ func (c *coupled) runModel(ctx context.Context, r *run, l leg, occasion string, 
 		copy(a.cause[:], failure.Error())
 	}
 	return nil
+}
+
+// verify returns what makes a leg's output unusable. A wrong time does not, since many models leave it as it was.
+func (c *coupled) verify(r *run, l leg, a *attempt) error {
+	hasMovingMask := func(name string) bool { return r.job.Variables[name] != nil && r.job.Variables[name].MovingMask }
+	written := c.first.At(l.to).Of(l.end)
+	if err := written.Verify(c.first.At(l.from).Of(l.start), hasMovingMask); err != nil {
+		return err
+	}
+	if _, err := written.ReadParameters(0, r.job.Ensemble.Parameters); err != nil {
+		return err
+	}
+	stamp, err := written.Stamp(0)
+	if err == nil && !a.isMistimed && stamp.Differs(written.Calendar.Seconds(l.end)) {
+		a.isMistimed = true
+		a.stamped = written.Calendar.Date(stamp.Seconds)
+		a.due = l.end
+	}
+	return err
+}
+
+// warnOfTimes warns, once in a run, of outputs that bear a wrong time. The attempts are those of the members from first on.
+func (c *coupled) warnOfTimes(r *run, first int, attempts []attempt) {
+	var examples []string
+	seen := map[[2]calendar.Date]bool{}
+	count := 0
+	for i, a := range attempts {
+		if !a.isMistimed {
+			continue
+		}
+		count++
+		if times := [2]calendar.Date{a.stamped, a.due}; !seen[times] {
+			seen[times] = true
+			examples = append(examples, fmt.Sprintf("member %d's forecast to %s bears the time %s", first+i+1, a.due, a.stamped))
+		}
+	}
+	if count == 0 || c.warnedOfTime {
+		return
+	}
+	c.warnedOfTime = true
+	r.console.Warnf("%d of %d outputs of the model are not of the time that was asked for, but are taken to be: %s; "+
+		"check that the model runs from {start} to {end}, and updates the time in its output", count, len(attempts), ensemble.Listed(examples))
 }
 
 // probe checks that a folder has room for a member.

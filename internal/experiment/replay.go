@@ -158,7 +158,12 @@ func (f *filesFlight) Truth() []float64 { return nil }
 
 func (f *filesFlight) State(member int) ([]float64, error) {
 	state := make([]float64, f.Kept.first.Grid.Len())
-	return state, f.Kept.first.At(f.paths[member-f.first]).ReadState(0, state)
+	return state, f.present(member).ReadState(0, state)
+}
+
+// present returns a member where and when it is now.
+func (f *filesFlight) present(member int) *ensemble.Files {
+	return f.Kept.first.At(f.paths[member-f.first]).Of(f.coupled.moment(f.run, f.cycle, 0))
 }
 
 // next returns the place for a member's next state, which is never its present one.
@@ -172,7 +177,7 @@ func (f *filesFlight) next(member int) string {
 
 func (f *filesFlight) Set(member int, state []float64) error {
 	now, next := &f.paths[member-f.first], f.next(member)
-	w := ensemble.NewCopier[float64](f.Kept.first.At(*now), []string{next}, Source+": perturbed")
+	w := ensemble.NewCopier[float64](f.present(member), []string{next}, Source+": perturbed")
 	for name, bounds := range f.run.config.Bounds {
 		g := f.Kept.first.Grid
 		ensemble.Clip(g, g.FieldNamed(name), state, bounds)
@@ -184,11 +189,13 @@ func (f *filesFlight) Set(member int, state []float64) error {
 func (f *filesFlight) Advance(ctx context.Context, cycles int) error {
 	r, c := f.run, f.coupled
 	f.cycle += cycles
+	attempts := make([]attempt, len(f.paths))
+	defer c.warnOfTimes(r, f.first, attempts)
 	return r.Together(func() error {
 		return parallel.For(r.Threads, len(f.paths), func(_, i int) error {
-			var a attempt
-			l := leg{f.first + i, f.paths[i], f.next(f.first + i), c.date(r, f.cycle-cycles), c.date(r, f.cycle)}
-			err := c.runModel(ctx, r, l, "forecast", &a)
+			a := &attempts[i]
+			l := leg{f.first + i, f.paths[i], f.next(f.first + i), c.moment(r, f.cycle-cycles, 0), c.moment(r, f.cycle, 0)}
+			err := c.runModel(ctx, r, l, "forecast", a)
 			if f.paths[i] = l.to; err == nil && !a.succeeded {
 				err = fmt.Errorf("member %d failed on its way from %s to %s, as %s", l.member+1, l.start, l.end, a.reason())
 			}

@@ -22,7 +22,9 @@ func (f *fileAnalysis) warn(r *run, saturated int) {
 	if n := f.result.Clipped; n > 0 {
 		r.console.Warnf("clipped to the bounds of a variable: %s", fault.Count(n, "value"))
 	}
-	if saturated > 0 {
+	if saturated > 0 && f.members.Ranged {
+		r.console.Warnf("clipped to a variable's valid range, or to what it can hold: %s", fault.Count(saturated, "value"))
+	} else if saturated > 0 {
 		r.console.Warnf("clipped to what a packed variable can hold: %s", fault.Count(saturated, "value"))
 	}
 	f.warnUnused(r, f.result.Statuses)

@@ -29,6 +29,9 @@ func (u *rule) findLevels(r *obsfile.Record, supplied bool, column string) (err 
 			return err
 		}
 	}
+	if err := u.checkNominal(r, column, k, needed); err != nil {
+		return err
+	}
 	level := levelReader(r, column, l)
 	switch {
 	case column == "" && needed && math.IsNaN(u.settings.Level):

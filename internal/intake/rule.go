@@ -68,6 +68,13 @@ func (f *fileReader) ruleFor(r *obsfile.Record) (_ *rule, err error) {
 	if u.settings.SpeedOf != nil {
 		variable = typeName
 	}
+	if paths := u.Members.FieldsInGroups(variable); lookUp(names, variable) < 0 {
+		if len(paths) == 1 {
+			variable = paths[0]
+		} else if len(paths) > 1 && !key.supplied && !f.file.Foreign() {
+			return nil, fmt.Errorf("the variable %q could be %s; give its group too", variable, strings.Join(paths, " or "))
+		}
+	}
 	if u.field = lookUp(names, variable); u.field >= 0 {
 		u.variable = names[u.field]
 	} else if k := slices.IndexFunc(f.speeds, func(d obs.Derived) bool { return strings.EqualFold(d.Name, variable) }); k >= 0 {

@@ -201,12 +201,39 @@ type Region struct{ Start, Count []int }
 
 // Read fills values from a region of a variable of any numeric type.
 func Read[T float32 | float64](f *File, v *Var, r Region, values []T) error {
-	return transfer(f, v, r, values, c.getFloat, c.getDouble)
+	if !needsFloats[T](v) {
+		return transfer(f, v, r, values, c.getFloat, c.getDouble)
+	}
+	floats := make([]float32, len(values))
+	err := transfer(f, v, r, floats, c.getFloat, c.getDouble)
+	for i, x := range floats {
+		values[i] = T(x)
+	}
+	return err
 }
 
 // Write is the reverse of Read.
 func Write[T float32 | float64](f *File, v *Var, r Region, values []T) error {
-	return transfer(f, v, r, values, c.putFloat, c.putDouble)
+	if !needsFloats[T](v) {
+		return transfer(f, v, r, values, c.putFloat, c.putDouble)
+	}
+	floats := make([]float32, len(values))
+	for i, x := range values {
+		floats[i] = float32(x)
+	}
+	return transfer(f, v, r, floats, c.putFloat, c.putDouble)
+}
+
+// needsFloats reports whether a variable's values must pass in its own type. Wherever the library converts
+// the type of a quantized variable it quantizes, even as it reads, and then does not spare the fill value.
+func needsFloats[T float32 | float64](v *Var) bool {
+	return v.Type == Float && unsafe.Sizeof(T(0)) == 8 && v.IsQuantized()
+}
+
+// IsQuantized reports whether the library rounds what is written to a variable, in any of its modes.
+func (v *Var) IsQuantized() bool {
+	marks := func(a Attr) bool { return strings.HasPrefix(a.Name, "_Quantize") }
+	return (v.Type == Float || v.Type == Double) && slices.ContainsFunc(v.Attrs, marks)
 }
 
 // ReadAll returns the whole of a variable.

@@ -168,6 +168,9 @@ func Run(ctx context.Context, o Options, threads int) error {
 	if err != nil {
 		return err
 	}
+	if err := s.file.Warn(ctx, console.New(true).Warnf); err != nil {
+		return err
+	}
 	folder := filepath.Join(o.Out, membersFolder)
 	staged, err := output.Stage(folder, o.Overwrite, o.File)
 	if err != nil {

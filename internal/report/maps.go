@@ -69,11 +69,20 @@ func (r *Run) maps() figure.Part {
 		return part
 	}
 	mean, err := OpenProducts(path)
+	var products []product
+	if err == nil {
+		products, err = r.openProducts(mean)
+	}
+	for _, p := range products {
+		defer p.reader.Close()
+	}
 	shown := 0
 	for k := 0; err == nil && k < len(mean.Grid.Fields()) && shown < mostVariables; k++ {
 		var figures []figure.Figure
-		if figures, err = r.mapsOf(mean, k, shown == 0 && k == len(mean.Grid.Fields())-1); figures != nil {
-			part.Figures, shown = append(part.Figures, figures...), shown+1
+		figures, err = mapsOf(products, mean.Grid, k, shown == 0 && k == len(mean.Grid.Fields())-1)
+		if figures != nil {
+			part.Figures = append(part.Figures, figures...)
+			shown++
 		}
 	}
 	if err != nil {
@@ -84,38 +93,57 @@ func (r *Run) maps() figure.Part {
 	return part
 }
 
-// mapsOf draws nothing of a field that has neither spread nor increments, such as a mask, unless it must.
-func (r *Run) mapsOf(mean *ensemble.Files, k int, must bool) ([]figure.Figure, error) {
-	field := &mean.Grid.Fields()[k]
-	level, axis := ShownLevel(field), figure.Axis{Units: field.Units}
-	var fields []figure.Field
-	for _, product := range []struct {
-		file, title       string
-		centred, fromZero bool
-	}{
-		{output.MeanFile, "Mean", false, false}, {output.SpreadFile, "Spread", false, true}, {output.IncrementFile, "Increment", true, false},
-		{output.ErrorFile, "Error", true, false}, {output.InflationFile, "Adaptive inflation", false, false},
+// A product is a file of which the report draws maps.
+type product struct {
+	file, title       string
+	centred, fromZero bool
+	reader            *ensemble.Reader[float64]
+}
+
+// openProducts checks each file once, since a search for fields with spread may pass over many.
+func (r *Run) openProducts(mean *ensemble.Files) (present []product, err error) {
+	for _, p := range []product{
+		{file: output.MeanFile, title: "Mean"},
+		{file: output.SpreadFile, title: "Spread", fromZero: true},
+		{file: output.IncrementFile, title: "Increment", centred: true},
+		{file: output.ErrorFile, title: "Error", centred: true},
+		{file: output.InflationFile, title: "Adaptive inflation"},
 	} {
-		path := filepath.Join(r.Folder, product.file)
+		path := filepath.Join(r.Folder, p.file)
 		if _, err := os.Stat(path); errors.Is(err, fs.ErrNotExist) {
 			continue
 		}
-		state, err := mean.Like(path, product.file == output.InflationFile)
+		state, err := mean.Like(path, p.file == output.InflationFile)
 		if err != nil {
 			return nil, err
 		}
-		values, err := state.ReadLevel(0, k, level)
-		if err != nil {
+		p.reader = ensemble.NewReader[float64](state, nil)
+		present = append(present, p)
+	}
+	return present, nil
+}
+
+// mapsOf draws nothing of a field that has neither spread nor increments, such as a mask, unless it must.
+func mapsOf(products []product, g *grid.Grid, k int, must bool) ([]figure.Figure, error) {
+	field := &g.Fields()[k]
+	level := ShownLevel(field)
+	var fields []figure.Field
+	for _, p := range products {
+		values := make([]float64, field.Mesh.Len())
+		if err := p.reader.Read(0, g.Level(k, level), values); err != nil {
 			return nil, err
 		}
 		varies := slices.ContainsFunc(values, func(x float64) bool { return math.Abs(x) > 0 })
-		if must = must || varies && product.file != output.MeanFile && product.file != output.InflationFile; !varies && product.file == output.SpreadFile {
+		must = must || varies && p.file != output.MeanFile && p.file != output.InflationFile
+		if !varies && p.file == output.SpreadFile {
 			continue
 		}
-		if axis.Label, axis.FromZero = strings.ToLower(product.title), product.fromZero; product.file == output.InflationFile {
+		axis := figure.Axis{Units: field.Units, Label: strings.ToLower(p.title), FromZero: p.fromZero}
+		if p.file == output.InflationFile {
 			axis = figure.Axis{Label: "factor"}
 		}
-		fields = append(fields, figure.Field{Title: product.title + " of " + NameLevel(field, level), Scale: figure.Scale{Axis: axis, Centred: product.centred}, Values: values})
+		scale := figure.Scale{Axis: axis, Centred: p.centred}
+		fields = append(fields, figure.Field{Title: p.title + " of " + NameLevel(field, level), Scale: scale, Values: values})
 	}
 	if !must {
 		return nil, nil

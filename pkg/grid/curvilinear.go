@@ -9,8 +9,40 @@ import (
 // latitude. It may be displaced, bipolar or tripolar.
 type Curvilinear struct {
 	*Unstructured
+	lattice
+}
+
+// A lattice is points in rows, which form cells of four.
+type lattice struct {
 	width, height int
 	wraps         bool // the last point of a row is next to the first, or beyond it
+}
+
+// appendCell appends the bilinear weights of the cell at a point that holds the origin, if
+// one does. locate returns where a point lies from the origin.
+func (m lattice) appendCell(dst []Weight, point int, locate func(point int) flat) []Weight {
+	for k := range 4 {
+		left := point%m.width - k%2
+		below := point/m.width - k/2
+		if below < 0 || below+1 >= m.height || !m.wraps && (left < 0 || left+1 >= m.width) {
+			continue
+		}
+		left = (left + m.width) % m.width
+		right := (left + 1) % m.width
+		row := below * m.width
+		corners := [4]int{row + left, row + right, row + m.width + left, row + m.width + right}
+		var at [4]flat
+		for c, i := range corners {
+			at[c] = locate(i)
+		}
+		if s, t, inside := locateOrigin(at); inside {
+			for c, share := range [4]float64{(1 - s) * (1 - t), s * (1 - t), (1 - s) * t, s * t} {
+				dst = appendWeight(dst, corners[c], share)
+			}
+			return dst
+		}
+	}
+	return dst
 }
 
 // NewCurvilinear returns a mesh of the points, which it keeps, in rows of the given width.
@@ -22,7 +54,7 @@ func NewCurvilinear(points []Point, width int) (*Curvilinear, error) {
 	if err != nil {
 		return nil, err
 	}
-	m := &Curvilinear{Unstructured: inner, width: width, height: len(points) / width}
+	m := &Curvilinear{Unstructured: inner, lattice: lattice{width: width, height: len(points) / width}}
 	if row := points[m.height/2*width:][:width]; width > 5 {
 		first, second, last := row[0].vector(), row[1].vector(), row[width-1].vector()
 		m.wraps = first.squaredDistance(&last) < 2.5*2.5*first.squaredDistance(&second)
@@ -39,23 +71,9 @@ func (m *Curvilinear) Interpolate(dst []Weight, p Point) []Weight {
 		if n.square < coincident {
 			return append(dst, Weight{int(n.id), 1})
 		}
-		for k := range 4 {
-			left, below := int(n.id)%m.width-k%2, int(n.id)/m.width-k/2
-			if below < 0 || below+1 >= m.height || !m.wraps && (left < 0 || left+1 >= m.width) {
-				continue
-			}
-			left = (left + m.width) % m.width
-			right, row := (left+1)%m.width, below*m.width
-			corners, at := [4]int{row + left, row + right, row + m.width + left, row + m.width + right}, [4]flat{}
-			for c, i := range corners {
-				at[c] = project(&frame, m.points[i].vector())
-			}
-			if s, t, inside := locateOrigin(at); inside {
-				for c, share := range [4]float64{(1 - s) * (1 - t), s * (1 - t), (1 - s) * t, s * t} {
-					dst = appendWeight(dst, corners[c], share)
-				}
-				return dst
-			}
+		locate := func(i int) flat { return project(&frame, m.points[i].vector()) }
+		if found := m.appendCell(dst, int(n.id), locate); len(found) > len(dst) {
+			return found
 		}
 	}
 	if m.wraps {

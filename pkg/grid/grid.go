@@ -46,7 +46,8 @@ func (f *Field) Depth() int {
 // A Grid is the layout of a state. It does not change, so goroutines may share it.
 type Grid struct {
 	fields  []Field
-	placed  []placement // of each field
+	placed  []placement    // of each field
+	numbers map[string]int // of the fields, by name
 	size    int
 	meshes  []meshColumns
 	columns []column
@@ -70,7 +71,7 @@ type column struct{ mesh, point int32 }
 
 // New lays out a state.
 func New(fields ...Field) (*Grid, error) {
-	g := &Grid{fields: slices.Clone(fields)}
+	g := &Grid{fields: slices.Clone(fields), numbers: map[string]int{}}
 	columns := 0
 	for i, f := range fields {
 		if f.Mesh == nil || f.Mesh.Len() == 0 || f.Depth() == 0 {
@@ -83,6 +84,9 @@ func New(fields ...Field) (*Grid, error) {
 		if k < 0 {
 			k, g.meshes = len(g.meshes), append(g.meshes, meshColumns{Mesh: f.Mesh, columnOf: make([]int32, f.Mesh.Len())})
 			columns += f.Mesh.Len()
+		}
+		if _, taken := g.numbers[f.Name]; !taken {
+			g.numbers[f.Name] = i
 		}
 		mesh := &g.meshes[k]
 		g.placed = append(g.placed, placement{g.size, k, mesh.rows})
@@ -129,10 +133,8 @@ func (g *Grid) Column(c int) (fields []int, point int) {
 
 // FieldNamed returns the number of a field, or −1.
 func (g *Grid) FieldNamed(name string) int {
-	for i := range g.fields {
-		if g.fields[i].Name == name {
-			return i
-		}
+	if i, known := g.numbers[name]; known {
+		return i
 	}
 	return -1
 }

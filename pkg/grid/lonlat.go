@@ -90,7 +90,12 @@ func (m *LonLat) Interpolate(dst []Weight, p Point) []Weight {
 
 func (m *LonLat) alongRow(dst []Weight, lon float64, row Weight) []Weight {
 	x := wrap(m.direction*(lon-m.lon[0]), 360)
-	if x > m.east[len(m.east)-1]+edgeTolerance*360 && 360-x < edgeTolerance*360 {
+	// A stored longitude is rounded in proportion to its own size, and not to the width of the mesh.
+	const rounding = edgeTolerance * 360
+	switch last := m.east[len(m.east)-1]; {
+	case x > last && x <= last+rounding:
+		x = last
+	case x > last && 360-x < rounding:
 		x = 0
 	}
 	var buffer [2]Weight
