@@ -49,7 +49,7 @@ func roleOf(name string, attrs netcdf.Attrs) role {
 		return yRole
 	case axis == "z" || text("positive") != "" || convert.IsAirPressure(units):
 		return levelRole
-	case axis == "t" || calendar.HasOrigin(units) || standard == "time" || name == "time" || name == "time_counter":
+	case axis == "t" || strings.Contains(units, " since ") || calendar.HasOrigin(units) || standard == "time" || name == "time" || name == "time_counter":
 		return timeRole
 	case standard == "realization" || memberDimName.MatchString(name):
 		return memberRole

@@ -132,7 +132,11 @@ func create(g *grid.Grid, variables []variable, source string, p Product) (*netc
 	if err != nil {
 		return nil, err
 	}
-	for c, values := range coordinates {
+	for _, c := range h.Vars { // in order, which decides the bytes of a NetCDF-4 file
+		values, isCoordinate := coordinates[c]
+		if !isCoordinate {
+			continue
+		}
 		if err := netcdf.Write(f, c, netcdf.Region{}, values); err != nil {
 			f.Close()
 			return nil, err

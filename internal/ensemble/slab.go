@@ -107,12 +107,20 @@ func (m *mover[T]) write(f *netcdf.File, v *variable, index int, slab grid.Slab,
 		return err
 	}
 	toUnsigned(&s, stored)
+	low, high := plainInterval(&s, values)
+	put := func(inSlab, inFile int) {
+		x := values[inSlab]
+		if m.Increments || !(low < x && x < high) {
+			x = m.replace(&s, stored[inFile], x)
+		}
+		stored[inFile] = x
+	}
 	if v.inOrder() {
-		for i, x := range values {
-			stored[i] = m.replace(&s, stored[i], x)
+		for i := range values {
+			put(i, i)
 		}
 	} else {
-		v.reorder(r, slab.Levels, func(inSlab, inFile int) { stored[inFile] = m.replace(&s, stored[inFile], values[inSlab]) })
+		v.reorder(r, slab.Levels, put)
 	}
 	toSigned(&s, stored)
 	return store(f, target, r, &s, stored)

@@ -181,10 +181,32 @@ func needNoEncoding[T assim.Float](s *storage, values []T) bool {
 	if !s.hasRange() && (s.kind == netcdf.Double || !areDoubles) {
 		return true
 	}
+	low, high := plainInterval(s, values)
 	for _, x := range values {
-		if s.isMissing(s.round(float64(x))) {
+		if !(low < x && x < high) && s.isMissing(s.round(float64(x))) {
 			return false
 		}
 	}
 	return true
+}
+
+// plainInterval returns an open interval about the first of some values, within which a value is
+// stored as it is. It spares most values the comparison with each fill value.
+func plainInterval[T assim.Float](s *storage, values []T) (T, T) {
+	first := slices.IndexFunc(values, func(x T) bool { return !isNaN(x) })
+	if s.isPacked() || first < 0 {
+		return 0, 0
+	}
+	low := max(s.low, -math.MaxFloat32)
+	high := min(s.high, math.MaxFloat32)
+	for _, fill := range s.fills {
+		if fill <= float64(values[first]) {
+			low = max(low, fill)
+		} else if fill > float64(values[first]) { // and so is not NaN
+			high = min(high, fill)
+		}
+	}
+	// A double that lies closer to a limit could be rounded onto it.
+	margin := func(limit float64) float64 { return max(math.Abs(limit)*0x1p-22, math.SmallestNonzeroFloat32) }
+	return T(low + margin(low)), T(high - margin(high))
 }

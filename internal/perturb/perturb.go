@@ -133,6 +133,9 @@ func (o *Options) open(threads int) (*source, error) {
 // scale sets the standard deviations of a variable from a share of its size, or from a file.
 func (s *source) scale(j *job.Job, name, text string) error {
 	g := s.file.Grid
+	if paths := s.file.FieldsInGroups(name); g.FieldNamed(name) < 0 && len(paths) == 1 {
+		name = paths[0]
+	}
 	k := g.FieldNamed(name)
 	offset, size := g.Level(k, 0).Offset, g.Fields()[k].Depth()*g.Fields()[k].Mesh.Len()
 	scales := s.scales[offset:][:size]
@@ -181,6 +184,7 @@ func Run(ctx context.Context, o Options, threads int) error {
 	for m := 0; m < o.Members && o.Members > 1 && context.Cause(ctx) == nil; m++ {
 		floats.AddScaled(mean, 1/float64(o.Members), s.draw(m))
 	}
+	clipped := 0
 	for m := range o.Members {
 		member := s.draw(m)
 		for i, x := range s.state {
@@ -194,6 +198,10 @@ func Run(ctx context.Context, o Options, threads int) error {
 		if err := cmp.Or(context.Cause(ctx), ensemble.WriteState(w, s.file.Grid, 0, member), w.Close()); err != nil {
 			return fmt.Errorf("member %d: %w", m+1, err)
 		}
+		clipped += w.Saturated
+	}
+	if clipped > 0 {
+		console.New(true).Warnf("clipped to a variable's valid range, or to what it can hold: %s", fault.Count(clipped, "value"))
 	}
 	if err := staged.Commit(); err != nil {
 		return err
