@@ -2,11 +2,14 @@ package external
 
 import (
 	"regexp"
+	"slices"
 	"strings"
+	"sync"
 )
 
-func anyOf(patterns ...string) *regexp.Regexp {
-	return regexp.MustCompile("^(" + strings.Join(patterns, "|") + ")")
+// anyOf returns a test for the start of NAME=value. Only a run of an external model pays for compiling it.
+func anyOf(patterns ...string) func() *regexp.Regexp {
+	return sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile("^(" + strings.Join(patterns, "|") + ")") })
 }
 
 var (
@@ -32,13 +35,24 @@ var (
 		`OMPI_MCA_pmix=\^s1,s2,cray,isolated$`,
 		`PMIX_MCA_mca_base_component_show_load_errors=`,
 	)
+
+	// placement matches the settings into which Open MPI 4's mpirun turns options such as --map-by and --hostfile.
+	// They are for the ranks of this job, and would misplace those of a model's own mpirun.
+	placement = anyOf(
+		`OMPI_MCA_rmaps_(base_(mapping_policy|ranking_policy|cpus_per|n_per|pernode|no_schedule_local)|ppr_|rank_file)`,
+		`OMPI_MCA_hwloc_base_(binding_policy=[^n]|binding_policy=numa|cpu_(set|list))`,
+		`OMPI_MCA_orte_(default_hostfile|default_dash_host|rankfile|output_filename)`,
+	)
 )
 
-// isLaunchers reports whether a variable, as NAME=value, tells of this rank. With it, a model that uses MPI would
+// forModel removes from an environment the variables that tell of this rank. With them, a model that uses MPI would
 // try to join this job. The variables of the Slurm job and the user's own settings stay.
-func isLaunchers(variable string) bool {
-	if settings.MatchString(variable) {
-		return launchersSettings.MatchString(variable)
-	}
-	return launchers.MatchString(variable)
+func forModel(environment []string) []string {
+	underOpenMPI := slices.ContainsFunc(environment, func(v string) bool { return strings.HasPrefix(v, "OMPI_COMM_WORLD_SIZE=") })
+	return slices.DeleteFunc(environment, func(variable string) bool {
+		if settings().MatchString(variable) {
+			return launchersSettings().MatchString(variable) || underOpenMPI && placement().MatchString(variable)
+		}
+		return launchers().MatchString(variable)
+	})
 }

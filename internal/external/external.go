@@ -71,7 +71,7 @@ func (f *Forecast) Run(ctx context.Context) error {
 	arguments := f.Arguments()
 	command := exec.CommandContext(ctx, arguments[0], arguments[1:]...)
 	command.Dir, command.Stdout, command.Stderr = f.Dir, f.Log, f.Log
-	command.Env = slices.DeleteFunc(command.Environ(), isLaunchers)
+	command.Env = forModel(command.Environ())
 	command.SysProcAttr, command.WaitDelay = &syscall.SysProcAttr{Setpgid: true, Pgid: group.Process.Pid}, grace
 	command.Cancel = func() error { return syscall.Kill(-group.Process.Pid, syscall.SIGTERM) }
 	err = command.Run()

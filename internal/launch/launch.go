@@ -109,16 +109,20 @@ func (c someRanks) AllToAll(send, recv [][]byte) error {
 }
 
 // Start runs a command on every rank. If it fails on one it must fail on all,
-// as Together ensures. SIGINT and SIGTERM cancel the context, and a second
+// as Together ensures. SIGINT, SIGTERM and SIGHUP cancel the context, and a second
 // signal kills the process.
 func Start(o Options, command func(context.Context, *Process) error) error {
 	if o.Ranks < 0 || max(o.Ranks, o.RanksWithoutLauncher) > limit.Ranks || o.Threads < 0 || o.Threads > limit.Ranks {
 		return fault.Input("--ranks and --threads must be from 1 to %d", limit.Ranks)
 	}
 	badSetting := applySettings()
+	stopSignals := []os.Signal{os.Interrupt, syscall.SIGTERM}
+	if !signal.Ignored(syscall.SIGHUP) { // as it is under nohup
+		stopSignals = append(stopSignals, syscall.SIGHUP)
+	}
 	run := func(r *Process) error {
 		// Not before MPI has started, which may wait for good and must die at a signal.
-		ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+		ctx, stop := signal.NotifyContext(context.Background(), stopSignals...)
 		context.AfterFunc(ctx, func() {
 			if stop(); r.Transport != InProcess {
 				r.leaveAfter(patience, context.Cause(ctx))
