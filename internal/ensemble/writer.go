@@ -21,7 +21,9 @@ type Writer[T assim.Float] struct {
 	path      func(file, part int) string
 	create    func(file, part int, path string) (*netcdf.File, error)
 
-	made map[string]bool
+	made       map[string]bool
+	latest     string // the path that was opened last
+	latestFile int
 	mover[T]
 	current
 }
@@ -77,6 +79,11 @@ func (w *Writer[T]) Write(number int, slab grid.Slab, values []T) error {
 	m, v := w.locate(number), &w.variables[slab.Field]
 	f, err := w.use(m.file, v.part, func() (*netcdf.File, error) {
 		path := w.path(m.file, v.part)
+		if w.latest != "" && m.file != w.latestFile { // the member before is complete, and closed
+			startWriteback(w.latest)
+		}
+		w.latest = path
+		w.latestFile = m.file
 		if w.made[path] {
 			f, err := netcdf.Update(path)
 			if err != nil {

@@ -108,8 +108,11 @@ func (j *Job) Inputs() (files []string) {
 
 // atAnyDate returns the files that the path names at any date, or nil.
 func (p Path) atAnyDate() []string {
-	p.pattern = strings.NewReplacer("{yyyy}", "*", "{mm}", "*", "{dd}", "*", "{hh}", "*").Replace(p.pattern)
-	files, _ := p.Files()
+	anyDate := strings.NewReplacer("{yyyy}", "*", "{mm}", "*", "{dd}", "*", "{hh}", "*")
+	files, _ := Path{p.folder, anyDate.Replace(p.pattern)}.Files()
+	if files == nil && p.IsDated() { // the rest of a dated path may be literal, and have a bracket in it
+		files, _ = Path{p.folder, anyDate.Replace(Literal(p.pattern))}.Files()
+	}
 	return files
 }
 

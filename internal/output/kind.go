@@ -109,7 +109,7 @@ func Seal(script string) string {
 
 // unsealedScript matches the scripts of 0.1.0, as long as they have nothing but comments and their one command.
 const unsealedScript = `\A#!/bin/sh\n#SBATCH --job-name=enkf-(mpi|sweep)\n` +
-	`(#SBATCH --(array|ntasks|cpus-per-task|mem-per-cpu|time)=.*\n)+#\n(#( .*)?\n)+exec .* \\\n\t.*\n\z`
+	`(#SBATCH --(array|ntasks|cpus-per-task|mem-per-cpu|time)=.*\n)+#\n((#( .*)?)?\n)+exec .* \\\n\t.*\n\z`
 
 func isUneditedScript(text []byte) bool {
 	if script, _, isSealed := bytes.Cut(text, []byte(sealStart)); isSealed {
