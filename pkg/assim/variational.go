@@ -212,6 +212,12 @@ func correlatedErrorsOf(set *obs.Set, report obs.Report, used []int, place int) 
 			r.Correlation = append(r.Correlation, set.Correlation(report, i, j))
 		}
 	}
+	// A given diagonal that is 1 but for rounding stays, since the bits of a result must never change.
+	for k := 0; k < len(used) && report.Decay == nil; k++ {
+		if given := report.Correlation[(used[k]-report.First)*(report.Count+1)]; math.Abs(given-1) < 1e-12 {
+			r.Correlation[k*(len(used)+1)] = given
+		}
+	}
 	return r
 }
 
