@@ -63,6 +63,9 @@ func (e *Files) describe(j *job.Job, o Options) error {
 	}
 	e.origin = originOf(fields[0].file)
 	e.findTime(c, fields)
+	if e.clock == nil && e.origin.content != aMember {
+		e.TimeDoubt = e.first + ", the first of them, is this program's own output"
+	}
 	if e.clock != nil {
 		time := c.entryOf(&variable{name: e.clock.name, part: e.clock.part})
 		e.grouped = e.grouped || netcdf.InGroup(time.Name)

@@ -110,7 +110,8 @@ func (m *mover[T]) write(f *netcdf.File, v *variable, index int, slab grid.Slab,
 	low, high := plainInterval(&s, values)
 	put := func(inSlab, inFile int) {
 		x := values[inSlab]
-		if m.Increments || !(low < x && x < high) {
+		isPlain := low < x && x < high
+		if m.Increments || !isPlain {
 			x = m.replace(&s, stored[inFile], x)
 		}
 		stored[inFile] = x

@@ -183,7 +183,8 @@ func needNoEncoding[T assim.Float](s *storage, values []T) bool {
 	}
 	low, high := plainInterval(s, values)
 	for _, x := range values {
-		if !(low < x && x < high) && s.isMissing(s.round(float64(x))) {
+		isPlain := low < x && x < high
+		if !isPlain && s.isMissing(s.round(float64(x))) {
 			return false
 		}
 	}

@@ -72,6 +72,7 @@ func (f *fileAnalysis) prepare(r *run) ([]string, error) {
 	if err != nil {
 		return nil, err
 	}
+	f.warnOfNominalLevels(r)
 	for _, file := range f.batch.Files {
 		paths = append(paths, file.Path())
 	}

@@ -14,6 +14,7 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/job"
 	"github.com/enkf-mpi/enkf-mpi/internal/obsfile"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
+	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 )
 
 // openMembers opens a job's members, with those fields in groups that it observes.
@@ -118,4 +119,18 @@ func (f *fileAnalysis) warnOnce(r *run, d ensemble.Doubts) {
 	warn(&f.doubted.Times, d.Times)
 	warn(&f.doubted.IgnoredRanges, d.IgnoredRanges)
 	warn(&f.doubted.OutOfRange, d.OutOfRange)
+}
+
+// warnOfNominalLevels warns of a vertical cutoff that is measured between the nominal levels of a parametric
+// coordinate. That only distorts its reach: an observation that would be misplaced among them is refused.
+func (f *fileAnalysis) warnOfNominalLevels(r *run) {
+	if v := r.config.Localization.Vertical; v.Cutoff == 0 || v.Scale == grid.LevelNumbers {
+		return
+	}
+	for field := range f.members.Grid.Fields() {
+		if err := f.members.CheckTrueLevels(field); err != nil {
+			r.console.Warnf("localization.vertical_cutoff is measured between nominal levels, since %v", err)
+			return
+		}
+	}
 }

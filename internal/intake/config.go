@@ -123,11 +123,8 @@ func checkVertical(c *assim.Config, j *job.Job, members *ensemble.Layout) error 
 	if v := &c.Localization.Vertical; v.Scale == grid.LevelNumbers {
 		v.Counted = mostLevels(members.Grid)
 	}
-	for k, field := range members.Grid.Fields() {
+	for _, field := range members.Grid.Fields() {
 		if v := c.Localization.Vertical; v.Cutoff > 0 && field.Levels != nil {
-			if err := members.CheckTrueLevels(k); err != nil && v.Scale != grid.LevelNumbers {
-				return j.Errorf("localization.vertical_cutoff", "cannot be measured: %w, or give the cutoff in levels", err)
-			}
 			if _, err := v.Measure(field.Levels); err != nil {
 				return j.Errorf("localization.vertical_cutoff", "does not fit %s: %w; see grid.level and grid.level_units", field.Name, err)
 			}

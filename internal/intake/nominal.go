@@ -19,7 +19,7 @@ func (u *rule) checkNominal(r *obsfile.Record, column string, field int, needed 
 	}
 	levels := u.Members.Grid.Fields()[field].Levels
 	isPosition := ensemble.IsPosition(r.LevelUnits) || column != "" && column != "lev"
-	if !needed && (!isPosition || u.Vertical.Cutoff == 0 || math.IsNaN(r.Level) || u.status != obs.Used) {
+	if !needed && (u.Vertical.Cutoff == 0 || math.IsNaN(r.Level) || u.status != obs.Used) {
 		return nil
 	}
 	// A level without units is in those of the coordinate. Only the job can be trusted to mean a nominal one.
