@@ -47,6 +47,9 @@ func (f *fileAnalysis) warnUnused(r *run, statuses []obs.Status) {
 	for _, absent := range f.batch.Absent {
 		r.console.Warnf("%v; going on, since observations.optional is true", absent)
 	}
+	for _, doubt := range f.batch.TakeWarnings() {
+		r.console.Warnf("%s", doubt)
+	}
 	counts, byType := countStatuses(f.batch, statuses)
 	var unused []string
 	for _, reason := range reasons {

@@ -13,12 +13,9 @@ import (
 
 	"github.com/enkf-mpi/enkf-mpi/internal/calendar"
 	"github.com/enkf-mpi/enkf-mpi/internal/ensemble"
-	"github.com/enkf-mpi/enkf-mpi/internal/fault"
 	"github.com/enkf-mpi/enkf-mpi/internal/job"
-	"github.com/enkf-mpi/enkf-mpi/internal/limit"
 	"github.com/enkf-mpi/enkf-mpi/internal/obsfile"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
-	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
@@ -63,8 +60,10 @@ type Batch struct {
 	Nearest float64
 
 	request       Request
-	rules         map[ruleKey]*rule
-	typeOf        []uint16 // in Types
+	sources       map[string]*source // by path, if a later cycle may need them
+	warnings      []warning
+	told          map[string]bool // the warnings that have been taken
+	typeOf        []uint16        // in Types
 	settings      []*job.Type
 	offsets       []float64 // after the analysis, if the window needs times
 	speeds        []obs.Derived
@@ -87,7 +86,11 @@ func (b *Batch) Offset(i int) float64 { return b.offsets[i] }
 // Read reads the job's files and places their observations. It takes a file
 // from an earlier batch, if there is one, rather than open it again.
 func Read(r Request, earlier *Batch) (*Batch, error) {
-	b := &Batch{request: r, rules: map[ruleKey]*rule{}, speeds: speeds(r.Job, r.Members.Grid)}
+	if earlier == nil {
+		earlier = &Batch{told: map[string]bool{}}
+	}
+	b := &Batch{request: r, speeds: speeds(r.Job, r.Members.Grid), sources: map[string]*source{}, told: earlier.told}
+	b.warnings = earlier.warnings
 	var paths []string
 	for _, pattern := range r.Job.Observations.Files {
 		found, err := r.Files(r.Job, "observations.files", pattern)
@@ -101,7 +104,7 @@ func Read(r Request, earlier *Batch) (*Batch, error) {
 			return nil, err
 		}
 		for _, path := range found {
-			if err := b.read(path, pattern.IsDated(), earlier); err != nil {
+			if err := b.addFile(path, pattern.IsDated(), earlier.sources[path]); err != nil {
 				return nil, err
 			}
 		}
@@ -113,6 +116,25 @@ func Read(r Request, earlier *Batch) (*Batch, error) {
 	}
 	b.formReports()
 	return b, err
+}
+
+// addFile reads a file, which it opens unless an earlier cycle has done so.
+func (b *Batch) addFile(path string, dated bool, s *source) (err error) {
+	if s == nil {
+		s, err = b.open(path, dated)
+		if err != nil {
+			return err
+		}
+	}
+	b.Files = append(b.Files, s.file)
+	if b.request.Drop {
+		b.sources[path] = s
+	}
+	err = b.read(s)
+	for _, text := range s.file.TakeWarnings() {
+		b.warn(path, text)
+	}
+	return err
 }
 
 func (b *Batch) place() (err error) {
@@ -137,109 +159,21 @@ func (b *Batch) Idle() []string {
 	return slices.DeleteFunc(slices.Sorted(maps.Keys(types)), func(name string) bool { return slices.Contains(b.settings, types[name]) })
 }
 
-func (b *Batch) read(path string, dated bool, earlier *Batch) (err error) {
-	var file *obsfile.File
-	if earlier != nil {
-		if i := slices.IndexFunc(earlier.Files, func(f *obsfile.File) bool { return f.Path() == path }); i >= 0 {
-			file = earlier.Files[i]
-		}
-	}
-	if file == nil {
-		if file, err = obsfile.Open(path); err != nil {
-			return err
-		}
-	}
-	b.Files = append(b.Files, file)
-	columns := file.Columns()
-	if plane := b.request.Members.Grid.Space().Plane; plane != slices.Contains(columns, "x") {
-		return fault.Input("%s: the grid needs positions as %s", path, map[bool]string{true: "x and y", false: "lon and lat"}[plane])
-	}
-	timed := b.request.IsLimited() || b.request.NeedsTimes
-	if timed && !file.HasTimes() && !dated {
-		return fault.Input("%s: no column \"time\", which a window needs", path)
-	}
-	if len(b.Items)+file.Lines() > limit.Observations {
-		return fault.Input("%s brings the observations of one analysis beyond the limit of %d", path, limit.Observations)
-	}
-	if !b.request.Drop {
-		b.Items = slices.Grow(b.Items, file.Lines())
-	}
-	f := fileReader{Batch: b, file: file, levelName: file.LevelColumn(), timed: timed && file.HasTimes()}
-	return file.Records(f.add)
-}
+// A warning is a doubt about a file, which does not stop the analysis.
+type warning struct{ path, text string }
 
-// A fileReader adds the records of one file.
-type fileReader struct {
-	*Batch
-	file      *obsfile.File
-	levelName string
-	timed     bool
+func (b *Batch) warn(path, text string) { b.warnings = append(b.warnings, warning{path, text}) }
 
-	last     obsfile.Record
-	lastTime struct {
-		text   string
-		offset float64
-		status obs.Status
-	}
-}
-
-func (f *fileReader) add(r *obsfile.Record) error {
-	status, err := f.timing(r.Time)
-	if err != nil || status == obs.Untimely && f.request.Drop {
-		return err
-	}
-	rule, err := f.ruleFor(r)
-	if err != nil {
-		return err
-	}
-	o := rule.observation(r)
-	if status != obs.Used {
-		o.Status = status
-	}
-	if o.Status == obs.Used && !rule.isLinear && f.request.Job.Filter.Method == filter.OI {
-		return errors.New("oi can use neither a speed nor a given H(x); make its type passive, or take another filter")
-	}
-	if f := &f.request.Job.Filter; o.Status == obs.Used && len(r.Hx) > 0 && (f.Method == filter.ThreeDVar || f.Method == filter.Hybrid && f.StaticWeight == 1) {
-		return errors.New("a static covariance alone cannot use a given H(x); make its type passive, or take hybrid with a static_weight below 1")
-	}
-	if len(r.Hx) > 0 && o.Status <= obs.Passive {
-		if len(r.Hx) < f.request.Size {
-			return fmt.Errorf("H(x) is given for %s, but the ensemble has %d", fault.Count(len(r.Hx), "member"), f.request.Size)
-		}
-		if slices.ContainsFunc(r.Hx[:f.request.Size], func(x float64) bool { return x*0 != 0 }) {
-			o.Status = obs.Invalid
-		}
-		f.supplied = append(f.supplied, suppliedHx{len(f.Items), slices.Clone(r.Hx)})
-	}
-	if f.request.NeedsTimes {
-		f.offsets = append(f.offsets, orElse(f.lastTime.offset, 0))
-	}
-	f.joined = append(f.joined, len(f.Items) > 0 && r.Point == f.last.Point && r.Time == f.last.Time && rule.number == f.typeOf[len(f.typeOf)-1])
-	f.Items, f.typeOf, f.last = append(f.Items, o), append(f.typeOf, rule.number), *r
-	return nil
-}
-
-// timing returns Used for a time within the window.
-func (f *fileReader) timing(text string) (obs.Status, error) {
-	switch w := &f.request.Window; {
-	case !f.timed:
-		return obs.Used, nil
-	case text == "":
-		return obs.Invalid, nil
-	case text != f.lastTime.text:
-		date, err := calendar.Parse(text)
-		if err != nil {
-			return 0, fmt.Errorf("the time %w", err)
-		}
-		offset := w.Calendar.Seconds(date) - w.Centre
-		f.lastTime.text, f.lastTime.offset, f.lastTime.status = text, offset, obs.Untimely
-		if -w.Before < offset && offset <= w.After || !w.IsLimited() && !math.IsNaN(offset) {
-			f.lastTime.status = obs.Used
-		} else if !math.IsNaN(offset) && (f.Nearest == 0 || math.Abs(offset) < math.Abs(f.Nearest)) {
-			f.Nearest = offset
+// TakeWarnings returns the doubts about the files. Each is returned once in a run, for the first file that raises it.
+func (b *Batch) TakeWarnings() (texts []string) {
+	for _, w := range b.warnings {
+		if !b.told[w.text] {
+			b.told[w.text] = true
+			texts = append(texts, w.path+": "+w.text)
 		}
 	}
-	return f.lastTime.status, nil
+	b.warnings = nil
+	return texts
 }
 
 // Operator returns the H of a batch, for members whose numbers in the whole ensemble are given, unless that is nil.

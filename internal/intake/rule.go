@@ -16,9 +16,9 @@ import (
 
 // A ruleKey is all of a record that decides how it is treated.
 type ruleKey struct {
-	file                              *obsfile.File
-	kind, variable, units, levelUnits string
-	supplied                          bool
+	kind, variable                               string
+	units, errorUnits, levelUnits, positionUnits string
+	supplied                                     bool
 }
 
 // A rule makes observations of records that share a key.
@@ -32,9 +32,11 @@ type rule struct {
 	variable string
 	isLinear bool
 
-	value    convert.Linear
-	level    func(*obsfile.Record) float64
-	vertical func(level float64) float64
+	value         convert.Linear
+	errorScale    float64
+	positionScale float64
+	level         func(*obsfile.Record) float64
+	vertical      func(level float64) float64
 }
 
 // lookUp prefers the name as it is spelled to one in another letter case.
@@ -46,12 +48,15 @@ func lookUp(names []string, name string) int {
 }
 
 func (f *fileReader) ruleFor(r *obsfile.Record) (_ *rule, err error) {
-	key := ruleKey{f.file, r.Type, r.Variable, r.Units, r.LevelUnits, len(r.Hx) > 0}
+	key := ruleKey{
+		kind: r.Type, variable: r.Variable, supplied: len(r.Hx) > 0,
+		units: r.Units, errorUnits: r.ErrorUnits, levelUnits: r.LevelUnits, positionUnits: r.PositionUnits,
+	}
 	if known := f.rules[key]; known != nil {
 		return known, nil
 	}
 	j, nan := f.request.Job, math.NaN()
-	u := &rule{Request: &f.request, settings: job.Type{Level: nan, Error: nan}, value: convert.Linear{Scale: 1}}
+	u := &rule{Request: &f.request, settings: job.Type{Level: nan, Error: nan}}
 	var settings *job.Type
 	typeName, types := "", slices.Sorted(maps.Keys(j.Types))
 	for _, name := range []string{r.Variable, r.Type} {
@@ -90,18 +95,14 @@ func (f *fileReader) ruleFor(r *obsfile.Record) (_ *rule, err error) {
 		return nil, fmt.Errorf("the variable %q is not in the state (which has %s)", variable, strings.Join(names, ", "))
 	}
 	u.isLinear = !key.supplied && (u.field < 0 || u.variable == names[u.field])
-	if err := u.findLevels(r, key.supplied, f.levelName); err != nil {
+	if err := f.placeLevels(u, r, key.supplied); err != nil {
 		return nil, err
 	}
 	if key.supplied {
 		u.field = -1
-	} else if u.field >= 0 {
-		from := cmp.Or(r.Units, u.settings.Units)
-		field := u.Members.Grid.Fields()[u.field]
-		var ok bool
-		if u.value, ok = toUnitsOf(field, from); !ok {
-			return nil, fmt.Errorf("%s is in %q, which cannot be converted to the %q of %s", r.Variable, from, field.Units, variable)
-		}
+	}
+	if err := f.findUnits(u, r); err != nil {
+		return nil, err
 	}
 	f.rules[key] = u
 	return u, nil
@@ -110,8 +111,10 @@ func (f *fileReader) ruleFor(r *obsfile.Record) (_ *rule, err error) {
 func (u *rule) observation(r *obsfile.Record) obs.Observation {
 	o := obs.Observation{
 		Point: r.Point, Level: orElse(u.level(r), u.settings.Level), Vertical: math.NaN(), Class: u.class, Status: u.status,
-		Value: u.value.Apply(r.Value), Error: orElse(u.settings.Error, r.Error) * u.value.Scale,
+		Value: u.value.Apply(r.Value), Error: orElse(u.settings.Error*u.value.Scale, r.Error*u.errorScale),
 	}
+	o.Lon *= u.positionScale
+	o.Lat *= u.positionScale
 	if u.field >= 0 {
 		o.Variable = u.variable
 	}

@@ -94,7 +94,7 @@ func TestCSVErrorsNameThePlaceAndTheCause(t *testing.T) {
 		clean + "1,2,3,temp,\"4,5\",1\n":                           "line 4: 4,5 has a decimal comma, but 0.5 a decimal point",
 		"lon;lat;variable;value;error_std\n1;2;temp;1,234;1\n":     "line 2: the mark in 1,234 could be for decimals or thousands",
 		"lon;lat;variable;value;error_std\n1,5;2;temp;285.125;1\n": "line 2: the mark in 285.125 could be",
-		"PK\x03\x04\x00\x00\x00\x00\x00\x0a":                       "not a text file",
+		"PK\x03\x04\x00\x00\x00\x00\x00\x0a":                       "damaged",
 	} {
 		if _, err := readText(t, text); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: got %v, want %q", text, err, want)
@@ -129,15 +129,15 @@ func FuzzCSV(f *testing.F) {
 
 // FuzzSequence checks that each record of an obs_seq file comes through as one observation.
 func FuzzSequence(f *testing.F) {
-	f.Add(sequence)
-	f.Add(sequence[:len(sequence)/2])
+	f.Add(textSequence)
+	f.Add(textSequence[:len(textSequence)/2])
 	f.Fuzz(func(t *testing.T, text string) {
-		records, _, err := readDART(text)
+		s, err := readDART(text)
 		if err != nil || !isDART(text) || strings.ContainsAny(text, "\x00\r") {
 			return
 		}
-		if rows, err := readText(t, text); err == nil && len(rows) != len(records) {
-			t.Errorf("%d records became %d observations", len(records), len(rows))
+		if rows, err := readText(t, text); err == nil && len(rows) != len(s.records) {
+			t.Errorf("%d records became %d observations", len(s.records), len(rows))
 		}
 	})
 }

@@ -3,71 +3,23 @@ package obsfile
 import (
 	"errors"
 	"fmt"
-	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/limit"
 )
 
-// The known columns. Those before levColumn are required numbers.
-const (
-	lonColumn = iota
-	latColumn
-	valueColumn
-	errorColumn
-	levColumn
-	variableColumn
-	typeColumn
-	timeColumn
-	unitsColumn
-	levUnitsColumn
-	heightColumn
-	qcColumn
-	passiveColumn
-	knownColumns
-)
-
-// spellings has each column's usual name first, then others in the form that fold gives.
-var spellings = [knownColumns][]string{
-	lonColumn:      {"lon", "longitude", "long", "lng", "x"},
-	latColumn:      {"lat", "latitude", "y"},
-	valueColumn:    {"value", "val", "obs", "obsvalue", "observation"},
-	errorColumn:    {"error_std", "errstd", "error", "err", "std", "stddev", "sigma", "obserror"},
-	levColumn:      {"lev", "level", "plev", "depth", "pressure"},
-	variableColumn: {"variable", "var", "varname", "variablename", "field"},
-	typeColumn:     {"type", "obstype"},
-	timeColumn:     {"time", "datetime", "timestamp", "validtime", "timeutc"},
-	unitsColumn:    {"units", "unit"},
-	levUnitsColumn: {"lev_units"},
-	heightColumn:   {"height"},
-	qcColumn:       {"qc"},
-	passiveColumn:  {"passive"},
-}
-
-// meaningful are the names that say more than the usual one.
-var meaningful = map[string]string{"x": "x", "y": "y", "depth": "depth", "pressure": "pressure", "plev": "pressure"}
-
-var (
-	degreesNote = regexp.MustCompile(`[(\[_ ](deg(rees?)?|°)[ _]?(e|n|east|north)?[)\]]?$`)
-	punctuation = strings.NewReplacer("_", "", "-", "", " ", "", ".", "", "\u00a0", "")
-)
-
-// fold makes "Error Std" and "error_std" alike, and "Lat (°N)" and "lat".
-func fold(name string) string {
-	return punctuation.Replace(degreesNote.ReplaceAllString(strings.ToLower(name), ""))
-}
-
 // A header is the line that names the columns.
 type header struct {
-	line        int
-	separator   rune
-	spelled     []string // as in the file
-	names       []string
-	at          [knownColumns]int // −1 if absent
-	hx, numeric []int             // the columns of each member's H(x), and of all numbers
-	date        int               // the column of dates, which may stand beside one of times; or −1
-	body        string            // the text below
+	line      int // the last before the body
+	separator rune
+	spelled   []string // as in the file
+	labels    []label
+	names     []string   // as they are written out, with those of the columns that hold the header's units
+	at        [roles]int // −1 if absent
+	hx        []int      // the columns of each member's H(x)
+	numeric   []int      // the columns of all numbers
+	body      string     // the text below
 }
 
 // mostTitleLines is how far down the header may stand.
@@ -75,7 +27,8 @@ const mostTitleLines = 200
 
 // findHeader takes the line and the separator that give the most known columns.
 func findHeader(text string) (header, error) {
-	best, most := header{line: 1}, 0
+	best := header{line: 1}
+	most := 0
 	for line := 1; line <= mostTitleLines && text != ""; line++ {
 		var candidate string
 		candidate, text, _ = strings.Cut(text, "\n")
@@ -83,21 +36,19 @@ func findHeader(text string) (header, error) {
 			if separator != ' ' && strings.Count(candidate, string(separator)) >= limit.Columns {
 				return header{line: line}, fmt.Errorf("there are more columns than the limit of %d", limit.Columns)
 			}
-			cells, _ := newReader(strings.TrimLeft(candidate, "# "), separator).Read()
-			h := header{line: line, separator: separator, body: text}
-			for _, cell := range cells[:min(len(cells), limit.Columns)] {
-				h.spelled = append(h.spelled, strings.TrimSpace(cell))
-			}
+			cells := splitNames(strings.TrimLeft(candidate, "# "), separator)
+			h := header{line: line, separator: separator, spelled: cells, body: text}
 			// A comment that lists the columns must not win over a real header.
 			score := 4*h.match() + min(len(cells), 2) - 1
 			if !strings.HasPrefix(candidate, "#") && len(cells) > 0 {
 				score += 2
 			}
 			if score > most {
-				best, most = h, score
+				best = h
+				most = score
 			}
 		}
-		if most > 4*variableColumn+2 && best.check() == nil {
+		if most > 4*int(variableColumn)+2 && best.check() == nil {
 			break
 		}
 	}
@@ -107,63 +58,127 @@ func findHeader(text string) (header, error) {
 	return best, best.check()
 }
 
+// splitNames returns the cells of a line. Between spaces, a note in brackets stays with its name.
+func splitNames(line string, separator rune) (names []string) {
+	cells, _ := newReader(strings.NewReader(line), separator).Read()
+	inNote := false
+	for _, cell := range cells[:min(len(cells), limit.Columns)] {
+		cell = strings.TrimSpace(cell)
+		if separator == ' ' && len(names) > 0 && (inNote || strings.IndexAny(cell, "([") == 0) {
+			names[len(names)-1] += " " + cell
+			inNote = !strings.ContainsAny(cell, ")]") && len(names[len(names)-1]) < 200
+			continue
+		}
+		names = append(names, cell)
+	}
+	return names
+}
+
 // match finds the known columns, and returns how many of the main ones there are.
 func (h *header) match() (found int) {
 	for len(h.spelled) > 0 && h.spelled[len(h.spelled)-1] == "" {
 		h.spelled = h.spelled[:len(h.spelled)-1]
 	}
+	for _, name := range h.spelled {
+		h.labels = append(h.labels, labelOf(name))
+	}
 	h.names = slices.Clone(h.spelled)
-	for role := range h.at {
-		h.at[role] = -1
-		if at := h.candidates(role); len(at) > 0 {
-			h.at[role], h.names[at[0]] = at[0], spellings[role][0]
-			if name := fold(h.spelled[at[0]]); meaningful[name] != "" {
-				h.names[at[0]] = meaningful[name]
-			}
-			if role <= variableColumn {
-				found++
-			}
+	for r := range roles {
+		h.at[r] = -1
+		columns, rank := h.candidates(r)
+		if len(columns) == 0 || len(columns) > 1 && isDispensable(r, rank) {
+			continue
+		}
+		at := columns[0]
+		h.at[r] = at
+		if r < dateColumn && rank > likelyName {
+			h.names[at] = namings[r].usual
+		}
+		if name := meaningful[h.labels[at].stem]; name != "" {
+			h.names[at] = name
+		}
+		if r <= variableColumn {
+			found++
 		}
 	}
-	after := map[string]int{} // the first column of each name
-	for i, name := range slices.Backward(h.spelled) {
-		after[fold(name)] = i + 1
+	h.findMembers()
+	for _, at := range slices.Concat(h.at[:variableColumn], h.hx) {
+		if at >= 0 {
+			h.numeric = append(h.numeric, at)
+		}
 	}
-	named := func(want string) int { return after[want] - 1 }
-	for at := named("hx1"); at >= 0; at = named(fmt.Sprint("hx", len(h.hx)+1)) {
-		h.hx = append(h.hx, at)
-	}
-	h.date = named("date")
-	h.numeric = slices.DeleteFunc(slices.Concat(h.at[:variableColumn], h.hx), func(at int) bool { return at < 0 })
 	return found
 }
 
-// candidates returns the columns with a role's usual name or, if there is none, with another of its names.
-func (h *header) candidates(role int) []int {
-	var usual, others []int
-	want := fold(spellings[role][0])
-	for i, name := range h.spelled {
-		if name = fold(name); name == want {
-			usual = append(usual, i)
-		} else if slices.Contains(spellings[role], name) {
-			others = append(others, i)
+// isDispensable reports whether a file is read without a role, rather than refused, when two columns claim it.
+func isDispensable(r role, claim rank) bool {
+	return claim < synonym && (r == levColumn || r > variableColumn)
+}
+
+func (h *header) findMembers() {
+	first := map[string]int{}
+	for i, l := range slices.Backward(h.labels) {
+		first[l.whole] = i
+	}
+	for {
+		at, found := first[fmt.Sprint("hx", len(h.hx)+1)]
+		if !found {
+			return
+		}
+		h.hx = append(h.hx, at)
+	}
+}
+
+// candidates returns the columns that have the best claim to a role.
+func (h *header) candidates(r role) (columns []int, best rank) {
+	for i, l := range h.labels {
+		switch rank := l.rank(r); {
+		case rank > best:
+			columns = []int{i}
+			best = rank
+		case rank == best && rank != unnamed:
+			columns = append(columns, i)
 		}
 	}
-	if usual != nil {
-		return usual
-	}
-	return others
+	return columns, best
 }
 
 func (h *header) check() error {
-	for role, names := range spellings {
-		switch at := h.candidates(role); {
-		case role == latColumn && len(at) == 0 && slices.Contains(h.names, "x"): // a line
-		case len(at) == 0 && role != levColumn && role <= variableColumn:
-			return fmt.Errorf("no column %q (found %s)", names[0], strings.Join(h.spelled, ", "))
-		case len(at) > 1:
-			return fmt.Errorf("the columns %q and %q could both be %s; rename one", h.spelled[at[0]], h.spelled[at[1]], names[0])
+	for r := range errorUnitsColumn {
+		switch columns, rank := h.candidates(r); {
+		case r == latColumn && len(columns) == 0 && slices.Contains(h.names, "x"): // a line
+		case len(columns) == 0 && r != levColumn && r <= variableColumn:
+			return fmt.Errorf("no column %q (found %s)", namings[r].usual, strings.Join(h.spelled, ", "))
+		case len(columns) > 1 && !isDispensable(r, rank):
+			return errors.New(h.describeRivals(r, columns) + "; rename one")
 		}
 	}
 	return nil
+}
+
+func (h *header) describeRivals(r role, columns []int) string {
+	first := h.spelled[columns[0]]
+	second := h.spelled[columns[1]]
+	return fmt.Sprintf("the columns %q and %q could both be %s", first, second, namings[r].usual)
+}
+
+// doubts describes the columns that are only copied, although they may be meant for more.
+func (h *header) doubts() (doubts []string) {
+	for _, r := range []role{levColumn, timeColumn, qcColumn} {
+		if columns, _ := h.candidates(r); h.at[r] < 0 && len(columns) > 1 {
+			doubts = append(doubts, h.describeRivals(r, columns)+", so neither is used; rename one")
+		}
+	}
+	var flags []string
+	for i, l := range h.labels {
+		if l.resemblesFlag() && h.at[qcColumn] < 0 {
+			flags = append(flags, fmt.Sprintf("%q", h.spelled[i]))
+		}
+	}
+	if flags != nil {
+		doubts = append(doubts, fmt.Sprintf(
+			"no observation is rejected for its %s; to reject those above observations.max_qc, name the column qc",
+			strings.Join(flags, " or ")))
+	}
+	return doubts
 }

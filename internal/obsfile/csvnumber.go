@@ -35,7 +35,7 @@ func (f *File) findNumberStyle() error {
 	}
 	var pointProof, commaProof, doubtful, lonePoint string
 	grouped := false
-	err := f.rawRecords(func(cells []string) error {
+	err := f.rawRows(f.whole(), func(cells []string, _ Span) error {
 		for _, at := range f.numeric {
 			cell := strings.Replace(cells[at], "−", "-", 1)
 			hasComma := strings.Contains(cell, ",")
@@ -94,7 +94,7 @@ func (style numberStyle) plain(cell string) string {
 }
 
 var (
-	missingWords    = []string{"-", "--", "na", "n/a", "null", "none", "missing", "-nan", "#n/a", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"}
+	missingWords    = []string{"-", "--", "na", "n/a", "null", "none", "missing", "-nan", "<na>", "#n/a", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"}
 	fortranExponent = strings.NewReplacer("d", "e", "D", "e")
 )
 

@@ -5,193 +5,152 @@ import (
 	"fmt"
 	"math"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/calendar"
-	"github.com/enkf-mpi/enkf-mpi/internal/fault"
-	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 )
-
-const dartMissing = -888888
 
 // dartLevels has the units of each code of a vertical position. The others have no level.
 var dartLevels = map[float64]string{1: "level", 2: "Pa", 3: "m", 4: "scale heights"}
 
-var dartEpoch = calendar.Calendar("").Seconds(calendar.Date{Year: 1601, Month: 1, Day: 1})
+var dartEpoch = gregorian.Seconds(calendar.Date{Year: 1601, Month: 1, Day: 1})
 
-func isDART(text string) bool { return strings.HasPrefix(strings.TrimSpace(text), "obs_sequence") }
-
-// A dartReader reads DART's obs_seq text. After an error it returns zeros.
-type dartReader struct {
-	text string // what is left
-	line int
-	err  error
-
+// A sequence is the content of one of DART's obs_seq files, whether that is text or unformatted.
+type sequence struct {
 	types         map[int]string
 	copies, flags int
-	onLine        bool
+	observedCopy  int
+	space         geometry
+
+	records []Record // in the order of the file
+	first   int      // the key of the earliest record; keys count from 1
+	next    []int    // the key that follows each record in time
 }
 
-func (r *dartReader) fail(format string, args ...any) {
-	if r.err == nil {
-		r.err = fmt.Errorf("line %d: %s", r.line, fmt.Sprintf(format, args...))
+// A sequenceEntry is an observation as DART stores it.
+type sequenceEntry struct {
+	values        []float64 // the copies, then the flags
+	next          int
+	location      []float64 // loc3d has 4 numbers, loc3Dxyz 3, and loc1d 1
+	kind          int
+	hx            []float64
+	seconds, days float64
+	variance      float64
+}
+
+var errNoEnd = errors.New("an observation must end with its seconds and days, and its variance")
+
+// checkCounts refuses a header whose numbers cannot be those of a file of some size.
+func (s *sequence) checkCounts(observations, size int) error {
+	if observations < 0 || observations > size {
+		return fmt.Errorf("the header claims %d observations, in a file of %d bytes", observations, size)
+	}
+	if min(s.copies, s.flags) < 0 || max(s.copies, s.flags) > size {
+		return errors.New("the numbers of copies and flags are impossible")
+	}
+	return checkCount(observations)
+}
+
+// findObservedCopy takes the first copy with "observation" in its name, as DART's filter does, or else the first.
+func (s *sequence) findObservedCopy(names []string) {
+	at := slices.IndexFunc(names, func(name string) bool { return strings.Contains(strings.ToLower(name), "observation") })
+	if at >= 0 && at < s.copies {
+		s.observedCopy = at
 	}
 }
 
-// next returns the next line that is not blank.
-func (r *dartReader) next() (line string) {
-	for line == "" && r.err == nil {
-		if r.text == "" {
-			r.fail("the file ends too early")
-			break
+func (s *sequence) checkKind(kind int) error {
+	if kind >= 0 && s.types[kind] == "" {
+		return fmt.Errorf("the type %d is not in the header", kind)
+	}
+	return nil
+}
+
+// orMissing returns NaN for DART's missing value.
+func orMissing(x float64) float64 {
+	if x == -888888 {
+		return math.NaN()
+	}
+	return x
+}
+
+func (s *sequence) add(o *sequenceEntry) error {
+	if !(min(o.seconds, o.days) >= 0 && max(o.seconds, o.days) < 1e7) {
+		return errNoEnd
+	}
+	none := math.NaN()
+	r := Record{Variable: s.types[o.kind], Value: none, Quality: none, Level: none, Height: none, Hx: o.hx}
+	if s.copies > 0 {
+		r.Value = orMissing(o.values[s.observedCopy])
+	}
+	if s.flags > 0 {
+		r.Quality = orMissing(o.values[s.copies])
+	}
+	if o.kind < 0 {
+		r.Variable = "IDENTITY"
+		r.Element = -o.kind
+	}
+	for m, x := range r.Hx {
+		r.Hx[m] = orMissing(x)
+	}
+	r.Error = math.Sqrt(o.variance)
+	r.Time = gregorian.Date(dartEpoch + o.seconds + day*o.days).String()
+
+	space := locate(&r, o.location)
+	if len(s.records) > 0 && space != s.space {
+		return errors.New("the location is of another kind than those before it")
+	}
+	s.space = space
+	s.records = append(s.records, r)
+	s.next = append(s.next, o.next)
+	return nil
+}
+
+// locate sets a record's position and level.
+func locate(r *Record, at []float64) geometry {
+	r.Lon = orMissing(at[0])
+	if len(at) == 1 {
+		return oneDimension
+	}
+	r.Lat = orMissing(at[1])
+	if len(at) == 3 {
+		r.Level = orMissing(at[2])
+		r.LevelUnits = "m"
+		return plane
+	}
+	r.Lon = r.Lon * 180 / math.Pi
+	r.Lat = min(max(r.Lat*180/math.Pi, -90), 90)
+	r.LevelUnits = dartLevels[at[3]]
+	if r.LevelUnits != "" {
+		r.Level = orMissing(at[2])
+	}
+	return sphere
+}
+
+// inTimeOrder follows the links between the records.
+func (s *sequence) inTimeOrder() ([]Record, error) {
+	ordered := make([]Record, 0, len(s.records))
+	for key := s.first; key > 0; key = s.next[key-1] {
+		if key > len(s.records) || len(ordered) == len(s.records) {
+			return nil, fmt.Errorf("the links between the observations lead astray, to %d", key)
 		}
-		line, r.text, _ = strings.Cut(r.text, "\n")
-		line, r.line = strings.TrimSpace(line), r.line+1
+		ordered = append(ordered, s.records[key-1])
 	}
-	return line
+	if len(ordered) < len(s.records) {
+		return nil, errors.New("the links between the observations leave some out")
+	}
+	return ordered, nil
 }
 
-func (r *dartReader) parse(line string) (numbers []float64) {
-	for word := range strings.FieldsFuncSeq(line, func(c rune) bool { return c == ' ' || c == '\t' || c == ',' }) {
-		x, ok := parseNumber(word)
-		if !ok {
-			r.fail("%q is not a number", word)
-		}
-		if x == dartMissing {
-			x = math.NaN()
-		}
-		numbers = append(numbers, x)
+// sequenceAsCSV takes what a reader of DART's files returns.
+func (f *File) sequenceAsCSV(s *sequence, err error) (string, error) {
+	f.format = dartFormat
+	var records []Record
+	if err == nil {
+		records, err = s.inTimeOrder()
 	}
-	return numbers
-}
-
-// numbers reads n numbers, from as many lines as they take.
-func (r *dartReader) numbers(n int) (all []float64) {
-	for len(all) < n && r.err == nil {
-		all = append(all, r.parse(r.next())...)
+	if err != nil {
+		return "", fmt.Errorf("%s, %w", f.path, err)
 	}
-	if len(all) != n {
-		r.fail("expected %s, but found %d", fault.Count(n, "number"), len(all))
-		return make([]float64, min(n, 4))
-	}
-	return all
-}
-
-func (r *dartReader) scan(format string, into ...any) {
-	line := r.next()
-	if _, err := fmt.Sscanf(strings.Join(strings.Fields(strings.ReplaceAll(line, ":", " ")), " "), format, into...); err != nil {
-		r.fail("expected %q, but found %q", strings.NewReplacer("%d", "N", "%s", "NAME").Replace(format), line)
-	}
-}
-
-func (r *dartReader) expect(words ...string) string {
-	line := r.next()
-	if word, _, _ := strings.Cut(line, " "); !slices.Contains(words, strings.TrimRight(word, "0123456789")) {
-		r.fail("expected %s, but found %q", words[0], line)
-	}
-	return line
-}
-
-// readDART returns the observations in time order.
-func readDART(text string) (records []Record, onLine bool, err error) {
-	r := &dartReader{text: text, types: map[int]string{}}
-	var types, count, most, key, last int
-	r.expect("obs_sequence")
-	r.expect("obs_type_definitions", "obs_kind_definitions")
-	for r.scan("%d", &types); types > 0 && r.err == nil; types-- {
-		var name string
-		r.scan("%d %s", &key, &name)
-		r.types[key] = name
-	}
-	r.scan("num_copies %d num_qc %d", &r.copies, &r.flags)
-	r.scan("num_obs %d max_num_obs %d", &count, &most)
-	if count > len(text) {
-		r.fail("the header claims %d observations, in a file of %d bytes", count, len(text))
-	}
-	if min(r.copies, r.flags) < 0 || max(r.copies, r.flags) > len(text) {
-		r.fail("the numbers of copies and flags are impossible")
-	}
-	for i := 0; i < r.copies+r.flags && r.err == nil; i++ { // their names may be blank
-		_, r.text, _ = strings.Cut(r.text, "\n")
-		r.line++
-	}
-	r.scan("first %d last %d", &key, &last)
-
-	var (
-		stored []Record
-		nexts  []int
-	)
-	for len(stored) < count && r.err == nil {
-		record, next := r.record()
-		stored, nexts = append(stored, record), append(nexts, next)
-	}
-	if strings.TrimSpace(r.text) != "" {
-		r.fail("there are more than the %d observations that the header announces", count)
-	}
-	for ; r.err == nil && key > 0; key = nexts[key-1] {
-		if key > len(stored) || len(records) == len(stored) {
-			return nil, false, fmt.Errorf("the links between the observations lead astray, to %d", key)
-		}
-		records = append(records, stored[key-1])
-	}
-	if r.err == nil && len(records) < len(stored) {
-		r.err = errors.New("the links between the observations leave some out")
-	}
-	return records, r.onLine, r.err
-}
-
-func (r *dartReader) record() (o Record, next int) {
-	r.expect("OBS")
-	values := r.numbers(r.copies + r.flags)
-	o.Value, o.Quality, o.Level, o.Height = math.NaN(), math.NaN(), math.NaN(), math.NaN()
-	if r.copies > 0 && r.err == nil {
-		o.Value = values[0]
-	}
-	if r.flags > 0 && r.err == nil {
-		o.Quality = values[r.copies]
-	}
-	next = int(r.numbers(3)[1])
-	r.expect("obdef")
-	if r.onLine = r.expect("loc3d", "loc1d") == "loc1d"; r.onLine {
-		o.Lon = r.numbers(1)[0]
-	} else {
-		at := r.numbers(4)
-		o.Point = grid.Point{Lon: at[0] * 180 / math.Pi, Lat: min(max(at[1]*180/math.Pi, -90), 90)}
-		if o.LevelUnits = dartLevels[at[3]]; o.LevelUnits != "" {
-			o.Level = at[2]
-		}
-	}
-	r.expect("kind")
-	id := int(r.numbers(1)[0])
-	if o.Variable = r.types[id]; id < 0 {
-		o.Variable, o.Element = "IDENTITY", -id
-	} else if o.Variable == "" {
-		r.fail("the type %d is not in the header", id)
-	}
-	r.finish(&o)
-	return o, next
-}
-
-// finish passes over what some types add, which has no count, to the time and
-// the variance. Those are always the last two lines of a record.
-func (r *dartReader) finish(o *Record) {
-	var when, variance string
-	for r.err == nil {
-		if rest := strings.TrimLeft(r.text, " \t\n"); rest == "" || strings.HasPrefix(rest, "OBS") {
-			break
-		}
-		line := r.next()
-		if words := strings.Fields(line); len(words) > 1 && words[0] == "external_FO" {
-			members, _ := strconv.Atoi(words[1])
-			o.Hx = r.numbers(max(members, 0))
-		}
-		when, variance = variance, line
-	}
-	time, square := r.parse(when), r.parse(variance)
-	if len(time) != 2 || len(square) != 1 || !(min(time[0], time[1]) >= 0 && max(time[0], time[1]) < 1e7) {
-		r.fail("an observation must end with its seconds and days, and its variance")
-		return
-	}
-	o.Time, o.Error = calendar.Calendar("").Date(dartEpoch+time[0]+86400*time[1]).String(), math.Sqrt(square[0])
+	return asCSV(records, s.space), nil
 }

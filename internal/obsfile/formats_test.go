@@ -14,8 +14,8 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 )
 
-// sequence has its second record first in time, and lines of a type's own in it.
-const sequence = ` obs_sequence
+// textSequence has its second record first in time, and lines of a type's own in it.
+const textSequence = ` obs_sequence
 obs_type_definitions
   1
   7 BUOY
@@ -51,7 +51,7 @@ something 1
 `
 
 func TestDARTSequence(t *testing.T) {
-	got, err := readText(t, sequence)
+	got, err := readText(t, textSequence)
 	if err != nil || len(got) != 2 || got[0] != (plain{grid.Point{Lon: 180, Lat: -45}, 50000, "buoy", 2.5, 2}) || !math.IsNaN(got[1].value) || !math.IsNaN(got[1].level) {
 		t.Errorf("got %v, %v", got, err)
 	}
@@ -65,7 +65,7 @@ func TestDARTSequence(t *testing.T) {
 		{"  7 BUOY", "  8 BUOY"}:              "line 18: the type 7 is not in the header",
 		{" 4.0\n", ""}:                        "must end with its seconds and days",
 	} {
-		if _, err := readText(t, strings.Replace(sequence, change[0], change[1], 1)); err == nil || !strings.Contains(err.Error(), want) {
+		if _, err := readText(t, strings.Replace(textSequence, change[0], change[1], 1)); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: got %v, want %q", change, err, want)
 		}
 	}

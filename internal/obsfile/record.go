@@ -14,19 +14,32 @@ import (
 // A Record is an observation as a file has it. What the file leaves out is NaN or empty.
 type Record struct {
 	grid.Point
-	Level, Height     float64 // the latter in metres, beside a pressure
-	Value, Error      float64
-	Variable, Type    string
+	Level, Height  float64 // the latter in metres, beside a pressure
+	Value, Error   float64
+	Variable, Type string
+	Time           string  // as written, for a TimeReader
+	Quality        float64 // a flag, where more is worse
+	Passive        bool
+	Hx             []float64 // of each member
+	Element        int       // of the state, from 1, that DART observes directly
+	Place          Span
+
 	Units, LevelUnits string
-	Time              string
-	Quality           float64 // a flag, where more is worse
-	Passive           bool
-	Hx                []float64 // of each member
-	Element           int       // of the state, from 1, that DART observes directly
+	ErrorUnits        string // if they are not the value's
+	PositionUnits     string // of x and y
 }
 
+// A geometry is the kind of space that the positions of another system's file lie in.
+type geometry int
+
+const (
+	sphere geometry = iota
+	oneDimension
+	plane // in metres
+)
+
 // asCSV writes the records of another format as ours, with the optional columns that they use.
-func asCSV(records []Record, onLine bool) string {
+func asCSV(records []Record, space geometry) string {
 	type column struct {
 		name   string
 		cell   func(*Record) string
@@ -45,10 +58,16 @@ func asCSV(records []Record, onLine bool) string {
 		{"height", func(r *Record) string { return textfile.Number(r.Height) }, false},
 		{"qc", func(r *Record) string { return textfile.Number(r.Quality) }, false},
 		{"element", func(r *Record) string { return strings.TrimLeft(strconv.Itoa(r.Element), "0") }, false},
+		{"passive", func(r *Record) string { return mark(r.Passive) }, false},
 	}
-	if onLine {
+	switch space {
+	case oneDimension:
 		columns = slices.Delete(columns, 1, 3)
 		columns[0].name = "x"
+	case plane:
+		columns[0].name = "x"
+		columns[1].name = "y"
+		columns = append(columns, column{"xy_units", func(*Record) string { return "m" }, true})
 	}
 	columns = slices.DeleteFunc(columns, func(c column) bool {
 		return !c.always && !slices.ContainsFunc(records, func(r Record) bool { return c.cell(&r) != "" })
@@ -79,4 +98,11 @@ func asCSV(records []Record, onLine bool) string {
 	}
 	w.Flush()
 	return text.String()
+}
+
+func mark(set bool) string {
+	if set {
+		return "1"
+	}
+	return ""
 }
