@@ -73,7 +73,7 @@ func Needs(path, other string) bool {
 	if err != nil {
 		return false
 	}
-	defer file.Close()
+	defer func() { _ = file.Close() }()
 	needed, _ := file.ImportedLibraries()
 	return slices.ContainsFunc(needed, func(name string) bool { return strings.HasPrefix(name, other) })
 }

@@ -114,7 +114,11 @@ func Run(ctx context.Context, rank *launch.Process, o Options) error {
 	}
 	page := filepath.Join(o.Out, output.ReportFile)
 	err = rank.OnLeader(func() error { return output.ClaimForMany(o.Out, output.ClaimsFile) })
-	for _, trials := range p.trials(o.Out) {
+	stages := p.trials(o.Out)
+	if f, forecasts := p.(forecaster); forecasts && o.Overwrite && err == nil {
+		err = rank.OnLeader(func() error { return discardForecasts(f.forecasts()) })
+	}
+	for _, trials := range stages {
 		if err = cmp.Or(err, rank.Together(netcdf.Load)); err == nil {
 			err = sweep.RunAll(ctx, rank, trials, o.Overwrite)
 		}
@@ -133,6 +137,23 @@ func Run(ctx context.Context, rank *launch.Process, o Options) error {
 		}
 		return s.conclude(page)
 	})
+}
+
+// discardForecasts removes the forecasts that have a folder of their own, lest they outlive the run that they start
+// from. The others go with their run.
+func discardForecasts(all []forecast.Options) error {
+	for _, o := range all {
+		if o.Out == "" {
+			continue
+		}
+		if err := output.CheckRun(o.Out, nil); err != nil {
+			return err
+		}
+		if err := output.Discard(o.Out); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // makeForecasts passes over those that are there already.

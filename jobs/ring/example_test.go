@@ -29,7 +29,7 @@ func throughLibrary(ranks int) (last *assim.Result, err error) {
 	g, _ := grid.New(grid.Field{Name: "u", Mesh: mesh})
 	e := newExperiment()
 
-	// Under a launcher, mpi.Open gives the Comm instead.
+	// Under a launcher, mpi.Open gives the Comm instead, and the program ends with mpi.Exit.
 	err = comm.Run(ranks, func(c comm.Comm) error {
 		analyzer, err := assim.NewAnalyzer[float64](c, g, assim.Config{
 			Filter:       filter.Config{Method: filter.LETKF, Members: members},
