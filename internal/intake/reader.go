@@ -47,6 +47,8 @@ type fileReader struct {
 	rules     map[ruleKey]*rule
 	growing   *timeline // nil unless this reading makes the file's timeline
 
+	lastKey    ruleKey
+	lastRule   *rule
 	lastMoment moment
 	lastPoint  grid.Point // of the last observation that was added
 	lastTime   string

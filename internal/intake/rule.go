@@ -52,7 +52,12 @@ func (f *fileReader) ruleFor(r *obsfile.Record) (_ *rule, err error) {
 		kind: r.Type, variable: r.Variable, supplied: len(r.Hx) > 0,
 		units: r.Units, errorUnits: r.ErrorUnits, levelUnits: r.LevelUnits, positionUnits: r.PositionUnits,
 	}
+	if f.lastRule != nil && key == f.lastKey { // rows mostly come in runs, and a comparison is cheaper than a hash
+		return f.lastRule, nil
+	}
 	if known := f.rules[key]; known != nil {
+		f.lastKey = key
+		f.lastRule = known
 		return known, nil
 	}
 	j, nan := f.request.Job, math.NaN()

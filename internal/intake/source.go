@@ -37,7 +37,7 @@ func (b *Batch) open(path string, dated bool) (*source, error) {
 	switch w := &b.request.Window; {
 	case !w.IsLimited() && !w.NeedsTimes:
 	case file.HasTimes():
-		s.times = file.Times(w.Calendar)
+		s.times = file.Times(w.Calendar, w.Centre)
 	case !dated:
 		return nil, fault.Input("%s: no column \"time\", which a window needs", path)
 	}

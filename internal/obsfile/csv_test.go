@@ -1,6 +1,8 @@
 package obsfile
 
 import (
+	"cmp"
+	"encoding/binary"
 	"math"
 	"os"
 	"path/filepath"
@@ -35,13 +37,34 @@ func readFile(path string) (records []Record, err error) {
 	return records, err
 }
 
-func readText(t testing.TB, text string) (rows []plain, err error) {
+// write returns the path of a new file. Its name is the same for every format, since only the content counts.
+func write(t testing.TB, content string) string {
 	t.Helper()
 	path := filepath.Join(t.TempDir(), "obs.csv")
-	if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
+	if err := os.WriteFile(path, []byte(content), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	records, err := readFile(path)
+	return path
+}
+
+// asPlainCSV returns the columns and the rows of a file as they are written out, and its warnings.
+func asPlainCSV(t testing.TB, content string) (text, warnings string, err error) {
+	t.Helper()
+	f, err := Open(write(t, content))
+	if err != nil {
+		return "", "", err
+	}
+	text = strings.Join(f.Columns(), ",") + "\n"
+	err = cmp.Or(f.Records(func(*Record) error { return nil }), f.Rows(func(cells []string) error {
+		text += strings.Join(cells, ",") + "\n"
+		return nil
+	}))
+	return text, strings.Join(f.TakeWarnings(), "\n"), err
+}
+
+func readText(t testing.TB, text string) (rows []plain, err error) {
+	t.Helper()
+	records, err := readFile(write(t, text))
 	for _, r := range records {
 		rows = append(rows, plain{r.Point, r.Level, strings.ToLower(r.Variable), r.Value, r.Error})
 	}
@@ -120,6 +143,10 @@ func FuzzCSV(f *testing.F) {
 	f.Add(clean)
 	f.Add("lon;lat;variable;value;error_std\n1,5;2;temp;\"1.234,5\";1\n")
 	f.Add("# title\nx\tvariable\tvalue\terror\tdate\ttime\thx1\thx2\n1\tt\t2d0\t1\t2020-01-01\t12:00\t1\t\n")
+	f.Add("x (km),y_km,depth [ft],variable,value,error_std,qc_flag\n,,,,1e-3,%,\n1,2,3,t,4,5,bad\n")
+	f.Add(unformatted(binary.LittleEndian, 4, 8, sampleEntries))
+	f.Add(unformatted(binary.BigEndian, 8, 4, sampleEntries))
+	f.Add(workbookOf(false, sampleSheet))
 	f.Fuzz(func(t *testing.T, text string) {
 		if _, err := readText(t, text); err != nil && (!strings.Contains(err.Error(), "obs.csv") || !fault.IsInput(err)) {
 			t.Errorf("not bad input that names the file: %v", err)

@@ -24,6 +24,7 @@ type iodaReader struct {
 	groups    map[string]*netcdf.File
 	locations netcdf.Dim
 	places    map[netcdf.Dim]*iodaPlaces // by a quantity's second dimension
+	inner     map[netcdf.Dim]bool        // the second dimensions of all quantities
 	withheld  int                        // observations that PreUseFlag keeps from use
 	err       error
 }
@@ -132,10 +133,12 @@ func (r *iodaReader) quantities() (quantities []*netcdf.Var) {
 		}
 	}
 	count := 0
+	r.inner = map[netcdf.Dim]bool{}
 	for _, v := range r.groups["ObsValue"].Vars {
 		isLocated := len(v.Dims) > 0 && v.Dims[0].Len == r.locations.Len || len(v.Dims) == 2 && v.Dims[1] == r.locations
 		if v.Type.IsNumber() && isLocated && v.Len() > 0 {
 			count += v.Len()
+			r.inner[r.shapeOf(v).inner] = true
 			quantities = append(quantities, v)
 		}
 	}
@@ -210,7 +213,9 @@ func (r *iodaReader) findLevels(s iodaShape) (group, name, usualUnits string) {
 		}
 	}
 	for _, level := range iodaLevels {
-		if _, _, fits := s.strides(r.variable("MetaData", level.name)); fits {
+		v := r.variable("MetaData", level.name)
+		// The levels of other quantities may happen to be as many as the locations.
+		if _, _, fits := s.strides(v); fits && !slices.ContainsFunc(v.Dims, func(d netcdf.Dim) bool { return r.inner[d] }) {
 			return "MetaData", level.name, level.units
 		}
 	}

@@ -59,7 +59,7 @@ func (t *TimeReader) fromNumber(text string, x, zone float64) (float64, error) {
 		return t.fromGregorian(unix), nil
 	case t.isEpoch && math.Abs(x) < 1e10:
 		return t.fromGregorian(x), nil
-	case isUnix && !startsWithRecentYear(digits) && !t.isCompactAfterAll(digits):
+	case isUnix && !startsWithRecentYear(digits) && !t.isCompactAfterAll(digits, unix):
 		return t.fromGregorian(unix), nil
 	}
 	if _, err := calendar.Parse(digits); err == nil && (len(digits) != len("2020031") || startsWithRecentYear(digits)) {
@@ -91,31 +91,22 @@ func unixTime(count float64) (seconds float64, ok bool) {
 	return 0, false
 }
 
-// startsWithRecentYear reports whether some digits are like 2020013118, with a year from 1900 to 2099.
+// startsWithRecentYear reports whether some digits are like 2020013118, with a year from 1900 to 2999.
 func startsWithRecentYear(digits string) bool {
 	if !isDigits(digits) || len(digits) > len("20200131180000") || len(digits)%2 != 0 && len(digits) != len("2020031") {
 		return false
 	}
-	return digits[:2] == "19" || digits[:2] == "20"
+	return digits[:2] == "19" || digits[0] == '2'
 }
 
-func isCompactDate(digits string) bool {
-	if len(digits) < 8 || digits[4:6] > "12" || !isDigits(digits) { // spares most numbers the parser
+// isCompactAfterAll decides for a number such as 1583020800, which is both a date of 1583 and a Unix time of 2020.
+// The two lie centuries apart, so the one that is nearer to the analysis is meant.
+func (t *TimeReader) isCompactAfterAll(digits string, unix float64) bool {
+	if digits[4:6] > "12" || len(digits)%2 != 0 { // spares most numbers the parser
 		return false
 	}
-	_, err := calendar.Parse(digits)
-	return err == nil
-}
-
-// isCompactAfterAll decides for a number such as 1601010100, which is both a date of 1601 and a Unix time of 2020.
-// Few Unix times are dates as well, so the rest of the column tells.
-func (t *TimeReader) isCompactAfterAll(digits string) bool {
-	if !isCompactDate(digits) || t.survey().otherNumbers >= t.survey().compactDates {
-		return false
-	}
-	t.warnOnce("a time such as %s is taken for a date of the year %s; if it counts from 1970, name the column %q",
-		digits, digits[:4], "time (unix)")
-	return true
+	date, err := calendar.Parse(digits)
+	return err == nil && math.Abs(t.calendar.Seconds(date)-t.analysis) < math.Abs(unix-t.analysis)
 }
 
 // serialFrom1900 returns a spreadsheet's count of days in its usual system.
@@ -131,10 +122,9 @@ func serialSeconds(serial float64) float64 { return (serial - 25569) * day }
 
 // A timeCensus is what a file's times tell together, where one alone is ambiguous.
 type timeCensus struct {
-	dayFirst, monthFirst       bool // some date proves that order
-	datesHaveClocks            bool // some date has a time of day other than midnight
-	clockDigits                int  // before any decimal point, in the widest time of day that is a number
-	compactDates, otherNumbers int
+	dayFirst, monthFirst bool // some date proves that order
+	datesHaveClocks      bool // some date has a time of day other than midnight
+	clockDigits          int  // before any decimal point, in the widest time of day that is a number
 }
 
 func (c *timeCensus) order() calendar.Order {
@@ -171,13 +161,6 @@ func (t *TimeReader) count(parts []string) {
 	order := calendar.OrderOf(date)
 	c.dayFirst = c.dayFirst || order == calendar.DayFirst
 	c.monthFirst = c.monthFirst || order == calendar.MonthFirst
-	if x, isNumber := t.number(date); isNumber && x > 0 {
-		if isCompactDate(strconv.FormatFloat(x, 'f', -1, 64)) {
-			c.compactDates++
-		} else {
-			c.otherNumbers++
-		}
-	}
 	if len(parts) == 1 || len(t.clock) == 0 {
 		return
 	}

@@ -24,15 +24,16 @@ type TimeReader struct {
 	timeColumns
 	file     *File
 	calendar calendar.Calendar
+	analysis float64
 
 	encoding *calendar.Encoding // of the units, once they have been read
 	census   *timeCensus
 	warned   map[string]bool
 }
 
-// Times returns a reader of the file's times in a calendar.
-func (f *File) Times(c calendar.Calendar) *TimeReader {
-	t := &TimeReader{timeColumns: f.times, file: f, calendar: c, warned: map[string]bool{}}
+// Times returns a reader of the file's times in a calendar, for an analysis at some seconds since its 1970.
+func (f *File) Times(c calendar.Calendar, analysis float64) *TimeReader {
+	t := &TimeReader{timeColumns: f.times, file: f, calendar: c, analysis: analysis, warned: map[string]bool{}}
 	if at := slices.IndexFunc(f.labels, label.resemblesZone); at >= 0 {
 		f.warnf("the column %q is not applied: a time is in UTC unless it or its header has a zone", f.spelled[at])
 	}

@@ -42,8 +42,8 @@ func (s *Source) Text() (string, error) {
 		}
 	}
 	text := strings.TrimRight(string(data), "\x00\x1a") // padding, and the end mark of DOS
-	if strings.Contains(text, "\x00") {
-		return "", fault.Input("%s: not a text file", s.path)
+	if before, _, found := strings.Cut(text, "\x00"); found {
+		return "", fault.Input("%s: not a text file, since line %d has a zero byte", s.path, 1+strings.Count(before, "\n"))
 	}
 	// Files that were joined have marks in the middle too.
 	for _, change := range [][2]string{{"\ufeff", ""}, {"\r\r\n", "\n"}, {"\r\n", "\n"}, {"\r", "\n"}} {
