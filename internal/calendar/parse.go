@@ -247,17 +247,18 @@ func ParseZone(text string) (seconds float64, ok bool) {
 
 // parseISO is the fast way for the usual spellings, from 2020-01-31T18:00 to 2020-01-31 18:00:00.25+01:00.
 func (n Notation) parseISO(text string) (Date, bool) {
-	if !hasShape(text, "0000-00-00T00:00") && !hasShape(text, "0000-00-00 00:00") {
+	if len(text) < 16 || text[10] != 'T' && text[10] != ' ' || !hasShape(text, "0000-00-00") || !hasShape(text[11:], "00:00") {
 		return Date{}, false
 	}
 	rest := text[16:]
 	second := 0.0
 	if hasShape(rest, ":00") {
 		end := 3
+		second = float64(twoDigits(rest[1:]))
 		if hasShape(rest[3:], ".0") {
 			end = len(rest) - len(strings.TrimLeft(rest[4:], "0123456789"))
+			second, _ = strconv.ParseFloat(rest[1:end], 64)
 		}
-		second, _ = strconv.ParseFloat(rest[1:end], 64)
 		rest = rest[end:]
 	}
 	zone := n.Zone
@@ -270,12 +271,14 @@ func (n Notation) parseISO(text string) (Date, bool) {
 	default:
 		return Date{}, false
 	}
-	hour := number(text[11:13])
-	minute := number(text[14:16])
-	d := Date{Year: number(text[:4]), Month: number(text[5:7]), Day: number(text[8:10])}
+	hour := twoDigits(text[11:])
+	minute := twoDigits(text[14:])
+	d := Date{Year: 100*twoDigits(text) + twoDigits(text[2:]), Month: twoDigits(text[5:]), Day: twoDigits(text[8:])}
 	d.Second = float64(3600*hour+60*minute) - zone + second
 	return d, d.Month >= 1 && d.Month <= 12 && d.Day >= 1 && d.Day <= 31 && hour < 24 && minute < 60 && second < 60
 }
+
+func twoDigits(text string) int { return 10*int(text[0]-'0') + int(text[1]-'0') }
 
 // hasShape reports whether a text starts like a shape, in which 0 stands for any digit.
 func hasShape(text, shape string) bool {

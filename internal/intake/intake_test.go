@@ -77,6 +77,8 @@ func TestUnitsOfEveryColumnBecomeTheModels(t *testing.T) {
 		{plain + ",units\n2,0,850,q,8,1,g/kg", [4]float64{2, 850, 0.008, 0.001}, ""},
 		// A row of units that cannot be meant for an observation stops no job.
 		{plain + "\nkm,km,hPa,,K,K\n2,0,850,gust,36,18", [4]float64{2, 850, 10, 5}, `gust is in "K"`},
+		{plain + "\nkm,km,hPa,,m/s,m/s\n2,0,850,gust,36,18", [4]float64{2, 850, 10, 5}, `the job has "km/h"`},
+		{plain + "\nkm,km,hPa,,K,K\n2,0,850,u,10,5", [4]float64{2, 850, 10, 5}, "cannot be converted"},
 		{plain + "\nkm,km,see notes,,,\n2,0,850,t,10,1", [4]float64{2, 850, 10, 1}, "see notes"},
 	} {
 		writeFile(t, "obs.csv", c.text)

@@ -66,19 +66,25 @@ func (f *fileReader) errorScale(u *rule, r *obsfile.Record, target grid.Field) (
 }
 
 // change returns the change from a record's units, or else from the job's, to those of a field.
-// A row of units that does not suit the field is passed over with a warning.
+// A row of units that does not suit the field, or that the job contradicts, is passed over with a warning.
 func (f *fileReader) change(subject string, to grid.Field, units, jobUnits string) (convert.Linear, error) {
 	from := cmp.Or(units, jobUnits)
+	if jobUnits != "" && f.file.IsFromUnitsRow(units) {
+		from = jobUnits
+		if between, _ := convert.Between(units, jobUnits); between != (convert.Linear{Scale: 1}) {
+			f.warnOfUnitsRow(fmt.Errorf("%s is in %q, where the job has %q", subject, units, jobUnits))
+		}
+	}
 	change, ok := toUnitsOf(to, from)
 	if ok {
 		return change, nil
 	}
 	err := fmt.Errorf("%s is in %q, which cannot be converted to the %q of %s", subject, from, to.Units, to.Name)
-	if !f.file.IsFromUnitsRow(units) {
+	if from != units || !f.file.IsFromUnitsRow(units) {
 		return change, err
 	}
 	f.warnOfUnitsRow(err)
-	return f.change(subject, to, "", jobUnits)
+	return convert.Linear{Scale: 1}, nil
 }
 
 func (f *fileReader) warnOfUnitsRow(cause error) {

@@ -91,7 +91,7 @@ func (h *header) match() (found int) {
 		}
 		at := columns[0]
 		h.at[r] = at
-		if r < dateColumn && rank > likelyName {
+		if isRenamed(r, rank) {
 			h.names[at] = namings[r].usual
 		}
 		if name := meaningful[h.labels[at].stem]; name != "" {
@@ -108,6 +108,12 @@ func (h *header) match() (found int) {
 		}
 	}
 	return found
+}
+
+// isRenamed reports whether a column is written out under its role's usual name. A note on a time, a flag or a
+// height stays in the name, and those of the main columns get columns of their own.
+func isRenamed(r role, claim rank) bool {
+	return r < dateColumn && claim >= synonym || r <= variableColumn
 }
 
 // isDispensable reports whether a file is read without a role, rather than refused, when two columns claim it.

@@ -122,8 +122,9 @@ func (f *File) findUnits() error {
 	if f.note(errorColumn) != f.note(valueColumn) {
 		f.setDefault(errorUnitsColumn, f.note(errorColumn))
 	}
-	if toMetres, ok := convert.Between(f.note(heightColumn), "m"); ok {
+	if toMetres, ok := convert.Between(f.note(heightColumn), "m"); ok && toMetres.Scale != 1 {
 		f.setFactor(heightColumn, toMetres.Scale)
+		f.names[f.at[heightColumn]] = heightColumn.String()
 	}
 	x := f.note(lonColumn)
 	y := f.note(latColumn)

@@ -76,12 +76,11 @@ func (r *dartReader) scan(format string, into ...any) {
 	}
 }
 
-func (r *dartReader) expect(words ...string) string {
+func (r *dartReader) expect(words ...string) {
 	line := r.next()
 	if word, _, _ := strings.Cut(line, " "); !slices.Contains(words, strings.TrimRight(word, "0123456789")) {
 		r.fail("expected %s, but found %q", words[0], line)
 	}
-	return line
 }
 
 func readDART(text string) (*sequence, error) {

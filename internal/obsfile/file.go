@@ -57,9 +57,9 @@ func Open(path string) (*File, error) {
 	if err := f.findUnits(); err != nil {
 		return nil, f.errorAt(f.line, err)
 	}
-	f.findTimes()
 	f.warnings = append(f.warnings, f.doubts()...)
 	f.dropComments()
+	f.findTimes()
 	return f, f.findNumberStyle()
 }
 

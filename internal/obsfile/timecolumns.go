@@ -1,6 +1,8 @@
 package obsfile
 
 import (
+	"cmp"
+	"io"
 	"slices"
 	"strings"
 
@@ -10,7 +12,7 @@ import (
 
 // timeColumns says which columns make up the time, and what their names and notes tell of it.
 type timeColumns struct {
-	date  []role // dateColumn; or the year, the month and the day; or the year and its day; or none
+	date  []role // one column; or the year, the month and the day; or the year and its day; or none
 	clock []role // timeColumn; or the hour, and perhaps the minute and the second; or none
 
 	notation    calendar.Notation
@@ -42,6 +44,10 @@ func (f *File) findTimes() {
 		f.at[minuteColumn] = -1
 	}
 
+	if _, claim := f.candidates(timeColumn); has(timeColumn, dateColumn) && claim < synonym && f.datesHaveClocks() {
+		f.at[timeColumn] = -1 // a column such as "time (local)" says nothing more
+	}
+
 	for _, date := range [][]role{{dateColumn}, {yearColumn, monthColumn, dayColumn}, {yearColumn, dayOfYearColumn}} {
 		if t.date == nil && has(date...) {
 			t.date = date
@@ -52,6 +58,9 @@ func (f *File) findTimes() {
 		clock = clock[:len(clock)-1]
 	}
 	switch {
+	case has(timeColumn, hourColumn) && t.date == nil: // the times may be bare dates
+		t.date = []role{timeColumn}
+		t.clock = clock
 	case has(timeColumn):
 		t.clock = []role{timeColumn}
 	case t.date != nil:
@@ -62,6 +71,22 @@ func (f *File) findTimes() {
 			f.readTimeNote(r)
 		}
 	}
+}
+
+// datesHaveClocks reports whether some cell of the column of dates has a time of day other than midnight.
+func (f *File) datesHaveClocks() (found bool) {
+	// A broken row ends the search, and is reported when the records reach it.
+	_ = f.rawRows(f.whole(), func(cells []string, _ Span) error {
+		if text := cells[f.at[dateColumn]]; len(text) >= len("2020013118") && (isDigits(text) || strings.Contains(text, ":")) {
+			date, err := calendar.Notation{Order: cmp.Or(calendar.OrderOf(text), calendar.DayFirst)}.Parse(text)
+			found = err == nil && date.Second != 0
+		}
+		if found {
+			return io.EOF
+		}
+		return nil
+	})
+	return found
 }
 
 // readTimeNote takes in what the name and the note of a column say.
@@ -79,12 +104,10 @@ func (f *File) readTimeNote(r role) {
 			}
 		}
 	}
-	// A note that matters stays in the name, so that the column means the same when it is read again.
+	// What matters in a row of units joins the name, so that the column means the same when it is read again.
 	matters := t.notation != before.notation || t.unknownZone != before.unknownZone || t.units != before.units ||
 		t.isEpoch != before.isEpoch || t.clockUnit != before.clockUnit || t.clockDigits != before.clockDigits
-	if matters && f.labels[at].note != "" {
-		f.names[at] = f.spelled[at]
-	} else if matters && t.unknownZone == "" {
+	if matters && f.labels[at].note == "" && t.unknownZone == "" {
 		f.names[at] += " (" + note + ")"
 	}
 	t.readWord(f.labels[at].stem, r)
@@ -138,7 +161,14 @@ func (f *File) HasTimesOfDay() bool { return len(f.times.clock) > 0 || f.at[date
 func (f *File) timeOf(cells []string) string {
 	t := &f.times
 	whole := f.cell(cells, timeColumn)
-	if t.date == nil || whole != "" && !isClock(whole) || f.at[timeColumn] >= 0 && t.date[0] != dateColumn && t.units != "" {
+	switch {
+	case t.date == nil:
+		return whole
+	case t.date[0] == timeColumn:
+		if t.units != "" || !isBareDate(whole) {
+			return whole
+		}
+	case whole != "" && (!isClock(whole) || t.units != "" && t.date[0] != dateColumn):
 		return whole
 	}
 	var buffer [64]byte
@@ -157,6 +187,15 @@ func isClock(cell string) bool {
 	colon := strings.IndexByte(cell, ':')
 	return len(cell) < len("20200131") || colon == 1 || colon == 2 || isDigits(cell[:6]) && cell[6] == '.' ||
 		strings.HasPrefix(cell, "0.")
+}
+
+// isBareDate reports whether a cell is a date with no time of day.
+func isBareDate(cell string) bool {
+	if isDigits(cell) {
+		return len(cell) == len("20200131")
+	}
+	return len(cell) <= len("31 Jan 2020") && !strings.ContainsAny(cell, ":T") &&
+		strings.Count(cell, "-")+strings.Count(cell, "/")+strings.Count(cell, ".")+strings.Count(cell, " ") == 2
 }
 
 func isDigits(text string) bool { return text != "" && strings.TrimLeft(text, "0123456789") == "" }

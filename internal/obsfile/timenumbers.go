@@ -142,7 +142,7 @@ func (t *TimeReader) survey() *timeCensus {
 	if t.census != nil {
 		return t.census
 	}
-	t.census = &timeCensus{}
+	t.census = &timeCensus{datesHaveClocks: t.file.at[dateColumn] >= 0 && t.file.datesHaveClocks()}
 	last := ""
 	// A broken row ends the census, and is reported when the records reach it.
 	_ = t.file.rawRows(t.file.whole(), func(cells []string, _ Span) error {
@@ -163,10 +163,6 @@ func (t *TimeReader) count(parts []string) {
 	c.monthFirst = c.monthFirst || order == calendar.MonthFirst
 	if len(parts) == 1 || len(t.clock) == 0 {
 		return
-	}
-	if strings.Contains(date, ":") && !c.datesHaveClocks {
-		read, err := calendar.Parse(date)
-		c.datesHaveClocks = err == nil && read.Second != 0
 	}
 	if whole, _, _ := strings.Cut(parts[len(t.date)], "."); isDigits(whole) {
 		c.clockDigits = max(c.clockDigits, len(whole))

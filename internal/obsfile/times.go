@@ -82,6 +82,9 @@ func (t *TimeReader) inZone(text string, zone float64) (float64, error) {
 	if err != nil {
 		return 0, err
 	}
+	if math.Mod(midnight, day) != 0 { // a count of days has given the time of day too
+		return t.dateOf(date, zone)
+	}
 	sinceMidnight, err := t.timeOfDay(clock, zone)
 	return midnight + sinceMidnight, err
 }
@@ -132,6 +135,9 @@ func (t *TimeReader) number(text string) (float64, bool) {
 func (t *TimeReader) written(text string, zone float64) (float64, error) {
 	notation := calendar.Notation{Order: t.notation.Order, Zone: zone}
 	date, err := notation.Parse(text)
+	if err == nil {
+		return t.calendar.Seconds(date), nil
+	}
 	if errors.Is(err, calendar.ErrOrder) {
 		notation.Order = t.survey().order()
 		date, err = notation.Parse(text)

@@ -71,7 +71,7 @@ func TestWorkbook(t *testing.T) {
 }
 
 func TestWorkbooksAndArchivesThatAreRefused(t *testing.T) {
-	changed := func(old, new string) string { return workbookOf(false, strings.Replace(sampleSheet, old, new, 1)) }
+	changed := func(from, to string) string { return workbookOf(false, strings.Replace(sampleSheet, from, to, 1)) }
 	whole := workbookOf(false, sampleSheet)
 	for content, want := range map[string]string{
 		changed(`"A7"><v>3`, `"A7" t="str"><v>east`):  `row 7: lon is "east"`,
