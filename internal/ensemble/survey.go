@@ -92,7 +92,7 @@ func (e *Files) Inspect(ctx context.Context) (Doubts, error) {
 	r := NewReader[float64](e, func(int, grid.Slab, []float64, []float64) {})
 	defer r.Close()
 	r.Survey()
-	if err := r.observeAll(ctx, e.Members(), nil); err != nil {
+	if err := r.observeAll(ctx, 0, e.Members(), nil); err != nil {
 		return Doubts{}, err
 	}
 	return e.Judge(r.findings, true)

@@ -92,21 +92,21 @@ func WriteState(w *Writer[float64], g *grid.Grid, member int, state []float64) e
 	return nil
 }
 
-// Observe returns the sum of some members' H(x), which is NaN wherever one of them is masked.
-func (e *Files) Observe(ctx context.Context, members, observations int, operator Operator[float64]) ([]float64, error) {
+// Observe returns a member's H(x), which is NaN wherever the member is masked.
+func (e *Files) Observe(ctx context.Context, member, observations int, operator Operator[float64]) ([]float64, error) {
 	r, hx := NewReader(e, operator), make([]float64, observations)
 	defer r.Close()
-	if err := r.observeAll(ctx, members, hx); err != nil {
+	if err := r.observeAll(ctx, member, member+1, hx); err != nil {
 		return nil, err
 	}
 	return hx, nil
 }
 
-// observeAll reads the first members, and gives each slab to the operator.
-func (r *Reader[T]) observeAll(ctx context.Context, members int, hx []float64) error {
+// observeAll reads the members from first to end−1, and gives each slab to the operator.
+func (r *Reader[T]) observeAll(ctx context.Context, first, end int, hx []float64) error {
 	var values []T
 	slabs := r.files.Grid.Slabs(slabValues)
-	for member := range members {
+	for member := first; member < end; member++ {
 		for _, slab := range slabs {
 			values = kernel.Grow(values, slab.Len)
 			if err := cmp.Or(context.Cause(ctx), r.Read(member, slab, values)); err != nil {

@@ -114,7 +114,7 @@ func (f *fileAnalysis) check(ctx context.Context, r *run, listAll bool) error {
 // observePrior applies H to one member after another, and returns the statuses and the prior's part of each fit.
 func (f *fileAnalysis) observePrior(ctx context.Context, r *run) (*analysed, error) {
 	prior := newTrajectory[float64](f)
-	defer prior.Close()
+	defer func() { _ = prior.Close() }()
 	prior.Survey()
 	count, members := len(f.batch.Items), f.members.Members()
 	hx, means, squares := make([]float64, count), make([]float64, count), make([]float64, count)

@@ -81,7 +81,7 @@ func (f *fileAnalysis) observeMean(ctx context.Context, r *run) error {
 	if err != nil {
 		return err
 	}
-	hx, err := mean.Observe(ctx, 1, len(f.batch.Items), intake.Operator[float64](f.batch, nil))
+	hx, err := mean.Observe(ctx, 0, len(f.batch.Items), intake.Operator[float64](f.batch, nil))
 	if err != nil {
 		return err
 	}

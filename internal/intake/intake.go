@@ -69,6 +69,7 @@ type Batch struct {
 	speeds        []obs.Derived
 	joined        []bool // it has the position, time and type of the one before
 	supplied      []suppliedHx
+	suspects      []suspect
 	interpolation *obs.Interpolation
 }
 
@@ -110,9 +111,12 @@ func Read(r Request, earlier *Batch) (*Batch, error) {
 		}
 	}
 	err := b.place()
+	if err == nil {
+		err = b.dropCodes()
+	}
 	if err == nil && slices.ContainsFunc(b.settings, func(t *job.Type) bool { return t != nil && t.Thin.Text+t.Superob.Text != "" }) {
 		// Only those that could be used may stand for their neighbours, which then move.
-		err = cmp.Or(b.FindMasked(context.Background(), 1), b.reduce(), b.place())
+		err = cmp.Or(b.findMasked(), b.reduce(), b.place())
 	}
 	b.formReports()
 	return b, err
@@ -142,9 +146,9 @@ func (b *Batch) place() (err error) {
 	return err
 }
 
-// FindMasked reads the first members, and marks the observations that they mask.
-func (b *Batch) FindMasked(ctx context.Context, members int) error {
-	hx, err := b.request.Members.Observe(ctx, members, len(b.Items), Operator[float64](b, nil))
+// findMasked marks the observations that the first member masks.
+func (b *Batch) findMasked() error {
+	hx, err := b.request.Members.Observe(context.Background(), 0, len(b.Items), Operator[float64](b, nil))
 	for i, x := range hx {
 		if o := &b.Items[i]; o.Status <= obs.Passive && math.IsNaN(x) {
 			o.Status = obs.Masked

@@ -33,6 +33,8 @@ func (u *rule) findLevels(r *obsfile.Record, supplied bool, column string) (err 
 		return err
 	}
 	level := levelReader(r, column, l)
+	unconvertible := fmt.Sprintf("its %s cannot be converted to the levels of %s, which are in %q",
+		strings.TrimSuffix(column+" in "+r.LevelUnits, " in "), name, strings.TrimSpace(l.Units+" "+l.Positive))
 	switch {
 	case column == "" && needed && math.IsNaN(u.settings.Level):
 		return fmt.Errorf("no column \"lev\", which %s needs unless types.%s.level gives one", name, r.Variable)
@@ -41,8 +43,9 @@ func (u *rule) findLevels(r *obsfile.Record, supplied bool, column string) (err 
 	case level != nil:
 		u.level = level
 	case needed:
-		return fmt.Errorf("its %s cannot be converted to the levels of %s, which are in %q; see grid.level",
-			strings.TrimSuffix(column+" in "+r.LevelUnits, " in "), name, strings.TrimSpace(l.Units+" "+l.Positive))
+		return fmt.Errorf("%s; see grid.level", unconvertible)
+	case column != "" && u.Vertical.Cutoff > 0:
+		u.unlocalized = unconvertible
 	}
 	return nil
 }

@@ -81,6 +81,11 @@ func (f *fileReader) add(r *obsfile.Record) error {
 	if when.status != obs.Used {
 		o.Status = when.status
 	}
+	if rule.unlocalized != "" && o.Status == obs.Used && !math.IsNaN(r.Level) {
+		f.warn(f.file.Path(), fmt.Sprintf("%s is not localized vertically, and so changes all levels: %s",
+			f.Types[rule.number], rule.unlocalized))
+		rule.unlocalized = ""
+	}
 	if o.Status == obs.Used && !rule.isLinear {
 		if err := f.checkMethod(r); err != nil {
 			return err
@@ -90,7 +95,7 @@ func (f *fileReader) add(r *obsfile.Record) error {
 		if len(r.Hx) < f.request.Size {
 			return fmt.Errorf("H(x) is given for %s, but the ensemble has %d", fault.Count(len(r.Hx), "member"), f.request.Size)
 		}
-		if slices.ContainsFunc(r.Hx[:f.request.Size], func(x float64) bool { return x*0 != 0 }) {
+		if lacksHx(r.Hx[:f.request.Size], &o) {
 			o.Status = obs.Invalid
 		}
 		f.supplied = append(f.supplied, suppliedHx{len(f.Items), slices.Clone(r.Hx)})
@@ -100,6 +105,7 @@ func (f *fileReader) add(r *obsfile.Record) error {
 	}
 	sameReport := len(f.Items) > 0 && r.Point == f.lastPoint && r.Time == f.lastTime && rule.number == f.typeOf[len(f.typeOf)-1]
 	f.joined = append(f.joined, sameReport)
+	f.noteCode(rule, r.Value)
 	f.Items = append(f.Items, o)
 	f.typeOf = append(f.typeOf, rule.number)
 	f.lastPoint = r.Point

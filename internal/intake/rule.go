@@ -37,6 +37,7 @@ type rule struct {
 	positionScale float64
 	level         func(*obsfile.Record) float64
 	vertical      func(level float64) float64
+	unlocalized   string // why a vertical cutoff cannot apply, if the file gives a level
 }
 
 // lookUp prefers the name as it is spelled to one in another letter case.
