@@ -18,6 +18,9 @@ const inventoryFile = ".enkf-mpi.json"
 // An inventory has the size of each file, by its path within the folder.
 type inventory map[string]int64
 
+// anySize stands for that of a model's log or other file, which differs between runs with equal results.
+const anySize = -1
+
 // unlisted has the files that are known by their contents alone. Their sizes differ between equal runs, and the
 // command `report` writes one of them again.
 var unlisted = map[string]Kind{JobFile: Job, ReportFile: Page, SummaryFile: summaryKind}
@@ -30,7 +33,11 @@ func writeInventory(folder string, entries []string) error {
 			continue
 		}
 		err := walk(folder, entry, func(name string, info fs.FileInfo) {
-			if !info.IsDir() {
+			switch {
+			case info.IsDir():
+			case entry == ForecastsFolder:
+				sizes[name] = anySize
+			default:
 				sizes[name] = info.Size()
 			}
 		})
@@ -54,7 +61,7 @@ func readInventory(folder string) (sizes inventory) {
 // edited it. Otherwise it is another file of the same name.
 func (sizes inventory) owns(folder, name string, info fs.FileInfo) bool {
 	size, isListed := sizes[name]
-	return isListed && (size == info.Size() || showsOrigin(filepath.Join(folder, name), info))
+	return isListed && (size == anySize || size == info.Size() || showsOrigin(filepath.Join(folder, name), info))
 }
 
 func showsOrigin(path string, info fs.FileInfo) bool {
