@@ -8,9 +8,9 @@ linters:
       exclude-functions:
         - (*os.File).Close
         - (*text/tabwriter.Writer).Flush
-        - (*github.com/enkf-mpi/enkf-mpi/internal/netcdf.File).Close
-        - (*github.com/enkf-mpi/enkf-mpi/internal/ensemble.current).Close
-        - (*github.com/enkf-mpi/enkf-mpi/internal/output.Table).Close
+        - (*github.com/enkf-mpi/enkf-mpi/internal/sys/netcdf.File).Close
+        - (*github.com/enkf-mpi/enkf-mpi/internal/files/ensemble.current).Close
+        - (*github.com/enkf-mpi/enkf-mpi/internal/files/output.Table).Close
         - os.Remove
         - os.RemoveAll
         - fmt.Fprintf

@@ -7,7 +7,7 @@ FORM = $(if $(SHORT),-short)
 
 LINTER_VERSION = v2.15.0
 LINTER = $(CURDIR)/bin/lint-$(LINTER_VERSION)/golangci-lint
-GENERATOR = internal/kernel/gen
+GENERATOR = internal/num/kernel/gen
 
 PREFIX = /usr/local
 
@@ -64,13 +64,13 @@ $(LINTER):
 race:
 	@scripts/install-tools lint
 	CGO_ENABLED=1 go test -count=1 -race -short -run '$(if $(SHORT),SameBitsHowever|EndsAll|BitsDoNot)' ./pkg/assim
-	CGO_ENABLED=1 go test -count=1 -race -short ./pkg/comm/... ./internal/collective ./internal/transpose $(if $(SHORT),,./pkg/model/...)
+	CGO_ENABLED=1 go test -count=1 -race -short ./pkg/comm/... ./internal/sys/collective ./internal/transpose $(if $(SHORT),,./pkg/model/...)
 	CGO_ENABLED=1 go test -count=1 -race ./cmd/enkf-mpi -run 'Scripts/$(if $(SHORT),layouts,(cases|layouts|masks|refusals))'
 
 generate:
 	go generate ./...
 
 check-generated:
-	@before=$$(cat internal/kernel/asm_* | cksum) && go generate ./internal/kernel && \
-		test "$$before" = "$$(cat internal/kernel/asm_* | cksum)" || \
+	@before=$$(cat internal/num/kernel/asm_* | cksum) && go generate ./internal/num/kernel && \
+		test "$$before" = "$$(cat internal/num/kernel/asm_* | cksum)" || \
 		{ echo "The assembly was not current: commit what 'make generate' writes." >&2; exit 1; }

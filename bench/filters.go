@@ -6,8 +6,8 @@ import (
 	"path/filepath"
 	"slices"
 
-	"github.com/enkf-mpi/enkf-mpi/internal/output"
-	"github.com/enkf-mpi/enkf-mpi/internal/workload"
+	"github.com/enkf-mpi/enkf-mpi/internal/app/workload"
+	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
 )
 
 // sortedByPosition writes G1's observations by rows of latitude, as a gridded product has them.

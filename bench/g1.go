@@ -3,9 +3,9 @@ package main
 import (
 	"fmt"
 
-	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
-	"github.com/enkf-mpi/enkf-mpi/internal/output"
-	"github.com/enkf-mpi/enkf-mpi/internal/workload"
+	"github.com/enkf-mpi/enkf-mpi/internal/app/workload"
+	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
+	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
 	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 )

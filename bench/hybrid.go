@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"math"
 
-	"github.com/enkf-mpi/enkf-mpi/internal/workload"
+	"github.com/enkf-mpi/enkf-mpi/internal/app/workload"
 )
 
 // measureHybrid takes an iteration's time from the difference of two runs that are cut short.

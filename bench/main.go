@@ -18,8 +18,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/enkf-mpi/enkf-mpi/internal/output"
-	"github.com/enkf-mpi/enkf-mpi/internal/textfile"
+	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
+	"github.com/enkf-mpi/enkf-mpi/internal/files/textfile"
 )
 
 var (

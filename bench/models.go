@@ -3,7 +3,7 @@ package main
 import (
 	"fmt"
 
-	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
+	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
 	"github.com/enkf-mpi/enkf-mpi/pkg/model"
 	"github.com/enkf-mpi/enkf-mpi/pkg/model/channel"
 	"github.com/enkf-mpi/enkf-mpi/pkg/model/heldsuarez"

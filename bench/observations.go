@@ -7,7 +7,7 @@ import (
 	"os"
 	"time"
 
-	"github.com/enkf-mpi/enkf-mpi/internal/workload"
+	"github.com/enkf-mpi/enkf-mpi/internal/app/workload"
 )
 
 // measureObservations times `check`, which reads, places and checks them, on four members of G1.

@@ -7,8 +7,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/enkf-mpi/enkf-mpi/internal/output"
-	"github.com/enkf-mpi/enkf-mpi/internal/workload"
+	"github.com/enkf-mpi/enkf-mpi/internal/app/workload"
+	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
 )
 
 // A process is a call of the program.

@@ -7,9 +7,9 @@ import (
 	"os/exec"
 	"strings"
 
-	"github.com/enkf-mpi/enkf-mpi/internal/output"
-	"github.com/enkf-mpi/enkf-mpi/internal/units"
-	"github.com/enkf-mpi/enkf-mpi/internal/workload"
+	"github.com/enkf-mpi/enkf-mpi/internal/app/workload"
+	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
+	"github.com/enkf-mpi/enkf-mpi/internal/quantity/units"
 	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
 )
 

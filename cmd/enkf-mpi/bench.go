@@ -7,8 +7,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/enkf-mpi/enkf-mpi/internal/launch"
-	"github.com/enkf-mpi/enkf-mpi/internal/scaling"
+	"github.com/enkf-mpi/enkf-mpi/internal/app/scaling"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/launch"
 )
 
 func benchCommand() *cobra.Command {

@@ -5,8 +5,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/enkf-mpi/enkf-mpi/internal/correlate"
-	"github.com/enkf-mpi/enkf-mpi/internal/launch"
+	"github.com/enkf-mpi/enkf-mpi/internal/app/correlate"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/launch"
 )
 
 func correlateCommand() *cobra.Command {

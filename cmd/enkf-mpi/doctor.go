@@ -5,8 +5,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/enkf-mpi/enkf-mpi/internal/doctor"
-	"github.com/enkf-mpi/enkf-mpi/internal/launch"
+	"github.com/enkf-mpi/enkf-mpi/internal/app/doctor"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/launch"
 )
 
 func doctorCommand() *cobra.Command {

@@ -9,15 +9,16 @@ import (
 
 // layers is the order of docs/architecture.md. A package may import its own layer and those below.
 var layers = []string{
-	"cmd/enkf-mpi bench jobs/ring",
-	"internal/scaling internal/doctor internal/workload",
-	"internal/reproduce", "internal/sweep internal/correlate internal/forecast internal/perturb",
-	"internal/experiment",
+	"cmd bench jobs/ring examples",
+	"internal/app",
 	"internal/report",
-	"internal/output internal/figure internal/intake internal/external internal/ensemble internal/job internal/models internal/launch internal/console jobs",
-	"internal/obsfile", "internal/netcdf internal/textfile", "internal/limit", "internal/units",
-	"pkg/assim", "internal/variational", "internal/transpose", "pkg/model", "internal/gain", "pkg/filter", "pkg/verify", "pkg/covariance", "internal/whitening", "pkg/obs", "pkg/grid", "internal/collective", "pkg/comm",
-	"internal",
+	"internal/files jobs",
+	"pkg/assim",
+	"internal/analysis",
+	"internal/transpose pkg/transpose",
+	"internal/gain pkg/filter",
+	"pkg/model pkg/verify pkg/covariance pkg/obs pkg/grid",
+	"internal/sys internal/num internal/quantity internal/testenv pkg/comm pkg/decomp",
 }
 
 func TestImportsPointDown(t *testing.T) {

@@ -5,7 +5,7 @@ import (
 	"os"
 	"strconv"
 
-	"github.com/enkf-mpi/enkf-mpi/internal/netcdf"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/netcdf"
 )
 
 // linear is a model for the scripts. Given INPUT OUTPUT START END [PUSH], each hour

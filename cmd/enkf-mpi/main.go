@@ -4,9 +4,9 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/enkf-mpi/enkf-mpi/internal/experiment"
-	"github.com/enkf-mpi/enkf-mpi/internal/fault"
-	"github.com/enkf-mpi/enkf-mpi/internal/launch"
+	"github.com/enkf-mpi/enkf-mpi/internal/app/experiment"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/launch"
 	"github.com/enkf-mpi/enkf-mpi/pkg/comm/mpi"
 )
 

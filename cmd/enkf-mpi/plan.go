@@ -8,10 +8,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/enkf-mpi/enkf-mpi/internal/experiment"
-	"github.com/enkf-mpi/enkf-mpi/internal/fault"
-	"github.com/enkf-mpi/enkf-mpi/internal/launch"
-	"github.com/enkf-mpi/enkf-mpi/internal/units"
+	"github.com/enkf-mpi/enkf-mpi/internal/app/experiment"
+	"github.com/enkf-mpi/enkf-mpi/internal/quantity/units"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/launch"
 )
 
 func planCommand() *cobra.Command {

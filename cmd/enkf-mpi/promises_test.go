@@ -105,7 +105,7 @@ func environment(t *testing.T) (lines []string) {
 		}
 		return names
 	}
-	known := in("internal/*/*.go", "pkg/comm/mpi/*.go", "slurm/*")
+	known := in("internal/*/*/*.go", "pkg/comm/mpi/*.go", "slurm/*")
 	for _, name := range in("docs/*.md") {
 		if slices.Contains(known, name) {
 			lines = append(lines, "env "+name)

@@ -6,8 +6,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/enkf-mpi/enkf-mpi/internal/launch"
-	"github.com/enkf-mpi/enkf-mpi/internal/sweep"
+	"github.com/enkf-mpi/enkf-mpi/internal/app/sweep"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/launch"
 )
 
 func sweepCommand() *cobra.Command {

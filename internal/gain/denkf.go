@@ -1,6 +1,6 @@
 package gain
 
-import "github.com/enkf-mpi/enkf-mpi/internal/kernel"
+import "github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
 
 // denkf moves the mean by K d and the anomalies by −½ K S, where K = ZᵀA⁻¹Sᵀ.
 type denkf struct {

@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"math"
 
-	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
+	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
 	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
 )
 

@@ -1,6 +1,6 @@
 package gain
 
-import "github.com/enkf-mpi/enkf-mpi/internal/kernel"
+import "github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
 
 // leaveOneOut is the EnKF with a group for each member, from one factorization.
 //

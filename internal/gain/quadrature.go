@@ -4,7 +4,7 @@ import (
 	"math"
 	"sync"
 
-	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
+	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
 )
 
 // A quadrature approximates x^-½ on [1, κ] as Σ w / (x + s), to a relative

@@ -3,7 +3,7 @@ package gain
 import (
 	"math"
 
-	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
+	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
 )
 
 // A system is the matrix that a filter factors: A, or I + S Sᵀ if that is smaller.

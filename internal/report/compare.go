@@ -9,10 +9,10 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/enkf-mpi/enkf-mpi/internal/figure"
-	"github.com/enkf-mpi/enkf-mpi/internal/job"
-	"github.com/enkf-mpi/enkf-mpi/internal/output"
-	"github.com/enkf-mpi/enkf-mpi/internal/units"
+	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
+	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
+	"github.com/enkf-mpi/enkf-mpi/internal/quantity/units"
+	"github.com/enkf-mpi/enkf-mpi/internal/report/figure"
 )
 
 // Score returns the figure by which runs are ranked, the lower the better, or NaN, and what it is.

@@ -12,11 +12,11 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/enkf-mpi/enkf-mpi/internal/ensemble"
-	"github.com/enkf-mpi/enkf-mpi/internal/fault"
-	"github.com/enkf-mpi/enkf-mpi/internal/figure"
-	"github.com/enkf-mpi/enkf-mpi/internal/job"
-	"github.com/enkf-mpi/enkf-mpi/internal/output"
+	"github.com/enkf-mpi/enkf-mpi/internal/files/ensemble"
+	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
+	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
+	"github.com/enkf-mpi/enkf-mpi/internal/report/figure"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )

@@ -10,7 +10,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
+	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
 )
 
 // A Reporter is a test or a test script.

@@ -1,9 +1,9 @@
 package transpose
 
 import (
-	"github.com/enkf-mpi/enkf-mpi/internal/collective"
-	"github.com/enkf-mpi/enkf-mpi/internal/decomp"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
+	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
 )
 
 // A Route brings a rank the records that it wants from their owners, as often as it needs.

@@ -3,7 +3,7 @@ package transpose
 import (
 	"unsafe"
 
-	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
+	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 )
 

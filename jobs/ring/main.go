@@ -12,7 +12,7 @@ import (
 	"os"
 	"time"
 
-	"github.com/enkf-mpi/enkf-mpi/internal/netcdf"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/netcdf"
 )
 
 var start = time.Date(2020, 1, 1, 0, 0, 0, 0, time.UTC)

@@ -11,8 +11,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/enkf-mpi/enkf-mpi/internal/netcdf"
-	"github.com/enkf-mpi/enkf-mpi/internal/output"
+	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/netcdf"
 	"github.com/enkf-mpi/enkf-mpi/internal/testenv"
 )
 

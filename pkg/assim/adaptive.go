@@ -4,7 +4,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/enkf-mpi/enkf-mpi/internal/collective"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 )
 
 // evidence is what some observations say of the spread: the sums of their

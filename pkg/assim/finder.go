@@ -4,7 +4,7 @@ import (
 	"slices"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/gain"
-	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
+	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )

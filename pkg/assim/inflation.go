@@ -5,7 +5,7 @@ import (
 	"errors"
 	"math"
 
-	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
+	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
 	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
 )
 

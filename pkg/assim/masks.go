@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"math"
 
-	"github.com/enkf-mpi/enkf-mpi/internal/fault"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
 )
 
 // ErrNotFinite is the cause when a forecast or an analysis has blown up.

@@ -4,11 +4,11 @@ import (
 	"math"
 	"slices"
 
-	"github.com/enkf-mpi/enkf-mpi/internal/collective"
-	"github.com/enkf-mpi/enkf-mpi/internal/decomp"
-	"github.com/enkf-mpi/enkf-mpi/internal/fault"
-	"github.com/enkf-mpi/enkf-mpi/internal/keyed"
-	"github.com/enkf-mpi/enkf-mpi/internal/whitening"
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/whitening"
+	"github.com/enkf-mpi/enkf-mpi/internal/num/keyed"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
+	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
 	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )

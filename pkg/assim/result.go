@@ -8,10 +8,10 @@ import (
 
 	"github.com/zeebo/xxh3"
 
-	"github.com/enkf-mpi/enkf-mpi/internal/collective"
-	"github.com/enkf-mpi/enkf-mpi/internal/decomp"
-	"github.com/enkf-mpi/enkf-mpi/internal/exact"
+	"github.com/enkf-mpi/enkf-mpi/internal/num/exact"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
+	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 	"github.com/enkf-mpi/enkf-mpi/pkg/verify"
 )

@@ -1,7 +1,7 @@
 package assim
 
 import (
-	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
+	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
 )
 
 // Rows ride along with a column to be updated by the same weights. After the

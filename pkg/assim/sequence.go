@@ -1,8 +1,8 @@
 package assim
 
 import (
-	"github.com/enkf-mpi/enkf-mpi/internal/decomp"
-	"github.com/enkf-mpi/enkf-mpi/internal/keyed"
+	"github.com/enkf-mpi/enkf-mpi/internal/num/keyed"
+	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
 	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"

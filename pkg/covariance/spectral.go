@@ -6,7 +6,7 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
+	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
 )
 
 // A Basis is the waves of a model, whose state is layers on one mesh. Coefficients go by layer and

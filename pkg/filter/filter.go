@@ -6,7 +6,7 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/enkf-mpi/enkf-mpi/internal/decomp"
+	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
 )
 
 // A Method names a filter.

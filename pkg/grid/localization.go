@@ -5,11 +5,12 @@ import (
 	"math"
 	"slices"
 
-	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
+	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
+	"github.com/enkf-mpi/enkf-mpi/internal/quantity/units"
 )
 
 // EarthRadius is the radius of the sphere, in metres.
-const EarthRadius = 6371e3
+const EarthRadius = units.EarthRadius
 
 // A Taper says how an observation's weight falls with distance.
 type Taper string

@@ -6,8 +6,8 @@ import (
 	"sort"
 	"strings"
 
-	"github.com/enkf-mpi/enkf-mpi/internal/convert"
-	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
+	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
+	"github.com/enkf-mpi/enkf-mpi/internal/quantity/convert"
 )
 
 // A Scale is what vertical distance is measured in.

@@ -3,10 +3,10 @@ package verify
 import (
 	"slices"
 
-	"github.com/enkf-mpi/enkf-mpi/internal/collective"
-	"github.com/enkf-mpi/enkf-mpi/internal/decomp"
-	"github.com/enkf-mpi/enkf-mpi/internal/exact"
+	"github.com/enkf-mpi/enkf-mpi/internal/num/exact"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
+	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
 )
 
 // sums are exact, so they do not depend on how the cases are shared.

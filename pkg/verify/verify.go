@@ -5,7 +5,7 @@ package verify
 import (
 	"math"
 
-	"github.com/enkf-mpi/enkf-mpi/internal/exact"
+	"github.com/enkf-mpi/enkf-mpi/internal/num/exact"
 )
 
 // A Score is the weighted rms error of an ensemble's mean, and its rms spread.

@@ -3,7 +3,7 @@ package mpi
 import (
 	"fmt"
 
-	"github.com/enkf-mpi/enkf-mpi/internal/dynlib"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/dynlib"
 )
 
 // The names of the binary interfaces.

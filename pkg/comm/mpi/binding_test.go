@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/enkf-mpi/enkf-mpi/internal/dynlib"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/dynlib"
 	"github.com/enkf-mpi/enkf-mpi/internal/testenv"
 )
 

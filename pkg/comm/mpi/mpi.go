@@ -16,8 +16,8 @@ import (
 
 	"github.com/ebitengine/purego"
 
-	"github.com/enkf-mpi/enkf-mpi/internal/dynlib"
-	"github.com/enkf-mpi/enkf-mpi/internal/fault"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/dynlib"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
 )
 
 const (

@@ -6,7 +6,7 @@ import (
 	"regexp"
 	"slices"
 
-	"github.com/enkf-mpi/enkf-mpi/internal/dynlib"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/dynlib"
 )
 
 // A family is the file names of the libraries that share a binary interface.

@@ -3,7 +3,7 @@ package channel
 import (
 	"math"
 
-	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
+	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
 )
 
 // A fourier transforms rows into real waves with a mean square of 1. Two butterflies part the

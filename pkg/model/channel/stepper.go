@@ -4,7 +4,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
+	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
 )
 
 // A strip is all layers of one row, which fit the first cache. Each layer has a copy of its last

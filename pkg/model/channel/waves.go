@@ -4,7 +4,7 @@ import (
 	"math"
 	"sync"
 
-	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
+	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
 )
 
 // waves are a covariance.Basis: those along the channel, times sines across it, or for the mean along it cosines.

@@ -1,8 +1,8 @@
 package heldsuarez
 
 import (
-	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
-	"github.com/enkf-mpi/enkf-mpi/internal/spectral"
+	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
+	"github.com/enkf-mpi/enkf-mpi/internal/num/spectral"
 )
 
 // dynamics holds the grids on which the tendencies are found. A grid is a row of

@@ -16,7 +16,7 @@ import (
 	"math"
 	"sync"
 
-	"github.com/enkf-mpi/enkf-mpi/internal/spectral"
+	"github.com/enkf-mpi/enkf-mpi/internal/num/spectral"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 )
 

@@ -3,7 +3,7 @@ package heldsuarez
 import (
 	"math"
 
-	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
+	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
 )
 
 // fields are the coefficients of a state.

@@ -6,7 +6,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/enkf-mpi/enkf-mpi/internal/spectral"
+	"github.com/enkf-mpi/enkf-mpi/internal/num/spectral"
 )
 
 const (

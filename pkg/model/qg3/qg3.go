@@ -14,7 +14,7 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/enkf-mpi/enkf-mpi/internal/spectral"
+	"github.com/enkf-mpi/enkf-mpi/internal/num/spectral"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 )
 

@@ -1,8 +1,8 @@
 package qg3
 
 import (
-	"github.com/enkf-mpi/enkf-mpi/internal/kernel"
-	"github.com/enkf-mpi/enkf-mpi/internal/spectral"
+	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
+	"github.com/enkf-mpi/enkf-mpi/internal/num/spectral"
 )
 
 // A stepper holds one state's q′, and the buffers to advance it.

@@ -1,0 +1,221 @@
+package variational
+
+import (
+	"math"
+	"slices"
+	"sync/atomic"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/parallel"
+	"github.com/enkf-mpi/enkf-mpi/internal/transpose"
+	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
+	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
+	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
+	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
+)
+
+// Patch is the number of sites or columns whose correlations make one matrix. A sum's order depends
+// on that matrix, so patches must not depend on the ranks.
+const Patch = 16
+
+// A Correlation is that between sites, and the means to apply it.
+type Correlation struct {
+	Space grid.Space
+	grid.Localization
+	Function covariance.Correlation // unless nil, it replaces the taper
+
+	Comm    comm.Comm
+	Threads int
+	Cache   *atomic.Int64 // the bytes that may still go to correlations kept from one product to the next
+}
+
+// IsGlobal reports whether it is 1 everywhere.
+func (c *Correlation) IsGlobal() bool {
+	return c.Function == nil && math.IsInf(c.Cutoff, 1) && c.Vertical.Cutoff == 0
+}
+
+// Reach returns the localization that leaves out only what of a function is negligible.
+func Reach(space grid.Space, f covariance.Correlation, negligible float64) grid.Localization {
+	const step = 1.02
+	reach := 2 * grid.EarthRadius
+	if space.Plane {
+		reach = 1e15
+	}
+	for reach > 1e-15 && !(math.Abs(f(reach)) > negligible) {
+		reach /= step
+	}
+	reach *= step
+	farthest := reach
+	for _, period := range space.Period { // a search goes round the circle that the function cuts across
+		if sine := math.Pi * reach / period; period > 0 {
+			farthest = max(farthest, math.Min(reach*math.Asin(min(sine, 1))/min(sine, 1), reach*math.Pi/2))
+		}
+	}
+	return grid.Localization{Cutoff: farthest, Taper: grid.NoTaper, Distance: grid.Chord}
+}
+
+type sites []Site
+
+func (s sites) Position(i int) grid.Point { return s[i].Point }
+
+// A Convolution takes the fields α of a Schur to some sites.
+type Convolution struct {
+	*Schur
+	targets sites
+	patches decomp.Partition
+	repeats bool
+
+	route   *transpose.Route
+	wanted  []int32      // the sources in reach
+	rowOf   []int32      // each source among those
+	places  []grid.Place // of those
+	near    kernel.Matrix
+	blocks  []block // of each patch, as far as they are kept
+	workers []convolver
+}
+
+// A block is the correlations of a patch with some rows of near.
+type block struct {
+	rows   []int32
+	matrix []float64
+}
+
+type convolver struct {
+	search          *grid.Search
+	block           block
+	column          []int32 // in the block, of each row of near, plus 1
+	found           []pair
+	ones, distances []float64
+	gathered, alpha kernel.Matrix
+}
+
+type pair struct {
+	target, column int32
+	correlation    float64
+}
+
+// To returns the convolution to some of this rank's targets, which come in patches, and
+// says whether it is applied again. Every rank calls it.
+func (s *Schur) To(targets []Site, patches decomp.Partition, repeats bool) (v *Convolution, err error) {
+	v = &Convolution{Schur: s, repeats: repeats, targets: targets, patches: patches, blocks: make([]block, patches.Parts()), rowOf: make([]int32, len(s.sites))}
+	inReach := slices.Repeat([]bool{s.IsGlobal()}, len(s.sites))
+	if !s.IsGlobal() {
+		grid.NewSearch(v.targets, s.index, s.Localization).Mark(inReach, 0, len(targets))
+	}
+	for site, is := range inReach {
+		if is {
+			v.rowOf[site], v.wanted, v.places = int32(len(v.wanted)), append(v.wanted, int32(site)), append(v.places, s.Space.Place(s.sites[site].Point))
+		}
+	}
+	v.near.Resize(len(v.wanted)+1, s.modes) // kernels read past the last row
+	for range s.Threads {
+		v.workers = append(v.workers, convolver{search: grid.NewSearch(v.targets, s.index, s.Localization), column: make([]int32, len(v.wanted))})
+	}
+	v.route, err = transpose.NewRoute(s.Comm, s.siteOwners, v.wanted)
+	return v, err
+}
+
+// Apply hands each target its α for all modes, given the weights that Own returns, and D. Every
+// rank calls it, and its threads call take.
+func (v *Convolution) Apply(own, diagonal []float64, take func(target int, alpha []float64)) error {
+	v.load(own, diagonal)
+	first, stride := v.siteOwners[v.Comm.Rank()], v.near.Stride
+	err := v.route.Carry(stride,
+		func(site int) []float64 { return v.sources.Data[(site-first)*stride:][:stride] },
+		func(k, count int) []float64 { return v.near.Data[k*stride:][:count*stride] })
+	if err != nil {
+		return err
+	}
+	everywhere := make([]float64, v.modes)
+	for k := 0; k < len(v.wanted) && v.IsGlobal(); k++ {
+		for m, a := range v.near.Row(k) {
+			everywhere[m] += a
+		}
+	}
+	return parallel.For(v.Threads, v.patches.Parts(), func(thread, patch int) error {
+		first, end := v.patches.Range(patch)
+		convolved := !v.IsGlobal() && v.convolve(&v.workers[thread], patch)
+		for t := first; t < end; t++ {
+			if convolved {
+				take(t, v.workers[thread].alpha.Row(t-first))
+			} else {
+				take(t, everywhere)
+			}
+		}
+		return nil
+	})
+}
+
+// convolve sets w.alpha for a patch, unless no source is in reach.
+func (v *Convolution) convolve(w *convolver, patch int) bool {
+	b, targets := v.blocks[patch], v.patches.Size(patch)
+	if b.rows == nil {
+		v.correlate(w, patch)
+		if b = w.block; v.repeats && v.Cache.Add(-int64(8*len(b.matrix)+4*len(b.rows))) >= 0 {
+			v.blocks[patch] = block{append([]int32{}, b.rows...), slices.Clone(b.matrix)}
+		}
+	}
+	count := len(b.rows)
+	w.alpha.Resize(targets, v.modes)
+	for done, step := 0, kernel.Step(count); done < count; done += step {
+		rows := min(step, count-done)
+		for len(w.ones) < rows {
+			w.ones = append(w.ones, 1)
+		}
+		w.gathered.Resize(rows, v.modes)
+		kernel.Gather(w.gathered, v.near, nil, kernel.Selection{Index: b.rows[done:], Weight: w.ones, Scale: 1})
+		correlations := kernel.Factor{Data: b.matrix[done*targets:], Rows: targets, Cols: rows, RowStep: 1, ColStep: targets}
+		kernel.MulAdd(w.alpha, float64(min(done, 1)), correlations, w.gathered)
+	}
+	return count > 0
+}
+
+// correlate sets w.block, which has the targets of a source side by side.
+func (v *Convolution) correlate(w *convolver, patch int) {
+	first, end := v.patches.Range(patch)
+	b := &w.block
+	b.rows, w.found = b.rows[:0], w.found[:0]
+	w.search.Patch(first, end)
+	var (
+		near  []int32
+		roots []float64
+	)
+	for t := first; t < end; t++ {
+		target := v.targets[t]
+		if t == first || target.Point != v.targets[t-1].Point {
+			near, roots = w.search.Near(t)
+		}
+		place := v.Space.Place(target.Point)
+		if v.Vertical.Cutoff > 0 {
+			w.distances = kernel.Grow(w.distances, len(near))
+			for k, site := range near {
+				w.distances[k] = v.sites[site].Vertical - target.Vertical
+			}
+			v.Vertical.Weigh(w.distances, v.Taper)
+		}
+		for k, site := range near {
+			row, c := v.rowOf[site], roots[k]*roots[k]
+			if v.Function != nil {
+				c = v.Function(v.Space.Chord(&place, &v.places[row]))
+			} else if v.Vertical.Cutoff > 0 {
+				c *= w.distances[k] * w.distances[k]
+			}
+			if c == 0 {
+				continue
+			}
+			if w.column[row] == 0 {
+				b.rows = append(b.rows, row)
+				w.column[row] = int32(len(b.rows))
+			}
+			w.found = append(w.found, pair{int32(t - first), w.column[row] - 1, c})
+		}
+	}
+	for _, row := range b.rows {
+		w.column[row] = 0
+	}
+	b.matrix = slices.Grow(b.matrix[:0], len(b.rows)*(end-first))[:len(b.rows)*(end-first)]
+	clear(b.matrix)
+	for _, p := range w.found {
+		b.matrix[int(p.column)*(end-first)+int(p.target)] = p.correlation
+	}
+}

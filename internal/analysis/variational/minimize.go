@@ -1,0 +1,169 @@
+package variational
+
+import (
+	"math"
+	"slices"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
+)
+
+// Limits end a minimization.
+type Limits struct {
+	Tolerance              float64 // of the relative residual; the outer loops stop at its root
+	Iterations, OuterLoops int
+}
+
+// A Step is the state of a minimization after an iteration.
+type Step struct {
+	OuterLoop, Iteration            int // from 1, and from 0
+	BackgroundCost, ObservationCost float64
+	Gradient, Residual              float64
+}
+
+// A Solution is a minimum.
+type Solution struct {
+	Weights   []float64 // z, so that the increment is B Hᵀ z
+	Sums      []float64 // of the analysis
+	Trusts    []float64 // the probability that each observation is good
+	Steps     []Step
+	Converged bool
+}
+
+// Minimize solves a quadratic problem for each outer loop, which takes slopes and trusts at the
+// solution of the last. One is enough if the observations are linear and all trusted.
+func (p *Problem) Minimize(limits Limits) (*Solution, error) {
+	n, count := len(p.Observations), len(p.Background)
+	s := &Solution{Weights: make([]float64, count), Sums: slices.Clone(p.Background), Converged: n == 0}
+	isLinear := p.Gross == 0 && !slices.ContainsFunc(p.Observations, func(o Observation) bool { return o.Function != nil })
+	// At first all are trusted, so that neighbours can support each other.
+	trusts, u, about := slices.Repeat([]float64{1}, n), make([]float64, n), relaxation{at: slices.Clone(p.Background)}
+	for loop := 1; loop <= limits.OuterLoops && !s.Converged; loop++ {
+		q, err := p.linearize(about.at, trusts)
+		if err != nil {
+			return nil, err
+		}
+		solved, err := s.solve(q, about.at, u, loop, limits)
+		if err != nil {
+			return nil, err
+		}
+		settled := about.approach(p, s.Sums) <= math.Sqrt(limits.Tolerance)
+		if trusts = nil; loop == 1 && p.Gross > 0 {
+			trusts, about.last = q.firstTrusts(u), nil
+		}
+		if s.Converged = solved && (isLinear || settled && trusts == nil); isLinear {
+			break
+		}
+	}
+	s.Trusts = p.trusts(s.Sums)
+	return s, nil
+}
+
+// firstTrusts doubts what is far both from the background and from what the other observations
+// predict. Its own residual would not do, since a lone outlier draws the analysis to itself.
+func (q *quadratic) firstTrusts(u []float64) []float64 {
+	trusts := make([]float64, len(u))
+	for i := range trusts {
+		total := 1 + q.variance(i)
+		trusts[i] = trust(q.Gross*math.Sqrt(total), min(q.misfit[i]*q.misfit[i]/total, u[i]*u[i]*total))
+	}
+	return trusts
+}
+
+// A relaxation is the point of linearization. It goes only part of the way to each solution if they
+// swing to and fro, by Aitken's rule, as they do about a speed far below the background's.
+type relaxation struct {
+	at, last []float64 // the latter is the last way to go, in standard deviations
+	share    float64
+}
+
+// approach returns the way that was to go, relative to the increment.
+func (r *relaxation) approach(p *Problem, sums []float64) float64 {
+	way, increment := make([]float64, len(sums)), 0.0
+	for k, v := range p.Variances {
+		if v > 0 {
+			moved := sums[k] - p.Background[k]
+			way[k], increment = (sums[k]-r.at[k])/math.Sqrt(v), increment+moved*moved/v
+		}
+	}
+	var along, change float64
+	for k, last := range r.last {
+		along, change = along+last*(last-way[k]), change+(last-way[k])*(last-way[k])
+	}
+	if r.share *= along / change; !(r.share > 0 && r.share < 1) {
+		r.share = 1
+	}
+	r.share, r.last = max(r.share, 0.05), way
+	for k := range r.at {
+		r.at[k] += r.share * (sums[k] - r.at[k])
+	}
+	return math.Sqrt(kernel.Dot(way, way) / max(increment, 1))
+}
+
+// solve improves u in (I + L G Lᵀ) u = d by conjugate residuals, with the diagonal scaled to about 1. The
+// residual is the gradient of the dual cost. It sets the weights to Lᵀ u, and reports whether it converged.
+func (s *Solution) solve(q *quadratic, about, u []float64, loop int, limits Limits) (bool, error) {
+	n, moved := len(u), make([]float64, len(about))
+	vector := func() []float64 { return kernel.Aligned(n) }
+	d, scale, work, r, mr, p, mp := vector(), vector(), vector(), vector(), vector(), vector(), vector()
+	for k := range moved {
+		moved[k] = about[k] - q.Background[k]
+	}
+	q.forward(d, moved)
+	for i := range d {
+		d[i], scale[i] = d[i]+q.misfit[i], 1/math.Sqrt(1+q.variance(i))
+		r[i], p[i] = d[i]*scale[i], u[i]/scale[i]
+	}
+	spread := func() error {
+		q.adjoint(s.Weights, work)
+		return q.Multiply(moved, s.Weights)
+	}
+	multiply := func(out, x []float64) error {
+		for i := range x {
+			work[i] = scale[i] * x[i]
+		}
+		err := spread()
+		q.forward(out, moved)
+		for i := range x {
+			out[i] = scale[i] * (out[i] + scale[i]*x[i])
+		}
+		return err
+	}
+	starting, curvature := math.Sqrt(kernel.Dot(r, r)), math.Inf(1)
+	if loop > 1 {
+		if err := multiply(mr, p); err != nil {
+			return false, err
+		}
+		kernel.Combine(r, 1, r, -1, mr)
+	}
+	var converged bool
+	for iteration := 0; ; iteration++ {
+		step := Step{OuterLoop: loop, Iteration: iteration, ObservationCost: q.offset, Gradient: math.Sqrt(kernel.Dot(r, r))}
+		for i := range u {
+			left := u[i] + r[i]/scale[i] // d − L G Lᵀ u
+			step.BackgroundCost, step.ObservationCost = step.BackgroundCost+u[i]*(d[i]-left)/2, step.ObservationCost+left*left/2
+		}
+		step.Residual, converged = step.Gradient/max(starting, math.SmallestNonzeroFloat64), step.Gradient <= limits.Tolerance*starting
+		if s.Steps = append(s.Steps, step); converged || iteration == limits.Iterations {
+			break
+		}
+		if err := multiply(mr, r); err != nil {
+			return false, err
+		}
+		last := curvature
+		if curvature = kernel.Dot(r, mr); !(curvature > 0) { // the covariance is not valid
+			break
+		}
+		kernel.Combine(p, 1, r, curvature/last, p)
+		kernel.Combine(mp, 1, mr, curvature/last, mp)
+		length := curvature / kernel.Dot(mp, mp)
+		for i := range u {
+			u[i], r[i] = u[i]+length*scale[i]*p[i], r[i]-length*mp[i]
+		}
+	}
+	copy(work, u)
+	err := spread()
+	for k := range s.Sums {
+		s.Sums[k] = q.Background[k] + moved[k]
+	}
+	return converged, err
+}

@@ -1,0 +1,227 @@
+package experiment
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/files/ensemble"
+	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
+	"github.com/enkf-mpi/enkf-mpi/internal/quantity/calendar"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
+	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
+)
+
+// A destination is where one analysis of files goes.
+type destination struct {
+	members []string
+	factors string // of adaptive inflation
+	lagged  []lagged
+}
+
+// lagged is the members of an earlier analysis, before and after they are smoothed.
+type lagged struct {
+	from, to []string
+	when     calendar.Date
+}
+
+// analyze writes the analysis to copies of the members, and in the last cycle its moments.
+func (f *fileAnalysis) analyze(ctx context.Context, r *run, cycle int, to destination) error {
+	budget, err := r.limitMemory()
+	if err != nil {
+		return err
+	}
+	analyze := analyzeFiles[float32]
+	if f.members.Double {
+		analyze = analyzeFiles[float64]
+	}
+	saturated, err := analyze(ctx, r, f, cycle, to)
+	if err != nil {
+		return budget.explain(err)
+	}
+	if saturated, err = collective.Reduce(r, saturated, func(a, b int) int { return a + b }); err != nil {
+		return err
+	}
+	err = r.timed(assim.Observe, func() error {
+		if !r.Leads() {
+			return nil
+		}
+		return f.observeMean(ctx, r)
+	})
+	if err != nil {
+		return err
+	}
+	f.warn(r, saturated)
+	r.assess(f.result, f.members.Grid)
+	return nil
+}
+
+// history has no date, so that the same job gives the same bytes.
+func (r *run) history() string {
+	if r.job.Output.Increments {
+		return fmt.Sprintf("%s: %s increments", Source, r.config.Filter.Method)
+	}
+	return fmt.Sprintf("%s: %s analysis", Source, r.config.Filter.Method)
+}
+
+// A fileTask is a task, and the files that it has open.
+type fileTask[T assim.Float] struct {
+	assim.Task[T]
+	open []io.Closer
+}
+
+func (t *fileTask[T]) reader(files *ensemble.Files) *ensemble.Reader[T] {
+	r := ensemble.NewReader[T](files, nil)
+	t.open = append(t.open, r)
+	return r
+}
+
+func (t *fileTask[T]) writer(w *ensemble.Writer[T]) *ensemble.Writer[T] {
+	t.open = append(t.open, w)
+	return w
+}
+
+func (t *fileTask[T]) close() (err error) {
+	for _, file := range t.open {
+		err = errors.Join(err, file.Close())
+	}
+	return err
+}
+
+func analyzeFiles[T assim.Float](ctx context.Context, r *run, f *fileAnalysis, cycle int, to destination) (saturated int, err error) {
+	config := r.config
+	if r.job.Kind == job.Analyze && !math.IsNaN(f.window.Centre) { // a script's calls are its cycles
+		config.Seed ^= math.Float64bits(f.window.Centre)
+	}
+	if f.numbers != nil {
+		config.Filter.Members, config.Filter.Groups = len(f.numbers), min(config.Filter.Groups, len(f.numbers))
+	}
+	analyzer, err := assim.NewAnalyzer[T](r, f.members.Grid, config)
+	if err != nil {
+		return 0, err
+	}
+	prior := newTrajectory[T](f)
+	prior.Survey()
+	t := &fileTask[T]{assim.Task[T]{Cycle: cycle, Observations: &f.batch.Set, Prior: prior, OneWriter: f.oneWriter()}, []io.Closer{prior}}
+	posterior := t.writer(ensemble.NewCopier[T](f.members, to.members, r.history()))
+	t.Posterior, posterior.Increments = posterior, r.job.Output.Increments
+	first, end := analyzer.Members()
+	if err := r.timed(assim.Read, func() error { return t.addOptions(r, f, to, first, end) }); err != nil {
+		return 0, err
+	}
+
+	result, err := analyzer.Analyze(ctx, t.Task)
+	r.meter.Add(analyzer.Meter())
+	if err = cmp.Or(err, r.timed(assim.Write, t.close)); err != nil {
+		return 0, err
+	}
+	f.result = f.describe(result, cycle)
+	if err := f.judgeMembers(r, cycle, prior.Findings(first, end)); err != nil {
+		return 0, err
+	}
+	if f.oneWriter() && r.Leads() {
+		first, end = 0, f.members.Members()
+	} else if f.oneWriter() {
+		end = first
+	}
+	return posterior.Saturated, r.timed(assim.Write, func() error { return f.writeParameters(r, to.members, first, end) })
+}
+
+// describe joins a result to the observations that it is of.
+func (f *fileAnalysis) describe(result *assim.Result, cycle int) *analysed {
+	a := &analysed{
+		Result: result, cycle: cycle, time: f.when(),
+		set: &f.batch.Set, types: f.batch.Types, typeOf: f.batch.Type, rounding: singleRounding,
+	}
+	if f.members.Double {
+		a.rounding = doubleRounding
+	}
+	return a
+}
+
+// addOptions adds all but the members, of which this rank owns those from first to end−1.
+func (t *fileTask[T]) addOptions(r *run, f *fileAnalysis, to destination, first, end int) error {
+	folder, isKept := r.momentsFolder(t.Cycle)
+	t.Moments = t.writer(momentsWriter[T](folder, f.members.Layout))
+	if !isKept {
+		t.Moments = meanAlone[T]{t.Moments}
+	}
+	if t.Cycle > 1 || r.job.Kind == job.Analyze {
+		t.ModelNoise = r.noise.Times(r.job.Inflation.ModelNoise)
+	}
+	for _, l := range to.lagged {
+		earlier := f.members.At(l.from...).Of(l.when)
+		t.Lagged = append(t.Lagged, assim.Lagged[T]{Prior: t.reader(earlier), Posterior: t.writer(ensemble.NewCopier[T](earlier, l.to, Source+": smoothed"))})
+	}
+	for m := first; m < end; m++ {
+		values, err := f.members.ReadParameters(m, r.job.Ensemble.Parameters)
+		if t.Parameters = append(t.Parameters, values); err != nil {
+			return err
+		}
+	}
+	if !r.Leads() {
+		return nil
+	}
+	t.NextFactors = t.writer(factorsWriter[T](to.factors, f.members.Layout))
+	centre, factors, err := f.openStates(r)
+	if centre != nil {
+		t.Centre = t.reader(centre)
+	}
+	if factors != nil {
+		t.Factors = t.reader(factors)
+	}
+	return err
+}
+
+// openStates returns the state on which to recentre, and the factors to start from, or nil for either.
+func (f *fileAnalysis) openStates(r *run) (centre, factors *ensemble.Files, err error) {
+	path, err := f.onePath(r, "inflation.recentre", r.job.Inflation.Recentre)
+	if path != "" {
+		centre, err = f.members.Like(path, false)
+	}
+	if err == nil && f.factors != "" {
+		factors, err = f.members.Like(f.factors, true)
+	}
+	return centre, factors, err
+}
+
+// onePath returns the file of a key at the time of the analysis, or "" if the key is not set.
+func (f *fileAnalysis) onePath(r *run, key string, paths []job.Path) (string, error) {
+	if paths == nil {
+		return "", nil
+	}
+	files, err := f.window.Files(r.job, key, paths[0])
+	if err == nil && len(files)+len(paths) > 2 {
+		err = r.job.Errorf(key, "takes one state, not several")
+	}
+	if err != nil {
+		return "", err
+	}
+	return files[0], nil
+}
+
+func (f *fileAnalysis) writeParameters(r *run, to []string, first, end int) error {
+	names, written := r.job.Ensemble.Parameters, f.members.CopiedTo(to)
+	for m := first; m < end && len(names) > 0; m++ {
+		values := f.result.Parameters[m]
+		if r.job.Output.Increments {
+			prior, err := f.members.ReadParameters(m, names)
+			if err != nil {
+				return err
+			}
+			values = floats.SubTo(prior, values, prior)
+		}
+		if err := written.WriteParameters(m, names, values); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// oneWriter is true of members that share a file, which processes cannot write at once.
+func (f *fileAnalysis) oneWriter() bool { return f.members.MemberDim != "" }

@@ -1,0 +1,182 @@
+package experiment
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"math"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/files/ensemble"
+	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
+	"github.com/enkf-mpi/enkf-mpi/internal/files/textfile"
+	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/launch"
+	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
+	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
+)
+
+// Validate reports what would keep a job from starting.
+func Validate(rank *launch.Process, request job.Request) error {
+	r := newRun(rank, Options{Quiet: true})
+	r.onlyLooks = true
+	_, _, err := r.load(request)
+	return err
+}
+
+// mostListed is how many observations Check lists, unless it is asked for all.
+const mostListed = 30
+
+// Check reads all that a job names, in one process, and reports it. It writes no file.
+func Check(ctx context.Context, rank *launch.Process, request job.Request, listAll bool) error {
+	r := newRun(rank, Options{})
+	r.onlyLooks = true
+	p, _, err := r.load(request)
+	if err != nil {
+		return err
+	}
+	r.console.Printf("%d members, %d columns, %s\n", r.summary.Members, r.summary.Columns, r.config.Filter.Method)
+	switch p := p.(type) {
+	case *twin:
+		printFields(r, p.layout)
+	case *fileAnalysis:
+		err = p.check(ctx, r, listAll)
+	case *coupled:
+		if err = p.check(ctx, r, listAll); err == nil {
+			err = p.checkLaterCycles(r)
+		}
+	}
+	return err
+}
+
+func printFields(r *run, layout *ensemble.Layout) {
+	rows := [][]string{{"variable", "units", "grid", "levels", "vector"}}
+	for i, f := range layout.Grid.Fields() {
+		levels, vector := "surface", ""
+		if l := f.Levels; l != nil {
+			levels = fmt.Sprintf("%d of %s, from %.6g to %.6g %s", f.Depth(), l.Name, l.At(0, 0), l.At(f.Depth()-1, 0), l.Units)
+		}
+		if f.Vector != nil {
+			vector = f.Vector.X + ", " + f.Vector.Y
+		}
+		rows = append(rows, []string{f.Name, f.Units, layout.Mesh(i), levels, vector})
+	}
+	r.console.Table(rows)
+}
+
+func (f *fileAnalysis) check(ctx context.Context, r *run, listAll bool) error {
+	prior, err := f.observePrior(ctx, r)
+	if err != nil {
+		return err
+	}
+	statuses := prior.Statuses
+	printFields(r, f.members.Layout)
+	if f.window.IsLimited() {
+		at := f.window.Calendar.Date
+		r.console.Printf("\nThe window is after %s until %s (%s calendar).", at(f.window.Centre-f.window.Before), at(f.window.Centre+f.window.After), f.window.Calendar)
+	}
+	_, byType := countStatuses(f.batch, statuses)
+	rows := [][]string{{"type", "observations"}}
+	for k, counts := range byType {
+		rows = append(rows, []string{f.batch.Types[k], counts.String()})
+	}
+	r.console.Printf("")
+	r.console.Table(rows)
+	r.console.Printf("")
+	r.console.Table(prior.priorTable())
+
+	// Of many, those that are not used tell the most.
+	rows = [][]string{{"observation", "type", "position", "level", "value", "status", "forecast"}}
+	for i, o := range f.batch.Items {
+		if listAll || len(statuses) <= mostListed || statuses[i] != obs.Used && len(rows) <= mostListed {
+			rows = append(rows, []string{
+				fmt.Sprint(i + 1), f.batch.Types[f.batch.Type(i)], f.members.Grid.Space().Describe(o.Point), textfile.Number(o.Level), textfile.Number(o.Value),
+				statuses[i].String(), rounded(prior.Fits[i].Mean)[0],
+			})
+		}
+	}
+	if r.console.Printf(""); len(rows) > 1 {
+		r.console.Table(rows)
+	}
+	if len(rows) <= len(statuses) {
+		r.console.Printf("--all lists each of the %d observations.", len(statuses))
+	}
+	f.warnUnused(r, statuses)
+	for _, t := range prior.departures() {
+		text := t.Doubt(unbelievable)
+		if r.job.UsesStatic() { // the analysis will weigh by another spread than the members'
+			text = t.OtherUnits()
+		}
+		r.doubt(1, "type "+t.Name, text)
+	}
+	return nil
+}
+
+// observePrior applies H to one member after another, and returns the statuses and the prior's part of each fit.
+func (f *fileAnalysis) observePrior(ctx context.Context, r *run) (*analysed, error) {
+	prior := newTrajectory[float64](f)
+	defer func() { _ = prior.Close() }()
+	prior.Survey()
+	count, members := len(f.batch.Items), f.members.Members()
+	hx, means, squares := make([]float64, count), make([]float64, count), make([]float64, count)
+	var values []float64
+	for m := range members {
+		clear(hx)
+		for _, slab := range f.members.Grid.Slabs(checkedValues) {
+			values = kernel.Grow(values, slab.Len)
+			if err := cmp.Or(context.Cause(ctx), prior.Read(m, slab, values)); err != nil {
+				return nil, err
+			}
+			if err := prior.Observe(m, slab, values, hx); err != nil {
+				return nil, err
+			}
+		}
+		for i, x := range hx { // Welford's recurrence
+			step := x - means[i]
+			means[i] += step / float64(m+1)
+			squares[i] += step * (x - means[i])
+		}
+	}
+	if err := f.inspectMembers(r, prior.Findings(0, members)); err != nil {
+		return nil, err
+	}
+
+	result, nan := new(assim.Result), math.NaN()
+	for i, o := range f.batch.Items {
+		fit := assim.Fit{Mean: nan, Spread: nan, Increment: nan, Signal: nan, ChiSquare: nan}
+		switch {
+		case o.Status > obs.Passive:
+		case math.IsNaN(means[i]):
+			o.Status = obs.Masked
+		default:
+			fit.Mean = means[i]
+			fit.Spread = r.job.Inflation.PriorFactor * math.Sqrt(squares[i]/float64(members-1))
+		}
+		result.Statuses = append(result.Statuses, o.Status)
+		result.Fits = append(result.Fits, fit)
+	}
+	return f.describe(result, 1), nil
+}
+
+// checkedValues is how many values of a member Check holds at once.
+const checkedValues = 1 << 20
+
+func (c *coupled) checkLaterCycles(r *run) error {
+	rows := [][]string{{"cycle", "time", "observations, before masks"}}
+	for cycle := 2; cycle <= r.cycles; cycle++ {
+		c.window.Centre = c.time(r, cycle)
+		if _, _, err := c.openStates(r); err != nil {
+			return err
+		}
+		if err := c.observe(r); err != nil {
+			return err
+		}
+		var counts statusCounts
+		for _, o := range c.batch.Items {
+			counts[o.Status]++
+		}
+		rows = append(rows, []string{fmt.Sprint(cycle), c.date(r, cycle), cmp.Or(counts.String(), "none")})
+	}
+	r.console.Printf("")
+	r.console.Table(rows)
+	return nil
+}

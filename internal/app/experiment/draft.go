@@ -1,0 +1,109 @@
+package experiment
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"math"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
+	"github.com/enkf-mpi/enkf-mpi/internal/files/obsfile"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/netcdf"
+	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
+)
+
+var digits = regexp.MustCompile(`\d+`)
+
+// siblings returns the pattern that finds a member's fellows, by trying each number in its path from the last.
+func siblings(member string) string {
+	for _, at := range slices.Backward(digits.FindAllStringIndex(member, -1)) {
+		pattern := job.Literal(member[:at[0]]) + "*" + job.Literal(member[at[1]:])
+		if found, _ := filepath.Glob(pattern); len(found) > 1 {
+			return pattern
+		}
+	}
+	return member
+}
+
+// Draft returns a commented job for an analysis of a member's ensemble.
+func Draft(member, observations string, sets []string) (string, error) {
+	if _, err := os.Stat(member); err != nil {
+		return "", fault.Input("%s: %w", member, fault.Cause(err))
+	}
+	if err := netcdf.Load(); err != nil {
+		return "", fault.Input("%w", err)
+	}
+	settings := []string{"ensemble.files=" + siblings(member), "observations.files=" + observations, "localization.cutoff=1km"}
+	load := func() (*job.Job, error) {
+		return job.Load(job.Request{Kind: job.Analyze, Sets: slices.Concat(settings, sets)})
+	}
+	j, err := load()
+	if err != nil {
+		return "", err
+	}
+	members, err := openMembers(j, []string{member})
+	if err != nil {
+		return "", fmt.Errorf("%w (init takes keys as --set KEY=VALUE)", err)
+	}
+	types, err := unmappedTypes(observations, members.Names())
+	if err != nil {
+		return "", err
+	}
+	maps.DeleteFunc(types, func(name string, _ int) bool { return len(members.FieldsInGroups(name)) == 1 })
+	settings = append(settings, "localization.cutoff="+tenSpacings(members.Grid), "ensemble.member_dim="+members.MemberDim)
+	if j, err = load(); err != nil {
+		return "", err
+	}
+	j.Ensemble.Variables = members.Names()
+
+	var text strings.Builder
+	text.WriteString("# Check this job with `enkf-mpi check`, and run it with `enkf-mpi analyze`.\n# The cutoff is a first guess: ten grid spacings.\n#\n")
+	for i, f := range members.Grid.Fields() {
+		fmt.Fprintf(&text, "# %q in %q: %s, %s\n", f.Name, f.Units, members.Mesh(i), fault.Count(f.Depth(), "level"))
+	}
+	text.WriteString(j.Commented())
+	for _, name := range slices.Sorted(maps.Keys(types)) {
+		if j.Types[name] == nil {
+			fmt.Fprintf(&text, "\n# %s. To use them, name their variable.\n[types.%s]\n# variable = (one of the variables above)\npassive = false\n",
+				fault.Count(types[name], "observation"), job.QuoteName(name))
+		}
+	}
+	return text.String(), nil
+}
+
+func unmappedTypes(path string, variables []string) (map[string]int, error) {
+	file, err := obsfile.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	counts := map[string]int{}
+	return counts, file.Records(func(r *obsfile.Record) error {
+		if name := cmp.Or(r.Type, r.Variable); name != "" && len(r.Hx) == 0 && !slices.ContainsFunc(variables, func(v string) bool { return strings.EqualFold(v, r.Variable) }) {
+			counts[strings.Clone(name)]++
+		}
+		return nil
+	})
+}
+
+// tenSpacings takes the median step between columns, which are neighbours along their curve.
+func tenSpacings(g *grid.Grid) string {
+	if g.Space().Plane {
+		return "10points"
+	}
+	steps := []float64{}
+	for c := 1; c < g.Columns(); c += 1 + g.Columns()/1000 {
+		a, b := g.Position(c-1), g.Position(c)
+		steps = append(steps, math.Hypot(math.Remainder(a.Lon-b.Lon, 360)*math.Cos(a.Lat*math.Pi/180), a.Lat-b.Lat))
+	}
+	slices.Sort(steps)
+	kilometres := 10 * append(steps, 1)[len(steps)/2] * grid.EarthRadius * math.Pi / 180e3
+	rounded, _ := strconv.ParseFloat(fmt.Sprintf("%.2g", max(kilometres, 1e-3)), 64)
+	return fmt.Sprintf("%gkm", rounded)
+}

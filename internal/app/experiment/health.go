@@ -1,0 +1,85 @@
+package experiment
+
+import (
+	"math"
+	"strconv"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/files/models"
+	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
+	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
+	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
+)
+
+const (
+	largestCounted  = 4   // standard deviations of one innovation, so that a few gross errors do not alarm
+	tooManyRejected = 0.1 // from this share on, the rejected count too: a lost filter rejects good observations
+)
+
+// assess notes an analysis in the summary, and warns once if the filter diverges or its order is slow.
+func (r *run) assess(a *analysed, g *grid.Grid) {
+	counts := r.record(a.Result)
+	r.noteUnits(a, g)
+	if a.Chained && !r.warnedOfOrder {
+		r.warnedOfOrder = true
+		r.console.Warnf("the order of the observations makes a chain of %d that each wait for the one before, which leaves little to do in parallel; "+
+			"--set filter.order=shuffled takes them in a random order", a.Rounds)
+	}
+	if m := a.Minimization; m != nil && m.Failures > 0 {
+		if r.summary.Unconverged == 0 {
+			r.console.Warnf("%s%s did not converge, of the mean or of a member, so the analysis is not the best; %s has the course of the mean's. %s",
+				r.when(a.cycle), fault.Count(m.Failures, "minimization"), output.MinimizationFile, output.ToConverge)
+		}
+		r.summary.Unconverged += m.Failures
+	}
+	if !r.Leads() {
+		return
+	}
+	r.raiseDoubts(a, g)
+	rejected := counts[obs.Outlier] + counts[obs.Gross] + counts[obs.Unsupported]
+	countsRejected := float64(rejected) > tooManyRejected*float64(rejected+counts[obs.Used])
+	var count, excess, spreads float64
+	for i, fit := range a.Fits {
+		if status, o := a.Statuses[i], &a.set.Items[i]; status == obs.Used || countsRejected && isRejected(status) {
+			d, spread := (o.Value-fit.Mean)/o.Error, fit.Spread*fit.Spread/(o.Error*o.Error)
+			if spread > 1e100 { // or the summary could not be written
+				continue
+			}
+			square := min(d*d/(1+spread), largestCounted*largestCounted)
+			count, excess, spreads = count+1, excess+square-1/(1+spread), spreads+spread/(1+spread)
+		}
+	}
+	if h := &r.summary.Health; h.Add(a.cycle, count, excess, spreads) {
+		r.console.Warnf("%sthe filter diverges: by the innovations, the forecast's error is at least %.2g times its spread, so it takes too little from the observations. %s",
+			r.when(a.cycle), math.Min(h.ErrorOverSpread(), 99), output.Remedy(r.job))
+	}
+}
+
+func (r *run) when(cycle int) string {
+	if r.cycles == 1 {
+		return ""
+	}
+	return "cycle " + strconv.Itoa(cycle) + ": "
+}
+
+// noteUnits goes by the first observation of each type.
+func (r *run) noteUnits(a *analysed, g *grid.Grid) {
+	seen := make([]bool, len(a.types))
+	for i := 0; i < len(a.set.Items) && r.Leads(); i++ {
+		k, variable := a.typeOf(i), a.set.Items[i].Variable
+		if seen[k] {
+			continue
+		}
+		seen[k] = true
+		units := models.Named(r.job.Model.Name).Observed[variable]
+		if field := g.FieldNamed(variable); field >= 0 {
+			units = g.Fields()[field].Units
+		}
+		if r.summary.Units == nil {
+			r.summary.Units = map[string]string{}
+		}
+		if units != "" {
+			r.summary.Units[output.Text(a.types[k])] = units
+		}
+	}
+}

@@ -1,0 +1,190 @@
+package experiment
+
+import (
+	"context"
+	"os"
+	"path/filepath"
+	"time"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
+	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/launch"
+	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
+	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
+	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
+)
+
+// A Machine is what a job is planned for: ranks with cores like those here, and a network.
+type Machine struct {
+	Ranks, Threads int
+	Latency        float64 // of a message, in seconds
+	Bandwidth      float64 // of a rank, in bytes a second
+}
+
+// A Plan is what a job would take.
+type Plan struct {
+	Job *job.Job
+	Machine
+	Members, Columns, Cycles, Passes int
+
+	Memory    []int64 // of each rank, in bytes
+	BytesSent int64   // by all ranks
+	Seconds   phaseTimes
+}
+
+type phaseTimes []float64
+
+func newPhaseTimes() phaseTimes { return make(phaseTimes, len(assim.Phases())) }
+
+// Total returns the seconds of all phases.
+func (p *Plan) Total() (seconds float64) {
+	for _, s := range p.Seconds {
+		seconds += s
+	}
+	return seconds
+}
+
+const (
+	mostRanks   = 1 << 20
+	trialCycles = 3
+	mpiMemory   = 12e6 // about what Open MPI or MPICH adds to a rank
+)
+
+// NewPlan plans a job, in one process. Tiles, memory and bytes are counted. The
+// analysis is timed on a sample of its columns. The other phases are timed in
+// trials of the job with a few members, whose output is thrown away.
+func NewPlan(ctx context.Context, rank *launch.Process, o Options, m Machine) (*Plan, error) {
+	if m.Ranks < 1 || m.Threads < 1 || m.Ranks > mostRanks {
+		return nil, fault.Input("--ranks must be from 1 to %d, and --threads at least 1", mostRanks)
+	}
+	o.Quiet = true
+	start, r := time.Now(), newRun(rank, o)
+	r.onlyLooks = true
+	p, _, err := r.load(o.Job)
+	if err != nil {
+		return nil, err
+	}
+	loading := time.Since(start).Seconds()
+	r.config.Threads = 1
+	predicted, err := p.predict(r, m.Ranks)
+	if err != nil {
+		return nil, err
+	}
+	fixed, perMember, err := r.trials(ctx, p)
+	if err != nil {
+		return nil, err
+	}
+	launch.ResetPeak()
+	resident, _ := launch.Memory()
+
+	plan := &Plan{Job: r.job, Machine: m, Members: r.summary.Members, Columns: r.summary.Columns, Cycles: r.cycles, Passes: predicted.Passes}
+	plan.BytesSent = (predicted.BytesSent + predicted.MomentBytes) * int64(r.cycles)
+	if m.Ranks > 1 {
+		resident += mpiMemory
+	}
+	for _, rank := range predicted.Ranks {
+		if r.cycles > 1 {
+			rank.Memory *= 2 // the garbage collector lets the heap double
+		}
+		plan.Memory = append(plan.Memory, resident+rank.Memory)
+	}
+	plan.estimateSeconds(predicted, fixed, perMember)
+	plan.Seconds[assim.Read] += loading
+	return plan, nil
+}
+
+// estimateSeconds scales the trials' times to the busiest rank, and adds the network.
+func (p *Plan) estimateSeconds(predicted *assim.Prediction, fixed, perMember phaseTimes) {
+	busiest, cycles := predicted.Ranks[0], float64(p.Cycles)
+	for _, rank := range predicted.Ranks {
+		busiest.Analyse = max(busiest.Analyse, rank.Analyse)
+	}
+	own, written, passes := float64(busiest.Members), float64(busiest.Written), float64(p.Passes)
+	repeats := cycles / min(cycles, trialCycles)
+	network := 0.0
+	if p.Ranks > 1 {
+		network = cycles*float64(predicted.Exchanges*(p.Ranks-1))*p.Latency + float64(p.BytesSent)/float64(p.Ranks)/p.Bandwidth
+	}
+
+	p.Seconds = newPhaseTimes()
+	scaled := func(phase assim.Phase, members float64) float64 { return fixed[phase] + members*perMember[phase] }
+	p.Seconds[assim.Read] = passes * scaled(assim.Read, own)
+	p.Seconds[assim.Observe] = repeats * scaled(assim.Observe, own)
+	p.Seconds[assim.Transpose] = repeats*scaled(assim.Transpose, own) + network/2
+	p.Seconds[assim.Analyse] = cycles * busiest.Analyse.Seconds() / float64(p.Threads)
+	p.Seconds[assim.TransposeBack] = repeats*scaled(assim.TransposeBack, written) + network/2
+	p.Seconds[assim.Write] = repeats*fixed[assim.Write] + passes*written*perMember[assim.Write]
+	if p.Cycles > 1 {
+		states := (busiest.Members + p.Threads) / p.Threads // of a thread, with the truth
+		p.Seconds[assim.Forecast] = (cycles - 1) / (min(cycles, trialCycles) - 1) * float64(states) * perMember[assim.Forecast]
+	}
+}
+
+// trials runs the job with two sizes of ensemble, and draws a line through each phase's times.
+func (r *run) trials(ctx context.Context, p plot) (fixed, perMember phaseTimes, err error) {
+	const enough = time.Second
+	few := min(2, r.summary.Members)
+	small, err := r.trial(ctx, p, few)
+	if err != nil {
+		return fixed, perMember, err
+	}
+	total := 0.0
+	for _, seconds := range small {
+		total += seconds
+	}
+	// As many members as take about a second.
+	many := min(max(int(float64(few)*enough.Seconds()/total), 2*few), 32, r.summary.Members)
+	large, err := r.trial(ctx, p, many)
+	fixed, perMember = newPhaseTimes(), newPhaseTimes()
+	for phase := range large {
+		perMember[phase] = large[phase] / float64(many)
+		if many > few && large[phase] > small[phase] {
+			perMember[phase] = min((large[phase]-small[phase])/float64(many-few), perMember[phase])
+		}
+		fixed[phase] = large[phase] - float64(many)*perMember[phase]
+	}
+	return fixed, perMember, err
+}
+
+// trial returns each phase's better time of two runs, with no observation in reach of a column.
+func (r *run) trial(ctx context.Context, p plot, members int) (best phaseTimes, err error) {
+	best = newPhaseTimes()
+	for attempt := range 2 {
+		t, unlimited := *r, *r.job
+		unlimited.Resources.Memory = job.Quantity{}
+		t.job, t.cycles, t.meter, t.config.Memory = &unlimited, min(r.cycles, trialCycles), assim.Meter{}, 0
+		if members > 1 { // one alone is for 3D-Var, which is then tried as it is
+			t.config.Filter, t.config.Inflation, t.config.Checks.Variational = filter.Config{Method: filter.LETKF, Members: members}, assim.Inflation{}, false
+			t.config.Localization = grid.Localization{Cutoff: 1e-9, Taper: grid.GaspariCohn, Distance: grid.Arc, Vertical: r.config.Localization.Vertical}
+		}
+		t.config.Classes = make([]assim.Class, len(r.config.Classes))
+		if t.out, err = scratchNear(r.out); err != nil {
+			return best, err
+		}
+		launch.ResetPeak() // so that the tile's pages are new, as in a run
+		if err = os.Mkdir(output.Staged(t.out, ""), 0o777); err == nil {
+			err = p.carryOut(ctx, &t)
+		}
+		if os.RemoveAll(t.out); err != nil {
+			return best, err
+		}
+		for _, phase := range assim.Phases() {
+			if spent := t.meter.Time(phase); attempt == 0 || spent.Seconds() < best[phase] {
+				best[phase] = spent.Seconds()
+			}
+		}
+	}
+	return best, nil
+}
+
+// scratchNear makes a folder on the file system that the output will be on, if it can.
+func scratchNear(out string) (string, error) {
+	for parent := filepath.Dir(out); ; parent = filepath.Dir(parent) {
+		if dir, err := os.MkdirTemp(parent, ".enkf-plan"); err == nil {
+			return dir, nil
+		} else if !os.IsNotExist(err) || parent == filepath.Dir(parent) {
+			return os.MkdirTemp("", "enkf-plan")
+		}
+	}
+}

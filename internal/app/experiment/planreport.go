@@ -1,0 +1,88 @@
+package experiment
+
+import (
+	"fmt"
+	"math"
+	"regexp"
+	"slices"
+	"strings"
+	"text/tabwriter"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
+	"github.com/enkf-mpi/enkf-mpi/internal/quantity/units"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
+	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
+)
+
+// String returns the plan as a short table.
+func (p *Plan) String() string {
+	var text strings.Builder
+	fmt.Fprintf(&text, "%s of %s and %s, on %s of %s\n\n", fault.Count(p.Cycles, "cycle"), fault.Count(p.Members, "member"),
+		fault.Count(p.Columns, "column"), fault.Count(p.Ranks, "rank"), fault.Count(p.Threads, "thread"))
+	w := tabwriter.NewWriter(&text, 0, 0, 2, ' ', 0)
+	fmt.Fprintf(w, "memory for each rank\t%s at most, %s at least\n", units.Bytes(float64(slices.Max(p.Memory))), units.Bytes(float64(slices.Min(p.Memory))))
+	if p.Passes > 1 {
+		fmt.Fprintf(w, "passes\t%d\n", p.Passes)
+	}
+	fmt.Fprintf(w, "bytes exchanged\t%s\nexpected time\t%s\n", units.Bytes(float64(p.BytesSent)), units.Seconds(p.Total()))
+	for phase, seconds := range p.Seconds {
+		fmt.Fprintf(w, "  %s\t%s\n", assim.Phase(phase), units.Seconds(seconds))
+	}
+	w.Flush()
+	fmt.Fprintf(&text, "\nThis assumes a core like this machine's for each thread, files that keep up with all ranks,\n"+
+		"and a network with a latency of %s and %s/s for each rank.\n", units.Seconds(p.Latency), units.Bytes(p.Bandwidth))
+	return text.String()
+}
+
+// Batch returns a Slurm script that runs the job as planned, with room for
+// a slower machine. It is to be submitted from the present folder.
+func (p *Plan) Batch(program string, o Options) string {
+	minutes := int(math.Ceil(2*p.Total()/60)) + 5
+	mebibytes := (slices.Max(p.Memory)*5/4+100e6)/int64(p.Threads)>>20 + 1
+	return fmt.Sprintf(`#!/bin/sh
+#SBATCH --job-name=enkf-mpi
+#SBATCH --ntasks=%d
+#SBATCH --cpus-per-task=%d
+#SBATCH --mem-per-cpu=%dM
+#SBATCH --time=%d:%02d:00
+#
+%s
+# Load your site's MPI and NetCDF modules here. With MPICH, set ENKF_SRUN_MPI=pmi2.
+exec srun --mpi="${ENKF_SRUN_MPI:-pmix}" --cpus-per-task=%[2]d --kill-on-bad-exit \
+	%[7]s --threads %[2]d
+`, p.Ranks, p.Threads, mebibytes, minutes/60, minutes%60, lineStart.ReplaceAllString(strings.TrimSpace(p.String()), "# ")+"\n", CommandLine(program, string(p.Job.Kind), o.Job, "--out", o.Out))
+}
+
+// CommandLine returns a call of the program with a job, as a shell reads it.
+func CommandLine(program, command string, r job.Request, more ...string) string {
+	arguments := []string{program, command}
+	if r.Name != "" {
+		arguments = append(arguments, r.Name)
+	}
+	for _, flag := range r.Flags {
+		for _, value := range flag.Values {
+			arguments = append(arguments, "--"+flag.Name, value)
+		}
+	}
+	for _, assignment := range r.Sets {
+		arguments = append(arguments, "--set", assignment)
+	}
+	arguments = append(arguments, more...)
+	for i := range arguments {
+		arguments[i] = quote(arguments[i])
+	}
+	return strings.Join(arguments, " ")
+}
+
+var (
+	lineStart = regexp.MustCompile(`(?m)^`)
+	plainWord = regexp.MustCompile(`^[\w./=,:+-]+$`)
+)
+
+// quote keeps a user's text from meaning anything to the shell.
+func quote(word string) string {
+	if plainWord.MatchString(word) {
+		return word
+	}
+	return "'" + strings.ReplaceAll(word, "'", `'\''`) + "'"
+}

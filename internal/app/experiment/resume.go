@@ -1,0 +1,112 @@
+package experiment
+
+import (
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
+	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
+	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
+)
+
+// jobToResume returns the job in a folder, for a call of --resume that names none.
+func jobToResume(folder string) (string, error) {
+	checkpoint, err := output.LoadCheckpoint(folder)
+	if checkpoint != nil {
+		_, err = checkpoint.Job(folder)
+	}
+	if err != nil {
+		return "", err
+	}
+	path := output.JobToResume(folder)
+	if path == "" {
+		return "", fault.Input("%s holds no run to resume: check --out, or name a job to start there", folder)
+	}
+	return path, nil
+}
+
+// join finds the folder that the leader has claimed, and takes up the run that it holds.
+func (r *run) join(finished bool) error {
+	err := r.Together(func() (err error) {
+		if _, err := os.Stat(r.staged("")); err != nil {
+			return fault.Input("%s: rank %d on %s cannot see the output folder, which all ranks must share",
+				r.out, r.Rank(), r.Places[r.Rank()].Host())
+		}
+		r.resumed, err = output.LoadCheckpoint(r.out)
+		return err
+	})
+	if err != nil || r.resumed == nil && !finished {
+		return err
+	}
+	if err := r.OnLeader(r.compareJobs); err != nil {
+		return err
+	}
+	if finished {
+		r.console.Printf("%s is finished already", r.out)
+		return nil
+	}
+	was := r.resumed.Summary
+	if was.Members != r.summary.Members || was.Columns != r.summary.Columns {
+		return fault.Input("%s cannot be resumed with other files: it had %d members of %d columns", r.out, was.Members, was.Columns)
+	}
+	removed, err := r.resumed.Verify(r.Process, r.out)
+	if err != nil {
+		return err
+	}
+	if removed != nil {
+		r.console.Warnf("the results will lack %s of the checkpoint that have been removed, such as %s",
+			fault.Count(len(removed), "folder"), removed[0])
+	}
+	if was.Kernel != string(kernel.Active()) {
+		r.console.Warnf("the run began with the %s kernels, so its bits will differ from those of an unbroken one", was.Kernel)
+	}
+	r.summary = r.resumed.Summary
+	r.latest = r.resumed
+	r.console.Logf("resuming after cycle %d", r.resumed.Cycle)
+	return nil
+}
+
+// compareJobs refuses a job that is not the one in the output folder.
+func (r *run) compareJobs() (err error) {
+	var earlier *job.Job
+	if r.resumed != nil {
+		earlier, err = r.resumed.Job(r.out)
+	} else {
+		earlier, err = job.Load(job.Request{Name: filepath.Join(r.out, output.JobFile)})
+	}
+	if err != nil {
+		return err
+	}
+	if differences := r.job.Differences(earlier); differences != nil {
+		return fault.Input("%s cannot be resumed with another job: %s. Start anew with --overwrite, or in another --out",
+			r.out, strings.Join(differences, "; "))
+	}
+	return nil
+}
+
+// done returns the number of cycles that an earlier run has made.
+func (r *run) done() int {
+	if r.resumed == nil {
+		return 0
+	}
+	return r.resumed.Cycle
+}
+
+// resultsSinceCheckpoint returns the staged folders that the cycles since the latest checkpoint may have completed.
+func (r *run) resultsSinceCheckpoint(cycle int) (folders []string) {
+	first := 1
+	if r.latest != nil {
+		first = r.latest.Cycle + 1
+	}
+	for k := first; k <= cycle; k++ {
+		if r.keeps(k) {
+			folders = append(folders, output.KeptFolder("", k, r.cycles))
+		}
+	}
+	if lag := r.job.Filter.Lag; lag > 0 && cycle > lag {
+		folders = append(folders, filepath.Join(output.SmoothedFolder, output.CycleName(cycle-lag, r.cycles)))
+	}
+	return folders
+}

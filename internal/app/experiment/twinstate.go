@@ -1,0 +1,137 @@
+package experiment
+
+import (
+	"cmp"
+	"encoding/binary"
+	"fmt"
+	"os"
+	"path/filepath"
+	"time"
+
+	"github.com/zeebo/xxh3"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
+	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
+	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
+)
+
+// A twin's states are kept without libnetcdf, in records of little-endian float64
+// that each end with their 64-bit XXH3 hash. A file has the members of one rank.
+
+const truthFile, factorsFile = "truth", "factors"
+
+func membersFile(k int) string { return fmt.Sprint("members-", k) }
+
+// A record is the parts of what is kept of a member or the truth.
+type record [][]float64
+
+func memberRecord(e *assim.Ensemble, i int) record {
+	parts := record{e.Values[i]}
+	for _, lagged := range e.Lagged {
+		parts = append(parts, lagged.Values[i])
+	}
+	return append(parts, e.Parameters[i])
+}
+
+func truthRecord(e *assim.Ensemble, truth []float64) record {
+	return append(record{truth}, e.Truths...)
+}
+
+func saveRecords(folder, name string, records ...record) error {
+	if len(records) == 0 {
+		return nil
+	}
+	data := make([]byte, 0, len(records)*records[0].bytes())
+	for _, parts := range records {
+		start := len(data)
+		for _, part := range parts {
+			data, _ = binary.Append(data, binary.LittleEndian, part)
+		}
+		data = binary.LittleEndian.AppendUint64(data, xxh3.Hash(data[start:]))
+	}
+	if err := os.MkdirAll(folder, 0o777); err != nil {
+		return err
+	}
+	return os.WriteFile(filepath.Join(folder, name), data, 0o666)
+}
+
+func (parts record) bytes() (size int) {
+	for _, part := range parts {
+		size += 8 * len(part)
+	}
+	return size + 8
+}
+
+func (parts record) load(path string, index int) error {
+	f, err := os.Open(path)
+	if err != nil {
+		return fault.Input("%s: %w", path, fault.Cause(err))
+	}
+	defer f.Close()
+	data := make([]byte, parts.bytes())
+	if _, err := f.ReadAt(data, int64(index*len(data))); err != nil || xxh3.Hash(data[:len(data)-8]) != binary.LittleEndian.Uint64(data[len(data)-8:]) {
+		return fault.Input("%s is damaged; start again with --overwrite", path)
+	}
+	for _, part := range parts {
+		n, _ := binary.Decode(data, binary.LittleEndian, part)
+		data = data[n:]
+	}
+	return nil
+}
+
+// resume makes the cycle start from the checkpoint.
+func resume(r *run, cycle *assim.Cycle) error {
+	folder, files := output.CycleFolder(r.out, r.resumed.Cycle), decomp.Partition(r.resumed.Files)
+	if len(files) < 2 || files[0] != 0 || files[len(files)-1] != r.summary.Members {
+		return fault.Input("%s: the checkpoint is damaged; start again with --overwrite", r.out)
+	}
+	cycle.Done = r.resumed.Cycle
+	cycle.Restore = func(e *assim.Ensemble) error {
+		err := truthRecord(e, cycle.Truth).load(filepath.Join(folder, truthFile), 0)
+		if err == nil && e.Factors != nil {
+			err = record{e.Factors}.load(filepath.Join(folder, factorsFile), 0)
+		}
+		for i := 0; err == nil && i < len(e.Values); i++ {
+			k := files.Owner(e.First + i)
+			err = memberRecord(e, i).load(filepath.Join(folder, membersFile(k)), e.First+i-files[k])
+		}
+		return err
+	}
+	return nil
+}
+
+// checkpointShare is the share of the time that checkpoints take, unless the job sets their number.
+const checkpointShare = 0.02
+
+// checkpoint makes one if it is due. Every rank calls it after each analysis.
+func (t *twin) checkpoint(r *run, step assim.Step, truth []float64) error {
+	due := []bool{time.Now().After(t.nextCheckpoint)}
+	if every := r.job.Cycle.CheckpointEvery; every > 0 {
+		due[0] = step.Cycle%every == 0
+	}
+	if err := collective.Broadcast(r, 0, due); err != nil || !due[0] || step.Cycle == r.cycles {
+		return err
+	}
+	start, folder := time.Now(), output.CycleFolder(r.out, step.Cycle)
+	err := r.Together(func() error {
+		e := step.Ensemble
+		var members, truths, factors []record
+		for i := range e.Values {
+			members = append(members, memberRecord(e, i))
+		}
+		if r.Leads() {
+			truths = []record{truthRecord(e, truth)}
+		}
+		if e.Factors != nil {
+			factors = []record{{e.Factors}}
+		}
+		return cmp.Or(saveRecords(folder, truthFile, truths...), saveRecords(folder, factorsFile, factors...), saveRecords(folder, membersFile(r.Rank()), members...))
+	})
+	if err == nil {
+		err = t.ledger.checkpoint(r, &output.Checkpoint{Cycle: step.Cycle, Files: decomp.Even(r.config.Filter.Members, r.Size())})
+	}
+	t.nextCheckpoint = time.Now().Add(time.Duration(float64(time.Since(start)) / checkpointShare))
+	return err
+}

@@ -1,0 +1,90 @@
+package experiment
+
+import (
+	"cmp"
+	"maps"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/files/intake"
+	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
+	"github.com/enkf-mpi/enkf-mpi/internal/files/textfile"
+	"github.com/enkf-mpi/enkf-mpi/internal/num/keyed"
+	"github.com/enkf-mpi/enkf-mpi/internal/num/options"
+	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
+	"github.com/enkf-mpi/enkf-mpi/pkg/model"
+)
+
+// checkOptions makes sure that the ensemble has a table for the job's options.
+func (r *run) checkOptions() error {
+	names, members := r.job.OptionNames(), r.summary.Members
+	for _, name := range names {
+		key, p := "parameters."+name+".option", r.job.Parameter(name)
+		switch {
+		case len(p.Option) != 2 || !math.IsNaN(p.Value):
+			return r.job.Errorf(key, "takes two numbers, as [minus, plus], in place of a value")
+		case !options.Fit(members) || len(names) >= members:
+			return r.job.Errorf(key, "options need 2, 4, 8, 16 … members, and more of those than options; there are %d members", members)
+		case r.job.Filter.Rotate || r.config.Parameters != nil && r.job.Model.Name != job.External:
+			return r.job.Errorf(key, "a member keeps its options, so it can be neither rotated nor have parameters estimated")
+		}
+	}
+	return nil
+}
+
+// optionsOf returns a member's value of each.
+func (r *run) optionsOf(member int) map[string]float64 {
+	values := map[string]float64{}
+	for k, name := range r.job.OptionNames() {
+		values[name] = r.job.Parameter(name).Option[int(options.Sign(r.summary.Members, member, k)+1)/2]
+	}
+	return values
+}
+
+// optionTexts is optionsOf for a command.
+func (r *run) optionTexts(member int) map[string]string {
+	texts := map[string]string{}
+	for name, value := range r.optionsOf(member) {
+		texts[name] = textfile.Number(value)
+	}
+	return texts
+}
+
+// configureFields prepares the noise of each fixed field that the job perturbs.
+func (t *twin) configureFields(r *run) error {
+	var fixed map[string][]float64
+	if m, has := t.model.(model.Grounded); has {
+		fixed = m.FixedFields()
+	}
+	t.fieldNoise = map[string]covariance.Noise{}
+	for _, name := range slices.Sorted(maps.Keys(r.job.Fields)) {
+		if fixed[name] == nil {
+			return r.job.Errorf("fields."+name, "is not among the model's fixed fields (%s)", cmp.Or(strings.Join(slices.Sorted(maps.Keys(fixed)), ", "), "there are none"))
+		}
+		noise, err := intake.FieldNoise(r.job, name, t.layout, r.Threads)
+		if err != nil {
+			return err
+		}
+		t.fieldNoise[name] = noise
+	}
+	return nil
+}
+
+// version returns the model with a member's own fixed fields.
+func (t *twin) version(j *job.Job, member int) model.Model {
+	m := t.model.(model.Grounded)
+	fields := m.FixedFields()
+	for k, name := range slices.Sorted(maps.Keys(fields)) {
+		f, draw := j.Fields[name], make([]float64, len(fields[name]))
+		if f == nil {
+			continue
+		}
+		t.fieldNoise[name](draw, keyed.New(uint64(j.Seed), keyed.FixedField, k, member))
+		for i, x := range fields[name] {
+			x += (given(f.Std, 0) + given(f.RelativeStd, 0)*math.Abs(x)) * draw[i]
+			fields[name][i] = min(max(x, given(f.Min, x)), given(f.Max, math.Inf(1)))
+		}
+	}
+	return m.With(fields)
+}

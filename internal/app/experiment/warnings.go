@@ -1,0 +1,112 @@
+package experiment
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/files/intake"
+	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
+	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
+	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
+)
+
+// warn says what was odd about an analysis.
+func (f *fileAnalysis) warn(r *run, saturated int) {
+	if !f.result.HasSpread && !r.job.UsesStatic() {
+		r.console.Warnf("the ensemble has no spread: its members are all the same, so the observations cannot change them")
+	}
+	if n := f.result.PartlyMasked; n > 0 {
+		r.console.Warnf("missing in some members but not in all, and so left as they are: %s, such as %s", fault.Count(n, "grid value"), f.result.FirstGap)
+	}
+	if n := f.result.Clipped; n > 0 {
+		r.console.Warnf("clipped to the bounds of a variable: %s", fault.Count(n, "value"))
+	}
+	if saturated > 0 && f.members.Ranged {
+		r.console.Warnf("clipped to a variable's valid range, or to what it can hold: %s", fault.Count(saturated, "value"))
+	} else if saturated > 0 {
+		r.console.Warnf("clipped to what a packed variable can hold: %s", fault.Count(saturated, "value"))
+	}
+	f.warnUnused(r, f.result.Statuses)
+}
+
+var reasons = []struct {
+	status obs.Status
+	cause  string
+}{
+	{obs.Invalid, "a missing or impossible position, level, time, value or error"},
+	{obs.Outside, "beyond the grid or its levels"},
+	{obs.Masked, "next to a missing value"},
+	{obs.Unmapped, "of a type that stands for no variable"},
+	{obs.Outlier, "too far from the forecast"},
+	{obs.Gross, "likely a gross error"},
+	{obs.Unsupported, "at odds with the neighbours"},
+}
+
+func (f *fileAnalysis) warnUnused(r *run, statuses []obs.Status) {
+	for _, absent := range f.batch.Absent {
+		r.console.Warnf("%v; going on, since observations.optional is true", absent)
+	}
+	for _, doubt := range f.batch.TakeWarnings() {
+		r.console.Warnf("%s", doubt)
+	}
+	counts, byType := countStatuses(f.batch, statuses)
+	var unused []string
+	for _, reason := range reasons {
+		if n := counts[reason.status]; n > 0 {
+			unused = append(unused, fmt.Sprintf("%d %s (%s)", n, reason.status, reason.cause))
+		}
+	}
+	if unused != nil {
+		r.console.Warnf("of %s, not used: %s%s", fault.Count(len(statuses), "observation"), strings.Join(unused, ", "), map[bool]string{false: "; see " + output.ObservationsFile}[r.onlyLooks])
+	}
+	var unmapped []string
+	for k, of := range byType {
+		if of[obs.Unmapped] > 0 {
+			unmapped = append(unmapped, f.batch.Types[k])
+		}
+	}
+	if unmapped != nil {
+		r.console.Warnf("to use a type, set types.NAME.variable; these have none: %s", strings.Join(unmapped[:min(len(unmapped), 12)], ", "))
+	}
+	if idle := f.batch.Idle(); len(idle) > 0 && r.job.Kind == job.Analyze {
+		r.console.Warnf("these of the job's types have no observations: %s", strings.Join(idle, ", "))
+	}
+	if counts[obs.Used] > 0 {
+		return
+	}
+	in := &r.job.Inflation
+	inflated := map[bool]string{true: ", inflated"}[in.Factor*in.PriorFactor != 1 || in.Adaptive || in.Additive+in.ModelNoise > 0]
+	r.console.Warnf("no observations were used, so the analysis is the forecast%s", inflated)
+	if w := &f.window; f.batch.Nearest != 0 && counts[obs.Untimely] == len(statuses) {
+		r.console.Warnf("none lies in the window about %s; the nearest is of %s", f.when(), w.Calendar.Date(w.Centre+f.batch.Nearest))
+	}
+	for _, field := range f.members.Grid.Fields() {
+		if l := field.Levels; l != nil && counts[obs.Outside] > 0 {
+			r.console.Warnf("the levels of %s run from %g to %g %s", field.Name, l.At(0, 0), l.At(field.Depth()-1, 0), l.Units)
+			break
+		}
+	}
+}
+
+type statusCounts [16]int
+
+func countStatuses(b *intake.Batch, statuses []obs.Status) (all statusCounts, byType []statusCounts) {
+	byType = make([]statusCounts, len(b.Types))
+	for i, status := range statuses {
+		all[status]++
+		byType[b.Type(i)][status]++
+	}
+	return all, byType
+}
+
+// String lists the statuses that occur, as in "3 used, 1 outside".
+func (c statusCounts) String() string {
+	var parts []string
+	for status, n := range c {
+		if n > 0 {
+			parts = append(parts, fmt.Sprint(n, " ", obs.Status(status)))
+		}
+	}
+	return strings.Join(parts, ", ")
+}

@@ -1,0 +1,253 @@
+// Package forecast makes ensemble forecasts from a run's analyses, and judges them.
+package forecast
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/app/experiment"
+	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
+	"github.com/enkf-mpi/enkf-mpi/internal/files/textfile"
+	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
+	"github.com/enkf-mpi/enkf-mpi/internal/report"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/console"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/launch"
+	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
+)
+
+// A session is one rank's part in the forecasts. Every rank calls its methods, which fail on all or none.
+type session struct {
+	*launch.Process
+	*experiment.Replay
+	plan
+	console *console.Console
+
+	size   int // of the run's ensemble
+	tiling *tiling
+	scores *scores
+	norm   *norm
+	bred   *breeding
+	tables map[string][][]string // on the leader
+	digest assim.Digest
+}
+
+// Run makes the forecasts on one of their ranks.
+func Run(ctx context.Context, rank *launch.Process, o Options) error {
+	began, within := time.Now(), filepath.Join(o.Folder, output.PredictionFolder)
+	o.Out = cmp.Or(o.Out, within)
+	s := &session{Process: rank, console: console.New(rank.Leads() && !o.Quiet), tables: map[string][][]string{}}
+	if err := rank.Together(func() error { return s.prepare(o) }); err != nil {
+		return err
+	}
+	var folder *output.Folder
+	err := rank.OnLeader(func() (err error) {
+		inputs := s.Job.Inputs()
+		for _, cycle := range s.Cycles {
+			inputs = append(inputs, s.Members(cycle).Path(0))
+		}
+		folder, err = output.Claim(o.Out, output.Policy{Overwrite: o.Overwrite}, inputs)
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	if folder != nil {
+		defer folder.Release()
+	}
+	s.console.Logf("%s of %s from %s, to %s, %s apart, on %s", fault.Count(len(s.cases), "forecast"), fault.Count(s.members, "member"), startNames[s.Start],
+		fault.Count(s.steps, "lead"), fault.Count(s.step, "cycle"), fault.Count(rank.Size(), "rank"))
+	if !s.reachesAnalysis(s.Replay) {
+		s.console.Warnf("no lead falls on a kept analysis, so the forecasts will not be scored; the run has kept cycles %s, so see --step, --from and output.every", describe(s.Cycles))
+	}
+	if s.impact > 0 {
+		s.warnOfImpacts()
+	}
+	s.console.Begin(len(s.cases))
+	for k := 0; k < len(s.cases) && err == nil; k++ {
+		if err = s.forecast(ctx, s.cases[k]); err == nil {
+			s.console.Step(k+1, fmt.Sprint("from cycle ", s.cases[k]))
+		}
+	}
+	if s.console.End(); err == nil {
+		err = s.scores.tabulate(s)
+	}
+	if err == nil {
+		s.digest, err = collective.Reduce(s, s.digest, func(a, b assim.Digest) assim.Digest { return assim.Digest{a[0] + b[0], a[1] + b[1]} })
+	}
+	if err != nil {
+		return err
+	}
+	if rank.Leads() {
+		s.Tidy()
+	}
+	if err := output.SyncStaged(rank, o.Out, func() {}); err != nil {
+		return err
+	}
+	return rank.OnLeader(func() error {
+		if err := s.conclude(folder, began); err != nil || filepath.Clean(o.Out) != within {
+			return err
+		}
+		if err := output.Page.Check(filepath.Join(o.Folder, output.ReportFile)); err != nil {
+			s.console.Warnf("the run's report does not show the forecasts: %v", err)
+			return nil
+		}
+		_, _, err := report.Command([]string{o.Folder}, "", s.Threads)
+		return err
+	})
+}
+
+func (s *session) prepare(o Options) (err error) {
+	if s.Replay, err = experiment.NewReplay(s.Process, o.Folder, o.Out, o.Sets); err != nil {
+		return err
+	}
+	members := s.Members(s.Cycles[0])
+	s.size, s.tiling = members.Members(), newTiling(s.Process, members.Grid)
+	if s.plan, err = newPlan(o, s.Replay, s.size); err != nil {
+		return err
+	}
+	if s.scores, err = newScores(s); err == nil {
+		s.norm, err = newNorm(s)
+	}
+	return err
+}
+
+// forecast makes the one from a cycle.
+func (s *session) forecast(ctx context.Context, cycle int) error {
+	analysis, err := s.analysis(cycle, s.tiling, nil)
+	if err != nil {
+		return err
+	}
+	flight, err := s.launch(ctx, cycle, analysis)
+	if err != nil {
+		return err
+	}
+	start, products := analysis.mean(), s.newProducts(cycle)
+	defer products.Close()
+	for lead := 0; lead <= s.steps && err == nil; lead++ {
+		if lead > 0 {
+			err = flight.Advance(ctx, s.step)
+		}
+		if err == nil {
+			err = s.examine(flight, cycle, lead, start, products)
+		}
+	}
+	if err == nil {
+		err = s.Together(products.Close)
+	}
+	if err == nil && s.impact > 0 {
+		err = s.estimateImpacts(ctx, cycle)
+	}
+	return err
+}
+
+// examine writes and scores a forecast at one lead.
+func (s *session) examine(flight experiment.Flight, cycle, lead int, start []float64, products *products) error {
+	x, err := s.tiling.gather(s.members, flight.State)
+	if err == nil {
+		err = products.write(x, lead)
+	}
+	if err != nil {
+		return err
+	}
+	if lead == s.steps {
+		x.addTo(&s.digest, cycle)
+	}
+	valid := cycle + lead*s.step
+	verifying, err := s.verifying(flight, valid, s.tiling, nil)
+	if err != nil || verifying == nil {
+		return err
+	}
+	if s.scores.add(lead, x, verifying, start); lead > 0 && s.validatesOptions() {
+		return s.projectOnOptions(flight, cycle, lead)
+	}
+	return nil
+}
+
+// analysis returns the members of a kept cycle in some tiles, after a transform unless that is nil.
+func (s *session) analysis(cycle int, into *tiling, transform func([]float64) []float64) (*tile, error) {
+	files := s.Members(cycle)
+	return into.gatherAs(s.size, transform, func(m int) ([]float64, error) {
+		state := make([]float64, files.Grid.Len())
+		return state, files.ReadState(m, state)
+	})
+}
+
+// verifying returns likewise the truth, or else the mean of the analysis at a cycle, or nil if that was not kept.
+func (s *session) verifying(flight experiment.Flight, cycle int, into *tiling, transform func([]float64) []float64) ([]float64, error) {
+	if flight.Truth() == nil && !slices.Contains(s.Cycles, cycle) {
+		return nil, nil
+	}
+	x, err := into.gatherAs(1, transform, func(int) ([]float64, error) {
+		if flight.Truth() != nil {
+			return flight.Truth(), nil
+		}
+		return s.Product(cycle, output.MeanFile)
+	})
+	if err != nil {
+		return nil, err
+	}
+	return x.mean(), nil
+}
+
+// record adds a row to a table, which its columns start. The cells are texts and numbers.
+func (s *session) record(table string, columns []string, cells ...any) {
+	if !s.Leads() {
+		return
+	}
+	if s.tables[table] == nil {
+		s.tables[table] = [][]string{columns}
+	}
+	var row []string
+	for _, cell := range cells {
+		switch cell := cell.(type) {
+		case float64:
+			row = append(row, textfile.Number(cell))
+		case int:
+			row = append(row, strconv.Itoa(cell))
+		case string:
+			row = append(row, output.Text(cell))
+		}
+	}
+	s.tables[table] = append(s.tables[table], row)
+}
+
+// time returns that of a number of cycles, in seconds or steps.
+func (s *session) time(cycles int) float64 { return float64(cycles) * s.Job.Cycle.Interval.Value }
+
+func (s *session) conclude(folder *output.Folder, began time.Time) error {
+	staged := output.Staged(s.Out, "")
+	err := output.WriteFile(filepath.Join(staged, output.JobFile), s.Job.TOML())
+	for name, rows := range s.tables {
+		err = cmp.Or(err, output.WriteFile(filepath.Join(staged, name), output.FormatTable(rows)))
+	}
+	summary := &output.Summary{
+		Format: output.Format, Version: experiment.Version, Digest: s.digest.String(), Ranks: s.Size(), Threads: s.Threads, Transport: s.Transport,
+		Kernel: string(kernel.Active()), Members: s.size, Columns: s.tiling.grid.Columns(), Units: s.scores.units(),
+		Prediction: &output.Prediction{Start: s.Start, Members: s.members, Cycles: s.cases, NormUnits: s.norm.units},
+		Seconds:    map[string]float64{"total": time.Since(began).Seconds()},
+	}
+	summary.PlaneUnits, _ = s.Members(s.Cycles[0]).Plane()
+	if err != nil {
+		return err
+	}
+	if err := report.Write(staged, s.Out, summary, s.Threads); err != nil {
+		s.console.Warnf("leaving out %s: %v", output.ReportFile, err)
+	}
+	if err := folder.Commit(summary); err != nil {
+		return err
+	}
+	run, err := report.Open(s.Out)
+	if err == nil {
+		s.console.Printf("")
+		s.console.Table(run.Prediction.LeadTable())
+		s.console.Printf("\n%s\n\n%.3g s, digest %s, results in %s", run.Verdict(), summary.Seconds["total"], summary.Digest, s.Out)
+	}
+	return err
+}

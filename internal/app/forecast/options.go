@@ -1,0 +1,56 @@
+package forecast
+
+import (
+	"fmt"
+	"math"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/app/experiment"
+	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
+	"github.com/enkf-mpi/enkf-mpi/internal/num/options"
+)
+
+func (s *session) validatesOptions() bool {
+	return len(s.Job.OptionNames()) > 0 && s.Start == FromMembers && s.members == s.size
+}
+
+// projectOnOptions solves equation 14 of Houtekamer et al. (1996). With uᵢ for the mean of the members that take
+// option i's plus, less that of all, it finds the c for which Σ cᵢ uᵢ comes nearest to what the mean misses.
+// The columns of the table that no option takes are dummies, whose c shows the noise.
+func (s *session) projectOnOptions(flight experiment.Flight, cycle, lead int) error {
+	x, mean, err := s.norm.anomalies(s.size, flight.State)
+	if err != nil {
+		return err
+	}
+	missed, err := s.verifying(flight, cycle+lead*s.step, s.norm.tiling, s.norm.transform)
+	if err != nil {
+		return err
+	}
+	count := s.size - 1
+	effects, signs := s.norm.newTile(count), make([]float64, s.size)
+	for i, effect := range effects.states {
+		for m := range signs {
+			signs[m] = options.Sign(s.size, m, i) / float64(s.size)
+		}
+		x.combine(effect, nil, signs)
+	}
+	products, err := s.norm.products(append(effects.states, subtract(missed, missed, mean))...)
+	if err != nil || !s.Leads() {
+		return err
+	}
+	var coefficients mat.VecDense
+	all, names := mat.NewDense(s.size, s.size, products), s.Job.OptionNames()
+	singular := coefficients.SolveVec(all.Slice(0, count, 0, count), all.ColView(count).(*mat.VecDense).SliceVec(0, count))
+	for i := range count {
+		c := math.NaN()
+		if singular == nil {
+			c = coefficients.AtVec(i)
+		}
+		if i >= len(names) {
+			names = append(names, fmt.Sprint(output.Dummy, i+1))
+		}
+		s.record(output.OptionsFile, []string{"cycle", "lead", "option", "coefficient"}, cycle, s.time(lead*s.step), names[i], c)
+	}
+	return nil
+}

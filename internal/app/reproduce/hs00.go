@@ -1,0 +1,235 @@
+package reproduce
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"math"
+	"path/filepath"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/app/sweep"
+	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
+	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
+	"github.com/enkf-mpi/enkf-mpi/internal/report"
+	"github.com/enkf-mpi/enkf-mpi/internal/report/figure"
+	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
+	"github.com/enkf-mpi/enkf-mpi/pkg/model/channel"
+)
+
+// hs00 is jobs/papers/hs00.toml.
+type hs00 struct {
+	Days, Fine, Coarse int
+	FineWeights        []float64 `toml:"fine_weights"`
+	Weights            []float64
+	Networks           []channel.Network
+	Sizes              []int
+
+	FirstCase int `toml:"first_case"`
+	CaseStep  int `toml:"case_step"`
+	Threshold float64
+
+	out string
+}
+
+// A hybridRun is an ensemble of hybrid analyses or, with one member, the control of 3D-Var.
+type hybridRun struct {
+	points  int
+	network channel.Network
+	members int
+	weight  float64
+}
+
+const usualMembers = 25
+
+func (u hybridRun) control() hybridRun { return hybridRun{u.points, u.network, 1, 1} }
+
+func (u hybridRun) grid() string { return fmt.Sprintf("%d × %d", u.points+1, u.points/2+1) }
+
+func (p *hs00) void(weight float64) hybridRun {
+	return hybridRun{p.Fine, channel.Void, usualMembers, weight}
+}
+
+func (p *hs00) sized(members int) hybridRun {
+	return hybridRun{p.Coarse, channel.Void, members, p.Weights[0]}
+}
+
+func (p *hs00) request(u hybridRun) (job.Request, []string) {
+	base := job.Request{Kind: job.Run, Name: "hs00", Sets: []string{fmt.Sprint("cycle.count=", 2*p.Days+1)}}
+	sets := []string{fmt.Sprint("model.size=", u.points), fmt.Sprint("model.network=", u.network), fmt.Sprint("ensemble.members=", u.members)}
+	if u.members == 1 {
+		base.Sets = append(base.Sets, "filter.method=3dvar", "filter.perturbed=", "filter.static_weight=")
+		return base, sets
+	}
+	return base, append(sets, fmt.Sprint("filter.static_weight=", u.weight))
+}
+
+// pilot is the run whose errors give another its static covariance.
+func (p *hs00) pilot(u hybridRun) sweep.Trial {
+	base, sets := p.request(u.control())
+	return sweep.NewTrial(base, p.out, append(sets, "output.every=3")...)
+}
+
+func (p *hs00) trial(u hybridRun) sweep.Trial {
+	base, sets := p.request(u)
+	base.Sets = append(base.Sets, "covariance.sample="+filepath.Join(job.Literal(p.pilot(u).Folder), output.CyclesFolder, "*", output.ForecastErrorFile))
+	if u == p.void(u.weight) || u == p.sized(u.members) {
+		base.Sets = append(base.Sets, fmt.Sprint("output.every=", p.CaseStep))
+	}
+	return sweep.NewTrial(base, p.out, sets...)
+}
+
+// series lists the runs of each row of Figure 3, by weight.
+func (p *hs00) series() (all [][]hybridRun) {
+	add := func(points int, network channel.Network, weights []float64) {
+		var runs []hybridRun
+		for _, weight := range weights {
+			runs = append(runs, hybridRun{points, network, usualMembers, weight})
+		}
+		all = append(all, runs)
+	}
+	if p.Fine != p.Coarse {
+		add(p.Fine, channel.Void, p.FineWeights)
+	}
+	for _, network := range p.Networks {
+		add(p.Coarse, network, p.Weights)
+	}
+	return all
+}
+
+func (p *hs00) trials(out string) [][]sweep.Trial {
+	var (
+		pilots, trials []sweep.Trial
+		runs           []hybridRun
+	)
+	p.out = out
+	for _, series := range p.series() {
+		pilots, runs = append(pilots, p.pilot(series[0])), append(append(runs, series...), series[0].control())
+	}
+	for _, members := range p.Sizes[1:] {
+		runs = append(runs, p.sized(members))
+	}
+	slices.SortStableFunc(runs, func(a, b hybridRun) int { return b.points*b.points*b.members - a.points*a.points*a.members })
+	for _, u := range runs {
+		trials = append(trials, p.trial(u))
+	}
+	return [][]sweep.Trial{pilots, trials}
+}
+
+func (p *hs00) run(u hybridRun) *report.Run { return finished(p.trial(u)) }
+
+// errors returns a column of norms.csv after the spin-up.
+func (p *hs00) errors(u hybridRun, norm, column string) []float64 {
+	run := p.run(u)
+	if len(run.Norms.Cells) == 0 {
+		return []float64{math.Inf(1)}
+	}
+	return run.Settled(run.Norms).Where("norm", norm).Numbers(column)
+}
+
+func (p *hs00) meanError(u hybridRun) float64 {
+	return stat.Mean(p.errors(u, "streamfunction", "error_of_mean"), nil)
+}
+
+// best returns the run of a series with the least error.
+func (p *hs00) best(series []hybridRun) hybridRun {
+	return slices.MinFunc(series, func(a, b hybridRun) int { return cmp.Compare(p.meanError(a), p.meanError(b)) })
+}
+
+func (p *hs00) examine(ctx context.Context, s *study) error {
+	if err := p.figure1(s); err != nil {
+		return err
+	}
+	p.figure3(s)
+	p.figure4(s)
+	p.figure6(s)
+	return p.examineCases(ctx, s)
+}
+
+func (p *hs00) figure1(s *study) error {
+	var panels []figure.Figure
+	for _, network := range channel.Networks() {
+		m, err := channel.New(channel.PaperSize, network)
+		if err != nil {
+			return err
+		}
+		var sites []grid.Point
+		set, _ := m.Network(0)
+		for _, o := range set.Items {
+			sites = append(sites, o.Point)
+		}
+		sites = slices.Compact(sites)
+		panels = append(panels, report.FrameOf(m.Grid().Fields()[0].Mesh).Places(fmt.Sprintf("%s: %d sondes", network, len(sites)), figure.Marks{Points: sites}))
+	}
+	s.show(1, "the networks", "", panels...)
+	return nil
+}
+
+func (p *hs00) figure3(s *study) {
+	var (
+		panels []figure.Figure
+		table  = [][]string{{"network", "grid", "3D-Var", "weight 1", "the best weight", "its error", "over 3D-Var's"}}
+		ratios = map[channel.Network]float64{}
+		worst  = 0.0
+		m, _   = channel.New(p.Coarse, channel.Void) // figure1 has made one
+	)
+	for _, series := range p.series() {
+		best, control, static := p.best(series), p.meanError(series[0].control()), p.meanError(series[len(series)-1])
+		for _, norm := range m.Norms() {
+			mean, members := figure.Series{Name: "of the mean", Colour: 1, Style: figure.Marked}, figure.Series{Name: "of a member", Style: figure.Marked}
+			for _, u := range series {
+				mean.X, mean.Y = append(mean.X, u.weight), append(mean.Y, stat.Mean(p.errors(u, norm.Name, "error_of_mean"), nil))
+				members.X, members.Y = mean.X, append(members.Y, stat.Mean(p.errors(u, norm.Name, "error_of_members"), nil))
+			}
+			alone := figure.Series{Name: "of 3D-Var", X: []float64{1}, Y: []float64{stat.Mean(p.errors(best.control(), norm.Name, "error_of_mean"), nil)}, Colour: figure.Black, Style: figure.Markers}
+			panels = append(panels, figure.Chart{
+				Title: fmt.Sprintf("%s, on %s points: %s", best.network, best.grid(), norm.Name), X: figure.Axis{Label: "static weight", FromZero: true},
+				Y: figure.Axis{Label: "analysis error", Units: norm.Units, FromZero: true}, Series: []figure.Series{members, mean, alone},
+			}.Draw())
+		}
+		ratios[best.network], worst = p.meanError(best)/control, max(worst, math.Abs(math.Log(static/control)))
+		table = append(table, []string{
+			string(best.network), best.grid(), figure.Number(control), figure.Number(static), fmt.Sprint(best.weight), figure.Number(p.meanError(best)), fmt.Sprintf("%.2f", ratios[best.network]),
+		})
+		if best == p.void(best.weight) {
+			s.claim("Figure 3", "In the data void 25 members leave about half the error of 3D-Var (at most 0.65)", ratios[best.network] <= 0.65,
+				"%.2f of it with a weight of %g, on %s points", ratios[best.network], best.weight, best.grid())
+			s.claim("Figure 3", "The least weight does best there", best == series[0], "%g, of %s", best.weight, list(p.FineWeights))
+		}
+	}
+	s.page.Add(figure.Part{Title: "The error of the mean analysis", Text: "The rms of ψ in m² s⁻¹, after 16 days.", Tables: [][][]string{table}})
+	densest := p.Networks[len(p.Networks)-1]
+	s.claim("Figure 3", "The gain is larger in the void than with dense observations", ratios[channel.Void] < ratios[densest],
+		"%.2f of the error of 3D-Var, and %.2f with the %s network, on %s points", ratios[channel.Void], ratios[densest], densest, p.sized(0).grid())
+	s.claim("Figure 3", "With a weight of 1 the mean does about as well as 3D-Var (within a third)", worst < math.Log(4./3), "they differ by up to %.0f%%", 100*math.Expm1(worst))
+	s.show(3, "the error against the weight", "", panels...)
+}
+
+func (p *hs00) figure4(s *study) {
+	chart, swings := figure.Chart{Title: "The void, on " + p.void(1).grid() + " points", Y: figure.Axis{Label: "error of the mean", Units: "m2 s-1", FromZero: true}}, []float64{}
+	for k, u := range []hybridRun{p.void(p.FineWeights[0]), p.void(1)} {
+		if run := p.run(u); run.Job != nil {
+			chart.X, _ = run.TimeAxis(output.Rows{})
+			chart.Series = append(chart.Series, run.Line(fmt.Sprint("weight ", u.weight), run.Norms.Where("norm", "streamfunction"), "error_of_mean", k, figure.Solid))
+		}
+		swings = append(swings, stat.StdDev(p.errors(u, "streamfunction", "error_of_mean"), nil))
+	}
+	s.claim("Figure 4", "The ensemble's covariances make the error steadier in time", swings[0] < swings[1], "standard deviations of %s with weights of %g and 1", list(swings), p.FineWeights[0])
+	s.show(4, "the error in time", "", chart.Draw())
+}
+
+func (p *hs00) figure6(s *study) {
+	series := figure.Series{X: asFloats(p.Sizes), Style: figure.Marked}
+	for _, members := range p.Sizes {
+		series.Y = append(series.Y, p.meanError(p.sized(members)))
+	}
+	s.claim("Figure 6", "More members reduce the error", floats.MaxIdx(series.Y) == 0 && floats.MinIdx(series.Y) == len(p.Sizes)-1,
+		"%s with %s members, on %s points", list(series.Y), list(p.Sizes), p.sized(0).grid())
+	s.show(6, "the error against the members", "", figure.Chart{
+		Title: fmt.Sprintf("The void, with a weight of %g", p.Weights[0]), X: figure.Axis{Label: "members", FromZero: true},
+		Y: figure.Axis{Label: "error of the mean", Units: "m2 s-1", FromZero: true}, Series: []figure.Series{series},
+	}.Draw())
+}

@@ -1,0 +1,248 @@
+package reproduce
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/app/correlate"
+	"github.com/enkf-mpi/enkf-mpi/internal/app/sweep"
+	"github.com/enkf-mpi/enkf-mpi/internal/num/keyed"
+	"github.com/enkf-mpi/enkf-mpi/internal/report/figure"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/parallel"
+	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
+	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
+	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
+	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
+	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
+	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
+)
+
+// lorenc02 is jobs/papers/lorenc02.toml.
+type lorenc02 struct {
+	Length    float64
+	Sizes     []int
+	Scales    []float64
+	Ensembles int
+
+	Observations     int
+	GrossProbability float64 `toml:"gross_probability"`
+	GrossDensity     float64 `toml:"gross_density"`
+	Variances        [2]float64
+	Assumed          []float64
+	Members          []int
+
+	Wind        [2]float64
+	WindSpread  float64 `toml:"wind_spread"`
+	Speed       float64
+	WindMembers int `toml:"wind_members"`
+}
+
+func (*lorenc02) trials(string) [][]sweep.Trial { return nil }
+
+func (p *lorenc02) examine(ctx context.Context, s *study) error {
+	if err := p.sampling(ctx, s); err != nil {
+		return err
+	}
+	if err := p.figure5(ctx, s); err != nil {
+		return err
+	}
+	return p.figure6(ctx, s)
+}
+
+// A meridian is a line from an observation at the north pole to the south pole. All
+// is symmetric about the axis, so each of its points stands for a ring of the globe.
+type meridian struct {
+	grid           *grid.Grid
+	noise          covariance.Noise
+	distance, area []float64 // the latter as a share of the globe's
+	truth          []float64 // the covariance with the pole
+}
+
+func (p *lorenc02) meridian() (m meridian, err error) {
+	// The steps are half a degree as far as the covariance reaches, and then wider.
+	var latitudes []float64
+	for angle := 0.0; angle < 180; angle += max(0.5, angle/20-0.5) {
+		latitudes, m.distance = append(latitudes, 90-angle), append(m.distance, angle*degree)
+		lengths := angle * degree / p.Length
+		m.truth = append(m.truth, math.Exp(-lengths*lengths/2))
+	}
+	edge := func(k int) float64 {
+		if k == 0 || k == len(latitudes) {
+			return float64(1 - 2*min(k, 1))
+		}
+		return math.Sin((latitudes[k-1] + latitudes[k]) * math.Pi / 360)
+	}
+	for k := range latitudes {
+		m.area = append(m.area, (edge(k)-edge(k+1))/2)
+	}
+	mesh, err := grid.NewLonLat([]float64{0}, latitudes)
+	if err == nil {
+		m.grid, err = grid.New(grid.Field{Name: "x", Mesh: mesh})
+	}
+	if err == nil {
+		m.noise, err = (&covariance.Separable{Correlation: covariance.Gaussian.Of(p.Length), Vertical: map[string][]float64{"x": {1}}}).Noise(m.grid, 1)
+	}
+	return m, err
+}
+
+func (m meridian) draw(size, number int) [][]float64 {
+	members, random := make([][]float64, size), keyed.New(1, keyed.Illustration, size, number)
+	for k := range members {
+		members[k] = make([]float64, len(m.distance))
+		m.noise(members[k], random)
+	}
+	return members
+}
+
+// analyse returns the analysis of some members, with the states that sum it up.
+func analyse(ctx context.Context, a *assim.Analyzer[float64], members [][]float64, set *obs.Set, h obs.Operator) (analysis, moments [][]float64, err error) {
+	for range len(members) + assim.MomentIncrement + 1 {
+		analysis = append(analysis, make([]float64, len(members[0])))
+	}
+	analysis, moments = analysis[:len(members)], analysis[len(members):]
+	_, err = a.Analyze(ctx, assim.Task[float64]{
+		Observations: set, Prior: &assim.States{Values: members, Operator: h}, Posterior: &assim.States{Values: analysis}, Moments: &assim.States{Values: moments},
+	})
+	return analysis, moments, err
+}
+
+// gain returns the serial filter's for a perfect observation at the pole: its increment for an innovation of 1.
+func (m meridian) gain(ctx context.Context, a *assim.Analyzer[float64], members [][]float64) ([]float64, error) {
+	set := &obs.Set{Items: []obs.Observation{{Point: grid.Point{Lat: 90}, Variable: "x", Value: 1, Error: 1e-6}}}
+	for _, member := range members {
+		set.Items[0].Value += member[0] / float64(len(members))
+	}
+	h, err := obs.Interpolate(m.grid, set)
+	if err != nil {
+		return nil, err
+	}
+	_, moments, err := analyse(ctx, a, members, set, h)
+	return moments[assim.MomentIncrement], err
+}
+
+// change is that of the global mean variance, by the paper's equation 12.
+func (m meridian) change(gain []float64) (change float64) {
+	for k, g := range gain {
+		change += m.area[k] * (g*g - 2*g*m.truth[k])
+	}
+	return change
+}
+
+// localization has the paper's relative scale: at 1 its half-width is a / √0.3.
+func (p *lorenc02) localization(scale float64) grid.Localization {
+	return grid.Localization{Cutoff: 2 * scale * p.Length / math.Sqrt(0.3), Taper: grid.GaspariCohn, Distance: grid.Arc}
+}
+
+func (p *lorenc02) taper(scale, distance float64) float64 {
+	var sphere grid.Space
+	return p.localization(scale).Among(nil, sphere, []grid.Place{sphere.Place(grid.Point{}), sphere.Place(grid.Point{Lon: distance / degree})})[1]
+}
+
+// changes returns the mean over many ensembles for each scale, and then for no localization.
+func (p *lorenc02) changes(ctx context.Context, m meridian, size int) (changes []float64, err error) {
+	changes = make([]float64, len(p.Scales)+1)
+	return changes, comm.Run(1, func(alone comm.Comm) error {
+		var analyzers []*assim.Analyzer[float64]
+		for _, scale := range append(slices.Clone(p.Scales), 1e6) {
+			a, err := assim.NewAnalyzer[float64](alone, m.grid, assim.Config{Filter: filter.Config{Method: filter.EnSRF, Members: size}, Localization: p.localization(scale)})
+			if analyzers = append(analyzers, a); err != nil {
+				return err
+			}
+		}
+		for number := range p.Ensembles {
+			members := m.draw(size, number)
+			for k, a := range analyzers {
+				gain, err := m.gain(ctx, a, members)
+				if err != nil {
+					return err
+				}
+				changes[k] += m.change(gain) / float64(p.Ensembles)
+			}
+		}
+		return nil
+	})
+}
+
+// samples draws the covariances with the pole of some ensembles of 100, times a taper.
+func (p *lorenc02) samples(title string, m meridian, taper func(distance float64) float64, more ...figure.Series) figure.Figure {
+	chart := figure.Chart{Title: title, X: figure.Axis{Label: "distance", Units: "km", Max: 3000}, Y: figure.Axis{Label: "covariance", Min: -0.4, Max: 1.3}}
+	kilometres := floats.ScaleTo(make([]float64, len(m.distance)), 1e-3, m.distance)
+	for number := range 8 {
+		level, _ := correlate.Sample{Grid: m.grid, Source: &assim.States{Values: m.draw(100, number)}, End: 100}.Level(0, 0) // it is in memory
+		series := figure.Series{Name: map[int]string{0: "ensembles of 100"}[number], X: kilometres, Colour: 5}
+		for k, d := range m.distance {
+			series.Y = append(series.Y, taper(d)*stat.Covariance(level.At(0), level.At(k), nil))
+		}
+		chart.Series = append(chart.Series, series)
+	}
+	for _, series := range append(more, figure.Series{Name: "the true covariance", Y: m.truth, Colour: figure.Black}) {
+		series.X = kilometres
+		chart.Series = append(chart.Series, series)
+	}
+	return chart.Draw()
+}
+
+// sampling is Figures 1 to 4.
+func (p *lorenc02) sampling(ctx context.Context, s *study) error {
+	m, err := p.meridian()
+	if err != nil {
+		return err
+	}
+	changes, last := make([][]float64, len(p.Sizes)), len(p.Sizes)-1
+	err = parallel.For(s.threads, len(p.Sizes), func(_, k int) (err error) {
+		changes[last-k], err = p.changes(ctx, m, p.Sizes[last-k])
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	perfect, hundred := m.change(m.truth), slices.Index(p.Sizes, 100)
+	chart := figure.Chart{Title: "The global mean variance after one observation", X: figure.Axis{Label: "relative scale of the taper"}, Y: figure.Axis{Label: "change", Min: 1.1 * perfect, Max: -perfect / 2}}
+	var best, gains []float64
+	marks := figure.Series{Name: "the best", Colour: figure.Black, Style: figure.Markers}
+	for k, size := range p.Sizes {
+		at := floats.MinIdx(changes[k][:len(p.Scales)])
+		best, gains = append(best, p.Scales[at]), append(gains, changes[k][at])
+		chart.Series = append(chart.Series, figure.Series{Name: fmt.Sprint("N = ", size), X: p.Scales, Y: changes[k][:len(p.Scales)], Colour: k})
+	}
+	marks.X, marks.Y = best, gains
+	chart.Series = append(chart.Series, marks, figure.Level("perfect covariances", perfect, p.Scales[0], slices.Max(p.Scales)))
+
+	harm := changes[hundred][len(p.Scales)]
+	s.claim("Section 4a", "Unlocalized, 100 members raise the global variance by 0.0087, where perfect covariances lower it by 0.0015 (within 10%)",
+		math.Abs(harm/0.0087-1) < 0.1 && math.Abs(perfect/-0.0015-1) < 0.1, "%+.4f and %+.4f", harm, perfect)
+	s.claim("Figure 2", "With a Schur product the observation helps", floats.Max(gains) < 0, "changes of %s for N = %s", list(gains), list(p.Sizes))
+	s.claim("Figure 2", "The best taper widens with the members", slices.IsSorted(best) && best[0] < best[last], "scales of %s", list(best))
+	s.claim("Figure 3", "With 100 members it is 2 to 3 times as wide as the covariance", 2 <= best[hundred] && best[hundred] <= 3, "%g times", best[hundred])
+	s.show(1, "sample covariances", "", p.samples("Without localization", m, func(float64) float64 { return 1 }))
+	s.show(2, "the best scale of the taper", fmt.Sprintf("The gains are the serial filter's, in %d ensembles of each size.", p.Ensembles), chart.Draw())
+
+	taper, product := figure.Series{Name: "the taper", Colour: 1, Style: figure.Dashed}, figure.Series{Name: "its product with the truth", Colour: figure.Grey}
+	for k, d := range m.distance {
+		taper.Y, product.Y = append(taper.Y, p.taper(best[hundred], d)), append(product.Y, p.taper(best[hundred], d)*m.truth[k])
+	}
+	s.show(3, "localized sample covariances", "", p.samples("With the best taper", m, func(d float64) float64 { return p.taper(best[hundred], d) }, taper, product))
+	p.figure4(s, best)
+	return nil
+}
+
+// figure4 compares the wind's increment, ρ c′, with the slope of the height's, (ρ c)′.
+func (p *lorenc02) figure4(s *study, scales []float64) {
+	const at, step = 500e3, 1e3
+	series := figure.Series{X: asFloats(p.Sizes), Style: figure.Marked}
+	for _, scale := range scales {
+		slope := (p.taper(scale, at+step) - p.taper(scale, at-step)) / (2 * step)
+		series.Y = append(series.Y, 1/(1-slope/p.taper(scale, at)*p.Length*p.Length/at))
+	}
+	s.claim("Figure 4", "The Schur product leaves the wind significantly below geostrophic, most of all with few members",
+		series.Y[slices.Index(p.Sizes, 100)] < 0.95 && slices.IsSorted(series.Y), "factors of %s for N = %s", list(series.Y), list(p.Sizes))
+	s.show(4, "imbalance", "", figure.Chart{
+		Title: "The wind's increment, 500 km from an observed height", X: figure.Axis{Label: "members", Log: true, Ticks: series.X},
+		Y: figure.Axis{Label: "share of the geostrophic wind", Max: 1}, Series: []figure.Series{series},
+	}.Draw())
+}

@@ -1,0 +1,214 @@
+// Package reproduce runs the experiments of a paper, draws its figures, and tests its claims against them.
+package reproduce
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"path/filepath"
+	"runtime"
+	"slices"
+	"strings"
+
+	"github.com/pelletier/go-toml/v2"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/app/forecast"
+	"github.com/enkf-mpi/enkf-mpi/internal/app/sweep"
+	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
+	"github.com/enkf-mpi/enkf-mpi/internal/report"
+	"github.com/enkf-mpi/enkf-mpi/internal/report/figure"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/console"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/launch"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/netcdf"
+	"github.com/enkf-mpi/enkf-mpi/jobs"
+)
+
+// Options say which paper to reproduce, and where.
+type Options struct {
+	Paper, Out       string
+	Quick, Overwrite bool
+}
+
+// A paper is filled from its file in jobs/papers.
+type paper interface {
+	// trials lists the runs that it needs, within a folder, in stages of which each may read what the last has written.
+	trials(out string) [][]sweep.Trial
+
+	// examine draws the figures and tests the claims, once those have ended.
+	examine(ctx context.Context, s *study) error
+}
+
+// A forecaster is a paper that goes on from its runs to forecasts, which all ranks make together.
+type forecaster interface{ forecasts() []forecast.Options }
+
+var papers = map[string]func() paper{
+	"hm98":     func() paper { return new(hm98) },
+	"hs00":     func() paper { return new(hs00) },
+	"hld":      func() paper { return new(hld) },
+	"hws":      func() paper { return new(hws) },
+	"lorenc02": func() paper { return new(lorenc02) },
+}
+
+// Papers lists their names.
+func Papers() []string { return slices.Sorted(maps.Keys(papers)) }
+
+// A study gathers what is found.
+type study struct {
+	Options
+	threads int
+	page    figure.Page
+	claims  [][]string
+	figures map[string]figure.Figure // by the name of their file
+}
+
+// claim records one of the paper's, with what was measured and whether it holds.
+func (s *study) claim(where, claim string, holds bool, format string, args ...any) {
+	s.claims = append(s.claims, []string{where, claim, fmt.Sprintf(format, args...), map[bool]string{true: "yes", false: "no"}[holds]})
+}
+
+// show adds a section with the panels of one of the paper's figures.
+func (s *study) show(number int, title, text string, panels ...figure.Figure) {
+	s.page.Add(figure.Part{Title: fmt.Sprintf("Figure %d: %s", number, title), Text: text, Figures: panels})
+	for k, panel := range panels {
+		name := fmt.Sprintf("figure%02d", number)
+		if len(panels) > 1 {
+			name += string(rune('a' + k))
+		}
+		s.figures[name+".svg"] = panel
+	}
+}
+
+// load reads a paper's file. Its table quick replaces some of the keys in full.
+func load(o Options) (p paper, title string, err error) {
+	if papers[o.Paper] == nil {
+		return nil, "", fault.Input("no paper %q; choose %s", o.Paper, strings.Join(Papers(), ", "))
+	}
+	var file struct {
+		Title       string
+		Full, Quick map[string]any
+	}
+	text, err := jobs.Files.ReadFile("papers/" + o.Paper + ".toml")
+	if err = cmp.Or(err, toml.Unmarshal(text, &file)); err != nil {
+		return nil, "", err
+	}
+	if o.Quick {
+		maps.Copy(file.Full, file.Quick)
+	}
+	if text, err = toml.Marshal(file.Full); err != nil {
+		return nil, "", err
+	}
+	p = papers[o.Paper]()
+	return p, file.Title, toml.NewDecoder(bytes.NewReader(text)).DisallowUnknownFields().Decode(p)
+}
+
+// Run reproduces a paper on one of its ranks. They share its runs, as far as an earlier call has not made them.
+func Run(ctx context.Context, rank *launch.Process, o Options) error {
+	p, title, err := load(o)
+	if err != nil {
+		return err
+	}
+	page := filepath.Join(o.Out, output.ReportFile)
+	err = rank.OnLeader(func() error { return output.ClaimForMany(o.Out, output.ClaimsFile) })
+	stages := p.trials(o.Out)
+	if f, forecasts := p.(forecaster); forecasts && o.Overwrite && err == nil {
+		err = rank.OnLeader(func() error { return discardForecasts(f.forecasts()) })
+	}
+	for _, trials := range stages {
+		if err = cmp.Or(err, rank.Together(netcdf.Load)); err == nil {
+			err = sweep.RunAll(ctx, rank, trials, o.Overwrite)
+		}
+	}
+	if f, forecasts := p.(forecaster); forecasts && err == nil {
+		err = makeForecasts(ctx, rank, f.forecasts())
+	}
+	if err != nil {
+		return err
+	}
+	return rank.OnLeader(func() error {
+		s := &study{Options: o, threads: runtime.GOMAXPROCS(0), figures: map[string]figure.Figure{}, claims: [][]string{{"where", "claim", "measured", "holds"}}}
+		s.page = figure.Page{Title: title, Subtitle: map[bool]string{true: "The quick version, with fewer and smaller runs", false: "Reproduced by enkf-mpi"}[o.Quick]}
+		if err := p.examine(ctx, s); err != nil {
+			return err
+		}
+		return s.conclude(page)
+	})
+}
+
+// discardForecasts removes the forecasts that have a folder of their own, lest they outlive the run that they start
+// from. The others go with their run.
+func discardForecasts(all []forecast.Options) error {
+	for _, o := range all {
+		if o.Out == "" {
+			continue
+		}
+		if err := output.CheckRun(o.Out, nil); err != nil {
+			return err
+		}
+		if err := output.Discard(o.Out); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// makeForecasts passes over those that are there already.
+func makeForecasts(ctx context.Context, rank *launch.Process, all []forecast.Options) (err error) {
+	for k := 0; k < len(all) && err == nil; k++ {
+		o := all[k]
+		_, absent := output.ReadSummary(cmp.Or(o.Out, filepath.Join(o.Folder, output.PredictionFolder)))
+		lacks := []bool{absent != nil}
+		if err = collective.Broadcast(rank, 0, lacks); err == nil && lacks[0] {
+			console.New(rank.Leads()).Logf("forecasts %d of %d", k+1, len(all))
+			o.Quiet = true
+			err = forecast.Run(ctx, rank, o)
+		}
+	}
+	return err
+}
+
+func (s *study) conclude(page string) error {
+	out, verdict := console.New(true), &figure.Verdict{Mood: figure.Good}
+	for _, c := range s.claims[1:] {
+		if out.Printf("%-3s  %s: %s\n     %s", c[3], c[0], c[1], c[2]); c[3] != "yes" {
+			verdict.Mood, verdict.Points = figure.Doubt, append(verdict.Points, fmt.Sprintf("Not this one: %s. We measure %s.", c[1], c[2]))
+		}
+	}
+	verdict.Headline = fmt.Sprintf("%d of the paper's %d claims hold.", len(s.claims)-1-len(verdict.Points), len(s.claims)-1)
+	s.page.Verdict, s.page.Sections = verdict, slices.Insert(s.page.Sections, 0, figure.Part{Title: "The claims", Tables: [][][]string{s.claims}})
+	err := errors.Join(report.Save(page, &s.page), output.ClaimsTable.Replace(filepath.Join(s.Out, output.ClaimsFile), output.FormatTable(s.claims)))
+	for _, name := range slices.Sorted(maps.Keys(s.figures)) {
+		err = cmp.Or(err, output.Picture.Replace(filepath.Join(s.Out, name), s.figures[name].SVG))
+	}
+	out.Printf("\n%s The figures are in %s", verdict.Headline, page)
+	return err
+}
+
+// finished returns a trial's run, or an empty one if it has blown up.
+func finished(t sweep.Trial) *report.Run {
+	run, err := report.Open(t.Folder)
+	if err != nil || !run.IsFinished() {
+		return new(report.Run)
+	}
+	return run
+}
+
+// list writes numbers with commas between.
+func list[T int | float64](numbers []T) string {
+	var texts []string
+	for _, x := range numbers {
+		texts = append(texts, figure.Number(float64(x)))
+	}
+	return strings.Join(texts, ", ")
+}
+
+func asFloats(numbers []int) (floats []float64) {
+	for _, n := range numbers {
+		floats = append(floats, float64(n))
+	}
+	return floats
+}

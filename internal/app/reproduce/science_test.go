@@ -1,0 +1,42 @@
+package reproduce
+
+import (
+	"context"
+	"path/filepath"
+	"slices"
+	"testing"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/launch"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/netcdf"
+	"github.com/enkf-mpi/enkf-mpi/internal/testenv"
+)
+
+// doubtful lists the claims that docs/papers.md reports as not holding, or as beyond a quick run.
+var doubtful = map[string][]string{
+	"hm98":     {"Figure 4", "Figure 6"},
+	"hs00":     {"Figure 6", "Figure 8", "Figures 9 to 11", "Table 2"}, // each needs 100 members
+	"hws":      {"Figure 3"},
+	"lorenc02": {"Figure 3", "Section 4e"},
+}
+
+func TestScienceTheQuickVersionOfEachPaperHolds(t *testing.T) {
+	testenv.Need(t, netcdf.Load())
+	for _, paper := range testenv.Sized(Papers(), []string{"lorenc02"}) {
+		t.Run(paper, func(t *testing.T) {
+			o := Options{Paper: paper, Out: t.TempDir(), Quick: true}
+			if err := launch.Start(launch.Options{Ranks: 2}, func(ctx context.Context, rank *launch.Process) error { return Run(ctx, rank, o) }); err != nil {
+				t.Fatal(err)
+			}
+			claims, err := output.ReadTable(filepath.Join(o.Out, "claims.csv"))
+			if figures, _ := filepath.Glob(filepath.Join(o.Out, "figure*.svg")); err != nil || len(claims.Cells) < 5 || len(figures) < 2 {
+				t.Fatalf("%d claims and %d figures: %v", len(claims.Cells), len(figures), err)
+			}
+			for _, claim := range claims.Where("holds", "no").Cells {
+				if !slices.Contains(doubtful[paper], claim[0]) {
+					t.Errorf("%q", claim)
+				}
+			}
+		})
+	}
+}

@@ -1,0 +1,168 @@
+// Package workload makes G1, the synthetic analysis by which speed is measured.
+package workload
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"os"
+	"path/filepath"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/files/ensemble"
+	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
+	"github.com/enkf-mpi/enkf-mpi/internal/files/textfile"
+	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
+	"github.com/enkf-mpi/enkf-mpi/internal/num/keyed"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/limit"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/netcdf"
+	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
+	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
+)
+
+// G1 has one float32 variable on 16 levels of 256 × 128 cells, and 20,000
+// observations with error 1, uniform within 85° of the equator. A cutoff of
+// 1500 km gives a column about 275 of them.
+const (
+	Members  = 64
+	Levels   = 16
+	Variable = "temp"
+
+	latitudes    = 128
+	observations = 20000
+	cutoff       = 1500e3
+	farthest     = 85 * math.Pi / 180
+)
+
+// A Workload is G1 at some size.
+type Workload struct {
+	Grid   *grid.Grid
+	Cutoff float64 // in metres
+
+	mesh         *grid.LonLat
+	observations int
+}
+
+// New returns G1 with its columns and observations multiplied by size. The
+// cutoff changes so that a column has as many observations as before.
+func New(size float64) (*Workload, error) {
+	if !(size >= 1./256 && size <= 50000) {
+		return nil, fmt.Errorf("the size of the workload must be from 1/256 to 50000, not %g", size)
+	}
+	rows := int(math.Round(latitudes * math.Sqrt(size)))
+	if err := limit.Fit(limit.BytesPerPoint * 2 * float64(rows*rows)); err != nil {
+		return nil, fmt.Errorf("a workload of size %g %w", size, err)
+	}
+	centres := func(n int, low, high float64) []float64 {
+		half := (high - low) / float64(2*n)
+		return floats.Span(make([]float64, n), low+half, high-half)
+	}
+	mesh, err := grid.NewLonLat(centres(2*rows, 0, 360), centres(rows, -90, 90))
+	if err != nil {
+		return nil, err
+	}
+	w := &Workload{Cutoff: cutoff / math.Sqrt(size), mesh: mesh, observations: int(observations * size)}
+	w.Grid, err = grid.New(grid.Field{
+		Name: Variable, Units: "degC", Mesh: mesh,
+		Levels: &grid.Levels{Name: "lev", Units: "m", Positive: "down", StandardName: "depth", Values: centres(Levels, 0, 10*Levels)},
+	})
+	return w, err
+}
+
+// State returns a member or, for −1, the truth: a sum of random waves with unit
+// variance, which changes gradually from level to level.
+func (w *Workload) State(member int) []float32 {
+	const waves = 96
+	lon, lat := w.mesh.Axes()
+	random := keyed.New(1, keyed.InitialMember, 0, member)
+	zonal, meridional, scaled := kernel.NewMatrix(waves, len(lon)), kernel.NewMatrix(waves, len(lat)), kernel.NewMatrix(waves, len(lat))
+	amplitudes := make([]float64, waves)
+	for k := range waves {
+		for i, axis := range [][]float64{lon, lat} {
+			number, phase := math.Round(float64(len(lat))/16*random.NormFloat64()), 2*math.Pi*random.Float64()
+			for j, degrees := range axis {
+				[]kernel.Matrix{zonal, meridional}[i].Row(k)[j] = math.Sqrt2 * math.Cos(number*degrees*math.Pi/180+phase)
+			}
+		}
+		amplitudes[k] = random.NormFloat64()
+	}
+	state, level := make([]float32, w.Grid.Len()), kernel.NewMatrix(len(lat), len(lon))
+	for l := range Levels {
+		for k := range amplitudes {
+			amplitudes[k] = 0.8*amplitudes[k] + 0.6*random.NormFloat64()
+			floats.ScaleTo(scaled.Row(k), amplitudes[k]/math.Sqrt(waves), meridional.Row(k))
+		}
+		kernel.Mul(level, scaled.T(), zonal)
+		kernel.Store(state[l*w.mesh.Len():], len(lon), level)
+	}
+	return state
+}
+
+// Observations draws them from the truth, and puts the given share of them on a
+// tenth of the globe. Their positions and values are exact in float32.
+func (w *Workload) Observations(crowded float64) (*obs.Set, error) {
+	_, lat := w.mesh.Axes()
+	top := math.Sin(min(farthest, (lat[len(lat)-1]-1./64)*math.Pi/180))
+	round := func(x float64) float64 { return math.Round(x*1024) / 1024 }
+	set, random := &obs.Set{Items: make([]obs.Observation, w.observations)}, keyed.New(1, keyed.Network, 0, 0)
+	for i := range set.Items {
+		lon, sine := 359.999*random.Float64(), top*(2*random.Float64()-1)
+		if random.Float64() < crowded {
+			lon, sine = 20+lon/3, 0.2+0.6*random.Float64() // a third of the longitudes, and 30% of the sines
+		}
+		set.Items[i] = obs.Observation{
+			Point: grid.Point{Lon: round(lon), Lat: round(math.Asin(sine) * 180 / math.Pi)},
+			Level: w.Grid.Fields()[0].Levels.Values[random.IntN(Levels)], Variable: Variable, Error: 1,
+		}
+	}
+	operator, err := obs.Interpolate(w.Grid, set)
+	if err != nil {
+		return nil, err
+	}
+	hx := make([]float64, len(set.Items))
+	obs.BySlabs[float32](operator)(hx, w.Grid.Slabs(math.MaxInt)[0], w.State(-1))
+	for i := range set.Items {
+		set.Items[i].Value = round(hx[i] + random.NormFloat64())
+	}
+	return set, nil
+}
+
+// JobFile returns the job in a folder that Write has filled.
+func JobFile(folder string) string { return filepath.Join(folder, "g1.toml") }
+
+// MemberFile returns the file of a member there.
+func MemberFile(folder string, member int) string {
+	return filepath.Join(folder, "prior", fmt.Sprintf("mem%03d.nc", member+1))
+}
+
+// Write writes one of several shares of the members. Share 0 has the observations and the job too.
+func (w *Workload) Write(folder string, share, shares int) error {
+	layout, err := ensemble.LayoutOf(w.Grid, netcdf.Float)
+	if err != nil {
+		return err
+	}
+	files := ensemble.NewCreator[float32](layout, "enkf-mpi", func(member int) ensemble.Product {
+		return ensemble.Product{Path: MemberFile(folder, member), Title: "A member of the workload G1"}
+	})
+	for member := share; member < Members && err == nil; member += shares {
+		err = files.Write(member, w.Grid.Slabs(math.MaxInt)[0], w.State(member))
+	}
+	if err = errors.Join(err, files.Close()); err != nil || share > 0 {
+		return err
+	}
+
+	set, err := w.Observations(0)
+	if err != nil {
+		return err
+	}
+	table, err := output.NewTable(filepath.Join(folder, "obs.csv"), "lon", "lat", "lev", "variable", "value", "error_std")
+	if err != nil {
+		return err
+	}
+	for _, o := range set.Items {
+		table.Row(textfile.Number(o.Lon), textfile.Number(o.Lat), textfile.Number(o.Level), o.Variable, textfile.Number(o.Value), textfile.Number(o.Error))
+	}
+	job := fmt.Appendf(nil, "ensemble.files = 'prior/*.nc'\nobservations.files = 'obs.csv'\nlocalization.cutoff = '%gkm'\n", w.Cutoff/1e3)
+	return errors.Join(table.Close(), os.WriteFile(JobFile(folder), job, 0o666))
+}

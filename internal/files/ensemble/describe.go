@@ -1,0 +1,138 @@
+package ensemble
+
+import (
+	"cmp"
+	"path"
+	"slices"
+	"strings"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/netcdf"
+)
+
+// describe takes the layout and the time from the first member.
+func (e *Files) describe(j *job.Job, o Options) error {
+	paths, err := j.GridFiles()
+	if err != nil {
+		return err
+	}
+	c := newCatalog(j, e.MemberDim, e.when)
+	var own []string
+	for part := range e.parts {
+		own = append(own, e.path(0, part))
+	}
+	for part, path := range append(own, paths...) {
+		if part >= len(own) {
+			part = gridPart
+		}
+		f, err := netcdf.Open(path)
+		if err != nil {
+			return err
+		}
+		defer f.Close()
+		// A job may have no use for the groups, so one that cannot be read only hides its variables.
+		_ = f.ReadGroups()
+		c.add(f, part)
+	}
+	if err := c.qualifyJob(); err != nil {
+		return err
+	}
+	c.findAuxiliaries()
+	c.findClocks()
+	candidates, err := e.findCandidates(c, o)
+	if err != nil {
+		return err
+	}
+	if err := cmp.Or(e.findMemberDim(c, candidates), c.checkNames(e.first)); err != nil {
+		return err
+	}
+	e.Layout, err = c.describe(e.first, candidates)
+	if err != nil {
+		return err
+	}
+	if j.Ensemble.Variables == nil {
+		e.known = setOf(c.names())
+	}
+	for _, v := range c.selected(func(v *entry) bool { return netcdf.InGroup(v.Name) }) {
+		e.inGroups = append(e.inGroups, v.Name)
+	}
+	var fields []*entry
+	for i := range e.variables {
+		fields = append(fields, c.entryOf(&e.variables[i]))
+	}
+	e.origin = originOf(fields[0].file)
+	e.findTime(c, fields)
+	if e.clock == nil && e.origin.content != aMember {
+		e.TimeDoubt = e.first + ", the first of them, is this program's own output"
+	}
+	if e.clock != nil {
+		time := c.entryOf(&variable{name: e.clock.name, part: e.clock.part})
+		e.grouped = e.grouped || netcdf.InGroup(time.Name)
+		e.timesAreMembers = slices.ContainsFunc(time.Dims, func(d netcdf.Dim) bool { return d.Name == e.MemberDim })
+	}
+	return nil
+}
+
+func setOf(names []string) map[string]bool {
+	set := map[string]bool{}
+	for _, name := range names {
+		set[name] = true
+	}
+	return set
+}
+
+// findCandidates returns the variables that the job lists. Without a list they are all in the root
+// that could be fields, and those in groups that are named or observed. A product has only fields.
+func (e *Files) findCandidates(c *catalog, o Options) ([]*entry, error) {
+	if listed := c.job.Ensemble.Variables; listed != nil {
+		wanted := setOf(listed)
+		return c.selected(func(v *entry) bool { return wanted[v.Name] }), nil
+	}
+	all := c.selected(c.isStateByDefault)
+	inRoot := slices.DeleteFunc(slices.Clone(all), func(v *entry) bool { return netcdf.InGroup(v.Name) })
+	if len(inRoot) == len(all) || originOf(all[0].file).content != aMember && c.job.Ensemble.Files == nil {
+		return all, nil
+	}
+	names := namedFields(c.job)
+	if o.Observed != nil {
+		e.findTime(c, all)
+		observed, err := o.Observed(e.Calendar, e.Time)
+		if err != nil {
+			return nil, err
+		}
+		names = append(names, c.observedInGroups(observed, inRoot)...)
+	}
+	wanted := setOf(names)
+	return slices.DeleteFunc(all, func(v *entry) bool { return netcdf.InGroup(v.Name) && !wanted[v.Name] }), nil
+}
+
+// findMemberDim knows a lone file's by its name.
+func (e *Files) findMemberDim(c *catalog, candidates []*entry) error {
+	var names []string
+	seen := map[string]bool{}
+	inRoot := slices.DeleteFunc(slices.Clone(c.entries), func(v *entry) bool { return netcdf.InGroup(v.Name) })
+	for _, v := range slices.Concat(inRoot, candidates) {
+		for _, d := range v.Dims {
+			if e.MemberDim == "" && len(e.paths) == 1 && c.roleOfDim(d, v) == memberRole {
+				e.MemberDim = d.Name
+			}
+			if !seen[d.Name] {
+				names = append(names, d.Name)
+				seen[d.Name] = true
+			}
+		}
+	}
+	if e.MemberDim != "" && !seen[e.MemberDim] {
+		i := slices.IndexFunc(names, func(name string) bool { return path.Base(name) == e.MemberDim })
+		if i < 0 {
+			return fault.Input("%s: no dimension %q (found %s)", e.first, e.MemberDim, strings.Join(names, ", "))
+		}
+		e.MemberDim = names[i]
+	}
+	if c.memberDim != e.MemberDim {
+		c.memberDim = e.MemberDim
+		c.findClocks()
+	}
+	return nil
+}

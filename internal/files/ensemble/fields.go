@@ -1,0 +1,165 @@
+package ensemble
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/netcdf"
+	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
+	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
+)
+
+// LayoutOf returns a layout for a model that has no files of its own.
+func LayoutOf(g *grid.Grid, kind netcdf.Type) (*Layout, error) {
+	l := &Layout{Grid: g, Double: kind == netcdf.Double}
+	for _, f := range g.Fields() {
+		v := variable{name: f.Name, kind: kind, horizontal: &horizontal{kind: "longitude-latitude"}}
+		add := func(name string, r role, values []float64, attrs netcdf.Attrs) {
+			d := netcdf.Dim{Name: name, Len: len(values)}
+			v.dims = append(v.dims, dimension{d, r})
+			v.coordinates = append(v.coordinates, &coordinate{Var: netcdf.Var{Name: name, Type: netcdf.Double, Dims: []netcdf.Dim{d}, Attrs: attrs}, values: values})
+		}
+		switch mesh := f.Mesh.(type) {
+		case *grid.LonLat:
+			lon, lat := mesh.Axes()
+			add("lon", xRole, lon, longitudeAttrs)
+			add("lat", yRole, lat, latitudeAttrs)
+		case *grid.Cartesian:
+			x, y := mesh.Axes()
+			add("x", xRole, x, texts("units", mesh.Units, "axis", "X"))
+			v.horizontal.units, v.horizontal.spacing = mesh.Units, math.Abs(x[min(1, len(x)-1)]-x[0])
+			if v.horizontal.kind = "line"; y != nil {
+				v.horizontal.kind = "plane"
+				add("y", yRole, y, texts("units", mesh.Units, "axis", "Y"))
+			}
+		default:
+			return nil, fmt.Errorf("%s is on no regular mesh", f.Name)
+		}
+		if z := f.Levels; z != nil {
+			add(z.Name, levelRole, z.Values, texts("units", z.Units, "standard_name", z.StandardName, "positive", z.Positive, "axis", "Z"))
+		}
+		l.variables = append(l.variables, v)
+	}
+	return l, nil
+}
+
+// A Product describes a new file that holds one state.
+type Product struct {
+	Path, Title string
+	Statistic   string // over the members, as a CF cell method, if it is one
+	Difference  string // the name of the difference that it holds, if it does
+	Factors     bool   // it holds factors of inflation, and not the fields themselves
+
+	// A product with a threshold has one field alone, and of that the probability to exceed it.
+	Field     string
+	Threshold float64
+}
+
+// productVariables are the layout's as a product has them: in one file, with the dimensions of one state in order.
+func (l *Layout) productVariables() (variables []variable) {
+	for _, v := range l.variables {
+		v.dims = slices.DeleteFunc(slices.Clone(v.dims), func(d dimension) bool { return d.role == other || d.role == memberRole })
+		slices.SortFunc(v.dims, func(a, b dimension) int { return cmp.Compare(a.role, b.role) })
+		if time := v.dim(timeRole); time != nil {
+			time.Len = 1
+		}
+		v.part = 0
+		v.clock = nil
+		v.reading = rangeByType
+		if v.kind != netcdf.Double {
+			v.kind = netcdf.Float
+		}
+		variables = append(variables, v)
+	}
+	return variables
+}
+
+// Created returns the ensemble that NewCreator has written to some paths.
+func Created(l *Layout, paths []string) *Files {
+	layout := *l
+	layout.variables = l.productVariables()
+	return (&Files{Layout: &layout, parts: []string{""}, first: "the model"}).At(paths...)
+}
+
+// NewCreator returns a writer of new CF files, which must be closed. It asks for the product of each member.
+func NewCreator[T assim.Float](l *Layout, source string, product func(member int) Product) *Writer[T] {
+	w := &Writer[T]{
+		locate: func(number int) member { return member{number, 0} },
+		path:   func(file, _ int) string { return product(file).Path },
+		made:   map[string]bool{},
+		layout: l,
+	}
+	w.variables = l.productVariables()
+	w.create = func(file, _ int, _ string) (*netcdf.File, error) {
+		return create(l.Grid, w.variables, source, product(file))
+	}
+	return w
+}
+
+func create(g *grid.Grid, variables []variable, source string, p Product) (*netcdf.File, error) {
+	h := netcdf.Header{Attrs: texts("Conventions", "CF-1.8", "title", p.Title, "source", source)}
+	coordinates := map[*netcdf.Var][]float64{}
+	defined := map[string]bool{}
+	hasDim := map[netcdf.Dim]bool{}
+	for i, v := range variables {
+		field := &g.Fields()[i]
+		if p.Field != "" && p.Field != field.Name {
+			continue
+		}
+		out := &netcdf.Var{Name: v.name, Type: v.kind, Attrs: fieldAttrs(field, p)}
+		out.Attrs = slices.Concat(out.Attrs, v.horizontal.attrs, netcdf.Attrs{{Name: "_FillValue", Type: v.kind, Numbers: []float64{netcdf.DefaultFill}}})
+		for _, d := range v.dims {
+			out.Dims = append(out.Dims, d.Dim)
+			if !hasDim[d.Dim] {
+				h.Dims = append(h.Dims, d.Dim)
+				hasDim[d.Dim] = true
+			}
+		}
+		for _, c := range v.coordinates {
+			if !defined[c.Name] {
+				written := c.Var
+				h.Vars = append(h.Vars, &written)
+				coordinates[&written] = c.values
+				defined[c.Name] = true
+			}
+		}
+		h.Vars = append(h.Vars, out)
+	}
+	f, err := netcdf.Create(p.Path, h)
+	if err != nil {
+		return nil, err
+	}
+	for _, c := range h.Vars { // in order, which decides the bytes of a NetCDF-4 file
+		values, isCoordinate := coordinates[c]
+		if !isCoordinate {
+			continue
+		}
+		if err := netcdf.Write(f, c, netcdf.Region{}, values); err != nil {
+			f.Close()
+			return nil, err
+		}
+	}
+	return f, nil
+}
+
+const factorsName = "inflation factor"
+
+func fieldAttrs(f *grid.Field, p Product) netcdf.Attrs {
+	if p.Factors {
+		return texts("units", "1", "long_name", factorsName+" of "+cmp.Or(f.LongName, f.Name))
+	}
+	if p.Field != "" {
+		return texts("units", "1", "long_name", strings.TrimSpace(fmt.Sprintf("probability of %s above %g %s", cmp.Or(f.LongName, f.Name), p.Threshold, f.Units)))
+	}
+	if p.Difference != "" {
+		return texts("units", f.Units, "long_name", p.Difference+" of "+cmp.Or(f.LongName, f.Name))
+	}
+	attrs := texts("units", f.Units, "long_name", cmp.Or(f.LongName, f.Name), "standard_name", f.StandardName)
+	if p.Statistic != "" {
+		attrs = append(attrs, texts("cell_methods", "realization: "+p.Statistic)...)
+	}
+	return attrs
+}

@@ -1,0 +1,174 @@
+package ensemble
+
+import (
+	"cmp"
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/quantity/convert"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/netcdf"
+	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
+)
+
+// NumberedLevels are the units of levels that have no coordinate.
+const NumberedLevels = "level"
+
+// levelsOf finds a variable's vertical coordinate, which is the job's if one fits.
+// Without any, levels count from 1.
+func (c *catalog) levelsOf(v *entry, shape *variable) (*grid.Levels, error) {
+	d := shape.dim(levelRole)
+	if d == nil {
+		return nil, nil
+	}
+	m, err := c.choose("grid.level", c.job.Grid.Level, v)
+	if err != nil {
+		return nil, err
+	}
+	along := func(m *match) bool { return m != nil && slices.Contains(m.dims, d.Dim) }
+	staggered := c.staggeredLevels(v, shape)
+	if !along(m) && staggered != nil {
+		m = staggered
+	}
+	for _, m2 := range c.verticals(v, d.Dim) {
+		if !along(m) && along(m2) {
+			m = m2
+		}
+	}
+	l := &grid.Levels{Name: d.Name, Units: NumberedLevels}
+	for k := range d.Len {
+		l.Values = append(l.Values, float64(k+1))
+	}
+	if !along(m) {
+		return l, nil
+	}
+	l.Units, l.Positive, l.StandardName = cmp.Or(m.Attrs.Text("units"), c.job.Grid.LevelUnits), m.Attrs.Text("positive"), m.Attrs.Text("standard_name")
+	l.Logarithmic = convert.IsAirPressure(l.Units)
+	if isParametric(m, l.Units) {
+		shape.nominal = m.Name + " (" + cmp.Or(l.StandardName, "with formula_terms") + ")"
+	}
+	if len(m.dims) > 1 {
+		return c.levelsByPoint(l, m, shape)
+	}
+	co, err := c.coordinate(m, shape.roles(), "level", texts("units", l.Units, "standard_name", l.StandardName, "positive", l.Positive, "axis", "Z"))
+	if err != nil {
+		return nil, err
+	}
+	if x := shape.dim(xRole); x != nil && slices.Contains(m.Dims, x.Dim) {
+		co.source = nil // the levels of a single column move with its surface, and are the first member's
+	}
+	l.Values = co.values
+	shape.coordinates = append(shape.coordinates, co)
+	if !l.Monotonic() {
+		return nil, fmt.Errorf("lies along %s, whose levels do not rise or fall steadily", m.Name)
+	}
+	return l, nil
+}
+
+// parametricName matches the standard names of CF's appendix D, and CDO's for hybrid levels.
+var parametricName = regexp.MustCompile(`^(atmosphere|ocean)_\w*coordinate(_g\d)?$|^hybrid`)
+
+// isParametric reports whether a coordinate is only a term in a formula for the true one.
+func isParametric(m *match, units string) bool {
+	if len(m.dims) > 1 && IsPosition(units) {
+		return false // the formula's result, which has inherited the attributes
+	}
+	return m.Attrs.Text("formula_terms") != "" || parametricName.MatchString(m.Attrs.Text("standard_name"))
+}
+
+// IsPosition reports whether the units of a level are those of a pressure, a height or a depth.
+func IsPosition(units string) bool {
+	return convert.Measures(units, "Pa") || convert.Measures(units, "m")
+}
+
+// CheckTrueLevels returns an error if a field's levels are nominal, and so give no pressure, height or depth.
+func (l *Layout) CheckTrueLevels(field int) error {
+	v := &l.variables[field]
+	if v.nominal == "" {
+		return nil
+	}
+	return fmt.Errorf("the levels of %s are the parametric coordinate %s, whose formula is not evaluated; "+
+		"write the true pressure, height or depth into a variable, and name that with grid.level", v.name, v.nominal)
+}
+
+// verticals lists what could be a vertical coordinate: those that the variable
+// names, that of its dimension, and any other with an axis or a direction.
+func (c *catalog) verticals(v *entry, d netcdf.Dim) []*match {
+	var found []*match
+	for _, name := range strings.Fields(v.Attrs.Text("coordinates")) {
+		if m := c.match(c.find(name, v), v); m != nil && roleOf(m.Name, m.Attrs) == levelRole {
+			found = append(found, m)
+		}
+	}
+	found = append(found, c.ownCoordinate(d, v))
+	for _, e := range c.directions {
+		if m := c.match(e, v); m != nil && len(m.dims) == 1 && canServe(e, v) {
+			found = append(found, m)
+		}
+	}
+	return found
+}
+
+// staggeredLevels returns a three-dimensional coordinate of the job's that has
+// the variable's levels, but a row or a column more or less, or nil.
+func (c *catalog) staggeredLevels(v *entry, shape *variable) *match {
+	for _, name := range c.job.Grid.Level {
+		e := c.find(name, v)
+		n := len(e.Dims)
+		if n < 3 || e.Dims[n-3] != shape.dim(levelRole).Dim || shape.dim(yRole) == nil || !shape.inOrder() {
+			continue
+		}
+		if y, x := shape.dim(yRole).Dim, shape.dim(xRole).Dim; max(y.Len-e.Dims[n-2].Len, e.Dims[n-2].Len-y.Len, x.Len-e.Dims[n-1].Len, e.Dims[n-1].Len-x.Len) <= 1 {
+			c.fitted["grid.level"] = true
+			return &match{
+				entry: e,
+				own:   e.Dims[n-3:],
+				dims:  []netcdf.Dim{e.Dims[n-3], y, x},
+				clock: c.recordClocks[recordDim{e.file, e.Dims[0].Name}],
+			}
+		}
+	}
+	return nil
+}
+
+// restagger moves values to an axis of another length, where each point lies between two of the old.
+func restagger(values []float64, from, to, inner int) (moved []float64) {
+	if from == to {
+		return values
+	}
+	for block := range slices.Chunk(values, from*inner) {
+		for i := range to {
+			a, b := max(i+min(from-to, 0), 0), min(i+max(from-to, 0), from-1)
+			for k := range inner {
+				moved = append(moved, (block[a*inner+k]+block[b*inner+k])/2)
+			}
+		}
+	}
+	return moved
+}
+
+func (c *catalog) levelsByPoint(l *grid.Levels, m *match, shape *variable) (*grid.Levels, error) {
+	key, source := fmt.Sprint(m.Name, m.dims), m.shape(shape.roles())
+	if known := c.levels[key]; known != nil {
+		return known, nil
+	}
+	if len(m.dims) != 1+len(shape.horizontal.roles) {
+		return nil, fmt.Errorf("has the vertical coordinate %s, which lacks one of its horizontal dimensions", m.Name)
+	}
+	values, err := readAux(m.file, source, c.when)
+	if err != nil {
+		return nil, err
+	}
+	values = restagger(values, source.len(xRole), shape.len(xRole), 1)
+	values = restagger(values, source.len(yRole), shape.len(yRole), shape.len(xRole))
+	points := shape.len(yRole) * shape.len(xRole)
+	l.Name, l.ByPoint = m.Name, make([]float32, len(values))
+	for i, x := range values {
+		if l.ByPoint[i] = float32(x); i >= 2*points && (x-values[i-points])*(values[i-points]-values[i-2*points]) < 0 {
+			return nil, fmt.Errorf("has the vertical coordinate %s, which does not rise or fall steadily at point %d", m.Name, i%points+1)
+		}
+	}
+	c.levels[key] = l
+	return l, nil
+}

@@ -1,0 +1,149 @@
+package ensemble
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
+	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
+	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
+)
+
+const slabValues = 1 << 20
+
+// Verify reads a model's output, which is the only member. It must have the layout, and a
+// value wherever its input had one. A value beyond a valid range is no failure of the model.
+func (e *Files) Verify(input *Files, hasMovingMask func(name string) bool) error {
+	outputs, inputs := NewReader[float64](e, nil), NewReader[float64](input, nil)
+	defer outputs.Close()
+	defer inputs.Close()
+	outputs.ignoresRanges = true
+	for _, slab := range e.Grid.Slabs(slabValues) {
+		after := make([]float64, slab.Len)
+		if err := outputs.Read(0, slab, after); err != nil {
+			return err
+		}
+		if findSpecial(after, nil) < 0 {
+			continue
+		}
+		before := make([]float64, slab.Len)
+		if err := inputs.Read(0, slab, before); err != nil {
+			return err
+		}
+		if err := e.compareGaps(e.Path(0), slab, after, before, hasMovingMask(e.variables[slab.Field].name)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (e *Files) compareGaps(path string, slab grid.Slab, after, before []float64, mayMove bool) error {
+	field := &e.Grid.Fields()[slab.Field]
+	for i, x := range after {
+		if math.IsNaN(x) && !math.IsNaN(before[i]) && (!mayMove || !isMissing(x)) {
+			what := map[bool]string{true: "a fill value", false: "NaN"}[isMissing(x)]
+			return fmt.Errorf("%s: %s is %s at %s", path, field.Name, what, field.Describe(slab.Level*field.Mesh.Len()+i))
+		}
+	}
+	return nil
+}
+
+// ReadLevel returns one level of a member's field.
+func (e *Files) ReadLevel(member, field, level int) ([]float64, error) {
+	r, points := NewReader[float64](e, nil), e.Grid.Fields()[field].Mesh.Len()
+	defer r.Close()
+	values := make([]float64, points)
+	return values, r.Read(member, e.Grid.Level(field, level), values)
+}
+
+// ReadState fills a state with a member.
+func (e *Files) ReadState(member int, state []float64) error {
+	r := NewReader[float64](e, nil)
+	defer r.Close()
+	for _, slab := range e.Grid.Slabs(slabValues) {
+		if err := r.Read(member, slab, state[slab.Offset:][:slab.Len]); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Clip keeps a field of a state within bounds.
+func Clip(g *grid.Grid, field int, state []float64, b assim.Bounds) {
+	f := &g.Fields()[field]
+	values := state[g.Level(field, 0).Offset:][:f.Depth()*f.Mesh.Len()]
+	for i, x := range values {
+		values[i] = min(max(x, b.Min), b.Max)
+	}
+}
+
+// WriteState writes a whole member.
+func WriteState(w *Writer[float64], g *grid.Grid, member int, state []float64) error {
+	for _, slab := range g.Slabs(slabValues) {
+		if err := w.Write(member, slab, state[slab.Offset:][:slab.Len]); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Observe returns a member's H(x), which is NaN wherever the member is masked.
+func (e *Files) Observe(ctx context.Context, member, observations int, operator Operator[float64]) ([]float64, error) {
+	r, hx := NewReader(e, operator), make([]float64, observations)
+	defer r.Close()
+	if err := r.observeAll(ctx, member, member+1, hx); err != nil {
+		return nil, err
+	}
+	return hx, nil
+}
+
+// observeAll reads the members from first to end−1, and gives each slab to the operator.
+func (r *Reader[T]) observeAll(ctx context.Context, first, end int, hx []float64) error {
+	var values []T
+	slabs := r.files.Grid.Slabs(slabValues)
+	for member := first; member < end; member++ {
+		for _, slab := range slabs {
+			values = kernel.Grow(values, slab.Len)
+			if err := cmp.Or(context.Cause(ctx), r.Read(member, slab, values)); err != nil {
+				return err
+			}
+			r.operator(member, slab, values, hx)
+		}
+	}
+	return nil
+}
+
+// Blend writes a weighted sum of the members, within the bounds, into a copy of the first.
+func (e *Files) Blend(to string, weights []float64, bounds map[string]assim.Bounds, history string) error {
+	r, w := NewReader[float64](e, nil), NewCopier[float64](e, []string{to}, history)
+	defer r.Close()
+	defer w.Close()
+	for _, slab := range e.Grid.Slabs(slabValues) {
+		first, sum, values := make([]float64, slab.Len), make([]float64, slab.Len), make([]float64, slab.Len)
+		for m, weight := range weights {
+			if err := r.Read(m, slab, values); err != nil {
+				return err
+			}
+			if m == 0 {
+				copy(first, values)
+			}
+			// The weights add up to 1, and this way a value without spread keeps its bits.
+			floats.AddScaled(sum, weight, floats.SubTo(values, values, first))
+		}
+		floats.Add(sum, first)
+		if b, bounded := bounds[e.variables[slab.Field].name]; bounded {
+			for i, x := range sum {
+				sum[i] = min(max(x, b.Min), b.Max)
+			}
+		}
+		if err := w.Write(0, slab, sum); err != nil {
+			return err
+		}
+	}
+	return errors.Join(r.Close(), w.Close())
+}

@@ -1,0 +1,96 @@
+package intake
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/files/ensemble"
+	"github.com/enkf-mpi/enkf-mpi/internal/files/obsfile"
+	"github.com/enkf-mpi/enkf-mpi/internal/quantity/convert"
+	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
+)
+
+// findLevels takes those of the observation's field. Any other observation's
+// level serves vertical localization only, and is like those of the first field that has any.
+func (u *rule) findLevels(r *obsfile.Record, supplied bool, column string) (err error) {
+	fields, k := u.Members.Grid.Fields(), u.field
+	needed := k >= 0 && !supplied && fields[k].Depth() > 1
+	if k < 0 || fields[k].Levels == nil {
+		k = slices.IndexFunc(fields, func(f grid.Field) bool { return f.Levels != nil })
+	}
+	if u.level = func(*obsfile.Record) float64 { return math.NaN() }; k < 0 {
+		return nil
+	}
+	name, l := fields[k].Name, fields[k].Levels
+	if u.Vertical.Cutoff > 0 {
+		if u.vertical, err = u.Vertical.Measure(l); err != nil {
+			return err
+		}
+	}
+	if err := u.checkNominal(r, column, k, needed); err != nil {
+		return err
+	}
+	level := levelReader(r, column, l)
+	unconvertible := fmt.Sprintf("its %s cannot be converted to the levels of %s, which are in %q",
+		strings.TrimSuffix(column+" in "+r.LevelUnits, " in "), name, strings.TrimSpace(l.Units+" "+l.Positive))
+	switch {
+	case column == "" && needed && math.IsNaN(u.settings.Level):
+		return fmt.Errorf("no column \"lev\", which %s needs unless types.%s.level gives one", name, r.Variable)
+	case needed && l.Units == ensemble.NumberedLevels && r.LevelUnits != l.Units && u.Job.Grid.Level != nil:
+		return fmt.Errorf("%s has no vertical coordinate, since none in grid.level fits it", name)
+	case level != nil:
+		u.level = level
+	case needed:
+		return fmt.Errorf("%s; see grid.level", unconvertible)
+	case column != "" && u.Vertical.Cutoff > 0:
+		u.unlocalized = unconvertible
+	}
+	return nil
+}
+
+// levelReader returns what gives a record's level in the coordinate of a field, or nil if that cannot be done.
+func levelReader(r *obsfile.Record, column string, l *grid.Levels) func(*obsfile.Record) float64 {
+	change, ok := convert.Between(r.LevelUnits, l.Units)
+	fromMetres, _ := convert.Between("m", l.Units)
+	inMetres, numbered := convert.Measures(l.Units, "m"), l.Units == ensemble.NumberedLevels
+	switch {
+	case r.LevelUnits == ensemble.NumberedLevels && l.ByPoint == nil:
+		return func(r *obsfile.Record) float64 { return atIndex(l.Values, r.Level) }
+	case !ok && inMetres && !math.IsNaN(r.Height):
+		return func(r *obsfile.Record) float64 { return fromMetres.Apply(r.Height) }
+	case !ok || column == "pressure" && (inMetres || numbered) || column == "depth" && (l.Logarithmic || numbered):
+		return nil
+	case (column == "depth" || inMetres && r.LevelUnits != "") && isBelowZero(l):
+		// The model counts upwards from the sea surface, and the file downwards.
+		return func(r *obsfile.Record) float64 { return -math.Abs(change.Apply(r.Level)) }
+	case column == "depth" && strings.EqualFold(l.Positive, "up"):
+		return nil
+	}
+	return func(r *obsfile.Record) float64 { return change.Apply(r.Level) }
+}
+
+// isBelowZero reports whether the levels are negative on the whole.
+func isBelowZero(l *grid.Levels) bool {
+	sum := 0.0
+	for _, x := range l.ByPoint {
+		sum += orElse(float64(x), 0)
+	}
+	if l.ByPoint == nil {
+		sum = l.Values[0] + l.Values[len(l.Values)-1]
+	}
+	return sum < 0
+}
+
+// atIndex returns the coordinate of a level that counts from 1, or one that is outside.
+func atIndex(values []float64, index float64) float64 {
+	if index < 1 || index > float64(len(values)) {
+		return math.MaxFloat32
+	}
+	if math.IsNaN(index) {
+		return index
+	}
+	below, share := math.Modf(index - 1)
+	return (1-share)*values[int(below)] + share*values[min(int(below)+1, len(values)-1)]
+}

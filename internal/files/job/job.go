@@ -1,0 +1,282 @@
+// Package job reads, checks and writes job files.
+package job
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/files/models"
+	"github.com/enkf-mpi/enkf-mpi/internal/quantity/calendar"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/limit"
+	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
+	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
+	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
+	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
+	"github.com/enkf-mpi/enkf-mpi/pkg/model"
+	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
+)
+
+// A Kind is the command that a job is for.
+type Kind string
+
+// The kinds.
+const (
+	Run     Kind = "run"
+	Analyze Kind = "analyze"
+)
+
+// External is the name of a model that is a separate program.
+const External = "external"
+
+// A Job is everything that decides a result. The table in keys.go explains the fields.
+type Job struct {
+	Kind  Kind
+	Path  string // of the job's file, if it has one
+	Moved *Move  // of its project, if its paths have followed one
+
+	Seed  int
+	Model struct {
+		Name string
+		models.Options
+		Command                []string
+		Timeout, DigitalFilter Quantity
+		Retries                int
+	}
+	Ensemble struct {
+		Members, MinMembers   int
+		InitialSpread         float64
+		Files, OtherTimes     []Path
+		MemberDim             string
+		Variables, Parameters []string
+	}
+	Truth struct {
+		Perturbed                      bool
+		Noise, GrossErrors, GrossRange float64
+	}
+	Grid struct {
+		File                                []Path
+		Longitude, Latitude, X, Y, Periodic []string
+		Level, Mask, LevelCount             []string
+		LevelUnits                          string
+		Vectors, Angle                      []string
+	}
+	Observations struct {
+		Files        []Path
+		Optional     bool
+		Window, Step Quantity
+		Align        string
+		MaxQC        float64
+	}
+	Cycle struct {
+		Start                          string
+		Calendar                       calendar.Calendar
+		Count, SpinUp, CheckpointEvery int
+		Interval                       Quantity
+	}
+	Filter struct {
+		Method                   filter.Method
+		Groups, BatchSize, Lag   int
+		Order                    string
+		Rotate, Perturbed, Blend bool
+		StaticWeight             float64
+	}
+	Minimization struct {
+		Tolerance              float64
+		Iterations, OuterLoops int
+	}
+	Localization struct {
+		Cutoff, VerticalCutoff Quantity
+		Taper                  grid.Taper
+		Distance               grid.Distance
+	}
+	Inflation struct {
+		Factor, PriorFactor, RTPS, RTPP float64
+		Adaptive                        bool
+		AdaptiveStd, MaxFactor          float64
+		Additive, ModelNoise            float64
+		File, Recentre                  []Path
+	}
+	Covariance struct {
+		Correlation            covariance.Shape
+		Length, VerticalLength Quantity
+		Sample                 []Path
+		Climate                bool
+		Scale                  float64
+	}
+	Checks obs.Checks
+	Output struct {
+		Increments bool
+		Every      int
+	}
+	Resources struct{ Memory, MessageLimit Quantity }
+
+	Variables  map[string]*Variable
+	Types      map[string]*Type
+	Parameters map[string]*Parameter
+	Fields     map[string]*Field
+
+	Ignored map[string]error  // the keys that a lenient request has dropped, and why
+	origins map[string]string // where each key that was given stands
+}
+
+// A Variable is the settings of one variable of the state. A number that is not given is NaN.
+type Variable struct {
+	Min, Max                float64
+	Std, VerticalCovariance []float64
+	Uses                    []string
+	MovingMask              bool
+}
+
+// A Type is the settings of one type of observation, likewise.
+type Type struct {
+	Variable, Units                              string
+	Updates, SpeedOf                             []string
+	Cutoff, Thin, Superob, ErrorLength           Quantity
+	Level, Error, Correlation, CorrelationLength float64
+	Passive                                      bool
+}
+
+// A Parameter is the settings of one of the model's parameters, likewise.
+type Parameter struct {
+	Value, Truth, Spread, MinSpread float64
+	Option                          []float64 // minus and plus
+}
+
+// A Field is the perturbation of one of the model's fixed fields, likewise.
+type Field struct {
+	Std, RelativeStd, Min, Max float64
+	Length                     Quantity
+	Correlation                covariance.Shape
+}
+
+// A Quantity is a value as package units reads it, and the text that it came from.
+type Quantity struct {
+	Value      float64
+	Unit, Text string
+}
+
+// GridFiles returns the files of grid.file.
+func (j *Job) GridFiles() ([]string, error) { return Expand(j.Grid.File) }
+
+// Errorf returns an error about a key that says where the key was set.
+func (j *Job) Errorf(key, format string, args ...any) error {
+	place := key
+	for _, name := range slices.Backward(slices.Sorted(maps.Keys(j.origins))) {
+		if name == key || strings.HasPrefix(name, key+".") { // a table stands where one of its keys does
+			place = j.origins[name] + ": " + key
+		}
+	}
+	return fault.Input("%s: %w", place, fmt.Errorf(format, args...))
+}
+
+// Parameter returns the settings of one, which it may lack.
+func (j *Job) Parameter(name string) Parameter {
+	if p := j.Parameters[name]; p != nil {
+		return *p
+	}
+	return Parameter{math.NaN(), math.NaN(), math.NaN(), math.NaN(), nil}
+}
+
+// OptionNames lists the parameters that are options, in the order of the table's columns.
+func (j *Job) OptionNames() []string {
+	return slices.DeleteFunc(slices.Sorted(maps.Keys(j.Parameters)), func(name string) bool { return j.Parameters[name].Option == nil })
+}
+
+// SpinUp returns how many of some cycles the means leave out.
+func (j *Job) SpinUp(cycles int) int {
+	if j.Cycle.SpinUp < 0 {
+		return cycles / 3
+	}
+	return min(j.Cycle.SpinUp, cycles/2)
+}
+
+// NewModel returns a twin's model, or nil for any other job.
+func (j *Job) NewModel() (model.Twin, error) {
+	kind := models.Named(j.Model.Name)
+	if kind.New == nil {
+		return nil, nil //nolint:nilnil // to have no model is no failure
+	}
+	if err := limit.Fit(limit.BytesPerPoint * float64(j.Model.Size)); err != nil {
+		return nil, j.Errorf("model.size", "the grid %w", err)
+	}
+	m, err := kind.New(j.Model.Options)
+	if err != nil {
+		return nil, j.Errorf("model.size", "%w", err)
+	}
+	return m, nil
+}
+
+// UsesStatic reports whether the analysis weighs by a modelled covariance.
+func (j *Job) UsesStatic() bool {
+	return j.Filter.Method.IsStatic() || j.Filter.Method == filter.Hybrid && j.Filter.StaticWeight > 0
+}
+
+// UsesNoise reports whether anything is drawn from that covariance.
+func (j *Job) UsesNoise() bool { return j.Inflation.Additive+j.Inflation.ModelNoise+j.Truth.Noise > 0 }
+
+// GivesCovariance reports whether the job describes one.
+func (j *Job) GivesCovariance() bool {
+	for _, v := range j.Variables {
+		if v.Std != nil || v.VerticalCovariance != nil {
+			return true
+		}
+	}
+	return false
+}
+
+// Config returns the settings of the analysis, for a number of members. It leaves
+// to the caller the threads, the memory, and all that depends on the grid.
+func (j *Job) Config(members int) (assim.Config, error) {
+	f, in := &j.Filter, &j.Inflation
+	c := assim.Config{
+		Filter:       filter.Config{Method: f.Method, Members: members, Groups: f.Groups},
+		Localization: grid.Localization{Taper: j.Localization.Taper, Distance: j.Localization.Distance},
+		Inflation: assim.Inflation{
+			Prior: in.PriorFactor, Factor: in.Factor, ToPriorSpread: in.RTPS, ToPriorPerturbations: in.RTPP, MaxFactor: in.MaxFactor,
+		},
+		Checks: j.Checks, Rotate: f.Rotate, Shuffle: f.Order == "shuffled", BatchSize: f.BatchSize,
+		Blend: f.Blend,
+		Variational: assim.Variational{
+			StaticWeight: f.StaticWeight, Perturbed: f.Perturbed, Tolerance: j.Minimization.Tolerance, Iterations: j.Minimization.Iterations, OuterLoops: j.Minimization.OuterLoops,
+		},
+		Seed:         uint64(j.Seed),
+		MessageLimit: max(int(j.Resources.MessageLimit.Value), 1),
+	}
+	if in.Adaptive {
+		c.Inflation.Adaptive = in.AdaptiveStd
+	}
+	if c.Checks.Bayesian == off {
+		c.Checks.Bayesian = ""
+	}
+	if v := j.Localization.VerticalCutoff; v.Text != "" {
+		c.Localization.Vertical = v.Vertical()
+	}
+	fewest := f.Method.FewestMembers()
+	if f.Perturbed {
+		fewest++
+	}
+	if members < fewest {
+		return c, j.Errorf("ensemble.members", "this filter needs at least %d, and only 3dvar can do with one", fewest)
+	}
+	if f.Rotate && f.Groups == members {
+		return c, j.Errorf("filter.rotate", "a group of one member has nothing to rotate; remove it, or add --set filter.rotate=")
+	}
+	if err := c.Filter.Validate(); err != nil {
+		return c, j.Errorf("filter.groups", "%w", err)
+	}
+	return c, nil
+}
+
+// Vertical returns a vertical distance as package grid takes it.
+func (q Quantity) Vertical() grid.Vertical {
+	scales := map[string]grid.Scale{"m": grid.Metres, "km": grid.Metres, "pa": grid.Pascals, "hpa": grid.Pascals, "levels": grid.LevelNumbers}
+	if q.Unit == "levels" && q.Value < 1 { // no count, but a distance in a coordinate such as sigma
+		return grid.Vertical{Cutoff: q.Value, Scale: grid.AsGiven}
+	}
+	return grid.Vertical{Cutoff: q.Value, Scale: cmp.Or(scales[q.Unit], grid.Scale(q.Unit))}
+}

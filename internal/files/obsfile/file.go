@@ -1,0 +1,242 @@
+// Package obsfile reads files of observations.
+package obsfile
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/files/textfile"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/limit"
+)
+
+// A File is observations as CSV, a workbook, DART's obs_seq or JEDI's IODA. All are rewritten as CSV.
+// It keeps the text, which takes less memory than the cells would.
+type File struct {
+	path   string
+	format format
+	header
+	headerUnits
+	times   timeColumns
+	numbers numberStyle
+	lines   int
+
+	warnings      []string
+	hasWordyFlags bool
+}
+
+type format int
+
+const (
+	csvFormat format = iota
+	workbookFormat
+	dartFormat
+	iodaFormat
+)
+
+// Open reads a file, and finds its format, its header and its way of writing numbers.
+func Open(path string) (*File, error) {
+	f := &File{path: path}
+	text, err := f.readAsCSV()
+	if err != nil {
+		return nil, fault.Input("%w", err)
+	}
+	f.header, err = findHeader(text)
+	if err != nil {
+		return nil, f.errorAt(f.line, err)
+	}
+	f.lines = strings.Count(f.body, "\n") + 1
+	if err := checkCount(f.lines - 1); err != nil {
+		return nil, fault.Input("%s: %w", path, err)
+	}
+	if !f.Foreign() {
+		f.cutUnitsRow()
+	}
+	if err := f.findUnits(); err != nil {
+		return nil, f.errorAt(f.line, err)
+	}
+	f.warnings = append(f.warnings, f.doubts()...)
+	f.dropComments()
+	f.findTimes()
+	return f, f.findNumberStyle()
+}
+
+// checkCount refuses more observations than the limit or the memory allows.
+func checkCount(count int) error {
+	const leastBytes = 100 // of one in a set
+	if count > limit.Observations {
+		return fmt.Errorf("%d observations are beyond the limit of %d", count, limit.Observations)
+	}
+	if err := limit.Fit(leastBytes * float64(count)); err != nil {
+		return fmt.Errorf("to hold %d observations %w", count, err)
+	}
+	return nil
+}
+
+// readAsCSV tells the format by the content, whatever the file's name.
+func (f *File) readAsCSV() (string, error) {
+	source, err := textfile.Open(f.path)
+	if err != nil {
+		return "", err
+	}
+	defer source.Close()
+	switch {
+	case source.Format() == textfile.NetCDF && source.IsCompressed():
+		return "", fmt.Errorf("%s: a NetCDF file cannot be read while it is compressed as a whole; unpack it", f.path)
+	case source.Format() == textfile.NetCDF:
+		f.format = iodaFormat
+		records, err := f.readIODA()
+		return asCSV(records, sphere), err
+	case source.Format() == textfile.Zip:
+		f.format = workbookFormat
+		data, err := source.Bytes()
+		if err != nil {
+			return "", err
+		}
+		return f.readWorkbook(data)
+	case isUnformattedDART(source.Start()):
+		data, err := source.Bytes()
+		if err != nil {
+			return "", err
+		}
+		return f.sequenceAsCSV(readUnformattedDART(data))
+	}
+	text, err := source.Text()
+	if isDART(text) {
+		return f.sequenceAsCSV(readDART(text))
+	}
+	return text, err
+}
+
+func (f *File) errorAt(line int, err error) error {
+	switch {
+	case f.Foreign():
+		return fault.Input("%s, observation %d: %w", f.path, line-1, err)
+	case f.format == workbookFormat:
+		return fault.Input("%s, row %d: %w", f.path, line, err)
+	}
+	return fault.Input("%s, line %d: %w", f.path, line, err)
+}
+
+func (f *File) warnf(format string, args ...any) {
+	f.warnings = append(f.warnings, fmt.Sprintf(format, args...))
+}
+
+// TakeWarnings returns what has been doubtful in the file since the last call. Reading records and times may add more.
+func (f *File) TakeWarnings() []string {
+	taken := f.warnings
+	f.warnings = nil
+	return taken
+}
+
+// Path returns the name of the file.
+func (f *File) Path() string { return f.path }
+
+// Foreign reports whether the file is another system's, whose names are types and not variables.
+func (f *File) Foreign() bool { return f.format == dartFormat || f.format == iodaFormat }
+
+// Columns returns the names of the columns, the known ones in their usual spelling.
+func (f *File) Columns() []string { return slices.Clone(f.names) }
+
+// LevelColumn returns "lev", "depth" or "pressure", or "" if there are no levels.
+func (f *File) LevelColumn() string {
+	if f.at[levColumn] < 0 {
+		return ""
+	}
+	return f.names[f.at[levColumn]]
+}
+
+// Lines returns a bound on the number of observations.
+func (f *File) Lines() int { return f.lines }
+
+// Records calls do with each observation, in a record that it reuses. It adds the place to do's error.
+func (f *File) Records(do func(*Record) error) error {
+	return f.RecordsIn(f.whole(), do)
+}
+
+// RecordsIn is like Records, for the observations in some spans. Each span is a record's Place, or several joined.
+func (f *File) RecordsIn(spans []Span, do func(*Record) error) error {
+	var r Record
+	return f.rawRows(spans, func(cells []string, place Span) error {
+		r = Record{Place: place, Hx: r.Hx[:0]}
+		if err := f.fill(&r, f.normalize(cells)); err != nil {
+			return err
+		}
+		return do(&r)
+	})
+}
+
+// Rows is like Records, for the cells of each observation: one for each column,
+// trimmed and with numbers in plain form.
+func (f *File) Rows(do func(cells []string) error) error {
+	return f.rawRows(f.whole(), func(cells []string, _ Span) error { return do(f.normalize(cells)) })
+}
+
+func (f *File) normalize(cells []string) []string {
+	cells = f.applyUnits(cells)
+	for _, at := range f.numeric {
+		cells[at] = f.numbers.plain(cells[at])
+	}
+	return cells
+}
+
+// cell returns "" for a role that no column has.
+func (f *File) cell(cells []string, r role) string {
+	if f.at[r] < 0 {
+		return ""
+	}
+	return cells[f.at[r]]
+}
+
+func (f *File) fill(r *Record, cells []string) (err error) {
+	r.Variable = f.cell(cells, variableColumn)
+	r.Type = f.cell(cells, typeColumn)
+	r.Units = f.cell(cells, unitsColumn)
+	r.ErrorUnits = f.cell(cells, errorUnitsColumn)
+	r.LevelUnits = f.cell(cells, levUnitsColumn)
+	r.PositionUnits = f.cell(cells, xyUnitsColumn)
+	r.Time = f.timeOf(cells)
+	r.Passive = slices.Contains([]string{"1", "1.0", "true", "yes"}, strings.ToLower(f.cell(cells, passiveColumn)))
+	// A column of one of these names may be somebody's own, with words in it.
+	r.Height = numberOrNaN(f.numbers.plain(f.cell(cells, heightColumn)))
+	r.Quality = f.flag(f.cell(cells, qcColumn))
+
+	number := func(at int) float64 {
+		x, ok := parseNumber(cells[at])
+		if !ok && err == nil {
+			err = fmt.Errorf("%s is %q, which is not a number", f.names[at], cells[at])
+		}
+		return x
+	}
+	r.Level = math.NaN()
+	numbers := [...]*float64{
+		lonColumn: &r.Lon, latColumn: &r.Lat, levColumn: &r.Level, valueColumn: &r.Value, errorColumn: &r.Error,
+	}
+	for role, into := range numbers {
+		if f.at[role] >= 0 {
+			*into = number(f.at[role])
+		}
+	}
+	if slices.ContainsFunc(f.hx, func(at int) bool { return cells[at] != "" }) {
+		for _, at := range f.hx {
+			r.Hx = append(r.Hx, number(at))
+		}
+	}
+	return err
+}
+
+// flag returns a quality flag, or NaN. It warns of the first flag that is a word.
+func (f *File) flag(cell string) float64 {
+	x, ok := parseNumber(f.numbers.plain(cell))
+	if ok {
+		return x
+	}
+	if !f.hasWordyFlags {
+		f.hasWordyFlags = true
+		f.warnf("%s holds words such as %q, which reject no observation; only a number above observations.max_qc does",
+			f.spelled[f.at[qcColumn]], cell)
+	}
+	return math.NaN()
+}

@@ -1,0 +1,108 @@
+package obsfile
+
+import (
+	"encoding/csv"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/files/textfile"
+	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
+)
+
+// A Record is an observation as a file has it. What the file leaves out is NaN or empty.
+type Record struct {
+	grid.Point
+	Level, Height  float64 // the latter in metres, beside a pressure
+	Value, Error   float64
+	Variable, Type string
+	Time           string  // as written, for a TimeReader
+	Quality        float64 // a flag, where more is worse
+	Passive        bool
+	Hx             []float64 // of each member
+	Element        int       // of the state, from 1, that DART observes directly
+	Place          Span
+
+	Units, LevelUnits string
+	ErrorUnits        string // if they are not the value's
+	PositionUnits     string // of x and y
+}
+
+// A geometry is the kind of space that the positions of another system's file lie in.
+type geometry int
+
+const (
+	sphere geometry = iota
+	oneDimension
+	plane // in metres
+)
+
+// asCSV writes the records of another format as ours, with the optional columns that they use.
+func asCSV(records []Record, space geometry) string {
+	type column struct {
+		name   string
+		cell   func(*Record) string
+		always bool
+	}
+	columns := []column{
+		{"lon", func(r *Record) string { return textfile.Number(r.Lon) }, true},
+		{"lat", func(r *Record) string { return textfile.Number(r.Lat) }, true},
+		{"lev", func(r *Record) string { return textfile.Number(r.Level) }, true},
+		{"variable", func(r *Record) string { return r.Variable }, true},
+		{"value", func(r *Record) string { return textfile.Number(r.Value) }, true},
+		{"error_std", func(r *Record) string { return textfile.Number(r.Error) }, true},
+		{"time", func(r *Record) string { return r.Time }, false},
+		{"units", func(r *Record) string { return r.Units }, false},
+		{"lev_units", func(r *Record) string { return r.LevelUnits }, false},
+		{"height", func(r *Record) string { return textfile.Number(r.Height) }, false},
+		{"qc", func(r *Record) string { return textfile.Number(r.Quality) }, false},
+		{"element", func(r *Record) string { return strings.TrimLeft(strconv.Itoa(r.Element), "0") }, false},
+		{"passive", func(r *Record) string { return mark(r.Passive) }, false},
+	}
+	switch space {
+	case oneDimension:
+		columns = slices.Delete(columns, 1, 3)
+		columns[0].name = "x"
+	case plane:
+		columns[0].name = "x"
+		columns[1].name = "y"
+		columns = append(columns, column{"xy_units", func(*Record) string { return "m" }, true})
+	}
+	columns = slices.DeleteFunc(columns, func(c column) bool {
+		return !c.always && !slices.ContainsFunc(records, func(r Record) bool { return c.cell(&r) != "" })
+	})
+	var row []string
+	members := 0
+	for _, c := range columns {
+		row = append(row, c.name)
+	}
+	for i := range records {
+		for ; members < len(records[i].Hx); members++ {
+			row = append(row, fmt.Sprint("hx", members+1))
+		}
+	}
+
+	var text strings.Builder
+	w := csv.NewWriter(&text)
+	_ = w.Write(row)
+	for i := range records {
+		clear(row)
+		for k, c := range columns {
+			row[k] = c.cell(&records[i])
+		}
+		for m, hx := range records[i].Hx {
+			row[len(columns)+m] = textfile.Number(hx)
+		}
+		_ = w.Write(row)
+	}
+	w.Flush()
+	return text.String()
+}
+
+func mark(set bool) string {
+	if set {
+		return "1"
+	}
+	return ""
+}
