@@ -1,0 +1,137 @@
+package filter
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
+	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
+)
+
+// A Table holds what a filter needs to know of each observation, in a row for each. To complete a row:
+//
+//  1. Put each member's H(x) into Members.
+//  2. Call Centre.
+//  3. Whiten the Row. If the observation's error is independent, divide the Row by its standard deviation.
+//  4. Call Perturb.
+//
+// A complete row may be copied to another table of the same Config, also on another rank.
+type Table struct {
+	rows kernel.Matrix
+	layout
+}
+
+// A layout places the parts of a row. It starts with the N anomalies of H(x) and the innovation.
+type layout struct {
+	members   int
+	groups    decomp.Partition
+	perturbed int // the members' innovations, which follow the mean anomaly outside each group; or 0
+	step      int // what Assimilate adds: see ensrf and batch
+	prior     int // the anomalies before any serial update
+	columns   int
+}
+
+func layoutOf(c Config) layout {
+	l := layout{members: c.Members, groups: c.groups(), columns: c.Members + 1}
+	if c.Method.Perturbs() {
+		l.perturbed = kernel.Pad(l.columns + l.groups.Parts())
+		l.columns = l.perturbed + c.Members
+	}
+	if c.Method.IsSequential() {
+		l.step = l.columns
+		l.prior = l.step + 1
+		l.columns = l.prior + c.Members
+	}
+	return l
+}
+
+// NewTable returns an empty table for the filter c.
+func NewTable(c Config) *Table { return &Table{layout: layoutOf(c)} }
+
+// Width returns the number of values that Rows has for each observation.
+func (t *Table) Width() int { return kernel.Stride(t.columns) }
+
+// Resize makes room for a number of observations, and forgets the present ones.
+func (t *Table) Resize(observations int) {
+	t.rows.Resize(observations+1, t.columns) // kernels read past the last row
+}
+
+// Rows returns all that is known of the observations from first to end−1.
+func (t *Table) Rows(first, end int) []float64 {
+	return t.rows.Data[first*t.rows.Stride : end*t.rows.Stride]
+}
+
+// Members returns the place for each member's H(x) of observation i. After Centre it holds their anomalies.
+func (t *Table) Members(i int) []float64 { return t.rows.Row(i)[:t.members] }
+
+// Prior returns the anomalies of observation i, which a serial filter leaves alone.
+func (t *Table) Prior(i int) []float64 { return t.rows.Row(i)[t.prior:][:t.members] }
+
+// Centre turns H(x) into anomalies, times an inflation, and an innovation against
+// the observed value. It returns the mean and the standard deviation of H(x).
+func (t *Table) Centre(i int, value, inflation float64) (mean, spread float64) {
+	y := t.Members(i)
+	first, squares := y[0], 0.0
+	for _, v := range y {
+		mean += v - first
+	}
+	mean = first + mean/float64(len(y))
+	for m := range y {
+		y[m] = (y[m] - mean) * inflation
+		squares += y[m] * y[m]
+	}
+	copy(t.Prior(i), y)
+	t.rows.Row(i)[t.members] = value - mean
+	return mean, math.Sqrt(squares / float64(len(y)-1))
+}
+
+// Row returns all that is known of observation i. Whitening a report combines such rows linearly.
+func (t *Table) Row(i int) []float64 { return t.rows.Row(i) }
+
+// Perturb draws each member's perturbation of observation i, if the filter has
+// them. They have zero mean in each group or, if a group has one member only,
+// in the ensemble.
+func (t *Table) Perturb(i int, random interface{ NormFloat64() float64 }) {
+	if t.perturbed == 0 {
+		return
+	}
+	n, row := t.members, t.rows.Row(i)
+	y, innovations := row[:n], row[t.perturbed:][:n]
+	for m := range innovations {
+		innovations[m] = random.NormFloat64()
+	}
+	centre := func(x []float64) { floats.AddConst(-sum(x)/float64(len(x)), x) }
+	hasSingle := t.groups.Size(t.groups.Parts()-1) == 1
+	if hasSingle {
+		centre(innovations)
+	} else {
+		for g := range t.groups.Parts() {
+			centre(innovations[t.groups[g]:t.groups[g+1]])
+		}
+	}
+	for m := range innovations {
+		innovations[m] += row[n] - y[m]
+	}
+	t.findOrigins(i)
+}
+
+// findOrigins sets the mean anomaly outside each group.
+func (t *Table) findOrigins(i int) {
+	n, row := t.members, t.rows.Row(i)
+	for g := range t.groups.Parts() {
+		first, end := t.groups.Range(g)
+		row[n+1+g] = -sum(row[first:end]) / float64(max(n-(end-first), 1))
+	}
+}
+
+// sum adds in order. The result of floats.Sum depends on the alignment of x.
+func sum(x []float64) (total float64) {
+	for _, v := range x {
+		total += v
+	}
+	return total
+}
+
+// Innovation returns the observed value of observation i less the mean of its H(x), once Centre has found it.
+func (t *Table) Innovation(i int) float64 { return t.rows.Row(i)[t.members] }
