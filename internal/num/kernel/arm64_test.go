@@ -13,7 +13,7 @@ func TestReleaseTheKernelsAndTheirUsersPassOnARM64(t *testing.T) {
 	testenv.NeedProgram(t, "qemu-aarch64")
 	packages := []string{"./internal/num/kernel", "./internal/num/exact", "./internal/num/spectral", "./internal/analysis/variational"}
 	if !testing.Short() {
-		packages = append(packages, "./internal/gain", "./pkg/model/lorenz")
+		packages = append(packages, "./pkg/filter", "./pkg/model/lorenz")
 	}
 	test := exec.Command("go", append([]string{"test", "-count=1", "-short", "-exec=qemu-aarch64", "-skip=^TestRelease"}, packages...)...)
 	test.Dir = testenv.Root()
