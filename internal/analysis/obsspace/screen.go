@@ -1,0 +1,129 @@
+package obsspace
+
+import (
+	"math"
+	"slices"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/localize"
+	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
+	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
+	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
+)
+
+// A Background is the covariance of the forecast's errors, as the quality control needs it.
+type Background interface {
+	// Spread returns the standard deviation of an observation's H(x), given that of the ensemble.
+	Spread(observation int, ensemble float64) (float64, error)
+
+	// Among returns the covariance of H(x) between the k-th and the j-th of some observations,
+	// given the ensemble's anomalies of each. Several threads call it at once.
+	Among(observations []int32, anomalies [][]float64) func(k, j int) float64
+}
+
+// Ensemble is the Background of the localized ensemble.
+type Ensemble struct {
+	Set       *obs.Set
+	Localizer *localize.Localizer
+}
+
+// Spread implements Background.
+func (Ensemble) Spread(_ int, ensemble float64) (float64, error) { return ensemble, nil }
+
+// Among implements Background. It takes the cutoff of the first observation.
+func (e Ensemble) Among(observations []int32, anomalies [][]float64) func(k, j int) float64 {
+	l := e.Localizer.Of(e.Set.Items[observations[0]].Class)
+	l.Taper = grid.GaspariCohn // since a sharp edge would leave the covariance indefinite
+	tapers, degrees := e.Localizer.TapersAmong(nil, observations, l), float64(len(anomalies[0])-1)
+	return func(k, j int) float64 {
+		return tapers[k*len(observations)+j] * kernel.Dot(anomalies[k], anomalies[j]) / degrees
+	}
+}
+
+// Screening is the settings of the quality control.
+type Screening struct {
+	Checks     obs.Checks
+	Background Background
+	Space      grid.Space
+	Inflation  float64 // of the anomalies of H(x)
+}
+
+// Screened are the observations after their quality control. The table has their anomalies and innovations.
+type Screened struct {
+	*Owned
+	Set      *obs.Set
+	Statuses []obs.Status // of all observations, on every rank
+	Priors   []Prior      // of those that this rank owns
+}
+
+// A Prior is the mean and the spread of an observation's H(x). Both are NaN if it has none.
+type Prior struct{ Mean, Spread float64 }
+
+// Screen has each owner check its observations, and tells all ranks the outcome. It takes the statuses
+// from before H(x), and a table of H(x). Every rank calls it.
+func Screen(team collective.Team, how Screening, set *obs.Set, statuses []obs.Status, owned *Owned) (*Screened, error) {
+	first, end := owned.Range()
+	s := &Screened{Owned: owned, Set: set, Priors: make([]Prior, end-first)}
+	own := slices.Clone(statuses[first:end])
+	var err error
+	for k := 0; k < len(own) && err == nil; k++ {
+		own[k], s.Priors[k], err = s.checkAlone(how, first+k, own[k])
+	}
+	if err := s.announce(team, own, err); err != nil || how.Checks.Buddy == 0 {
+		return s, err
+	}
+	err = s.checkBuddies(team, how, own)
+	return s, s.announce(team, own, err)
+}
+
+// announce tells all ranks the statuses of this rank's observations, unless any rank has failed.
+func (s *Screened) announce(team collective.Team, own []obs.Status, failure error) (err error) {
+	if err := team.Agree(failure); err != nil {
+		return err
+	}
+	s.Statuses, err = collective.AllGather(team, s.Owners, own)
+	return err
+}
+
+// checkAlone centres an observation's row, and makes the checks that need no neighbours.
+func (s *Screened) checkAlone(how Screening, i int, status obs.Status) (obs.Status, Prior, error) {
+	none := Prior{math.NaN(), math.NaN()}
+	if status > obs.Passive {
+		return status, none, nil
+	}
+	o := &s.Set.Items[i]
+	mean, spread := s.Table.Centre(s.Row(i), o.Value, how.Inflation)
+	if math.IsNaN(mean) {
+		return obs.Masked, none, nil
+	}
+	spread, err := how.Background.Spread(i, spread)
+	if status == obs.Used {
+		status = how.Checks.Alone(o.Value-mean, o.Error, spread, s.Members(i))
+	}
+	return status, Prior{mean, spread}, err
+}
+
+// EachReport visits the reports that this rank owns, with their used observations, if they have any.
+func (s *Screened) EachReport(visit func(report obs.Report, used []int) error) error {
+	var used []int
+	for i, end := s.Range(); i < end; {
+		report := s.Set.ReportOf(i)
+		for used = used[:0]; i < report.First+report.Count; i++ {
+			if s.Statuses[i] == obs.Used {
+				used = append(used, i)
+			}
+		}
+		if len(used) == 0 {
+			continue
+		}
+		if err := visit(report, used); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// InputOrder returns the used observations in the order of the input.
+func (s *Screened) InputOrder() localize.Order {
+	return localize.NewOrder(UpTo(obs.Used, s.Statuses), len(s.Statuses))
+}
