@@ -7,11 +7,11 @@ import (
 
 	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/parallel"
-	"github.com/enkf-mpi/enkf-mpi/internal/transpose"
 	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
 	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
 	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
+	"github.com/enkf-mpi/enkf-mpi/pkg/transpose"
 )
 
 // Patch is the number of sites or columns whose correlations make one matrix. A sum's order depends
@@ -65,7 +65,7 @@ type Convolution struct {
 	patches decomp.Partition
 	repeats bool
 
-	route   *transpose.Route
+	halo    *transpose.Halo
 	wanted  []int32      // the sources in reach
 	rowOf   []int32      // each source among those
 	places  []grid.Place // of those
@@ -111,7 +111,7 @@ func (s *Schur) To(targets []Site, patches decomp.Partition, repeats bool) (v *C
 	for range s.Threads {
 		v.workers = append(v.workers, convolver{search: grid.NewSearch(v.targets, s.index, s.Localization), column: make([]int32, len(v.wanted))})
 	}
-	v.route, err = transpose.NewRoute(s.Comm, s.siteOwners, v.wanted)
+	v.halo, err = transpose.NewHalo(s.Comm, s.siteOwners, v.wanted)
 	return v, err
 }
 
@@ -120,7 +120,7 @@ func (s *Schur) To(targets []Site, patches decomp.Partition, repeats bool) (v *C
 func (v *Convolution) Apply(own, diagonal []float64, take func(target int, alpha []float64)) error {
 	v.load(own, diagonal)
 	first, stride := v.siteOwners[v.Comm.Rank()], v.near.Stride
-	err := v.route.Carry(stride,
+	err := v.halo.Exchange(stride,
 		func(site int) []float64 { return v.sources.Data[(site-first)*stride:][:stride] },
 		func(k, count int) []float64 { return v.near.Data[k*stride:][:count*stride] })
 	if err != nil {

@@ -13,7 +13,8 @@ type Limits struct {
 	Iterations, OuterLoops int
 }
 
-// A Step is the state of a minimization after an iteration.
+// A Step is the state of a minimization after an iteration. The gradient is that in the space of the
+// observations, in which its square is about 1 for each at the start. The residual is the gradient over its first.
 type Step struct {
 	OuterLoop, Iteration            int // from 1, and from 0
 	BackgroundCost, ObservationCost float64

@@ -1,0 +1,204 @@
+package variational
+
+import (
+	"math"
+	"slices"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/localize"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
+	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
+	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
+	"github.com/enkf-mpi/enkf-mpi/pkg/transpose"
+)
+
+// An Operator is H, with each observation as a function of sums of the state's values.
+//
+// A sum has an entry for each site that the taper tells apart. An observation's last entry is the rest
+// of its H(x), at its own position: the change until its time, or all of an H(x) that is given.
+type Operator struct {
+	Observations []Observation
+	Cells        [][]obs.Cell // of each sum
+	Entries      []Entry
+
+	grid      *grid.Grid
+	localizer *localize.Localizer
+	starts    []int     // the first entry of each sum, and then their number
+	taps      [][][]tap // by field and level
+	ground    float64   // the vertical position of what has none
+}
+
+// A tap is the share of a value in an entry.
+type tap struct {
+	entry, point int32
+	weight       float64
+}
+
+// NewOperator describes the observations that are used or passive. It takes the nearest column of each.
+func NewOperator(c Config, g *grid.Grid, l *localize.Localizer, set *obs.Set, statuses []obs.Status, columns []int32,
+) (*Operator, error) {
+	h := &Operator{grid: g, localizer: l, ground: groundOf(g, l)}
+	for _, f := range g.Fields() {
+		h.taps = append(h.taps, make([][]tap, f.Depth()))
+	}
+	for i := range set.Items {
+		o := &set.Items[i]
+		described := Observation{Value: o.Value, Error: o.Error, First: len(h.Cells)}
+		if statuses[i] <= obs.Passive {
+			described.Function = h.addSums(c, o)
+			h.addRest(i, o.Point, columns[i])
+		}
+		described.Count = len(h.Cells) - described.First
+		if statuses[i] == obs.Used && h.Cells[described.First] == nil && c.StaticWeight == 1 {
+			return nil, fault.Input("observation %d is not of the state's variables, "+
+				"so the static covariance alone cannot use it", i+1)
+		}
+		h.Observations = append(h.Observations, described)
+	}
+	h.starts = append(h.starts, len(h.Entries))
+	return h, nil
+}
+
+// addSums adds those of an observation. It returns the observation's function of them, or nil for the one sum itself.
+func (h *Operator) addSums(c Config, o *obs.Observation) func([]float64) float64 {
+	k := slices.IndexFunc(c.Derived, func(d obs.Derived) bool { return d.Name == o.Variable })
+	if k < 0 {
+		cells := obs.Cells(h.grid, o, h.grid.FieldNamed(o.Variable))
+		if cells == nil && c.Cells != nil {
+			cells = c.Cells(o)
+		}
+		h.addSum(cells, c.StaticWeight < 1 && h.localizer.IsLocal())
+		return nil
+	}
+	d := &c.Derived[k]
+	for _, name := range d.Fields {
+		h.addSum(obs.Cells(h.grid, o, h.grid.FieldNamed(name)), true)
+	}
+	h.addSum(nil, false)
+	return func(sums []float64) float64 { return d.Function(sums[:len(d.Fields)]) + sums[len(d.Fields)] }
+}
+
+// addSum adds a sum of cells. Unless it is tapped, the rest of the observation's H(x) stands for all of them.
+func (h *Operator) addSum(cells []obs.Cell, isTapped bool) {
+	sum, first := int32(len(h.Cells)), len(h.Entries)
+	h.Cells = append(h.Cells, cells)
+	h.starts = append(h.starts, first)
+	if !isTapped {
+		return
+	}
+	for _, c := range cells {
+		entry := Entry{Site: h.siteOf(c.Field, c.Level, c.Point), Sum: sum, Column: int32(h.grid.ColumnOf(c.Field, c.Point))}
+		k := slices.Index(h.Entries[first:], entry)
+		if k < 0 {
+			k = len(h.Entries) - first
+			h.Entries = append(h.Entries, entry)
+		}
+		h.taps[c.Field][c.Level] = append(h.taps[c.Field][c.Level], tap{int32(first + k), int32(c.Point), c.Weight})
+	}
+}
+
+func (h *Operator) addRest(observation int, at grid.Point, column int32) {
+	rest := Entry{Site: Site{Point: at}, Sum: int32(len(h.Cells) - 1), Column: max(column, 0)}
+	if h.localizer.Vertical.Cutoff > 0 {
+		rest.Vertical = orElse(h.localizer.KeyOfObservation(observation).Vertical, h.ground)
+	}
+	h.Entries = append(h.Entries, rest)
+}
+
+func (h *Operator) siteOf(field, level, point int) Site {
+	vertical := orElse(h.localizer.KeyOfValue(field, level, point).Vertical, h.ground)
+	return Site{Point: h.grid.Fields()[field].Mesh.At(point), Vertical: vertical}
+}
+
+// groundOf puts a surface at the highest pressure, or at the level nearest to zero. A taper of 1
+// with all levels, as the filters have, would leave no valid covariance.
+func groundOf(g *grid.Grid, l *localize.Localizer) (ground float64) {
+	best := math.Inf(-1)
+	for k, f := range g.Fields() {
+		if f.Levels == nil || l.Vertical.Cutoff == 0 {
+			continue
+		}
+		isPressure := f.Levels.Logarithmic || l.Vertical.Scale == grid.Pascals || l.Vertical.Scale == grid.ScaleHeights
+		for i := range max(f.Depth(), len(f.Levels.ByPoint)) {
+			level, point := i%f.Depth(), i/f.Depth()
+			at := l.KeyOfValue(k, level, point).Vertical
+			lowness := at
+			if l.Vertical.Scale == grid.LevelNumbers { // whose count may start at either end
+				lowness = f.Levels.At(level, point)
+			}
+			if !isPressure {
+				lowness = -math.Abs(lowness)
+			}
+			if lowness > best && !math.IsNaN(at) {
+				ground, best = at, lowness
+			}
+		}
+	}
+	return ground
+}
+
+func orElse(x, fallback float64) float64 {
+	if math.IsNaN(x) {
+		return fallback
+	}
+	return x
+}
+
+// eachLiveSum visits the sums of the observations that are used or passive.
+func (h *Operator) eachLiveSum(statuses []obs.Status, visit func(sum int)) {
+	for i, o := range h.Observations {
+		for sum := o.First; sum < o.First+o.Count && statuses[i] <= obs.Passive; sum++ {
+			visit(sum)
+		}
+	}
+}
+
+// A Sampler finds the entries of one member after another.
+type Sampler[T transpose.Float] struct {
+	Entries []float64 // of the member whose last slab has been added
+
+	operator *Operator
+	sizes    []float64 // the sum of the sizes of each entry's terms
+}
+
+// NewSampler returns one for an operator.
+func NewSampler[T transpose.Float](h *Operator) *Sampler[T] {
+	return &Sampler[T]{operator: h, Entries: make([]float64, len(h.Entries)), sizes: make([]float64, len(h.Entries))}
+}
+
+// Add takes the next slab of a member. With the last slab it needs the member's H(x).
+func (s *Sampler[T]) Add(slab grid.Slab, values []T, hx []float64) {
+	if slab.Offset == 0 {
+		clear(s.Entries)
+		clear(s.sizes)
+	}
+	for l, taps := range s.operator.taps[slab.Field][slab.Level:][:slab.Levels] {
+		level := values[l*slab.Len/slab.Levels:]
+		for _, t := range taps {
+			term := t.weight * float64(level[t.point])
+			s.Entries[t.entry] += term
+			s.sizes[t.entry] += math.Abs(term)
+		}
+	}
+	if slab.Offset+slab.Len == s.operator.grid.Len() {
+		s.findRests(hx)
+	}
+}
+
+func (s *Sampler[T]) findRests(hx []float64) {
+	h := s.operator
+	sums := make([]float64, len(h.Cells))
+	for i := range h.Observations {
+		o := &h.Observations[i]
+		if o.Count == 0 {
+			continue
+		}
+		size, last := 0.0, h.starts[o.First+o.Count]-1
+		for e := h.starts[o.First]; e < last; e++ {
+			sums[h.Entries[e].Sum] += s.Entries[e]
+			size += s.sizes[e]
+		}
+		if rest := hx[i] - o.Of(sums); !(math.Abs(rest) <= 1e-13*size) { // or it is rounding
+			s.Entries[last] = rest
+		}
+	}
+}
