@@ -1,0 +1,146 @@
+package scheme
+
+import (
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/augment"
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/diagnostics"
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/localize"
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/obsspace"
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/whitening"
+	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
+	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
+	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
+	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
+)
+
+// local updates each domain with the observations in its reach. The other schemes start from it.
+type local struct {
+	Problem
+	needs      Needs
+	transforms transforms // without cutoffs, once the first tile has found them
+}
+
+func newLocal(p Problem) *local {
+	needs := Needs{Block: 1, Domains: true, Halo: true, Search: p.Localizer.IsLocal(), Nearest: true, TableCopies: 1}
+	if p.Localizer.Vertical.Cutoff > 0 && p.Localizer.IsSplit() {
+		needs.Colouring = obsspace.CorrelatedColoured
+	}
+	return &local{Problem: p, needs: needs}
+}
+
+func (s *local) Needs() Needs { return s.needs }
+
+func (s *local) Background(collective.Team) (obsspace.Background, error) {
+	return obsspace.Ensemble{Set: s.Set, Localizer: s.Localizer}, nil
+}
+
+func (s *local) Prepare(team collective.Team, screened *obsspace.Screened, _ []decomp.Partition) (localize.Order, error) {
+	return screened.InputOrder(), screened.Whiten(team, s.perturbations(), s.needs.Colouring)
+}
+
+func (s *local) Updaters(halo *obsspace.Halo, first, end int) ([]Updater, error) {
+	if s.needs.Search {
+		return s.eachThread(func(f *filter.Filter) Updater {
+			return &localUpdater{filter: f, halo: halo, set: s.Set, config: s.Filter, colouring: s.needs.Colouring}
+		}), nil
+	}
+	if s.transforms == nil && first < end { // a tile that has columns has all observations
+		s.transforms = transforms{}
+		for kind, all := range s.Localizer.Global(halo.Order) {
+			var err error
+			if s.transforms[kind], err = s.Workspace.Filters[0].Transform(halo.Local(all, new([]int32))); err != nil {
+				return nil, err
+			}
+		}
+	}
+	return s.eachThread(func(f *filter.Filter) Updater { return globalUpdater{filter: f, transforms: s.transforms} }), nil
+}
+
+func (s *local) eachThread(newUpdater func(*filter.Filter) Updater) (updaters []Updater) {
+	for _, f := range s.Workspace.Filters {
+		updaters = append(updaters, newUpdater(f))
+	}
+	return updaters
+}
+
+func (s *local) Finish(*obsspace.Screened, []diagnostics.Fit) Report { return Report{} }
+
+// byDomain is part of each Updater that does all its work in Update.
+type byDomain struct{}
+
+func (byDomain) Begin(int, kernel.Matrix) {}
+func (byDomain) End(kernel.Matrix)        {}
+
+type localUpdater struct {
+	byDomain
+	filter    *filter.Filter
+	halo      *obsspace.Halo
+	set       *obs.Set
+	config    filter.Config
+	colouring obsspace.Colouring
+	rows      []int32
+
+	// For the reports that are still coloured:
+	whitened   *filter.Table
+	factorer   whitening.Factorer
+	ones       []float64
+	report     []int
+	reportRows [][]float64
+}
+
+func (u *localUpdater) Update(d *localize.Domain, _ *augment.State) error {
+	local := u.halo.Local(d.Obs, &u.rows)
+	if u.hasColoured(d.Obs) {
+		var err error
+		if local, err = u.whiten(d.Obs, local); err != nil {
+			return err
+		}
+	}
+	return u.filter.Update(d.Values, local)
+}
+
+func (u *localUpdater) observation(id int32) int { return int(u.halo.Order.Observations[id]) }
+
+func (u *localUpdater) hasColoured(s localize.Selection) bool {
+	return u.colouring != obsspace.NoneColoured && len(u.set.Reports) > 0 &&
+		slices.ContainsFunc(s.IDs, func(id int32) bool { return u.colouring.Keeps(u.set.ReportOf(u.observation(id))) })
+}
+
+// whiten copies some observations to a table of their own, times their weights, and whitens the coloured reports there.
+func (u *localUpdater) whiten(s localize.Selection, local filter.LocalObs) (filter.LocalObs, error) {
+	if u.whitened == nil {
+		u.whitened = filter.NewTable(u.config)
+	}
+	u.whitened.Resize(len(s.IDs))
+	u.ones = u.ones[:0]
+	for k, row := range local.Index {
+		floats.ScaleTo(u.whitened.Rows(k, k+1), s.Weights[k], local.Table.Rows(int(row), int(row)+1))
+		local.Index[k] = int32(k)
+		u.ones = append(u.ones, 1)
+	}
+	for k := 0; k < len(s.IDs); {
+		report := u.set.ReportOf(u.observation(s.IDs[k]))
+		u.report, u.reportRows = u.report[:0], u.reportRows[:0]
+		for ; k < len(s.IDs); k++ {
+			i := u.observation(s.IDs[k])
+			if i < report.First || i >= report.First+report.Count {
+				break
+			}
+			u.report = append(u.report, i)
+			u.reportRows = append(u.reportRows, u.whitened.Row(k))
+		}
+		if !u.colouring.Keeps(report) {
+			continue
+		}
+		root, err := u.factorer.Factor(u.set, report, u.report)
+		if err != nil {
+			return local, err
+		}
+		root.Whiten(u.reportRows)
+	}
+	return filter.LocalObs{Table: u.whitened, Index: local.Index, Weight: u.ones}, nil
+}

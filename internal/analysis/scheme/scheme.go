@@ -1,0 +1,147 @@
+// Package scheme brings the observations to the columns, in each of the ways that a method can declare
+// (filter.Scheme). A scheme first works in observation space, and then gives each thread an [Updater] of local domains.
+package scheme
+
+import (
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/augment"
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/diagnostics"
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/localize"
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/obsspace"
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/variational"
+	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
+	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
+	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
+	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
+	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
+	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
+	"github.com/enkf-mpi/enkf-mpi/pkg/transpose"
+)
+
+// New returns the scheme that the problem's method declares. Members is the rank's tile of the prior in each pass.
+func New[T transpose.Float](p Problem, members *transpose.Tile[T]) (Scheme, error) {
+	switch p.Filter.Method.Traits().Scheme {
+	case filter.GlobalScheme:
+		return newGlobal(p), nil
+	case filter.SerialScheme:
+		return newSerial(p), nil
+	case filter.InterpolationScheme:
+		return newInterpolation(p), nil
+	case filter.VariationalScheme:
+		return newMinimizer(p, members)
+	}
+	return newLocal(p), nil
+}
+
+// A Scheme is one analysis by one kind of method. Every rank calls its methods, in this order.
+type Scheme interface {
+	// Needs says what the analysis must provide.
+	Needs() Needs
+
+	// Background returns the covariance against which the observations are screened.
+	Background(team collective.Team) (obsspace.Background, error)
+
+	// Prepare does the work in observation space, and returns the order of the used observations.
+	// It may reject more of them. The passes are the tiles that will follow.
+	Prepare(team collective.Team, screened *obsspace.Screened, passes []decomp.Partition) (localize.Order, error)
+
+	// Updaters returns one for each thread, for the tile of the columns from first to end−1.
+	Updaters(halo *obsspace.Halo, first, end int) ([]Updater, error)
+
+	// Finish corrects the fits of this rank's observations where the scheme knows better, and reports on its work.
+	Finish(screened *obsspace.Screened, fits []diagnostics.Fit) Report
+}
+
+// A Sampler is a Scheme that needs more of each member than its H(x).
+type Sampler[T transpose.Float] interface {
+	// Sample takes the next slab of a member, and the member's H(x) so far.
+	Sample(slab grid.Slab, values []T, hx []float64)
+
+	// Observed returns what a transposition is to send to the observations' owners.
+	Observed(owners decomp.Partition, rank int) transpose.Observed
+}
+
+// An Updater analyses one column after another, on one thread.
+type Updater interface {
+	// Begin takes x, the prior of column c.
+	Begin(c int, x kernel.Matrix)
+
+	// Update replaces the values of a local domain of that column by their analysis.
+	Update(d *localize.Domain, augmented *augment.State) error
+
+	// End takes the column once its domains are updated.
+	End(x kernel.Matrix)
+}
+
+// Needs are what an analysis must provide for a scheme.
+type Needs struct {
+	Block     int                // an owner gets whole blocks of this many observations
+	Colouring obsspace.Colouring // of the table
+
+	Domains bool // the columns are cut into local domains and updated
+	Halo    bool // a tile gets the used observations in its reach
+	Search  bool // a domain gets those within its cutoff; otherwise it gets all that may change it
+	InOrder bool // and gets them in the order of assimilation
+	Nearest bool // each observation's H(x) augments its nearest column, for its fit
+
+	TableCopies          int   // how often a rank may hold each observation's row
+	RowBytes, FixedBytes int64 // the scheme's own memory, for each row of a tile and besides
+}
+
+// A Report is how a scheme's work went.
+type Report struct {
+	Rounds       int  // the longest chain of a serial filter's batches that each wait for the one before
+	IsChained    bool // a shuffle would make that chain much shorter
+	HeldRows     int  // of a table of the scheme's own
+	Minimization *variational.Minimization
+}
+
+// A Problem is what the scheme of one analysis works on.
+type Problem struct {
+	Config
+	Grid      *grid.Grid
+	Set       *obs.Set
+	Statuses  []obs.Status // before H(x) is known
+	Columns   []int32      // the nearest to each observation
+	Localizer *localize.Localizer
+	Cycle     int
+	Workspace *Workspace
+}
+
+func (p *Problem) perturbations() obsspace.Perturbations {
+	return obsspace.Perturbations{Seed: p.Seed, Cycle: p.Cycle, Space: p.Grid.Space(), Classes: p.Localizer.Classes}
+}
+
+// Config is the settings of the schemes. The Config of package assim explains them.
+type Config struct {
+	Filter      filter.Config
+	Checks      obs.Checks
+	Seed        uint64
+	Inflation   float64 // of the prior
+	Shuffle     bool
+	BatchSize   int
+	Covariance  *covariance.Separable
+	Blend       bool
+	Variational variational.Config
+}
+
+// A Workspace is what a rank's schemes keep from one analysis to the next.
+type Workspace struct {
+	Filters []*filter.Filter // of each thread
+
+	increments transpose.Tile[float64]
+	variances  variational.DrawnVariances
+}
+
+// NewWorkspace returns one for a number of threads.
+func NewWorkspace(config filter.Config, threads int) (*Workspace, error) {
+	w := new(Workspace)
+	for range threads {
+		f, err := filter.New(config)
+		if err != nil {
+			return nil, err
+		}
+		w.Filters = append(w.Filters, f)
+	}
+	return w, nil
+}

@@ -1,0 +1,103 @@
+package scheme
+
+import (
+	"math"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/diagnostics"
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/localize"
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/obsspace"
+	"github.com/enkf-mpi/enkf-mpi/internal/num/keyed"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
+	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
+	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
+	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
+)
+
+// serial assimilates the observations in turn in observation space. The columns then repeat those steps, in order.
+type serial struct {
+	*local
+	report Report
+}
+
+func newSerial(p Problem) *serial {
+	s := &serial{local: newLocal(p)}
+	s.needs.InOrder = true
+	s.needs.Colouring = obsspace.NoneColoured
+	s.needs.TableCopies = 3 // a region has a copy, and sends it back
+	return s
+}
+
+func (s *serial) Prepare(team collective.Team, screened *obsspace.Screened, _ []decomp.Partition) (localize.Order, error) {
+	if err := screened.Whiten(team, s.perturbations(), s.needs.Colouring); err != nil {
+		return localize.Order{}, err
+	}
+	used := obsspace.UpTo(obs.Used, screened.Statuses)
+	if s.Shuffle {
+		keyed.New(s.Seed, keyed.Shuffle, s.Cycle, 0).Shuffle(len(used), func(j, k int) { used[j], used[k] = used[k], used[j] })
+	}
+	batches := decomp.Even(len(used), max(len(used), 1))
+	if s.Filter.Method.Traits().Batches {
+		used, batches = s.formBatches(used)
+	}
+	order := localize.NewOrder(used, len(screened.Statuses))
+	if len(used) == 0 {
+		return order, nil
+	}
+
+	r, err := newRegion(team, &s.Problem, screened.Owned, order, batches)
+	if err != nil {
+		return order, err
+	}
+	chain, err := r.assimilate()
+	// In a random order, the longest chain is about 3.3 times the number of earlier observations that act on each.
+	shuffled := 10 + 3.3*float64(chain.Links)/float64(len(used))
+	s.report = Report{
+		Rounds:    chain.Longest,
+		IsChained: !s.Shuffle && chain.Longest > 500 && float64(chain.Longest) > 4*shuffled,
+		HeldRows:  len(r.halo.Observations),
+	}
+	return order, err
+}
+
+// formBatches starts each batch with the first observation that is left, and adds those of its
+// class within half the cutoff, in order, until the batch is full. It returns them batch by batch.
+func (s *serial) formBatches(used []int32) (ordered []int32, batches decomp.Partition) {
+	index := s.Localizer.Index(used, localize.Sequence(len(used)))
+	searches := index.Searches(localize.Stations{Set: s.Set, Observations: used}, func(l *grid.Localization) {
+		l.Cutoff /= 2
+		l.Taper = grid.NoTaper
+	})
+	isTaken := make([]bool, len(used))
+	ordered, batches = make([]int32, 0, len(used)), decomp.Partition{0}
+	for first, i := range used {
+		if isTaken[first] {
+			continue
+		}
+		search, full := searches[s.Set.Items[i].Class], len(ordered)+s.BatchSize
+		search.Patch(first, first+1)
+		near, _ := search.Near(first)
+		for _, k := range near {
+			if !isTaken[k] && len(ordered) < full {
+				ordered = append(ordered, used[k])
+				isTaken[k] = true
+			}
+		}
+		batches = append(batches, len(ordered))
+	}
+	return ordered, batches
+}
+
+// Finish takes χ² from the steps in observation space if there is a taper, which leaves a column no Kalman gain.
+func (s *serial) Finish(screened *obsspace.Screened, fits []diagnostics.Fit) Report {
+	if !s.Localizer.IsTapered() || !s.Filter.Method.Traits().KalmanGain {
+		return s.report
+	}
+	first, _ := screened.Range()
+	for k := range fits {
+		if screened.Statuses[first+k] == obs.Used {
+			fits[k].Signal = math.NaN()
+			fits[k].ChiSquare = screened.Table.SerialChiSquare(screened.Row(first + k))
+		}
+	}
+	return s.report
+}

@@ -1,0 +1,322 @@
+package scheme
+
+import (
+	"errors"
+	"math"
+	"sync/atomic"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/augment"
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/diagnostics"
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/localize"
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/obsspace"
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/static"
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/variational"
+	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
+	"github.com/enkf-mpi/enkf-mpi/internal/num/keyed"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
+	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
+	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
+	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
+	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
+	"github.com/enkf-mpi/enkf-mpi/pkg/transpose"
+)
+
+// A minimizer is the variational scheme. It minimizes in observation space, and each tile then adds B Hᵀ z to its
+// columns. Either each member has an analysis of its own, or the mean has one and the local scheme gives the anomalies.
+type minimizer[T transpose.Float] struct {
+	*local
+	members  *transpose.Tile[T]
+	operator *variational.Operator
+	sampler  *variational.Sampler[T]
+	sample   *variational.Sample
+
+	terms        []variational.Term
+	minimum      *variational.Solution // of the mean
+	minimization variational.Minimization
+}
+
+func newMinimizer[T transpose.Float](p Problem, members *transpose.Tile[T]) (*minimizer[T], error) {
+	h, err := variational.NewOperator(p.Variational, p.Grid, p.Localizer, p.Set, p.Statuses, p.Columns)
+	if err != nil {
+		return nil, err
+	}
+	s := &minimizer[T]{local: newLocal(p), members: members, operator: h, sampler: variational.NewSampler[T](h)}
+	s.needs.Nearest = false
+	s.needs.Domains = Augments(p.Filter.Method, p.Variational.Perturbed)
+	s.needs.Halo = s.needs.Domains
+
+	// A row has its increments, and those of a spectral term. An entry has a row
+	// on its two owners and in two convolutions, and its places in lists.
+	s.needs.RowBytes = int64(2 * 8 * s.analyses())
+	entryBytes := 4*8*(filter.NewTable(p.Filter).Width()+s.analyses()) + 300
+	s.needs.FixedBytes = int64(len(h.Entries)*entryBytes + 500*len(h.Cells))
+	return s, nil
+}
+
+// analyses is the number that a tile gets increments of.
+func (s *minimizer[T]) analyses() int {
+	if s.needs.Domains {
+		return 1
+	}
+	return s.Filter.Members
+}
+
+// Sample implements Sampler.
+func (s *minimizer[T]) Sample(slab grid.Slab, values []T, hx []float64) {
+	s.sampler.Add(slab, values, hx)
+}
+
+// Observed implements Sampler.
+func (s *minimizer[T]) Observed(owners decomp.Partition, rank int) transpose.Observed {
+	s.sample = variational.NewSample(s.operator, s.Filter, owners, rank)
+	return s.sample.Entries.Observed(func(int) []float64 { return s.sampler.Entries })
+}
+
+func (s *minimizer[T]) Background(team collective.Team) (obsspace.Background, error) {
+	first, end := s.sample.OwnSums(team.Rank())
+	weight := s.Variational.StaticWeight
+	err := s.sample.Summarize(team, s.Inflation, weight, s.staticVariances(s.operator.Cells[first:end]))
+	return blended{obsspace.Ensemble{Set: s.Set, Localizer: s.Localizer}, s.sample, weight}, err
+}
+
+// blended is the ensemble's background, with the spread of the variational B.
+type blended struct {
+	obsspace.Ensemble
+	sample *variational.Sample
+	weight float64
+}
+
+func (b blended) Spread(i int, ensemble float64) (float64, error) {
+	return b.sample.Spread(i, ensemble, b.weight), nil
+}
+
+// staticVariances returns those that B_static gives some sums of cells.
+func (s *minimizer[T]) staticVariances(sums [][]obs.Cell) []float64 {
+	if v := &s.Variational; v.StaticWeight == 0 {
+		return make([]float64, len(sums))
+	} else if v.Spectral != nil {
+		return s.Workspace.variances.Of(v.Spectral, s.Grid, sums)
+	}
+	var f static.Functional
+	b, variances := static.New(s.Covariance, s.Grid), make([]float64, len(sums))
+	for k, cells := range sums {
+		f = f[:0]
+		for _, c := range cells {
+			f = b.Append(f, c.Term(s.Grid))
+		}
+		variances[k] = max(b.Between(f, f), 0)
+	}
+	return variances
+}
+
+// Prepare makes the analyses in observation space. That of the mean decides what is rejected.
+func (s *minimizer[T]) Prepare(team collective.Team, screened *obsspace.Screened, passes []decomp.Partition,
+) (order localize.Order, err error) {
+	if err := s.buildTerms(team, screened.Statuses, passes); err != nil {
+		return order, err
+	}
+	problem, used := variational.NewProblem(s.sample, s.Set, screened.Statuses)
+	if s.Checks.Variational {
+		problem.Gross = s.Checks.GrossRatio()
+	}
+	if s.minimum, err = s.solve(team, problem, variational.WholeEnsemble); err != nil {
+		return order, err
+	}
+	s.minimization.Steps = s.minimum.Steps
+	for k, trust := range s.minimum.Trusts {
+		if trust < 0.5 {
+			screened.Statuses[used[k]] = obs.Gross
+		}
+	}
+	if s.analyses() == 1 {
+		s.keep(s.minimum)
+	} else if err := s.solveMembers(team, screened.Statuses); err != nil {
+		return order, err
+	}
+	return s.local.Prepare(team, screened, passes)
+}
+
+func (s *minimizer[T]) buildTerms(team collective.Team, statuses []obs.Status, passes []decomp.Partition) error {
+	v := &s.Variational
+	c := variational.Correlation{
+		Space: s.Grid.Space(), Localization: s.Localizer.Localization,
+		Comm: team, Threads: team.Threads, Cache: new(atomic.Int64),
+	}
+	c.Cache.Store(v.Cache)
+	add := func(term variational.Term, err error) error {
+		if term != nil {
+			s.terms = append(s.terms, term)
+		}
+		return err
+	}
+	if v.StaticWeight < 1 {
+		if err := add(variational.EnsembleTerm(c, 1-v.StaticWeight, s.sample, statuses, s.members, s.Inflation)); err != nil {
+			return err
+		}
+	}
+	switch {
+	case v.StaticWeight == 0:
+		return nil
+	case v.Spectral != nil:
+		var tiles [][2]int
+		for _, pass := range passes {
+			tiles = append(tiles, [2]int{pass[team.Rank()], pass[team.Rank()+1]})
+		}
+		return add(variational.SpectralTerm(v.StaticWeight, v.Spectral, s.operator, tiles), nil)
+	}
+	negligible := max(min(v.Tolerance, 1e-6), 1e-16) // less is lost in rounding
+	return add(variational.SeparableTerm(c, v.StaticWeight, s.Covariance, s.operator, statuses, negligible))
+}
+
+// solveMembers gives each member its own analysis. The perturbations, if there are any, have a mean of zero.
+func (s *minimizer[T]) solveMembers(team collective.Team, statuses []obs.Status) (err error) {
+	problem, used := variational.NewProblem(s.sample, s.Set, statuses)
+	members, draw := s.Filter.Members, s.perturber(team, used)
+	mean := make([]float64, len(used))
+	for m := range members {
+		for k, noise := range draw(m) {
+			mean[k] += noise / float64(members)
+		}
+	}
+	for m := range members {
+		problem.Noise = draw(m)
+		floats.Sub(problem.Noise, mean)
+		if problem.Background, err = s.sample.SumsOf(team, m); err != nil {
+			return err
+		}
+		solution, err := s.solve(team, problem, m)
+		if err != nil {
+			return err
+		}
+		s.keep(solution)
+	}
+	return nil
+}
+
+// perturber returns a function that draws a member's perturbation of each used observation.
+func (s *minimizer[T]) perturber(team collective.Team, used []int) func(member int) []float64 {
+	if !s.Variational.Perturbed {
+		return func(int) []float64 { return make([]float64, len(used)) }
+	}
+	correlated := s.perturbations().Correlated(s.Set, team.Threads)
+	return func(member int) []float64 {
+		var (
+			stream keyed.Stream
+			given  []float64
+		)
+		if correlated != nil {
+			given = correlated(member)
+		}
+		noise := make([]float64, len(used))
+		for k, i := range used {
+			if given != nil && !math.IsNaN(given[i]) {
+				noise[k] = given[i]
+			} else {
+				noise[k] = stream.At(s.Seed, keyed.Perturbation, s.Cycle, i*s.Filter.Members+member).NormFloat64()
+			}
+		}
+		return noise
+	}
+}
+
+// solve fails on all ranks or none, since all make the same sums.
+func (s *minimizer[T]) solve(team collective.Team, p *variational.Problem, leftOut int) (*variational.Solution, error) {
+	p.Multiply = func(out, z []float64) error {
+		clear(out)
+		for _, term := range s.terms {
+			if err := term.AddProduct(out, z, leftOut); err != nil {
+				return err
+			}
+		}
+		return team.Agree(nil)
+	}
+	v := &s.Variational
+	solution, err := p.Minimize(variational.Limits{Tolerance: v.Tolerance, Iterations: v.Iterations, OuterLoops: v.OuterLoops})
+	switch {
+	case errors.Is(err, variational.ErrIndefinite):
+		return nil, fault.Input("%w", err)
+	case err == nil && !solution.Converged:
+		s.minimization.Failures++
+	}
+	return solution, err
+}
+
+func (s *minimizer[T]) keep(solution *variational.Solution) {
+	for _, term := range s.terms {
+		term.Keep(solution.Weights)
+	}
+}
+
+func (s *minimizer[T]) Updaters(halo *obsspace.Halo, first, end int) ([]Updater, error) {
+	increments := &s.Workspace.increments
+	increments.Reset(s.Grid, s.analyses(), first, end)
+	all, _ := increments.Column(first)
+	clear(all)
+	for _, term := range s.terms {
+		if err := term.AddIncrements(increments); err != nil {
+			return nil, err
+		}
+	}
+	if !s.needs.Domains {
+		return s.eachThread(func(*filter.Filter) Updater { return &memberIncrements{increments: increments} }), nil
+	}
+	updaters, err := s.local.Updaters(halo, first, end)
+	for k, u := range updaters {
+		updaters[k] = &meanIncrement{Updater: u, increments: increments}
+	}
+	return updaters, err
+}
+
+// memberIncrements adds each member's own increments. It leaves alone a row that any member masks.
+type memberIncrements struct {
+	increments *transpose.Tile[float64]
+	stats      kernel.Stats
+}
+
+func (u *memberIncrements) Begin(c int, x kernel.Matrix) {
+	u.stats.Compute(x)
+	values, stride := u.increments.Column(c)
+	kernel.Load(u.stats.Anomalies, values, stride)
+	kernel.ClearMasked(u.stats.Anomalies, u.stats.Means())
+	u.stats.Add(x, 1, u.stats.Anomalies)
+}
+
+func (*memberIncrements) Update(*localize.Domain, *augment.State) error { return nil }
+func (*memberIncrements) End(kernel.Matrix)                             {}
+
+// meanIncrement recentres the members of a local filter on the variational analysis of the mean.
+type meanIncrement struct {
+	Updater
+	increments *transpose.Tile[float64]
+	stats      kernel.Stats
+	centre     []float64
+}
+
+func (u *meanIncrement) Begin(c int, x kernel.Matrix) {
+	u.stats.Compute(x)
+	increments, _ := u.increments.Column(c)
+	u.centre = kernel.Grow(u.centre, x.Cols)
+	floats.AddTo(u.centre, u.stats.Means(), increments[:x.Cols])
+}
+
+func (u *meanIncrement) End(x kernel.Matrix) { u.stats.Recentre(x, u.centre) }
+
+// Finish takes the fits from the minimum. The weight of an observation's
+// last sum is its entry of (H B Hᵀ + R)⁻¹ d, which suffers no cancellation.
+func (s *minimizer[T]) Finish(screened *obsspace.Screened, fits []diagnostics.Fit) Report {
+	first, _ := screened.Range()
+	for k := range fits {
+		fit, o, status := &fits[k], &s.operator.Observations[first+k], screened.Statuses[first+k]
+		if status > obs.Passive || s.operator.Cells[o.First] == nil && s.Variational.StaticWeight == 1 {
+			continue
+		}
+		fit.Increment = o.Of(s.minimum.Sums) - fit.Mean
+		if status == obs.Used && s.minimum.Converged {
+			fit.ChiSquare = (o.Value - fit.Mean) * s.minimum.Weights[o.First+o.Count-1]
+		}
+	}
+	return Report{Minimization: &s.minimization}
+}
