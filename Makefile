@@ -64,7 +64,7 @@ $(LINTER):
 race:
 	@scripts/install-tools lint
 	CGO_ENABLED=1 go test -count=1 -race -short -run '$(if $(SHORT),SameBitsHowever|EndsAll|BitsDoNot)' ./pkg/assim
-	CGO_ENABLED=1 go test -count=1 -race -short ./pkg/comm/... ./internal/sys/collective ./internal/transpose $(if $(SHORT),,./pkg/model/...)
+	CGO_ENABLED=1 go test -count=1 -race -short ./pkg/comm/... ./internal/sys/collective ./pkg/transpose $(if $(SHORT),,./pkg/model/...)
 	CGO_ENABLED=1 go test -count=1 -race ./cmd/enkf-mpi -run 'Scripts/$(if $(SHORT),layouts,(cases|layouts|masks|refusals))'
 
 generate:

@@ -8,7 +8,6 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/enkf-mpi/enkf-mpi/internal/gain"
 	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
 	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
 )
@@ -16,9 +15,9 @@ import (
 // A column is one local analysis, with the spread and the errors of G1, both
 // as package filter takes it and as the matrices of the baseline.
 type column struct {
-	filter *gain.Filter
-	col    gain.Column
-	local  gain.Local
+	filter *filter.Filter
+	col    filter.Column
+	local  filter.LocalObs
 
 	prior              []float64
 	s, d, perturbed, z dense
@@ -28,8 +27,8 @@ func newColumn(method filter.Method, n, p, rows int) *column {
 	config := filter.Config{Method: method, Members: n}
 	x := kernel.NewMatrix(n, rows)
 	c := &column{
-		filter: must(gain.New(config)), col: gain.Column{Data: x.Data, Members: n, Rows: rows, Stride: x.Stride},
-		local: gain.Local{Table: gain.NewTable(config)},
+		filter: must(filter.New(config)), col: filter.Column{Data: x.Data, Members: n, Rows: rows, Stride: x.Stride},
+		local: filter.LocalObs{Table: filter.NewTable(config)},
 		s:     newDense(p, n), d: newDense(p, 1), perturbed: newDense(p, n), z: newDense(n, rows),
 	}
 	centred := func(seed int) []float64 {

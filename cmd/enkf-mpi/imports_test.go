@@ -15,8 +15,8 @@ var layers = []string{
 	"internal/files jobs",
 	"pkg/assim",
 	"internal/analysis",
-	"internal/transpose pkg/transpose",
-	"internal/gain pkg/filter",
+	"pkg/transpose",
+	"pkg/filter",
 	"pkg/model pkg/verify pkg/covariance pkg/obs pkg/grid",
 	"internal/sys internal/num internal/quantity internal/testenv pkg/comm pkg/decomp",
 }

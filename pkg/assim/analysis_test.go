@@ -138,8 +138,7 @@ func TestSameBitsHoweverTheWorkIsShared(t *testing.T) {
 		} {
 			config.Threads, config.MessageLimit, config.Memory = c.threads, c.limit, 0
 			if c.spare > 0 {
-				config.Memory = 24 * 8 * 24 * 12 * 5
-				config.Memory = fixedBytes[float64](w.grid, config, len(w.set.Items)) + int64(c.spare)
+				config.Memory = leastMemory(w, config, c.ranks, nil) + int64(c.spare)
 			}
 			got := must(w.analyze(config, c.ranks, func(_ int, task *Task[float64]) { task.OneWriter = c.threads == 2 }))
 			if got.Digest != want.Digest || !sameBits(got.members, want.members) || !sameBits(got.moments, want.moments) ||

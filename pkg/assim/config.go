@@ -5,8 +5,12 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"slices"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/augment"
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/inflate"
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/localize"
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/scheme"
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/variational"
 	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
 	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
@@ -17,21 +21,23 @@ import (
 const (
 	DefaultMessageLimit = 16_000_000
 	DefaultBatchSize    = 100
+
+	defaultCache = 512 << 20
 )
 
-// Config sets up an analysis.
+// Config sets up an analysis. The method's filter.Traits say which of its settings apply.
 type Config struct {
 	Filter       filter.Config
-	Localization grid.Localization // filter.ETKF and filter.ThreeDVar take none
+	Localization grid.Localization // for a method that localizes
 	Inflation    Inflation
 	Checks       obs.Checks
 	Seed         uint64
 
 	Rotate      bool                  // rotate the anomalies after each analysis, at random and about their mean
-	Shuffle     bool                  // a sequential filter takes the observations in a random order, and not in theirs
-	BatchSize   int                   // the most observations in a batch of filter.Batch; zero means DefaultBatchSize
-	Covariance  *covariance.Separable // of the forecast's errors, for filter.OI and the variational methods
-	Blend       bool                  // filter.OI adds the ensemble's covariance to it (Houtekamer et al. 1996, equations 17 to 20)
+	Shuffle     bool                  // a serial filter takes the observations in a random order, and not in theirs
+	BatchSize   int                   // the most observations in a batch of a serial filter; zero means DefaultBatchSize
+	Covariance  *covariance.Separable // the static covariance B, for a method that takes one
+	Blend       bool                  // OI adds the ensemble's covariance to B (Houtekamer et al. 1996)
 	Variational Variational
 	Parameters  []Parameter // of the model, which the analysis estimates
 
@@ -45,73 +51,77 @@ type Config struct {
 	Memory       int64 // the most bytes that the analysis may take on a rank; zero means no limit
 }
 
-// A Class is how a kind of observation acts.
-type Class struct {
-	Cutoff  float64  // zero for that of the Localization
-	Updates []string // the fields and the parameters that it may change; nil for all
+// The parts of a Config. Each is declared beside the step that reads it.
+type (
+	// Inflation makes up for the spread that a small ensemble and an imperfect model lack. It has factors for the
+	// Prior and for the analysis (Factor), relaxations ToPriorPerturbations and ToPriorSpread, Adaptive factors up
+	// to MaxFactor, and Additive noise. The zero value has none.
+	Inflation = inflate.Config
 
-	// Errors, unless nil, is the horizontal correlation of their perturbations on each level. The gain ignores it.
-	Errors covariance.Correlation
-}
+	// Variational sets up the hybrid and 3D-Var: the StaticWeight of B, whether the members are Perturbed,
+	// a Spectral B, and the Tolerance, Iterations and OuterLoops of the minimization.
+	Variational = variational.Config
 
-// Bounds are those to which a field's analysis is clipped.
-type Bounds struct{ Min, Max float64 }
+	// A Parameter is a number of the model that differs between members, by its Name and its MinSpread.
+	Parameter = augment.Parameter
 
-// localization returns that of a class.
-func (c *Config) localization(class int) grid.Localization {
-	l := c.Localization
-	l.Cutoff = cmp.Or(c.Classes[class].Cutoff, l.Cutoff)
-	return l
-}
+	// A Class is how a kind of observation acts: its Cutoff, the fields that it Updates, and its correlated Errors.
+	Class = localize.Class
 
-// isLocal reports whether columns differ in their observations or their weights.
-func (c *Config) isLocal() bool {
-	return !math.IsInf(c.Localization.Cutoff, 1) || c.Localization.Vertical.Cutoff > 0 ||
-		slices.ContainsFunc(c.Classes, func(class Class) bool { return class.Cutoff > 0 && !math.IsInf(class.Cutoff, 1) })
-}
+	// Bounds are the Min and the Max to which a field's analysis is clipped.
+	Bounds = inflate.Bounds
+)
 
-// regresses reports whether the rows that ride with a column are updated.
-func (c *Config) regresses() bool { return c.filtersLocally() && c.Filter.Method != filter.OI }
-
-// validateCovariance checks that it fits a grid, if it is used.
-func (c *Config) validateCovariance(g *grid.Grid) error {
-	switch v := &c.Variational; {
-	case c.Filter.Method == filter.OI, c.Filter.Method.IsVariational() && v.StaticWeight > 0 && v.Spectral == nil:
-		return c.Covariance.Validate(g)
-	case v.Spectral != nil && v.Spectral.Len() != g.Len():
-		return fmt.Errorf("the spectral covariance is of %d values, but the grid has %d", v.Spectral.Len(), g.Len())
+// complete fills in the defaults, and reports what is wrong with the settings on a grid.
+func (c Config) complete(g *grid.Grid) (_ Config, err error) {
+	c.Threads = cmp.Or(c.Threads, 1)
+	c.MessageLimit = cmp.Or(c.MessageLimit, DefaultMessageLimit)
+	c.BatchSize = cmp.Or(c.BatchSize, DefaultBatchSize)
+	if c.Threads < 0 || c.MessageLimit < 0 || c.Memory < 0 || c.BatchSize < 0 {
+		return c, errors.New("the threads, the message limit, the memory and the batch size cannot be negative")
 	}
-	return nil
-}
-
-func (c Config) withDefaults() (Config, error) {
-	c.Threads, c.MessageLimit, c.BatchSize = cmp.Or(c.Threads, 1), cmp.Or(c.MessageLimit, DefaultMessageLimit), cmp.Or(c.BatchSize, DefaultBatchSize)
-	c.Inflation = c.Inflation.withDefaults()
 	if len(c.Classes) == 0 {
 		c.Classes = []Class{{}}
 	}
-	method := c.Filter.Method
-	if l := &c.Localization; method == filter.ETKF || method == filter.ThreeDVar {
-		l.Cutoff, l.Taper, l.Distance = cmp.Or(l.Cutoff, math.Inf(1)), cmp.Or(l.Taper, grid.NoTaper), cmp.Or(l.Distance, grid.Arc)
+	if l := &c.Localization; !c.Filter.Method.Traits().Localizes {
+		l.Cutoff = cmp.Or(l.Cutoff, math.Inf(1))
+		l.Taper = cmp.Or(l.Taper, grid.NoTaper)
+		l.Distance = cmp.Or(l.Distance, grid.Arc)
 	}
-	if method.IsVariational() {
-		if err := c.completeVariational(); err != nil {
-			return c, err
-		}
+	if c.Inflation, err = inflate.Complete(c.Inflation); err != nil {
+		return c, err
 	}
-	switch {
-	case c.Threads < 0 || c.MessageLimit < 0 || c.Memory < 0 || c.BatchSize < 0:
-		return c, errors.New("the threads, the message limit, the memory and the batch size cannot be negative")
-	case (method == filter.ETKF || method == filter.ThreeDVar) && c.isLocal():
-		return c, fmt.Errorf("%s takes no cutoff", method)
-	case c.Checks.Variational && !method.IsVariational():
-		return c, errors.New("the variational check is for 3dvar and the hybrid")
-	case method == filter.OI && c.Covariance == nil:
-		return c, errors.New("oi needs a covariance")
-	case !c.regresses() && (len(c.Parameters) > 0 || c.Inflation.Adaptive > 0):
-		return c, errors.New("oi, 3dvar and the perturbed hybrid can estimate neither parameters nor inflation")
-	case method.IsStatic() && c.Checks.Bayesian == obs.FromEnsemble:
-		return c, fmt.Errorf("%s does not weigh by the ensemble, so it cannot check against the members", method)
+	completed, err := scheme.Complete(c.scheme(), c.localization(), g)
+	if err != nil {
+		return c, err
 	}
-	return c, errors.Join(c.Filter.Validate(), c.Localization.Validate(), c.Inflation.validate(), c.Checks.Validate())
+	c.Variational = completed.Variational
+	c.Variational.Cache = cmp.Or(c.Variational.Cache, defaultCache)
+	if c.Memory > 0 {
+		c.Variational.Cache = 0
+	}
+	if !c.augments() && (len(c.Parameters) > 0 || c.Inflation.Adaptive > 0) {
+		return c, fmt.Errorf("%s can estimate neither parameters nor inflation", c.describeMethod())
+	}
+	return c, errors.Join(c.Localization.Validate(), c.Checks.Validate())
+}
+
+func (c *Config) localization() localize.Config {
+	return localize.Config{Localization: c.Localization, Classes: c.Classes}
+}
+
+func (c *Config) scheme() scheme.Config {
+	return scheme.Config{
+		Filter: c.Filter, Checks: c.Checks, Seed: c.Seed, Inflation: c.Inflation.Prior,
+		Shuffle: c.Shuffle, BatchSize: c.BatchSize, Covariance: c.Covariance, Blend: c.Blend, Variational: c.Variational,
+	}
+}
+
+func (c *Config) augments() bool { return scheme.Augments(c.Filter.Method, c.Variational.Perturbed) }
+
+func (c *Config) describeMethod() string {
+	if c.Filter.Method.IsVariational() && c.Variational.Perturbed {
+		return "the perturbed " + string(c.Filter.Method)
+	}
+	return string(c.Filter.Method)
 }

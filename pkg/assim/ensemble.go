@@ -25,7 +25,8 @@ type Ensemble struct {
 // newEnsemble gives it the shape that it has after the analyses that are done.
 func (c *Cycle) newEnsemble(a *Analyzer[float64]) *Ensemble {
 	first, end := a.Members()
-	e := &Ensemble{States: States{First: first, Values: make([][]float64, end-first)}, Parameters: make([][]float64, end-first)}
+	e := &Ensemble{States: States{First: first, Values: make([][]float64, end-first)}}
+	e.Parameters = make([][]float64, end-first)
 	for i := range e.Values {
 		if c.Parameters != nil {
 			e.Parameters[i] = c.Parameters(first + i)
@@ -68,11 +69,13 @@ func (e *Ensemble) remember(lag int, truth []float64) {
 		latest.Values = append(latest.Values, slices.Clone(state))
 	}
 	kept := min(len(e.Lagged), lag-1)
-	e.Lagged, e.Truths = slices.Insert(e.Lagged[:kept], 0, latest), slices.Insert(e.Truths[:kept], 0, slices.Clone(truth))
+	e.Lagged = slices.Insert(e.Lagged[:kept], 0, latest)
+	e.Truths = slices.Insert(e.Truths[:kept], 0, slices.Clone(truth))
 }
 
-func (e *Ensemble) task(cycle int, seen *window) Task[float64] {
-	task := Task[float64]{Cycle: cycle, Observations: &seen.set, Prior: seen, Posterior: &e.States, Parameters: e.Parameters}
+func (e *Ensemble) task(cycle int, w *window) Task[float64] {
+	task := Task[float64]{Cycle: cycle, Observations: &w.set, Prior: w, Posterior: &e.States}
+	task.Parameters = e.Parameters
 	for k := range e.Lagged {
 		task.Lagged = append(task.Lagged, Lagged[float64]{&e.Lagged[k], &e.Lagged[k], e.Truths[k]})
 	}

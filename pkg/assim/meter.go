@@ -2,6 +2,9 @@ package assim
 
 import (
 	"time"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
+	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 )
 
 // A Phase is a part of the cycle that is timed.
@@ -48,12 +51,65 @@ func (m *Meter) Add(other Meter) {
 	for p, t := range other.spent {
 		m.spent[p] += t
 	}
-	m.BytesSent, m.Work, m.Observations = m.BytesSent+other.BytesSent, m.Work+other.Work, max(m.Observations, other.Observations)
+	m.BytesSent += other.BytesSent
+	m.Work += other.Work
+	m.Observations = max(m.Observations, other.Observations)
 }
 
-// Measure runs a step, and counts its time towards a phase.
+// Measure runs a step, and counts its time towards a phase. What the step measures itself counts only once.
 func (m *Meter) Measure(p Phase, step func() error) error {
-	start := time.Now()
-	defer func() { m.spent[p] += time.Since(start) }()
+	defer m.start(p)()
 	return step()
+}
+
+// start is Measure until the function that it returns is called.
+func (m *Meter) start(p Phase) (stop func()) {
+	began, measured := time.Now(), m.total()
+	return func() { m.spent[p] += time.Since(began) - (m.total() - measured) }
+}
+
+func (m *Meter) total() (all time.Duration) {
+	for _, t := range m.spent {
+		all += t
+	}
+	return all
+}
+
+// A meteredComm counts the time of every exchange towards one of the two transpositions, whichever step makes it.
+type meteredComm struct {
+	collective.Bounded
+	meter *Meter
+	phase Phase
+}
+
+func (c *meteredComm) AllToAll(send, recv [][]byte) error {
+	defer c.meter.start(c.phase)()
+	return c.Bounded.AllToAll(send, recv)
+}
+
+// waitIn counts the exchanges towards a phase, until the function that it returns is called.
+func (c *meteredComm) waitIn(p Phase) (restore func()) {
+	before := c.phase
+	c.phase = p
+	return func() { c.phase = before }
+}
+
+type meteredSource[T Float] struct {
+	source Source[T]
+	meter  *Meter
+}
+
+func (s meteredSource[T]) Read(member int, slab grid.Slab, values []T) error {
+	defer s.meter.start(Read)()
+	return s.source.Read(member, slab, values)
+}
+
+type meteredSink[T Float] struct {
+	sink  Sink[T]
+	meter *Meter
+}
+
+func (s meteredSink[T]) Write(member int, slab grid.Slab, values []T) error {
+	defer s.meter.start(Write)()
+	return s.sink.Write(member, slab, values)
 }

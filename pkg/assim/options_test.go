@@ -52,9 +52,8 @@ func TestEveryOptionHasTheSameBitsOnAnyRanks(t *testing.T) {
 		} else {
 			config.Inflation.Adaptive, config.Parameters = 0.2, []Parameter{{Name: "p"}}
 		}
-		run := func(ranks int) (outcome, [][]float64) {
-			others := cloneAll(append(slices.Clone(w.members), make([]float64, w.grid.Len())))
-			return must(w.analyze(config, ranks, func(rank int, task *Task[float64]) {
+		options := func(ranks int, others [][]float64) func(int, *Task[float64]) {
+			return func(rank int, task *Task[float64]) {
 				task.ModelNoise, task.Centre, task.NextFactors = noise.Times(0.1), &States{Values: w.members[2:]}, &States{Values: others[members:]}
 				for m, end := decomp.Even(members, ranks).Range(rank); m < end && !isOI; m++ {
 					task.Parameters = append(task.Parameters, w.members[m][:1])
@@ -62,7 +61,11 @@ func TestEveryOptionHasTheSameBitsOnAnyRanks(t *testing.T) {
 				if !isOI {
 					task.Lagged = []Lagged[float64]{{&States{Values: w.members}, &States{Values: others}, task.Truth}}
 				}
-			})), others
+			}
+		}
+		run := func(ranks int) (outcome, [][]float64) {
+			others := cloneAll(append(slices.Clone(w.members), make([]float64, w.grid.Len())))
+			return must(w.analyze(config, ranks, options(ranks, others))), others
 		}
 		want, wantOthers := run(1)
 		for _, status := range []obs.Status{obs.Outlier, obs.Gross, obs.Unsupported} {
@@ -72,9 +75,7 @@ func TestEveryOptionHasTheSameBitsOnAnyRanks(t *testing.T) {
 		}
 		for _, c := range []struct{ ranks, threads, spare int }{{2, 2, 0}, {7, 1, 0}, {3, 1, 40000}} {
 			if config.Threads, config.Memory, config.MessageLimit = c.threads, 0, 3000; c.spare > 0 {
-				config.Memory = 24 * 8 * 24 * 12 * 5
-				forNoise := 4 * 8 * w.grid.Len()
-				config.Memory = fixedBytes[float64](w.grid, config, len(w.set.Items)) + int64(forNoise+c.spare)
+				config.Memory = leastMemory(w, config, c.ranks, options(c.ranks, cloneAll(wantOthers))) + int64(c.spare)
 			}
 			got, others := run(c.ranks)
 			sameFits := slices.EqualFunc(got.Fits, want.Fits, func(a, b Fit) bool {

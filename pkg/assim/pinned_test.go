@@ -58,7 +58,7 @@ var pinnedOptions = []struct {
 	{"parameters", func(p *pinned) { p.config.Parameters = []Parameter{{Name: "p"}, {Name: "q", MinSpread: 5}} }},
 	{"inflation", func(p *pinned) {
 		p.config.Inflation = Inflation{Prior: 1.1, ToPriorPerturbations: 0.2, ToPriorSpread: 0.3, Factor: 1.05, Additive: pinnedNoise()}
-		p.config.Bounds, p.extras = map[string]Bounds{"h": {-1, 1.5}}, true
+		p.config.Bounds, p.extras = map[string]Bounds{"h": {Min: -1, Max: 1.5}}, true
 	}},
 	{"checks", func(p *pinned) {
 		p.crowd()

@@ -1,21 +1,22 @@
 package assim
 
 import (
-	"context"
-	"math"
-	"math/rand/v2"
 	"slices"
 	"time"
 	"unsafe"
 
-	"github.com/enkf-mpi/enkf-mpi/internal/gain"
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/augment"
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/inflate"
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/localize"
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/obsspace"
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/tiling"
 	"github.com/enkf-mpi/enkf-mpi/internal/num/exact"
 	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
 	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
-	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
-	"github.com/enkf-mpi/enkf-mpi/pkg/verify"
 )
 
 // A Prediction is what one analysis would take.
@@ -34,161 +35,98 @@ type RankPrediction struct {
 	Analyse          time.Duration // on one thread of this machine
 }
 
-// Predict cuts the tiles as an analysis on a number of ranks would, and counts
-// what follows from them. For the time, it analyses a sample of the columns with
-// made-up values. It needs no Prior and no Sink. It leaves out the buddy check, a minimization, the
-// settling of a sequential filter's observations, and the transport of noise and lagged members.
+// Predict cuts the tiles as an analysis on a number of ranks would, and counts what follows from them. For the time,
+// it analyses a sample of the columns with made-up values. It needs no Prior and no Sink. It leaves out the buddy check,
+// a minimization, a serial filter's work in observation space, and the transport of noise and lagged members.
 func Predict[T Float](g *grid.Grid, config Config, ranks int, task Task[T]) (p *Prediction, err error) {
 	err = comm.Run(1, func(alone comm.Comm) error {
-		analyzer, err := NewAnalyzer[T](alone, g, config)
+		a, err := NewAnalyzer[T](alone, g, config)
 		if err == nil {
-			p, err = analyzer.begin(context.Background(), task).predict(ranks)
+			p, err = a.predict(&request[T]{Task: task, parameters: new(augment.Parameters)}, ranks)
 		}
 		return err
 	})
 	return p, err
 }
 
-func (a *analysis[T]) predict(ranks int) (*Prediction, error) {
-	g, c, set := a.grid, a.config, a.Observations
-	if err := a.setRules(); err != nil {
+func (a *Analyzer[T]) predict(r *request[T], ranks int) (*Prediction, error) {
+	p, err := a.localize(r)
+	if err != nil {
 		return nil, err
 	}
-	a.findHomes()
-	index := a.indexCandidates()
-	a.slabs = slabsFor[T](g, c)
-	counts := a.count(index, samplingFor(g, ranks))
-	costs := columnCosts(g, c, ranks, counts)
-	cuts, needed := a.cutTiles(ranks, costs)
-	if cuts == nil {
-		return nil, &MemoryError{Needed: needed}
+	index, runs := p.indexCandidates(), tiling.Sampling(a.grid, ranks)
+	costs := tiling.Costs(a.grid, a.config.Filter, runs, index.Count(a.grid, runs))
+	if p.passes, err = tiling.Cut(a.grid, costs, ranks, a.budget(r, p.scheme.Needs())); err != nil {
+		return nil, err
 	}
-	perCost, err := a.timeSample(index, costs)
+	perCost, err := a.timeSample(r, p, index, costs)
 	if err != nil {
 		return nil, err
 	}
 
-	passes, members, owners := inPasses(cuts, ranks), decomp.Even(c.Filter.Members, ranks), a.owners(ranks)
-	writers, tableRow := a.writers(members), 8*gain.TableWidth(c.Filter)
-	p := &Prediction{Passes: len(passes), Ranks: make([]RankPrediction, ranks)}
-	p.Exchanges = len(passes) * len(a.slabs) * (members.Largest() + writers.Largest())
-	// Counts to rank 0 and cuts back; statuses; scores; and a few agreements.
-	control := 8*(len(cuts)+c.Filter.Members) + len(set.Items) + len(a.totals.tallies)*int(unsafe.Sizeof(verify.Tally{})) + (len(a.totals.exact)+min(len(a.Truth), c.Filter.Members+2))*int(unsafe.Sizeof(exact.Sum{})) + 16*ranks*len(passes) + 400
-	p.BytesSent = int64((ranks - 1) * (control + 4*len(counts)/ranks))
-	for r := range p.Ranks {
-		rank := &p.Ranks[r]
-		rank.Members, rank.Written = members.Size(r), writers.Size(r)
-		sent := 8 * owners.Size(r) * (c.Filter.Members - rank.Members)
-		if r > 0 {
-			sent += owners.Size(r) * int(unsafe.Sizeof(Fit{})+unsafe.Sizeof(obs.Used))
-		}
-		for _, tiles := range passes {
-			first, end := tiles.Range(r)
-			var fetched []int32
-			if ranks > 1 {
-				fetched = slices.DeleteFunc(a.inReach(index, first, end), func(i int32) bool { return owners.Owner(int(i)) == r })
-			}
-			held := int64(tableRow*(owners.Size(r)+len(fetched))) + a.rowBytes()*int64(g.Rows(first, end))
-			rank.Memory = max(rank.Memory, held+a.passingBytes(ranks))
-			sent += g.Rows(first, end) * valueBytes[T]() * (2*c.Filter.Members - rank.Members - rank.Written)
-			p.MomentBytes += int64(min(r, 1) * a.moments() * g.Rows(first, end) * valueBytes[T]())
-			sent += (4 + tableRow) * len(fetched)
-			for _, i := range fetched {
-				if home := int(a.homes[i]); first <= home && home < end {
-					sent += 4 + 8*probeWidth
-				}
-			}
-			rank.Analyse += time.Duration(perCost * sum(costs[first:end]))
-		}
-		p.BytesSent += int64(sent)
+	members := decomp.Even(a.config.Filter.Members, ranks)
+	prediction := &Prediction{
+		Passes:    len(p.passes),
+		Exchanges: len(p.passes) * len(a.slabs()) * (members.Largest() + r.writers(members).Largest()),
+		BytesSent: int64((ranks - 1) * (a.controlBytes(r, ranks, len(p.passes)) + 4*runs.Parts()/ranks)),
 	}
-	return p, nil
+	owners := obsspace.Owners(r.Observations, ranks, p.scheme.Needs().Block)
+	for rank := range ranks {
+		own := a.predictRank(prediction, r, p, index, owners, rank)
+		for _, tiles := range p.passes {
+			own.Analyse += time.Duration(perCost * floats.Sum(costs[tiles[rank]:tiles[rank+1]]))
+		}
+		prediction.Ranks = append(prediction.Ranks, own)
+	}
+	return prediction, nil
+}
+
+// controlBytes is about what rank 0 and each other rank exchange in cuts, statuses, totals and agreements.
+func (a *Analyzer[T]) controlBytes(r *request[T], ranks, passes int) int {
+	members := a.config.Filter.Members
+	totals := a.newTotals(r).diagnostics.Bytes() + 2*int(unsafe.Sizeof(inflate.Totals{})) +
+		(1+members)*len(a.config.Parameters)*int(unsafe.Sizeof(exact.Sum{}))
+	return (8+16)*ranks*passes + 8*members + len(r.Observations.Items) + totals + 400
+}
+
+// predictRank returns all but the time of one rank, and adds the bytes that it sends to a prediction.
+func (a *Analyzer[T]) predictRank(all *Prediction, r *request[T], p *plan, index localize.Index, owners decomp.Partition,
+	rank int,
+) RankPrediction {
+	ranks, size := owners.Parts(), a.config.Filter.Members
+	members, rowBytes := decomp.Even(size, ranks), 8*a.owned.Table.Width()
+	own := RankPrediction{Members: members.Size(rank), Written: r.writers(members).Size(rank)}
+	sent := 8 * owners.Size(rank) * (size - own.Members)
+	if rank > 0 {
+		sent += owners.Size(rank) * int(unsafe.Sizeof(Fit{})+unsafe.Sizeof(obs.Used))
+	}
+	for _, tiles := range p.passes {
+		first, end := tiles.Range(rank)
+		var fetched []int32
+		if ranks > 1 {
+			isOwn := func(i int32) bool { return owners.Owner(int(i)) == rank }
+			fetched = slices.DeleteFunc(p.findInReach(a.grid, index, first, end), isOwn)
+		}
+		rows := a.grid.Rows(first, end)
+		held := int64(rowBytes*(owners.Size(rank)+len(fetched))) + a.budget(r, p.scheme.Needs()).PerRow*int64(rows)
+		own.Memory = max(own.Memory, held+a.passingBytes(r, ranks))
+		sent += rows*valueBytes[T]()*(2*size-own.Members-own.Written) + (4+rowBytes)*len(fetched)
+		all.MomentBytes += int64(min(rank, 1) * r.moments() * rows * valueBytes[T]())
+		for _, i := range fetched {
+			if c := int(p.columns[i]); first <= c && c < end {
+				sent += 4 + int(unsafe.Sizeof(augment.Local{}))
+			}
+		}
+	}
+	all.BytesSent += int64(sent)
+	return own
 }
 
 // passingBytes is the memory of the slabs and the observations that are on their way.
-func (a *analysis[T]) passingBytes(ranks int) int64 {
-	slab, copies := largestSlab(a.slabs)*valueBytes[T](), 1.0
-	if ranks > 1 {
-		copies += 1 - 1/float64(ranks)
-	}
-	if len(a.slabs) > 1 && ranks > 1 {
+func (a *Analyzer[T]) passingBytes(r *request[T], ranks int) int64 {
+	copies := 2 - 1/float64(ranks)
+	if len(a.slabs()) > 1 && ranks > 1 {
 		copies++
 	}
-	return int64(copies*float64(slab)) + int64(bytesPerObservation*len(a.Observations.Items))
-}
-
-func sum(x []float64) (total float64) {
-	for _, v := range x {
-		total += v
-	}
-	return total
-}
-
-// timeSample returns the nanoseconds for each unit of cost, from patches that
-// are spread evenly over the work.
-func (a *analysis[T]) timeSample(index indexes, costs []float64) (float64, error) {
-	const patches, width = 24, 4 * grid.PatchColumns
-	var (
-		spent, estimated float64
-		w                = a.workers[0]
-		random           = rand.New(rand.NewPCG(1, 1))
-		centres          = decomp.Weighted(costs, min(2*patches, len(costs)+1))
-	)
-	a.statuses, a.misfits = make([]obs.Status, len(a.homes)), make([]evidence, len(a.homes))
-	for i := range a.statuses {
-		a.statuses[i] = statusOf(&a.Observations.Items[i])
-	}
-	a.arrange()
-	a.parameters = slices.Repeat([][]float64{make([]float64, len(a.config.Parameters))}, a.config.Filter.Members)
-	a.config.Inflation.Additive = nil
-	if a.config.Filter.Method == filter.ETKF { // any transform takes as long
-		a.acting = nil
-		a.keyOf = slices.Repeat([]int32{-1}, len(a.keyOf))
-	}
-	for k := 1; k < len(centres) && spent < float64(2*time.Second); k += 2 {
-		first := max(min(centres[k]-width/2, len(costs)-width), 0)
-		end := min(first+width, len(costs))
-		if err := a.makeUp(a.inReach(index, first, end), first, end, random); err != nil {
-			return 0, err
-		}
-		best := math.Inf(1)
-		for range 2 {
-			start := time.Now()
-			if err := w.analyseColumns(first, end); err != nil {
-				return 0, err
-			}
-			best = min(best, float64(time.Since(start)))
-		}
-		spent, estimated = spent+best, estimated+sum(costs[first:end])
-	}
-	return spent / estimated, nil
-}
-
-// makeUp fills the tile of some columns, and the table of their observations, with random values.
-func (a *analysis[T]) makeUp(nearby []int32, first, end int, random *rand.Rand) error {
-	rows := make([]int32, len(nearby))
-	a.table.Resize(len(rows))
-	for i := range rows {
-		rows[i] = int32(i)
-		for m := range a.table.Members(i) {
-			a.table.Members(i)[m] = 3*random.Float64() - 1.5
-		}
-		a.table.Centre(i, 1, 1)
-		a.table.Perturb(i, random)
-		if key := int(a.keyOf[nearby[i]]); a.config.Filter.Method.IsSequential() && key >= 0 {
-			alone := gain.Local{Table: a.table.Table, Index: rows[i : i+1], Weight: []float64{1}}
-			if err := a.workers[0].filter.Settle(alone, a.batches.Owner(key), alone.Weight); err != nil {
-				return err
-			}
-		}
-	}
-	a.tiles.factors.Reset(a.grid, 1, first, end)
-	a.tiles.increments.Reset(a.grid, a.config.analyses(), first, end)
-	a.tiles.members.Reset(a.grid, a.config.Filter.Members, first, end)
-	values, _ := a.tiles.members.Column(first)
-	for i := range values {
-		values[i] = T(random.Float64())
-	}
-	a.placeProbes(nearby, rows)
-	return a.startTile(a.view(a.table.Table, nearby, rows))
+	return int64(copies*float64(a.largestSlabBytes())) + int64(bytesPerObservation*len(r.Observations.Items))
 }

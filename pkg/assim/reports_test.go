@@ -2,8 +2,6 @@ package assim
 
 import (
 	"math"
-	"math/rand/v2"
-	"slices"
 	"testing"
 
 	"gonum.org/v1/gonum/floats"
@@ -43,25 +41,6 @@ func TestEveryMethodGivesASoundingTheKalmanIncrement(t *testing.T) {
 			if got := must(w.analyze(c, 2, nil)).moments[MomentIncrement][3]; math.Abs(got-want) > 1e-9 {
 				t.Errorf("%s, %d levels: %v, want %v", method, count, got, want)
 			}
-		}
-	}
-}
-
-func TestACrowdedStationGivesTheBuddiesOfAFullComparison(t *testing.T) {
-	random, set := rand.New(rand.NewPCG(1, 2)), new(obs.Set)
-	for station := range 3 {
-		for range 200 {
-			o := obs.Observation{Point: grid.Point{Lon: float64(station)}, Variable: []string{"t", "u", "v"}[random.IntN(3)]}
-			o.Level = []float64{math.NaN(), 0, math.Round(30 * random.Float64())}[min(random.IntN(4)+station, 2)]
-			set.Items = append(set.Items, o)
-		}
-	}
-	statuses := make([]obs.Status, len(set.Items))
-	indexed, plain := newStations(set, statuses, grid.Space{}), newStations(set, statuses, grid.Space{})
-	plain.crowded = nil
-	for i := range int32(len(set.Items)) {
-		if got, want := indexed.buddiesOf(i), plain.buddiesOf(i); !slices.Equal(got, want) || len(indexed.crowded) != 3 {
-			t.Fatalf("observation %d has the buddies %v, want %v", i, got, want)
 		}
 	}
 }

@@ -2,8 +2,10 @@ package assim
 
 import (
 	"cmp"
+	"math"
 	"slices"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/obsspace"
 	"github.com/enkf-mpi/enkf-mpi/internal/num/keyed"
 	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
 	"github.com/enkf-mpi/enkf-mpi/pkg/model"
@@ -79,14 +81,17 @@ func (t Twin) simulate(set *obs.Set, operator obs.Operator, truth []float64, cyc
 	for i := 0; i < len(exact) && t.ClassOf != nil; i++ {
 		set.Items[i].Class = t.ClassOf[set.Items[i].Kind()]
 	}
-	if draw := correlatedErrors(t.Model.Grid(), set, t.Classes, 1); draw != nil {
+	if draw := obsspace.CorrelatedErrors(t.Model.Grid().Space(), set, t.Classes, 1); draw != nil {
 		for i, correlated := range draw(keyed.New(t.Seed, keyed.CorrelatedError, cycle, offset)) {
-			normals[i] = orElse(correlated, normals[i])
+			if !math.IsNaN(correlated) {
+				normals[i] = correlated
+			}
 		}
 	}
 	err := set.Simulate(exact, normals)
 	for i := 0; i < len(exact) && t.GrossErrors > 0; i++ {
-		if random, o := stream.At(t.Seed, keyed.GrossError, cycle, offset+i), &set.Items[i]; random.Float64() < t.GrossErrors {
+		random, o := stream.At(t.Seed, keyed.GrossError, cycle, offset+i), &set.Items[i]
+		if random.Float64() < t.GrossErrors {
 			o.Value = exact[i] + (2*random.Float64()-1)*t.GrossRange*o.Error
 		}
 	}

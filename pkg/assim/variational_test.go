@@ -161,7 +161,7 @@ func TestVariationalBitsDoNotDependOnHowTheWorkIsShared(t *testing.T) {
 		want := must(w.analyze(c, 1, nil))
 		for _, ranks := range []int{2, 7, 40} {
 			if c.Threads, c.Memory = 1+ranks%2, 0; ranks == 2 {
-				c.Memory = leastMemory(w, c, ranks) + 20_000
+				c.Memory = leastMemory(w, c, ranks, nil) + 20_000
 			}
 			got := must(w.analyze(c, ranks, nil))
 			if !sameBits(got.members, want.members) || !slices.Equal(got.Statuses, want.Statuses) ||
@@ -172,9 +172,9 @@ func TestVariationalBitsDoNotDependOnHowTheWorkIsShared(t *testing.T) {
 	}
 }
 
-func leastMemory(w *world, c Config, ranks int) int64 {
+func leastMemory(w *world, c Config, ranks int, change func(int, *Task[float64])) int64 {
 	for c.Memory = 1; ; {
-		_, err := w.analyze(c, ranks, nil)
+		_, err := w.analyze(c, ranks, change)
 		short, is := errors.AsType[*MemoryError](err)
 		if !is {
 			return c.Memory
@@ -317,4 +317,11 @@ func TestCorrelatedPerturbationsDoNotAverageOut(t *testing.T) {
 			t.Errorf("%s: spreads of %.2f and %.2f, for about 1/√8 and 1", method, independent, correlated)
 		}
 	}
+}
+
+func orElse(x, fallback float64) float64 {
+	if math.IsNaN(x) {
+		return fallback
+	}
+	return x
 }

@@ -11,18 +11,18 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/obsspace"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/variational"
 	"github.com/enkf-mpi/enkf-mpi/internal/app/experiment"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
-	"github.com/enkf-mpi/enkf-mpi/internal/gain"
 	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
-	"github.com/enkf-mpi/enkf-mpi/internal/transpose"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
 	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
 	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
+	"github.com/enkf-mpi/enkf-mpi/pkg/transpose"
 )
 
 // estimateImpacts shares among a cycle's observations the change that they make to the squared error of
@@ -114,36 +114,31 @@ func (s *session) errorOf(ctx context.Context, cycle int, fromPrior bool) (*tile
 }
 
 // observeAnalysis returns Y_a, of which each rank has an even share.
-func (s *session) observeAnalysis(cycle int, observed *experiment.Observed) (*transpose.Observations, error) {
-	y := &transpose.Observations{Table: gain.NewTable(filter.Config{Members: s.size}), Owners: decomp.Even(len(observed.Items), s.Size())}
-	y.Resize(y.Owners.Size(s.Rank()))
-	owners, state := decomp.Even(s.size, s.Size()), make([]float64, s.tiling.grid.Len())
-	for turn := range owners.Largest() {
-		var hx []float64
-		err := s.Together(func() (err error) {
-			if m := owners[s.Rank()] + turn; turn < owners.Size(s.Rank()) {
-				if err = s.Members(cycle).ReadState(m, state); err == nil {
-					hx, err = observed.H(m, state)
-				}
-			}
-			return err
-		})
-		if err == nil {
-			err = s.tiling.transposer.ToOwners(y, owners, turn, hx)
-		}
-		if err != nil {
+func (s *session) observeAnalysis(cycle int, observed *experiment.Observed) (*obsspace.Owned, error) {
+	y := obsspace.NewOwned(filter.Config{Members: s.size})
+	y.Reset(decomp.Even(len(observed.Items), s.Size()), s.Rank())
+	state, hx := make([]float64, s.tiling.grid.Len()), make([]float64, len(observed.Items))
+	source := &wholeStates{make: func(member int) ([]float64, error) {
+		if err := s.Members(cycle).ReadState(member, state); err != nil {
 			return nil, err
 		}
+		values, err := observed.H(member, state)
+		copy(hx, values)
+		return state, err
+	}}
+	noColumns := transpose.Transposer[float64]{Comm: s.tiling.transposer.Comm, Grid: s.tiling.grid}
+	noColumns.Tiles = make(decomp.Partition, s.Size()+1)
+	err := noColumns.ToTiles(context.Background(), new(transpose.Tile[float64]), decomp.Even(s.size, s.Size()), source,
+		y.Observed(func(int) []float64 { return hx }))
+	for row := range y.Owners.Size(s.Rank()) {
+		y.Table.Centre(row, 0, 1)
 	}
-	for i := range y.Owners.Size(s.Rank()) {
-		y.Centre(i, 0, 1)
-	}
-	return y, nil
+	return y, err
 }
 
 // sensitivities returns on the leader [C ∘ (Y_a X_fᵀ)] e / (N − 1), where each class of observations has its own C.
 // It undoes a constant inflation, which the gain did not have.
-func (s *session) sensitivities(forecast *tile, e []float64, y *transpose.Observations, observed *experiment.Observed) ([]float64, error) {
+func (s *session) sensitivities(forecast *tile, e []float64, y *obsspace.Owned, observed *experiment.Observed) ([]float64, error) {
 	t, config := s.norm.tiling, s.Config()
 	own, mine := make([]float64, 0, (t.end-t.first)*s.size), make([]float64, y.Owners.Size(s.Rank()))
 	for c := t.first; c < t.end; c++ {
@@ -160,7 +155,7 @@ func (s *session) sensitivities(forecast *tile, e []float64, y *transpose.Observ
 		)
 		for i, end := y.Owners.Range(s.Rank()); i < end; i++ {
 			if o := &observed.Items[i]; o.Status == obs.Used && int(o.Class) == class {
-				targets, rows = append(targets, variational.Site{Point: o.Point}), append(rows, y.Row(s.Rank(), i))
+				targets, rows = append(targets, variational.Site{Point: o.Point}), append(rows, y.Row(i))
 			}
 		}
 		localization := config.Localization
@@ -173,7 +168,7 @@ func (s *session) sensitivities(forecast *tile, e []float64, y *transpose.Observ
 		}
 		convolution, err := schur.To(targets, decomp.Even(len(targets), max(len(targets), 1))[:len(targets)+1], false)
 		if err == nil {
-			err = convolution.Apply(schur.Own([]float64{1}), diagonal, func(k int, alpha []float64) { mine[rows[k]] = kernel.Dot(y.Members(rows[k]), alpha) })
+			err = convolution.Apply(schur.Own([]float64{1}), diagonal, func(k int, alpha []float64) { mine[rows[k]] = kernel.Dot(y.Table.Members(rows[k]), alpha) })
 		}
 		if err != nil {
 			return nil, err
@@ -196,11 +191,11 @@ func (s *session) taperColumns(own []float64, l grid.Localization) (*variational
 		for k := range rows {
 			rows[k].Values = values[k*s.size:][:s.size]
 		}
-		route, err := transpose.NewRoute(s, t.transposer.Tiles, wanted)
+		halo, err := transpose.NewHalo(s, t.transposer.Tiles, wanted)
 		if err != nil {
 			return nil, err
 		}
-		return rows, route.Carry(s.size, func(c int) []float64 { return own[(c-t.first)*s.size:][:s.size] }, func(k, count int) []float64 { return values[k*s.size:][:count*s.size] })
+		return rows, halo.Exchange(s.size, func(c int) []float64 { return own[(c-t.first)*s.size:][:s.size] }, func(k, count int) []float64 { return values[k*s.size:][:count*s.size] })
 	})
 }
 

@@ -1,6 +1,7 @@
 package forecast
 
 import (
+	"context"
 	"encoding/binary"
 	"math"
 	"slices"
@@ -11,10 +12,10 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/launch"
-	"github.com/enkf-mpi/enkf-mpi/internal/transpose"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
 	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
+	"github.com/enkf-mpi/enkf-mpi/pkg/transpose"
 )
 
 // block is the number of columns whose sums are rounded together. No tile cuts one, so sums do not depend on the ranks.
@@ -70,18 +71,33 @@ func (t *tiling) newTile(count int) *tile {
 	return x
 }
 
-// move calls exchange with each slab of a state that this rank has in a turn, and with nil if it has none.
-func (t *tiling) move(state []float64, exchange func(slab grid.Slab, values []float64) error) error {
-	for _, slab := range t.grid.Slabs(1 << 21) {
-		var values []float64
-		if state != nil {
-			values = state[slab.Offset:][:slab.Len]
-		}
-		if err := exchange(slab, values); err != nil {
+// wholeStates is a transpose.Source and Sink of states that are made or taken whole.
+type wholeStates struct {
+	length int
+	make   func(member int) ([]float64, error)
+	take   func(member int, state []float64) error
+	state  []float64
+}
+
+func (w *wholeStates) Read(member int, slab grid.Slab, values []float64) (err error) {
+	if slab.Offset == 0 {
+		if w.state, err = w.make(member); err != nil {
 			return err
 		}
 	}
+	copy(values, w.state[slab.Offset:])
 	return nil
+}
+
+func (w *wholeStates) Write(member int, slab grid.Slab, values []float64) error {
+	if slab.Offset == 0 {
+		w.state = make([]float64, w.length)
+	}
+	copy(w.state[slab.Offset:], values)
+	if slab.Offset+slab.Len < w.length {
+		return nil
+	}
+	return w.take(member, w.state)
 }
 
 // gather takes some states from the ranks that share them evenly.
@@ -91,48 +107,20 @@ func (t *tiling) gather(count int, stateOf func(member int) ([]float64, error)) 
 
 // gatherAs transforms each first, unless that is nil.
 func (t *tiling) gatherAs(count int, transform func([]float64) []float64, stateOf func(member int) ([]float64, error)) (*tile, error) {
-	x, owners := t.newTile(count), decomp.Even(count, t.Size())
-	for turn := range owners.Largest() {
-		var state []float64
-		err := t.Together(func() (err error) {
-			if turn < owners.Size(t.Rank()) {
-				state, err = stateOf(owners[t.Rank()] + turn)
-			}
-			if err == nil && state != nil && transform != nil {
-				state = transform(state)
-			}
-			return err
-		})
-		if err == nil {
-			err = t.move(state, func(slab grid.Slab, values []float64) error {
-				return t.transposer.ToTiles(&x.stored, owners, turn, slab, values)
-			})
+	x := t.newTile(count)
+	source := &wholeStates{make: func(member int) ([]float64, error) {
+		state, err := stateOf(member)
+		if err == nil && transform != nil {
+			state = transform(state)
 		}
-		if err != nil {
-			return nil, err
-		}
-	}
-	return x, nil
+		return state, err
+	}}
+	return x, t.transposer.ToTiles(context.Background(), &x.stored, decomp.Even(count, t.Size()), source)
 }
 
 // scatter hands each state to its owner.
 func (x *tile) scatter(owners decomp.Partition, take func(member int, state []float64) error) error {
-	var failure error
-	for turn := range owners.Largest() {
-		var state []float64
-		if turn < owners.Size(x.Rank()) {
-			state = make([]float64, x.grid.Len())
-		}
-		if err := x.move(state, func(slab grid.Slab, values []float64) error {
-			return x.transposer.FromTiles(&x.stored, owners, turn, slab, values)
-		}); err != nil {
-			return err
-		}
-		if state != nil && failure == nil {
-			failure = take(owners[x.Rank()]+turn, state)
-		}
-	}
-	return collective.Agree(x, failure)
+	return x.transposer.ToMembers(context.Background(), &x.stored, owners, &wholeStates{length: x.grid.Len(), take: take})
 }
 
 // toLeader is scatter to the leader alone.

@@ -17,12 +17,12 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/app/experiment"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
-	"github.com/enkf-mpi/enkf-mpi/internal/gain"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/console"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/launch"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
+	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
 )
 
 // A Trial is one run of many, in a folder of its own.
@@ -110,7 +110,7 @@ func (t Trial) run(ctx context.Context, rank *launch.Process) error {
 	if err == nil {
 		err = experiment.Run(ctx, rank, experiment.Options{Job: t.Job, Out: t.Folder, Policy: output.Policy{Resume: true}, Quiet: true})
 	}
-	if !errors.Is(err, assim.ErrNotFinite) && !errors.Is(err, gain.ErrTooLarge) {
+	if !errors.Is(err, assim.ErrNotFinite) && !errors.Is(err, filter.ErrTooLarge) {
 		return err
 	}
 	cause, _, _ := strings.Cut(err.Error(), " (--resume")

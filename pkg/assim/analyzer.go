@@ -1,0 +1,126 @@
+package assim
+
+import (
+	"context"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/diagnostics"
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/inflate"
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/localize"
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/obsspace"
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/scheme"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
+	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
+	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
+	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
+	"github.com/enkf-mpi/enkf-mpi/pkg/transpose"
+)
+
+// An Analyzer is one rank's part in analyses. It keeps its buffers from one to the next.
+type Analyzer[T Float] struct {
+	config  Config
+	grid    *grid.Grid
+	members decomp.Partition
+	comm    *meteredComm
+	meter   *Meter
+
+	transposer transpose.Transposer[T]
+	tiles      tiles[T]
+	owned      *obsspace.Owned
+	workspace  *scheme.Workspace
+}
+
+// NewAnalyzer returns an analyzer for states on a grid.
+func NewAnalyzer[T Float](c comm.Comm, g *grid.Grid, config Config) (*Analyzer[T], error) {
+	config, err := config.complete(g)
+	if err != nil {
+		return nil, err
+	}
+	a := &Analyzer[T]{config: config, grid: g, members: decomp.Even(config.Filter.Members, c.Size()), meter: new(Meter)}
+	a.comm = &meteredComm{Bounded: collective.Bounded{Comm: c, Limit: config.MessageLimit}, meter: a.meter, phase: Transpose}
+	a.transposer = transpose.Transposer[T]{Comm: a.comm, Grid: g, SlabValues: slabValues[T](config.Memory)}
+	a.owned = obsspace.NewOwned(config.Filter)
+	a.workspace, err = scheme.NewWorkspace(config.Filter, config.Threads)
+	return a, err
+}
+
+// Members returns the first member that this rank owns, and the one after its last.
+func (a *Analyzer[T]) Members() (first, end int) { return a.members.Range(a.comm.Rank()) }
+
+// Meter returns what this rank has spent so far.
+func (a *Analyzer[T]) Meter() Meter {
+	m := *a.meter
+	m.BytesSent = a.comm.Sent
+	return m
+}
+
+// Analyze makes one analysis. It takes the columns in one pass, unless Config.Memory calls for more.
+func (a *Analyzer[T]) Analyze(ctx context.Context, task Task[T]) (*Result, error) {
+	team := collective.Team{Comm: a.comm, Context: ctx, Threads: a.config.Threads}
+	request, err := a.agreeOn(team, task)
+	if err != nil {
+		return nil, err
+	}
+	plan, err := a.plan(team, request) // the localization, the scheme, and who owns which observation and column
+	if err != nil {
+		return nil, err
+	}
+	var observations *prepared
+	totals := a.newTotals(request)
+	for pass := range plan.passes {
+		if err := a.toTiles(team, request, plan, pass); err != nil { // read, apply H, and transpose
+			return nil, err
+		}
+		if pass == 0 {
+			if observations, err = a.prepareObservations(team, request, plan); err != nil {
+				return nil, err
+			}
+		}
+		if err := a.updateTile(team, request, plan, observations, pass, totals); err != nil { // the local analyses
+			return nil, err
+		}
+		if err := a.toMembers(team, request); err != nil { // transpose back, and write
+			return nil, err
+		}
+	}
+	return a.result(team, request, plan, observations, totals)
+}
+
+// prepared is the observations, ready for the local analyses.
+type prepared struct {
+	*obsspace.Screened
+	order       localize.Order
+	global      map[localize.Kind]localize.Selection // for a scheme that does not search
+	innovations inflate.Innovations
+	ranks       diagnostics.Ranks
+	locals      *diagnostics.Locals
+}
+
+// prepareObservations does all that comes between H(x) and the local analyses.
+func (a *Analyzer[T]) prepareObservations(team collective.Team, r *request[T], p *plan) (*prepared, error) {
+	defer a.meter.start(Observe)()
+	background, err := p.scheme.Background(team)
+	if err != nil {
+		return nil, err
+	}
+	how := obsspace.Screening{
+		Checks: a.config.Checks, Background: background, Space: a.grid.Space(), Inflation: a.config.Inflation.Prior,
+	}
+	screened, err := obsspace.Screen(team, how, r.Observations, p.statuses, a.owned)
+	if err != nil {
+		return nil, err
+	}
+	o := &prepared{Screened: screened, locals: diagnostics.NewLocals(screened)}
+	o.ranks = diagnostics.RankObservations(screened, a.config.Seed, r.Cycle)
+
+	defer a.meter.start(Analyse)()
+	if o.order, err = p.scheme.Prepare(team, screened, p.passes); err != nil {
+		return nil, err
+	}
+	if !p.scheme.Needs().Search {
+		o.global = p.localizer.Global(o.order)
+	}
+	if a.config.Inflation.Adaptive > 0 {
+		o.innovations, err = inflate.ShareInnovations(team, screened, o.order, o.global)
+	}
+	return o, err
+}

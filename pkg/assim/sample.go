@@ -1,0 +1,97 @@
+package assim
+
+import (
+	"context"
+	"math"
+	"math/rand/v2"
+	"time"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/augment"
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/localize"
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/scheme"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
+	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
+	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
+)
+
+// timeSample returns the nanoseconds for each unit of cost, from patches of columns that are spread evenly over the work.
+func (a *Analyzer[T]) timeSample(r *request[T], p *plan, index localize.Index, costs []float64) (float64, error) {
+	const patches, enough = 24, 2 * time.Second
+	config := a.config
+	config.Filter.Method = scheme.ColumnMethod(config.Filter.Method)
+	config.Checks, config.Parameters, config.Inflation.Additive = obs.Checks{}, nil, nil
+	config.Threads, config.Memory = 1, 0
+	config.Filter.Members = max(config.Filter.Members, config.Filter.Method.FewestMembers())
+	sampler, err := NewAnalyzer[T](a.comm, a.grid, config)
+	if err != nil {
+		return 0, err
+	}
+	var (
+		spent     time.Duration
+		estimated float64
+	)
+	centres := decomp.Weighted(costs, min(2*patches, len(costs)+1))
+	for k := 1; k < len(centres) && spent < enough; k += 2 {
+		first := max(min(centres[k]-threadShare/2, len(costs)-threadShare), 0)
+		end := min(first+threadShare, len(costs))
+		near := new(obs.Set)
+		for _, i := range p.findInReach(a.grid, index, first, end) {
+			near.Items = append(near.Items, r.Observations.Items[i])
+			if !p.scheme.Needs().Domains {
+				near.Items[len(near.Items)-1].Status = obs.Passive
+			}
+		}
+		elapsed, err := sampler.timePatch(Task[T]{Observations: near, Truth: r.Truth, Norm: r.Norm}, first, end)
+		if err != nil {
+			return 0, err
+		}
+		spent += elapsed
+		estimated += floats.Sum(costs[first:end])
+	}
+	return float64(spent) / estimated, nil
+}
+
+// timePatch analyses the columns from first to end−1 twice, with random values, and returns the better time.
+func (a *Analyzer[T]) timePatch(task Task[T], first, end int) (time.Duration, error) {
+	team := collective.Team{Comm: a.comm, Context: context.Background(), Threads: 1}
+	r := &request[T]{Task: task, parameters: new(augment.Parameters)}
+	p, err := a.plan(team, r)
+	if err != nil {
+		return 0, err
+	}
+	a.makeUp(r, first, end)
+	o, err := a.prepareObservations(team, r, p)
+	if err != nil {
+		return 0, err
+	}
+	halo, err := o.Halo(team, p.inReach[0], o.order)
+	if err != nil {
+		return 0, err
+	}
+	workers, _, err := a.newWorkers(r, p, o, halo)
+	best := time.Duration(math.MaxInt64)
+	for attempt := 0; attempt < 2 && err == nil; attempt++ {
+		start := time.Now()
+		err = workers[0].analyseColumns(first, end)
+		best = min(best, time.Since(start))
+	}
+	return best, err
+}
+
+// makeUp fills the tile of some columns with random values, and gives each H(x) a spread like its error.
+func (a *Analyzer[T]) makeUp(r *request[T], first, end int) {
+	random := rand.New(rand.NewPCG(1, 1))
+	for i, o := range r.Observations.Items {
+		for m := range a.owned.Members(i) {
+			a.owned.Members(i)[m] = o.Value + o.Error*(3*random.Float64()-1.5)
+		}
+	}
+	a.tiles.shape(a.grid, r, a.config.Inflation.Adaptive > 0, first, end)
+	a.tiles.members.Reset(a.grid, a.config.Filter.Members, first, end)
+	values, _ := a.tiles.members.Column(first)
+	for i := range values {
+		values[i] = T(random.Float64())
+	}
+}

@@ -1,0 +1,193 @@
+package assim
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/augment"
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/diagnostics"
+	"github.com/enkf-mpi/enkf-mpi/internal/num/keyed"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
+	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
+	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
+	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
+	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
+	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
+	"github.com/enkf-mpi/enkf-mpi/pkg/transpose"
+)
+
+// Float is a precision in which members are stored and sent. Arithmetic is always float64.
+type Float = transpose.Float
+
+// A Source supplies states, numbered from 0. It is asked for the slabs of a state
+// in order. NaN marks a masked value; see Missing.
+type Source[T Float] = transpose.Source[T]
+
+// A Sink takes the slabs of states, in order. With limited memory it gets each
+// slab several times. Where a value is NaN, it keeps the one it has.
+type Sink[T Float] = transpose.Sink[T]
+
+// A Prior is the source of the members that this rank owns. If it has a method
+// Name(member int) string, messages use that.
+type Prior[T Float] interface {
+	Source[T]
+
+	// Observe adds to hx, which starts at zero, the share of H(x) that comes from
+	// a slab just read. An operator that needs the whole member can do it all
+	// with the last slab.
+	Observe(member int, slab grid.Slab, values []T, hx []float64) error
+}
+
+// Missing returns a NaN that masks a value in all members, even if others have
+// one there. Any other NaN is an error unless all members lack the value, since
+// it is what a model leaves that has blown up.
+func Missing() float64 { return math.Float64frombits(diagnostics.MissingBits) }
+
+// ErrNotFinite is the cause when a forecast or an analysis has blown up.
+var ErrNotFinite = diagnostics.ErrNotFinite
+
+// A Task is the input and the output of one analysis.
+type Task[T Float] struct {
+	Cycle        int // keys the random numbers
+	Observations *obs.Set
+	Prior        Prior[T]
+
+	// Posterior takes the analysed members on their owners or, with OneWriter, all on rank 0.
+	Posterior Sink[T]
+	OneWriter bool
+
+	// Moments, unless nil, takes on rank 0 the states that sum up the analysis, as if they were members.
+	Moments Sink[T]
+
+	// Truth, unless nil, is a state to score against, with Norm weighing its values.
+	Truth, Norm []float64
+
+	// The rest are optional.
+
+	ModelNoise covariance.Noise // added to each slab of the prior, between Read and Observe
+	Centre     Source[T]        // on rank 0: a state that replaces the mean of the analysis
+
+	// On rank 0, for adaptive inflation: the state of factors that the last
+	// analysis left, if there was one, and where this one leaves its own.
+	Factors     Source[T]
+	NextFactors Sink[T]
+
+	Lagged     []Lagged[T]
+	Parameters [][]float64 // of each member that this rank owns, as in the Config
+}
+
+// The states that Task.Moments takes.
+const (
+	MomentMean      = diagnostics.Mean
+	MomentSpread    = diagnostics.Spread    // the standard deviation
+	MomentIncrement = diagnostics.Increment // of the mean
+	MomentError     = diagnostics.Error     // of the mean, if there is a truth
+)
+
+// A Lagged is the same members at an earlier time, which the analysis smooths.
+type Lagged[T Float] struct {
+	Prior     Source[T]
+	Posterior Sink[T]
+	Truth     []float64 // if the task has one
+}
+
+// moments returns the number of states that Moments takes.
+func (t *Task[T]) moments() int {
+	if t.Truth == nil {
+		return MomentIncrement + 1
+	}
+	return MomentError + 1
+}
+
+// writers says which rank writes which member, given their owners.
+func (t *Task[T]) writers(owners decomp.Partition) decomp.Partition {
+	if t.OneWriter {
+		return onRankZero(owners[owners.Parts()], owners.Parts())
+	}
+	return owners
+}
+
+func onRankZero(items, ranks int) decomp.Partition {
+	p := slices.Repeat(decomp.Partition{items}, ranks+1)
+	p[0] = 0
+	return p
+}
+
+// nameOf asks the prior, if it knows better than a number.
+func (t *Task[T]) nameOf(member int) string {
+	if names, ok := t.Prior.(interface{ Name(member int) string }); ok {
+		return names.Name(member)
+	}
+	return fmt.Sprint("member ", member+1)
+}
+
+// A request is a task on which all ranks have agreed.
+type request[T Float] struct {
+	Task[T]
+	has        leaderOptions
+	parameters *augment.Parameters // of all members
+	rotation   *filter.Transform   // nil for none
+}
+
+// leaderOptions are those of a task that only rank 0 knows.
+type leaderOptions struct {
+	moments, oneWriter, truth    bool
+	centre, factors, nextFactors bool
+	lags                         int
+}
+
+// agreeOn makes sure that the ranks' tasks fit together, and gives each what only others know.
+func (a *Analyzer[T]) agreeOn(team collective.Team, task Task[T]) (r *request[T], err error) {
+	defer a.meter.start(Transpose)()
+	adapts := a.config.Inflation.Adaptive > 0
+	leader := []leaderOptions{{
+		moments: task.Moments != nil, oneWriter: task.OneWriter, truth: task.Truth != nil, centre: task.Centre != nil,
+		factors: adapts && task.Factors != nil, nextFactors: adapts && task.NextFactors != nil, lags: len(task.Lagged),
+	}}
+	if err := collective.Broadcast(team, 0, leader); err != nil {
+		return nil, err
+	}
+	r = &request[T]{Task: task, has: leader[0]}
+	r.OneWriter = r.has.oneWriter
+	if err := team.Agree(a.validate(r)); err != nil {
+		return nil, err
+	}
+	if a.config.Rotate {
+		r.rotation = new(filter.Rotation(a.config.Filter, keyed.New(a.config.Seed, keyed.Rotation, task.Cycle, 0)))
+	}
+	r.parameters, err = augment.GatherParameters(team, a.config.Parameters, a.members, task.Parameters)
+	return r, err
+}
+
+func (a *Analyzer[T]) validate(r *request[T]) error {
+	first, end := a.Members()
+	reads, writes := end > first, r.writers(a.members).Size(a.comm.Rank()) > 0
+	isUnfit := func(l Lagged[T]) bool {
+		return l.Prior == nil && reads || l.Posterior == nil && writes || len(l.Truth) != len(r.Truth)
+	}
+	switch {
+	case r.Observations == nil || r.Prior == nil && reads || r.Posterior == nil && writes:
+		return errors.New("an analysis needs observations, a prior and a posterior")
+	case len(r.Observations.Items) > math.MaxInt32:
+		return errors.New("an analysis takes at most 2³¹ − 1 observations")
+	case r.has.truth != (r.Truth != nil), r.Truth != nil && (len(r.Truth) != a.grid.Len() || len(r.Norm) != a.grid.Len()):
+		return errors.New("every rank needs the truth and its norm, each with the length of a state")
+	case len(r.Lagged) != r.has.lags || slices.ContainsFunc(r.Lagged, isUnfit):
+		return errors.New("every rank needs the same lagged ensembles, " +
+			"each with a prior, a posterior, and a truth if the task has one")
+	case len(r.Lagged) > 0 && !a.config.augments():
+		return fmt.Errorf("%s cannot smooth", a.config.describeMethod())
+	case len(a.config.Parameters) == 0:
+		return r.Observations.Validate()
+	case len(r.Parameters) != end-first:
+		return fmt.Errorf("parameters are given for %d members, but this rank has %d", len(r.Parameters), end-first)
+	}
+	for m, values := range r.Parameters {
+		if count := len(a.config.Parameters); len(values) != count || countNotFinite(values) > 0 {
+			return fmt.Errorf("%s has the parameters %v, and needs %d finite ones", r.nameOf(first+m), values, count)
+		}
+	}
+	return r.Observations.Validate()
+}
