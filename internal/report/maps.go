@@ -113,7 +113,7 @@ func (r *Run) openProducts(mean *ensemble.Files) (present []product, err error) 
 		if _, err := os.Stat(path); errors.Is(err, fs.ErrNotExist) {
 			continue
 		}
-		state, err := mean.Like(path, p.file == output.InflationFile)
+		state, err := mean.OpenState(path, p.file == output.InflationFile)
 		if err != nil {
 			return nil, err
 		}

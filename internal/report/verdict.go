@@ -95,7 +95,7 @@ func (r *Run) Verdict() *figure.Verdict {
 		r.judgeInnovations(&f, slices.DeleteFunc(slices.Clone(types), func(t typeMeans) bool { return biased[t.name] }))
 	}
 	if n := r.Summary.Unconverged; n > 0 {
-		f.add(figure.Doubt, "%s did not converge. %s", fault.Count(n, "minimization"), output.ToConverge)
+		f.add(figure.Doubt, "%s did not converge. %s", fault.Count(n, "minimization"), output.ConvergenceAdvice)
 	}
 	r.judgeCounts(&f, types)
 	v := f.verdict("The filter is not healthy.", "The filter works, but needs a look.", "The filter is healthy.", "There are too few observations to judge the filter by.")
@@ -131,10 +131,10 @@ func (r *Run) judgeDivergence(f *findings) bool {
 		}
 		f.add(figure.Bad, "By the innovations, the forecast's error is at least %s times its spread, so the filter takes too little from the observations.%s",
 			figure.Number(min(h.ErrorOverSpread(), 999)), when)
-		f.add(figure.Bad, "%s", output.Remedy(r.Job))
+		f.add(figure.Bad, "%s", output.DivergenceAdvice(r.Job))
 		return true
 	case h.DivergedAt > r.Job.SpinUp(r.Done) || r.HasDiverged():
-		f.add(figure.Doubt, "The filter went astray at cycle %d, and found its way back. %s", h.DivergedAt, output.Remedy(r.Job))
+		f.add(figure.Doubt, "The filter went astray at cycle %d, and found its way back. %s", h.DivergedAt, output.DivergenceAdvice(r.Job))
 	}
 	return false
 }

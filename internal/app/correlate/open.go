@@ -7,8 +7,8 @@ import (
 
 	"github.com/enkf-mpi/enkf-mpi/internal/app/experiment"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/ensemble"
-	"github.com/enkf-mpi/enkf-mpi/internal/files/intake"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
+	"github.com/enkf-mpi/enkf-mpi/internal/files/preprocess"
 	"github.com/enkf-mpi/enkf-mpi/internal/report"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/netcdf"
@@ -40,7 +40,7 @@ func open(o Options) (*study, error) {
 		return nil, err
 	}
 	s := &study{Sample: Sample{files.Grid, ensemble.NewReader[float64](files, nil), 0, files.Members()}, files: files}
-	if s.config, _, err = intake.Settings(j, files, files.Members(), o.Threads, twin); err != nil {
+	if s.config, _, err = preprocess.Config(j, files, files.Members(), o.Threads, twin); err != nil {
 		return nil, err
 	}
 	s.spot, err = Find(files.Grid, cmp.Or(o.Variable, s.firstWithSpread()), o.At)

@@ -182,10 +182,10 @@ func (t *fileTask[T]) addOptions(r *run, f *fileAnalysis, to destination, first,
 func (f *fileAnalysis) openStates(r *run) (centre, factors *ensemble.Files, err error) {
 	path, err := f.onePath(r, "inflation.recentre", r.job.Inflation.Recentre)
 	if path != "" {
-		centre, err = f.members.Like(path, false)
+		centre, err = f.members.OpenState(path, false)
 	}
 	if err == nil && f.factors != "" {
-		factors, err = f.members.Like(f.factors, true)
+		factors, err = f.members.OpenState(f.factors, true)
 	}
 	return centre, factors, err
 }

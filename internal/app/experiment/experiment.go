@@ -13,9 +13,9 @@ import (
 	"time"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/files/ensemble"
-	"github.com/enkf-mpi/enkf-mpi/internal/files/intake"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
+	"github.com/enkf-mpi/enkf-mpi/internal/files/preprocess"
 	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/console"
@@ -171,11 +171,11 @@ func (r *run) load(request job.Request) (p plot, inputs []string, err error) {
 func (r *run) configure(members *ensemble.Files, m model.Twin) (err error) {
 	r.summary.PlaneUnits, _ = members.Plane()
 	if r.onlyForecasts && r.job.Inflation.ModelNoise+r.job.Truth.Noise == 0 {
-		r.config, err = intake.BareSettings(r.job, members.Layout, r.summary.Members, r.Threads, m)
+		r.config, err = preprocess.ConfigWithoutStatic(r.job, members.Layout, r.summary.Members, r.Threads, m)
 		return err
 	}
-	var b intake.Modelled
-	r.config, b, err = intake.Settings(r.job, members, r.summary.Members, r.Threads, m)
+	var b preprocess.StaticCovariance
+	r.config, b, err = preprocess.Config(r.job, members, r.summary.Members, r.Threads, m)
 	r.config.Variational.Cache = limit.Spare(r.Crowd())
 	if r.noise = b.Noise; err == nil && b.Estimate != nil {
 		r.describeEstimate(members.Grid, b.Estimate)

@@ -10,9 +10,9 @@ import (
 	"slices"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/files/ensemble"
-	"github.com/enkf-mpi/enkf-mpi/internal/files/intake"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
+	"github.com/enkf-mpi/enkf-mpi/internal/files/preprocess"
 	"github.com/enkf-mpi/enkf-mpi/internal/quantity/calendar"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/netcdf"
@@ -23,8 +23,8 @@ import (
 type fileAnalysis struct {
 	members *ensemble.Files
 	numbers []int // of the members in the whole ensemble; nil if they are all of it
-	window  intake.Window
-	batch   *intake.Batch
+	window  preprocess.Window
+	batch   *preprocess.Batch
 	slots   []slot // of the window, besides the analysis
 	factors string // the file of those that adaptive inflation has reached, if any
 	result  *analysed
@@ -118,7 +118,7 @@ func (f *fileAnalysis) when() string {
 func (f *fileAnalysis) setWindow(r *run) error {
 	c, o := &r.job.Cycle, &r.job.Observations
 	width := cmp.Or(o.Window.Value, c.Interval.Value)
-	f.window = intake.Window{
+	f.window = preprocess.Window{
 		Calendar: cmp.Or(c.Calendar, f.members.Calendar), Centre: f.members.Time,
 		Before: width / 2, After: width / 2, Drop: r.job.Kind == job.Run, NeedsTimes: o.Step.Text != "" || r.job.Ensemble.OtherTimes != nil,
 	}
@@ -150,7 +150,7 @@ func (f *fileAnalysis) setWindow(r *run) error {
 
 // observe reads the observations of the window, and places them on the members' grid.
 func (f *fileAnalysis) observe(r *run) (err error) {
-	f.batch, err = intake.Read(intake.Request{
+	f.batch, err = preprocess.Read(preprocess.Request{
 		Job: r.job, Members: f.members, Size: r.summary.Members, Vertical: r.config.Localization.Vertical, Window: f.window,
 	}, f.batch)
 	return err

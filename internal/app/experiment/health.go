@@ -28,7 +28,7 @@ func (r *run) assess(a *analysed, g *grid.Grid) {
 	if m := a.Minimization; m != nil && m.Failures > 0 {
 		if r.summary.Unconverged == 0 {
 			r.console.Warnf("%s%s did not converge, of the mean or of a member, so the analysis is not the best; %s has the course of the mean's. %s",
-				r.when(a.cycle), fault.Count(m.Failures, "minimization"), output.MinimizationFile, output.ToConverge)
+				r.when(a.cycle), fault.Count(m.Failures, "minimization"), output.MinimizationFile, output.ConvergenceAdvice)
 		}
 		r.summary.Unconverged += m.Failures
 	}
@@ -51,7 +51,7 @@ func (r *run) assess(a *analysed, g *grid.Grid) {
 	}
 	if h := &r.summary.Health; h.Add(a.cycle, count, excess, spreads) {
 		r.console.Warnf("%sthe filter diverges: by the innovations, the forecast's error is at least %.2g times its spread, so it takes too little from the observations. %s",
-			r.when(a.cycle), math.Min(h.ErrorOverSpread(), 99), output.Remedy(r.job))
+			r.when(a.cycle), math.Min(h.ErrorOverSpread(), 99), output.DivergenceAdvice(r.job))
 	}
 }
 

@@ -126,7 +126,7 @@ func (k *Kept) date(cycle int) *calendar.Date {
 
 // Product returns one state of a cycle, such as its mean, by the name of its file.
 func (k *Kept) Product(cycle int, name string) ([]float64, error) {
-	file, err := k.first.Like(filepath.Join(k.Folder(cycle), name), false)
+	file, err := k.first.OpenState(filepath.Join(k.Folder(cycle), name), false)
 	if err != nil {
 		return nil, err
 	}

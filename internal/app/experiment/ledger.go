@@ -68,7 +68,7 @@ func (l ledger) addStatistics(r *run, a *analysed) {
 // openCycles starts those that every cycle has.
 func (l ledger) openCycles(r *run, space grid.Space) error {
 	position := map[bool][]string{false: {"lon", "lat"}, true: {"x", "y"}}[space.Plane]
-	columns := slices.Concat([]string{"cycle", "time"}, position, []string{"lev", "variable", "type", "value", "error_std"}, output.FitColumns)
+	columns := slices.Concat([]string{"cycle", "time"}, position, []string{"lev", "variable", "type", "value", "error_std"}, output.DepartureColumns)
 	return cmp.Or(l.open(r, output.ObservationsFile, columns...), l.openStatistics(r))
 }
 

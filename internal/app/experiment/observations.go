@@ -14,12 +14,12 @@ func (f *fileAnalysis) writeObservations(path string) error {
 		inputs = append(inputs, file.Columns())
 	}
 	columns, places := mergeColumns(inputs)
-	table, err := output.NewTable(path, slices.Concat(columns, output.FitColumns)...)
+	table, err := output.NewTable(path, slices.Concat(columns, output.DepartureColumns)...)
 	if err != nil {
 		return err
 	}
 	defer table.Close()
-	row := make([]string, len(columns), len(columns)+len(output.FitColumns))
+	row := make([]string, len(columns), len(columns)+len(output.DepartureColumns))
 	i := 0
 	for k, file := range f.batch.Files {
 		clear(row)
@@ -52,11 +52,11 @@ func mergeColumns(inputs [][]string) (columns []string, places [][]int) {
 	for k, names := range inputs {
 		earlier := earlierFit(names)
 		for c, name := range names {
-			if earlier >= 0 && earlier <= c && c < earlier+len(output.FitColumns) {
+			if earlier >= 0 && earlier <= c && c < earlier+len(output.DepartureColumns) {
 				places[k] = append(places[k], -1)
 				continue
 			}
-			if slices.Contains(output.FitColumns, name) {
+			if slices.Contains(output.DepartureColumns, name) {
 				for slices.Contains(allNames, name) {
 					name = "input_" + name
 				}
@@ -75,8 +75,8 @@ func mergeColumns(inputs [][]string) (columns []string, places [][]int) {
 
 // earlierFit returns where a file has all the columns that an analysis adds, in their order, or else −1.
 func earlierFit(names []string) int {
-	for start := len(names) - len(output.FitColumns); start >= 0; start-- {
-		if slices.Equal(names[start:start+len(output.FitColumns)], output.FitColumns) {
+	for start := len(names) - len(output.DepartureColumns); start >= 0; start-- {
+		if slices.Equal(names[start:start+len(output.DepartureColumns)], output.DepartureColumns) {
 			return start
 		}
 	}

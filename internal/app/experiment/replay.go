@@ -11,9 +11,9 @@ import (
 	"strings"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/files/ensemble"
-	"github.com/enkf-mpi/enkf-mpi/internal/files/intake"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
+	"github.com/enkf-mpi/enkf-mpi/internal/files/preprocess"
 	"github.com/enkf-mpi/enkf-mpi/internal/quantity/calendar"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/launch"
@@ -247,7 +247,7 @@ func (p *Replay) Observed(cycle int) (*Observed, error) {
 func (p *Replay) network(cycle int) (*Observed, error) {
 	if p.Model != nil {
 		set, operator := p.Model.Network(float64(cycle-1) * p.Job.Cycle.Interval.Value)
-		classOf := intake.ClassOf(p.Job)
+		classOf := preprocess.ClassOf(p.Job)
 		o := &Observed{Set: set, H: func(_ int, state []float64) ([]float64, error) {
 			hx := make([]float64, len(set.Items))
 			return hx, operator.Observe(hx, state)
@@ -263,7 +263,7 @@ func (p *Replay) network(cycle int) (*Observed, error) {
 	if err := c.observe(p.run); err != nil {
 		return nil, err
 	}
-	operator := intake.Operator[float64](c.batch, nil)
+	operator := preprocess.Operator[float64](c.batch, nil)
 	o := &Observed{Set: &c.batch.Set, H: func(member int, state []float64) ([]float64, error) {
 		hx := make([]float64, len(c.batch.Items))
 		for _, slab := range c.members.Grid.Slabs(len(state)) {

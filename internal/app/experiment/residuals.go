@@ -6,8 +6,8 @@ import (
 	"os"
 	"path/filepath"
 
-	"github.com/enkf-mpi/enkf-mpi/internal/files/intake"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
+	"github.com/enkf-mpi/enkf-mpi/internal/files/preprocess"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
@@ -77,11 +77,11 @@ func (f *fileAnalysis) observeMean(ctx context.Context, r *run) error {
 	if !isKept {
 		defer os.RemoveAll(folder)
 	}
-	mean, err := f.members.Like(filepath.Join(folder, output.MeanFile), false)
+	mean, err := f.members.OpenState(filepath.Join(folder, output.MeanFile), false)
 	if err != nil {
 		return err
 	}
-	hx, err := mean.Observe(ctx, 0, len(f.batch.Items), intake.Operator[float64](f.batch, nil))
+	hx, err := mean.Observe(ctx, 0, len(f.batch.Items), preprocess.Operator[float64](f.batch, nil))
 	if err != nil {
 		return err
 	}

@@ -7,8 +7,8 @@ import (
 	"slices"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/files/ensemble"
-	"github.com/enkf-mpi/enkf-mpi/internal/files/intake"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
+	"github.com/enkf-mpi/enkf-mpi/internal/files/preprocess"
 	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
@@ -41,7 +41,7 @@ func (f *fileAnalysis) openOtherTimes(r *run) (inputs []string, err error) {
 		case offset == 0 || slices.ContainsFunc(f.slots, func(s slot) bool { return s.offset == offset }):
 			return nil, r.job.Errorf(key, "%s has the time of the analysis, or of an earlier pattern", paths[0])
 		}
-		if _, err := f.members.Beside(members).ReadLevel(0, 0, 0); err != nil {
+		if _, err := f.members.WithMembersOf(members).ReadLevel(0, 0, 0); err != nil {
 			return nil, err
 		}
 		if r.Leads() {
@@ -49,7 +49,7 @@ func (f *fileAnalysis) openOtherTimes(r *run) (inputs []string, err error) {
 				return nil, err
 			}
 		}
-		f.slots, inputs = append(f.slots, slot{offset, f.members.Beside(members)}), append(inputs, paths...)
+		f.slots, inputs = append(f.slots, slot{offset, f.members.WithMembersOf(members)}), append(inputs, paths...)
 	}
 	return inputs, nil
 }
@@ -73,7 +73,7 @@ type share struct {
 
 func newTrajectory[T assim.Float](f *fileAnalysis) *trajectory[T] {
 	reader := func(members *ensemble.Files) *ensemble.Reader[T] {
-		return ensemble.NewReader(members, intake.Operator[T](f.batch, f.numbers))
+		return ensemble.NewReader(members, preprocess.Operator[T](f.batch, f.numbers))
 	}
 	t := &trajectory[T]{Reader: reader(f.members), grid: f.members.Grid}
 	if len(f.slots) == 0 {

@@ -12,9 +12,9 @@ import (
 	"time"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/files/ensemble"
-	"github.com/enkf-mpi/enkf-mpi/internal/files/intake"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/models"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
+	"github.com/enkf-mpi/enkf-mpi/internal/files/preprocess"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/textfile"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/netcdf"
@@ -73,7 +73,7 @@ func (t *twin) cycle(r *run) *assim.Cycle {
 	j := r.job
 	c := assim.Twin{
 		Model: t.model, Seed: r.config.Seed, Count: r.cycles, Interval: j.Cycle.Interval.Value, Spread: j.Ensemble.InitialSpread,
-		PerturbTruth: j.Truth.Perturbed, GrossErrors: j.Truth.GrossErrors, GrossRange: j.Truth.GrossRange, Classes: r.config.Classes, ClassOf: intake.ClassOf(j),
+		PerturbTruth: j.Truth.Perturbed, GrossErrors: j.Truth.GrossErrors, GrossRange: j.Truth.GrossRange, Classes: r.config.Classes, ClassOf: preprocess.ClassOf(j),
 	}.Cycle()
 	t.setDynamics(r, c)
 	return c

@@ -7,8 +7,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/enkf-mpi/enkf-mpi/internal/files/intake"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
+	"github.com/enkf-mpi/enkf-mpi/internal/files/preprocess"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/textfile"
 	"github.com/enkf-mpi/enkf-mpi/internal/num/keyed"
 	"github.com/enkf-mpi/enkf-mpi/internal/num/options"
@@ -62,7 +62,7 @@ func (t *twin) configureFields(r *run) error {
 		if fixed[name] == nil {
 			return r.job.Errorf("fields."+name, "is not among the model's fixed fields (%s)", cmp.Or(strings.Join(slices.Sorted(maps.Keys(fixed)), ", "), "there are none"))
 		}
-		noise, err := intake.FieldNoise(r.job, name, t.layout, r.Threads)
+		noise, err := preprocess.FieldNoise(r.job, name, t.layout, r.Threads)
 		if err != nil {
 			return err
 		}

@@ -4,9 +4,9 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/enkf-mpi/enkf-mpi/internal/files/intake"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
+	"github.com/enkf-mpi/enkf-mpi/internal/files/preprocess"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
@@ -69,7 +69,7 @@ func (f *fileAnalysis) warnUnused(r *run, statuses []obs.Status) {
 	if unmapped != nil {
 		r.console.Warnf("to use a type, set types.NAME.variable; these have none: %s", strings.Join(unmapped[:min(len(unmapped), 12)], ", "))
 	}
-	if idle := f.batch.Idle(); len(idle) > 0 && r.job.Kind == job.Analyze {
+	if idle := f.batch.UnusedTypes(); len(idle) > 0 && r.job.Kind == job.Analyze {
 		r.console.Warnf("these of the job's types have no observations: %s", strings.Join(idle, ", "))
 	}
 	if counts[obs.Used] > 0 {
@@ -78,8 +78,8 @@ func (f *fileAnalysis) warnUnused(r *run, statuses []obs.Status) {
 	in := &r.job.Inflation
 	inflated := map[bool]string{true: ", inflated"}[in.Factor*in.PriorFactor != 1 || in.Adaptive || in.Additive+in.ModelNoise > 0]
 	r.console.Warnf("no observations were used, so the analysis is the forecast%s", inflated)
-	if w := &f.window; f.batch.Nearest != 0 && counts[obs.Untimely] == len(statuses) {
-		r.console.Warnf("none lies in the window about %s; the nearest is of %s", f.when(), w.Calendar.Date(w.Centre+f.batch.Nearest))
+	if w := &f.window; f.batch.NearestOutside != 0 && counts[obs.Untimely] == len(statuses) {
+		r.console.Warnf("none lies in the window about %s; the nearest is of %s", f.when(), w.Calendar.Date(w.Centre+f.batch.NearestOutside))
 	}
 	for _, field := range f.members.Grid.Fields() {
 		if l := field.Levels; l != nil && counts[obs.Outside] > 0 {
@@ -91,7 +91,7 @@ func (f *fileAnalysis) warnUnused(r *run, statuses []obs.Status) {
 
 type statusCounts [16]int
 
-func countStatuses(b *intake.Batch, statuses []obs.Status) (all statusCounts, byType []statusCounts) {
+func countStatuses(b *preprocess.Batch, statuses []obs.Status) (all statusCounts, byType []statusCounts) {
 	byType = make([]statusCounts, len(b.Types))
 	for i, status := range statuses {
 		all[status]++

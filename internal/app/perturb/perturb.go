@@ -18,9 +18,9 @@ import (
 
 	"github.com/enkf-mpi/enkf-mpi/internal/app/experiment"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/ensemble"
-	"github.com/enkf-mpi/enkf-mpi/internal/files/intake"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
+	"github.com/enkf-mpi/enkf-mpi/internal/files/preprocess"
 	"github.com/enkf-mpi/enkf-mpi/internal/num/keyed"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/console"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
@@ -117,7 +117,7 @@ func (o *Options) open(threads int) (*source, error) {
 	if err := limit.Fit(3 * 8 * float64(s.file.Grid.Len())); err != nil { // the state, its scales and a draw
 		return nil, fault.Input("%s: to perturb it %w", o.File, err)
 	}
-	config, modelled, err := intake.Settings(j, s.file, 2, threads, nil)
+	config, modelled, err := preprocess.Config(j, s.file, 2, threads, nil)
 	s.config, s.noise, s.state, s.scales = config, modelled.Noise, make([]float64, s.file.Grid.Len()), slices.Repeat([]float64{1}, s.file.Grid.Len())
 	if err == nil {
 		err = s.file.ReadState(0, s.state)
@@ -151,7 +151,7 @@ func (s *source) scale(j *job.Job, name, text string) error {
 	j.Ensemble.Variables = []string{name}
 	alone, err := ensemble.Open(j, []string{s.file.Path(0)})
 	if err == nil {
-		alone, err = alone.Like(text, false)
+		alone, err = alone.OpenState(text, false)
 	}
 	if err != nil {
 		return err

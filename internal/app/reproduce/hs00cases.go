@@ -11,7 +11,7 @@ import (
 
 	"github.com/enkf-mpi/enkf-mpi/internal/app/correlate"
 	"github.com/enkf-mpi/enkf-mpi/internal/app/experiment"
-	"github.com/enkf-mpi/enkf-mpi/internal/files/intake"
+	"github.com/enkf-mpi/enkf-mpi/internal/files/preprocess"
 	"github.com/enkf-mpi/enkf-mpi/internal/report"
 	"github.com/enkf-mpi/enkf-mpi/internal/report/figure"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/parallel"
@@ -172,7 +172,7 @@ func (c *casebook) increment(ctx context.Context, at grid.Point, threads int) (u
 		_ = c.Model.Advance(member, day/2) // it has the right length
 		o.Value += h.of(member)[0] / float64(len(members))
 	}
-	config, _, err := intake.Settings(c.Job, c.Members(c.Cycles[0]), c.members, threads, c.Model)
+	config, _, err := preprocess.Config(c.Job, c.Members(c.Cycles[0]), c.members, threads, c.Model)
 	if err != nil {
 		return nil, nil, err
 	}

@@ -58,7 +58,7 @@ func TestEachFileHasItsOwnRecord(t *testing.T) {
 	expect(t, raw(t, rewritten(t, e.At(paths[1]), 0, 0, 0, 0).Path(0), "t"), 0, 0, 0, 0, 0, 5, 6, 7, 8)
 	mean := asMean(t, e)
 	expect(t, append(stateOf(t, mean, 0), mean.Time), 0, 5, 6, 7, 8, 1577880000)
-	expect(t, stateOf(t, must(e.Like(paths[1], false))(t), 0), 0, 1, 2, 3, 4)
+	expect(t, stateOf(t, must(e.OpenState(paths[1], false))(t), 0), 0, 1, 2, 3, 4)
 
 	_, err := Open(jobWith(t), paths)
 	expectText(t, err, "choose one of their times with cycle.start: 2020-01-01T06:00:00Z, 2020-01-01T12:00:00Z")

@@ -167,8 +167,8 @@ func (e *Files) CopiedTo(paths []string) *Files {
 	return &moved
 }
 
-// Beside returns the members of another ensemble, which must have this layout.
-func (e *Files) Beside(other *Files) *Files {
+// WithMembersOf returns the members of another ensemble, which must have this layout.
+func (e *Files) WithMembersOf(other *Files) *Files {
 	moved := e.CopiedTo(other.paths)
 	moved.members = other.members
 	return moved

@@ -10,9 +10,9 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/netcdf"
 )
 
-// Like returns one state on the same grid: a member, or a file such as mean.nc that
+// OpenState returns one state on the same grid: a member, or a file such as mean.nc that
 // has only the fields. Unless it holds factors, the fields must have the members' units.
-func (e *Files) Like(path string, holdsFactors bool) (*Files, error) {
+func (e *Files) OpenState(path string, holdsFactors bool) (*Files, error) {
 	state, layout := e.At(path), *e.Layout
 	layout.variables, state.Layout, state.MemberDim, state.checked = slices.Clone(e.variables), &layout, "", true
 	if info, err := os.Stat(path); err != nil || !info.IsDir() || !e.AreFolders() {

@@ -43,11 +43,11 @@ func (h *Health) Add(cycle int, observations, excess, spreads float64) bool {
 // Diverges reports whether the filter has ailed for as long as the sums remember.
 func (h *Health) Diverges() bool { return h.Ailing > 0 && h.Ailing >= math.Floor(h.Observations) }
 
-// ToConverge is the advice for a minimization that does not.
-const ToConverge = "Raise minimization.iterations or minimization.outer_loops, or look for observations whose error_std is far too small."
+// ConvergenceAdvice is the advice for a minimization that does not.
+const ConvergenceAdvice = "Raise minimization.iterations or minimization.outer_loops, or look for observations whose error_std is far too small."
 
-// Remedy returns the advice for a job whose filter diverges.
-func Remedy(j *job.Job) string {
+// DivergenceAdvice returns the advice for a job whose filter diverges.
+func DivergenceAdvice(j *job.Job) string {
 	inflation, checks := "--set inflation.adaptive=true, a larger inflation.factor", "If the observations may have gross errors, try --set checks.buddy=4"
 	if j.Inflation.Adaptive {
 		inflation = "a larger inflation.factor for the adaptive one to start from, a larger inflation.adaptive_std or inflation.max_factor"

@@ -57,8 +57,8 @@ var entries = []string{
 	AnalysisFolder, CyclesFolder, IncrementsFolder, SmoothedFolder, ForecastsFolder, MeanFile, SpreadFile, IncrementFile, ErrorFile, TruthFile, ForecastErrorFile, InflationFile, ReportFile, SummaryFile,
 }
 
-// FitColumns end each row of observations.csv.
-var FitColumns = []string{"prior_mean", "prior_spread", "status"}
+// DepartureColumns end each row of observations.csv.
+var DepartureColumns = []string{"prior_mean", "prior_spread", "status"}
 
 const staging = ".partial"
 

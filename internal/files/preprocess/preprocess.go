@@ -1,6 +1,6 @@
-// Package intake turns the records of observation files into the observations
+// Package preprocess turns the records of observation files into the observations
 // of one analysis, as a job says: by type, in the model's units, and within a window.
-package intake
+package preprocess
 
 import (
 	"cmp"
@@ -56,8 +56,8 @@ type Batch struct {
 	Absent []error // of optional files
 	Types  []string
 
-	// Nearest is how many seconds after the analysis the nearest observation outside the window was made, or zero if there is none.
-	Nearest float64
+	// NearestOutside is how many seconds after the analysis the nearest observation outside the window was made, or zero if there is none.
+	NearestOutside float64
 
 	request       Request
 	sources       map[string]*source // by path, if a later cycle may need them
@@ -157,8 +157,8 @@ func (b *Batch) findMasked() error {
 	return err
 }
 
-// Idle lists the job's types that no observation has.
-func (b *Batch) Idle() []string {
+// UnusedTypes lists the job's types that no observation has.
+func (b *Batch) UnusedTypes() []string {
 	types := b.request.Job.Types
 	return slices.DeleteFunc(slices.Sorted(maps.Keys(types)), func(name string) bool { return slices.Contains(b.settings, types[name]) })
 }

@@ -1,4 +1,4 @@
-package intake
+package preprocess
 
 import (
 	"cmp"
@@ -34,8 +34,8 @@ func ClassOf(j *job.Job) (classOf map[string]uint16) {
 	return classOf
 }
 
-// BareSettings returns those of a job's analysis, but for its modelled covariance. Only a twin has a model.
-func BareSettings(j *job.Job, members *ensemble.Layout, size, threads int, m model.Twin) (c assim.Config, err error) {
+// ConfigWithoutStatic returns those of a job's analysis, but for its modelled covariance. Only a twin has a model.
+func ConfigWithoutStatic(j *job.Job, members *ensemble.Layout, size, threads int, m model.Twin) (c assim.Config, err error) {
 	if c, err = j.Config(size); err == nil {
 		err = configure(&c, j, members)
 	}
@@ -49,9 +49,9 @@ func BareSettings(j *job.Job, members *ensemble.Layout, size, threads int, m mod
 	return c, nil
 }
 
-// Settings returns them with the modelled covariance, if the job has a use for one.
-func Settings(j *job.Job, members *ensemble.Files, size, threads int, m model.Twin) (c assim.Config, b Modelled, err error) {
-	if c, err = BareSettings(j, members.Layout, size, threads, m); err != nil || !j.UsesStatic() && !j.UsesNoise() {
+// Config returns them with the modelled covariance, if the job has a use for one.
+func Config(j *job.Job, members *ensemble.Files, size, threads int, m model.Twin) (c assim.Config, b StaticCovariance, err error) {
+	if c, err = ConfigWithoutStatic(j, members.Layout, size, threads, m); err != nil || !j.UsesStatic() && !j.UsesNoise() {
 		return c, b, err
 	}
 	if b, err = modelCovariance(j, members, m, threads); err == nil {

@@ -1,4 +1,4 @@
-package intake
+package preprocess
 
 import (
 	"cmp"
@@ -18,8 +18,8 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
 
-// A Modelled is a job's modelled covariance, in the forms that the job has a use for.
-type Modelled struct {
+// A StaticCovariance is a job's modelled covariance, in the forms that the job has a use for.
+type StaticCovariance struct {
 	Noise     covariance.Noise
 	Estimate  *covariance.Estimate // if it is a separable one from a sample
 	separable *covariance.Separable
@@ -27,7 +27,7 @@ type Modelled struct {
 }
 
 // modelCovariance takes the job's description or sample, or else the covariance of a twin's model.
-func modelCovariance(j *job.Job, members *ensemble.Files, m model.Twin, threads int) (b Modelled, err error) {
+func modelCovariance(j *job.Job, members *ensemble.Files, m model.Twin, threads int) (b StaticCovariance, err error) {
 	if waves, has := m.(model.Spectral); has && !j.GivesCovariance() && j.Covariance.Length.Text == "" {
 		b.spectral = waves.Spectral()
 	}
@@ -59,7 +59,7 @@ func modelCovariance(j *job.Job, members *ensemble.Files, m model.Twin, threads 
 }
 
 // describe sets the separable form. What the job gives replaces what a sample does.
-func (b *Modelled) describe(j *job.Job, layout *ensemble.Layout, sample covariance.Sample) (err error) {
+func (b *StaticCovariance) describe(j *job.Job, layout *ensemble.Layout, sample covariance.Sample) (err error) {
 	if b.separable, err = described(j, layout); err != nil || sample == nil {
 		return err
 	}
@@ -76,7 +76,7 @@ func (b *Modelled) describe(j *job.Job, layout *ensemble.Layout, sample covarian
 }
 
 // setStatic gives an analysis the covariance, times the job's scale.
-func (b *Modelled) setStatic(c *assim.Config, j *job.Job) {
+func (b *StaticCovariance) setStatic(c *assim.Config, j *job.Job) {
 	if b.separable != nil {
 		scaled := *b.separable
 		c.Covariance, scaled.Vertical = &scaled, map[string][]float64{}
@@ -119,9 +119,9 @@ func sampleOf(j *job.Job, members *ensemble.Files, m model.Twin) (covariance.Sam
 	return func(visit func([]float64)) error {
 		state := make([]float64, members.Grid.Len())
 		for _, path := range paths {
-			states, err := members.Like(path, false)
+			states, err := members.OpenState(path, false)
 			if several, failure := ensemble.Open(j, []string{path}); err != nil && failure == nil && several.MemberDim != "" {
-				states, err = members.Beside(several), nil
+				states, err = members.WithMembersOf(several), nil
 			}
 			for k := 0; err == nil && k < states.Members(); k++ {
 				if err = states.ReadState(k, state); err == nil {

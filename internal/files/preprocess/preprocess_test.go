@@ -1,4 +1,4 @@
-package intake
+package preprocess
 
 import (
 	"fmt"
@@ -153,8 +153,8 @@ func TestACycleHasItsOwnObservationsInInputOrder(t *testing.T) {
 		if !slices.Equal(got, want) {
 			t.Errorf("cycle %d has the rows %v, want %v", cycle, got, want)
 		}
-		if cycle == 9 && b.Nearest != (29-54)*hour {
-			t.Errorf("the nearest observation is %g s away", b.Nearest)
+		if cycle == 9 && b.NearestOutside != (29-54)*hour {
+			t.Errorf("the nearest observation is %g s away", b.NearestOutside)
 		}
 	}
 }

@@ -1,4 +1,4 @@
-package intake
+package preprocess
 
 import (
 	"errors"
@@ -155,7 +155,7 @@ func (f *fileReader) momentOf(text string) (moment, error) {
 }
 
 func (b *Batch) noteOutside(offset float64) {
-	if b.Nearest == 0 || math.Abs(offset) < math.Abs(b.Nearest) {
-		b.Nearest = offset
+	if b.NearestOutside == 0 || math.Abs(offset) < math.Abs(b.NearestOutside) {
+		b.NearestOutside = offset
 	}
 }
