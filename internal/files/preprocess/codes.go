@@ -57,7 +57,8 @@ func (f *fileReader) noteCode(u *rule, value float64) {
 	}
 	isPercentage := 0 < value && value <= 100 && u.field >= 0 &&
 		(u.Members.Grid.Fields()[u.field].Units == "%" || u.value.Scale == 0.01)
-	if !isPercentage {
+	isLeftToChecks := value == 99 && u.Job.Checks.Background > 0 // a bare 99 may as well be a gross error
+	if !isPercentage && !isLeftToChecks {
 		f.suspects = append(f.suspects, suspect{len(f.Items), value, f.file.Path()})
 	}
 }
