@@ -33,7 +33,7 @@ const (
 // External is the name of a model that is a separate program.
 const External = "external"
 
-// A Job is everything that decides a result. The table in keys.go explains the fields.
+// A Job is everything that decides a result. The lists of keys, which Job.keys joins, explain the fields.
 type Job struct {
 	Kind  Kind
 	Path  string // of the job's file, if it has one
@@ -132,7 +132,7 @@ type Variable struct {
 	MovingMask              bool
 }
 
-// A Type is the settings of one type of observation, likewise.
+// A Type is the settings of one type of observation. A number that is not given is NaN.
 type Type struct {
 	Variable, Units                              string
 	Updates, SpeedOf                             []string
@@ -141,13 +141,13 @@ type Type struct {
 	Passive                                      bool
 }
 
-// A Parameter is the settings of one of the model's parameters, likewise.
+// A Parameter is the settings of one of the model's parameters. A number that is not given is NaN.
 type Parameter struct {
 	Value, Truth, Spread, MinSpread float64
 	Option                          []float64 // minus and plus
 }
 
-// A Field is the perturbation of one of the model's fixed fields, likewise.
+// A Field is the perturbation of one of the model's fixed fields. A number that is not given is NaN.
 type Field struct {
 	Std, RelativeStd, Min, Max float64
 	Length                     Quantity
@@ -174,20 +174,27 @@ func (j *Job) Errorf(key, format string, args ...any) error {
 	return fault.Input("%s: %w", place, fmt.Errorf(format, args...))
 }
 
-// Parameter returns the settings of one, which it may lack.
+// Parameter returns the settings of a parameter, which are all unset if the job does not name it.
 func (j *Job) Parameter(name string) Parameter {
 	if p := j.Parameters[name]; p != nil {
 		return *p
 	}
-	return Parameter{math.NaN(), math.NaN(), math.NaN(), math.NaN(), nil}
+	nan := math.NaN()
+	return Parameter{Value: nan, Truth: nan, Spread: nan, MinSpread: nan}
 }
 
 // OptionNames lists the parameters that are options, in the order of the table's columns.
 func (j *Job) OptionNames() []string {
-	return slices.DeleteFunc(slices.Sorted(maps.Keys(j.Parameters)), func(name string) bool { return j.Parameters[name].Option == nil })
+	names := slices.Sorted(maps.Keys(j.Parameters))
+	return slices.DeleteFunc(names, func(name string) bool { return j.Parameters[name].Option == nil })
 }
 
-// SpinUp returns how many of some cycles the means leave out.
+// Slots returns the number of observations.step in an interval.
+func (j *Job) Slots() int {
+	return int(math.Round(j.Cycle.Interval.Value / cmp.Or(j.Observations.Step.Value, j.Cycle.Interval.Value)))
+}
+
+// SpinUp returns the number of initial cycles that the mean scores leave out, in a run of the given length.
 func (j *Job) SpinUp(cycles int) int {
 	if j.Cycle.SpinUp < 0 {
 		return cycles / 3
@@ -211,15 +218,15 @@ func (j *Job) NewModel() (model.Twin, error) {
 	return m, nil
 }
 
-// UsesStatic reports whether the analysis weighs by a modelled covariance.
+// UsesStatic reports whether the analysis weighs by the static covariance B.
 func (j *Job) UsesStatic() bool {
-	return j.Filter.Method.IsStatic() || j.Filter.Method == filter.Hybrid && j.Filter.StaticWeight > 0
+	return j.Filter.Method.IsStatic() || isHybrid(j.traits()) && j.Filter.StaticWeight > 0
 }
 
-// UsesNoise reports whether anything is drawn from that covariance.
+// UsesNoise reports whether noise is drawn from the static covariance.
 func (j *Job) UsesNoise() bool { return j.Inflation.Additive+j.Inflation.ModelNoise+j.Truth.Noise > 0 }
 
-// GivesCovariance reports whether the job describes one.
+// GivesCovariance reports whether the job gives the static covariance of any variable.
 func (j *Job) GivesCovariance() bool {
 	for _, v := range j.Variables {
 		if v.Std != nil || v.VerticalCovariance != nil {
@@ -237,13 +244,24 @@ func (j *Job) Config(members int) (assim.Config, error) {
 		Filter:       filter.Config{Method: f.Method, Members: members, Groups: f.Groups},
 		Localization: grid.Localization{Taper: j.Localization.Taper, Distance: j.Localization.Distance},
 		Inflation: assim.Inflation{
-			Prior: in.PriorFactor, Factor: in.Factor, ToPriorSpread: in.RTPS, ToPriorPerturbations: in.RTPP, MaxFactor: in.MaxFactor,
+			Prior:                in.PriorFactor,
+			Factor:               in.Factor,
+			ToPriorSpread:        in.RTPS,
+			ToPriorPerturbations: in.RTPP,
+			MaxFactor:            in.MaxFactor,
 		},
-		Checks: j.Checks, Rotate: f.Rotate, Shuffle: f.Order == "shuffled", BatchSize: f.BatchSize,
-		Blend: f.Blend,
 		Variational: assim.Variational{
-			StaticWeight: f.StaticWeight, Perturbed: f.Perturbed, Tolerance: j.Minimization.Tolerance, Iterations: j.Minimization.Iterations, OuterLoops: j.Minimization.OuterLoops,
+			StaticWeight: f.StaticWeight,
+			Perturbed:    f.Perturbed,
+			Tolerance:    j.Minimization.Tolerance,
+			Iterations:   j.Minimization.Iterations,
+			OuterLoops:   j.Minimization.OuterLoops,
 		},
+		Checks:       j.Checks,
+		Rotate:       f.Rotate,
+		Shuffle:      f.Order == "shuffled",
+		BatchSize:    f.BatchSize,
+		Blend:        f.Blend,
 		Seed:         uint64(j.Seed),
 		MessageLimit: max(int(j.Resources.MessageLimit.Value), 1),
 	}
@@ -261,7 +279,8 @@ func (j *Job) Config(members int) (assim.Config, error) {
 		fewest++
 	}
 	if members < fewest {
-		return c, j.Errorf("ensemble.members", "this filter needs at least %d, and only 3dvar can do with one", fewest)
+		others := joinWords(methodsWith(takesOneMember), "and")
+		return c, j.Errorf("ensemble.members", "this filter needs at least %d, and only %s can do with one", fewest, others)
 	}
 	if f.Rotate && f.Groups == members {
 		return c, j.Errorf("filter.rotate", "a group of one member has nothing to rotate; remove it, or add --set filter.rotate=")
@@ -272,11 +291,14 @@ func (j *Job) Config(members int) (assim.Config, error) {
 	return c, nil
 }
 
+var verticalScales = map[string]grid.Scale{
+	"m": grid.Metres, "km": grid.Metres, "pa": grid.Pascals, "hpa": grid.Pascals, "levels": grid.LevelNumbers,
+}
+
 // Vertical returns a vertical distance as package grid takes it.
 func (q Quantity) Vertical() grid.Vertical {
-	scales := map[string]grid.Scale{"m": grid.Metres, "km": grid.Metres, "pa": grid.Pascals, "hpa": grid.Pascals, "levels": grid.LevelNumbers}
 	if q.Unit == "levels" && q.Value < 1 { // no count, but a distance in a coordinate such as sigma
 		return grid.Vertical{Cutoff: q.Value, Scale: grid.AsGiven}
 	}
-	return grid.Vertical{Cutoff: q.Value, Scale: cmp.Or(scales[q.Unit], grid.Scale(q.Unit))}
+	return grid.Vertical{Cutoff: q.Value, Scale: cmp.Or(verticalScales[q.Unit], grid.Scale(q.Unit))}
 }

@@ -1,8 +1,6 @@
 package job
 
 import (
-	"flag"
-	"fmt"
 	"math"
 	"os"
 	"path/filepath"
@@ -12,9 +10,8 @@ import (
 
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
 	"github.com/enkf-mpi/enkf-mpi/jobs"
+	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
 )
-
-var update = flag.Bool("update", false, "rewrite the table of keys in docs/jobs.md")
 
 func write(t testing.TB, path, text string) string {
 	t.Helper()
@@ -39,7 +36,8 @@ func tomlOf(t testing.TB, r Request) string {
 func TestEmbeddedJobsLoadAndRoundTrip(t *testing.T) {
 	for _, name := range Embedded() {
 		first := tomlOf(t, Request{Name: name})
-		if second := tomlOf(t, Request{Name: write(t, filepath.Join(t.TempDir(), "job.toml"), first)}); second != first {
+		second := tomlOf(t, Request{Name: write(t, filepath.Join(t.TempDir(), "job.toml"), first)})
+		if second != first {
 			t.Errorf("%s became\n%s\nand then\n%s", name, first, second)
 		}
 	}
@@ -47,12 +45,16 @@ func TestEmbeddedJobsLoadAndRoundTrip(t *testing.T) {
 
 func TestSetOverridesTheFile(t *testing.T) {
 	j, err := Load(Request{Kind: Run, Name: "hm98", Sets: []string{
-		"filter.method=enkf", `Filter.Method = "DEnKF"`, "filter.groups=", "localization.cutoff=1.5e3 km", "cycle.interval=0.25d", "inflation.factor=1.02",
+		"filter.method=enkf", `Filter.Method = "DEnKF"`, "filter.groups=",
+		"localization.cutoff=1.5e3 km", "cycle.interval=0.25d", "inflation.factor=1.02",
 	}})
 	if err != nil {
 		t.Fatal(err)
 	}
-	if j.Filter.Method != "denkf" || j.Filter.Groups != 1 || j.Localization.Cutoff.Value != 1.5e6 || j.Cycle.Interval.Value != 21600 || j.Inflation.Factor != 1.02 {
+	if j.Filter.Method != "denkf" || j.Filter.Groups != 1 || j.Inflation.Factor != 1.02 {
+		t.Errorf("got %+v", j)
+	}
+	if j.Localization.Cutoff.Value != 1.5e6 || j.Cycle.Interval.Value != 21600 {
 		t.Errorf("got %+v", j)
 	}
 	if j, _ = Load(Request{Name: "hm98"}); math.Abs(j.Localization.Cutoff.Value-2223898.5) > 1 {
@@ -62,12 +64,13 @@ func TestSetOverridesTheFile(t *testing.T) {
 
 func TestErrorsNameTheLineAndTheCause(t *testing.T) {
 	for text, want := range map[string]string{
-		"\n[localization]\ncutoff = 1500":          "line 3: localization.cutoff: 1500 has no unit",
-		"[localization]\ncutoff = 1500km":          "line 2: cannot read \"cutoff = 1500km\": text needs quotes",
-		"[localization]\ncutoff = “1500km”":        "line 2: the quotes are curly",
-		"[localization]\ncutoff = '15 miles'":      "line 2: localization.cutoff: \"15 miles\" has an unknown unit",
-		"[localization]\ncutoff = '-1km'":          "line 2: localization.cutoff: -1km is not positive",
-		"[localisation]\ncutoff = '1km'":           `line 2: unknown key "localisation.cutoff"; did you mean "localization.cutoff"?`,
+		"\n[localization]\ncutoff = 1500":     "line 3: localization.cutoff: 1500 has no unit",
+		"[localization]\ncutoff = 1500km":     "line 2: cannot read \"cutoff = 1500km\": text needs quotes",
+		"[localization]\ncutoff = “1500km”":   "line 2: the quotes are curly",
+		"[localization]\ncutoff = '15 miles'": "line 2: localization.cutoff: \"15 miles\" has an unknown unit",
+		"[localization]\ncutoff = '-1km'":     "line 2: localization.cutoff: -1km is not positive",
+		"[localisation]\ncutoff = '1km'": `line 2: unknown key "localisation.cutoff"; ` +
+			`did you mean "localization.cutoff"?`,
 		"\n\nfilter = { metod = 'enkf' }":          `line 3: unknown key "filter.metod"; did you mean "filter.method"?`,
 		"inflation = 1.1":                          `line 1: unknown key "inflation"; did you mean "inflation.factor"?`,
 		"seed = 1\nseed = 2":                       "line 2: ",
@@ -92,7 +95,8 @@ func TestPathsCountFromTheJobsFolderWhateverItsName(t *testing.T) {
 		want = append(want, write(t, filepath.Join(folder, name), ""))
 	}
 	write(t, filepath.Join(folder, "._m2.nc"), "")
-	path := write(t, filepath.Join(folder, "a.toml"), "\ufeffensemble.files = '*[!7].nc'\r\nobservations.files =\u00a0'o'\r\nlocalization.cutoff = '1km'")
+	const text = "\ufeffensemble.files = '*[!7].nc'\r\nobservations.files =\u00a0'o'\r\nlocalization.cutoff = '1km'"
+	path := write(t, filepath.Join(folder, "a.toml"), text)
 	for _, name := range []string{path, write(t, filepath.Join(t.TempDir(), "job.toml"), tomlOf(t, Request{Name: path}))} {
 		j, err := Load(Request{Name: name})
 		if err != nil {
@@ -104,36 +108,30 @@ func TestPathsCountFromTheJobsFolderWhateverItsName(t *testing.T) {
 	}
 }
 
-func TestTheManualListsTheKeys(t *testing.T) {
-	const path, head = "../../../docs/jobs.md", "| Key | Value | Default | For | Meaning |\n|---|---|---|---|---|\n"
-	table := head
-	j := &Job{Variables: map[string]*Variable{"NAME": {}}, Types: map[string]*Type{"NAME": {}}, Parameters: map[string]*Parameter{"NAME": {}}, Fields: map[string]*Field{"NAME": {}}}
-	short := map[mode]string{0: "all", twin: "twin", external: "external", analysis: "analyze", cycling: "run", files: "files"}
-	for _, k := range j.keys() {
-		fallback, command := k.fallback, short[k.only]
-		if k.required == all || k.required != 0 && k.required == k.only {
-			fallback = "required"
-		} else if k.required != 0 {
-			fallback = "required for " + short[k.required]
+func TestEveryMethodLoadsWithItsOwnDefaults(t *testing.T) {
+	for _, method := range filter.Methods() {
+		j, err := Load(Request{Name: "lorenz96", Sets: []string{"filter.method=" + string(method)}, Lenient: true})
+		succeed(t, err)
+		traits := method.Traits()
+		if want := max(traits.Groups, 1); j.Filter.Groups != want {
+			t.Errorf("%s has %d groups, want %d", method, j.Filter.Groups, want)
 		}
-		if k.flag != "" {
-			command += fmt.Sprintf(" (`--%s`)", k.flag)
+		if _, dropped := j.Ignored["localization.cutoff"]; dropped == traits.Localizes {
+			t.Errorf("%s: the cutoff was dropped: %v", method, dropped)
 		}
-		if k.needs.name != "" {
-			command += ", with " + k.needs.name
-		}
-		table += fmt.Sprintf("| `%s` | %s | %s | %s | %s |\n", k.name, k.value.describe(), fallback, command, k.doc)
 	}
-	manual, err := os.ReadFile(path)
-	if err != nil {
-		t.Fatal(err)
+}
+
+func TestACommentedJobIsShortAndLoadsAsTheSameJob(t *testing.T) {
+	sets := []string{"ensemble.files=/m*.nc", "observations.files=/o.csv", "localization.cutoff=1km", "types.a b.thin=1km"}
+	j, err := Load(Request{Sets: sets})
+	succeed(t, err)
+	text := j.Commented()
+	if lines := strings.Count(text, "\n"); lines > 40 {
+		t.Errorf("it has %d lines:\n%s", lines, text)
 	}
-	before, rest, _ := strings.Cut(string(manual), head[:len(head)-1])
-	_, after, _ := strings.Cut(rest, "\n\n")
-	if want := before + table + "\n" + after; *update {
-		write(t, path, want)
-	} else if string(manual) != want {
-		t.Error("docs/jobs.md is out of date: run go test ./internal/files/job -update")
+	if got := tomlOf(t, Request{Name: write(t, filepath.Join(t.TempDir(), "job.toml"), text)}); got != string(j.TOML()) {
+		t.Errorf("it became\n%s", got)
 	}
 }
 

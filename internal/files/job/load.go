@@ -6,21 +6,15 @@ import (
 	"fmt"
 	"io/fs"
 	"maps"
-	"math"
 	"os"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"strings"
 
-	runner "github.com/enkf-mpi/enkf-mpi/internal/files/external"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/models"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/textfile"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
 	"github.com/enkf-mpi/enkf-mpi/jobs"
-	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
-	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
-	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
 
 // A Request is a job as the command line gives it.
@@ -40,16 +34,68 @@ type Given struct {
 	Values []string
 }
 
-// An entry is a setting and its place.
+// An entry is a key, its setting, and the line or flag that gave it.
 type entry struct {
 	key, origin string
 	setting
 }
 
+func newJob(kind Kind) *Job {
+	j := &Job{
+		Kind:       kind,
+		Variables:  map[string]*Variable{},
+		Types:      map[string]*Type{},
+		Parameters: map[string]*Parameter{},
+		Fields:     map[string]*Field{},
+		Ignored:    map[string]error{},
+		origins:    map[string]string{},
+	}
+	j.Cycle.SpinUp = -1
+	return j
+}
+
 // Load reads a job and checks all that can be checked without its data.
 func Load(r Request) (*Job, error) {
-	j := &Job{Kind: r.Kind, origins: map[string]string{}, Ignored: map[string]error{}, Variables: map[string]*Variable{}, Types: map[string]*Type{}, Parameters: map[string]*Parameter{}, Fields: map[string]*Field{}}
-	j.Cycle.SpinUp = -1
+	j := newJob(r.Kind)
+	given, err := j.collect(r)
+	if err != nil {
+		return nil, err
+	}
+	if j.Kind == "" {
+		j.Kind = Analyze
+		if _, hasModel := given["model.name"]; hasModel {
+			j.Kind = Run
+		}
+	}
+	err = j.apply(given, r.Name)
+	if ignored, ok := errors.AsType[ignoredKey](err); ok && r.Lenient {
+		return loadWithout(r, ignored)
+	}
+	if err == nil {
+		j.followMove()
+	}
+	return j, err
+}
+
+// An ignoredKey is the error for a key that the job has no use for.
+type ignoredKey struct {
+	error
+	name string
+}
+
+func (e ignoredKey) Unwrap() error { return e.error }
+
+func loadWithout(r Request, ignored ignoredKey) (*Job, error) {
+	r.Sets = append(slices.Clip(r.Sets), ignored.name+"=")
+	j, err := Load(r)
+	if err == nil {
+		j.Ignored[ignored.name] = ignored.error
+	}
+	return j, err
+}
+
+// collect returns the last setting of each key in the file, the flags and --set. An empty value removes a key.
+func (j *Job) collect(r Request) (map[string]entry, error) {
 	entries, err := j.readFile(r.Name)
 	if err != nil {
 		return nil, err
@@ -64,50 +110,32 @@ func Load(r Request) (*Job, error) {
 		}
 		entries = append(entries, e)
 	}
-
 	for _, e := range entries {
 		j.declare(e.key)
 	}
-	keys, known, given := j.keys(), map[string]bool{}, map[string]entry{}
+
+	keys := j.keys()
+	known := map[string]bool{}
 	for _, k := range keys {
 		known[k.name] = true
 	}
+	given := map[string]entry{}
 	for _, e := range entries {
 		if !known[e.key] {
 			return nil, fault.Input("%s: unknown key %q; did you mean %q?", e.origin, e.key, nearestKey(e.key, keys))
 		}
-		given[e.key], j.origins[e.key] = e, e.origin
+		given[e.key] = e
+		j.origins[e.key] = e.origin
 		if !e.isList && e.texts[0] == "" {
 			delete(given, e.key)
 		}
 	}
-	if j.Kind == "" {
-		j.Kind = Analyze
-		if _, hasModel := given["model.name"]; hasModel {
-			j.Kind = Run
-		}
-	}
-	err = j.apply(keys, given, r.Name)
-	if err == nil {
-		j.followMove()
-	}
-	if ignored, ok := errors.AsType[ignoredKey](err); ok && r.Lenient {
-		r.Sets = append(slices.Clip(r.Sets), ignored.name+"=")
-		if j, err = Load(r); err == nil {
-			j.Ignored[ignored.name] = ignored.error
-		}
-	}
-	return j, err
+	return given, nil
 }
 
-type ignoredKey struct {
-	error
-	name string
-}
-
-func (e ignoredKey) Unwrap() error { return e.error }
-
-func (j *Job) apply(keys []key, given map[string]entry, name string) error {
+// apply sets each key to its given value or its default, and checks the result.
+func (j *Job) apply(given map[string]entry, jobName string) error {
+	keys := j.keys()
 	for _, k := range keys {
 		e, isGiven := given[k.name]
 		switch {
@@ -122,102 +150,53 @@ func (j *Job) apply(keys []key, given map[string]entry, name string) error {
 			return j.Errorf(k.name, "%w", err)
 		}
 	}
-	if _, isGiven := given["filter.groups"]; !isGiven && j.Filter.Method == filter.Batch {
-		j.Filter.Groups = 2
+
+	// These defaults depend on the method and on the model.
+	if _, isGiven := given["filter.groups"]; !isGiven {
+		j.Filter.Groups = cmp.Or(j.traits().Groups, j.Filter.Groups)
 	}
 	kind := models.Named(j.Model.Name)
-	j.Model.Size, j.Model.Levels = cmp.Or(j.Model.Size, kind.Size), cmp.Or(j.Model.Levels, kind.Levels)
+	j.Model.Size = cmp.Or(j.Model.Size, kind.Size)
+	j.Model.Levels = cmp.Or(j.Model.Levels, kind.Levels)
+
 	for _, k := range keys {
-		switch _, isGiven := given[k.name]; {
-		case isGiven && !k.matters() && fmt.Sprint(k.value.get()) != cmp.Or(k.fallback, none):
-			return ignoredKey{j.Errorf(k.name, "this key is for %s, and this job would ignore it; remove it, or add --set %s=", k.needs.name, k.name), k.name}
-		case isGiven || k.required&j.mode() == 0 || !k.matters() || k.excused != nil && k.excused():
-		case k.flag != "" && j.Kind == Analyze:
-			return fault.Input("analyze needs --%s, or %s in a job (%s)", k.flag, k.name, k.value.describe())
-		default:
-			return fault.Input("%s: the key %s is missing (%s)", cmp.Or(name, "the job"), k.name, k.value.describe())
+		_, isGiven := given[k.name]
+		if isGiven && !k.matters() && fmt.Sprint(k.value.get()) != cmp.Or(k.fallback, none) {
+			const format = "this key is for %s, and this job would ignore it; remove it, or add --set %s="
+			return ignoredKey{j.Errorf(k.name, format, k.needs.name, k.name), k.name}
+		}
+		if !isGiven && k.isRequired(j.mode()) {
+			return j.missing(k, jobName)
 		}
 	}
-	return j.checkTogether()
+	return j.validate()
 }
 
-// checkTogether refuses settings that are wrong only beside others.
-func (j *Job) checkTogether() error {
-	if i := slices.IndexFunc(j.Grid.Periodic, func(axis string) bool { return axis != "x" && axis != "y" }); i >= 0 {
-		return j.Errorf("grid.periodic", "%q is unknown; choose x or y", j.Grid.Periodic[i])
+// missing returns the error for a required key that is not given.
+func (j *Job) missing(k key, jobName string) error {
+	if k.flag != "" && j.Kind == Analyze {
+		return fault.Input("analyze needs --%s, or %s in a job (%s)", k.flag, k.name, k.value.describe())
 	}
-	if err := j.checkCommand(); err != nil {
-		return err
-	}
-	inSteps := models.Named(j.Model.Name).InSteps
-	for _, k := range j.keys() {
-		switch q, _ := k.value.(quantity); {
-		case q.name != "time" || q.into.Text == "":
-		case inSteps && (q.into.Unit != "steps" || q.into.Value != math.Round(q.into.Value)):
-			return j.Errorf(k.name, "%s counts whole steps, as in \"5steps\"", j.Model.Name)
-		case !inSteps && q.into.Unit == "steps":
-			return j.Errorf(k.name, "steps are for the Lorenz models; use s, min, h or d")
-		}
-	}
-	if slots := j.Cycle.Interval.Value / j.Observations.Step.Value; j.Observations.Step.Text != "" && !(math.Abs(slots-math.Round(slots)) < 1e-9*slots && slots <= mostSlots) {
-		return j.Errorf("observations.step", "must go into cycle.interval, %s, a whole number of times up to %d", j.Cycle.Interval.Text, mostSlots)
-	}
-	switch f, l := &j.Filter, &j.Localization; {
-	case f.Method.IsStatic() && j.Checks.Bayesian == obs.FromEnsemble:
-		return j.Errorf("checks.bayesian", "%s does not weigh by the ensemble; choose variance", f.Method)
-	case f.Method == filter.Hybrid && f.StaticWeight < 1 && l.Taper == grid.NoTaper && (!math.IsInf(l.Cutoff.Value, 1) || l.VerticalCutoff.Text != ""):
-		return j.Errorf("localization.taper", "a sharp cutoff leaves the hybrid no valid covariance; choose gaspari-cohn, or the cutoff none")
-	case j.Covariance.Climate && j.Covariance.Sample != nil:
-		return j.Errorf("covariance.sample", "give this or covariance.climate, not both")
-	}
-	if in := &j.Inflation; in.Adaptive && in.Factor > in.MaxFactor {
-		return j.Errorf("inflation.factor", "is above inflation.max_factor, %g", in.MaxFactor)
-	}
-	return nil
+	return fault.Input("%s: the key %s is missing (%s)", cmp.Or(jobName, "the job"), k.name, k.value.describe())
 }
 
-var placeholder = regexp.MustCompile(`^\{([a-z_]+)\}$`)
-
-// checkCommand makes sure that the command of an external model has known placeholders, and one for each option.
-func (j *Job) checkCommand() error {
-	known := slices.Concat(runner.Placeholders(), j.OptionNames())
-	for _, argument := range j.Model.Command {
-		if name := placeholder.FindStringSubmatch(argument); name != nil && !slices.Contains(known, name[1]) {
-			return j.Errorf("model.command", "%s is unknown; did you mean {%s}?", argument, fault.Nearest(name[1], known))
-		}
-	}
-	for _, name := range j.OptionNames() {
-		placed := slices.ContainsFunc(j.Model.Command, func(argument string) bool { return strings.Contains(argument, "{"+name+"}") })
-		if j.mode() == external && (!placed || slices.Contains(runner.Placeholders(), name)) {
-			return j.Errorf("parameters."+name+".option", "model.command must take it as {%s}, which must be none of %s", name, strings.Join(runner.Placeholders(), ", "))
-		}
-	}
-	return nil
-}
-
-const mostSlots = 10000
-
-// Slots returns the number of observations.step in an interval.
-func (j *Job) Slots() int {
-	return int(math.Round(j.Cycle.Interval.Value / cmp.Or(j.Observations.Step.Value, j.Cycle.Interval.Value)))
-}
-
-// nearestKey also finds a key that stands in the wrong table.
+// nearestKey suggests a key for an unknown one, which may be misspelt or stand in the wrong table.
 func nearestKey(unknown string, keys []key) string {
-	last := func(name string) string { return name[strings.LastIndex(name, ".")+1:] }
-	var all, sameEnd []string
+	_, unknownLeaf := splitKey(unknown)
+	var candidates, sameLeaf []string
 	for _, k := range keys {
-		if strings.HasPrefix(k.name, last(unknown)+".") { // a table, whose first key is its main one
+		if strings.HasPrefix(k.name, unknownLeaf+".") { // a table, whose first key is its main one
 			return k.name
 		}
-		if all = append(all, k.name); last(k.name) == last(unknown) {
-			sameEnd = append(sameEnd, k.name)
+		candidates = append(candidates, k.name)
+		if _, leaf := splitKey(k.name); leaf == unknownLeaf {
+			sameLeaf = append(sameLeaf, k.name)
 		}
 	}
-	if sameEnd != nil {
-		all = sameEnd
+	if sameLeaf != nil {
+		candidates = sameLeaf
 	}
-	return fault.Nearest(unknown, all)
+	return fault.Nearest(unknown, candidates)
 }
 
 // Embedded lists the names of the jobs in the program.
@@ -240,7 +219,8 @@ func (j *Job) readFile(name string) ([]entry, error) {
 			return parseTOML(string(text), "jobs/"+short, "")
 		}
 		if os.IsNotExist(err) {
-			return nil, fault.Input("%s: no such file, and no such job in the program (which has %s)", name, strings.Join(Embedded(), ", "))
+			builtIn := strings.Join(Embedded(), ", ")
+			return nil, fault.Input("%s: no such file, and no such job in the program (which has %s)", name, builtIn)
 		}
 	}
 	text, err := textfile.Read(name)
@@ -288,14 +268,16 @@ func (j *Job) Settings() map[string]string {
 	return texts
 }
 
-// Differences lists how the job differs from an earlier one in them. Files that have only moved make no difference.
+// Differences lists the Settings that differ from an earlier job's. Files that have only moved make no difference.
 func (j *Job) Differences(earlier *Job) (differences []string) {
 	was, is := earlier.Settings(), j.Settings()
 	either := maps.Clone(was)
 	maps.Copy(either, is)
 	for _, name := range slices.Sorted(maps.Keys(either)) {
 		if was[name] != is[name] && !j.onlyMoved(name, earlier) {
-			differences = append(differences, fmt.Sprintf("%s was %s, and is now %s", name, cmp.Or(was[name], "not set"), cmp.Or(is[name], "not set")))
+			before := cmp.Or(was[name], "not set")
+			after := cmp.Or(is[name], "not set")
+			differences = append(differences, fmt.Sprintf("%s was %s, and is now %s", name, before, after))
 		}
 	}
 	return differences

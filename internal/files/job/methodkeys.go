@@ -1,150 +1,145 @@
 package job
 
 import (
-	"github.com/enkf-mpi/enkf-mpi/internal/quantity/units"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/limit"
 	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
 	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
+	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
 
-// off is the word for no Bayesian check.
+// This file has the keys that describe the analysis: its method, localization, inflation and quality control.
+
+// off is the value of checks.bayesian that makes no check.
 const off = "off"
 
-func (j *Job) isLocal() condition {
-	return condition{"any filter but etkf and 3dvar", func() bool { return j.Filter.Method != filter.ETKF && j.Filter.Method != filter.ThreeDVar }}
-}
-
-func (j *Job) usesEnsemble() condition {
-	f := &j.Filter
-	return condition{"any filter but oi, 3dvar and the perturbed hybrid", func() bool { return !f.Method.IsStatic() && (f.Method != filter.Hybrid || !f.Perturbed) }}
-}
-
-func (j *Job) usesCovariance() condition {
-	return condition{"oi, 3dvar, hybrid or noise", func() bool { return j.UsesStatic() || j.UsesNoise() || j.Filter.Method == filter.Hybrid }}
-}
-
-func (j *Job) isVariational() condition {
-	return condition{"3dvar or hybrid", func() bool { return j.Filter.Method.IsVariational() }}
-}
-
-func (j *Job) truthKeys() []key {
-	t := &j.Truth
+func filterKeys(j *Job) []key {
+	f, m := &j.Filter, &j.Minimization
+	variational := j.methodHas(isVariational)
 	return []key{
-		{name: "truth.perturbed", value: boolean{&t.Perturbed}, fallback: "false", only: twin,
-			doc: "Whether the truth, like each member, is drawn about the model's start. Otherwise it is that start, and the first guess is drawn."},
-		{name: "truth.noise", value: number{&t.Noise, fromZero}, fallback: "0", only: twin,
-			doc: "Like `inflation.model_noise`, for the truth."},
-		{name: "truth.gross_errors", value: number{&t.GrossErrors, fraction}, fallback: "0", only: twin,
-			doc: "The share of the observations that get a gross error in place of their usual one."},
-		{name: "truth.gross_range", value: number{&t.GrossRange, positive}, fallback: "12", only: twin,
-			needs: condition{"gross errors", func() bool { return t.GrossErrors > 0 }},
-			doc:   "They are uniform within ± this many standard deviations."},
-	}
-}
-
-func (j *Job) filterKeys() []key {
-	f := &j.Filter
-	return []key{
-		{name: "filter.method", value: word[filter.Method]{&f.Method, filter.Methods()}, fallback: "letkf", flag: "filter",
-			doc: "The filter."},
-		{name: "filter.groups", value: integer{&f.Groups, 1, limit.Members}, fallback: "1",
-			needs: condition{"enkf or batch", func() bool { return f.Method.HasGroups() }},
-			doc:   "Each group takes its gain from the members outside it. 2 is the pair, and the default of `batch`. The number of members is leave-one-out."},
-		{name: "filter.order", value: word[string]{&f.Order, []string{"input", "shuffled"}}, fallback: "input",
-			needs: condition{"ensrf, eakf or batch", func() bool { return f.Method.IsSequential() }},
-			doc:   "The order in which the observations are taken."},
-		{name: "filter.batch_size", value: integer{&f.BatchSize, 1, 10000}, fallback: "100",
-			needs: condition{"batch", func() bool { return f.Method == filter.Batch }},
-			doc:   "The most observations in a batch."},
-		{name: "filter.static_weight", value: number{&f.StaticWeight, fraction}, fallback: "0.5",
-			needs: condition{"hybrid", func() bool { return f.Method == filter.Hybrid }},
-			doc:   "The a of B = (1 − a) P + a B_static."},
-		{name: "filter.perturbed", value: boolean{&f.Perturbed}, fallback: "false", needs: j.isVariational(),
-			doc: "Give each member its own analysis, of perturbed observations and with the P of the other members."},
-		{name: "filter.blend", value: boolean{&f.Blend}, fallback: "false",
-			needs: condition{"oi", func() bool { return f.Method == filter.OI }},
-			doc:   "Blend the ensemble's covariance into the modelled one, as far as the members and the innovations allow."},
+		{name: "filter.method", value: word[filter.Method]{&f.Method, filter.Methods()},
+			fallback: "letkf", flag: "filter", essential: true,
+			doc: "The method of analysis."},
+		{name: "filter.groups", value: integer{&f.Groups, 1, limit.Members}, fallback: "1", needs: j.methodHas(hasGroups),
+			doc: "Number of sub-ensembles, each updated with a gain from the other members: 2 is the double EnKF, and the " +
+				"ensemble size is leave-one-out. A method may have [its own default](filters.md#the-methods)."},
+		{name: "filter.order", value: word[string]{&f.Order, []string{"input", "shuffled"}},
+			fallback: "input", needs: j.methodHas(isSerial),
+			doc: "Order in which a serial filter assimilates the observations."},
+		{name: "filter.batch_size", value: integer{&f.BatchSize, 1, 10000}, fallback: "100", needs: j.methodHas(takesBatches),
+			doc: "Largest number of observations that are assimilated as one batch."},
+		{name: "filter.static_weight", value: number{&f.StaticWeight, fraction}, fallback: "0.5", needs: j.methodHas(isHybrid),
+			doc: "Weight a of the static covariance B in the hybrid covariance (1 − a) P + a B, where P is the ensemble's."},
+		{name: "filter.perturbed", value: boolean{&f.Perturbed}, fallback: "false", needs: variational,
+			doc: "If true, each member gets its own variational analysis, " +
+				"with perturbed observations and the ensemble covariance of the other members."},
+		{name: "filter.blend", value: boolean{&f.Blend}, fallback: "false", needs: j.methodHas(interpolates),
+			doc: "If true, the ensemble covariance is blended into the static covariance B, " +
+				"with weights set by the ensemble size and the innovations."},
 		{name: "filter.rotate", value: boolean{&f.Rotate}, fallback: "false",
-			doc: "Rotate each group's anomalies at random after each analysis. Their mean and covariance stay."},
+			doc: "If true, each group's anomalies get a random rotation after each analysis, which keeps mean and covariance."},
 		{name: "filter.lag", value: integer{&f.Lag, 0, 1000}, fallback: "0", only: cycling, needs: j.usesEnsemble(),
-			doc: "How many earlier analyses each one smooths."},
-		{name: "minimization.tolerance", value: number{&j.Minimization.Tolerance, chance}, fallback: "1e-06", needs: j.isVariational(),
-			doc: "The relative residual at which it stops."},
-		{name: "minimization.iterations", value: integer{&j.Minimization.Iterations, 1, 1_000_000}, fallback: "500", needs: j.isVariational(),
-			doc: "The most iterations in each outer loop."},
-		{name: "minimization.outer_loops", value: integer{&j.Minimization.OuterLoops, 1, 1000}, fallback: "30", needs: j.isVariational(),
-			doc: "The most outer loops. Only nonlinear observations and the variational check take more than one."},
+			doc: "Number of earlier analyses that the fixed-lag smoother updates in each cycle."},
+		{name: "minimization.tolerance", value: number{&m.Tolerance, chance}, fallback: "1e-06", needs: variational,
+			doc: "Relative residual at which the minimization stops."},
+		{name: "minimization.iterations", value: integer{&m.Iterations, 1, 1_000_000}, fallback: "500", needs: variational,
+			doc: "Largest number of inner iterations in each outer loop."},
+		{name: "minimization.outer_loops", value: integer{&m.OuterLoops, 1, 1000}, fallback: "30", needs: variational,
+			doc: "Largest number of outer loops. Only nonlinear observations and variational quality control need several."},
 	}
 }
 
-func (j *Job) inflationKeys() []key {
+func localizationKeys(j *Job) []key {
+	l := &j.Localization
+	local := j.mostMethodsHave(localizes)
+	return []key{
+		{name: "localization.cutoff", value: unlimited{length(&l.Cutoff)}, required: all, flag: "cutoff", needs: local,
+			doc: "Distance at which an observation's weight reaches zero: twice the Gaspari-Cohn half-width."},
+		{name: "localization.vertical_cutoff", value: verticalDistance(&l.VerticalCutoff), only: files, needs: local,
+			doc: "Vertical distance at which an observation's weight reaches zero. The default is no vertical localization."},
+		{name: "localization.taper", value: word[grid.Taper]{&l.Taper, grid.Tapers()},
+			fallback: "gaspari-cohn", flag: "taper", needs: local,
+			doc: "The function by which an observation's weight falls with distance."},
+		{name: "localization.distance", value: word[grid.Distance]{&l.Distance, grid.Distances()},
+			fallback: "arc", flag: "distance", needs: local,
+			doc: "Whether localization measures distance along the great circle or along the chord."},
+	}
+}
+
+func inflationKeys(j *Job) []key {
 	in := &j.Inflation
 	adaptive := condition{"adaptive inflation", func() bool { return in.Adaptive }}
 	return []key{
-		{name: "inflation.factor", value: number{&in.Factor, positive}, fallback: "1",
-			doc: "Multiplies the anomalies after each analysis, in every column."},
+		{name: "inflation.factor", value: number{&in.Factor, positive}, fallback: "1", essential: true,
+			doc: "Posterior inflation: the factor applied to the anomalies after each analysis, in every column."},
 		{name: "inflation.prior_factor", value: number{&in.PriorFactor, positive}, fallback: "1",
-			doc: "Multiplies them before it."},
+			doc: "Prior inflation: the factor applied to the anomalies before each analysis."},
 		{name: "inflation.rtps", value: number{&in.RTPS, fromZero}, fallback: "0",
-			doc: "The weight of the relaxation to prior spread. 1 restores it."},
+			doc: "Weight of the relaxation to prior spread. A weight of 1 restores the prior spread."},
 		{name: "inflation.rtpp", value: number{&in.RTPP, fraction}, fallback: "0",
-			doc: "The weight of the relaxation to prior perturbations."},
+			doc: "Weight of the relaxation to prior perturbations."},
 		{name: "inflation.adaptive", value: boolean{&in.Adaptive}, fallback: "false", needs: j.usesEnsemble(),
-			doc: "Give each value its own factor, which starts from `inflation.factor` and follows the innovations nearby."},
+			doc: "If true, each state value has its own inflation factor, " +
+				"which starts at `inflation.factor` and is estimated from nearby innovations."},
 		{name: "inflation.adaptive_std", value: number{&in.AdaptiveStd, positive}, fallback: "0.1", needs: adaptive,
-			doc: "The uncertainty of the factor's square. More makes it move faster, and more noisily."},
+			doc: "Prior standard deviation of the squared adaptive factor. A larger value adapts faster and more noisily."},
 		{name: "inflation.max_factor", value: number{&in.MaxFactor, fromOne}, fallback: "2", needs: adaptive,
-			doc: "The factor stays between 1 and this."},
+			doc: "Upper bound of the adaptive inflation factor. The lower bound is 1."},
 		{name: "inflation.file", value: paths{&in.File}, only: files, needs: adaptive,
-			doc: "The `inflation.nc` of an earlier analysis, with the factors to start from."},
+			doc: "The `inflation.nc` of an earlier analysis, from which the adaptive factors start."},
 		{name: "inflation.additive", value: number{&in.Additive, fromZero}, fallback: "0",
-			doc: "Adds noise of zero mean after each analysis, with this many times the standard deviations of the modelled covariance."},
+			doc: "Size of the zero-mean noise added after each analysis, in standard deviations of the static covariance B."},
 		{name: "inflation.model_noise", value: number{&in.ModelNoise, fromZero}, fallback: "0",
-			doc: "Likewise adds noise to each forecast, independently."},
+			doc: "Size of the independent noise added to each forecast, in standard deviations of the static covariance B."},
 		{name: "inflation.recentre", value: paths{&in.Recentre}, only: files,
-			doc: "A state that replaces the mean of the analysis. Its name may have a date, like an observation file's."},
+			doc: "A state on which the analysis is recentred. Its name may contain `{yyyy}`, `{mm}`, `{dd}` and `{hh}`."},
 	}
 }
 
-func (j *Job) covarianceKeys() []key {
+func covarianceKeys(j *Job) []key {
 	c := &j.Covariance
 	sampled := func() bool { return c.Sample != nil || c.Climate }
 	given := condition{"a variable's std or a sample", func() bool { return j.GivesCovariance() || sampled() }}
+	correlated := condition{given.name + ", unless white", func() bool {
+		return given.holds() && c.Correlation != covariance.White
+	}}
 	return []key{
 		{name: "covariance.sample", value: paths{&c.Sample}, needs: j.usesCovariance(),
-			doc: "States or errors, like the members, from which the modelled covariance is estimated."},
+			doc: "Files of states or errors, shaped like the members, from which the static covariance B is estimated."},
 		{name: "covariance.climate", value: boolean{&c.Climate}, fallback: "false", only: twin, needs: j.usesCovariance(),
-			doc: "Take a free run of the model for that sample."},
-		{name: "covariance.scale", value: number{&c.Scale, positive}, fallback: "1",
-			needs: condition{"oi, 3dvar or hybrid", func() bool { return j.UsesStatic() || j.Filter.Method == filter.Hybrid }},
-			doc:   "Multiplies its variances in the analysis."},
-		{name: "covariance.correlation", value: word[covariance.Shape]{&c.Correlation, covariance.Shapes()}, fallback: "gaussian", needs: given,
-			doc: "Its shape."},
-		{name: "covariance.length", value: quantity{&c.Length, units.Length, "length"}, required: all, excused: sampled,
-			needs: condition{"a variable's std or a sample, unless white", func() bool { return given.holds() && c.Correlation != covariance.White }},
-			doc:   "Its horizontal length. With a sample the default is the one that fits best."},
-		{name: "covariance.vertical_length", value: quantity{&c.VerticalLength, units.Vertical, "vertical distance"}, needs: condition{"a variable's std", j.GivesCovariance},
-			doc: "Its length between levels. By default they are independent."},
+			doc: "If true, the static covariance B is estimated from a free run of the model."},
+		{name: "covariance.scale", value: number{&c.Scale, positive}, fallback: "1", needs: j.methodHas(hasStatic),
+			doc: "Factor applied to the variances of the static covariance B in the analysis."},
+		{name: "covariance.correlation", value: word[covariance.Shape]{&c.Correlation, covariance.Shapes()},
+			fallback: "gaussian", needs: given,
+			doc: "Correlation function of the static covariance B."},
+		{name: "covariance.length", value: length(&c.Length), required: all, excused: sampled, needs: correlated,
+			doc: "Horizontal correlation length of the static covariance B. With a sample, the default is the best fit."},
+		{name: "covariance.vertical_length", value: verticalDistance(&c.VerticalLength),
+			needs: condition{"a variable's std", j.GivesCovariance},
+			doc:   "Vertical correlation length of the static covariance B. By default the levels are uncorrelated."},
 	}
 }
 
-func (j *Job) checkKeys() []key {
+func checkKeys(j *Job) []key {
 	c := &j.Checks
+	densities := []obs.Density{off, obs.FromVariance, obs.FromEnsemble}
 	bayesian := condition{"the Bayesian or the variational check", func() bool { return c.Bayesian != off || c.Variational }}
 	return []key{
-		{name: "checks.background", value: number{&c.Background, fromZero}, fallback: "0",
-			doc: "Rejects an innovation of more than this many standard deviations. 0 is no check."},
-		{name: "checks.bayesian", value: word[obs.Density]{&c.Bayesian, []obs.Density{off, obs.FromVariance, obs.FromEnsemble}}, fallback: off,
-			doc: "Rejects what is more likely a gross error than not, by the ensemble's variance or by its members."},
-		{name: "checks.variational", value: boolean{&c.Variational}, fallback: "false", needs: j.isVariational(),
-			doc: "Weighs each observation by the probability that it is good, given all others, and rejects it below a half."},
+		{name: "checks.background", value: number{&c.Background, fromZero}, fallback: "0", essential: true,
+			doc: "An observation is rejected if its innovation exceeds this many standard deviations. 0 is no check."},
+		{name: "checks.bayesian", value: word[obs.Density]{&c.Bayesian, densities}, fallback: off,
+			doc: "Rejects an observation that is more likely a gross error than not. " +
+				"The forecast's density is a Gaussian with the ensemble's `variance`, or comes from the whole `ensemble`."},
+		{name: "checks.variational", value: boolean{&c.Variational}, fallback: "false", needs: j.methodHas(isVariational),
+			doc: "If true, each observation is weighted by the probability that it is good, and rejected below one half."},
 		{name: "checks.gross_probability", value: number{&c.GrossProbability, chance}, fallback: "0.03", needs: bayesian,
-			doc: "The share of gross errors that it expects."},
+			doc: "Prior probability of a gross error, in the Bayesian and the variational check."},
 		{name: "checks.gross_range", value: number{&c.GrossRange, positive}, fallback: "12", needs: bayesian,
-			doc: "It takes them as uniform within ± this many standard deviations."},
+			doc: "The Bayesian and the variational check take gross errors as uniform within ± this many standard deviations."},
 		{name: "checks.buddy", value: number{&c.Buddy, fromZero}, fallback: "0",
-			needs: condition{"any filter but 3dvar", func() bool { return j.Filter.Method != filter.ThreeDVar }},
-			doc:   "Rejects what is more than this many standard deviations from what its neighbours predict. 0 is no check."},
+			needs: j.mostMethodsHave(func(t filter.Traits) bool { return t.Ensemble || !isVariational(t) }),
+			doc: "An observation is rejected if it is more than this many standard deviations " +
+				"from what its neighbours predict. 0 is no check."},
 	}
 }

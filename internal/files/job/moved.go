@@ -110,7 +110,7 @@ func (m Move) countFound(patterns []string) (count int) {
 	return count
 }
 
-// foldersAbove lists those of an absolute path, the nearest first, without the root.
+// foldersAbove lists the folders that contain an absolute path, the nearest first, without the root.
 func foldersAbove(path string) (folders []string) {
 	for folder := filepath.Dir(path); folder != filepath.Dir(folder); folder = filepath.Dir(folder) {
 		folders = append(folders, folder)

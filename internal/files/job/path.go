@@ -92,7 +92,12 @@ func Expand(paths []Path) (files []string, err error) {
 // At fills in the time of an analysis.
 func (p Path) At(d calendar.Date) Path {
 	two := func(n int) string { return fmt.Sprintf("%02d", n) }
-	p.pattern = strings.NewReplacer("{yyyy}", fmt.Sprintf("%04d", d.Year), "{mm}", two(d.Month), "{dd}", two(d.Day), "{hh}", two(int(d.Second/3600))).Replace(p.pattern)
+	p.pattern = strings.NewReplacer(
+		"{yyyy}", fmt.Sprintf("%04d", d.Year),
+		"{mm}", two(d.Month),
+		"{dd}", two(d.Day),
+		"{hh}", two(int(d.Second/3600)),
+	).Replace(p.pattern)
 	return p
 }
 

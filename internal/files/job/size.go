@@ -13,14 +13,16 @@ var structure = regexp.MustCompile(`(?s:""".*?"""|'''.*?''')|"(?:[^"\\\n]|\\.)*"
 
 // checkSize keeps the parser, which recurses, from a document beyond the limits. The error starts with its line.
 func checkSize(text string) error {
-	line, depth, dots, keys := 1, 0, 0, 0
+	var depth, dots, keys int
+	line := 1
 	for rest := text; ; {
 		at := structure.FindStringIndex(rest)
 		if at == nil {
 			return nil
 		}
 		mark := rest[at[0]:at[1]]
-		switch rest = rest[at[1]:]; mark {
+		rest = rest[at[1]:]
+		switch mark {
 		case "[", "{":
 			depth++
 		case "]", "}":
@@ -33,7 +35,8 @@ func checkSize(text string) error {
 		case ",", "\n":
 			dots = 0
 		}
-		switch line += strings.Count(mark, "\n"); {
+		line += strings.Count(mark, "\n")
+		switch {
 		case depth+dots > limit.Nesting:
 			return fmt.Errorf("line %d: tables and lists are nested deeper than the limit of %d", line, limit.Nesting)
 		case keys > limit.Keys:

@@ -34,12 +34,14 @@ func parseTOML(text, name, folder string) ([]entry, error) {
 	if err := toml.Unmarshal([]byte(text), &tree); err != nil {
 		return nil, syntaxError(text, name, err)
 	}
-	lines, at := keyLines(text), map[string]int{}
+	lines := keyLines(text)
+	at := map[string]int{} // the line of each key, in its usual spelling
 	var entries []entry
 	var walk func(prefix string, table map[string]any, line int) error
 	walk = func(prefix string, table map[string]any, line int) error {
 		for _, part := range slices.Sorted(maps.Keys(table)) {
-			path, line := prefix+part, max(lines[prefix+part], line)
+			path := prefix + part
+			line := max(lines[path], line)
 			if inner, ok := table[part].(map[string]any); ok {
 				if err := walk(path+".", inner, line); err != nil {
 					return err
@@ -50,7 +52,8 @@ func parseTOML(text, name, folder string) ([]entry, error) {
 			if other, twice := at[e.key]; twice {
 				return fault.Input("%s: %s is also set on line %d", e.origin, e.key, other)
 			}
-			entries, at[e.key] = append(entries, e), line
+			entries = append(entries, e)
+			at[e.key] = line
 		}
 		return nil
 	}
@@ -90,7 +93,8 @@ func syntaxError(text, name string, err error) error {
 	case curlyQuotes.MatchString(line):
 		cause = `the quotes are curly; use straight ones, as in "20deg"`
 	case unquoted.MatchString(line):
-		cause = fmt.Sprintf(`cannot read %q: text needs quotes, as in "20deg", and a number a decimal point`, strings.TrimSpace(line))
+		const advice = `text needs quotes, as in "20deg", and a number a decimal point`
+		cause = fmt.Sprintf("cannot read %q: %s", strings.TrimSpace(line), advice)
 	}
 	return fault.Input("%s, line %d: %s", name, number, cause)
 }
@@ -98,16 +102,24 @@ func syntaxError(text, name string, err error) error {
 // keyLines returns the line of each key that starts one, in a valid document.
 func keyLines(text string) map[string]int {
 	var parser unstable.Parser
-	lines, table := map[string]int{}, ""
-	for parser.Reset([]byte(text)); parser.NextExpression(); {
-		node, line := parser.Expression(), 0
+	lines := map[string]int{}
+	table := ""
+	parser.Reset([]byte(text))
+	for parser.NextExpression() {
+		node := parser.Expression()
 		var parts []string
+		line := 0
 		for keys := node.Key(); keys.Next(); {
-			parts, line = append(parts, string(keys.Node().Data)), parser.Shape(keys.Node().Raw).Start.Line
+			parts = append(parts, string(keys.Node().Data))
+			line = parser.Shape(keys.Node().Raw).Start.Line
 		}
-		if path := strings.Join(parts, "."); node.Kind == unstable.KeyValue {
+		path := strings.Join(parts, ".")
+		if node.Kind == unstable.KeyValue {
 			lines[table+path] = line
-		} else if table = path + "."; node.Kind == unstable.ArrayTable {
+			continue
+		}
+		table = path + "."
+		if node.Kind == unstable.ArrayTable {
 			lines[path] = line
 		}
 	}
@@ -118,34 +130,42 @@ func keyLines(text string) map[string]int {
 const Banner = "# The job as enkf-mpi ran it, with every default filled in."
 
 // TOML returns the job with every key that has a use in it.
-func (j *Job) TOML() []byte { return append([]byte(Banner+"\n"), j.format(nil)...) }
+func (j *Job) TOML() []byte { return append([]byte(Banner+"\n"), j.format(j.keys(), false)...) }
 
-// format writes the keys, each after its comment if there are comments.
-func (j *Job) format(comment func(*key) string) (text []byte) {
-	table := ""
-	for _, k := range j.keys() {
+// Commented returns a short job for a user to edit: the keys that were given and the essential ones, with their meanings.
+func (j *Job) Commented() string {
+	keys := slices.DeleteFunc(j.keys(), func(k key) bool { return !k.essential && j.origins[k.name] == "" })
+	return "#\n# Other keys keep their defaults. The manual lists them all in docs/jobs.md.\n" + string(j.format(keys, true))
+}
+
+// format writes the keys that have a value and a use, under the headings of their tables.
+func (j *Job) format(keys []key, withComments bool) (text []byte) {
+	current := ""
+	for _, k := range keys {
 		v := k.written(j)
-		if v == nil && (comment == nil || !k.serves(j.mode())) {
+		if v == nil {
 			continue
 		}
-		dot := strings.LastIndex(k.name, ".")
-		if dot > 0 && k.name[:dot] != table {
-			table = k.name[:dot]
-			heading := table
-			if group, name, named := strings.Cut(table, "."); named {
-				heading = group + "." + QuoteName(name)
-			}
-			text = fmt.Appendf(text, "\n[%s]\n", heading)
+		table, leaf := splitKey(k.name)
+		if table != current {
+			current = table
+			text = fmt.Appendf(text, "\n[%s]\n", heading(table))
 		}
-		if comment != nil {
-			text = append(text, comment(&k)...)
+		if withComments {
+			text = fmt.Appendf(text, "# %s\n", k.doc)
 		}
-		if v != nil {
-			line, _ := toml.Marshal(map[string]any{k.name[dot+1:]: v}) // texts, numbers and lists cannot fail
-			text = append(text, line...)
-		}
+		line, _ := toml.Marshal(map[string]any{leaf: v}) // texts, numbers and lists cannot fail
+		text = append(text, line...)
 	}
 	return text
+}
+
+// heading quotes the user's part of a table's name, where TOML requires it.
+func heading(table string) string {
+	if group, name, isNamed := strings.Cut(table, "."); isNamed {
+		return group + "." + QuoteName(name)
+	}
+	return table
 }
 
 // written returns the key's value, or nil if it has none or no use.
@@ -167,14 +187,4 @@ func QuoteName(name string) string {
 func (j *Job) IsAsWritten() bool {
 	got, err := os.ReadFile(j.Path)
 	return err == nil && bytes.Equal(got, j.TOML())
-}
-
-// Commented returns the job with each key's meaning, and with those that are not set as comments.
-func (j *Job) Commented() string {
-	return string(j.format(func(k *key) string {
-		if k.written(j) == nil {
-			return fmt.Sprintf("\n# %s\n# %s = (%s)\n", k.doc, k.name[strings.LastIndex(k.name, ".")+1:], k.value.describe())
-		}
-		return "\n# " + k.doc + "\n"
-	}))
 }

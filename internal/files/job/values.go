@@ -79,7 +79,7 @@ func (v integer) set(s setting) error {
 	})
 }
 
-// A span is the numbers between two, without them.
+// A span is an open interval of numbers, and its name in messages.
 type span struct {
 	low, high float64
 	name      string
@@ -132,7 +132,8 @@ func (v numbers) get() any {
 
 // set takes a list of lists as one.
 func (v numbers) set(s setting) error {
-	for _, text := range strings.FieldsFunc(strings.Join(s.texts, " "), func(r rune) bool { return strings.ContainsRune("[], ", r) }) {
+	isSeparator := func(r rune) bool { return strings.ContainsRune("[], ", r) }
+	for _, text := range strings.FieldsFunc(strings.Join(s.texts, " "), isSeparator) {
 		var x float64
 		if err := (number{&x, anySign}).set(setting{texts: []string{text}}); err != nil {
 			return err
@@ -168,7 +169,8 @@ func (v command) set(s setting) error {
 	}
 	for _, argument := range s.texts {
 		path := Path{s.folder, argument}
-		if info, err := os.Stat(path.join(s.folder)); err == nil && info.Mode().IsRegular() && strings.ContainsAny(argument, "./") {
+		info, err := os.Stat(path.join(s.folder))
+		if err == nil && info.Mode().IsRegular() && strings.ContainsAny(argument, "./") {
 			argument = path.absolute()
 		}
 		*v.into = append(*v.into, argument)
@@ -203,11 +205,11 @@ type word[T ~string] struct {
 func (v word[T]) get() any { return unlessZero(string(*v.into)) }
 
 func (v word[T]) describe() string {
-	list := strings.Fields(strings.Trim(fmt.Sprint(v.choices), "[]"))
-	if last := len(list) - 1; last > 0 {
-		return strings.Join(list[:last], ", ") + " or " + list[last]
+	var words []string
+	for _, choice := range v.choices {
+		words = append(words, string(choice))
 	}
-	return list[0]
+	return joinWords(words, "or")
 }
 
 func (v word[T]) set(s setting) error {
@@ -224,6 +226,14 @@ type quantity struct {
 	into      *Quantity
 	dimension units.Dimension
 	name      string
+}
+
+func duration(into *Quantity) quantity { return quantity{into, units.Time, "time"} }
+func length(into *Quantity) quantity   { return quantity{into, units.Length, "length"} }
+func byteSize(into *Quantity) quantity { return quantity{into, units.Size, "size"} }
+
+func verticalDistance(into *Quantity) quantity {
+	return quantity{into, units.Vertical, "vertical distance"}
 }
 
 func (v quantity) get() any         { return unlessZero(v.into.Text) }
@@ -263,7 +273,8 @@ func (v names) set(s setting) error {
 	}
 	*v.into = []string{} // an empty list is not the default
 	for _, name := range texts {
-		if name = strings.TrimSpace(name); name != "" && !slices.Contains(*v.into, name) {
+		name = strings.TrimSpace(name)
+		if name != "" && !slices.Contains(*v.into, name) {
 			*v.into = append(*v.into, name)
 		}
 	}

@@ -1,0 +1,85 @@
+package job
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+
+	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
+)
+
+// A condition says which jobs have a use for a key. Its name appears in errors and in the manual.
+type condition struct {
+	name  string
+	holds func() bool
+}
+
+// A trait is a property that some methods declare.
+type trait func(filter.Traits) bool
+
+func localizes(t filter.Traits) bool      { return t.Localizes }
+func hasGroups(t filter.Traits) bool      { return t.Groups > 0 }
+func takesBatches(t filter.Traits) bool   { return t.Batches }
+func hasStatic(t filter.Traits) bool      { return t.Static }
+func lacksEnsemble(t filter.Traits) bool  { return !t.Ensemble }
+func isHybrid(t filter.Traits) bool       { return t.Static && t.Ensemble }
+func isSerial(t filter.Traits) bool       { return t.Scheme == filter.SerialScheme }
+func interpolates(t filter.Traits) bool   { return t.Scheme == filter.InterpolationScheme }
+func isVariational(t filter.Traits) bool  { return t.Scheme == filter.VariationalScheme }
+func takesOneMember(t filter.Traits) bool { return t.FewestMembers == 1 }
+
+// schemeOrder is the order in which messages and the manual list the methods.
+var schemeOrder = []filter.Scheme{
+	filter.LocalScheme, filter.GlobalScheme, filter.SerialScheme, filter.InterpolationScheme, filter.VariationalScheme,
+}
+
+// methodsWith names the methods that have a trait, by scheme and then alphabetically.
+func methodsWith(has trait) (names []string) {
+	methods := filter.Methods()
+	slices.SortStableFunc(methods, func(a, b filter.Method) int {
+		return cmp.Compare(slices.Index(schemeOrder, a.Traits().Scheme), slices.Index(schemeOrder, b.Traits().Scheme))
+	})
+	for _, method := range methods {
+		if has(method.Traits()) {
+			names = append(names, string(method))
+		}
+	}
+	return names
+}
+
+// joinWords returns a list as "a, b and c", with the given conjunction.
+func joinWords(words []string, conjunction string) string {
+	last := len(words) - 1
+	if last < 1 {
+		return strings.Join(words, "")
+	}
+	return strings.Join(words[:last], ", ") + " " + conjunction + " " + words[last]
+}
+
+func (j *Job) traits() filter.Traits { return j.Filter.Method.Traits() }
+
+// methodHas holds for a job whose method has the trait. Its name lists those methods.
+func (j *Job) methodHas(has trait) condition {
+	return condition{joinWords(methodsWith(has), "or"), func() bool { return has(j.traits()) }}
+}
+
+// mostMethodsHave is methodHas for a common trait. Its name lists the exceptions.
+func (j *Job) mostMethodsHave(has trait) condition {
+	exceptions := methodsWith(func(t filter.Traits) bool { return !has(t) })
+	return condition{"any filter but " + joinWords(exceptions, "and"), func() bool { return has(j.traits()) }}
+}
+
+// usesEnsemble holds where an ensemble filter updates the members, as smoothing and parameter estimation require.
+func (j *Job) usesEnsemble() condition {
+	exceptions := append(methodsWith(lacksEnsemble), "the perturbed "+joinWords(methodsWith(isHybrid), "or"))
+	return condition{"any filter but " + joinWords(exceptions, "and"), func() bool {
+		t := j.traits()
+		return t.Ensemble && (!isVariational(t) || !j.Filter.Perturbed)
+	}}
+}
+
+// usesCovariance holds where the static covariance enters the analysis, or noise is drawn from it.
+func (j *Job) usesCovariance() condition {
+	users := append(methodsWith(hasStatic), "noise")
+	return condition{joinWords(users, "or"), func() bool { return j.traits().Static || j.UsesNoise() }}
+}
