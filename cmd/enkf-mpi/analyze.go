@@ -15,9 +15,13 @@ func analyzeCommand() *cobra.Command {
 	command := &cobra.Command{
 		Use:   "analyze [JOB]",
 		Short: "Make one analysis of members in NetCDF files",
-		Long:  "Make one analysis of members in NetCDF files.\n\nThe first flags are short for keys of a job, and override those in JOB.",
-		Example: "  enkf-mpi analyze --prior 'prior/mem*.nc' --obs obs.csv --cutoff 1500km\n" +
-			"  enkf-mpi analyze --prior ensemble.nc --member-dim time --obs obs.csv --cutoff 4000km",
+		Long: `Make one analysis of members in NetCDF files.
+
+The first flags below are short for keys of a job file, and override the keys in JOB.
+If the flags name the prior, the observations and the cutoff, no JOB is needed.`,
+		Example: `  enkf-mpi analyze --prior 'prior/mem*.nc' --obs obs.csv --cutoff 1500km
+  enkf-mpi analyze --prior ensemble.nc --member-dim time --obs obs.csv --cutoff 4000km
+  mpirun -np 8 enkf-mpi analyze job.toml --out day1`,
 		Aliases: []string{"analyse"},
 	}
 	readFlags := addKeyFlags(command, &o.experiment.Job)
@@ -51,7 +55,9 @@ func addKeyFlags(command *cobra.Command, request *job.Request) func(args []strin
 	return func(args []string) error {
 		// A pattern without quotes arrives as one value of its flag, and more arguments.
 		for _, arg := range args {
-			owner := slices.IndexFunc(given, func(g *job.Given) bool { return g.Repeats && g.Values != nil && job.Alike(g.Values[0], arg) })
+			owner := slices.IndexFunc(given, func(g *job.Given) bool {
+				return g.Repeats && g.Values != nil && job.Alike(g.Values[0], arg)
+			})
 			switch {
 			case owner >= 0:
 				given[owner].Values = append(given[owner].Values, arg)
@@ -59,7 +65,8 @@ func addKeyFlags(command *cobra.Command, request *job.Request) func(args []strin
 			case request.Name == "":
 				request.Name = arg
 			default:
-				return fault.Input("expected one job, but got %s; a pattern for --prior or --obs needs quotes", strings.Join(args[:min(len(args), 3)], ", "))
+				firstArgs := strings.Join(args[:min(len(args), 3)], ", ")
+				return fault.Input("expected one job, but got %s; a pattern for --prior or --obs needs quotes", firstArgs)
 			}
 		}
 		for _, g := range given {

@@ -19,12 +19,17 @@ func benchCommand() *cobra.Command {
 	command := &cobra.Command{
 		Use:   "bench [JOB]",
 		Short: "Measure strong and weak scaling over a list of rank counts",
-		Long: "Measure strong and weak scaling over a list of rank counts.\n\n" +
-			"Start it once, on the largest count. Without JOB it makes and analyses the synthetic workload G1.",
-		Example: "  mpirun -np 8 enkf-mpi bench\n  enkf-mpi bench hm98 --ranks 1,2 --scaling strong",
-		Args:    cobra.MaximumNArgs(1),
+		Long: `Measure strong and weak scaling over a list of rank counts.
+
+Start bench once, on the largest number of ranks. Without JOB it generates and analyses
+G1, a synthetic ensemble of 64 members with 20,000 observations.`,
+		Example: `  mpirun -np 8 enkf-mpi bench
+  enkf-mpi bench hm98 --ranks 1,2 --scaling strong`,
+		Args: cobra.MaximumNArgs(1),
 		RunE: func(_ *cobra.Command, args []string) error {
-			o.Job.Name = append(args, "")[0]
+			if len(args) > 0 {
+				o.Job.Name = args[0]
+			}
 			inProcess := runtime.GOMAXPROCS(0) / max(threads, 1)
 			if o.Ranks != nil {
 				inProcess = slices.Max(o.Ranks)
@@ -35,10 +40,11 @@ func benchCommand() *cobra.Command {
 	}
 	flags := command.Flags()
 	flags.SortFlags = false
-	flags.IntSliceVar(&o.Ranks, "ranks", nil, "the rank `counts`, with commas (default: powers of two, up to the ranks or the cores)")
+	flags.IntSliceVar(&o.Ranks, "ranks", nil,
+		"the rank `counts`, with commas (default: powers of two, up to the ranks or the cores)")
 	flags.StringSliceVar(&o.Kinds, "scaling", nil, "`strong` or weak (default: both, where the job can grow)")
-	flags.Float64Var(&o.Scale, "size", 1, "multiplies G1's columns and observations")
-	flags.IntVar(&o.Repeats, "repeat", 3, "runs, of which the fastest counts")
+	flags.Float64Var(&o.Scale, "size", 1, "factor applied to the numbers of columns and observations of G1")
+	flags.IntVar(&o.Repeats, "repeat", 3, "runs at each rank count, of which the fastest is reported")
 	flags.IntVar(&threads, "threads", 1, "threads on each rank")
 	addOutputFlags(command, &o.Out, &o.Overwrite)
 	addSetFlag(command, &o.Job.Sets)

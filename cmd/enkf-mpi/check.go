@@ -16,9 +16,10 @@ func checkCommand() *cobra.Command {
 		all     bool
 	)
 	command := &cobra.Command{
-		Use:     "check [JOB]",
-		Short:   "Read all that a job names, and report the grid, the variables and the observations",
-		Example: "  enkf-mpi check job.toml",
+		Use:   "check [JOB]",
+		Short: "Read a job's files without analysing them, and list the grid, variables and observations",
+		Example: `  enkf-mpi check job.toml
+  enkf-mpi check --prior 'prior/mem*.nc' --obs obs.csv --cutoff 1500km --all`,
 	}
 	command.Flags().SortFlags = false
 	command.Flags().BoolVar(&all, "all", false, "list every observation, however many")

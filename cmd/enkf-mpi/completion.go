@@ -14,8 +14,14 @@ import (
 func addCompletion(root *cobra.Command) {
 	root.InitDefaultCompletionCmd()
 	for _, command := range root.Commands() {
-		if command.Name() == "completion" { // by itself it would print its help, and succeed
-			command.RunE = func(*cobra.Command, []string) error { return fault.Input("completion needs bash, zsh or fish") }
+		if command.Name() != "completion" {
+			continue
+		}
+		// Without a shell, cobra's command would print its help and succeed.
+		command.RunE = func(*cobra.Command, []string) error { return fault.Input("completion needs bash, zsh or fish") }
+		command.Example = "  enkf-mpi completion bash > ~/.local/share/bash-completion/completions/enkf-mpi"
+		for _, shell := range command.Commands() {
+			shell.Example = "  " + shell.CommandPath() + " > enkf-mpi-completions"
 		}
 	}
 }

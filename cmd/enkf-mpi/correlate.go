@@ -12,10 +12,13 @@ import (
 func correlateCommand() *cobra.Command {
 	var o correlate.Options
 	command := &cobra.Command{
-		Use:     "correlate [DIR|JOB]",
-		Short:   "Draw an ensemble's correlations and one observation's increment, and suggest a cutoff",
-		Long:    "Draw an ensemble's correlations and one observation's increment, and suggest a cutoff.\n\nIt takes the last analysis of an output folder, or the first members of a job.",
-		Example: "  enkf-mpi correlate out --at 225,47,500\n  enkf-mpi correlate --prior 'prior/*.nc' --variable temp --at -30,45,100",
+		Use:   "correlate [DIR|JOB]",
+		Short: "Draw an ensemble's correlations and one observation's increment, and suggest a cutoff",
+		Long: `Draw an ensemble's correlations and one observation's increment, and suggest a cutoff.
+
+The ensemble is the last analysis in the output folder DIR, or the prior members of JOB.`,
+		Example: `  enkf-mpi correlate out --at 225,47,500
+  enkf-mpi correlate --prior 'prior/*.nc' --variable temp --at -30,45,100`,
 	}
 	flags := command.Flags()
 	flags.SortFlags = false

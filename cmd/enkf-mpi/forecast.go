@@ -15,33 +15,44 @@ func forecastCommand() *cobra.Command {
 		ranks launch.Options
 	)
 	command := &cobra.Command{
-		Use:     "forecast DIR",
-		Short:   "Make ensemble forecasts from a run's analyses, and score them",
-		Long:    "Make ensemble forecasts from a run's analyses, and score them.\n\nA run keeps its last analysis, and with output.every earlier ones. Times are multiples of its interval.",
-		Example: "  enkf-mpi run qg3 --out qg3\n  enkf-mpi forecast qg3 --length 10d --impact 24h",
-		Args:    cobra.ExactArgs(1),
+		Use:   "forecast DIR",
+		Short: "Make ensemble forecasts from a run's analyses, and score them",
+		Long: `Make ensemble forecasts from a run's analyses, and score them.
+
+DIR is the output folder of a run. A run keeps its last analysis, and earlier ones if the
+key output.every is set. All times must be multiples of the run's cycle.interval.`,
+		Example: `  enkf-mpi run qg3 --out qg3
+  enkf-mpi forecast qg3 --length 10d --impact 24h`,
+		Args: cobra.ExactArgs(1),
 		RunE: func(_ *cobra.Command, args []string) error {
 			o.Folder = args[0]
-			return launch.Start(ranks, func(ctx context.Context, rank *launch.Process) error { return forecast.Run(ctx, rank, o) })
+			return launch.Start(ranks, func(ctx context.Context, rank *launch.Process) error {
+				return forecast.Run(ctx, rank, o)
+			})
 		},
 	}
 	flags := command.Flags()
 	flags.SortFlags = false
 	flags.IntSliceVar(&o.From, "from", nil, "the `cycles` to start from (default: those kept after the spin-up)")
-	flags.StringVar(&o.Length, "length", "", "the longest lead, as a `time` (default: 10 steps)")
-	flags.StringVar(&o.Step, "step", "", "the `time` between leads (default: a day, or else a cycle)")
-	flags.StringVar(&o.Start, "start", forecast.FromMembers, "start from the analysis's members, or from pairs of singular or bred vectors")
-	flags.IntVar(&o.Count, "members", 0, "how many to forecast (default: all, or up to 20 from vectors)")
-	flags.Float64SliceVar(&o.Quantiles, "quantiles", []float64{0.1, 0.5, 0.9}, "the `shares` for which to write quantiles")
+	flags.StringVar(&o.Length, "length", "", "the longest lead `time` (default: 10 steps)")
+	flags.StringVar(&o.Step, "step", "", "the `time` between outputs (default: a day, or else a cycle)")
+	flags.StringVar(&o.Start, "start", forecast.FromMembers,
+		"start from the analysis's members, or from pairs of singular or bred vectors")
+	flags.IntVar(&o.Count, "members", 0, "the number of members to forecast (default: all, or up to 20 from vectors)")
+	flags.Float64SliceVar(&o.Quantiles, "quantiles", []float64{0.1, 0.5, 0.9},
+		"the `probabilities` at which to write quantiles")
 	flags.Lookup("quantiles").DefValue = "0.1,0.5,0.9"
-	flags.StringArrayVar(&o.Thresholds, "threshold", nil, "write and score the probability of exceeding `VAR=VALUE`; may be repeated")
-	flags.StringVar(&o.Optimization, "optimization", "", "the `time` over which singular vectors grow (default: 2 days, or else 2 cycles)")
+	flags.StringArrayVar(&o.Thresholds, "threshold", nil,
+		"write and score the probability of exceeding `VAR=VALUE`; may be repeated")
+	flags.StringVar(&o.Optimization, "optimization", "",
+		"the `time` over which singular vectors grow (default: 2 days, or else 2 cycles)")
 	flags.StringVar(&o.Impact, "impact", "", "estimate each observation's impact on the forecast at this lead `time`")
 	flags.Float64SliceVar(&o.Region, "region", nil, "limit the scores and the norm to `SOUTH,NORTH[,WEST,EAST]`")
 	flags.Lookup("region").DefValue = ""
-	flags.StringArrayVar(&o.Weights, "weight", nil, "make the norm a sum of variables' squares, with the weights `VAR=VALUE`; may be repeated")
+	flags.StringArrayVar(&o.Weights, "weight", nil,
+		"make the norm a sum of variables' squares, with the weights `VAR=VALUE`; may be repeated")
 	flags.StringVar(&o.Out, "out", "", "the output `folder` (default: DIR/prediction)")
-	flags.BoolVar(&o.Overwrite, "overwrite", false, "replace earlier forecasts in it")
+	flags.BoolVar(&o.Overwrite, "overwrite", false, "replace earlier forecasts in the output folder")
 	addSetFlag(command, &o.Sets)
 	addLaunchFlags(command, &ranks)
 	return command

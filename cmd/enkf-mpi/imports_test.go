@@ -29,7 +29,9 @@ func TestImportsPointDown(t *testing.T) {
 	}
 	layer := func(path string) int {
 		return slices.IndexFunc(layers, func(names string) bool {
-			return slices.ContainsFunc(strings.Fields(names), func(name string) bool { return strings.HasPrefix(path+"/", module+name+"/") })
+			return slices.ContainsFunc(strings.Fields(names), func(name string) bool {
+				return strings.HasPrefix(path+"/", module+name+"/")
+			})
 		})
 	}
 	for line := range strings.Lines(string(listing)) {

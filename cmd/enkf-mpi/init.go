@@ -11,10 +11,15 @@ import (
 func initCommand() *cobra.Command {
 	var sets []string
 	command := &cobra.Command{
-		Use:     "init MEMBER OBSERVATIONS",
-		Short:   "Print a commented job for a member's ensemble and a file of observations",
-		Example: "  enkf-mpi init prior/mem001.nc obs.csv > job.toml",
-		Args:    cobra.ExactArgs(2),
+		Use:   "init MEMBER OBSERVATIONS",
+		Short: "Print a short job file for an ensemble and a file of observations",
+		Long: `Print a short job file for an ensemble and a file of observations.
+
+MEMBER is one member's NetCDF file; init finds the other members from the number in its name.
+The job lists the variables that were found and a first guess of the cutoff, for you to edit.`,
+		Example: `  enkf-mpi init prior/mem001.nc obs.csv > job.toml
+  enkf-mpi init ensemble.nc obs.csv --set ensemble.member_dim=time > job.toml`,
+		Args: cobra.ExactArgs(2),
 		RunE: func(_ *cobra.Command, args []string) error {
 			text, err := experiment.Draft(args[0], args[1], sets)
 			fmt.Print(text)

@@ -29,8 +29,8 @@ func planCommand() *cobra.Command {
 	flags.SortFlags = false
 	flags.IntVar(&machine.Ranks, "ranks", 1, "the ranks to plan for")
 	flags.IntVar(&machine.Threads, "threads", 1, "threads on each rank")
-	flags.StringVar(&latency, "latency", "2us", "of a message; doctor measures it")
-	flags.StringVar(&bandwidth, "bandwidth", "2GB/s", "of each rank; doctor measures it")
+	flags.StringVar(&latency, "latency", "2us", "the `time` that a message takes to start, which doctor measures")
+	flags.StringVar(&bandwidth, "bandwidth", "2GB/s", "the `rate` at which a rank can send, which doctor measures")
 	addBatchFlag(command, &batch)
 	flags.StringVar(&o.Out, "out", "out", "the output `folder` of the planned job")
 	addSetFlag(command, &o.Job.Sets)

@@ -81,7 +81,8 @@ func jobKeys(t *testing.T) (lines []string) {
 		t.Fatal(err)
 	}
 	_, table, _ := strings.Cut(string(manual), "## Keys")
-	for _, row := range regexp.MustCompile("(?m)^\\| `([^`]+)` \\| (?:((?:[\\w-]+, )*[\\w-]+ or [\\w-]+) \\|)?").FindAllStringSubmatch(table, -1) {
+	keyAndChoices := regexp.MustCompile("(?m)^\\| `([^`]+)` \\| (?:((?:[\\w-]+, )*[\\w-]+ or [\\w-]+) \\|)?")
+	for _, row := range keyAndChoices.FindAllStringSubmatch(table, -1) {
 		lines = append(lines, "key "+row[1])
 		for word := range strings.FieldsSeq(strings.NewReplacer(",", "", " or ", " ", "true or false", "").Replace(row[2])) {
 			lines = append(lines, "key "+row[1]+" = "+word)
@@ -106,7 +107,7 @@ func environment(t *testing.T) (lines []string) {
 		return names
 	}
 	known := in("internal/*/*/*.go", "pkg/comm/mpi/*.go", "slurm/*")
-	for _, name := range in("docs/*.md") {
+	for _, name := range in("docs/*.md", "docs/*/*.md") {
 		if slices.Contains(known, name) {
 			lines = append(lines, "env "+name)
 		}
@@ -143,7 +144,9 @@ func exportedNames(t *testing.T, pattern string) (lines []string, resolve func(l
 	return lines, func(line string) string {
 		words := strings.SplitN(line, " ", 3)
 		if words[0] == "pkg" {
-			words[2] = qualifiedName.ReplaceAllStringFunc(words[2], func(name string) string { return cmp.Or(targets[name], name) })
+			words[2] = qualifiedName.ReplaceAllStringFunc(words[2], func(name string) string {
+				return cmp.Or(targets[name], name)
+			})
 		}
 		return strings.Join(words, " ")
 	}

@@ -34,14 +34,16 @@ var (
 	outputFolder = regexp.MustCompile(`--out ([\w./-]+)`)
 )
 
-// reader sets up what the manual takes for given. The targets that would run this test again, or the benchmarks, only list their steps.
+// reader sets up what the manual takes for granted. The targets that would run this test again, or the benchmarks,
+// only list their steps.
 const reader = `
 	make() { case $1 in test | bench) command make --dry-run "$@" ;; *) command make "$@" ;; esac; }
 	sudo() { test "$1 $2" = "apt-get install" && apt-get --simulate "${@:2}"; }
 	sbatch() { command sbatch --wait "$@"; }
 	mkdir home
 	export PATH=$PWD/bin:$PATH HOME=$PWD/home GIT_CONFIG_GLOBAL=$PWD/home/.gitconfig GOBIN=$PWD/home/bin GOFLAGS=-trimpath
-	export OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OMPI_MCA_rmaps_base_oversubscribe=1 OMPI_MCA_oob_tcp_if_include=lo
+	export OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
+	export OMPI_MCA_rmaps_base_oversubscribe=1 OMPI_MCA_oob_tcp_if_include=lo
 	make build
 	enkf-mpi init cmd/enkf-mpi/testdata/z500/{prior.nc,obs.csv} --set ensemble.member_dim=time >job.toml
 `
@@ -70,7 +72,8 @@ func TestReleaseEveryCommandOfTheManualRuns(t *testing.T) {
 				testenv.Long(t)
 			}
 			t.Parallel()
-			clone, words := t.TempDir(), []string{"timeout", "1200", "bash", "-euxo", "pipefail", "-c", reader + script}
+			clone := t.TempDir()
+			words := []string{"timeout", "1200", "bash", "-euxo", "pipefail", "-c", reader + script}
 			if strings.Contains(script, "sbatch ") || strings.Contains(script, "mpirun ") {
 				testenv.NeedSlurm(t)
 				words = append([]string{filepath.Join(origin, "scripts/with-slurm")}, words...)

@@ -13,10 +13,11 @@ import (
 func reportCommand() *cobra.Command {
 	var out string
 	command := &cobra.Command{
-		Use:     "report DIR...",
-		Short:   "Write the report of a run again, also of one in progress, or compare several",
-		Example: "  enkf-mpi report out\n  enkf-mpi report letkf ensrf --out filters.html",
-		Args:    cobra.MinimumNArgs(1),
+		Use:   "report DIR...",
+		Short: "Write the report of a finished or running run, or compare several runs",
+		Example: `  enkf-mpi report out
+  enkf-mpi report letkf ensrf --out filters.html`,
+		Args: cobra.MinimumNArgs(1),
 		RunE: func(_ *cobra.Command, folders []string) error {
 			return launch.Alone(func(_ context.Context, rank *launch.Process) error {
 				path, verdict, err := report.Command(folders, out, rank.Threads)

@@ -16,15 +16,20 @@ func reproduceCommand() *cobra.Command {
 		ranks launch.Options
 	)
 	command := &cobra.Command{
-		Use:       "reproduce NAME",
-		Short:     "Run a paper's experiments, draw its figures, and say which of its claims hold",
-		Long:      "Run a paper's experiments, draw its figures, and say which of its claims hold.\n\nNAME is one of: " + strings.Join(reproduce.Papers(), ", ") + ". Called again, it goes on where it was.",
-		Example:   "  enkf-mpi reproduce hm98 --quick --out hm98",
+		Use:   "reproduce NAME",
+		Short: "Run a paper's experiments, draw its figures, and say which of its claims hold",
+		Long: `Run a paper's experiments, draw its figures, and say which of its claims hold.
+
+NAME is one of: ` + strings.Join(reproduce.Papers(), ", ") + `.
+A second call with the same output folder makes only the runs that are missing.`,
+		Example:   `  enkf-mpi reproduce hm98 --quick --out hm98`,
 		Args:      cobra.ExactArgs(1),
 		ValidArgs: reproduce.Papers(),
 		RunE: func(_ *cobra.Command, args []string) error {
 			o.Paper = args[0]
-			return startSharing(ranks, func(ctx context.Context, rank *launch.Process) error { return reproduce.Run(ctx, rank, o) })
+			return startSharing(ranks, func(ctx context.Context, rank *launch.Process) error {
+				return reproduce.Run(ctx, rank, o)
+			})
 		},
 	}
 	command.Flags().SortFlags = false

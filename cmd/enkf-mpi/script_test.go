@@ -61,7 +61,8 @@ func runScripts(t *testing.T, folder string, variables map[string]string) {
 			return err
 		},
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){
-			"need": need, "mpirun": mpirun, "refuses": refuses, "members": members, "values": values, "near": near, "rms": rms, "same": same,
+			"need": need, "mpirun": mpirun, "refuses": refuses, "members": members,
+			"values": values, "near": near, "rms": rms, "same": same,
 		},
 	})
 }
@@ -163,7 +164,8 @@ func compare(ts *testscript.TestScript, got, want []float64, tolerance string) {
 			worst = max(worst, math.Abs(got[i]-want[i]))
 		}
 	}
-	if ts.Logf("largest difference: %.3g", worst); !(worst <= numbers(ts, tolerance)[0]) {
+	ts.Logf("largest difference: %.3g", worst)
+	if !(worst <= numbers(ts, tolerance)[0]) {
 		ts.Fatalf("got %.8g", got[:min(len(got), 20)])
 	}
 }
@@ -195,7 +197,8 @@ func rms(ts *testscript.TestScript, _ bool, args []string) {
 	var squares, weights float64
 	for i, v := range field {
 		w := math.Cos(lat[i*len(lat)/len(field)] * math.Pi / 180)
-		squares, weights = squares+w*v*v, weights+w
+		squares += w * v * v
+		weights += w
 	}
 	ts.Logf("rms: %.4f", math.Sqrt(squares/weights))
 	compare(ts, []float64{math.Sqrt(squares / weights)}, numbers(ts, args[n-2]), args[n-1])
@@ -206,7 +209,8 @@ func same(ts *testscript.TestScript, wantDifferent bool, folders []string) {
 		summary, err := output.ReadSummary(ts.MkAbs(folder))
 		ts.Check(err)
 		ts.Check(fs.WalkDir(os.DirFS(ts.MkAbs(folder)), ".", func(path string, entry fs.DirEntry, err error) error {
-			if err == nil && !entry.IsDir() && path != output.SummaryFile && filepath.Ext(path) != ".toml" && filepath.Base(path) != output.ReportFile {
+			mayDiffer := path == output.SummaryFile || filepath.Ext(path) == ".toml" || filepath.Base(path) == output.ReportFile
+			if err == nil && !entry.IsDir() && !mayDiffer {
 				files = append(files, path, ts.ReadFile(filepath.Join(folder, path)))
 			}
 			return err

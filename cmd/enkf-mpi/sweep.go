@@ -17,19 +17,22 @@ func sweepCommand() *cobra.Command {
 		batch string
 	)
 	command := &cobra.Command{
-		Use:     "sweep JOB --vary KEY=a,b,c ...",
-		Short:   "Run a job with every combination of some settings, and find the best",
-		Long:    "Run a job with every combination of some settings, and find the best.\n\nEach rank makes one run at a time. Called again, it goes on where it was.",
-		Example: "  enkf-mpi sweep lorenz96 --vary inflation.factor=1.02,1.04,1.08 --vary localization.cutoff=10points,20points",
+		Use:   "sweep JOB --vary KEY=a,b,c ...",
+		Short: "Run a job with every combination of some settings, and find the best",
+		Long: `Run a job with every combination of some settings, and find the best.
+
+Each rank makes one run at a time. A second call with the same output folder makes only
+the runs that are missing.`,
+		Example: `  enkf-mpi sweep lorenz96 --vary inflation.factor=1.02,1.04,1.08 --vary localization.cutoff=10points,20points`,
 	}
 	flags := command.Flags()
 	flags.SortFlags = false
 	flags.StringArrayVar(&o.Vary, "vary", nil, "a key and its values, as `KEY=a,b,c`; may be repeated")
-	flags.IntVar(&o.Seeds, "seeds", 3, "runs of each combination, from the job's seed on")
+	flags.IntVar(&o.Seeds, "seeds", 3, "runs of each combination, with seeds that count up from the job's")
 	addOutputFlags(command, &o.Out, &o.Overwrite)
 	addSetFlag(command, &o.Job.Sets)
 	addBatchFlag(command, &batch)
-	flags.StringVar(&o.Task, "task", "", "as `K/N`: make only the K-th of every N runs, as a task of that script does")
+	flags.StringVar(&o.Task, "task", "", "as `K/N`: make only the K-th of every N runs, as one task of a Slurm job array does")
 	addSharingFlags(command, &ranks)
 	readFlags := addKeyFlags(command, &o.Job)
 	command.RunE = func(_ *cobra.Command, args []string) error {
@@ -37,7 +40,9 @@ func sweepCommand() *cobra.Command {
 			return err
 		}
 		if batch == "" {
-			return startSharing(ranks, func(ctx context.Context, rank *launch.Process) error { return sweep.Run(ctx, rank, o) })
+			return startSharing(ranks, func(ctx context.Context, rank *launch.Process) error {
+				return sweep.Run(ctx, rank, o)
+			})
 		}
 		program, err := os.Executable()
 		if err != nil {
