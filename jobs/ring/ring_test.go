@@ -81,9 +81,11 @@ func TestScienceARunKilledManyTimesEndsLikeAnUnbrokenOne(t *testing.T) {
 			return 0
 		}
 		command = append(command, "--out", name+"-killed", "--resume")
-		random, resumedAt := rand.New(rand.NewPCG(1, uint64(start.UnixNano()))), map[int]bool{}
+		random := rand.New(rand.NewPCG(1, uint64(start.UnixNano())))
+		resumedAt := map[int]bool{}
 		for kill := range kills {
-			before, process := progress(), exec.Command(command[0], append(command[1:], "--ranks", fmt.Sprint(1+kill%7))...)
+			before := progress()
+			process := exec.Command(command[0], append(command[1:], "--ranks", fmt.Sprint(1+kill%7))...)
 			if err := process.Start(); err != nil {
 				t.Fatal(err)
 			}
@@ -101,7 +103,9 @@ func TestScienceARunKilledManyTimesEndsLikeAnUnbrokenOne(t *testing.T) {
 
 		got, _ := os.ReadFile(name + "-killed/observations.csv")
 		want, _ := os.ReadFile(name + "/observations.csv")
-		if a, b := summary(t, name+"-killed"), summary(t, name); a.Digest != b.Digest || a.Observations["used"] != b.Observations["used"] || !bytes.Equal(got, want) || len(resumedAt) < max(kills/4, 2) {
+		a, b := summary(t, name+"-killed"), summary(t, name)
+		sameObservations := a.Observations["used"] == b.Observations["used"] && bytes.Equal(got, want)
+		if a.Digest != b.Digest || !sameObservations || len(resumedAt) < max(kills/4, 2) {
 			t.Errorf("%s: %s after resuming at %v, against %s", name, a.Digest, resumedAt, b.Digest)
 		}
 	}
