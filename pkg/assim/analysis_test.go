@@ -42,10 +42,13 @@ var soundingCovariance = []float64{1, 0.5, 0.2, 0.5, 2, -0.6, 0.2, -0.6, 0.8}
 
 func newWorld(members int) *world {
 	span := func(n int, first, last float64) []float64 { return floats.Span(make([]float64, n), first, last) }
-	centres, edges := must(grid.NewLonLat(span(24, 0, 345), span(12, -82.5, 82.5))), must(grid.NewLonLat(span(9, -20, 60), span(5, 40, 0)))
+	centres := must(grid.NewLonLat(span(24, 0, 345), span(12, -82.5, 82.5)))
+	edges := must(grid.NewLonLat(span(9, -20, 60), span(5, 40, 0)))
 	levels := &grid.Levels{Values: []float64{0, 10, 20, 30, 40}}
 	w := &world{set: new(obs.Set), grid: must(grid.New(
-		grid.Field{Name: "t", Mesh: centres, Levels: levels}, grid.Field{Name: "u", Mesh: edges, Levels: levels}, grid.Field{Name: "h", Mesh: centres},
+		grid.Field{Name: "t", Mesh: centres, Levels: levels},
+		grid.Field{Name: "u", Mesh: edges, Levels: levels},
+		grid.Field{Name: "h", Mesh: centres},
 	))}
 	random := rand.New(rand.NewPCG(5, 6))
 	for range members {
@@ -66,7 +69,9 @@ func newWorld(members int) *world {
 			sounding = append(sounding, obs.Observation{Point: at, Level: level, Variable: "t", Value: random.NormFloat64()})
 		}
 		w.set.AddReport(sounding, soundingCovariance)
-		w.set.Items = append(w.set.Items, obs.Observation{Point: at, Level: 20, Variable: []string{"u", "h"}[k%2], Value: random.NormFloat64(), Error: 0.7})
+		single := obs.Observation{Point: at, Level: 20, Variable: []string{"u", "h"}[k%2], Error: 0.7}
+		single.Value = random.NormFloat64()
+		w.set.Items = append(w.set.Items, single)
 	}
 	w.set.Items[0].Value, w.set.Items[5].Status = math.Inf(1), obs.Passive
 	w.operator = must(obs.Interpolate(w.grid, w.set))
@@ -142,7 +147,8 @@ func TestSameBitsHoweverTheWorkIsShared(t *testing.T) {
 			}
 			got := must(w.analyze(config, c.ranks, func(_ int, task *Task[float64]) { task.OneWriter = c.threads == 2 }))
 			if got.Digest != want.Digest || !sameBits(got.members, want.members) || !sameBits(got.moments, want.moments) ||
-				!slices.Equal(got.Statuses, want.Statuses) || got.Scores[0] != want.Scores[0] || (got.Passes > 1) != (c.spare > 0) {
+				!slices.Equal(got.Statuses, want.Statuses) || got.Scores[0] != want.Scores[0] ||
+				(got.Passes > 1) != (c.spare > 0) {
 				t.Errorf("%+v: %+v differs from one rank (%d passes)", config.Filter, c, got.Passes)
 			}
 		}
@@ -154,7 +160,8 @@ func TestSameBitsHoweverTheWorkIsShared(t *testing.T) {
 
 func TestMoreRanksThanColumnsOrObservations(t *testing.T) {
 	w, config := newWorld(4), configFor(filter.EnKF, 4, 2)
-	if got, want := must(w.analyze(config, w.grid.Columns()+5, nil)), must(w.analyze(config, 1, nil)); !sameBits(got.members, want.members) {
+	got, want := must(w.analyze(config, w.grid.Columns()+5, nil)), must(w.analyze(config, 1, nil))
+	if !sameBits(got.members, want.members) {
 		t.Error("the members differ from one rank's")
 	}
 }
@@ -173,15 +180,14 @@ func gaspariCohn(distance float64) float64 {
 
 // kalman returns the mean and the variance that the Kalman filter gives one
 // value, when the used observations weigh D^½ R⁻¹ D^½.
-func (w *world) kalman(c Config, statuses []obs.Status, hx *mat.Dense, field grid.Field, k int, x []float64) (mean, variance float64) {
+func (w *world) kalman(c Config, statuses []obs.Status, hx *mat.Dense, field grid.Field, k int, x []float64,
+) (mean, variance float64) {
 	at := field.Mesh.At(k % field.Mesh.Len())
-	const degree = math.Pi / 180
 	var near []int
 	var roots []float64
 	for i, o := range w.set.Items {
-		cos := math.Sin(at.Lat*degree)*math.Sin(o.Lat*degree) + math.Cos(at.Lat*degree)*math.Cos(o.Lat*degree)*math.Cos((at.Lon-o.Lon)*degree)
 		class := append(c.Classes, Class{})[min(int(o.Class), len(c.Classes))]
-		taper := gaspariCohn(math.Acos(min(cos, 1)) * grid.EarthRadius / cmp.Or(class.Cutoff, c.Localization.Cutoff))
+		taper := gaspariCohn(arc(at, o.Point) / cmp.Or(class.Cutoff, c.Localization.Cutoff))
 		if v := c.Localization.Vertical; v.Cutoff > 0 && field.Levels != nil {
 			taper *= gaspariCohn(math.Abs(o.Level-field.Levels.Values[k/field.Mesh.Len()]) / v.Cutoff)
 		}
@@ -264,22 +270,28 @@ func TestAFieldThatNoObservationMayTouchIsNeverInflated(t *testing.T) {
 	}
 }
 
+// observeMembers returns H(x), with an observation in each row.
+func (w *world) observeMembers() *mat.Dense {
+	hx := mat.NewDense(len(w.set.Items), len(w.members), nil)
+	for m, state := range w.members {
+		column := make([]float64, len(w.set.Items))
+		_ = w.operator.Observe(column, state)
+		hx.SetCol(m, column)
+	}
+	return hx
+}
+
 func checkAgainstKalman(t *testing.T, w *world, config Config) {
 	t.Helper()
-	members := len(w.members)
 	got := must(w.analyze(config, 3, nil))
 	for _, status := range []obs.Status{obs.Used, obs.Passive, obs.Invalid, obs.Outside, obs.Masked} {
 		if !slices.Contains(got.Statuses, status) {
 			t.Errorf("no observation is %s", status)
 		}
 	}
-	hx := mat.NewDense(len(w.set.Items), members, nil)
-	for m, state := range w.members {
-		column := make([]float64, len(w.set.Items))
-		_ = w.operator.Observe(column, state)
-		hx.SetCol(m, column)
-	}
-	if mean, spread := stat.MeanStdDev(hx.RawRowView(5), nil); math.Abs(got.Fits[5].Mean-mean)+math.Abs(got.Fits[5].Spread-spread) > 1e-12 {
+	hx := w.observeMembers()
+	mean, spread := stat.MeanStdDev(hx.RawRowView(5), nil)
+	if math.Abs(got.Fits[5].Mean-mean)+math.Abs(got.Fits[5].Spread-spread) > 1e-12 {
 		t.Errorf("the passive observation's fit is %v, want %v and %v", got.Fits[5], mean, spread)
 	}
 
@@ -291,7 +303,8 @@ func checkAgainstKalman(t *testing.T, w *world, config Config) {
 			mean, variance := w.kalman(config, got.Statuses, hx, field, k, prior)
 			gotMean, gotVariance := stat.MeanVariance(posterior, nil)
 			want := []float64{mean, variance, mean, math.Sqrt(variance), mean - stat.Mean(prior, nil), mean}
-			if have := []float64{gotMean, gotVariance, got.moments[0][i], got.moments[1][i], got.moments[MomentIncrement][i], got.moments[MomentError][i]}; i != maskedValue && !floats.EqualApprox(have, want, 1e-10) {
+			have := append([]float64{gotMean, gotVariance}, across(got.moments, i)...)
+			if i != maskedValue && !floats.EqualApprox(have, want, 1e-10) {
 				t.Fatalf("%s, value %d: got %v, want %v", field.Name, k, have, want)
 			}
 			if i != maskedValue {
@@ -304,7 +317,8 @@ func checkAgainstKalman(t *testing.T, w *world, config Config) {
 		}
 	}
 	score := got.Scores[0].Analysis
-	if n := float64(i - 1); math.Abs(score.RMSE-math.Sqrt(errors/n))+math.Abs(score.Spread-math.Sqrt(variances/n)) > 1e-10 || untouched == 0 {
+	n := float64(i - 1)
+	if math.Abs(score.RMSE-math.Sqrt(errors/n))+math.Abs(score.Spread-math.Sqrt(variances/n)) > 1e-10 || untouched == 0 {
 		t.Errorf("the score is %+v, and %d values are out of reach", score, untouched)
 	}
 }
@@ -326,7 +340,8 @@ func TestEachMemberGetsItsOwnHx(t *testing.T) {
 	at := w.grid.Fields()[0].Mesh.At(0)
 	w.set = &obs.Set{Items: []obs.Observation{{Point: at, Value: 7, Error: 1e-3}}}
 	for _, ranks := range []int{3, 4} {
-		got := must(w.analyze(config, ranks, func(_ int, task *Task[float64]) { task.Prior = numbered{&States{Values: w.members}} }))
+		prior := numbered{&States{Values: w.members}}
+		got := must(w.analyze(config, ranks, func(_ int, task *Task[float64]) { task.Prior = prior }))
 		// The value collapses onto the observation only if H(x) and x go together.
 		if mean, spread := got.moments[0][0], got.moments[1][0]; math.Abs(mean-7) > 1e-6 || math.Abs(spread-1e-3) > 1e-6 {
 			t.Errorf("%d ranks: mean %v, spread %v", ranks, mean, spread)
@@ -348,11 +363,13 @@ func TestAnErrorOnOneRankEndsAll(t *testing.T) {
 	} {
 		got := make([]error, 4)
 		_ = comm.Run(len(got), func(c comm.Comm) error {
-			task := Task[float64]{Observations: w.set, Prior: &States{Values: w.members, Operator: w.operator}, Posterior: &States{Values: cloneAll(w.members)}}
+			prior, posterior := &States{Values: w.members, Operator: w.operator}, &States{Values: cloneAll(w.members)}
+			task := Task[float64]{Observations: w.set, Prior: prior, Posterior: posterior}
 			if c.Rank() == 2 {
 				spoil(&task)
 			}
-			_, got[c.Rank()] = must(NewAnalyzer[float64](c, w.grid, configFor(filter.LETKF, 5, 1))).Analyze(context.Background(), task)
+			analyzer := must(NewAnalyzer[float64](c, w.grid, configFor(filter.LETKF, 5, 1)))
+			_, got[c.Rank()] = analyzer.Analyze(context.Background(), task)
 			return nil
 		})
 		for rank, err := range got {

@@ -58,7 +58,10 @@ func (w *world) dense(c Config, statuses []obs.Status) *dense {
 	}
 	for i, o := range w.set.Items {
 		if statuses[i] == obs.Used {
-			d.observations = append(d.observations, &value{o.Point, o.Variable, o.Level, o.Class, mat.Col(nil, i, hx), nil, o.Value, i})
+			d.observations = append(d.observations, &value{
+				at: o.Point, field: o.Variable, level: o.Level, class: o.Class,
+				members: mat.Col(nil, i, hx), actual: o.Value, number: i,
+			})
 		}
 	}
 
@@ -115,6 +118,13 @@ func (d *dense) whiten() {
 		row := white.RawRowView(a)
 		o.members, o.observed, o.actual = row[:n], row[n:2*n], row[2*n]
 	}
+}
+
+func kronecker(i, j int) float64 {
+	if i == j {
+		return 1
+	}
+	return 0
 }
 
 func arc(a, b grid.Point) float64 {
@@ -213,7 +223,7 @@ func (d *dense) inBatches() {
 				if cutoff := d.Localization.Vertical.Cutoff; cutoff > 0 && x.field != "h" && y.field != "h" {
 					taper *= gaspariCohn(math.Abs(x.level-y.level) / cutoff)
 				}
-				return taper*sample(x, y) + map[bool]float64{true: 1}[a == b]
+				return taper*sample(x, y) + kronecker(a, b)
 			}, func(a int) float64 { return batch[a].observed[m] - batch[a].members[m] })
 			for k, v := range targets {
 				steps.Set(k, m, gain(func(a int) float64 { return d.taper(batch[a], v) * sample(batch[a], v) }))
@@ -254,18 +264,21 @@ func (d *dense) locally(background func(x, y *value, m int) float64) {
 	}
 }
 
-const modelledLength = 900e3
+const staticLength = 900e3
 
-// modelledCovariance has levels that correlate as 0.6 to the power of their distance.
-func modelledCovariance() *covariance.Separable {
+// staticCovariance has levels that correlate as 0.6 to the power of their distance.
+func staticCovariance() *covariance.Separable {
 	vertical := make([]float64, 25)
 	for k := range vertical {
 		vertical[k] = 2 * math.Pow(0.6, math.Abs(float64(k/5-k%5)))
 	}
-	return &covariance.Separable{Correlation: covariance.SOAR.Of(modelledLength), Vertical: map[string][]float64{"t": vertical, "u": vertical, "h": {3}}}
+	return &covariance.Separable{
+		Correlation: covariance.SOAR.Of(staticLength),
+		Vertical:    map[string][]float64{"t": vertical, "u": vertical, "h": {3}},
+	}
 }
 
-func modelledBetween(x, y *value, _ int) float64 {
+func staticBetween(x, y *value, _ int) float64 {
 	if x.field != y.field {
 		return 0
 	}
@@ -277,7 +290,7 @@ func modelledBetween(x, y *value, _ int) float64 {
 			vertical += share(x, k/5) * share(y, k%5) * 2 * math.Pow(0.6, math.Abs(float64(k/5-k%5)))
 		}
 	}
-	r := 2 * grid.EarthRadius * math.Sin(arc(x.at, y.at)/(2*grid.EarthRadius)) / modelledLength
+	r := 2 * grid.EarthRadius * math.Sin(arc(x.at, y.at)/(2*grid.EarthRadius)) / staticLength
 	return vertical * (1 + r) * math.Exp(-r)
 }
 
@@ -288,7 +301,7 @@ func (d *dense) analyze() {
 	case filter.Batch:
 		d.inBatches()
 	case filter.OI:
-		d.locally(modelledBetween)
+		d.locally(staticBetween)
 	default:
 		d.locally(func(x, y *value, m int) float64 {
 			return stat.Covariance(d.outside(x.members, m), d.outside(y.members, m), nil)
@@ -303,11 +316,12 @@ func localizedConfigs(members int) (configs []Config) {
 		groups, batch int
 		shuffle       bool
 	}{
-		{filter.EnSRF, 1, 0, false}, {filter.EAKF, 1, 0, true}, {filter.Batch, 2, 7, false}, {filter.Batch, 1, 0, true}, {filter.Batch, members, 1, false},
+		{filter.EnSRF, 1, 0, false}, {filter.EAKF, 1, 0, true},
+		{filter.Batch, 2, 7, false}, {filter.Batch, 1, 0, true}, {filter.Batch, members, 1, false},
 		{filter.OI, 1, 0, false}, {filter.DEnKF, 1, 0, false}, {filter.EnKF, 2, 0, false}, {filter.EnKF, members, 0, false},
 	} {
 		config := configFor(c.method, members, c.groups)
-		config.BatchSize, config.Shuffle, config.Covariance = c.batch, c.shuffle, modelledCovariance()
+		config.BatchSize, config.Shuffle, config.Covariance = c.batch, c.shuffle, staticCovariance()
 		configs = append(configs, config)
 	}
 	return configs
@@ -329,7 +343,8 @@ func TestEveryLocalizedMethodEqualsADenseVersion(t *testing.T) {
 				worst, moved := 0.0, 0.0
 				for i, v := range want.state {
 					for m := 0; m < members && i != maskedValue; m++ {
-						worst, moved = max(worst, math.Abs(v.members[m]-got.members[m][i])), max(moved, math.Abs(v.members[m]-w.members[m][i]))
+						worst = max(worst, math.Abs(v.members[m]-got.members[m][i]))
+						moved = max(moved, math.Abs(v.members[m]-w.members[m][i]))
 					}
 				}
 				if t.Logf("off by %.2g", worst); !(worst < 1e-10) || moved < 1 {

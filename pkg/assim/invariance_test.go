@@ -10,28 +10,24 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
-	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 )
 
 // drawCase returns a world, and a method with inflation and a check.
 func drawCase(t *rapid.T, method filter.Method) (*world, Config) {
 	members := rapid.IntRange(4, 12).Draw(t, "members")
-	c := configFor(method, members, 1)
-	c.Localization.Cutoff = rapid.Float64Range(1000e3, 3000e3).Draw(t, "cutoff")
-	c.Inflation.Factor, c.Checks.Background = rapid.Float64Range(1, 1.2).Draw(t, "inflation"), 2
-	if method == filter.ETKF || method == filter.ThreeDVar {
-		c.Localization = grid.Localization{}
+	c, traits := usualConfig(method, members), method.Traits()
+	c.Inflation.Factor = rapid.Float64Range(1, 1.2).Draw(t, "inflation")
+	c.Checks.Background = 2
+	if traits.Localizes {
+		c.Localization.Cutoff = rapid.Float64Range(1000e3, 3000e3).Draw(t, "cutoff")
 	}
-	if method.IsStatic() || method.IsVariational() {
-		c.Covariance, c.Variational.Tolerance = modelledCovariance(), 1e-12
-	}
-	if method == filter.Hybrid {
+	if traits.Static && traits.Ensemble {
 		c.Variational.StaticWeight = rapid.Float64Range(0.1, 0.9).Draw(t, "weight")
 	}
 	return newWorld(members), c
 }
 
-func forEachMethod(t *testing.T, property func(*rapid.T, filter.Method)) {
+func forAnyMethod(t *testing.T, property func(*rapid.T, filter.Method)) {
 	rapid.Check(t, func(t *rapid.T) { property(t, rapid.SampledFrom(filter.Methods()).Draw(t, "method")) })
 }
 
@@ -43,10 +39,11 @@ func checkClose(t *rapid.T, what string, got, want []float64) {
 	}
 }
 
-// A member's perturbations go with its place, so a filter that has any keeps only its mean, and batch only that of its first batch.
-func TestTheOrderOfMembersDoesNotMatter(t *testing.T) {
-	forEachMethod(t, func(t *rapid.T, method filter.Method) {
-		if method == filter.Batch {
+// A member's perturbations go with its place, so a filter that has any keeps only its mean.
+// One that takes batches keeps only the mean after its first batch.
+func TestEveryMethodIgnoresTheOrderOfMembers(t *testing.T) {
+	forAnyMethod(t, func(t *rapid.T, method filter.Method) {
+		if method.Traits().Batches {
 			t.Skip()
 		}
 		w, config := drawCase(t, method)
@@ -67,13 +64,14 @@ func TestTheOrderOfMembersDoesNotMatter(t *testing.T) {
 	})
 }
 
-func TestTheUnitsDoNotMatter(t *testing.T) {
-	forEachMethod(t, func(t *rapid.T, method filter.Method) {
+func TestEveryMethodIgnoresTheUnits(t *testing.T) {
+	forAnyMethod(t, func(t *rapid.T, method filter.Method) {
 		w, config := drawCase(t, method)
 		want := must(w.analyze(config, 1, nil))
 
 		// The field t comes first in the state. Its x becomes scale × (x + offset).
-		scale, offset := math.Pow(10, rapid.Float64Range(-9, 9).Draw(t, "decades")), rapid.Float64Range(-300, 300).Draw(t, "offset")
+		scale := math.Pow(10, rapid.Float64Range(-9, 9).Draw(t, "decades"))
+		offset := rapid.Float64Range(-300, 300).Draw(t, "offset")
 		field := w.grid.Level(1, 0).Offset
 		for _, member := range w.members {
 			floats.AddConst(offset, member[:field])

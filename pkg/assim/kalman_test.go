@@ -34,9 +34,10 @@ var (
 func newLinear() linear {
 	random, step := rand.New(rand.NewPCG(1, 2)), mat.NewDense(linearSize, linearSize, nil)
 	step.Apply(func(i, j int, _ float64) float64 {
-		return 0.25*random.NormFloat64() + map[bool]float64{true: 0.9}[(i+1)%linearSize == j]
+		return 0.25*random.NormFloat64() + 0.9*kronecker((i+1)%linearSize, j)
 	}, step)
-	return linear{must(grid.New(grid.Field{Name: "x", Mesh: must(grid.NewCartesian([]float64{0, 1, 2, 3, 4}, nil, [2]float64{}))})), step}
+	mesh := must(grid.NewCartesian([]float64{0, 1, 2, 3, 4}, nil, [2]float64{}))
+	return linear{must(grid.New(grid.Field{Name: "x", Mesh: mesh})), step}
 }
 
 func (l linear) Grid() *grid.Grid { return l.grid }
@@ -111,11 +112,13 @@ func (l linear) kalman(members, steps int, modelError float64) (smoothed []gauss
 	for m := range members {
 		first = append(first, firstMember(m))
 	}
-	forecasts, noise := []gaussian{momentsOf(first)}, mat.NewDiagDense(linearSize, slices.Repeat([]float64{modelError}, linearSize))
+	forecasts := []gaussian{momentsOf(first)}
+	noise := mat.NewDiagDense(linearSize, slices.Repeat([]float64{modelError}, linearSize))
 	for step := range steps + 1 {
 		f := forecasts[step]
 		weights := inverse(plus(times(linearH, f.covariance, linearH.T()), 1, linearErrors))
-		gain, d := times(f.covariance, linearH.T(), weights), plus(mat.NewDense(3, 1, observedAt(float64(step))), -1, times(linearH, f.mean))
+		gain := times(f.covariance, linearH.T(), weights)
+		d := plus(mat.NewDense(3, 1, observedAt(float64(step))), -1, times(linearH, f.mean))
 		a := gaussian{plus(f.mean, 1, times(gain, d)), plus(f.covariance, -1, times(gain, linearH, f.covariance))}
 		smoothed, chiSquare, signal = append(smoothed, a), times(d.T(), weights, d).At(0, 0), mat.Trace(times(linearH, gain))
 		forecasts = append(forecasts, gaussian{times(l.step, a.mean), plus(times(l.step, a.covariance, l.step.T()), 1, noise)})
@@ -177,7 +180,9 @@ func TestSquareRootFiltersEqualTheKalmanFilterAndSmoother(t *testing.T) {
 		for _, slots := range []int{1, 3} {
 			steps := slots * (linearCycles - 1)
 			want, chiSquare, signal := l.kalman(members, steps, 0)
-			got, last := l.cycle(t, Config{Filter: filter.Config{Method: method, Members: members}, Rotate: slots > 1, Shuffle: method == filter.EAKF}, slots, 0)
+			config := Config{Filter: filter.Config{Method: method, Members: members}}
+			config.Rotate, config.Shuffle = slots > 1, method == filter.EAKF
+			got, last := l.cycle(t, config, slots, 0)
 			for lag, moments := range got {
 				d := moments.distance(want[steps-lag*slots])
 				if worst = max(worst, d); !(d < 1e-9) {
@@ -200,7 +205,10 @@ func TestScienceStochasticFiltersConvergeToTheKalmanFilter(t *testing.T) {
 	testenv.Long(t)
 	const modelError, seeds = 0.2, 6
 	l := newLinear()
-	for _, c := range []filter.Config{{Method: filter.EnKF}, {Method: filter.EnKF, Groups: 2}, {Method: filter.EnKF, Groups: -1}, {Method: filter.Batch, Groups: 2}} {
+	for _, c := range []filter.Config{
+		{Method: filter.EnKF}, {Method: filter.EnKF, Groups: 2}, {Method: filter.EnKF, Groups: -1},
+		{Method: filter.Batch, Groups: 2},
+	} {
 		var errors []float64
 		for _, members := range []int{10, 80, 640} {
 			config := Config{Filter: c, BatchSize: 2}
@@ -211,7 +219,9 @@ func TestScienceStochasticFiltersConvergeToTheKalmanFilter(t *testing.T) {
 			mean := 0.0
 			for config.Seed = range uint64(seeds) {
 				got, _ := l.cycle(t, config, 1, modelError)
-				mean += max(got[0].distance(want[linearCycles-1]), got[linearLag].distance(want[linearCycles-1-linearLag])) / seeds
+				filtered := got[0].distance(want[linearCycles-1])
+				smoothed := got[linearLag].distance(want[linearCycles-1-linearLag])
+				mean += max(filtered, smoothed) / seeds
 			}
 			errors = append(errors, mean)
 		}

@@ -9,6 +9,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
 
+	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
 	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
 	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
@@ -20,6 +21,10 @@ func across(states [][]float64, i int) (x []float64) {
 		x = append(x, s[i])
 	}
 	return x
+}
+
+func everyInflation(additive covariance.Noise) Inflation {
+	return Inflation{Prior: 1.1, ToPriorPerturbations: 0.2, ToPriorSpread: 0.3, Factor: 1.05, Additive: additive}
 }
 
 func globalConfig(members int) Config {
@@ -38,14 +43,17 @@ func (w *world) crowd() {
 
 func TestEveryOptionHasTheSameBitsOnAnyRanks(t *testing.T) {
 	const members = 6
-	noise := must(modelledCovariance().Noise(newWorld(2).grid, 2))
+	noise := must(staticCovariance().Noise(newWorld(2).grid, 2))
 	for k, config := range append(localizedConfigs(members), globalConfig(members), configFor(filter.LETKF, members, 1)) {
 		w := newWorld(members)
 		if w.crowd(); k%2 == 1 && config.Filter.Method != filter.ETKF {
 			config = w.split(config)
 		}
-		config.Rotate, config.Checks = true, obs.Checks{Background: 4.5, Bayesian: obs.FromEnsemble, GrossProbability: 0.01, GrossRange: 12, Buddy: 2.5}
-		config.Inflation = Inflation{Prior: 1.1, ToPriorPerturbations: 0.2, ToPriorSpread: 0.3, Factor: 1.05, Additive: noise.Times(0.1)}
+		config.Rotate = true
+		config.Checks = obs.Checks{
+			Background: 4.5, Bayesian: obs.FromEnsemble, GrossProbability: 0.01, GrossRange: 12, Buddy: 2.5,
+		}
+		config.Inflation = everyInflation(noise.Times(0.1))
 		isOI := config.Filter.Method == filter.OI
 		if isOI {
 			config.Checks.Bayesian = obs.FromVariance
@@ -54,7 +62,9 @@ func TestEveryOptionHasTheSameBitsOnAnyRanks(t *testing.T) {
 		}
 		options := func(ranks int, others [][]float64) func(int, *Task[float64]) {
 			return func(rank int, task *Task[float64]) {
-				task.ModelNoise, task.Centre, task.NextFactors = noise.Times(0.1), &States{Values: w.members[2:]}, &States{Values: others[members:]}
+				task.ModelNoise = noise.Times(0.1)
+				task.Centre = &States{Values: w.members[2:]}
+				task.NextFactors = &States{Values: others[members:]}
 				for m, end := decomp.Even(members, ranks).Range(rank); m < end && !isOI; m++ {
 					task.Parameters = append(task.Parameters, w.members[m][:1])
 				}
@@ -81,9 +91,11 @@ func TestEveryOptionHasTheSameBitsOnAnyRanks(t *testing.T) {
 			sameFits := slices.EqualFunc(got.Fits, want.Fits, func(a, b Fit) bool {
 				return floats.Same([]float64{a.Increment, a.Signal, a.ChiSquare}, []float64{b.Increment, b.Signal, b.ChiSquare})
 			})
-			if got.Digest != want.Digest || !sameBits(others, wantOthers) || !slices.Equal(got.Statuses, want.Statuses) || !sameFits ||
-				got.Inflation != want.Inflation || got.Rounds != want.Rounds || !slices.Equal(got.Ranks, want.Ranks) || got.Forecast.CRPS() != want.Forecast.CRPS() ||
-				!slices.Equal(got.Smoothed, want.Smoothed) || (got.Passes > 1) != (c.spare > 0) {
+			sameStates := got.Digest == want.Digest && sameBits(others, wantOthers) && got.Inflation == want.Inflation
+			sameScores := slices.Equal(got.Ranks, want.Ranks) && got.Forecast.CRPS() == want.Forecast.CRPS() &&
+				slices.Equal(got.Smoothed, want.Smoothed)
+			if !sameStates || !sameScores || !sameFits || !slices.Equal(got.Statuses, want.Statuses) ||
+				got.Rounds != want.Rounds || (got.Passes > 1) != (c.spare > 0) {
 				t.Errorf("%+v: %+v differs from one rank (%d passes)", config.Filter, c, got.Passes)
 			}
 		}
@@ -127,7 +139,7 @@ func TestTheETKFHeedsWhatEachClassMayUpdate(t *testing.T) {
 	}
 }
 
-func TestRidersDoNotChangeTheAnalysis(t *testing.T) {
+func TestAugmentedRowsDoNotChangeTheAnalysis(t *testing.T) {
 	for _, config := range append(localizedConfigs(20), globalConfig(20), configFor(filter.LETKF, 20, 1)) {
 		if config.Filter.Method == filter.OI {
 			continue
@@ -135,26 +147,28 @@ func TestRidersDoNotChangeTheAnalysis(t *testing.T) {
 		w := newWorld(20)
 		want, smoothed := must(w.analyze(config, 1, nil)), cloneAll(w.members)
 		for range 30 {
-			w.set.Items = append(w.set.Items, obs.Observation{Point: grid.Point{Lon: 30, Lat: 20}, Variable: "h", Error: 1, Status: obs.Passive})
+			passive := obs.Observation{Point: grid.Point{Lon: 30, Lat: 20}, Variable: "h", Error: 1, Status: obs.Passive}
+			w.set.Items = append(w.set.Items, passive)
 		}
 		w.operator = must(obs.Interpolate(w.grid, w.set))
 		got := must(w.analyze(config, 1, func(_ int, task *Task[float64]) {
 			task.Lagged = slices.Repeat([]Lagged[float64]{{&States{Values: w.members}, &States{Values: smoothed}, task.Truth}}, 9)
 		}))
 		if got.Digest != want.Digest || !sameBits(smoothed, want.members) {
-			t.Errorf("%+v: the riders have changed the bits, or have others", config.Filter)
+			t.Errorf("%+v: the augmented rows have changed the bits, or have others", config.Filter)
 		}
 	}
 }
 
-// Where observations lie on grid points, a probe measures what H would find in the analysis.
+// Where observations lie on grid points, a fit measures what H would find in the analysis.
 func TestFitsHaveTheIncrementOfTheAnalysis(t *testing.T) {
 	for _, config := range append(localizedConfigs(6), configFor(filter.LETKF, 6, 1)) {
 		w := newWorld(6)
 		got, hx := must(w.analyze(config, 2, nil)), make([]float64, len(w.set.Items))
 		_ = w.operator.Observe(hx, got.moments[0])
 		for i, fit := range got.Fits[:40] {
-			if got.Statuses[i] <= obs.Passive && w.set.Items[i].Variable != "u" && !(math.Abs(fit.Mean+fit.Increment-hx[i]) < 1e-10) {
+			isOnAPoint := got.Statuses[i] <= obs.Passive && w.set.Items[i].Variable != "u"
+			if isOnAPoint && !(math.Abs(fit.Mean+fit.Increment-hx[i]) < 1e-10) {
 				t.Errorf("%+v, observation %d: %+v, but H of the analysis is %v", config.Filter, i, fit, hx[i])
 			}
 		}
@@ -171,14 +185,17 @@ func TestInflationFollowsItsFormulas(t *testing.T) {
 	}{
 		"factor": {Inflation{Factor: 1.3}, func(_, z, _, _ float64) float64 { return 1.3 * z }},
 		"rtpp":   {Inflation{ToPriorPerturbations: 0.4}, func(prior, z, _, _ float64) float64 { return 0.6*z + 0.4*prior }},
-		"rtps":   {Inflation{ToPriorSpread: 0.4}, func(_, z, before, after float64) float64 { return z * (0.6*after + 0.4*before) / after }},
+		"rtps": {Inflation{ToPriorSpread: 0.4}, func(_, z, before, after float64) float64 {
+			return z * (0.6*after + 0.4*before) / after
+		}},
 	} {
 		base.Inflation = c.inflation
 		got := must(w.analyze(base, 1, nil)).members
 		for i := range maskedValue {
 			priorMean, priorSpread := stat.MeanStdDev(across(w.members, i), nil)
 			mean, spread := stat.MeanStdDev(across(plain, i), nil)
-			if want := mean + c.want(w.members[3][i]-priorMean, plain[3][i]-mean, priorSpread, spread); math.Abs(got[3][i]-want) > 1e-12 {
+			want := mean + c.want(w.members[3][i]-priorMean, plain[3][i]-mean, priorSpread, spread)
+			if math.Abs(got[3][i]-want) > 1e-12 {
 				t.Fatalf("%s, value %d: got %v, want %v", name, i, got[3][i], want)
 			}
 		}
@@ -205,13 +222,16 @@ func TestRotationAndAdditiveNoiseKeepTheMean(t *testing.T) {
 	want := must(w.analyze(config, 1, nil))
 	config.Rotate = true
 	rotated := must(w.analyze(config, 1, nil))
-	config.Rotate, config.Inflation.Additive = false, must(modelledCovariance().Noise(w.grid, 1)).Times(0.5)
+	config.Rotate, config.Inflation.Additive = false, must(staticCovariance().Noise(w.grid, 1)).Times(0.5)
 	noisy, added := must(w.analyze(config, 1, nil)), 0.0
 	for i := range maskedValue {
-		half := func(o outcome) []float64 { return across(o.members[:members/2], i) }
-		got := []float64{stat.Mean(half(rotated), nil), stat.Covariance(half(rotated), across(rotated.members[:members/2], 7), nil), noisy.moments[0][i]}
-		if !floats.EqualApprox(got, []float64{stat.Mean(half(want), nil), stat.Covariance(half(want), across(want.members[:members/2], 7), nil), want.moments[0][i]}, 1e-12) ||
-			rotated.members[0][i] == want.members[0][i] {
+		ofFirstGroup := func(o outcome) []float64 {
+			group := o.members[:members/2]
+			return []float64{stat.Mean(across(group, i), nil), stat.Covariance(across(group, i), across(group, 7), nil)}
+		}
+		got := append(ofFirstGroup(rotated), noisy.moments[0][i])
+		isKept := floats.EqualApprox(got, append(ofFirstGroup(want), want.moments[0][i]), 1e-12)
+		if !isKept || rotated.members[0][i] == want.members[0][i] {
 			t.Fatalf("value %d: a group's moments have changed, or its members have not", i)
 		}
 		change := across(noisy.members, i)
@@ -232,7 +252,8 @@ func TestSortedObservationsMakeALongChain(t *testing.T) {
 	w.operator = must(obs.Interpolate(w.grid, w.set))
 	sorted := must(w.analyze(config, 3, nil))
 	config.Shuffle = true
-	if shuffled := must(w.analyze(config, 3, nil)); sorted.Rounds != 1000 || !sorted.Chained || shuffled.Rounds > 50 || shuffled.Chained {
+	shuffled := must(w.analyze(config, 3, nil))
+	if sorted.Rounds != 1000 || !sorted.Chained || shuffled.Rounds > 50 || shuffled.Chained {
 		t.Errorf("%d rounds in order, and %d shuffled", sorted.Rounds, shuffled.Rounds)
 	}
 }

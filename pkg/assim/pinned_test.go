@@ -26,7 +26,7 @@ var pin = flag.Bool("pin", false, "add the digests of new methods and options to
 const pinnedMembers = 6
 
 var pinnedNoise = sync.OnceValue(func() covariance.Noise {
-	return must(modelledCovariance().Noise(newWorld(2).grid, 1)).Times(0.1)
+	return must(staticCovariance().Noise(newWorld(2).grid, 1)).Times(0.1)
 })
 
 // A pinned is an analysis whose bits must never change.
@@ -57,19 +57,23 @@ var pinnedOptions = []struct {
 	{"lag", func(p *pinned) { p.lag = 2; p.config.Rotate = true }},
 	{"parameters", func(p *pinned) { p.config.Parameters = []Parameter{{Name: "p"}, {Name: "q", MinSpread: 5}} }},
 	{"inflation", func(p *pinned) {
-		p.config.Inflation = Inflation{Prior: 1.1, ToPriorPerturbations: 0.2, ToPriorSpread: 0.3, Factor: 1.05, Additive: pinnedNoise()}
+		p.config.Inflation = everyInflation(pinnedNoise())
 		p.config.Bounds, p.extras = map[string]Bounds{"h": {Min: -1, Max: 1.5}}, true
 	}},
 	{"checks", func(p *pinned) {
 		p.crowd()
-		p.config.Checks = obs.Checks{Background: 4.5, Bayesian: obs.FromVariance, GrossProbability: 0.01, GrossRange: 12, Buddy: 2.5}
+		p.config.Checks = obs.Checks{
+			Background: 4.5, Bayesian: obs.FromVariance, GrossProbability: 0.01, GrossRange: 12, Buddy: 2.5,
+		}
 	}},
 	{"own-options", func(p *pinned) {
 		c := &p.config
 		c.Shuffle, c.BatchSize, c.Blend, c.Variational.Perturbed = true, 7, true, true
-		c.Classes = []Class{{Errors: modelledCovariance().Correlation}}
+		c.Classes = []Class{{Errors: staticCovariance().Correlation}}
 	}},
-	{"variational-check", func(p *pinned) { p.config.Checks = obs.Checks{Variational: true, GrossProbability: 0.3, GrossRange: 4} }},
+	{"variational-check", func(p *pinned) {
+		p.config.Checks = obs.Checks{Variational: true, GrossProbability: 0.3, GrossRange: 4}
+	}},
 }
 
 func (p *pinned) unclass() {
@@ -80,7 +84,7 @@ func (p *pinned) unclass() {
 
 func newPinned(method filter.Method, change func(*pinned)) *pinned {
 	p := &pinned{world: newWorld(pinnedMembers), config: configFor(method, pinnedMembers, 1)}
-	p.config.Covariance, p.config.Seed = modelledCovariance(), 3
+	p.config.Covariance, p.config.Seed = staticCovariance(), 3
 	p.config.Variational = Variational{StaticWeight: 0.4, Tolerance: 1e-3}
 	if p.refuses(p.config) != nil { // it takes no cutoff
 		p.config.Localization.Cutoff = math.Inf(1)

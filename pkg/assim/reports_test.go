@@ -19,7 +19,9 @@ func TestEveryMethodGivesASoundingTheKalmanIncrement(t *testing.T) {
 		items := make([]obs.Observation, count)
 		for k := range items {
 			level := 100 * float64(k) / float64(count)
-			items[k] = obs.Observation{Point: grid.Point{Lon: 3}, Level: level, Variable: "u", Value: 2 + math.Sin(level), Error: 1 + float64(k%2)}
+			items[k] = obs.Observation{
+				Point: grid.Point{Lon: 3}, Level: level, Variable: "u", Value: 2 + math.Sin(level), Error: 1 + float64(k%2),
+			}
 		}
 		for _, method := range filter.Methods() {
 			w, c := lineWorld(0, 0, items...)

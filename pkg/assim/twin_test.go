@@ -58,7 +58,8 @@ func TestTable1OfHoutekamerAndMitchell(t *testing.T) {
 			scores, _ := pair(t, seed, size, 1, 1)
 			got += (scores[0][1].Analysis.Spread + scores[0][2].Analysis.Spread) / 6
 		}
-		if t.Logf("N = %d: %.3g against the paper's %.3g (%+.1f%%)", size, got, want, 100*(got/want-1)); math.Abs(got/want-1) > 0.07 {
+		t.Logf("N = %d: %.3g against the paper's %.3g (%+.1f%%)", size, got, want, 100*(got/want-1))
+		if math.Abs(got/want-1) > 0.07 {
 			t.Fail()
 		}
 	}
@@ -76,7 +77,8 @@ func TestScienceThePairsSpreadMatchesItsError(t *testing.T) {
 		}
 	}
 	for g := 1; g <= 2; g++ {
-		if t.Logf("group %d: error %.3g, spread %.3g", g, rmse[g], spread[g]); rmse[g] < 0.6e6 || rmse[g] > 0.9e6 || math.Abs(spread[g]/rmse[g]-1) > 0.15 {
+		t.Logf("group %d: error %.3g, spread %.3g", g, rmse[g], spread[g])
+		if rmse[g] < 0.6e6 || rmse[g] > 0.9e6 || math.Abs(spread[g]/rmse[g]-1) > 0.15 {
 			t.Fail()
 		}
 	}
@@ -86,7 +88,8 @@ func TestAForecastThatBlowsUpIsNamed(t *testing.T) {
 	m, config := qg3.New(), configFor(filter.LETKF, 4, 1)
 	config.Inflation.Factor = 1e4
 	err := comm.Run(2, func(c comm.Comm) error {
-		_, err := Twin{Model: m, Seed: 1, Count: 3, Interval: 12 * 3600}.Cycle().Run(context.Background(), must(NewAnalyzer[float64](c, m.Grid(), config)))
+		cycle := Twin{Model: m, Seed: 1, Count: 3, Interval: 12 * 3600}.Cycle()
+		_, err := cycle.Run(context.Background(), must(NewAnalyzer[float64](c, m.Grid(), config)))
 		return err
 	})
 	if err == nil || !strings.Contains(err.Error(), "member 1 for cycle 2: the state is not finite any more") {

@@ -21,7 +21,8 @@ import (
 
 // denseOperator returns H, column by column.
 func (w *world) denseOperator(d *dense) *mat.Dense {
-	h, unit, hx := mat.NewDense(len(d.observations), len(d.state), nil), make([]float64, len(d.state)), make([]float64, len(w.set.Items))
+	h := mat.NewDense(len(d.observations), len(d.state), nil)
+	unit, hx := make([]float64, len(d.state)), make([]float64, len(w.set.Items))
 	for j := range unit {
 		unit[j] = 1
 		_ = w.operator.Observe(hx, unit)
@@ -46,7 +47,7 @@ func (d *dense) denseIncrement(h *mat.Dense, leftOut int, innovation func(o *val
 	for j, y := range d.state {
 		for i := 0; i < n && mat.Norm(h.ColView(j), 1) > 0; i++ {
 			x := d.state[i]
-			b.Set(i, j, weight*modelledBetween(x, y, 0))
+			b.Set(i, j, weight*staticBetween(x, y, 0))
 			taper := gaspariCohn(arc(x.at, y.at) / d.Localization.Cutoff)
 			if cutoff := d.Localization.Vertical.Cutoff; cutoff > 0 { // the surface lies at level 0
 				taper *= gaspariCohn(math.Abs(orElse(x.level, 0)-orElse(y.level, 0)) / cutoff)
@@ -75,7 +76,7 @@ func (d *dense) denseIncrement(h *mat.Dense, leftOut int, innovation func(o *val
 func hybridConfig(members int, weight float64) Config {
 	c := configFor(filter.Hybrid, members, 1)
 	if c.Variational = (Variational{StaticWeight: weight, Tolerance: 1e-12}); weight > 0 {
-		c.Covariance = modelledCovariance()
+		c.Covariance = staticCovariance()
 	}
 	return c
 }
@@ -108,8 +109,10 @@ func TestTheHybridEqualsTheClosedForm(t *testing.T) {
 				worst = math.Max(worst, math.Abs(got.Fits[o.number].Increment-floats.Dot(h.RawRowView(a), want)))
 			}
 			c.Filter.Method = filter.LETKF
-			worst = math.Max(worst, largestDifference(got.moments[MomentSpread], must(w.analyze(c, 1, nil)).moments[MomentSpread]))
-			if t.Logf("weight %g, %s: %.1e in %d steps", weight, name, worst, len(got.Minimization.Steps)); !(worst < 1e-8) || got.Minimization.Failures > 0 {
+			letkf := must(w.analyze(c, 1, nil))
+			worst = math.Max(worst, largestDifference(got.moments[MomentSpread], letkf.moments[MomentSpread]))
+			t.Logf("weight %g, %s: %.1e in %d steps", weight, name, worst, len(got.Minimization.Steps))
+			if !(worst < 1e-8) || got.Minimization.Failures > 0 {
 				t.Fail()
 			}
 		}
@@ -165,7 +168,8 @@ func TestVariationalBitsDoNotDependOnHowTheWorkIsShared(t *testing.T) {
 			}
 			got := must(w.analyze(c, ranks, nil))
 			if !sameBits(got.members, want.members) || !slices.Equal(got.Statuses, want.Statuses) ||
-				fmt.Sprint(got.Fits, got.Minimization) != fmt.Sprint(want.Fits, want.Minimization) || ranks == 2 && got.Passes < 2 {
+				fmt.Sprint(got.Fits, got.Minimization) != fmt.Sprint(want.Fits, want.Minimization) ||
+				ranks == 2 && got.Passes < 2 {
 				t.Errorf("case %d on %d ranks, in %d passes", k, ranks, got.Passes)
 			}
 		}
@@ -187,23 +191,29 @@ func leastMemory(w *world, c Config, ranks int, change func(int, *Task[float64])
 func lineWorld(u, v float64, items ...obs.Observation) (*world, Config) {
 	const members, points = 20, 8
 	mesh := must(grid.NewCartesian(floats.Span(make([]float64, points), 0, points-1), nil, [2]float64{}))
-	w, random := &world{grid: must(grid.New(grid.Field{Name: "u", Mesh: mesh}, grid.Field{Name: "v", Mesh: mesh})), set: &obs.Set{Items: items}}, rand.New(rand.NewPCG(1, 1))
+	g := must(grid.New(grid.Field{Name: "u", Mesh: mesh}, grid.Field{Name: "v", Mesh: mesh}))
+	w, random := &world{grid: g, set: &obs.Set{Items: items}}, rand.New(rand.NewPCG(1, 1))
+	uniform := func(x float64) []float64 { return slices.Repeat([]float64{x}, points) }
 	for range members / 2 {
 		a, b := random.NormFloat64(), random.NormFloat64()
 		for _, sign := range []float64{1, -1} {
-			w.members = append(w.members, slices.Concat(slices.Repeat([]float64{u + 2*sign*a}, points), slices.Repeat([]float64{v + sign*(a+b)}, points)))
+			w.members = append(w.members, slices.Concat(uniform(u+2*sign*a), uniform(v+sign*(a+b))))
 		}
 	}
 	c := configFor(filter.Hybrid, members, 1)
-	c.Localization.Cutoff, c.Variational = 40, Variational{StaticWeight: 0.4, Derived: []obs.Derived{obs.Speed("speed", "u", "v")}}
-	c.Covariance = &covariance.Separable{Correlation: covariance.Gaussian.Of(10), Vertical: map[string][]float64{"u": {4}, "v": {1}}}
+	c.Localization.Cutoff = 40
+	c.Variational = Variational{StaticWeight: 0.4, Derived: []obs.Derived{obs.Speed("speed", "u", "v")}}
+	c.Covariance = &covariance.Separable{
+		Correlation: covariance.Gaussian.Of(10), Vertical: map[string][]float64{"u": {4}, "v": {1}},
+	}
 	w.operator = must(obs.Interpolate(w.grid, w.set, c.Variational.Derived...))
 	return w, c
 }
 
 func TestAPreciseSpeedPutsTheWindOnItsCircle(t *testing.T) {
 	for _, wind := range [][3]float64{{2, 4, 3}, {1, -0.5, 9}, {12, 9, 2}} {
-		w, c := lineWorld(wind[0], wind[1], obs.Observation{Point: grid.Point{Lon: 3}, Variable: "speed", Value: wind[2], Error: 2e-3})
+		speed := obs.Observation{Point: grid.Point{Lon: 3}, Variable: "speed", Value: wind[2], Error: 2e-3}
+		w, c := lineWorld(wind[0], wind[1], speed)
 		for _, c.Variational.Perturbed = range []bool{false, true} {
 			got := must(w.analyze(c, 2, nil))
 			states, worst := got.moments[MomentMean:MomentMean+1], 0.0
@@ -214,7 +224,8 @@ func TestAPreciseSpeedPutsTheWindOnItsCircle(t *testing.T) {
 				worst = math.Max(worst, math.Abs(math.Hypot(x[3], x[8+3])/wind[2]-1))
 			}
 			steps := got.Minimization.Steps
-			if t.Logf("%v: %.1e off after %d loops", wind, worst, steps[len(steps)-1].OuterLoop); !(worst < 0.01) || got.Minimization.Failures > 0 {
+			t.Logf("%v: %.1e off after %d loops", wind, worst, steps[len(steps)-1].OuterLoop)
+			if !(worst < 0.01) || got.Minimization.Failures > 0 {
 				t.Errorf("%d failures", got.Minimization.Failures)
 			}
 		}
@@ -237,7 +248,8 @@ func TestTheVariationalCheckKeepsAnOutlierOnlyIfNeighboursSupportIt(t *testing.T
 		w, c := lineWorld(0, 0, test.items...)
 		c.Checks = obs.Checks{Variational: true, GrossProbability: 0.03, GrossRange: 12}
 		got := must(w.analyze(c, 1, nil))
-		if got.Statuses[0] != test.want || slices.Contains(got.Statuses[1:], obs.Gross) || math.Abs(got.moments[MomentMean][3]-test.u) > 0.3 || got.Minimization.Failures > 0 {
+		if got.Statuses[0] != test.want || slices.Contains(got.Statuses[1:], obs.Gross) ||
+			math.Abs(got.moments[MomentMean][3]-test.u) > 0.3 || got.Minimization.Failures > 0 {
 			t.Errorf("%s: %v, and u = %.2f", name, got.Statuses, got.moments[MomentMean][3])
 		}
 	}
@@ -278,7 +290,8 @@ func TestTheBlendOfOIFollowsItsEquations(t *testing.T) {
 		for _, size := range []float64{0.1, 5} { // and β is 0, and more
 			var items []obs.Observation
 			for k := range count {
-				items = append(items, obs.Observation{Point: grid.Point{Lon: float64(k % 8)}, Variable: "u", Value: size * float64(1+k%3), Error: 1.5})
+				at := grid.Point{Lon: float64(k % 8)}
+				items = append(items, obs.Observation{Point: at, Variable: "u", Value: size * float64(1+k%3), Error: 1.5})
 			}
 			w, c := lineWorld(0, 0, items...)
 			c.Filter.Method, c.Blend, c.Localization.Taper = filter.OI, true, grid.NoTaper
@@ -293,9 +306,10 @@ func TestTheBlendOfOIFollowsItsEquations(t *testing.T) {
 			beta := max((squares-1.5*1.5-alpha*sampled-(1-alpha)*4)/4, 0)
 			between := func(x, y float64) float64 { return alpha*sampled + (1-alpha+beta)*4*math.Exp(-(x-y)*(x-y)/200) }
 			want := gainTimes(count, func(a, b int) float64 {
-				return between(items[a].Lon, items[b].Lon) + map[bool]float64{true: 1.5 * 1.5}[a == b]
+				return between(items[a].Lon, items[b].Lon) + 1.5*1.5*kronecker(a, b)
 			}, func(a int) float64 { return items[a].Value })(func(a int) float64 { return between(items[a].Lon, 7) })
-			if got := must(w.analyze(c, 2, nil)).moments[MomentIncrement][7]; math.Abs(got-want) > 1e-10 || (beta > 0) != (size > 1) {
+			got := must(w.analyze(c, 2, nil)).moments[MomentIncrement][7]
+			if math.Abs(got-want) > 1e-10 || (beta > 0) != (size > 1) {
 				t.Errorf("α = %g, β = %g: %g, want %g", alpha, beta, got, want)
 			}
 		}
