@@ -88,6 +88,7 @@ func (f *batch) assimilate(obs LocalObs, number int, tapers []float64) error {
 }
 
 var errIndefinite = errors.New("the covariance of the observations is not positive definite: " +
-	"their errors are too small, or the taper or the correlation is not a valid one here, as when it reaches half way round the domain")
+	"their errors are too small, or the taper or the correlation is not a valid one here, " +
+	"as when it reaches half way round the domain")
 
 func (*batch) rowCost(order int) int { return 4 * order * order }

@@ -114,8 +114,11 @@ func TestScienceAccurateObservationsStayCloseToTheSVD(t *testing.T) {
 // update analyses one value that is observed directly, several times over.
 func update(t *testing.T, c Config, members []float64, value, sigma float64, times int) ([]float64, error) {
 	t.Helper()
-	pr := &problem{config: c, x: mat.NewDense(1, len(members), members), hx: mat.NewDense(times, len(members), slices.Repeat(members, times))}
-	pr.y, pr.sigma, pr.root = slices.Repeat([]float64{value}, times), slices.Repeat([]float64{sigma}, times), slices.Repeat([]float64{1}, times)
+	each := func(x ...float64) []float64 { return slices.Repeat(x, times) }
+	pr := &problem{
+		config: c, x: mat.NewDense(1, len(members), members), hx: mat.NewDense(times, len(members), each(members...)),
+		y: each(value), sigma: each(sigma), root: each(1),
+	}
 	col := pr.column()
 	err := newFilter(t, c).Update(col, pr.local())
 	return mat.Col(nil, 0, mat.NewDense(col.Members, col.Stride, col.Data)), err

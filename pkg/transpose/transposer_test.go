@@ -63,7 +63,8 @@ func roundTrip[T Float](t *rapid.T) {
 	slab, limit := rapid.IntRange(1, g.Len()).Draw(t, "slab"), rapid.IntRange(64, 4000).Draw(t, "message limit")
 
 	// Tiles may be empty, and in a pass of several they leave columns out.
-	tiles := decomp.Partition(slices.Sorted(slices.Values(rapid.SliceOfN(rapid.IntRange(0, g.Columns()), ranks+1, ranks+1).Draw(t, "cuts"))))
+	cuts := rapid.SliceOfN(rapid.IntRange(0, g.Columns()), ranks+1, ranks+1).Draw(t, "cuts")
+	tiles := decomp.Partition(slices.Sorted(slices.Values(cuts)))
 	if rapid.Bool().Draw(t, "one pass") {
 		tiles[0], tiles[ranks] = 0, g.Columns()
 	}
@@ -111,7 +112,7 @@ func roundTrip[T Float](t *rapid.T) {
 			}
 		}
 		written := 0
-		err := transposer.ToMembers(context.Background(), tile, members, slabFunc[T](func(member int, slab grid.Slab, values []T) error {
+		check := func(member int, slab grid.Slab, values []T) error {
 			written += slab.Len
 			for i, want := range numbered(g, member)[slab.Offset:][:slab.Len] {
 				if got, moved := float64(values[i]), inTile[slab.Offset+i]; moved && got != want || !moved && !math.IsNaN(got) {
@@ -119,7 +120,8 @@ func roundTrip[T Float](t *rapid.T) {
 				}
 			}
 			return nil
-		}))
+		}
+		err := transposer.ToMembers(context.Background(), tile, members, slabFunc[T](check))
 		if written != members.Size(me)*g.Len() {
 			report("%d values were written", written)
 		}

@@ -85,7 +85,8 @@ func (s global) findTransform(team collective.Team, screened *obsspace.Screened,
 	if err != nil {
 		return filter.Transform{}, err
 	}
-	return s.Workspace.Filters[0].Transform(filter.LocalObs{Table: table, Index: localize.Sequence(len(wanted)), Weight: all.Weights})
+	local := filter.LocalObs{Table: table, Index: localize.Sequence(len(wanted)), Weight: all.Weights}
+	return s.Workspace.Filters[0].Transform(local)
 }
 
 // blocks returns this rank's used observations that may change a kind of value.

@@ -18,7 +18,7 @@ import (
 // on that matrix, so patches must not depend on the ranks.
 const Patch = 16
 
-// A Correlation is that between sites, and the means to apply it.
+// A Correlation is a correlation function between sites, and the ranks and threads that apply it.
 type Correlation struct {
 	Space grid.Space
 	grid.Localization
@@ -29,7 +29,7 @@ type Correlation struct {
 	Cache   *atomic.Int64 // the bytes that may still go to correlations kept from one product to the next
 }
 
-// IsGlobal reports whether it is 1 everywhere.
+// IsGlobal reports whether the correlation is 1 everywhere.
 func (c *Correlation) IsGlobal() bool {
 	return c.Function == nil && math.IsInf(c.Cutoff, 1) && c.Vertical.Cutoff == 0
 }
@@ -66,9 +66,9 @@ type Convolution struct {
 	repeats bool
 
 	halo    *transpose.Halo
-	wanted  []int32      // the sources in reach
-	rowOf   []int32      // each source among those
-	places  []grid.Place // of those
+	wanted  []int32      // the sources in reach of the targets
+	rowOf   []int32      // by source: its place in wanted
+	places  []grid.Place // of the wanted sources
 	near    kernel.Matrix
 	blocks  []block // of each patch, as far as they are kept
 	workers []convolver
@@ -97,19 +97,25 @@ type pair struct {
 // To returns the convolution to some of this rank's targets, which come in patches, and
 // says whether it is applied again. Every rank calls it.
 func (s *Schur) To(targets []Site, patches decomp.Partition, repeats bool) (v *Convolution, err error) {
-	v = &Convolution{Schur: s, repeats: repeats, targets: targets, patches: patches, blocks: make([]block, patches.Parts()), rowOf: make([]int32, len(s.sites))}
+	v = &Convolution{
+		Schur: s, repeats: repeats, targets: targets, patches: patches,
+		blocks: make([]block, patches.Parts()), rowOf: make([]int32, len(s.sites)),
+	}
 	inReach := slices.Repeat([]bool{s.IsGlobal()}, len(s.sites))
 	if !s.IsGlobal() {
 		grid.NewSearch(v.targets, s.index, s.Localization).Mark(inReach, 0, len(targets))
 	}
 	for site, is := range inReach {
 		if is {
-			v.rowOf[site], v.wanted, v.places = int32(len(v.wanted)), append(v.wanted, int32(site)), append(v.places, s.Space.Place(s.sites[site].Point))
+			v.rowOf[site] = int32(len(v.wanted))
+			v.wanted = append(v.wanted, int32(site))
+			v.places = append(v.places, s.Space.Place(s.sites[site].Point))
 		}
 	}
 	v.near.Resize(len(v.wanted)+1, s.modes) // kernels read past the last row
 	for range s.Threads {
-		v.workers = append(v.workers, convolver{search: grid.NewSearch(v.targets, s.index, s.Localization), column: make([]int32, len(v.wanted))})
+		search := grid.NewSearch(v.targets, s.index, s.Localization)
+		v.workers = append(v.workers, convolver{search: search, column: make([]int32, len(v.wanted))})
 	}
 	v.halo, err = transpose.NewHalo(s.Comm, s.siteOwners, v.wanted)
 	return v, err
@@ -151,7 +157,8 @@ func (v *Convolution) convolve(w *convolver, patch int) bool {
 	b, targets := v.blocks[patch], v.patches.Size(patch)
 	if b.rows == nil {
 		v.correlate(w, patch)
-		if b = w.block; v.repeats && v.Cache.Add(-int64(8*len(b.matrix)+4*len(b.rows))) >= 0 {
+		b = w.block
+		if v.repeats && v.Cache.Add(-int64(8*len(b.matrix)+4*len(b.rows))) >= 0 {
 			v.blocks[patch] = block{append([]int32{}, b.rows...), slices.Clone(b.matrix)}
 		}
 	}

@@ -37,7 +37,9 @@ func (p *Problem) Minimize(limits Limits) (*Solution, error) {
 	s := &Solution{Weights: make([]float64, count), Sums: slices.Clone(p.Background), Converged: n == 0}
 	isLinear := p.Gross == 0 && !slices.ContainsFunc(p.Observations, func(o Observation) bool { return o.Function != nil })
 	// At first all are trusted, so that neighbours can support each other.
-	trusts, u, about := slices.Repeat([]float64{1}, n), make([]float64, n), relaxation{at: slices.Clone(p.Background)}
+	trusts := slices.Repeat([]float64{1}, n)
+	u := make([]float64, n)
+	about := relaxation{at: slices.Clone(p.Background)}
 	for loop := 1; loop <= limits.OuterLoops && !s.Converged; loop++ {
 		q, err := p.linearize(about.at, trusts)
 		if err != nil {
@@ -48,10 +50,13 @@ func (p *Problem) Minimize(limits Limits) (*Solution, error) {
 			return nil, err
 		}
 		settled := about.approach(p, s.Sums) <= math.Sqrt(limits.Tolerance)
-		if trusts = nil; loop == 1 && p.Gross > 0 {
-			trusts, about.last = q.firstTrusts(u), nil
+		trusts = nil // so that the next loop takes them from this one's solution
+		if loop == 1 && p.Gross > 0 {
+			trusts = q.firstTrusts(u)
+			about.last = nil
 		}
-		if s.Converged = solved && (isLinear || settled && trusts == nil); isLinear {
+		s.Converged = solved && (isLinear || settled && trusts == nil)
+		if isLinear {
 			break
 		}
 	}
@@ -73,27 +78,32 @@ func (q *quadratic) firstTrusts(u []float64) []float64 {
 // A relaxation is the point of linearization. It goes only part of the way to each solution if they
 // swing to and fro, by Aitken's rule, as they do about a speed far below the background's.
 type relaxation struct {
-	at, last []float64 // the latter is the last way to go, in standard deviations
-	share    float64
+	at    []float64
+	last  []float64 // the way from the point to the solution in the last loop, in standard deviations
+	share float64   // of that way that the point went
 }
 
-// approach returns the way that was to go, relative to the increment.
+// approach moves the point towards a solution. It returns the distance between the two, relative to the increment.
 func (r *relaxation) approach(p *Problem, sums []float64) float64 {
 	way, increment := make([]float64, len(sums)), 0.0
 	for k, v := range p.Variances {
 		if v > 0 {
 			moved := sums[k] - p.Background[k]
-			way[k], increment = (sums[k]-r.at[k])/math.Sqrt(v), increment+moved*moved/v
+			way[k] = (sums[k] - r.at[k]) / math.Sqrt(v)
+			increment += moved * moved / v
 		}
 	}
 	var along, change float64
 	for k, last := range r.last {
-		along, change = along+last*(last-way[k]), change+(last-way[k])*(last-way[k])
+		along += last * (last - way[k])
+		change += (last - way[k]) * (last - way[k])
 	}
-	if r.share *= along / change; !(r.share > 0 && r.share < 1) {
+	r.share *= along / change
+	if !(r.share > 0 && r.share < 1) {
 		r.share = 1
 	}
-	r.share, r.last = max(r.share, 0.05), way
+	r.share = max(r.share, 0.05)
+	r.last = way
 	for k := range r.at {
 		r.at[k] += r.share * (sums[k] - r.at[k])
 	}
@@ -105,14 +115,18 @@ func (r *relaxation) approach(p *Problem, sums []float64) float64 {
 func (s *Solution) solve(q *quadratic, about, u []float64, loop int, limits Limits) (bool, error) {
 	n, moved := len(u), make([]float64, len(about))
 	vector := func() []float64 { return kernel.Aligned(n) }
-	d, scale, work, r, mr, p, mp := vector(), vector(), vector(), vector(), vector(), vector(), vector()
+	d, scale, work := vector(), vector(), vector()
+	r, mr := vector(), vector() // the residual, and the matrix times the residual
+	p, mp := vector(), vector() // the direction of search, and the matrix times that direction
 	for k := range moved {
 		moved[k] = about[k] - q.Background[k]
 	}
 	q.forward(d, moved)
 	for i := range d {
-		d[i], scale[i] = d[i]+q.misfit[i], 1/math.Sqrt(1+q.variance(i))
-		r[i], p[i] = d[i]*scale[i], u[i]/scale[i]
+		d[i] += q.misfit[i]
+		scale[i] = 1 / math.Sqrt(1+q.variance(i))
+		r[i] = d[i] * scale[i]
+		p[i] = u[i] / scale[i]
 	}
 	spread := func() error {
 		q.adjoint(s.Weights, work)
@@ -141,24 +155,29 @@ func (s *Solution) solve(q *quadratic, about, u []float64, loop int, limits Limi
 		step := Step{OuterLoop: loop, Iteration: iteration, ObservationCost: q.offset, Gradient: math.Sqrt(kernel.Dot(r, r))}
 		for i := range u {
 			left := u[i] + r[i]/scale[i] // d − L G Lᵀ u
-			step.BackgroundCost, step.ObservationCost = step.BackgroundCost+u[i]*(d[i]-left)/2, step.ObservationCost+left*left/2
+			step.BackgroundCost += u[i] * (d[i] - left) / 2
+			step.ObservationCost += left * left / 2
 		}
-		step.Residual, converged = step.Gradient/max(starting, math.SmallestNonzeroFloat64), step.Gradient <= limits.Tolerance*starting
-		if s.Steps = append(s.Steps, step); converged || iteration == limits.Iterations {
+		step.Residual = step.Gradient / max(starting, math.SmallestNonzeroFloat64)
+		s.Steps = append(s.Steps, step)
+		converged = step.Gradient <= limits.Tolerance*starting
+		if converged || iteration == limits.Iterations {
 			break
 		}
 		if err := multiply(mr, r); err != nil {
 			return false, err
 		}
 		last := curvature
-		if curvature = kernel.Dot(r, mr); !(curvature > 0) { // the covariance is not valid
+		curvature = kernel.Dot(r, mr)
+		if !(curvature > 0) { // the covariance is not valid
 			break
 		}
 		kernel.Combine(p, 1, r, curvature/last, p)
 		kernel.Combine(mp, 1, mr, curvature/last, mp)
 		length := curvature / kernel.Dot(mp, mp)
 		for i := range u {
-			u[i], r[i] = u[i]+length*scale[i]*p[i], r[i]-length*mp[i]
+			u[i] += length * scale[i] * p[i]
+			r[i] -= length * mp[i]
 		}
 	}
 	copy(work, u)

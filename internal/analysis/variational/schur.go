@@ -68,15 +68,24 @@ func NewSchur(c *Correlation, modes int, entries []Entry, rowsOf func(wanted []i
 	})
 	var indexed []grid.Site
 	for k, i := range order {
-		if e := &entries[i]; k == 0 || c.IsGlobal() && k%globalEntries == 0 || !c.IsGlobal() && e.Site != s.sites[len(s.sites)-1] {
-			s.sites, s.starts, indexed = append(s.sites, e.Site), append(s.starts, k), append(indexed, grid.Site{Point: e.Point, ID: int32(len(s.sites))})
+		e := &entries[i]
+		startsSite := k%globalEntries == 0
+		if !c.IsGlobal() {
+			startsSite = k == 0 || e.Site != s.sites[len(s.sites)-1]
+		}
+		if startsSite {
+			indexed = append(indexed, grid.Site{Point: e.Point, ID: int32(len(s.sites))})
+			s.sites = append(s.sites, e.Site)
+			s.starts = append(s.starts, k)
 		}
 		s.sums = append(s.sums, entries[i].Sum)
 	}
-	s.starts, s.index = append(s.starts, len(order)), grid.NewIndex(c.Space, indexed)
+	s.starts = append(s.starts, len(order))
+	s.index = grid.NewIndex(c.Space, indexed)
 	for _, patch := range decomp.Even((len(s.sites)+Patch-1)/Patch, c.Comm.Size()) {
 		site := min(patch*Patch, len(s.sites))
-		s.siteOwners, s.owners = append(s.siteOwners, site), append(s.owners, s.starts[site])
+		s.siteOwners = append(s.siteOwners, site)
+		s.owners = append(s.owners, s.starts[site])
 	}
 
 	first, end := s.owners.Range(c.Comm.Rank())
@@ -108,7 +117,7 @@ func (s *Schur) Own(z []float64) []float64 {
 	return own
 }
 
-// eachEntry visits those of one of this rank's sites, by their place among its own.
+// eachEntry visits the entries of one of this rank's sites. Sites and entries are numbered within the rank.
 func (s *Schur) eachEntry(site int, visit func(k int, row Row)) {
 	rank := s.Comm.Rank()
 	site += s.siteOwners[rank]

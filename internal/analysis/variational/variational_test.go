@@ -110,10 +110,12 @@ func TestASchurProductIsItsOwnAdjoint(t *testing.T) {
 	)
 	for k := range 3 * sums {
 		at := random.IntN(200)
-		entries = append(entries, Entry{Site{grid.Point{Lon: float64(at % 20), Lat: float64(at / 20)}, float64(k % 3)}, int32(k / 3), int32(at)})
+		site := Site{grid.Point{Lon: float64(at % 20), Lat: float64(at / 20)}, float64(k % 3)}
+		entries = append(entries, Entry{Site: site, Sum: int32(k / 3), Column: int32(at)})
 		rows = append(rows, Row{k % 2, normals(random, modes-1)})
 	}
-	x, y, diagonal, plane := normals(random, sums), normals(random, sums), normals(random, modes), grid.Space{Plane: true, Period: [2]float64{20, 0}}
+	x, y, diagonal := normals(random, sums), normals(random, sums), normals(random, modes)
+	plane := grid.Space{Plane: true, Period: [2]float64{20, 0}}
 	for name, c := range map[string]Correlation{
 		"global":   {Localization: grid.Localization{Cutoff: math.Inf(1)}},
 		"taper":    {Localization: grid.Localization{Cutoff: 6, Taper: grid.GaspariCohn, Vertical: grid.Vertical{Cutoff: 2}}},
