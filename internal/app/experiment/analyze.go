@@ -61,7 +61,8 @@ func (f *fileAnalysis) analyze(ctx context.Context, r *run, cycle int, to destin
 	return nil
 }
 
-// history has no date, so that the same job gives the same bytes.
+// history returns the line that an analysed file's history gains. It has no date,
+// so that the same job gives the same bytes.
 func (r *run) history() string {
 	if r.job.Output.Increments {
 		return fmt.Sprintf("%s: %s increments", Source, r.config.Filter.Method)
@@ -93,13 +94,15 @@ func (t *fileTask[T]) close() (err error) {
 	return err
 }
 
-func analyzeFiles[T assim.Float](ctx context.Context, r *run, f *fileAnalysis, cycle int, to destination) (saturated int, err error) {
+// analyzeFiles makes the analysis in one precision. It returns how many values this rank has clipped to what a file can hold.
+func analyzeFiles[T assim.Float](ctx context.Context, r *run, f *fileAnalysis, cycle int, to destination) (int, error) {
 	config := r.config
 	if r.job.Kind == job.Analyze && !math.IsNaN(f.window.Centre) { // a script's calls are its cycles
 		config.Seed ^= math.Float64bits(f.window.Centre)
 	}
 	if f.numbers != nil {
-		config.Filter.Members, config.Filter.Groups = len(f.numbers), min(config.Filter.Groups, len(f.numbers))
+		config.Filter.Members = len(f.numbers)
+		config.Filter.Groups = min(config.Filter.Groups, len(f.numbers))
 	}
 	analyzer, err := assim.NewAnalyzer[T](r, f.members.Grid, config)
 	if err != nil {
@@ -107,9 +110,10 @@ func analyzeFiles[T assim.Float](ctx context.Context, r *run, f *fileAnalysis, c
 	}
 	prior := newTrajectory[T](f)
 	prior.Survey()
-	t := &fileTask[T]{assim.Task[T]{Cycle: cycle, Observations: &f.batch.Set, Prior: prior, OneWriter: f.oneWriter()}, []io.Closer{prior}}
+	t := &fileTask[T]{open: []io.Closer{prior}}
 	posterior := t.writer(ensemble.NewCopier[T](f.members, to.members, r.history()))
-	t.Posterior, posterior.Increments = posterior, r.job.Output.Increments
+	posterior.Increments = r.job.Output.Increments
+	t.Task = assim.Task[T]{Cycle: cycle, Observations: &f.batch.Set, Prior: prior, Posterior: posterior, OneWriter: f.oneWriter()}
 	first, end := analyzer.Members()
 	if err := r.timed(assim.Read, func() error { return t.addOptions(r, f, to, first, end) }); err != nil {
 		return 0, err
@@ -117,7 +121,8 @@ func analyzeFiles[T assim.Float](ctx context.Context, r *run, f *fileAnalysis, c
 
 	result, err := analyzer.Analyze(ctx, t.Task)
 	r.meter.Add(analyzer.Meter())
-	if err = cmp.Or(err, r.timed(assim.Write, t.close)); err != nil {
+	closing := r.timed(assim.Write, t.close)
+	if err := cmp.Or(err, closing); err != nil {
 		return 0, err
 	}
 	f.result = f.describe(result, cycle)
@@ -133,8 +138,8 @@ func analyzeFiles[T assim.Float](ctx context.Context, r *run, f *fileAnalysis, c
 }
 
 // describe joins a result to the observations that it is of.
-func (f *fileAnalysis) describe(result *assim.Result, cycle int) *analysed {
-	a := &analysed{
+func (f *fileAnalysis) describe(result *assim.Result, cycle int) *outcome {
+	a := &outcome{
 		Result: result, cycle: cycle, time: f.when(),
 		set: &f.batch.Set, types: f.batch.Types, typeOf: f.batch.Type, rounding: singleRounding,
 	}
@@ -144,7 +149,7 @@ func (f *fileAnalysis) describe(result *assim.Result, cycle int) *analysed {
 	return a
 }
 
-// addOptions adds all but the members, of which this rank owns those from first to end−1.
+// addOptions completes a task that has its prior and posterior. This rank owns the members from first to end−1.
 func (t *fileTask[T]) addOptions(r *run, f *fileAnalysis, to destination, first, end int) error {
 	folder, isKept := r.momentsFolder(t.Cycle)
 	t.Moments = t.writer(momentsWriter[T](folder, f.members.Layout))
@@ -156,13 +161,15 @@ func (t *fileTask[T]) addOptions(r *run, f *fileAnalysis, to destination, first,
 	}
 	for _, l := range to.lagged {
 		earlier := f.members.At(l.from...).Of(l.when)
-		t.Lagged = append(t.Lagged, assim.Lagged[T]{Prior: t.reader(earlier), Posterior: t.writer(ensemble.NewCopier[T](earlier, l.to, Source+": smoothed"))})
+		smoothed := ensemble.NewCopier[T](earlier, l.to, Source+": smoothed")
+		t.Lagged = append(t.Lagged, assim.Lagged[T]{Prior: t.reader(earlier), Posterior: t.writer(smoothed)})
 	}
 	for m := first; m < end; m++ {
 		values, err := f.members.ReadParameters(m, r.job.Ensemble.Parameters)
-		if t.Parameters = append(t.Parameters, values); err != nil {
+		if err != nil {
 			return err
 		}
+		t.Parameters = append(t.Parameters, values)
 	}
 	if !r.Leads() {
 		return nil

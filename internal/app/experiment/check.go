@@ -18,7 +18,7 @@ import (
 // Validate reports what would keep a job from starting.
 func Validate(rank *launch.Process, request job.Request) error {
 	r := newRun(rank, Options{Quiet: true})
-	r.onlyLooks = true
+	r.isDryRun = true
 	_, _, err := r.load(request)
 	return err
 }
@@ -29,23 +29,24 @@ const mostListed = 30
 // Check reads all that a job names, in one process, and reports it. It writes no file.
 func Check(ctx context.Context, rank *launch.Process, request job.Request, listAll bool) error {
 	r := newRun(rank, Options{})
-	r.onlyLooks = true
-	p, _, err := r.load(request)
+	r.isDryRun = true
+	d, _, err := r.load(request)
 	if err != nil {
 		return err
 	}
 	r.console.Printf("%d members, %d columns, %s\n", r.summary.Members, r.summary.Columns, r.config.Filter.Method)
-	switch p := p.(type) {
+	switch d := d.(type) {
 	case *twin:
-		printFields(r, p.layout)
+		printFields(r, d.layout)
 	case *fileAnalysis:
-		err = p.check(ctx, r, listAll)
-	case *coupled:
-		if err = p.check(ctx, r, listAll); err == nil {
-			err = p.checkLaterCycles(r)
+		return d.check(ctx, r, listAll)
+	case *externalCycle:
+		if err := d.check(ctx, r, listAll); err != nil {
+			return err
 		}
+		return d.checkLaterCycles(r)
 	}
-	return err
+	return nil
 }
 
 func printFields(r *run, layout *ensemble.Layout) {
@@ -71,8 +72,9 @@ func (f *fileAnalysis) check(ctx context.Context, r *run, listAll bool) error {
 	statuses := prior.Statuses
 	printFields(r, f.members.Layout)
 	if f.window.IsLimited() {
-		at := f.window.Calendar.Date
-		r.console.Printf("\nThe window is after %s until %s (%s calendar).", at(f.window.Centre-f.window.Before), at(f.window.Centre+f.window.After), f.window.Calendar)
+		w := &f.window
+		r.console.Printf("\nThe window is after %s until %s (%s calendar).",
+			w.Calendar.Date(w.Centre-w.Before), w.Calendar.Date(w.Centre+w.After), w.Calendar)
 	}
 	_, byType := countStatuses(f.batch, statuses)
 	rows := [][]string{{"type", "observations"}}
@@ -83,23 +85,7 @@ func (f *fileAnalysis) check(ctx context.Context, r *run, listAll bool) error {
 	r.console.Table(rows)
 	r.console.Printf("")
 	r.console.Table(prior.priorTable())
-
-	// Of many, those that are not used tell the most.
-	rows = [][]string{{"observation", "type", "position", "level", "value", "status", "forecast"}}
-	for i, o := range f.batch.Items {
-		if listAll || len(statuses) <= mostListed || statuses[i] != obs.Used && len(rows) <= mostListed {
-			rows = append(rows, []string{
-				fmt.Sprint(i + 1), f.batch.Types[f.batch.Type(i)], f.members.Grid.Space().Describe(o.Point), textfile.Number(o.Level), textfile.Number(o.Value),
-				statuses[i].String(), rounded(prior.Fits[i].Mean)[0],
-			})
-		}
-	}
-	if r.console.Printf(""); len(rows) > 1 {
-		r.console.Table(rows)
-	}
-	if len(rows) <= len(statuses) {
-		r.console.Printf("--all lists each of the %d observations.", len(statuses))
-	}
+	f.listObservations(r, prior, listAll)
 	f.warnUnused(r, statuses)
 	for _, t := range prior.departures() {
 		text := t.Doubt(unbelievable)
@@ -111,8 +97,29 @@ func (f *fileAnalysis) check(ctx context.Context, r *run, listAll bool) error {
 	return nil
 }
 
+// listObservations lists all observations if they are few. Of many it lists some that are not used, which tell the most.
+func (f *fileAnalysis) listObservations(r *run, prior *outcome, listAll bool) {
+	statuses := prior.Statuses
+	rows := [][]string{{"observation", "type", "position", "level", "value", "status", "forecast"}}
+	for i, o := range f.batch.Items {
+		if listAll || len(statuses) <= mostListed || statuses[i] != obs.Used && len(rows) <= mostListed {
+			rows = append(rows, []string{
+				fmt.Sprint(i + 1), f.batch.Types[f.batch.Type(i)], f.members.Grid.Space().Describe(o.Point),
+				textfile.Number(o.Level), textfile.Number(o.Value), statuses[i].String(), rounded(prior.Fits[i].Mean)[0],
+			})
+		}
+	}
+	r.console.Printf("")
+	if len(rows) > 1 {
+		r.console.Table(rows)
+	}
+	if len(rows) <= len(statuses) {
+		r.console.Printf("--all lists each of the %d observations.", len(statuses))
+	}
+}
+
 // observePrior applies H to one member after another, and returns the statuses and the prior's part of each fit.
-func (f *fileAnalysis) observePrior(ctx context.Context, r *run) (*analysed, error) {
+func (f *fileAnalysis) observePrior(ctx context.Context, r *run) (*outcome, error) {
 	prior := newTrajectory[float64](f)
 	defer func() { _ = prior.Close() }()
 	prior.Survey()
@@ -160,7 +167,7 @@ func (f *fileAnalysis) observePrior(ctx context.Context, r *run) (*analysed, err
 // checkedValues is how many values of a member Check holds at once.
 const checkedValues = 1 << 20
 
-func (c *coupled) checkLaterCycles(r *run) error {
+func (c *externalCycle) checkLaterCycles(r *run) error {
 	rows := [][]string{{"cycle", "time", "observations, before masks"}}
 	for cycle := 2; cycle <= r.cycles; cycle++ {
 		c.window.Centre = c.time(r, cycle)
@@ -174,7 +181,7 @@ func (c *coupled) checkLaterCycles(r *run) error {
 		for _, o := range c.batch.Items {
 			counts[o.Status]++
 		}
-		rows = append(rows, []string{fmt.Sprint(cycle), c.date(r, cycle), cmp.Or(counts.String(), "none")})
+		rows = append(rows, []string{fmt.Sprint(cycle), c.date(r, cycle).String(), cmp.Or(counts.String(), "none")})
 	}
 	r.console.Printf("")
 	r.console.Table(rows)

@@ -4,7 +4,6 @@ import (
 	"math"
 	"slices"
 
-	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
 	"github.com/enkf-mpi/enkf-mpi/internal/report/doubt"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
@@ -21,7 +20,7 @@ const (
 const mostDoubts = 10
 
 // departures sums up each type's observations that have a forecast.
-func (a *analysed) departures() []doubt.Type {
+func (a *outcome) departures() []doubt.Type {
 	types := make([]doubt.Type, len(a.types))
 	for k, name := range a.types {
 		types[k].Name = name
@@ -32,7 +31,7 @@ func (a *analysed) departures() []doubt.Type {
 		}
 		o := &a.set.Items[i]
 		types[a.typeOf(i)].Add(doubt.Departure{
-			Number: i + 1, Value: o.Value, Error: o.Error, Forecast: fit.Mean, Spread: given(fit.Spread, 0),
+			Number: i + 1, Value: o.Value, Error: o.Error, Forecast: fit.Mean, Spread: orDefault(fit.Spread, 0),
 			IsUsed: a.Statuses[i] == obs.Used, ChiSquareShare: fit.ChiSquare,
 		})
 	}
@@ -40,14 +39,13 @@ func (a *analysed) departures() []doubt.Type {
 }
 
 // raiseDoubts warns if an analysis cannot be believed.
-func (r *run) raiseDoubts(a *analysed, g *grid.Grid) {
+func (r *run) raiseDoubts(a *outcome, g *grid.Grid) {
 	types, limit := a.departures(), float64(unbelievable)
-	isTwin := r.job.Kind == job.Run && r.job.Model.Name != job.External
-	if isTwin {
+	if r.isTwin() {
 		limit = unbelievableInTwin
 	}
 	for k := range types {
-		if !isTwin || types[k].ChiSquare() > limit {
+		if !r.isTwin() || types[k].ChiSquare() > limit {
 			r.doubt(a.cycle, "type "+types[k].Name, types[k].Doubt(limit))
 		}
 	}
@@ -65,7 +63,7 @@ func (r *run) doubt(cycle int, subject, text string) {
 		return
 	}
 	*doubts = append(*doubts, output.Doubt{Cycle: cycle, Subject: subject, Text: text})
-	if r.onlyLooks {
+	if r.isDryRun {
 		r.console.Warnf("%s.", text)
 	} else {
 		r.console.Warnf("%sthe analysis cannot be believed: %s.", r.when(cycle), text)

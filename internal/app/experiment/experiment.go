@@ -1,5 +1,8 @@
-// Package experiment carries out a job: it finds the members and the
-// observations, hands them to package assim, and fills the output folder.
+// Package experiment runs a job: it finds the members and the observations, hands them to package assim,
+// and fills the output folder.
+//
+// [Run] is the entry. Each kind of job has a driver: fileAnalysis makes one analysis of files, externalCycle
+// cycles a model that is a separate program, and twin cycles a built-in model against a run of itself.
 package experiment
 
 import (
@@ -7,7 +10,6 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"path/filepath"
 	"slices"
 	"strings"
 	"time"
@@ -43,13 +45,15 @@ type Options struct {
 	Quiet  bool
 }
 
-// A plot is what differs between the kinds of job.
-type plot interface {
-	// prepare reads what the job names, notes its sizes in the summary, configures the run, and returns its input files.
+// A driver runs one kind of job.
+type driver interface {
+	// prepare reads what the job names, notes its sizes in the summary, and configures the run.
+	// It returns the input files.
 	prepare(r *run) (inputs []string, err error)
 
-	// carryOut stages the outputs. Like every step that communicates, it fails on all ranks or none.
-	carryOut(ctx context.Context, r *run) error
+	// execute makes the analyses, and stages their outputs. Like every step that communicates,
+	// it fails on all ranks or none.
+	execute(ctx context.Context, r *run) error
 
 	printResults(r *run)
 
@@ -71,101 +75,124 @@ type run struct {
 	latest  *output.Checkpoint // that was resumed or made
 	folder  *output.Folder     // on the leader, unless the run is a trial
 
-	noise         covariance.Noise // with the modelled covariance
-	onlyLooks     bool             // at a job that may be meant for other nodes
-	onlyForecasts bool
+	noise         covariance.Noise // with the static covariance
+	isDryRun      bool             // it only checks or plans a job, which may be meant for other nodes
+	onlyForecasts bool             // from the analyses of a finished run
 	warnedOfOrder bool
 }
 
 func newRun(rank *launch.Process, o Options) *run {
-	return &run{Process: rank, out: o.Out, console: console.New(rank.Leads() && !o.Quiet), summary: output.Summary{Observations: map[string]int{}}}
+	return &run{
+		Process: rank, out: o.Out, console: console.New(rank.Leads() && !o.Quiet),
+		summary: output.Summary{Observations: map[string]int{}},
+	}
 }
 
-// Run carries out a job on one of its ranks.
+// Run runs a job on one of its ranks.
 func Run(ctx context.Context, rank *launch.Process, o Options) error {
 	start, r := time.Now(), newRun(rank, o)
 	var (
-		p      plot
+		d      driver
 		inputs []string
 	)
 	err := r.timed(assim.Read, func() (err error) {
-		earlier := ""
-		if o.Resume {
-			earlier = output.JobToResume(o.Out)
-		}
-		if o.Resume && o.OwnJob {
-			if o.Job.Name, err = jobToResume(o.Out); err != nil {
-				return err
-			}
-		}
-		if p, inputs, err = r.load(o.Job); err != nil {
-			return err
-		}
-		// A job that stays the same is safe in the output folder.
-		if r.job.Path != "" && !r.job.IsAsWritten() && r.job.Path != earlier {
-			inputs = append(inputs, r.job.Path)
-		}
-		return nil
-	})
-	if err != nil {
-		return err
-	}
-	finished := []bool{false}
-	err = r.OnLeader(func() (err error) {
-		if r.folder, err = output.Claim(o.Out, o.Policy, inputs); err == nil {
-			finished[0] = r.folder.Finished
-		}
+		d, inputs, err = r.loadForFolder(o)
 		return err
 	})
 	if err != nil {
 		return err
 	}
+	isFinished, err := r.claimFolder(o.Policy, inputs)
 	if r.folder != nil {
 		defer r.folder.Release()
 	}
-	if err := collective.Broadcast(r, 0, finished); err != nil {
-		return err
-	}
-	if err := r.join(finished[0]); err != nil || finished[0] {
-		return err
-	}
-	if err = r.OnLeader(r.writeJob); err == nil { // for a report of the run in progress
-		err = p.carryOut(ctx, r)
-	}
-	if err == nil {
-		err = r.finish(start)
-	}
 	if err != nil {
+		return err
+	}
+	if err := r.join(isFinished); err != nil || isFinished {
+		return err
+	}
+	if err := r.fillFolder(ctx, d, start); err != nil {
 		if c, _ := output.LoadCheckpoint(o.Out); c != nil && !errors.Is(err, output.ErrDamaged) {
-			err = fmt.Errorf("%w (--resume continues after cycle %d)", err, c.Cycle)
+			return fmt.Errorf("%w (--resume continues after cycle %d)", err, c.Cycle)
 		}
 		return err
 	}
 	if r.Leads() {
-		p.printResults(r)
+		d.printResults(r)
 	}
 	r.console.Printf("\n%.3g s, digest %s, results in %s", r.summary.Seconds["total"], r.summary.Digest, o.Out)
 	return nil
 }
 
-func (r *run) load(request job.Request) (p plot, inputs []string, err error) {
+// loadForFolder is load for a run that may resume the job in its output folder.
+// The inputs that it returns are the files that the output must not replace.
+func (r *run) loadForFolder(o Options) (d driver, inputs []string, err error) {
+	earlierJob := ""
+	if o.Resume {
+		earlierJob = output.JobToResume(o.Out)
+	}
+	if o.Resume && o.OwnJob {
+		if o.Job.Name, err = jobToResume(o.Out); err != nil {
+			return nil, nil, err
+		}
+	}
+	if d, inputs, err = r.load(o.Job); err != nil {
+		return nil, nil, err
+	}
+	// A job that stays the same is safe in the output folder.
+	if r.job.Path != "" && !r.job.IsAsWritten() && r.job.Path != earlierJob {
+		inputs = append(inputs, r.job.Path)
+	}
+	return d, inputs, nil
+}
+
+// claimFolder has the leader lock the output folder, and tells all ranks whether the run in it is finished.
+func (r *run) claimFolder(policy output.Policy, inputs []string) (isFinished bool, err error) {
+	err = r.OnLeader(func() (err error) {
+		r.folder, err = output.Claim(r.out, policy, inputs)
+		return err
+	})
+	if err != nil {
+		return false, err
+	}
+	finished := []bool{r.folder != nil && r.folder.Finished}
+	err = collective.Broadcast(r, 0, finished)
+	return finished[0], err
+}
+
+func (r *run) fillFolder(ctx context.Context, d driver, start time.Time) error {
+	if err := r.OnLeader(r.writeJob); err != nil { // first, for a report of the run in progress
+		return err
+	}
+	if err := d.execute(ctx, r); err != nil {
+		return err
+	}
+	return r.finish(start)
+}
+
+// load reads a job, and returns its driver, prepared, and its input files.
+func (r *run) load(request job.Request) (d driver, inputs []string, err error) {
 	if r.job, err = job.Load(request); err != nil {
 		return nil, nil, err
 	}
 	if moved := r.job.Moved; moved != nil {
 		r.console.Logf("the job's files are no longer in %s, and are taken from %s", moved.From, moved.To)
 	}
-	switch r.cycles = max(r.job.Cycle.Count, 1); {
+	r.cycles = max(r.job.Cycle.Count, 1)
+	switch {
 	case r.job.Kind == job.Analyze:
-		p = new(fileAnalysis)
-	case r.job.Model.Name == job.External:
-		p = new(coupled)
+		d = new(fileAnalysis)
+	case r.isTwin():
+		d = new(twin)
 	default:
-		p = new(twin)
+		d = new(externalCycle)
 	}
-	inputs, err = p.prepare(r)
-	return p, inputs, err
+	inputs, err = d.prepare(r)
+	return d, inputs, err
 }
+
+func (r *run) isTwin() bool { return r.job.Kind == job.Run && r.job.Model.Name != job.External }
 
 // configure sets up the analysis, once the summary has the number of members.
 func (r *run) configure(members *ensemble.Files, m model.Twin) (err error) {
@@ -177,7 +204,8 @@ func (r *run) configure(members *ensemble.Files, m model.Twin) (err error) {
 	var b preprocess.StaticCovariance
 	r.config, b, err = preprocess.Config(r.job, members, r.summary.Members, r.Threads, m)
 	r.config.Variational.Cache = limit.Spare(r.Crowd())
-	if r.noise = b.Noise; err == nil && b.Estimate != nil {
+	r.noise = b.Noise
+	if err == nil && b.Estimate != nil {
 		r.describeEstimate(members.Grid, b.Estimate)
 	}
 	return err
@@ -209,29 +237,7 @@ func (r *run) staged(entry string) string { return output.Staged(r.out, entry) }
 
 // announce says what is about to run, and on what.
 func (r *run) announce(what string) {
-	r.console.Logf("%s, %s with %d members; %s (%s) of %s, %s kernels", what, r.config.Filter.Method, r.config.Filter.Members,
+	r.console.Logf("%s, %s with %d members; %s (%s) of %s, %s kernels",
+		what, r.config.Filter.Method, r.config.Filter.Members,
 		fault.Count(r.Size(), "rank"), r.Transport, fault.Count(r.Threads, "thread"), kernel.Active())
-}
-
-// momentsWriter returns the sink for mean.nc and its like.
-func momentsWriter[T assim.Float](folder string, layout *ensemble.Layout) *ensemble.Writer[T] {
-	return ensemble.NewCreator[T](layout, Source, func(member int) ensemble.Product {
-		return [...]ensemble.Product{
-			{Path: filepath.Join(folder, output.MeanFile), Title: "Mean of the analysis ensemble", Statistic: "mean"},
-			{Path: filepath.Join(folder, output.SpreadFile), Title: "Spread of the analysis ensemble", Statistic: "standard_deviation"},
-			{Path: filepath.Join(folder, output.IncrementFile), Title: "Mean of the analysis less that of the prior", Difference: "increment"},
-			{Path: filepath.Join(folder, output.ErrorFile), Title: "Mean of the analysis less the truth", Difference: "error"},
-		}[member]
-	})
-}
-
-func factorsWriter[T assim.Float](path string, layout *ensemble.Layout) *ensemble.Writer[T] {
-	return ensemble.NewCreator[T](layout, Source, func(int) ensemble.Product {
-		return ensemble.Product{Path: path, Title: "Factors of adaptive inflation", Factors: true}
-	})
-}
-
-// smoothed returns the folder of a cycle's members once they are smoothed.
-func (r *run) smoothed(cycle int) string {
-	return filepath.Join(r.staged(output.SmoothedFolder), output.CycleName(cycle, r.cycles))
 }

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"math"
 	"path/filepath"
 	"slices"
@@ -26,62 +25,86 @@ type fileAnalysis struct {
 	window  preprocess.Window
 	batch   *preprocess.Batch
 	slots   []slot // of the window, besides the analysis
-	factors string // the file of those that adaptive inflation has reached, if any
-	result  *analysed
+	factors string // the file of the factors from which adaptive inflation starts, if any
+	result  *outcome
 	doubted ensemble.Doubts // the warnings about the members that have been given
 }
 
 func (f *fileAnalysis) prepare(r *run) ([]string, error) {
+	inputs, err := f.openPrior(r)
+	if err != nil {
+		return nil, err
+	}
+	if err := f.configure(r); err != nil {
+		return nil, err
+	}
+	if err := r.estimateParameters(r.job.Ensemble.Parameters, "ensemble.parameters"); err != nil {
+		return nil, err
+	}
+	others, err := f.openOthers(r)
+	if err != nil {
+		return nil, err
+	}
+	if err := f.observe(r); err != nil {
+		return nil, err
+	}
+	if err := f.checkMemory(r, len(f.batch.Items)); err != nil {
+		return nil, err
+	}
+	f.warnOfNominalLevels(r)
+	for _, file := range f.batch.Files {
+		inputs = append(inputs, file.Path())
+	}
+	grids, err := job.Expand(slices.Concat(r.job.Grid.File, r.job.Covariance.Sample))
+	return slices.Concat(inputs, others, grids), err
+}
+
+// openPrior opens the members, notes what they hold in the job and the summary, and returns their files.
+func (f *fileAnalysis) openPrior(r *run) ([]string, error) {
 	if err := netcdf.Load(); err != nil {
 		return nil, fault.Input("%w", err)
 	}
 	e := &r.job.Ensemble
 	paths, err := job.Expand(e.Files)
-	if err == nil {
-		f.members, err = openMembers(r.job, paths)
-	}
 	if err != nil {
+		return nil, err
+	}
+	if f.members, err = openMembers(r.job, paths); err != nil {
 		return nil, err
 	}
 	switch count := f.members.Members(); {
 	case count < r.job.Filter.Method.FewestMembers():
-		return nil, fault.Input("%s holds one member, and an ensemble needs at least 2: give a pattern of files or --member-dim, or take 3dvar", paths[0])
+		return nil, fault.Input("%s holds one member, and an ensemble needs at least 2: "+
+			"give a pattern of files or --member-dim, or take 3dvar", paths[0])
 	case e.Members != 0 && e.Members != count:
 		return nil, r.job.Errorf("ensemble.members", "is %d, but the files hold %d", e.Members, count)
 	case r.job.Output.Increments && f.members.Packed:
 		return nil, r.job.Errorf("output.increments", "packed variables cannot hold increments")
 	}
-	e.Variables, e.MemberDim = f.members.Names(), f.members.MemberDim
-	r.summary.Members, r.summary.Columns = f.members.Members(), f.members.Grid.Columns()
-	if err := f.fit(r, 0); err != nil {
-		return nil, err
-	}
-	if err := r.configure(f.members, nil); err != nil {
-		return nil, err
-	}
-	if err := cmp.Or(r.estimate(e.Parameters, "ensemble.parameters"), f.setWindow(r)); err != nil {
-		return nil, err
-	}
-	others, err := f.openOthers(r)
-	if err == nil {
-		err = f.observe(r)
-	}
-	if err == nil {
-		err = f.fit(r, len(f.batch.Items))
-	}
-	if err != nil {
-		return nil, err
-	}
-	f.warnOfNominalLevels(r)
-	for _, file := range f.batch.Files {
-		paths = append(paths, file.Path())
-	}
-	grids, err := job.Expand(slices.Concat(r.job.Grid.File, r.job.Covariance.Sample))
-	return slices.Concat(paths, others, grids), err
+	e.Variables = f.members.Names()
+	e.MemberDim = f.members.MemberDim
+	r.summary.Members = f.members.Members()
+	r.summary.Columns = f.members.Grid.Columns()
+	return paths, nil
 }
 
-func (f *fileAnalysis) fit(r *run, observations int) error {
-	return r.fit(f.members.Grid.Len(), map[bool]int{false: 4, true: 8}[f.members.Double], observations)
+// configure sets up the analysis and its window, once the members are open.
+func (f *fileAnalysis) configure(r *run) error {
+	if err := f.checkMemory(r, 0); err != nil {
+		return err
+	}
+	if err := r.configure(f.members, nil); err != nil {
+		return err
+	}
+	return f.setWindow(r)
+}
+
+func (f *fileAnalysis) checkMemory(r *run, observations int) error {
+	valueBytes := 4
+	if f.members.Double {
+		valueBytes = 8
+	}
+	return r.checkMemory(f.members.Grid.Len(), valueBytes, observations)
 }
 
 // openOthers checks the inputs besides the members and the observations, and returns their files.
@@ -120,7 +143,8 @@ func (f *fileAnalysis) setWindow(r *run) error {
 	width := cmp.Or(o.Window.Value, c.Interval.Value)
 	f.window = preprocess.Window{
 		Calendar: cmp.Or(c.Calendar, f.members.Calendar), Centre: f.members.Time,
-		Before: width / 2, After: width / 2, Drop: r.job.Kind == job.Run, NeedsTimes: o.Step.Text != "" || r.job.Ensemble.OtherTimes != nil,
+		Before: width / 2, After: width / 2, Drop: r.job.Kind == job.Run,
+		NeedsTimes: o.Step.Text != "" || r.job.Ensemble.OtherTimes != nil,
 	}
 	if o.Align == "end" {
 		f.window.Before, f.window.After = width, 0
@@ -142,7 +166,8 @@ func (f *fileAnalysis) setWindow(r *run) error {
 	default:
 		return r.job.Errorf("cycle.start", "is needed, since the members have no time in the units of CF")
 	}
-	if f.window.Centre = f.window.Calendar.Seconds(date); math.IsNaN(f.window.Centre) {
+	f.window.Centre = f.window.Calendar.Seconds(date)
+	if math.IsNaN(f.window.Centre) {
 		return r.job.Errorf("cycle.start", "the %s calendar has no %s", f.window.Calendar, date)
 	}
 	return nil
@@ -156,8 +181,8 @@ func (f *fileAnalysis) observe(r *run) (err error) {
 	return err
 }
 
-func (f *fileAnalysis) carryOut(ctx context.Context, r *run) error {
-	r.announce(fmt.Sprintf("%s, %s", fault.Count(f.members.Grid.Columns(), "column"), fault.Count(len(f.batch.Items), "observation")))
+func (f *fileAnalysis) execute(ctx context.Context, r *run) error {
+	r.announce(fault.Count(f.members.Grid.Columns(), "column") + ", " + fault.Count(len(f.batch.Items), "observation"))
 	folder := output.AnalysisFolder
 	if r.job.Output.Increments {
 		folder = output.IncrementsFolder
@@ -173,12 +198,12 @@ func (f *fileAnalysis) carryOut(ctx context.Context, r *run) error {
 		if !r.Leads() {
 			return nil
 		}
-		l := ledger{}
-		err := l.openStatistics(r)
+		t := tables{}
+		err := t.openStatistics(r)
 		if err == nil {
-			l.addStatistics(r, f.result)
+			t.addStatistics(r, f.result)
 		}
-		return errors.Join(err, l.close(), f.writeObservations(r.staged(output.ObservationsFile)))
+		return errors.Join(err, t.close(), f.writeObservations(r.staged(output.ObservationsFile)))
 	})
 }
 
@@ -194,15 +219,19 @@ func (f *fileAnalysis) printResults(r *run) {
 	f.result.printParameters(r.console, r.config.Parameters)
 }
 
-func (f *fileAnalysis) predict(r *run, ranks int) (p *assim.Prediction, err error) {
+func (f *fileAnalysis) predict(r *run, ranks int) (*assim.Prediction, error) {
 	budget, err := r.limitMemory()
 	if err != nil {
 		return nil, err
 	}
+	predict := predictFiles[float32]
 	if f.members.Double {
-		p, err = assim.Predict(f.members.Grid, r.config, ranks, assim.Task[float64]{Observations: &f.batch.Set, OneWriter: f.oneWriter()})
-	} else {
-		p, err = assim.Predict(f.members.Grid, r.config, ranks, assim.Task[float32]{Observations: &f.batch.Set, OneWriter: f.oneWriter()})
+		predict = predictFiles[float64]
 	}
+	p, err := predict(f, r.config, ranks)
 	return p, budget.explain(err)
+}
+
+func predictFiles[T assim.Float](f *fileAnalysis, config assim.Config, ranks int) (*assim.Prediction, error) {
+	return assim.Predict(f.members.Grid, config, ranks, assim.Task[T]{Observations: &f.batch.Set, OneWriter: f.oneWriter()})
 }

@@ -16,45 +16,58 @@ const (
 	tooManyRejected = 0.1 // from this share on, the rejected count too: a lost filter rejects good observations
 )
 
-// assess notes an analysis in the summary, and warns once if the filter diverges or its order is slow.
-func (r *run) assess(a *analysed, g *grid.Grid) {
+// assess notes an analysis in the summary, and warns of what seems wrong with it.
+func (r *run) assess(a *outcome, g *grid.Grid) {
 	counts := r.record(a.Result)
-	r.noteUnits(a, g)
 	if a.Chained && !r.warnedOfOrder {
 		r.warnedOfOrder = true
-		r.console.Warnf("the order of the observations makes a chain of %d that each wait for the one before, which leaves little to do in parallel; "+
-			"--set filter.order=shuffled takes them in a random order", a.Rounds)
+		r.console.Warnf("the order of the observations makes a chain of %d that each wait for the one before, "+
+			"which leaves little to do in parallel; --set filter.order=shuffled takes them in a random order", a.Rounds)
 	}
 	if m := a.Minimization; m != nil && m.Failures > 0 {
 		if r.summary.Unconverged == 0 {
-			r.console.Warnf("%s%s did not converge, of the mean or of a member, so the analysis is not the best; %s has the course of the mean's. %s",
+			r.console.Warnf("%s%s did not converge, of the mean or of a member, so the analysis is not the best; "+
+				"%s has the course of the mean's. %s",
 				r.when(a.cycle), fault.Count(m.Failures, "minimization"), output.MinimizationFile, output.ConvergenceAdvice)
 		}
 		r.summary.Unconverged += m.Failures
 	}
-	if !r.Leads() {
-		return
+	if r.Leads() {
+		r.noteUnits(a, g)
+		r.raiseDoubts(a, g)
+		r.watchForDivergence(a, counts)
 	}
-	r.raiseDoubts(a, g)
+}
+
+// watchForDivergence adds the innovations to the summary's health, and warns once if they far exceed the spread.
+func (r *run) watchForDivergence(a *outcome, counts statusCounts) {
 	rejected := counts[obs.Outlier] + counts[obs.Gross] + counts[obs.Unsupported]
 	countsRejected := float64(rejected) > tooManyRejected*float64(rejected+counts[obs.Used])
-	var count, excess, spreads float64
+	var count, excess, variances float64
 	for i, fit := range a.Fits {
-		if status, o := a.Statuses[i], &a.set.Items[i]; status == obs.Used || countsRejected && isRejected(status) {
-			d, spread := (o.Value-fit.Mean)/o.Error, fit.Spread*fit.Spread/(o.Error*o.Error)
-			if spread > 1e100 { // or the summary could not be written
-				continue
-			}
-			square := min(d*d/(1+spread), largestCounted*largestCounted)
-			count, excess, spreads = count+1, excess+square-1/(1+spread), spreads+spread/(1+spread)
+		if status := a.Statuses[i]; status != obs.Used && !(countsRejected && isRejected(status)) {
+			continue
 		}
+		// The innovation and the ensemble's variance are in units of the observation's error.
+		o := &a.set.Items[i]
+		innovation := (o.Value - fit.Mean) / o.Error
+		variance := fit.Spread * fit.Spread / (o.Error * o.Error)
+		if variance > 1e100 { // or the summary could not be written
+			continue
+		}
+		square := min(innovation*innovation/(1+variance), largestCounted*largestCounted)
+		count++
+		excess = excess + square - 1/(1+variance)
+		variances += variance / (1 + variance)
 	}
-	if h := &r.summary.Health; h.Add(a.cycle, count, excess, spreads) {
-		r.console.Warnf("%sthe filter diverges: by the innovations, the forecast's error is at least %.2g times its spread, so it takes too little from the observations. %s",
+	if h := &r.summary.Health; h.Add(a.cycle, count, excess, variances) {
+		r.console.Warnf("%sthe filter diverges: by the innovations, the forecast's error is at least %.2g times its spread, "+
+			"so it takes too little from the observations. %s",
 			r.when(a.cycle), math.Min(h.ErrorOverSpread(), 99), output.DivergenceAdvice(r.job))
 	}
 }
 
+// when returns the start of a warning about a cycle.
 func (r *run) when(cycle int) string {
 	if r.cycles == 1 {
 		return ""
@@ -62,10 +75,10 @@ func (r *run) when(cycle int) string {
 	return "cycle " + strconv.Itoa(cycle) + ": "
 }
 
-// noteUnits goes by the first observation of each type.
-func (r *run) noteUnits(a *analysed, g *grid.Grid) {
+// noteUnits notes the units of each type in the summary. It goes by the first observation of the type.
+func (r *run) noteUnits(a *outcome, g *grid.Grid) {
 	seen := make([]bool, len(a.types))
-	for i := 0; i < len(a.set.Items) && r.Leads(); i++ {
+	for i := range a.set.Items {
 		k, variable := a.typeOf(i), a.set.Items[i].Variable
 		if seen[k] {
 			continue

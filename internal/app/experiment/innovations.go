@@ -12,8 +12,8 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
 
-// An analysed is one analysis, as the tables and the warnings need it.
-type analysed struct {
+// An outcome is one analysis, as the tables and the warnings need it.
+type outcome struct {
 	*assim.Result
 	cycle  int
 	time   string
@@ -35,40 +35,54 @@ type innovations struct {
 	passiveMisfits                                  float64 // squared residuals, in errors
 }
 
-func (a *analysed) byType() []innovations {
+func (a *outcome) byType() []innovations {
 	byType := make([]innovations, len(a.types))
 	for i, fit := range a.Fits {
-		s, o, status := &byType[a.typeOf(i)], &a.set.Items[i], a.Statuses[i]
-		if s.count++; isRejected(status) {
-			s.rejected++
-		}
-		if status > obs.Passive {
-			continue
-		}
-		d := o.Value - fit.Mean
-		residual := d - fit.Increment
-		s.scored, s.innovation, s.squares, s.residuals = s.scored+1, s.innovation+d, s.squares+d*d, s.residuals+residual*residual
-		s.spreads, s.errors = s.spreads+fit.Spread*fit.Spread, s.errors+o.Error*o.Error
-		if status == obs.Used {
-			s.used, s.chiSquare, s.signal = s.used+1, s.chiSquare+fit.ChiSquare, s.signal+fit.Signal
-			s.withResidual, s.withIncrement = s.withResidual+d*residual, s.withIncrement+d*fit.Increment
-			s.rounding += a.rounding * math.Abs(d) * (math.Abs(o.Value) + math.Abs(fit.Mean) + given(fit.Spread, 0))
-		} else {
-			s.passiveMisfits += residual * residual / (o.Error * o.Error)
-		}
+		byType[a.typeOf(i)].add(&a.set.Items[i], a.Statuses[i], fit, a.rounding)
 	}
 	return byType
+}
+
+func (s *innovations) add(o *obs.Observation, status obs.Status, fit assim.Fit, rounding float64) {
+	s.count++
+	if isRejected(status) {
+		s.rejected++
+	}
+	if status > obs.Passive {
+		return
+	}
+	d := o.Value - fit.Mean
+	residual := d - fit.Increment
+	s.scored++
+	s.innovation += d
+	s.squares += d * d
+	s.residuals += residual * residual
+	s.spreads += fit.Spread * fit.Spread
+	s.errors += o.Error * o.Error
+	if status == obs.Passive {
+		s.passiveMisfits += residual * residual / (o.Error * o.Error)
+		return
+	}
+	s.used++
+	s.chiSquare += fit.ChiSquare
+	s.signal += fit.Signal
+	s.withResidual += d * residual
+	s.withIncrement += d * fit.Increment
+	s.rounding += rounding * math.Abs(d) * (math.Abs(o.Value) + math.Abs(fit.Mean) + orDefault(fit.Spread, 0))
 }
 
 func isRejected(s obs.Status) bool { return s == obs.Outlier || s == obs.Gross || s == obs.Unsupported }
 
 var innovationColumns = []string{
-	"cycle", "time", "type", "observations", "used", "rejected", "mean_innovation", "rms_innovation", "prior_spread", "error_std",
+	"type", "observations", "used", "rejected", "mean_innovation", "rms_innovation", "prior_spread", "error_std",
 	"rms_residual", "chi_square", "dfs", "desroziers_error", "desroziers_spread", "passive", "passive_misfit",
 }
 
+// rms returns the root of the mean of some squares, which are summed over the used and the passive observations.
+func (s *innovations) rms(squares float64) float64 { return math.Sqrt(squares / s.scored) }
+
 func (s *innovations) prior() []float64 {
-	return []float64{s.innovation / s.scored, math.Sqrt(s.squares / s.scored), math.Sqrt(s.spreads / s.scored), math.Sqrt(s.errors / s.scored)}
+	return []float64{s.innovation / s.scored, s.rms(s.squares), s.rms(s.spreads), s.rms(s.errors)}
 }
 
 // posterior ends with the estimates of Desroziers et al. (2005): the mean of d (d − δ)
@@ -78,7 +92,7 @@ func (s *innovations) posterior() []float64 {
 	if chiSquare < 0 { // a share may be, beside other types
 		chiSquare = math.NaN()
 	}
-	return []float64{math.Sqrt(s.residuals / s.scored), chiSquare, s.signal, s.desroziers(s.withResidual), s.desroziers(s.withIncrement)}
+	return []float64{s.rms(s.residuals), chiSquare, s.signal, s.desroziers(s.withResidual), s.desroziers(s.withIncrement)}
 }
 
 // desroziers returns the root of the mean of some products, or NaN if their sum is negative or lost in rounding.
@@ -89,18 +103,17 @@ func (s *innovations) desroziers(products float64) float64 {
 	return math.Sqrt(products / s.used)
 }
 
-func (l ledger) addInnovations(a *analysed) {
+func (t tables) addInnovations(a *outcome) {
 	for k, s := range a.byType() {
-		row, passive := []string{strconv.Itoa(a.cycle), a.time, output.Text(a.types[k])}, s.scored-s.used
-		for _, x := range slices.Concat([]float64{s.count, s.used, s.rejected}, s.prior(), s.posterior(), []float64{passive, math.Sqrt(s.passiveMisfits / passive)}) {
-			row = append(row, textfile.Number(x))
-		}
-		l[output.InnovationsFile].Row(row...)
+		passive := s.scored - s.used
+		values := slices.Concat([]float64{s.count, s.used, s.rejected}, s.prior(), s.posterior())
+		values = append(values, passive, math.Sqrt(s.passiveMisfits/passive))
+		t.add(output.InnovationsFile, a.cycle, a.time, output.Text(a.types[k]), numbers(values...)...)
 	}
 }
 
 // priorTable lists the innovations of each type.
-func (a *analysed) priorTable() [][]string {
+func (a *outcome) priorTable() [][]string {
 	rows := [][]string{{"type", "observations", "used", "mean innovation", "rms innovation", "prior spread", "rms error_std"}}
 	for k, s := range a.byType() {
 		counts := []string{a.types[k], textfile.Number(s.count), textfile.Number(s.used)}
@@ -109,7 +122,7 @@ func (a *analysed) priorTable() [][]string {
 	return rows
 }
 
-func (a *analysed) printInnovations(c *console.Console) {
+func (a *outcome) printInnovations(c *console.Console) {
 	c.Table(a.priorTable())
 	rows := [][]string{{"type", "rms residual", "chi-square each", "dfs", "Desroziers error", "Desroziers spread"}}
 	for k, s := range a.byType() {
@@ -124,9 +137,9 @@ func (a *analysed) printInnovations(c *console.Console) {
 }
 
 // rounded writes numbers with four digits, and NaN as nothing.
-func rounded(numbers ...float64) []string {
-	cells := make([]string, len(numbers))
-	for i, x := range numbers {
+func rounded(values ...float64) []string {
+	cells := make([]string, len(values))
+	for i, x := range values {
 		if !math.IsNaN(x) {
 			cells[i] = strconv.FormatFloat(x, 'g', 4, 64)
 		}

@@ -79,7 +79,7 @@ func randomLine(t *testing.T) *line {
 // settingsOf returns what a method needs, with a cutoff or "none".
 func settingsOf(method filter.Method, cutoff string) []string {
 	sets := []string{"filter.method=" + string(method)}
-	if method != filter.ETKF && method != filter.ThreeDVar {
+	if method.Traits().Localizes {
 		sets = append(sets, "localization.cutoff="+cutoff)
 	}
 	if method.IsStatic() || method.IsVariational() {
@@ -199,7 +199,7 @@ func (l *line) textbook(method filter.Method, readings []reading, errors *mat.De
 	columns := map[string]map[string]float64{}
 	for kind, of := range terms {
 		columns[kind] = map[string]float64{}
-		for _, column := range innovationColumns[3:] {
+		for _, column := range innovationColumns[1:] {
 			sum, n := floats.Sum(of[column]), float64(len(of[column]))
 			switch column {
 			case "observations", "used", "rejected", "passive", "dfs":
@@ -231,6 +231,18 @@ func compare(t *testing.T, out string, want map[string]map[string]float64, empty
 	}
 }
 
+// undeclared lists the columns that a method's declaration leaves empty in an analysis without a cutoff.
+func undeclared(method filter.Method) []string {
+	traits := method.Traits()
+	switch {
+	case !traits.KalmanGain:
+		return []string{"dfs", "chi_square"}
+	case traits.Scheme != filter.InterpolationScheme && math.IsNaN(filter.Config{Method: method}.KalmanVariance(1, 1, 1)):
+		return []string{"dfs"}
+	}
+	return nil
+}
+
 func TestEveryColumnOfTheInnovationsEqualsTheTextbook(t *testing.T) {
 	l := randomLine(t)
 	readings := []reading{
@@ -243,14 +255,11 @@ func TestEveryColumnOfTheInnovationsEqualsTheTextbook(t *testing.T) {
 	}
 	errors.Set(2, 3, 0.4*0.7*1.2)
 	errors.Set(3, 2, 0.4*0.7*1.2)
-	empty := map[filter.Method][]string{
-		filter.EnKF: {"dfs"}, filter.Batch: {"dfs", "chi_square"}, filter.ThreeDVar: {"dfs"}, filter.Hybrid: {"dfs"},
-	}
 	for _, method := range filter.Methods() {
 		t.Run(string(method), func(t *testing.T) {
 			sets := append(settingsOf(method, "none"), "types.sonde.correlation=0.4", "types.withheld.passive=true")
 			out := l.analyze(t, readings, sets...)
-			compare(t, out, l.textbook(method, readings, errors, out), empty[method]...)
+			compare(t, out, l.textbook(method, readings, errors, out), undeclared(method)...)
 		})
 	}
 }
@@ -262,7 +271,8 @@ func TestTheInnovationsOfALocalizedAnalysisAreRightOrEmpty(t *testing.T) {
 	errors := mat.NewDense(2, 2, []float64{0.1 * 0.1, 0, 0, 0.5 * 0.5})
 	for _, method := range []filter.Method{filter.LETKF, filter.DEnKF, filter.EnKF, filter.EnSRF, filter.EAKF, filter.Batch} {
 		t.Run(string(method), func(t *testing.T) {
-			out := l.analyze(t, readings, append(settingsOf(method, "0.9points"), "types.withheld.passive=true", "variables.t.max=282")...)
+			settings := append(settingsOf(method, "0.9points"), "types.withheld.passive=true", "variables.t.max=282")
+			out := l.analyze(t, readings, settings...)
 			want := l.textbook(method, readings, errors, out)
 			forecast := l.forecastCovariance(method, readings)
 			for i, r := range readings[:2] {
@@ -292,7 +302,7 @@ func TestNearlyExactObservationsLeaveNoWrongStatistic(t *testing.T) {
 			if k := slices.Index(sets, "variables.t.std=1.5"); k >= 0 {
 				sets[k] = "variables.t.std=1e12"
 			}
-			if method == filter.Batch {
+			if method.Traits().Groups > 1 {
 				sets = append(sets, "filter.groups=1")
 			}
 			out := l.analyze(t, []reading{{"t", 0, 4e12, 1}}, sets...)
@@ -300,7 +310,8 @@ func TestNearlyExactObservationsLeaveNoWrongStatistic(t *testing.T) {
 				t.Errorf("%s: the analysis is %v", method, mean)
 			}
 			table := must(output.ReadTable(filepath.Join(out, output.InnovationsFile)))
-			for column, want := range map[string]float64{"chi_square": 4, "dfs": 1, "desroziers_error": 2, "desroziers_spread": 2e12} {
+			wanted := map[string]float64{"chi_square": 4, "dfs": 1, "desroziers_error": 2, "desroziers_spread": 2e12}
+			for column, want := range wanted {
 				if got := table.Numbers(column)[0]; math.Abs(got/want-1) > 1e-6 {
 					t.Errorf("%s with a cutoff of %s: %s is %v, want %v or nothing", method, cutoff, column, got, want)
 				}

@@ -1,7 +1,6 @@
 package experiment
 
 import (
-	"cmp"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -48,51 +47,67 @@ func OpenKept(folder string, sets ...string) (k *Kept, err error) {
 		k.Cycles = append(k.Cycles, cycle)
 	}
 	k.Cycles = append(k.Cycles, last)
-	if err := cmp.Or(netcdf.Load(), k.findNames(summary.Members)); err != nil {
+	if err := netcdf.Load(); err != nil {
 		return nil, fault.Input("%w", err)
 	}
-	if k.Model == nil {
-		k.first, err = ensemble.OpenWith(k.Job, k.paths(last), ensemble.Options{When: k.date(last)})
-		if err == nil && k.first.Members() != summary.Members {
-			err = fault.Input("%s has %s, but the run had %d", filepath.Join(folder, output.AnalysisFolder), fault.Count(k.first.Members(), "member"), summary.Members)
-		}
-		return k, err
+	if k.names, err = k.findNames(summary.Members); err != nil {
+		return nil, fault.Input("%w", err)
 	}
-	layout, err := ensemble.LayoutOf(k.Model.Grid(), netcdf.Double)
-	if err == nil {
-		k.first = ensemble.Created(layout, k.paths(last))
-	}
-	return k, err
+	return k, k.openLast(last, summary.Members)
 }
 
-// findNames takes those of the job's own members or, if these have changed, what the folder has.
-func (k *Kept) findNames(members int) error {
+// openLast opens the members of the last cycle, whose layout all cycles share.
+func (k *Kept) openLast(cycle, members int) (err error) {
+	if k.Model != nil {
+		layout, err := ensemble.LayoutOf(k.Model.Grid(), netcdf.Double)
+		if err == nil {
+			k.first = ensemble.Created(layout, k.paths(cycle))
+		}
+		return err
+	}
+	k.first, err = ensemble.OpenWith(k.Job, k.paths(cycle), ensemble.Options{When: k.date(cycle)})
+	if err == nil && k.first.Members() != members {
+		return fault.Input("%s has %s, but the run had %d",
+			filepath.Join(k.folder, output.AnalysisFolder), fault.Count(k.first.Members(), "member"), members)
+	}
+	return err
+}
+
+// findNames returns the names of the job's own members or, if those have changed, the names that the folder has.
+func (k *Kept) findNames(members int) (names []string, err error) {
 	folder := filepath.Join(k.folder, output.AnalysisFolder)
 	entries, err := os.ReadDir(folder)
 	if err != nil {
-		return fmt.Errorf("%s: %w; the run must have written its members", folder, fault.Cause(err))
+		return nil, fmt.Errorf("%s: %w; the run must have written its members", folder, fault.Cause(err))
 	}
 	if priors, err := job.Expand(k.Job.Ensemble.Files); err == nil && priors != nil {
 		names := ensemble.RelativePaths(priors)
-		isAbsent := func(path string) bool { _, err := os.Stat(path); return err != nil }
 		if (len(names) == members || k.Job.Ensemble.MemberDim != "") && !slices.ContainsFunc(within(folder, names), isAbsent) {
-			k.names = names
-			return nil
+			return names, nil
 		}
 	}
-	for m := 0; m < members && k.Model != nil; m++ {
-		k.names = append(k.names, output.MemberName(m, members)+".nc")
+	if k.Model != nil {
+		for m := range members {
+			names = append(names, output.MemberName(m, members)+".nc")
+		}
+		return names, nil
 	}
-	for i := 0; i < len(entries) && k.Model == nil; i++ {
-		k.names = append(k.names, entries[i].Name())
+	if len(entries) == 0 {
+		return nil, fmt.Errorf("%s is empty", folder)
 	}
-	if job.SortNaturally(k.names); k.names == nil {
-		return fmt.Errorf("%s is empty", folder)
+	for _, entry := range entries {
+		names = append(names, entry.Name())
 	}
-	return nil
+	job.SortNaturally(names)
+	return names, nil
 }
 
-// Folder returns that of one of the Cycles, with its moments and its folder of members.
+func isAbsent(path string) bool {
+	_, err := os.Stat(path)
+	return err != nil
+}
+
+// Folder returns the folder of one of the Cycles, which has its moments and its folder of members.
 func (k *Kept) Folder(cycle int) string {
 	if cycle == k.Cycles[len(k.Cycles)-1] {
 		return k.folder
@@ -104,7 +119,7 @@ func (k *Kept) paths(cycle int) []string {
 	return within(filepath.Join(k.Folder(cycle), output.AnalysisFolder), k.names)
 }
 
-// Members returns those of one of the Cycles.
+// Members returns the members of one of the Cycles.
 func (k *Kept) Members(cycle int) *ensemble.Files {
 	members := k.first.CopiedTo(k.paths(cycle))
 	if when := k.date(cycle); when != nil {
@@ -113,7 +128,7 @@ func (k *Kept) Members(cycle int) *ensemble.Files {
 	return members
 }
 
-// date returns that of an analysis of an external model, and nil for any other job.
+// date returns the date of an analysis of an external model, and nil for any other job.
 func (k *Kept) date(cycle int) *calendar.Date {
 	c := &k.Job.Cycle
 	start, err := calendar.Parse(c.Start)

@@ -15,16 +15,16 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
 )
 
-// fit refuses a job that this node surely cannot hold, given the values of a state, their size, and the
+// checkMemory refuses a job that this node surely cannot hold, given the values of a state, their size, and the
 // observations. It counts the node's share of the ensemble and of H(x), and the N × N matrices of its threads.
-func (r *run) fit(values, valueBytes, observations int) error {
-	if r.onlyLooks {
+func (r *run) checkMemory(values, valueBytes, observations int) error {
+	if r.isDryRun {
 		return nil
 	}
 	members, here := float64(r.summary.Members), float64(r.Neighbours())
 	state, advice := float64(values*valueBytes), "take more nodes or fewer members"
 	switch {
-	case r.job.Kind == job.Run && r.job.Model.Name != job.External: // whole, at each time, and in tiles
+	case r.isTwin(): // it holds the members of each time whole, and in tiles
 		state *= 2 * float64(1+r.job.Filter.Lag)
 	case r.onlyForecasts:
 		state = 8 * float64(values)
@@ -33,13 +33,15 @@ func (r *run) fit(values, valueBytes, observations int) error {
 	default:
 		advice += ", or set resources.memory to go in passes"
 	}
-	shared, own := members*(state+8*float64(observations))/float64(r.Size()), 2*8*members*members*float64(r.Threads)
+	shared := members * (state + 8*float64(observations)) / float64(r.Size())
+	own := 2 * 8 * members * members * float64(r.Threads)
 	if r.onlyForecasts {
 		own = 0
 	}
 	if err := limit.Fit(here * (shared + own)); err != nil {
 		return fault.Input("%s: an ensemble of %d members, on %s of %s here, %w; %s",
-			cmp.Or(r.job.Path, "the job"), r.summary.Members, fault.Count(r.Neighbours(), "rank"), fault.Count(r.Threads, "thread"), err, advice)
+			cmp.Or(r.job.Path, "the job"), r.summary.Members,
+			fault.Count(r.Neighbours(), "rank"), fault.Count(r.Threads, "thread"), err, advice)
 	}
 	return nil
 }
@@ -68,7 +70,8 @@ func (r *run) limitMemory() (budget, error) {
 	if err != nil {
 		return b, err
 	}
-	b.reserved, b.sharers = slices.Max(resident)+headroom+allowed/20, 1
+	b.reserved = slices.Max(resident) + headroom + allowed/20
+	b.sharers = 1
 	if r.Transport == launch.InProcess {
 		b.sharers = int64(r.Size())
 	}

@@ -5,14 +5,12 @@ import (
 	"maps"
 	"math"
 	"slices"
-	"strconv"
 	"strings"
 
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
-	"github.com/enkf-mpi/enkf-mpi/internal/files/textfile"
 	"github.com/enkf-mpi/enkf-mpi/internal/num/exact"
 	"github.com/enkf-mpi/enkf-mpi/internal/num/keyed"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/console"
@@ -20,25 +18,31 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/pkg/model"
 )
 
-// estimate makes the analyses estimate some parameters, which are all that the job may have settings for.
-func (r *run) estimate(names []string, whose string) error {
+// estimateParameters has the analyses estimate some parameters. It refuses a job that has settings for any other,
+// with a message that says whose the names are.
+func (r *run) estimateParameters(names []string, whose string) error {
 	for _, name := range slices.Sorted(maps.Keys(r.job.Parameters)) {
-		if !slices.Contains(names, name) && (r.job.Model.Name != job.External || r.job.Parameters[name].Option == nil) {
-			return r.job.Errorf("parameters."+name, "is not among %s (%s)", whose, cmp.Or(strings.Join(names, ", "), "there are none"))
+		isCommandOption := r.job.Model.Name == job.External && r.job.Parameters[name].Option != nil
+		if !slices.Contains(names, name) && !isCommandOption {
+			return r.job.Errorf("parameters."+name, "is not among %s (%s)", whose, listed(names))
 		}
 	}
 	for _, name := range names {
 		p := r.job.Parameter(name)
-		r.config.Parameters = append(r.config.Parameters, assim.Parameter{Name: name, MinSpread: given(p.MinSpread, given(p.Spread, 0)/20)})
+		minSpread := orDefault(p.MinSpread, orDefault(p.Spread, 0)/20)
+		r.config.Parameters = append(r.config.Parameters, assim.Parameter{Name: name, MinSpread: minSpread})
 	}
 	return nil
 }
 
-func given(setting, fallback float64) float64 {
-	if math.IsNaN(setting) {
+func listed(names []string) string { return cmp.Or(strings.Join(names, ", "), "there are none") }
+
+// orDefault returns a number, or a fallback if the number is NaN, as a setting is that the job does not give.
+func orDefault(x, fallback float64) float64 {
+	if math.IsNaN(x) {
 		return fallback
 	}
-	return setting
+	return x
 }
 
 func (t *twin) parameters() []model.Parameter {
@@ -48,18 +52,20 @@ func (t *twin) parameters() []model.Parameter {
 	return nil
 }
 
-// configureParameters estimates none unless one has a spread. Those without then keep their bits.
+// configureParameters has all parameters estimated if any has a spread. One without a spread then keeps its bits.
 func (t *twin) configureParameters(r *run) error {
 	var names []string
-	spread := false
+	hasSpread := false
 	for _, p := range t.parameters() {
 		settings := r.job.Parameter(p.Name)
-		if names, spread = append(names, p.Name), spread || settings.Spread > 0; settings.MinSpread > 0 && !(settings.Spread > 0) {
+		names = append(names, p.Name)
+		hasSpread = hasSpread || settings.Spread > 0
+		if settings.MinSpread > 0 && !(settings.Spread > 0) {
 			return r.job.Errorf("parameters."+p.Name+".min_spread", "needs a spread to start from")
 		}
 	}
-	err := r.estimate(names, "the model's parameters")
-	if !spread {
+	err := r.estimateParameters(names, "the model's parameters")
+	if !hasSpread {
 		r.config.Parameters = nil
 	}
 	return err
@@ -71,7 +77,7 @@ func (t *twin) setParameters(r *run, cycle *assim.Cycle) {
 		return
 	}
 	for _, p := range t.parameters() {
-		cycle.TruthParameters = append(cycle.TruthParameters, given(j.Parameter(p.Name).Truth, p.Default))
+		cycle.TruthParameters = append(cycle.TruthParameters, orDefault(j.Parameter(p.Name).Truth, p.Default))
 	}
 	cycle.Parameters = func(member int) (values []float64) {
 		random, options := keyed.New(uint64(j.Seed), keyed.InitialParameter, 0, member), r.optionsOf(member)
@@ -80,14 +86,14 @@ func (t *twin) setParameters(r *run, cycle *assim.Cycle) {
 			if option, is := options[p.Name]; is {
 				settings.Value = option
 			}
-			values = append(values, given(settings.Value, p.Default)+given(settings.Spread, 0)*random.NormFloat64())
+			values = append(values, orDefault(settings.Value, p.Default)+orDefault(settings.Spread, 0)*random.NormFloat64())
 		}
 		return values
 	}
 }
 
 // estimates returns the mean and the spread of parameter k.
-func (a *analysed) estimates(k int) (mean, spread float64) {
+func (a *outcome) estimates(k int) (mean, spread float64) {
 	var values []float64
 	for _, member := range a.Parameters {
 		values = append(values, member[k]-a.Parameters[0][k])
@@ -97,17 +103,18 @@ func (a *analysed) estimates(k int) (mean, spread float64) {
 		sum.Add(v)
 	}
 	mean = sum.Value() / float64(len(values))
-	return a.Parameters[0][k] + mean, math.Sqrt(stat.MomentAbout(2, values, mean, nil) * float64(len(values)) / float64(len(values)-1))
+	variance := stat.MomentAbout(2, values, mean, nil) * float64(len(values)) / float64(len(values)-1)
+	return a.Parameters[0][k] + mean, math.Sqrt(variance)
 }
 
-func (l ledger) addParameters(r *run, a *analysed) {
+func (t tables) addParameters(r *run, a *outcome) {
 	for k, p := range r.config.Parameters {
 		mean, spread := a.estimates(k)
-		l[output.ParametersFile].Row(strconv.Itoa(a.cycle), a.time, output.Text(p.Name), textfile.Number(mean), textfile.Number(spread))
+		t.add(output.ParametersFile, a.cycle, a.time, output.Text(p.Name), numbers(mean, spread)...)
 	}
 }
 
-func (a *analysed) printParameters(c *console.Console, parameters []assim.Parameter) {
+func (a *outcome) printParameters(c *console.Console, parameters []assim.Parameter) {
 	rows := [][]string{{"parameter", "last estimate", "spread"}}
 	for k, p := range parameters {
 		rows = append(rows, append([]string{p.Name}, rounded(a.estimates(k))...))

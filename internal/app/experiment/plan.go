@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
-	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/launch"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
@@ -37,13 +36,15 @@ type phaseTimes []float64
 
 func newPhaseTimes() phaseTimes { return make(phaseTimes, len(assim.Phases())) }
 
-// Total returns the seconds of all phases.
-func (p *Plan) Total() (seconds float64) {
-	for _, s := range p.Seconds {
+func (t phaseTimes) total() (seconds float64) {
+	for _, s := range t {
 		seconds += s
 	}
 	return seconds
 }
+
+// Total returns the seconds of all phases.
+func (p *Plan) Total() float64 { return p.Seconds.total() }
 
 const (
 	mostRanks   = 1 << 20
@@ -60,25 +61,28 @@ func NewPlan(ctx context.Context, rank *launch.Process, o Options, m Machine) (*
 	}
 	o.Quiet = true
 	start, r := time.Now(), newRun(rank, o)
-	r.onlyLooks = true
-	p, _, err := r.load(o.Job)
+	r.isDryRun = true
+	d, _, err := r.load(o.Job)
 	if err != nil {
 		return nil, err
 	}
 	loading := time.Since(start).Seconds()
 	r.config.Threads = 1
-	predicted, err := p.predict(r, m.Ranks)
+	predicted, err := d.predict(r, m.Ranks)
 	if err != nil {
 		return nil, err
 	}
-	fixed, perMember, err := r.trials(ctx, p)
+	fixed, perMember, err := r.trials(ctx, d)
 	if err != nil {
 		return nil, err
 	}
 	launch.ResetPeak()
 	resident, _ := launch.Memory()
 
-	plan := &Plan{Job: r.job, Machine: m, Members: r.summary.Members, Columns: r.summary.Columns, Cycles: r.cycles, Passes: predicted.Passes}
+	plan := &Plan{
+		Job: r.job, Machine: m,
+		Members: r.summary.Members, Columns: r.summary.Columns, Cycles: r.cycles, Passes: predicted.Passes,
+	}
 	plan.BytesSent = (predicted.BytesSent + predicted.MomentBytes) * int64(r.cycles)
 	if m.Ranks > 1 {
 		resident += mpiMemory
@@ -104,7 +108,8 @@ func (p *Plan) estimateSeconds(predicted *assim.Prediction, fixed, perMember pha
 	repeats := cycles / min(cycles, trialCycles)
 	network := 0.0
 	if p.Ranks > 1 {
-		network = cycles*float64(predicted.Exchanges*(p.Ranks-1))*p.Latency + float64(p.BytesSent)/float64(p.Ranks)/p.Bandwidth
+		messages := cycles * float64(predicted.Exchanges*(p.Ranks-1))
+		network = messages*p.Latency + float64(p.BytesSent)/float64(p.Ranks)/p.Bandwidth
 	}
 
 	p.Seconds = newPhaseTimes()
@@ -122,20 +127,16 @@ func (p *Plan) estimateSeconds(predicted *assim.Prediction, fixed, perMember pha
 }
 
 // trials runs the job with two sizes of ensemble, and draws a line through each phase's times.
-func (r *run) trials(ctx context.Context, p plot) (fixed, perMember phaseTimes, err error) {
+func (r *run) trials(ctx context.Context, d driver) (fixed, perMember phaseTimes, err error) {
 	const enough = time.Second
 	few := min(2, r.summary.Members)
-	small, err := r.trial(ctx, p, few)
+	small, err := r.trial(ctx, d, few)
 	if err != nil {
 		return fixed, perMember, err
 	}
-	total := 0.0
-	for _, seconds := range small {
-		total += seconds
-	}
 	// As many members as take about a second.
-	many := min(max(int(float64(few)*enough.Seconds()/total), 2*few), 32, r.summary.Members)
-	large, err := r.trial(ctx, p, many)
+	many := min(max(int(float64(few)*enough.Seconds()/small.total()), 2*few), 32, r.summary.Members)
+	large, err := r.trial(ctx, d, many)
 	fixed, perMember = newPhaseTimes(), newPhaseTimes()
 	for phase := range large {
 		perMember[phase] = large[phase] / float64(many)
@@ -147,26 +148,12 @@ func (r *run) trials(ctx context.Context, p plot) (fixed, perMember phaseTimes, 
 	return fixed, perMember, err
 }
 
-// trial returns each phase's better time of two runs, with no observation in reach of a column.
-func (r *run) trial(ctx context.Context, p plot, members int) (best phaseTimes, err error) {
+// trial returns each phase's better time of two runs.
+func (r *run) trial(ctx context.Context, d driver, members int) (best phaseTimes, err error) {
 	best = newPhaseTimes()
 	for attempt := range 2 {
-		t, unlimited := *r, *r.job
-		unlimited.Resources.Memory = job.Quantity{}
-		t.job, t.cycles, t.meter, t.config.Memory = &unlimited, min(r.cycles, trialCycles), assim.Meter{}, 0
-		if members > 1 { // one alone is for 3D-Var, which is then tried as it is
-			t.config.Filter, t.config.Inflation, t.config.Checks.Variational = filter.Config{Method: filter.LETKF, Members: members}, assim.Inflation{}, false
-			t.config.Localization = grid.Localization{Cutoff: 1e-9, Taper: grid.GaspariCohn, Distance: grid.Arc, Vertical: r.config.Localization.Vertical}
-		}
-		t.config.Classes = make([]assim.Class, len(r.config.Classes))
-		if t.out, err = scratchNear(r.out); err != nil {
-			return best, err
-		}
-		launch.ResetPeak() // so that the tile's pages are new, as in a run
-		if err = os.Mkdir(output.Staged(t.out, ""), 0o777); err == nil {
-			err = p.carryOut(ctx, &t)
-		}
-		if os.RemoveAll(t.out); err != nil {
+		t := r.trialRun(members)
+		if err := t.executeInScratch(ctx, d); err != nil {
 			return best, err
 		}
 		for _, phase := range assim.Phases() {
@@ -178,12 +165,47 @@ func (r *run) trial(ctx context.Context, p plot, members int) (best phaseTimes, 
 	return best, nil
 }
 
+// trialRun returns a copy of the run with a few cycles and members, and with no observation in reach of a column.
+func (r *run) trialRun(members int) *run {
+	t, unlimited := *r, *r.job
+	unlimited.Resources.Memory = job.Quantity{}
+	t.job = &unlimited
+	t.cycles = min(r.cycles, trialCycles)
+	t.meter = assim.Meter{}
+	t.config.Memory = 0
+	t.config.Classes = make([]assim.Class, len(r.config.Classes))
+	if members == 1 { // only a static method takes one member, and it is tried as it is
+		return &t
+	}
+	t.config.Filter = filter.Config{Method: filter.LETKF, Members: members}
+	t.config.Inflation = assim.Inflation{}
+	t.config.Checks.Variational = false
+	t.config.Localization = grid.Localization{
+		Cutoff: 1e-9, Taper: grid.GaspariCohn, Distance: grid.Arc, Vertical: r.config.Localization.Vertical,
+	}
+	return &t
+}
+
+func (r *run) executeInScratch(ctx context.Context, d driver) (err error) {
+	if r.out, err = scratchNear(r.out); err != nil {
+		return err
+	}
+	defer os.RemoveAll(r.out)
+	launch.ResetPeak() // so that the tile's pages are new, as in a run
+	if err := os.Mkdir(r.staged(""), 0o777); err != nil {
+		return err
+	}
+	return d.execute(ctx, r)
+}
+
 // scratchNear makes a folder on the file system that the output will be on, if it can.
 func scratchNear(out string) (string, error) {
 	for parent := filepath.Dir(out); ; parent = filepath.Dir(parent) {
-		if dir, err := os.MkdirTemp(parent, ".enkf-plan"); err == nil {
+		dir, err := os.MkdirTemp(parent, ".enkf-plan")
+		if err == nil {
 			return dir, nil
-		} else if !os.IsNotExist(err) || parent == filepath.Dir(parent) {
+		}
+		if !os.IsNotExist(err) || parent == filepath.Dir(parent) {
 			return os.MkdirTemp("", "enkf-plan")
 		}
 	}

@@ -20,7 +20,8 @@ func (p *Plan) String() string {
 	fmt.Fprintf(&text, "%s of %s and %s, on %s of %s\n\n", fault.Count(p.Cycles, "cycle"), fault.Count(p.Members, "member"),
 		fault.Count(p.Columns, "column"), fault.Count(p.Ranks, "rank"), fault.Count(p.Threads, "thread"))
 	w := tabwriter.NewWriter(&text, 0, 0, 2, ' ', 0)
-	fmt.Fprintf(w, "memory for each rank\t%s at most, %s at least\n", units.Bytes(float64(slices.Max(p.Memory))), units.Bytes(float64(slices.Min(p.Memory))))
+	fmt.Fprintf(w, "memory for each rank\t%s at most, %s at least\n",
+		units.Bytes(float64(slices.Max(p.Memory))), units.Bytes(float64(slices.Min(p.Memory))))
 	if p.Passes > 1 {
 		fmt.Fprintf(w, "passes\t%d\n", p.Passes)
 	}
@@ -39,6 +40,8 @@ func (p *Plan) String() string {
 func (p *Plan) Batch(program string, o Options) string {
 	minutes := int(math.Ceil(2*p.Total()/60)) + 5
 	mebibytes := (slices.Max(p.Memory)*5/4+100e6)/int64(p.Threads)>>20 + 1
+	comment := lineStart.ReplaceAllString(strings.TrimSpace(p.String()), "# ") + "\n"
+	command := CommandLine(program, string(p.Job.Kind), o.Job, "--out", o.Out)
 	return fmt.Sprintf(`#!/bin/sh
 #SBATCH --job-name=enkf-mpi
 #SBATCH --ntasks=%d
@@ -50,7 +53,7 @@ func (p *Plan) Batch(program string, o Options) string {
 # Load your site's MPI and NetCDF modules here. With MPICH, set ENKF_SRUN_MPI=pmi2.
 exec srun --mpi="${ENKF_SRUN_MPI:-pmix}" --cpus-per-task=%[2]d --kill-on-bad-exit \
 	%[7]s --threads %[2]d
-`, p.Ranks, p.Threads, mebibytes, minutes/60, minutes%60, lineStart.ReplaceAllString(strings.TrimSpace(p.String()), "# ")+"\n", CommandLine(program, string(p.Job.Kind), o.Job, "--out", o.Out))
+`, p.Ranks, p.Threads, mebibytes, minutes/60, minutes%60, comment, command)
 }
 
 // CommandLine returns a call of the program with a job, as a shell reads it.

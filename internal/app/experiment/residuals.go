@@ -25,7 +25,7 @@ const mostMismatch = 0.05
 
 // adoptMean replaces each observation's increment, which its nearest column has estimated, by that of the
 // written mean. It takes H of that mean, which is NaN where H cannot be applied to it.
-func (a *analysed) adoptMean(hx []float64, isRecentred bool) {
+func (a *outcome) adoptMean(hx []float64, isRecentred bool) {
 	mismatches, innovations := make([]float64, len(a.types)), make([]float64, len(a.types))
 	for i, x := range hx {
 		fit := &a.Fits[i]
@@ -56,7 +56,7 @@ func (r *run) momentsFolder(cycle int) (folder string, isKept bool) {
 	case cycle == r.cycles:
 		return r.staged(""), true
 	case r.keeps(cycle):
-		return r.kept(cycle), true
+		return r.keptFolder(cycle), true
 	}
 	return r.staged(scratchMoments), false
 }
@@ -102,7 +102,7 @@ type network struct {
 }
 
 // observeMean applies H to the mean of an analysis, for the observations made at its time, which come last.
-func (t *twin) observeMean(a *analysed) error {
+func (t *twin) observeMean(a *outcome) error {
 	hx := make([]float64, len(a.Fits))
 	earlier := len(hx) - t.latest.count
 	for i := range earlier {

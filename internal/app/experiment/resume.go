@@ -49,7 +49,8 @@ func (r *run) join(finished bool) error {
 	}
 	was := r.resumed.Summary
 	if was.Members != r.summary.Members || was.Columns != r.summary.Columns {
-		return fault.Input("%s cannot be resumed with other files: it had %d members of %d columns", r.out, was.Members, was.Columns)
+		return fault.Input("%s cannot be resumed with other files: it had %d members of %d columns",
+			r.out, was.Members, was.Columns)
 	}
 	removed, err := r.resumed.Verify(r.Process, r.out)
 	if err != nil {

@@ -17,8 +17,8 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/jobs"
 )
 
-// carryOut runs an embedded job on one thread, and returns its folder.
-func carryOut(t *testing.T, name string, sets ...string) string {
+// execute runs an embedded job on one thread, and returns its folder.
+func execute(t *testing.T, name string, sets ...string) string {
 	t.Helper()
 	out := t.TempDir()
 	err := launch.Start(launch.Options{Threads: 1}, func(ctx context.Context, rank *launch.Process) error {
@@ -34,7 +34,7 @@ func carryOut(t *testing.T, name string, sets ...string) string {
 func scoresOf(t *testing.T, score string, seeds int, name string, sets ...string) (scores []float64) {
 	t.Helper()
 	for seed := 1; seed <= seeds; seed++ {
-		s, err := output.ReadSummary(carryOut(t, name, append(sets, fmt.Sprint("seed=", seed))...))
+		s, err := output.ReadSummary(execute(t, name, append(sets, fmt.Sprint("seed=", seed))...))
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -60,7 +60,8 @@ func TestScienceEachLorenzJobMeetsTheScoreThatItStates(t *testing.T) {
 			t.Parallel()
 			text, _ := jobs.Files.ReadFile(name + ".toml")
 			want := output.Number(string(regexp.MustCompile(`Expected analysis error: (\S+)`).FindSubmatch(text)[1]))
-			got, tolerance := scoresOf(t, "analysis_rmse", 5, name), map[string]float64{"lorenz96": 0.015, "lorenz63": 0.05}[name[:8]]
+			got := scoresOf(t, "analysis_rmse", 5, name)
+			tolerance := map[string]float64{"lorenz96": 0.015, "lorenz63": 0.05}[name[:8]]
 			if t.Logf("median %.3f of %.3f, against %.2f", got[2], got, want); !(math.Abs(got[2]-want) <= tolerance) {
 				t.Fail()
 			}
@@ -74,7 +75,8 @@ func TestScienceAdaptiveInflationNearsTheBestFixedFactor(t *testing.T) {
 	for _, wrong := range []string{"parameters.forcing.value=9", "parameters.forcing.value=7"} {
 		best, at := math.Inf(1), 0.0
 		for _, factor := range []float64{1.15, 1.2, 1.25, 1.3, 1.35, 1.4} {
-			if score := mean(scoresOf(t, "analysis_rmse", 2, "lorenz96", wrong, fmt.Sprint("inflation.factor=", factor))); score < best {
+			score := mean(scoresOf(t, "analysis_rmse", 2, "lorenz96", wrong, fmt.Sprint("inflation.factor=", factor)))
+			if score < best {
 				best, at = score, factor
 			}
 		}
@@ -88,7 +90,7 @@ func TestScienceAdaptiveInflationNearsTheBestFixedFactor(t *testing.T) {
 func TestScienceTheForcingIsRecovered(t *testing.T) {
 	t.Parallel()
 	for seed := 1; seed <= testenv.Sized(6, 2); seed++ {
-		out := carryOut(t, "lorenz96-forcing", fmt.Sprint("seed=", seed), fmt.Sprint("parameters.forcing.value=", 7+2*(seed%2)))
+		out := execute(t, "lorenz96-forcing", fmt.Sprint("seed=", seed), fmt.Sprint("parameters.forcing.value=", 7+2*(seed%2)))
 		rows, err := output.ReadTable(filepath.Join(out, output.ParametersFile))
 		if err != nil {
 			t.Fatal(err)
@@ -106,7 +108,9 @@ func TestScienceChecksUndoGrossErrors(t *testing.T) {
 	t.Parallel()
 	const gross = "truth.gross_errors=0.03"
 	clean := mean(scoresOf(t, "analysis_rmse", 3, "hm98"))
-	for _, check := range []string{"checks.background=0", "checks.background=4", "checks.bayesian=variance", "checks.bayesian=ensemble", "checks.buddy=4"} {
+	for _, check := range []string{
+		"checks.background=0", "checks.background=4", "checks.bayesian=variance", "checks.bayesian=ensemble", "checks.buddy=4",
+	} {
 		ratio := mean(scoresOf(t, "analysis_rmse", 3, "hm98", gross, check)) / clean
 		if t.Logf("%s: %.3f of the clean run's error", check, ratio); (ratio <= 1.1) == (check == "checks.background=0") {
 			t.Fail()
@@ -118,7 +122,8 @@ func TestScienceOptimalInterpolationMeetsTable1(t *testing.T) {
 	first := []string{"ensemble.members=256", "cycle.count=1"}
 	oi := mean(scoresOf(t, "analysis_spread", 3, "hm98", append(first, "filter.method=oi", "filter.groups=")...))
 	pair := mean(scoresOf(t, "analysis_spread", 3, "hm98", first...))
-	if t.Logf("%.4g against the paper's 6.93e5 (%+.1f%%), and %.4g of the largest pair", oi, 100*(oi/0.693e6-1), pair); math.Abs(oi/0.693e6-1) > 0.07 || oi >= pair {
+	t.Logf("%.4g against the paper's 6.93e5 (%+.1f%%), and %.4g of the largest pair", oi, 100*(oi/0.693e6-1), pair)
+	if math.Abs(oi/0.693e6-1) > 0.07 || oi >= pair {
 		t.Fail()
 	}
 }

@@ -14,16 +14,23 @@ import (
 
 func (r *run) describeMachine() {
 	s := &r.summary
-	s.Format, s.Version = output.Format, Version
-	s.Ranks, s.Threads, s.Transport, s.Kernel = r.Size(), r.Threads, r.Transport, string(kernel.Active())
+	s.Format = output.Format
+	s.Version = Version
+	s.Ranks = r.Size()
+	s.Threads = r.Threads
+	s.Transport = r.Transport
+	s.Kernel = string(kernel.Active())
 }
 
 func (r *run) writeJob() error { return output.WriteFile(r.staged(output.JobFile), r.job.TOML()) }
 
 // record notes an analysis in the summary.
 func (r *run) record(result *assim.Result) (counts statusCounts) {
-	r.summary.Digest, r.summary.Passes, r.summary.Inflation = result.Digest.String(), result.Passes, result.Inflation
-	r.summary.Clipped, r.summary.Rounds = r.summary.Clipped+result.Clipped, result.Rounds
+	r.summary.Digest = result.Digest.String()
+	r.summary.Passes = result.Passes
+	r.summary.Inflation = result.Inflation
+	r.summary.Rounds = result.Rounds
+	r.summary.Clipped += result.Clipped
 	for _, status := range result.Statuses {
 		counts[status]++
 	}
@@ -35,6 +42,7 @@ func (r *run) record(result *assim.Result) (counts statusCounts) {
 	return counts
 }
 
+// finish completes the summary, writes the report, and moves the staged outputs into place. Every rank calls it.
 func (r *run) finish(start time.Time) error {
 	type spent struct {
 		assim.Meter

@@ -37,7 +37,8 @@ func (f *fileAnalysis) openOtherTimes(r *run) (inputs []string, err error) {
 		case math.IsNaN(members.Time):
 			return nil, r.job.Errorf(key, "%s has no time in the units of CF", paths[0])
 		case members.Members() != f.members.Members():
-			return nil, r.job.Errorf(key, "there are %d members at the time of %s, but %d in the prior", members.Members(), paths[0], f.members.Members())
+			return nil, r.job.Errorf(key, "there are %d members at the time of %s, but %d in the prior",
+				members.Members(), paths[0], f.members.Members())
 		case offset == 0 || slices.ContainsFunc(f.slots, func(s slot) bool { return s.offset == offset }):
 			return nil, r.job.Errorf(key, "%s has the time of the analysis, or of an earlier pattern", paths[0])
 		}
@@ -49,13 +50,14 @@ func (f *fileAnalysis) openOtherTimes(r *run) (inputs []string, err error) {
 				return nil, err
 			}
 		}
-		f.slots, inputs = append(f.slots, slot{offset, f.members.WithMembersOf(members)}), append(inputs, paths...)
+		f.slots = append(f.slots, slot{offset, f.members.WithMembersOf(members)})
+		inputs = append(inputs, paths...)
 	}
 	return inputs, nil
 }
 
 // A trajectory is a prior whose H(x) is interpolated linearly in time between
-// slots. Before the first and after the last it is theirs.
+// slots. Before the first slot and after the last, H(x) is that of the nearest slot.
 type trajectory[T assim.Float] struct {
 	*ensemble.Reader[T]
 	grid   *grid.Grid
@@ -94,7 +96,8 @@ func newTrajectory[T assim.Float](f *fileAnalysis) *trajectory[T] {
 	}
 	for k, s := range slots {
 		if s.members != nil && shares[k] != nil {
-			t.others, t.shares = append(t.others, reader(s.members)), append(t.shares, shares[k])
+			t.others = append(t.others, reader(s.members))
+			t.shares = append(t.shares, shares[k])
 		}
 	}
 	return t
@@ -103,7 +106,9 @@ func newTrajectory[T assim.Float](f *fileAnalysis) *trajectory[T] {
 // Observe implements assim.Prior. It adds to H(x) at the analysis the shares of
 // its change at the other times, so one that is the same at all keeps its bits.
 func (t *trajectory[T]) Observe(member int, slab grid.Slab, values []T, hx []float64) error {
-	if err := t.Reader.Observe(member, slab, values, hx); err != nil || len(t.others) == 0 || slab.Offset+slab.Len < t.grid.Len() {
+	err := t.Reader.Observe(member, slab, values, hx)
+	isLastSlab := slab.Offset+slab.Len == t.grid.Len()
+	if err != nil || len(t.others) == 0 || !isLastSlab {
 		return err
 	}
 	t.own = append(t.own[:0], hx...)

@@ -17,7 +17,8 @@ func (f *fileAnalysis) warn(r *run, saturated int) {
 		r.console.Warnf("the ensemble has no spread: its members are all the same, so the observations cannot change them")
 	}
 	if n := f.result.PartlyMasked; n > 0 {
-		r.console.Warnf("missing in some members but not in all, and so left as they are: %s, such as %s", fault.Count(n, "grid value"), f.result.FirstGap)
+		r.console.Warnf("missing in some members but not in all, and so left as they are: %s, such as %s",
+			fault.Count(n, "grid value"), f.result.FirstGap)
 	}
 	if n := f.result.Clipped; n > 0 {
 		r.console.Warnf("clipped to the bounds of a variable: %s", fault.Count(n, "value"))
@@ -58,7 +59,11 @@ func (f *fileAnalysis) warnUnused(r *run, statuses []obs.Status) {
 		}
 	}
 	if unused != nil {
-		r.console.Warnf("of %s, not used: %s%s", fault.Count(len(statuses), "observation"), strings.Join(unused, ", "), map[bool]string{false: "; see " + output.ObservationsFile}[r.onlyLooks])
+		text := strings.Join(unused, ", ")
+		if !r.isDryRun {
+			text += "; see " + output.ObservationsFile
+		}
+		r.console.Warnf("of %s, not used: %s", fault.Count(len(statuses), "observation"), text)
 	}
 	var unmapped []string
 	for k, of := range byType {
@@ -67,19 +72,27 @@ func (f *fileAnalysis) warnUnused(r *run, statuses []obs.Status) {
 		}
 	}
 	if unmapped != nil {
-		r.console.Warnf("to use a type, set types.NAME.variable; these have none: %s", strings.Join(unmapped[:min(len(unmapped), 12)], ", "))
+		r.console.Warnf("to use a type, set types.NAME.variable; these have none: %s",
+			strings.Join(unmapped[:min(len(unmapped), 12)], ", "))
 	}
 	if idle := f.batch.UnusedTypes(); len(idle) > 0 && r.job.Kind == job.Analyze {
 		r.console.Warnf("these of the job's types have no observations: %s", strings.Join(idle, ", "))
 	}
-	if counts[obs.Used] > 0 {
-		return
+	if counts[obs.Used] == 0 {
+		f.warnNoneUsed(r, counts)
 	}
-	in := &r.job.Inflation
-	inflated := map[bool]string{true: ", inflated"}[in.Factor*in.PriorFactor != 1 || in.Adaptive || in.Additive+in.ModelNoise > 0]
-	r.console.Warnf("no observations were used, so the analysis is the forecast%s", inflated)
-	if w := &f.window; f.batch.NearestOutside != 0 && counts[obs.Untimely] == len(statuses) {
-		r.console.Warnf("none lies in the window about %s; the nearest is of %s", f.when(), w.Calendar.Date(w.Centre+f.batch.NearestOutside))
+}
+
+// warnNoneUsed says that the analysis had no observations, and gives the window or the levels that may be the cause.
+func (f *fileAnalysis) warnNoneUsed(r *run, counts statusCounts) {
+	text := "no observations were used, so the analysis is the forecast"
+	if in := &r.job.Inflation; in.Factor*in.PriorFactor != 1 || in.Adaptive || in.Additive+in.ModelNoise > 0 {
+		text += ", inflated"
+	}
+	r.console.Warnf("%s", text)
+	if w := &f.window; f.batch.NearestOutside != 0 && counts[obs.Untimely] == len(f.batch.Items) {
+		r.console.Warnf("none lies in the window about %s; the nearest is of %s",
+			f.when(), w.Calendar.Date(w.Centre+f.batch.NearestOutside))
 	}
 	for _, field := range f.members.Grid.Fields() {
 		if l := field.Levels; l != nil && counts[obs.Outside] > 0 {

@@ -1,15 +1,12 @@
 package experiment
 
 import (
-	"encoding/binary"
 	"math"
 	"slices"
-	"strconv"
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/zeebo/xxh3"
-
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/diagnostics"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/textfile"
 	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
@@ -30,7 +27,10 @@ func (t *twin) norms() []model.Norm {
 // overMembers returns, on the leader, the mean of a measure of each member. Every rank calls it.
 func (r *run) overMembers(e *assim.Ensemble, measure func(state []float64) float64) (string, error) {
 	own := make([]float64, len(e.Values))
-	_ = parallel.For(r.Threads, len(own), func(_, i int) error { own[i] = measure(e.Values[i]); return nil })
+	_ = parallel.For(r.Threads, len(own), func(_, i int) error {
+		own[i] = measure(e.Values[i])
+		return nil
+	})
 	all, err := collective.Gather(r, decomp.Even(r.config.Filter.Members, r.Size()), own)
 	mean := 0.0
 	for _, x := range all {
@@ -39,19 +39,21 @@ func (r *run) overMembers(e *assim.Ensemble, measure func(state []float64) float
 	return textfile.Number(mean), err
 }
 
-// measure records the analysis's errors in the model's other norms. Every rank calls it.
-func (t *twin) measure(r *run, step assim.Step, truth []float64) error {
+// recordNorms records the analysis's errors in the model's other norms. Every rank calls it.
+func (t *twin) recordNorms(r *run, step assim.Step, truth []float64) error {
 	for _, norm := range t.norms() {
 		size := func(difference []float64) float64 {
 			x := norm.Transform(difference)
 			return math.Sqrt(kernel.Dot(x, x))
 		}
-		members, err := r.overMembers(step.Ensemble, func(state []float64) float64 { return size(floats.SubTo(slices.Clone(state), state, truth)) })
+		errorOf := func(state []float64) float64 { return size(floats.SubTo(slices.Clone(state), state, truth)) }
+		ofMembers, err := r.overMembers(step.Ensemble, errorOf)
 		if err != nil {
 			return err
 		}
-		if number := textfile.Number; r.Leads() {
-			t.ledger[output.NormsFile].Row(strconv.Itoa(step.Cycle), number(step.Time), norm.Name, number(size(t.moments.Values[assim.MomentError])), members)
+		if r.Leads() {
+			ofMean := textfile.Number(size(t.moments.Values[assim.MomentError]))
+			t.tables.add(output.NormsFile, step.Cycle, textfile.Number(step.Time), norm.Name, ofMean, ofMembers)
 		}
 	}
 	return nil
@@ -75,7 +77,8 @@ func (t *twin) balance(r *run, step assim.Step, truth []float64) error {
 		}
 	}
 	if r.Leads() {
-		t.ledger[output.BalanceFile].Row(strconv.Itoa(step.Cycle), textfile.Number(step.Time), textfile.Number(m.Imbalance(truth)), analysed, filtered)
+		ofTruth := textfile.Number(m.Imbalance(truth))
+		t.tables.add(output.BalanceFile, step.Cycle, textfile.Number(step.Time), ofTruth, analysed, filtered)
 	}
 	return err
 }
@@ -83,14 +86,11 @@ func (t *twin) balance(r *run, step assim.Step, truth []float64) error {
 // digestMembers adds a hash of each member to the digest, for members that have changed since their analysis.
 // Every rank calls it.
 func (r *run) digestMembers(step assim.Step) error {
-	add := func(a, b assim.Digest) assim.Digest { return assim.Digest{a[0] + b[0], a[1] + b[1]} }
 	var own assim.Digest
 	for i, state := range step.Ensemble.Values {
-		bytes, _ := binary.Append(nil, binary.LittleEndian, state)
-		hash := xxh3.Hash128Seed(bytes, uint64(step.Ensemble.First+i))
-		own = add(own, assim.Digest{hash.Hi, hash.Lo})
+		own = diagnostics.Combine(own, diagnostics.Hash(state, step.Ensemble.First+i))
 	}
-	all, err := collective.Reduce(r, own, add)
-	r.summary.Digest = add(step.Digest, all).String()
+	all, err := collective.Reduce(r, own, diagnostics.Combine)
+	r.summary.Digest = diagnostics.Combine(step.Digest, all).String()
 	return err
 }

@@ -1,11 +1,9 @@
 package experiment
 
 import (
-	"cmp"
 	"maps"
 	"math"
 	"slices"
-	"strings"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/preprocess"
@@ -16,7 +14,7 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/pkg/model"
 )
 
-// checkOptions makes sure that the ensemble has a table for the job's options.
+// checkOptions makes sure that the job's options can be dealt to the members in an orthogonal design.
 func (r *run) checkOptions() error {
 	names, members := r.job.OptionNames(), r.summary.Members
 	for _, name := range names {
@@ -25,7 +23,8 @@ func (r *run) checkOptions() error {
 		case len(p.Option) != 2 || !math.IsNaN(p.Value):
 			return r.job.Errorf(key, "takes two numbers, as [minus, plus], in place of a value")
 		case !options.Fit(members) || len(names) >= members:
-			return r.job.Errorf(key, "options need 2, 4, 8, 16 … members, and more of those than options; there are %d members", members)
+			return r.job.Errorf(key,
+				"options need 2, 4, 8, 16 … members, and more of those than options; there are %d members", members)
 		case r.job.Filter.Rotate || r.config.Parameters != nil && r.job.Model.Name != job.External:
 			return r.job.Errorf(key, "a member keeps its options, so it can be neither rotated nor have parameters estimated")
 		}
@@ -33,7 +32,7 @@ func (r *run) checkOptions() error {
 	return nil
 }
 
-// optionsOf returns a member's value of each.
+// optionsOf returns a member's value of each option.
 func (r *run) optionsOf(member int) map[string]float64 {
 	values := map[string]float64{}
 	for k, name := range r.job.OptionNames() {
@@ -60,7 +59,8 @@ func (t *twin) configureFields(r *run) error {
 	t.fieldNoise = map[string]covariance.Noise{}
 	for _, name := range slices.Sorted(maps.Keys(r.job.Fields)) {
 		if fixed[name] == nil {
-			return r.job.Errorf("fields."+name, "is not among the model's fixed fields (%s)", cmp.Or(strings.Join(slices.Sorted(maps.Keys(fixed)), ", "), "there are none"))
+			names := slices.Sorted(maps.Keys(fixed))
+			return r.job.Errorf("fields."+name, "is not among the model's fixed fields (%s)", listed(names))
 		}
 		noise, err := preprocess.FieldNoise(r.job, name, t.layout, r.Threads)
 		if err != nil {
@@ -71,8 +71,8 @@ func (t *twin) configureFields(r *run) error {
 	return nil
 }
 
-// version returns the model with a member's own fixed fields.
-func (t *twin) version(j *job.Job, member int) model.Model {
+// modelOf returns the model with a member's own fixed fields.
+func (t *twin) modelOf(j *job.Job, member int) model.Model {
 	m := t.model.(model.Grounded)
 	fields := m.FixedFields()
 	for k, name := range slices.Sorted(maps.Keys(fields)) {
@@ -82,8 +82,8 @@ func (t *twin) version(j *job.Job, member int) model.Model {
 		}
 		t.fieldNoise[name](draw, keyed.New(uint64(j.Seed), keyed.FixedField, k, member))
 		for i, x := range fields[name] {
-			x += (given(f.Std, 0) + given(f.RelativeStd, 0)*math.Abs(x)) * draw[i]
-			fields[name][i] = min(max(x, given(f.Min, x)), given(f.Max, math.Inf(1)))
+			x += (orDefault(f.Std, 0) + orDefault(f.RelativeStd, 0)*math.Abs(x)) * draw[i]
+			fields[name][i] = min(max(x, orDefault(f.Min, x)), orDefault(f.Max, math.Inf(1)))
 		}
 	}
 	return m.With(fields)

@@ -1,7 +1,6 @@
 package experiment
 
 import (
-	"cmp"
 	"fmt"
 	"path/filepath"
 	"strconv"
@@ -10,17 +9,11 @@ import (
 
 	"github.com/enkf-mpi/enkf-mpi/internal/files/ensemble"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
-	"github.com/enkf-mpi/enkf-mpi/internal/files/textfile"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
 )
 
-// keeps reports whether the job wants a cycle's members on disk.
-func (r *run) keeps(cycle int) bool { return r.job.Output.Every > 0 && cycle%r.job.Output.Every == 0 }
-
-func (r *run) kept(cycle int) string { return output.KeptFolder(r.staged(""), cycle, r.cycles) }
-
-// momentsOf has the leader hold the moments of each cycle.
-func (t *twin) momentsOf(r *run) assim.Sink[float64] {
+// momentsSink has the leader hold the moments of each cycle.
+func (t *twin) momentsSink(r *run) assim.Sink[float64] {
 	if !r.Leads() {
 		return nil
 	}
@@ -36,14 +29,25 @@ func (t *twin) keep(r *run, folder string, e *assim.Ensemble, c *assim.Cycle) er
 	if err != nil || !r.Leads() {
 		return err
 	}
-	missed := floats.SubTo(make([]float64, len(c.Truth)), t.moments.Values[assim.MomentError], t.moments.Values[assim.MomentIncrement])
-	return cmp.Or(t.write(&t.moments, momentsWriter[float64](folder, t.layout)),
-		t.writeOne(c.Truth, ensemble.Product{Path: filepath.Join(folder, output.TruthFile), Title: "The truth"}),
-		t.writeOne(missed, ensemble.Product{Path: filepath.Join(folder, output.ForecastErrorFile), Title: "Mean of the forecast less the truth", Difference: "error"}),
-		t.writeParameters(r, folder, c))
+	if err := t.write(&t.moments, momentsWriter[float64](folder, t.layout)); err != nil {
+		return err
+	}
+	truth := ensemble.Product{Path: filepath.Join(folder, output.TruthFile), Title: "The truth"}
+	if err := t.writeOne(c.Truth, truth); err != nil {
+		return err
+	}
+	forecastError := make([]float64, len(c.Truth))
+	floats.SubTo(forecastError, t.moments.Values[assim.MomentError], t.moments.Values[assim.MomentIncrement])
+	err = t.writeOne(forecastError, ensemble.Product{
+		Path: filepath.Join(folder, output.ForecastErrorFile), Title: "Mean of the forecast less the truth", Difference: "error",
+	})
+	if err != nil {
+		return err
+	}
+	return t.writeParameters(r, folder, c)
 }
 
-// writeParameters writes those of each member, if the job sets any.
+// writeParameters writes each member's parameters, if the job sets any.
 func (t *twin) writeParameters(r *run, folder string, c *assim.Cycle) error {
 	if c.Parameters == nil {
 		return nil
@@ -53,35 +57,37 @@ func (t *twin) writeParameters(r *run, folder string, c *assim.Cycle) error {
 		rows[0] = append(rows[0], p.Name)
 	}
 	for m := range r.config.Filter.Members {
-		values, row := c.Parameters(m), []string{strconv.Itoa(m + 1)}
+		values := c.Parameters(m)
 		if t.last.Parameters != nil {
 			values = t.last.Parameters[m]
 		}
-		for _, value := range values {
-			row = append(row, textfile.Number(value))
-		}
-		rows = append(rows, row)
+		rows = append(rows, append([]string{strconv.Itoa(m + 1)}, numbers(values...)...))
 	}
 	return output.WriteFile(filepath.Join(folder, output.MemberParametersFile), output.FormatTable(rows))
 }
 
 func (t *twin) writeOne(state []float64, product ensemble.Product) error {
-	return t.write(&assim.States{Values: [][]float64{state}}, ensemble.NewCreator[float64](t.layout, Source, func(int) ensemble.Product { return product }))
+	writer := ensemble.NewCreator[float64](t.layout, Source, func(int) ensemble.Product { return product })
+	return t.write(&assim.States{Values: [][]float64{state}}, writer)
 }
 
 func (t *twin) writeMembers(r *run, folder, title string, members *assim.States) error {
 	return t.write(members, ensemble.NewCreator[float64](t.layout, Source, func(member int) ensemble.Product {
-		return ensemble.Product{Path: filepath.Join(folder, r.memberName(member)+".nc"), Title: fmt.Sprintf("Member %d of the %s ensemble", member+1, title)}
+		return ensemble.Product{
+			Path:  filepath.Join(folder, r.memberName(member)+".nc"),
+			Title: fmt.Sprintf("Member %d of the %s ensemble", member+1, title),
+		}
 	}))
 }
 
 func (t *twin) writeEnsemble(r *run, e *assim.Ensemble, c *assim.Cycle) error {
 	err := t.keep(r, r.staged(""), e, c)
 	for k := 0; err == nil && k < len(e.Lagged); k++ {
-		err = t.writeMembers(r, r.smoothed(r.cycles-1-k), "smoothed", &e.Lagged[k])
+		err = t.writeMembers(r, r.smoothedFolder(r.cycles-1-k), "smoothed", &e.Lagged[k])
 	}
 	if err == nil && e.Factors != nil {
-		err = t.write(&assim.States{Values: [][]float64{e.Factors}}, factorsWriter[float64](r.staged(output.InflationFile), t.layout))
+		factors := &assim.States{Values: [][]float64{e.Factors}}
+		err = t.write(factors, factorsWriter[float64](r.staged(output.InflationFile), t.layout))
 	}
 	return err
 }

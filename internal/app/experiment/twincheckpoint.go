@@ -1,7 +1,6 @@
 package experiment
 
 import (
-	"cmp"
 	"encoding/binary"
 	"fmt"
 	"os"
@@ -71,7 +70,9 @@ func (parts record) load(path string, index int) error {
 	}
 	defer f.Close()
 	data := make([]byte, parts.bytes())
-	if _, err := f.ReadAt(data, int64(index*len(data))); err != nil || xxh3.Hash(data[:len(data)-8]) != binary.LittleEndian.Uint64(data[len(data)-8:]) {
+	_, err = f.ReadAt(data, int64(index*len(data)))
+	values, hash := data[:len(data)-8], binary.LittleEndian.Uint64(data[len(data)-8:])
+	if err != nil || xxh3.Hash(values) != hash {
 		return fault.Input("%s is damaged; start again with --overwrite", path)
 	}
 	for _, part := range parts {
@@ -105,7 +106,7 @@ func resume(r *run, cycle *assim.Cycle) error {
 // checkpointShare is the share of the time that checkpoints take, unless the job sets their number.
 const checkpointShare = 0.02
 
-// checkpoint makes one if it is due. Every rank calls it after each analysis.
+// checkpoint makes a checkpoint if one is due. Every rank calls it after each analysis.
 func (t *twin) checkpoint(r *run, step assim.Step, truth []float64) error {
 	due := []bool{time.Now().After(t.nextCheckpoint)}
 	if every := r.job.Cycle.CheckpointEvery; every > 0 {
@@ -114,24 +115,31 @@ func (t *twin) checkpoint(r *run, step assim.Step, truth []float64) error {
 	if err := collective.Broadcast(r, 0, due); err != nil || !due[0] || step.Cycle == r.cycles {
 		return err
 	}
-	start, folder := time.Now(), output.CycleFolder(r.out, step.Cycle)
-	err := r.Together(func() error {
-		e := step.Ensemble
-		var members, truths, factors []record
-		for i := range e.Values {
-			members = append(members, memberRecord(e, i))
-		}
-		if r.Leads() {
-			truths = []record{truthRecord(e, truth)}
-		}
-		if e.Factors != nil {
-			factors = []record{{e.Factors}}
-		}
-		return cmp.Or(saveRecords(folder, truthFile, truths...), saveRecords(folder, factorsFile, factors...), saveRecords(folder, membersFile(r.Rank()), members...))
-	})
-	if err == nil {
-		err = t.ledger.checkpoint(r, &output.Checkpoint{Cycle: step.Cycle, Files: decomp.Even(r.config.Filter.Members, r.Size())})
+	start := time.Now()
+	if err := r.Together(func() error { return r.saveStates(step, truth) }); err != nil {
+		return err
 	}
+	err := t.tables.checkpoint(r, &output.Checkpoint{Cycle: step.Cycle, Files: decomp.Even(r.config.Filter.Members, r.Size())})
 	t.nextCheckpoint = time.Now().Add(time.Duration(float64(time.Since(start)) / checkpointShare))
 	return err
+}
+
+// saveStates writes this rank's members, and on the leader the truth and the adaptive factors too.
+func (r *run) saveStates(step assim.Step, truth []float64) error {
+	e, folder := step.Ensemble, output.CycleFolder(r.out, step.Cycle)
+	if r.Leads() {
+		if err := saveRecords(folder, truthFile, truthRecord(e, truth)); err != nil {
+			return err
+		}
+	}
+	if e.Factors != nil {
+		if err := saveRecords(folder, factorsFile, record{e.Factors}); err != nil {
+			return err
+		}
+	}
+	var members []record
+	for i := range e.Values {
+		members = append(members, memberRecord(e, i))
+	}
+	return saveRecords(folder, membersFile(r.Rank()), members...)
 }

@@ -1,0 +1,221 @@
+package experiment
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"math"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/files/ensemble"
+	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
+	"github.com/enkf-mpi/enkf-mpi/internal/quantity/calendar"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
+	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
+	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
+)
+
+// An externalCycle is a cycle of a model that is a separate program. Each analysis reads the files
+// that the model has written, and the files that the analysis writes are the checkpoint too.
+type externalCycle struct {
+	fileAnalysis                 // the latest
+	first        *ensemble.Files // the members of the first analysis
+	names        []string        // of the members within a folder
+	start        float64         // the time of the first analysis
+	tables       tables
+	warnedOfTime bool // that a model's output bears
+}
+
+func (c *externalCycle) prepare(r *run) ([]string, error) {
+	if program := r.job.Model.Command[0]; !strings.Contains(program, "{") {
+		if _, err := exec.LookPath(program); err != nil {
+			return nil, r.job.Errorf("model.command", "%w", err)
+		}
+	}
+	inputs, err := c.fileAnalysis.prepare(r)
+	if err != nil {
+		return nil, err
+	}
+	c.first = c.members
+	c.names = c.members.RelativePaths()
+	c.start = c.window.Centre
+
+	e, size := &r.job.Ensemble, len(c.names)
+	if e.MinMembers == 0 {
+		e.MinMembers = max((3*size+3)/4, min(size, 4))
+	}
+	switch {
+	case c.members.MemberDim != "":
+		return nil, r.job.Errorf("ensemble.files", "a model needs a file or a folder for each member")
+	case e.MinMembers > size:
+		return nil, r.job.Errorf("ensemble.min_members", "is %d, but the ensemble has only %d", e.MinMembers, size)
+	}
+	if stamped := c.members.Time; math.Abs(stamped-c.start) >= 1 && c.members.Calendar == c.window.Calendar {
+		r.console.Warnf("the first members are of %s, but are taken to be of cycle.start, %s",
+			c.members.Calendar.Date(stamped), c.date(r, 1))
+	}
+	r.job.Cycle.Start = c.date(r, 1).String()
+	r.job.Cycle.Calendar = c.window.Calendar
+	return inputs, r.checkOptions()
+}
+
+func (c *externalCycle) execute(ctx context.Context, r *run) error {
+	r.announce(fmt.Sprintf("%s, %s of %s from %s",
+		r.job.Model.Command[0], fault.Count(r.cycles, "cycle"), r.job.Cycle.Interval.Text, c.date(r, 1)))
+	c.tables = tables{}
+	defer func() { _ = c.tables.close() }()
+	if err := r.OnLeader(func() error { return c.tables.openCycles(r, c.members.Grid.Space()) }); err != nil {
+		return err
+	}
+	r.console.Begin(r.cycles)
+	defer r.console.End()
+	if err := assim.RunCycles(ctx, r, membersInFiles{c, r}, r.done()+1, r.cycles); err != nil {
+		return err
+	}
+	return r.OnLeader(c.tables.close)
+}
+
+// membersInFiles is the assim.Cycled of an external model.
+type membersInFiles struct {
+	*externalCycle
+	run *run
+}
+
+// Forecast runs the model through a cycle's window, and opens the members that got there and their observations.
+func (c membersInFiles) Forecast(ctx context.Context, cycle int) (err error) {
+	stops := c.stops(c.run, cycle)
+	if c.numbers, err = c.forecastAll(ctx, c.run, cycle, stops); err != nil {
+		return err
+	}
+	if cycle == 1 && len(stops) == 1 { // prepare has opened them
+		return nil
+	}
+	return c.run.meter.Measure(assim.Read, func() error { return c.openForecasts(c.run, cycle, stops) })
+}
+
+// Analyze analyses the members that have survived, and smooths the earlier analyses within the lag.
+func (c membersInFiles) Analyze(ctx context.Context, cycle int) (*assim.Result, error) {
+	r := c.run
+	if cycle > 1 && r.job.Inflation.Adaptive {
+		c.factors = r.factorsFile(cycle - 1)
+	}
+	if err := c.analyze(ctx, r, cycle, c.destination(r, cycle)); err != nil {
+		return nil, err
+	}
+	return c.result.Result, nil
+}
+
+// Record makes the ensemble whole again, adds to the tables, and makes a checkpoint.
+func (c membersInFiles) Record(_ context.Context, cycle int, result *assim.Result) error {
+	r := c.run
+	if err := r.timed(assim.Write, func() error { return c.complete(r, cycle) }); err != nil {
+		return err
+	}
+	return r.meter.Measure(assim.Write, func() error {
+		if r.Leads() {
+			c.tables.addCycle(r, c.result)
+			counts, _ := countStatuses(c.batch, result.Statuses)
+			r.console.Step(cycle, fmt.Sprintf("%s, observations: %s", c.date(r, cycle), cmp.Or(counts.String(), "none")))
+		}
+		if cycle == r.cycles {
+			return nil
+		}
+		return c.tables.checkpoint(r, &output.Checkpoint{Cycle: cycle})
+	})
+}
+
+// openForecasts opens the members at the analysis and at the other stops of its window, and reads the observations.
+func (c *externalCycle) openForecasts(r *run, cycle int, stops []float64) (err error) {
+	at := func(stop int) []string {
+		paths := make([]string, len(c.names))
+		for m := range paths {
+			paths[m] = c.stateAt(r, cycle, stops, m, stop)
+		}
+		return c.surviving(paths)
+	}
+	// The layout is read anew, since levels may move with the weather.
+	if c.members, err = c.first.Reopen(r.job, at(slices.Index(stops, 0)), c.date(r, cycle)); err != nil {
+		return err
+	}
+	c.slots = nil
+	c.window.Centre = c.time(r, cycle)
+	for k, offset := range stops {
+		if offset != 0 && c.window.NeedsTimes {
+			c.slots = append(c.slots, slot{offset, c.members.At(at(k)...).Of(c.dateAfter(r, cycle, offset))})
+		}
+	}
+	return c.observe(r)
+}
+
+// time returns the time of an analysis, in the seconds of the calendar.
+func (c *externalCycle) time(r *run, cycle int) float64 {
+	return c.start + float64(cycle-1)*r.job.Cycle.Interval.Value
+}
+
+func (c *externalCycle) date(r *run, cycle int) calendar.Date { return c.dateAfter(r, cycle, 0) }
+
+// dateAfter returns the date that lies some seconds after an analysis.
+func (c *externalCycle) dateAfter(r *run, cycle int, seconds float64) calendar.Date {
+	return c.window.Calendar.Date(c.time(r, cycle) + seconds)
+}
+
+// own returns the members that this rank forecasts.
+func (c *externalCycle) own(r *run) (first, end int) {
+	return decomp.Even(len(c.names), r.Size()).Range(r.Rank())
+}
+
+// destination returns where a cycle's analysis writes the members that have survived.
+func (c *externalCycle) destination(r *run, cycle int) destination {
+	to := destination{members: c.surviving(c.pathsAfter(r, cycle, cycle)), factors: r.factorsFile(cycle)}
+	for earlier := cycle - 1; earlier >= max(cycle-r.job.Filter.Lag, 1); earlier-- {
+		to.lagged = append(to.lagged, lagged{
+			from: c.surviving(c.pathsAfter(r, earlier, cycle-1)),
+			to:   c.surviving(c.pathsAfter(r, earlier, cycle)),
+			when: c.date(r, earlier),
+		})
+	}
+	return to
+}
+
+// pathsAfter returns where the members of an analysis are once a cycle has ended, which is the same or a later one.
+func (c *externalCycle) pathsAfter(r *run, analysis, cycle int) []string {
+	folder := output.CycleFolder(r.out, cycle)
+	switch lag := cycle - analysis; {
+	case lag == 0 && cycle == r.cycles:
+		folder = r.staged(output.AnalysisFolder)
+	case lag == 0:
+	case lag == r.job.Filter.Lag || cycle == r.cycles:
+		folder = r.smoothedFolder(analysis)
+	default:
+		folder = filepath.Join(folder, fmt.Sprint(".lag-", lag))
+	}
+	return within(folder, c.names)
+}
+
+// factorsFile returns the file of the adaptive factors after an analysis.
+func (r *run) factorsFile(cycle int) string {
+	if cycle == r.cycles {
+		return r.staged(output.InflationFile)
+	}
+	return filepath.Join(output.CycleFolder(r.out, cycle), "."+output.InflationFile)
+}
+
+// surviving takes a path for each member, and returns the paths of the members whose forecast has succeeded.
+func (c *externalCycle) surviving(all []string) (paths []string) {
+	for _, m := range c.numbers {
+		paths = append(paths, all[m])
+	}
+	return paths
+}
+
+func (c *externalCycle) predict(r *run, _ int) (*assim.Prediction, error) {
+	return nil, r.job.Errorf("model.name", "the time of an external model is unknown; plan one analysis of its files instead")
+}
+
+func (c *externalCycle) printResults(r *run) {
+	r.console.Printf("\nThe last analysis:")
+	c.fileAnalysis.printResults(r)
+}

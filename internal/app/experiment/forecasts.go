@@ -1,0 +1,140 @@
+package experiment
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"path/filepath"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/files/ensemble"
+	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
+	"github.com/enkf-mpi/enkf-mpi/internal/quantity/calendar"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/parallel"
+	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
+	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
+)
+
+// stops returns the times at which a cycle's forecast starts, pauses and ends, in seconds after its analysis.
+// With observations.step the forecast pauses at each step of the window, also beyond the analysis.
+func (c *externalCycle) stops(r *run, cycle int) (stops []float64) {
+	step := r.job.Observations.Step.Value
+	before, after := 0, 0
+	if step > 0 {
+		before = min(int(math.Ceil(c.window.Before/step-1e-9)), r.job.Slots()-1)
+		after = int(math.Ceil(c.window.After/step - 1e-9))
+	}
+	if cycle == 1 {
+		before = 0
+	} else {
+		stops = append(stops, -r.job.Cycle.Interval.Value)
+	}
+	for k := -before; k <= after; k++ {
+		stops = append(stops, float64(k)*step)
+	}
+	return stops
+}
+
+// stateAt returns the path of a member at the k-th stop of a cycle.
+func (c *externalCycle) stateAt(r *run, cycle int, stops []float64, member, k int) string {
+	switch {
+	case k == 0 && cycle == 1:
+		return c.first.Path(member)
+	case k == 0:
+		return filepath.Join(output.CycleFolder(r.out, cycle-1), c.names[member])
+	case len(stops) == 2:
+		return c.statePath(r, member, "output")
+	}
+	return c.statePath(r, member, fmt.Sprint("output-", k))
+}
+
+// forecastAll runs the model for this rank's members, as many at once as the rank has threads.
+// It returns the members of all ranks that have not failed. Every rank calls it.
+func (c *externalCycle) forecastAll(ctx context.Context, r *run, cycle int, stops []float64) (survivors []int, err error) {
+	first, end := c.own(r)
+	own := make([]attempts, end-first)
+	err = r.timed(assim.Forecast, func() error {
+		return parallel.For(r.Threads, len(own), func(_, i int) (err error) {
+			own[i], err = c.forecastMember(ctx, r, cycle, stops, first+i)
+			return err
+		})
+	})
+	if err != nil {
+		return nil, err
+	}
+	all, err := collective.AllGather(r, decomp.Even(len(c.names), r.Size()), own)
+	if err != nil {
+		return nil, err
+	}
+	c.warnOfTimes(r, 0, all)
+	for m, a := range all {
+		if a.succeeded {
+			survivors = append(survivors, m)
+		}
+	}
+	return survivors, r.noteFailures(cycle, all, len(survivors))
+}
+
+func (c *externalCycle) forecastMember(ctx context.Context, r *run, cycle int, stops []float64, member int) (attempts, error) {
+	c.removeStates(r, member)
+	tried := attempts{succeeded: true}
+	for k := 1; k < len(stops) && tried.succeeded; k++ {
+		call := modelCall{
+			member: member, occasion: fmt.Sprint("cycle ", cycle),
+			from: c.stateAt(r, cycle, stops, member, k-1), start: c.dateAfter(r, cycle, stops[k-1]),
+			to: c.stateAt(r, cycle, stops, member, k), end: c.dateAfter(r, cycle, stops[k]),
+		}
+		if err := c.runModel(ctx, r, call, &tried); err != nil {
+			return tried, err
+		}
+	}
+	return tried, nil
+}
+
+// noteFailures warns of the members whose model has failed, and lists them in the summary.
+// It returns an error if too few members have survived.
+func (r *run) noteFailures(cycle int, all []attempts, survivors int) error {
+	for m, a := range all {
+		switch {
+		case a.failures == 0:
+			continue
+		case a.succeeded:
+			r.console.Warnf("cycle %d: member %d failed, as %s; it succeeded when tried again", cycle, m+1, a.reason())
+		case survivors < r.job.Ensemble.MinMembers:
+			log := filepath.Join(r.staged(output.ForecastsFolder), r.memberName(m), logFile)
+			return fmt.Errorf("cycle %d: only %d of %d forecasts succeeded, and ensemble.min_members is %d; "+
+				"member %d failed, as %s; see %s%s",
+				cycle, survivors, len(all), r.job.Ensemble.MinMembers, m+1, a.reason(), log, lastWords(log))
+		default:
+			r.console.Warnf("cycle %d: member %d failed, as %s; it is rebuilt from the others", cycle, m+1, a.reason())
+		}
+		r.summary.Failures = append(r.summary.Failures, output.Failure{
+			Cycle: cycle, Member: m + 1, Attempts: int(a.failures), Rebuilt: !a.succeeded, Cause: a.reason(),
+		})
+	}
+	return nil
+}
+
+// warnOfTimes warns, once in a run, of outputs that bear a wrong time. It takes the attempts of the members from first on.
+func (c *externalCycle) warnOfTimes(r *run, first int, byMember []attempts) {
+	var examples []string
+	seen := map[[2]calendar.Date]bool{}
+	count := 0
+	for i, a := range byMember {
+		if !a.isMistimed {
+			continue
+		}
+		count++
+		if times := [2]calendar.Date{a.stamped, a.due}; !seen[times] {
+			seen[times] = true
+			examples = append(examples, fmt.Sprintf("member %d's forecast to %s bears the time %s", first+i+1, a.due, a.stamped))
+		}
+	}
+	if count == 0 || c.warnedOfTime {
+		return
+	}
+	c.warnedOfTime = true
+	r.console.Warnf("%d of %d outputs of the model are not of the time that was asked for, but are taken to be: %s; "+
+		"check that the model runs from {start} to {end}, and updates the time in its output",
+		count, len(byMember), ensemble.Listed(examples))
+}

@@ -1,0 +1,166 @@
+package experiment
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"os"
+	"path/filepath"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/files/ensemble"
+	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/parallel"
+	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
+	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
+)
+
+// A Flight is a running forecast of some members, which the ranks share evenly. Only Advance must be called by all.
+type Flight interface {
+	State(member int) ([]float64, error)
+	Set(member int, state []float64) error
+	Advance(ctx context.Context, cycles int) error
+
+	// Truth returns nil unless the run is a twin.
+	Truth() []float64
+}
+
+// Launch starts a forecast from the first members of a kept analysis. It ends the forecast before.
+// Every rank calls it.
+func (p *Replay) Launch(cycle, members int) (f Flight, err error) {
+	first, end := decomp.Even(members, p.run.Size()).Range(p.run.Rank())
+	err = p.run.Together(func() (err error) {
+		if p.external != nil {
+			f = p.startExternal(cycle, first, end)
+			return nil
+		}
+		f, err = p.startTwin(cycle, first, end)
+		return err
+	})
+	return f, err
+}
+
+// A twinForecast has its members in memory.
+type twinForecast struct {
+	run      *run
+	dynamics *assim.Cycle
+	members  assim.Ensemble
+	cycle    int // that the members have reached
+}
+
+func (p *Replay) startTwin(cycle, first, end int) (f *twinForecast, err error) {
+	f = &twinForecast{run: p.run, dynamics: &assim.Cycle{Model: p.Model, Interval: p.Job.Cycle.Interval.Value}, cycle: cycle}
+	p.twin.setDynamics(p.run, f.dynamics)
+	f.members.First = first
+	f.members.Parameters = make([][]float64, end-first)
+	f.dynamics.Truth, f.members.Values, err = p.Read(cycle, first, end)
+	if err != nil || len(p.Job.Parameters) == 0 {
+		return f, err
+	}
+	path := filepath.Join(p.Folder(cycle), output.MemberParametersFile)
+	table, err := output.ReadTable(path)
+	if err != nil || len(table.Cells) != p.first.Members() {
+		return nil, fault.Input("%s is absent or damaged", path)
+	}
+	for i := range f.members.Parameters {
+		for _, cell := range table.Cells[first+i][1:] {
+			f.members.Parameters[i] = append(f.members.Parameters[i], output.Number(cell))
+		}
+	}
+	return f, nil
+}
+
+func (f *twinForecast) Truth() []float64 { return f.dynamics.Truth }
+
+func (f *twinForecast) State(member int) ([]float64, error) {
+	return f.members.Values[member-f.members.First], nil
+}
+
+func (f *twinForecast) Set(member int, state []float64) error {
+	copy(f.members.Values[member-f.members.First], state)
+	return nil
+}
+
+func (f *twinForecast) Advance(ctx context.Context, cycles int) error {
+	return f.run.Together(func() error {
+		for range cycles {
+			f.cycle++
+			if err := f.dynamics.Advance(ctx, f.run.config, &f.members, f.cycle); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+}
+
+// An externalForecast has its members in files.
+type externalForecast struct {
+	run   *run
+	model *externalCycle
+	cycle int      // that the members have reached
+	first int      // of this rank's members
+	paths []string // where this rank's members are now
+}
+
+func (p *Replay) startExternal(cycle, first, end int) *externalForecast {
+	f := &externalForecast{run: p.run, model: p.external, cycle: cycle, first: first}
+	for m := first; m < end; m++ {
+		f.paths = append(f.paths, p.Members(cycle).Path(m))
+	}
+	return f
+}
+
+func (f *externalForecast) Truth() []float64 { return nil }
+
+func (f *externalForecast) State(member int) ([]float64, error) {
+	state := make([]float64, f.model.first.Grid.Len())
+	return state, f.present(member).ReadState(0, state)
+}
+
+// present returns a member where and when it is now.
+func (f *externalForecast) present(member int) *ensemble.Files {
+	return f.model.first.At(f.paths[member-f.first]).Of(f.model.date(f.run, f.cycle))
+}
+
+// next returns the place for a member's next state, which is never the place of its present one.
+func (f *externalForecast) next(member int) string {
+	next := f.model.statePath(f.run, member, "output-1")
+	if next == f.paths[member-f.first] {
+		return f.model.statePath(f.run, member, "output-2")
+	}
+	return next
+}
+
+func (f *externalForecast) Set(member int, state []float64) error {
+	g, next := f.model.first.Grid, f.next(member)
+	for name, bounds := range f.run.config.Bounds {
+		ensemble.Clip(g, g.FieldNamed(name), state, bounds)
+	}
+	if err := os.RemoveAll(next); err != nil {
+		return err
+	}
+	w := ensemble.NewCopier[float64](f.present(member), []string{next}, Source+": perturbed")
+	f.paths[member-f.first] = next
+	err := ensemble.WriteState(w, g, 0, state)
+	return cmp.Or(err, w.Close())
+}
+
+func (f *externalForecast) Advance(ctx context.Context, cycles int) error {
+	r := f.run
+	start, end := f.model.date(r, f.cycle), f.model.date(r, f.cycle+cycles)
+	f.cycle += cycles
+	tried := make([]attempts, len(f.paths))
+	defer f.model.warnOfTimes(r, f.first, tried)
+	return r.Together(func() error {
+		return parallel.For(r.Threads, len(f.paths), func(_, i int) error {
+			member := f.first + i
+			call := modelCall{member: member, occasion: "forecast", from: f.paths[i], to: f.next(member), start: start, end: end}
+			err := f.model.runModel(ctx, r, call, &tried[i])
+			f.paths[i] = call.to
+			if err == nil && !tried[i].succeeded {
+				return fmt.Errorf("member %d failed on its way from %s to %s, as %s", member+1, start, end, tried[i].reason())
+			}
+			return err
+		})
+	})
+}
