@@ -31,6 +31,7 @@ func TestReleaseInstalls(t *testing.T) {
 
 var (
 	shellBlock   = regexp.MustCompile("(?s)\n```sh\n(.*?)```")
+	outputBlock  = regexp.MustCompile("(?s)\n```text\n(.*?)```")
 	outputFolder = regexp.MustCompile(`--out ([\w./-]+)`)
 )
 
@@ -50,6 +51,22 @@ const reader = `
 
 // slowPages build for other systems, wait for Slurm's queue, or make long forecasts.
 var slowPages = []string{"install.md", "clusters.md", "forecasts.md"}
+
+// exactPages show output that is the same on any processor, because their runs are too short for chaos to amplify rounding.
+var exactPages = []string{"own-files.md", "own-model.md"}
+
+// checkShownOutput makes sure that each line of output on a page was printed, apart from its spacing.
+func checkShownOutput(t *testing.T, page, printed string) {
+	squeeze := func(text string) string { return strings.Join(strings.Fields(text), " ") }
+	printed = squeeze(printed)
+	for _, block := range outputBlock.FindAllStringSubmatch(page, -1) {
+		for line := range strings.Lines(block[1]) {
+			if line := squeeze(line); line != "…" && !strings.Contains(printed, line) {
+				t.Errorf("the commands do not print %q", line)
+			}
+		}
+	}
+}
 
 // TestReleaseEveryCommandOfTheManualRuns follows each page from its top, in a clone of its own.
 func TestReleaseEveryCommandOfTheManualRuns(t *testing.T) {
@@ -82,7 +99,10 @@ func TestReleaseEveryCommandOfTheManualRuns(t *testing.T) {
 			shell := exec.Command(words[0], words[1:]...)
 			shell.Dir = clone
 			shell.Env = append(shell.Environ(), "GOCACHE="+goPaths[0], "GOMODCACHE="+goPaths[1], "GOENV="+goPaths[2])
-			testenv.Run(t, shell)
+			printed := testenv.Run(t, shell)
+			if slices.Contains(exactPages, filepath.Base(page)) {
+				checkShownOutput(t, text, printed)
+			}
 		})
 	}
 }
