@@ -26,7 +26,7 @@ var phaseNames = [phases]string{"read", "forecast", "observe", "transpose", "ana
 
 func (p Phase) String() string { return phaseNames[p] }
 
-// Phases lists them in order.
+// Phases lists the phases in order.
 func Phases() (all []Phase) {
 	for p := range phases {
 		all = append(all, p)
@@ -43,10 +43,12 @@ type Meter struct {
 	spent [phases]time.Duration
 }
 
-// Time returns that of a phase.
+// Time returns the time spent in a phase.
 func (m *Meter) Time(p Phase) time.Duration { return m.spent[p] }
 
 // Add adds what another part of the same rank has spent.
+//
+// Deprecated: Add is exported for the program's own use, and keeps working. Read Analyzer.Meter.
 func (m *Meter) Add(other Meter) {
 	for p, t := range other.spent {
 		m.spent[p] += t
@@ -57,6 +59,8 @@ func (m *Meter) Add(other Meter) {
 }
 
 // Measure runs a step, and counts its time towards a phase. What the step measures itself counts only once.
+//
+// Deprecated: Measure is exported for the program's own use, and keeps working. Read Analyzer.Meter.
 func (m *Meter) Measure(p Phase, step func() error) error {
 	defer m.start(p)()
 	return step()

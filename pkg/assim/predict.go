@@ -20,6 +20,8 @@ import (
 )
 
 // A Prediction is what one analysis would take.
+//
+// Deprecated: like Predict, it is exported for the command plan, and keeps working.
 type Prediction struct {
 	Passes      int
 	Exchanges   int   // one after another
@@ -29,6 +31,8 @@ type Prediction struct {
 }
 
 // A RankPrediction is one rank's part of a Prediction.
+//
+// Deprecated: like Predict, it is exported for the command plan, and keeps working.
 type RankPrediction struct {
 	Members, Written int           // the members that it reads, and that it writes
 	Memory           int64         // in bytes
@@ -38,6 +42,8 @@ type RankPrediction struct {
 // Predict cuts the tiles as an analysis on a number of ranks would, and counts what follows from them. For the time,
 // it analyses a sample of the columns with made-up values. It needs no Prior and no Sink. It leaves out the buddy check,
 // a minimization, a serial filter's work in observation space, and the transport of noise and lagged members.
+//
+// Deprecated: Predict is exported for the command plan, and keeps working. Run that command.
 func Predict[T Float](g *grid.Grid, config Config, ranks int, task Task[T]) (p *Prediction, err error) {
 	err = comm.Run(1, func(alone comm.Comm) error {
 		a, err := NewAnalyzer[T](alone, g, config)
