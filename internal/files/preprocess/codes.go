@@ -11,7 +11,7 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
 
-// hugestValue is the size from which any number may be a code, such as 1e20, 1e35 or NetCDF's 9.96921e36.
+// hugestValue is the magnitude from which any number may be a code for missing data, such as 1e20 or NetCDF's 9.96921e36.
 const hugestValue = 1e19
 
 // isCode reports whether a number is a usual code for a missing value: a run of nines or eights such as
@@ -28,6 +28,7 @@ func isCode(x float64) bool {
 	return isListed && (size >= 99 || x < 0)
 }
 
+// codes holds, sorted, the magnitudes of the usual codes below hugestValue.
 var codes = func() []float32 {
 	list := []float32{8888, 88888, 888888, 32766, 32767, 32768, 65535, 1 << 31, 1 << 32, 1e10, 1e15}
 	for digits := 1; digits <= 9; digits++ {
@@ -74,8 +75,8 @@ func isImplausible(value, errorStd, forecast, spread float64) bool {
 // sampledMembers is how many members give the forecast against which a code is judged.
 const sampledMembers = 4
 
-// dropCodes makes invalid the suspects that are implausible against a few members. It comes before any
-// observation can stand for its neighbours.
+// dropCodes marks as invalid the suspects that are implausible against a few members.
+// It comes before thinning and superobbing, so that no code represents its neighbours.
 func (b *Batch) dropCodes() error {
 	b.suspects = slices.DeleteFunc(b.suspects, func(s suspect) bool { return b.Items[s.observation].Status > obs.Passive })
 	if len(b.suspects) == 0 {

@@ -10,123 +10,171 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/files/ensemble"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
 	"github.com/enkf-mpi/enkf-mpi/internal/quantity/convert"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
 	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 	"github.com/enkf-mpi/enkf-mpi/pkg/model"
 )
 
-// classes lists the types that act otherwise than the rest. Class k+1 is the k-th.
-func classes(j *job.Job) []string {
-	return slices.DeleteFunc(slices.Sorted(maps.Keys(j.Types)), func(name string) bool {
-		return j.Types[name].Cutoff.Text+j.Types[name].ErrorLength.Text == "" && j.Types[name].Updates == nil
-	})
+// classes lists the observation types with a cutoff, an error correlation or updated variables of their own.
+// The k-th of them is class k+1, and all other types are class 0.
+func classes(j *job.Job) (names []string) {
+	for _, name := range slices.Sorted(maps.Keys(j.Types)) {
+		if t := j.Types[name]; t.Cutoff.Text != "" || t.ErrorLength.Text != "" || t.Updates != nil {
+			names = append(names, name)
+		}
+	}
+	return names
 }
 
 // ClassOf returns the class of each type that has one of its own, or nil if none has.
-func ClassOf(j *job.Job) (classOf map[string]uint16) {
-	for k, name := range classes(j) {
-		if k == 0 {
-			classOf = map[string]uint16{}
-		}
+func ClassOf(j *job.Job) map[string]uint16 {
+	names := classes(j)
+	if len(names) == 0 {
+		return nil
+	}
+	classOf := map[string]uint16{}
+	for k, name := range names {
 		classOf[name] = uint16(k + 1)
 	}
 	return classOf
 }
 
-// ConfigWithoutStatic returns those of a job's analysis, but for its modelled covariance. Only a twin has a model.
-func ConfigWithoutStatic(j *job.Job, members *ensemble.Layout, size, threads int, m model.Twin) (c assim.Config, err error) {
-	if c, err = j.Config(size); err == nil {
-		err = configure(&c, j, members)
-	}
+// ConfigWithoutStatic returns the configuration of a job's analysis for an ensemble of some size, but for the static
+// covariance. It checks the job's names against the state. The model is nil except in a twin experiment.
+func ConfigWithoutStatic(j *job.Job, layout *ensemble.Layout, size, threads int, m model.Twin) (assim.Config, error) {
+	c, err := j.Config(size)
 	if err != nil {
 		return c, err
 	}
-	c.Threads, c.Variational.Derived = threads, speeds(j, members.Grid)
-	if waves, has := m.(model.Spectral); has {
-		c.Variational.Cells = waves.Cells
+	c.Localization.Cutoff, err = length(j, "localization.cutoff", j.Localization.Cutoff, layout)
+	if err != nil {
+		return c, err
+	}
+	for _, name := range slices.Sorted(maps.Keys(j.Types)) {
+		if err := checkType(j, name, layout); err != nil {
+			return c, err
+		}
+	}
+	c.Classes, err = observationClasses(j, layout)
+	if err != nil {
+		return c, err
+	}
+	c.Bounds, err = bounds(j, layout)
+	if err != nil {
+		return c, err
+	}
+	if err := fitVertical(&c.Localization.Vertical, j, layout.Grid); err != nil {
+		return c, err
+	}
+	c.Threads = threads
+	c.Variational.Derived = speeds(j, layout.Grid)
+	if spectral, ok := m.(model.Spectral); ok {
+		c.Variational.Cells = spectral.Cells
 	}
 	return c, nil
 }
 
-// Config returns them with the modelled covariance, if the job has a use for one.
-func Config(j *job.Job, members *ensemble.Files, size, threads int, m model.Twin) (c assim.Config, b StaticCovariance, err error) {
-	if c, err = ConfigWithoutStatic(j, members.Layout, size, threads, m); err != nil || !j.UsesStatic() && !j.UsesNoise() {
+// Config is ConfigWithoutStatic with the static covariance added, if the method or any noise needs it.
+func Config(j *job.Job, members *ensemble.Files, size, threads int, m model.Twin) (assim.Config, StaticCovariance, error) {
+	c, err := ConfigWithoutStatic(j, members.Layout, size, threads, m)
+	if err != nil || !j.UsesStatic() && !j.UsesNoise() {
+		return c, StaticCovariance{}, err
+	}
+	b, err := newStaticCovariance(j, members, m, threads)
+	if err != nil {
+		if !fault.IsInput(err) {
+			err = j.Errorf("covariance", "%w", err)
+		}
 		return c, b, err
 	}
-	if b, err = modelCovariance(j, members, m, threads); err == nil {
-		b.setStatic(&c, j)
-		c.Inflation.Additive = b.Noise.Times(j.Inflation.Additive)
-	}
-	return c, b, err
+	b.addTo(&c, j)
+	return c, b, nil
 }
 
-// configure adds to c what depends on the members: the cutoffs in their grid's
-// units, the classes of observation, and the bounds. It checks the names in the job.
-func configure(c *assim.Config, j *job.Job, members *ensemble.Layout) (err error) {
-	names := members.Names()
-	inState := func(key string, wanted ...string) error {
-		for _, name := range wanted {
-			if name != "" && !slices.Contains(names, name) {
-				return j.Errorf(key, "%q is not in the state (which has %s)", name, strings.Join(names, ", "))
-			}
+// checkInState refuses a name under a key of the job that is no variable of the state.
+func checkInState(j *job.Job, layout *ensemble.Layout, key string, names ...string) error {
+	state := layout.Names()
+	for _, name := range names {
+		if name != "" && !slices.Contains(state, name) {
+			return j.Errorf(key, "%q is not in the state (which has %s)", name, strings.Join(state, ", "))
 		}
-		return nil
 	}
-	if c.Localization.Cutoff, err = length(j, "localization.cutoff", j.Localization.Cutoff, members); err != nil {
+	return nil
+}
+
+// checkType checks the job's table for one observation type.
+func checkType(j *job.Job, name string, layout *ensemble.Layout) error {
+	t, table := j.Types[name], "types."+name
+	isParameter := func(name string) bool { return slices.Contains(j.Ensemble.Parameters, name) }
+	updatedFields := slices.DeleteFunc(slices.Clone(t.Updates), isParameter)
+	err := cmp.Or(
+		checkInState(j, layout, table+".variable", t.Variable),
+		checkInState(j, layout, table+".updates", updatedFields...),
+		checkInState(j, layout, table+".speed_of", t.SpeedOf...),
+	)
+	switch {
+	case err != nil:
 		return err
+	case t.SpeedOf != nil && (len(t.SpeedOf) != 2 || t.Variable != "" || slices.Contains(layout.Names(), name)):
+		return j.Errorf(table+".speed_of", "takes two components, for a type that has no variable and is not named like one")
+	case t.Thin.Text != "" && t.Superob.Text != "":
+		return j.Errorf(table+".thin", "a type is thinned or superobbed, not both")
 	}
-	for _, name := range slices.Sorted(maps.Keys(j.Types)) {
-		t, table := j.Types[name], "types."+name
-		if err := cmp.Or(inState(table+".variable", t.Variable), inState(table+".updates", slices.DeleteFunc(slices.Clone(t.Updates), func(name string) bool {
-			return slices.Contains(j.Ensemble.Parameters, name)
-		})...), inState(table+".speed_of", t.SpeedOf...)); err != nil {
-			return err
-		}
-		if t.SpeedOf != nil && (len(t.SpeedOf) != 2 || t.Variable != "" || slices.Contains(names, name)) {
-			return j.Errorf(table+".speed_of", "takes two components, for a type that has no variable and is not named like one")
-		}
-		if t.Thin.Text != "" && t.Superob.Text != "" {
-			return j.Errorf(table+".thin", "a type is thinned or superobbed, not both")
-		}
-	}
-	c.Classes, c.Bounds = []assim.Class{{}}, map[string]assim.Bounds{}
+	return nil
+}
+
+// observationClasses returns the settings of each class, starting with the default class 0.
+func observationClasses(j *job.Job, layout *ensemble.Layout) ([]assim.Class, error) {
+	all := []assim.Class{{}}
 	for _, name := range classes(j) {
-		class := assim.Class{Updates: j.Types[name].Updates}
-		if class.Cutoff, err = length(j, "types."+name+".cutoff", j.Types[name].Cutoff, members); err != nil {
-			return err
+		t := j.Types[name]
+		cutoff, err := length(j, "types."+name+".cutoff", t.Cutoff, layout)
+		if err != nil {
+			return nil, err
 		}
-		if q := j.Types[name].ErrorLength; q.Text != "" {
-			scale, err := length(j, "types."+name+".error_length", q, members)
-			if class.Errors = covariance.Gaussian.Of(scale); err != nil {
-				return err
+		class := assim.Class{Cutoff: cutoff, Updates: t.Updates}
+		if t.ErrorLength.Text != "" {
+			scale, err := length(j, "types."+name+".error_length", t.ErrorLength, layout)
+			if err != nil {
+				return nil, err
 			}
+			class.Errors = covariance.Gaussian.Of(scale)
 		}
-		c.Classes = append(c.Classes, class)
+		all = append(all, class)
 	}
+	return all, nil
+}
+
+// bounds returns the limits of the variables for which the job gives a minimum or a maximum.
+func bounds(j *job.Job, layout *ensemble.Layout) (map[string]assim.Bounds, error) {
+	all := map[string]assim.Bounds{}
 	for _, name := range slices.Sorted(maps.Keys(j.Variables)) {
+		if err := checkInState(j, layout, "variables."+name, name); err != nil {
+			return nil, err
+		}
 		v := j.Variables[name]
-		b := assim.Bounds{Min: orElse(v.Min, math.Inf(-1)), Max: orElse(v.Max, math.Inf(1))}
-		if err := inState("variables."+name, name); err != nil {
-			return err
-		} else if b.Min > b.Max {
-			return j.Errorf("variables."+name+".min", "is above the maximum")
+		if v.Min > v.Max {
+			return nil, j.Errorf("variables."+name+".min", "is above the maximum")
 		}
 		if !math.IsNaN(v.Min) || !math.IsNaN(v.Max) {
-			c.Bounds[name] = b
+			all[name] = assim.Bounds{Min: orElse(v.Min, math.Inf(-1)), Max: orElse(v.Max, math.Inf(1))}
 		}
 	}
-	return checkVertical(c, j, members)
+	return all, nil
 }
 
-func checkVertical(c *assim.Config, j *job.Job, members *ensemble.Layout) error {
-	if v := &c.Localization.Vertical; v.Scale == grid.LevelNumbers {
-		v.Counted = mostLevels(members.Grid)
+// fitVertical completes the vertical localization for a grid, and checks that its cutoff suits the levels of every field.
+func fitVertical(v *grid.Vertical, j *job.Job, g *grid.Grid) error {
+	if v.Scale == grid.LevelNumbers {
+		v.Counted = mostLevels(g)
 	}
-	for _, field := range members.Grid.Fields() {
-		if v := c.Localization.Vertical; v.Cutoff > 0 && field.Levels != nil {
+	for _, field := range g.Fields() {
+		if v.Cutoff > 0 && field.Levels != nil {
 			if _, err := v.Measure(field.Levels); err != nil {
-				return j.Errorf("localization.vertical_cutoff", "does not fit %s: %w; see grid.level and grid.level_units", field.Name, err)
+				return j.Errorf("localization.vertical_cutoff", "does not fit %s: %w; see grid.level and grid.level_units",
+					field.Name, err)
 			}
 		}
 	}
@@ -143,6 +191,7 @@ func mostLevels(g *grid.Grid) (most *grid.Levels) {
 	return most
 }
 
+// orElse returns x, or the fallback if x is NaN.
 func orElse(x, fallback float64) float64 {
 	if math.IsNaN(x) {
 		return fallback

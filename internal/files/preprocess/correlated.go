@@ -6,12 +6,12 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
 
-// formReports correlates the errors of consecutive observations of one type, position and time.
-func (b *Batch) formReports() {
+// correlateProfiles correlates the errors of consecutive observations of one type, position and time.
+func (b *Batch) correlateProfiles() {
 	var end int
 	for first := 0; first < len(b.Items); first = end {
 		end = first + 1
-		for end < len(b.Items) && b.joined[end] {
+		for end < len(b.Items) && b.continuesProfile[end] {
 			end++
 		}
 		t := b.settings[b.typeOf[first]]

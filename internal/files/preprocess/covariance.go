@@ -11,43 +11,55 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 )
 
-// described returns the covariance that a job describes, once configure has checked its names.
-func described(j *job.Job, layout *ensemble.Layout) (*covariance.Separable, error) {
-	c := &j.Covariance
-	scale, err := length(j, "covariance.length", c.Length, layout)
+// describedCovariance returns the separable covariance that the keys of a job describe.
+// The names of the job's variables must have been checked.
+func describedCovariance(j *job.Job, layout *ensemble.Layout) (*covariance.Separable, error) {
+	scale, err := length(j, "covariance.length", j.Covariance.Length, layout)
 	if err != nil {
 		return nil, err
 	}
-	if c.Correlation == covariance.White {
+	if j.Covariance.Correlation == covariance.White {
 		scale = 1
 	}
-	b := &covariance.Separable{Correlation: c.Correlation.Of(scale), Vertical: map[string][]float64{}}
+	b := &covariance.Separable{Correlation: j.Covariance.Correlation.Of(scale), Vertical: map[string][]float64{}}
 	for _, name := range slices.Sorted(maps.Keys(j.Variables)) {
-		v, field, key := j.Variables[name], &layout.Grid.Fields()[layout.Grid.FieldNamed(name)], "variables."+name
-		vertical := v.VerticalCovariance
-		switch {
-		case v.Std == nil && vertical == nil:
+		if v := j.Variables[name]; v.Std == nil && v.VerticalCovariance == nil {
 			continue
-		case v.Std == nil:
-			key += ".vertical_covariance"
-		case vertical != nil:
-			return nil, j.Errorf(key+".std", "give this or vertical_covariance, not both")
-		case len(v.Std) != 1 && len(v.Std) != field.Depth() || slices.Min(v.Std) < 0:
-			return nil, j.Errorf(key+".std", "needs one number from 0, or one for each of the %d levels", field.Depth())
-		default:
-			key += ".std"
-			if vertical, err = verticalCovariance(j, field, v.Std); err != nil {
-				return nil, err
-			}
 		}
-		if _, err := covariance.Root(field.Depth(), vertical); err != nil {
-			return nil, j.Errorf(key, "%w", err)
+		b.Vertical[name], err = describedVertical(j, &layout.Grid.Fields()[layout.Grid.FieldNamed(name)])
+		if err != nil {
+			return nil, err
 		}
-		b.Vertical[name] = vertical
 	}
 	return b, nil
 }
 
+// describedVertical returns the covariance between a field's levels, from its std or its vertical_covariance.
+func describedVertical(j *job.Job, field *grid.Field) ([]float64, error) {
+	v := j.Variables[field.Name]
+	matrix, key := v.VerticalCovariance, "variables."+field.Name+".vertical_covariance"
+	if v.Std != nil {
+		key = "variables." + field.Name + ".std"
+		if matrix != nil {
+			return nil, j.Errorf(key, "give this or vertical_covariance, not both")
+		}
+		if len(v.Std) != 1 && len(v.Std) != field.Depth() || slices.Min(v.Std) < 0 {
+			return nil, j.Errorf(key, "needs one number from 0, or one for each of the %d levels", field.Depth())
+		}
+		var err error
+		matrix, err = verticalCovariance(j, field, v.Std)
+		if err != nil {
+			return nil, err
+		}
+	}
+	if _, err := covariance.Root(field.Depth(), matrix); err != nil {
+		return nil, j.Errorf(key, "%w", err)
+	}
+	return matrix, nil
+}
+
+// verticalCovariance returns, by rows, σₐ σᵦ ρ(|zₐ − zᵦ|) for the levels a and b of a field. std has one σ for all
+// levels or one for each. Without covariance.vertical_length the levels are uncorrelated.
 func verticalCovariance(j *job.Job, field *grid.Field, std []float64) ([]float64, error) {
 	n, correlation := field.Depth(), covariance.White.Of(1)
 	heights := make([]float64, n)
@@ -67,25 +79,28 @@ func verticalCovariance(j *job.Job, field *grid.Field, std []float64) ([]float64
 	matrix := make([]float64, n*n)
 	for k := range matrix {
 		a, b := k/n, k%n
-		if matrix[k] = std[a%len(std)] * std[b%len(std)]; a != b {
+		matrix[k] = std[a%len(std)] * std[b%len(std)]
+		if a != b {
 			matrix[k] *= orElse(correlation(math.Abs(heights[a]-heights[b])), 0)
 		}
 	}
 	return matrix, nil
 }
 
-// meanLevel returns the coordinate of a level, over the points that have one.
+// meanLevel returns the mean vertical coordinate of a level, over the points that have one.
 func meanLevel(field *grid.Field, level int) float64 {
 	sum, count := 0.0, 0.0
 	for point := range field.Mesh.Len() {
 		if at := field.Levels.At(level, point); !math.IsNaN(at) {
-			sum, count = sum+at, count+1
+			sum += at
+			count++
 		}
 	}
 	return sum / count
 }
 
-// FieldNoise returns draws of unit variance for a fixed field, which lies on the mesh of the state's first.
+// FieldNoise returns random fields of unit variance with which to perturb one of a model's fixed fields, such as
+// its orography. A fixed field lies on the mesh of the state's first field.
 func FieldNoise(j *job.Job, name string, layout *ensemble.Layout, threads int) (covariance.Noise, error) {
 	f := j.Fields[name]
 	scale, err := length(j, "fields."+name+".length", f.Length, layout)
@@ -99,5 +114,6 @@ func FieldNoise(j *job.Job, name string, layout *ensemble.Layout, threads int) (
 	if err != nil {
 		return nil, err
 	}
-	return (&covariance.Separable{Correlation: f.Correlation.Of(scale), Vertical: map[string][]float64{name: {1}}}).Noise(g, threads)
+	b := covariance.Separable{Correlation: f.Correlation.Of(scale), Vertical: map[string][]float64{name: {1}}}
+	return b.Noise(g, threads)
 }

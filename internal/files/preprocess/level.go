@@ -12,20 +12,22 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 )
 
-// findLevels takes those of the observation's field. Any other observation's
-// level serves vertical localization only, and is like those of the first field that has any.
+// findLevels sets how a record's level becomes a vertical coordinate of the observed field. If that has no levels,
+// the level serves only vertical localization, and takes the coordinate of the first field that has one.
 func (u *rule) findLevels(r *obsfile.Record, supplied bool, column string) (err error) {
 	fields, k := u.Members.Grid.Fields(), u.field
 	needed := k >= 0 && !supplied && fields[k].Depth() > 1
 	if k < 0 || fields[k].Levels == nil {
 		k = slices.IndexFunc(fields, func(f grid.Field) bool { return f.Levels != nil })
 	}
-	if u.level = func(*obsfile.Record) float64 { return math.NaN() }; k < 0 {
+	u.level = func(*obsfile.Record) float64 { return math.NaN() }
+	if k < 0 {
 		return nil
 	}
 	name, l := fields[k].Name, fields[k].Levels
 	if u.Vertical.Cutoff > 0 {
-		if u.vertical, err = u.Vertical.Measure(l); err != nil {
+		u.vertical, err = u.Vertical.Measure(l)
+		if err != nil {
 			return err
 		}
 	}
@@ -83,7 +85,8 @@ func isBelowZero(l *grid.Levels) bool {
 	return sum < 0
 }
 
-// atIndex returns the coordinate of a level that counts from 1, or one that is outside.
+// atIndex interpolates the coordinate at a level number, which counts from 1.
+// Beyond the levels it returns a coordinate that is outside any grid.
 func atIndex(values []float64, index float64) float64 {
 	if index < 1 || index > float64(len(values)) {
 		return math.MaxFloat32

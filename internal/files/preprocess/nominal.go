@@ -23,9 +23,11 @@ func (u *rule) checkNominal(r *obsfile.Record, column string, field int, needed 
 		return nil
 	}
 	// A level without units is in those of the coordinate. Only the job can be trusted to mean a nominal one.
-	picksLevel := column == "" && slices.ContainsFunc(levels.Values, func(x float64) bool { return float32(x) == float32(u.settings.Level) })
+	isJobsLevel := func(x float64) bool { return float32(x) == float32(u.settings.Level) }
+	picksLevel := column == "" && slices.ContainsFunc(levels.Values, isJobsLevel)
 	if !isPosition && (picksLevel || !ensemble.IsPosition(levels.Units)) {
 		return nil
 	}
-	return fmt.Errorf("its level cannot be placed: %w, or give model levels with the lev_units %q", nominal, ensemble.NumberedLevels)
+	return fmt.Errorf("its level cannot be placed: %w, or give model levels with the lev_units %q",
+		nominal, ensemble.NumberedLevels)
 }

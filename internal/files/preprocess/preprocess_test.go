@@ -28,7 +28,7 @@ variables:
   double s(y, x); s:units = "1"; s:standard_name = "sea_water_practical_salinity";
   double salt(y, x); salt:units = "1e-3";
   double q(y, x); q:units = "1";
-data: lev = 1000, 500; y = 0, 10; x = 0, 10;
+data: lev = 1000, 500; y = 0, 10; x = 0, 10; s = 1, 2, 3, 4; t = 1, 2, 3, 4, 5, 6, 7, 8; q = 1, 1, 1, _;
 }`
 
 func writeFile(t *testing.T, path, content string) {
@@ -96,7 +96,9 @@ func TestUnitsOfEveryColumnBecomeTheModels(t *testing.T) {
 			t.Errorf("%q: got %v, %v, %q", c.text, got, o.Status, warnings)
 		}
 	}
-	for _, header := range []string{"x,y,variable,value (K),error", "x,y,variable,value,error (%)", "x (Pa),y,variable,value,error"} {
+	for _, header := range []string{
+		"x,y,variable,value (K),error", "x,y,variable,value,error (%)", "x (Pa),y,variable,value,error",
+	} {
 		writeFile(t, "obs.csv", header+"\n2,0,u,1,1")
 		if _, err := Read(r, nil); err == nil || !strings.Contains(err.Error(), "obs.csv, line 2") {
 			t.Errorf("%s: got %v", header, err)

@@ -39,19 +39,22 @@ func (b *Batch) read(s *source) error {
 	return err
 }
 
-// A fileReader adds the records of one file.
+// A fileReader adds the records of one file to a batch.
 type fileReader struct {
 	*Batch
 	*source
-	levelName string
+	levelName string // the file's column of levels, or ""
 	rules     map[ruleKey]*rule
 	growing   *timeline // nil unless this reading makes the file's timeline
 
+	// Consecutive records mostly share their rule and their time, so the last of each is kept.
 	lastKey    ruleKey
 	lastRule   *rule
 	lastMoment moment
-	lastPoint  grid.Point // of the last observation that was added
-	lastTime   string
+
+	// The position and the time of the last observation that was added, by which profiles are recognised.
+	lastPoint grid.Point
+	lastTime  string
 }
 
 // A moment is a record's time, as the window sees it.
@@ -62,6 +65,7 @@ type moment struct {
 	status    obs.Status // Used within the window
 }
 
+// add turns a record into an observation, unless the window drops it.
 func (f *fileReader) add(r *obsfile.Record) error {
 	when, err := f.momentOf(r.Time)
 	if err != nil {
@@ -81,30 +85,22 @@ func (f *fileReader) add(r *obsfile.Record) error {
 	if when.status != obs.Used {
 		o.Status = when.status
 	}
-	if rule.unlocalized != "" && o.Status == obs.Used && !math.IsNaN(r.Level) {
-		f.warn(f.file.Path(), fmt.Sprintf("%s is not localized vertically, and so changes all levels: %s",
-			f.Types[rule.number], rule.unlocalized))
-		rule.unlocalized = ""
-	}
-	if o.Status == obs.Used && !rule.isLinear {
-		if err := f.checkMethod(r); err != nil {
+	if o.Status == obs.Used {
+		if err := f.checkAssimilable(r, rule); err != nil {
 			return err
 		}
 	}
 	if len(r.Hx) > 0 && o.Status <= obs.Passive {
-		if len(r.Hx) < f.request.Size {
-			return fmt.Errorf("H(x) is given for %s, but the ensemble has %d", fault.Count(len(r.Hx), "member"), f.request.Size)
+		if err := f.addSuppliedHx(r.Hx, &o); err != nil {
+			return err
 		}
-		if lacksHx(r.Hx[:f.request.Size], &o) {
-			o.Status = obs.Invalid
-		}
-		f.supplied = append(f.supplied, suppliedHx{len(f.Items), slices.Clone(r.Hx)})
 	}
 	if f.request.NeedsTimes {
 		f.offsets = append(f.offsets, orElse(when.seconds-f.request.Centre, 0))
 	}
-	sameReport := len(f.Items) > 0 && r.Point == f.lastPoint && r.Time == f.lastTime && rule.number == f.typeOf[len(f.typeOf)-1]
-	f.joined = append(f.joined, sameReport)
+	last := len(f.Items) - 1
+	sameProfile := last >= 0 && r.Point == f.lastPoint && r.Time == f.lastTime && rule.number == f.typeOf[last]
+	f.continuesProfile = append(f.continuesProfile, sameProfile)
 	f.noteCode(rule, r.Value)
 	f.Items = append(f.Items, o)
 	f.typeOf = append(f.typeOf, rule.number)
@@ -113,20 +109,45 @@ func (f *fileReader) add(r *obsfile.Record) error {
 	return nil
 }
 
-// checkMethod refuses an observation with no linear operator, if the job's method needs one.
-func (f *fileReader) checkMethod(r *obsfile.Record) error {
+// addSuppliedHx keeps the H(x) that a file gives for the observation that is about to be added.
+func (f *fileReader) addSuppliedHx(hx []float64, o *obs.Observation) error {
+	size := f.request.Size
+	if len(hx) < size {
+		return fmt.Errorf("H(x) is given for %s, but the ensemble has %d", fault.Count(len(hx), "member"), size)
+	}
+	if lacksHx(hx[:size], o) {
+		o.Status = obs.Invalid
+	}
+	f.supplied = append(f.supplied, suppliedHx{len(f.Items), slices.Clone(hx)})
+	return nil
+}
+
+// checkAssimilable refuses an observation without a linear operator if the job's method needs one.
+// It warns once for each rule whose observations cannot be localized vertically.
+func (f *fileReader) checkAssimilable(r *obsfile.Record, rule *rule) error {
+	if rule.unlocalized != "" && !math.IsNaN(r.Level) {
+		f.warn(f.file.Path(), fmt.Sprintf("%s is not localized vertically, and so changes all levels: %s",
+			f.Types[rule.number], rule.unlocalized))
+		rule.unlocalized = ""
+	}
+	if rule.isLinear {
+		return nil
+	}
 	settings := &f.request.Job.Filter
-	isStatic := settings.Method == filter.ThreeDVar || settings.Method == filter.Hybrid && settings.StaticWeight == 1
+	traits := settings.Method.Traits()
+	isOnlyStatic := traits.Static && (!traits.Ensemble || settings.StaticWeight == 1)
 	switch {
-	case settings.Method == filter.OI:
-		return errors.New("oi can use neither a speed nor a given H(x); make its type passive, or take another filter")
-	case isStatic && len(r.Hx) > 0:
+	case traits.Scheme == filter.InterpolationScheme:
+		return fmt.Errorf("%s can use neither a speed nor a given H(x); make its type passive, or take another filter",
+			settings.Method)
+	case isOnlyStatic && len(r.Hx) > 0:
 		return errors.New("a static covariance alone cannot use a given H(x); " +
 			"make its type passive, or take hybrid with a static_weight below 1")
 	}
 	return nil
 }
 
+// momentOf parses a record's time, and finds whether it lies in the window.
 func (f *fileReader) momentOf(text string) (moment, error) {
 	if f.times == nil {
 		return moment{seconds: math.NaN(), status: obs.Used}, nil
@@ -154,6 +175,7 @@ func (f *fileReader) momentOf(text string) (moment, error) {
 	return f.lastMoment, nil
 }
 
+// noteOutside updates NearestOutside with an observation outside the window.
 func (b *Batch) noteOutside(offset float64) {
 	if b.NearestOutside == 0 || math.Abs(offset) < math.Abs(b.NearestOutside) {
 		b.NearestOutside = offset

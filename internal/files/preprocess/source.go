@@ -16,7 +16,7 @@ import (
 // A source is an open file of observations, which one cycle hands on to the next.
 type source struct {
 	file     *obsfile.File
-	times    *obsfile.TimeReader // nil if the times are of no account
+	times    *obsfile.TimeReader // nil if the records' times are not needed
 	timeline *timeline           // nil until the whole file has been read for a cycle
 }
 
@@ -95,7 +95,7 @@ func (t *timeline) add(when moment, place obsfile.Span) {
 }
 
 // spans returns the rows of a window in the order of the file, and the nearest time on either side of the window.
-func (t *timeline) spans(w *Window) (joined []obsfile.Span, outside []float64) {
+func (t *timeline) spans(w *Window) (rows []obsfile.Span, outside []float64) {
 	if !t.sorted {
 		slices.SortFunc(t.runs, func(a, b timedRun) int { return cmp.Compare(a.seconds, b.seconds) })
 		t.sorted = true
@@ -112,6 +112,11 @@ func (t *timeline) spans(w *Window) (joined []obsfile.Span, outside []float64) {
 			outside = append(outside, t.runs[i].seconds)
 		}
 	}
+	return joinAdjacent(spans), outside
+}
+
+// joinAdjacent merges the spans that follow each other without a gap.
+func joinAdjacent(spans []obsfile.Span) (joined []obsfile.Span) {
 	for _, span := range spans {
 		if last := len(joined) - 1; last >= 0 && joined[last].End == span.Start {
 			joined[last].End = span.End
@@ -119,5 +124,5 @@ func (t *timeline) spans(w *Window) (joined []obsfile.Span, outside []float64) {
 			joined = append(joined, span)
 		}
 	}
-	return joined, outside
+	return joined
 }

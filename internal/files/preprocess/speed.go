@@ -25,7 +25,8 @@ func speeds(j *job.Job, g *grid.Grid) (derived []obs.Derived) {
 		}
 		return ""
 	}
-	x, y := named("eastward_wind", "x_wind", "grid_eastward_wind", "u"), named("northward_wind", "y_wind", "grid_northward_wind", "v")
+	x := named("eastward_wind", "x_wind", "grid_eastward_wind", "u")
+	y := named("northward_wind", "y_wind", "grid_northward_wind", "v")
 	for _, name := range []string{"wind_speed", "windSpeed"} {
 		if x != "" && y != "" && g.FieldNamed(name) < 0 {
 			derived = append(derived, obs.Speed(name, x, y))

@@ -3,14 +3,12 @@ package preprocess
 import (
 	"cmp"
 	"maps"
-	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/files/ensemble"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
-	"github.com/enkf-mpi/enkf-mpi/internal/sys/netcdf"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
 	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
 	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
@@ -18,78 +16,103 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
 
-// A StaticCovariance is a job's modelled covariance, in the forms that the job has a use for.
+// A StaticCovariance is a job's static background covariance B, in the forms that the job needs.
 type StaticCovariance struct {
-	Noise     covariance.Noise
-	Estimate  *covariance.Estimate // if it is a separable one from a sample
+	Noise     covariance.Noise     // draws from B
+	Estimate  *covariance.Estimate // set if B is separable, and its length was fitted to a sample
 	separable *covariance.Separable
 	spectral  *covariance.Spectral
 }
 
-// modelCovariance takes the job's description or sample, or else the covariance of a twin's model.
-func modelCovariance(j *job.Job, members *ensemble.Files, m model.Twin, threads int) (b StaticCovariance, err error) {
-	if waves, has := m.(model.Spectral); has && !j.GivesCovariance() && j.Covariance.Length.Text == "" {
-		b.spectral = waves.Spectral()
+// newStaticCovariance builds B from the job's sample or its keys. Without either, it takes that of a twin's model.
+func newStaticCovariance(j *job.Job, members *ensemble.Files, m model.Twin, threads int) (StaticCovariance, error) {
+	var spectral *covariance.Spectral
+	if waves, ok := m.(model.Spectral); ok && !j.GivesCovariance() && j.Covariance.Length.Text == "" {
+		spectral = waves.Spectral()
 	}
+	// Optimal interpolation needs the covariance between any two points, which only the separable form gives.
+	canBeSpectral := spectral != nil && j.Filter.Method.Traits().Scheme != filter.InterpolationScheme
+
 	sample, err := sampleOf(j, members, m)
 	switch {
 	case err != nil:
-	case sample != nil && b.spectral != nil && j.Filter.Method != filter.OI:
-		if b.spectral, err = b.spectral.Estimate(sample); err == nil {
-			b.Noise = b.spectral.AddNoise
-		}
+		return StaticCovariance{}, err
+	case sample != nil && canBeSpectral:
+		estimate, err := spectral.Estimate(sample)
+		return StaticCovariance{spectral: estimate, Noise: estimate.AddNoise}, err
 	case sample != nil || j.GivesCovariance():
-		b.spectral, err = nil, b.describe(j, members.Layout, sample)
-		if err == nil && j.UsesNoise() {
-			b.Noise, err = b.separable.Noise(members.Grid, threads)
-		}
-		if err == nil && m != nil {
-			b.separable.Terms = termsOf(m)
-		}
-	case m != nil && (m.Covariance() != nil || !j.UsesStatic() || b.spectral != nil && j.Filter.Method != filter.OI):
-		b.separable, b.Noise = m.Covariance(), m.Perturb
-	default:
-		err = fault.Input("%s: %s needs a modelled covariance: set variables.%s.std, likewise for other variables, and covariance.length; or set covariance.sample",
-			cmp.Or(j.Path, "the job"), map[bool]string{true: string(j.Filter.Method), false: "noise"}[j.UsesStatic()], members.Names()[0])
+		return newSeparable(j, members.Layout, sample, m, threads)
+	case m != nil && (m.Covariance() != nil || !j.UsesStatic() || canBeSpectral):
+		return StaticCovariance{separable: m.Covariance(), spectral: spectral, Noise: m.Perturb}, nil
 	}
-	if err != nil && !fault.IsInput(err) {
-		err = j.Errorf("covariance", "%w", err)
+	user := "noise"
+	if j.UsesStatic() {
+		user = string(j.Filter.Method)
+	}
+	return StaticCovariance{}, fault.Input("%s: %s needs a static covariance: set variables.%s.std, "+
+		"likewise for other variables, and covariance.length; or set covariance.sample", cmp.Or(j.Path, "the job"), user, members.Names()[0])
+}
+
+// newSeparable builds a separable B from the job's keys. A sample, which may be nil, gives what the keys leave open.
+func newSeparable(
+	j *job.Job, layout *ensemble.Layout, sample covariance.Sample, m model.Twin, threads int,
+) (b StaticCovariance, err error) {
+	b.separable, err = describedCovariance(j, layout)
+	if err != nil {
+		return b, err
+	}
+	if sample != nil {
+		if err := b.completeFrom(sample, j, layout); err != nil {
+			return b, err
+		}
+	}
+	if m != nil {
+		b.separable.Terms = termsOf(m)
+	}
+	if j.UsesNoise() {
+		b.Noise, err = b.separable.Noise(layout.Grid, threads)
 	}
 	return b, err
 }
 
-// describe sets the separable form. What the job gives replaces what a sample does.
-func (b *StaticCovariance) describe(j *job.Job, layout *ensemble.Layout, sample covariance.Sample) (err error) {
-	if b.separable, err = described(j, layout); err != nil || sample == nil {
+// completeFrom estimates from a sample the length and the vertical covariances that the job does not give.
+func (b *StaticCovariance) completeFrom(sample covariance.Sample, j *job.Job, layout *ensemble.Layout) error {
+	shape := j.Covariance.Correlation
+	needsLength := j.Covariance.Length.Text == "" && shape != covariance.White
+	if !needsLength && len(b.separable.Vertical) == len(layout.Grid.Fields()) {
+		return j.Errorf("covariance.sample",
+			"the job gives the length and each variable's std, so it would ignore a sample; remove one or the other")
+	}
+	estimate, err := shape.Fit(layout.Grid, sample)
+	if err != nil {
 		return err
 	}
-	if len(b.separable.Vertical) == len(layout.Grid.Fields()) && (j.Covariance.Length.Text != "" || j.Covariance.Correlation == covariance.White) {
-		return j.Errorf("covariance.sample", "the job gives the length and each variable's std, so it would ignore a sample; remove one or the other")
-	}
-	estimate, err := j.Covariance.Correlation.Fit(layout.Grid, sample)
-	if j.Covariance.Length.Text == "" && j.Covariance.Correlation != covariance.White {
-		b.separable.Correlation, b.Estimate = j.Covariance.Correlation.Of(estimate.Length), &estimate
+	if needsLength {
+		b.separable.Correlation = shape.Of(estimate.Length)
+		b.Estimate = &estimate
 	}
 	maps.Copy(estimate.Vertical, b.separable.Vertical)
 	b.separable.Vertical = estimate.Vertical
-	return err
+	return nil
 }
 
-// setStatic gives an analysis the covariance, times the job's scale.
-func (b *StaticCovariance) setStatic(c *assim.Config, j *job.Job) {
+// addTo gives an analysis B times covariance.scale, and the noise of additive inflation.
+func (b *StaticCovariance) addTo(c *assim.Config, j *job.Job) {
 	if b.separable != nil {
 		scaled := *b.separable
-		c.Covariance, scaled.Vertical = &scaled, map[string][]float64{}
+		scaled.Vertical = map[string][]float64{}
 		for name, v := range b.separable.Vertical {
 			scaled.Vertical[name] = floats.ScaleTo(make([]float64, len(v)), j.Covariance.Scale, v)
 		}
+		c.Covariance = &scaled
 	}
-	if b.spectral != nil && j.Filter.Method.IsVariational() {
+	if b.spectral != nil && j.Filter.Method.Traits().Scheme == filter.VariationalScheme {
 		c.Variational.Spectral = b.spectral.Times(j.Covariance.Scale)
 	}
+	c.Inflation.Additive = b.Noise.Times(j.Inflation.Additive)
 }
 
-// termsOf returns what a model's observations are of, for OI.
+// termsOf returns the linear form of a model's observations, which optimal interpolation needs.
 func termsOf(m model.Twin) func(*obs.Observation) []obs.Term {
 	if own := m.Covariance(); own != nil {
 		return own.Terms
@@ -101,54 +124,5 @@ func termsOf(m model.Twin) func(*obs.Observation) []obs.Term {
 			}
 		}
 		return terms
-	}
-}
-
-// sampleOf returns nil if the job has none.
-func sampleOf(j *job.Job, members *ensemble.Files, m model.Twin) (covariance.Sample, error) {
-	if j.Covariance.Climate {
-		return climate(m, j.Cycle.Interval.Value), nil
-	}
-	paths, err := job.Expand(j.Covariance.Sample)
-	if err != nil || paths == nil {
-		return nil, err
-	}
-	if err := netcdf.Load(); err != nil {
-		return nil, j.Errorf("covariance.sample", "%w", err)
-	}
-	return func(visit func([]float64)) error {
-		state := make([]float64, members.Grid.Len())
-		for _, path := range paths {
-			states, err := members.OpenState(path, false)
-			if several, failure := ensemble.Open(j, []string{path}); err != nil && failure == nil && several.MemberDim != "" {
-				states, err = members.WithMembersOf(several), nil
-			}
-			for k := 0; err == nil && k < states.Members(); k++ {
-				if err = states.ReadState(k, state); err == nil {
-					visit(state)
-				}
-			}
-			if err != nil {
-				return err
-			}
-		}
-		return nil
-	}, nil
-}
-
-// climate is a free run, sampled every four cycles. A large state has many points to average over, and needs fewer.
-func climate(m model.Twin, interval float64) covariance.Sample {
-	return func(visit func([]float64)) error {
-		state := m.Start()
-		count := min(max(200_000/len(state), 100), 2000)
-		for k := -count / 4; k < count; k++ {
-			if err := m.Advance(state, 4*interval); err != nil {
-				return err
-			}
-			if k >= 0 {
-				visit(slices.Clone(state))
-			}
-		}
-		return nil
 	}
 }

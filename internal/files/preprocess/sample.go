@@ -1,0 +1,71 @@
+package preprocess
+
+import (
+	"slices"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/files/ensemble"
+	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/netcdf"
+	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
+	"github.com/enkf-mpi/enkf-mpi/pkg/model"
+)
+
+// sampleOf returns the states from which the job estimates its static covariance, or nil if it names none.
+func sampleOf(j *job.Job, members *ensemble.Files, m model.Twin) (covariance.Sample, error) {
+	if j.Covariance.Climate {
+		return climate(m, j.Cycle.Interval.Value), nil
+	}
+	paths, err := job.Expand(j.Covariance.Sample)
+	if err != nil || paths == nil {
+		return nil, err
+	}
+	if err := netcdf.Load(); err != nil {
+		return nil, j.Errorf("covariance.sample", "%w", err)
+	}
+	return func(visit func([]float64)) error {
+		state := make([]float64, members.Grid.Len())
+		for _, path := range paths {
+			states, err := openSample(j, members, path)
+			if err != nil {
+				return err
+			}
+			for k := range states.Members() {
+				if err := states.ReadState(k, state); err != nil {
+					return err
+				}
+				visit(state)
+			}
+		}
+		return nil
+	}, nil
+}
+
+// openSample opens a file of the sample, which holds one state, or several along a member dimension.
+func openSample(j *job.Job, members *ensemble.Files, path string) (*ensemble.Files, error) {
+	one, errAsOne := members.OpenState(path, false)
+	if errAsOne == nil {
+		return one, nil
+	}
+	if several, err := ensemble.Open(j, []string{path}); err == nil && several.MemberDim != "" {
+		return members.WithMembersOf(several), nil
+	}
+	return nil, errAsOne
+}
+
+// climate returns a climatological sample: every fourth cycle of a free run, after a spin-up.
+// A large state has many points to average over, and so needs fewer times.
+func climate(m model.Twin, interval float64) covariance.Sample {
+	return func(visit func([]float64)) error {
+		state := m.Start()
+		count := min(max(200_000/len(state), 100), 2000)
+		for k := -count / 4; k < count; k++ {
+			if err := m.Advance(state, 4*interval); err != nil {
+				return err
+			}
+			if k >= 0 {
+				visit(slices.Clone(state))
+			}
+		}
+		return nil
+	}
+}
