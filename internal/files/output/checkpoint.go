@@ -25,16 +25,16 @@ const (
 	cyclePrefix    = "cycle-"
 )
 
-// A Checkpoint is a run after one of its analyses. It lies among the staged
+// A Checkpoint is the state of a run after one of its analyses. It lies among the staged
 // entries, beside the job, the tables so far, and the members in CycleFolder.
 type Checkpoint struct {
 	Format  int              `json:"format"`
 	Cycle   int              `json:"cycle"`
-	Tables  map[string]int64 `json:"tables"` // the bytes of each that belong to it
+	Tables  map[string]int64 `json:"tables"` // the length of each table at the checkpoint, in bytes
 	Summary Summary          `json:"summary"`
 
 	// Release 0.1.0 wrote none of these:
-	Checksums      map[string]string `json:"checksums,omitempty"` // by staged file or folder
+	Checksums      map[string]string `json:"checksums,omitempty"` // by checksumKey
 	TableChecksums map[string]string `json:"table_checksums,omitempty"`
 	Settings       map[string]string `json:"settings,omitempty"`
 
@@ -55,14 +55,15 @@ func (c *Checkpoint) Save(folder string) error {
 	}
 	entries, err := os.ReadDir(Staged(folder, ""))
 	for _, entry := range entries {
-		if path := Staged(folder, entry.Name()); strings.HasPrefix(entry.Name(), cyclePrefix) && path != CycleFolder(folder, c.Cycle) {
+		path := Staged(folder, entry.Name())
+		if strings.HasPrefix(entry.Name(), cyclePrefix) && path != CycleFolder(folder, c.Cycle) {
 			os.RemoveAll(path)
 		}
 	}
 	return err
 }
 
-// LoadCheckpoint returns nil if the folder has none.
+// LoadCheckpoint reads the checkpoint of an output folder. It returns nil if there is none.
 func LoadCheckpoint(folder string) (*Checkpoint, error) {
 	path := Staged(folder, checkpointFile)
 	text, err := os.ReadFile(path)
@@ -75,22 +76,24 @@ func LoadCheckpoint(folder string) (*Checkpoint, error) {
 	}
 	switch {
 	case c.Format > CheckpointFormat:
-		return nil, fault.Input("%s has format %d, and this version of the program knows only %d", path, c.Format, CheckpointFormat)
+		return nil, fault.Input("%s has format %d, and this version of the program knows only %d",
+			path, c.Format, CheckpointFormat)
 	case err != nil || c.Format < 1 || c.Cycle < 1 || c.Summary.Observations == nil:
 		return nil, fault.Input("%s is damaged; start again with --overwrite", path)
 	}
 	return c, nil
 }
 
-// pieceOf returns what a staged file has its checksum under. Each file that the run goes on from has its own.
-// The results of an earlier cycle share one, which keeps the checkpoint of a long run small.
-func pieceOf(name string) string {
+// checksumKey returns the key of a staged file in Checkpoint.Checksums. Each file that the run resumes from has its
+// own. The results of an earlier cycle share one, which keeps the checkpoint of a long run small.
+func checksumKey(name string) string {
 	if parts := strings.SplitN(name, "/", 3); isEarlierResult(name) && len(parts) == 3 {
 		return parts[0] + "/" + parts[1]
 	}
 	return name
 }
 
+// isEarlierResult reports whether a staged file is output of an earlier cycle, which a resumed run does not read.
 func isEarlierResult(name string) bool { return !strings.HasPrefix(name, cyclePrefix) }
 
 // Secure gets the files of the checkpoint onto the disk, and on the leader notes their checksums. Every rank calls
@@ -138,7 +141,8 @@ func (c *Checkpoint) Verify(rank *launch.Process, folder string) (removed []stri
 				removed = append(removed, path)
 				delete(c.Checksums, piece)
 			case isEarlierResult(piece):
-				return fault.Input("%s has changed since the checkpoint was made; restore it, or remove it to go on without it", path)
+				return fault.Input("%s has changed since the checkpoint was made; "+
+					"restore it, or remove it to go on without it", path)
 			case !isThere:
 				return damaged(path, "is missing from the checkpoint")
 			default:
@@ -214,7 +218,8 @@ func (c *Checkpoint) Job(folder string) (*job.Job, error) {
 	settings := j.Settings()
 	for _, key := range slices.Sorted(maps.Keys(c.Settings)) {
 		if settings[key] != c.Settings[key] {
-			return nil, damaged(path, fmt.Sprintf("has changed since the checkpoint was made, when %s was %s", key, c.Settings[key]))
+			how := fmt.Sprintf("has changed since the checkpoint was made, when %s was %s", key, c.Settings[key])
+			return nil, damaged(path, how)
 		}
 	}
 	return j, nil

@@ -3,6 +3,8 @@ package output
 import (
 	"context"
 	"os"
+	"path/filepath"
+	"reflect"
 	"testing"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
@@ -88,7 +90,7 @@ func TestAnIntactCheckpointResumesWithoutItsLaterRows(t *testing.T) {
 func TestAnyDamageToACheckpointIsRefused(t *testing.T) {
 	folder := stopAtCheckpoint(t)
 	for _, name := range append(checkpointFiles, ScoresFile) {
-		path, piece := Staged(folder, name), Staged(folder, pieceOf(name))
+		path, piece := Staged(folder, name), Staged(folder, checksumKey(name))
 		intact, err := os.ReadFile(path)
 		must(t, err)
 		for _, text := range []string{"X" + string(intact[1:]), string(intact[:3])} {
@@ -109,4 +111,25 @@ func TestAnyDamageToACheckpointIsRefused(t *testing.T) {
 	put(t, Staged(folder, JobFile), string(edited.TOML()))
 	_, err = resume(folder)
 	wantRefusal(t, err, "seed was")
+}
+
+func TestACheckpointIsReadBackAsItWasSaved(t *testing.T) {
+	folder := t.TempDir()
+	earlier := filepath.Join(CycleFolder(folder, 1), "mem1.nc")
+	put(t, earlier, "values")
+	saved := &Checkpoint{
+		Cycle:   2,
+		Tables:  map[string]int64{ScoresFile: 12},
+		Files:   []int{0, 3, 5},
+		Summary: Summary{Observations: map[string]int{"used": 7}, Health: Health{Excess: 1.0 / 3, Inconsistent: 40}},
+	}
+	must(t, saved.Save(folder))
+	loaded, err := LoadCheckpoint(folder)
+	must(t, err)
+	if !reflect.DeepEqual(loaded, saved) {
+		t.Errorf("got %+v, want %+v", loaded, saved)
+	}
+	if exists(earlier) {
+		t.Error("the members of the earlier checkpoint are still there")
+	}
 }

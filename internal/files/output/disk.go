@@ -7,6 +7,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"syscall"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
@@ -93,4 +94,51 @@ func makeFolder(path string) (made []string, err error) {
 		return nil, fault.Input("%s: cannot make the output folder: %w", path, fault.Cause(err))
 	}
 	return made, nil
+}
+
+// walk visits an entry of a folder and all within it, parents first, with their paths from the folder.
+// It follows no links, and passes over what is absent.
+func walk(folder, entry string, visit func(name string, info fs.FileInfo)) error {
+	return filepath.Walk(filepath.Join(folder, entry), func(path string, info fs.FileInfo, err error) error {
+		if os.IsNotExist(err) {
+			return nil
+		}
+		if err != nil {
+			return err
+		}
+		name, err := filepath.Rel(folder, path)
+		if err == nil {
+			visit(name, info)
+		}
+		return err
+	})
+}
+
+func namesIn(folder string) ([]string, error) {
+	file, err := os.Open(folder)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	names, err := file.Readdirnames(0)
+	slices.Sort(names)
+	return names, err
+}
+
+// moveInto renames a file or a folder. It merges a folder into one that is there, and replaces no file.
+func moveInto(from, to string) error {
+	target, absent := os.Lstat(to)
+	if absent != nil {
+		return os.Rename(from, to)
+	}
+	names, err := namesIn(from)
+	if err != nil || !target.IsDir() {
+		return fault.Input("%s has appeared where the output goes: move it away, and call again", to)
+	}
+	for _, name := range names {
+		if err := moveInto(filepath.Join(from, name), filepath.Join(to, name)); err != nil {
+			return err
+		}
+	}
+	return syncPath(to)
 }

@@ -18,7 +18,7 @@ type Folder struct {
 	lock    *lock
 	flocked *os.File
 
-	Finished bool // it was to be resumed, and is complete
+	Finished bool // the run that was to be resumed is already complete
 }
 
 // A Policy says what becomes of an earlier run in the folder. By default it is refused.
@@ -27,19 +27,22 @@ type Policy struct {
 	Resume    bool // continue it; with Overwrite, only if it is unfinished
 }
 
-// EarlierJob returns the job of the run in a folder, an unfinished one first, or "".
+// EarlierJob returns the path of the job of the run in a folder, or "". An unfinished run comes before a finished one.
 func EarlierJob(folder string) string {
-	if exists(Staged(folder, checkpointFile)) || exists(Staged(folder, SummaryFile)) {
-		if path := Staged(folder, JobFile); exists(path) {
-			return path
-		}
-	} else if !exists(filepath.Join(folder, SummaryFile)) {
-		return ""
-	}
-	if path := filepath.Join(folder, JobFile); exists(path) {
-		return path
+	unfinished := isResumable(folder)
+	staged, committed := Staged(folder, JobFile), filepath.Join(folder, JobFile)
+	switch {
+	case unfinished && exists(staged):
+		return staged
+	case (unfinished || exists(filepath.Join(folder, SummaryFile))) && exists(committed):
+		return committed
 	}
 	return ""
+}
+
+// isResumable reports whether a folder has a run that stopped after a checkpoint, or while it was being committed.
+func isResumable(folder string) bool {
+	return exists(Staged(folder, checkpointFile)) || exists(Staged(folder, SummaryFile))
 }
 
 // JobToResume is EarlierJob, but also finds the job of a run that was killed before its first checkpoint.
@@ -103,7 +106,7 @@ func (f *Folder) CheckLock() error {
 // Claim prepares a folder for a run that reads the given files. Nothing that it
 // holds is touched before Commit.
 func Claim(path string, policy Policy, inputs []string) (*Folder, error) {
-	if err := spares(path, append(entries, staging), inputs); err != nil {
+	if err := checkSparesInputs(path, append(entries, staging), inputs); err != nil {
 		return nil, err
 	}
 	f, err := Lock(path)
@@ -117,6 +120,7 @@ func Claim(path string, policy Policy, inputs []string) (*Folder, error) {
 	return f, nil
 }
 
+// prepare applies the policy to any earlier run, and leaves an empty staging folder unless that run is resumed.
 func (f *Folder) prepare(policy Policy) error {
 	if exists(Staged(f.path, SummaryFile)) { // a run was killed while it moved its entries in
 		if err := f.moveIn(); err != nil {
@@ -164,7 +168,7 @@ func (f *Folder) holdsCopiedJob() bool {
 
 // CheckRun refuses a folder in which replacing a run would lose an input, or a file that the program did not write.
 func CheckRun(path string, inputs []string) error {
-	if err := spares(path, append(entries, staging), inputs); err != nil {
+	if err := checkSparesInputs(path, append(entries, staging), inputs); err != nil {
 		return err
 	}
 	var s survey
@@ -202,27 +206,6 @@ func Discard(path string) error {
 	return f.removeRun()
 }
 
-// tablesOfMany has the tables that mark a folder as one for many runs.
-var tablesOfMany = map[string]Kind{SweepFile: SweepTable, ClaimsFile: ClaimsTable}
-
-func holdsMany(path, table string) bool { return tablesOfMany[table].holds(filepath.Join(path, table)) }
-
-// ClaimForMany makes a folder for many runs and their common report, which goes with a table.
-func ClaimForMany(path, table string) error {
-	holdsOthers := summaryKind.holds(filepath.Join(path, SummaryFile))
-	for other := range tablesOfMany {
-		holdsOthers = holdsOthers || other != table && holdsMany(path, other)
-	}
-	if holdsOthers || Page.Check(filepath.Join(path, ReportFile)) != nil {
-		return fault.Input("%s holds other results, whose report this would replace: choose another folder with --out", path)
-	}
-	if err := tablesOfMany[table].Check(filepath.Join(path, table)); err != nil {
-		return err
-	}
-	_, err := makeFolder(path)
-	return err
-}
-
 // Commit replaces the folder's entries by the staged ones, which must be on disk, and the summary.
 // If it is cut short, the next Claim finds the checkpoint or else finishes it.
 func (f *Folder) Commit(s *Summary) error {
@@ -244,6 +227,7 @@ func (f *Folder) Commit(s *Summary) error {
 	return f.moveIn()
 }
 
+// moveIn moves the staged entries into the folder, the summary last.
 func (f *Folder) moveIn() error {
 	os.Remove(Staged(f.path, checkpointFile))
 	for _, entry := range entries {
@@ -265,8 +249,7 @@ func (f *Folder) moveIn() error {
 
 // Release ends a Claim. Unless there is something to resume, it removes what is staged.
 func (f *Folder) Release() {
-	isResumable := exists(Staged(f.path, checkpointFile)) || exists(Staged(f.path, SummaryFile))
-	if !isResumable && f.lock.isHeld() {
+	if !isResumable(f.path) && f.lock.isHeld() {
 		os.RemoveAll(Staged(f.path, ""))
 	}
 	f.Unlock()

@@ -49,36 +49,41 @@ const (
 	ClaimsFile = "claims.csv"
 )
 
-// entries are moved into place in this order, so a folder with a summary is complete.
+// entries lists all that a run may put into its folder. They are moved into place in this order,
+// so a folder with a summary is complete.
 var entries = []string{
-	inventoryFile,
-	JobFile, ScoresFile, ObservationsFile, InnovationsFile, RanksFile, ParametersFile, SmoothedFile, MinimizationFile, NormsFile, BalanceFile, MemberParametersFile,
+	inventoryFile, JobFile,
+	ScoresFile, ObservationsFile, InnovationsFile, RanksFile, ParametersFile, SmoothedFile,
+	MinimizationFile, NormsFile, BalanceFile, MemberParametersFile,
 	LeadsFile, EventsFile, ReliabilityFile, SingularFile, OptionsFile, ImpactsFile, ImpactTotalsFile, PredictionFolder,
-	AnalysisFolder, CyclesFolder, IncrementsFolder, SmoothedFolder, ForecastsFolder, MeanFile, SpreadFile, IncrementFile, ErrorFile, TruthFile, ForecastErrorFile, InflationFile, ReportFile, SummaryFile,
+	AnalysisFolder, CyclesFolder, IncrementsFolder, SmoothedFolder, ForecastsFolder,
+	MeanFile, SpreadFile, IncrementFile, ErrorFile, TruthFile, ForecastErrorFile, InflationFile,
+	ReportFile, SummaryFile,
 }
 
-// DepartureColumns end each row of observations.csv.
+// DepartureColumns are the columns that an analysis adds to each row of observations.csv.
 var DepartureColumns = []string{"prior_mean", "prior_spread", "status"}
 
+// staging is the folder within an output folder that holds a run until it is committed.
 const staging = ".partial"
 
 // Staged returns where an entry is written, by any rank, until the run is committed.
 func Staged(folder, entry string) string { return filepath.Join(folder, staging, entry) }
 
-// KeptFolder returns where an output folder keeps the members of one of some cycles.
+// KeptFolder returns where an output folder keeps the members of a cycle, in a run of some number of cycles.
 func KeptFolder(folder string, cycle, cycles int) string {
 	return filepath.Join(folder, CyclesFolder, CycleName(cycle, cycles))
 }
 
-// MemberName is that of a member's file or folder, without an ending.
+// MemberName returns the name of a member's file or folder without an extension, such as mem001 for member 0.
 func MemberName(member, members int) string {
 	return fmt.Sprintf("mem%0*d", max(3, len(strconv.Itoa(members))), member+1)
 }
 
-// Dummy starts the name of an option that changes nothing.
+// Dummy starts the name of a model option that changes nothing, and so measures the sampling noise of the others.
 const Dummy = "dummy "
 
-// CycleName pads the number, so that the names sort.
+// CycleName returns the name of a cycle's folder. It pads the number, so that the names sort.
 func CycleName(cycle, cycles int) string {
 	return fmt.Sprintf("%s%0*d", cyclePrefix, len(strconv.Itoa(cycles)), cycle)
 }

@@ -101,7 +101,7 @@ func (l listing) syncShare(share, shares int) error {
 	return syncPaths(paths)
 }
 
-// checksums returns on the leader the checksum of each piece (see pieceOf): the sum of the hashes of its files'
+// checksums returns on the leader the checksum of each piece (see checksumKey): the sum of the hashes of its files'
 // names and contents. Every rank calls it, and reads a share of the files.
 func (l listing) checksums(rank *launch.Process) (map[string]string, error) {
 	files := slices.DeleteFunc(slices.Clone(l.names), func(name string) bool { return strings.HasSuffix(name, "/") })
@@ -123,7 +123,7 @@ func (l listing) checksums(rank *launch.Process) (map[string]string, error) {
 	}
 	sums, texts := map[string]uint64{}, map[string]string{}
 	for i, name := range files {
-		piece := pieceOf(name)
+		piece := checksumKey(name)
 		sums[piece] += all[i]
 		texts[piece] = formatChecksum(sums[piece])
 	}

@@ -19,9 +19,8 @@ type Rows struct {
 	Cells   [][]string
 }
 
-// ScanTable hands on the columns of a table with each row, which it reuses. A run
-// in progress may have cut the last one short, and that is left out. If only the last
-// cycle matters, it may pass over earlier ones.
+// ScanTable calls take with the columns of a table and each of its rows, whose storage it reuses. It leaves out a last
+// row that a run in progress has cut short. With onlyLast it may skip the cycles before the last two.
 func ScanTable(path string, onlyLast bool, take func(columns, row []string)) error {
 	f, err := os.Open(path)
 	if err != nil {
@@ -34,19 +33,21 @@ func ScanTable(path string, onlyLast bool, take func(columns, row []string)) err
 		r = csv.NewReader(lastCycles(f, r.InputOffset()))
 		r.FieldsPerRecord = len(columns)
 	}
-	for r.ReuseRecord = true; err == nil; {
+	r.ReuseRecord = true
+	for err == nil {
 		var row []string
-		if row, err = r.Read(); err == nil {
+		row, err = r.Read()
+		if err == nil {
 			take(columns, row)
 		}
 	}
-	if _, next := r.Read(); errors.Is(next, io.EOF) {
+	if _, next := r.Read(); errors.Is(next, io.EOF) { // nothing follows the row that failed
 		return nil
 	}
 	return fmt.Errorf("%s: %w", path, err)
 }
 
-// lastCycles returns the rows from an offset on, or an end of them that has the last two cycles whole.
+// lastCycles returns a tail of a table that holds its last two cycles whole. The rows start at the offset.
 func lastCycles(f *os.File, offset int64) io.Reader {
 	size, _ := f.Seek(0, io.SeekEnd)
 	cycleAt := func(from int64) (*bufio.Reader, float64) {
@@ -67,7 +68,10 @@ func lastCycles(f *os.File, offset int64) io.Reader {
 
 // ReadTable reads a whole table.
 func ReadTable(path string) (t Rows, err error) {
-	err = ScanTable(path, false, func(columns, row []string) { t.Columns, t.Cells = columns, append(t.Cells, slices.Clone(row)) })
+	err = ScanTable(path, false, func(columns, row []string) {
+		t.Columns = columns
+		t.Cells = append(t.Cells, slices.Clone(row))
+	})
 	return t, err
 }
 
@@ -93,31 +97,38 @@ func (t Rows) After(cycle int) Rows {
 
 // Distinct returns the texts in a column, in the order in which they first come.
 func (t Rows) Distinct(column string) (texts []string) {
+	at := slices.Index(t.Columns, column)
+	if at < 0 {
+		return nil
+	}
 	seen := map[string]bool{}
-	t.keep(column, func(cell string) bool {
-		if !seen[cell] {
-			seen[cell], texts = true, append(texts, cell)
+	for _, row := range t.Cells {
+		if !seen[row[at]] {
+			seen[row[at]] = true
+			texts = append(texts, row[at])
 		}
-		return false
-	})
+	}
 	return texts
 }
 
 // Numbers returns a column, or NaN for each row if there is no such column.
 func (t Rows) Numbers(column string) []float64 {
-	numbers, at := slices.Repeat([]float64{math.NaN()}, len(t.Cells)), slices.Index(t.Columns, column)
-	for i := 0; i < len(numbers) && at >= 0; i++ {
-		numbers[i] = Number(t.Cells[i][at])
+	numbers := slices.Repeat([]float64{math.NaN()}, len(t.Cells))
+	if at := slices.Index(t.Columns, column); at >= 0 {
+		for i, row := range t.Cells {
+			numbers[i] = Number(row[at])
+		}
 	}
 	return numbers
 }
 
-// Mean returns that of the numbers in a column.
+// Mean returns the mean of the numbers in a column. It skips the cells that have none.
 func (t Rows) Mean(column string) float64 {
 	sum, count := 0.0, 0.0
 	for _, x := range t.Numbers(column) {
 		if !math.IsNaN(x) {
-			sum, count = sum+x, count+1
+			sum += x
+			count++
 		}
 	}
 	return sum / count

@@ -14,10 +14,10 @@ type Staging struct {
 	lock  *lock
 }
 
-// Stage starts one, which must replace neither an input nor a file that the program did not write.
+// Stage starts a folder that will appear at a path. It refuses to replace an input, or a file that the program did not write.
 func Stage(path string, overwrite bool, inputs ...string) (*Staging, error) {
 	parent, name := filepath.Dir(path), filepath.Base(path)
-	if err := spares(parent, []string{name}, inputs); err != nil {
+	if err := checkSparesInputs(parent, []string{name}, inputs); err != nil {
 		return nil, err
 	}
 	s := &Staging{Path: filepath.Join(parent, "."+name+staging), final: path}

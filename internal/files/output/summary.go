@@ -20,7 +20,7 @@ func PhaseNames() (names []string) {
 	return names
 }
 
-// A Summary is summary.json.
+// A Summary is the contents of summary.json.
 type Summary struct {
 	Format    int    `json:"format"`
 	Version   string `json:"version"`
@@ -35,22 +35,22 @@ type Summary struct {
 	Passes       int                `json:"passes"`
 	Rounds       int                `json:"rounds,omitempty"` // of a sequential filter, in the last analysis
 	Observations map[string]int     `json:"observations"`     // by status
-	Clipped      int                `json:"clipped"`          // values, to their bounds
+	Clipped      int                `json:"clipped"`          // how many values were clipped to their bounds
 	Units        map[string]string  `json:"units,omitempty"`  // of each type of observation that has any
 	Health       Health             `json:"health"`
-	Scores       map[string]float64 `json:"scores,omitempty"`      // of a twin: the mean of each column of scores.csv, after the spin-up
+	Scores       map[string]float64 `json:"scores,omitempty"`      // of a twin: the means of scores.csv after the spin-up
 	Inflation    float64            `json:"inflation,omitempty"`   // the mean of the last adaptive factors
-	Unconverged  int                `json:"unconverged,omitempty"` // minimizations
+	Unconverged  int                `json:"unconverged,omitempty"` // how many minimizations did not converge
 	PlaneUnits   string             `json:"plane_units,omitempty"`
 	Failures     []Failure          `json:"failures,omitempty"`
 	Doubts       []Doubt            `json:"doubts,omitempty"`
-	Prediction   *Prediction        `json:"prediction,omitempty"` // if the folder holds one, and no run
+	Prediction   *Prediction        `json:"prediction,omitempty"` // set if the folder holds forecasts and no run
 
 	Seconds map[string]float64 `json:"seconds"` // the longest of any rank in each phase, and the total
 	PerRank []RankSummary      `json:"per_rank"`
 }
 
-// A Prediction is the forecasts from a run's analyses.
+// A Prediction describes the forecasts that were made from a run's analyses.
 type Prediction struct {
 	Start     string `json:"start"`
 	Members   int    `json:"members"`
@@ -58,7 +58,7 @@ type Prediction struct {
 	NormUnits string `json:"norm_units,omitempty"`
 }
 
-// A RankSummary is what one rank spent.
+// A RankSummary is the time, the traffic and the memory that one rank used.
 type RankSummary struct {
 	Seconds    map[string]float64 `json:"seconds"`
 	BytesSent  int64              `json:"bytes_sent"`
@@ -86,4 +86,11 @@ func ReadSummary(folder string) (*Summary, error) {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
 	return s, nil
+}
+
+// A Doubt is a reason not to believe an analysis. A run has one at most for each subject.
+type Doubt struct {
+	Cycle   int    `json:"cycle"`
+	Subject string `json:"subject"` // a type of observation, or a variable
+	Text    string `json:"text"`
 }
