@@ -1,7 +1,6 @@
 package ensemble
 
 import (
-	"cmp"
 	"path"
 	"slices"
 	"strings"
@@ -39,15 +38,18 @@ func (e *Files) describe(j *job.Job, o Options) error {
 		return err
 	}
 	c.findAuxiliaries()
-	c.findClocks()
+	c.findTimeVariables()
 	candidates, err := e.findCandidates(c, o)
 	if err != nil {
 		return err
 	}
-	if err := cmp.Or(e.findMemberDim(c, candidates), c.checkNames(e.first)); err != nil {
+	if err := e.findMemberDim(c, candidates); err != nil {
 		return err
 	}
-	e.Layout, err = c.describe(e.first, candidates)
+	if err := c.checkNames(e.first); err != nil {
+		return err
+	}
+	e.Layout, err = newLayoutBuilder(c).build(e.first, candidates)
 	if err != nil {
 		return err
 	}
@@ -63,11 +65,11 @@ func (e *Files) describe(j *job.Job, o Options) error {
 	}
 	e.origin = originOf(fields[0].file)
 	e.findTime(c, fields)
-	if e.clock == nil && e.origin.content != aMember {
+	if e.time == nil && e.origin.content != aMember {
 		e.TimeDoubt = e.first + ", the first of them, is this program's own output"
 	}
-	if e.clock != nil {
-		time := c.entryOf(&variable{name: e.clock.name, part: e.clock.part})
+	if e.time != nil {
+		time := c.entryOf(&variable{name: e.time.name, part: e.time.part})
 		e.grouped = e.grouped || netcdf.InGroup(time.Name)
 		e.timesAreMembers = slices.ContainsFunc(time.Dims, func(d netcdf.Dim) bool { return d.Name == e.MemberDim })
 	}
@@ -82,8 +84,8 @@ func setOf(names []string) map[string]bool {
 	return set
 }
 
-// findCandidates returns the variables that the job lists. Without a list they are all in the root
-// that could be fields, and those in groups that are named or observed. A product has only fields.
+// findCandidates returns the variables that may join the state: those that the job lists, or else all possible fields
+// in the root, and those in groups that the job names or that are observed. Of a product, it takes every field.
 func (e *Files) findCandidates(c *catalog, o Options) ([]*entry, error) {
 	if listed := c.job.Ensemble.Variables; listed != nil {
 		wanted := setOf(listed)
@@ -107,7 +109,7 @@ func (e *Files) findCandidates(c *catalog, o Options) ([]*entry, error) {
 	return slices.DeleteFunc(all, func(v *entry) bool { return netcdf.InGroup(v.Name) && !wanted[v.Name] }), nil
 }
 
-// findMemberDim knows a lone file's by its name.
+// findMemberDim checks the job's member dimension. If the job gives none, a lone file may have one of a usual name.
 func (e *Files) findMemberDim(c *catalog, candidates []*entry) error {
 	var names []string
 	seen := map[string]bool{}
@@ -132,7 +134,7 @@ func (e *Files) findMemberDim(c *catalog, candidates []*entry) error {
 	}
 	if c.memberDim != e.MemberDim {
 		c.memberDim = e.MemberDim
-		c.findClocks()
+		c.findTimeVariables()
 	}
 	return nil
 }

@@ -29,7 +29,8 @@ func ncgen(t *testing.T, cdl string) string {
 // onLine makes a file with the line x of four points, and further dimensions, variables and data.
 func onLine(t *testing.T, dimensions, variables, data string) string {
 	t.Helper()
-	return ncgen(t, fmt.Sprintf("dimensions: x = 4; %s variables: double x(x); %s data: x = 0, 1, 2, 3; %s", dimensions, variables, data))
+	const cdl = "dimensions: x = 4; %s variables: double x(x); %s data: x = 0, 1, 2, 3; %s"
+	return ncgen(t, fmt.Sprintf(cdl, dimensions, variables, data))
 }
 
 func jobWith(t *testing.T, sets ...string) *job.Job {

@@ -31,8 +31,8 @@ type Files struct {
 	known   map[string]bool // its variables, unless the job has chosen among them
 
 	when            *calendar.Date // chooses among records; nil if there is no time to go by
-	clock           *clock         // gives Time; nil if that is NaN
-	timesAreMembers bool           // the clock lies along MemberDim
+	time            *timeVariable  // gives Time; nil if that is NaN
+	timesAreMembers bool           // the time variable lies along MemberDim
 
 	checked    bool // the files are known to fit, in a layout of their own
 	namedByJob bool // the files are a job's ensemble, among which a product is an intruder
@@ -48,17 +48,25 @@ type Options struct {
 	Observed func(c calendar.Calendar, seconds float64) ([]string, error)
 }
 
+// A member is located by its path's place in Files.paths, and its index along the member dimension.
 type member struct{ file, index int }
 
 func (e *Files) path(file, part int) string { return filepath.Join(e.paths[file], e.parts[part]) }
 
-// Open looks at the first path, and with a member dimension at all. The others
-// are checked as they are read. A path is a file, or a folder of files.
+// Open finds the layout and the members of an ensemble. A path is a NetCDF file, or a folder of them. Only the first
+// path is examined now, unless there is a member dimension to measure. The others are checked as they are read.
 func Open(j *job.Job, paths []string) (*Files, error) { return OpenWith(j, paths, Options{}) }
 
 // OpenWith is Open with options.
 func OpenWith(j *job.Job, paths []string, o Options) (*Files, error) {
-	e := &Files{paths: paths, first: paths[0], parts: []string{""}, MemberDim: j.Ensemble.MemberDim, Calendar: "standard", when: o.When}
+	e := &Files{
+		MemberDim: j.Ensemble.MemberDim,
+		Calendar:  "standard",
+		paths:     paths,
+		first:     paths[0],
+		parts:     []string{""},
+		when:      o.When,
+	}
 	if start, err := calendar.Parse(j.Cycle.Start); err == nil && e.when == nil {
 		e.when = &start
 	}
@@ -76,7 +84,7 @@ func OpenWith(j *job.Job, paths []string, o Options) (*Files, error) {
 	return e.find(j, o)
 }
 
-// Reopen is Open for the members of a later time, which have the same files whatever else lies beside them.
+// Reopen opens the members of a later time. It reads the same files within each folder, whatever else lies there.
 func (e *Files) Reopen(j *job.Job, paths []string, when calendar.Date) (*Files, error) {
 	later := &Files{paths: paths, first: paths[0], parts: e.parts, Calendar: e.Calendar, when: &when}
 	return later.find(j, Options{})
@@ -100,7 +108,8 @@ func (e *Files) find(j *job.Job, o Options) (*Files, error) {
 			return nil, fault.Input("%w", err)
 		}
 		if len(e.members)+count > limit.Members {
-			return nil, fault.Input("%s brings the members to %d, beyond the limit of %d", e.paths[file], len(e.members)+count, limit.Members)
+			return nil, fault.Input("%s brings the members to %d, beyond the limit of %d",
+				e.paths[file], len(e.members)+count, limit.Members)
 		}
 		for index := range count {
 			e.members = append(e.members, member{file, index})
@@ -135,6 +144,7 @@ func (e *Files) CheckTimes() error {
 	return nil
 }
 
+// count returns the number of members at one of the paths.
 func (e *Files) count(file int) (int, error) {
 	if e.MemberDim == "" {
 		return 1, nil
@@ -153,7 +163,8 @@ func (e *Files) count(file int) (int, error) {
 // At returns an ensemble of the same layout, with a member at each path.
 func (e *Files) At(paths ...string) *Files {
 	moved := *e
-	moved.paths, moved.members = paths, nil
+	moved.paths = paths
+	moved.members = nil
 	for file := range paths {
 		moved.members = append(moved.members, member{file: file})
 	}
@@ -174,10 +185,10 @@ func (e *Files) WithMembersOf(other *Files) *Files {
 	return moved
 }
 
-// Path returns that of a member.
+// Path returns the file or the folder that holds a member.
 func (e *Files) Path(member int) string { return e.paths[e.members[member].file] }
 
-// Name says where a member is.
+// Name describes where a member is, for messages.
 func (e *Files) Name(member int) string {
 	m := e.members[member]
 	if e.MemberDim == "" {
@@ -192,20 +203,16 @@ func (e *Files) Members() int { return len(e.members) }
 // AreFolders reports whether a member is several files.
 func (e *Files) AreFolders() bool { return e.parts[0] != "" }
 
-// IsMissing reports whether a value is one that marks a masked cell of a field.
-func (e *Files) IsMissing(field int, value float64) bool {
-	v, is := &e.variables[field], func(m float64) bool { return float32(m) == float32(value) }
-	return value != 0 && isFloat(v.kind) && slices.ContainsFunc(v.missing, is) || is(netcdf.DefaultFill)
-}
-
 // RelativePaths names the members' paths from the deepest folder that holds them all.
 func (e *Files) RelativePaths() []string { return RelativePaths(e.paths) }
 
-// RelativePaths does so for any paths.
+// RelativePaths returns paths relative to the deepest folder that holds them all.
 func RelativePaths(all []string) []string {
-	paths, common := make([]string, len(all)), ""
+	paths := make([]string, len(all))
+	var common string
 	for i, path := range all {
-		if paths[i], _ = filepath.Abs(path); i == 0 {
+		paths[i], _ = filepath.Abs(path)
+		if i == 0 {
 			common = filepath.Dir(paths[0])
 		}
 		for !strings.HasPrefix(paths[i], strings.TrimSuffix(common, "/")+"/") {

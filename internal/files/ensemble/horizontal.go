@@ -13,16 +13,28 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 )
 
-// A horizontal is a mesh, and how a file has it.
+// A horizontal is a mesh, and how a file describes it.
 type horizontal struct {
 	mesh        grid.Mesh
-	kind        string
+	kind        string          // for messages
 	roles       map[string]role // of its dimensions
 	coordinates []*coordinate
-	attrs       netcdf.Attrs // that refer a field to them
+	attrs       netcdf.Attrs // by which a field refers to the coordinates
 
-	units   string  // on a plane, of the coordinates
-	spacing float64 // and between the first two points
+	// On a plane:
+	units   string  // of the coordinates
+	spacing float64 // between the first two points
+}
+
+const lonLatKind = "longitude-latitude"
+
+// A meshFinder finds the horizontal mesh of each field. Fields with the same coordinates share one.
+type meshFinder struct {
+	*catalog
+	horizontals map[string]*horizontal // by their coordinates
+
+	// lastResort admits the rarer kinds of coordinates, once no field has been found without them.
+	lastResort bool
 }
 
 // errOffGrid marks a variable that is left alone unless the job asks for it.
@@ -30,42 +42,30 @@ var errOffGrid = errors.New("cannot be analysed")
 
 // horizontalOf finds a variable's mesh: as the job names it, or else as the
 // variable's attributes do, or else from what lies along its dimensions.
-func (c *catalog) horizontalOf(v *entry) (*horizontal, error) {
+func (c *meshFinder) horizontalOf(v *entry) (*horizontal, error) {
 	g := &c.job.Grid
 	if g.X != nil {
 		return c.plane(v)
 	}
-	lon, err := c.choose("grid.longitude", g.Longitude, v)
-	lat, err2 := c.choose("grid.latitude", g.Latitude, v)
-	if err = cmp.Or(err, err2); err != nil {
+	lon, errLon := c.choose("grid.longitude", g.Longitude, v)
+	lat, errLat := c.choose("grid.latitude", g.Latitude, v)
+	if err := cmp.Or(errLon, errLat); err != nil {
 		return nil, err
 	}
 	if lon != nil && lat != nil {
 		return c.sphere(lon, lat)
 	}
-	mapping, mapped := c.rotatedMapping(v)
-	if mapping != nil && mapped == nil {
+	mapping, rotatedAxes := c.rotatedMapping(v)
+	if mapping != nil && rotatedAxes == nil {
 		return c.rotated(v, mapping)
 	}
-
-	var dims []string
-	for _, d := range v.Dims {
-		dims = append(dims, path.Base(d.Name))
-	}
-	named := strings.Fields(v.Attrs.Text("coordinates"))
-	for _, names := range [][]string{slices.Concat(named, dims), slices.Concat(dims, c.positions)} {
-		names = slices.DeleteFunc(names, func(name string) bool { return slices.Contains(mapped, path.Base(name)) })
-		lons, lats := c.withRole(xRole, names, v), c.withRole(yRole, names, v)
-		if lons == nil || lats == nil {
-			continue
-		}
-		isFirst := func(name string) bool { return c.find(name, v) == lons[0].entry }
-		if len(lons) > 1 && !slices.ContainsFunc(slices.Concat(named, dims), isFirst) {
-			return nil, fmt.Errorf("could lie at %s or at %s; name its coordinates with grid.longitude and grid.latitude", lons[0].Name, lons[1].Name)
-		}
-		return c.sphere(lons[0], lats[0])
-	}
-	if mapping != nil {
+	lon, lat, err := c.findLonLat(v, rotatedAxes)
+	switch {
+	case err != nil:
+		return nil, err
+	case lon != nil:
+		return c.sphere(lon, lat)
+	case mapping != nil:
 		return c.rotated(v, mapping)
 	}
 	if lon, lat := c.lonePosition(xRole, v), c.lonePosition(yRole, v); c.lastResort && lon != nil && lat != nil {
@@ -74,9 +74,33 @@ func (c *catalog) horizontalOf(v *entry) (*horizontal, error) {
 	return c.plane(v)
 }
 
+// findLonLat returns a variable's longitude and latitude, or nil for both. It looks first among the coordinates that
+// the variable names and its dimensions, and then among all that fit. It passes over the axes of a rotated grid.
+func (c *meshFinder) findLonLat(v *entry, rotatedAxes []string) (lon, lat *match, err error) {
+	var dims []string
+	for _, d := range v.Dims {
+		dims = append(dims, path.Base(d.Name))
+	}
+	named := slices.Concat(strings.Fields(v.Attrs.Text("coordinates")), dims)
+	for _, names := range [][]string{slices.Clone(named), slices.Concat(dims, c.positions)} {
+		names = slices.DeleteFunc(names, func(name string) bool { return slices.Contains(rotatedAxes, path.Base(name)) })
+		lons, lats := c.withRole(xRole, names, v), c.withRole(yRole, names, v)
+		if lons == nil || lats == nil {
+			continue
+		}
+		isFirst := func(name string) bool { return c.find(name, v) == lons[0].entry }
+		if len(lons) > 1 && !slices.ContainsFunc(named, isFirst) {
+			return nil, nil, fmt.Errorf("could lie at %s or at %s; name its coordinates with grid.longitude and grid.latitude",
+				lons[0].Name, lons[1].Name)
+		}
+		return lons[0], lats[0], nil
+	}
+	return nil, nil, nil
+}
+
 // rotatedMapping returns a variable's rotated pole, or nil. If its grid_mapping has the
 // extended form, as in "crs: rlat rlon", it also returns the coordinates that follow the pole's name.
-func (c *catalog) rotatedMapping(v *entry) (mapping *entry, coordinates []string) {
+func (c *meshFinder) rotatedMapping(v *entry) (mapping *entry, coordinates []string) {
 	words := strings.Fields(strings.ReplaceAll(v.Attrs.Text("grid_mapping"), ":", ": "))
 	for _, word := range words {
 		name, isMapping := strings.CutSuffix(word, ":")
@@ -94,7 +118,8 @@ func (c *catalog) rotatedMapping(v *entry) (mapping *entry, coordinates []string
 	return mapping, coordinates
 }
 
-func (c *catalog) withRole(r role, names []string, v *entry) (found []*match) {
+// withRole returns the variables among some names that have a role, and could be a horizontal coordinate of v.
+func (c *meshFinder) withRole(r role, names []string, v *entry) (found []*match) {
 	for _, name := range names {
 		m := c.match(c.find(name, v), v)
 		if m == nil || len(m.dims) > 2 || roleOf(m.Name, m.Attrs) != r || !canServe(m.entry, v) {
@@ -108,7 +133,7 @@ func (c *catalog) withRole(r role, names []string, v *entry) (found []*match) {
 }
 
 // lonePosition returns the only longitude or latitude that there is, if that is one number, and otherwise nil.
-func (c *catalog) lonePosition(r role, v *entry) (found *match) {
+func (c *meshFinder) lonePosition(r role, v *entry) (found *match) {
 	for _, name := range c.positions {
 		e := c.find(name, v)
 		if roleOf(e.Name, e.Attrs) != r || !canServe(e, v) || found != nil && found.entry == e {
@@ -122,19 +147,38 @@ func (c *catalog) lonePosition(r role, v *entry) (found *match) {
 	return found
 }
 
-// column returns the mesh of a model of one column, whose fields need no horizontal dimensions.
-func (c *catalog) column(lon, lat *match) (*horizontal, error) {
-	attrs := [2]netcdf.Attrs{longitudeAttrs, latitudeAttrs}
-	return c.build(lon, lat, [2]string{"longitude", "latitude"}, attrs, func(h *horizontal, x, y []float64) (err error) {
-		h.kind = "longitude-latitude"
-		h.attrs = texts("coordinates", reference(lon.Name)+" "+reference(lat.Name))
+// column returns the mesh of a single-column model, whose fields need no horizontal dimensions.
+func (c *meshFinder) column(lon, lat *match) (*horizontal, error) {
+	return c.build(lon, lat, lonLatAxes, func(h *horizontal, x, y []float64) (err error) {
+		h.kind = lonLatKind
+		h.attrs = coordinatesAttr(lon, lat)
 		h.mesh, err = grid.NewLonLat(x, y)
 		return err
 	})
 }
 
-// build makes a horizontal once for each pair of coordinates. A line has no y.
-func (c *catalog) build(x, y *match, nouns [2]string, attrs [2]netcdf.Attrs, finish func(h *horizontal, x, y []float64) error) (*horizontal, error) {
+// coordinatesAttr returns the attribute by which a field refers to two auxiliary coordinates.
+func coordinatesAttr(x, y *match) netcdf.Attrs {
+	return texts("coordinates", reference(x.Name)+" "+reference(y.Name))
+}
+
+// axes describes the two coordinates of a mesh: what messages call them, and their attributes in products.
+type axes [2]struct {
+	noun  string
+	attrs netcdf.Attrs
+}
+
+var (
+	lonLatAxes      = axes{{"longitude", longitudeAttrs}, {"latitude", latitudeAttrs}}
+	byPointAxes     = axes{{"point's longitude", longitudeAttrs}, {"point's latitude", latitudeAttrs}}
+	rotatedPoleAxes = axes{
+		{"longitude", texts("units", "degrees", "standard_name", "grid_longitude", "axis", "X")},
+		{"latitude", texts("units", "degrees", "standard_name", "grid_latitude", "axis", "Y")},
+	}
+)
+
+// build reads a pair of coordinates, and calls finish to make their mesh, once for each pair. A line has no y.
+func (c *meshFinder) build(x, y *match, a axes, finish func(h *horizontal, x, y []float64) error) (*horizontal, error) {
 	key := fmt.Sprint(x.Name, x.dims)
 	h := &horizontal{roles: map[string]role{}}
 	if len(x.dims) > 0 {
@@ -154,11 +198,12 @@ func (c *catalog) build(x, y *match, nouns [2]string, attrs [2]netcdf.Attrs, fin
 		if m == nil {
 			break
 		}
-		co, err := c.coordinate(m, h.roles, nouns[k], attrs[k])
+		co, err := c.coordinate(m, h.roles, a[k].noun, a[k].attrs)
 		if err != nil {
 			return nil, err
 		}
-		h.coordinates, values[k] = append(h.coordinates, co), co.values
+		h.coordinates = append(h.coordinates, co)
+		values[k] = co.values
 	}
 	if err := finish(h, values[0], values[1]); err != nil {
 		return nil, fmt.Errorf("has the coordinate %s, but %w", x.Name, err)
@@ -167,58 +212,74 @@ func (c *catalog) build(x, y *match, nouns [2]string, attrs [2]netcdf.Attrs, fin
 	return h, nil
 }
 
-func (c *catalog) sphere(lon, lat *match) (*horizontal, error) {
-	attrs := [2]netcdf.Attrs{longitudeAttrs, latitudeAttrs}
+// sphere returns the regular, curvilinear or unstructured mesh of a longitude and a latitude.
+func (c *meshFinder) sphere(lon, lat *match) (*horizontal, error) {
 	if len(lon.dims) == 1 && len(lat.dims) == 1 && lon.dims[0] != lat.dims[0] {
-		return c.build(lon, lat, [2]string{"longitude", "latitude"}, attrs, func(h *horizontal, lon, lat []float64) (err error) {
-			h.kind = "longitude-latitude"
-			h.mesh, err = grid.NewLonLat(lon, lat)
+		return c.build(lon, lat, lonLatAxes, func(h *horizontal, x, y []float64) (err error) {
+			h.kind = lonLatKind
+			h.mesh, err = grid.NewLonLat(x, y)
 			return err
 		})
 	}
 	if !slices.Equal(lon.dims, lat.dims) || len(lon.dims) > 2 {
 		return nil, fmt.Errorf("has the coordinates %s and %s, whose dimensions do not go together", lon.Name, lat.Name)
 	}
-	return c.build(lon, lat, [2]string{"point's longitude", "point's latitude"}, attrs, func(h *horizontal, x, y []float64) (err error) {
+	return c.build(lon, lat, byPointAxes, func(h *horizontal, x, y []float64) (err error) {
 		points := make([]grid.Point, len(x))
 		for i := range points {
 			points[i] = grid.Point{Lon: x[i], Lat: y[i]}
 		}
-		h.attrs = texts("coordinates", reference(lon.Name)+" "+reference(lat.Name))
-		if h.kind = "unstructured"; len(lon.dims) == 1 {
+		h.attrs = coordinatesAttr(lon, lat)
+		if len(lon.dims) == 1 {
+			h.kind = "unstructured"
 			h.mesh, err = grid.NewUnstructured(points)
-			return err
+		} else {
+			h.kind = "curvilinear"
+			h.mesh, err = grid.NewCurvilinear(points, lon.dims[1].Len)
 		}
-		h.kind = "curvilinear"
-		h.mesh, err = grid.NewCurvilinear(points, lon.dims[1].Len)
 		return err
 	})
 }
 
-// axis returns the coordinate of the dimension that has one of the standard names, the letter as its axis, or that name.
-func (c *catalog) axis(v *entry, letter string, standard ...string) *match {
+// axis returns the coordinate of one of v's dimensions that has a standard name, or a letter as its axis or its name.
+func (c *meshFinder) axis(v *entry, letter, standard string) *match {
 	for _, d := range v.Dims {
 		m := c.ownCoordinate(d, v)
-		if m != nil && (slices.Contains(standard, m.Attrs.Text("standard_name")) || strings.EqualFold(cmp.Or(m.Attrs.Text("axis"), lowerName(m.entry)), letter)) {
+		if m == nil {
+			continue
+		}
+		axis := cmp.Or(m.Attrs.Text("axis"), lowerName(m.entry))
+		if m.Attrs.Text("standard_name") == standard || strings.EqualFold(axis, letter) {
 			return m
 		}
 	}
 	return nil
 }
 
-func (c *catalog) rotated(v, mapping *entry) (*horizontal, error) {
+// rotated returns the mesh of a variable whose grid mapping is a rotated pole.
+func (c *meshFinder) rotated(v, mapping *entry) (*horizontal, error) {
 	x, y := c.axis(v, "x", "grid_longitude"), c.axis(v, "y", "grid_latitude")
-	number := mapping.Attrs.Number
-	pole := grid.Point{Lon: number("grid_north_pole_longitude", math.NaN()), Lat: number("grid_north_pole_latitude", math.NaN())}
+	pole := grid.Point{
+		Lon: mapping.Attrs.Number("grid_north_pole_longitude", math.NaN()),
+		Lat: mapping.Attrs.Number("grid_north_pole_latitude", math.NaN()),
+	}
 	if x == nil || y == nil || !(grid.Space{}).Holds(pole) {
-		return nil, fmt.Errorf("has a rotated pole, but %s lacks its position or the axes lack the standard names grid_longitude and grid_latitude; "+
+		return nil, fmt.Errorf("has a rotated pole, but %s lacks its position "+
+			"or the axes lack the standard names grid_longitude and grid_latitude; "+
 			"add them, or name true coordinates with grid.longitude and grid.latitude", mapping.Name)
 	}
-	attrs := [2]netcdf.Attrs{texts("units", "degrees", "standard_name", "grid_longitude", "axis", "X"), texts("units", "degrees", "standard_name", "grid_latitude", "axis", "Y")}
-	return c.build(x, y, [2]string{"longitude", "latitude"}, attrs, func(h *horizontal, x, y []float64) error {
+	return c.build(x, y, rotatedPoleAxes, func(h *horizontal, x, y []float64) error {
 		mesh, err := grid.NewLonLat(x, y)
-		h.kind, h.mesh, h.attrs = "rotated-pole", grid.NewRotated(mesh, pole, number("north_pole_grid_longitude", 0)), texts("grid_mapping", reference(mapping.Name))
-		h.coordinates = append(h.coordinates, &coordinate{Var: netcdf.Var{Name: mapping.Name, Type: netcdf.Double, Attrs: mapping.Attrs}, values: []float64{0}})
-		return err
+		if err != nil {
+			return err
+		}
+		h.kind = "rotated-pole"
+		h.mesh = grid.NewRotated(mesh, pole, mapping.Attrs.Number("north_pole_grid_longitude", 0))
+		h.attrs = texts("grid_mapping", reference(mapping.Name))
+		h.coordinates = append(h.coordinates, &coordinate{
+			Var:    netcdf.Var{Name: mapping.Name, Type: netcdf.Double, Attrs: mapping.Attrs},
+			values: []float64{0},
+		})
+		return nil
 	})
 }

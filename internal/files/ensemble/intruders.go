@@ -26,7 +26,7 @@ var (
 	noStateTitle = regexp.MustCompile(`^(Spread of |Mean of .* less |Factors of |Share of |The .* singular vectors$)`)
 )
 
-// An origin is the content of a file, and its words for that.
+// An origin is what a file holds, and its title if it is one of the program's products.
 type origin struct {
 	content content
 	title   string
@@ -53,8 +53,8 @@ func originOf(f *netcdf.File) origin {
 	return origin{}
 }
 
-// explainIntruder returns the error of a file that conform has judged, in the light of what the
-// file and the first member hold. Of two that differ, a product is the intruder.
+// explainIntruder checks whether a file, or the first member, is a product that a pattern has caught among the members.
+// A product that holds no state is an error. One that does, such as the mean, is only added to an existing misfit.
 func (e *Files) explainIntruder(f *netcdf.File, misfit error) error {
 	own := originOf(f)
 	if !e.namedByJob || own == e.origin {
@@ -64,7 +64,8 @@ func (e *Files) explainIntruder(f *netcdf.File, misfit error) error {
 	if e.origin.content > own.content {
 		intruder, path = e.origin, e.first
 	}
-	text := fmt.Sprintf("%s is no member, but this program's own output (%q); leave it out of ensemble.files", path, intruder.title)
+	text := fmt.Sprintf("%s is no member, but this program's own output (%q); leave it out of ensemble.files",
+		path, intruder.title)
 	switch {
 	case intruder.content == noState:
 		return fault.Input("%s", text)

@@ -1,16 +1,10 @@
-// Package ensemble reads and writes members as NetCDF files.
 package ensemble
 
 import (
-	"cmp"
-	"errors"
 	"fmt"
-	"maps"
 	"slices"
 	"strings"
 
-	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
-	"github.com/enkf-mpi/enkf-mpi/internal/sys/limit"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/netcdf"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 )
@@ -34,8 +28,8 @@ type variable struct {
 	part int // which of a member's files has it
 	dims []dimension
 
-	clock  *clock // of its records, if it has a dimension for them
-	record int    // set by recordIn
+	time   *timeVariable // of its records, if it has a dimension for them
+	record int           // set by recordIn
 
 	reading     rangeReading
 	statedRange string // in the first member, for messages
@@ -48,7 +42,8 @@ type variable struct {
 	missing     []float64 // the first member's fill values
 }
 
-// Of a dimension with the role other or timeRole, one entry counts: the record, or else the first.
+// A dimension is one of a variable's, with its role. Along one with the role other or timeRole, only one entry is
+// read: the chosen record, or else the first.
 type dimension struct {
 	netcdf.Dim
 	role role
@@ -98,196 +93,20 @@ func (l *Layout) Mesh(field int) string {
 	return fmt.Sprintf("%s, %s", v.horizontal.kind, size)
 }
 
+// describePlace says where value i of a slab lies, for messages.
+func (l *Layout) describePlace(slab grid.Slab, i int) string {
+	field := &l.Grid.Fields()[slab.Field]
+	return field.Describe(slab.Level*field.Mesh.Len() + i)
+}
+
 // Plane returns the units of a plane's coordinates, and the distance between its first two points.
 func (l *Layout) Plane() (units string, spacing float64) {
 	return l.variables[0].horizontal.units, l.variables[0].horizontal.spacing
 }
 
-// checkNames refuses a name in the job that no file has.
-func (c *catalog) checkNames(path string) error {
-	named := c.jobNames()
-	named["ensemble.variables"] = c.job.Ensemble.Variables
-	named["grid.x"] = c.job.Grid.X
-	named["grid.y"] = c.job.Grid.Y
-	for _, key := range slices.Sorted(maps.Keys(named)) {
-		for _, name := range named[key] {
-			if c.find(name, nil) == nil {
-				return fault.Input("%s: no variable %q (found %s), which %s names", path, name, strings.Join(c.names(), ", "), key)
-			}
-		}
-	}
-	return nil
-}
-
-// selected returns the member's variables that pass a test.
-func (c *catalog) selected(passes func(*entry) bool) []*entry {
-	return slices.DeleteFunc(slices.Clone(c.entries), func(v *entry) bool { return v.part == gridPart || !passes(v) })
-}
-
-func (c *catalog) entryOf(shape *variable) *entry {
-	return c.find(shape.name, &entry{Var: new(netcdf.Var), part: shape.part})
-}
-
-// describe lays out those of some variables that lie on a grid. All must, if the job lists them.
-func (c *catalog) describe(path string, candidates []*entry) (*Layout, error) {
-	l, fields, err := c.layOut(candidates)
-	if errors.Is(err, errOffGrid) || err == nil && fields == nil {
-		c.lastResort = true
-		l, fields, err = c.layOut(candidates)
-	}
-	if err != nil {
-		return nil, err
-	}
-	if fields == nil && len(c.inGroups) > 0 {
-		return nil, fault.Input("%s: no field was found outside groups, and none within them is named, or observed by a name of its own (found %s); "+
-			"name the fields with ensemble.variables, or their coordinates with grid.longitude and grid.latitude", path, strings.Join(c.names(), ", "))
-	}
-	if fields == nil {
-		return nil, fault.Input("%s: no coordinates were found for any floating-point variable (found %s); "+
-			"name them with grid.longitude and grid.latitude, or grid.x and grid.y, and their file with grid.file", path, strings.Join(c.names(), ", "))
-	}
-	err = cmp.Or(c.pairVectors(fields, l.variables), c.checkServed(l.Names()))
-	if err != nil {
-		return nil, err
-	}
-	l.Grid, err = grid.New(fields...)
-	if err != nil {
-		return nil, fault.Input("%s: %w", path, err)
-	}
-	return l, nil
-}
-
-func (c *catalog) layOut(candidates []*entry) (l *Layout, fields []grid.Field, err error) {
-	l = new(Layout)
-	seen := map[string]bool{}
-	for _, v := range candidates {
-		shape, field, err := c.fieldOf(v)
-		if c.job.Ensemble.Variables == nil && errors.Is(err, errOffGrid) {
-			continue
-		}
-		if err == nil && seen[v.Name] {
-			err = errors.New("is in another of the member's files too")
-		}
-		if err != nil {
-			return nil, nil, fault.Input("%s: %s %w", v.file.Path, v.Name, err)
-		}
-		seen[v.Name] = true
-		shape.reading, err = judgeRange(v.file, shape, c.when)
-		if err != nil {
-			return nil, nil, err
-		}
-		s := storageOf(v.Var, rangeByType)
-		if s.hasRange() {
-			shape.statedRange = describeRange(v.Var)
-		}
-		l.variables = append(l.variables, *shape)
-		fields = append(fields, field)
-		l.Packed = l.Packed || s.isPacked()
-		l.Double = l.Double || l.Packed || v.Type == netcdf.Double
-		l.Ranged = l.Ranged || s.hasRange()
-		l.grouped = l.grouped || netcdf.InGroup(v.Name) || slices.ContainsFunc(shape.coordinates, func(co *coordinate) bool {
-			return co.source != nil && netcdf.InGroup(co.source.name)
-		})
-	}
-	return l, fields, nil
-}
-
-func (c *catalog) isStateByDefault(v *entry) bool {
-	s := storageOf(v.Var, rangeIgnored)
-	return (isFloat(v.Type) || s.isWhole() && s.isScaled()) && len(v.Dims) > 0 && !c.describesOthers(v)
-}
-
-func (c *catalog) fieldOf(v *entry) (shape *variable, field grid.Field, err error) {
-	field = grid.Field{Name: v.Name, Units: v.Attrs.Text("units"), LongName: v.Attrs.Text("long_name"), StandardName: v.Attrs.Text("standard_name")}
-	switch {
-	case !v.Type.IsNumber():
-		return nil, field, fmt.Errorf("%w: it is stored as %s", errOffGrid, v.Type)
-	case c.memberDim != "" && !slices.ContainsFunc(v.Dims, func(d netcdf.Dim) bool { return d.Name == c.memberDim }):
-		return nil, field, fmt.Errorf("%w: it lacks the member dimension %s", errOffGrid, c.memberDim)
-	}
-	h, err := c.horizontalOf(v)
-	if err != nil {
-		return nil, field, err
-	}
-	shape = &variable{name: v.Name, kind: v.Type, part: v.part, horizontal: h, coordinates: slices.Clone(h.coordinates), missing: storageOf(v.Var, rangeIgnored).fills}
-	if err = c.settleRoles(v, shape); err != nil {
-		return nil, field, err
-	}
-	if points := h.mesh.Len(); points > limit.Points {
-		return nil, field, fmt.Errorf("has %d points on a level, beyond the limit of %d", points, limit.Points)
-	} else if err := limit.Fit(limit.BytesPerPoint * float64(points)); err != nil {
-		return nil, field, fmt.Errorf("has %d points on a level, whose grid %w", points, err)
-	}
-	if field.Levels, err = c.levelsOf(v, shape); err != nil {
-		return nil, field, err
-	}
-	field.Mesh = h.mesh
-	shape.masked, err = c.maskOf(v, shape)
-	return shape, field, err
-}
-
-// settleRoles gives at most one dimension each role. Any that is not
-// horizontal, nor time, nor members may be the levels.
-func (c *catalog) settleRoles(v *entry, shape *variable) error {
-	var levels *dimension
-	hasRecords := false
-	shape.dims = make([]dimension, len(v.Dims))
-	for i, dim := range v.Dims {
-		d, r := &shape.dims[i], c.roleOfDim(dim, v)
-		d.Dim = dim
-		d.role = shape.horizontal.roles[dim.Name]
-		k := c.recordClocks[recordDim{v.file, dim.Name}]
-		switch {
-		case d.Len == 0:
-			return fmt.Errorf("has no values: its dimension %s is empty", d.Name)
-		case d.Name == c.memberDim:
-			d.role = memberRole
-		case d.role != other:
-		case k != nil && (d.Len == 1 || !hasRecords):
-			if shape.clock == nil || d.Len > 1 {
-				shape.clock = k
-			}
-			if d.Len > 1 {
-				hasRecords = true
-				if _, err := k.record(v.file, d.Len, c.when); err != nil {
-					return err
-				}
-			}
-		case d.Len > 1 && (r == timeRole || r == memberRole || k != nil):
-			return errSeveralStates(d.Len, d.Name)
-		case d.Len > 1 && levels != nil && levels.Len > 1:
-			return fmt.Errorf("has both %s and %s besides its horizontal dimensions; if one counts members, name it with --member-dim, or else leave the variable out with --vars", levels.Name, d.Name)
-		case d.Len > 1 || r == levelRole && levels == nil:
-			levels = d
-		}
-		if d.role == other && r == timeRole && shape.dim(timeRole) == nil {
-			if err := c.addTime(v, shape, d); err != nil {
-				return err
-			}
-		}
-	}
-	if levels != nil {
-		levels.role = levelRole
-	}
-	return nil
-}
-
-// addTime gives the products a dimension's time at the variable's record, if the dimension has a coordinate.
-func (c *catalog) addTime(v *entry, shape *variable, d *dimension) error {
-	m := c.ownCoordinate(d.Dim, v)
-	if m == nil {
-		return nil
-	}
-	attrs := texts("units", m.Attrs.Text("units"), "calendar", m.Attrs.Text("calendar"), "axis", "T")
-	if isStart(m.entry) {
-		attrs = append(attrs, texts("standard_name", "forecast_reference_time")...)
-	}
-	time, err := c.coordinate(m, nil, "time", attrs)
-	if err != nil {
-		return err
-	}
-	time.Dims = []netcdf.Dim{{Name: d.Name, Len: 1}}
-	d.role = timeRole
-	shape.coordinates = append(shape.coordinates, time)
-	return nil
+// IsMissing reports whether a value is one of the fill values of a field.
+func (l *Layout) IsMissing(field int, value float64) bool {
+	v := &l.variables[field]
+	equals := func(fill float64) bool { return float32(fill) == float32(value) }
+	return equals(netcdf.DefaultFill) || value != 0 && isFloat(v.kind) && slices.ContainsFunc(v.missing, equals)
 }

@@ -69,18 +69,23 @@ func TestMeshes(t *testing.T) {
 		"turned plane":      {plane + "a = 0, 4, -2, 2; b = 0, 4, 2, 6;", named, 0, 2, 5.25},
 		"beyond a plane":    {plane + "a = 0, 4, -2, 2; b = 0, 4, 2, 6;", named, 3, 1, nan},
 		"scalar position": {
-			"dimensions: z = 2; variables: float lon, lat, z(z), t(z);" + position + "data: lon = -97.485; lat = 36.605; z = 1, 2; t = 7, 8;",
+			"dimensions: z = 2; variables: float lon, lat, z(z), t(z);" + position +
+				"data: lon = -97.485; lat = 36.605; z = 1, 2; t = 7, 8;",
 			nil, 262.515, 36.605, 7,
 		},
 		"levels along all dimensions": {
-			`dimensions: z = 2; lat = 1; lon = 1; variables: float lon(lon), lat(lat), z(z, lat, lon), t(z, lat, lon); z:axis = "Z";` +
+			`dimensions: z = 2; lat = 1; lon = 1; variables: float lon(lon), lat(lat), z(z, lat, lon), t(z, lat, lon);
+				z:axis = "Z";` +
 				position + "data: lon = 100.1; lat = 59; z = -2, -1; t = 7, 8;",
 			nil, 100.1, 59, 7,
 		},
 		"extended grid mapping": {
-			`dimensions: v = 2; u = 2; variables: double u(u), v(v), t(v, u); int wgs, crs; t:grid_mapping = "wgs: lat lon crs: v u";
-			u:axis = "X"; u:units = "degrees"; v:axis = "Y"; v:units = "degrees"; crs:grid_mapping_name = "rotated_latitude_longitude";
-			crs:grid_north_pole_latitude = 40.; crs:grid_north_pole_longitude = -170.; data: u = -1, 1; v = -1, 3; t = 0, 1, 10, 11;`,
+			`dimensions: v = 2; u = 2; variables: double u(u), v(v), t(v, u); int wgs, crs;
+				t:grid_mapping = "wgs: lat lon crs: v u";
+			u:axis = "X"; u:units = "degrees"; v:axis = "Y"; v:units = "degrees";
+				crs:grid_mapping_name = "rotated_latitude_longitude";
+			crs:grid_north_pole_latitude = 40.; crs:grid_north_pole_longitude = -170.;
+				data: u = -1, 1; v = -1, 3; t = 0, 1, 10, 11;`,
 			nil, 10, 50, 3,
 		},
 	} {
@@ -99,7 +104,8 @@ func TestParametricLevels(t *testing.T) {
 		`standard_name = "ocean_s_coordinate_g2"`:               "parametric",
 		`standard_name = "air_pressure"`:                        "<nil>",
 	} {
-		path := onLine(t, "lev = 2;", "double lev(lev), t(lev, x), p(lev, x); lev:"+attribute+";", "lev = 1, 2; p = 1, 1, 1, 1, 2, 2, 2, 2;")
+		path := onLine(t, "lev = 2;", "double lev(lev), t(lev, x), p(lev, x); lev:"+attribute+";",
+			"lev = 1, 2; p = 1, 1, 1, 1, 2, 2, 2, 2;")
 		expectText(t, open(t, path).CheckTrueLevels(0), want)
 		expectText(t, open(t, path, "grid.level=p").CheckTrueLevels(0), "<nil>")
 	}

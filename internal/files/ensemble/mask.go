@@ -7,7 +7,7 @@ import (
 )
 
 // maskOf returns which of a variable's values the job's masks leave out, or nil.
-func (c *catalog) maskOf(v *entry, shape *variable) (masked []bool, err error) {
+func (c *layoutBuilder) maskOf(v *entry, shape *variable) (masked []bool, err error) {
 	points, levels := shape.len(yRole)*shape.len(xRole), shape.len(levelRole)
 	for _, key := range []string{"grid.mask", "grid.level_count"} {
 		m, err := c.choose(key, c.jobNames()[key], v)
@@ -17,7 +17,7 @@ func (c *catalog) maskOf(v *entry, shape *variable) (masked []bool, err error) {
 		if m == nil {
 			continue
 		}
-		values, err := readAux(m.file, m.shape(shape.roles()), c.when)
+		values, err := readAuxiliary(m.file, m.shape(shape.roles()), c.when)
 		if err != nil {
 			return nil, err
 		}

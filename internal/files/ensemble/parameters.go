@@ -9,8 +9,12 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 )
 
-// parameter finds a variable with one number for a member.
-func (e *Files) parameter(number int, name string, open func(string) (*netcdf.File, error), use func(*netcdf.File, *netcdf.Var, netcdf.Region) error) error {
+// parameter opens the file that holds a member's parameter, and calls use with the place of its value.
+func (e *Files) parameter(
+	number int, name string,
+	open func(path string) (*netcdf.File, error),
+	use func(*netcdf.File, *netcdf.Var, netcdf.Region) error,
+) error {
 	m := e.members[number]
 	for part := range e.parts {
 		f, err := open(e.path(m.file, part))
@@ -36,7 +40,7 @@ func (e *Files) parameter(number int, name string, open func(string) (*netcdf.Fi
 
 // parameterRegion returns where a variable has the number of one of a file's members, at the ensemble's time.
 func (e *Files) parameterRegion(f *netcdf.File, v *netcdf.Var, index int) (netcdf.Region, error) {
-	shape := &variable{name: v.Name, clock: e.clock}
+	shape := &variable{name: v.Name, time: e.time}
 	s := storageOf(v, rangeIgnored)
 	fits := isFloat(v.Type) && !s.isScaled()
 	for _, d := range v.Dims {
@@ -48,7 +52,8 @@ func (e *Files) parameterRegion(f *netcdf.File, v *netcdf.Var, index int) (netcd
 		shape.dims = append(shape.dims, dimension{d, r})
 	}
 	if !fits || e.MemberDim != "" && shape.dim(memberRole) == nil {
-		return netcdf.Region{}, fault.Input("%s: %s is not one floating-point number for each member, as a parameter must be", f.Path, v.Name)
+		return netcdf.Region{}, fault.Input("%s: %s is not one floating-point number for each member, as a parameter must be",
+			f.Path, v.Name)
 	}
 	shape, err := shape.recordIn(f, e.when)
 	if err != nil {

@@ -9,7 +9,6 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/enkf-mpi/enkf-mpi/internal/sys/netcdf"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 )
 
@@ -20,7 +19,7 @@ const (
 )
 
 // plane finds the mesh of a variable that lies on a plane or a line.
-func (c *catalog) plane(v *entry) (*horizontal, error) {
+func (c *meshFinder) plane(v *entry) (*horizontal, error) {
 	g := &c.job.Grid
 	x, errX := c.choose("grid.x", g.X, v)
 	y, errY := c.choose("grid.y", g.Y, v)
@@ -36,21 +35,22 @@ func (c *catalog) plane(v *entry) (*horizontal, error) {
 	case cmp.Or(errX, errY) != nil:
 		return nil, cmp.Or(errX, errY)
 	case x == nil || y == nil && g.Y != nil:
-		return nil, fmt.Errorf("%w: no coordinates were found for it; name them with grid.longitude and grid.latitude, or grid.x and grid.y", errOffGrid)
+		return nil, fmt.Errorf("%w: no coordinates were found for it; "+
+			"name them with grid.longitude and grid.latitude, or grid.x and grid.y", errOffGrid)
 	case y != nil && len(x.dims) == 2 && slices.Equal(x.dims, y.dims):
 		return c.planeByPoint(x, y)
 	case len(x.dims) > 1 || y != nil && len(y.dims) > 1:
 		return nil, errors.New("has an x or a y of several dimensions, but not both of the same two")
 	}
 	units := x.Attrs.Text("units")
-	attrs := [2]netcdf.Attrs{texts("units", units, "axis", "X"), texts("units", units, "axis", "Y")}
-	return c.build(x, y, [2]string{"x", "y"}, attrs, func(h *horizontal, x, y []float64) error {
+	planeAxes := axes{{"x", texts("units", units, "axis", "X")}, {"y", texts("units", units, "axis", "Y")}}
+	return c.build(x, y, planeAxes, func(h *horizontal, x, y []float64) error {
 		return h.setCartesian(x, y, units, g.Periodic)
 	})
 }
 
 // namedCoordinate returns the one of a variable's coordinates that has a standard name, or nil.
-func (c *catalog) namedCoordinate(v *entry, standard string) *match {
+func (c *meshFinder) namedCoordinate(v *entry, standard string) *match {
 	for name := range strings.FieldsSeq(v.Attrs.Text("coordinates")) {
 		if m := c.match(c.find(name, v), v); m != nil && m.Attrs.Text("standard_name") == standard {
 			return m
@@ -73,22 +73,30 @@ func (h *horizontal) setCartesian(x, y []float64, units string, periodic []strin
 	}
 	mesh.Units = units
 	h.mesh = mesh
+	h.describePlane(x, y, units)
+	return nil
+}
+
+// describePlane notes the kind, the units and the spacing of a Cartesian mesh. A line has no y.
+func (h *horizontal) describePlane(x, y []float64, units string) {
 	h.units = units
 	h.spacing = math.Abs(x[min(1, len(x)-1)] - x[0])
 	h.kind = "plane"
 	if y == nil {
 		h.kind = "line"
 	}
-	return nil
 }
 
 // planeByPoint makes the mesh of an x and a y that are given at each point, as ROMS's x_rho and y_rho are.
-func (c *catalog) planeByPoint(x, y *match) (*horizontal, error) {
+func (c *meshFinder) planeByPoint(x, y *match) (*horizontal, error) {
 	units := x.Attrs.Text("units")
 	width := x.dims[1].Len
-	attrs := [2]netcdf.Attrs{texts("units", units, "standard_name", projectionX), texts("units", units, "standard_name", projectionY)}
-	return c.build(x, y, [2]string{"point's x", "point's y"}, attrs, func(h *horizontal, xs, ys []float64) (err error) {
-		h.attrs = texts("coordinates", reference(x.Name)+" "+reference(y.Name))
+	planeAxes := axes{
+		{"point's x", texts("units", units, "standard_name", projectionX)},
+		{"point's y", texts("units", units, "standard_name", projectionY)},
+	}
+	return c.build(x, y, planeAxes, func(h *horizontal, xs, ys []float64) (err error) {
+		h.attrs = coordinatesAttr(x, y)
 		points := make([]grid.Point, len(xs))
 		var rows []float64
 		isRectilinear := true

@@ -20,7 +20,7 @@ type Reader[T assim.Float] struct {
 	operator      Operator[T]
 	findings      []Finding // of each member, if it surveys
 	ignoresRanges bool
-	mover[T]
+	slabIO[T]
 	current
 }
 
@@ -31,24 +31,7 @@ func NewReader[T assim.Float](files *Files, operator Operator[T]) *Reader[T] {
 
 // Read implements assim.Prior. Each file's own missing values become NaN.
 func (r *Reader[T]) Read(number int, slab grid.Slab, values []T) error {
-	m, v := r.files.members[number], &r.files.variables[slab.Field]
-	f, err := r.use(m.file, v.part, func() (*netcdf.File, error) {
-		f, err := r.files.open(r.files.path(m.file, v.part))
-		if err != nil {
-			return nil, err
-		}
-		if err := r.files.conform(f, v.part); err != nil {
-			f.Close()
-			return nil, err
-		}
-		return f, nil
-	})
-	if err == nil {
-		v, err = v.recordIn(f, r.files.when)
-	}
-	if err == nil {
-		err = r.read(f, v, m.index, slab, values)
-	}
+	f, v, err := r.readStored(number, slab, values)
 	if err != nil {
 		return fault.Input("%w", err)
 	}
@@ -67,8 +50,7 @@ func (r *Reader[T]) Read(number int, slab grid.Slab, values []T) error {
 	}
 	outOfRange := fillOutOfRange(&s, values)
 	if bad := mask(values, s.fills); bad >= 0 {
-		field := &r.files.Grid.Fields()[slab.Field]
-		return fault.Input("%s: %s is %v at %s", r.Name(number), v.name, values[bad], field.Describe(slab.Level*field.Mesh.Len()+bad))
+		return fault.Input("%s: %s is %v at %s", r.Name(number), v.name, values[bad], r.files.describePlace(slab, bad))
 	}
 	if s.isScaled() {
 		for i, x := range values {
@@ -76,6 +58,30 @@ func (r *Reader[T]) Read(number int, slab grid.Slab, values []T) error {
 		}
 	}
 	return r.note(f, number, slab, values, outOfRange)
+}
+
+// readStored reads a slab as its file stores it. It checks each file's layout when it opens the file.
+func (r *Reader[T]) readStored(number int, slab grid.Slab, values []T) (*netcdf.File, *variable, error) {
+	m, v := r.files.members[number], &r.files.variables[slab.Field]
+	f, err := r.use(m.file, v.part, func() (*netcdf.File, error) {
+		f, err := r.files.open(r.files.path(m.file, v.part))
+		if err != nil {
+			return nil, err
+		}
+		if err := r.files.conform(f, v.part); err != nil {
+			f.Close()
+			return nil, err
+		}
+		return f, nil
+	})
+	if err != nil {
+		return nil, nil, err
+	}
+	v, err = v.recordIn(f, r.files.when)
+	if err != nil {
+		return nil, nil, err
+	}
+	return f, v, r.read(f, v, m.index, slab, values)
 }
 
 // Name says where a member is.
@@ -135,6 +141,7 @@ type current struct {
 	number, part int
 }
 
+// use returns a part of a member's files, which it opens in place of the current file unless that is the one.
 func (c *current) use(number, part int, open func() (*netcdf.File, error)) (*netcdf.File, error) {
 	if c.file != nil && c.number == number && c.part == part {
 		return c.file, nil
@@ -146,14 +153,15 @@ func (c *current) use(number, part int, open func() (*netcdf.File, error)) (*net
 	if err != nil {
 		return nil, err
 	}
-	c.file, c.number, c.part = f, number, part
+	*c = current{file: f, number: number, part: part}
 	return f, nil
 }
 
 // Close closes the open file.
 func (c *current) Close() error {
 	f := c.file
-	if c.file = nil; f == nil {
+	c.file = nil
+	if f == nil {
 		return nil
 	}
 	return f.Close()

@@ -36,7 +36,7 @@ func encodingOf(v *netcdf.Var) (calendar.Encoding, error) {
 }
 
 // read returns the times in one of the members' files, each of which has its own units.
-func (k *clock) read(f *netcdf.File) (timeline, error) {
+func (k *timeVariable) read(f *netcdf.File) (timeline, error) {
 	v := f.Var(k.name)
 	if v == nil {
 		return timeline{}, fmt.Errorf("there is no variable %s", k.name)
@@ -68,7 +68,10 @@ func (k *clock) read(f *netcdf.File) (timeline, error) {
 	for i := range max(len(elapsed), len(steps)) {
 		time := elapsed[i%len(elapsed)]
 		step := steps[i%len(steps)]
-		t.stamps = append(t.stamps, Stamp{encoding.After(time.Seconds + step.Seconds), max(time.Slack+step.Slack, leastSlack)})
+		t.stamps = append(t.stamps, Stamp{
+			Seconds: encoding.After(time.Seconds + step.Seconds),
+			Slack:   max(time.Slack+step.Slack, leastSlack),
+		})
 	}
 	return t, nil
 }
@@ -155,7 +158,7 @@ func (t timeline) String() string {
 }
 
 // record returns the one of several records that is at a date. Its error completes a variable's name.
-func (k *clock) record(f *netcdf.File, count int, when *calendar.Date) (int, error) {
+func (k *timeVariable) record(f *netcdf.File, count int, when *calendar.Date) (int, error) {
 	t, err := k.read(f)
 	if err != nil {
 		return 0, fmt.Errorf("has %d records along %s, but %w", count, k.dim, err)
@@ -164,7 +167,8 @@ func (k *clock) record(f *netcdf.File, count int, when *calendar.Date) (int, err
 	case when == nil:
 		return 0, fmt.Errorf("%w; or else choose one of their times with cycle.start: %s", errSeveralStates(count, k.dim), t)
 	case len(records) == 0 || len(t.stamps) != count:
-		return 0, fmt.Errorf("has no record at %s; its times along %s are %s", t.calendar.Date(t.calendar.Seconds(*when)), k.dim, t)
+		wanted := t.calendar.Date(t.calendar.Seconds(*when))
+		return 0, fmt.Errorf("has no record at %s; its times along %s are %s", wanted, k.dim, t)
 	case len(records) > 1:
 		return 0, fmt.Errorf("has more than one record at %s; its times along %s are %s", when, k.dim, t)
 	default:
@@ -173,21 +177,22 @@ func (k *clock) record(f *netcdf.File, count int, when *calendar.Date) (int, err
 }
 
 func errSeveralStates(count int, dim string) error {
-	return fmt.Errorf("has %d entries along %s, but a member is one state; if they are members, add --member-dim %s", count, dim, dim)
+	return fmt.Errorf("has %d entries along %s, but a member is one state; if they are members, add --member-dim %s",
+		count, dim, dim)
 }
 
 // recordIn returns the shape of a variable with its record in a file. Each file has its own, since
 // a model may write its records in turn. A lone record is taken whatever its time.
 func (v *variable) recordIn(f *netcdf.File, when *calendar.Date) (*variable, error) {
-	if v.clock == nil {
+	if v.time == nil {
 		return v, nil
 	}
 	dims := f.Var(v.name).Dims
-	i := slices.IndexFunc(dims, func(d netcdf.Dim) bool { return d.Name == v.clock.dim })
+	i := slices.IndexFunc(dims, func(d netcdf.Dim) bool { return d.Name == v.time.dim })
 	if i < 0 || dims[i].Len == 1 {
 		return v, nil
 	}
-	record, err := v.clock.record(f, dims[i].Len, when)
+	record, err := v.time.record(f, dims[i].Len, when)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %s %w", f.Path, v.name, err)
 	}
@@ -197,7 +202,7 @@ func (v *variable) recordIn(f *netcdf.File, when *calendar.Date) (*variable, err
 }
 
 // isRecords reports whether a variable's records lie along a dimension.
-func (v *variable) isRecords(d netcdf.Dim) bool { return v.clock != nil && v.clock.dim == d.Name }
+func (v *variable) isRecords(d netcdf.Dim) bool { return v.time != nil && v.time.dim == d.Name }
 
 // Of returns the ensemble at another time, which chooses the record in files that have several.
 func (e *Files) Of(when calendar.Date) *Files {
@@ -206,9 +211,9 @@ func (e *Files) Of(when calendar.Date) *Files {
 	return &moved
 }
 
-// stampIn returns the time in the file that has the members' clock, in seconds of the ensemble's calendar.
+// stampIn returns the time in the file that has the members' time variable, in seconds of the ensemble's calendar.
 func (e *Files) stampIn(f *netcdf.File) Stamp {
-	t, err := e.clock.read(f)
+	t, err := e.time.read(f)
 	if err != nil {
 		return Stamp{Seconds: math.NaN()}
 	}
@@ -221,10 +226,10 @@ func (e *Files) stampIn(f *netcdf.File) Stamp {
 
 // Stamp returns the time that a member's files give, in seconds of the ensemble's calendar.
 func (e *Files) Stamp(member int) (Stamp, error) {
-	if e.clock == nil {
+	if e.time == nil {
 		return Stamp{Seconds: math.NaN()}, nil
 	}
-	f, err := e.open(e.path(e.members[member].file, e.clock.part))
+	f, err := e.open(e.path(e.members[member].file, e.time.part))
 	if err != nil {
 		return Stamp{}, err
 	}

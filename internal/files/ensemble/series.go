@@ -2,8 +2,6 @@ package ensemble
 
 import (
 	"slices"
-
-	"github.com/enkf-mpi/enkf-mpi/internal/sys/netcdf"
 )
 
 // A Series is a dimension along which a product holds several states.
@@ -15,16 +13,18 @@ type Series struct {
 
 // NewSeriesCreator is NewCreator for files with a series of states. State i of file k has the number k × len(Values) + i.
 func NewSeriesCreator(l *Layout, source string, s Series, product func(file int) Product) *Writer[float64] {
-	w, dim := NewCreator[float64](l, source, product), netcdf.Dim{Name: s.Name, Len: len(s.Values)}
-	axis := &coordinate{Var: netcdf.Var{Name: s.Name, Type: netcdf.Double, Dims: []netcdf.Dim{dim}, Attrs: texts(s.Attributes...)}, values: s.Values}
+	w := NewCreator[float64](l, source, product)
+	axis := newAxis(s.Name, s.Values, texts(s.Attributes...))
+	dim := axis.Dims[0]
 	for i := range w.variables {
 		v := &w.variables[i]
-		if time := v.dim(timeRole); time != nil { // the members' own
-			own := time.Dim
-			v.coordinates = slices.DeleteFunc(slices.Clone(v.coordinates), func(c *coordinate) bool { return slices.Contains(c.Dims, own) })
+		if time := v.dim(timeRole); time != nil { // the series replaces the members' own time
+			isAlongTime := func(c *coordinate) bool { return slices.Contains(c.Dims, time.Dim) }
+			v.coordinates = slices.DeleteFunc(slices.Clone(v.coordinates), isAlongTime)
 			v.dims = slices.DeleteFunc(v.dims, func(d dimension) bool { return d.role == timeRole })
 		}
-		v.dims, v.coordinates = slices.Insert(v.dims, 0, dimension{dim, memberRole}), append(slices.Clip(v.coordinates), axis)
+		v.dims = slices.Insert(v.dims, 0, dimension{dim, memberRole})
+		v.coordinates = append(slices.Clip(v.coordinates), axis)
 	}
 	w.locate = func(number int) member { return member{number / dim.Len, number % dim.Len} }
 	return w

@@ -26,7 +26,8 @@ func (v *variable) region(index int, slab grid.Slab) netcdf.Region {
 		case levelRole:
 			start, count = slab.Level, slab.Levels
 		}
-		r.Start, r.Count = append(r.Start, start), append(r.Count, count)
+		r.Start = append(r.Start, start)
+		r.Count = append(r.Count, count)
 	}
 	return r
 }
@@ -35,7 +36,7 @@ func (v *variable) region(index int, slab grid.Slab) netcdf.Region {
 func (v *variable) inOrder() bool {
 	var roles []role
 	for _, d := range v.dims {
-		if d.Len > 1 && d.role != memberRole && d.role >= levelRole {
+		if d.Len > 1 && d.role.isSpatial() {
 			roles = append(roles, d.role)
 		}
 	}
@@ -46,9 +47,12 @@ func (v *variable) inOrder() bool {
 func (v *variable) reorder(r netcdf.Region, levels int, move func(inSlab, inFile int)) {
 	steps, step := map[role]int{}, 1
 	for i, d := range slices.Backward(v.dims) {
-		steps[d.role], step = step, step*r.Count[i]
+		steps[d.role] = step
+		step *= r.Count[i]
 	}
-	lats, lons, lonStep, inSlab := v.len(yRole), v.len(xRole), steps[xRole], 0
+	lats, lons := v.len(yRole), v.len(xRole)
+	lonStep := steps[xRole]
+	inSlab := 0
 	for level := range levels {
 		for lat := range lats {
 			row := level*steps[levelRole] + lat*steps[yRole]
@@ -60,20 +64,20 @@ func (v *variable) reorder(r netcdf.Region, levels int, move func(inSlab, inFile
 	}
 }
 
-// A mover reads and writes slabs, with a buffer for those in another order.
-type mover[T assim.Float] struct {
+// A slabIO reads and writes slabs, with a buffer for those in another order.
+type slabIO[T assim.Float] struct {
 	spare []T
 
 	Increments bool // write the change from what the file has
 	Saturated  int  // values that were beyond what their packing or their valid range allows
 }
 
-func (m *mover[T]) buffer(n int) []T {
+func (m *slabIO[T]) buffer(n int) []T {
 	m.spare = kernel.Grow(m.spare, n)
 	return m.spare
 }
 
-func (m *mover[T]) read(f *netcdf.File, v *variable, index int, slab grid.Slab, values []T) error {
+func (m *slabIO[T]) read(f *netcdf.File, v *variable, index int, slab grid.Slab, values []T) error {
 	r := v.region(index, slab)
 	if v.inOrder() {
 		return netcdf.Read(f, f.Var(v.name), r, values)
@@ -85,7 +89,7 @@ func (m *mover[T]) read(f *netcdf.File, v *variable, index int, slab grid.Slab, 
 }
 
 // write keeps the file's value wherever the slab has NaN. No other value reads back as missing.
-func (m *mover[T]) write(f *netcdf.File, v *variable, index int, slab grid.Slab, values []T) error {
+func (m *slabIO[T]) write(f *netcdf.File, v *variable, index int, slab grid.Slab, values []T) error {
 	target := f.Var(v.name)
 	if m.Increments { // which the range of the values would mask
 		if err := f.DeleteAttrs(target, rangeAttrs...); err != nil {
@@ -128,7 +132,7 @@ func (m *mover[T]) write(f *netcdf.File, v *variable, index int, slab grid.Slab,
 }
 
 // replace returns the number to store for a value, in place of an old one.
-func (m *mover[T]) replace(s *storage, old, x T) T {
+func (m *slabIO[T]) replace(s *storage, old, x T) T {
 	switch {
 	case m.Increments && isMissing(x) && !s.isMissing(float64(old)):
 		return 0 // under one of the job's masks, or outside the valid range

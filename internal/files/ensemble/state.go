@@ -5,16 +5,19 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/enkf-mpi/enkf-mpi/internal/quantity/convert"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/netcdf"
 )
 
-// OpenState returns one state on the same grid: a member, or a file such as mean.nc that
-// has only the fields. Unless it holds factors, the fields must have the members' units.
+// OpenState opens one state on the ensemble's grid: a member, or a file such as mean.nc that has only the fields.
+// Unless the file holds inflation factors, its fields must have the members' units.
 func (e *Files) OpenState(path string, holdsFactors bool) (*Files, error) {
-	state, layout := e.At(path), *e.Layout
-	layout.variables, state.Layout, state.MemberDim, state.checked = slices.Clone(e.variables), &layout, "", true
+	layout := *e.Layout
+	layout.variables = slices.Clone(e.variables)
+	state := e.At(path)
+	state.Layout = &layout
+	state.MemberDim = ""
+	state.checked = true
 	if info, err := os.Stat(path); err != nil || !info.IsDir() || !e.AreFolders() {
 		state.parts = []string{""}
 	}
@@ -44,16 +47,14 @@ func (e *Files) OpenState(path string, holdsFactors bool) (*Files, error) {
 // checkQuantity makes sure that a file has a field in the members' units, or else its factors of inflation.
 func (e *Files) checkQuantity(f *netcdf.File, field int, wantsFactors bool) error {
 	want := &e.Grid.Fields()[field]
-	attrs := f.Var(want.Name).Attrs
-	holdsFactors := strings.HasPrefix(attrs.Text("long_name"), factorsName)
-	change, _ := convert.Between(attrs.Text("units"), want.Units)
+	holdsFactors := strings.HasPrefix(f.Var(want.Name).Attrs.Text("long_name"), factorsName)
 	switch {
 	case wantsFactors && !holdsFactors:
 		return fault.Input("%s: is no inflation.nc: the long_name of its variables must start with %q", f.Path, factorsName)
 	case holdsFactors && !wantsFactors:
 		return fault.Input("%s: holds factors of inflation, and no state", f.Path)
-	case !holdsFactors && change != (convert.Linear{Scale: 1}):
-		return fault.Input("%s: %s is in %s, but in %s in %s", f.Path, want.Name, attrs.Text("units"), want.Units, e.first)
+	case !holdsFactors:
+		return checkUnits(f, want, e.first)
 	}
 	return nil
 }
@@ -64,12 +65,13 @@ func (e *Files) adopt(f *netcdf.File, v *variable) error {
 	if found == nil {
 		return fault.Input("%s: no variable %s, which %s has", f.Path, v.name, e.first)
 	}
-	spatial := slices.DeleteFunc(slices.Clone(v.dims), func(d dimension) bool { return d.role < levelRole || d.role == memberRole })
+	spatial := slices.DeleteFunc(slices.Clone(v.dims), func(d dimension) bool { return !d.role.isSpatial() })
 	size := v.len(levelRole) * v.len(yRole) * v.len(xRole)
-	v.kind, v.dims = found.Type, nil
+	v.kind = found.Type
+	v.dims = nil
 	for _, d := range found.Dims {
 		r := other
-		if k := slices.IndexFunc(spatial, func(s dimension) bool { return s.Name == d.Name && s.Len == d.Len }); k >= 0 {
+		if k := slices.IndexFunc(spatial, func(s dimension) bool { return s.Dim == d }); k >= 0 {
 			r = spatial[k].role
 		} else if v.isRecords(d) {
 			size *= d.Len

@@ -25,13 +25,15 @@ func TestWhatIsMissing(t *testing.T) {
 		"negative scale":    {"short t(x); t:scale_factor = -1.; t:valid_min = 2.;", "-1, -2, -3, 0", []float64{nan, 2, 3, nan}},
 		"wrong range":       {"float t(x); t:valid_range = -2.f, 40.f;", "280, 281, _, 283", []float64{280, 281, nan, 283}},
 		"unsigned bytes": {
-			`byte t(x); t:_Unsigned = "true"; t:scale_factor = 2.; t:valid_range = 1b, -6b;`, "0, -128, -6, -5", []float64{nan, 256, 500, nan},
+			`byte t(x); t:_Unsigned = "true"; t:scale_factor = 2.; t:valid_range = 1b, -6b;`,
+			"0, -128, -6, -5", []float64{nan, 256, 500, nan},
 		},
 		"unsigned shorts": {
 			`short t(x); t:_Unsigned = "true"; t:add_offset = 1.;`, "-32767, -1, -2, 0", []float64{32770, nan, 65535, 1},
 		},
 		"unsigned ints": {
-			`int t(x); t:_Unsigned = "True"; t:add_offset = 1.; t:_FillValue = -2;`, "-1, -2, 1, 0", []float64{1 << 32, nan, 2, 1},
+			`int t(x); t:_Unsigned = "True"; t:add_offset = 1.; t:_FillValue = -2;`,
+			"-1, -2, 1, 0", []float64{1 << 32, nan, 2, 1},
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -51,13 +53,27 @@ func TestNoValueIsWrittenAsMissing(t *testing.T) {
 		state, want []float64
 		tolerance   float64
 	}{
-		"fill":          {"float t(x); t:_FillValue = 7.f;", []float64{7, 7 + 1e-9, 7 - 1e-9, 8}, []float64{7, 7, 7, 8}, 1e-6},
-		"rounded":       {"float t(x); t:missing_value = 7.f;", []float64{1, 7 + 1e-9, 2, 8}, []float64{1, 7, 2, 8}, 1e-6},
-		"range":         {"double t(x); t:valid_range = 0., 9.; t:_FillValue = 9.;", []float64{-1, 5, 9, 10}, []float64{0, 5, 9, 9}, 1e-14},
-		"packed":        {"short t(x); t:scale_factor = 0.5; t:valid_max = 20s; t:_FillValue = 20s;", []float64{1, 10, 11, 2}, []float64{1, 9.5, 9.5, 2}, 0},
-		"unsigned":      {`byte t(x); t:_Unsigned = "true"; t:add_offset = 1.; t:_FillValue = -1b;`, []float64{-5, 128, 129, 300}, []float64{1, 128, 129, 255}, 0},
-		"groomed range": {"float t(x); t:valid_max = 100.f; t:_QuantizeBitGroomNumberOfSignificantDigits = 3;", []float64{100, 100, 101, 101}, []float64{100, 100, 100, 100}, 0.1},
-		"rounded range": {"float t(x); t:valid_min = 0.7f; t:_QuantizeBitRoundNumberOfSignificantBits = 8;", []float64{0.7, 0, 1, 2}, []float64{0.7, 0.7, 1, 2}, 0.01},
+		"fill":    {"float t(x); t:_FillValue = 7.f;", []float64{7, 7 + 1e-9, 7 - 1e-9, 8}, []float64{7, 7, 7, 8}, 1e-6},
+		"rounded": {"float t(x); t:missing_value = 7.f;", []float64{1, 7 + 1e-9, 2, 8}, []float64{1, 7, 2, 8}, 1e-6},
+		"range": {
+			"double t(x); t:valid_range = 0., 9.; t:_FillValue = 9.;", []float64{-1, 5, 9, 10}, []float64{0, 5, 9, 9}, 1e-14,
+		},
+		"packed": {
+			"short t(x); t:scale_factor = 0.5; t:valid_max = 20s; t:_FillValue = 20s;",
+			[]float64{1, 10, 11, 2}, []float64{1, 9.5, 9.5, 2}, 0,
+		},
+		"unsigned": {
+			`byte t(x); t:_Unsigned = "true"; t:add_offset = 1.; t:_FillValue = -1b;`,
+			[]float64{-5, 128, 129, 300}, []float64{1, 128, 129, 255}, 0,
+		},
+		"groomed range": {
+			"float t(x); t:valid_max = 100.f; t:_QuantizeBitGroomNumberOfSignificantDigits = 3;",
+			[]float64{100, 100, 101, 101}, []float64{100, 100, 100, 100}, 0.1,
+		},
+		"rounded range": {
+			"float t(x); t:valid_min = 0.7f; t:_QuantizeBitRoundNumberOfSignificantBits = 8;",
+			[]float64{0.7, 0, 1, 2}, []float64{0.7, 0.7, 1, 2}, 0.01,
+		},
 	} {
 		t.Run(name, func(t *testing.T) {
 			e := open(t, onLine(t, "", c.variable, "t = 1, 2, 3, 4;"))
@@ -67,8 +83,15 @@ func TestNoValueIsWrittenAsMissing(t *testing.T) {
 }
 
 func TestQuantizationKeepsFillValues(t *testing.T) {
-	for _, mode := range []string{"BitGroomNumberOfSignificantDigits = 3", "GranularBitRoundNumberOfSignificantDigits = 3", "BitRoundNumberOfSignificantBits = 9"} {
-		for _, variable := range []string{"float t(x); t:_FillValue = -9999.f;", "float t(x);", "double t(x); t:_FillValue = 1e20;", "float t(x); t:_FillValue = NaNf;"} {
+	for _, mode := range []string{
+		"BitGroomNumberOfSignificantDigits = 3",
+		"GranularBitRoundNumberOfSignificantDigits = 3",
+		"BitRoundNumberOfSignificantBits = 9",
+	} {
+		for _, variable := range []string{
+			"float t(x); t:_FillValue = -9999.f;", "float t(x);",
+			"double t(x); t:_FillValue = 1e20;", "float t(x); t:_FillValue = NaNf;",
+		} {
 			t.Run(mode+variable, func(t *testing.T) {
 				// All values start as fills, since ncgen would pass any data through the quantization.
 				e := open(t, onLine(t, "z = 2;", strings.Replace(variable, "(x)", "(z, x)", 1)+"t:_Quantize"+mode+";", ""))
@@ -91,7 +114,8 @@ func TestIncrementsAreNotMaskedByTheRangeOfTheValues(t *testing.T) {
 }
 
 func TestAValidRangeIsNeverSilent(t *testing.T) {
-	e := open(t, onLine(t, "", "float t(x), u(x); t:valid_max = 281.f; u:valid_range = 0.f, 1.f;", "t = 280, 281, 282, 283; u = 5, 6, 7, 8;"))
+	e := open(t, onLine(t, "", "float t(x), u(x); t:valid_max = 281.f; u:valid_range = 0.f, 1.f;",
+		"t = 280, 281, 282, 283; u = 5, 6, 7, 8;"))
 	doubts := must(e.Inspect(t.Context()))(t)
 	expectText(t, doubts.OutOfRange, "2 values, as of t")
 	expectText(t, doubts.IgnoredRanges, "u has a valid_range of 0 to 1")

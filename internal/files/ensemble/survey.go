@@ -3,17 +3,11 @@ package ensemble
 import (
 	"context"
 	"fmt"
-	"hash/maphash"
 	"math"
-	"os"
-	"slices"
 	"strings"
-	"unsafe"
 
-	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/netcdf"
-	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 )
 
@@ -61,7 +55,7 @@ func (r *Reader[T]) note(f *netcdf.File, number int, slab grid.Slab, values []T,
 		return nil
 	}
 	finding.content = originOf(f).content
-	if e.clock != nil && e.clock.part == e.variables[0].part {
+	if e.time != nil && e.time.part == e.variables[0].part {
 		finding.stamp = e.stampIn(f)
 		return nil
 	}
@@ -99,18 +93,21 @@ func (e *Files) Inspect(ctx context.Context) (Doubts, error) {
 }
 
 // Judge turns the findings of all members into warnings. It looks for copies only if the members may have a spread.
-func (e *Files) Judge(findings []Finding, mayHaveSpread bool) (d Doubts, err error) {
-	d.Products = e.judgeProducts(findings)
-	d.Times = e.judgeTimes(findings)
-	d.IgnoredRanges = e.judgeIgnoredRanges()
-	d.OutOfRange = e.judgeOutOfRange(findings)
+func (e *Files) Judge(findings []Finding, mayHaveSpread bool) (Doubts, error) {
+	s := survey{e, findings}
+	d := Doubts{
+		Products:      s.judgeProducts(),
+		Times:         s.judgeTimes(),
+		IgnoredRanges: s.judgeIgnoredRanges(),
+		OutOfRange:    s.judgeOutOfRange(),
+	}
 	if !mayHaveSpread {
 		return d, nil
 	}
-	sets, err := e.findCopies(findings)
+	sets, err := s.findCopies()
 	d.AllAlike = len(sets) == 1 && len(sets[0]) == len(findings)
 	if !d.AllAlike {
-		d.Copies = e.judgeCopies(sets)
+		d.Copies = s.judgeCopies(sets)
 	}
 	return d, err
 }
@@ -124,25 +121,25 @@ func Listed(texts []string) string {
 	return strings.Join(texts, ", ")
 }
 
-func (e *Files) judgeProducts(findings []Finding) string {
+func (e survey) judgeProducts() string {
 	var names []string
-	for m, f := range findings {
+	for m, f := range e.findings {
 		if f.content != aMember {
 			names = append(names, e.Name(m))
 		}
 	}
-	if len(names) == 0 || len(names) == len(findings) {
+	if len(names) == 0 || len(names) == len(e.findings) {
 		return ""
 	}
 	return "counted as a member, but a mean, a quantile or a truth that this program wrote: " + Listed(names)
 }
 
-func (e *Files) judgeTimes(findings []Finding) string {
-	if e.clock == nil || e.timesAreMembers {
+func (e survey) judgeTimes() string {
+	if e.time == nil || e.timesAreMembers {
 		return ""
 	}
 	var others []string
-	for m, f := range findings {
+	for m, f := range e.findings {
 		if f.stamp.Differs(e.Time) {
 			others = append(others, fmt.Sprintf("%s is of %s", e.Name(m), e.Calendar.Date(f.stamp.Seconds)))
 		}
@@ -150,10 +147,11 @@ func (e *Files) judgeTimes(findings []Finding) string {
 	if others == nil {
 		return ""
 	}
-	return fmt.Sprintf("the members are of different times: %s is of %s, but %s", e.Name(0), e.Calendar.Date(e.Time), Listed(others))
+	return fmt.Sprintf("the members are of different times: %s is of %s, but %s",
+		e.Name(0), e.Calendar.Date(e.Time), Listed(others))
 }
 
-func (e *Files) judgeIgnoredRanges() string {
+func (e survey) judgeIgnoredRanges() string {
 	var ranges []string
 	for _, v := range e.variables {
 		if v.reading == rangeIgnored {
@@ -166,108 +164,29 @@ func (e *Files) judgeIgnoredRanges() string {
 	return fmt.Sprintf("%s: a valid range that excludes every value is ignored: %s", e.first, Listed(ranges))
 }
 
-func (e *Files) judgeOutOfRange(findings []Finding) string {
+func (e survey) judgeOutOfRange() string {
 	total, worst := 0, 0
-	for m, f := range findings {
+	for m, f := range e.findings {
 		total += f.outOfRange
-		if f.worstCount > findings[worst].worstCount {
+		if f.worstCount > e.findings[worst].worstCount {
 			worst = m
 		}
 	}
 	if total == 0 {
 		return ""
 	}
-	v := &e.variables[findings[worst].worstField]
+	v := &e.variables[e.findings[worst].worstField]
 	stated := ""
 	if v.statedRange != "" {
 		stated = ", which has a " + v.statedRange
 	}
 	return fmt.Sprintf("outside their valid range, and so masked and left as they are: %s, as of %s in %s%s; "+
-		"if they are real, correct valid_range, valid_min or valid_max", fault.Count(total, "value"), v.name, e.Name(worst), stated)
+		"if they are real, correct valid_range, valid_min or valid_max",
+		fault.Count(total, "value"), v.name, e.Name(worst), stated)
 }
 
-// findCopies returns the sets of members that have one state. It compares only those that share a fingerprint.
-func (e *Files) findCopies(findings []Finding) (sets [][]int, err error) {
-	members := make([]int, len(findings))
-	for m := range members {
-		members[m] = m
-	}
-	for _, suspects := range alike(members, func(m int) uint64 { return findings[m].fingerprint }) {
-		confirmed, err := e.identical(suspects)
-		if err != nil {
-			return nil, err
-		}
-		sets = append(sets, confirmed...)
-	}
-	return sets, nil
-}
-
-func (e *Files) judgeCopies(sets [][]int) string {
-	var copies []string
-	for _, set := range sets {
-		for _, m := range set[1:] {
-			copies = append(copies, e.describeCopy(m, set[0]))
-		}
-	}
-	if copies == nil {
-		return ""
-	}
-	return "a member counts more than once: " + Listed(copies)
-}
-
-// alike returns the sets of two or more members that share a key, in the order of their first members.
-func alike(members []int, key func(member int) uint64) (sets [][]int) {
-	places := map[uint64]int{}
-	for _, m := range members {
-		place, known := places[key(m)]
-		if !known {
-			place = len(sets)
-			places[key(m)] = place
-			sets = append(sets, nil)
-		}
-		sets[place] = append(sets[place], m)
-	}
-	return slices.DeleteFunc(sets, func(set []int) bool { return len(set) < 2 })
-}
-
-// identical returns the sets of suspects that have the same state. It reads in rounds that double
-// in size, and a member no further than the round in which it differs from all others.
-func (e *Files) identical(suspects []int) ([][]int, error) {
-	r := NewReader[float64](e, nil)
-	defer r.Close()
-	seed := maphash.MakeSeed()
-	hashes := map[int]uint64{}
-	slabs := e.Grid.Slabs(slabValues)
-	sets := [][]int{suspects}
-	var values []float64
-	for size := 1; len(slabs) > 0 && len(sets) > 0; size *= 2 {
-		round := slabs[:min(size, len(slabs))]
-		slabs = slabs[len(round):]
-		suspects = slices.Concat(sets...)
-		for _, m := range suspects {
-			for _, slab := range round {
-				values = kernel.Grow(values, slab.Len)
-				if err := r.Read(m, slab, values); err != nil {
-					return nil, err
-				}
-				hashes[m] = maphash.Comparable(seed, [2]uint64{hashes[m], maphash.Bytes(seed, bytesOf(values))})
-			}
-		}
-		sets = alike(suspects, func(m int) uint64 { return hashes[m] })
-	}
-	return sets, nil
-}
-
-func bytesOf[T assim.Float](values []T) []byte {
-	return unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(values))), len(values)*int(unsafe.Sizeof(T(0))))
-}
-
-func (e *Files) describeCopy(member, original int) string {
-	relation := "has the same state as"
-	a, errA := os.Stat(e.Path(member))
-	b, errB := os.Stat(e.Path(original))
-	if errA == nil && errB == nil && e.Path(member) != e.Path(original) && os.SameFile(a, b) {
-		relation = "is the same file as"
-	}
-	return fmt.Sprintf("%s %s %s", e.Name(member), relation, e.Name(original))
+// A survey is an ensemble with the findings of all its members.
+type survey struct {
+	*Files
+	findings []Finding
 }

@@ -40,7 +40,7 @@ func TestCopiesLinksAndTimes(t *testing.T) {
 
 	// Members whose samples agree are compared in full.
 	e := must(Open(jobWith(t), []string{a, b, later}))(t)
-	expectText(t, must(e.findCopies(make([]Finding, 3)))(t), "[[0 2]]")
+	expectText(t, must(survey{e, make([]Finding, 3)}.findCopies())(t), "[[0 2]]")
 }
 
 func TestProductsAmongMembers(t *testing.T) {

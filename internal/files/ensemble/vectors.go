@@ -61,7 +61,7 @@ func (c *catalog) anglesOf(shape *variable) ([]float64, error) {
 	if m == nil {
 		return nil, err
 	}
-	angles, err := readAux(m.file, m.shape(shape.roles()), c.when)
+	angles, err := readAuxiliary(m.file, m.shape(shape.roles()), c.when)
 	toRadians, ok := convert.Between(m.Attrs.Text("units"), "radians")
 	if !ok || len(angles) != shape.len(yRole)*shape.len(xRole) {
 		return nil, fmt.Errorf("needs an angle in degrees or radians at each point, which %s is not", m.Name)

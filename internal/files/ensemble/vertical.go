@@ -15,35 +15,32 @@ import (
 // NumberedLevels are the units of levels that have no coordinate.
 const NumberedLevels = "level"
 
-// levelsOf finds a variable's vertical coordinate, which is the job's if one fits.
-// Without any, levels count from 1.
-func (c *catalog) levelsOf(v *entry, shape *variable) (*grid.Levels, error) {
+// A levelFinder finds the vertical coordinate of each field.
+type levelFinder struct {
+	*catalog
+	byPoint map[string]*grid.Levels // the three-dimensional coordinates that have been read, which fields share
+}
+
+// levelsOf returns a variable's levels, or nil if it has none. Without a vertical coordinate, they count from 1.
+func (c *levelFinder) levelsOf(v *entry, shape *variable) (*grid.Levels, error) {
 	d := shape.dim(levelRole)
 	if d == nil {
 		return nil, nil
 	}
-	m, err := c.choose("grid.level", c.job.Grid.Level, v)
+	m, err := c.verticalCoordinate(v, shape)
 	if err != nil {
 		return nil, err
-	}
-	along := func(m *match) bool { return m != nil && slices.Contains(m.dims, d.Dim) }
-	staggered := c.staggeredLevels(v, shape)
-	if !along(m) && staggered != nil {
-		m = staggered
-	}
-	for _, m2 := range c.verticals(v, d.Dim) {
-		if !along(m) && along(m2) {
-			m = m2
-		}
 	}
 	l := &grid.Levels{Name: d.Name, Units: NumberedLevels}
 	for k := range d.Len {
 		l.Values = append(l.Values, float64(k+1))
 	}
-	if !along(m) {
+	if m == nil {
 		return l, nil
 	}
-	l.Units, l.Positive, l.StandardName = cmp.Or(m.Attrs.Text("units"), c.job.Grid.LevelUnits), m.Attrs.Text("positive"), m.Attrs.Text("standard_name")
+	l.Units = cmp.Or(m.Attrs.Text("units"), c.job.Grid.LevelUnits)
+	l.Positive = m.Attrs.Text("positive")
+	l.StandardName = m.Attrs.Text("standard_name")
 	l.Logarithmic = convert.IsAirPressure(l.Units)
 	if isParametric(m, l.Units) {
 		shape.nominal = m.Name + " (" + cmp.Or(l.StandardName, "with formula_terms") + ")"
@@ -51,7 +48,7 @@ func (c *catalog) levelsOf(v *entry, shape *variable) (*grid.Levels, error) {
 	if len(m.dims) > 1 {
 		return c.levelsByPoint(l, m, shape)
 	}
-	co, err := c.coordinate(m, shape.roles(), "level", texts("units", l.Units, "standard_name", l.StandardName, "positive", l.Positive, "axis", "Z"))
+	co, err := c.coordinate(m, shape.roles(), "level", levelAttrs(l))
 	if err != nil {
 		return nil, err
 	}
@@ -64,6 +61,21 @@ func (c *catalog) levelsOf(v *entry, shape *variable) (*grid.Levels, error) {
 		return nil, fmt.Errorf("lies along %s, whose levels do not rise or fall steadily", m.Name)
 	}
 	return l, nil
+}
+
+// verticalCoordinate returns the first candidate that lies along a variable's levels, or nil. The job's come first.
+func (c *levelFinder) verticalCoordinate(v *entry, shape *variable) (*match, error) {
+	levels := shape.dim(levelRole).Dim
+	named, err := c.choose("grid.level", c.job.Grid.Level, v)
+	if err != nil {
+		return nil, err
+	}
+	for _, m := range append([]*match{named, c.staggeredLevels(v, shape)}, c.verticals(v, levels)...) {
+		if m != nil && slices.Contains(m.dims, levels) {
+			return m, nil
+		}
+	}
+	return nil, nil
 }
 
 // parametricName matches the standard names of CF's appendix D, and CDO's for hybrid levels.
@@ -94,7 +106,7 @@ func (l *Layout) CheckTrueLevels(field int) error {
 
 // verticals lists what could be a vertical coordinate: those that the variable
 // names, that of its dimension, and any other with an axis or a direction.
-func (c *catalog) verticals(v *entry, d netcdf.Dim) []*match {
+func (c *levelFinder) verticals(v *entry, d netcdf.Dim) []*match {
 	var found []*match
 	for _, name := range strings.Fields(v.Attrs.Text("coordinates")) {
 		if m := c.match(c.find(name, v), v); m != nil && roleOf(m.Name, m.Attrs) == levelRole {
@@ -112,20 +124,22 @@ func (c *catalog) verticals(v *entry, d netcdf.Dim) []*match {
 
 // staggeredLevels returns a three-dimensional coordinate of the job's that has
 // the variable's levels, but a row or a column more or less, or nil.
-func (c *catalog) staggeredLevels(v *entry, shape *variable) *match {
+func (c *levelFinder) staggeredLevels(v *entry, shape *variable) *match {
 	for _, name := range c.job.Grid.Level {
 		e := c.find(name, v)
 		n := len(e.Dims)
 		if n < 3 || e.Dims[n-3] != shape.dim(levelRole).Dim || shape.dim(yRole) == nil || !shape.inOrder() {
 			continue
 		}
-		if y, x := shape.dim(yRole).Dim, shape.dim(xRole).Dim; max(y.Len-e.Dims[n-2].Len, e.Dims[n-2].Len-y.Len, x.Len-e.Dims[n-1].Len, e.Dims[n-1].Len-x.Len) <= 1 {
-			c.fitted["grid.level"] = true
+		y, x := shape.dim(yRole).Dim, shape.dim(xRole).Dim
+		rows, cols := e.Dims[n-2].Len-y.Len, e.Dims[n-1].Len-x.Len
+		if max(rows, -rows, cols, -cols) <= 1 {
+			c.usedKeys["grid.level"] = true
 			return &match{
 				entry: e,
 				own:   e.Dims[n-3:],
 				dims:  []netcdf.Dim{e.Dims[n-3], y, x},
-				clock: c.recordClocks[recordDim{e.file, e.Dims[0].Name}],
+				time:  c.recordTimes[recordDim{e.file, e.Dims[0].Name}],
 			}
 		}
 	}
@@ -148,27 +162,31 @@ func restagger(values []float64, from, to, inner int) (moved []float64) {
 	return moved
 }
 
-func (c *catalog) levelsByPoint(l *grid.Levels, m *match, shape *variable) (*grid.Levels, error) {
+// levelsByPoint completes l with a vertical coordinate that varies from point to point.
+func (c *levelFinder) levelsByPoint(l *grid.Levels, m *match, shape *variable) (*grid.Levels, error) {
 	key, source := fmt.Sprint(m.Name, m.dims), m.shape(shape.roles())
-	if known := c.levels[key]; known != nil {
+	if known := c.byPoint[key]; known != nil {
 		return known, nil
 	}
 	if len(m.dims) != 1+len(shape.horizontal.roles) {
 		return nil, fmt.Errorf("has the vertical coordinate %s, which lacks one of its horizontal dimensions", m.Name)
 	}
-	values, err := readAux(m.file, source, c.when)
+	values, err := readAuxiliary(m.file, source, c.when)
 	if err != nil {
 		return nil, err
 	}
 	values = restagger(values, source.len(xRole), shape.len(xRole), 1)
 	values = restagger(values, source.len(yRole), shape.len(yRole), shape.len(xRole))
 	points := shape.len(yRole) * shape.len(xRole)
-	l.Name, l.ByPoint = m.Name, make([]float32, len(values))
+	l.Name = m.Name
+	l.ByPoint = make([]float32, len(values))
 	for i, x := range values {
-		if l.ByPoint[i] = float32(x); i >= 2*points && (x-values[i-points])*(values[i-points]-values[i-2*points]) < 0 {
-			return nil, fmt.Errorf("has the vertical coordinate %s, which does not rise or fall steadily at point %d", m.Name, i%points+1)
+		l.ByPoint[i] = float32(x)
+		if i >= 2*points && (x-values[i-points])*(values[i-points]-values[i-2*points]) < 0 {
+			return nil, fmt.Errorf("has the vertical coordinate %s, which does not rise or fall steadily at point %d",
+				m.Name, i%points+1)
 		}
 	}
-	c.levels[key] = l
+	c.byPoint[key] = l
 	return l, nil
 }

@@ -24,7 +24,7 @@ type Writer[T assim.Float] struct {
 	made       map[string]bool
 	latest     string // the path that was opened last
 	latestFile int
-	mover[T]
+	slabIO[T]
 	current
 }
 

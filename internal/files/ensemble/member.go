@@ -14,6 +14,7 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 )
 
+// slabValues is the size of the slabs in which whole members are read and written.
 const slabValues = 1 << 20
 
 // Verify reads a model's output, which is the only member. It must have the layout, and a
@@ -35,20 +36,25 @@ func (e *Files) Verify(input *Files, hasMovingMask func(name string) bool) error
 		if err := inputs.Read(0, slab, before); err != nil {
 			return err
 		}
-		if err := e.compareGaps(e.Path(0), slab, after, before, hasMovingMask(e.variables[slab.Field].name)); err != nil {
+		if err := e.checkNoNewGaps(e.Path(0), slab, after, before, hasMovingMask(e.variables[slab.Field].name)); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (e *Files) compareGaps(path string, slab grid.Slab, after, before []float64, mayMove bool) error {
-	field := &e.Grid.Fields()[slab.Field]
+// checkNoNewGaps refuses a forecast that lacks a value which its input had.
+// A field whose mask may move, such as sea ice, may gain fill values, but no other NaN.
+func (l *Layout) checkNoNewGaps(path string, slab grid.Slab, after, before []float64, maskMayMove bool) error {
 	for i, x := range after {
-		if math.IsNaN(x) && !math.IsNaN(before[i]) && (!mayMove || !isMissing(x)) {
-			what := map[bool]string{true: "a fill value", false: "NaN"}[isMissing(x)]
-			return fmt.Errorf("%s: %s is %s at %s", path, field.Name, what, field.Describe(slab.Level*field.Mesh.Len()+i))
+		if !math.IsNaN(x) || math.IsNaN(before[i]) || maskMayMove && isMissing(x) {
+			continue
 		}
+		what := "NaN"
+		if isMissing(x) {
+			what = "a fill value"
+		}
+		return fmt.Errorf("%s: %s is %s at %s", path, l.variables[slab.Field].name, what, l.describePlace(slab, i))
 	}
 	return nil
 }
@@ -76,7 +82,10 @@ func (e *Files) ReadState(member int, state []float64) error {
 // Clip keeps a field of a state within bounds.
 func Clip(g *grid.Grid, field int, state []float64, b assim.Bounds) {
 	f := &g.Fields()[field]
-	values := state[g.Level(field, 0).Offset:][:f.Depth()*f.Mesh.Len()]
+	clip(state[g.Level(field, 0).Offset:][:f.Depth()*f.Mesh.Len()], b)
+}
+
+func clip(values []float64, b assim.Bounds) {
 	for i, x := range values {
 		values[i] = min(max(x, b.Min), b.Max)
 	}
@@ -137,9 +146,7 @@ func (e *Files) Blend(to string, weights []float64, bounds map[string]assim.Boun
 		}
 		floats.Add(sum, first)
 		if b, bounded := bounds[e.variables[slab.Field].name]; bounded {
-			for i, x := range sum {
-				sum[i] = min(max(x, b.Min), b.Max)
-			}
+			clip(sum, b)
 		}
 		if err := w.Write(0, slab, sum); err != nil {
 			return err

@@ -3,7 +3,6 @@ package ensemble
 import (
 	"cmp"
 	"fmt"
-	"math"
 	"slices"
 	"strings"
 
@@ -16,58 +15,59 @@ import (
 func LayoutOf(g *grid.Grid, kind netcdf.Type) (*Layout, error) {
 	l := &Layout{Grid: g, Double: kind == netcdf.Double}
 	for _, f := range g.Fields() {
-		v := variable{name: f.Name, kind: kind, horizontal: &horizontal{kind: "longitude-latitude"}}
+		v := variable{name: f.Name, kind: kind, horizontal: new(horizontal)}
 		add := func(name string, r role, values []float64, attrs netcdf.Attrs) {
-			d := netcdf.Dim{Name: name, Len: len(values)}
-			v.dims = append(v.dims, dimension{d, r})
-			v.coordinates = append(v.coordinates, &coordinate{Var: netcdf.Var{Name: name, Type: netcdf.Double, Dims: []netcdf.Dim{d}, Attrs: attrs}, values: values})
+			axis := newAxis(name, values, attrs)
+			v.dims = append(v.dims, dimension{axis.Dims[0], r})
+			v.coordinates = append(v.coordinates, axis)
 		}
 		switch mesh := f.Mesh.(type) {
 		case *grid.LonLat:
 			lon, lat := mesh.Axes()
+			v.horizontal.kind = lonLatKind
 			add("lon", xRole, lon, longitudeAttrs)
 			add("lat", yRole, lat, latitudeAttrs)
 		case *grid.Cartesian:
 			x, y := mesh.Axes()
+			v.horizontal.describePlane(x, y, mesh.Units)
 			add("x", xRole, x, texts("units", mesh.Units, "axis", "X"))
-			v.horizontal.units, v.horizontal.spacing = mesh.Units, math.Abs(x[min(1, len(x)-1)]-x[0])
-			if v.horizontal.kind = "line"; y != nil {
-				v.horizontal.kind = "plane"
+			if y != nil {
 				add("y", yRole, y, texts("units", mesh.Units, "axis", "Y"))
 			}
 		default:
 			return nil, fmt.Errorf("%s is on no regular mesh", f.Name)
 		}
 		if z := f.Levels; z != nil {
-			add(z.Name, levelRole, z.Values, texts("units", z.Units, "standard_name", z.StandardName, "positive", z.Positive, "axis", "Z"))
+			add(z.Name, levelRole, z.Values, levelAttrs(z))
 		}
 		l.variables = append(l.variables, v)
 	}
 	return l, nil
 }
 
-// A Product describes a new file that holds one state.
+// A Product describes a new file that holds one state, such as the ensemble's mean.
 type Product struct {
 	Path, Title string
-	Statistic   string // over the members, as a CF cell method, if it is one
-	Difference  string // the name of the difference that it holds, if it does
-	Factors     bool   // it holds factors of inflation, and not the fields themselves
+	Statistic   string // the CF cell method over the members, if it holds a statistic
+	Difference  string // the name of the difference that it holds, if it holds one
+	Factors     bool   // it holds inflation factors, and not the fields themselves
 
-	// A product with a threshold has one field alone, and of that the probability to exceed it.
+	// If Field is set, the product holds only the probability that this field exceeds Threshold.
 	Field     string
 	Threshold float64
 }
 
-// productVariables are the layout's as a product has them: in one file, with the dimensions of one state in order.
+// productVariables returns the fields as a product has them: in one file, unpacked, and with the dimensions in order.
 func (l *Layout) productVariables() (variables []variable) {
 	for _, v := range l.variables {
-		v.dims = slices.DeleteFunc(slices.Clone(v.dims), func(d dimension) bool { return d.role == other || d.role == memberRole })
+		isDropped := func(d dimension) bool { return d.role == other || d.role == memberRole }
+		v.dims = slices.DeleteFunc(slices.Clone(v.dims), isDropped)
 		slices.SortFunc(v.dims, func(a, b dimension) int { return cmp.Compare(a.role, b.role) })
 		if time := v.dim(timeRole); time != nil {
 			time.Len = 1
 		}
 		v.part = 0
-		v.clock = nil
+		v.time = nil
 		v.reading = rangeByType
 		if v.kind != netcdf.Double {
 			v.kind = netcdf.Float
@@ -99,6 +99,7 @@ func NewCreator[T assim.Float](l *Layout, source string, product func(member int
 	return w
 }
 
+// create makes the file of a product, and writes its coordinates.
 func create(g *grid.Grid, variables []variable, source string, p Product) (*netcdf.File, error) {
 	h := netcdf.Header{Attrs: texts("Conventions", "CF-1.8", "title", p.Title, "source", source)}
 	coordinates := map[*netcdf.Var][]float64{}
@@ -109,8 +110,8 @@ func create(g *grid.Grid, variables []variable, source string, p Product) (*netc
 		if p.Field != "" && p.Field != field.Name {
 			continue
 		}
-		out := &netcdf.Var{Name: v.name, Type: v.kind, Attrs: fieldAttrs(field, p)}
-		out.Attrs = slices.Concat(out.Attrs, v.horizontal.attrs, netcdf.Attrs{{Name: "_FillValue", Type: v.kind, Numbers: []float64{netcdf.DefaultFill}}})
+		fill := netcdf.Attrs{{Name: "_FillValue", Type: v.kind, Numbers: []float64{netcdf.DefaultFill}}}
+		out := &netcdf.Var{Name: v.name, Type: v.kind, Attrs: slices.Concat(fieldAttrs(field, p), v.horizontal.attrs, fill)}
 		for _, d := range v.dims {
 			out.Dims = append(out.Dims, d.Dim)
 			if !hasDim[d.Dim] {
@@ -147,17 +148,19 @@ func create(g *grid.Grid, variables []variable, source string, p Product) (*netc
 
 const factorsName = "inflation factor"
 
+// fieldAttrs returns the CF attributes of a field in a product.
 func fieldAttrs(f *grid.Field, p Product) netcdf.Attrs {
-	if p.Factors {
-		return texts("units", "1", "long_name", factorsName+" of "+cmp.Or(f.LongName, f.Name))
+	name := cmp.Or(f.LongName, f.Name)
+	switch {
+	case p.Factors:
+		return texts("units", "1", "long_name", factorsName+" of "+name)
+	case p.Field != "":
+		probability := fmt.Sprintf("probability of %s above %g %s", name, p.Threshold, f.Units)
+		return texts("units", "1", "long_name", strings.TrimSpace(probability))
+	case p.Difference != "":
+		return texts("units", f.Units, "long_name", p.Difference+" of "+name)
 	}
-	if p.Field != "" {
-		return texts("units", "1", "long_name", strings.TrimSpace(fmt.Sprintf("probability of %s above %g %s", cmp.Or(f.LongName, f.Name), p.Threshold, f.Units)))
-	}
-	if p.Difference != "" {
-		return texts("units", f.Units, "long_name", p.Difference+" of "+cmp.Or(f.LongName, f.Name))
-	}
-	attrs := texts("units", f.Units, "long_name", cmp.Or(f.LongName, f.Name), "standard_name", f.StandardName)
+	attrs := texts("units", f.Units, "long_name", name, "standard_name", f.StandardName)
 	if p.Statistic != "" {
 		attrs = append(attrs, texts("cell_methods", "realization: "+p.Statistic)...)
 	}

@@ -12,16 +12,17 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/netcdf"
 )
 
-// A clock is a variable that could give the time of a state, with the forecast step that is added to it, if any.
-type clock struct {
+// A timeVariable is a variable that could give the time of a state, with the forecast step that is added to it, if any.
+type timeVariable struct {
 	name, step string
-	part       int
+	part       int    // which of a member's files has it
 	dim        string // along which it has records, or ""
 	isStart    bool   // it says when a run began, and has no step
 }
 
 var (
-	startName     = regexp.MustCompile(`^(dstart|(forecast_)?(ref|reference|base|start|init|initial)_?(time|date)\d*(_hours)?|time_?(ref|origin|start|init))$`)
+	startName = regexp.MustCompile(
+		`^(dstart|(forecast_)?(ref|reference|base|start|init|initial)_?(time|date)\d*(_hours)?|time_?(ref|origin|start|init))$`)
 	startLongName = regexp.MustCompile(`\b(initial time|initiali[sz]ation|initilization|(reference|start) (time|date))\b`)
 	stepName      = regexp.MustCompile(`^(step|lead_?time|forecast_period|forecast_time\d*)$`)
 )
@@ -44,16 +45,16 @@ func isStep(e *entry) bool {
 	return err == nil && e.Type.IsNumber()
 }
 
-// A candidate is a clock, and its variables in the first member.
-type candidate struct {
-	*clock
+// A timeCandidate is a time variable, and its variables in the first member.
+type timeCandidate struct {
+	*timeVariable
 	entries []*entry // the time, and then the step if there is one
 }
 
-// findClocks lists the variables that could be a time, and notes the best along each dimension of records.
-func (c *catalog) findClocks() {
-	c.clocks = nil
-	c.recordClocks = map[recordDim]*clock{}
+// findTimeVariables lists the variables that could be a time, and notes the best along each dimension of records.
+func (c *catalog) findTimeVariables() {
+	c.timeCandidates = nil
+	c.recordTimes = map[recordDim]*timeVariable{}
 	steps := slices.DeleteFunc(slices.Clone(c.entries), func(e *entry) bool { return !isStep(e) })
 	for _, e := range c.entries {
 		if !e.Type.IsNumber() || !calendar.HasOrigin(e.Attrs.Text("units")) {
@@ -63,7 +64,7 @@ func (c *catalog) findClocks() {
 			c.undecoded = fmt.Sprintf("%s cannot be decoded: %v", e.Name, err)
 			continue
 		}
-		k := candidate{&clock{name: e.Name, part: e.part, isStart: isStart(e)}, []*entry{e}}
+		k := timeCandidate{&timeVariable{name: e.Name, part: e.part, isStart: isStart(e)}, []*entry{e}}
 		beside := func(step *entry) bool { return step.file == e.file && path.Dir(step.Name) == path.Dir(e.Name) }
 		if i := slices.IndexFunc(steps, beside); i >= 0 && k.isStart {
 			k.step = steps[i].Name
@@ -71,22 +72,22 @@ func (c *catalog) findClocks() {
 			k.entries = append(k.entries, steps[i])
 		}
 		if c.findRecordDim(k) {
-			c.clocks = append(c.clocks, k)
+			c.timeCandidates = append(c.timeCandidates, k)
 		}
 	}
 	best := map[recordDim]int{}
-	for _, k := range c.clocks {
+	for _, k := range c.timeCandidates {
 		key := recordDim{k.entries[0].file, k.dim}
 		rank := k.rank(map[string]bool{k.dim: true}, c.auxiliary)
-		if k.dim != "" && (c.recordClocks[key] == nil || rank > best[key]) {
-			c.recordClocks[key] = k.clock
+		if k.dim != "" && (c.recordTimes[key] == nil || rank > best[key]) {
+			c.recordTimes[key] = k.timeVariable
 			best[key] = rank
 		}
 	}
 }
 
-// findRecordDim sets the dimension of a clock. It returns false if the clock varies along anything but records.
-func (c *catalog) findRecordDim(k candidate) bool {
+// findRecordDim sets the dimension of a time variable. It returns false if the time variable varies along anything but records.
+func (c *catalog) findRecordDim(k timeCandidate) bool {
 	var long []netcdf.Dim
 	for _, e := range k.entries {
 		for _, d := range e.Dims {
@@ -122,8 +123,8 @@ func (c *catalog) countsRecords(d netcdf.Dim, time *entry) bool {
 	})
 }
 
-// rank weighs the signs that a clock is the time of some fields, which have the given dimensions and coordinates.
-func (k candidate) rank(dims, coordinates map[string]bool) int {
+// rank weighs the signs that a time variable is the time of some fields, which have the given dimensions and coordinates.
+func (k timeCandidate) rank(dims, coordinates map[string]bool) int {
 	if k.isStart {
 		return -1
 	}
@@ -148,8 +149,8 @@ func (k candidate) rank(dims, coordinates map[string]bool) int {
 	return rank
 }
 
-// bestClocks returns those of the highest rank for some fields.
-func (c *catalog) bestClocks(fields []*entry) (best []candidate) {
+// bestTimeVariables returns the candidates that are most likely the time of some fields.
+func (c *catalog) bestTimeVariables(fields []*entry) (best []timeCandidate) {
 	dims := map[string]bool{}
 	coordinates := map[string]bool{}
 	groups := map[string]bool{".": true} // from which the fields can take a time
@@ -166,7 +167,7 @@ func (c *catalog) bestClocks(fields []*entry) (best []candidate) {
 			groups[group] = true
 		}
 	}
-	for _, k := range c.clocks {
+	for _, k := range c.timeCandidates {
 		isLone := !slices.ContainsFunc(k.entries, func(e *entry) bool { return e.Len() != 1 })
 		isVisible := groups[path.Dir(k.name)] || coordinates[k.name]
 		if k.part == gridPart || !isVisible || !isLone && !dims[k.dim] {
@@ -174,7 +175,7 @@ func (c *catalog) bestClocks(fields []*entry) (best []candidate) {
 		}
 		switch rank := k.rank(dims, coordinates); {
 		case best == nil || rank > best[0].rank(dims, coordinates):
-			best = []candidate{k}
+			best = []timeCandidate{k}
 		case rank == best[0].rank(dims, coordinates):
 			best = append(best, k)
 		}
@@ -182,12 +183,12 @@ func (c *catalog) bestClocks(fields []*entry) (best []candidate) {
 	return best
 }
 
-// findTime sets the time of the members from the best clock of some fields.
+// findTime sets the time of the members from the best time variable of some fields, and notes any doubt about it.
 func (e *Files) findTime(c *catalog, fields []*entry) {
-	e.clock = nil
+	e.time = nil
 	e.Time = math.NaN()
 	e.TimeDoubt = c.undecoded
-	for _, k := range c.bestClocks(fields) {
+	for _, k := range c.bestTimeVariables(fields) {
 		times, err := k.read(k.entries[0].file)
 		if err != nil {
 			continue
@@ -195,8 +196,8 @@ func (e *Files) findTime(c *catalog, fields []*entry) {
 		stamp := times.stamp(e.when)
 		switch {
 		case math.IsNaN(stamp.Seconds):
-		case e.clock == nil:
-			e.clock = k.clock
+		case e.time == nil:
+			e.time = k.timeVariable
 			e.Calendar = times.calendar
 			e.Time = stamp.Seconds
 			e.TimeDoubt = ""
@@ -204,7 +205,8 @@ func (e *Files) findTime(c *catalog, fields []*entry) {
 				e.TimeDoubt = k.name + " is the start of a run, but the file gives no other time"
 			}
 		case stamp.Differs(e.Time):
-			e.TimeDoubt = fmt.Sprintf("%s gives that time, but %s gives %s", e.clock.name, k.name, times.calendar.Date(stamp.Seconds))
+			e.TimeDoubt = fmt.Sprintf("%s gives that time, but %s gives %s",
+				e.time.name, k.name, times.calendar.Date(stamp.Seconds))
 		}
 	}
 }

@@ -1,0 +1,11 @@
+// Package ensemble reads and writes ensemble members as NetCDF files.
+//
+// Open examines the first member, and finds its Layout: which variables form the state, and their meshes, levels,
+// masks and time. It follows the CF conventions, and the job's table grid where a file does not. A catalog lists the
+// variables of the files, and a layoutBuilder turns the catalog into the layout. Each further member is checked
+// against the layout when it is first read (conform.go).
+//
+// A Reader and a Writer move the state one slab of levels at a time. In memory, values are unpacked, in the order
+// level, y, x, and NaN where they are missing (storage.go). An analysis member is a copy of its forecast's file with
+// the fields replaced (NewCopier). A product, such as the mean or the spread, is a new CF file (NewCreator).
+package ensemble
