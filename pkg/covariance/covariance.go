@@ -1,5 +1,3 @@
-// Package covariance models the covariance of a state's errors, for statistical
-// interpolation and for noise.
 package covariance
 
 import (
@@ -15,11 +13,11 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
 
-// A Correlation is that of two places, given grid.Space.Chord. A function that is
-// valid in three dimensions is then valid on the sphere.
+// A Correlation gives the correlation between two places from their chordal distance, grid.Space.Chord.
+// With chords, a function that is positive definite in three dimensions is so on the sphere too.
 type Correlation func(chord float64) float64
 
-// A Shape names a correlation function of r, the distance in lengths.
+// A Shape names a correlation function of r, the distance divided by the length scale.
 type Shape string
 
 // The shapes.
@@ -36,13 +34,20 @@ var shapes = map[Shape]func(r float64) float64{
 	Exponential: func(r float64) float64 { return math.Exp(-r) },
 	SOAR:        func(r float64) float64 { return (1 + r) * math.Exp(-r) },
 	TOAR:        func(r float64) float64 { return (1 + r + r*r/3) * math.Exp(-r) },
-	White:       func(r float64) float64 { return map[bool]float64{true: 1}[r < 1e-6] },
+	White:       white,
+}
+
+func white(r float64) float64 {
+	if r < 1e-6 {
+		return 1
+	}
+	return 0
 }
 
 // Shapes lists the shapes in alphabetical order.
 func Shapes() []Shape { return slices.Sorted(maps.Keys(shapes)) }
 
-// Of returns the correlation with a length.
+// Of returns the correlation function of this shape with a length scale.
 func (s Shape) Of(length float64) Correlation {
 	shape := shapes[s]
 	return func(chord float64) float64 { return shape(chord / length) }
@@ -52,9 +57,10 @@ func (s Shape) Of(length float64) Correlation {
 // of each field. Different fields are independent.
 type Separable struct {
 	Correlation Correlation
-	Vertical    map[string][]float64 // by rows; a field that is not here has no error
+	Vertical    map[string][]float64 // levels × levels by rows, for each field; a field that is absent has no error
 
-	// Terms, unless nil, replaces obs.Terms, for observations that are of no field but linear in them.
+	// Terms, unless nil, replaces obs.Terms. It serves observations that are linear in the fields without being of
+	// one of them, such as a wind of a streamfunction.
 	Terms func(o *obs.Observation) []obs.Term
 }
 
@@ -75,7 +81,8 @@ func (s *Separable) Validate(g *grid.Grid) error {
 	return nil
 }
 
-// Root returns an L for which L Lᵀ is a covariance between some levels, given by rows.
+// Root returns a square root L, with L Lᵀ = C, of a levels × levels covariance C that is given by rows.
+// C may be singular. The errors complete a sentence whose subject is C.
 func Root(levels int, covariance []float64) (*mat.Dense, error) {
 	if len(covariance) != levels*levels {
 		return nil, fmt.Errorf("needs %d × %d numbers, not %d", levels, levels, len(covariance))

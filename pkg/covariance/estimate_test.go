@@ -44,7 +44,9 @@ func TestErrorsAreCorrelatedWithinAClassAndALevel(t *testing.T) {
 			errors[i] = append(errors[i], e)
 		}
 	}
-	got := []float64{stat.Variance(errors[1], nil), stat.Correlation(errors[0], errors[1], nil), stat.Correlation(errors[0], errors[2], nil)}
+	got := []float64{
+		stat.Variance(errors[1], nil), stat.Correlation(errors[0], errors[1], nil), stat.Correlation(errors[0], errors[2], nil),
+	}
 	if !floats.EqualApprox(got, []float64{1, math.Exp(-0.5), 0}, 0.05) || !math.IsNaN(errors[3][0]) {
 		t.Error(got)
 	}

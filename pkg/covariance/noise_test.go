@@ -13,7 +13,8 @@ import (
 func TestNoiseHasItsCovariance(t *testing.T) {
 	const draws, length = 1500, 1200e3
 	mesh, _ := grid.NewLonLat(floats.Span(make([]float64, 60), 0, 354), floats.Span(make([]float64, 31), -90, 90))
-	g, _ := grid.New(grid.Field{Name: "none", Mesh: mesh}, grid.Field{Name: "t", Mesh: mesh, Levels: &grid.Levels{Values: []float64{1, 2}}})
+	levels := &grid.Levels{Values: []float64{1, 2}}
+	g, _ := grid.New(grid.Field{Name: "none", Mesh: mesh}, grid.Field{Name: "t", Mesh: mesh, Levels: levels})
 	for shape, at := range map[Shape]func(r float64) float64{
 		Gaussian:    func(r float64) float64 { return math.Exp(-r * r / 2) },
 		Exponential: func(r float64) float64 { return math.Exp(-r) },
@@ -34,14 +35,16 @@ func TestNoiseHasItsCovariance(t *testing.T) {
 			upper, lower := state[n+15*60:], state[2*n+15*60:]
 			for k := range same {
 				for i := range 60 {
-					same[k], across[k] = same[k]+upper[i]*upper[(i+k)%60]/(60*draws), across[k]+upper[i]*lower[(i+k)%60]/(60*draws)
+					same[k] += upper[i] * upper[(i+k)%60] / (60 * draws)
+					across[k] += upper[i] * lower[(i+k)%60] / (60 * draws)
 				}
 			}
 		}
 		for k := range same {
 			want := at(2 * grid.EarthRadius * math.Sin(float64(k)*math.Pi/60) / length)
 			if math.Abs(same[k]/4-want) > 0.04 || math.Abs(across[k]+want) > 0.08 || math.Abs(variance-1) > 0.04 {
-				t.Errorf("%s, %d steps apart: %.3f and %.3f, want ±%.3f; the variance is %.3f", shape, k, same[k]/4, across[k], want, variance)
+				t.Errorf("%s, %d steps apart: %.3f and %.3f, want ±%.3f; the variance is %.3f",
+					shape, k, same[k]/4, across[k], want, variance)
 			}
 		}
 	}

@@ -9,28 +9,32 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
 )
 
-// A Basis is the waves of a model, whose state is layers on one mesh. Coefficients go by layer and
-// then by wave, as a state does by layer and point. Several goroutines call it at once.
+// A Basis is the spectral basis of a model whose state is layers on one mesh. Coefficients are stored by layer and
+// then by wave, as a state is by layer and point. Several goroutines call it at once.
 type Basis interface {
-	// Bands returns for each wave the band whose variance it shares, or −1 if the slot is unused.
+	// Bands returns the band of each wave, such as its total wavenumber, or −1 for an unused slot.
+	// The waves of a band share one covariance between the layers.
 	Bands() []int
 
-	// Weights returns those of the points, under which the waves are orthonormal.
+	// Weights returns the quadrature weights of the points, under which the waves are orthonormal.
 	Weights() []float64
 
+	// Analyze transforms a state to its coefficients.
 	Analyze(coefficients, state []float64)
+
+	// Synthesize transforms coefficients to a state.
 	Synthesize(state, coefficients []float64)
 }
 
-// A Spectral is a covariance under which different waves are independent: B = S C Sᵀ, with S
-// for the synthesis. Several goroutines may use it at once.
+// A Spectral is a covariance under which different waves are independent: B = S C Sᵀ, where S is the synthesis,
+// and C couples only the layers of each wave. Several goroutines may use it at once.
 type Spectral struct {
 	basis    Basis
 	layers   int
 	waves    [][]int32   // of each band
-	vertical [][]float64 // its covariance between the layers
-	roots    [][]float64
-	areas    []float64 // the reciprocals of the weights
+	vertical [][]float64 // of each band: the covariance between the layers
+	roots    [][]float64 // of each band: the square root of that covariance
+	areas    []float64   // the reciprocals of the weights
 	buffers  sync.Pool
 }
 
@@ -39,13 +43,14 @@ type spectralBuffers struct {
 	from, to     kernel.Matrix
 }
 
-// NewSpectral takes, by rows, the covariance between the layers of each band's coefficients.
+// NewSpectral returns the covariance in which vertical[b] is, by rows, the layers × layers covariance of a wave of band b.
 func NewSpectral(basis Basis, layers int, vertical [][]float64) (*Spectral, error) {
 	s := &Spectral{basis: basis, layers: layers, waves: make([][]int32, len(vertical)), vertical: vertical}
 	for wave, band := range basis.Bands() {
 		if band >= len(vertical) {
 			return nil, fmt.Errorf("there is no covariance for band %d", band)
-		} else if band >= 0 {
+		}
+		if band >= 0 {
 			s.waves[band] = append(s.waves[band], int32(wave))
 		}
 	}
@@ -63,7 +68,7 @@ func NewSpectral(basis Basis, layers int, vertical [][]float64) (*Spectral, erro
 	return s, nil
 }
 
-// Len returns that of a state.
+// Len returns the number of values in a state.
 func (s *Spectral) Len() int { return s.layers * len(s.areas) }
 
 // Times returns the covariance multiplied by a positive factor.
@@ -98,9 +103,9 @@ func (s *Spectral) Multiply(state []float64) {
 	s.basis.Synthesize(state, b.coefficients)
 }
 
-// AddNoise is a Noise with the covariance.
+// AddNoise adds to a state a random draw with the covariance. It is a Noise.
 func (s *Spectral) AddNoise(state []float64, random *rand.Rand) {
-	b, draw := s.buffers.Get().(*spectralBuffers), make([]float64, len(state))
+	b := s.buffers.Get().(*spectralBuffers)
 	defer s.buffers.Put(b)
 	clear(b.coefficients)
 	for layer := range slices.Chunk(b.coefficients, len(b.coefficients)/s.layers) {
@@ -111,6 +116,7 @@ func (s *Spectral) AddNoise(state []float64, random *rand.Rand) {
 		}
 	}
 	s.mix(b, s.roots)
+	draw := make([]float64, len(state))
 	s.basis.Synthesize(draw, b.coefficients)
 	for i, x := range draw {
 		state[i] += x
@@ -126,7 +132,8 @@ func (s *Spectral) mix(b *spectralBuffers, matrices [][]float64) {
 		}
 		gather(&b.from, b.coefficients, s.layers, waves)
 		b.to.Resize(s.layers, len(waves))
-		kernel.Mul(b.to, kernel.Factor{Data: matrices[band], Rows: s.layers, Cols: s.layers, RowStep: s.layers, ColStep: 1}, b.from)
+		matrix := kernel.Factor{Data: matrices[band], Rows: s.layers, Cols: s.layers, RowStep: s.layers, ColStep: 1}
+		kernel.Mul(b.to, matrix, b.from)
 		for l := range s.layers {
 			layer := b.coefficients[l*slots:]
 			for k, x := range b.to.Row(l) {
