@@ -1,5 +1,3 @@
-// Package model is what the cycle asks of a forecast model. Each built-in model
-// has a folder here, and modeltest checks that a model keeps the contract.
 package model
 
 import (
@@ -27,7 +25,7 @@ type Tunable interface {
 	AdvanceWith(state, parameters []float64, duration float64) error
 }
 
-// A Parameter is a number of a model, and the value with which Advance works.
+// A Parameter is a tunable constant of a model. Advance uses its Default.
 type Parameter struct {
 	Name    string
 	Default float64
@@ -35,28 +33,28 @@ type Parameter struct {
 
 // A Grounded is a model with fixed fields, such as its orography, that may differ from member to member.
 type Grounded interface {
-	// FixedFields returns new copies of them, on the mesh of the state's first field.
+	// FixedFields returns new copies of the fixed fields, on the mesh of the state's first field.
 	FixedFields() map[string][]float64
 
-	// With returns the model with some of them replaced. It is Tunable if this one is.
+	// With returns the model with some fixed fields replaced. The result is Tunable if this model is.
 	With(fields map[string][]float64) Model
 }
 
 // A Balancing is a model with fast waves, which an analysis may excite.
 type Balancing interface {
-	// Balance takes out of a state those whose period is shorter than a span.
+	// Balance filters out of a state the waves whose period is shorter than a span of time.
 	Balance(state []float64, span float64)
 
-	// Imbalance measures them.
+	// Imbalance measures the fast waves in a state, for example by the rms tendency of the surface pressure.
 	Imbalance(state []float64) float64
 }
 
-// A Spectral is a model that has waves, in which a variational analysis finds its static covariance.
+// A Spectral is a model with a spectral basis, in which a variational analysis can apply a static covariance.
 type Spectral interface {
-	// Spectral returns one that suits the model's usual experiment, or nil if it has no waves.
+	// Spectral returns a static covariance that suits the model's usual experiment, or nil if it has no spectral basis.
 	Spectral() *covariance.Spectral
 
-	// Cells returns an observation of its network that is not of a field, as a sum of the state's values.
+	// Cells returns the row of H for an observation of the model's network that is not simply of a field.
 	Cells(o *obs.Observation) []obs.Cell
 }
 
@@ -82,7 +80,7 @@ type Twin interface {
 	// Perturb adds a draw of the error of the first guess.
 	Perturb(state []float64, random *rand.Rand)
 
-	// Covariance returns that of Perturb, or nil if it is not separable.
+	// Covariance returns the covariance of the draws of Perturb, or nil if it is not separable.
 	Covariance() *covariance.Separable
 
 	// Network returns a new set of the observations made at a time, without

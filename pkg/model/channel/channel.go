@@ -1,14 +1,3 @@
-// Package channel is a quasi-geostrophic channel on a β-plane, with the twin experiment of
-// Hamill and Snyder (2000). It follows their description, with constants of its own.
-//
-// The channel is 16,000 km long and periodic, 8000 km wide between walls, and 9 km deep between
-// lids. The state is the streamfunction ψ at eight levels and at both lids. The pseudo-potential
-// vorticity at the levels, and the potential temperature θ ∝ ∂ψ/∂z at the lids, each follow
-//
-//	∂q/∂t = −J(ψ, q) − ν ∇⁴(q − q_jet) − (q − q_jet)/τ,    q = ∇²ψ + (f/N)² ∂²ψ/∂z² + β y,
-//
-// and Ekman pumping adds to θ at the ground. Along each wall ψ and q are uniform, and the
-// mean wind is zero. Without the last three terms, the differences conserve energy and enstrophy.
 package channel
 
 import (
@@ -64,7 +53,7 @@ func New(points int, network Network) (*Model, error) {
 	if !slices.Contains(Networks(), network) {
 		return nil, fmt.Errorf("the channel has no network %q", network)
 	}
-	s := shape{points, points/2 + 1, length / float64(points)}
+	s := shape{points: points, rows: points/2 + 1, dx: length / float64(points)}
 	return newModel(s, usualPhysics(s), network)
 }
 
@@ -86,10 +75,11 @@ func newModel(s shape, p physics, network Network) (*Model, error) {
 		vertical.Values = append(vertical.Values, height(l))
 	}
 	m.grid, err = grid.New(grid.Field{
-		Name: "psi", Units: "m2 s-1", LongName: "streamfunction", StandardName: "atmosphere_horizontal_streamfunction", Mesh: mesh, Levels: vertical,
+		Name: "psi", Units: "m2 s-1", LongName: "streamfunction", StandardName: "atmosphere_horizontal_streamfunction",
+		Mesh: mesh, Levels: vertical,
 	})
 	m.steppers.New = func() any { return newStepper(m) }
-	m.force()
+	m.balanceJet()
 	m.experiment = newExperiment(m, network)
 	return m, err
 }
@@ -101,7 +91,7 @@ func (s shape) at(layer, row, point int) int { return (layer*s.rows+row)*s.point
 
 func (s shape) isWall(row int) bool { return row == 0 || row == s.rows-1 }
 
-// share is that of a point in the channel's area. A wall has half a cell.
+// share returns the fraction of the channel's area that a point in a row stands for. A wall has half a cell.
 func (s shape) share(row int) float64 {
 	if s.isWall(row) {
 		return 0.5 / float64(s.points*(s.rows-1))

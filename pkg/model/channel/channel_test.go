@@ -86,7 +86,8 @@ func TestScienceEnergyAndEnstrophyAreConserved(t *testing.T) {
 	energy, enstrophy := invariants(start)
 	e, z := invariants(state)
 	moved := norm(m, 1, state, start) / math.Sqrt(energy)
-	if t.Logf("energy %.1e, enstrophy %.1e, while the state moved by %.2f", e/energy-1, z/enstrophy-1, moved); !(math.Abs(e/energy-1) < 1e-6 && math.Abs(z/enstrophy-1) < 1e-4 && moved > 0.1) {
+	t.Logf("energy %.1e, enstrophy %.1e, while the state moved by %.2f", e/energy-1, z/enstrophy-1, moved)
+	if !(math.Abs(e/energy-1) < 1e-6 && math.Abs(z/enstrophy-1) < 1e-4 && moved > 0.1) {
 		t.Fail()
 	}
 }

@@ -21,12 +21,13 @@ type experiment struct {
 const spinUp = 100 * day
 
 func newExperiment(m *Model, name Network) experiment {
-	return experiment{errors: usualErrors(m), network: newNetwork(m, name), start: sync.OnceValue(func() []float64 {
+	start := sync.OnceValue(func() []float64 {
 		state := slices.Clone(m.jet)
 		m.Perturb(state, keyed.New(0, keyed.TrueStart, 0, 0))
 		_ = m.Advance(state, spinUp) // the state has the right length
 		return state
-	})}
+	})
+	return experiment{errors: usualErrors(m), network: newNetwork(m, name), start: start}
 }
 
 // usualErrors are like those of a 12-hour forecast. They peak at wavelengths of some 3000 km, are
@@ -36,7 +37,10 @@ func usualErrors(m *Model) *covariance.Spectral {
 	basis := newWaves(m.shape, m.inversion.fourier)
 	bands, total := basis.Bands(), 0.0
 	spectrum := func(band int) float64 {
-		return float64(min(max(band, 0), 1)) * math.Pow(1+float64(band*band)/(peak*peak), -4)
+		if band <= 0 {
+			return 0
+		}
+		return math.Pow(1+float64(band*band)/(peak*peak), -4)
 	}
 	for _, band := range bands {
 		total += spectrum(band)
@@ -81,16 +85,18 @@ func (m *Model) Norm() []float64 {
 // Norms implements model.Measured. Each is the root of a mean over the volume: of
 // ψ², of u² + v² + (f/N)² (∂ψ/∂z)², and of q².
 func (m *Model) Norms() []model.Norm {
-	inside := func(state []float64) []float64 { return m.weighed(state[m.at(1, 0, 0):m.at(layers-1, 0, 0)]) }
+	inside := func(state []float64) []float64 { return m.weighted(state[m.at(1, 0, 0):m.at(layers-1, 0, 0)]) }
+	streamfunction := func(psi []float64) []float64 { return inside(slices.Clone(psi)) }
+	vorticity := func(psi []float64) []float64 { return inside(m.vorticity(slices.Clone(psi))) }
 	return []model.Norm{
-		{Name: "streamfunction", Units: "m2 s-1", Transform: func(psi []float64) []float64 { return inside(slices.Clone(psi)) }},
+		{Name: "streamfunction", Units: "m2 s-1", Transform: streamfunction},
 		{Name: "energy", Units: "m s-1", Transform: m.energy},
-		{Name: "enstrophy", Units: "s-1", Transform: func(psi []float64) []float64 { return inside(m.vorticity(slices.Clone(psi))) }},
+		{Name: "enstrophy", Units: "s-1", Transform: vorticity},
 	}
 }
 
-// weighed multiplies layers by the root of their points' shares of the volume.
-func (s shape) weighed(values []float64) []float64 {
+// weighted multiplies layers by the root of their points' shares of the volume.
+func (s shape) weighted(values []float64) []float64 {
 	for k := range len(values) / s.points {
 		root, row := math.Sqrt(s.share(k%s.rows)/levels), values[k*s.points:][:s.points]
 		for i := range row {
@@ -100,7 +106,7 @@ func (s shape) weighed(values []float64) []float64 {
 	return values
 }
 
-// energy takes the differences whose squares the model conserves.
+// energy returns v, −u and (f/N) ∂ψ/∂z at each level, as the finite differences whose squares the model conserves.
 func (s shape) energy(psi []float64) []float64 {
 	out := make([]float64, s.at(3*levels, 0, 0))
 	for l := 1; l <= levels; l++ {
@@ -114,5 +120,5 @@ func (s shape) energy(psi []float64) []float64 {
 			}
 		}
 	}
-	return s.weighed(out)
+	return s.weighted(out)
 }

@@ -28,9 +28,11 @@ func newFourier(n int) (f fourier) {
 			for _, phase := range phases {
 				for i := range size {
 					wave := amplitude * math.Cos(2*math.Pi*float64(k*i%n)/float64(n)-phase)
-					f.inverse[block].Row(slot)[i], f.forward[block].Row(i)[slot] = wave, wave/float64(n)
+					f.inverse[block].Row(slot)[i] = wave
+					f.forward[block].Row(i)[slot] = wave / float64(n)
 				}
-				f.wavenumbers, slot = append(f.wavenumbers, k), slot+1
+				f.wavenumbers = append(f.wavenumbers, k)
+				slot++
 			}
 		}
 	}

@@ -20,7 +20,7 @@ const (
 	High     Network = "high" // for every 5²
 )
 
-// Networks lists them.
+// Networks lists the observing networks.
 func Networks() []Network { return []Network{Void, Low, Moderate, High} }
 
 var sondeCounts = map[Network]int{Void: 82, Low: 20, Moderate: 82, High: 328}
@@ -36,37 +36,48 @@ type network struct {
 	cells [][]obs.Cell
 }
 
-// newNetwork draws the sites once and for all, each the farthest from the others of a few candidates.
+// newNetwork puts each sonde on its nearest grid point.
 func newNetwork(m *Model, name Network) *network {
+	n := &network{grid: m.grid}
+	add := func(at grid.Point, variable string, errorStd float64) {
+		for l := 1; l <= levels; l++ {
+			o := obs.Observation{Point: at, Level: height(l), Variable: variable, Error: errorStd}
+			n.items = append(n.items, o)
+			n.cells = append(n.cells, m.Cells(&o))
+		}
+	}
+	for _, site := range drawSites(sondeCounts[name]) {
+		if name == Void && site.Lon > 2*length/3 {
+			continue
+		}
+		at := grid.Point{Lon: math.Mod(math.Round(site.Lon/m.dx)*m.dx, length), Lat: math.Round(site.Lat/m.dx) * m.dx}
+		add(at, "u", windError)
+		add(at, "v", windError)
+		add(at, "theta", thetaError)
+	}
+	return n
+}
+
+// drawSites returns evenly scattered sites, the same in every run. Each is the one of a few random candidates that
+// lies farthest from the earlier sites and from the walls.
+func drawSites(count int) (sites []grid.Point) {
 	const candidates, margin = 10, 250e3
-	n, random := &network{grid: m.grid}, keyed.New(0, keyed.Network, 0, 0)
-	var sites []grid.Point
-	for range sondeCounts[name] {
+	random := keyed.New(0, keyed.Network, 0, 0)
+	for range count {
 		best, farthest := grid.Point{}, -1.0
 		for range candidates {
-			p, nearest := grid.Point{Lon: length * random.Float64(), Lat: margin + (width-2*margin)*random.Float64()}, math.Inf(1)
+			p := grid.Point{Lon: length * random.Float64(), Lat: margin + (width-2*margin)*random.Float64()}
+			nearest := min(3*p.Lat, 3*(width-p.Lat))
 			for _, site := range sites {
 				nearest = min(nearest, math.Hypot(math.Remainder(p.Lon-site.Lon, length), p.Lat-site.Lat))
 			}
-			if nearest = min(nearest, 3*p.Lat, 3*(width-p.Lat)); nearest > farthest {
+			if nearest > farthest {
 				best, farthest = p, nearest
 			}
 		}
 		sites = append(sites, best)
 	}
-	for _, site := range sites {
-		if name == Void && site.Lon > 2*length/3 {
-			continue
-		}
-		at := grid.Point{Lon: math.Mod(math.Round(site.Lon/m.dx)*m.dx, length), Lat: math.Round(site.Lat/m.dx) * m.dx}
-		for _, variable := range []string{"u", "v", "theta"} {
-			for l := 1; l <= levels; l++ {
-				o := obs.Observation{Point: at, Level: height(l), Variable: variable, Error: map[bool]float64{true: thetaError, false: windError}[variable == "theta"]}
-				n.items, n.cells = append(n.items, o), append(n.cells, m.Cells(&o))
-			}
-		}
-	}
-	return n
+	return sites
 }
 
 // Network implements model.Twin. It is the same at all times.

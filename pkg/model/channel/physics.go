@@ -19,7 +19,10 @@ func usualPhysics(s shape) physics {
 	const beta, fastest, jetWidth, windLimit = 1.6e-11, 60, 1300e3, 150
 	fineness := float64(s.points) / PaperSize
 	p := physics{
-		jet: make([]float64, layers*s.rows*s.points), relaxation: 1. / (20 * day), ekman: 1 / (0.8 * day), diffusion: fineness * fineness / (64 * hour),
+		jet:         make([]float64, layers*s.rows*s.points),
+		relaxation:  1. / (20 * day),
+		ekman:       1 / (0.8 * day),
+		diffusion:   fineness * fineness / (64 * hour),
 		longestStep: 2.88 * s.dx / windLimit,
 		fixed: func(layer, row int) float64 {
 			if layer == 0 || layer == layers-1 {
@@ -35,8 +38,8 @@ func usualPhysics(s shape) physics {
 	return p
 }
 
-// force finds the sources.
-func (m *Model) force() {
+// balanceJet sets the sources to minus the tendency of the jet, which makes the jet a steady state.
+func (m *Model) balanceJet() {
 	s, sources := newStepper(m), make([][layers]float64, m.rows)
 	m.sources = make([][layers]float64, m.rows)
 	s.load(m.jet)
@@ -57,7 +60,7 @@ func (s shape) vorticity(state []float64) []float64 {
 	q, n := make([]float64, len(state)), s.points
 	for l := range layers {
 		for _, wall := range []int{0, s.rows - 1} {
-			spread(state[s.at(l, wall, 0):][:n], 1)
+			setToMean(state[s.at(l, wall, 0):][:n], 1)
 		}
 	}
 	for l := range layers {
@@ -65,7 +68,9 @@ func (s shape) vorticity(state []float64) []float64 {
 			row := func(l, j int) []float64 {
 				return state[s.at(min(max(l, 0), layers-1), min(max(j, 0), s.rows-1), 0):][:n]
 			}
-			here, south, north, below, above, out := row(l, j), row(l, j-1), row(l, j+1), row(l-1, j), row(l+1, j), q[s.at(l, j, 0):][:n]
+			here, out := row(l, j), q[s.at(l, j, 0):][:n]
+			south, north := row(l, j-1), row(l, j+1)
+			below, above := row(l-1, j), row(l+1, j)
 			if l > 0 && l < layers-1 {
 				west := here[n-1]
 				for i, x := range here {
@@ -73,11 +78,12 @@ func (s shape) vorticity(state []float64) []float64 {
 					if i+1 < n {
 						east = here[i+1]
 					}
-					out[i], west = (west+east+south[i]+north[i]-4*x)/(s.dx*s.dx), x
+					out[i] = (west + east + south[i] + north[i] - 4*x) / (s.dx * s.dx)
+					west = x
 				}
 			}
 			if s.isWall(j) {
-				spread(out, 2)
+				setToMean(out, 2)
 			}
 			down, up := toLid/2, toLid/2
 			if l <= 1 || l == layers-1 {
@@ -94,8 +100,8 @@ func (s shape) vorticity(state []float64) []float64 {
 	return q
 }
 
-// spread sets a row to a multiple of its mean.
-func spread(row []float64, multiple float64) {
+// setToMean sets a row to a multiple of its mean.
+func setToMean(row []float64, multiple float64) {
 	sum := 0.0
 	for _, x := range row {
 		sum += x - row[0]

@@ -24,18 +24,26 @@ func newWaves(s shape, f fourier) *waves {
 	for wave := range s.rows {
 		for row := range s.rows {
 			sin, cos := math.Sincos(math.Pi * float64(wave*row) / float64(s.rows-1))
-			if sin *= math.Sqrt2; s.isWall(wave) || s.isWall(row) {
+			sin *= math.Sqrt2
+			if s.isWall(wave) || s.isWall(row) {
 				sin = 0
 			}
 			if !s.isWall(wave) {
 				cos *= math.Sqrt2
 			}
 			weight := s.share(row) * float64(s.points)
-			w.sines[0].Row(wave)[row], w.sines[1].Row(row)[wave], w.cosines[0].Row(wave)[row], w.cosines[1].Row(row)[wave] = weight*sin, sin, weight*cos, cos
+			w.sines[0].Row(wave)[row] = weight * sin
+			w.cosines[0].Row(wave)[row] = weight * cos
+			w.sines[1].Row(row)[wave] = sin
+			w.cosines[1].Row(row)[wave] = cos
 		}
 	}
 	w.buffers.New = func() any {
-		return &[3]kernel.Matrix{kernel.NewMatrix(s.rows, s.points), kernel.NewMatrix(s.rows, s.points), kernel.NewMatrix(s.rows, s.points)}
+		var buffers [3]kernel.Matrix
+		for k := range buffers {
+			buffers[k] = kernel.NewMatrix(s.rows, s.points)
+		}
+		return &buffers
 	}
 	return w
 }
@@ -43,9 +51,11 @@ func newWaves(s shape, f fourier) *waves {
 func (w *waves) Bands() (bands []int) {
 	for across := range w.rows {
 		for _, along := range w.wavenumbers {
-			if bands = append(bands, int(math.Round(math.Hypot(float64(along), float64(across))))); along > 0 && w.isWall(across) {
-				bands[len(bands)-1] = -1
+			band := int(math.Round(math.Hypot(float64(along), float64(across))))
+			if along > 0 && w.isWall(across) { // that sine is zero at every row
+				band = -1
 			}
+			bands = append(bands, band)
 		}
 	}
 	return bands

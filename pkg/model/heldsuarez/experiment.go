@@ -23,20 +23,27 @@ type experiment struct {
 const spinUp = 100 * day
 
 func newExperiment(m *Model) experiment {
-	return experiment{areas: m.surface.Areas(), sondes: drawSondes(), start: sync.OnceValue(func() []float64 {
-		state := make([]float64, m.grid.Len())
-		for i := range m.levels * m.points { // at rest, with half the contrast of the equilibrium
-			sigma, sin := m.sigma[i/m.points], m.sineAt(i)
-			m.field(state, temperature)[i], m.field(state, pressure)[i%m.points] = max((305-30*sin*sin-10*math.Log(sigma))*math.Pow(sigma, kappa), 200), usualPressure
-		}
-		m.Perturb(state, keyed.New(0, keyed.TrueStart, 0, 0))
-		_ = m.Advance(state, spinUp) // the state has the right length
-		return state
-	})}
+	return experiment{areas: m.surface.Areas(), sondes: drawSondes(), start: sync.OnceValue(m.spinUpFromRest)}
 }
 
-// sineAt returns that of the latitude of a value.
-func (m *Model) sineAt(i int) float64 {
+// spinUpFromRest runs the model from a perturbed state of rest, with half the temperature contrast of the equilibrium.
+func (m *Model) spinUpFromRest() []float64 {
+	state := make([]float64, m.grid.Len())
+	t, ps := m.field(state, temperature), m.field(state, pressure)
+	for i := range t {
+		sigma, sin := m.sigma[i/m.points], m.sinLatitude(i)
+		t[i] = max((305-30*sin*sin-10*math.Log(sigma))*math.Pow(sigma, kappa), 200)
+	}
+	for i := range ps {
+		ps[i] = refPressure
+	}
+	m.Perturb(state, keyed.New(0, keyed.TrueStart, 0, 0))
+	_ = m.Advance(state, spinUp) // the state has the right length
+	return state
+}
+
+// sinLatitude returns the sine of the latitude of value i of a field.
+func (m *Model) sinLatitude(i int) float64 {
 	return math.Sin(m.grid.Fields()[0].Mesh.At(i%m.points).Lat * math.Pi / 180)
 }
 
@@ -54,7 +61,8 @@ func (m *Model) Perturb(state []float64, random *rand.Rand) {
 	for n := range m.truncation + 1 {
 		energy += float64((2*n+1)*n*(n+1)) * variance(0, n) / (radius * radius)
 	}
-	t, psi, east, north := m.surface.NewTransform(), m.surface.NewGrid(), m.surface.NewGrid(), m.surface.NewGrid()
+	t := m.surface.NewTransform()
+	psi, east, north := m.surface.NewGrid(), m.surface.NewGrid(), m.surface.NewGrid()
 	for mode := range 3 {
 		coefficients := m.surface.NewCoefficients()
 		for i, v := range spectrum {
@@ -70,14 +78,14 @@ func (m *Model) Perturb(state []float64, random *rand.Rand) {
 		}
 		for i := range m.points {
 			at := m.surface.Place(i)
-			geopotential := 2 * omega * m.sineAt(i) * psi[at]
+			geopotential := 2 * omega * m.sinLatitude(i) * psi[at]
 			for k := range m.levels {
 				m.field(state, eastWind)[k*m.points+i] -= shape[k] * north[at] / radius
 				m.field(state, northWind)[k*m.points+i] += shape[k] * east[at] / radius
 				m.field(state, temperature)[k*m.points+i] += warming[k] * geopotential / gasConstant
 			}
 			if mode == 0 {
-				m.field(state, pressure)[i] += usualPressure * geopotential / (gasConstant * usualWarmth)
+				m.field(state, pressure)[i] += refPressure * geopotential / (gasConstant * refTemperature)
 			}
 		}
 	}
@@ -96,7 +104,12 @@ func (m *Model) Norm() []float64 {
 // Norms implements model.Measured, with the total energy: the root of the mean of u² + v² + (cₚ/T₀) T² + R T₀ (pₛ/p₀)².
 func (m *Model) Norms() []model.Norm {
 	perLevel := 1 / float64(m.levels)
-	weights := [...]float64{perLevel, perLevel, perLevel * capacity / usualWarmth, gasConstant * usualWarmth / (usualPressure * usualPressure)}
+	weights := [...]float64{
+		eastWind:    perLevel,
+		northWind:   perLevel,
+		temperature: perLevel * capacity / refTemperature,
+		pressure:    gasConstant * refTemperature / (refPressure * refPressure),
+	}
 	return []model.Norm{{Name: "energy", Units: "m s-1", Transform: func(difference []float64) []float64 {
 		out := slices.Clone(difference)
 		for f, weight := range weights {

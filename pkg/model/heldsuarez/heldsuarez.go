@@ -1,14 +1,3 @@
-// Package heldsuarez is the dry primitive equations with the forcing of Held and Suarez
-// (1994), and the twin experiment of Hamill, Whitaker and Snyder.
-//
-// The state is the wind and the temperature on evenly spaced σ levels, and the surface pressure,
-// on a Gaussian grid. Vorticity, divergence, temperature and surface pressure are advanced in
-// spherical harmonics, by semi-implicit leapfrog steps. The vertical differences are those of
-// Simmons and Burridge (1981). The surface pressure is in flux form, so mass is conserved.
-//
-//	T_eq = max(200 K, (315 − 60 sin²φ − 10 ln(p/p₀) cos²φ) (p/p₀)^κ)      b = max(0, (σ − 0.7)/0.3)
-//
-// Each day, the wind loses b of itself, and T goes 1/40 + (1/4 − 1/40) b cos⁴φ of the way to T_eq.
 package heldsuarez
 
 import (
@@ -28,8 +17,8 @@ const (
 	capacity    = 1004
 	gasConstant = kappa * capacity
 
-	usualPressure = 1e5
-	usualWarmth   = 300 // about which the gravity waves are implicit
+	refPressure    = 1e5
+	refTemperature = 300 // about which the gravity waves are implicit
 
 	hour = 3600
 	day  = 24 * hour
@@ -69,21 +58,27 @@ func New(truncation, levels int) (*Model, error) {
 	}
 	latitudes := (3*truncation + 1 + 31) / 32 * 16
 	m := &Model{
-		truncation: truncation, levels: levels, points: 2 * latitudes * latitudes, longestStep: hour / 2 * PaperTruncation / math.Max(float64(truncation), 20.6),
-		volume: spectral.New(truncation, latitudes, levels), surface: spectral.New(truncation, latitudes, 1), vertical: newVertical(levels),
+		truncation:  truncation,
+		levels:      levels,
+		points:      2 * latitudes * latitudes,
+		longestStep: hour / 2 * PaperTruncation / math.Max(float64(truncation), 20.6),
+		volume:      spectral.New(truncation, latitudes, levels),
+		surface:     spectral.New(truncation, latitudes, 1),
+		vertical:    newVertical(levels),
 	}
 	mesh, err := grid.NewLonLat(m.surface.Axes())
 	if err != nil {
 		return nil, err
 	}
 	sigma := &grid.Levels{Name: "sigma", Units: "1", Positive: "down", Logarithmic: true, Values: m.sigma}
-	m.grid, err = grid.New(
-		grid.Field{Name: "u", Units: "m s-1", LongName: "eastward wind", StandardName: "eastward_wind", Mesh: mesh, Levels: sigma},
-		grid.Field{Name: "v", Units: "m s-1", LongName: "northward wind", StandardName: "northward_wind", Mesh: mesh, Levels: sigma},
-		grid.Field{Name: "t", Units: "K", LongName: "temperature", StandardName: "air_temperature", Mesh: mesh, Levels: sigma},
-		grid.Field{Name: "ps", Units: "Pa", LongName: "surface pressure", StandardName: "surface_air_pressure", Mesh: mesh},
-	)
-	m.physics, m.experiment = newPhysics(m), newExperiment(m)
+	m.grid, err = grid.New([]grid.Field{
+		{Name: "u", Units: "m s-1", LongName: "eastward wind", StandardName: "eastward_wind", Mesh: mesh, Levels: sigma},
+		{Name: "v", Units: "m s-1", LongName: "northward wind", StandardName: "northward_wind", Mesh: mesh, Levels: sigma},
+		{Name: "t", Units: "K", LongName: "temperature", StandardName: "air_temperature", Mesh: mesh, Levels: sigma},
+		{Name: "ps", Units: "Pa", LongName: "surface pressure", StandardName: "surface_air_pressure", Mesh: mesh},
+	}...)
+	m.physics = newPhysics(m)
+	m.experiment = newExperiment(m)
 	m.steppers.New = func() any { return newStepper(m) }
 	return m, err
 }
@@ -91,7 +86,7 @@ func New(truncation, levels int) (*Model, error) {
 // Grid implements model.Model.
 func (m *Model) Grid() *grid.Grid { return m.grid }
 
-// field returns one of a state's.
+// field returns one field of a state.
 func (m *Model) field(state []float64, field int) []float64 {
 	return state[field*m.levels*m.points:][:m.grid.Fields()[field].Depth()*m.points]
 }
@@ -144,5 +139,5 @@ func (m *Model) Imbalance(state []float64) (rms float64) {
 			rms += c * c
 		}
 	})
-	return usualPressure * math.Sqrt(rms)
+	return refPressure * math.Sqrt(rms)
 }

@@ -32,13 +32,14 @@ func free(m *Model, state []float64, seconds float64) []float64 {
 // jet has the wind U cos φ sin²φ at every level, and a temperature that is uniform on each. Its
 // pressure is in gradient-wind balance, unless told otherwise.
 func jet(m *Model, balanced bool) []float64 {
-	const speed, warmth = 70, 260
+	const speed, isothermal = 70, 260
 	state := make([]float64, m.grid.Len())
 	for i := range m.levels * m.points {
-		sin := m.sineAt(i)
-		m.field(state, eastWind)[i], m.field(state, temperature)[i] = speed*math.Sqrt(1-sin*sin)*sin*sin, warmth
-		if m.field(state, pressure)[i%m.points] = usualPressure; balanced {
-			m.field(state, pressure)[i%m.points] *= math.Exp(-(radius*omega*speed*math.Pow(sin, 4)/2 + speed*speed*math.Pow(sin, 6)/6) / (gasConstant * warmth))
+		sin := m.sinLatitude(i)
+		m.field(state, eastWind)[i], m.field(state, temperature)[i] = speed*math.Sqrt(1-sin*sin)*sin*sin, isothermal
+		if m.field(state, pressure)[i%m.points] = refPressure; balanced {
+			geopotential := -(radius*omega*speed*math.Pow(sin, 4)/2 + speed*speed*math.Pow(sin, 6)/6)
+			m.field(state, pressure)[i%m.points] *= math.Exp(geopotential / (gasConstant * isothermal))
 		}
 	}
 	return state
@@ -50,7 +51,8 @@ func TestScienceABalancedJetStaysSteady(t *testing.T) {
 		return floats.Distance(free(m, state, seconds)[:2*m.levels*m.points], state[:2*m.levels*m.points], math.Inf(1))
 	}
 	steady, unsteady := drift(jet(m, true), 10*day), drift(jet(m, false), 6*hour)
-	if t.Logf("the wind changes by %.1e m/s in 10 days, and out of balance by %.1f in 6 hours", steady, unsteady); !(steady < 1e-6 && unsteady > 1) {
+	t.Logf("the wind changes by %.1e m/s in 10 days, and out of balance by %.1f in 6 hours", steady, unsteady)
+	if !(steady < 1e-6 && unsteady > 1) {
 		t.Fail()
 	}
 }
@@ -60,9 +62,9 @@ func TestScienceMassAndWithoutForcingEnergyAreConserved(t *testing.T) {
 	start, state := m.Start(), m.Start()
 	mass := func(state []float64) float64 { return floats.Dot(m.field(state, pressure), m.areas) }
 	energies := func(state []float64) (kinetic, total float64) {
-		for i, warmth := range m.field(state, temperature) {
+		for i, isothermal := range m.field(state, temperature) {
 			weight, u, v := m.areas[i%m.points]*m.field(state, pressure)[i%m.points], state[i], m.field(state, northWind)[i]
-			kinetic, total = kinetic+weight*(u*u+v*v)/2, total+weight*((u*u+v*v)/2+capacity*warmth)
+			kinetic, total = kinetic+weight*(u*u+v*v)/2, total+weight*((u*u+v*v)/2+capacity*isothermal)
 		}
 		return kinetic, total
 	}
@@ -88,7 +90,9 @@ func TestTheDigitalFilterRemovesGravityWavesAndKeepsTheWeather(t *testing.T) {
 	m.Balance(noisy, 6*hour)
 	m.Balance(calm, 6*hour)
 	moved := floats.Distance(m.field(calm, northWind), m.field(start, northWind), 2) / floats.Norm(m.field(start, northWind), 2)
-	if t.Logf("from %.3f to %.3f Pa/s, against %.3f; a calm state moves by %.3f", before, m.Imbalance(noisy), m.Imbalance(start), moved); !(m.Imbalance(noisy) < before/2 && moved < 0.02) {
+	t.Logf("from %.3f to %.3f Pa/s, against %.3f; a calm state moves by %.3f",
+		before, m.Imbalance(noisy), m.Imbalance(start), moved)
+	if !(m.Imbalance(noisy) < before/2 && moved < 0.02) {
 		t.Fail()
 	}
 }
@@ -113,7 +117,8 @@ func TestScienceItHasTheKnownClimate(t *testing.T) {
 			}
 		}
 		phi, sigma := math.Abs(lat[best%len(lat)]), m.sigma[best/len(lat)]
-		if t.Logf("%.1f m/s at %.0f° and σ = %.2f", mean[best], phi, sigma); math.Abs(mean[best]-30) > 5 || math.Abs(phi-45) > 7 || math.Abs(sigma-0.25) > 0.1 {
+		t.Logf("%.1f m/s at %.0f° and σ = %.2f", mean[best], phi, sigma)
+		if math.Abs(mean[best]-30) > 5 || math.Abs(phi-45) > 7 || math.Abs(sigma-0.25) > 0.1 {
 			t.Fail()
 		}
 	}

@@ -2,7 +2,6 @@ package heldsuarez
 
 import (
 	"math"
-	"slices"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/num/keyed"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
@@ -15,19 +14,34 @@ const (
 )
 
 // soundings are the levels of a sonde, with the errors of its winds and its temperatures.
-var soundings = []struct{ sigma, wind, temperature float64 }{{0.9, 1.8, 1}, {0.7, 2.2, 0.8}, {0.5, 2.6, 0.8}, {0.3, 3.2, 1}, {0.1, 2.8, 1.4}}
+var soundings = []struct{ sigma, wind, temperature float64 }{
+	{0.9, 1.8, 1}, {0.7, 2.2, 0.8}, {0.5, 2.6, 0.8}, {0.3, 3.2, 1}, {0.1, 2.8, 1.4},
+}
 
-// lands stand for the continents, by their western, eastern, southern and northern edges.
-var lands = [][4]float64{{0, 140, 20, 70}, {235, 290, 20, 65}, {0, 45, -30, 20}, {285, 315, -40, 10}, {115, 150, -38, -15}}
+// lands are boxes that stand for the continents.
+var lands = []struct{ west, east, south, north float64 }{
+	{0, 140, 20, 70}, {235, 290, 20, 65}, {0, 45, -30, 20}, {285, 315, -40, 10}, {115, 150, -38, -15},
+}
 
-// drawSondes places them once and for all, five times as densely on land, and twice that in the north.
-func drawSondes() (sondes []grid.Point) {
-	for random := keyed.New(0, keyed.Network, 0, 0); len(sondes) < sondeCount; {
-		p, chance := grid.Point{Lon: 360 * random.Float64(), Lat: math.Asin(2*random.Float64()-1) * 180 / math.Pi}, 0.1
-		if slices.ContainsFunc(lands, func(l [4]float64) bool { return l[0] <= p.Lon && p.Lon <= l[1] && l[2] <= p.Lat && p.Lat <= l[3] }) {
-			chance = map[bool]float64{true: 1, false: 0.5}[p.Lat > 20]
+// sondeDensity returns the relative density of sondes: five times as high on land as at sea, and twice that in the north.
+func sondeDensity(p grid.Point) float64 {
+	for _, l := range lands {
+		if l.west <= p.Lon && p.Lon <= l.east && l.south <= p.Lat && p.Lat <= l.north {
+			if p.Lat > 20 {
+				return 1
+			}
+			return 0.5
 		}
-		if random.Float64() < chance && math.Abs(p.Lat) < 80 {
+	}
+	return 0.1
+}
+
+// drawSondes returns the positions of the sondes, the same in every run.
+func drawSondes() (sondes []grid.Point) {
+	random := keyed.New(0, keyed.Network, 0, 0)
+	for len(sondes) < sondeCount {
+		p := grid.Point{Lon: 360 * random.Float64(), Lat: math.Asin(2*random.Float64()-1) * 180 / math.Pi}
+		if random.Float64() < sondeDensity(p) && math.Abs(p.Lat) < 80 {
 			sondes = append(sondes, p)
 		}
 	}
@@ -38,9 +52,13 @@ func drawSondes() (sondes []grid.Point) {
 // time: between σ = 0.2 and 0.4, and about the equator with a standard deviation of 20°.
 func (m *Model) Network(seconds float64) (*obs.Set, obs.Operator) {
 	set := new(obs.Set)
-	add := func(at grid.Point, sigma float64, kind, variable string, size float64) {
+	add := func(at grid.Point, sigma float64, kind, variable string, errorStd float64) {
 		set.Items = append(set.Items, obs.Observation{
-			Point: at, Level: min(max(sigma, m.sigma[0]), m.sigma[m.levels-1]), Variable: variable, Type: kind + "_" + variable, Error: size,
+			Point:    at,
+			Level:    min(max(sigma, m.sigma[0]), m.sigma[m.levels-1]),
+			Variable: variable,
+			Type:     kind + "_" + variable,
+			Error:    errorStd,
 		})
 	}
 	for _, at := range m.sondes {
@@ -53,7 +71,8 @@ func (m *Model) Network(seconds float64) (*obs.Set, obs.Operator) {
 	}
 	random := keyed.New(0, keyed.Network, int(seconds), 1)
 	for range driftCount {
-		at, sigma := grid.Point{Lon: 360 * random.Float64(), Lat: min(max(20*random.NormFloat64(), -80), 80)}, 0.2+0.2*random.Float64()
+		at := grid.Point{Lon: 360 * random.Float64(), Lat: min(max(20*random.NormFloat64(), -80), 80)}
+		sigma := 0.2 + 0.2*random.Float64()
 		add(at, sigma, "drift", "u", driftError)
 		add(at, sigma, "drift", "v", driftError)
 	}

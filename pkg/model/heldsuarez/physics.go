@@ -6,7 +6,7 @@ import "math"
 type physics struct {
 	// Coefficients, by level.
 	laplacian, inverse  []float64 // −∇², and its inverse times the radius
-	diffusion, friction []float64 // rates: of heat, and of the wind with its drag
+	diffusion, friction []float64 // damping rates: of the temperature, and of the wind with its drag
 	waves               []float64 // the squared frequency of each vertical mode
 
 	// One meridian of an octant, by level and latitude.
@@ -30,16 +30,18 @@ func newPhysics(m *Model) (p physics) {
 	for _, sigma := range m.sigma {
 		for _, phi := range lat[len(lat)/2:] {
 			sin, cos := math.Sincos(phi * math.Pi / 180)
-			p.sine, p.adiabat = append(p.sine, sin), append(p.adiabat, math.Pow(sigma, kappa))
+			p.sine = append(p.sine, sin)
+			p.adiabat = append(p.adiabat, math.Pow(sigma, kappa))
 			p.relaxation = append(p.relaxation, (1./40+(1./4-1./40)*boundaryLayer(sigma)*math.Pow(cos, 4))/day)
-			p.equilibrium, p.stability = append(p.equilibrium, 315-60*sin*sin-10*math.Log(sigma)*cos*cos), append(p.stability, 10*cos*cos)
+			p.equilibrium = append(p.equilibrium, 315-60*sin*sin-10*math.Log(sigma)*cos*cos)
+			p.stability = append(p.stability, 10*cos*cos)
 		}
 	}
 	return p
 }
 
-// relax adds the heating to one meridian of an octant, given its temperature less the usual, and its surface pressure over the usual.
-func (p *physics) relax(heating, warmth, mass, work []float64) {
+// relax adds the Newtonian relaxation to the heating on one meridian of an octant, given T − T₀ and pₛ/p₀.
+func (p *physics) relax(heating, tPrime, mass, work []float64) {
 	lats := len(mass)
 	logs, powers := work[:lats], work[lats:2*lats]
 	for j, x := range mass {
@@ -47,14 +49,16 @@ func (p *physics) relax(heating, warmth, mass, work []float64) {
 		powers[j] = math.Exp(kappa * logs[j])
 	}
 	for first := 0; first < len(heating); first += lats {
-		out, warmth, adiabat := heating[first:][:lats], warmth[first:][:lats], p.adiabat[first]
-		equilibrium, stability, relaxation := p.equilibrium[first:][:lats], p.stability[first:][:lats], p.relaxation[first:][:lats]
+		out, tPrime := heating[first:][:lats], tPrime[first:][:lats]
+		equilibrium, stability := p.equilibrium[first:][:lats], p.stability[first:][:lats]
+		relaxation := p.relaxation[first:][:lats]
+		adiabat := p.adiabat[first]
 		for j := range out {
 			target := (equilibrium[j] - stability[j]*logs[j]) * adiabat * powers[j]
 			if target < 200 {
 				target = 200
 			}
-			out[j] += relaxation[j] * (target - usualWarmth - warmth[j])
+			out[j] += relaxation[j] * (target - refTemperature - tPrime[j])
 		}
 	}
 }

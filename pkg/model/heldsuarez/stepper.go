@@ -12,8 +12,8 @@ type fields [4][]float64
 const (
 	vorticity = iota
 	divergence
-	heat        // the temperature less the usual one
-	surfaceMass // the surface pressure over the usual one
+	temperatureAnomaly // T − T₀
+	surfaceMass        // pₛ/p₀
 )
 
 func (x fields) clone() (y fields) {
@@ -38,15 +38,20 @@ type stepper struct {
 	spare                   [2][]float64
 	unit                    []float64
 
-	leap                          float64   // for which these hold:
-	implicit, heatKept, windsKept []float64 // the divisors of a leap's implicit terms
+	leap                                 float64   // for which these hold:
+	implicit, temperatureKept, windsKept []float64 // the divisors of a leap's implicit terms
 }
 
 func newStepper(m *Model) *stepper {
 	s := &stepper{Model: m, dynamics: newDynamics(m), unit: m.volume.ByDegree(func(int, int) float64 { return 1 })}
-	s.now = fields{m.volume.NewCoefficients(), m.volume.NewCoefficients(), m.volume.NewCoefficients(), m.surface.NewCoefficients()}
+	s.now = fields{
+		vorticity:          m.volume.NewCoefficients(),
+		divergence:         m.volume.NewCoefficients(),
+		temperatureAnomaly: m.volume.NewCoefficients(),
+		surfaceMass:        m.surface.NewCoefficients(),
+	}
 	s.before, s.next, s.rate = s.now.clone(), s.now.clone(), s.now.clone()
-	for _, c := range []*[]float64{&s.spare[0], &s.spare[1], &s.implicit, &s.heatKept, &s.windsKept} {
+	for _, c := range []*[]float64{&s.spare[0], &s.spare[1], &s.implicit, &s.temperatureKept, &s.windsKept} {
 		*c = m.volume.NewCoefficients()
 	}
 	return s
@@ -56,13 +61,13 @@ func (s *stepper) load(state []float64) {
 	s.air.FromPlain(s.u, s.field(state, eastWind))
 	s.air.FromPlain(s.v, s.field(state, northWind))
 	s.curlAndDivergence(s.now, s.u, s.v)
-	s.air.FromPlain(s.warmth, s.field(state, temperature))
-	for i := range s.warmth {
-		s.warmth[i] -= usualWarmth
+	s.air.FromPlain(s.tPrime, s.field(state, temperature))
+	for i := range s.tPrime {
+		s.tPrime[i] -= refTemperature
 	}
-	s.air.Analyze(s.now[heat], s.warmth)
+	s.air.Analyze(s.now[temperatureAnomaly], s.tPrime)
 	s.ground.FromPlain(s.mass, s.field(state, pressure))
-	kernel.Combine(s.mass, 1/usualPressure, s.mass, 0, s.mass)
+	kernel.Combine(s.mass, 1/refPressure, s.mass, 0, s.mass)
 	s.ground.Analyze(s.now[surfaceMass], s.mass)
 	for _, x := range s.now[:surfaceMass] { // the unused slots have what a projection left there
 		for i, unit := range s.unit {
@@ -77,13 +82,13 @@ func (s *stepper) store(state []float64, x fields) {
 	s.winds(x)
 	s.air.ToPlain(s.field(state, eastWind), s.u)
 	s.air.ToPlain(s.field(state, northWind), s.v)
-	s.air.Synthesize(s.warmth, x[heat])
-	for i := range s.warmth {
-		s.warmth[i] += usualWarmth
+	s.air.Synthesize(s.tPrime, x[temperatureAnomaly])
+	for i := range s.tPrime {
+		s.tPrime[i] += refTemperature
 	}
-	s.air.ToPlain(s.field(state, temperature), s.warmth)
+	s.air.ToPlain(s.field(state, temperature), s.tPrime)
 	s.ground.Synthesize(s.mass, x[surfaceMass])
-	kernel.Combine(s.mass, usualPressure, s.mass, 0, s.mass)
+	kernel.Combine(s.mass, refPressure, s.mass, 0, s.mass)
 	s.ground.ToPlain(s.field(state, pressure), s.mass)
 }
 
@@ -104,24 +109,24 @@ func (s *stepper) integrate(seconds float64, forced bool, stepped func(step floa
 			s.before.combine(filter, s.before, 1-2*filter, s.now)
 			s.before.combine(1, s.before, filter, s.next)
 		}
-		if s.now, s.next = s.next, s.now; stepped != nil {
+		s.now, s.next = s.next, s.now
+		if stepped != nil {
 			stepped(step)
 		}
 	}
 }
 
-// mix adds to dst a multiple of a matrix between the levels times src, or with a multiple of zero sets it to the product.
+// mix is mixLevels for spectral coefficients.
 func (s *stepper) mix(dst []float64, multiple float64, by kernel.Factor, src []float64) {
 	slots := len(s.now[surfaceMass]) / 2
 	for part := range 2 {
-		kernel.MulAdd(kernel.Matrix{Data: dst[part*by.Rows*slots:], Rows: by.Rows, Cols: slots, Stride: slots}, multiple,
-			by, kernel.Matrix{Data: src[part*by.Cols*slots:], Rows: by.Cols, Cols: slots, Stride: slots})
+		mixLevels(dst[part*by.Rows*slots:], multiple, by, src[part*by.Cols*slots:], slots)
 	}
 }
 
-// compress adds to x what a multiple of some divergence does to the heat and the mass of air at rest.
+// compress adds to x the linear effect of a multiple of some divergence on the temperature and the surface pressure.
 func (s *stepper) compress(x fields, multiple float64, div []float64) {
-	s.mix(x[heat], -multiple*kappa*usualWarmth, s.heights.T(), div)
+	s.mix(x[temperatureAnomaly], -multiple*kappa*refTemperature, s.heights.T(), div)
 	s.mix(x[surfaceMass], -multiple, s.mean.Plain(), div)
 }
 
@@ -131,7 +136,9 @@ func (s *stepper) leapOver(time float64, forced bool) {
 	half := time / 2
 	if s.leap != time {
 		for i, unit := range s.unit {
-			s.implicit[i], s.heatKept[i], s.windsKept[i] = unit/(1+half*half*s.waves[i]), unit/(1+math.Abs(time)*s.diffusion[i]), unit/(1+math.Abs(time)*s.friction[i])
+			s.implicit[i] = unit / (1 + half*half*s.waves[i])
+			s.temperatureKept[i] = unit / (1 + math.Abs(time)*s.diffusion[i])
+			s.windsKept[i] = unit / (1 + math.Abs(time)*s.friction[i])
 		}
 		s.leap = time
 	}
@@ -141,19 +148,19 @@ func (s *stepper) leapOver(time float64, forced bool) {
 	// The middle of the leap, first without the gravity waves.
 	middle, geopotential, modes := s.next, s.spare[0], s.spare[1]
 	middle.combine(1, s.before, half, s.rate)
-	s.mix(geopotential, 0, s.heights.Plain(), middle[heat])
-	s.mix(geopotential, usualWarmth, s.every.Plain(), middle[surfaceMass])
+	s.mix(geopotential, 0, s.heights.Plain(), middle[temperatureAnomaly])
+	s.mix(geopotential, refTemperature, s.every.Plain(), middle[surfaceMass])
 	kernel.Products(geopotential, s.unit, middle[divergence], half*gasConstant, s.laplacian, geopotential)
 	s.mix(modes, 0, s.modes.T(), geopotential)
-	scale(modes, modes, s.implicit)
+	multiply(modes, modes, s.implicit)
 	s.mix(middle[divergence], 0, s.modes.Plain(), modes)
 	s.compress(middle, half, middle[divergence])
 
 	s.next.combine(2, middle, -1, s.before)
-	for k, kept := range [][]float64{s.windsKept, s.windsKept, s.heatKept} {
+	for k, kept := range [][]float64{s.windsKept, s.windsKept, s.temperatureKept} {
 		if !forced {
 			kept = s.unit
 		}
-		scale(s.next[k], s.next[k], kept)
+		multiply(s.next[k], s.next[k], kept)
 	}
 }

@@ -14,7 +14,7 @@ type vertical struct {
 	sigma []float64
 
 	heights     kernel.Matrix // G: the geopotential is R G T, and ω/p has −Gᵀ C
-	sinking     kernel.Matrix // from C to σ̇ / 2Δσ below each level
+	sigmaDot    kernel.Matrix // from C to σ̇ / 2Δσ below each level
 	mean, every kernel.Matrix // from the levels to the surface, and back
 
 	modes  kernel.Matrix // of the gravity waves, by columns
@@ -42,15 +42,15 @@ func newVertical(levels int) vertical {
 			}
 			return math.Log(1 + 1/j)
 		}),
-		sinking: matrix(levels, levels, func(k, j float64) float64 { return ((k+1)/n - min(max(k+1-j, 0), 1)) / 2 }),
-		mean:    matrix(1, levels, func(_, _ float64) float64 { return 1 / n }),
-		every:   matrix(levels, 1, func(_, _ float64) float64 { return 1 }),
+		sigmaDot: matrix(levels, levels, func(k, j float64) float64 { return ((k+1)/n - min(max(k+1-j, 0), 1)) / 2 }),
+		mean:     matrix(1, levels, func(_, _ float64) float64 { return 1 / n }),
+		every:    matrix(levels, 1, func(_, _ float64) float64 { return 1 }),
 	}
 	waves := mat.NewSymDense(levels, nil)
 	for k := range levels {
 		v.sigma = append(v.sigma, (float64(k)+0.5)/n)
 		for j := range k + 1 {
-			waves.SetSym(k, j, gasConstant*usualWarmth*(1/n+kappa*kernel.Dot(v.heights.Row(k), v.heights.Row(j))))
+			waves.SetSym(k, j, gasConstant*refTemperature*(1/n+kappa*kernel.Dot(v.heights.Row(k), v.heights.Row(j))))
 		}
 	}
 	var (
@@ -59,6 +59,7 @@ func newVertical(levels int) vertical {
 	)
 	eigen.Factorize(waves, true)
 	eigen.VectorsTo(&vectors)
-	v.modes, v.speeds = matrix(levels, levels, func(k, j float64) float64 { return vectors.At(int(k), int(j)) }), eigen.Values(nil)
+	v.modes = matrix(levels, levels, func(k, j float64) float64 { return vectors.At(int(k), int(j)) })
+	v.speeds = eigen.Values(nil)
 	return v
 }

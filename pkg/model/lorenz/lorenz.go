@@ -1,8 +1,3 @@
-// Package lorenz holds the models of Lorenz (1963) and Lorenz (1996), with the
-// twin experiments for which filters' scores are published.
-//
-// The state is one field on a line of points, a unit apart. Time counts
-// fourth-order Runge-Kutta steps. Every point is observed.
 package lorenz
 
 import (
@@ -19,7 +14,7 @@ import (
 
 const fieldName = "state"
 
-// A Model is one of the two, and its twin experiment.
+// A Model is a Lorenz model with its twin experiment.
 type Model struct {
 	grid       *grid.Grid
 	tendency   func(rate, x, parameters []float64)
@@ -35,13 +30,24 @@ type Model struct {
 //	ẋ = σ (y − x),  ẏ = x (ρ − z) − y,  ż = x y − β z.
 func New63() *Model {
 	return &Model{
-		grid: line(3, 0), step: 0.01, start: []float64{1.509, -1.531, 25.46}, startVariance: 2, errorVariance: 2,
-		parameters: []model.Parameter{{Name: "sigma", Default: 10}, {Name: "rho", Default: 28}, {Name: "beta", Default: 8. / 3}},
-		tendency: func(rate, state, p []float64) {
-			x, y, z, sigma, rho, beta := state[0], state[1], state[2], p[0], p[1], p[2]
-			rate[0], rate[1], rate[2] = sigma*(y-x), x*(rho-z)-y, x*y-beta*z
+		grid:     line(3, 0),
+		tendency: tendency63,
+		parameters: []model.Parameter{
+			{Name: "sigma", Default: 10}, {Name: "rho", Default: 28}, {Name: "beta", Default: 8. / 3},
 		},
+		step:          0.01,
+		start:         []float64{1.509, -1.531, 25.46},
+		startVariance: 2,
+		errorVariance: 2,
 	}
+}
+
+func tendency63(rate, state, parameters []float64) {
+	x, y, z := state[0], state[1], state[2]
+	sigma, rho, beta := parameters[0], parameters[1], parameters[2]
+	rate[0] = sigma * (y - x)
+	rate[1] = x*(rho-z) - y
+	rate[2] = x*y - beta*z
 }
 
 // New96 returns the ring of at least 4 variables, in steps of 0.05:
@@ -55,17 +61,25 @@ func New96(size int) *Model {
 		start[i] = 1
 	}
 	return &Model{
-		grid: line(size, float64(size)), step: 0.05, start: start, startVariance: 0.001, errorVariance: 1,
-		parameters: []model.Parameter{{Name: "forcing", Default: 8}},
-		tendency: func(rate, x, p []float64) {
-			last := len(x) - 1
-			twoBack, back := x[last-1], x[last]
-			for i, here := range x[:last] {
-				rate[i], twoBack, back = (x[i+1]-twoBack)*back-here+p[0], back, here
-			}
-			rate[last] = (x[0]-twoBack)*back - x[last] + p[0]
-		},
+		grid:          line(size, float64(size)),
+		tendency:      tendency96,
+		parameters:    []model.Parameter{{Name: "forcing", Default: 8}},
+		step:          0.05,
+		start:         start,
+		startVariance: 0.001,
+		errorVariance: 1,
 	}
+}
+
+func tendency96(rate, x, parameters []float64) {
+	forcing := parameters[0]
+	last := len(x) - 1
+	twoBack, back := x[last-1], x[last]
+	for i, here := range x[:last] {
+		rate[i] = (x[i+1]-twoBack)*back - here + forcing
+		twoBack, back = back, here
+	}
+	rate[last] = (x[0]-twoBack)*back - x[last] + forcing
 }
 
 func line(size int, period float64) (g *grid.Grid) {
@@ -102,7 +116,8 @@ func (m *Model) Advance(state []float64, steps float64) error {
 func (m *Model) AdvanceWith(state, parameters []float64, steps float64) error {
 	n := len(m.start)
 	if len(state) != n || len(parameters) != len(m.parameters) || steps < 0 || steps != math.Round(steps) {
-		return fmt.Errorf("the Lorenz model cannot advance %d values with %d parameters by %v steps", len(state), len(parameters), steps)
+		return fmt.Errorf("the Lorenz model cannot advance %d values with %d parameters by %v steps",
+			len(state), len(parameters), steps)
 	}
 	work := make([]float64, 3*n)
 	start, trial, rate := work[:n], work[n:2*n], work[2*n:]
@@ -112,7 +127,8 @@ func (m *Model) AdvanceWith(state, parameters []float64, steps float64) error {
 		for _, stage := range [...]struct{ weight, lead float64 }{{1. / 6, 0.5}, {1. / 3, 0.5}, {1. / 3, 1}, {1. / 6, 0}} {
 			m.tendency(rate, trial, parameters)
 			for i, r := range rate {
-				state[i], trial[i] = state[i]+stage.weight*m.step*r, start[i]+stage.lead*m.step*r
+				state[i] += stage.weight * m.step * r
+				trial[i] = start[i] + stage.lead*m.step*r
 			}
 		}
 	}
@@ -131,14 +147,22 @@ func (m *Model) Perturb(state []float64, random *rand.Rand) {
 
 // Covariance implements model.Twin.
 func (m *Model) Covariance() *covariance.Separable {
-	return &covariance.Separable{Correlation: covariance.White.Of(1), Vertical: map[string][]float64{fieldName: {m.startVariance}}}
+	return &covariance.Separable{
+		Correlation: covariance.White.Of(1),
+		Vertical:    map[string][]float64{fieldName: {m.startVariance}},
+	}
 }
 
 // Network implements model.Twin.
 func (m *Model) Network(float64) (*obs.Set, obs.Operator) {
 	set := &obs.Set{Items: make([]obs.Observation, len(m.start))}
 	for i := range set.Items {
-		set.Items[i] = obs.Observation{Point: grid.Point{Lon: float64(i)}, Level: math.NaN(), Variable: fieldName, Error: math.Sqrt(m.errorVariance)}
+		set.Items[i] = obs.Observation{
+			Point:    grid.Point{Lon: float64(i)},
+			Level:    math.NaN(),
+			Variable: fieldName,
+			Error:    math.Sqrt(m.errorVariance),
+		}
 	}
 	return set, identity{}
 }

@@ -19,10 +19,12 @@ func TestTheContract(t *testing.T) {
 func TestKnownSolutions(t *testing.T) {
 	// A uniform ring relaxes to the forcing as exp(−t), and the eyes of the butterfly stand still.
 	ring, eye := make([]float64, 7), []float64{math.Sqrt(72), math.Sqrt(72), 27}
-	if err := New96(7).Advance(ring, 20); err != nil || !floats.EqualApprox(ring, slices.Repeat([]float64{8 * (1 - 1/math.E)}, 7), 1e-7) {
+	relaxed := slices.Repeat([]float64{8 * (1 - 1/math.E)}, 7)
+	if err := New96(7).Advance(ring, 20); err != nil || !floats.EqualApprox(ring, relaxed, 1e-7) {
 		t.Errorf("the ring is %v, %v", ring, err)
 	}
-	if err := New63().Advance(eye, 100); err != nil || !floats.EqualApprox(eye, []float64{math.Sqrt(72), math.Sqrt(72), 27}, 1e-12) {
+	fixedPoint := []float64{math.Sqrt(72), math.Sqrt(72), 27}
+	if err := New63().Advance(eye, 100); err != nil || !floats.EqualApprox(eye, fixedPoint, 1e-12) {
 		t.Errorf("the eye is %v, %v", eye, err)
 	}
 	rate := make([]float64, 5)

@@ -38,7 +38,8 @@ func (w *waves) Bands() (bands []int) {
 	count := w.size/2 + 1
 	for k := range count {
 		band := k * min(count, mostBands) / count
-		if bands = append(bands, band, band); w.isLone(k) {
+		bands = append(bands, band, band)
+		if w.isLone(k) {
 			bands[2*k+1] = -1
 		}
 	}

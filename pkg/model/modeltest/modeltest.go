@@ -1,7 +1,7 @@
-// Package modeltest checks that a model keeps the contract of package model.
 package modeltest
 
 import (
+	"errors"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -51,7 +51,8 @@ func checkParameters(t *testing.T, m model.Tunable, start, want []float64, durat
 	for changed := -1; changed < len(m.Parameters()); changed++ {
 		var values []float64
 		for k, p := range m.Parameters() {
-			if values = append(values, p.Default); k == changed {
+			values = append(values, p.Default)
+			if k == changed {
 				values[k] = 1.01*p.Default + 0.01
 			}
 		}
@@ -82,7 +83,8 @@ func CheckTwin(t *testing.T, m model.Twin, duration float64) {
 		t.Error(err)
 	}
 	first, second := make([]float64, len(set.Items)), make([]float64, len(set.Items))
-	if operator.Observe(first, perturbed(1)) != nil || operator.Observe(second, perturbed(2)) != nil || slices.Equal(first, second) {
+	err := errors.Join(operator.Observe(first, perturbed(1)), operator.Observe(second, perturbed(2)))
+	if err != nil || slices.Equal(first, second) {
 		t.Error("the network's operator fails, or does not see the state")
 	}
 	if waves, has := m.(model.Spectral); has {
@@ -90,7 +92,7 @@ func CheckTwin(t *testing.T, m model.Twin, duration float64) {
 	}
 }
 
-// checkSpectral takes a state, and its H(x) for the first network.
+// checkSpectral checks a model's rows of H and its spectral covariance. hx is H(state) for the network at time 0.
 func checkSpectral(t *testing.T, m model.Twin, waves model.Spectral, state, hx []float64) {
 	t.Helper()
 	set, _ := m.Network(0)

@@ -57,9 +57,11 @@ func (m *Model) Covariance() *covariance.Separable {
 		Terms:    terms,
 		Correlation: func(chord float64) (sum float64) {
 			// Legendre's polynomials of the angle's cosine, by their recurrence.
-			cos, below, p := 1-chord*chord/(2*radius*radius), 0.0, 1.0
+			cos := 1 - chord*chord/(2*radius*radius)
+			below, p := 0.0, 1.0
 			for n, share := range m.shares {
-				sum, below, p = sum+share*p, p, (float64(2*n+1)*cos*p-float64(n)*below)/float64(n+1)
+				sum += share * p
+				below, p = p, (float64(2*n+1)*cos*p-float64(n)*below)/float64(n+1)
 			}
 			return sum
 		},

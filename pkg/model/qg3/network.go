@@ -5,6 +5,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/enkf-mpi/enkf-mpi/internal/num/keyed"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
@@ -28,14 +30,37 @@ type network struct {
 	set                obs.Set
 }
 
-// newNetworks stands in for the paper's list of stations, which is not
-// published. It draws the sondes once and for all from a reduced grid, mostly on
-// northern land. Satellites sound its other points: in the west at 00 UTC, and
-// in the east at 12.
+// newNetworks returns the networks of 00 and 12 UTC. They stand in for the paper's list of stations, which is not
+// published. The sondes are drawn from a reduced grid, mostly on northern land. Satellites sound its other points:
+// in the west at 00 UTC, and in the east at 12.
 func newNetworks(m *Model) (networks [2]*network) {
-	lon, lat := m.sphere.Axes()
-	var sites []int
-	random, arrival := keyed.New(0, keyed.Network, 0, 0), map[int]float64{}
+	lon, _ := m.sphere.Axes()
+	sites, drawn := drawSites(m)
+	for half := range networks {
+		n := &network{model: m, sondes: slices.Sorted(slices.Values(drawn[:sondeCounts[half]]))}
+		for _, site := range sites {
+			if west := lon[site%longitudes] >= 180; west == (half == 0) && !slices.Contains(n.sondes, site) {
+				n.satellites = append(n.satellites, site)
+			}
+		}
+		for _, site := range n.sondes {
+			n.addReport(site, "psi", pressures[:], heightCovariance, perMetre)
+			n.addReport(site, "u", pressures[:], windCovariance, 1)
+			n.addReport(site, "v", pressures[:], windCovariance, 1)
+		}
+		for _, site := range n.satellites {
+			n.addReport(site, "thickness", []float64{350, 650}, thicknessCovariance, perMetre)
+		}
+		networks[half] = n
+	}
+	return networks
+}
+
+// drawSites returns the points of a reduced grid in order, and again in a random order that favours northern land.
+func drawSites(m *Model) (sites, drawn []int) {
+	_, lat := m.sphere.Axes()
+	random := keyed.New(0, keyed.Network, 0, 0)
+	arrival := map[int]float64{}
 	for j, phi := range lat {
 		count := int(math.Round(latitudes * math.Cos(phi*math.Pi/180)))
 		for k := range count {
@@ -44,40 +69,22 @@ func newNetworks(m *Model) (networks [2]*network) {
 			if 20 < phi && phi < 72 {
 				weight *= 4
 			}
+			sites = append(sites, site)
 			// The first to arrive at exponential times are a weighted draw without replacement.
-			sites, arrival[site] = append(sites, site), random.ExpFloat64()/weight
+			arrival[site] = random.ExpFloat64() / weight
 		}
 	}
-	drawn := slices.SortedFunc(slices.Values(sites), func(a, b int) int { return cmp.Compare(arrival[a], arrival[b]) })
+	return sites, slices.SortedFunc(slices.Values(sites), func(a, b int) int { return cmp.Compare(arrival[a], arrival[b]) })
+}
 
-	for half := range networks {
-		n := &network{model: m, sondes: slices.Sorted(slices.Values(drawn[:sondeCounts[half]]))}
-		for _, site := range sites {
-			if west := lon[site%longitudes] >= 180; west == (half == 0) && !slices.Contains(n.sondes, site) {
-				n.satellites = append(n.satellites, site)
-			}
-		}
-		report := func(site int, variable string, at []float64, covariance []float64, unit float64) {
-			items, scaled := make([]obs.Observation, len(at)), slices.Clone(covariance)
-			for i, level := range at {
-				items[i] = obs.Observation{Point: grid.Point{Lon: lon[site%longitudes], Lat: lat[site/longitudes]}, Level: level, Variable: variable}
-			}
-			for i := range scaled {
-				scaled[i] *= unit * unit
-			}
-			n.set.AddReport(items, scaled)
-		}
-		for _, site := range n.sondes {
-			report(site, "psi", pressures[:], heightCovariance, perMetre)
-			report(site, "u", pressures[:], windCovariance, 1)
-			report(site, "v", pressures[:], windCovariance, 1)
-		}
-		for _, site := range n.satellites {
-			report(site, "thickness", []float64{350, 650}, thicknessCovariance, perMetre)
-		}
-		networks[half] = n
+// addReport adds a profile at a grid point. The unit converts the errors, whose covariance is given, to the variable's.
+func (n *network) addReport(site int, variable string, at, covariance []float64, unit float64) {
+	position := n.model.grid.Fields()[0].Mesh.At(site)
+	items := make([]obs.Observation, len(at))
+	for i, level := range at {
+		items[i] = obs.Observation{Point: position, Level: level, Variable: variable}
 	}
-	return networks
+	n.set.AddReport(items, floats.ScaleTo(make([]float64, len(covariance)), unit*unit, covariance))
 }
 
 // Network implements model.Twin. Time 0 is at 00 UTC, and any other time of
@@ -96,12 +103,15 @@ func (n *network) Observe(hx, state []float64) error {
 	for _, site := range n.sondes {
 		for level := range levels {
 			i := level*points + site
-			hx[level], hx[levels+level], hx[2*levels+level] = state[i], -s.north[s.Place(i)]/radius, s.east[s.Place(i)]/radius
+			hx[level] = state[i]
+			hx[levels+level] = -s.north[s.Place(i)] / radius
+			hx[2*levels+level] = s.east[s.Place(i)] / radius
 		}
 		hx = hx[3*levels:]
 	}
 	for k, site := range n.satellites {
-		hx[2*k], hx[2*k+1] = state[site]-state[points+site], state[points+site]-state[2*points+site]
+		hx[2*k] = state[site] - state[points+site]
+		hx[2*k+1] = state[points+site] - state[2*points+site]
 	}
 	return nil
 }
@@ -112,7 +122,8 @@ func terms(o *obs.Observation) []obs.Term {
 	const angle, step = 1e-3, 1e-3 * 180 / math.Pi
 	level, _ := slices.BinarySearch(pressures[:], o.Level)
 	at := func(east, north float64, level int, weight float64) obs.Term {
-		return obs.Term{Point: grid.Point{Lon: o.Lon + east/math.Cos(o.Lat*math.Pi/180), Lat: o.Lat + north}, Level: level, Weight: weight}
+		shifted := grid.Point{Lon: o.Lon + east/math.Cos(o.Lat*math.Pi/180), Lat: o.Lat + north}
+		return obs.Term{Point: shifted, Level: level, Weight: weight}
 	}
 	switch slope := 1 / (2 * angle * radius); o.Variable {
 	case "u":

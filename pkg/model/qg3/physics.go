@@ -60,7 +60,9 @@ func newCouplings(s *spectral.Sphere) (p couplings) {
 
 func newPhysics(v *version, parameters []float64) physics {
 	s, p := v.model.sphere, physics{couplings: v.model.couplings}
-	relaxationTime, diffusionTime, dragTime := parameters[relaxationDays]*day, parameters[diffusionDays]*day, parameters[dragDays]*day
+	relaxationTime := parameters[relaxationDays] * day
+	diffusionTime := parameters[diffusionDays] * day
+	dragTime := parameters[dragDays] * day
 	p.damping = s.ByDegree(func(_, n int) float64 {
 		return -1./relaxationTime - math.Pow(laplacian(n)/laplacian(truncation), 4)/diffusionTime
 	})

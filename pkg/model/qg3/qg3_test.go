@@ -49,7 +49,8 @@ func TestEmbeddedDataIsThatOfTheFile(t *testing.T) {
 		want, _ = binary.Append(want, binary.LittleEndian, reference(t, name))
 	}
 	lon, lat := New().sphere.Axes()
-	if !bytes.Equal(embedded, want) || !floats.EqualApprox(lon, reference(t, "lon"), 1e-12) || !floats.EqualApprox(lat, reference(t, "lat"), 1e-12) {
+	if !bytes.Equal(embedded, want) ||
+		!floats.EqualApprox(lon, reference(t, "lon"), 1e-12) || !floats.EqualApprox(lat, reference(t, "lat"), 1e-12) {
 		t.Error("t21.bin or the grid differs from testdata/t21.nc")
 	}
 }
@@ -109,7 +110,8 @@ func TestPerturbationsHaveThePapersCovariance(t *testing.T) {
 		state := make([]float64, levels*points)
 		m.Perturb(state, random)
 		for i := range vertical {
-			vertical[i] += floats.Dot(state[i/levels*points:][:points], state[i%levels*points:][:points]) / (draws * points * perMetre * perMetre)
+			a, b := state[i/levels*points:][:points], state[i%levels*points:][:points]
+			vertical[i] += floats.Dot(a, b) / (draws * points * perMetre * perMetre)
 		}
 		for lag := range horizontal {
 			for i := range longitudes {
@@ -161,7 +163,8 @@ func TestNetworksObserveAKnownFlow(t *testing.T) {
 			}
 		}
 		// The paper has 306 and 291 satellite soundings.
-		if counts["psi"] != 3*sondes || counts["u"] != 3*sondes || counts["v"] != 3*sondes || counts["thickness"] < 2*280 || counts["thickness"] > 2*320 {
+		if counts["psi"] != 3*sondes || counts["u"] != 3*sondes || counts["v"] != 3*sondes ||
+			counts["thickness"] < 2*280 || counts["thickness"] > 2*320 {
 			t.Errorf("network %d has %v", half, counts)
 		}
 	}

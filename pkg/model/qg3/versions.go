@@ -79,7 +79,8 @@ func (v *version) AdvanceWith(state, values []float64, seconds float64) error {
 	}
 	s := v.model.steppers.Get().(*stepper)
 	defer v.model.steppers.Put(s)
-	if s.physics = &v.usual; !slices.Equal(values, defaults()) {
+	s.physics = &v.usual
+	if !slices.Equal(values, defaults()) {
 		s.physics = new(newPhysics(v, values))
 	}
 	s.load(state)

@@ -46,7 +46,8 @@ func (w waves) Synthesize(state, coefficients []float64) {
 func (m *Model) Spectral() *covariance.Spectral {
 	var vertical [][]float64
 	for n, share := range m.shares {
-		vertical = append(vertical, floats.ScaleTo(make([]float64, levels*levels), perMetre*perMetre*share/float64(2*n+1), guessCovariance))
+		perWave := perMetre * perMetre * share / float64(2*n+1)
+		vertical = append(vertical, floats.ScaleTo(make([]float64, levels*levels), perWave, guessCovariance))
 	}
 	s, _ := covariance.NewSpectral(waves{m}, levels, vertical) // it is valid
 	return s
@@ -65,11 +66,13 @@ func (m *Model) Cells(o *obs.Observation) (cells []obs.Cell) {
 		scale  float64
 	)
 	add := func(i, j int, angle float64) {
-		cells, angles = append(cells, obs.Cell{Level: level, Point: j*longitudes + i%longitudes}), append(angles, angle*degree)
+		cells = append(cells, obs.Cell{Level: level, Point: j*longitudes + i%longitudes})
+		angles = append(angles, angle*degree)
 	}
 	switch o.Variable {
 	case "thickness":
-		return []obs.Cell{{Level: level - 1, Point: j*longitudes + i, Weight: 1}, {Level: level, Point: j*longitudes + i, Weight: -1}}
+		point := j*longitudes + i
+		return []obs.Cell{{Level: level - 1, Point: point, Weight: 1}, {Level: level, Point: point, Weight: -1}}
 	case "u":
 		own, scale = 2*j, -1./radius
 		for j, phi := range lat {
