@@ -1,6 +1,3 @@
-// Package comm connects the ranks of a job. Everything rests on one operation,
-// an all-to-all exchange of bytes. Run provides it between goroutines, and
-// package mpi between processes.
 package comm
 
 // A Comm is one rank's connection to all ranks. One goroutine uses it.

@@ -21,12 +21,22 @@ func Run(size int, rank func(Comm) error) error {
 	)
 	for r := range ranks {
 		// A sender waits for its messages to be taken, so the channels never fill.
-		ranks[r] = inProcess{r, ranks, make(chan message, size), make(chan struct{}, size), map[int][]byte{}, failed}
+		ranks[r] = inProcess{
+			rank:   r,
+			ranks:  ranks,
+			inbox:  make(chan message, size),
+			taken:  make(chan struct{}, size),
+			early:  map[int][]byte{},
+			failed: failed,
+		}
 	}
 	for r := range ranks {
 		running.Go(func() {
 			if err := rank(&ranks[r]); err != nil {
-				once.Do(func() { first = err; close(failed) })
+				once.Do(func() {
+					first = err
+					close(failed)
+				})
 			}
 		})
 	}
@@ -39,6 +49,8 @@ type message struct {
 	data []byte
 }
 
+// An inProcess is a rank that is a goroutine. A receiver copies straight from the sender's buffer, and then signals
+// on the sender's channel taken.
 type inProcess struct {
 	rank   int
 	ranks  []inProcess

@@ -62,7 +62,8 @@ func bracket(dst []Weight, axis []float64, x float64, scale func(float64) float6
 		return append(dst, Weight{i, 1})
 	}
 	if i == 0 || i > last {
-		if i = min(i, last); math.Abs(x-axis[i]) <= edgeTolerance*max(math.Abs(axis[i]), math.Abs(axis[last]-axis[0])) {
+		i = min(i, last)
+		if math.Abs(x-axis[i]) <= edgeTolerance*max(math.Abs(axis[i]), math.Abs(axis[last]-axis[0])) {
 			return append(dst, Weight{i, 1})
 		}
 		return dst

@@ -15,7 +15,8 @@ func alongCurve(meshes []meshColumns, count int) []column {
 	for m, mesh := range meshes {
 		for i := range mesh.Len() {
 			p := mesh.At(i)
-			low, high = Point{min(low.Lon, p.Lon), min(low.Lat, p.Lat)}, Point{max(high.Lon, p.Lon), max(high.Lat, p.Lat)}
+			low = Point{min(low.Lon, p.Lon), min(low.Lat, p.Lat)}
+			high = Point{max(high.Lon, p.Lon), max(high.Lat, p.Lat)}
 			columns = append(columns, column{int32(m), int32(i)})
 		}
 	}

@@ -91,7 +91,8 @@ func locateOrigin(c [4]flat) (s, t float64, inside bool) {
 		ds, dt := flat{along.x + t*twist.x, along.y + t*twist.y}, flat{across.x + s*twist.x, across.y + s*twist.y}
 		at := flat{c[0].x + s*ds.x + t*across.x, c[0].y + s*ds.y + t*across.y}
 		stepS, stepT := at.cross(dt)/ds.cross(dt), ds.cross(at)/ds.cross(dt)
-		if s, t = s-stepS, t-stepT; math.Abs(stepS)+math.Abs(stepT) < 1e-9 {
+		s, t = s-stepS, t-stepT
+		if math.Abs(stepS)+math.Abs(stepT) < 1e-9 {
 			const slack = 1e-6
 			return min(max(s, 0), 1), min(max(t, 0), 1), min(s, t) >= -slack && max(s, t) <= 1+slack
 		}

@@ -24,7 +24,7 @@ type Vector struct {
 	Angles []float64 // at this field's points, as in Oriented; nil to ask the mesh
 }
 
-// Angle returns that of the vector's first component at a point, as in Oriented.
+// Angle returns the angle of a vector's first component at a point, in radians anticlockwise from east.
 func (f *Field) Angle(point int) float64 {
 	if f.Vector.Angles != nil {
 		return f.Vector.Angles[point]
@@ -82,7 +82,8 @@ func New(fields ...Field) (*Grid, error) {
 		}
 		k := slices.IndexFunc(g.meshes, func(m meshColumns) bool { return m.Mesh == f.Mesh })
 		if k < 0 {
-			k, g.meshes = len(g.meshes), append(g.meshes, meshColumns{Mesh: f.Mesh, columnOf: make([]int32, f.Mesh.Len())})
+			k = len(g.meshes)
+			g.meshes = append(g.meshes, meshColumns{Mesh: f.Mesh, columnOf: make([]int32, f.Mesh.Len())})
 			columns += f.Mesh.Len()
 		}
 		if _, taken := g.numbers[f.Name]; !taken {
@@ -102,8 +103,10 @@ func New(fields ...Field) (*Grid, error) {
 	g.starts = make([]int, columns+1)
 	for c, col := range g.columns {
 		mesh := &g.meshes[col.mesh]
-		mesh.points, mesh.columns = append(mesh.points, col.point), append(mesh.columns, int32(c))
-		mesh.columnOf[col.point], g.starts[c+1] = int32(c), g.starts[c]+mesh.rows
+		mesh.points = append(mesh.points, col.point)
+		mesh.columns = append(mesh.columns, int32(c))
+		mesh.columnOf[col.point] = int32(c)
+		g.starts[c+1] = g.starts[c] + mesh.rows
 	}
 	return g, nil
 }
@@ -141,9 +144,12 @@ func (g *Grid) FieldNamed(name string) int {
 
 // ColumnAt returns the column that weighs most in a field's value at p, or −1
 // if p is outside its mesh. It reuses the buffer.
+//
+// Deprecated: ColumnAt is exported for the program's diagnostics, and keeps working. Use Mesh.Interpolate and ColumnOf.
 func (g *Grid) ColumnAt(buffer *[]Weight, field int, p Point) int {
 	mesh := &g.meshes[g.placed[field].mesh]
-	if *buffer = mesh.Interpolate((*buffer)[:0], p); len(*buffer) == 0 {
+	*buffer = mesh.Interpolate((*buffer)[:0], p)
+	if len(*buffer) == 0 {
 		return -1
 	}
 	return int(mesh.columnOf[slices.MaxFunc(*buffer, func(a, b Weight) int { return cmp.Compare(a.Share, b.Share) }).Index])
@@ -167,6 +173,8 @@ func (g *Grid) AppendColumn(dst, state []float64, c int) []float64 {
 
 // Layout says where a field lies among the columns. Its mesh's point points[k]
 // is the column columns[k], which ascend, and its first level is the given row.
+//
+// Deprecated: Layout is exported for package transpose, and keeps working. Use that package, or ColumnOf and Column.
 func (g *Grid) Layout(field int) (points, columns []int32, row int) {
 	mesh := &g.meshes[g.placed[field].mesh]
 	return mesh.points, mesh.columns, g.placed[field].row
@@ -181,7 +189,7 @@ type Slab struct {
 // Level returns the slab of one level of a field.
 func (g *Grid) Level(field, level int) Slab {
 	points := g.fields[field].Mesh.Len()
-	return Slab{field, level, 1, g.placed[field].offset + level*points, points}
+	return Slab{Field: field, Level: level, Levels: 1, Offset: g.placed[field].offset + level*points, Len: points}
 }
 
 // Slabs cuts the state into slabs of at most the given number of values, or else of one level.
@@ -192,8 +200,10 @@ func (g *Grid) Slabs(values int) []Slab {
 		count := (depth-1)/max(values/points, 1) + 1
 		step := (depth-1)/count + 1
 		for level := 0; level < depth; level += step {
-			levels := min(step, depth-level)
-			slabs = append(slabs, Slab{i, level, levels, g.placed[i].offset + level*points, levels * points})
+			slab := g.Level(i, level)
+			slab.Levels = min(step, depth-level)
+			slab.Len *= slab.Levels
+			slabs = append(slabs, slab)
 		}
 	}
 	return slabs
@@ -208,11 +218,14 @@ func (f *Field) Describe(i int) string {
 	return text
 }
 
-// Locate returns the field of a column's row, and the row's place in it.
+// Locate returns the field of a column's row, and the index of that value within the field.
+//
+// Deprecated: Locate is exported for the program's error messages, and keeps working. Use Column.
 func (g *Grid) Locate(c, row int) (field *Field, i int) {
 	mesh := &g.meshes[g.columns[c].mesh]
 	for _, f := range mesh.fields {
-		if field = &g.fields[f]; row < field.Depth() {
+		field = &g.fields[f]
+		if row < field.Depth() {
 			break
 		}
 		row -= field.Depth()

@@ -69,7 +69,8 @@ func TestGlobalMeshesInterpolateASmoothFieldEverywhere(t *testing.T) {
 
 func TestDisorderedAxesAreRefused(t *testing.T) {
 	for _, axes := range [][2][]float64{
-		{{0, 10, 5}, {0}}, {{0, 0}, {0}}, {{0, math.NaN()}, {0}}, {{math.NaN()}, {0}}, {{0}, {0, 10, 10}}, {{0}, {80, 100}}, {nil, {0}},
+		{{0, 10, 5}, {0}}, {{0, 0}, {0}}, {{0, math.NaN()}, {0}}, {{math.NaN()}, {0}},
+		{{0}, {0, 10, 10}}, {{0}, {80, 100}}, {nil, {0}},
 	} {
 		if _, err := NewLonLat(axes[0], axes[1]); err == nil {
 			t.Errorf("%v was accepted", axes)

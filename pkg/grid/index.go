@@ -145,7 +145,8 @@ func (x *Index) nearestBelow(at int32, found []neighbour, centre *vector) []neig
 	if far < near {
 		first, second, far = second, first, near
 	}
-	if found = x.nearestBelow(first, found, centre); len(found) < cap(found) || far < found[len(found)-1].square {
+	found = x.nearestBelow(first, found, centre)
+	if len(found) < cap(found) || far < found[len(found)-1].square {
 		found = x.nearestBelow(second, found, centre)
 	}
 	return found

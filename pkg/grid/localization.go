@@ -102,7 +102,8 @@ type weigher struct {
 
 func (l Localization) weigher(s Space) weigher {
 	w := weigher{taper: l.Taper, reach: l.reach(s)}
-	if w.series, w.needsArc = l.series(s); math.IsInf(l.Cutoff, 1) {
+	w.series, w.needsArc = l.series(s)
+	if math.IsInf(l.Cutoff, 1) {
 		w.taper = NoTaper
 	}
 	return w

@@ -22,7 +22,8 @@ type Mesh interface {
 	Interpolate(dst []Weight, p Point) []Weight
 }
 
-// Area returns that of a mesh's point, relative to its others. Only on a longitude-latitude grid is it known to vary.
+// Area returns the area that a point of a mesh stands for, relative to the other points.
+// It is cos(latitude) on a longitude-latitude mesh, and 1 on any other.
 func Area(m Mesh, at Point) float64 {
 	if _, regular := m.(*LonLat); regular {
 		return math.Cos(at.Lat * degree)

@@ -39,7 +39,8 @@ func TestUnstructuredMeshHasEdgesAndHoles(t *testing.T) {
 	var points []Point
 	random := rand.New(rand.NewPCG(2, 2))
 	for i := range 40 * 40 {
-		if p := (Point{float64(i%40-20)/10 + 0.03*random.Float64(), float64(i/40-20)/10 + 0.03*random.Float64()}); math.Hypot(p.Lon, p.Lat) > 0.35 {
+		p := Point{float64(i%40-20)/10 + 0.03*random.Float64(), float64(i/40-20)/10 + 0.03*random.Float64()}
+		if math.Hypot(p.Lon, p.Lat) > 0.35 {
 			points = append(points, p)
 		}
 	}
@@ -48,7 +49,8 @@ func TestUnstructuredMeshHasEdgesAndHoles(t *testing.T) {
 	for range 2000 {
 		p := Point{5*random.Float64() - 2.5, 5*random.Float64() - 2.5}
 		got, radius, reach := valueAt(m, f, p), math.Hypot(p.Lon, p.Lat), max(math.Abs(p.Lon), math.Abs(p.Lat))
-		if radius > 0.45 && reach < 1.85 && !(math.Abs(got-p.Lon-10*p.Lat) < 1e-4) || (radius < 0.2 || reach > 2.01) && !math.IsNaN(got) {
+		isInside, isOutside := radius > 0.45 && reach < 1.85, radius < 0.2 || reach > 2.01
+		if isInside && !(math.Abs(got-p.Lon-10*p.Lat) < 1e-4) || isOutside && !math.IsNaN(got) {
 			t.Fatalf("at %v: got %v", p, got)
 		}
 	}

@@ -37,7 +37,9 @@ func NewSearch(from Positions, index *Index, l Localization) *Search {
 
 // survey finds the sites that may be near the columns from first to end−1.
 func (s *Search) survey(first, end int, wanted func(id int32) bool) {
-	s.first, s.columns, s.found = first, s.columns[:0], s.found[:0]
+	s.first = first
+	s.columns = s.columns[:0]
+	s.found = s.found[:0]
 	var centre vector
 	for c := first; c < end; c++ {
 		v := s.index.space.vector(s.from.Position(c))
@@ -54,7 +56,11 @@ func (s *Search) survey(first, end int, wanted func(id int32) bool) {
 	reach := radius * radius
 	s.index.visit(0, &centre, reach, func(entries []entry, inside bool) {
 		for i := range entries {
-			if e := &entries[i]; (wanted == nil || wanted(e.id)) && (inside || s.index.space.squaredDistance(&e.at, &centre) <= reach) {
+			e := &entries[i]
+			if wanted != nil && !wanted(e.id) {
+				continue
+			}
+			if inside || s.index.space.squaredDistance(&e.at, &centre) <= reach {
 				s.found = append(s.found, *e)
 			}
 		}
@@ -67,7 +73,8 @@ func (s *Search) Mark(near []bool, first, end int) {
 		s.survey(first, min(first+4*PatchColumns, end), func(id int32) bool { return !near[id] })
 		for i := range s.found {
 			e := &s.found[i]
-			near[e.id] = slices.ContainsFunc(s.columns, func(v vector) bool { return s.index.space.squaredDistance(&e.at, &v) <= s.reach })
+			isInReach := func(column vector) bool { return s.index.space.squaredDistance(&e.at, &column) <= s.reach }
+			near[e.id] = slices.ContainsFunc(s.columns, isInReach)
 		}
 	}
 }
@@ -85,7 +92,8 @@ func (s *Search) Patch(first, end int) {
 func (s *Search) sortFound() {
 	keys, largest := s.keys[:0], int32(0)
 	for i := range s.found {
-		keys, largest = append(keys, uint64(s.found[i].id)<<32|uint64(i)), max(largest, s.found[i].id)
+		keys = append(keys, uint64(s.found[i].id)<<32|uint64(i))
+		largest = max(largest, s.found[i].id)
 	}
 	spare := slices.Grow(s.spare[:0], len(keys))[:len(keys)]
 	for shift := 32; largest > 0; shift, largest = shift+8, largest>>8 {
@@ -103,7 +111,8 @@ func (s *Search) sortFound() {
 		}
 		keys, spare = spare, keys
 	}
-	s.keys, s.spare, s.candidates = keys, spare, s.candidates[:0]
+	s.keys, s.spare = keys, spare
+	s.candidates = s.candidates[:0]
 	for _, key := range keys {
 		s.candidates = append(s.candidates, s.found[uint32(key)])
 	}

@@ -64,7 +64,8 @@ func wrap(x, period float64) float64 {
 	if period == 0 {
 		return x
 	}
-	if x = math.Mod(x, period); x < 0 {
+	x = math.Mod(x, period)
+	if x < 0 {
 		x += period
 	}
 	return x
@@ -96,7 +97,7 @@ func (s *Space) squaredDistance(v, w *vector) (square float64) {
 // A Place is a position in the form from which distances are quick to find.
 type Place struct{ at vector }
 
-// Place returns that of a point.
+// Place returns the Place of a point.
 func (s Space) Place(p Point) Place { return Place{s.vector(p)} }
 
 // Chord returns the straight distance between two places, in the units of a

@@ -101,11 +101,15 @@ func triangleAround(frame *[3]vector, near []neighbour) (corners []neighbour, sh
 			for k := range j {
 				a, b, c := at[j].cross(at[k]), at[k].cross(at[i]), at[i].cross(at[j])
 				area := a + b + c
-				if slack := -1e-9 * area * area; !(a*area >= slack && b*area >= slack && c*area >= slack && math.Abs(area) > 1e-9*at[i].square()) {
+				slack := -1e-9 * area * area
+				holdsOrigin := a*area >= slack && b*area >= slack && c*area >= slack
+				if !holdsOrigin || !(math.Abs(area) > 1e-9*at[i].square()) {
 					continue
 				}
 				if cost := (a*at[i].square() + b*at[j].square() + c*at[k].square()) / area; cost < least {
-					best, least, shares = [3]int{i, j, k}, cost, [3]float64{a / area, b / area, c / area}
+					least = cost
+					best = [3]int{i, j, k}
+					shares = [3]float64{a / area, b / area, c / area}
 				}
 			}
 		}

@@ -91,11 +91,12 @@ func (l *Levels) countsItself() bool {
 	return true
 }
 
-// Weigh replaces vertical distances, which need padded capacity, by the square
-// roots of their tapers. NaN, for a surface, weighs 1.
+// Weigh replaces vertical distances by the square roots of their tapers. A distance of NaN, as to a surface field,
+// weighs 1. The slice's capacity must reach the next multiple of 8, and the values up to there may be overwritten.
 func (v Vertical) Weigh(distances []float64, taper Taper) {
 	for i, d := range distances {
-		switch d = math.Abs(d) / v.Cutoff; {
+		d = math.Abs(d) / v.Cutoff
+		switch {
 		case taper == NoTaper:
 			distances[i] = float64(oneIf(!(d > 1+1e-12)))
 		case math.IsNaN(d):

@@ -21,7 +21,9 @@ func TestChecksOfOneObservation(t *testing.T) {
 		{bayesian(FromEnsemble), math.Sqrt(3) + 3.045, Gross},
 	} {
 		for _, sign := range []float64{1, -1} {
-			if in, out := c.checks.Alone(sign*(c.limit-0.002), 1, math.Sqrt(3), anomalies), c.checks.Alone(sign*(c.limit+0.002), 1, math.Sqrt(3), anomalies); in != Used || out != c.beyond {
+			in := c.checks.Alone(sign*(c.limit-0.002), 1, math.Sqrt(3), anomalies)
+			out := c.checks.Alone(sign*(c.limit+0.002), 1, math.Sqrt(3), anomalies)
+			if in != Used || out != c.beyond {
 				t.Errorf("%+v: %s within the limit, and %s beyond it", c.checks, in, out)
 			}
 		}
@@ -42,7 +44,8 @@ func TestBuddies(t *testing.T) {
 		"just within 3 × √(1 + 4/13) of nothing": {[]float64{3.43, 0, 0, 0}, Used},
 		"just beyond that":                       {[]float64{3.44, 0, 0, 0}, Unsupported},
 	} {
-		if got := (Checks{Buddy: 3}).AmongBuddies(c.innovations, []float64{5, 4, 4, 4, 4, 5, 4, 4, 4, 4, 5, 4, 4, 4, 4, 5}); got != c.want {
+		covariance := []float64{5, 4, 4, 4, 4, 5, 4, 4, 4, 4, 5, 4, 4, 4, 4, 5}
+		if got := (Checks{Buddy: 3}).AmongBuddies(c.innovations, covariance); got != c.want {
 			t.Errorf("%s is %s", name, got)
 		}
 	}

@@ -26,7 +26,7 @@ type Derived struct {
 	Function func(values []float64) float64 // several goroutines call it at once
 }
 
-// Speed is that of a wind or a current with the given components.
+// Speed returns the speed of a wind or a current whose components are the fields x and y.
 func Speed(name, x, y string) Derived {
 	return Derived{name, []string{x, y}, func(v []float64) float64 { return math.Sqrt(v[0]*v[0] + v[1]*v[1]) }}
 }
@@ -37,14 +37,14 @@ type derivation struct {
 	observation, first int
 }
 
+// A term adds the value at a point of one level, times a share, to one of an Interpolation's sums.
 type term struct {
 	sum, point int32
 	share      float64
 }
 
-// Interpolate places each observation on the field or the derived quantity that it
-// names, and passes over those that name none. It gives the status Invalid or
-// Outside to those that it cannot place.
+// Interpolate returns the operator that interpolates to each observation the field or the derived quantity that it
+// names. It skips observations that name none. Those that it cannot place get the status Invalid or Outside.
 func Interpolate(g *grid.Grid, set *Set, derived ...Derived) (*Interpolation, error) {
 	h, p := &Interpolation{grid: g, values: len(set.Items)}, placer{grid: g}
 	for _, f := range g.Fields() {
@@ -64,7 +64,7 @@ func Interpolate(g *grid.Grid, set *Set, derived ...Derived) (*Interpolation, er
 	return h, nil
 }
 
-// place keeps an observation's terms only if it has them all.
+// place adds the terms of observation i, unless one of the fields that it needs cannot be interpolated to it.
 func (h *Interpolation) place(p *placer, i int, o *Observation, derived []Derived) error {
 	names, first := []string{o.Variable}, i
 	k := slices.IndexFunc(derived, func(d Derived) bool { return d.Name == o.Variable })
@@ -86,60 +86,10 @@ func (h *Interpolation) place(p *placer, i int, o *Observation, derived []Derive
 		h.terms[t.field][t.level] = append(h.terms[t.field][t.level], t.term)
 	}
 	if k >= 0 {
-		h.derived, h.values = append(h.derived, derivation{&derived[k], i, first}), first+len(names)
+		h.derived = append(h.derived, derivation{&derived[k], i, first})
+		h.values = first + len(names)
 	}
 	return nil
-}
-
-// A Term is one part of a linear observation: a field's value at a level and a position, times a weight.
-type Term struct {
-	grid.Point
-	Field, Level int
-	Weight       float64
-}
-
-// Terms returns an observation of a field as levels at its own position, or nil if it is not one.
-func Terms(g *grid.Grid, o *Observation) (terms []Term) {
-	for _, c := range Cells(g, o, g.FieldNamed(o.Variable)) {
-		k := slices.IndexFunc(terms, func(known Term) bool { return known.Field == c.Field && known.Level == c.Level })
-		if k < 0 {
-			k, terms = len(terms), append(terms, Term{o.Point, c.Field, c.Level, 0})
-		}
-		terms[k].Weight += c.Weight
-	}
-	return terms
-}
-
-// A Cell is one value of a state, times a weight.
-type Cell struct {
-	Field, Level, Point int
-	Weight              float64
-}
-
-// Term returns the cell at its position.
-func (c Cell) Term(g *grid.Grid) Term {
-	return Term{g.Fields()[c.Field].Mesh.At(c.Point), c.Field, c.Level, c.Weight}
-}
-
-// Sum returns the value of some cells in a state.
-func Sum(g *grid.Grid, cells []Cell, state []float64) (sum float64) {
-	for _, c := range cells {
-		sum += c.Weight * state[g.Level(c.Field, c.Level).Offset+c.Point]
-	}
-	return sum
-}
-
-// Cells returns the sum that interpolates a field to an observation, or nil if there is none.
-func Cells(g *grid.Grid, o *Observation, field int) (cells []Cell) {
-	p := placer{grid: g}
-	if field < 0 || p.place(0, o, field) != Used {
-		return nil
-	}
-	cells = make([]Cell, len(p.pending))
-	for k, t := range p.pending {
-		cells[k] = Cell{t.field, t.level, int(t.point), t.share}
-	}
-	return cells
 }
 
 // A placer gathers an observation's terms.
@@ -168,18 +118,22 @@ func (p *placer) place(i int, o *Observation, field int) Status {
 	return max(p.add(i, o, p.grid.FieldNamed(f.Vector.X), x), p.add(i, o, p.grid.FieldNamed(f.Vector.Y), y))
 }
 
+// add adds to sum i the terms that interpolate field k. For a vector's component, the projection gives the factor
+// at each point from the grid's angle there. Otherwise it is nil.
 func (p *placer) add(i int, o *Observation, k int, projection func(angle float64) float64) Status {
 	field := &p.grid.Fields()[k]
 	if field.Depth() > 1 && math.IsNaN(o.Level) {
 		return Invalid
 	}
-	if p.points = field.Mesh.Interpolate(p.points[:0], o.Point); len(p.points) == 0 {
+	p.points = field.Mesh.Interpolate(p.points[:0], o.Point)
+	if len(p.points) == 0 {
 		return Outside
 	}
 	p.levels = append(p.levels[:0], grid.Weight{Share: 1})
 	for n, point := range p.points {
 		if field.Levels != nil && !math.IsNaN(o.Level) && (n == 0 || field.Levels.ByPoint != nil) {
-			if p.levels = field.Levels.Interpolate(p.levels[:0], point.Index, o.Level); len(p.levels) == 0 {
+			p.levels = field.Levels.Interpolate(p.levels[:0], point.Index, o.Level)
+			if len(p.levels) == 0 {
 				return Outside
 			}
 		}
@@ -188,7 +142,8 @@ func (p *placer) add(i int, o *Observation, k int, projection func(angle float64
 		}
 		for _, level := range p.levels {
 			if point.Share != 0 {
-				p.pending = append(p.pending, placedTerm{term{int32(i), int32(point.Index), level.Share * point.Share}, k, level.Index})
+				t := term{sum: int32(i), point: int32(point.Index), share: level.Share * point.Share}
+				p.pending = append(p.pending, placedTerm{term: t, field: k, level: level.Index})
 			}
 		}
 	}

@@ -1,4 +1,3 @@
-// Package obs holds observations, their errors, their checks, and the operators that predict them from a state.
 package obs
 
 import (
@@ -52,7 +51,7 @@ type Observation struct {
 	Class    uint16 // see assim.Config
 }
 
-// Kind returns its type, or else its variable.
+// Kind returns the observation's type, or its variable if it has no type.
 func (o *Observation) Kind() string { return cmp.Or(o.Type, o.Variable) }
 
 // Valid reports whether the position, the value and the error are finite, and the error positive.
@@ -70,13 +69,13 @@ type Report struct {
 	Decay        *Decay    // in place of Correlation, which a long report makes costly
 }
 
-// IsCorrelated reports whether the errors are.
+// IsCorrelated reports whether the errors of the report's observations are correlated.
 func (r Report) IsCorrelated() bool { return r.Correlation != nil || r.Decay != nil }
 
 // A Decay gives the errors at two levels a correlation of Share × exp(−distance / Length).
 type Decay struct{ Share, Length float64 }
 
-// Between returns the exponential for two levels. It is 1 if either is NaN.
+// Between returns exp(−|a − b| / Length) for two levels. It is 1 if either is NaN.
 func (d *Decay) Between(a, b float64) float64 {
 	distance := math.Abs(a-b) / d.Length
 	if math.IsNaN(distance) {
@@ -121,7 +120,8 @@ func (s *Set) Append(other *Set) {
 func (s *Set) Validate() error {
 	end := 0
 	for _, r := range s.Reports {
-		if r.First < end || r.Count < 1 || r.First+r.Count > len(s.Items) || (r.Correlation != nil && len(r.Correlation) != r.Count*r.Count) {
+		isInOrder := r.First >= end && r.Count >= 1 && r.First+r.Count <= len(s.Items)
+		if !isInOrder || r.Correlation != nil && len(r.Correlation) != r.Count*r.Count {
 			return fmt.Errorf("the report at observation %d is out of order, or of the wrong size", r.First+1)
 		}
 		end = r.First + r.Count
@@ -153,12 +153,12 @@ func (s *Set) AppendCovariance(dst []float64, r Report, observations []int) []fl
 	return dst
 }
 
-// Covariance returns that of the errors of observation i, which is in the report, and of any observation j.
+// Covariance returns the element Rᵢⱼ of the observation error covariance. Observation i must be in the report r.
 func (s *Set) Covariance(r Report, i, j int) float64 {
 	return s.Correlation(r, i, j) * s.Items[i].Error * s.Items[j].Error
 }
 
-// Correlation is Covariance in units of the two errors.
+// Correlation returns the correlation of the errors of observations i and j. Observation i must be in the report r.
 func (s *Set) Correlation(r Report, i, j int) float64 {
 	switch {
 	case i == j:
@@ -173,7 +173,7 @@ func (s *Set) Correlation(r Report, i, j int) float64 {
 	return 0
 }
 
-// Simulate sets each value to the true one plus an error with its report's covariance, given independent normal numbers.
+// Simulate makes synthetic observations: y = truth + R^½ ε, where ε is the given independent standard normal numbers.
 func (s *Set) Simulate(truth, normals []float64) error {
 	var (
 		members    []int

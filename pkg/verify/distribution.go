@@ -42,20 +42,26 @@ type Distribution struct {
 	sorted []float64
 }
 
-// NewDistribution returns an empty one for an ensemble of some size.
+// NewDistribution returns a Distribution with no cases, for an ensemble of some size.
 func NewDistribution(members int) *Distribution { return &Distribution{sums: make(sums, members+2)} }
 
 // Add adds a case with a weight, such as its area. A truth that equals some members is shared among their ranks.
 func (d *Distribution) Add(weight, truth float64, members []float64) {
 	d.sorted = append(d.sorted[:0], members...)
 	slices.Sort(d.sorted)
-	n, below, equal, score := float64(len(members)), 0, 0, 0.0
+	n := float64(len(members))
+	below, equal := 0, 0
+	score := 0.0
 	for k, x := range d.sorted {
 		// Over the sorted members, the mean of |x − y| less half that of |x − x′| is a sum of pinball losses.
 		quantile := (float64(k) + 0.5) / n
 		if x < truth {
-			below, score = below+1, score+quantile*(truth-x)
-		} else if score += (1 - quantile) * (x - truth); x == truth {
+			below++
+			score += quantile * (truth - x)
+		} else {
+			score += (1 - quantile) * (x - truth)
+		}
+		if x == truth {
 			equal++
 		}
 	}

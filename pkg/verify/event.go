@@ -1,6 +1,10 @@
 package verify
 
-import "github.com/enkf-mpi/enkf-mpi/pkg/comm"
+import (
+	"slices"
+
+	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
+)
 
 // An Event gathers forecasts of whether a value exceeds a threshold. Their
 // probability is the share of the members that do.
@@ -8,7 +12,7 @@ type Event struct {
 	sums sums // by the count of members: the weight where it did not occur, and then where it did
 }
 
-// NewEvent returns an empty one for an ensemble of some size.
+// NewEvent returns an Event with no cases, for an ensemble of some size.
 func NewEvent(members int) *Event { return &Event{make(sums, 2*(members+1))} }
 
 // Add adds a case with a weight, such as its area.
@@ -52,6 +56,7 @@ type Brier struct{ Score, Reliability, Resolution, Uncertainty float64 }
 // Skill compares the score with that of always forecasting the event's frequency.
 func (b Brier) Skill() float64 { return 1 - b.Score/b.Uncertainty }
 
+// frequency returns the base rate: how often the event occurred in all bins together.
 func frequency(bins []Bin) (all float64) {
 	for _, bin := range bins {
 		all += bin.Share * bin.Frequency
@@ -66,13 +71,14 @@ func (e *Event) Brier() (b Brier) {
 	for _, bin := range bins {
 		p, f := bin.Probability, bin.Frequency
 		b.Score += bin.Share * (f*(1-p)*(1-p) + (1-f)*p*p)
-		b.Reliability, b.Resolution = b.Reliability+bin.Share*(p-f)*(p-f), b.Resolution+bin.Share*(f-all)*(f-all)
+		b.Reliability += bin.Share * (p - f) * (p - f)
+		b.Resolution += bin.Share * (f - all) * (f - all)
 	}
 	b.Uncertainty = all * (1 - all)
 	return b
 }
 
-// Rates are those of a warning that is given from some probability on.
+// Rates are the false alarm rate and the hit rate of a warning that is given from some probability on.
 type Rates struct{ FalseAlarms, Hits float64 }
 
 // ROC returns the relative operating characteristic, from never warning to always, and the area under it.
@@ -80,10 +86,14 @@ func (e *Event) ROC() (curve []Rates, area float64) {
 	bins := e.Reliability()
 	all, last := frequency(bins), Rates{}
 	curve = append(curve, last)
-	for k := len(bins) - 1; k >= 0; k-- {
-		bin := bins[k]
-		next := Rates{last.FalseAlarms + bin.Share*(1-bin.Frequency)/(1-all), last.Hits + bin.Share*bin.Frequency/all}
-		curve, area, last = append(curve, next), area+(next.FalseAlarms-last.FalseAlarms)*(next.Hits+last.Hits)/2, next
+	for _, bin := range slices.Backward(bins) {
+		next := Rates{
+			FalseAlarms: last.FalseAlarms + bin.Share*(1-bin.Frequency)/(1-all),
+			Hits:        last.Hits + bin.Share*bin.Frequency/all,
+		}
+		curve = append(curve, next)
+		area += (next.FalseAlarms - last.FalseAlarms) * (next.Hits + last.Hits) / 2
+		last = next
 	}
 	return curve, area
 }

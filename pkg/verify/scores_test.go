@@ -33,14 +33,18 @@ func TestAnEventInAWorkedExample(t *testing.T) {
 	for _, c := range []struct {
 		weight, truth float64
 		members       []float64
-	}{{3, 0, []float64{0, 5}}, {1, 9, []float64{1, 2}}, {1, 0, []float64{9, 0}}, {1, 9, []float64{0, 9}}, {1, 5, []float64{9, 9}}, {3, 9, []float64{6, 7}}} {
+	}{
+		{3, 0, []float64{0, 5}}, {1, 9, []float64{1, 2}}, {1, 0, []float64{9, 0}},
+		{1, 9, []float64{0, 9}}, {1, 5, []float64{9, 9}}, {3, 9, []float64{6, 7}},
+	} {
 		e.Add(c.weight, 5, c.truth, c.members)
 	}
 	if got, want := e.Reliability(), []Bin{{0, 0.4, 0.25}, {0.5, 0.2, 0.5}, {1, 0.4, 0.75}}; !slices.Equal(got, want) {
 		t.Errorf("the reliability is %v, want %v", got, want)
 	}
 	b := e.Brier()
-	if got := []float64{b.Score, b.Reliability, b.Resolution, b.Uncertainty, b.Skill()}; !floats.EqualApprox(got, []float64{0.25, 0.05, 0.05, 0.25, 0}, 1e-15) {
+	parts := []float64{b.Score, b.Reliability, b.Resolution, b.Uncertainty, b.Skill()}
+	if !floats.EqualApprox(parts, []float64{0.25, 0.05, 0.05, 0.25, 0}, 1e-15) {
 		t.Errorf("the Brier score is %+v", b)
 	}
 	curve, area := e.ROC()
@@ -59,7 +63,8 @@ func TestScoresAreTheSameOnAnyRanks(t *testing.T) {
 			d, e := NewDistribution(4), NewEvent(4)
 			for i := c.Rank(); i < 1000; i += ranks {
 				r := rand.New(rand.NewPCG(1, uint64(i)))
-				weight, truth, members := math.Exp(9*r.Float64()), r.NormFloat64(), []float64{r.NormFloat64(), r.NormFloat64(), r.NormFloat64(), r.NormFloat64()}
+				weight, truth := math.Exp(9*r.Float64()), r.NormFloat64()
+				members := []float64{r.NormFloat64(), r.NormFloat64(), r.NormFloat64(), r.NormFloat64()}
 				d.Add(weight, truth, members)
 				e.Add(weight, 0.3, truth, members)
 			}

@@ -1,5 +1,3 @@
-// Package verify scores an ensemble against the truth. Its sums are exact, so a
-// score does not depend on how the columns are shared among ranks and threads.
 package verify
 
 import (
@@ -17,15 +15,18 @@ type Tally struct{ weight, errors, squares exact.Sum }
 // Add adds a column, given for each row its weight, its true value, the mean of
 // the members, and the sum of their squared anomalies.
 func (t *Tally) Add(weight, truth, mean, squares []float64) {
-	var w, e, s float64
+	var sumWeight, sumErrors, sumSquares float64
 	for r, share := range weight {
 		if share != 0 {
-			w, e, s = w+share, e+share*(mean[r]-truth[r])*(mean[r]-truth[r]), s+share*squares[r]
+			difference := mean[r] - truth[r]
+			sumWeight += share
+			sumErrors += share * difference * difference
+			sumSquares += share * squares[r]
 		}
 	}
-	t.weight.Add(w)
-	t.errors.Add(e)
-	t.squares.Add(s)
+	t.weight.Add(sumWeight)
+	t.errors.Add(sumErrors)
+	t.squares.Add(sumSquares)
 }
 
 // Merge adds the columns of another tally.

@@ -1,5 +1,3 @@
-// Package mpi connects ranks through the site's MPI library, which it loads at
-// run time. It knows three binary interfaces: Open MPI's, MPICH's, and the standard one of MPI 5.
 package mpi
 
 import (
@@ -44,7 +42,8 @@ type World struct {
 // goroutine may use the result, and the program must end with Exit. ENKF_MPI_LIB overrides the choice of library.
 func Open(l Launcher) (*World, error) {
 	if l.families == nil && os.Getenv(libraryVariable) == "" {
-		return nil, fault.Input("%s started %d tasks that cannot reach each other: use srun --mpi=pmix for Open MPI, or --mpi=pmi2 for MPICH", l.Name, l.Size)
+		return nil, fault.Input("%s started %d tasks that cannot reach each other: "+
+			"use srun --mpi=pmix for Open MPI, or --mpi=pmi2 for MPICH", l.Name, l.Size)
 	}
 	runtime.LockOSThread()
 	lib, err := dynlib.Open(libraryVariable, l.candidates(), dynlib.Global) // as Open MPI's plug-ins need
@@ -65,7 +64,9 @@ func Open(l Launcher) (*World, error) {
 	lib.Bind(&rank, "MPI_Comm_rank")
 	lib.Bind(&size, "MPI_Comm_size")
 	lib.Bind(&w.finalize, "MPI_Finalize")
-	w.isend, w.irecv, w.testall = lib.Symbol("MPI_Isend"), lib.Symbol("MPI_Irecv"), lib.Symbol("MPI_Testall")
+	w.isend = lib.Symbol("MPI_Isend")
+	w.irecv = lib.Symbol("MPI_Irecv")
+	w.testall = lib.Symbol("MPI_Testall")
 	w.yield = lib.Symbol("sched_yield")
 	lib.Bind(&w.exit, "exit")
 	if err := lib.Err(); err != nil {
@@ -74,7 +75,8 @@ func Open(l Launcher) (*World, error) {
 
 	// The wrong library either aborts in MPI_Init_thread, or makes each process rank 0 of 1.
 	mismatch := func(detail string) error {
-		return fault.Input("the MPI library %s (%s) does not match the launcher, %s: %s; use the library's own mpirun, or point %s to the launcher's library",
+		return fault.Input("the MPI library %s (%s) does not match the launcher, %s: %s; "+
+			"use the library's own mpirun, or point %s to the launcher's library",
 			lib.Name, w.name, l.Name, detail, libraryVariable)
 	}
 	if l.isHydra && w.name == openMPIName {
@@ -105,7 +107,8 @@ func Open(l Launcher) (*World, error) {
 // describe returns the file and the version of a library. MPI need not have started.
 func describe(lib *dynlib.Library) string {
 	var version func(text *byte, length *int32) int32
-	if lib.Bind(&version, "MPI_Get_library_version"); version == nil {
+	lib.Bind(&version, "MPI_Get_library_version")
+	if version == nil {
 		return lib.Name
 	}
 	text := make([]byte, maxVersionText)
@@ -115,6 +118,8 @@ func describe(lib *dynlib.Library) string {
 
 // Installed describes the libraries that a launcher could choose from, without starting any.
 // Those of the mpirun on the PATH come first.
+//
+// Deprecated: Installed is exported for the command doctor, and keeps working. Open finds the library by itself.
 func Installed() (libraries []string, err error) {
 	for _, candidates := range installedCandidates() {
 		lib, missing := dynlib.Open(libraryVariable, candidates, dynlib.Local)
@@ -178,7 +183,8 @@ func (w *World) AllToAll(send, recv [][]byte) error {
 		if len(data) > 0 {
 			pinned.Pin(&data[0])
 			const tag = 0
-			purego.SyscallN(function, uintptr(unsafe.Pointer(&data[0])), uintptr(len(data)), w.byte, uintptr(peer), tag, w.world, requests+posted*w.requestSize)
+			purego.SyscallN(function, uintptr(unsafe.Pointer(&data[0])), uintptr(len(data)), w.byte,
+				uintptr(peer), tag, w.world, requests+posted*w.requestSize)
 			posted++
 		}
 	}
