@@ -30,7 +30,14 @@ type Forecast struct {
 }
 
 func (f *Forecast) placeholders() map[string]string {
-	all := map[string]string{"input": f.Input, "output": f.Output, "member": strconv.Itoa(f.Member), "start": f.Start, "end": f.End, "dir": f.Dir}
+	all := map[string]string{
+		"input":  f.Input,
+		"output": f.Output,
+		"member": strconv.Itoa(f.Member),
+		"start":  f.Start,
+		"end":    f.End,
+		"dir":    f.Dir,
+	}
 	maps.Copy(all, f.Options)
 	return all
 }
@@ -91,7 +98,8 @@ type guard struct {
 func startGuard() (g guard, err error) {
 	g.Cmd = exec.Command("/bin/sh", "-c", "trap '' TERM INT HUP; read line; kill -s KILL 0")
 	g.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
-	if g.pipe, err = g.StdinPipe(); err != nil {
+	g.pipe, err = g.StdinPipe()
+	if err != nil {
 		return g, err
 	}
 	return g, g.Start()

@@ -36,7 +36,8 @@ var table = map[string]Kind{
 	},
 	"channel": {
 		New:   func(o Options) (model.Twin, error) { return channel.New(o.Size, o.Network) },
-		Units: "m2 s-1", Observed: map[string]string{"u": "m s-1", "v": "m s-1", "theta": "K"}, Size: channel.PaperSize, HasNetwork: true,
+		Units: "m2 s-1", Observed: map[string]string{"u": "m s-1", "v": "m s-1", "theta": "K"},
+		Size: channel.PaperSize, HasNetwork: true,
 	},
 	"held-suarez": {
 		New:   func(o Options) (model.Twin, error) { return heldsuarez.New(o.Size, o.Levels) },

@@ -74,7 +74,10 @@ func readText(t testing.TB, text string) (rows []plain, err error) {
 const clean = "lon,lat,lev,variable,value,error_std\n10.5,-20.25,5,temp,1234.5,0.5\n-3,4,15,salt,35,2\n"
 
 func TestCSVAsPeopleSaveIt(t *testing.T) {
-	want := []plain{{grid.Point{Lon: 10.5, Lat: -20.25}, 5, "temp", 1234.5, 0.5}, {grid.Point{Lon: -3, Lat: 4}, 15, "salt", 35, 2}}
+	want := []plain{
+		{grid.Point{Lon: 10.5, Lat: -20.25}, 5, "temp", 1234.5, 0.5},
+		{grid.Point{Lon: -3, Lat: 4}, 15, "salt", 35, 2},
+	}
 	change := func(pairs ...string) string { return strings.NewReplacer(pairs...).Replace(clean) }
 	utf16, _ := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(change("\n", "\r\n"))
 	latin, _ := charmap.Windows1252.NewEncoder().String(change("lon,lat", "Longitude (°E),Latitude [°N]"))
@@ -97,7 +100,8 @@ func TestCSVAsPeopleSaveIt(t *testing.T) {
 		"comments":         change("0.5\n", "0.5\n# it's \"odd\n#1,2,3,temp,4,1\n"),
 		"hash in a name":   "id," + change("\n1", "\n#41001,1", "\n-", "\n#N/A,-"),
 		"joined":           change("0.5\n", "0.5\nlon,lat,lev,variable,value,error_std\n"),
-		"other columns":    "id,Error Std,value,variable,time,depth,lat,lon\n\"a, b\",0.5,1234.5,temp,,5,-20.25,10.5\nc,2,35,salt,2020-01-01,15,4,-3",
+		"other columns": "id,Error Std,value,variable,time,depth,lat,lon\n" +
+			"\"a, b\",0.5,1234.5,temp,,5,-20.25,10.5\nc,2,35,salt,2020-01-01,15,4,-3",
 	} {
 		if got, err := readText(t, text); err != nil || !slices.Equal(got, want) {
 			t.Errorf("%s: got %v, %v", name, got, err)
@@ -107,15 +111,17 @@ func TestCSVAsPeopleSaveIt(t *testing.T) {
 
 func TestCSVErrorsNameThePlaceAndTheCause(t *testing.T) {
 	for text, want := range map[string]string{
-		"":                                                         "line 1: the file is empty",
-		"lon,lat,variable,value,eror_std\n":                        `line 1: no column "error_std" (found lon, lat, variable, value, eror_std)`,
-		"lon,lat,lat,variable,value,error_std\n":                   `line 1: the columns "lat" and "lat" could both be lat`,
-		clean + "1,2,3,temp,warm,1\n":                              `line 4: value is "warm", which is not a number`,
-		clean + "1,2,3,temp,4,5,1\n":                               "line 4: 7 cells, but the header has 6",
-		clean + "1,2,3,temp,4":                                     "line 4: 5 cells, but the header has 6",
-		clean + "1,2,3,\"temp,4,1\n1,2,3,temp,4,1":                 "line 4: extraneous or missing \"",
-		clean + "1,2,3,temp,\"4,5\",1\n":                           "line 4: 4,5 has a decimal comma, but 0.5 a decimal point",
-		"lon;lat;variable;value;error_std\n1;2;temp;1,234;1\n":     "line 2: the mark in 1,234 could be for decimals or thousands",
+		"": "line 1: the file is empty",
+		"lon,lat,variable,value,eror_std\n": `line 1: no column "error_std" ` +
+			`(found lon, lat, variable, value, eror_std)`,
+		"lon,lat,lat,variable,value,error_std\n":   `line 1: the columns "lat" and "lat" could both be lat`,
+		clean + "1,2,3,temp,warm,1\n":              `line 4: value is "warm", which is not a number`,
+		clean + "1,2,3,temp,4,5,1\n":               "line 4: 7 cells, but the header has 6",
+		clean + "1,2,3,temp,4":                     "line 4: 5 cells, but the header has 6",
+		clean + "1,2,3,\"temp,4,1\n1,2,3,temp,4,1": "line 4: extraneous or missing \"",
+		clean + "1,2,3,temp,\"4,5\",1\n":           "line 4: 4,5 has a decimal comma, but 0.5 a decimal point",
+		"lon;lat;variable;value;error_std\n1;2;temp;1,234;1\n": "line 2: the mark in 1,234 " +
+			"could be for decimals or thousands",
 		"lon;lat;variable;value;error_std\n1,5;2;temp;285.125;1\n": "line 2: the mark in 285.125 could be",
 		"PK\x03\x04\x00\x00\x00\x00\x00\x0a":                       "damaged",
 	} {

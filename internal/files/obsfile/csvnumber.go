@@ -52,7 +52,8 @@ func (f *File) findNumberStyle() error {
 				doubtful = cell
 			}
 			if pointProof != "" && commaProof != "" {
-				return fmt.Errorf("%s has a decimal comma, but %s a decimal point; use one of them throughout", commaProof, pointProof)
+				return fmt.Errorf("%s has a decimal comma, but %s a decimal point; use one of them throughout",
+					commaProof, pointProof)
 			}
 		}
 		return nil
@@ -73,14 +74,16 @@ func (f *File) findNumberStyle() error {
 
 func (f *File) doubt(number string) error {
 	line := f.line + 1 + strings.Count(f.body[:max(strings.Index(f.body, number), 0)], "\n")
-	return f.errorAt(line, fmt.Errorf("the mark in %s could be for decimals or thousands; write all numbers with a decimal point only", number))
+	return f.errorAt(line, fmt.Errorf("the mark in %s could be for decimals or thousands; "+
+		"write all numbers with a decimal point only", number))
 }
 
 // plain rewrites a number with a decimal point, an ASCII minus and no grouping.
 func (style numberStyle) plain(cell string) string {
 	isOdd := func(r rune) bool { return r < '+' || r > 'z' }
 	if strings.ContainsFunc(cell, isOdd) {
-		if cell = strings.Replace(cell, "−", "-", 1); groupedBySpaces.MatchString(cell) {
+		cell = strings.Replace(cell, "−", "-", 1)
+		if groupedBySpaces.MatchString(cell) {
 			cell = groupingSpaces.Replace(cell)
 		}
 	}
@@ -94,7 +97,10 @@ func (style numberStyle) plain(cell string) string {
 }
 
 var (
-	missingWords    = []string{"-", "--", "na", "n/a", "null", "none", "missing", "-nan", "<na>", "#n/a", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"}
+	missingWords = []string{
+		"-", "--", "na", "n/a", "null", "none", "missing", "-nan", "<na>",
+		"#n/a", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!",
+	}
 	fortranExponent = strings.NewReplacer("d", "e", "D", "e")
 )
 

@@ -124,7 +124,8 @@ func TestAnUnformattedSequenceThatIsCutShortIsRefusedWithThePlace(t *testing.T) 
 		}
 	}
 	_, err := readText(t, whole[:len(whole)-1])
-	if want := fmt.Sprintf("obs.csv, byte %d, in observation 2 of 2: the file ends too early", len(whole)-16); !fault.IsInput(err) ||
+	want := fmt.Sprintf("obs.csv, byte %d, in observation 2 of 2: the file ends too early", len(whole)-16)
+	if !fault.IsInput(err) ||
 		!strings.Contains(err.Error(), want) {
 		t.Errorf("got %v, want %q", err, want)
 	}

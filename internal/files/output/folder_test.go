@@ -165,7 +165,8 @@ func TestAStagedFolderReplacesOnlyItsLike(t *testing.T) {
 }
 
 func TestASingleFileReplacesOnlyOneOfItsKind(t *testing.T) {
-	const oldScript = "#!/bin/sh\n#SBATCH --job-name=enkf-mpi\n#SBATCH --ntasks=1\n#\n# plan\n\n# Load\nexec srun \\\n\tenkf-mpi run\n"
+	const oldScript = "#!/bin/sh\n#SBATCH --job-name=enkf-mpi\n#SBATCH --ntasks=1\n" +
+		"#\n# plan\n\n# Load\nexec srun \\\n\tenkf-mpi run\n"
 	const table = "distance_km,mean,rms,agreement,noise\n"
 	withModule := func(script string) string { return strings.Replace(script, "exec", "module load mpi\nexec", 1) }
 	for _, c := range []struct {

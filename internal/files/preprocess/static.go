@@ -50,7 +50,8 @@ func newStaticCovariance(j *job.Job, members *ensemble.Files, m model.Twin, thre
 		user = string(j.Filter.Method)
 	}
 	return StaticCovariance{}, fault.Input("%s: %s needs a static covariance: set variables.%s.std, "+
-		"likewise for other variables, and covariance.length; or set covariance.sample", cmp.Or(j.Path, "the job"), user, members.Names()[0])
+		"likewise for other variables, and covariance.length; or set covariance.sample",
+		cmp.Or(j.Path, "the job"), user, members.Names()[0])
 }
 
 // newSeparable builds a separable B from the job's keys. A sample, which may be nil, gives what the keys leave open.

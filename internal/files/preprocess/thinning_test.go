@@ -40,8 +40,8 @@ func TestThinningKeepsTheObservationNearestToTheCentreOfEachBox(t *testing.T) {
 		"3,3,850,t,1,1,",
 		"3,3,700,t,1,1,", // another level
 		"5,3,850,t,1,1,", // another box
-		"1,1,,u,1,1,",    // a type that is not thinned
-		"1,1,,u,1,1,",
+		"1,1,,s,1,1,",    // a type that is not thinned
+		"1,1,,s,1,1,",
 	)
 	wantStatuses(t, b, obs.Thinned, obs.Used, obs.Thinned, obs.Used, obs.Used, obs.Used, obs.Used)
 }

@@ -37,7 +37,8 @@ func (s *Source) Text() (string, error) {
 		return "", err
 	}
 	if e := encodingOf(data); e != nil {
-		if data, err = e.NewDecoder().Bytes(data); err != nil {
+		data, err = e.NewDecoder().Bytes(data)
+		if err != nil {
 			return "", fault.Input("%s: %w", s.path, err)
 		}
 	}

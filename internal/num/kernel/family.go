@@ -55,7 +55,8 @@ func Use(f Family) error {
 		return fmt.Errorf("unknown kernel family %q (choose avx512, avx2 or go)", f)
 	}
 	if !slices.Contains(Supported(), f) {
-		return fmt.Errorf("this processor cannot run the %s kernels (it can run: %s)", f, strings.Trim(fmt.Sprint(Supported()), "[]"))
+		supported := strings.Trim(fmt.Sprint(Supported()), "[]")
+		return fmt.Errorf("this processor cannot run the %s kernels (it can run: %s)", f, supported)
 	}
 	activate(f)
 	return nil

@@ -36,7 +36,8 @@ func Products(dst, a, b []float64, sign float64, c, d []float64) {
 // bits. The two may be the same slice.
 func Hadamard(dst, src []float64) {
 	n := len(dst) / 8
-	if src = src[:len(dst)]; n%Lanes != 0 {
+	src = src[:len(dst)]
+	if n%Lanes != 0 {
 		panic("kernel: the parts of a Hadamard transform must be whole vectors")
 	}
 	if useAsm {
@@ -73,7 +74,8 @@ func GaspariCohn(x, series []float64, root bool) {
 		for k := len(series) - 1; k >= 0; k-- {
 			z = z*square + series[k]
 		}
-		if z *= math.Sqrt(square); z <= 1 {
+		z *= math.Sqrt(square)
+		if z <= 1 {
 			x[i] = (((-z/4+1./2)*z+5./8)*z-5./3)*z*z + 1
 		} else {
 			rest := max(2-z, 0) * max(2-z, 0)

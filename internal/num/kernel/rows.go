@@ -37,7 +37,8 @@ func Gather(dst, src Matrix, origins []float64, pick Selection) {
 func Moments(mean, squares []float64, anomalies, x Matrix) {
 	share := 1 / float64(x.Rows)
 	if useAsm {
-		momentsAsm(padded(mean, x.Cols), padded(squares, x.Cols), anomalies.Slice(0, x.Rows, 0, x.Cols).base(), anomalies.Stride*word,
+		momentsAsm(padded(mean, x.Cols), padded(squares, x.Cols),
+			anomalies.Slice(0, x.Rows, 0, x.Cols).base(), anomalies.Stride*word,
 			x.base(), x.Stride*word, x.Rows, x.Cols, share)
 		return
 	}
@@ -70,7 +71,8 @@ func ClearMasked(anomalies Matrix, mean []float64) {
 // keeps its bits: x − (0 − d) is −0 for x = −0, as x + d is not.
 func Increment(x Matrix, alpha float64, inc Matrix, shift []float64) {
 	if useAsm {
-		incrementAsm(x.base(), x.Stride*word, inc.Slice(0, x.Rows, 0, x.Cols).base(), inc.Stride*word, x.Rows, x.Cols, alpha, padded(shift, x.Cols))
+		incrementAsm(x.base(), x.Stride*word, inc.Slice(0, x.Rows, 0, x.Cols).base(), inc.Stride*word,
+			x.Rows, x.Cols, alpha, padded(shift, x.Cols))
 		return
 	}
 	for i := range x.Rows {

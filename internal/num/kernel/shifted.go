@@ -39,7 +39,8 @@ func (t *Tridiagonal) Factor(f Rational) {
 	t.g.Resize(t.n, len(f.shift))
 	if useAsm {
 		for j := 0; j < len(f.shift); j += shiftsFactored {
-			factorShiftsAsm(&t.l.Data[j], &t.g.Data[j], t.l.Stride*word, &t.diagonal[0], &t.beside[0], t.n, &f.shift[j], &f.weight[j])
+			factorShiftsAsm(&t.l.Data[j], &t.g.Data[j], t.l.Stride*word,
+				&t.diagonal[0], &t.beside[0], t.n, &f.shift[j], &f.weight[j])
 		}
 		return
 	}

@@ -21,7 +21,8 @@ func harmonic(n int, lon, lat float64) (value, east, north float64) {
 	for range n - 1 {
 		slope *= z
 	}
-	return real(slope*z) / float64(n), real(slope * along(-sinLon, cosLon, 0)), real(slope * along(-sinLat*cosLon, -sinLat*sinLon, cosLat))
+	eastward, northward := along(-sinLon, cosLon, 0), along(-sinLat*cosLon, -sinLat*sinLon, cosLat)
+	return real(slope*z) / float64(n), real(slope * eastward), real(slope * northward)
 }
 
 func TestTransformsOfKnownHarmonics(t *testing.T) {
@@ -34,7 +35,10 @@ func TestTransformsOfKnownHarmonics(t *testing.T) {
 			for _, lat := range lats {
 				for _, lon := range lons {
 					v, e, no := harmonic(n, lon, lat)
-					value, east, north, laplacian = append(value, v), append(east, e), append(north, no), append(laplacian, float64(n*(n+1))*v)
+					value = append(value, v)
+					east = append(east, e)
+					north = append(north, no)
+					laplacian = append(laplacian, float64(n*(n+1))*v)
 				}
 			}
 		}

@@ -46,7 +46,8 @@ const day = 86400
 func (d Date) String() string {
 	whole := int(d.Second)
 	fraction := strings.TrimRight(fmt.Sprintf("%.6f", d.Second-float64(whole))[1:], "0")
-	return fmt.Sprintf("%04d-%02d-%02dT%02d:%02d:%02d%sZ", d.Year, d.Month, d.Day, whole/3600, whole/60%60, whole%60, strings.TrimSuffix(fraction, "."))
+	return fmt.Sprintf("%04d-%02d-%02dT%02d:%02d:%02d%sZ",
+		d.Year, d.Month, d.Day, whole/3600, whole/60%60, whole%60, strings.TrimSuffix(fraction, "."))
 }
 
 // days numbers the days, from a start of the calendar's own.
@@ -86,7 +87,8 @@ func (c Calendar) Date(seconds float64) (d Date) {
 	d.Second = math.Abs(math.Round((seconds-whole*day)*1e6) / 1e6)
 	d.Year = sort.Search(99999, func(y int) bool { return c.days(y+1, 1, 1) > n })
 	d.Month = 1 + sort.Search(11, func(m int) bool { return c.days(d.Year, m+2, 1) > n })
-	if d.Day = 1 + n - c.days(d.Year, d.Month, 1); c == "standard" && d.Year == 1582 && d.Month == 10 && d.Day > 4 {
+	d.Day = 1 + n - c.days(d.Year, d.Month, 1)
+	if c == "standard" && d.Year == 1582 && d.Month == 10 && d.Day > 4 {
 		d.Day += 10 // the days that October 1582 lacks
 	}
 	return d

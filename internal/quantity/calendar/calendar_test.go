@@ -10,7 +10,8 @@ import (
 
 func TestDecodeInEachCalendar(t *testing.T) {
 	for c, want := range map[Calendar]string{
-		"noleap": "2015-02-11", "proleptic-gregorian": "2013-10-11", "standard": "2013-10-09", "julian": "2013-09-26", "360-day": "2043-02-02", "all-leap": "2009-08-11",
+		"noleap": "2015-02-11", "proleptic-gregorian": "2013-10-11", "standard": "2013-10-09",
+		"julian": "2013-09-26", "360-day": "2043-02-02", "all-leap": "2009-08-11",
 	} {
 		seconds, err := c.Decode(735151, "days since 0001-01-01")
 		if got := c.Date(seconds).String(); err != nil || got != want+"T00:00:00Z" {
@@ -25,7 +26,8 @@ func TestDecodeInEachCalendar(t *testing.T) {
 func TestDatesRoundTripAndAgreeWithPackageTime(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		seconds := rapid.Int64Range(-6e10, 2e11).Draw(t, "seconds")
-		if got, want := Calendar("").Date(float64(seconds)).String(), time.Unix(seconds, 0).UTC().Format(time.RFC3339); got != want {
+		got, want := Calendar("").Date(float64(seconds)).String(), time.Unix(seconds, 0).UTC().Format(time.RFC3339)
+		if got != want {
 			t.Fatalf("got %s, want %s", got, want)
 		}
 		for _, c := range Names() {
@@ -34,14 +36,16 @@ func TestDatesRoundTripAndAgreeWithPackageTime(t *testing.T) {
 			}
 		}
 	})
-	if !math.IsNaN(Calendar("noleap").Seconds(Date{2020, 2, 29, 0})) || math.IsNaN(Calendar("360-day").Seconds(Date{2021, 2, 30, 0})) {
+	if !math.IsNaN(Calendar("noleap").Seconds(Date{2020, 2, 29, 0})) ||
+		math.IsNaN(Calendar("360-day").Seconds(Date{2021, 2, 30, 0})) {
 		t.Error("the end of February is wrong")
 	}
 }
 
 func TestSpellings(t *testing.T) {
 	for _, text := range []string{
-		"2020-01-31T18:00:00Z", "2020-01-31 18:00", "2020-1-31 18:0:0.0 UTC", "2020/01/31 18", "2020-01-31_18:00:00", "2020013118", "20200131T180000Z",
+		"2020-01-31T18:00:00Z", "2020-01-31 18:00", "2020-1-31 18:0:0.0 UTC", "2020/01/31 18",
+		"2020-01-31_18:00:00", "2020013118", "20200131T180000Z",
 		"2020-02-01T03:30+09:30", "2020-01-31 13:00:00 -0500", "31/01/2020 18:00", "1/31/2020 6:00 PM", "31.01.2020 18:00",
 		"31 Jan 2020 18:00", "31-Jan-2020 18:00", "January 31, 2020 6 pm", "Fri, 31 Jan 2020 18:00:00 GMT",
 	} {
@@ -58,7 +62,10 @@ func TestSpellings(t *testing.T) {
 
 // FuzzTimes checks that a date which is accepted is written as one that means the same, in every calendar.
 func FuzzTimes(f *testing.F) {
-	for _, text := range []string{"2020-01-31T12:00:00Z", "31.01.2020 1:02 pm", "Fri, 31 Jan 2020 12:00 +05:30", "2020013112", "1582-10-04 24:00", "2021-02-30", "13/1/2020"} {
+	for _, text := range []string{
+		"2020-01-31T12:00:00Z", "31.01.2020 1:02 pm", "Fri, 31 Jan 2020 12:00 +05:30",
+		"2020013112", "1582-10-04 24:00", "2021-02-30", "13/1/2020",
+	} {
 		f.Add(text)
 	}
 	f.Fuzz(func(t *testing.T, text string) {

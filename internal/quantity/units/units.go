@@ -47,7 +47,8 @@ var (
 	Size = Dimension{[]unit{
 		{1, []string{"b"}},
 		{1e3, []string{"kb"}}, {1e6, []string{"mb"}}, {1e9, []string{"gb"}}, {1e12, []string{"tb"}},
-		{1 << 10, []string{"kib", "k"}}, {1 << 20, []string{"mib", "m"}}, {1 << 30, []string{"gib", "g"}}, {1 << 40, []string{"tib", "t"}},
+		{1 << 10, []string{"kib", "k"}}, {1 << 20, []string{"mib", "m"}},
+		{1 << 30, []string{"gib", "g"}}, {1 << 40, []string{"tib", "t"}},
 	}, `kB, MB or GB, as in "500MB"`}
 )
 

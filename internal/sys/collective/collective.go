@@ -86,7 +86,8 @@ func InTurn[T any](c comm.Comm, values []T, change func()) error {
 		}
 		message[me-1] = nil
 	}
-	if change(); me < last {
+	change()
+	if me < last {
 		message[me+1] = values
 		if err := Exchange(c, message, none); err != nil {
 			return err
@@ -106,7 +107,8 @@ func Agree(c comm.Comm, err error) error {
 	if err != nil {
 		text = []byte(err.Error())
 	}
-	v, broken := Reduce(c, verdict{int32(c.Rank()), int32(len(text)), err != nil, fault.IsInput(err)}, func(lowest, next verdict) verdict {
+	mine := verdict{int32(c.Rank()), int32(len(text)), err != nil, fault.IsInput(err)}
+	v, broken := Reduce(c, mine, func(lowest, next verdict) verdict {
 		if lowest.failed {
 			return lowest
 		}

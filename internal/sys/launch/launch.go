@@ -124,7 +124,8 @@ func Start(o Options, command func(context.Context, *Process) error) error {
 		// Not before MPI has started, which may wait for good and must die at a signal.
 		ctx, stop := signal.NotifyContext(context.Background(), stopSignals...)
 		context.AfterFunc(ctx, func() {
-			if stop(); r.Transport != InProcess {
+			stop()
+			if r.Transport != InProcess {
 				r.leaveAfter(patience, context.Cause(ctx))
 			}
 		})
@@ -143,7 +144,8 @@ func Start(o Options, command func(context.Context, *Process) error) error {
 
 	launcher, launched := mpi.Detect()
 	if !launched {
-		return comm.Run(max(o.Ranks, o.RanksWithoutLauncher, 1), func(c comm.Comm) error { return run(&Process{Comm: c, Transport: InProcess}) })
+		ranks := max(o.Ranks, o.RanksWithoutLauncher, 1)
+		return comm.Run(ranks, func(c comm.Comm) error { return run(&Process{Comm: c, Transport: InProcess}) })
 	}
 	ranksAreSet := fault.Input("--ranks is for runs without a launcher, and %s has set the ranks already", launcher.Name)
 	if o.Ranks > 0 && launcher.Size > 0 && o.Ranks != launcher.Size {
@@ -214,10 +216,12 @@ func Alone(command func(context.Context, *Process) error) error {
 
 // settle gives all ranks one kernel family, and this one its share of the cores.
 func (r *Process) settle(threads int) (err error) {
-	if r.Places, err = collective.Collect(r, here()); err != nil {
+	r.Places, err = collective.Collect(r, here())
+	if err != nil {
 		return err
 	}
-	if r.Threads = threads; threads == 0 {
+	r.Threads = threads
+	if threads == 0 {
 		r.Threads = DefaultThreads(r.Places, r.Rank())
 	}
 	slowest := slices.MaxFunc(r.Places, func(a, b Place) int { return int(a.family - b.family) }).Kernel()

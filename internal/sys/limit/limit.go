@@ -41,7 +41,8 @@ const memoryVariable = "ENKF_MEMORY"
 // memory returns the bytes that all ranks on this node may take together.
 var memory = sync.OnceValues(func() (bytes float64, err error) {
 	if text := os.Getenv(memoryVariable); text != "" {
-		if bytes, err = units.Size.Parse(text); err != nil {
+		bytes, err = units.Size.Parse(text)
+		if err != nil {
 			return math.Inf(1), fmt.Errorf("%s: %w", memoryVariable, err)
 		}
 		return bytes, nil
@@ -61,7 +62,8 @@ func CheckSetting() error {
 	return err
 }
 
-// Spare returns what each of a node's ranks may spend on a cache: its share of a quarter of the memory, or zero if that is unknown.
+// Spare returns what each of a node's ranks may spend on a cache: its share of a quarter of the memory,
+// or zero if that is unknown.
 func Spare(ranks int) int64 {
 	if bytes, _ := memory(); !math.IsInf(bytes, 1) {
 		return int64(bytes) / 4 / int64(ranks)

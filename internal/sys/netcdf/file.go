@@ -261,7 +261,10 @@ func (f *File) canHold(v *Var, valueBytes float64) error {
 	return nil
 }
 
-func transfer[T float32 | float64](f *File, v *Var, r Region, values []T, float, double func(file, v int32, start, count *int, values unsafe.Pointer) int32) error {
+func transfer[T float32 | float64](
+	f *File, v *Var, r Region, values []T,
+	float, double func(file, v int32, start, count *int, values unsafe.Pointer) int32,
+) error {
 	size := 1
 	if r.Start == nil {
 		r.Start = make([]int, len(v.Dims))
@@ -280,7 +283,8 @@ func transfer[T float32 | float64](f *File, v *Var, r Region, values []T, float,
 		function = float
 	}
 	return f.errorf(do(func() error {
-		if err := check(function(v.group, v.id, unsafe.SliceData(r.Start), unsafe.SliceData(r.Count), unsafe.Pointer(unsafe.SliceData(values)))); err != nil {
+		start, count := unsafe.SliceData(r.Start), unsafe.SliceData(r.Count)
+		if err := check(function(v.group, v.id, start, count, unsafe.Pointer(unsafe.SliceData(values)))); err != nil {
 			return fmt.Errorf("%s: %w", v.Name, err)
 		}
 		return nil

@@ -32,7 +32,8 @@ var types = [...]struct {
 	fill float64
 }{
 	1: {"byte", 1, math.NaN()}, {"char", 1, math.NaN()}, {"short", 2, -32767}, {"int", 4, -2147483647},
-	{"float", 4, DefaultFill}, {"double", 8, DefaultFill}, {"ubyte", 1, math.NaN()}, {"ushort", 2, 65535}, {"uint", 4, 4294967295},
+	{"float", 4, DefaultFill}, {"double", 8, DefaultFill},
+	{"ubyte", 1, math.NaN()}, {"ushort", 2, 65535}, {"uint", 4, 4294967295},
 	{"int64", 8, -9223372036854775806}, {"uint64", 8, 18446744073709551614}, {"string", 0, math.NaN()},
 }
 
@@ -227,7 +228,8 @@ func readAttrs(group, v, count int32) (Attrs, error) {
 		a.Name = cString(name)
 		var length uint
 		status := c.inqAtt(group, v, a.Name, &a.Type, &length)
-		switch a.length = int(length); {
+		a.length = int(length)
+		switch {
 		case status != 0 || length == 0:
 		case a.Type == Char:
 			text := make([]byte, length)

@@ -7,10 +7,13 @@ import (
 )
 
 func rowKernels() {
-	kernel("gather", "(dst *float64, dstStride, rows, width int, src *float64, srcStride int, origin *float64, originStride int, "+
+	kernel("gather", "(dst *float64, dstStride, rows, width int, src *float64, srcStride int, "+
+		"origin *float64, originStride int, "+
 		"index *int32, weight *float64, scale float64)", gather)
-	kernel("moments", "(mean, squares, anomalies *float64, anomalyStride int, x *float64, stride, rows, width int, share float64)", moments)
-	kernel("increment", "(x *float64, stride int, inc *float64, incStride, rows, width int, alpha float64, shift *float64)", increment)
+	kernel("moments", "(mean, squares, anomalies *float64, anomalyStride int, "+
+		"x *float64, stride, rows, width int, share float64)", moments)
+	kernel("increment", "(x *float64, stride int, inc *float64, incStride, rows, width int, "+
+		"alpha float64, shift *float64)", increment)
 	kernel("widen", "(dst *float64, dstStride int, src *float32, srcStride, rows, width int)", func(e *emitter) {
 		convert(e, 32, 16, func(dst, src Mem) {
 			VCVTPS2PD(src, reg.Y0)

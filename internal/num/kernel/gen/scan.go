@@ -7,8 +7,10 @@ import (
 )
 
 func scanKernels() {
-	kernel("scanFloats", "(values *float32, blocks int, fill float32) int", func(e *emitter) { scan(e, VBROADCASTSS, VSUBPS, VCMPPS) })
-	kernel("scanDoubles", "(values *float64, blocks int, fill float64) int", func(e *emitter) { scan(e, VBROADCASTSD, VSUBPD, VCMPPD) })
+	kernel("scanFloats", "(values *float32, blocks int, fill float32) int",
+		func(e *emitter) { scan(e, VBROADCASTSS, VSUBPS, VCMPPS) })
+	kernel("scanDoubles", "(values *float64, blocks int, fill float64) int",
+		func(e *emitter) { scan(e, VBROADCASTSD, VSUBPD, VCMPPD) })
 }
 
 // scan counts the blocks of 128 bytes before the first with a special value.

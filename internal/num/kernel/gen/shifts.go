@@ -13,7 +13,8 @@ const (
 
 func shiftKernels() {
 	kernel("factorShifts", "(l, gs *float64, stride int, diagonal, beside *float64, n int, shift, weight *float64)", factorShifts)
-	kernel("solveShifts", "(sum, z *float64, zStride, width int, l, gs *float64, stride, n, groups int, scratch *float64)", solveShifts)
+	kernel("solveShifts", "(sum, z *float64, zStride, width int, "+
+		"l, gs *float64, stride, n, groups int, scratch *float64)", solveShifts)
 }
 
 // factorShifts has one shift in each lane.

@@ -28,11 +28,14 @@ func jacobian(e *emitter) {
 			VMOVUPD(m, v)
 			return v
 		}
-		sw, s, se, w, east, nw, n, ne := load(b.sw), load(b.s), load(b.se), load(b.w), load(b.e), load(b.nw), load(b.n), load(b.ne)
+		sw, s, se := load(b.sw), load(b.s), load(b.se)
+		w, east := load(b.w), load(b.e)
+		nw, n, ne := load(b.nw), load(b.n), load(b.ne)
 		sums, across, t := e.zeros(2), e.vector(), e.vector()
 		// term adds a × (plus − minus), and for a side the difference across the point too.
 		term := func(k int, a Mem, plus, minus vector, side func(Op, Op, Op)) {
-			if VSUBPD(minus, plus, t); side != nil {
+			VSUBPD(minus, plus, t)
+			if side != nil {
 				side(across, t, t)
 			}
 			VFMADD231PD(a, t, sums[k])
@@ -55,7 +58,8 @@ func jacobian(e *emitter) {
 }
 
 func diffuse(e *emitter) {
-	p, keep, centre, around := args("dst", "south", "here", "north"), e.splat(slot("keep")), e.splat(slot("centre")), e.splat(slot("around"))
+	p := args("dst", "south", "here", "north")
+	keep, centre, around := e.splat(slot("keep")), e.splat(slot("centre")), e.splat(slot("around"))
 	e.across(arg("n"), p, func() {
 		x, sum := neighbours(p[1:]), e.vector()
 		VMOVUPD(x.w, sum)
