@@ -64,15 +64,16 @@ func Draft(member, observations string, sets []string) (string, error) {
 	j.Ensemble.Variables = members.Names()
 
 	var text strings.Builder
-	text.WriteString("# Check this job with `enkf-mpi check`, and run it with `enkf-mpi analyze`.\n# The cutoff is a first guess: ten grid spacings.\n#\n")
+	text.WriteString("# Check this job with `enkf-mpi check`, and run it with `enkf-mpi analyze`.\n")
+	text.WriteString("# The cutoff is a first guess: ten grid spacings.\n#\n")
 	for i, f := range members.Grid.Fields() {
 		fmt.Fprintf(&text, "# %q in %q: %s, %s\n", f.Name, f.Units, members.Mesh(i), fault.Count(f.Depth(), "level"))
 	}
 	text.WriteString(j.Commented())
 	for _, name := range slices.Sorted(maps.Keys(types)) {
 		if j.Types[name] == nil {
-			fmt.Fprintf(&text, "\n# %s. To use them, name their variable.\n[types.%s]\n# variable = (one of the variables above)\npassive = false\n",
-				fault.Count(types[name], "observation"), job.QuoteName(name))
+			fmt.Fprintf(&text, "\n# %s. To use them, name their variable.\n", fault.Count(types[name], "observation"))
+			fmt.Fprintf(&text, "[types.%s]\n# variable = (one of the variables above)\npassive = false\n", job.QuoteName(name))
 		}
 	}
 	return text.String(), nil
@@ -85,7 +86,8 @@ func unmappedTypes(path string, variables []string) (map[string]int, error) {
 	}
 	counts := map[string]int{}
 	return counts, file.Records(func(r *obsfile.Record) error {
-		if name := cmp.Or(r.Type, r.Variable); name != "" && len(r.Hx) == 0 && !slices.ContainsFunc(variables, func(v string) bool { return strings.EqualFold(v, r.Variable) }) {
+		isMapped := slices.ContainsFunc(variables, func(v string) bool { return strings.EqualFold(v, r.Variable) })
+		if name := cmp.Or(r.Type, r.Variable); name != "" && len(r.Hx) == 0 && !isMapped {
 			counts[strings.Clone(name)]++
 		}
 		return nil
