@@ -42,7 +42,7 @@ func (f *Forecast) placeholders() map[string]string {
 	return all
 }
 
-// Placeholders lists those that every command may have.
+// Placeholders lists the names that every command may have in braces, such as {input}.
 func Placeholders() []string { return slices.Sorted(maps.Keys(new(Forecast).placeholders())) }
 
 // Arguments returns the command with its placeholders filled in.
@@ -73,13 +73,18 @@ func (f *Forecast) Run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	defer func() { _, _ = group.pipe.Close(), group.Wait() }()
+	defer func() {
+		_ = group.pipe.Close()
+		_ = group.Wait()
+	}()
 
 	arguments := f.Arguments()
 	command := exec.CommandContext(ctx, arguments[0], arguments[1:]...)
-	command.Dir, command.Stdout, command.Stderr = f.Dir, f.Log, f.Log
+	command.Dir = f.Dir
+	command.Stdout, command.Stderr = f.Log, f.Log
 	command.Env = forModel(command.Environ())
-	command.SysProcAttr, command.WaitDelay = &syscall.SysProcAttr{Setpgid: true, Pgid: group.Process.Pid}, grace
+	command.SysProcAttr = &syscall.SysProcAttr{Setpgid: true, Pgid: group.Process.Pid}
+	command.WaitDelay = grace
 	command.Cancel = func() error { return syscall.Kill(-group.Process.Pid, syscall.SIGTERM) }
 	err = command.Run()
 	if exit, ok := errors.AsType[*exec.ExitError](err); ok {

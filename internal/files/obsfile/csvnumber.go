@@ -33,7 +33,7 @@ func (f *File) findNumberStyle() error {
 	if f.separator == ',' && !strings.Contains(f.body, `"`) || !strings.Contains(f.body, ",") {
 		return nil
 	}
-	var pointProof, commaProof, doubtful, lonePoint string
+	var pointProof, commaProof, ambiguous, lonePoint string
 	grouped := false
 	err := f.rawRows(f.whole(), func(cells []string, _ Span) error {
 		for _, at := range f.numeric {
@@ -46,10 +46,11 @@ func (f *File) findNumberStyle() error {
 				pointProof = cell
 			}
 			if strings.Contains(cell, ".") {
-				lonePoint, grouped = cell, grouped || hasComma
+				lonePoint = cell
+				grouped = grouped || hasComma
 			}
-			if hasComma && doubtful == "" {
-				doubtful = cell
+			if hasComma && ambiguous == "" {
+				ambiguous = cell
 			}
 			if pointProof != "" && commaProof != "" {
 				return fmt.Errorf("%s has a decimal comma, but %s a decimal point; use one of them throughout",
@@ -59,20 +60,20 @@ func (f *File) findNumberStyle() error {
 		return nil
 	})
 	switch {
-	case err != nil || doubtful == "":
+	case err != nil || ambiguous == "":
 	case commaProof != "" && lonePoint != "" && !grouped:
-		err = f.doubt(lonePoint)
+		err = f.errAmbiguousMark(lonePoint)
 	case commaProof != "":
 		f.numbers = decimalComma
 	case pointProof != "":
 		f.numbers = decimalPoint
 	default:
-		err = f.doubt(doubtful)
+		err = f.errAmbiguousMark(ambiguous)
 	}
 	return err
 }
 
-func (f *File) doubt(number string) error {
+func (f *File) errAmbiguousMark(number string) error {
 	line := f.line + 1 + strings.Count(f.body[:max(strings.Index(f.body, number), 0)], "\n")
 	return f.errorAt(line, fmt.Errorf("the mark in %s could be for decimals or thousands; "+
 		"write all numbers with a decimal point only", number))

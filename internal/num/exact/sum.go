@@ -23,14 +23,17 @@ type Sum struct {
 // Add adds x.
 func (s *Sum) Add(x float64) {
 	bits := math.Float64bits(x)
-	exponent, mantissa, sign := int(bits>>52&0x7ff), bits&(1<<52-1), 1-2*int64(bits>>63)
+	exponent := int(bits >> 52 & 0x7ff)
+	mantissa := bits & (1<<52 - 1)
+	sign := 1 - 2*int64(bits>>63)
 	switch exponent {
 	case 0x7ff:
 		s.notFinite += x
 		return
-	case 0:
+	case 0: // a subnormal number has no implicit leading bit
 	default:
-		exponent, mantissa = exponent-1, mantissa|1<<52
+		exponent--
+		mantissa |= 1 << 52
 	}
 	// x = ±mantissa × 2^(exponent − 1074)
 	i, shift := exponent/digitBits, exponent%digitBits

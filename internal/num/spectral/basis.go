@@ -55,7 +55,8 @@ func (b *basis) matrix(rows, cols int, at func(i, j int) float64) kernel.Block {
 }
 
 func (s *Sphere) addLegendre(b *basis, d derivative, m, parity int) {
-	count, functions := (s.truncation-m-parity)/2+1, make([][]float64, s.lats)
+	count := (s.truncation-m-parity)/2 + 1
+	functions := make([][]float64, s.lats)
 	for j, mu := range s.mu[s.lats:] {
 		p, slope := legendre(m, s.truncation, mu)
 		switch d {
@@ -81,12 +82,22 @@ func (s *Sphere) addLegendre(b *basis, d derivative, m, parity int) {
 // addFourier adds the waves that make one symmetric part. A derivative turns
 // even into odd along its own direction.
 func (s *Sphere) addFourier(b *basis, d derivative, part int) {
-	source := part ^ map[derivative]int{eastward: mirrorLon, northward: mirrorLat}[d]
-	sine, firstOrder, parity := source&mirrorLon, source&halfTurn/halfTurn, source&mirrorLat/mirrorLat
+	source := part
+	switch d {
+	case eastward:
+		source ^= mirrorLon
+	case northward:
+		source ^= mirrorLat
+	}
+	// Each of these is 0 or 1.
+	sine := source & mirrorLon
+	firstOrder := source & halfTurn / halfTurn
+	parity := source & mirrorLat / mirrorLat
 	count := (s.truncation-parity-firstOrder)/2 + 1
 	wave := func(i, k int) float64 {
 		m := float64(firstOrder + 2*k)
-		phase, size := m*(float64(i)+0.5)*math.Pi/float64(2*s.lons)-float64(sine)*math.Pi/2, math.Sqrt2
+		size := math.Sqrt2
+		phase := m*(float64(i)+0.5)*math.Pi/float64(2*s.lons) - float64(sine)*math.Pi/2
 		switch {
 		case m == 0 && (sine == 1 || d == eastward):
 			return 0

@@ -11,10 +11,11 @@ import (
 
 // Every rank must call the functions of this file, with values that hold no pointers.
 
-// Broadcast overwrites values with those of the root. The ranks that have them double in each round.
+// Broadcast overwrites values with those of the root, along a binomial tree.
 func Broadcast[T any](c comm.Comm, root int, values []T) error {
 	size := c.Size()
-	me, send, recv := (c.Rank()-root+size)%size, make([][]T, size), make([][]T, size)
+	me := (c.Rank() - root + size) % size // counted from the root
+	send, recv := make([][]T, size), make([][]T, size)
 	if me > 0 {
 		parent := (me - 1<<(bits.Len(uint(me))-1) + root) % size
 		recv[parent] = values
@@ -99,7 +100,7 @@ func InTurn[T any](c comm.Comm, values []T, change func()) error {
 // Agree returns nil if err is nil on every rank. Otherwise every rank gets the
 // error of the lowest rank that has one, so that all stop at the same point.
 func Agree(c comm.Comm, err error) error {
-	type verdict struct {
+	type outcome struct {
 		rank, length  int32
 		failed, input bool
 	}
@@ -107,8 +108,8 @@ func Agree(c comm.Comm, err error) error {
 	if err != nil {
 		text = []byte(err.Error())
 	}
-	mine := verdict{int32(c.Rank()), int32(len(text)), err != nil, fault.IsInput(err)}
-	v, broken := Reduce(c, mine, func(lowest, next verdict) verdict {
+	mine := outcome{rank: int32(c.Rank()), length: int32(len(text)), failed: err != nil, input: fault.IsInput(err)}
+	v, broken := Reduce(c, mine, func(lowest, next outcome) outcome {
 		if lowest.failed {
 			return lowest
 		}

@@ -13,7 +13,7 @@ import (
 	"github.com/schollz/progressbar/v3"
 )
 
-// A Console is the voice of one rank.
+// A Console prints for one rank.
 type Console struct {
 	out, log io.Writer
 	bar      *progressbar.ProgressBar
@@ -21,7 +21,7 @@ type Console struct {
 	lastLine time.Time
 }
 
-// New returns a console, which is silent unless it speaks for all ranks.
+// New returns a console. It prints only if speaks is true, as it should be on just one rank.
 func New(speaks bool) *Console {
 	if !speaks {
 		return &Console{out: io.Discard, log: io.Discard}
@@ -54,7 +54,8 @@ func (c *Console) Warnf(format string, args ...any) { c.Logf("enkf-mpi: warning:
 
 // Begin starts the progress through some cycles: a bar on a terminal, and lines in a log.
 func (c *Console) Begin(cycles int) {
-	c.steps, c.lastLine = cycles, time.Now()
+	c.steps = cycles
+	c.lastLine = time.Now()
 	if c.log != io.Discard && reachesTerminal() {
 		c.bar = progressbar.NewOptions(cycles, progressbar.OptionSetWriter(c.log), progressbar.OptionSetWidth(20),
 			progressbar.OptionShowCount(), progressbar.OptionClearOnFinish(), progressbar.OptionThrottle(50*time.Millisecond))

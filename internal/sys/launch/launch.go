@@ -34,80 +34,6 @@ type Options struct {
 	RanksWithoutLauncher int
 }
 
-// A Process is one of the ranks that run a command, and what it runs on.
-type Process struct {
-	comm.Comm
-	Transport string // InProcess, or the interface of the MPI library
-	Library   string // of MPI
-	Threads   int
-	Places    []Place // of all ranks
-
-	crowd int // the neighbours of the launch, if this is a part of it
-}
-
-// Leads reports whether this is the rank that prints, and writes the tables.
-func (r *Process) Leads() bool { return r.Rank() == 0 }
-
-// Together runs a step on every rank, and returns any rank's error on all.
-func (r *Process) Together(step func() error) error { return collective.Agree(r, step()) }
-
-// OnLeader is Together for a step that only the leader takes.
-func (r *Process) OnLeader(step func() error) error {
-	if !r.Leads() {
-		return collective.Agree(r, nil)
-	}
-	return r.Together(step)
-}
-
-// Neighbours returns the number of ranks on this node, this one included.
-func (r *Process) Neighbours() int { return r.neighboursAmong(r.Places) }
-
-// LocalRank numbers the ranks on this node from 0.
-func (r *Process) LocalRank() int { return r.neighboursAmong(r.Places[:r.Rank()]) }
-
-func (r *Process) neighboursAmong(places []Place) (count int) {
-	for i := range places {
-		if places[i].host == r.Places[r.Rank()].host {
-			count++
-		}
-	}
-	return count
-}
-
-// Crowd is Neighbours, with those that First and Apart have left out.
-func (r *Process) Crowd() int { return max(r.crowd, r.Neighbours()) }
-
-// First returns this rank as one of the first n, or nil if it is not among them.
-func (r *Process) First(n int) *Process {
-	if r.Rank() >= n {
-		return nil
-	}
-	return r.among(0, n)
-}
-
-// Apart returns this rank as the only one.
-func (r *Process) Apart() *Process { return r.among(r.Rank(), r.Rank()+1) }
-
-func (r *Process) among(first, end int) *Process {
-	fewer := *r
-	fewer.crowd = r.Crowd()
-	fewer.Comm, fewer.Places = someRanks{r.Comm, first, end}, r.Places[first:end]
-	return &fewer
-}
-
-type someRanks struct {
-	comm.Comm
-	first, end int
-}
-
-func (c someRanks) Rank() int { return c.Comm.Rank() - c.first }
-func (c someRanks) Size() int { return c.end - c.first }
-
-func (c someRanks) AllToAll(send, recv [][]byte) error {
-	before, after := make([][]byte, c.first), make([][]byte, c.Comm.Size()-c.end)
-	return c.Comm.AllToAll(slices.Concat(before, send, after), slices.Concat(before, recv, after))
-}
-
 // Start runs a command on every rank. If it fails on one it must fail on all,
 // as Together ensures. SIGINT, SIGTERM and SIGHUP cancel the context, and a second
 // signal kills the process.
@@ -133,7 +59,7 @@ func Start(o Options, command func(context.Context, *Process) error) error {
 		if err := collective.Agree(r, badSetting); err != nil {
 			return err
 		}
-		if err := r.settle(o.Threads); err != nil {
+		if err := r.shareNode(o.Threads); err != nil {
 			return err
 		}
 		if r.Leads() {
@@ -154,7 +80,9 @@ func Start(o Options, command func(context.Context, *Process) error) error {
 	world, err := mpi.Open(launcher)
 	if errors.Is(err, mpi.ErrNoLibrary) {
 		// This may be true of one node or of all. Rank 0 speaks first, and ends the rest.
-		time.Sleep(time.Duration(min(launcher.Rank, 1)) * 3 * time.Second)
+		if launcher.Rank > 0 {
+			time.Sleep(3 * time.Second)
+		}
 		host, _ := os.Hostname()
 		printError(fmt.Errorf("rank %d on %s: %w", launcher.Rank, host, err))
 		launcher.Abort(2)
@@ -167,7 +95,8 @@ func Start(o Options, command func(context.Context, *Process) error) error {
 	if o.Ranks > 0 && o.Ranks != world.Size() { // some launchers leave it to MPI to tell the size
 		badSetting = ranksAreSet
 	}
-	if err = run(&Process{Comm: world, Transport: world.Name(), Library: world.Library()}); err == nil {
+	err = run(&Process{Comm: world, Transport: world.Name(), Library: world.Library()})
+	if err == nil {
 		return nil
 	}
 	// A launcher kills all ranks once one exits, so the message goes out before MPI ends.
@@ -194,7 +123,7 @@ func (r *Process) leaveAfter(wait time.Duration, cause error) {
 	os.Exit(1)
 }
 
-// applySettings takes those of the environment, which may differ between nodes.
+// applySettings applies ENKF_KERNEL and checks ENKF_MEMORY. Both may differ between nodes.
 func applySettings() error {
 	if name := os.Getenv("ENKF_KERNEL"); name != "" {
 		if err := kernel.Use(kernel.Family(strings.ToLower(name))); err != nil {
@@ -214,8 +143,8 @@ func Alone(command func(context.Context, *Process) error) error {
 	})
 }
 
-// settle gives all ranks one kernel family, and this one its share of the cores.
-func (r *Process) settle(threads int) (err error) {
+// shareNode gives all ranks one kernel family, and this one its share of the cores.
+func (r *Process) shareNode(threads int) (err error) {
 	r.Places, err = collective.Collect(r, here())
 	if err != nil {
 		return err

@@ -8,10 +8,8 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
-	"unsafe"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
-	"github.com/enkf-mpi/enkf-mpi/internal/sys/limit"
 )
 
 // Modes and formats of netcdf.h.
@@ -195,98 +193,3 @@ func CopyBytes(to, from string) (err error) {
 
 // Close closes the file.
 func (f *File) Close() error { return f.errorf(do(func() error { return check(c.close(f.id)) })) }
-
-// A Region is a box within a variable. The zero Region is all of it.
-type Region struct{ Start, Count []int }
-
-// Read fills values from a region of a variable of any numeric type.
-func Read[T float32 | float64](f *File, v *Var, r Region, values []T) error {
-	if !needsFloats[T](v) {
-		return transfer(f, v, r, values, c.getFloat, c.getDouble)
-	}
-	floats := make([]float32, len(values))
-	err := transfer(f, v, r, floats, c.getFloat, c.getDouble)
-	for i, x := range floats {
-		values[i] = T(x)
-	}
-	return err
-}
-
-// Write is the reverse of Read.
-func Write[T float32 | float64](f *File, v *Var, r Region, values []T) error {
-	if !needsFloats[T](v) {
-		return transfer(f, v, r, values, c.putFloat, c.putDouble)
-	}
-	floats := make([]float32, len(values))
-	for i, x := range values {
-		floats[i] = float32(x)
-	}
-	return transfer(f, v, r, floats, c.putFloat, c.putDouble)
-}
-
-// needsFloats reports whether a variable's values must pass in its own type. Wherever the library converts
-// the type of a quantized variable it quantizes, even as it reads, and then does not spare the fill value.
-func needsFloats[T float32 | float64](v *Var) bool {
-	return v.Type == Float && unsafe.Sizeof(T(0)) == 8 && v.IsQuantized()
-}
-
-// IsQuantized reports whether the library rounds what is written to a variable, in any of its modes.
-func (v *Var) IsQuantized() bool {
-	marks := func(a Attr) bool { return strings.HasPrefix(a.Name, "_Quantize") }
-	return (v.Type == Float || v.Type == Double) && slices.ContainsFunc(v.Attrs, marks)
-}
-
-// ReadAll returns the whole of a variable.
-func ReadAll(f *File, v *Var) ([]float64, error) {
-	if err := f.canHold(v, 8); err != nil {
-		return nil, err
-	}
-	values := make([]float64, v.Len())
-	return values, Read(f, v, Region{}, values)
-}
-
-// ReadIntegers is ReadAll for whole numbers, of which a float64 holds only 53 bits.
-func ReadIntegers(f *File, v *Var) ([]int64, error) {
-	if err := f.canHold(v, 8); err != nil || v.Len() == 0 {
-		return nil, err
-	}
-	values := make([]int64, v.Len())
-	return values, f.errorf(do(func() error { return check(c.getInt64s(v.group, v.id, &values[0])) }))
-}
-
-func (f *File) canHold(v *Var, valueBytes float64) error {
-	if err := limit.Fit(valueBytes * float64(v.Len())); err != nil {
-		return f.errorf(fmt.Errorf("%s %w", v.Name, err))
-	}
-	return nil
-}
-
-func transfer[T float32 | float64](
-	f *File, v *Var, r Region, values []T,
-	float, double func(file, v int32, start, count *int, values unsafe.Pointer) int32,
-) error {
-	size := 1
-	if r.Start == nil {
-		r.Start = make([]int, len(v.Dims))
-		for _, d := range v.Dims {
-			r.Count = append(r.Count, d.Len)
-		}
-	}
-	for _, n := range r.Count {
-		size *= n
-	}
-	if size != len(values) || len(r.Start) != len(v.Dims) || len(r.Count) != len(v.Dims) {
-		return f.errorf(fmt.Errorf("%s: %d values do not fit the region %v", v.Name, len(values), r))
-	}
-	function := double
-	if unsafe.Sizeof(T(0)) == 4 {
-		function = float
-	}
-	return f.errorf(do(func() error {
-		start, count := unsafe.SliceData(r.Start), unsafe.SliceData(r.Count)
-		if err := check(function(v.group, v.id, start, count, unsafe.Pointer(unsafe.SliceData(values)))); err != nil {
-			return fmt.Errorf("%s: %w", v.Name, err)
-		}
-		return nil
-	}))
-}

@@ -1,0 +1,85 @@
+package launch
+
+import (
+	"slices"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
+	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
+)
+
+// A Process is one of the ranks that run a command, and what it runs on.
+type Process struct {
+	comm.Comm
+	Transport string // InProcess, or the interface of the MPI library
+	Library   string // of MPI
+	Threads   int
+	Places    []Place // of all ranks
+
+	crowd int // the ranks on this node in the whole launch, if the Comm has only some of them
+}
+
+// Leads reports whether this is the rank that prints, and writes the tables.
+func (r *Process) Leads() bool { return r.Rank() == 0 }
+
+// Together runs a step on every rank, and returns any rank's error on all.
+func (r *Process) Together(step func() error) error { return collective.Agree(r, step()) }
+
+// OnLeader is Together for a step that only the leader takes.
+func (r *Process) OnLeader(step func() error) error {
+	if !r.Leads() {
+		return collective.Agree(r, nil)
+	}
+	return r.Together(step)
+}
+
+// Neighbours returns the number of ranks on this node, this one included.
+func (r *Process) Neighbours() int { return r.neighboursAmong(r.Places) }
+
+// LocalRank numbers the ranks on this node from 0.
+func (r *Process) LocalRank() int { return r.neighboursAmong(r.Places[:r.Rank()]) }
+
+func (r *Process) neighboursAmong(places []Place) (count int) {
+	for i := range places {
+		if places[i].host == r.Places[r.Rank()].host {
+			count++
+		}
+	}
+	return count
+}
+
+// Crowd returns the number of ranks that share this node, counting those that First and Apart have left out.
+func (r *Process) Crowd() int { return max(r.crowd, r.Neighbours()) }
+
+// First returns this rank as one of the first n, or nil if it is not among them.
+func (r *Process) First(n int) *Process {
+	if r.Rank() >= n {
+		return nil
+	}
+	return r.among(0, n)
+}
+
+// Apart returns this rank as the only one.
+func (r *Process) Apart() *Process { return r.among(r.Rank(), r.Rank()+1) }
+
+func (r *Process) among(first, end int) *Process {
+	fewer := *r
+	fewer.crowd = r.Crowd()
+	fewer.Comm = someRanks{r.Comm, first, end}
+	fewer.Places = r.Places[first:end]
+	return &fewer
+}
+
+// someRanks is the communicator of the ranks from first to end−1.
+type someRanks struct {
+	comm.Comm
+	first, end int
+}
+
+func (c someRanks) Rank() int { return c.Comm.Rank() - c.first }
+
+func (c someRanks) Size() int { return c.end - c.first }
+
+func (c someRanks) AllToAll(send, recv [][]byte) error {
+	before, after := make([][]byte, c.first), make([][]byte, c.Comm.Size()-c.end)
+	return c.Comm.AllToAll(slices.Concat(before, send, after), slices.Concat(before, recv, after))
+}
