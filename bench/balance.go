@@ -68,8 +68,12 @@ type balance struct {
 }
 
 func (c *crowded) share(ranks int) (b balance) {
-	config := assim.Config{Filter: filter.Config{Method: filter.LETKF, Members: workload.Members}, Localization: localization(c.Workload)}
-	task, meters := assim.Task[float32]{Observations: c.set, Prior: c, Posterior: c}, make([]assim.Meter, ranks)
+	config := assim.Config{
+		Filter:       filter.Config{Method: filter.LETKF, Members: workload.Members},
+		Localization: localization(c.Workload),
+	}
+	task := assim.Task[float32]{Observations: c.set, Prior: c, Posterior: c}
+	meters := make([]assim.Meter, ranks)
 	var turn sync.Mutex
 	check(comm.Run(ranks, func(rank comm.Comm) error {
 		turn.Lock()
@@ -82,10 +86,13 @@ func (c *crowded) share(ranks int) (b balance) {
 	var work []float64
 	sent := 0.0
 	for _, m := range meters {
-		work, b.seconds, sent = append(work, m.Work), append(b.seconds, m.Time(assim.Analyse).Seconds()), sent+float64(m.BytesSent)
+		work = append(work, m.Work)
+		b.seconds = append(b.seconds, m.Time(assim.Analyse).Seconds())
+		sent += float64(m.BytesSent)
 		b.held = max(b.held, float64(m.Observations)/float64(len(c.set.Items)))
 	}
-	b.work, b.bytes = overMean(work), float64(must(assim.Predict(c.Grid, config, ranks, task)).BytesSent)/sent
+	b.work = overMean(work)
+	b.bytes = float64(must(assim.Predict(c.Grid, config, ranks, task)).BytesSent) / sent
 	return b
 }
 

@@ -51,7 +51,14 @@ func (b *baseline) run(method filter.Method) {
 	} else if copy(b.u.data, b.z.data); method != filter.EnKF {
 		b.mul(b.b, 1, b.s.t(), b.d)
 	}
-	map[filter.Method]func(*baseline){filter.LETKF: (*baseline).letkf, filter.DEnKF: (*baseline).denkf, filter.EnKF: (*baseline).enkf}[method](b)
+	switch method {
+	case filter.LETKF:
+		b.letkf()
+	case filter.DEnKF:
+		b.denkf()
+	case filter.EnKF:
+		b.enkf()
+	}
 }
 
 func lapack(info int32) {

@@ -48,11 +48,14 @@ func newColumn(method filter.Method, n, p, rows int) *column {
 
 	c.local.Table.Resize(p)
 	for i := range p {
-		y, value, root := centred(p+i), math.Sin(float64(i)), math.Pow(float64(i+1)/float64(p), 2.5)
+		y := centred(p + i)
+		value := math.Sin(float64(i))
+		root := math.Pow(float64(i+1)/float64(p), 2.5)
 		copy(c.local.Table.Members(i), y)
 		c.local.Table.Centre(i, value, 1)
 		c.local.Table.Perturb(i, rand.New(rand.NewPCG(1, uint64(i))))
-		c.local.Index, c.local.Weight = append(c.local.Index, int32(i)), append(c.local.Weight, root)
+		c.local.Index = append(c.local.Index, int32(i))
+		c.local.Weight = append(c.local.Weight, root)
 
 		scale := root / math.Sqrt(float64(n-1))
 		c.d.data[i] = scale * value

@@ -91,13 +91,17 @@ func measureColumns(r *report) {
 		s, a := kernel.NewMatrix(280, 64), kernel.NewMatrix(64, 64)
 		rate := peak()
 		r.note(fmt.Sprintf("%s: FMA peak of a core, GFlop/s", family), rate/1e9)
-		r.atLeast(fmt.Sprintf("%s: YtY at N = 64, p = 280, as a share of peak", family), 64*65*280/race(50, func() { kernel.Gram(a, 0, s) })[0]/rate, 0.6)
+		r.atLeast(fmt.Sprintf("%s: YtY at N = 64, p = 280, as a share of peak", family),
+			64*65*280/race(50, func() { kernel.Gram(a, 0, s) })[0]/rate, 0.6)
 
 		var cells []cell
 		if besideOpenBLAS("columns", family, &cells) {
 			printCells(cells)
 			worst := slices.MinFunc(cells, func(a, b cell) int { return cmp.Compare(a.speedup(), b.speedup()) })
-			r.atLeast(fmt.Sprintf("%s: worst cell against OpenBLAS (%s, %d, %d, %d)", family, worst.Method, worst.N, worst.P, worst.Rows), worst.speedup(), 1)
+			r.atLeast(
+				fmt.Sprintf("%s: worst cell against OpenBLAS (%s, %d, %d, %d)", family, worst.Method, worst.N, worst.P,
+					worst.Rows),
+				worst.speedup(), 1)
 			all = append(all, cells...)
 		}
 	}
@@ -118,7 +122,8 @@ func measureAgainstGonum(r *report) {
 		product mat.Dense
 	)
 	product.Mul(s.T(), s)
-	seconds := race(30, c.update, func() { a.SymOuterK(1, s.T()) }, func() { product.Mul(s.T(), s) }, func() { eigen.Factorize(&a, true) })
+	seconds := race(30, c.update, func() { a.SymOuterK(1, s.T()) }, func() { product.Mul(s.T(), s) },
+		func() { eigen.Factorize(&a, true) })
 	r.note("a letkf column (N = 64, p = 280, 16 rows), microseconds", 1e6*seconds[0])
 	r.atLeast("the same against gonum's product and eigenvectors", (min(seconds[1], seconds[2])+seconds[3])/seconds[0], 12)
 }
@@ -142,7 +147,15 @@ func writeCells(cells []cell) {
 		"kernel", "filter", "members", "observations", "rows", "seconds", "openblas_seconds", "speedup", "share_of_peak"))
 	for _, c := range cells {
 		row := []string{string(c.Family), string(c.Method)}
-		for _, x := range []float64{float64(c.N), float64(c.P), float64(c.Rows), c.Ours, c.OpenBLAS, c.speedup(), c.shareOfPeak()} {
+		for _, x := range []float64{
+			float64(c.N),
+			float64(c.P),
+			float64(c.Rows),
+			c.Ours,
+			c.OpenBLAS,
+			c.speedup(),
+			c.shareOfPeak(),
+		} {
 			row = append(row, textfile.Number(x))
 		}
 		table.Row(row...)

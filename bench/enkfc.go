@@ -18,7 +18,8 @@ import (
 
 // enkfCSettings describe G1 to EnKF-C: every column, no superobservations, no thinning and no inflation.
 var enkfCSettings = map[string]string{
-	"main.prm": "MODE = ENKF\nSCHEME = <scheme>\nTIME = 0 days since 2000-01-01\nMODEL = model.prm\nGRID = grid.prm\nOBSTYPES = types.prm\nOBS = obs.prm\n" +
+	"main.prm": "MODE = ENKF\nSCHEME = <scheme>\nTIME = 0 days since 2000-01-01\n" +
+		"MODEL = model.prm\nGRID = grid.prm\nOBSTYPES = types.prm\nOBS = obs.prm\n" +
 		"ENSDIR = members\nLOCRAD = 1500\nSTRIDE = 1\nSOBSTRIDE = 0\nFIELDBUFFERSIZE = 16\n",
 	"model.prm": "NAME = G1\nVAR = temp\n",
 	"grid.prm":  "NAME = g\nDATA = members/mem001_temp.nc\nXVARNAME = lon\nYVARNAME = lat\nVTYPE = z\nZVARNAME = lev\n",
@@ -59,13 +60,15 @@ func setUpEnKFC(folder, scheme string) {
 	check(os.RemoveAll(folder))
 	check(os.MkdirAll(filepath.Join(folder, "members"), 0o777))
 	for m := range workload.Members {
-		check(os.Symlink(workload.MemberFile(g1Folder(1), m), filepath.Join(folder, "members", fmt.Sprintf("mem%03d_temp.nc", m+1))))
+		check(os.Symlink(workload.MemberFile(g1Folder(1), m),
+			filepath.Join(folder, "members", fmt.Sprintf("mem%03d_temp.nc", m+1))))
 	}
 	for name, text := range enkfCSettings {
 		check(os.WriteFile(filepath.Join(folder, name), []byte(strings.Replace(text, "<scheme>", scheme, 1)), 0o666))
 	}
 
-	items, names := must(must(workload.New(1)).Observations(0)).Items, []string{"lon", "lat", "z", "value", "error_std", "time"}
+	items := must(must(workload.New(1)).Observations(0)).Items
+	names := []string{"lon", "lat", "z", "value", "error_std", "time"}
 	header := netcdf.Header{Dims: []netcdf.Dim{{Name: "n", Len: len(items)}}}
 	for _, name := range names {
 		header.Vars = append(header.Vars, &netcdf.Var{Name: name, Type: netcdf.Double, Dims: header.Dims})

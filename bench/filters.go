@@ -12,9 +12,11 @@ import (
 
 // sortedByPosition writes G1's observations by rows of latitude, as a gridded product has them.
 func sortedByPosition() string {
-	rows, path := must(output.ReadTable(filepath.Join(g1Folder(1), "obs.csv"))), scratch("sorted.csv")
+	rows := must(output.ReadTable(filepath.Join(g1Folder(1), "obs.csv")))
+	path := scratch("sorted.csv")
 	slices.SortFunc(rows.Cells, func(a, b []string) int {
-		return cmp.Or(cmp.Compare(int(output.Number(a[1])+90), int(output.Number(b[1])+90)), cmp.Compare(output.Number(a[0]), output.Number(b[0])))
+		return cmp.Or(cmp.Compare(int(output.Number(a[1])+90), int(output.Number(b[1])+90)),
+			cmp.Compare(output.Number(a[0]), output.Number(b[0])))
 	})
 	table := must(output.NewTable(path, rows.Columns...))
 	for _, row := range rows.Cells {
@@ -36,7 +38,11 @@ func measureFilters(r *report) {
 		{"the pair", 0, []string{"--filter", "enkf", "--set", "filter.groups=2"}},
 		{"batch", 0, []string{"--filter", "batch"}},
 		{"etkf", 0, []string{"--filter", "etkf", "--cutoff", "none"}},
-		{"oi", 0, []string{"--filter", "oi", "--set", "variables." + workload.Variable + ".std=1", "--set", "covariance.length=400km"}},
+		{
+			"oi",
+			0,
+			[]string{"--filter", "oi", "--set", "variables." + workload.Variable + ".std=1", "--set", "covariance.length=400km"},
+		},
 		{"letkf with the buddy check", 0, []string{"--set", "checks.buddy=4"}},
 	}
 	var runs []process
@@ -59,7 +65,8 @@ func measureFilters(r *report) {
 	sorted := []string{"--obs", sortedByPosition()}
 	for k, order := range [][]string{nil, sorted, append(sorted, "--set", "filter.order=shuffled")} {
 		args := append([]string{"--filter", "ensrf"}, order...)
-		o, name := best(g1(1, 1, 1, args...), g1(1, 2, 1, args...)), []string{"in random order", "sorted by position", "sorted, then shuffled"}[k]
+		o := best(g1(1, 1, 1, args...), g1(1, 2, 1, args...))
+		name := []string{"in random order", "sorted by position", "sorted, then shuffled"}[k]
 		if o[0].Digest != o[1].Digest {
 			check(fmt.Errorf("ensrf %s: the digests differ", name))
 		}

@@ -50,7 +50,8 @@ func measureG1(r *report) {
 	if besideOpenBLAS("g1", kernel.Active(), &arithmetic) {
 		r.note("OpenBLAS, the arithmetic of letkf alone, s", arithmetic)
 		r.atLeast("letkf against that", arithmetic/letkf, 5)
-		labels, seconds = append(labels, "OpenBLAS, arithmetic alone"), append(seconds, arithmetic)
+		labels = append(labels, "OpenBLAS, arithmetic alone")
+		seconds = append(seconds, arithmetic)
 	}
 	if *enkfC == "" {
 		fmt.Println("left out: EnKF-C; give the folder of its programs with -enkf-c")
@@ -63,7 +64,8 @@ func measureG1(r *report) {
 			r.note(fmt.Sprintf("EnKF-C, %s, s", peer.scheme), theirs)
 			r.atMost("largest difference from its first member", difference, 1e-5)
 			r.atLeast(peer.method+" against EnKF-C", theirs/seconds[i], peer.target)
-			labels, seconds = append(labels, "EnKF-C, "+peer.scheme), append(seconds, theirs)
+			labels = append(labels, "EnKF-C, "+peer.scheme)
+			seconds = append(seconds, theirs)
 		}
 	}
 	plotBars("g1.png", "G1 on one core, from files to files", labels, seconds)

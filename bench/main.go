@@ -110,18 +110,24 @@ func (r *report) add(figure string, value float64, target, met string) {
 
 func (r *report) note(figure string, value float64) { r.add(figure, value, "", "") }
 
-var verdicts = map[bool]string{true: "met", false: "MISSED"}
+// outcomeOf returns the cell of the column "met" in figures.csv.
+func outcomeOf(met bool) string {
+	if met {
+		return "met"
+	}
+	return "MISSED"
+}
 
 func (r *report) atLeast(figure string, value, target float64) {
-	r.add(figure, value, fmt.Sprintf("at least %.3g", target), verdicts[value >= target])
+	r.add(figure, value, fmt.Sprintf("at least %.3g", target), outcomeOf(value >= target))
 }
 
 func (r *report) atMost(figure string, value, target float64) {
-	r.add(figure, value, fmt.Sprintf("at most %.3g", target), verdicts[value <= target])
+	r.add(figure, value, fmt.Sprintf("at most %.3g", target), outcomeOf(value <= target))
 }
 
 func (r *report) within(figure string, ratio, tolerance float64) {
-	r.add(figure, ratio, fmt.Sprintf("1 within %g%%", 100*tolerance), verdicts[math.Abs(ratio-1) <= tolerance])
+	r.add(figure, ratio, fmt.Sprintf("1 within %g%%", 100*tolerance), outcomeOf(math.Abs(ratio-1) <= tolerance))
 }
 
 // race returns the seconds that a call of each function takes. They take turns,

@@ -16,13 +16,15 @@ func measureObservations(r *report) {
 	for _, count := range []int{0, 100_000, 1_000_000} {
 		text := []byte("lon,lat,lev,variable,value,error_std,time\n")
 		for i := range count {
-			text = fmt.Appendf(text, "%.4f,%.4f,%.1f,temp,%.3f,1,2020-01-01T00:%02d:00Z\n", 360*random.Float64(), 180*random.Float64()-90, 160*random.Float64(), random.NormFloat64(), i%60)
+			text = fmt.Appendf(text, "%.4f,%.4f,%.1f,temp,%.3f,1,2020-01-01T00:%02d:00Z\n", 360*random.Float64(),
+				180*random.Float64()-90, 160*random.Float64(), random.NormFloat64(), i%60)
 		}
 		check(os.WriteFile(scratch("many.csv"), text, 0o666))
 		seconds[count] = math.Inf(1)
 		for range *repeats {
 			start := time.Now()
-			must(onOneCore(0, *program, "check", workload.JobFile(g1Folder(1)), "--prior", g1Folder(1)+"/prior/mem00[1-4].nc", "--obs", scratch("many.csv"),
+			must(onOneCore(0, *program, "check", workload.JobFile(g1Folder(1)),
+				"--prior", g1Folder(1)+"/prior/mem00[1-4].nc", "--obs", scratch("many.csv"),
 				"--set", "cycle.start=2020-01-01", "--set", "observations.window=6h").Output())
 			seconds[count] = min(seconds[count], time.Since(start).Seconds())
 		}

@@ -23,11 +23,15 @@ const (
 type openBLAS struct {
 	core    func() string
 	threads func(int32)
-	dsyrk   func(order, triangle, trans, n, k int32, alpha float64, a *float64, lda int32, beta float64, c *float64, ldc int32)
-	dgemm   func(order, transA, transB, m, n, k int32, alpha float64, a *float64, lda int32, b *float64, ldb int32, beta float64, c *float64, ldc int32)
-	dsyevd  func(job, triangle string, n *int32, a *float64, lda *int32, values, work *float64, workLen, ints, intsLen, info *int32, jobLen, triangleLen int)
-	dpotrf  func(triangle string, n *int32, a *float64, lda, info *int32, triangleLen int)
-	dtrsm   func(order, side, triangle, trans, diagonal, m, n int32, alpha float64, a *float64, lda int32, b *float64, ldb int32)
+	dsyrk   func(order, triangle, trans, n, k int32, alpha float64,
+		a *float64, lda int32, beta float64, c *float64, ldc int32)
+	dgemm func(order, transA, transB, m, n, k int32, alpha float64,
+		a *float64, lda int32, b *float64, ldb int32, beta float64, c *float64, ldc int32)
+	dsyevd func(job, triangle string, n *int32, a *float64, lda *int32,
+		values, work *float64, workLen, ints, intsLen, info *int32, jobLen, triangleLen int)
+	dpotrf func(triangle string, n *int32, a *float64, lda, info *int32, triangleLen int)
+	dtrsm  func(order, side, triangle, trans, diagonal, m, n int32, alpha float64,
+		a *float64, lda int32, b *float64, ldb int32)
 }
 
 func loadOpenBLAS() (*openBLAS, error) {
@@ -108,5 +112,6 @@ func (l *openBLAS) mul(c dense, alpha float64, a, b dense) {
 	if a.trans == transposed {
 		depth = a.rows
 	}
-	l.dgemm(rowMajor, a.trans, b.trans, c.rows, c.cols, depth, alpha, &a.data[0], a.cols, &b.data[0], b.cols, 0, &c.data[0], c.cols)
+	l.dgemm(rowMajor, a.trans, b.trans, c.rows, c.cols, depth, alpha, &a.data[0], a.cols, &b.data[0], b.cols, 0,
+		&c.data[0], c.cols)
 }

@@ -33,8 +33,12 @@ func plotCells(cells []cell) {
 		}
 		p := plot.New()
 		p.Title.Text = fmt.Sprintf("One column with %s: 30 to 3000 observations, 3 to 500 rows", family)
-		p.X.Label.Text, p.X.Scale, p.X.Tick.Marker = "members", plot.LogScale{}, ticks(memberCounts...)
-		p.Y.Label.Text, p.Y.Scale, p.Y.Tick.Marker = "times as fast as OpenBLAS", plot.LogScale{}, ticks(1, 2, 3, 5, 10, 20)
+		p.X.Label.Text = "members"
+		p.X.Scale = plot.LogScale{}
+		p.X.Tick.Marker = ticks(memberCounts...)
+		p.Y.Label.Text = "times as fast as OpenBLAS"
+		p.Y.Scale = plot.LogScale{}
+		p.Y.Tick.Marker = ticks(1, 2, 3, 5, 10, 20)
 		p.Legend.Top = true
 		for i, method := range localMethods {
 			var points plotter.XYs
@@ -59,7 +63,9 @@ func plotBars(name, title string, labels []string, seconds plotter.Values) {
 	slices.Reverse(labels)
 	slices.Reverse(seconds)
 	p, bars := plot.New(), must(plotter.NewBarChart(seconds, 0.8*vg.Centimeter))
-	bars.Horizontal, bars.Color, bars.LineStyle.Width = true, color.RGBA{R: 60, G: 110, B: 170, A: 255}, 0
+	bars.Horizontal = true
+	bars.Color = color.RGBA{R: 60, G: 110, B: 170, A: 255}
+	bars.LineStyle.Width = 0
 	p.Title.Text, p.X.Label.Text = title, "seconds"
 	p.Add(bars)
 	p.NominalY(labels...)

@@ -21,7 +21,8 @@ func measureParallel(r *report) {
 		apart := c.job(1, 1)
 		apart.twins = true
 		o := best(c.job(1, 1), c.job(2, 1), c.job(1, 2), apart)
-		r.note(fmt.Sprintf("%s: what two cores give here: two unconnected runs at once", c.name), 2*o[0].Seconds[c.phase]/o[3].Seconds[c.phase])
+		r.note(fmt.Sprintf("%s: what two cores give here: two unconnected runs at once", c.name),
+			2*o[0].Seconds[c.phase]/o[3].Seconds[c.phase])
 		for i, how := range []string{"2 ranks", "2 threads"} {
 			ratio := func(phase string) float64 { return o[0].Seconds[phase] / o[i+1].Seconds[phase] }
 			r.atLeast(fmt.Sprintf("%s: speed-up of the phase %s on %s", c.name, c.phase, how), ratio(c.phase), 1.8)
@@ -45,7 +46,8 @@ func measureMemory(r *report) {
 	r.atMost(fmt.Sprintf("G1 with --memory 120MB (%d passes), peak MB", o[2].Passes), o[2].peakMemory()/1e6, 120)
 	r.note("its time against one pass", o[2].Seconds["process"]/o[0].Seconds["process"])
 	if o[1].Digest != o[0].Digest || o[2].Digest != o[0].Digest || o[4].Digest != o[3].Digest {
-		check(fmt.Errorf("the digests differ: %s, %s and %s; %s and %s", o[0].Digest, o[1].Digest, o[2].Digest, o[3].Digest, o[4].Digest))
+		check(fmt.Errorf("the digests differ: %s, %s and %s; %s and %s", o[0].Digest, o[1].Digest, o[2].Digest,
+			o[3].Digest, o[4].Digest))
 	}
 	r.atMost("ten times G1 on 1 rank, peak MB", o[3].peakMemory()/1e6, allowedMemory(10, 1)/1e6)
 	r.atMost("ten times G1 on 2 ranks, peak MB of a rank", o[4].peakMemory()/1e6, allowedMemory(10, 2)/1e6)
@@ -74,7 +76,8 @@ func measurePlan(r *report) {
 			return value
 		}
 		for range *repeats {
-			plan = string(must(exec.Command(*program, append([]string{"plan", "--ranks", fmt.Sprint(c.ranks), "--out", scratch("out")}, c.args[1:]...)...).Output()))
+			plan = string(must(exec.Command(*program,
+				append([]string{"plan", "--ranks", fmt.Sprint(c.ranks), "--out", scratch("out")}, c.args[1:]...)...).Output()))
 			seconds = min(seconds, planned("expected time", units.Time))
 		}
 		compare := func(what string, predicted, counted, tolerance float64) {
@@ -83,7 +86,8 @@ func measurePlan(r *report) {
 		compare("time", seconds, actual.Seconds["total"], 0.25)
 		compare("memory", planned("memory for each rank", units.Size), actual.peakMemory(), 0.25)
 		if c.ranks == 2 {
-			compare("bytes", planned("bytes exchanged", units.Size), float64(actual.PerRank[0].BytesSent+actual.PerRank[1].BytesSent), 0.05)
+			compare("bytes", planned("bytes exchanged", units.Size),
+				float64(actual.PerRank[0].BytesSent+actual.PerRank[1].BytesSent), 0.05)
 		}
 	}
 }

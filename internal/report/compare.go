@@ -21,12 +21,14 @@ import (
 // analysis's to the passive ones, or if a cycle has none, the forecast's.
 func (r *Run) Score() (float64, figure.Axis) {
 	if len(r.Scores.Cells) > 0 {
-		return r.Settled(r.Scores).Where("group", "all").Mean("analysis_rmse"), figure.Axis{Label: "analysis error", Units: r.ScoreUnits()}
+		rmse := r.AfterSpinUp(r.Scores).Where("group", "all").Mean("analysis_rmse")
+		return rmse, figure.Axis{Label: "analysis error", Units: r.ScoreUnits()}
 	}
-	rows, axis := r.Settled(r.Innovations), figure.Axis{Label: PassiveScore}
+	rows, axis := r.AfterSpinUp(r.Innovations), figure.Axis{Label: PassiveScore}
 	weights, misfits := rows.Numbers("passive"), rows.Numbers("passive_misfit")
 	if total(weights) == 0 && r.Job.Kind == job.Run {
-		weights, misfits, axis.Label = rows.Numbers("used"), rows.Numbers("rms_innovation"), "rms innovation / error_std"
+		weights, misfits = rows.Numbers("used"), rows.Numbers("rms_innovation")
+		axis.Label = "rms innovation / error_std"
 		floats.Div(misfits, rows.Numbers("error_std"))
 	}
 	sum := 0.0
@@ -41,17 +43,14 @@ func (r *Run) Score() (float64, figure.Axis) {
 // PassiveScore names the score that passive observations give.
 const PassiveScore = "passive rms residual / error_std"
 
-// HasDiverged is true also of a twin that has found its way back, but was lost for most of the time.
-func (r *Run) HasDiverged() bool {
-	scores := r.Settled(r.Scores).Where("group", r.ownGroup())
-	return r.Summary.Health.Diverges() || r.Summary.Health.DivergedAt > 0 && r.hasOwnSpread() && scores.Mean("analysis_rmse") > 2*scores.Mean("analysis_spread")
-}
-
 // differences lists the settings in which some runs differ.
 func differences(runs []*Run) [][]string {
-	table, settings, keys := [][]string{{"key"}}, make([]map[string]string, len(runs)), map[string]string{}
+	table := figure.Table{{"key"}}
+	settings := make([]map[string]string, len(runs))
+	keys := map[string]string{}
 	for k, r := range runs {
-		table[0], settings[k] = append(table[0], r.Name), r.Job.Settings()
+		table[0] = append(table[0], r.Name)
+		settings[k] = r.Job.Settings()
 		maps.Copy(keys, settings[k])
 	}
 	for _, key := range slices.Sorted(maps.Keys(keys)) {
@@ -66,33 +65,16 @@ func differences(runs []*Run) [][]string {
 	return table
 }
 
+// compare returns a page that sets several runs side by side.
 func compare(runs []*Run) *figure.Page {
-	page := &figure.Page{Title: fmt.Sprintf("%d runs compared", len(runs)), Verdict: &figure.Verdict{Mood: figure.Neutral, Headline: "The runs have no score in common."}}
-	table, best, measures := [][]string{{"run", "set-up", "score", "of", "time", "verdict"}}, math.Inf(1), map[string]bool{}
-	var winner string
-	for _, r := range runs {
-		score, axis := r.Score()
-		verdict, time := r.Verdict(), ""
-		if r.IsFinished() {
-			time = units.Seconds(r.Summary.Seconds["total"])
-		}
-		table = append(table, []string{r.Name, r.describe(), strings.TrimSpace(figure.Number(score) + " " + figure.Units(axis.Units)), axis.Label, time, verdict.Headline})
-		if measures[r.Job.Model.Name+axis.Label] = true; score < best {
-			best, winner = score, fmt.Sprintf("%s has the lowest %s.", r.Name, axis.Label)
-		}
-		if verdict.Mood == figure.Bad || verdict.Mood == figure.Doubt {
-			page.Verdict.Points = append(page.Verdict.Points, r.Name+": "+strings.Join(verdict.Points[:min(2, len(verdict.Points))], " "))
-		}
-	}
-	if winner != "" && len(measures) == 1 {
-		page.Verdict.Headline = winner
-	}
-	page.Add(figure.Part{Title: "The runs", Tables: [][][]string{table}})
+	table, diagnosis := rankRuns(runs)
+	page := &figure.Page{Title: fmt.Sprintf("%d runs compared", len(runs)), Diagnosis: diagnosis}
+	page.Add(figure.Section{Title: "The runs", Tables: []figure.Table{table}})
 	if table := differences(runs); len(table) > 1 {
-		page.Add(figure.Part{Title: "Where their jobs differ", Tables: [][][]string{table}})
+		page.Add(figure.Section{Title: "Where their jobs differ", Tables: []figure.Table{table}})
 	}
-	page.Add(figure.Part{Title: "In time", Figures: overlays(runs)})
-	ranks := figure.Part{Title: "Rank histograms"}
+	page.Add(figure.Section{Title: "In time", Figures: overlays(runs)})
+	ranks := figure.Section{Title: "Rank histograms"}
 	for _, r := range runs {
 		for _, of := range []string{"truth", "observations"} {
 			if weights := r.RankWeights(of); weights != nil {
@@ -105,27 +87,58 @@ func compare(runs []*Run) *figure.Page {
 	return page
 }
 
-// overlays draws the runs that share the first one's axes together.
+// rankRuns tabulates the runs' scores. Its diagnosis names the best run, if all scores measure the same.
+func rankRuns(runs []*Run) (figure.Table, *figure.Diagnosis) {
+	table := figure.Table{{"run", "set-up", "score", "of", "time", "verdict"}}
+	overall := &figure.Diagnosis{Status: figure.Neutral, Headline: "The runs have no score in common."}
+	best, winner := math.Inf(1), ""
+	measures := map[string]bool{}
+	for _, r := range runs {
+		score, axis := r.Score()
+		own := r.Diagnosis()
+		time := ""
+		if r.IsFinished() {
+			time = units.Seconds(r.Summary.Seconds["total"])
+		}
+		table = append(table, []string{r.Name, r.describe(), figure.Quantity(score, axis.Units), axis.Label, time, own.Headline})
+		measures[r.Job.Model.Name+axis.Label] = true
+		if score < best {
+			best, winner = score, fmt.Sprintf("%s has the lowest %s.", r.Name, axis.Label)
+		}
+		if own.Status == figure.Bad || own.Status == figure.Warning {
+			overall.Findings = append(overall.Findings, r.Name+": "+strings.Join(atMost(2, own.Findings), " "))
+		}
+	}
+	if winner != "" && len(measures) == 1 {
+		overall.Headline = winner
+	}
+	return table, overall
+}
+
+// overlays draws together the time series of the runs that have the first run's model and unit of time.
 func overlays(runs []*Run) (figures []figure.Figure) {
 	first := runs[0]
-	time, _ := first.TimeAxis(output.Rows{})
-	overlay := func(title string, y figure.Axis, column string, rows func(*Run) output.Rows) {
-		chart := figure.Chart{Title: title, X: time, Y: y}
+	overlay := func(title, units, column string, rowsOf func(*Run) output.Rows) {
+		chart := first.TimeChart(title, figure.Axis{Label: "rms", Units: units, FromZero: true})
 		for k, r := range runs {
-			if own, _ := r.TimeAxis(output.Rows{}); own.Units == time.Units && r.Job.Model.Name == first.Job.Model.Name && len(rows(r).Cells) > 1 {
-				chart.Series = append(chart.Series, r.Line(r.Name, rows(r), column, k, figure.Style(k/figure.Colours%3)))
+			rows := rowsOf(r)
+			time, _ := r.TimeAxis(rows)
+			if time.Units == chart.X.Units && r.Job.Model.Name == first.Job.Model.Name && len(rows.Cells) > 1 {
+				line := r.Line(r.Name, rows, column, k)
+				line.Style = figure.Style(k / figure.Colours % 3) // solid, dashed, then dotted, as the colours run out
+				chart.Series = append(chart.Series, line)
 			}
 		}
-		if chart.Y.FromZero = true; chart.Series != nil {
+		if chart.Series != nil {
 			figures = append(figures, chart.Draw())
 		}
 	}
-	all := func(r *Run) output.Rows { return r.Scores.Where("group", "all") }
-	overlay("Analysis error", figure.Axis{Label: "rms", Units: first.ScoreUnits()}, "analysis_rmse", all)
-	overlay("Analysis spread", figure.Axis{Label: "rms", Units: first.ScoreUnits()}, "analysis_spread", all)
-	types := first.Innovations.Distinct("type")
-	for _, name := range types[:min(len(types), mostTypesDrawn)] {
-		overlay("Innovations of "+name, figure.Axis{Label: "rms", Units: first.Summary.Units[name]}, "rms_innovation", func(r *Run) output.Rows { return r.Innovations.Where("type", name) })
+	scores := func(r *Run) output.Rows { return r.Scores.Where("group", "all") }
+	overlay("Analysis error", first.ScoreUnits(), "analysis_rmse", scores)
+	overlay("Analysis spread", first.ScoreUnits(), "analysis_spread", scores)
+	for _, name := range atMost(mostTypesDrawn, first.Innovations.Distinct("type")) {
+		innovations := func(r *Run) output.Rows { return r.Innovations.Where("type", name) }
+		overlay("Innovations of "+name, first.Summary.Units[name], "rms_innovation", innovations)
 	}
 	return figures
 }

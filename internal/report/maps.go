@@ -1,11 +1,9 @@
 package report
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
-	"maps"
 	"math"
 	"os"
 	"path/filepath"
@@ -18,17 +16,14 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/report/figure"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
-	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
-
-const mostVariables = 4
 
 // OpenProducts opens files that the program has written, as members.
 func OpenProducts(paths ...string) (*ensemble.Files, error) {
 	return ensemble.Open(new(job.Job), paths)
 }
 
-// ShownLevel is the one that a map shows: the top of an ocean or a soil, and otherwise the middle.
+// ShownLevel returns the level of a field that a map shows: the top of an ocean or a soil, and otherwise the middle.
 func ShownLevel(f *grid.Field) int {
 	l := f.Levels
 	switch {
@@ -63,34 +58,48 @@ func FrameOf(m grid.Mesh) figure.Frame {
 	return frame
 }
 
-func (r *Run) maps() figure.Part {
-	part, path := figure.Part{Title: "The last analysis"}, filepath.Join(r.Folder, output.MeanFile)
+// maps draws the last analysis of the first few variables.
+func (r *Run) maps() figure.Section {
+	section := figure.Section{Title: "The last analysis"}
+	path := filepath.Join(r.Folder, output.MeanFile)
 	if _, err := os.Stat(path); err != nil || !r.IsFinished() {
-		return part
+		return section
 	}
-	mean, err := OpenProducts(path)
-	var products []product
-	if err == nil {
-		products, err = r.openProducts(mean)
+	if err := r.addMaps(&section, path); err != nil {
+		section.Tables = []figure.Table{{{"The maps are left out"}, {err.Error()}}}
+	}
+	return section
+}
+
+func (r *Run) addMaps(section *figure.Section, meanPath string) error {
+	mean, err := OpenProducts(meanPath)
+	if err != nil {
+		return err
+	}
+	products, err := r.openProducts(mean)
+	if err != nil {
+		return err
 	}
 	for _, p := range products {
 		defer p.reader.Close()
 	}
+	fields := len(mean.Grid.Fields())
 	shown := 0
-	for k := 0; err == nil && k < len(mean.Grid.Fields()) && shown < mostVariables; k++ {
-		var figures []figure.Figure
-		figures, err = mapsOf(products, mean.Grid, k, shown == 0 && k == len(mean.Grid.Fields())-1)
+	for k := 0; k < fields && shown < mostVariables; k++ {
+		isLastChance := shown == 0 && k == fields-1
+		figures, err := mapsOf(products, mean.Grid, k, isLastChance)
+		if err != nil {
+			return err
+		}
 		if figures != nil {
-			part.Figures = append(part.Figures, figures...)
+			section.Figures = append(section.Figures, figures...)
 			shown++
 		}
 	}
-	if err != nil {
-		part.Tables = [][][]string{{{"The maps are left out"}, {err.Error()}}}
-	} else if more := len(mean.Grid.Fields()) - shown; more > 0 {
-		part.Text = fmt.Sprintf("The NetCDF files have %s, and all levels.", fault.Count(more, "more variable"))
+	if shown < fields {
+		section.Text = fmt.Sprintf("The NetCDF files have %s, and all levels.", fault.Count(fields-shown, "more variable"))
 	}
-	return part
+	return nil
 }
 
 // A product is a file of which the report draws maps.
@@ -100,7 +109,7 @@ type product struct {
 	reader            *ensemble.Reader[float64]
 }
 
-// openProducts checks each file once, since a search for fields with spread may pass over many.
+// openProducts opens the files of the last analysis that are present, on the grid of the mean.
 func (r *Run) openProducts(mean *ensemble.Files) (present []product, err error) {
 	for _, p := range []product{
 		{file: output.MeanFile, title: "Mean"},
@@ -123,7 +132,7 @@ func (r *Run) openProducts(mean *ensemble.Files) (present []product, err error) 
 	return present, nil
 }
 
-// mapsOf draws nothing of a field that has neither spread nor increments, such as a mask, unless it must.
+// mapsOf draws field k of each product. Unless it must, it skips a field without spread or increments, such as a mask.
 func mapsOf(products []product, g *grid.Grid, k int, must bool) ([]figure.Figure, error) {
 	field := &g.Fields()[k]
 	level := ShownLevel(field)
@@ -149,66 +158,4 @@ func mapsOf(products []product, g *grid.Grid, k int, must bool) ([]figure.Figure
 		return nil, nil
 	}
 	return FrameOf(field.Mesh).Maps(field.Mesh, fields...), nil
-}
-
-// statusColours keep the used ones calm, and the rejected ones loud.
-var statusColours = map[string]int{
-	obs.Used.String(): 0, obs.Passive.String(): 2, obs.Outlier.String(): 1, obs.Gross.String(): 3, obs.Unsupported.String(): 4,
-	obs.Flagged.String(): figure.Black, obs.Masked.String(): figure.Black, obs.Thinned.String(): 5, obs.Merged.String(): 5,
-}
-
-func (r *Run) observations() figure.Part {
-	var (
-		part     = figure.Part{Title: "Observations"}
-		byStatus = map[string][]grid.Point{}
-		space    grid.Space
-		x, y     = -2, 0
-		cycle    string
-	)
-	cycles := r.Job.Kind == job.Run
-	err := output.ScanTable(filepath.Join(r.Folder, output.ObservationsFile), cycles, func(columns, row []string) {
-		if x == -2 {
-			space.Plane = !slices.Contains(columns, "lon")
-			x, y = max(slices.Index(columns, "lon"), slices.Index(columns, "x")), max(slices.Index(columns, "lat"), slices.Index(columns, "y"))
-			if !space.Plane {
-				x, y = slices.Index(columns, "lon"), slices.Index(columns, "lat")
-			}
-		}
-		if cycles && output.Number(row[0]) > float64(r.Done-map[bool]int{false: 1}[r.IsFinished()]) {
-			return // the rest of this cycle is still to be written
-		}
-		if cycles && row[0] != cycle {
-			cycle, byStatus = row[0], map[string][]grid.Point{}
-		}
-		at, status := grid.Point{Lon: output.Number(row[max(x, 0)])}, row[len(row)-1]
-		if y >= 0 {
-			at.Lat = output.Number(row[y])
-		}
-		byStatus[status] = append(byStatus[status], at)
-	})
-	if err != nil || len(byStatus) == 0 {
-		return part
-	}
-	var (
-		marks []figure.Marks
-		all   []grid.Point
-	)
-	// The rarest are drawn last, on top.
-	for _, status := range slices.SortedFunc(maps.Keys(byStatus), func(a, b string) int { return cmp.Or(len(byStatus[b])-len(byStatus[a]), cmp.Compare(a, b)) }) {
-		hue, known := statusColours[status]
-		if !known {
-			hue = figure.Grey
-		}
-		name := fmt.Sprintf("%s (%d)", status, len(byStatus[status]))
-		points := slices.DeleteFunc(byStatus[status], func(p grid.Point) bool { return !space.Holds(p) })
-		marks, all = append(marks, figure.Marks{Name: name, Colour: hue, Points: points}), append(all, points...)
-	}
-	title := "By status"
-	if cycles {
-		title += ", in cycle " + cycle
-	}
-	frame := figure.FrameOf(space, len(all), func(i int) grid.Point { return all[i] }).Widened()
-	frame.Units = r.Summary.PlaneUnits
-	part.Figures = []figure.Figure{frame.Places(title, marks...)}
-	return part
 }

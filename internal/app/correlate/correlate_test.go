@@ -18,7 +18,10 @@ const length, members = 1500e3, 64
 func gaussianSample(t *testing.T) Sample {
 	t.Helper()
 	g, _ := grid.New(grid.Field{Name: "x", Mesh: qg3.New().Grid().Fields()[0].Mesh})
-	noise, err := (&covariance.Separable{Correlation: covariance.Gaussian.Of(length), Vertical: map[string][]float64{"x": {4}}}).Noise(g, 1)
+	noise, err := (&covariance.Separable{
+		Correlation: covariance.Gaussian.Of(length),
+		Vertical:    map[string][]float64{"x": {4}},
+	}).Noise(g, 1)
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -40,7 +40,8 @@ func open(o Options) (*study, error) {
 		return nil, err
 	}
 	s := &study{Sample: Sample{files.Grid, ensemble.NewReader[float64](files, nil), 0, files.Members()}, files: files}
-	if s.config, _, err = preprocess.Config(j, files, files.Members(), o.Threads, twin); err != nil {
+	s.config, _, err = preprocess.Config(j, files, files.Members(), o.Threads, twin)
+	if err != nil {
 		return nil, err
 	}
 	s.spot, err = Find(files.Grid, cmp.Or(o.Variable, s.firstWithSpread()), o.At)
@@ -71,7 +72,9 @@ func openMembers(request job.Request) (*job.Job, *ensemble.Files, error) {
 	}
 	if request.Name == "" { // flags alone, which need name no observations and no cutoff
 		request.Sets = append([]string{"observations.files=unused"}, request.Sets...)
-		request.Flags = append([]job.Given{{Flag: job.Flag{Key: "localization.cutoff", Name: "cutoff"}, Values: []string{"none"}}}, request.Flags...)
+		request.Flags = append(
+			[]job.Given{{Flag: job.Flag{Key: "localization.cutoff", Name: "cutoff"}, Values: []string{"none"}}},
+			request.Flags...)
 	}
 	j, err := job.Load(request)
 	if err != nil {
@@ -99,7 +102,8 @@ func Find(g *grid.Grid, variable string, at []float64) (Spot, error) {
 		at = append(at, 0)
 	}
 	if len(at) < 2 || len(at) > 3 || len(at) == 3 && field.Levels == nil {
-		return Spot{}, fault.Input("--at needs LON,LAT and, for a variable with levels, may have ,LEVEL; on a plane it takes X or X,Y")
+		return Spot{}, fault.Input("--at needs LON,LAT and, for a variable with levels, may have ,LEVEL; " +
+			"on a plane it takes X or X,Y")
 	}
 	p := grid.Point{Lon: at[0], Lat: at[1]}
 	column := -1
@@ -114,7 +118,8 @@ func Find(g *grid.Grid, variable string, at []float64) (Spot, error) {
 	if len(at) == 3 {
 		levels := field.Levels.Interpolate(nil, point, at[2])
 		if len(levels) == 0 {
-			return spot, fault.Input("--at: the levels of %s run from %g to %g %s", field.Name, field.Levels.At(0, point), field.Levels.At(field.Depth()-1, point), field.Levels.Units)
+			return spot, fault.Input("--at: the levels of %s run from %g to %g %s", field.Name, field.Levels.At(0, point),
+				field.Levels.At(field.Depth()-1, point), field.Levels.Units)
 		}
 		spot.Level = slices.MaxFunc(levels, func(a, b grid.Weight) int { return cmp.Compare(a.Share, b.Share) }).Index
 	}

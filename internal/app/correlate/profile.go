@@ -73,8 +73,11 @@ func (l Level) Profile(mesh grid.Mesh, reach float64, gainMembers int) Profile {
 				x, y := at(a), at(b)
 				one, two := correlation(x[:half], y[:half]), correlation(x[half:], y[half:])
 				if w, s := grid.Area(mesh, from)*grid.Area(mesh, to), &sums[int(d/reach*bins)]; !math.IsNaN(one * two) {
-					s.weight, s.distance, s.mean = s.weight+w, s.distance+w*d, s.mean+w*correlation(x, y)
-					s.squares, s.products = s.squares+w*(one*one+two*two)/2, s.products+w*one*two
+					s.weight += w
+					s.distance += w * d
+					s.mean += w * correlation(x, y)
+					s.squares = s.squares + w*(one*one+two*two)/2
+					s.products += w * one * two
 				}
 			}
 		}
@@ -82,8 +85,10 @@ func (l Level) Profile(mesh grid.Mesh, reach float64, gainMembers int) Profile {
 	p := Profile{[]float64{0}, []float64{1}, []float64{1}, []float64{1}, 1 / math.Sqrt(float64(gainMembers))}
 	for _, s := range sums {
 		if s.weight > 1e-6 {
-			p.Distance, p.Mean = append(p.Distance, s.distance/s.weight), append(p.Mean, s.mean/s.weight)
-			p.RMS, p.Agreement = append(p.RMS, math.Sqrt(s.squares/s.weight)), append(p.Agreement, math.Sqrt(max(s.products/s.weight, 0)))
+			p.Distance = append(p.Distance, s.distance/s.weight)
+			p.Mean = append(p.Mean, s.mean/s.weight)
+			p.RMS = append(p.RMS, math.Sqrt(s.squares/s.weight))
+			p.Agreement = append(p.Agreement, math.Sqrt(max(s.products/s.weight, 0)))
 		}
 	}
 	return p
@@ -105,7 +110,8 @@ func (p Profile) Draw(title string, axis figure.Axis, unit float64) figure.Figur
 		x[k] /= unit
 	}
 	return figure.Chart{Title: title, X: axis, Y: figure.Axis{Label: "correlation", FromZero: true}, Series: []figure.Series{
-		{Name: "mean", X: x, Y: p.Mean}, {Name: "rms in each half", X: x, Y: p.RMS, Colour: 2},
-		{Name: "agreement of the halves", X: x, Y: p.Agreement, Colour: 1, Style: figure.Dashed}, figure.Level("noise", p.Noise, 0, x[len(x)-1]),
+		{Name: "mean", X: x, Y: p.Mean}, {Name: "rms in each half", X: x, Y: p.RMS, Colour: figure.Green},
+		{Name: "agreement of the halves", X: x, Y: p.Agreement, Colour: figure.Red, Style: figure.Dashed},
+		figure.ReferenceLine("noise", p.Noise, 0, x[len(x)-1]),
 	}}.Draw()
 }

@@ -30,7 +30,7 @@ func (s Sample) mesh(at Spot) grid.Mesh { return s.Grid.Fields()[at.Field].Mesh 
 // A Level is the anomalies of one level of a field, by member.
 type Level [][]float64
 
-// Level reads one.
+// Level reads the anomalies of one level of a field.
 func (s Sample) Level(field, level int) (Level, error) {
 	slab := s.Grid.Level(field, level)
 	members, mean := make(Level, s.End-s.First), make([]float64, slab.Len)
@@ -65,7 +65,11 @@ func (l Level) At(point int) []float64 {
 func correlation(x, y []float64) float64 {
 	var sumX, sumY, xx, yy, xy float64
 	for m := range x {
-		sumX, sumY, xx, yy, xy = sumX+x[m], sumY+y[m], xx+x[m]*x[m], yy+y[m]*y[m], xy+x[m]*y[m]
+		sumX += x[m]
+		sumY += y[m]
+		xx += x[m] * x[m]
+		yy += y[m] * y[m]
+		xy += x[m] * y[m]
 	}
 	n := float64(len(x))
 	return (xy - sumX*sumY/n) / math.Sqrt((xx-sumX*sumX/n)*(yy-sumY*sumY/n))
@@ -123,7 +127,9 @@ func (s Sample) Section(at Spot, base []float64, reach float64) (rows [][]float6
 // Increment returns that of the mean, as a state, which a filter makes of one observation
 // of a spot: one spread above the mean, with an error of one spread.
 func (s Sample) Increment(ctx context.Context, config assim.Config, at Spot) (increment []float64, spread float64, err error) {
-	slab, field, values := s.Grid.Level(at.Field, at.Level), &s.Grid.Fields()[at.Field], make([]float64, s.End-s.First)
+	slab := s.Grid.Level(at.Field, at.Level)
+	field := &s.Grid.Fields()[at.Field]
+	values := make([]float64, s.End-s.First)
 	level := make([]float64, slab.Len)
 	for m := range values {
 		if err := s.Source.Read(s.First+m, slab, level); err != nil {
@@ -132,14 +138,26 @@ func (s Sample) Increment(ctx context.Context, config assim.Config, at Spot) (in
 		values[m] = level[at.Point]
 	}
 	mean, spread := stat.MeanStdDev(values, nil)
-	o := obs.Observation{Point: field.Mesh.At(at.Point), Level: math.NaN(), Vertical: math.NaN(), Variable: field.Name, Value: mean + spread, Error: spread}
+	o := obs.Observation{
+		Point:    field.Mesh.At(at.Point),
+		Level:    math.NaN(),
+		Vertical: math.NaN(),
+		Variable: field.Name,
+		Value:    mean + spread,
+		Error:    spread,
+	}
 	if v := config.Localization.Vertical; field.Levels != nil {
-		if o.Level = field.Levels.At(at.Level, at.Point); v.Cutoff > 0 {
+		o.Level = field.Levels.At(at.Level, at.Point)
+		if v.Cutoff > 0 {
 			measure, _ := v.Measure(field.Levels) // the job's settings have been checked
 			o.Vertical = measure(o.Level)
 		}
 	}
-	config.Filter.Members, config.Inflation, config.Checks, config.Parameters, config.Rotate = len(values), assim.Inflation{}, obs.Checks{}, nil, false
+	config.Filter.Members = len(values)
+	config.Inflation = assim.Inflation{}
+	config.Checks = obs.Checks{}
+	config.Parameters = nil
+	config.Rotate = false
 	moments := &assim.States{Values: make([][]float64, assim.MomentIncrement+1)}
 	for k := range moments.Values {
 		moments.Values[k] = slices.Repeat([]float64{math.NaN()}, s.Grid.Len())
@@ -148,7 +166,12 @@ func (s Sample) Increment(ctx context.Context, config assim.Config, at Spot) (in
 		analyzer, err := assim.NewAnalyzer[float64](alone, s.Grid, config)
 		if err == nil {
 			prior := single{s, values}
-			_, err = analyzer.Analyze(ctx, assim.Task[float64]{Observations: &obs.Set{Items: []obs.Observation{o}}, Prior: prior, Posterior: prior, Moments: moments})
+			_, err = analyzer.Analyze(ctx, assim.Task[float64]{
+				Observations: &obs.Set{Items: []obs.Observation{o}},
+				Prior:        prior,
+				Posterior:    prior,
+				Moments:      moments,
+			})
 		}
 		return err
 	})

@@ -59,7 +59,8 @@ func Run(rank *launch.Process) error {
 		c.Table(v.findings)
 		c.Printf("")
 		c.Table(places)
-		if c.Table(v.remedies); v.remedies == nil {
+		c.Table(v.remedies)
+		if v.remedies == nil {
 			c.Printf("\nNo problems found.")
 		}
 		if v.failures > 0 {
@@ -92,7 +93,8 @@ func (v *visit) checkMPI() {
 		v.advise("no MPI library, so a job cannot leave this machine: "+strings.ReplaceAll(err.Error(), "\n", "; "),
 			"load your site's MPI module, install one (on Debian, apt-get install openmpi-bin), or set ENKF_MPI_LIB to its path")
 	case noMpirun != nil && noSrun != nil:
-		v.advise("neither mpirun nor srun is on the PATH", "load your site's MPI module, or install a launcher (on Debian, apt-get install openmpi-bin)")
+		v.advise("neither mpirun nor srun is on the PATH",
+			"load your site's MPI module, or install a launcher (on Debian, apt-get install openmpi-bin)")
 	}
 }
 
@@ -111,11 +113,14 @@ func (v *visit) checkKernels() {
 	v.found("kernels", "%s (this processor can run %s)", active, strings.Trim(fmt.Sprint(kernel.Supported()), "[]"))
 	switch {
 	case slices.ContainsFunc(v.Places, func(p launch.Place) bool { return p.Kernel() != active }):
-		v.advise(fmt.Sprintf("the ranks differ in their kernels, so all use %s to keep the same bits", active), "ask for nodes of one kind, as with sbatch --constraint")
+		v.advise(fmt.Sprintf("the ranks differ in their kernels, so all use %s to keep the same bits", active),
+			"ask for nodes of one kind, as with sbatch --constraint")
 	case active != best && os.Getenv("ENKF_KERNEL") != "":
-		v.advise(fmt.Sprintf("ENKF_KERNEL asks for %s, which is slower than %s", active, best), "unset ENKF_KERNEL, unless you are repeating a run of another machine")
+		v.advise(fmt.Sprintf("ENKF_KERNEL asks for %s, which is slower than %s", active, best),
+			"unset ENKF_KERNEL, unless you are repeating a run of another machine")
 	case active == kernel.Go:
-		v.advise("the plain Go kernels are several times slower than the others", "use an x86-64 processor with AVX2; in a virtual machine, let it see the host's features")
+		v.advise("the plain Go kernels are several times slower than the others",
+			"use an x86-64 processor with AVX2; in a virtual machine, let it see the host's features")
 	}
 }
 
@@ -130,7 +135,14 @@ func (v *visit) checkCores(threads []int) [][]string {
 		if share+1e-9 < float64(threads[rank]) {
 			crowded++
 		}
-		rows = append(rows, []string{strconv.Itoa(rank), p.Host(), ranges(p.Cores()), binding, strconv.Itoa(threads[rank]), string(p.Kernel())})
+		rows = append(rows, []string{
+			strconv.Itoa(rank),
+			p.Host(),
+			ranges(p.Cores()),
+			binding,
+			strconv.Itoa(threads[rank]),
+			string(p.Kernel()),
+		})
 	}
 	if crowded > 0 {
 		v.advise(fmt.Sprintf("%d of %s have more threads than cores of their own", crowded, fault.Count(v.Size(), "rank")),
@@ -151,7 +163,8 @@ func ranges(numbers []int) string {
 		if n > 1 {
 			part += "-" + strconv.Itoa(numbers[n-1])
 		}
-		parts, numbers = append(parts, part), numbers[n:]
+		parts = append(parts, part)
+		numbers = numbers[n:]
 	}
 	return strings.Join(parts, ",")
 }

@@ -22,13 +22,15 @@ func (v *visit) checkExchange() error {
 	if err != nil {
 		return err
 	}
-	if wrong = collective.Agree(v, wrong); wrong != nil {
+	wrong = collective.Agree(v, wrong)
+	if wrong != nil {
 		v.found("exchange", "failed")
 		v.fail(wrong.Error(), "test the MPI library with its own examples; set ENKF_MPI_LIB to try another")
 	} else if others := float64(v.Size() - 1); others == 0 {
 		v.found("exchange", "correct, within the one rank")
 	} else {
-		v.found("exchange", "correct; latency %s, bandwidth %s/s for each rank", units.Seconds(small/others), units.Bytes(others*float64(length)/large))
+		v.found("exchange", "correct; latency %s, bandwidth %s/s for each rank", units.Seconds(small/others),
+			units.Bytes(others*float64(length)/large))
 	}
 	return nil
 }

@@ -61,25 +61,33 @@ func Run(ctx context.Context, rank *launch.Process, o Options) error {
 	if folder != nil {
 		defer folder.Release()
 	}
-	s.console.Logf("%s of %s from %s, to %s, %s apart, on %s", fault.Count(len(s.cases), "forecast"), fault.Count(s.members, "member"), startNames[s.Start],
+	s.console.Logf("%s of %s from %s, to %s, %s apart, on %s", fault.Count(len(s.cases),
+		"forecast"), fault.Count(s.members, "member"), startNames[s.Start],
 		fault.Count(s.steps, "lead"), fault.Count(s.step, "cycle"), fault.Count(rank.Size(), "rank"))
 	if !s.reachesAnalysis(s.Replay) {
-		s.console.Warnf("no lead falls on a kept analysis, so the forecasts will not be scored; the run has kept cycles %s, so see --step, --from and output.every", describe(s.Cycles))
+		s.console.Warnf(
+			"no lead falls on a kept analysis, so the forecasts will not be scored; the run has kept cycles %s, "+
+				"so see --step, --from and output.every",
+			describe(s.Cycles))
 	}
 	if s.impact > 0 {
 		s.warnOfImpacts()
 	}
 	s.console.Begin(len(s.cases))
 	for k := 0; k < len(s.cases) && err == nil; k++ {
-		if err = s.forecast(ctx, s.cases[k]); err == nil {
+		err = s.forecast(ctx, s.cases[k])
+		if err == nil {
 			s.console.Step(k+1, fmt.Sprint("from cycle ", s.cases[k]))
 		}
 	}
-	if s.console.End(); err == nil {
+	s.console.End()
+	if err == nil {
 		err = s.scores.tabulate(s)
 	}
 	if err == nil {
-		s.digest, err = collective.Reduce(s, s.digest, func(a, b assim.Digest) assim.Digest { return assim.Digest{a[0] + b[0], a[1] + b[1]} })
+		s.digest, err = collective.Reduce(s, s.digest, func(a, b assim.Digest) assim.Digest {
+			return assim.Digest{a[0] + b[0], a[1] + b[1]}
+		})
 	}
 	if err != nil {
 		return err
@@ -104,15 +112,18 @@ func Run(ctx context.Context, rank *launch.Process, o Options) error {
 }
 
 func (s *session) prepare(o Options) (err error) {
-	if s.Replay, err = experiment.NewReplay(s.Process, o.Folder, o.Out, o.Sets); err != nil {
+	s.Replay, err = experiment.NewReplay(s.Process, o.Folder, o.Out, o.Sets)
+	if err != nil {
 		return err
 	}
 	members := s.Members(s.Cycles[0])
 	s.size, s.tiling = members.Members(), newTiling(s.Process, members.Grid)
-	if s.plan, err = newPlan(o, s.Replay, s.size); err != nil {
+	s.plan, err = newPlan(o, s.Replay, s.size)
+	if err != nil {
 		return err
 	}
-	if s.scores, err = newScores(s); err == nil {
+	s.scores, err = newScores(s)
+	if err == nil {
 		s.norm, err = newNorm(s)
 	}
 	return err
@@ -124,7 +135,7 @@ func (s *session) forecast(ctx context.Context, cycle int) error {
 	if err != nil {
 		return err
 	}
-	flight, err := s.launch(ctx, cycle, analysis)
+	forecast, err := s.launch(ctx, cycle, analysis)
 	if err != nil {
 		return err
 	}
@@ -132,10 +143,10 @@ func (s *session) forecast(ctx context.Context, cycle int) error {
 	defer products.Close()
 	for lead := 0; lead <= s.steps && err == nil; lead++ {
 		if lead > 0 {
-			err = flight.Advance(ctx, s.step)
+			err = forecast.Advance(ctx, s.step)
 		}
 		if err == nil {
-			err = s.examine(flight, cycle, lead, start, products)
+			err = s.examine(forecast, cycle, lead, start, products)
 		}
 	}
 	if err == nil {
@@ -148,8 +159,8 @@ func (s *session) forecast(ctx context.Context, cycle int) error {
 }
 
 // examine writes and scores a forecast at one lead.
-func (s *session) examine(flight experiment.Flight, cycle, lead int, start []float64, products *products) error {
-	x, err := s.tiling.gather(s.members, flight.State)
+func (s *session) examine(forecast experiment.Flight, cycle, lead int, start []float64, products *products) error {
+	x, err := s.tiling.gather(s.members, forecast.State)
 	if err == nil {
 		err = products.write(x, lead)
 	}
@@ -160,12 +171,13 @@ func (s *session) examine(flight experiment.Flight, cycle, lead int, start []flo
 		x.addTo(&s.digest, cycle)
 	}
 	valid := cycle + lead*s.step
-	verifying, err := s.verifying(flight, valid, s.tiling, nil)
+	verifying, err := s.verifying(forecast, valid, s.tiling, nil)
 	if err != nil || verifying == nil {
 		return err
 	}
-	if s.scores.add(lead, x, verifying, start); lead > 0 && s.validatesOptions() {
-		return s.projectOnOptions(flight, cycle, lead)
+	s.scores.add(lead, x, verifying, start)
+	if lead > 0 && s.validatesOptions() {
+		return s.projectOnOptions(forecast, cycle, lead)
 	}
 	return nil
 }
@@ -180,13 +192,14 @@ func (s *session) analysis(cycle int, into *tiling, transform func([]float64) []
 }
 
 // verifying returns likewise the truth, or else the mean of the analysis at a cycle, or nil if that was not kept.
-func (s *session) verifying(flight experiment.Flight, cycle int, into *tiling, transform func([]float64) []float64) ([]float64, error) {
-	if flight.Truth() == nil && !slices.Contains(s.Cycles, cycle) {
+func (s *session) verifying(forecast experiment.Flight, cycle int, into *tiling,
+	transform func([]float64) []float64) ([]float64, error) {
+	if forecast.Truth() == nil && !slices.Contains(s.Cycles, cycle) {
 		return nil, nil
 	}
 	x, err := into.gatherAs(1, transform, func(int) ([]float64, error) {
-		if flight.Truth() != nil {
-			return flight.Truth(), nil
+		if forecast.Truth() != nil {
+			return forecast.Truth(), nil
 		}
 		return s.Product(cycle, output.MeanFile)
 	})
@@ -228,8 +241,13 @@ func (s *session) conclude(folder *output.Folder, began time.Time) error {
 		err = cmp.Or(err, output.WriteFile(filepath.Join(staged, name), output.FormatTable(rows)))
 	}
 	summary := &output.Summary{
-		Format: output.Format, Version: experiment.Version, Digest: s.digest.String(), Ranks: s.Size(), Threads: s.Threads, Transport: s.Transport,
-		Kernel: string(kernel.Active()), Members: s.size, Columns: s.tiling.grid.Columns(), Units: s.scores.units(),
+		Format:    output.Format,
+		Version:   experiment.Version,
+		Digest:    s.digest.String(),
+		Ranks:     s.Size(),
+		Threads:   s.Threads,
+		Transport: s.Transport,
+		Kernel:    string(kernel.Active()), Members: s.size, Columns: s.tiling.grid.Columns(), Units: s.scores.units(),
 		Prediction: &output.Prediction{Start: s.Start, Members: s.members, Cycles: s.cases, NormUnits: s.norm.units},
 		Seconds:    map[string]float64{"total": time.Since(began).Seconds()},
 	}
@@ -247,7 +265,8 @@ func (s *session) conclude(folder *output.Folder, began time.Time) error {
 	if err == nil {
 		s.console.Printf("")
 		s.console.Table(run.Prediction.LeadTable())
-		s.console.Printf("\n%s\n\n%.3g s, digest %s, results in %s", run.Verdict(), summary.Seconds["total"], summary.Digest, s.Out)
+		s.console.Printf("\n%s\n\n%.3g s, digest %s, results in %s", run.Diagnosis(), summary.Seconds["total"],
+			summary.Digest, s.Out)
 	}
 	return err
 }

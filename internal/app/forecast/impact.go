@@ -67,7 +67,7 @@ func (s *session) warnOfImpacts() {
 	var lacks []string
 	config := s.Config()
 	for what, has := range map[string]bool{
-		"the static covariance": config.Filter.Method.IsVariational() && config.Variational.StaticWeight > 0,
+		"the static covariance": config.Filter.Method.Traits().Static && config.Variational.StaticWeight > 0,
 		"the vertical cutoff":   config.Localization.Vertical.Cutoff > 0,
 		"the digital filter":    s.Job.Model.DigitalFilter.Value > 0,
 		"types.NAME.updates":    slices.ContainsFunc(config.Classes, func(c assim.Class) bool { return c.Updates != nil }),
@@ -76,37 +76,41 @@ func (s *session) warnOfImpacts() {
 			lacks = append(lacks, what)
 		}
 	}
-	if slices.Sort(lacks); lacks != nil {
-		s.console.Warnf("the impacts take no account of %s; %s shows how far their sum is from the change", strings.Join(lacks, " and "), output.ImpactTotalsFile)
+	slices.Sort(lacks)
+	if lacks != nil {
+		s.console.Warnf("the impacts take no account of %s; %s shows how far their sum is from the change",
+			strings.Join(lacks, " and "), output.ImpactTotalsFile)
 	}
 }
 
-// errorOf forecasts from an analysis, or from that less its increment. It returns the anomalies and the error of the mean, in the norm.
+// errorOf forecasts from an analysis, or from that less its increment. It returns the anomalies and the error of the
+// mean, in the norm.
 func (s *session) errorOf(ctx context.Context, cycle int, fromPrior bool) (*tile, []float64, error) {
-	flight, err := s.Launch(cycle, s.size)
+	forecast, err := s.Launch(cycle, s.size)
 	if err == nil && fromPrior {
 		err = s.Together(func() error {
 			increment, err := s.Product(cycle, output.IncrementFile)
 			for m, end := decomp.Even(s.size, s.Size()).Range(s.Rank()); m < end && err == nil; m++ {
 				var state []float64
-				if state, err = flight.State(m); err == nil {
-					err = flight.Set(m, floats.SubTo(state, state, increment))
+				state, err = forecast.State(m)
+				if err == nil {
+					err = forecast.Set(m, floats.SubTo(state, state, increment))
 				}
 			}
 			return err
 		})
 	}
 	if err == nil {
-		err = flight.Advance(ctx, s.impact)
+		err = forecast.Advance(ctx, s.impact)
 	}
 	if err != nil {
 		return nil, nil, err
 	}
-	x, mean, err := s.norm.anomalies(s.size, flight.State)
+	x, mean, err := s.norm.anomalies(s.size, forecast.State)
 	if err != nil {
 		return nil, nil, err
 	}
-	verifying, err := s.verifying(flight, cycle+s.impact, s.norm.tiling, s.norm.transform)
+	verifying, err := s.verifying(forecast, cycle+s.impact, s.norm.tiling, s.norm.transform)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -138,9 +142,11 @@ func (s *session) observeAnalysis(cycle int, observed *experiment.Observed) (*ob
 
 // sensitivities returns on the leader [C ∘ (Y_a X_fᵀ)] e / (N − 1), where each class of observations has its own C.
 // It undoes a constant inflation, which the gain did not have.
-func (s *session) sensitivities(forecast *tile, e []float64, y *obsspace.Owned, observed *experiment.Observed) ([]float64, error) {
+func (s *session) sensitivities(forecast *tile, e []float64, y *obsspace.Owned,
+	observed *experiment.Observed) ([]float64, error) {
 	t, config := s.norm.tiling, s.Config()
-	own, mine := make([]float64, 0, (t.end-t.first)*s.size), make([]float64, y.Owners.Size(s.Rank()))
+	own := make([]float64, 0, (t.end-t.first)*s.size)
+	mine := make([]float64, y.Owners.Size(s.Rank()))
 	for c := t.first; c < t.end; c++ {
 		from, to := t.rows(c, c+1)
 		for _, x := range forecast.states {
@@ -155,7 +161,8 @@ func (s *session) sensitivities(forecast *tile, e []float64, y *obsspace.Owned, 
 		)
 		for i, end := y.Owners.Range(s.Rank()); i < end; i++ {
 			if o := &observed.Items[i]; o.Status == obs.Used && int(o.Class) == class {
-				targets, rows = append(targets, variational.Site{Point: o.Point}), append(rows, y.Row(i))
+				targets = append(targets, variational.Site{Point: o.Point})
+				rows = append(rows, y.Row(i))
 			}
 		}
 		localization := config.Localization
@@ -168,7 +175,9 @@ func (s *session) sensitivities(forecast *tile, e []float64, y *obsspace.Owned, 
 		}
 		convolution, err := schur.To(targets, decomp.Even(len(targets), max(len(targets), 1))[:len(targets)+1], false)
 		if err == nil {
-			err = convolution.Apply(schur.Own([]float64{1}), diagonal, func(k int, alpha []float64) { mine[rows[k]] = kernel.Dot(y.Table.Members(rows[k]), alpha) })
+			err = convolution.Apply(schur.Own([]float64{1}), diagonal, func(k int, alpha []float64) {
+				mine[rows[k]] = kernel.Dot(y.Table.Members(rows[k]), alpha)
+			})
 		}
 		if err != nil {
 			return nil, err
@@ -185,9 +194,16 @@ func (s *session) taperColumns(own []float64, l grid.Localization) (*variational
 		entries[c] = variational.Entry{Site: variational.Site{Point: t.grid.Position(c)}, Column: int32(c)}
 	}
 	l.Vertical.Cutoff, l.Cutoff = 0, cmp.Or(l.Cutoff, math.Inf(1))
-	taper := &variational.Correlation{Space: t.grid.Space(), Localization: l, Comm: s, Threads: s.Threads, Cache: new(atomic.Int64)}
+	taper := &variational.Correlation{
+		Space:        t.grid.Space(),
+		Localization: l,
+		Comm:         s,
+		Threads:      s.Threads,
+		Cache:        new(atomic.Int64),
+	}
 	return variational.NewSchur(taper, s.size, entries, func(wanted []int32) ([]variational.Row, error) {
-		rows, values := make([]variational.Row, len(wanted)), make([]float64, len(wanted)*s.size)
+		rows := make([]variational.Row, len(wanted))
+		values := make([]float64, len(wanted)*s.size)
 		for k := range rows {
 			rows[k].Values = values[k*s.size:][:s.size]
 		}
@@ -195,7 +211,8 @@ func (s *session) taperColumns(own []float64, l grid.Localization) (*variational
 		if err != nil {
 			return nil, err
 		}
-		return rows, halo.Exchange(s.size, func(c int) []float64 { return own[(c-t.first)*s.size:][:s.size] }, func(k, count int) []float64 { return values[k*s.size:][:count*s.size] })
+		return rows, halo.Exchange(s.size, func(c int) []float64 { return own[(c-t.first)*s.size:][:s.size] },
+			func(k, count int) []float64 { return values[k*s.size:][:count*s.size] })
 	})
 }
 
@@ -213,19 +230,22 @@ func (s *session) recordImpacts(cycle int, observed *experiment.Observed, sensit
 		)
 		for ; i < report.First+report.Count; i++ {
 			if o := &observed.Items[i]; o.Status == obs.Used {
-				used, innovations = append(used, i), append(innovations, o.Value-observed.Priors[i])
+				used = append(used, i)
+				innovations = append(innovations, o.Value-observed.Priors[i])
 			}
 		}
 		if used == nil {
 			continue
 		}
 		// It objects to mixed units, which do no harm.
-		_ = weighed.SolveVec(mat.NewDense(len(used), len(used), observed.AppendCovariance(nil, report, used)), mat.NewVecDense(len(used), innovations))
+		_ = weighed.SolveVec(mat.NewDense(len(used), len(used), observed.AppendCovariance(nil, report, used)),
+			mat.NewVecDense(len(used), innovations))
 		for k, i := range used {
 			o, impact := &observed.Items[i], weighed.AtVec(k)*sensitivities[i]
 			total += impact
 			s.record(output.ImpactsFile, columns, cycle, o.Lon, o.Lat, o.Level, observed.Types[i], impact)
 		}
 	}
-	s.record(output.ImpactTotalsFile, []string{"cycle", "lead", "without", "with", "change", "estimate"}, cycle, s.time(s.impact), without, with, with-without, total)
+	s.record(output.ImpactTotalsFile, []string{"cycle", "lead", "without", "with", "change", "estimate"}, cycle,
+		s.time(s.impact), without, with, with-without, total)
 }

@@ -68,7 +68,8 @@ func (s *session) variableWeights() ([]float64, error) {
 	g := s.tiling.grid
 	weights := make([]float64, len(g.Fields()))
 	for _, w := range s.weights {
-		if weights[w.field] = w.value; !(w.value > 0) {
+		weights[w.field] = w.value
+		if !(w.value > 0) {
 			return nil, fault.Input("--weight: that of %s must be positive", g.Fields()[w.field].Name)
 		}
 	}

@@ -18,12 +18,12 @@ func (s *session) validatesOptions() bool {
 // projectOnOptions solves equation 14 of Houtekamer et al. (1996). With uᵢ for the mean of the members that take
 // option i's plus, less that of all, it finds the c for which Σ cᵢ uᵢ comes nearest to what the mean misses.
 // The columns of the table that no option takes are dummies, whose c shows the noise.
-func (s *session) projectOnOptions(flight experiment.Flight, cycle, lead int) error {
-	x, mean, err := s.norm.anomalies(s.size, flight.State)
+func (s *session) projectOnOptions(forecast experiment.Flight, cycle, lead int) error {
+	x, mean, err := s.norm.anomalies(s.size, forecast.State)
 	if err != nil {
 		return err
 	}
-	missed, err := s.verifying(flight, cycle+lead*s.step, s.norm.tiling, s.norm.transform)
+	meanError, err := s.verifying(forecast, cycle+lead*s.step, s.norm.tiling, s.norm.transform)
 	if err != nil {
 		return err
 	}
@@ -35,7 +35,7 @@ func (s *session) projectOnOptions(flight experiment.Flight, cycle, lead int) er
 		}
 		x.combine(effect, nil, signs)
 	}
-	products, err := s.norm.products(append(effects.states, subtract(missed, missed, mean))...)
+	products, err := s.norm.products(append(effects.states, subtract(meanError, meanError, mean))...)
 	if err != nil || !s.Leads() {
 		return err
 	}

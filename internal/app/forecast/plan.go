@@ -61,23 +61,28 @@ func newPlan(o Options, run *experiment.Replay, size int) (p plan, err error) {
 	p.Start = cmp.Or(o.Start, FromMembers)
 	if p.cases == nil {
 		p.cases = slices.DeleteFunc(slices.Clone(run.Cycles), func(cycle int) bool {
-			return cycle <= run.Job.SpinUp(run.Job.Cycle.Count) || p.Start == FromBred && cycle == run.Cycles[0] && len(run.Cycles) > 1
+			lacksBredVectors := p.Start == FromBred && cycle == run.Cycles[0] && len(run.Cycles) > 1
+			return cycle <= run.Job.SpinUp(run.Job.Cycle.Count) || lacksBredVectors
 		})
 	}
 	if p.Start != FromMembers {
 		p.members = cmp.Or(o.Count, min(size, 20)&^1)
 	}
 	g := run.Members(run.Cycles[0]).Grid
-	if p.thresholds, err = settings(g, "--threshold", o.Thresholds); err == nil {
+	p.thresholds, err = settings(g, "--threshold", o.Thresholds)
+	if err == nil {
 		p.weights, err = settings(g, "--weight", o.Weights)
 	}
-	if err = cmp.Or(err, p.setTimes(run)); err != nil {
+	err = cmp.Or(err, p.setTimes(run))
+	if err != nil {
 		return p, err
 	}
 	unkept := slices.IndexFunc(p.cases, func(cycle int) bool { return !slices.Contains(run.Cycles, cycle) })
+	usesEnsemble := size >= 2 && run.Job.Filter.Method.Traits().Ensemble && run.Config().Variational.StaticWeight != 1
 	switch {
 	case unkept >= 0:
-		err = fmt.Errorf("--from: %s has not kept cycle %d, but only %s; the job's output.every keeps more", o.Folder, p.cases[unkept], describe(run.Cycles))
+		err = fmt.Errorf("--from: %s has not kept cycle %d, but only %s; the job's output.every keeps more", o.Folder,
+			p.cases[unkept], describe(run.Cycles))
 	case startNames[p.Start] == "":
 		err = fmt.Errorf("--start: %q is unknown; choose %s, %s or %s", p.Start, FromMembers, FromSingular, FromBred)
 	case p.members < 1 || p.members > size:
@@ -85,13 +90,17 @@ func newPlan(o Options, run *experiment.Replay, size int) (p plan, err error) {
 	case p.Start != FromMembers && (p.members%2 != 0 || size < 3):
 		err = fmt.Errorf("--members must be even, for pairs of vectors, and the run must have at least 3")
 	case p.Start == FromBred && p.cases[0] == run.Cycles[0]:
-		err = fmt.Errorf("--start bred: the vectors grow from one kept cycle to the next, so cycle %d has none yet; choose later ones with --from, and keep more with output.every", p.cases[0])
+		err = fmt.Errorf(
+			"--start bred: the vectors grow from one kept cycle to the next, so cycle %d has none yet; "+
+				"choose later ones with --from, and keep more with output.every",
+			p.cases[0])
 	case o.Optimization != "" && p.Start != FromSingular:
 		err = fmt.Errorf("--optimization is for --start %s", FromSingular)
-	case p.impact > 0 && (run.Job.Observations.Step.Text != "" || size < 2 || run.Job.Filter.Method.IsStatic() || run.Config().Variational.StaticWeight == 1):
+	case p.impact > 0 && (run.Job.Observations.Step.Text != "" || !usesEnsemble):
 		err = fmt.Errorf("--impact needs a filter that weighs by the ensemble, with all observations at the time of the analysis")
 	case p.impact > 0 && !slices.ContainsFunc(p.cases, func(cycle int) bool { return canVerify(run, cycle+p.impact) }):
-		err = fmt.Errorf("--impact: %s has kept no analysis %s after a start, to verify against; it has cycles %s", o.Folder, o.Impact, describe(run.Cycles))
+		err = fmt.Errorf("--impact: %s has kept no analysis %s after a start, to verify against; it has cycles %s",
+			o.Folder, o.Impact, describe(run.Cycles))
 	case slices.ContainsFunc(o.Quantiles, func(q float64) bool { return !(0 <= q && q <= 1) }):
 		err = fmt.Errorf("--quantiles lie from 0 to 1")
 	case o.Region != nil && (len(o.Region) != 2 && len(o.Region) != 4 || !(o.Region[0] <= o.Region[1])):
@@ -129,7 +138,9 @@ func (p *plan) setTimes(run *experiment.Replay) (err error) {
 		}
 		time, failure := units.Time.Parse(text)
 		count := math.Round(time / interval.Value)
-		if failure == nil && ((units.Time.Unit(text) == "steps") != (interval.Unit == "steps") || !(math.Abs(time/interval.Value-count) < 1e-9*count && count < 1e9)) {
+		sameUnit := (units.Time.Unit(text) == "steps") == (interval.Unit == "steps")
+		isMultiple := math.Abs(time/interval.Value-count) < 1e-9*count && count < 1e9
+		if failure == nil && (!sameUnit || !isMultiple) {
 			failure = fmt.Errorf("%s is no multiple of the run's interval, %s", text, interval.Text)
 		}
 		if failure != nil {
@@ -143,7 +154,9 @@ func (p *plan) setTimes(run *experiment.Replay) (err error) {
 		daily = 1
 	}
 	p.step = cycles("--step", p.Step, daily)
-	p.steps, p.optimization, p.impact = cmp.Or(length, 10*p.step)/p.step, cycles("--optimization", p.Optimization, 2*daily), cycles("--impact", p.Impact, 0)
+	p.steps = cmp.Or(length, 10*p.step) / p.step
+	p.optimization = cycles("--optimization", p.Optimization, 2*daily)
+	p.impact = cycles("--impact", p.Impact, 0)
 	if err == nil && (length%p.step != 0 || p.steps > mostSteps) {
 		return fault.Input("--step must go into --length a whole number of times, up to %d", mostSteps)
 	}
@@ -154,7 +167,8 @@ func settings(g *grid.Grid, flag string, texts []string) (all []setting, err err
 	for _, text := range texts {
 		name, number, _ := strings.Cut(text, "=")
 		s := setting{field: g.FieldNamed(name)}
-		if s.value, err = strconv.ParseFloat(strings.TrimSpace(number), 64); err != nil || s.value*0 != 0 {
+		s.value, err = strconv.ParseFloat(strings.TrimSpace(number), 64)
+		if err != nil || s.value*0 != 0 {
 			return nil, fault.Input("%s %s: expected VARIABLE=NUMBER", flag, text)
 		}
 		if s.field < 0 {

@@ -28,14 +28,21 @@ func (s *session) newProducts(cycle int) *products {
 	var files []ensemble.Product
 	add := func(name string, file ensemble.Product, statistic func(sorted []float64, mean float64) float64) {
 		file.Path = s.pathOf(cycle, name)
-		files, p.statistics = append(files, file), append(p.statistics, statistic)
+		files = append(files, file)
+		p.statistics = append(p.statistics, statistic)
 	}
-	add(output.MeanFile, ensemble.Product{Title: "Mean of the forecasts", Statistic: "mean"}, func(_ []float64, mean float64) float64 { return mean })
-	add(output.SpreadFile, ensemble.Product{Title: "Spread of the forecasts", Statistic: "standard_deviation"}, func(x []float64, mean float64) float64 {
+	add(output.MeanFile, ensemble.Product{Title: "Mean of the forecasts", Statistic: "mean"},
+		func(_ []float64, mean float64) float64 { return mean })
+	add(output.SpreadFile, ensemble.Product{
+		Title:     "Spread of the forecasts",
+		Statistic: "standard_deviation",
+	}, func(x []float64, mean float64) float64 {
 		return math.Sqrt(squares(x, mean) / float64(max(len(x)-1, 1)))
 	})
 	for _, q := range slices.Compact(slices.Sorted(slices.Values(s.Quantiles))) {
-		add(fmt.Sprintf("quantile-%g.nc", q), ensemble.Product{Title: fmt.Sprintf("Quantile %g of the forecasts", q)}, func(x []float64, _ float64) float64 {
+		add(fmt.Sprintf("quantile-%g.nc", q), ensemble.Product{
+			Title: fmt.Sprintf("Quantile %g of the forecasts", q),
+		}, func(x []float64, _ float64) float64 {
 			below, share := math.Modf(q * float64(len(x)-1))
 			return x[int(below)] + share*(x[min(int(below)+1, len(x)-1)]-x[int(below)])
 		})
@@ -49,14 +56,28 @@ func (s *session) newProducts(cycle int) *products {
 	}
 
 	date, calendar := s.Date(cycle)
-	times := ensemble.Series{Name: "time", Attributes: []string{"standard_name", "time", "axis", "T", "units", "seconds since " + date, "calendar", string(calendar)}}
+	times := ensemble.Series{
+		Name: "time",
+		Attributes: []string{
+			"standard_name",
+			"time",
+			"axis",
+			"T",
+			"units",
+			"seconds since " + date,
+			"calendar",
+			string(calendar),
+		},
+	}
 	if s.Job.Cycle.Interval.Unit == "steps" {
 		times.Attributes = []string{"long_name", "steps since the analysis", "axis", "T"}
 	}
 	for lead := range s.steps + 1 {
 		times.Values = append(times.Values, s.time(lead*s.step))
 	}
-	p.Writer = ensemble.NewSeriesCreator(s.Members(cycle).Layout, experiment.Source, times, func(k int) ensemble.Product { return files[k] })
+	p.Writer = ensemble.NewSeriesCreator(s.Members(cycle).Layout, experiment.Source, times, func(k int) ensemble.Product {
+		return files[k]
+	})
 	return p
 }
 
@@ -74,7 +95,8 @@ func (p *products) write(x *tile, lead int) error {
 		members = x.row(members[:0], r)
 		slices.Sort(members)
 		for k, statistic := range p.statistics {
-			if out.states[k][r] = mean; !math.IsNaN(mean) {
+			out.states[k][r] = mean
+			if !math.IsNaN(mean) {
 				out.states[k][r] = statistic(members, mean)
 			}
 		}

@@ -51,7 +51,8 @@ func newScores(s *session) (*scores, error) {
 	for lead := range sc.byLead {
 		at := &sc.byLead[lead]
 		for range g.Fields() {
-			at.tallies, at.distributions = append(at.tallies, verify.Tally{}), append(at.distributions, verify.NewDistribution(s.members))
+			at.tallies = append(at.tallies, verify.Tally{})
+			at.distributions = append(at.distributions, verify.NewDistribution(s.members))
 		}
 		for range sc.events {
 			at.events = append(at.events, verify.NewEvent(s.members))
@@ -124,14 +125,16 @@ func (sc *scores) tabulate(s *session) error {
 			tallies[k%n].Merge(&tallies[k])
 		}
 		for k := 0; k < n && err == nil; k++ {
-			if err = at.distributions[k].Gather(s); err == nil && s.Leads() {
+			err = at.distributions[k].Gather(s)
+			if err == nil && s.Leads() {
 				score := tallies[k].Score(s.members)
 				s.record(output.LeadsFile, []string{"variable", "lead", "cases", "rmse", "spread", "crps"},
 					sc.grid.Fields()[k].Name, time, at.cases, score.RMSE, score.Spread, at.distributions[k].CRPS())
 			}
 		}
 		for k := 0; k < len(sc.events) && err == nil; k++ {
-			if err = at.events[k].Gather(s); err == nil && s.Leads() && (lead > 0 || s.thresholds != nil) {
+			err = at.events[k].Gather(s)
+			if err == nil && s.Leads() && (lead > 0 || s.thresholds != nil) {
 				sc.tabulateEvent(s, sc.events[k], time, at.events[k])
 			}
 		}

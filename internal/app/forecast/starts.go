@@ -44,11 +44,11 @@ func (s *session) launch(ctx context.Context, cycle int, analysis *tile) (experi
 }
 
 func (s *session) launchFrom(cycle int, x *tile) (experiment.Flight, error) {
-	flight, err := s.Launch(cycle, len(x.states))
+	forecast, err := s.Launch(cycle, len(x.states))
 	if err != nil {
 		return nil, err
 	}
-	return flight, x.scatter(decomp.Even(len(x.states), s.Size()), flight.Set)
+	return forecast, x.scatter(decomp.Even(len(x.states), s.Size()), forecast.Set)
 }
 
 // A stage is an ensemble at one time: its anomalies, and their inner products in the norm.
@@ -57,8 +57,8 @@ type stage struct {
 	products  *mat.SymDense
 }
 
-func (s *session) stage(flight experiment.Flight) (stage, error) {
-	measured, _, err := s.norm.anomalies(s.size, flight.State)
+func (s *session) stage(forecast experiment.Flight) (stage, error) {
+	measured, _, err := s.norm.anomalies(s.size, forecast.State)
 	if err != nil {
 		return stage{}, err
 	}
@@ -66,7 +66,7 @@ func (s *session) stage(flight experiment.Flight) (stage, error) {
 	if err != nil {
 		return stage{}, err
 	}
-	x, err := s.tiling.gather(s.size, flight.State)
+	x, err := s.tiling.gather(s.size, forecast.State)
 	if err != nil {
 		return stage{}, err
 	}
@@ -83,24 +83,25 @@ func (st stage) size(weights []float64) float64 {
 // forecast's variance (Hamill, Whitaker and Snyder): their weights are the eigenvectors of X_fᵀ S X_f.
 // As written, each is one standard deviation. As returned, its pair has the analysis's variance along it.
 func (s *session) singularVectors(ctx context.Context, cycle int) (*tile, error) {
-	flight, err := s.Launch(cycle, s.size)
+	forecast, err := s.Launch(cycle, s.size)
 	if err != nil {
 		return nil, err
 	}
-	initial, err := s.stage(flight)
+	initial, err := s.stage(forecast)
 	if err == nil {
-		err = flight.Advance(ctx, s.optimization)
+		err = forecast.Advance(ctx, s.optimization)
 	}
 	if err != nil {
 		return nil, err
 	}
-	final, err := s.stage(flight)
+	final, err := s.stage(forecast)
 	if err != nil {
 		return nil, err
 	}
 	count := s.members / 2
 	weights := make([]float64, count*s.size)
-	if err := cmp.Or(s.OnLeader(func() error { return leading(weights, final.products) }), collective.Broadcast(s, 0, weights)); err != nil {
+	if err := cmp.Or(s.OnLeader(func() error { return leading(weights, final.products) }),
+		collective.Broadcast(s, 0, weights)); err != nil {
 		return nil, err
 	}
 	vectors := s.tiling.newTile(2 * count)
@@ -109,7 +110,9 @@ func (s *session) singularVectors(ctx context.Context, cycle int) (*tile, error)
 		initial.anomalies.combine(vectors.states[k], nil, w)
 		final.anomalies.combine(vectors.states[count+k], nil, w)
 		before, after := initial.size(w), final.size(w)
-		s.record(output.SingularFile, []string{"cycle", "vector", "variance_share", "initial_size", "final_size", "amplification"},
+		s.record(output.SingularFile, []string{
+			"cycle", "vector", "variance_share", "initial_size", "final_size", "amplification",
+		},
 			cycle, k+1, after*after*float64(s.size-1)/mat.Trace(final.products), before, after, after/before)
 	}
 	err = s.writeVectors(cycle, vectors)
@@ -145,7 +148,11 @@ func (s *session) writeVectors(cycle int, vectors *tile) error {
 	}
 	w := ensemble.NewSeriesCreator(s.Members(cycle).Layout, experiment.Source, numbers, func(k int) ensemble.Product {
 		when := [...]string{"initial", "evolved"}[k]
-		return ensemble.Product{Path: s.pathOf(cycle, "singular-"+when+".nc"), Title: "The " + when + " singular vectors", Difference: when + " singular vector"}
+		return ensemble.Product{
+			Path:       s.pathOf(cycle, "singular-"+when+".nc"),
+			Title:      "The " + when + " singular vectors",
+			Difference: when + " singular vector",
+		}
 	})
 	err := vectors.toLeader(func(k int, state []float64) error { return ensemble.WriteState(w, vectors.grid, k, state) })
 	return cmp.Or(err, s.Together(w.Close))
@@ -178,12 +185,13 @@ func (s *session) bredVectors(ctx context.Context, cycle int) (*tile, error) {
 			floats.AddTo(states.states[k], mean, s.bred.vectors.states[k])
 		}
 		copy(states.states[count], mean)
-		flight, err := s.launchFrom(from, states)
-		if s.bred.cycle = s.Cycles[slices.Index(s.Cycles, from)+1]; err == nil {
-			err = flight.Advance(ctx, s.bred.cycle-from)
+		forecast, err := s.launchFrom(from, states)
+		s.bred.cycle = s.Cycles[slices.Index(s.Cycles, from)+1]
+		if err == nil {
+			err = forecast.Advance(ctx, s.bred.cycle-from)
 		}
 		if err == nil {
-			s.bred.vectors, err = s.rescale(flight, count, s.bred.cycle)
+			s.bred.vectors, err = s.rescale(forecast, count, s.bred.cycle)
 		}
 		if err != nil {
 			return nil, err
@@ -192,17 +200,17 @@ func (s *session) bredVectors(ctx context.Context, cycle int) (*tile, error) {
 	return s.bred.vectors, nil
 }
 
-// rescale takes a flight whose last member is the control.
-func (s *session) rescale(flight experiment.Flight, count, cycle int) (*tile, error) {
+// rescale takes a forecast whose last member is the control.
+func (s *session) rescale(forecast experiment.Flight, count, cycle int) (*tile, error) {
 	analysis, err := s.analysis(cycle, s.norm.tiling, s.norm.transform)
 	if err != nil {
 		return nil, err
 	}
-	measured, err := s.norm.gatherAs(count+1, s.norm.transform, flight.State)
+	measured, err := s.norm.gatherAs(count+1, s.norm.transform, forecast.State)
 	if err != nil {
 		return nil, err
 	}
-	vectors, err := s.tiling.gather(count+1, flight.State)
+	vectors, err := s.tiling.gather(count+1, forecast.State)
 	if err != nil {
 		return nil, err
 	}

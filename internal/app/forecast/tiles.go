@@ -35,7 +35,11 @@ func newTiling(rank *launch.Process, g *grid.Grid) *tiling {
 		cuts[r] = min(cuts[r]*block, g.Columns())
 	}
 	t := &tiling{Process: rank, grid: g}
-	t.transposer = transpose.Transposer[float64]{Comm: &collective.Bounded{Comm: rank, Limit: assim.DefaultMessageLimit}, Grid: g, Tiles: cuts}
+	t.transposer = transpose.Transposer[float64]{
+		Comm:  &collective.Bounded{Comm: rank, Limit: assim.DefaultMessageLimit},
+		Grid:  g,
+		Tiles: cuts,
+	}
 	t.first, t.end = cuts.Range(rank.Rank())
 	return t
 }
@@ -81,7 +85,8 @@ type wholeStates struct {
 
 func (w *wholeStates) Read(member int, slab grid.Slab, values []float64) (err error) {
 	if slab.Offset == 0 {
-		if w.state, err = w.make(member); err != nil {
+		w.state, err = w.make(member)
+		if err != nil {
 			return err
 		}
 	}
@@ -106,7 +111,8 @@ func (t *tiling) gather(count int, stateOf func(member int) ([]float64, error)) 
 }
 
 // gatherAs transforms each first, unless that is nil.
-func (t *tiling) gatherAs(count int, transform func([]float64) []float64, stateOf func(member int) ([]float64, error)) (*tile, error) {
+func (t *tiling) gatherAs(count int, transform func([]float64) []float64,
+	stateOf func(member int) ([]float64, error)) (*tile, error) {
 	x := t.newTile(count)
 	source := &wholeStates{make: func(member int) ([]float64, error) {
 		state, err := stateOf(member)
@@ -156,7 +162,8 @@ func (x *tile) centre() []float64 {
 // subtract sets dst to a − b, or to zero where that is NaN.
 func subtract(dst, a, b []float64) []float64 {
 	for r := range dst {
-		if dst[r] = a[r] - b[r]; math.IsNaN(dst[r]) {
+		dst[r] = a[r] - b[r]
+		if math.IsNaN(dst[r]) {
 			dst[r] = 0
 		}
 	}

@@ -58,7 +58,8 @@ func (o *Options) request() (r job.Request, fields map[string]string, err error)
 	var names []string
 	for _, text := range o.Stds {
 		name, value, _ := strings.Cut(text, "=")
-		if value = strings.TrimSpace(value); name == "" || value == "" || slices.Contains(names, name) {
+		value = strings.TrimSpace(value)
+		if name == "" || value == "" || slices.Contains(names, name) {
 			return r, nil, fault.Input("--std %s: expected VAR=VALUE, once for each variable", text)
 		} else if !numbers.MatchString(value) {
 			fields[name], value = value, "1"
@@ -76,14 +77,16 @@ func (o *Options) request() (r job.Request, fields map[string]string, err error)
 		add("bounds", "variables."+name+".max", high)
 	}
 	if o.Members < 1 || o.Members > limit.Members || names == nil || o.Length == "" && o.Correlation != string(covariance.White) {
-		return r, nil, fault.Input("perturb needs --members N up to %d, --std VAR=VALUE and --length, as in --length 800km", limit.Members)
+		return r, nil, fault.Input(
+			"perturb needs --members N up to %d, --std VAR=VALUE and --length, as in --length 800km", limit.Members)
 	}
 	add("std", "ensemble.variables", names...)
 	add("length", "covariance.length", o.Length)
 	add("vertical-length", "covariance.vertical_length", o.VerticalLength)
 	add("correlation", "covariance.correlation", o.Correlation)
 	add("seed", "seed", strconv.Itoa(o.Seed))
-	r.Sets = append(slices.Clip(r.Sets), "ensemble.files=unused", "observations.files=unused", "localization.cutoff=none", "inflation.additive=1")
+	r.Sets = append(slices.Clip(r.Sets), "ensemble.files=unused", "observations.files=unused", "localization.cutoff=none",
+		"inflation.additive=1")
 	return r, fields, nil
 }
 
@@ -118,7 +121,10 @@ func (o *Options) open(threads int) (*source, error) {
 		return nil, fault.Input("%s: to perturb it %w", o.File, err)
 	}
 	config, modelled, err := preprocess.Config(j, s.file, 2, threads, nil)
-	s.config, s.noise, s.state, s.scales = config, modelled.Noise, make([]float64, s.file.Grid.Len()), slices.Repeat([]float64{1}, s.file.Grid.Len())
+	s.config = config
+	s.noise = modelled.Noise
+	s.state = make([]float64, s.file.Grid.Len())
+	s.scales = slices.Repeat([]float64{1}, s.file.Grid.Len())
 	if err == nil {
 		err = s.file.ReadState(0, s.state)
 	}
@@ -139,7 +145,8 @@ func (s *source) scale(j *job.Job, name, text string) error {
 	k := g.FieldNamed(name)
 	offset, size := g.Level(k, 0).Offset, g.Fields()[k].Depth()*g.Fields()[k].Mesh.Len()
 	scales := s.scales[offset:][:size]
-	if parts := share.FindStringSubmatch(text); parts != nil && !math.IsNaN(output.Number(cmp.Or(parts[1], "0"))+output.Number(parts[2])) {
+	if parts := share.FindStringSubmatch(text); parts != nil && !math.IsNaN(output.Number(cmp.Or(parts[1],
+		"0"))+output.Number(parts[2])) {
 		for i, x := range s.state[offset:][:size] {
 			scales[i] = output.Number(cmp.Or(parts[1], "0")) + output.Number(parts[2])/100*math.Abs(x)
 		}
@@ -193,7 +200,10 @@ func Run(ctx context.Context, o Options, threads int) error {
 		for name, bounds := range s.config.Bounds {
 			ensemble.Clip(s.file.Grid, s.file.Grid.FieldNamed(name), member, bounds)
 		}
-		name := output.MemberName(m, o.Members) + map[bool]string{false: ".nc"}[s.file.AreFolders()]
+		name := output.MemberName(m, o.Members)
+		if !s.file.AreFolders() {
+			name += ".nc"
+		}
 		w := ensemble.NewCopier[float64](s.file, []string{filepath.Join(staged.Path, name)}, experiment.Source+": perturbed")
 		if err := cmp.Or(context.Cause(ctx), ensemble.WriteState(w, s.file.Grid, 0, member), w.Close()); err != nil {
 			return fmt.Errorf("member %d: %w", m+1, err)
@@ -206,6 +216,7 @@ func Run(ctx context.Context, o Options, threads int) error {
 	if err := staged.Commit(); err != nil {
 		return err
 	}
-	console.New(true).Printf("%s with perturbed %s, in %s", fault.Count(o.Members, "member"), strings.Join(s.file.Names(), ", "), folder)
+	console.New(true).Printf("%s with perturbed %s, in %s", fault.Count(o.Members, "member"),
+		strings.Join(s.file.Names(), ", "), folder)
 	return nil
 }

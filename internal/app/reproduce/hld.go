@@ -16,7 +16,8 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/report/figure"
 )
 
-// hld is jobs/papers/hld.toml.
+// hld holds the settings in jobs/papers/hld.toml. Each member runs its own version of the model, and the
+// forecasts' errors are projected on the effect of each model option.
 type hld struct {
 	Cycles, Days  int
 	Table         []string
@@ -52,23 +53,31 @@ func (p *hld) examine(_ context.Context, s *study) error {
 
 func (p *hld) table1(s *study, j *job.Job) {
 	members := j.Ensemble.Members
-	table, rows := [][]string{append([]string{"member"}, j.OptionNames()...)}, make([]string, members)
+	table := [][]string{append([]string{"member"}, j.OptionNames()...)}
+	rows := make([]string, members)
 	for len(table[0]) < members {
 		table[0] = append(table[0], fmt.Sprint(output.Dummy, len(table[0])))
 	}
 	for m := range rows {
 		for option := range members - 1 {
-			rows[m] += map[bool]string{true: "+", false: "-"}[options.Sign(members, m, option) > 0]
+			if options.Sign(members, m, option) > 0 {
+				rows[m] += "+"
+			} else {
+				rows[m] += "-"
+			}
 		}
 		table = append(table, append([]string{fmt.Sprint(m + 1)}, strings.Split(rows[m], "")...))
 	}
-	s.claim("Table 1", "The recursion deals the options out as the table shows", slices.Equal(rows, p.Table), "%s", strings.Join(rows, " "))
-	s.page.Add(figure.Part{Title: "Table 1: each member's options", Tables: [][][]string{table}})
+	s.claim("Table 1", "The recursion deals the options out as the table shows", slices.Equal(rows, p.Table), "%s",
+		strings.Join(rows, " "))
+	s.page.Add(figure.Section{Title: "Table 1: each member's options", Tables: []figure.Table{table}})
 }
 
 func (p *hld) validate(s *study, run *report.Run) {
 	early := *run.Prediction
-	early.Options.Cells = slices.DeleteFunc(slices.Clone(early.Options.Cells), func(row []string) bool { return output.Number(row[1]) > float64(p.ValidatedDays*day) })
+	early.Options.Cells = slices.DeleteFunc(slices.Clone(early.Options.Cells), func(row []string) bool {
+		return output.Number(row[1]) > float64(p.ValidatedDays*day)
+	})
 	chart := figure.Chart{Title: "The mean over the cases", Y: figure.Axis{Label: "coefficient", Min: -1.2, Max: 1.2}}
 	var (
 		found, dummies []string
@@ -79,34 +88,55 @@ func (p *hld) validate(s *study, run *report.Run) {
 		rows := run.Prediction.Options.Where("option", name)
 		series := figure.Series{Name: name, Colour: k, Style: figure.Marked}
 		for _, lead := range rows.Distinct("lead") {
-			series.X, series.Y = append(series.X, output.Number(lead)/day), append(series.Y, rows.Where("lead", lead).Mean("coefficient"))
+			series.Add(output.Number(lead)/day, rows.Where("lead", lead).Mean("coefficient"))
 		}
 		if settings := run.Job.Parameter(name); settings.Option != nil {
 			truth := float64(2*slices.Index(settings.Option, settings.Truth) - 1)
-			right, found = right && mean*truth > 2*uncertainty, append(found, fmt.Sprintf("%+.2f ± %.2f for %s, whose truth is %+.0f", mean, uncertainty, name, truth))
+			right = right && mean*truth > 2*uncertainty
+			found = append(found, fmt.Sprintf("%+.2f ± %.2f for %s, whose truth is %+.0f", mean, uncertainty, name, truth))
 		} else {
-			noise, dummies = max(noise, math.Abs(mean)), append(dummies, fmt.Sprintf("%+.2f", mean))
-			series.Name, series.Colour, series.Style = map[bool]string{true: "dummies"}[len(dummies) == 1], figure.Grey, figure.Solid
+			noise = max(noise, math.Abs(mean))
+			dummies = append(dummies, fmt.Sprintf("%+.2f", mean))
+			series.Name = ""
+			if len(dummies) == 1 { // one entry in the legend serves all
+				series.Name = "dummies"
+			}
+			series.Colour = figure.Grey
+			series.Style = figure.Solid
 		}
 		chart.X, _ = early.LeadAxis(rows)
 		chart.Series = append(chart.Series, series)
 	}
-	s.claim("Section 3.3", "The projection of the error tells which value of an option is right (by two standard errors)", right, "%s", strings.Join(found, "; "))
-	s.claim("Section 3.3", "A dummy's coefficient stays near zero (within a quarter)", noise < 0.25, "%s", strings.Join(dummies, ", "))
-	s.show(2, "the coefficients of the options", fmt.Sprintf("The claims take the mean of days 1 to %d, as the paper does.", p.ValidatedDays), chart.Draw())
+	s.claim("Section 3.3", "The projection of the error tells which value of an option is right (by two standard errors)",
+		right, "%s", strings.Join(found, "; "))
+	s.claim("Section 3.3", "A dummy's coefficient stays near zero (within a quarter)", noise < 0.25, "%s",
+		strings.Join(dummies, ", "))
+	s.show(2, "the coefficients of the options",
+		fmt.Sprintf("The claims take the mean of days 1 to %d, as the paper does.", p.ValidatedDays), chart.Draw())
 }
 
 func (p *hld) table4(s *study, several, one *report.Prediction) {
 	x, _ := several.LeadAxis(output.Rows{})
 	spread, alone, missed := several.Leads.Numbers("spread"), one.Leads.Numbers("spread"), one.Leads.Numbers("rmse")
 	const middle = 5
-	s.claim("Table 4", "Perturbing the model raises the spread (the paper's by a quarter)", spread[middle] > 1.1*alone[middle], "%.2f times at 5 days", spread[middle]/alone[middle])
-	s.claim("Table 4", "Where sources of error are left out, the spread falls well short of the error", missed[middle] > 1.3*alone[middle],
-		"an error of %.2f times the spread with one model, and %.2f with eight", missed[middle]/alone[middle], several.Leads.Numbers("rmse")[middle]/spread[middle])
-	early, late := math.Log(spread[middle]/spread[0])/middle, math.Log(spread[p.Days]/spread[p.Days-middle])/middle
-	s.claim("Table 4", "The spread grows fast at first, and nears saturation by day 15", late < early/3, "by %.0f%% a day in the first 5 days, and %.0f%% in the last", 100*early, 100*late)
-	s.show(4, "spread and error, as in Table 4", "", figure.Chart{Title: "ψ at 500 hPa, north of 20°N", X: x, Y: figure.Axis{Label: "rms", Units: "m2 s-1", FromZero: true}, Series: []figure.Series{
-		several.Line("spread of 8 models", several.Leads, "spread", 0), several.Line("their error", several.Leads, "rmse", 1),
-		one.Line("spread of 1 model", one.Leads, "spread", 5), one.Line("its error", one.Leads, "rmse", 3),
+	s.claim("Table 4", "Perturbing the model raises the spread (the paper's by a quarter)",
+		spread[middle] > 1.1*alone[middle], "%.2f times at 5 days", spread[middle]/alone[middle])
+	s.claim("Table 4", "Where sources of error are left out, "+
+		"the spread falls well short of the error", missed[middle] > 1.3*alone[middle],
+		"an error of %.2f times the spread with one model, "+
+			"and %.2f with eight", missed[middle]/alone[middle], several.Leads.Numbers("rmse")[middle]/spread[middle])
+	early := math.Log(spread[middle]/spread[0]) / middle
+	late := math.Log(spread[p.Days]/spread[p.Days-middle]) / middle
+	s.claim("Table 4", "The spread grows fast at first, and nears saturation by day 15", late < early/3,
+		"by %.0f%% a day in the first 5 days, and %.0f%% in the last", 100*early, 100*late)
+	s.show(4, "spread and error, as in Table 4", "", figure.Chart{Title: "ψ at 500 hPa, north of 20°N", X: x, Y: figure.Axis{
+		Label:    "rms",
+		Units:    "m2 s-1",
+		FromZero: true,
+	}, Series: []figure.Series{
+		several.Line("spread of 8 models", several.Leads, "spread", figure.Blue),
+		several.Line("their error", several.Leads, "rmse", figure.Red),
+		one.Line("spread of 1 model", one.Leads, "spread", figure.SkyBlue),
+		one.Line("its error", one.Leads, "rmse", figure.Purple),
 	}}.Draw())
 }

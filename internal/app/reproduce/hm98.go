@@ -16,7 +16,8 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/report/figure"
 )
 
-// hm98 is jobs/papers/hm98.toml.
+// hm98 holds the settings in jobs/papers/hm98.toml. It compares one ensemble with a pair that take each other's
+// gains, and finds the best cutoff for each size.
 type hm98 struct {
 	Days, Seeds  int
 	TableSizes   []int     `toml:"table_sizes"`
@@ -32,21 +33,22 @@ type hm98 struct {
 // A pair is two ensembles of a size.
 type pair struct{ Size, Cutoff int }
 
-// A setUp is how a run differs from the job.
-type setUp struct {
+// A hm98Run is how a run differs from the job.
+type hm98Run struct {
 	members, groups, cutoff, days, seed int
 	wideStart, oi                       bool
 }
 
 const usualCutoff = 20
 
-func (p *hm98) pair(size, cutoff, seed int) setUp {
-	return setUp{members: 2 * size, groups: 2, cutoff: cutoff, days: p.Days, seed: seed}
+func (p *hm98) pair(size, cutoff, seed int) hm98Run {
+	return hm98Run{members: 2 * size, groups: 2, cutoff: cutoff, days: p.Days, seed: seed}
 }
 
-func (p *hm98) trial(u setUp) sweep.Trial {
+func (p *hm98) trial(u hm98Run) sweep.Trial {
 	sets := []string{
-		fmt.Sprint("ensemble.members=", u.members), fmt.Sprint("filter.groups=", u.groups), fmt.Sprintf("localization.cutoff=%ddeg", u.cutoff), fmt.Sprint("cycle.count=", 2*u.days+1),
+		fmt.Sprint("ensemble.members=", u.members), fmt.Sprint("filter.groups=", u.groups),
+		fmt.Sprintf("localization.cutoff=%ddeg", u.cutoff), fmt.Sprint("cycle.count=", 2*u.days+1),
 	}
 	if u.wideStart {
 		sets = append(sets, "ensemble.initial_spread=2")
@@ -58,18 +60,18 @@ func (p *hm98) trial(u setUp) sweep.Trial {
 }
 
 // tableRuns lists those of Table 1, the last of optimal interpolation.
-func (p *hm98) tableRuns() (runs []setUp) {
+func (p *hm98) tableRuns() (runs []hm98Run) {
 	for _, size := range p.TableSizes {
-		runs = append(runs, setUp{members: 2 * size, groups: 2, cutoff: usualCutoff})
+		runs = append(runs, hm98Run{members: 2 * size, groups: 2, cutoff: usualCutoff})
 	}
-	return append(runs, setUp{members: 2 * slices.Max(p.TableSizes), groups: 1, cutoff: usualCutoff, oi: true})
+	return append(runs, hm98Run{members: 2 * slices.Max(p.TableSizes), groups: 1, cutoff: usualCutoff, oi: true})
 }
 
-func (p *hm98) together(members, groups int) setUp {
-	return setUp{members: members, groups: groups, cutoff: usualCutoff, days: p.Days}
+func (p *hm98) together(members, groups int) hm98Run {
+	return hm98Run{members: members, groups: groups, cutoff: usualCutoff, days: p.Days}
 }
 
-func (p *hm98) widened(size int) setUp {
+func (p *hm98) widened(size int) hm98Run {
 	u := p.pair(size, usualCutoff, 0)
 	u.wideStart = true
 	return u
@@ -78,7 +80,12 @@ func (p *hm98) widened(size int) setUp {
 func (p *hm98) trials(out string) [][]sweep.Trial {
 	var trials []sweep.Trial
 	p.out = out
-	seeded, runs := p.tableRuns(), []setUp{p.pair(p.Small.Size, p.Small.Cutoff, 1), p.pair(p.Large.Size, p.Large.Cutoff, 1), p.pair(p.Large.Size, usualCutoff, 1)}
+	seeded := p.tableRuns()
+	runs := []hm98Run{
+		p.pair(p.Small.Size, p.Small.Cutoff, 1),
+		p.pair(p.Large.Size, p.Large.Cutoff, 1),
+		p.pair(p.Large.Size, usualCutoff, 1),
+	}
 	for _, members := range p.Totals {
 		seeded = append(seeded, p.together(members, 1), p.together(members, 2))
 	}
@@ -96,7 +103,7 @@ func (p *hm98) trials(out string) [][]sweep.Trial {
 		}
 	}
 	// The longest go first, so that the ranks end together.
-	slices.SortStableFunc(runs, func(a, b setUp) int { return cmp.Or(b.days-a.days, b.members-a.members, b.cutoff-a.cutoff) })
+	slices.SortStableFunc(runs, func(a, b hm98Run) int { return cmp.Or(b.days-a.days, b.members-a.members, b.cutoff-a.cutoff) })
 	for k, u := range runs {
 		if !slices.Contains(runs[:k], u) {
 			trials = append(trials, p.trial(u))
@@ -106,7 +113,7 @@ func (p *hm98) trials(out string) [][]sweep.Trial {
 }
 
 // scores returns those of a group, or of all members if the run has no such group. A run that blew up has none.
-func (p *hm98) scores(u setUp, group string) output.Rows {
+func (p *hm98) scores(u hm98Run, group string) output.Rows {
 	if u.groups == 1 {
 		group = "all"
 	}
@@ -114,7 +121,7 @@ func (p *hm98) scores(u setUp, group string) output.Rows {
 }
 
 // overSeeds returns the mean of a score in each cycle, in 1e6 m² s⁻¹.
-func (p *hm98) overSeeds(u setUp, group, column string) []float64 {
+func (p *hm98) overSeeds(u hm98Run, group, column string) []float64 {
 	mean := make([]float64, 2*u.days+1)
 	for u.seed = 1; u.seed <= p.Seeds; u.seed++ {
 		scores := p.scores(u, group).Numbers(column)
@@ -140,15 +147,28 @@ func (p *hm98) table1(s *study) {
 	var spreads []float64
 	worst := 0.0
 	for k, u := range p.tableRuns() {
-		name, spread := fmt.Sprint(u.members/2), (p.overSeeds(u, "1", "analysis_spread")[0]+p.overSeeds(u, "2", "analysis_spread")[0])/2
+		name := fmt.Sprint(u.members / 2)
+		spread := (p.overSeeds(u, "1", "analysis_spread")[0] + p.overSeeds(u, "2", "analysis_spread")[0]) / 2
 		if u.oi {
 			name += ", optimal interpolation"
 		}
-		spreads, worst = append(spreads, spread), max(worst, math.Abs(spread/p.TableSpreads[k]-1))
-		table = append(table, []string{name, fmt.Sprintf("%.3f", p.TableSpreads[k]), fmt.Sprintf("%.3f", spread), fmt.Sprintf("%+.1f%%", 100*(spread/p.TableSpreads[k]-1))})
+		spreads = append(spreads, spread)
+		worst = max(worst, math.Abs(spread/p.TableSpreads[k]-1))
+		table = append(table, []string{
+			name,
+			fmt.Sprintf("%.3f", p.TableSpreads[k]),
+			fmt.Sprintf("%.3f", spread),
+			fmt.Sprintf("%+.1f%%", 100*(spread/p.TableSpreads[k]-1)),
+		})
 	}
-	s.page.Add(figure.Part{Title: "Table 1: the spread after the first analysis", Text: fmt.Sprintf("In 10⁶ m² s⁻¹, as the mean of both ensembles and %d seeds.", p.Seeds), Tables: [][][]string{table}})
-	s.claim("Table 1", fmt.Sprintf("The first analysis leaves spreads of %s (taken to hold within 7%%)", list(p.TableSpreads)), worst <= 0.07, "%s", list(spreads))
+	s.page.Add(figure.Section{
+		Title:  "Table 1: the spread after the first analysis",
+		Text:   fmt.Sprintf("In 10⁶ m² s⁻¹, as the mean of both ensembles and %d seeds.", p.Seeds),
+		Tables: []figure.Table{table},
+	})
+	s.claim("Table 1",
+		fmt.Sprintf("The first analysis leaves spreads of %s (taken to hold within 7%%)", list(p.TableSpreads)),
+		worst <= 0.07, "%s", list(spreads))
 	s.claim("Table 1", "The spread falls with the members, towards that of optimal interpolation",
 		slices.IsSortedFunc(spreads, func(a, b float64) int { return cmp.Compare(b, a) }), "%s", list(spreads))
 }
@@ -156,14 +176,17 @@ func (p *hm98) table1(s *study) {
 var rmsAxis = figure.Axis{Label: "rms", Units: "10⁶ m2 s-1", FromZero: true}
 
 // sawtooth draws the forecast and the analysis of each cycle of the first seed, up to a limit.
-func (p *hm98) sawtooth(title string, u setUp, group string, limit float64) figure.Figure {
+func (p *hm98) sawtooth(title string, u hm98Run, group string, limit float64) figure.Figure {
 	u.seed = 1
-	chart, scores := figure.Chart{Title: title, X: figure.Axis{Label: "day"}, Y: rmsAxis}, p.scores(u, group)
+	chart := figure.Chart{Title: title, X: figure.Axis{Label: "day"}, Y: rmsAxis}
+	scores := p.scores(u, group)
 	for hue, line := range []struct{ name, column string }{{"spread", "_spread"}, {"error of the mean", "_rmse"}} {
-		series, analyses := figure.Series{Name: line.name, Colour: hue}, scores.Numbers("analysis"+line.column)
+		series := figure.Series{Name: line.name, Colour: hue}
+		analyses := scores.Numbers("analysis" + line.column)
 		for cycle, forecast := range scores.Numbers("forecast" + line.column) {
 			day := 1 + float64(cycle)/2
-			series.X, series.Y = append(series.X, day, day), append(series.Y, forecast/1e6, analyses[cycle]/1e6)
+			series.X = append(series.X, day, day)
+			series.Y = append(series.Y, forecast/1e6, analyses[cycle]/1e6)
 		}
 		chart.Series = append(chart.Series, series)
 	}
@@ -172,17 +195,18 @@ func (p *hm98) sawtooth(title string, u setUp, group string, limit float64) figu
 }
 
 // ceiling returns the top of an axis that some runs share.
-func (p *hm98) ceiling(group string, runs ...setUp) (top float64) {
+func (p *hm98) ceiling(group string, runs ...hm98Run) (top float64) {
 	for _, u := range runs {
 		u.seed = 1
 		scores := p.scores(u, group)
-		top = max(top, 1.05e-6*slices.Max(slices.Concat(scores.Numbers("forecast_rmse"), scores.Numbers("forecast_spread"), []float64{1})))
+		top = max(top,
+			1.05e-6*slices.Max(slices.Concat(scores.Numbers("forecast_rmse"), scores.Numbers("forecast_spread"), []float64{1})))
 	}
 	return top
 }
 
 // errorOverSpread is that of the analyses from day 11 on.
-func (p *hm98) errorOverSpread(u setUp) float64 {
+func (p *hm98) errorOverSpread(u hm98Run) float64 {
 	return stat.Mean(p.overSeeds(u, "1", "analysis_rmse")[20:], nil) / stat.Mean(p.overSeeds(u, "1", "analysis_spread")[20:], nil)
 }
 
@@ -191,15 +215,24 @@ func (p *hm98) figure3(s *study) {
 	for _, members := range p.Totals {
 		one, two := p.together(members, 1), p.together(members, 2)
 		top := p.ceiling("1", one, two)
-		panels = append(panels, p.sawtooth(fmt.Sprintf("One ensemble of %d", members), one, "1", top), p.sawtooth(fmt.Sprintf("The first of a pair of %d", members/2), two, "1", top))
+		panels = append(panels, p.sawtooth(fmt.Sprintf("One ensemble of %d", members), one, "1", top),
+			p.sawtooth(fmt.Sprintf("The first of a pair of %d", members/2), two, "1", top))
 		alone, paired := p.errorOverSpread(one), p.errorOverSpread(two)
-		claim, holds := fmt.Sprintf("One ensemble of %d underestimates its error, and a pair of as many in all comes much closer", members), alone > 1.3 && math.Abs(paired-1) < (alone-1)/2
+		claim := fmt.Sprintf(
+			"One ensemble of %d underestimates its error, and a pair of as many in all comes much closer", members)
+		holds := alone > 1.3 && math.Abs(paired-1) < (alone-1)/2
 		if members > 100 {
-			claim, holds = fmt.Sprintf("With %d members one ensemble comes fairly close, and a pair does not underestimate its error", members), alone < 1.3 && paired < 1.1
+			claim = fmt.Sprintf(
+				"With %d members one ensemble comes fairly close, and a pair does not underestimate its error", members)
+			holds = alone < 1.3 && paired < 1.1
 		}
 		s.claim("Figure 3", claim, holds, "error over spread of %.2f, and in the pair %.2f", alone, paired)
 	}
-	s.show(3, "one ensemble, and a pair", fmt.Sprintf("Forecast and analysis every 12 hours, with the first seed. The claims are judged from day 11 on, over %d seeds.", p.Seeds), panels...)
+	s.show(3, "one ensemble, and a pair",
+		fmt.Sprintf(
+			"Forecast and analysis every 12 hours, with the first seed. The claims are judged from day 11 on, over %d seeds.",
+			p.Seeds),
+		panels...)
 }
 
 func (p *hm98) figure4(s *study) {
@@ -207,9 +240,10 @@ func (p *hm98) figure4(s *study) {
 	for _, size := range p.Forgetting {
 		wide, usual := p.widened(size), p.pair(size, usualCutoff, 0)
 		top := p.ceiling("2", wide, usual)
-		panels = append(panels, p.sawtooth(fmt.Sprintf("N = %d, from four times the covariance", size), wide, "2", top), p.sawtooth(fmt.Sprintf("N = %d, as usual", size), usual, "2", top))
+		panels = append(panels, p.sawtooth(fmt.Sprintf("N = %d, from four times the covariance", size), wide, "2", top),
+			p.sawtooth(fmt.Sprintf("N = %d, as usual", size), usual, "2", top))
 		// Forgotten is where, over two days, error and spread together are within a tenth of the usual run's.
-		both := func(u setUp) []float64 {
+		both := func(u hm98Run) []float64 {
 			scores := p.overSeeds(u, "2", "analysis_rmse")
 			floats.Add(scores, p.overSeeds(u, "2", "analysis_spread"))
 			return scores
@@ -219,36 +253,60 @@ func (p *hm98) figure4(s *study) {
 			cycle++
 		}
 		days := float64(cycle)/2 + 0.75
-		s.claim("Figure 4", fmt.Sprintf("With N = %d, four times the initial covariance is forgotten in about 10 days (5 to 15)", size), 5 <= days && days <= 15,
-			"%s%.0f days to come within 10%% of the usual run", map[bool]string{true: "more than "}[cycle+4 > len(level)], days)
+		bound := ""
+		if cycle+4 > len(level) {
+			bound = "more than "
+		}
+		s.claim("Figure 4", fmt.Sprintf(
+			"With N = %d, four times the initial covariance is forgotten in about 10 days (5 to 15)",
+			size), 5 <= days && days <= 15,
+			"%s%.0f days to come within 10%% of the usual run", bound, days)
 	}
-	s.show(4, "the first guess is forgotten", "The second ensemble of the pair. Unlike the paper's, the wider start has the same random numbers as the usual one.", panels...)
+	s.show(4, "the first guess is forgotten",
+		"The second ensemble of the pair. Unlike the paper's, the wider start has the same random numbers as the usual one.",
+		panels...)
 }
 
 func (p *hm98) figure5(s *study) {
 	const lastDays = 5
-	chart := figure.Chart{Title: "The first ensemble's spread at the end", X: figure.Axis{Label: "cutoff", Units: "degrees"}, Y: rmsAxis}
+	chart := figure.Chart{
+		Title: "The first ensemble's spread at the end",
+		X:     figure.Axis{Label: "cutoff", Units: "degrees"},
+		Y:     rmsAxis,
+	}
 	var best []int
 	interior := true
 	for k, size := range p.Sizes {
 		series := figure.Series{Name: fmt.Sprint("N = ", size), X: asFloats(p.Cutoffs), Colour: k, Style: figure.Marked}
 		for _, cutoff := range p.Cutoffs {
 			spread := p.scores(p.pair(size, cutoff, 1), "1").After(2*(p.Days-lastDays)+1).Mean("analysis_spread") / 1e6
-			series.Y = append(series.Y, map[bool]float64{true: math.Inf(1), false: spread}[math.IsNaN(spread)])
+			if math.IsNaN(spread) { // the run blew up
+				spread = math.Inf(1)
+			}
+			series.Y = append(series.Y, spread)
 		}
 		at := floats.MinIdx(series.Y)
-		chart.Series, best, interior = append(chart.Series, series), append(best, p.Cutoffs[at]), interior && at > 0 && at < len(p.Cutoffs)-1
+		chart.Series = append(chart.Series, series)
+		best = append(best, p.Cutoffs[at])
+		interior = interior && at > 0 && at < len(p.Cutoffs)-1
 		switch size {
 		case 32:
-			s.claim("Figure 5", "The best cutoff for N = 32 is about 20 degrees (15 to 25)", 15 <= best[k] && best[k] <= 25, "%d degrees; spreads of %s at %s degrees", best[k], list(series.Y), list(p.Cutoffs))
+			s.claim("Figure 5", "The best cutoff for N = 32 is about 20 degrees (15 to 25)",
+				15 <= best[k] && best[k] <= 25, "%d degrees; spreads of %s at %s degrees", best[k], list(series.Y),
+				list(p.Cutoffs))
 		case 128:
-			s.claim("Figure 5", "The best cutoff for N = 128 is 35 to 40 degrees", 35 <= best[k] && best[k] <= 40, "%d degrees; spreads of %s at %s degrees", best[k], list(series.Y), list(p.Cutoffs))
+			s.claim("Figure 5", "The best cutoff for N = 128 is 35 to 40 degrees", 35 <= best[k] && best[k] <= 40,
+				"%d degrees; spreads of %s at %s degrees", best[k], list(series.Y), list(p.Cutoffs))
 		}
 	}
 	chart.Y.Max = 2.5
 	if !s.Quick { // which has too few cutoffs to enclose each best one
-		s.claim("Figure 5", "Each size has a best cutoff, neither the shortest nor the longest", interior, "%s degrees for N = %s", list(best), list(p.Sizes))
+		s.claim("Figure 5", "Each size has a best cutoff, neither the shortest nor the longest", interior,
+			"%s degrees for N = %s", list(best), list(p.Sizes))
 	}
-	s.claim("Figure 5", "The best cutoff grows with the size", slices.IsSorted(best) && best[0] < slices.Max(best), "%s degrees for N = %s", list(best), list(p.Sizes))
-	s.show(5, "the best cutoff", fmt.Sprintf("The mean over the last %d days, which is steadier than the paper's last analysis alone.", lastDays), chart.Draw())
+	s.claim("Figure 5", "The best cutoff grows with the size", slices.IsSorted(best) && best[0] < slices.Max(best),
+		"%s degrees for N = %s", list(best), list(p.Sizes))
+	s.show(5, "the best cutoff",
+		fmt.Sprintf("The mean over the last %d days, which is steadier than the paper's last analysis alone.", lastDays),
+		chart.Draw())
 }

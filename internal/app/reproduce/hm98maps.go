@@ -28,7 +28,7 @@ func (p *hm98) figure1(s *study) {
 	var panels []figure.Figure
 	for _, hour := range []float64{0, 12} {
 		set, _ := m.Network(3600 * hour)
-		marks := []figure.Marks{{Name: "satellite soundings", Colour: 5}, {Name: "radiosondes", Colour: 1}}
+		marks := []figure.Marks{{Name: "satellite soundings", Colour: figure.SkyBlue}, {Name: "radiosondes", Colour: figure.Red}}
 		for _, r := range set.Reports {
 			if k, shown := map[string]int{"thickness": 0, "psi": 1}[set.Items[r.First].Variable]; shown {
 				marks[k].Points = append(marks[k].Points, set.Items[r.First].Point)
@@ -57,13 +57,15 @@ func (p *hm98) background(ctx context.Context, of pair) (*background, error) {
 	m, members, b := kept.Model, new(assim.States), &background{pair: of}
 	_, members.Values, err = kept.Read(kept.Job.Cycle.Count, 0, 2*of.Size)
 	for _, state := range members.Values {
-		if err = cmp.Or(err, m.Advance(state, day/2), context.Cause(ctx)); err != nil {
+		err = cmp.Or(err, m.Advance(state, day/2), context.Cause(ctx))
+		if err != nil {
 			return nil, err
 		}
 	}
 	for g := range b.groups {
 		b.groups[g] = correlate.Sample{Grid: m.Grid(), Source: members, First: g * of.Size, End: (g + 1) * of.Size}
-		if b.levels[g], err = b.groups[g].Level(0, middleLevel); err != nil {
+		b.levels[g], err = b.groups[g].Level(0, middleLevel)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -82,7 +84,12 @@ func (b *background) about(group int, at [2]float64) []float64 {
 }
 
 func (b *background) draw(title string, group int, at [2]float64) figure.Figure {
-	field := figure.Field{Title: title, Scale: correlate.Shading, Values: b.about(group, at), Marks: b.groups[group].Mark(b.spot(at))}
+	field := figure.Field{
+		Title:  title,
+		Scale:  correlate.Shading,
+		Values: b.about(group, at),
+		Marks:  b.groups[group].Mark(b.spot(at)),
+	}
 	return report.FrameOf(b.mesh()).Maps(b.mesh(), field)[0]
 }
 
@@ -125,21 +132,29 @@ func (p *hm98) figure6(s *study, pairs ...*background) {
 			panels = append(panels, b.draw(fmt.Sprintf("N = %d, cutoff %d°: ensemble %d", b.Size, b.Cutoff, g+1), g, at))
 		}
 		correlations := b.about(0, at)
-		remote = append(remote, math.Sqrt(b.average(func(i int) float64 { return correlations[i] * correlations[i] }, func(q grid.Point) bool { return q.Lat < 0 })))
+		remote = append(remote,
+			math.Sqrt(b.average(func(i int) float64 { return correlations[i] * correlations[i] },
+				func(q grid.Point) bool { return q.Lat < 0 })))
 	}
 	s.claim("Figure 6", "Remote correlations are noise, which more members reduce markedly", remote[1] < 0.85*remote[0],
-		"an rms in the other hemisphere of %.2f with N = %d, and %.2f with N = %d", remote[0], pairs[0].Size, remote[1], pairs[1].Size)
-	s.show(6, "correlations with a point off the west coast of North America", "At 500 hPa. This figure and the later ones are of the 12-hour forecasts from the last analysis.", panels...)
+		"an rms in the other hemisphere of %.2f with N = %d, "+
+			"and %.2f with N = %d", remote[0], pairs[0].Size, remote[1], pairs[1].Size)
+	s.show(6, "correlations with a point off the west coast of North America",
+		"At 500 hPa. This figure and the later ones are of the 12-hour forecasts from the last analysis.", panels...)
 }
 
 func figure7(s *study, pairs ...*background) {
 	var panels []figure.Figure
 	for _, b := range pairs {
 		profile := append(slices.Clone(b.levels[0]), b.levels[1]...).Profile(b.mesh(), 72*degree, b.Size)
-		panels = append(panels, profile.Draw(fmt.Sprintf("N = %d, cutoff %d°", b.Size, b.Cutoff), figure.Axis{Label: "distance", Units: "degrees"}, degree))
+		panels = append(panels,
+			profile.Draw(fmt.Sprintf("N = %d, cutoff %d°", b.Size, b.Cutoff),
+				figure.Axis{Label: "distance", Units: "degrees"}, degree))
 		if want, stated := map[int]float64{32: 20, 128: 40}[b.Size]; stated {
 			got := profile.Cutoff() / degree
-			s.claim("Figure 7", fmt.Sprintf("With N = %d the two ensembles' agreement sinks into the noise at about %g degrees (within a quarter)", b.Size, want),
+			s.claim("Figure 7", fmt.Sprintf(
+				"With N = %d the two ensembles' agreement sinks into the noise at about %g degrees (within a quarter)",
+				b.Size, want),
 				math.Abs(got/want-1) <= 0.25, "%.0f degrees", got)
 		}
 	}
@@ -149,13 +164,19 @@ func figure7(s *study, pairs ...*background) {
 func figure8(s *study, b *background) {
 	spread := b.levels[0].Spread()
 	in := func(west, east, south, north float64) float64 {
-		return b.average(func(i int) float64 { return spread[i] / 1e6 }, func(q grid.Point) bool { return west <= q.Lon && q.Lon <= east && south <= q.Lat && q.Lat <= north })
+		return b.average(func(i int) float64 { return spread[i] / 1e6 }, func(q grid.Point) bool {
+			return west <= q.Lon && q.Lon <= east && south <= q.Lat && q.Lat <= north
+		})
 	}
 	land, southern, pacific := in(0, 130, 35, 65), in(0, 360, -65, -35), in(180, 230, 35, 60)
-	s.claim("Figure 8", "The forecast's error is larger over the southern oceans and the eastern North Pacific than over observed land", min(southern, pacific) > land,
+	s.claim("Figure 8",
+		"The forecast's error is larger over the southern oceans and the eastern North Pacific than over observed land",
+		min(southern, pacific) > land,
 		"spreads of %.2f and %.2f, against %.2f over Eurasia", southern, pacific, land)
 	s.show(8, "the forecast's spread", "", report.FrameOf(b.mesh()).Maps(b.mesh(), figure.Field{
-		Title: fmt.Sprintf("N = %d, cutoff %d°, at 500 hPa", b.Size, b.Cutoff), Scale: figure.Scale{Axis: figure.Axis{Label: "spread", Units: "m2 s-1", FromZero: true}}, Values: spread,
+		Title:  fmt.Sprintf("N = %d, cutoff %d°, at 500 hPa", b.Size, b.Cutoff),
+		Scale:  figure.Scale{Axis: figure.Axis{Label: "spread", Units: "m2 s-1", FromZero: true}},
+		Values: spread,
 	})...)
 }
 
@@ -165,11 +186,16 @@ func (b *background) elongation(at [2]float64) float64 {
 	centre, correlations := b.mesh().At(b.spot(at).Point), b.about(0, at)
 	for k := range 61 * 61 {
 		x, y, value := float64(k%61-30)/2, float64(k/61-30)/2, 0.0
-		for _, w := range b.mesh().Interpolate(nil, grid.Point{Lon: centre.Lon + x/math.Cos(centre.Lat*math.Pi/180), Lat: centre.Lat + y}) {
+		for _, w := range b.mesh().Interpolate(nil, grid.Point{
+			Lon: centre.Lon + x/math.Cos(centre.Lat*math.Pi/180),
+			Lat: centre.Lat + y,
+		}) {
 			value += w.Share * correlations[w.Index]
 		}
 		if value > 0.5 {
-			xx, yy, xy = xx+x*x, yy+y*y, xy+x*y
+			xx += x * x
+			yy += y * y
+			xy += x * y
 		}
 	}
 	difference := math.Hypot(xx-yy, 2*xy)
@@ -183,9 +209,11 @@ func (p *hm98) figure9(s *study, b *background) {
 	for _, at := range p.Points {
 		elongations = append(elongations, b.elongation(at))
 	}
-	s.claim("Figure 9", "The correlations are anisotropic, and differ from place to place", floats.Max(elongations) > 1.3 && floats.Max(elongations) > 1.1*floats.Min(elongations),
+	s.claim("Figure 9", "The correlations are anisotropic, "+
+		"and differ from place to place", floats.Max(elongations) > 1.3 && floats.Max(elongations) > 1.1*floats.Min(elongations),
 		"axes in the ratios %s at the three points", list(elongations))
-	s.show(9, "correlations with two more points", "The weather is not the paper's, so neither are the shapes.", b.draw(pointNames[0], 0, p.Points[0]), b.draw(pointNames[1], 0, p.Points[1]))
+	s.show(9, "correlations with two more points", "The weather is not the paper's, so neither are the shapes.",
+		b.draw(pointNames[0], 0, p.Points[0]), b.draw(pointNames[1], 0, p.Points[1]))
 }
 
 func (p *hm98) figure10(s *study, b *background) error {
@@ -209,7 +237,8 @@ func (p *hm98) figure10(s *study, b *background) error {
 			}
 			return at / total
 		}
-		panels, tilts = append(panels, b.groups[0].DrawSection(pointNames[k], spot, reach, rows)), append(tilts, centre(rows[2])-centre(rows[0]))
+		panels = append(panels, b.groups[0].DrawSection(pointNames[k], spot, reach, rows))
+		tilts = append(tilts, centre(rows[2])-centre(rows[0]))
 	}
 	s.claim("Figure 10", "Off both coasts the correlations tilt westward with height", min(tilts[0], tilts[2]) > 0,
 		"200 hPa lies %.1f and %.1f degrees west of 800 hPa, and %.1f by Lake Superior", tilts[0], tilts[2], tilts[1])

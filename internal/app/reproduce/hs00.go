@@ -20,7 +20,7 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/pkg/model/channel"
 )
 
-// hs00 is jobs/papers/hs00.toml.
+// hs00 holds the settings in jobs/papers/hs00.toml. It compares hybrid analyses with 3D-Var in a channel.
 type hs00 struct {
 	Days, Fine, Coarse int
 	FineWeights        []float64 `toml:"fine_weights"`
@@ -59,7 +59,11 @@ func (p *hs00) sized(members int) hybridRun {
 
 func (p *hs00) request(u hybridRun) (job.Request, []string) {
 	base := job.Request{Kind: job.Run, Name: "hs00", Sets: []string{fmt.Sprint("cycle.count=", 2*p.Days+1)}}
-	sets := []string{fmt.Sprint("model.size=", u.points), fmt.Sprint("model.network=", u.network), fmt.Sprint("ensemble.members=", u.members)}
+	sets := []string{
+		fmt.Sprint("model.size=", u.points),
+		fmt.Sprint("model.network=", u.network),
+		fmt.Sprint("ensemble.members=", u.members),
+	}
 	if u.members == 1 {
 		base.Sets = append(base.Sets, "filter.method=3dvar", "filter.perturbed=", "filter.static_weight=")
 		return base, sets
@@ -75,7 +79,8 @@ func (p *hs00) pilot(u hybridRun) sweep.Trial {
 
 func (p *hs00) trial(u hybridRun) sweep.Trial {
 	base, sets := p.request(u)
-	base.Sets = append(base.Sets, "covariance.sample="+filepath.Join(job.Literal(p.pilot(u).Folder), output.CyclesFolder, "*", output.ForecastErrorFile))
+	base.Sets = append(base.Sets,
+		"covariance.sample="+filepath.Join(job.Literal(p.pilot(u).Folder), output.CyclesFolder, "*", output.ForecastErrorFile))
 	if u == p.void(u.weight) || u == p.sized(u.members) {
 		base.Sets = append(base.Sets, fmt.Sprint("output.every=", p.CaseStep))
 	}
@@ -107,7 +112,8 @@ func (p *hs00) trials(out string) [][]sweep.Trial {
 	)
 	p.out = out
 	for _, series := range p.series() {
-		pilots, runs = append(pilots, p.pilot(series[0])), append(append(runs, series...), series[0].control())
+		pilots = append(pilots, p.pilot(series[0]))
+		runs = append(append(runs, series...), series[0].control())
 	}
 	for _, members := range p.Sizes[1:] {
 		runs = append(runs, p.sized(members))
@@ -127,7 +133,7 @@ func (p *hs00) errors(u hybridRun, norm, column string) []float64 {
 	if len(run.Norms.Cells) == 0 {
 		return []float64{math.Inf(1)}
 	}
-	return run.Settled(run.Norms).Where("norm", norm).Numbers(column)
+	return run.AfterSpinUp(run.Norms).Where("norm", norm).Numbers(column)
 }
 
 func (p *hs00) meanError(u hybridRun) float64 {
@@ -162,7 +168,9 @@ func (p *hs00) figure1(s *study) error {
 			sites = append(sites, o.Point)
 		}
 		sites = slices.Compact(sites)
-		panels = append(panels, report.FrameOf(m.Grid().Fields()[0].Mesh).Places(fmt.Sprintf("%s: %d sondes", network, len(sites)), figure.Marks{Points: sites}))
+		panels = append(panels,
+			report.FrameOf(m.Grid().Fields()[0].Mesh).Places(fmt.Sprintf("%s: %d sondes", network,
+				len(sites)), figure.Marks{Points: sites}))
 	}
 	s.show(1, "the networks", "", panels...)
 	return nil
@@ -177,47 +185,75 @@ func (p *hs00) figure3(s *study) {
 		m, _   = channel.New(p.Coarse, channel.Void) // figure1 has made one
 	)
 	for _, series := range p.series() {
-		best, control, static := p.best(series), p.meanError(series[0].control()), p.meanError(series[len(series)-1])
+		best := p.best(series)
+		control := p.meanError(series[0].control())
+		static := p.meanError(series[len(series)-1])
 		for _, norm := range m.Norms() {
-			mean, members := figure.Series{Name: "of the mean", Colour: 1, Style: figure.Marked}, figure.Series{Name: "of a member", Style: figure.Marked}
+			mean := figure.Series{Name: "of the mean", Colour: figure.Red, Style: figure.Marked}
+			members := figure.Series{Name: "of a member", Style: figure.Marked}
 			for _, u := range series {
-				mean.X, mean.Y = append(mean.X, u.weight), append(mean.Y, stat.Mean(p.errors(u, norm.Name, "error_of_mean"), nil))
-				members.X, members.Y = mean.X, append(members.Y, stat.Mean(p.errors(u, norm.Name, "error_of_members"), nil))
+				mean.Add(u.weight, stat.Mean(p.errors(u, norm.Name, "error_of_mean"), nil))
+				members.X = mean.X
+				members.Y = append(members.Y, stat.Mean(p.errors(u, norm.Name, "error_of_members"), nil))
 			}
-			alone := figure.Series{Name: "of 3D-Var", X: []float64{1}, Y: []float64{stat.Mean(p.errors(best.control(), norm.Name, "error_of_mean"), nil)}, Colour: figure.Black, Style: figure.Markers}
+			alone := figure.Series{
+				Name:   "of 3D-Var",
+				X:      []float64{1},
+				Y:      []float64{stat.Mean(p.errors(best.control(), norm.Name, "error_of_mean"), nil)},
+				Colour: figure.Black,
+				Style:  figure.Markers,
+			}
 			panels = append(panels, figure.Chart{
-				Title: fmt.Sprintf("%s, on %s points: %s", best.network, best.grid(), norm.Name), X: figure.Axis{Label: "static weight", FromZero: true},
-				Y: figure.Axis{Label: "analysis error", Units: norm.Units, FromZero: true}, Series: []figure.Series{members, mean, alone},
+				Title:  fmt.Sprintf("%s, on %s points: %s", best.network, best.grid(), norm.Name),
+				X:      figure.Axis{Label: "static weight", FromZero: true},
+				Y:      figure.Axis{Label: "analysis error", Units: norm.Units, FromZero: true},
+				Series: []figure.Series{members, mean, alone},
 			}.Draw())
 		}
-		ratios[best.network], worst = p.meanError(best)/control, max(worst, math.Abs(math.Log(static/control)))
+		ratios[best.network] = p.meanError(best) / control
+		worst = max(worst, math.Abs(math.Log(static/control)))
 		table = append(table, []string{
-			string(best.network), best.grid(), figure.Number(control), figure.Number(static), fmt.Sprint(best.weight), figure.Number(p.meanError(best)), fmt.Sprintf("%.2f", ratios[best.network]),
+			string(best.network), best.grid(), figure.Number(control), figure.Number(static), fmt.Sprint(best.weight),
+			figure.Number(p.meanError(best)), fmt.Sprintf("%.2f", ratios[best.network]),
 		})
 		if best == p.void(best.weight) {
-			s.claim("Figure 3", "In the data void 25 members leave about half the error of 3D-Var (at most 0.65)", ratios[best.network] <= 0.65,
+			s.claim("Figure 3", "In the data void 25 members leave about half the error of 3D-Var (at most 0.65)",
+				ratios[best.network] <= 0.65,
 				"%.2f of it with a weight of %g, on %s points", ratios[best.network], best.weight, best.grid())
-			s.claim("Figure 3", "The least weight does best there", best == series[0], "%g, of %s", best.weight, list(p.FineWeights))
+			s.claim("Figure 3", "The least weight does best there", best == series[0], "%g, of %s", best.weight,
+				list(p.FineWeights))
 		}
 	}
-	s.page.Add(figure.Part{Title: "The error of the mean analysis", Text: "The rms of ψ in m² s⁻¹, after 16 days.", Tables: [][][]string{table}})
+	s.page.Add(figure.Section{
+		Title:  "The error of the mean analysis",
+		Text:   "The rms of ψ in m² s⁻¹, after 16 days.",
+		Tables: []figure.Table{table},
+	})
 	densest := p.Networks[len(p.Networks)-1]
 	s.claim("Figure 3", "The gain is larger in the void than with dense observations", ratios[channel.Void] < ratios[densest],
-		"%.2f of the error of 3D-Var, and %.2f with the %s network, on %s points", ratios[channel.Void], ratios[densest], densest, p.sized(0).grid())
-	s.claim("Figure 3", "With a weight of 1 the mean does about as well as 3D-Var (within a third)", worst < math.Log(4./3), "they differ by up to %.0f%%", 100*math.Expm1(worst))
+		"%.2f of the error of 3D-Var, and %.2f with the %s network, "+
+			"on %s points", ratios[channel.Void], ratios[densest], densest, p.sized(0).grid())
+	s.claim("Figure 3", "With a weight of 1 the mean does about as well as 3D-Var (within a third)",
+		worst < math.Log(4./3), "they differ by up to %.0f%%", 100*math.Expm1(worst))
 	s.show(3, "the error against the weight", "", panels...)
 }
 
 func (p *hs00) figure4(s *study) {
-	chart, swings := figure.Chart{Title: "The void, on " + p.void(1).grid() + " points", Y: figure.Axis{Label: "error of the mean", Units: "m2 s-1", FromZero: true}}, []float64{}
+	chart := figure.Chart{
+		Title: "The void, on " + p.void(1).grid() + " points",
+		Y:     figure.Axis{Label: "error of the mean", Units: "m2 s-1", FromZero: true},
+	}
+	swings := []float64{}
 	for k, u := range []hybridRun{p.void(p.FineWeights[0]), p.void(1)} {
 		if run := p.run(u); run.Job != nil {
 			chart.X, _ = run.TimeAxis(output.Rows{})
-			chart.Series = append(chart.Series, run.Line(fmt.Sprint("weight ", u.weight), run.Norms.Where("norm", "streamfunction"), "error_of_mean", k, figure.Solid))
+			chart.Series = append(chart.Series,
+				run.Line(fmt.Sprint("weight ", u.weight), run.Norms.Where("norm", "streamfunction"), "error_of_mean", k))
 		}
 		swings = append(swings, stat.StdDev(p.errors(u, "streamfunction", "error_of_mean"), nil))
 	}
-	s.claim("Figure 4", "The ensemble's covariances make the error steadier in time", swings[0] < swings[1], "standard deviations of %s with weights of %g and 1", list(swings), p.FineWeights[0])
+	s.claim("Figure 4", "The ensemble's covariances make the error steadier in time", swings[0] < swings[1],
+		"standard deviations of %s with weights of %g and 1", list(swings), p.FineWeights[0])
 	s.show(4, "the error in time", "", chart.Draw())
 }
 
@@ -226,7 +262,8 @@ func (p *hs00) figure6(s *study) {
 	for _, members := range p.Sizes {
 		series.Y = append(series.Y, p.meanError(p.sized(members)))
 	}
-	s.claim("Figure 6", "More members reduce the error", floats.MaxIdx(series.Y) == 0 && floats.MinIdx(series.Y) == len(p.Sizes)-1,
+	s.claim("Figure 6", "More members reduce the error",
+		floats.MaxIdx(series.Y) == 0 && floats.MinIdx(series.Y) == len(p.Sizes)-1,
 		"%s with %s members, on %s points", list(series.Y), list(p.Sizes), p.sized(0).grid())
 	s.show(6, "the error against the members", "", figure.Chart{
 		Title: fmt.Sprintf("The void, with a weight of %g", p.Weights[0]), X: figure.Axis{Label: "members", FromZero: true},

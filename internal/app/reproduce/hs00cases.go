@@ -28,60 +28,72 @@ const (
 	day         = 86400
 )
 
-// A casebook is the forecasts from a run's kept analyses, by lead in days. They have its first 25 members.
-type casebook struct {
+// A forecastSet is the forecasts from a run's kept analyses, by lead in days. They have its first 25 members.
+type forecastSet struct {
 	hybridRun
 	*experiment.Kept
 	ranks  [longestLead + 1]*verify.Distribution // of θ at the upper lid
 	events [longestLead + 1]*verify.Event
 }
 
-// A probe is an operator that is made of cells.
-type probe struct {
+// A cellOperator is an operator that is made of cells.
+type cellOperator struct {
 	grid  *grid.Grid
 	cells [][]obs.Cell
 }
 
-func (p probe) Observe(hx, state []float64) error {
+func (p cellOperator) Observe(hx, state []float64) error {
 	for i, cells := range p.cells {
 		hx[i] = obs.Sum(p.grid, cells, state)
 	}
 	return nil
 }
 
-func (p probe) of(state []float64) []float64 {
+func (p cellOperator) of(state []float64) []float64 {
 	hx := make([]float64, len(p.cells))
 	_ = p.Observe(hx, state) // it cannot fail
 	return hx
 }
 
 // everywhere returns a variable of the sondes at all points of a layer.
-func (c *casebook) everywhere(variable string, layer int) probe {
-	field, p := &c.Model.Grid().Fields()[0], probe{grid: c.Model.Grid()}
+func (c *forecastSet) everywhere(variable string, layer int) cellOperator {
+	field, p := &c.Model.Grid().Fields()[0], cellOperator{grid: c.Model.Grid()}
 	for i := range field.Mesh.Len() {
-		p.cells = append(p.cells, c.Model.(*channel.Model).Cells(&obs.Observation{Point: field.Mesh.At(i), Level: field.Levels.Values[layer], Variable: variable}))
+		p.cells = append(p.cells,
+			c.Model.(*channel.Model).Cells(&obs.Observation{
+				Point:    field.Mesh.At(i),
+				Level:    field.Levels.Values[layer],
+				Variable: variable,
+			}))
 	}
 	return p
 }
 
-func (p *hs00) forecast(ctx context.Context, u hybridRun, threads int) (c *casebook, err error) {
-	c = &casebook{hybridRun: u}
-	if c.Kept, err = experiment.OpenKept(p.trial(u).Folder); err != nil {
+func (p *hs00) forecast(ctx context.Context, u hybridRun, threads int) (c *forecastSet, err error) {
+	c = &forecastSet{hybridRun: u}
+	c.Kept, err = experiment.OpenKept(p.trial(u).Folder)
+	if err != nil {
 		return nil, err
 	}
 	const lid, windLevel = 9, 4
-	theta, east, north := c.everywhere("theta", lid), c.everywhere("u", windLevel), c.everywhere("v", windLevel)
+	theta := c.everywhere("theta", lid)
+	east := c.everywhere("u", windLevel)
+	north := c.everywhere("v", windLevel)
 	for lead := range c.ranks {
-		c.ranks[lead], c.events[lead] = verify.NewDistribution(usualMembers), verify.NewEvent(usualMembers)
+		c.ranks[lead] = verify.NewDistribution(usualMembers)
+		c.events[lead] = verify.NewEvent(usualMembers)
 	}
-	for _, cycle := range slices.DeleteFunc(slices.Clone(c.Cycles), func(cycle int) bool { return cycle < p.FirstCase || cycle%p.CaseStep != 0 }) {
+	for _, cycle := range slices.DeleteFunc(slices.Clone(c.Cycles), func(cycle int) bool {
+		return cycle < p.FirstCase || cycle%p.CaseStep != 0
+	}) {
 		truth, members, err := c.Read(cycle, 0, usualMembers)
 		if err != nil {
 			return nil, err
 		}
 		states := append(members, truth)
 		for lead := range c.ranks {
-			temperatures, speeds := make([][]float64, len(states)), make([][]float64, len(states))
+			temperatures := make([][]float64, len(states))
+			speeds := make([][]float64, len(states))
 			err := parallel.For(threads, len(states), func(_, m int) error {
 				err := c.Model.Advance(states[m], float64(min(lead, 1)*day))
 				temperatures[m], speeds[m] = theta.of(states[m]), east.of(states[m])
@@ -104,9 +116,9 @@ func (p *hs00) forecast(ctx context.Context, u hybridRun, threads int) (c *caseb
 }
 
 func (p *hs00) examineCases(ctx context.Context, s *study) error {
-	var byWeight, bySize []*casebook
-	open := func(into *[]*casebook, u hybridRun) error {
-		if k := slices.IndexFunc(byWeight, func(c *casebook) bool { return c.hybridRun == u }); k >= 0 {
+	var byWeight, bySize []*forecastSet
+	open := func(into *[]*forecastSet, u hybridRun) error {
+		if k := slices.IndexFunc(byWeight, func(c *forecastSet) bool { return c.hybridRun == u }); k >= 0 {
 			*into = append(*into, byWeight[k])
 			return nil
 		}
@@ -132,42 +144,47 @@ func (p *hs00) examineCases(ctx context.Context, s *study) error {
 	return nil
 }
 
-func (c *casebook) name() string {
+func (c *forecastSet) name() string {
 	return fmt.Sprintf("N = %d, weight %g, %s points", c.members, c.weight, c.grid())
 }
 
 // extremes is how much too often the truth lies outside the analysed members.
-func (c *casebook) extremes() float64 {
+func (c *forecastSet) extremes() float64 {
 	ranks := c.ranks[0].Ranks()
 	return (ranks[0] + ranks[usualMembers]) / floats.Sum(ranks) * (usualMembers + 1) / 2
 }
 
-func (p *hs00) figure7(s *study, byWeight, bySize []*casebook) {
-	histograms := func(lead int, books ...*casebook) (panels []figure.Figure) {
-		for _, c := range books {
+func (p *hs00) figure7(s *study, byWeight, bySize []*forecastSet) {
+	histograms := func(lead int, sets ...*forecastSet) (panels []figure.Figure) {
+		for _, c := range sets {
 			panels = append(panels, report.RankHistogram(fmt.Sprintf("Day %d: %s", lead, c.name()), c.ranks[lead].Ranks()))
 		}
 		return panels
 	}
 	least, static, most := byWeight[0], byWeight[len(byWeight)-1], bySize[len(bySize)-1]
-	s.claim("Figure 7", "With little static weight and 25 members, the truth falls outside them too often", least.extremes() > max(1.1, static.extremes()),
+	s.claim("Figure 7", "With little static weight and 25 members, "+
+		"the truth falls outside them too often", least.extremes() > max(
+		1.1, static.extremes()),
 		"%.2f times too often with a weight of %g, and %.2f with 1", least.extremes(), least.weight, static.extremes())
 	s.claim("Figure 8", "More members mend that", math.Abs(most.extremes()-1) < math.Abs(bySize[0].extremes()-1),
 		"%.2f with %d members, and %.2f with 25", most.extremes(), most.members, bySize[0].extremes())
 	s.show(7, "rank histograms of θ at the upper lid", "Of the analyses in the void.", histograms(0, byWeight...)...)
 	s.show(8, "the same with more members", "Among the first 25 of them.", histograms(0, bySize...)...)
-	s.show(12, "the same for forecasts", "", slices.Concat(histograms(1, least, static), histograms(3, least, static), histograms(5, least, static))...)
+	s.show(12, "the same for forecasts", "",
+		slices.Concat(histograms(1, least, static), histograms(3, least, static), histograms(5, least, static))...)
 }
 
 // increment returns what one observation of u at level 7, 1 m/s above the forecast, makes of u and v there.
-func (c *casebook) increment(ctx context.Context, at grid.Point, threads int) (u, v []float64, err error) {
+func (c *forecastSet) increment(ctx context.Context, at grid.Point, threads int) (u, v []float64, err error) {
 	const level, daysIn = 7, 20
-	_, members, err := c.Read(c.Cycles[slices.IndexFunc(c.Cycles, func(cycle int) bool { return cycle >= 2*daysIn })], 0, c.members)
+	_, members, err := c.Read(c.Cycles[slices.IndexFunc(c.Cycles, func(cycle int) bool { return cycle >= 2*daysIn })], 0,
+		c.members)
 	if err != nil {
 		return nil, nil, err
 	}
-	g, o := c.Model.Grid(), obs.Observation{Point: at, Level: c.Model.Grid().Fields()[0].Levels.Values[level], Variable: "u", Value: 1, Error: 2}
-	h := probe{g, [][]obs.Cell{c.Model.(*channel.Model).Cells(&o)}}
+	g := c.Model.Grid()
+	o := obs.Observation{Point: at, Level: c.Model.Grid().Fields()[0].Levels.Values[level], Variable: "u", Value: 1, Error: 2}
+	h := cellOperator{g, [][]obs.Cell{c.Model.(*channel.Model).Cells(&o)}}
 	for _, member := range members {
 		_ = c.Model.Advance(member, day/2) // it has the right length
 		o.Value += h.of(member)[0] / float64(len(members))
@@ -183,52 +200,69 @@ func (c *casebook) increment(ctx context.Context, at grid.Point, threads int) (u
 			return err
 		}
 		_, moments, err := analyse(ctx, analyzer, members, &obs.Set{Items: []obs.Observation{o}}, h)
-		u, v = c.everywhere("u", level).of(moments[assim.MomentIncrement]), c.everywhere("v", level).of(moments[assim.MomentIncrement])
+		u = c.everywhere("u", level).of(moments[assim.MomentIncrement])
+		v = c.everywhere("v", level).of(moments[assim.MomentIncrement])
 		return err
 	})
 	return u, v, err
 }
 
-func (p *hs00) figure9(ctx context.Context, s *study, byWeight, bySize []*casebook) error {
-	at, remote := grid.Point{Lon: 4250e3, Lat: 4000e3}, map[*casebook]float64{}
-	for k, books := range [][]*casebook{{byWeight[len(byWeight)-1]}, {byWeight[0]}, {bySize[0], bySize[len(bySize)-1]}} {
+func (p *hs00) figure9(ctx context.Context, s *study, byWeight, bySize []*forecastSet) error {
+	at, remote := grid.Point{Lon: 4250e3, Lat: 4000e3}, map[*forecastSet]float64{}
+	for k, sets := range [][]*forecastSet{{byWeight[len(byWeight)-1]}, {byWeight[0]}, {bySize[0], bySize[len(bySize)-1]}} {
 		var panels []figure.Figure
-		for _, c := range books {
+		for _, c := range sets {
 			u, v, err := c.increment(ctx, at, s.threads)
 			if err != nil {
 				return err
 			}
-			mesh, squares := c.Model.Grid().Fields()[0].Mesh, [2]float64{}
+			mesh := c.Model.Grid().Fields()[0].Mesh
+			var near, far float64 // sums of the squared wind increment
 			for i := range u {
 				isFar := math.Abs(math.Remainder(mesh.At(i).Lon-at.Lon, mesh.Space().Period[0])) > 4000e3
-				squares[map[bool]int{true: 1}[isFar]] += u[i]*u[i] + v[i]*v[i]
+				if square := u[i]*u[i] + v[i]*v[i]; isFar {
+					far += square
+				} else {
+					near += square
+				}
 			}
-			remote[c] = math.Sqrt(squares[1] / squares[0])
-			scale, mark := figure.Scale{Axis: figure.Axis{Label: "increment", Units: "m s-1"}, Centred: true}, []figure.Marks{{Colour: figure.Black, Points: []grid.Point{at}}}
+			remote[c] = math.Sqrt(far / near)
+			scale := figure.Scale{Axis: figure.Axis{Label: "increment", Units: "m s-1"}, Centred: true}
+			mark := []figure.Marks{{Colour: figure.Black, Points: []grid.Point{at}}}
 			panels = append(panels, report.FrameOf(mesh).Maps(mesh,
-				figure.Field{Title: "u: " + c.name(), Scale: scale, Values: u, Marks: mark}, figure.Field{Title: "v: " + c.name(), Scale: scale, Values: v, Marks: mark})...)
+				figure.Field{
+					Title:  "u: " + c.name(),
+					Scale:  scale,
+					Values: u,
+					Marks:  mark,
+				}, figure.Field{Title: "v: " + c.name(), Scale: scale, Values: v, Marks: mark})...)
 		}
-		s.show(9+k, []string{"one observation in 3D-Var", "in the hybrid", "with more members"}[k], "It is of u at level 7, and 1 m/s above the forecast.", panels...)
+		s.show(9+k, []string{"one observation in 3D-Var", "in the hybrid", "with more members"}[k],
+			"It is of u at level 7, and 1 m/s above the forecast.", panels...)
 	}
-	static, few, many := remote[byWeight[len(byWeight)-1]], remote[bySize[0]], remote[bySize[len(bySize)-1]]
-	s.claim("Figures 9 to 11", "3D-Var's increment is confined; the ensemble adds remote ones, which more members reduce", static < many && many < few,
-		"beyond 4000 km the rms is %.2f of that within, against %.2f with 25 members and %.2f with %d", static, few, many, p.Sizes[len(p.Sizes)-1])
+	static := remote[byWeight[len(byWeight)-1]]
+	few := remote[bySize[0]]
+	many := remote[bySize[len(bySize)-1]]
+	s.claim("Figures 9 to 11", "3D-Var's increment is confined; the ensemble adds remote ones, "+
+		"which more members reduce", static < many && many < few,
+		"beyond 4000 km the rms is %.2f of that within, "+
+			"against %.2f with 25 members and %.2f with %d", static, few, many, p.Sizes[len(p.Sizes)-1])
 	return nil
 }
 
-func (c *casebook) briers() (scores []float64) {
+func (c *forecastSet) briers() (scores []float64) {
 	for _, e := range c.events {
 		scores = append(scores, e.Brier().Score)
 	}
 	return scores
 }
 
-func brierTable(books []*casebook) [][]string {
+func brierTable(sets []*forecastSet) [][]string {
 	table := [][]string{{"days"}}
 	for lead := 1; lead <= longestLead; lead++ {
 		table = append(table, []string{fmt.Sprint(lead)})
 	}
-	for _, c := range books {
+	for _, c := range sets {
 		table[0] = append(table[0], c.name())
 		for lead, score := range c.briers()[1:] {
 			table[1+lead] = append(table[1+lead], fmt.Sprintf("%.4f", score))
@@ -247,20 +281,32 @@ func leadOf(scores []float64, value float64) float64 {
 	return float64(k) - (scores[k]-value)/(scores[k]-scores[k-1])
 }
 
-func (p *hs00) probabilities(s *study, byWeight, bySize []*casebook) {
+func (p *hs00) probabilities(s *study, byWeight, bySize []*forecastSet) {
 	static := byWeight[len(byWeight)-1]
-	best := slices.MinFunc(byWeight, func(a, b *casebook) int { return cmp.Compare(floats.Sum(a.briers()), floats.Sum(b.briers())) })
+	best := slices.MinFunc(byWeight, func(a, b *forecastSet) int {
+		return cmp.Compare(floats.Sum(a.briers()), floats.Sum(b.briers()))
+	})
 	text := fmt.Sprintf("For a wind above %g m/s at level 4, from 25 members.", p.Threshold)
-	s.page.Add(figure.Part{Title: "Tables 1 and 2: Brier scores", Text: text, Tables: [][][]string{brierTable(byWeight), brierTable(bySize)}})
+	s.page.Add(figure.Section{
+		Title:  "Tables 1 and 2: Brier scores",
+		Text:   text,
+		Tables: []figure.Table{brierTable(byWeight), brierTable(bySize)},
+	})
 	gains := []float64{leadOf(best.briers(), static.briers()[1]) - 1, leadOf(best.briers(), static.briers()[2]) - 2}
 	s.claim("Table 1", "The hybrid's forecasts gain about a day (half a day or more)", floats.Min(gains) >= 0.5,
-		"%.1f and %.1f days over those of 1 and 2 days, with a weight of %g, on %s points", gains[0], gains[1], best.weight, best.grid())
+		"%.1f and %.1f days over those of 1 and 2 days, with a weight of %g, "+
+			"on %s points", gains[0], gains[1], best.weight, best.grid())
 	few, many := bySize[0].briers()[3], bySize[len(bySize)-1].briers()[3]
-	s.claim("Table 2", "Analyses from more members give better forecasts", many < few, "Brier scores of %.4f and %.4f at 3 days", few, many)
+	s.claim("Table 2", "Analyses from more members give better forecasts", many < few,
+		"Brier scores of %.4f and %.4f at 3 days", few, many)
 
 	var panels []figure.Figure
 	for _, lead := range []int{1, 2, 3, 5} {
-		chart := figure.Chart{Title: fmt.Sprint("Day ", lead), X: figure.Axis{Label: "false alarm rate", Max: 0.3}, Y: figure.Axis{Label: "hit rate", Min: 0.5, Max: 1}}
+		chart := figure.Chart{
+			Title: fmt.Sprint("Day ", lead),
+			X:     figure.Axis{Label: "false alarm rate", Max: 0.3},
+			Y:     figure.Axis{Label: "hit rate", Min: 0.5, Max: 1},
+		}
 		for k, c := range byWeight {
 			chart.Series = append(chart.Series, report.ROC(fmt.Sprint("weight ", c.weight), c.events[lead], k))
 		}
@@ -268,6 +314,7 @@ func (p *hs00) probabilities(s *study, byWeight, bySize []*casebook) {
 	}
 	_, hybrid := best.events[longestLead].ROC()
 	_, alone := static.events[longestLead].ROC()
-	s.claim("Figure 13", "The hybrid's ROC curves lie above those of a weight of 1", hybrid > alone, "areas of %.3f and %.3f at 5 days", hybrid, alone)
+	s.claim("Figure 13", "The hybrid's ROC curves lie above those of a weight of 1", hybrid > alone,
+		"areas of %.3f and %.3f at 5 days", hybrid, alone)
 	s.show(13, "relative operating characteristics", text, panels...)
 }

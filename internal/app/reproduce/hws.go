@@ -22,7 +22,7 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/pkg/model"
 )
 
-// hws is jobs/papers/hws.toml.
+// hws holds the settings in jobs/papers/hws.toml. It forecasts from the singular vectors of an ensemble.
 type hws struct {
 	Sets            []string
 	DigitalFilter   string `toml:"digital_filter"`
@@ -34,7 +34,8 @@ type hws struct {
 
 func (p *hws) trials(out string) [][]sweep.Trial {
 	base := job.Request{Kind: job.Run, Name: "hws", Sets: p.Sets}
-	p.plain, p.filtered = sweep.NewTrial(base, out, "seed=1"), sweep.NewTrial(base, out, "model.digital_filter="+p.DigitalFilter, "output.every=")
+	p.plain = sweep.NewTrial(base, out, "seed=1")
+	p.filtered = sweep.NewTrial(base, out, "model.digital_filter="+p.DigitalFilter, "output.every=")
 	return [][]sweep.Trial{{p.plain, p.filtered}}
 }
 
@@ -43,7 +44,12 @@ const northOf = 20
 func (p *hws) forecasts() (all []forecast.Options) {
 	for _, start := range []string{forecast.FromMembers, forecast.FromSingular} {
 		all = append(all, forecast.Options{
-			Folder: p.plain.Folder, Out: filepath.Join(p.plain.Folder, "from-"+start), Start: start, Count: p.ForecastMembers, Length: p.Length, Region: []float64{northOf, 90},
+			Folder: p.plain.Folder,
+			Out:    filepath.Join(p.plain.Folder, "from-"+start),
+			Start:  start,
+			Count:  p.ForecastMembers,
+			Length: p.Length,
+			Region: []float64{northOf, 90},
 		})
 	}
 	return all
@@ -63,7 +69,8 @@ func (p *hws) examine(_ context.Context, s *study) error {
 		predictions = append(predictions, run.Prediction)
 	}
 	p.figure1(s, kept.Model)
-	if err := cmp.Or(p.figure2(s, kept, predictions[0].Prediction.Cycles), p.figure3(s, predictions[1], kept.Job.Cycle.Count)); err != nil {
+	if err := cmp.Or(p.figure2(s, kept, predictions[0].Prediction.Cycles),
+		p.figure3(s, predictions[1], kept.Job.Cycle.Count)); err != nil {
 		return err
 	}
 	p.figure4(s, predictions[1])
@@ -74,18 +81,24 @@ func (p *hws) examine(_ context.Context, s *study) error {
 
 func (p *hws) figure1(s *study, m model.Twin) {
 	set, _ := m.Network(0)
-	marks := []figure.Marks{{Name: "cloud-drift winds, at one time", Colour: 5}, {Name: "sondes", Colour: 1}}
+	marks := []figure.Marks{
+		{Name: "cloud-drift winds, at one time", Colour: figure.SkyBlue},
+		{Name: "sondes", Colour: figure.Red},
+	}
 	for _, o := range set.Items {
 		if k, shown := map[string]int{"drift_u": 0, "sonde_ps": 1}[o.Kind()]; shown {
 			marks[k].Points = append(marks[k].Points, o.Point)
 		}
 	}
-	s.show(1, "the network", "The model has no land. The coasts only show what the sondes imitate.", report.FrameOf(m.Grid().Fields()[0].Mesh).Places("Observations", marks...))
+	s.show(1, "the network", "The model has no land. The coasts only show what the sondes imitate.",
+		report.FrameOf(m.Grid().Fields()[0].Mesh).Places("Observations", marks...))
 }
 
 func (p *hws) figure2(s *study, kept *experiment.Kept, cycles []int) error {
 	field, energy := &kept.Model.Grid().Fields()[0], kept.Model.(model.Measured).Norms()[0]
-	levels, points, squares := field.Depth(), field.Mesh.Len(), make([]float64, kept.Model.Grid().Len())
+	levels := field.Depth()
+	points := field.Mesh.Len()
+	squares := make([]float64, kept.Model.Grid().Len())
 	for _, cycle := range cycles {
 		missed, err := kept.Product(cycle, output.ErrorFile)
 		if err != nil {
@@ -115,20 +128,29 @@ func (p *hws) figure2(s *study, kept *experiment.Kept, cycles []int) error {
 			}
 			return sum
 		}
-		series := []figure.Series{{Name: "all", Colour: figure.Black}, {Name: "wind"}, {Name: "temperature", Colour: 1}}
+		series := []figure.Series{{Name: "all", Colour: figure.Black}, {Name: "wind"}, {Name: "temperature", Colour: figure.Red}}
 		for level, sigma := range field.Levels.Values {
 			wind, heat := layer(level)+layer(levels+level), layer(2*levels+level)
 			for k, square := range []float64{wind + heat, wind, heat} {
-				series[k].X, series[k].Y, series[k].Style = append(series[k].X, math.Sqrt(square)), append(series[k].Y, 1-sigma), figure.Marked
+				series[k].X, series[k].Y, series[k].Style = append(series[k].X,
+					math.Sqrt(square)), append(series[k].Y, 1-sigma), figure.Marked
 			}
 			if wind+heat > largest {
-				largest, holds = wind+heat, r == 0 && tropopause <= sigma && sigma < 0.5 && wind > heat
-				where = fmt.Sprintf("the largest, %.2f m/s, is at σ = %.2f in %s, and %.0f%% of it is wind", math.Sqrt(largest), sigma, region.name, 100*wind/largest)
+				largest = wind + heat
+				holds = r == 0 && tropopause <= sigma && sigma < 0.5 && wind > heat
+				where = fmt.Sprintf("the largest, %.2f m/s, is at σ = %.2f in %s, and %.0f%% of it is wind",
+					math.Sqrt(largest), sigma, region.name, 100*wind/largest)
 			}
 		}
 		panels = append(panels, figure.Chart{
 			Title: region.name, X: figure.Axis{Label: "error in the energy norm", Units: "m s-1", FromZero: true},
-			Y: figure.Axis{Label: "σ", Max: 1, Ticks: []float64{0, 0.2, 0.4, 0.6, 0.8, 1}, Names: []string{"1", "0.8", "0.6", "0.4", "0.2", "0"}}, Series: series,
+			Y: figure.Axis{
+				Label: "σ",
+				Max:   1,
+				Ticks: []float64{0, 0.2, 0.4, 0.6, 0.8, 1},
+				Names: []string{"1", "0.8", "0.6", "0.4", "0.2", "0"},
+			},
+			Series: series,
 		}.Draw())
 	}
 	s.claim("Figure 2", "The analysis errs most in the wind of the tropical upper troposphere", holds, "%s", where)
@@ -144,7 +166,9 @@ func (p *hws) figure3(s *study, singular *report.Prediction, cycles int) error {
 		areas  []float64
 	)
 	for _, when := range []string{"initial", "evolved"} {
-		files, err := ensemble.Open(j, []string{filepath.Join(output.KeptFolder(p.forecasts()[1].Out, cycle, cycles), "singular-"+when+".nc")})
+		files, err := ensemble.Open(j, []string{
+			filepath.Join(output.KeptFolder(p.forecasts()[1].Out, cycle, cycles), "singular-"+when+".nc"),
+		})
 		if err != nil {
 			return err
 		}
@@ -156,12 +180,17 @@ func (p *hws) figure3(s *study, singular *report.Prediction, cycles int) error {
 		}
 		areas = append(areas, areaOfHalf(field.Mesh, values))
 		panels = append(panels, report.FrameOf(field.Mesh).Maps(field.Mesh, figure.Field{
-			Title: "The " + when + " vector: " + report.NameLevel(field, field.Depth()/2), Scale: figure.Scale{Axis: figure.Axis{Label: "v", Units: field.Units}, Centred: true}, Values: values,
+			Title:  "The " + when + " vector: " + report.NameLevel(field, field.Depth()/2),
+			Scale:  figure.Scale{Axis: figure.Axis{Label: "v", Units: field.Units}, Centred: true},
+			Values: values,
 		})...)
 	}
-	s.claim("Figure 3", "The leading singular vector is localized (half of it in under 5% of the region)", floats.Max(areas) < 0.05,
-		"half of v² at mid-height lies in %.1f%% of the area north of 20°N at first, and in %.1f%% after 48 hours", 100*areas[0], 100*areas[1])
-	s.show(3, "the leading singular vector", "Of the last analysis. Outside the region it has the noise of the ensemble.", panels...)
+	s.claim("Figure 3", "The leading singular vector is localized (half of it in under 5% of the region)",
+		floats.Max(areas) < 0.05,
+		"half of v² at mid-height lies in %.1f%% of the area north of 20°N at first, "+
+			"and in %.1f%% after 48 hours", 100*areas[0], 100*areas[1])
+	s.show(3, "the leading singular vector", "Of the last analysis. Outside the region it has the noise of the ensemble.",
+		panels...)
 	return nil
 }
 
@@ -173,7 +202,9 @@ func areaOfHalf(mesh grid.Mesh, values []float64) float64 {
 	)
 	for i, x := range values {
 		if at := mesh.At(i); at.Lat >= northOf {
-			points, total, area = append(points, i), total+grid.Area(mesh, at)*x*x, area+grid.Area(mesh, at)
+			points = append(points, i)
+			total += grid.Area(mesh, at) * x * x
+			area += grid.Area(mesh, at)
 		}
 	}
 	slices.SortFunc(points, func(i, j int) int { return cmp.Compare(math.Abs(values[j]), math.Abs(values[i])) })
@@ -185,7 +216,11 @@ func areaOfHalf(mesh grid.Mesh, values []float64) float64 {
 }
 
 func (p *hws) figure4(s *study, singular *report.Prediction) {
-	chart := figure.Chart{Title: "In 48 hours, in each case", X: figure.Axis{Label: "vector", FromZero: true}, Y: figure.Axis{Label: "amplification", FromZero: true}}
+	chart := figure.Chart{
+		Title: "In 48 hours, in each case",
+		X:     figure.Axis{Label: "vector", FromZero: true},
+		Y:     figure.Axis{Label: "amplification", FromZero: true},
+	}
 	unordered := 0
 	for k, cycle := range singular.Singular.Distinct("cycle") {
 		rows := singular.Singular.Where("cycle", cycle)
@@ -193,13 +228,22 @@ func (p *hws) figure4(s *study, singular *report.Prediction) {
 		if !slices.IsSortedFunc(factors, func(a, b float64) int { return cmp.Compare(b, a) }) {
 			unordered++
 		}
-		chart.Series = append(chart.Series, figure.Series{Name: "cycle " + cycle, X: rows.Numbers("vector"), Y: factors, Colour: k, Style: figure.Marked})
+		chart.Series = append(chart.Series, figure.Series{
+			Name:   "cycle " + cycle,
+			X:      rows.Numbers("vector"),
+			Y:      factors,
+			Colour: k,
+			Style:  figure.Marked,
+		})
 	}
-	means, shares := singular.BySingularVector("amplification").Y, singular.BySingularVector("variance_share").Y
+	means := singular.BySingularVector("amplification").Y
+	shares := singular.BySingularVector("variance_share").Y
 	s.claim("Figure 4", "The amplification does not fall steadily with the vector's number", 2*unordered > len(chart.Series),
 		"it does not in %d of %d cases; its means are %s", unordered, len(chart.Series), list(means))
 	even := float64(len(shares)) / float64(singular.Members-1)
-	s.claim("Section 1", "The leading vectors explain far more of the forecast's variance than as many members (twice or more)", floats.Sum(shares) > 2*even,
+	s.claim("Section 1",
+		"The leading vectors explain far more of the forecast's variance than as many members (twice or more)",
+		floats.Sum(shares) > 2*even,
 		"%.0f%% for %d of them, against %.0f%%", 100*floats.Sum(shares), len(shares), 100*even)
 	s.show(4, "amplification factors", "", chart.Draw())
 }
@@ -214,33 +258,53 @@ func (p *hws) compare(s *study, random, singular *report.Prediction) {
 		briers := append([]float64{math.NaN()}, from.Events.Where("event", "v rises").Numbers("brier")...)
 		for i, lead := range leads {
 			table = append(table, []string{
-				figure.Number(lead), name, figure.Number(rows.Numbers("rmse")[i]), figure.Number(rows.Numbers("spread")[i]), figure.Number(rows.Numbers("crps")[i]), figure.Number(briers[i]),
+				figure.Number(lead), name, figure.Number(rows.Numbers("rmse")[i]),
+				figure.Number(rows.Numbers("spread")[i]), figure.Number(rows.Numbers("crps")[i]),
+				figure.Number(briers[i]),
 			})
 		}
 		spread := from.Line(name+": spread", rows, "spread", k)
 		spread.Style = figure.Dashed
 		chart.Series = append(chart.Series, from.Line(name+": error", rows, "rmse", k), spread)
 	}
-	s.show(5, "random and singular starts", fmt.Sprintf("Each forecast has %d members. The paper announces this comparison, and has no result.", p.ForecastMembers), chart.Draw())
-	s.page.Add(figure.Part{Title: "Their scores", Text: "In m s⁻¹. The Brier score is for a rise of v.", Tables: [][][]string{table}})
+	s.show(5, "random and singular starts",
+		fmt.Sprintf("Each forecast has %d members. The paper announces this comparison, and has no result.", p.ForecastMembers),
+		chart.Draw())
+	s.page.Add(figure.Section{
+		Title:  "Their scores",
+		Text:   "In m s⁻¹. The Brier score is for a rise of v.",
+		Tables: []figure.Table{table},
+	})
 }
 
 func (p *hws) stability(s *study) {
 	plain, filtered := finished(p.plain), finished(p.filtered)
 	time, _ := plain.TimeAxis(output.Rows{})
-	scores := plain.Settled(plain.Scores)
+	scores := plain.AfterSpinUp(plain.Scores)
 	missed, spread := scores.Mean("analysis_rmse"), scores.Mean("analysis_spread")
-	s.claim("Section 4", "The filter stays stable with 2% inflation (its spread within a quarter of its error)", !plain.HasDiverged() && math.Abs(spread/missed-1) <= 0.25,
+	s.claim("Section 4", "The filter stays stable with 2% inflation (its spread within a quarter of its error)",
+		!plain.HasDiverged() && math.Abs(spread/missed-1) <= 0.25,
 		"an error in the wind of %.3f m/s, and a spread of %.3f", missed, spread)
-	errors := figure.Chart{Title: "The analysis of the wind", X: time, Y: figure.Axis{Label: "rms", Units: "m s-1", FromZero: true}, Series: []figure.Series{
-		plain.Line("error", plain.Scores, "analysis_rmse", 1, figure.Solid), plain.Line("spread", plain.Scores, "analysis_spread", 0, figure.Solid),
+	errors := figure.Chart{Title: "The analysis of the wind", X: time, Y: figure.Axis{
+		Label:    "rms",
+		Units:    "m s-1",
+		FromZero: true,
+	}, Series: []figure.Series{
+		plain.Line("error", plain.Scores, "analysis_rmse", figure.Red),
+		plain.Line("spread", plain.Scores, "analysis_spread", figure.Blue),
 	}}
-	balance := figure.Chart{Title: "Imbalance", X: time, Y: figure.Axis{Label: "rms pressure tendency", Units: "Pa s-1", FromZero: true}, Series: []figure.Series{
-		plain.Line("truth", plain.Balance, "truth", figure.Black, figure.Solid), plain.Line("members", plain.Balance, "analysis", 1, figure.Solid),
+	balance := figure.Chart{Title: "Imbalance", X: time, Y: figure.Axis{
+		Label:    "rms pressure tendency",
+		Units:    "Pa s-1",
+		FromZero: true,
+	}, Series: []figure.Series{
+		plain.Line("truth", plain.Balance, "truth", figure.Black), plain.Line("members", plain.Balance, "analysis", figure.Red),
 	}}
 	if filtered.Job != nil {
-		errors.Series = append(errors.Series, filtered.Line("error with the digital filter", filtered.Scores, "analysis_rmse", 2, figure.Solid))
-		balance.Series = append(balance.Series, filtered.Line("with the digital filter", filtered.Balance, "filtered", 2, figure.Solid))
+		errors.Series = append(errors.Series,
+			filtered.Line("error with the digital filter", filtered.Scores, "analysis_rmse", figure.Green))
+		balance.Series = append(balance.Series,
+			filtered.Line("with the digital filter", filtered.Balance, "filtered", figure.Green))
 	}
 	s.show(6, "the cycle, and a digital filter", "The paper has no such filter.", errors.Draw(), balance.Draw())
 }

@@ -22,7 +22,7 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
 
-// lorenc02 is jobs/papers/lorenc02.toml.
+// lorenc02 holds the settings in jobs/papers/lorenc02.toml. Its idealized experiments need no model.
 type lorenc02 struct {
 	Length    float64
 	Sizes     []int
@@ -67,7 +67,8 @@ func (p *lorenc02) meridian() (m meridian, err error) {
 	// The steps are half a degree as far as the covariance reaches, and then wider.
 	var latitudes []float64
 	for angle := 0.0; angle < 180; angle += max(0.5, angle/20-0.5) {
-		latitudes, m.distance = append(latitudes, 90-angle), append(m.distance, angle*degree)
+		latitudes = append(latitudes, 90-angle)
+		m.distance = append(m.distance, angle*degree)
 		lengths := angle * degree / p.Length
 		m.truth = append(m.truth, math.Exp(-lengths*lengths/2))
 	}
@@ -85,7 +86,10 @@ func (p *lorenc02) meridian() (m meridian, err error) {
 		m.grid, err = grid.New(grid.Field{Name: "x", Mesh: mesh})
 	}
 	if err == nil {
-		m.noise, err = (&covariance.Separable{Correlation: covariance.Gaussian.Of(p.Length), Vertical: map[string][]float64{"x": {1}}}).Noise(m.grid, 1)
+		m.noise, err = (&covariance.Separable{
+			Correlation: covariance.Gaussian.Of(p.Length),
+			Vertical:    map[string][]float64{"x": {1}},
+		}).Noise(m.grid, 1)
 	}
 	return m, err
 }
@@ -100,13 +104,17 @@ func (m meridian) draw(size, number int) [][]float64 {
 }
 
 // analyse returns the analysis of some members, with the states that sum it up.
-func analyse(ctx context.Context, a *assim.Analyzer[float64], members [][]float64, set *obs.Set, h obs.Operator) (analysis, moments [][]float64, err error) {
+func analyse(ctx context.Context, a *assim.Analyzer[float64], members [][]float64, set *obs.Set,
+	h obs.Operator) (analysis, moments [][]float64, err error) {
 	for range len(members) + assim.MomentIncrement + 1 {
 		analysis = append(analysis, make([]float64, len(members[0])))
 	}
 	analysis, moments = analysis[:len(members)], analysis[len(members):]
 	_, err = a.Analyze(ctx, assim.Task[float64]{
-		Observations: set, Prior: &assim.States{Values: members, Operator: h}, Posterior: &assim.States{Values: analysis}, Moments: &assim.States{Values: moments},
+		Observations: set,
+		Prior:        &assim.States{Values: members, Operator: h},
+		Posterior:    &assim.States{Values: analysis},
+		Moments:      &assim.States{Values: moments},
 	})
 	return analysis, moments, err
 }
@@ -140,7 +148,10 @@ func (p *lorenc02) localization(scale float64) grid.Localization {
 
 func (p *lorenc02) taper(scale, distance float64) float64 {
 	var sphere grid.Space
-	return p.localization(scale).Among(nil, sphere, []grid.Place{sphere.Place(grid.Point{}), sphere.Place(grid.Point{Lon: distance / degree})})[1]
+	return p.localization(scale).Among(nil, sphere, []grid.Place{
+		sphere.Place(grid.Point{}),
+		sphere.Place(grid.Point{Lon: distance / degree}),
+	})[1]
 }
 
 // changes returns the mean over many ensembles for each scale, and then for no localization.
@@ -149,8 +160,12 @@ func (p *lorenc02) changes(ctx context.Context, m meridian, size int) (changes [
 	return changes, comm.Run(1, func(alone comm.Comm) error {
 		var analyzers []*assim.Analyzer[float64]
 		for _, scale := range append(slices.Clone(p.Scales), 1e6) {
-			a, err := assim.NewAnalyzer[float64](alone, m.grid, assim.Config{Filter: filter.Config{Method: filter.EnSRF, Members: size}, Localization: p.localization(scale)})
-			if analyzers = append(analyzers, a); err != nil {
+			a, err := assim.NewAnalyzer[float64](alone, m.grid, assim.Config{
+				Filter:       filter.Config{Method: filter.EnSRF, Members: size},
+				Localization: p.localization(scale),
+			})
+			analyzers = append(analyzers, a)
+			if err != nil {
 				return err
 			}
 		}
@@ -170,11 +185,19 @@ func (p *lorenc02) changes(ctx context.Context, m meridian, size int) (changes [
 
 // samples draws the covariances with the pole of some ensembles of 100, times a taper.
 func (p *lorenc02) samples(title string, m meridian, taper func(distance float64) float64, more ...figure.Series) figure.Figure {
-	chart := figure.Chart{Title: title, X: figure.Axis{Label: "distance", Units: "km", Max: 3000}, Y: figure.Axis{Label: "covariance", Min: -0.4, Max: 1.3}}
+	chart := figure.Chart{
+		Title: title,
+		X:     figure.Axis{Label: "distance", Units: "km", Max: 3000},
+		Y:     figure.Axis{Label: "covariance", Min: -0.4, Max: 1.3},
+	}
 	kilometres := floats.ScaleTo(make([]float64, len(m.distance)), 1e-3, m.distance)
 	for number := range 8 {
-		level, _ := correlate.Sample{Grid: m.grid, Source: &assim.States{Values: m.draw(100, number)}, End: 100}.Level(0, 0) // it is in memory
-		series := figure.Series{Name: map[int]string{0: "ensembles of 100"}[number], X: kilometres, Colour: 5}
+		level, _ := correlate.Sample{
+			Grid:   m.grid,
+			Source: &assim.States{Values: m.draw(100, number)},
+			End:    100,
+		}.Level(0, 0) // it is in memory
+		series := figure.Series{Name: map[int]string{0: "ensembles of 100"}[number], X: kilometres, Colour: figure.SkyBlue}
 		for k, d := range m.distance {
 			series.Y = append(series.Y, taper(d)*stat.Covariance(level.At(0), level.At(k), nil))
 		}
@@ -202,31 +225,50 @@ func (p *lorenc02) sampling(ctx context.Context, s *study) error {
 		return err
 	}
 	perfect, hundred := m.change(m.truth), slices.Index(p.Sizes, 100)
-	chart := figure.Chart{Title: "The global mean variance after one observation", X: figure.Axis{Label: "relative scale of the taper"}, Y: figure.Axis{Label: "change", Min: 1.1 * perfect, Max: -perfect / 2}}
+	chart := figure.Chart{
+		Title: "The global mean variance after one observation",
+		X:     figure.Axis{Label: "relative scale of the taper"},
+		Y:     figure.Axis{Label: "change", Min: 1.1 * perfect, Max: -perfect / 2},
+	}
 	var best, gains []float64
 	marks := figure.Series{Name: "the best", Colour: figure.Black, Style: figure.Markers}
 	for k, size := range p.Sizes {
 		at := floats.MinIdx(changes[k][:len(p.Scales)])
-		best, gains = append(best, p.Scales[at]), append(gains, changes[k][at])
-		chart.Series = append(chart.Series, figure.Series{Name: fmt.Sprint("N = ", size), X: p.Scales, Y: changes[k][:len(p.Scales)], Colour: k})
+		best = append(best, p.Scales[at])
+		gains = append(gains, changes[k][at])
+		chart.Series = append(chart.Series, figure.Series{
+			Name:   fmt.Sprint("N = ", size),
+			X:      p.Scales,
+			Y:      changes[k][:len(p.Scales)],
+			Colour: k,
+		})
 	}
 	marks.X, marks.Y = best, gains
-	chart.Series = append(chart.Series, marks, figure.Level("perfect covariances", perfect, p.Scales[0], slices.Max(p.Scales)))
+	chart.Series = append(chart.Series, marks,
+		figure.ReferenceLine("perfect covariances", perfect, p.Scales[0], slices.Max(p.Scales)))
 
 	harm := changes[hundred][len(p.Scales)]
-	s.claim("Section 4a", "Unlocalized, 100 members raise the global variance by 0.0087, where perfect covariances lower it by 0.0015 (within 10%)",
+	s.claim("Section 4a", "Unlocalized, 100 members raise the global variance by 0.0087, "+
+		"where perfect covariances lower it by 0.0015 (within 10%)",
 		math.Abs(harm/0.0087-1) < 0.1 && math.Abs(perfect/-0.0015-1) < 0.1, "%+.4f and %+.4f", harm, perfect)
-	s.claim("Figure 2", "With a Schur product the observation helps", floats.Max(gains) < 0, "changes of %s for N = %s", list(gains), list(p.Sizes))
-	s.claim("Figure 2", "The best taper widens with the members", slices.IsSorted(best) && best[0] < best[last], "scales of %s", list(best))
-	s.claim("Figure 3", "With 100 members it is 2 to 3 times as wide as the covariance", 2 <= best[hundred] && best[hundred] <= 3, "%g times", best[hundred])
+	s.claim("Figure 2", "With a Schur product the observation helps", floats.Max(gains) < 0, "changes of %s for N = %s",
+		list(gains), list(p.Sizes))
+	s.claim("Figure 2", "The best taper widens with the members", slices.IsSorted(best) && best[0] < best[last],
+		"scales of %s", list(best))
+	s.claim("Figure 3", "With 100 members it is 2 to 3 times as wide as the covariance",
+		2 <= best[hundred] && best[hundred] <= 3, "%g times", best[hundred])
 	s.show(1, "sample covariances", "", p.samples("Without localization", m, func(float64) float64 { return 1 }))
-	s.show(2, "the best scale of the taper", fmt.Sprintf("The gains are the serial filter's, in %d ensembles of each size.", p.Ensembles), chart.Draw())
+	s.show(2, "the best scale of the taper",
+		fmt.Sprintf("The gains are the serial filter's, in %d ensembles of each size.", p.Ensembles), chart.Draw())
 
-	taper, product := figure.Series{Name: "the taper", Colour: 1, Style: figure.Dashed}, figure.Series{Name: "its product with the truth", Colour: figure.Grey}
+	taper := figure.Series{Name: "the taper", Colour: figure.Red, Style: figure.Dashed}
+	product := figure.Series{Name: "its product with the truth", Colour: figure.Grey}
 	for k, d := range m.distance {
-		taper.Y, product.Y = append(taper.Y, p.taper(best[hundred], d)), append(product.Y, p.taper(best[hundred], d)*m.truth[k])
+		taper.Y = append(taper.Y, p.taper(best[hundred], d))
+		product.Y = append(product.Y, p.taper(best[hundred], d)*m.truth[k])
 	}
-	s.show(3, "localized sample covariances", "", p.samples("With the best taper", m, func(d float64) float64 { return p.taper(best[hundred], d) }, taper, product))
+	s.show(3, "localized sample covariances", "",
+		p.samples("With the best taper", m, func(d float64) float64 { return p.taper(best[hundred], d) }, taper, product))
 	p.figure4(s, best)
 	return nil
 }
@@ -240,9 +282,11 @@ func (p *lorenc02) figure4(s *study, scales []float64) {
 		series.Y = append(series.Y, 1/(1-slope/p.taper(scale, at)*p.Length*p.Length/at))
 	}
 	s.claim("Figure 4", "The Schur product leaves the wind significantly below geostrophic, most of all with few members",
-		series.Y[slices.Index(p.Sizes, 100)] < 0.95 && slices.IsSorted(series.Y), "factors of %s for N = %s", list(series.Y), list(p.Sizes))
+		series.Y[slices.Index(p.Sizes,
+			100)] < 0.95 && slices.IsSorted(series.Y), "factors of %s for N = %s", list(series.Y), list(p.Sizes))
 	s.show(4, "imbalance", "", figure.Chart{
-		Title: "The wind's increment, 500 km from an observed height", X: figure.Axis{Label: "members", Log: true, Ticks: series.X},
-		Y: figure.Axis{Label: "share of the geostrophic wind", Max: 1}, Series: []figure.Series{series},
+		Title: "The wind's increment, 500 km from an observed height",
+		X:     figure.Axis{Label: "members", Log: true, Ticks: series.X},
+		Y:     figure.Axis{Label: "share of the geostrophic wind", Max: 1}, Series: []figure.Series{series},
 	}.Draw())
 }

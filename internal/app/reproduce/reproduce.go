@@ -5,8 +5,6 @@ import (
 	"bytes"
 	"cmp"
 	"context"
-	"errors"
-	"fmt"
 	"maps"
 	"path/filepath"
 	"runtime"
@@ -57,32 +55,6 @@ var papers = map[string]func() paper{
 // Papers lists their names.
 func Papers() []string { return slices.Sorted(maps.Keys(papers)) }
 
-// A study gathers what is found.
-type study struct {
-	Options
-	threads int
-	page    figure.Page
-	claims  [][]string
-	figures map[string]figure.Figure // by the name of their file
-}
-
-// claim records one of the paper's, with what was measured and whether it holds.
-func (s *study) claim(where, claim string, holds bool, format string, args ...any) {
-	s.claims = append(s.claims, []string{where, claim, fmt.Sprintf(format, args...), map[bool]string{true: "yes", false: "no"}[holds]})
-}
-
-// show adds a section with the panels of one of the paper's figures.
-func (s *study) show(number int, title, text string, panels ...figure.Figure) {
-	s.page.Add(figure.Part{Title: fmt.Sprintf("Figure %d: %s", number, title), Text: text, Figures: panels})
-	for k, panel := range panels {
-		name := fmt.Sprintf("figure%02d", number)
-		if len(panels) > 1 {
-			name += string(rune('a' + k))
-		}
-		s.figures[name+".svg"] = panel
-	}
-}
-
 // load reads a paper's file. Its table quick replaces some of the keys in full.
 func load(o Options) (p paper, title string, err error) {
 	if papers[o.Paper] == nil {
@@ -93,13 +65,15 @@ func load(o Options) (p paper, title string, err error) {
 		Full, Quick map[string]any
 	}
 	text, err := jobs.Files.ReadFile("papers/" + o.Paper + ".toml")
-	if err = cmp.Or(err, toml.Unmarshal(text, &file)); err != nil {
+	err = cmp.Or(err, toml.Unmarshal(text, &file))
+	if err != nil {
 		return nil, "", err
 	}
 	if o.Quick {
 		maps.Copy(file.Full, file.Quick)
 	}
-	if text, err = toml.Marshal(file.Full); err != nil {
+	text, err = toml.Marshal(file.Full)
+	if err != nil {
 		return nil, "", err
 	}
 	p = papers[o.Paper]()
@@ -119,7 +93,8 @@ func Run(ctx context.Context, rank *launch.Process, o Options) error {
 		err = rank.OnLeader(func() error { return discardForecasts(f.forecasts()) })
 	}
 	for _, trials := range stages {
-		if err = cmp.Or(err, rank.Together(netcdf.Load)); err == nil {
+		err = cmp.Or(err, rank.Together(netcdf.Load))
+		if err == nil {
 			err = sweep.RunAll(ctx, rank, trials, o.Overwrite)
 		}
 	}
@@ -130,8 +105,19 @@ func Run(ctx context.Context, rank *launch.Process, o Options) error {
 		return err
 	}
 	return rank.OnLeader(func() error {
-		s := &study{Options: o, threads: runtime.GOMAXPROCS(0), figures: map[string]figure.Figure{}, claims: [][]string{{"where", "claim", "measured", "holds"}}}
-		s.page = figure.Page{Title: title, Subtitle: map[bool]string{true: "The quick version, with fewer and smaller runs", false: "Reproduced by enkf-mpi"}[o.Quick]}
+		s := &study{
+			Options: o,
+			threads: runtime.GOMAXPROCS(0),
+			figures: map[string]figure.Figure{},
+			claims:  [][]string{{"where", "claim", "measured", "holds"}},
+		}
+		s.page = figure.Page{
+			Title:    title,
+			Subtitle: "Reproduced by enkf-mpi",
+		}
+		if o.Quick {
+			s.page.Subtitle = "The quick version, with fewer and smaller runs"
+		}
 		if err := p.examine(ctx, s); err != nil {
 			return err
 		}
@@ -162,29 +148,13 @@ func makeForecasts(ctx context.Context, rank *launch.Process, all []forecast.Opt
 		o := all[k]
 		_, absent := output.ReadSummary(cmp.Or(o.Out, filepath.Join(o.Folder, output.PredictionFolder)))
 		lacks := []bool{absent != nil}
-		if err = collective.Broadcast(rank, 0, lacks); err == nil && lacks[0] {
+		err = collective.Broadcast(rank, 0, lacks)
+		if err == nil && lacks[0] {
 			console.New(rank.Leads()).Logf("forecasts %d of %d", k+1, len(all))
 			o.Quiet = true
 			err = forecast.Run(ctx, rank, o)
 		}
 	}
-	return err
-}
-
-func (s *study) conclude(page string) error {
-	out, verdict := console.New(true), &figure.Verdict{Mood: figure.Good}
-	for _, c := range s.claims[1:] {
-		if out.Printf("%-3s  %s: %s\n     %s", c[3], c[0], c[1], c[2]); c[3] != "yes" {
-			verdict.Mood, verdict.Points = figure.Doubt, append(verdict.Points, fmt.Sprintf("Not this one: %s. We measure %s.", c[1], c[2]))
-		}
-	}
-	verdict.Headline = fmt.Sprintf("%d of the paper's %d claims hold.", len(s.claims)-1-len(verdict.Points), len(s.claims)-1)
-	s.page.Verdict, s.page.Sections = verdict, slices.Insert(s.page.Sections, 0, figure.Part{Title: "The claims", Tables: [][][]string{s.claims}})
-	err := errors.Join(report.Save(page, &s.page), output.ClaimsTable.Replace(filepath.Join(s.Out, output.ClaimsFile), output.FormatTable(s.claims)))
-	for _, name := range slices.Sorted(maps.Keys(s.figures)) {
-		err = cmp.Or(err, output.Picture.Replace(filepath.Join(s.Out, name), s.figures[name].SVG))
-	}
-	out.Printf("\n%s The figures are in %s", verdict.Headline, page)
 	return err
 }
 

@@ -46,14 +46,17 @@ func (s *study) report(results []result) error {
 		[]string{"scaling", "ranks", "threads", "members", "columns", "total", "efficiency", "imbalance", "rank"},
 		phases, []string{"bytes_sent", "peak_memory", "digest"})}
 	for series := range slices.Chunk(results, len(s.Ranks)) {
-		rows := [][]string{slices.Concat([]string{"ranks", "total"}, phases, []string{"efficiency", "imbalance", "bytes sent", "peak memory"})}
+		rows := [][]string{
+			slices.Concat([]string{"ranks", "total"}, phases, []string{"efficiency", "imbalance", "bytes sent", "peak memory"}),
+		}
 		for _, r := range series {
 			var sent, peak int64
 			for number, rank := range r.PerRank {
 				sent, peak = max(sent, rank.BytesSent), max(peak, rank.PeakMemory)
 				row := []string{r.kind}
 				for _, x := range []float64{
-					float64(r.Ranks), float64(r.Threads), float64(r.Members), float64(r.Columns), r.Seconds["total"], r.efficiency(series[0]), r.imbalance(), float64(number),
+					float64(r.Ranks), float64(r.Threads), float64(r.Members), float64(r.Columns), r.Seconds["total"],
+					r.efficiency(series[0]), r.imbalance(), float64(number),
 				} {
 					row = append(row, textfile.Number(x))
 				}
@@ -66,14 +69,17 @@ func (s *study) report(results []result) error {
 			for _, phase := range append([]string{"total"}, phases...) {
 				row = append(row, fmt.Sprintf("%.3f", r.Seconds[phase]))
 			}
-			rows = append(rows, append(row, fmt.Sprintf("%.0f%%", 100*r.efficiency(series[0])), fmt.Sprintf("%.2f", r.imbalance()),
+			rows = append(rows, append(row, fmt.Sprintf("%.0f%%",
+				100*r.efficiency(series[0])), fmt.Sprintf("%.2f", r.imbalance()),
 				units.Bytes(float64(sent)), units.Bytes(float64(peak))))
 		}
-		s.console.Printf("\n%s scaling (%s): seconds, bytes and memory of the rank with most, best of %d", series[0].kind, s.Transport, s.Repeats)
+		s.console.Printf("\n%s scaling (%s): seconds, bytes and memory of the rank with most, best of %d", series[0].kind,
+			s.Transport, s.Repeats)
 		s.console.Table(rows)
 	}
 	if s.Transport == launch.InProcess {
-		s.console.Printf("\nIn-process ranks share their memory, and take turns at NetCDF. Start under mpirun or srun to measure MPI.")
+		s.console.Printf("\nIn-process ranks share their memory, and take turns at NetCDF. " +
+			"Start under mpirun or srun to measure MPI.")
 	}
 	path := filepath.Join(s.Out, resultsFile)
 	if err := output.ScalingTable.Replace(path, output.FormatTable(table)); err != nil {

@@ -95,7 +95,8 @@ func (s *study) check() (err error) {
 	}
 	canGrow := s.job == nil || s.job.Kind == job.Run && s.job.Model.Name != job.External
 	if s.Kinds == nil {
-		if s.Kinds = []string{Strong}; canGrow {
+		s.Kinds = []string{Strong}
+		if canGrow {
 			s.Kinds = append(s.Kinds, Weak)
 		}
 	}
@@ -169,7 +170,11 @@ func (s *study) measure(ctx context.Context, kind string, ranks int) (best *outp
 			if rank == nil {
 				return nil
 			}
-			if err := experiment.Run(ctx, rank, experiment.Options{Job: request, Out: s.scratch("run"), Quiet: true}); err != nil || !s.Leads() {
+			if err := experiment.Run(ctx, rank, experiment.Options{
+				Job:   request,
+				Out:   s.scratch("run"),
+				Quiet: true,
+			}); err != nil || !s.Leads() {
 				return err
 			}
 			summary, err := output.ReadSummary(s.scratch("run"))

@@ -55,32 +55,71 @@ func (r *result) compare(other *result) int {
 	return cmp.Or(cmp.Compare(r.diverged+r.failed, other.diverged+other.failed), cmp.Compare(key(r), key(other)))
 }
 
-// collect reads the outcomes, and returns the table of all runs, and what their scores are.
+// collect reads the trials' outcomes. It returns them by combination, the rows of runs.csv, and what the scores measure.
 func (s *sweep) collect() (results []*result, runs [][]string, measure figure.Axis) {
 	runs = [][]string{slices.Concat(s.keys, []string{"seed", "outcome", "score", "spread", "folder"})}
 	for _, c := range s.combinations {
 		r := &result{combination: c}
 		for _, t := range c.trials {
-			outcome, score, spread := "failed", math.NaN(), math.NaN()
-			if t.BlownUp() != "" {
-				outcome = "blown up"
-			} else if run, err := report.Open(t.Folder); err == nil && run.IsFinished() {
-				outcome, spread = map[bool]string{true: "diverged", false: "finished"}[run.HasDiverged()], run.Settled(run.Scores).Where("group", "all").Mean("analysis_spread")
-				if score, measure = run.Score(); !math.IsNaN(score) {
-					r.scores, r.spreads = append(r.scores, score), append(r.spreads, spread)
-				}
+			outcome, run := t.outcome()
+			score, spread := math.NaN(), math.NaN()
+			if run != nil {
+				score, measure = run.Score()
+				spread = run.AfterSpinUp(run.Scores).Where("group", "all").Mean("analysis_spread")
 			}
-			if outcome == "failed" {
-				r.failed++
-			} else if outcome != "finished" {
-				r.diverged++
-			}
+			r.add(outcome, score, spread)
 			seed := strings.TrimPrefix(t.Job.Sets[len(t.Job.Sets)-1], "seed=")
-			runs = append(runs, slices.Concat(c.values, []string{seed, outcome, textfile.Number(score), textfile.Number(spread), filepath.Join("runs", filepath.Base(t.Folder))}))
+			folder := filepath.Join("runs", filepath.Base(t.Folder))
+			runs = append(runs,
+				slices.Concat(c.values, []string{seed, string(outcome), textfile.Number(score), textfile.Number(spread), folder}))
 		}
 		results = append(results, r)
 	}
 	return results, runs, measure
+}
+
+// An outcome is how a trial has ended.
+type outcome string
+
+const (
+	finished outcome = "finished"
+	diverged outcome = "diverged"
+	blownUp  outcome = "blown up"
+	failed   outcome = "failed"
+)
+
+// outcome returns how the trial has ended, and its run if that reached the last cycle.
+func (t Trial) outcome() (outcome, *report.Run) {
+	if t.BlownUp() != "" {
+		return blownUp, nil
+	}
+	run, err := report.Open(t.Folder)
+	switch {
+	case err != nil || !run.IsFinished():
+		return failed, nil
+	case run.HasDiverged():
+		return diverged, run
+	}
+	return finished, run
+}
+
+// add counts one trial. Its score is NaN if it has none.
+func (r *result) add(o outcome, score, spread float64) {
+	switch o {
+	case failed:
+		r.failed++
+	case diverged, blownUp:
+		r.diverged++
+	}
+	if !math.IsNaN(score) {
+		r.scores = append(r.scores, score)
+		r.spreads = append(r.spreads, spread)
+	}
+}
+
+// bestFirst sorts results by their number of bad trials, and then by their mean score.
+func bestFirst(results []*result) []*result {
+	return slices.SortedStableFunc(slices.Values(results), (*result).compare)
 }
 
 func (s *sweep) table(results []*result, number func(float64) string) [][]string {
@@ -94,42 +133,53 @@ func (s *sweep) table(results []*result, number func(float64) string) [][]string
 	return rows
 }
 
-// conclude writes and prints the results. A task does so only if all others have ended.
+// conclude writes and prints the results. A task of a job array does so only if all others have ended.
 func (s *sweep) conclude(out *console.Console) error {
-	for _, t := range s.trials() {
-		if !t.hasEnded() && s.Task != "" {
-			return nil
-		}
+	if s.Task != "" && slices.ContainsFunc(s.trials(), func(t Trial) bool { return !t.hasEnded() }) {
+		return nil
 	}
 	results, runs, measure := s.collect()
-	ranked := slices.SortedStableFunc(slices.Values(results), (*result).compare)
-	best, verdict := ranked[0], &figure.Verdict{Mood: figure.Good}
-	switch verdict.Headline = "The best settings: --set " + strings.Join(s.settings(best.combination), " --set "); {
-	case len(best.scores) == 0:
-		verdict.Mood, verdict.Headline = figure.Bad, "No run has a score."
-		verdict.Points = []string{"A run must finish to have one, and a single analysis needs passive observations."}
-	case s.biasing(measure) != "":
-		verdict.Mood, verdict.Headline = figure.Doubt, "These scores cannot rank "+s.biasing(measure)+"."
-		verdict.Points = []string{"It changes the observations or the errors by which they are taken. Hold some out as a passive type, with errors that stay the same."}
-	case len(ranked) > 1 && ranked[len(ranked)-1].compare(best) == 0:
-		verdict.Mood, verdict.Headline = figure.Doubt, "These settings make no difference to the score."
-	case best.diverged+best.failed > 0:
-		verdict.Mood, verdict.Points = figure.Doubt, []string{"But every combination has diverged or failed with some seed."}
-	default:
-		verdict.Points = s.remarks(best, measure)
-	}
-	chart := s.chart(results, measure)
-	page := &figure.Page{Title: s.Out, Subtitle: fmt.Sprintf("A sweep of %s over %s, with %s each", cmp.Or(s.Job.Name, "an analysis"), strings.Join(s.keys, ", "), fault.Count(s.Seeds, "seed")), Verdict: verdict}
-	page.Add(figure.Part{Title: "Scores", Figures: []figure.Figure{chart.Saying("The mean over the seeds that finished. Black dots are where some diverged.")}})
-	page.Add(figure.Part{Title: "From the best to the worst", Tables: [][][]string{s.table(ranked, figure.Number)}})
+	ranked := bestFirst(results)
+	chart := s.chart(results, measure).WithCaption("The mean over the seeds that finished. Black dots are where some diverged.")
+	subtitle := fmt.Sprintf("A sweep of %s over %s, with %s each", cmp.Or(s.Job.Name, "an analysis"),
+		strings.Join(s.keys, ", "), fault.Count(s.Seeds, "seed"))
+	page := &figure.Page{Title: s.Out, Subtitle: subtitle, Diagnosis: s.diagnose(ranked, measure)}
+	page.Add(figure.Section{Title: "Scores", Figures: []figure.Figure{chart}})
+	page.Add(figure.Section{Title: "From the best to the worst", Tables: []figure.Table{s.table(ranked, figure.Number)}})
 	err := errors.Join(
 		output.SweepTable.Replace(filepath.Join(s.Out, output.SweepFile), output.FormatTable(s.table(results, textfile.Number))),
 		output.RunsTable.Replace(filepath.Join(s.Out, runsFile), output.FormatTable(runs)),
 		output.Picture.Replace(filepath.Join(s.Out, chartFile), chart.SVG),
 		report.Save(filepath.Join(s.Out, output.ReportFile), page))
-	out.Table(s.table(ranked, func(x float64) string { return strings.TrimPrefix(strconv.FormatFloat(x, 'g', 4, 64), "NaN") }))
-	out.Printf("\n%s\nThe tables and the plot are in %s", verdict, s.Out)
+	fourDigits := func(x float64) string { return strings.TrimPrefix(strconv.FormatFloat(x, 'g', 4, 64), "NaN") }
+	out.Table(s.table(ranked, fourDigits))
+	out.Printf("\n%s\nThe tables and the plot are in %s", page.Diagnosis, s.Out)
 	return err
+}
+
+// diagnose names the best settings, or says why the sweep cannot tell.
+func (s *sweep) diagnose(ranked []*result, measure figure.Axis) *figure.Diagnosis {
+	best, worst := ranked[0], ranked[len(ranked)-1]
+	d := &figure.Diagnosis{Status: figure.Warning}
+	d.Headline = "The best settings: --set " + strings.Join(s.settings(best.combination), " --set ")
+	switch {
+	case len(best.scores) == 0:
+		d.Status = figure.Bad
+		d.Headline = "No run has a score."
+		d.Findings = []string{"A run must finish to have one, and a single analysis needs passive observations."}
+	case s.biasing(measure) != "":
+		d.Headline = "These scores cannot rank " + s.biasing(measure) + "."
+		d.Findings = []string{"It changes the observations or the errors by which they are taken. " +
+			"Hold some out as a passive type, with errors that stay the same."}
+	case len(ranked) > 1 && worst.compare(best) == 0:
+		d.Headline = "These settings make no difference to the score."
+	case best.diverged+best.failed > 0:
+		d.Findings = []string{"But every combination has diverged or failed with some seed."}
+	default:
+		d.Status = figure.Good
+		d.Findings = s.remarks(best, measure)
+	}
+	return d
 }
 
 // biasing returns a key that moves the yardstick of a score from observations, or "".
@@ -139,7 +189,8 @@ func (s *sweep) biasing(measure figure.Axis) string {
 		table, rest, _ := strings.Cut(key, ".")
 		kind := j.Types[rest[:max(strings.LastIndex(rest, "."), 0)]]
 		choosing := table == "checks" || table == "observations" || table == "types" && observing.MatchString(key)
-		if choosing && j.Ensemble.Files != nil && (measure.Label != report.PassiveScore || kind != nil && kind.Passive || strings.HasSuffix(key, ".passive")) {
+		isScored := measure.Label != report.PassiveScore || kind != nil && kind.Passive || strings.HasSuffix(key, ".passive")
+		if choosing && j.Ensemble.Files != nil && isScored {
 			return key
 		}
 	}
@@ -148,31 +199,11 @@ func (s *sweep) biasing(measure figure.Axis) string {
 
 var observing = regexp.MustCompile(`\.(error_std|thin|superob|passive)$`)
 
-var leadingNumber = regexp.MustCompile(`^([-+]?[\d.]+(?:e[-+]?\d+)?)\s*(\D*)$`)
-
-// axis returns that of a key and the place of each value: by its size if all are numbers of one unit.
-func (s *sweep) axis(k int) (axis figure.Axis, places map[string]float64, numeric bool) {
-	axis, places, numeric = figure.Axis{Label: s.keys[k]}, map[string]float64{}, true
-	var values []string
-	for _, c := range s.combinations {
-		if !slices.Contains(values, c.values[k]) {
-			values = append(values, c.values[k])
-		}
-	}
-	for i, value := range values {
-		parts := append(leadingNumber.FindStringSubmatch(value), "", "", "")
-		places[value], numeric = output.Number(parts[1]), numeric && !math.IsNaN(output.Number(parts[1])) && (i == 0 || parts[2] == axis.Units)
-		axis.Units = parts[2]
-	}
-	for i := 0; i < len(values) && !numeric; i++ {
-		places[values[i]], axis.Units, axis.Ticks, axis.Names = float64(i), "", append(axis.Ticks, float64(i)), values
-		axis.Min, axis.Max = -0.5, float64(i)+0.5
-	}
-	return axis, places, numeric
-}
-
 func (s *sweep) remarks(best *result, measure figure.Axis) []string {
-	remarks := []string{strings.TrimSpace(fmt.Sprintf("Their %s is %s %s", measure.Label, figure.Number(best.score()), figure.Units(measure.Units))) + "."}
+	remarks := []string{
+		strings.TrimSpace(fmt.Sprintf("Their %s is %s %s", measure.Label, figure.Number(best.score()),
+			figure.Units(measure.Units))) + ".",
+	}
 	for k, key := range s.keys {
 		_, places, numeric := s.axis(k)
 		sizes := slices.Sorted(maps.Values(places))
@@ -181,28 +212,4 @@ func (s *sweep) remarks(best *result, measure figure.Axis) []string {
 		}
 	}
 	return remarks
-}
-
-// chart draws the score against the first key, with a line for each of the best combinations of the others.
-func (s *sweep) chart(results []*result, measure figure.Axis) figure.Figure {
-	x, places, numeric := s.axis(0)
-	chart, diverged := figure.Chart{Title: "The score against " + s.keys[0], X: x, Y: measure}, figure.Series{Colour: figure.Black, Style: figure.Markers}
-	nameOf := func(r *result) string { return strings.Join(s.settings(r.combination)[1:], ", ") }
-	var all []float64
-	for _, first := range slices.SortedStableFunc(slices.Values(results), (*result).compare) {
-		line := figure.Series{Name: nameOf(first), Colour: len(chart.Series), Style: map[bool]figure.Style{true: figure.Marked, false: figure.Markers}[numeric]}
-		if len(chart.Series) == figure.Black || slices.ContainsFunc(chart.Series, func(s figure.Series) bool { return s.Name == line.Name }) {
-			continue
-		}
-		for _, r := range slices.SortedFunc(slices.Values(results), func(a, b *result) int { return cmp.Compare(places[a.values[0]], places[b.values[0]]) }) {
-			if nameOf(r) == line.Name && len(r.scores) > 0 {
-				if line.X, line.Y, all = append(line.X, places[r.values[0]]), append(line.Y, r.score()), append(all, r.score()); r.diverged > 0 {
-					diverged.Name, diverged.X, diverged.Y = "diverged", append(diverged.X, places[r.values[0]]), append(diverged.Y, r.score())
-				}
-			}
-		}
-		chart.Series = append(chart.Series, line)
-	}
-	chart.Series, chart.Y.Log = append(chart.Series, diverged), all != nil && slices.Max(all) > 3*slices.Min(all) && slices.Min(all) > 0
-	return chart.Draw()
 }

@@ -56,7 +56,8 @@ func splitValues(text string) (values []string) {
 		case r == ']':
 			depth--
 		case r == ',' && depth == 0:
-			values, start = append(values, strings.TrimSpace(text[start:i])), i+1
+			values = append(values, strings.TrimSpace(text[start:i]))
+			start = i + 1
 		}
 	}
 	if start <= len(text) {
@@ -89,7 +90,8 @@ func newSweep(o Options) (*sweep, error) {
 				more = append(more, combination{values: append(slices.Clip(c.values), value)})
 			}
 		}
-		s.keys, s.combinations = append(s.keys, key), more
+		s.keys = append(s.keys, key)
+		s.combinations = more
 	}
 	return s, s.plan()
 }
@@ -153,7 +155,8 @@ func Run(ctx context.Context, rank *launch.Process, o Options) error {
 		own []Trial
 	)
 	err := rank.Together(func() (err error) {
-		if s, err = newSweep(o); err != nil {
+		s, err = newSweep(o)
+		if err != nil {
 			return err
 		}
 		for k := rank.Rank(); k < len(s.combinations) && o.Task == ""; k += rank.Size() {
@@ -161,7 +164,8 @@ func Run(ctx context.Context, rank *launch.Process, o Options) error {
 				return fmt.Errorf("with %s: %w", strings.Join(s.settings(s.combinations[k]), " and "), err)
 			}
 		}
-		if own, err = s.ownTrials(); err != nil {
+		own, err = s.ownTrials()
+		if err != nil {
 			return err
 		}
 		return s.claim()
@@ -188,7 +192,8 @@ func Batch(program string, o Options) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	tasks, more := min(len(s.trials()), mostTasks), []string{"--seeds", strconv.Itoa(o.Seeds), "--out", o.Out}
+	tasks := min(len(s.trials()), mostTasks)
+	more := []string{"--seeds", strconv.Itoa(o.Seeds), "--out", o.Out}
 	for _, text := range o.Vary {
 		more = append(more, "--vary", text)
 	}

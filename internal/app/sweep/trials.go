@@ -96,7 +96,9 @@ func (t Trial) isDone() (bool, error) {
 		differences = []string{"its input files have changed"}
 	}
 	if differences != nil {
-		return false, fault.Input("%s holds a run of another job (%s): add --overwrite, or choose another folder with --out", t.Folder, strings.Join(differences, "; "))
+		return false, fault.Input(
+			"%s holds a run of another job (%s): add --overwrite, or choose another folder with --out", t.Folder,
+			strings.Join(differences, "; "))
 	}
 	return t.hasEnded(), nil
 }
@@ -105,10 +107,16 @@ func (t Trial) isDone() (bool, error) {
 func (t Trial) run(ctx context.Context, rank *launch.Process) error {
 	j, err := job.Load(t.Job)
 	if err == nil {
-		err = cmp.Or(os.MkdirAll(t.Folder, 0o777), output.Job.Replace(filepath.Join(t.Folder, requestFile), append(j.TOML(), inputsComment(j)...)))
+		err = cmp.Or(os.MkdirAll(t.Folder, 0o777),
+			output.Job.Replace(filepath.Join(t.Folder, requestFile), append(j.TOML(), inputsComment(j)...)))
 	}
 	if err == nil {
-		err = experiment.Run(ctx, rank, experiment.Options{Job: t.Job, Out: t.Folder, Policy: output.Policy{Resume: true}, Quiet: true})
+		err = experiment.Run(ctx, rank, experiment.Options{
+			Job:    t.Job,
+			Out:    t.Folder,
+			Policy: output.Policy{Resume: true},
+			Quiet:  true,
+		})
 	}
 	if !errors.Is(err, assim.ErrNotFinite) && !errors.Is(err, filter.ErrTooLarge) {
 		return err
@@ -183,7 +191,8 @@ func RunAll(ctx context.Context, rank *launch.Process, trials []Trial, overwrite
 	for k := rank.Rank(); k < len(left) && context.Cause(ctx) == nil; k += rank.Size() {
 		outcome := "done"
 		if err := left[k].run(ctx, rank.Apart()); err != nil {
-			if outcome = "failed"; failure == nil {
+			outcome = "failed"
+			if failure == nil {
 				failure = fmt.Errorf("%s: %w", left[k].Folder, err)
 			}
 		} else if left[k].BlownUp() != "" {

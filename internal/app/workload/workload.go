@@ -65,7 +65,13 @@ func New(size float64) (*Workload, error) {
 	w := &Workload{Cutoff: cutoff / math.Sqrt(size), mesh: mesh, observations: int(observations * size)}
 	w.Grid, err = grid.New(grid.Field{
 		Name: Variable, Units: "degC", Mesh: mesh,
-		Levels: &grid.Levels{Name: "lev", Units: "m", Positive: "down", StandardName: "depth", Values: centres(Levels, 0, 10*Levels)},
+		Levels: &grid.Levels{
+			Name:         "lev",
+			Units:        "m",
+			Positive:     "down",
+			StandardName: "depth",
+			Values:       centres(Levels, 0, 10*Levels),
+		},
 	})
 	return w, err
 }
@@ -76,11 +82,14 @@ func (w *Workload) State(member int) []float32 {
 	const waves = 96
 	lon, lat := w.mesh.Axes()
 	random := keyed.New(1, keyed.InitialMember, 0, member)
-	zonal, meridional, scaled := kernel.NewMatrix(waves, len(lon)), kernel.NewMatrix(waves, len(lat)), kernel.NewMatrix(waves, len(lat))
+	zonal := kernel.NewMatrix(waves, len(lon))
+	meridional := kernel.NewMatrix(waves, len(lat))
+	scaled := kernel.NewMatrix(waves, len(lat))
 	amplitudes := make([]float64, waves)
 	for k := range waves {
 		for i, axis := range [][]float64{lon, lat} {
-			number, phase := math.Round(float64(len(lat))/16*random.NormFloat64()), 2*math.Pi*random.Float64()
+			number := math.Round(float64(len(lat)) / 16 * random.NormFloat64())
+			phase := 2 * math.Pi * random.Float64()
 			for j, degrees := range axis {
 				[]kernel.Matrix{zonal, meridional}[i].Row(k)[j] = math.Sqrt2 * math.Cos(number*degrees*math.Pi/180+phase)
 			}
@@ -105,7 +114,8 @@ func (w *Workload) Observations(crowded float64) (*obs.Set, error) {
 	_, lat := w.mesh.Axes()
 	top := math.Sin(min(farthest, (lat[len(lat)-1]-1./64)*math.Pi/180))
 	round := func(x float64) float64 { return math.Round(x*1024) / 1024 }
-	set, random := &obs.Set{Items: make([]obs.Observation, w.observations)}, keyed.New(1, keyed.Network, 0, 0)
+	set := &obs.Set{Items: make([]obs.Observation, w.observations)}
+	random := keyed.New(1, keyed.Network, 0, 0)
 	for i := range set.Items {
 		lon, sine := 359.999*random.Float64(), top*(2*random.Float64()-1)
 		if random.Float64() < crowded {
@@ -148,7 +158,8 @@ func (w *Workload) Write(folder string, share, shares int) error {
 	for member := share; member < Members && err == nil; member += shares {
 		err = files.Write(member, w.Grid.Slabs(math.MaxInt)[0], w.State(member))
 	}
-	if err = errors.Join(err, files.Close()); err != nil || share > 0 {
+	err = errors.Join(err, files.Close())
+	if err != nil || share > 0 {
 		return err
 	}
 
@@ -161,8 +172,10 @@ func (w *Workload) Write(folder string, share, shares int) error {
 		return err
 	}
 	for _, o := range set.Items {
-		table.Row(textfile.Number(o.Lon), textfile.Number(o.Lat), textfile.Number(o.Level), o.Variable, textfile.Number(o.Value), textfile.Number(o.Error))
+		table.Row(textfile.Number(o.Lon), textfile.Number(o.Lat), textfile.Number(o.Level), o.Variable,
+			textfile.Number(o.Value), textfile.Number(o.Error))
 	}
-	job := fmt.Appendf(nil, "ensemble.files = 'prior/*.nc'\nobservations.files = 'obs.csv'\nlocalization.cutoff = '%gkm'\n", w.Cutoff/1e3)
+	job := fmt.Appendf(nil,
+		"ensemble.files = 'prior/*.nc'\nobservations.files = 'obs.csv'\nlocalization.cutoff = '%gkm'\n", w.Cutoff/1e3)
 	return errors.Join(table.Close(), os.WriteFile(JobFile(folder), job, 0o666))
 }

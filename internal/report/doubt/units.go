@@ -28,7 +28,11 @@ var mixUps = func() []mixUp {
 	factor := func(f float64, example string, isSubtle bool) {
 		list = append(list,
 			mixUp{scale: f, description: fmt.Sprintf("a factor of %.4g below the forecast%s", f, example), isSubtle: isSubtle},
-			mixUp{scale: 1 / f, description: fmt.Sprintf("a factor of %.4g above the forecast%s", f, example), isSubtle: isSubtle})
+			mixUp{
+				scale:       1 / f,
+				description: fmt.Sprintf("a factor of %.4g above the forecast%s", f, example),
+				isSubtle:    isSubtle,
+			})
 	}
 	factor(10, "", true)
 	factor(gravity, ", which is that between height and geopotential", true)

@@ -1,7 +1,6 @@
 package figure
 
 import (
-	"cmp"
 	"math"
 	"slices"
 
@@ -33,7 +32,7 @@ type Series struct {
 	Style  Style
 }
 
-// spacing is that of bars, which is even.
+// spacing returns the distance between bars, which are evenly spaced.
 func (s *Series) spacing() float64 {
 	if len(s.X) < 2 {
 		return 1
@@ -41,9 +40,15 @@ func (s *Series) spacing() float64 {
 	return s.X[1] - s.X[0]
 }
 
-// Level returns a horizontal line for comparison.
-func Level(name string, y, from, to float64) Series {
-	return Series{name, []float64{from, to}, []float64{y, y}, Black, Dotted}
+// ReferenceLine returns a dotted horizontal line at y.
+func ReferenceLine(name string, y, from, to float64) Series {
+	return Series{Name: name, X: []float64{from, to}, Y: []float64{y, y}, Colour: Black, Style: Dotted}
+}
+
+// Add appends a point.
+func (s *Series) Add(x, y float64) {
+	s.X = append(s.X, x)
+	s.Y = append(s.Y, y)
 }
 
 // A Chart is series over two axes.
@@ -59,8 +64,8 @@ const mostPoints = 500
 
 func isFinite(x float64) bool { return math.Abs(x) <= math.MaxFloat64 }
 
-// RunMeans returns the values that a line shows.
-func RunMeans(x []float64) (means []float64) {
+// BlockMeans averages consecutive values so that at most mostPoints remain. A line shows these means.
+func BlockMeans(x []float64) (means []float64) {
 	for run := range slices.Chunk(x, max((len(x)+mostPoints-1)/mostPoints, 1)) {
 		sum, count := 0.0, 0.0
 		for _, v := range run {
@@ -71,61 +76,6 @@ func RunMeans(x []float64) (means []float64) {
 		means = append(means, sum/count)
 	}
 	return means
-}
-
-// fit sets up an axis for some values, and returns what they are to be divided by.
-func (a Axis) fit(axis *plot.Axis, values []float64, margin float64) (unit float64) {
-	values = slices.DeleteFunc(values, func(x float64) bool { return !(math.Abs(x) < 1e300) || a.Log && x <= 0 })
-	if a.FromZero || len(values) == 0 {
-		values = append(values, map[bool]float64{true: 1}[a.Log])
-	}
-	low, high := slices.Min(values), slices.Max(values)
-	switch room := margin * (high - low); {
-	case a.Min != a.Max:
-		low, high = a.Min, a.Max
-	case a.Log:
-		low, high = low/1.15, high*1.15
-	case high-low <= 1e-12*math.Abs(high):
-		low, high = low-cmp.Or(math.Abs(low)/10, 1), high+cmp.Or(math.Abs(high)/10, 1)
-	case a.FromZero && low == 0:
-		high += room
-	default:
-		low, high = low-room, high+room
-	}
-	label, unit := a.scaled(max(-low, high))
-	axis.Label.Text, axis.Min, axis.Max = shorten(label, 48), low/unit, high/unit
-	axis.Tick.Marker = evenTicks{whole: !slices.ContainsFunc(values, func(x float64) bool { return x/unit != math.Round(x/unit) }) && high-low > 2*unit}
-	if a.Log {
-		axis.Scale, axis.Tick.Marker = plot.LogScale{}, plot.TickerFunc(logTicks)
-	}
-	if a.Ticks != nil {
-		var ticks plot.ConstantTicks
-		for k, at := range a.Ticks {
-			if ticks = append(ticks, plot.Tick{Value: at, Label: Number(at)}); a.Names != nil {
-				ticks[k].Label = shorten(a.Names[k], max(72/len(a.Ticks), 4))
-			}
-		}
-		axis.Tick.Marker = ticks
-	}
-	return unit
-}
-
-func logTicks(low, high float64) (ticks []plot.Tick) {
-	decades := math.Log10(high / low)
-	multiples, step := []float64{1, 2, 5}, math.Ceil(decades/8)
-	if decades > 3 {
-		multiples = multiples[:1]
-	} else if decades < 0.7 {
-		return evenTicks{}.Ticks(low, high)
-	}
-	for exponent := math.Floor(math.Log10(low)); exponent <= math.Log10(high); exponent += step {
-		for _, multiple := range multiples {
-			if at := multiple * math.Pow(10, exponent); low <= at && at <= high {
-				ticks = append(ticks, plot.Tick{Value: at, Label: Number(at)})
-			}
-		}
-	}
-	return ticks
 }
 
 // Draw returns the chart's figure.
@@ -139,11 +89,13 @@ func (c Chart) Draw() Figure {
 	for k := range series {
 		s := &series[k]
 		if s.Style < Marked {
-			s.X, s.Y = RunMeans(s.X), RunMeans(s.Y)
+			s.X, s.Y = BlockMeans(s.X), BlockMeans(s.Y)
 		} else if s.Style != Bars {
 			margin = 0.04
 		}
-		if xs, ys = append(xs, s.X...), append(ys, s.Y...); s.Style == Bars && len(s.X) > 0 {
+		xs = append(xs, s.X...)
+		ys = append(ys, s.Y...)
+		if s.Style == Bars && len(s.X) > 0 {
 			xs = append(xs, s.X[0]-s.spacing()/2, s.X[len(s.X)-1]+s.spacing()/2)
 		}
 	}
@@ -152,15 +104,19 @@ func (c Chart) Draw() Figure {
 	grid.Horizontal.Color, grid.Vertical.Color = faint, nil
 	p.Add(grid)
 	for _, s := range series {
-		t := trace{s, xUnit, yUnit, c.X.Log, c.Y.Log}
-		if p.Add(t); s.Name != "" {
+		t := trace{Series: s, xUnit: xUnit, yUnit: yUnit, xLog: c.X.Log, yLog: c.Y.Log}
+		p.Add(t)
+		if s.Name != "" {
 			keys = append(keys, key{s.Name, t})
 		}
 	}
 	if c.Square {
 		return sheet(c.Title, keys, 330, func(area draw.Canvas) { p.Draw(draw.Crop(area, 35, -35, 0, 0)) })
 	}
-	return sheet(c.Title, keys, map[bool]vg.Length{true: 100, false: 220}[c.Low], p.Draw)
+	if c.Low {
+		return sheet(c.Title, keys, 100, p.Draw)
+	}
+	return sheet(c.Title, keys, 220, p.Draw)
 }
 
 // A trace plots a series.
@@ -171,7 +127,14 @@ type trace struct {
 }
 
 func (t trace) line() draw.LineStyle {
-	return draw.LineStyle{Color: colour(t.Colour), Width: 1.4, Dashes: map[Style][]vg.Length{Dashed: {5, 3}, Dotted: {1.4, 2.4}}[t.Style]}
+	style := draw.LineStyle{Color: colour(t.Colour), Width: 1.4}
+	switch t.Style {
+	case Dashed:
+		style.Dashes = []vg.Length{5, 3}
+	case Dotted:
+		style.Dashes = []vg.Length{1.4, 2.4}
+	}
+	return style
 }
 
 func (t trace) Plot(c draw.Canvas, p *plot.Plot) {
@@ -183,10 +146,13 @@ func (t trace) Plot(c draw.Canvas, p *plot.Plot) {
 			continue
 		}
 		at := vg.Point{X: x(t.X[i] / t.xUnit), Y: y(t.Y[i] / t.yUnit)}
-		lines[len(lines)-1], points = append(lines[len(lines)-1], at), append(points, at)
+		lines[len(lines)-1] = append(lines[len(lines)-1], at)
+		points = append(points, at)
 		if t.Style == Bars {
 			half, floor := 0.43*(x(t.spacing())-x(0)), y(max(p.Y.Min, 0))
-			c.FillPolygon(colour(t.Colour), c.ClipPolygonXY([]vg.Point{{X: at.X - half, Y: floor}, {X: at.X + half, Y: floor}, {X: at.X + half, Y: at.Y}, {X: at.X - half, Y: at.Y}}))
+			left, right := at.X-half, at.X+half
+			bar := []vg.Point{{X: left, Y: floor}, {X: right, Y: floor}, {X: right, Y: at.Y}, {X: left, Y: at.Y}}
+			c.FillPolygon(colour(t.Colour), c.ClipPolygonXY(bar))
 		}
 	}
 	if t.Style <= Marked {
@@ -197,7 +163,12 @@ func (t trace) Plot(c draw.Canvas, p *plot.Plot) {
 	}
 }
 
-func (t trace) radius() vg.Length { return map[bool]vg.Length{true: 1.2, false: 3}[t.Style == Dots] }
+func (t trace) radius() vg.Length {
+	if t.Style == Dots {
+		return 1.2
+	}
+	return 3
+}
 
 func (t trace) Thumbnail(c *draw.Canvas) {
 	if t.Style <= Marked {
@@ -208,7 +179,7 @@ func (t trace) Thumbnail(c *draw.Canvas) {
 	}
 }
 
-// dots fills them as one path.
+// dots fills circles as one path, which keeps the SVG small.
 func dots(c draw.Canvas, hue int, radius vg.Length, points []vg.Point) {
 	var path vg.Path
 	for _, at := range points {

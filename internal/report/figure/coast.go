@@ -19,41 +19,51 @@ import (
 //go:embed coast.bin
 var coasts []byte
 
-// drawCoasts leaves out the points and the islands that are too small to see.
+// drawCoasts draws the coastlines, without the points and the islands that are too small to see.
 func (f Frame) drawCoasts(c draw.Canvas, project func(grid.Point) vg.Point) {
-	const step = 1.7
-	word := func(at int) int { return int(int16(binary.LittleEndian.Uint16(coasts[2*at:]))) }
-	east, north := int(100*step*(f.high.Lon-f.low.Lon)/float64(c.Size().X)), int(100*step*(f.high.Lat-f.low.Lat)/float64(c.Size().Y))
+	const step = 1.7 // the shortest segment, in points
+	east := int(100 * step * (f.high.Lon - f.low.Lon) / float64(c.Size().X))
+	north := int(100 * step * (f.high.Lat - f.low.Lat) / float64(c.Size().Y))
 	var (
 		path vg.Path
 		line []vg.Point
 	)
 	for turn := 360 * math.Floor((f.low.Lon+180)/360); turn-180 < f.high.Lon; turn += 360 {
-		for at := 0; 2*at < len(coasts); at += 1 + 2*word(at) {
+		for at := 0; 2*at < len(coasts); at += 1 + 2*coastWord(at) {
 			line = line[:0]
-			for k, count, lastLon, lastLat := 0, word(at), 0, 0; k < count; k++ {
-				lon, lat := word(at+1+2*k), word(at+2+2*k)
-				if k == 0 || k == count-1 || max(lon-lastLon, lastLon-lon) > east || max(lat-lastLat, lastLat-lat) > north {
-					line, lastLon, lastLat = append(line, project(grid.Point{Lon: turn + float64(lon)/100, Lat: float64(lat) / 100})), lon, lat
+			count := coastWord(at)
+			var lastLon, lastLat int
+			for k := range count {
+				lon, lat := coastWord(at+1+2*k), coastWord(at+2+2*k)
+				hasMoved := max(lon-lastLon, lastLon-lon) > east || max(lat-lastLat, lastLat-lat) > north
+				if k == 0 || k == count-1 || hasMoved {
+					line = append(line, project(grid.Point{Lon: turn + float64(lon)/100, Lat: float64(lat) / 100}))
+					lastLon, lastLat = lon, lat
 				}
 			}
-			if len(line) < 4 {
-				continue
-			}
-			parts := [][]vg.Point{line}
-			if slices.ContainsFunc(line, func(p vg.Point) bool { return !c.Contains(p) }) {
-				parts = c.ClipLinesXY(line)
-			}
-			for _, part := range parts {
-				path.Move(part[0])
-				for _, point := range part[1:] {
-					path.Line(point)
-				}
+			if len(line) >= 4 {
+				addClipped(&path, c, line)
 			}
 		}
 	}
 	if path != nil {
 		c.SetLineStyle(draw.LineStyle{Color: color.Black, Width: 0.45})
 		c.Stroke(path)
+	}
+}
+
+func coastWord(at int) int { return int(int16(binary.LittleEndian.Uint16(coasts[2*at:]))) }
+
+// addClipped adds to a path the parts of a line that lie within a canvas.
+func addClipped(path *vg.Path, c draw.Canvas, line []vg.Point) {
+	parts := [][]vg.Point{line}
+	if slices.ContainsFunc(line, func(p vg.Point) bool { return !c.Contains(p) }) {
+		parts = c.ClipLinesXY(line)
+	}
+	for _, part := range parts {
+		path.Move(part[0])
+		for _, point := range part[1:] {
+			path.Line(point)
+		}
 	}
 }

@@ -17,112 +17,6 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 )
 
-// A Frame is the part of the globe or of a plane that a map shows.
-type Frame struct {
-	Units     string // of a plane
-	plane     bool
-	low, high grid.Point
-}
-
-// FrameOf returns the smallest that holds some points. On the globe it starts after their widest gap in longitude.
-func FrameOf(space grid.Space, count int, at func(i int) grid.Point) Frame {
-	f := Frame{"", space.Plane, grid.Point{Lon: math.Inf(1), Lat: math.Inf(1)}, grid.Point{Lon: math.Inf(-1), Lat: math.Inf(-1)}}
-	var occupied [360]bool
-	for i := range count {
-		if p := at(i); space.Holds(p) {
-			f.low, f.high = grid.Point{Lon: min(f.low.Lon, p.Lon), Lat: min(f.low.Lat, p.Lat)}, grid.Point{Lon: max(f.high.Lon, p.Lon), Lat: max(f.high.Lat, p.Lat)}
-			occupied[int(math.Mod(math.Abs(p.Lon+720), 360))] = true
-		}
-	}
-	if f.low.Lon > f.high.Lon {
-		return Frame{}.whole()
-	}
-	if f.plane || f.high.Lon-f.low.Lon < 180 {
-		return f
-	}
-	widest, after, gap := 0, 0, 0
-	for degree := range 720 {
-		if gap++; occupied[degree%360] {
-			if gap > widest {
-				widest, after = gap, degree%360
-			}
-			gap = 0
-		}
-	}
-	if widest <= 30 {
-		return f.whole()
-	}
-	f.low.Lon, f.high.Lon = float64(after), float64(after+361-widest)
-	return f
-}
-
-// whole returns the frame all round the globe, and from pole to pole if it nearly is.
-func (f Frame) whole() Frame {
-	f.low.Lon, f.high.Lon = -180, 180
-	if span := f.high.Lat - f.low.Lat; span > 140 || span == 0 {
-		f.low.Lat, f.high.Lat = -90, 90
-	}
-	return f
-}
-
-// Around returns the part of the frame within some distance of a point, in its units.
-func (f Frame) Around(p grid.Point, reach float64) Frame {
-	p = f.place(p)
-	f.low.Lat, f.high.Lat = max(f.low.Lat, p.Lat-reach), min(f.high.Lat, p.Lat+reach)
-	if reach *= 2; !f.plane && f.high.Lon-f.low.Lon == 360 {
-		f.low.Lon, f.high.Lon = p.Lon-min(reach, 180), p.Lon+min(reach, 180)
-	} else {
-		f.low.Lon, f.high.Lon = max(f.low.Lon, p.Lon-reach), min(f.high.Lon, p.Lon+reach)
-	}
-	return f
-}
-
-// Widened returns the frame with a margin, so that no mark lies on its edge. A flat one stays so on a plane.
-func (f Frame) Widened() Frame {
-	east, north := (f.high.Lon-f.low.Lon)/20, (f.high.Lat-f.low.Lat)/20
-	if f.plane {
-		f.low, f.high = grid.Point{Lon: f.low.Lon - east, Lat: f.low.Lat - north}, grid.Point{Lon: f.high.Lon + east, Lat: f.high.Lat + north}
-		return f
-	}
-	if f.IsFlat() {
-		east, north = max(east, 5), max(north, 5)
-	}
-	f.low.Lat, f.high.Lat = max(f.low.Lat-north, -90), min(f.high.Lat+north, 90)
-	if f.low.Lon, f.high.Lon = f.low.Lon-east, f.high.Lon+east; f.high.Lon-f.low.Lon > 360 {
-		return f.whole()
-	}
-	return f
-}
-
-// IsFlat reports whether the frame has no area.
-func (f Frame) IsFlat() bool { return f.low.Lon == f.high.Lon || f.low.Lat == f.high.Lat }
-
-// Along returns the axis of a flat frame, and the place of a point on it.
-func (f Frame) Along() (Axis, func(grid.Point) float64) {
-	if f.low.Lat != f.high.Lat {
-		return map[bool]Axis{true: {Label: "y"}, false: {Label: "latitude", Units: "°N"}}[f.plane], func(p grid.Point) float64 { return p.Lat }
-	}
-	return map[bool]Axis{true: {Label: "x"}, false: {Label: "longitude", Units: "°E"}}[f.plane], func(p grid.Point) float64 { return f.place(p).Lon }
-}
-
-// place gives a point the longitude that it has in the frame.
-func (f Frame) place(p grid.Point) grid.Point {
-	if !f.plane {
-		middle := (f.low.Lon + f.high.Lon) / 2
-		p.Lon = middle + math.Remainder(p.Lon-middle, 360)
-	}
-	return p
-}
-
-// aspect is height over width, true to scale in the middle of a region.
-func (f Frame) aspect() float64 {
-	aspect := (f.high.Lat - f.low.Lat) / (f.high.Lon - f.low.Lon)
-	if !f.plane && f.high.Lon-f.low.Lon < 180 {
-		aspect /= max(math.Cos((f.low.Lat+f.high.Lat)*math.Pi/360), 0.2)
-	}
-	return min(max(aspect, 0.25), 0.9)
-}
-
 // Marks are points of one kind.
 type Marks struct {
 	Name   string
@@ -156,7 +50,8 @@ func (f Frame) Maps(mesh grid.Mesh, fields ...Field) (figures []Figure) {
 			Lat: f.high.Lat - (float64(i/pixels)+0.5)/float64(bounds.Dy())*(f.high.Lat-f.low.Lat),
 		})
 		for k := range fields {
-			if pictures[k].Pix[i] = beyond; len(weights) > 0 {
+			pictures[k].Pix[i] = beyond
+			if len(weights) > 0 {
 				pictures[k].Pix[i] = scales[k].shade(blend(weights, fields[k].Values))
 			}
 		}
@@ -180,7 +75,8 @@ func (f Frame) Sums(title string, scale Scale, at func(i int) grid.Point, values
 	sums := make([]float64, across*down)
 	for i, v := range values {
 		p := f.place(at(i))
-		column, row := box(p.Lon, f.low.Lon, f.high.Lon, across), down-1-box(p.Lat, f.low.Lat, f.high.Lat, down)
+		column := box(p.Lon, f.low.Lon, f.high.Lon, across)
+		row := down - 1 - box(p.Lat, f.low.Lat, f.high.Lat, down)
 		if f.low.Lon == f.high.Lon {
 			column = box(p.Lat, f.low.Lat, f.high.Lat, across)
 		}
@@ -189,7 +85,8 @@ func (f Frame) Sums(title string, scale Scale, at func(i int) grid.Point, values
 	if f.IsFlat() {
 		axis, along := f.Along()
 		half := (along(f.high) - along(f.low)) / across / 2
-		return Chart{Title: title, X: axis, Y: scale.Axis, Series: []Series{{X: floats.Span(make([]float64, across), along(f.low)+half, along(f.high)-half), Y: sums, Style: Marked}}}.Draw()
+		centres := floats.Span(make([]float64, across), along(f.low)+half, along(f.high)-half)
+		return Chart{Title: title, X: axis, Y: scale.Axis, Series: []Series{{X: centres, Y: sums, Style: Marked}}}.Draw()
 	}
 	scale = scale.fitted(sums)
 	picture := image.NewPaletted(image.Rect(0, 0, pixels, down*side), scale.palette())
@@ -202,7 +99,7 @@ func (f Frame) Sums(title string, scale Scale, at func(i int) grid.Point, values
 // pixels is the width of a map's picture, which a browser smooths.
 const pixels = 360
 
-// blend is masked where most of its weight is.
+// blend interpolates a field. The result is NaN where most of the weight lies on masked values.
 func blend(weights []grid.Weight, values []float64) float64 {
 	var sum, total float64
 	for _, w := range weights {
@@ -216,6 +113,7 @@ func blend(weights []grid.Weight, values []float64) float64 {
 	return sum / total
 }
 
+// lines draws each field of a flat frame as a line chart.
 func (f Frame) lines(mesh grid.Mesh, fields []Field) (figures []Figure) {
 	axis, along := f.Along()
 	order := make([]int, mesh.Len())
@@ -224,9 +122,12 @@ func (f Frame) lines(mesh grid.Mesh, fields []Field) (figures []Figure) {
 	}
 	slices.SortFunc(order, func(i, j int) int { return cmp.Compare(along(mesh.At(i)), along(mesh.At(j))) })
 	for _, field := range fields {
-		s := Series{Style: map[bool]Style{true: Marked}[len(order) <= 60]}
+		var s Series
+		if len(order) <= 60 {
+			s.Style = Marked
+		}
 		for _, i := range order {
-			s.X, s.Y = append(s.X, along(mesh.At(i))), append(s.Y, field.Values[i])
+			s.Add(along(mesh.At(i)), field.Values[i])
 		}
 		y := field.Scale.Axis
 		if field.Scale.Centred {
@@ -248,33 +149,37 @@ func (f Frame) Places(title string, marks ...Marks) Figure {
 	for k, m := range marks {
 		s := Series{Name: m.Name, Colour: m.Colour, Style: Markers}
 		for i := 0; i < len(m.Points); i += 1 + len(m.Points)/mostPoints {
-			s.X, s.Y = append(s.X, along(m.Points[i])), append(s.Y, float64(len(marks)-1-k))
+			s.Add(along(m.Points[i]), float64(len(marks)-1-k))
 		}
 		chart.Series = append(chart.Series, s)
 	}
 	return chart.Draw()
 }
 
+// draw draws a map of a picture with its colour bar, of marks, or of both.
 func (f Frame) draw(title string, picture image.Image, scale *Scale, marks []Marks) Figure {
 	p, height := newPlot(), vg.Length(f.aspect())*(width-55)+22
-	if p.X.Label.Text, p.Y.Label.Text = "", ""; f.plane {
+	if f.plane {
 		units := f.Units
 		if units == "m" && f.high.Lon-f.low.Lon > 1e4 {
 			kilometres := evenTicks{name: func(x float64) string { return strconv.FormatFloat(x/1e3, 'f', -1, 64) }}
-			units, p.X.Tick.Marker, p.Y.Tick.Marker = "km", kilometres, kilometres
+			units = "km"
+			p.X.Tick.Marker, p.Y.Tick.Marker = kilometres, kilometres
 		}
 		p.X.Label.Text, _ = Axis{Label: "x", Units: units}.scaled(1)
 		p.Y.Label.Text, _ = Axis{Label: "y", Units: units}.scaled(1)
 		height += 16
 	} else {
-		p.X.Tick.Marker = evenTicks{degrees: true, name: func(lon float64) string { return compass(math.Remainder(lon, 360), "E", "W") }}
+		longitude := func(lon float64) string { return compass(math.Remainder(lon, 360), "E", "W") }
+		p.X.Tick.Marker = evenTicks{degrees: true, name: longitude}
 		p.Y.Tick.Marker = evenTicks{degrees: true, name: func(lat float64) string { return compass(lat, "N", "S") }}
 	}
 	if picture != nil {
 		p.Add(plotter.NewImage(picture, f.low.Lon, f.low.Lat, f.high.Lon, f.high.Lat))
 	}
 	p.Add(overlay{f, marks})
-	p.X.Min, p.X.Max, p.Y.Min, p.Y.Max = f.low.Lon, f.high.Lon, f.low.Lat, f.high.Lat
+	p.X.Min, p.X.Max = f.low.Lon, f.high.Lon
+	p.Y.Min, p.Y.Max = f.low.Lat, f.high.Lat
 	var keys []key
 	for _, m := range marks {
 		if m.Name != "" {
@@ -333,13 +238,16 @@ func (o overlay) Plot(c draw.Canvas, p *plot.Plot) {
 	if !o.plane {
 		o.drawCoasts(c, project)
 	}
-	c.StrokeLines(draw.LineStyle{Color: ink, Width: 0.6}, []vg.Point{c.Min, {X: c.Max.X, Y: c.Min.Y}, c.Max, {X: c.Min.X, Y: c.Max.Y}, c.Min})
+	border := []vg.Point{c.Min, {X: c.Max.X, Y: c.Min.Y}, c.Max, {X: c.Min.X, Y: c.Max.Y}, c.Min}
+	c.StrokeLines(draw.LineStyle{Color: ink, Width: 0.6}, border)
 }
 
+// stipple draws many points as one picture.
 func stipple(c draw.Canvas, hue int, points []vg.Point) {
 	const perPoint = 1.5
 	size := c.Size()
-	picture := image.NewPaletted(image.Rect(0, 0, int(perPoint*size.X), int(perPoint*size.Y)), color.Palette{color.Transparent, colour(hue)})
+	bounds := image.Rect(0, 0, int(perPoint*size.X), int(perPoint*size.Y))
+	picture := image.NewPaletted(bounds, color.Palette{color.Transparent, colour(hue)})
 	for _, at := range points {
 		picture.SetColorIndex(int(perPoint*(at.X-c.Min.X)), int(perPoint*(c.Max.Y-at.Y)), 1)
 	}

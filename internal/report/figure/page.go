@@ -12,56 +12,60 @@ import (
 // A Page is a report. All its text is escaped.
 type Page struct {
 	Title, Subtitle string
-	Verdict         *Verdict
-	Sections        []Part
+	Diagnosis       *Diagnosis
+	Sections        []Section
 }
 
-// A Mood colours a verdict.
-type Mood string
+// A Status says how good a diagnosis is, and colours it on the page.
+type Status string
 
-// The moods.
+// The statuses. Their values are classes in page.html.
 const (
-	Good    Mood = "good"
-	Doubt   Mood = "doubt"
-	Bad     Mood = "bad"
-	Neutral Mood = "neutral"
+	Good    Status = "good"
+	Warning Status = "doubt"
+	Bad     Status = "bad"
+	Neutral Status = "neutral"
 )
 
-// A Verdict is what a page finds, in words.
-type Verdict struct {
-	Mood     Mood
+// A Diagnosis is the conclusion at the top of a page.
+type Diagnosis struct {
+	Status   Status
 	Headline string
-	Points   []string
+	Findings []string
 }
 
-func (v *Verdict) String() string {
-	return strings.Join(append([]string{v.Headline}, v.Points...), "\n- ")
+func (v *Diagnosis) String() string {
+	return strings.Join(append([]string{v.Headline}, v.Findings...), "\n- ")
 }
 
-// A Part is a section of a page.
-type Part struct {
+// A Section is a titled part of a page.
+type Section struct {
 	Title, Text string
-	Tables      [][][]string // each starts with its heading
+	Tables      []Table
 	Figures     []Figure
 }
 
-// Add appends a part, unless it has nothing to show.
-func (p *Page) Add(part Part) {
-	if len(part.Tables)+len(part.Figures) > 0 {
-		p.Sections = append(p.Sections, part)
+// A Table is rows of cells. The first row is the heading.
+type Table = [][]string
+
+// Add appends a section, unless it has neither tables nor figures.
+func (p *Page) Add(section Section) {
+	if len(section.Tables)+len(section.Figures) > 0 {
+		p.Sections = append(p.Sections, section)
 	}
 }
 
 //go:embed page.html
 var layout string
 
-// HTML returns the page as one file.
+// HTML returns the page as one self-contained file.
 func (p *Page) HTML() ([]byte, error) {
-	// The library that draws the figures has escaped their text.
-	t, err := template.New("").Funcs(template.FuncMap{"svg": func(f Figure) template.HTML { return template.HTML(f.SVG) }}).Parse(output.PageBanner + layout)
-	var page bytes.Buffer
-	if err == nil {
-		err = t.Execute(&page, p)
+	svg := func(f Figure) template.HTML { return template.HTML(f.SVG) } // the SVG canvas has escaped the text
+	t, err := template.New("").Funcs(template.FuncMap{"svg": svg}).Parse(output.PageBanner + layout)
+	if err != nil {
+		return nil, err
 	}
+	var page bytes.Buffer
+	err = t.Execute(&page, p)
 	return page.Bytes(), err
 }

@@ -85,7 +85,7 @@ func (s Scale) fitted(values []float64) Scale {
 	case s.FromZero:
 		s.Min, s.Max = 0, cmp.Or(s.Max, 1)
 	case s.Max-s.Min <= 1e-9*math.Abs(s.Max):
-		s.Min, s.Max = s.Min-cmp.Or(math.Abs(s.Min)/10, 1), s.Max+cmp.Or(math.Abs(s.Max)/10, 1)
+		s.Min, s.Max = aroundConstant(s.Min, s.Max)
 	}
 	return s
 }
@@ -109,11 +109,13 @@ func (s Scale) drawBar(area draw.Canvas) {
 	p.Add(plotter.NewImage(bar, p.X.Min, 0, p.X.Max, 1))
 	p.HideY()
 	p.X.Tick.Length = 3
-	p.Draw(draw.Canvas{Canvas: area.Canvas, Rectangle: vg.Rectangle{Min: area.Min.Add(vg.Point{X: 70}), Max: vg.Point{X: area.Max.X - 40, Y: area.Min.Y + barHeight - 6}}})
+	area.Max = vg.Point{X: area.Max.X - 40, Y: area.Min.Y + barHeight - 6}
+	area.Min.X += 70
+	p.Draw(area)
 }
 
-// A Section is values in rows, from the top, at even steps along x.
-type Section struct {
+// A CrossSection is values in rows, from the top, at even steps along x.
+type CrossSection struct {
 	Title  string
 	X, Y   Axis // X has the limits, and Y a name for each row
 	Scale  Scale
@@ -121,13 +123,14 @@ type Section struct {
 }
 
 // Draw returns the section's figure. It interpolates between the rows.
-func (s Section) Draw() Figure {
+func (s CrossSection) Draw() Figure {
 	const height = 120
 	p, rows, scale := newPlot(), len(s.Values), s.Scale.fitted(slices.Concat(s.Values...))
 	picture := image.NewPaletted(image.Rect(0, 0, len(s.Values[0]), height), scale.palette())
 	for i := range picture.Pix {
 		row, share := math.Modf((float64(i/picture.Stride) + 0.5) / height * float64(rows-1))
-		upper, lower := s.Values[int(row)][i%picture.Stride], s.Values[min(int(row)+1, rows-1)][i%picture.Stride]
+		upper := s.Values[int(row)][i%picture.Stride]
+		lower := s.Values[min(int(row)+1, rows-1)][i%picture.Stride]
 		picture.Pix[i] = scale.shade(upper + share*(lower-upper))
 	}
 	unit := s.X.fit(&p.X, []float64{0.5}, 0)
