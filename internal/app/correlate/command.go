@@ -20,6 +20,7 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/console"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
 	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
+	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 )
 
 // Options say which members to look at, and where.
@@ -33,68 +34,92 @@ type Options struct {
 
 // Run writes the page and the table of a study, and prints the cutoff that it suggests.
 func Run(ctx context.Context, o Options) error {
-	err := cmp.Or(output.CorrelationTable.Check(filepath.Join(o.Out, tableFile)),
-		output.Page.Check(filepath.Join(o.Out, pageFile)))
-	if err != nil {
+	if err := output.CorrelationTable.Check(filepath.Join(o.Out, tableFile)); err != nil {
+		return err
+	}
+	if err := output.Page.Check(filepath.Join(o.Out, pageFile)); err != nil {
 		return err
 	}
 	s, err := open(o)
 	if err != nil {
 		return err
 	}
-	if err := s.files.Warn(ctx, console.New(true).Warnf); err != nil {
+	out := console.New(true)
+	if err := s.files.Warn(ctx, out.Warnf); err != nil {
 		return err
 	}
-	field := &s.Grid.Fields()[s.spot.Field]
 	level, err := s.Level(s.spot.Field, s.spot.Level)
 	if err != nil {
 		return err
 	}
-	base := level.At(s.spot.Point)
-	place := field.Describe(s.spot.Level*field.Mesh.Len() + s.spot.Point)
-	if math.IsNaN(correlation(base, base)) {
+	if base := level.At(s.spot.Point); math.IsNaN(correlation(base, base)) {
 		return fault.Input("--at: %s is masked, or has no spread, at %s; choose another point, or another --variable",
-			field.Name, place)
+			s.field().Name, s.place())
 	}
-	gainMembers := s.End
+	profile := s.profile(level)
+	page, err := s.page(ctx, level, profile)
+	if err != nil {
+		return err
+	}
+	if err := s.save(o.Out, page, profile); err != nil {
+		return err
+	}
+	out.Printf("%s\nThe figures are in %s", page.Diagnosis, filepath.Join(o.Out, pageFile))
+	return nil
+}
+
+func (s *study) field() *grid.Field { return &s.Grid.Fields()[s.spot.Field] }
+
+// place describes the position of the chosen spot.
+func (s *study) place() string {
+	return s.field().Describe(s.spot.Level*s.field().Mesh.Len() + s.spot.Point)
+}
+
+// gainMembers returns how many members make a gain. With groups, each group's gain comes from the others.
+func (s *study) gainMembers() int {
 	if groups := s.config.Filter.Groups; groups > 1 {
-		gainMembers -= decomp.Even(s.End, groups).Largest()
+		return s.End - decomp.Even(s.End, groups).Largest()
 	}
-	profile := level.Profile(field.Mesh, 0, gainMembers)
-	for range 3 { // until the cutoff has enough steps before it
+	return s.End
+}
+
+// profile returns the correlations against distance, over a range that is narrowed until it resolves the cutoff.
+func (s *study) profile(level Level) Profile {
+	mesh := s.field().Mesh
+	profile := level.Profile(mesh, 0, s.gainMembers())
+	for range 3 {
 		if reach := 4 * profile.Cutoff(); reach < slices.Max(profile.Distance) {
-			if finer := level.Profile(field.Mesh, reach, gainMembers); !math.IsNaN(finer.Cutoff()) {
+			if finer := level.Profile(mesh, reach, s.gainMembers()); !math.IsNaN(finer.Cutoff()) {
 				profile = finer
 			}
 		}
 	}
-	page := &figure.Page{
-		Title:     "Correlations of " + field.Name,
-		Subtitle:  fmt.Sprintf("%d members, about %s", s.End, place),
-		Diagnosis: s.suggest(profile),
-	}
+	return profile
+}
+
+// page draws the correlations about the spot and against distance, and the increment of one observation.
+func (s *study) page(ctx context.Context, level Level, profile Profile) (*figure.Page, error) {
 	about, err := s.about(level, profile)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	axis, unit := s.distances()
-	page.Add(figure.Section{Title: "About the point", Figures: about})
-	page.Add(figure.Section{Title: "Against distance", Figures: []figure.Figure{profile.Draw(
-		report.NameLevel(field, s.spot.Level), axis, unit).
-		WithCaption(
-			"Of pairs of points all over the grid. The two halves of the ensemble agree on what is real, "+
-				"and not on noise, which is 1/√%d.",
-			gainMembers)}})
 	single, err := s.single(ctx)
 	if err != nil {
-		return err
+		return nil, err
 	}
+	axis, unit := s.distances()
+	byDistance := profile.Draw(report.NameLevel(s.field(), s.spot.Level), axis, unit).
+		WithCaption("Of pairs of points all over the grid. The two halves of the ensemble agree on what is real, "+
+			"and not on noise, which is 1/√%d.", s.gainMembers())
+	page := &figure.Page{
+		Title:     "Correlations of " + s.field().Name,
+		Subtitle:  fmt.Sprintf("%d members, about %s", s.End, s.place()),
+		Diagnosis: s.suggest(profile),
+	}
+	page.Add(figure.Section{Title: "About the point", Figures: about})
+	page.Add(figure.Section{Title: "Against distance", Figures: []figure.Figure{byDistance}})
 	page.Add(single)
-	if err := s.save(o.Out, page, profile); err != nil {
-		return err
-	}
-	console.New(true).Printf("%s\nThe figures are in %s", page.Diagnosis, filepath.Join(o.Out, pageFile))
-	return nil
+	return page, nil
 }
 
 const pageFile, tableFile = "correlations.html", "correlations.csv"

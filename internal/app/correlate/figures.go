@@ -75,10 +75,10 @@ func (s *study) about(level Level, p Profile) ([]figure.Figure, error) {
 func (s *study) single(ctx context.Context) (figure.Section, error) {
 	increment, spread, err := s.Increment(ctx, s.config, s.spot)
 	own := &s.Grid.Fields()[s.spot.Field]
-	part := figure.Section{Title: "The increment of one observation", Text: fmt.Sprintf(
-		"What %s, with the job's localization, makes of an observation at the point that is one spread (%s) "+
+	part := figure.Section{Title: "The increment of one observation",
+		Text: fmt.Sprintf("What %s, with the job's localization, makes of an observation at the point that is one spread (%s) "+
 			"above the mean, and has an error of as much.",
-		s.config.Filter.Method, strings.TrimSpace(figure.Number(spread)+" "+figure.Units(own.Units)))}
+			s.config.Filter.Method, strings.TrimSpace(figure.Number(spread)+" "+figure.Units(own.Units)))}
 	for k := 0; k < len(s.Grid.Fields()) && err == nil; k++ {
 		field, level := &s.Grid.Fields()[k], s.spot.Level
 		if k != s.spot.Field && len(part.Figures) >= 4 {

@@ -22,7 +22,7 @@ type Profile struct {
 	Noise float64 // of a correlation from the members that make a gain
 }
 
-// distance is along the sphere.
+// distance returns the great-circle distance, or on a plane the shortest one across periodic boundaries.
 func distance(space grid.Space, a, b grid.Point) float64 {
 	if space.Plane {
 		apart := [2]float64{a.Lon - b.Lon, a.Lat - b.Lat}
@@ -103,7 +103,7 @@ func (p Profile) Cutoff() float64 {
 	return p.Distance[k-1] + (p.Distance[k]-p.Distance[k-1])*(p.Agreement[k-1]-p.Noise)/(p.Agreement[k-1]-p.Agreement[k])
 }
 
-// Draw takes the axis of distance, and the length of its unit.
+// Draw charts the profile, given the axis of distance and the length of that axis's unit.
 func (p Profile) Draw(title string, axis figure.Axis, unit float64) figure.Figure {
 	x := slices.Clone(p.Distance)
 	for k := range x {

@@ -124,8 +124,8 @@ func (s Sample) Section(at Spot, base []float64, reach float64) (rows [][]float6
 	return rows, nil
 }
 
-// Increment returns that of the mean, as a state, which a filter makes of one observation
-// of a spot: one spread above the mean, with an error of one spread.
+// Increment returns the increment of the mean that a filter makes of one observation of a spot, and the
+// spread there. The observation lies one spread above the mean, and has an error of one spread.
 func (s Sample) Increment(ctx context.Context, config assim.Config, at Spot) (increment []float64, spread float64, err error) {
 	slab := s.Grid.Level(at.Field, at.Level)
 	field := &s.Grid.Fields()[at.Field]

@@ -7,13 +7,10 @@ import (
 	"fmt"
 	"path/filepath"
 	"slices"
-	"strconv"
 	"time"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/app/experiment"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
-	"github.com/enkf-mpi/enkf-mpi/internal/files/textfile"
-	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
 	"github.com/enkf-mpi/enkf-mpi/internal/report"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/console"
@@ -38,58 +35,31 @@ type session struct {
 	digest assim.Digest
 }
 
-// Run makes the forecasts on one of their ranks.
+// Run is one rank's part in making, writing and verifying the forecasts.
 func Run(ctx context.Context, rank *launch.Process, o Options) error {
-	began, within := time.Now(), filepath.Join(o.Folder, output.PredictionFolder)
-	o.Out = cmp.Or(o.Out, within)
+	began := time.Now()
+	subfolder := filepath.Join(o.Folder, output.PredictionFolder)
+	o.Out = cmp.Or(o.Out, subfolder)
 	s := &session{Process: rank, console: console.New(rank.Leads() && !o.Quiet), tables: map[string][][]string{}}
 	if err := rank.Together(func() error { return s.prepare(o) }); err != nil {
 		return err
 	}
-	var folder *output.Folder
-	err := rank.OnLeader(func() (err error) {
-		inputs := s.Job.Inputs()
-		for _, cycle := range s.Cycles {
-			inputs = append(inputs, s.Members(cycle).Path(0))
-		}
-		folder, err = output.Claim(o.Out, output.Policy{Overwrite: o.Overwrite}, inputs)
-		return err
-	})
+	folder, err := s.claimFolder()
 	if err != nil {
 		return err
 	}
 	if folder != nil {
 		defer folder.Release()
 	}
-	s.console.Logf("%s of %s from %s, to %s, %s apart, on %s", fault.Count(len(s.cases),
-		"forecast"), fault.Count(s.members, "member"), startNames[s.Start],
-		fault.Count(s.steps, "lead"), fault.Count(s.step, "cycle"), fault.Count(rank.Size(), "rank"))
-	if !s.reachesAnalysis(s.Replay) {
-		s.console.Warnf(
-			"no lead falls on a kept analysis, so the forecasts will not be scored; the run has kept cycles %s, "+
-				"so see --step, --from and output.every",
-			describe(s.Cycles))
+	s.announce()
+	if err := s.forecastAll(ctx); err != nil {
+		return err
 	}
-	if s.impact > 0 {
-		s.warnOfImpacts()
+	if err := s.scores.tabulate(s); err != nil {
+		return err
 	}
-	s.console.Begin(len(s.cases))
-	for k := 0; k < len(s.cases) && err == nil; k++ {
-		err = s.forecast(ctx, s.cases[k])
-		if err == nil {
-			s.console.Step(k+1, fmt.Sprint("from cycle ", s.cases[k]))
-		}
-	}
-	s.console.End()
-	if err == nil {
-		err = s.scores.tabulate(s)
-	}
-	if err == nil {
-		s.digest, err = collective.Reduce(s, s.digest, func(a, b assim.Digest) assim.Digest {
-			return assim.Digest{a[0] + b[0], a[1] + b[1]}
-		})
-	}
-	if err != nil {
+	addDigests := func(a, b assim.Digest) assim.Digest { return assim.Digest{a[0] + b[0], a[1] + b[1]} }
+	if s.digest, err = collective.Reduce(s, s.digest, addDigests); err != nil {
 		return err
 	}
 	if rank.Leads() {
@@ -99,16 +69,61 @@ func Run(ctx context.Context, rank *launch.Process, o Options) error {
 		return err
 	}
 	return rank.OnLeader(func() error {
-		if err := s.conclude(folder, began); err != nil || filepath.Clean(o.Out) != within {
+		if err := s.conclude(folder, began); err != nil || filepath.Clean(o.Out) != subfolder {
 			return err
 		}
-		if err := output.Page.Check(filepath.Join(o.Folder, output.ReportFile)); err != nil {
-			s.console.Warnf("the run's report does not show the forecasts: %v", err)
-			return nil
+		return s.updateRunReport()
+	})
+}
+
+// claimFolder reserves the output folder, which may hold none of the inputs. Only the leader gets it.
+func (s *session) claimFolder() (folder *output.Folder, err error) {
+	err = s.OnLeader(func() (err error) {
+		inputs := s.Job.Inputs()
+		for _, cycle := range s.Cycles {
+			inputs = append(inputs, s.Members(cycle).Path(0))
 		}
-		_, _, err := report.Command([]string{o.Folder}, "", s.Threads)
+		folder, err = output.Claim(s.Out, output.Policy{Overwrite: s.Overwrite}, inputs)
 		return err
 	})
+	return folder, err
+}
+
+// announce prints the plan, and warns of what cannot be verified.
+func (s *session) announce() {
+	s.console.Logf("%s of %s from %s, to %s, %s apart, on %s",
+		fault.Count(len(s.cases), "forecast"), fault.Count(s.members, "member"), startNames[s.Start],
+		fault.Count(s.steps, "lead"), fault.Count(s.step, "cycle"), fault.Count(s.Size(), "rank"))
+	if !s.reachesAnalysis(s.Replay) {
+		s.console.Warnf("no lead falls on a kept analysis, so the forecasts will not be scored; "+
+			"the run has kept cycles %s, so see --step, --from and output.every", describe(s.Cycles))
+	}
+	if s.impact > 0 {
+		s.warnOfImpacts()
+	}
+}
+
+// forecastAll makes the forecast of each case.
+func (s *session) forecastAll(ctx context.Context) error {
+	s.console.Begin(len(s.cases))
+	defer s.console.End()
+	for k, cycle := range s.cases {
+		if err := s.forecast(ctx, cycle); err != nil {
+			return err
+		}
+		s.console.Step(k+1, fmt.Sprint("from cycle ", cycle))
+	}
+	return nil
+}
+
+// updateRunReport redraws the report of the run, so that it shows the forecasts in its folder.
+func (s *session) updateRunReport() error {
+	if err := output.Page.Check(filepath.Join(s.plan.Folder, output.ReportFile)); err != nil {
+		s.console.Warnf("the run's report does not show the forecasts: %v", err)
+		return nil
+	}
+	_, _, err := report.Command([]string{s.plan.Folder}, "", s.Threads)
+	return err
 }
 
 func (s *session) prepare(o Options) (err error) {
@@ -129,7 +144,7 @@ func (s *session) prepare(o Options) (err error) {
 	return err
 }
 
-// forecast makes the one from a cycle.
+// forecast makes, writes and verifies the ensemble forecast from the analysis of a cycle.
 func (s *session) forecast(ctx context.Context, cycle int) error {
 	analysis, err := s.analysis(cycle, s.tiling, nil)
 	if err != nil {
@@ -191,7 +206,8 @@ func (s *session) analysis(cycle int, into *tiling, transform func([]float64) []
 	})
 }
 
-// verifying returns likewise the truth, or else the mean of the analysis at a cycle, or nil if that was not kept.
+// verifying returns the state that verifies a forecast at a cycle: the truth, or else the analysis mean.
+// It returns nil if the run has kept neither.
 func (s *session) verifying(forecast experiment.Flight, cycle int, into *tiling,
 	transform func([]float64) []float64) ([]float64, error) {
 	if forecast.Truth() == nil && !slices.Contains(s.Cycles, cycle) {
@@ -207,66 +223,4 @@ func (s *session) verifying(forecast experiment.Flight, cycle int, into *tiling,
 		return nil, err
 	}
 	return x.mean(), nil
-}
-
-// record adds a row to a table, which its columns start. The cells are texts and numbers.
-func (s *session) record(table string, columns []string, cells ...any) {
-	if !s.Leads() {
-		return
-	}
-	if s.tables[table] == nil {
-		s.tables[table] = [][]string{columns}
-	}
-	var row []string
-	for _, cell := range cells {
-		switch cell := cell.(type) {
-		case float64:
-			row = append(row, textfile.Number(cell))
-		case int:
-			row = append(row, strconv.Itoa(cell))
-		case string:
-			row = append(row, output.Text(cell))
-		}
-	}
-	s.tables[table] = append(s.tables[table], row)
-}
-
-// time returns that of a number of cycles, in seconds or steps.
-func (s *session) time(cycles int) float64 { return float64(cycles) * s.Job.Cycle.Interval.Value }
-
-func (s *session) conclude(folder *output.Folder, began time.Time) error {
-	staged := output.Staged(s.Out, "")
-	err := output.WriteFile(filepath.Join(staged, output.JobFile), s.Job.TOML())
-	for name, rows := range s.tables {
-		err = cmp.Or(err, output.WriteFile(filepath.Join(staged, name), output.FormatTable(rows)))
-	}
-	summary := &output.Summary{
-		Format:    output.Format,
-		Version:   experiment.Version,
-		Digest:    s.digest.String(),
-		Ranks:     s.Size(),
-		Threads:   s.Threads,
-		Transport: s.Transport,
-		Kernel:    string(kernel.Active()), Members: s.size, Columns: s.tiling.grid.Columns(), Units: s.scores.units(),
-		Prediction: &output.Prediction{Start: s.Start, Members: s.members, Cycles: s.cases, NormUnits: s.norm.units},
-		Seconds:    map[string]float64{"total": time.Since(began).Seconds()},
-	}
-	summary.PlaneUnits, _ = s.Members(s.Cycles[0]).Plane()
-	if err != nil {
-		return err
-	}
-	if err := report.Write(staged, s.Out, summary, s.Threads); err != nil {
-		s.console.Warnf("leaving out %s: %v", output.ReportFile, err)
-	}
-	if err := folder.Commit(summary); err != nil {
-		return err
-	}
-	run, err := report.Open(s.Out)
-	if err == nil {
-		s.console.Printf("")
-		s.console.Table(run.Prediction.LeadTable())
-		s.console.Printf("\n%s\n\n%.3g s, digest %s, results in %s", run.Diagnosis(), summary.Seconds["total"],
-			summary.Digest, s.Out)
-	}
-	return err
 }

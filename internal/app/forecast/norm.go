@@ -62,8 +62,8 @@ func (s *session) energy(energy model.Norm) (*norm, error) {
 	}}, nil
 }
 
-// variableWeights returns those that are given, with zero for the rest. By default each
-// of several variables weighs by the reciprocal of its variance in the last analysis.
+// variableWeights returns each variable's weight in the norm: as --weight gives it, with zero for the rest.
+// By default, each of several variables weighs by the reciprocal of its variance in the last analysis.
 func (s *session) variableWeights() ([]float64, error) {
 	g := s.tiling.grid
 	weights := make([]float64, len(g.Fields()))
@@ -93,7 +93,7 @@ func (s *session) variableWeights() ([]float64, error) {
 	return weights, err
 }
 
-// anomalies returns those of some states in the norm, and their mean.
+// anomalies returns the anomalies and the mean of some states, transformed by the norm.
 func (n *norm) anomalies(count int, stateOf func(member int) ([]float64, error)) (*tile, []float64, error) {
 	x, err := n.gatherAs(count, n.transform, stateOf)
 	if err != nil {

@@ -13,7 +13,7 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/pkg/verify"
 )
 
-// scores gather those of all cases, by lead.
+// scores accumulates the verification of all cases, by lead time.
 type scores struct {
 	grid    *grid.Grid
 	weights []float64 // as a state; each field's add up to 1

@@ -110,7 +110,7 @@ func (t *tiling) gather(count int, stateOf func(member int) ([]float64, error)) 
 	return t.gatherAs(count, nil, stateOf)
 }
 
-// gatherAs transforms each first, unless that is nil.
+// gatherAs is gather, with a transform applied to each state first unless it is nil.
 func (t *tiling) gatherAs(count int, transform func([]float64) []float64,
 	stateOf func(member int) ([]float64, error)) (*tile, error) {
 	x := t.newTile(count)
@@ -181,7 +181,7 @@ func (x *tile) combine(dst, base, weights []float64) {
 	}
 }
 
-// row appends the members of one.
+// row appends the members' values in row r.
 func (x *tile) row(members []float64, r int) []float64 {
 	for _, state := range x.states {
 		members = append(members, state[r])
@@ -189,6 +189,7 @@ func (x *tile) row(members []float64, r int) []float64 {
 	return members
 }
 
+// addTo adds the tile's values to a digest, which does not depend on the number of ranks.
 func (x *tile) addTo(digest *assim.Digest, seed int) {
 	var data []byte
 	for c := x.first; c < x.end; c++ {

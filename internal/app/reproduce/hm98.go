@@ -257,9 +257,9 @@ func (p *hm98) figure4(s *study) {
 		if cycle+4 > len(level) {
 			bound = "more than "
 		}
-		s.claim("Figure 4", fmt.Sprintf(
-			"With N = %d, four times the initial covariance is forgotten in about 10 days (5 to 15)",
-			size), 5 <= days && days <= 15,
+		s.claim("Figure 4",
+			fmt.Sprintf("With N = %d, four times the initial covariance is forgotten in about 10 days (5 to 15)",
+				size), 5 <= days && days <= 15,
 			"%s%.0f days to come within 10%% of the usual run", bound, days)
 	}
 	s.show(4, "the first guess is forgotten",
