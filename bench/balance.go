@@ -98,6 +98,7 @@ func (c *crowded) share(ranks int) (b balance) {
 
 func overMean(x []float64) float64 { return slices.Max(x) / stat.Mean(x, nil) }
 
+// measureBalance measures how evenly crowded observations are shared among many ranks.
 func measureBalance(r *report) {
 	c, held := newCrowded(1), 1.0
 	for _, ranks := range []int{4, 16, 64, 256, 1024} {

@@ -81,6 +81,7 @@ func timeCells(blas *openBLAS) (cells []cell) {
 	return cells
 }
 
+// measureColumns times one local analysis against OpenBLAS and gonum, for each kernel family.
 func measureColumns(r *report) {
 	var all []cell
 	for _, family := range kernel.Supported() {

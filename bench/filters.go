@@ -26,6 +26,7 @@ func sortedByPosition() string {
 	return path
 }
 
+// measureFilters times each filter on G1 against letkf, and the serial filter by the order of the observations.
 func measureFilters(r *report) {
 	filters := []struct {
 		name   string

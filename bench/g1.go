@@ -34,6 +34,7 @@ func timeG1Arithmetic(blas *openBLAS) (seconds float64) {
 	return seconds
 }
 
+// measureG1 times the workload G1 on one core, against OpenBLAS and EnKF-C.
 func measureG1(r *report) {
 	ours := best(g1(1, 1, 1), g1(1, 1, 1, "--filter", "denkf"))
 	letkf, denkf := ours[0].Seconds["process"], ours[1].Seconds["process"]

@@ -11,6 +11,7 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/pkg/model/qg3"
 )
 
+// measureModels times a day of each built-in model with each kernel family.
 func measureModels(r *report) {
 	const day, lorenzDay = 86400, 4 // a step of Lorenz-96 stands for six hours
 	families := kernel.Supported()

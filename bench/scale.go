@@ -13,6 +13,7 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
 )
 
+// measureParallel measures the speed-up from two ranks and from two threads.
 func measureParallel(r *report) {
 	for _, c := range []struct {
 		name, phase string
@@ -39,6 +40,7 @@ func allowedMemory(size float64, ranks int) float64 {
 	return workload.Members*(1.3*4*float64(w.Grid.Len())+8*float64(observations))/float64(ranks) + 100e6
 }
 
+// measureMemory measures the peak memory of G1, and of ten times G1.
 func measureMemory(r *report) {
 	o := best(g1(1, 1, 1), g1(1, 2, 1), g1(1, 1, 1, "--memory", "120MB"), g1(10, 1, 1), g1(10, 2, 1))
 	r.atMost("G1 on 1 rank, peak MB", o[0].peakMemory()/1e6, allowedMemory(1, 1)/1e6)
@@ -59,6 +61,7 @@ func measureMemory(r *report) {
 	r.atMost("ten times G1 against G1: time", o[3].Seconds["process"]/o[0].Seconds["process"], 11)
 }
 
+// measurePlan compares the predictions of `plan` with measured runs.
 func measurePlan(r *report) {
 	for _, c := range []struct {
 		name string

@@ -19,30 +19,31 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/pkg/comm/mpi"
 )
 
-type visit struct {
+// checkup collects what one rank finds: rows of a table, and problems with their remedies.
+type checkup struct {
 	*launch.Process
 	findings, remedies [][]string
 	failures           int
 }
 
-func (v *visit) found(what, format string, args ...any) {
+func (v *checkup) found(what, format string, args ...any) {
 	v.findings = append(v.findings, []string{what, fmt.Sprintf(format, args...)})
 }
 
 // advise notes a problem that costs speed or reach.
-func (v *visit) advise(problem, remedy string) {
+func (v *checkup) advise(problem, remedy string) {
 	v.remedies = append(v.remedies, []string{"\nproblem: " + problem}, []string{"remedy:  " + remedy})
 }
 
 // fail notes a problem that stops work.
-func (v *visit) fail(problem, remedy string) {
+func (v *checkup) fail(problem, remedy string) {
 	v.advise(problem, remedy)
 	v.failures++
 }
 
 // Run examines one of the ranks. It fails if some problem would stop a job.
 func Run(rank *launch.Process) error {
-	v := &visit{Process: rank}
+	v := &checkup{Process: rank}
 	v.checkMPI()
 	v.checkNetCDF()
 	v.checkKernels()
@@ -70,7 +71,7 @@ func Run(rank *launch.Process) error {
 	})
 }
 
-func (v *visit) checkMPI() {
+func (v *checkup) checkMPI() {
 	if v.Transport != launch.InProcess {
 		launcher, _ := mpi.Detect()
 		v.found("launcher", "%s, %s", launcher.Name, fault.Count(v.Size(), "rank"))
@@ -98,7 +99,7 @@ func (v *visit) checkMPI() {
 	}
 }
 
-func (v *visit) checkNetCDF() {
+func (v *checkup) checkNetCDF() {
 	if err := v.Together(netcdf.Load); err != nil {
 		problem, remedy, _ := strings.Cut(err.Error(), ": install ")
 		v.found("NetCDF", "none")
@@ -108,7 +109,7 @@ func (v *visit) checkNetCDF() {
 	v.found("NetCDF", "%s", netcdf.Library())
 }
 
-func (v *visit) checkKernels() {
+func (v *checkup) checkKernels() {
 	active, best := kernel.Active(), kernel.Supported()[0]
 	v.found("kernels", "%s (this processor can run %s)", active, strings.Trim(fmt.Sprint(kernel.Supported()), "[]"))
 	switch {
@@ -125,7 +126,7 @@ func (v *visit) checkKernels() {
 }
 
 // checkCores returns a row for each rank.
-func (v *visit) checkCores(threads []int) [][]string {
+func (v *checkup) checkCores(threads []int) [][]string {
 	rows, crowded := [][]string{{"rank", "host", "cores", "binding", "threads", "kernels"}}, 0
 	for rank, p := range v.Places {
 		share, binding := launch.CoreShare(v.Places, rank), "shared"

@@ -11,7 +11,7 @@ import (
 )
 
 // checkExchange sends known bytes between all ranks, and times that for the planner.
-func (v *visit) checkExchange() error {
+func (v *checkup) checkExchange() error {
 	const total = 16 << 20
 	small, _, err := v.exchange(8, 50)
 	if err != nil {
@@ -35,8 +35,8 @@ func (v *visit) checkExchange() error {
 	return nil
 }
 
-// exchange returns the best time of some all-to-all exchanges, and whether the bytes were wrong.
-func (v *visit) exchange(length, repeats int) (seconds float64, wrong, err error) {
+// exchange returns the best time of some all-to-all exchanges. The error wrong is set if any bytes differed.
+func (v *checkup) exchange(length, repeats int) (seconds float64, wrong, err error) {
 	message := func(from, to int) []byte {
 		return bytes.Repeat(fmt.Appendf(nil, "%7d>%7d;", from, to), length/16+1)[:length]
 	}

@@ -9,9 +9,7 @@ import (
 	"math"
 	"os"
 	"path/filepath"
-	"regexp"
 	"slices"
-	"strconv"
 	"strings"
 
 	"gonum.org/v1/gonum/floats"
@@ -30,65 +28,7 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
 )
 
-// Options are those of the command line.
-type Options struct {
-	File, Out                           string
-	Members, Seed                       int
-	Stds, Bounds, Sets                  []string
-	Length, VerticalLength, Correlation string
-	Overwrite                           bool
-}
-
 const membersFolder = "members"
-
-var (
-	numbers = regexp.MustCompile(`^[-+\d.eE, ]*$`)
-	share   = regexp.MustCompile(`^(?:([\d.]+(?:[eE][-+]?\d+)?)\s*\+\s*)?([\d.]+)\s*%$`)
-)
-
-// request writes the options as a job whose additive noise is the perturbation. A variable
-// whose standard deviation is a field gets 1, and is returned with the text of that.
-func (o *Options) request() (r job.Request, fields map[string]string, err error) {
-	r, fields = job.Request{Kind: job.Analyze, Sets: o.Sets}, map[string]string{}
-	add := func(flag, key string, values ...string) {
-		if values[0] != "" {
-			r.Flags = append(r.Flags, job.Given{Flag: job.Flag{Name: flag, Key: key, Repeats: len(values) > 1}, Values: values})
-		}
-	}
-	var names []string
-	for _, text := range o.Stds {
-		name, value, _ := strings.Cut(text, "=")
-		value = strings.TrimSpace(value)
-		if name == "" || value == "" || slices.Contains(names, name) {
-			return r, nil, fault.Input("--std %s: expected VAR=VALUE, once for each variable", text)
-		} else if !numbers.MatchString(value) {
-			fields[name], value = value, "1"
-		}
-		add("std", "variables."+name+".std", strings.Split(value, ",")...)
-		names = append(names, name)
-	}
-	for _, text := range o.Bounds {
-		name, both, _ := strings.Cut(text, "=")
-		low, high, isPair := strings.Cut(both, ",")
-		if !isPair || !slices.Contains(names, name) {
-			return r, nil, fault.Input("--bounds %s: expected VAR=MIN,MAX, for a variable that has a --std", text)
-		}
-		add("bounds", "variables."+name+".min", low)
-		add("bounds", "variables."+name+".max", high)
-	}
-	if o.Members < 1 || o.Members > limit.Members || names == nil || o.Length == "" && o.Correlation != string(covariance.White) {
-		return r, nil, fault.Input(
-			"perturb needs --members N up to %d, --std VAR=VALUE and --length, as in --length 800km", limit.Members)
-	}
-	add("std", "ensemble.variables", names...)
-	add("length", "covariance.length", o.Length)
-	add("vertical-length", "covariance.vertical_length", o.VerticalLength)
-	add("correlation", "covariance.correlation", o.Correlation)
-	add("seed", "seed", strconv.Itoa(o.Seed))
-	r.Sets = append(slices.Clip(r.Sets), "ensemble.files=unused", "observations.files=unused", "localization.cutoff=none",
-		"inflation.additive=1")
-	return r, fields, nil
-}
 
 // A source is the state, and how to perturb it.
 type source struct {
@@ -178,7 +118,8 @@ func Run(ctx context.Context, o Options, threads int) error {
 	if err != nil {
 		return err
 	}
-	if err := s.file.Warn(ctx, console.New(true).Warnf); err != nil {
+	out := console.New(true)
+	if err := s.file.Warn(ctx, out.Warnf); err != nil {
 		return err
 	}
 	folder := filepath.Join(o.Out, membersFolder)
@@ -187,36 +128,56 @@ func Run(ctx context.Context, o Options, threads int) error {
 		return err
 	}
 	defer staged.Release()
-	mean := make([]float64, len(s.state))
-	for m := 0; m < o.Members && o.Members > 1 && context.Cause(ctx) == nil; m++ {
-		floats.AddScaled(mean, 1/float64(o.Members), s.draw(m))
-	}
+	mean := s.meanDraw(ctx, o.Members)
 	clipped := 0
 	for m := range o.Members {
-		member := s.draw(m)
-		for i, x := range s.state {
-			member[i] = x + s.scales[i]*(member[i]-mean[i])
-		}
-		for name, bounds := range s.config.Bounds {
-			ensemble.Clip(s.file.Grid, s.file.Grid.FieldNamed(name), member, bounds)
-		}
-		name := output.MemberName(m, o.Members)
+		path := filepath.Join(staged.Path, output.MemberName(m, o.Members))
 		if !s.file.AreFolders() {
-			name += ".nc"
+			path += ".nc"
 		}
-		w := ensemble.NewCopier[float64](s.file, []string{filepath.Join(staged.Path, name)}, experiment.Source+": perturbed")
-		if err := cmp.Or(context.Cause(ctx), ensemble.WriteState(w, s.file.Grid, 0, member), w.Close()); err != nil {
+		count, err := s.write(path, s.member(m, mean))
+		if err := cmp.Or(context.Cause(ctx), err); err != nil {
 			return fmt.Errorf("member %d: %w", m+1, err)
 		}
-		clipped += w.Saturated
+		clipped += count
 	}
 	if clipped > 0 {
-		console.New(true).Warnf("clipped to a variable's valid range, or to what it can hold: %s", fault.Count(clipped, "value"))
+		out.Warnf("clipped to a variable's valid range, or to what it can hold: %s", fault.Count(clipped, "value"))
 	}
 	if err := staged.Commit(); err != nil {
 		return err
 	}
-	console.New(true).Printf("%s with perturbed %s, in %s", fault.Count(o.Members, "member"),
-		strings.Join(s.file.Names(), ", "), folder)
+	out.Printf("%s with perturbed %s, in %s", fault.Count(o.Members, "member"), strings.Join(s.file.Names(), ", "), folder)
 	return nil
+}
+
+// meanDraw returns the mean of the members' noise. For a single member it is zero, since that is not centred.
+func (s *source) meanDraw(ctx context.Context, members int) []float64 {
+	mean := make([]float64, len(s.state))
+	if members == 1 {
+		return mean
+	}
+	for m := 0; m < members && context.Cause(ctx) == nil; m++ {
+		floats.AddScaled(mean, 1/float64(members), s.draw(m))
+	}
+	return mean
+}
+
+// member returns the state plus member m's centred and scaled noise, within the bounds.
+func (s *source) member(m int, meanDraw []float64) []float64 {
+	member := s.draw(m)
+	for i, x := range s.state {
+		member[i] = x + s.scales[i]*(member[i]-meanDraw[i])
+	}
+	for name, bounds := range s.config.Bounds {
+		ensemble.Clip(s.file.Grid, s.file.Grid.FieldNamed(name), member, bounds)
+	}
+	return member
+}
+
+// write stores a member in a copy of the input, and returns how many values the file could not hold.
+func (s *source) write(path string, member []float64) (clipped int, err error) {
+	w := ensemble.NewCopier[float64](s.file, []string{path}, experiment.Source+": perturbed")
+	err = cmp.Or(ensemble.WriteState(w, s.file.Grid, 0, member), w.Close())
+	return w.Saturated, err
 }

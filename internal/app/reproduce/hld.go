@@ -51,6 +51,7 @@ func (p *hld) examine(_ context.Context, s *study) error {
 	return nil
 }
 
+// table1 checks that the model options are dealt to the members as in the paper.
 func (p *hld) table1(s *study, j *job.Job) {
 	members := j.Ensemble.Members
 	table := [][]string{append([]string{"member"}, j.OptionNames()...)}
@@ -73,6 +74,7 @@ func (p *hld) table1(s *study, j *job.Job) {
 	s.page.Add(figure.Section{Title: "Table 1: each member's options", Tables: []figure.Table{table}})
 }
 
+// validate checks that projecting the forecast error on each option's effect finds the option's true value.
 func (p *hld) validate(s *study, run *report.Run) {
 	early := *run.Prediction
 	early.Options.Cells = slices.DeleteFunc(slices.Clone(early.Options.Cells), func(row []string) bool {
@@ -115,28 +117,36 @@ func (p *hld) validate(s *study, run *report.Run) {
 		fmt.Sprintf("The claims take the mean of days 1 to %d, as the paper does.", p.ValidatedDays), chart.Draw())
 }
 
+// table4 compares the spread and the error of forecasts by several versions of the model with those by one.
 func (p *hld) table4(s *study, several, one *report.Prediction) {
-	x, _ := several.LeadAxis(output.Rows{})
-	spread, alone, missed := several.Leads.Numbers("spread"), one.Leads.Numbers("spread"), one.Leads.Numbers("rmse")
-	const middle = 5
+	const middle = 5 // days
+	spread, rmse := several.Leads.Numbers("spread"), several.Leads.Numbers("rmse")
+	spreadOfOne, rmseOfOne := one.Leads.Numbers("spread"), one.Leads.Numbers("rmse")
 	s.claim("Table 4", "Perturbing the model raises the spread (the paper's by a quarter)",
-		spread[middle] > 1.1*alone[middle], "%.2f times at 5 days", spread[middle]/alone[middle])
-	s.claim("Table 4", "Where sources of error are left out, "+
-		"the spread falls well short of the error", missed[middle] > 1.3*alone[middle],
-		"an error of %.2f times the spread with one model, "+
-			"and %.2f with eight", missed[middle]/alone[middle], several.Leads.Numbers("rmse")[middle]/spread[middle])
-	early := math.Log(spread[middle]/spread[0]) / middle
-	late := math.Log(spread[p.Days]/spread[p.Days-middle]) / middle
-	s.claim("Table 4", "The spread grows fast at first, and nears saturation by day 15", late < early/3,
-		"by %.0f%% a day in the first 5 days, and %.0f%% in the last", 100*early, 100*late)
-	s.show(4, "spread and error, as in Table 4", "", figure.Chart{Title: "ψ at 500 hPa, north of 20°N", X: x, Y: figure.Axis{
-		Label:    "rms",
-		Units:    "m2 s-1",
-		FromZero: true,
-	}, Series: []figure.Series{
-		several.Line("spread of 8 models", several.Leads, "spread", figure.Blue),
-		several.Line("their error", several.Leads, "rmse", figure.Red),
-		one.Line("spread of 1 model", one.Leads, "spread", figure.SkyBlue),
-		one.Line("its error", one.Leads, "rmse", figure.Purple),
-	}}.Draw())
+		spread[middle] > 1.1*spreadOfOne[middle],
+		"%.2f times at 5 days", spread[middle]/spreadOfOne[middle])
+	s.claim("Table 4", "Where sources of error are left out, the spread falls well short of the error",
+		rmseOfOne[middle] > 1.3*spreadOfOne[middle],
+		"an error of %.2f times the spread with one model, and %.2f with eight",
+		rmseOfOne[middle]/spreadOfOne[middle], rmse[middle]/spread[middle])
+
+	earlyGrowth := math.Log(spread[middle]/spread[0]) / middle
+	lateGrowth := math.Log(spread[p.Days]/spread[p.Days-middle]) / middle
+	s.claim("Table 4", "The spread grows fast at first, and nears saturation by day 15",
+		lateGrowth < earlyGrowth/3,
+		"by %.0f%% a day in the first 5 days, and %.0f%% in the last", 100*earlyGrowth, 100*lateGrowth)
+
+	x, _ := several.LeadAxis(output.Rows{})
+	chart := figure.Chart{
+		Title: "ψ at 500 hPa, north of 20°N",
+		X:     x,
+		Y:     figure.Axis{Label: "rms", Units: "m2 s-1", FromZero: true},
+		Series: []figure.Series{
+			several.Line("spread of 8 models", several.Leads, "spread", figure.Blue),
+			several.Line("their error", several.Leads, "rmse", figure.Red),
+			one.Line("spread of 1 model", one.Leads, "spread", figure.SkyBlue),
+			one.Line("its error", one.Leads, "rmse", figure.Purple),
+		},
+	}
+	s.show(4, "spread and error, as in Table 4", "", chart.Draw())
 }

@@ -112,7 +112,7 @@ func (p *hm98) trials(out string) [][]sweep.Trial {
 	return [][]sweep.Trial{trials}
 }
 
-// scores returns those of a group, or of all members if the run has no such group. A run that blew up has none.
+// scores returns a group's rows of scores.csv, or with one group those of all members. A run that blew up has none.
 func (p *hm98) scores(u hm98Run, group string) output.Rows {
 	if u.groups == 1 {
 		group = "all"
@@ -142,6 +142,7 @@ func (p *hm98) examine(ctx context.Context, s *study) error {
 	return p.correlations(ctx, s)
 }
 
+// table1 compares the spread after the first analysis with the paper's, for each ensemble size.
 func (p *hm98) table1(s *study) {
 	table := [][]string{{"members in each ensemble", "the paper", "enkf-mpi", "difference"}}
 	var spreads []float64
@@ -205,11 +206,12 @@ func (p *hm98) ceiling(group string, runs ...hm98Run) (top float64) {
 	return top
 }
 
-// errorOverSpread is that of the analyses from day 11 on.
+// errorOverSpread returns the mean analysis error over the mean spread, from day 11 on.
 func (p *hm98) errorOverSpread(u hm98Run) float64 {
 	return stat.Mean(p.overSeeds(u, "1", "analysis_rmse")[20:], nil) / stat.Mean(p.overSeeds(u, "1", "analysis_spread")[20:], nil)
 }
 
+// figure3 compares the spread and the error of one ensemble with those of a pair.
 func (p *hm98) figure3(s *study) {
 	var panels []figure.Figure
 	for _, members := range p.Totals {
@@ -235,6 +237,7 @@ func (p *hm98) figure3(s *study) {
 		panels...)
 }
 
+// figure4 measures how long the filter remembers too wide an initial ensemble.
 func (p *hm98) figure4(s *study) {
 	var panels []figure.Figure
 	for _, size := range p.Forgetting {
@@ -267,6 +270,7 @@ func (p *hm98) figure4(s *study) {
 		panels...)
 }
 
+// figure5 finds the cutoff that gives the least spread, for each ensemble size.
 func (p *hm98) figure5(s *study) {
 	const lastDays = 5
 	chart := figure.Chart{

@@ -23,6 +23,7 @@ const (
 	degree      = grid.EarthRadius * math.Pi / 180
 )
 
+// figure1 maps the observing network at 00 and 12 UTC.
 func (p *hm98) figure1(s *study) {
 	m := qg3.New()
 	var panels []figure.Figure
@@ -121,6 +122,7 @@ func (p *hm98) correlations(ctx context.Context, s *study) error {
 	return p.figure10(s, all[1])
 }
 
+// figure6 measures the sampling noise in remote correlations.
 func (p *hm98) figure6(s *study, pairs ...*background) {
 	var (
 		panels []figure.Figure
@@ -143,6 +145,7 @@ func (p *hm98) figure6(s *study, pairs ...*background) {
 		"At 500 hPa. This figure and the later ones are of the 12-hour forecasts from the last analysis.", panels...)
 }
 
+// figure7 finds the distance at which the correlations sink into the sampling noise.
 func figure7(s *study, pairs ...*background) {
 	var panels []figure.Figure
 	for _, b := range pairs {
@@ -161,6 +164,7 @@ func figure7(s *study, pairs ...*background) {
 	s.show(7, "correlation against distance", "The two halves are the two ensembles of the pair.", panels...)
 }
 
+// figure8 compares the forecast spread over the oceans with that over well-observed land.
 func figure8(s *study, b *background) {
 	spread := b.levels[0].Spread()
 	in := func(west, east, south, north float64) float64 {
@@ -204,6 +208,7 @@ func (b *background) elongation(at [2]float64) float64 {
 
 var pointNames = []string{"Off the east coast", "By Lake Superior", "Off the west coast"}
 
+// figure9 measures the anisotropy of the correlations about three points.
 func (p *hm98) figure9(s *study, b *background) {
 	var elongations []float64
 	for _, at := range p.Points {
@@ -216,6 +221,7 @@ func (p *hm98) figure9(s *study, b *background) {
 		b.draw(pointNames[0], 0, p.Points[0]), b.draw(pointNames[1], 0, p.Points[1]))
 }
 
+// figure10 measures the westward tilt of the correlations with height.
 func (p *hm98) figure10(s *study, b *background) error {
 	const reach = 24
 	var (

@@ -155,6 +155,7 @@ func (p *hs00) examine(ctx context.Context, s *study) error {
 	return p.examineCases(ctx, s)
 }
 
+// figure1 maps the observing networks.
 func (p *hs00) figure1(s *study) error {
 	var panels []figure.Figure
 	for _, network := range channel.Networks() {
@@ -176,6 +177,7 @@ func (p *hs00) figure1(s *study) error {
 	return nil
 }
 
+// figure3 compares the hybrid's error at each static weight with that of 3D-Var, for each network.
 func (p *hs00) figure3(s *study) {
 	var (
 		panels []figure.Figure
@@ -238,6 +240,7 @@ func (p *hs00) figure3(s *study) {
 	s.show(3, "the error against the weight", "", panels...)
 }
 
+// figure4 compares how much the error varies in time at the least static weight and at a weight of 1.
 func (p *hs00) figure4(s *study) {
 	chart := figure.Chart{
 		Title: "The void, on " + p.void(1).grid() + " points",
@@ -257,6 +260,7 @@ func (p *hs00) figure4(s *study) {
 	s.show(4, "the error in time", "", chart.Draw())
 }
 
+// figure6 draws the error against the ensemble size.
 func (p *hs00) figure6(s *study) {
 	series := figure.Series{X: asFloats(p.Sizes), Style: figure.Marked}
 	for _, members := range p.Sizes {

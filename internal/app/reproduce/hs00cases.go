@@ -36,7 +36,7 @@ type forecastSet struct {
 	events [longestLead + 1]*verify.Event
 }
 
-// A cellOperator is an operator that is made of cells.
+// cellOperator is a linear observation operator: each value is a weighted sum of cells of the state.
 type cellOperator struct {
 	grid  *grid.Grid
 	cells [][]obs.Cell
@@ -154,6 +154,7 @@ func (c *forecastSet) extremes() float64 {
 	return (ranks[0] + ranks[usualMembers]) / floats.Sum(ranks) * (usualMembers + 1) / 2
 }
 
+// figure7 draws the rank histograms of the paper's Figures 7, 8 and 12.
 func (p *hs00) figure7(s *study, byWeight, bySize []*forecastSet) {
 	histograms := func(lead int, sets ...*forecastSet) (panels []figure.Figure) {
 		for _, c := range sets {
@@ -207,6 +208,7 @@ func (c *forecastSet) increment(ctx context.Context, at grid.Point, threads int)
 	return u, v, err
 }
 
+// figure9 maps the increments of one observation, for the paper's Figures 9 to 11.
 func (p *hs00) figure9(ctx context.Context, s *study, byWeight, bySize []*forecastSet) error {
 	at, remote := grid.Point{Lon: 4250e3, Lat: 4000e3}, map[*forecastSet]float64{}
 	for k, sets := range [][]*forecastSet{{byWeight[len(byWeight)-1]}, {byWeight[0]}, {bySize[0], bySize[len(bySize)-1]}} {
@@ -281,6 +283,7 @@ func leadOf(scores []float64, value float64) float64 {
 	return float64(k) - (scores[k]-value)/(scores[k]-scores[k-1])
 }
 
+// probabilities verifies the forecast probability of a strong wind, by Brier scores and ROC curves.
 func (p *hs00) probabilities(s *study, byWeight, bySize []*forecastSet) {
 	static := byWeight[len(byWeight)-1]
 	best := slices.MinFunc(byWeight, func(a, b *forecastSet) int {

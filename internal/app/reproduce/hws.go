@@ -79,6 +79,7 @@ func (p *hws) examine(_ context.Context, s *study) error {
 	return nil
 }
 
+// figure1 maps the observing network.
 func (p *hws) figure1(s *study, m model.Twin) {
 	set, _ := m.Network(0)
 	marks := []figure.Marks{
@@ -94,6 +95,7 @@ func (p *hws) figure1(s *study, m model.Twin) {
 		report.FrameOf(m.Grid().Fields()[0].Mesh).Places("Observations", marks...))
 }
 
+// figure2 draws the analysis error by height in the energy norm, in the tropics and in the north.
 func (p *hws) figure2(s *study, kept *experiment.Kept, cycles []int) error {
 	field, energy := &kept.Model.Grid().Fields()[0], kept.Model.(model.Measured).Norms()[0]
 	levels := field.Depth()
@@ -158,6 +160,7 @@ func (p *hws) figure2(s *study, kept *experiment.Kept, cycles []int) error {
 	return nil
 }
 
+// figure3 maps the leading singular vector, and measures how localized it is.
 func (p *hws) figure3(s *study, singular *report.Prediction, cycles int) error {
 	j, cycle := new(job.Job), singular.Prediction.Cycles[len(singular.Prediction.Cycles)-1]
 	j.Ensemble.MemberDim = "vector"
@@ -215,6 +218,7 @@ func areaOfHalf(mesh grid.Mesh, values []float64) float64 {
 	return filled / area
 }
 
+// figure4 draws the amplification of each singular vector, and sums the variance that they explain.
 func (p *hws) figure4(s *study, singular *report.Prediction) {
 	chart := figure.Chart{
 		Title: "In 48 hours, in each case",
@@ -248,7 +252,7 @@ func (p *hws) figure4(s *study, singular *report.Prediction) {
 	s.show(4, "amplification factors", "", chart.Draw())
 }
 
-// compare is what the paper announces, and makes no claim about.
+// compare scores forecasts from members against forecasts from singular vectors. The paper makes no claim here.
 func (p *hws) compare(s *study, random, singular *report.Prediction) {
 	table := [][]string{{"days", "start", "error", "spread", "CRPS", "Brier score"}}
 	x, leads := random.LeadAxis(random.Leads.Where("variable", "v"))
@@ -277,34 +281,26 @@ func (p *hws) compare(s *study, random, singular *report.Prediction) {
 	})
 }
 
+// stability checks that the cycled filter's spread follows its error, and shows what a digital filter changes.
 func (p *hws) stability(s *study) {
 	plain, filtered := finished(p.plain), finished(p.filtered)
-	time, _ := plain.TimeAxis(output.Rows{})
 	scores := plain.AfterSpinUp(plain.Scores)
-	missed, spread := scores.Mean("analysis_rmse"), scores.Mean("analysis_spread")
+	rmse, spread := scores.Mean("analysis_rmse"), scores.Mean("analysis_spread")
 	s.claim("Section 4", "The filter stays stable with 2% inflation (its spread within a quarter of its error)",
-		!plain.HasDiverged() && math.Abs(spread/missed-1) <= 0.25,
-		"an error in the wind of %.3f m/s, and a spread of %.3f", missed, spread)
-	errors := figure.Chart{Title: "The analysis of the wind", X: time, Y: figure.Axis{
-		Label:    "rms",
-		Units:    "m s-1",
-		FromZero: true,
-	}, Series: []figure.Series{
+		!plain.HasDiverged() && math.Abs(spread/rmse-1) <= 0.25,
+		"an error in the wind of %.3f m/s, and a spread of %.3f", rmse, spread)
+
+	wind := plain.TimeChart("The analysis of the wind", figure.Axis{Label: "rms", Units: "m s-1", FromZero: true},
 		plain.Line("error", plain.Scores, "analysis_rmse", figure.Red),
-		plain.Line("spread", plain.Scores, "analysis_spread", figure.Blue),
-	}}
-	balance := figure.Chart{Title: "Imbalance", X: time, Y: figure.Axis{
-		Label:    "rms pressure tendency",
-		Units:    "Pa s-1",
-		FromZero: true,
-	}, Series: []figure.Series{
-		plain.Line("truth", plain.Balance, "truth", figure.Black), plain.Line("members", plain.Balance, "analysis", figure.Red),
-	}}
-	if filtered.Job != nil {
-		errors.Series = append(errors.Series,
+		plain.Line("spread", plain.Scores, "analysis_spread", figure.Blue))
+	balance := plain.TimeChart("Imbalance", report.ImbalanceAxis,
+		plain.Line("truth", plain.Balance, "truth", figure.Black),
+		plain.Line("members", plain.Balance, "analysis", figure.Red))
+	if filtered.Job != nil { // it has not blown up
+		wind.Series = append(wind.Series,
 			filtered.Line("error with the digital filter", filtered.Scores, "analysis_rmse", figure.Green))
 		balance.Series = append(balance.Series,
 			filtered.Line("with the digital filter", filtered.Balance, "filtered", figure.Green))
 	}
-	s.show(6, "the cycle, and a digital filter", "The paper has no such filter.", errors.Draw(), balance.Draw())
+	s.show(6, "the cycle, and a digital filter", "The paper has no such filter.", wind.Draw(), balance.Draw())
 }

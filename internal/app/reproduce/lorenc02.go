@@ -119,7 +119,8 @@ func analyse(ctx context.Context, a *assim.Analyzer[float64], members [][]float6
 	return analysis, moments, err
 }
 
-// gain returns the serial filter's for a perfect observation at the pole: its increment for an innovation of 1.
+// gain returns the serial filter's gain for a perfect observation at the pole: the increment for an
+// innovation of 1.
 func (m meridian) gain(ctx context.Context, a *assim.Analyzer[float64], members [][]float64) ([]float64, error) {
 	set := &obs.Set{Items: []obs.Observation{{Point: grid.Point{Lat: 90}, Variable: "x", Value: 1, Error: 1e-6}}}
 	for _, member := range members {
@@ -133,7 +134,7 @@ func (m meridian) gain(ctx context.Context, a *assim.Analyzer[float64], members 
 	return moments[assim.MomentIncrement], err
 }
 
-// change is that of the global mean variance, by the paper's equation 12.
+// change returns the change that a gain makes to the global mean variance, by the paper's equation 12.
 func (m meridian) change(gain []float64) (change float64) {
 	for k, g := range gain {
 		change += m.area[k] * (g*g - 2*g*m.truth[k])
@@ -210,7 +211,7 @@ func (p *lorenc02) samples(title string, m meridian, taper func(distance float64
 	return chart.Draw()
 }
 
-// sampling is Figures 1 to 4.
+// sampling measures the harm of sampling noise and the best taper against it, for Figures 1 to 4.
 func (p *lorenc02) sampling(ctx context.Context, s *study) error {
 	m, err := p.meridian()
 	if err != nil {

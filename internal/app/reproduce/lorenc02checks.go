@@ -96,6 +96,7 @@ func (p *lorenc02) decideAll(ctx context.Context, threads int) (decisions, error
 	return all, err
 }
 
+// figure5 compares quality control by a fixed variance, by the ensemble's variance and by its members.
 func (p *lorenc02) figure5(ctx context.Context, s *study) error {
 	d, err := p.decideAll(ctx, s.threads)
 	if err != nil {
@@ -150,6 +151,7 @@ func (p *lorenc02) figure5(ctx context.Context, s *study) error {
 	return nil
 }
 
+// figure6 assimilates an error-free wind speed, which a linear update cannot fit.
 func (p *lorenc02) figure6(ctx context.Context, s *study) error {
 	mesh, _ := grid.NewLonLat([]float64{0}, []float64{0})
 	g, _ := grid.New(grid.Field{Name: "u", Mesh: mesh}, grid.Field{Name: "v", Mesh: mesh})

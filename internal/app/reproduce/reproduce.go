@@ -80,49 +80,53 @@ func load(o Options) (p paper, title string, err error) {
 	return p, file.Title, toml.NewDecoder(bytes.NewReader(text)).DisallowUnknownFields().Decode(p)
 }
 
-// Run reproduces a paper on one of its ranks. They share its runs, as far as an earlier call has not made them.
+// Run is one rank's part in reproducing a paper. The ranks share the runs that an earlier call has not made.
 func Run(ctx context.Context, rank *launch.Process, o Options) error {
 	p, title, err := load(o)
 	if err != nil {
 		return err
 	}
-	page := filepath.Join(o.Out, output.ReportFile)
-	err = rank.OnLeader(func() error { return output.ClaimForMany(o.Out, output.ClaimsFile) })
-	stages := p.trials(o.Out)
-	if f, forecasts := p.(forecaster); forecasts && o.Overwrite && err == nil {
-		err = rank.OnLeader(func() error { return discardForecasts(f.forecasts()) })
+	if err := rank.OnLeader(func() error { return output.ClaimForMany(o.Out, output.ClaimsFile) }); err != nil {
+		return err
 	}
-	for _, trials := range stages {
-		err = cmp.Or(err, rank.Together(netcdf.Load))
-		if err == nil {
-			err = sweep.RunAll(ctx, rank, trials, o.Overwrite)
-		}
-	}
-	if f, forecasts := p.(forecaster); forecasts && err == nil {
-		err = makeForecasts(ctx, rank, f.forecasts())
-	}
-	if err != nil {
+	if err := runExperiments(ctx, rank, p, o); err != nil {
 		return err
 	}
 	return rank.OnLeader(func() error {
-		s := &study{
-			Options: o,
-			threads: runtime.GOMAXPROCS(0),
-			figures: map[string]figure.Figure{},
-			claims:  [][]string{{"where", "claim", "measured", "holds"}},
-		}
-		s.page = figure.Page{
-			Title:    title,
-			Subtitle: "Reproduced by enkf-mpi",
-		}
+		s := &study{Options: o, threads: runtime.GOMAXPROCS(0), figures: map[string]figure.Figure{}}
+		s.claims = [][]string{{"where", "claim", "measured", "holds"}}
+		s.page = figure.Page{Title: title, Subtitle: "Reproduced by enkf-mpi"}
 		if o.Quick {
 			s.page.Subtitle = "The quick version, with fewer and smaller runs"
 		}
 		if err := p.examine(ctx, s); err != nil {
 			return err
 		}
-		return s.conclude(page)
+		return s.conclude(filepath.Join(o.Out, output.ReportFile))
 	})
+}
+
+// runExperiments makes a paper's runs, stage by stage, and then its forecasts.
+func runExperiments(ctx context.Context, rank *launch.Process, p paper, o Options) error {
+	stages := p.trials(o.Out)
+	f, hasForecasts := p.(forecaster)
+	if hasForecasts && o.Overwrite {
+		if err := rank.OnLeader(func() error { return discardForecasts(f.forecasts()) }); err != nil {
+			return err
+		}
+	}
+	for _, trials := range stages {
+		if err := rank.Together(netcdf.Load); err != nil {
+			return err
+		}
+		if err := sweep.RunAll(ctx, rank, trials, o.Overwrite); err != nil {
+			return err
+		}
+	}
+	if hasForecasts {
+		return makeForecasts(ctx, rank, f.forecasts())
+	}
+	return nil
 }
 
 // discardForecasts removes the forecasts that have a folder of their own, lest they outlive the run that they start
@@ -142,7 +146,7 @@ func discardForecasts(all []forecast.Options) error {
 	return nil
 }
 
-// makeForecasts passes over those that are there already.
+// makeForecasts makes the forecasts that an earlier call has not made.
 func makeForecasts(ctx context.Context, rank *launch.Process, all []forecast.Options) (err error) {
 	for k := 0; k < len(all) && err == nil; k++ {
 		o := all[k]
