@@ -15,8 +15,8 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
 )
 
-// A Flight is a running forecast of some members, which the ranks share evenly. Only Advance must be called by all.
-type Flight interface {
+// A Forecast is a running forecast of some members, which the ranks share evenly. Only Advance must be called by all.
+type Forecast interface {
 	State(member int) ([]float64, error)
 	Set(member int, state []float64) error
 	Advance(ctx context.Context, cycles int) error
@@ -25,9 +25,9 @@ type Flight interface {
 	Truth() []float64
 }
 
-// Launch starts a forecast from the first members of a kept analysis. It ends the forecast before.
+// StartForecast starts a forecast from the first members of a kept analysis. It ends the forecast before.
 // Every rank calls it.
-func (p *Replay) Launch(cycle, members int) (f Flight, err error) {
+func (p *Replay) StartForecast(cycle, members int) (f Forecast, err error) {
 	first, end := decomp.Even(members, p.run.Size()).Range(p.run.Rank())
 	err = p.run.Together(func() (err error) {
 		if p.external != nil {

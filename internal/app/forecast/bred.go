@@ -37,7 +37,7 @@ func (s *session) bredVectors(ctx context.Context, cycle int) (*tile, error) {
 			floats.AddTo(states.states[k], mean, s.bred.vectors.states[k])
 		}
 		copy(states.states[count], mean)
-		forecast, err := s.launchFrom(from, states)
+		forecast, err := s.startFrom(from, states)
 		s.bred.cycle = s.Cycles[slices.Index(s.Cycles, from)+1]
 		if err == nil {
 			err = forecast.Advance(ctx, s.bred.cycle-from)
@@ -54,7 +54,7 @@ func (s *session) bredVectors(ctx context.Context, cycle int) (*tile, error) {
 
 // rescale returns the members' differences from the control, which is the forecast's last member. Each is
 // scaled so that its norm is the spread of the cycle's analysis.
-func (s *session) rescale(forecast experiment.Flight, count, cycle int) (*tile, error) {
+func (s *session) rescale(forecast experiment.Forecast, count, cycle int) (*tile, error) {
 	analysis, err := s.analysis(cycle, s.norm.tiling, s.norm.transform)
 	if err != nil {
 		return nil, err

@@ -150,7 +150,7 @@ func (s *session) forecast(ctx context.Context, cycle int) error {
 	if err != nil {
 		return err
 	}
-	forecast, err := s.launch(ctx, cycle, analysis)
+	forecast, err := s.start(ctx, cycle, analysis)
 	if err != nil {
 		return err
 	}
@@ -174,7 +174,7 @@ func (s *session) forecast(ctx context.Context, cycle int) error {
 }
 
 // examine writes and scores a forecast at one lead.
-func (s *session) examine(forecast experiment.Flight, cycle, lead int, start []float64, products *products) error {
+func (s *session) examine(forecast experiment.Forecast, cycle, lead int, start []float64, products *products) error {
 	x, err := s.tiling.gather(s.members, forecast.State)
 	if err == nil {
 		err = products.write(x, lead)
@@ -208,7 +208,7 @@ func (s *session) analysis(cycle int, into *tiling, transform func([]float64) []
 
 // verifying returns the state that verifies a forecast at a cycle: the truth, or else the analysis mean.
 // It returns nil if the run has kept neither.
-func (s *session) verifying(forecast experiment.Flight, cycle int, into *tiling,
+func (s *session) verifying(forecast experiment.Forecast, cycle int, into *tiling,
 	transform func([]float64) []float64) ([]float64, error) {
 	if forecast.Truth() == nil && !slices.Contains(s.Cycles, cycle) {
 		return nil, nil

@@ -86,7 +86,7 @@ func (s *session) warnOfImpacts() {
 // errorOf forecasts from an analysis, or from that less its increment. It returns the anomalies and the error of the
 // mean, in the norm.
 func (s *session) errorOf(ctx context.Context, cycle int, fromPrior bool) (*tile, []float64, error) {
-	forecast, err := s.Launch(cycle, s.size)
+	forecast, err := s.StartForecast(cycle, s.size)
 	if err == nil && fromPrior {
 		err = s.Together(func() error {
 			increment, err := s.Product(cycle, output.IncrementFile)

@@ -18,7 +18,7 @@ func (s *session) validatesOptions() bool {
 // projectOnOptions solves equation 14 of Houtekamer et al. (1996). With uᵢ for the mean of the members that take
 // option i's plus, less that of all, it finds the c for which Σ cᵢ uᵢ comes nearest to what the mean misses.
 // The columns of the table that no option takes are dummies, whose c shows the noise.
-func (s *session) projectOnOptions(forecast experiment.Flight, cycle, lead int) error {
+func (s *session) projectOnOptions(forecast experiment.Forecast, cycle, lead int) error {
 	x, mean, err := s.norm.anomalies(s.size, forecast.State)
 	if err != nil {
 		return err

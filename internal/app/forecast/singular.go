@@ -22,7 +22,7 @@ type stage struct {
 	products  *mat.SymDense
 }
 
-func (s *session) stage(forecast experiment.Flight) (stage, error) {
+func (s *session) stage(forecast experiment.Forecast) (stage, error) {
 	measured, _, err := s.norm.anomalies(s.size, forecast.State)
 	if err != nil {
 		return stage{}, err
@@ -49,7 +49,7 @@ func (st stage) size(weights []float64) float64 {
 // forecast's variance (Hamill, Whitaker and Snyder): their weights are the eigenvectors of X_fᵀ S X_f.
 // As written, each is one standard deviation. As returned, its pair has the analysis's variance along it.
 func (s *session) singularVectors(ctx context.Context, cycle int) (*tile, error) {
-	forecast, err := s.Launch(cycle, s.size)
+	forecast, err := s.StartForecast(cycle, s.size)
 	if err != nil {
 		return nil, err
 	}

@@ -7,15 +7,15 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
 )
 
-// launch starts the forecast from a cycle, given its analysis.
-func (s *session) launch(ctx context.Context, cycle int, analysis *tile) (experiment.Flight, error) {
+// start starts the forecast from a cycle, given its analysis.
+func (s *session) start(ctx context.Context, cycle int, analysis *tile) (experiment.Forecast, error) {
 	var (
 		vectors *tile
 		err     error
 	)
 	switch s.Start {
 	case FromMembers:
-		return s.Launch(cycle, s.members)
+		return s.StartForecast(cycle, s.members)
 	case FromSingular:
 		vectors, err = s.singularVectors(ctx, cycle)
 	case FromBred:
@@ -30,11 +30,11 @@ func (s *session) launch(ctx context.Context, cycle int, analysis *tile) (experi
 			state[r] = mean[r] + float64(1-2*(m%2))*v
 		}
 	}
-	return s.launchFrom(cycle, pairs)
+	return s.startFrom(cycle, pairs)
 }
 
-func (s *session) launchFrom(cycle int, x *tile) (experiment.Flight, error) {
-	forecast, err := s.Launch(cycle, len(x.states))
+func (s *session) startFrom(cycle int, x *tile) (experiment.Forecast, error) {
+	forecast, err := s.StartForecast(cycle, len(x.states))
 	if err != nil {
 		return nil, err
 	}

@@ -60,9 +60,9 @@ func (o *Options) open(threads int) (*source, error) {
 	if err := limit.Fit(3 * 8 * float64(s.file.Grid.Len())); err != nil { // the state, its scales and a draw
 		return nil, fault.Input("%s: to perturb it %w", o.File, err)
 	}
-	config, modelled, err := preprocess.Config(j, s.file, 2, threads, nil)
+	config, static, err := preprocess.Config(j, s.file, 2, threads, nil)
 	s.config = config
-	s.noise = modelled.Noise
+	s.noise = static.Noise
 	s.state = make([]float64, s.file.Grid.Len())
 	s.scales = slices.Repeat([]float64{1}, s.file.Grid.Len())
 	if err == nil {
