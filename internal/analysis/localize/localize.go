@@ -84,7 +84,9 @@ func New(c Config, g *grid.Grid, parameters []string, set *obs.Set, statuses []o
 		for k, class := range c.Classes {
 			allowed := class.Updates == nil || slices.Contains(class.Updates, field.Name)
 			r.classes = append(r.classes, allowed)
-			r.isFrozen = r.isFrozen && !(allowed && present[k])
+			if allowed && present[k] {
+				r.isFrozen = false
+			}
 		}
 		if same := slices.IndexFunc(l.rules, func(other rule) bool { return slices.Equal(other.classes, r.classes) }); same >= 0 {
 			r.kind = Kind(same)

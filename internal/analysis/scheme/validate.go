@@ -72,7 +72,7 @@ func (c *Config) completeVariational(l localize.Config, g *grid.Grid) error {
 // Augments reports whether the method updates the rows that augment a column, by their covariance in the ensemble.
 // Only such a method can smooth, and estimate parameters or inflation. Perturbed is that of a variational method.
 func Augments(method filter.Method, perturbed bool) bool {
-	return method.Traits().Ensemble && !(method.IsVariational() && perturbed)
+	return method.Traits().Ensemble && (!method.IsVariational() || !perturbed)
 }
 
 // ColumnMethod returns a method that does the same work in each column as the given one, and no minimization.

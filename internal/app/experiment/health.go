@@ -45,7 +45,8 @@ func (r *run) watchForDivergence(a *outcome, counts statusCounts) {
 	countsRejected := float64(rejected) > tooManyRejected*float64(rejected+counts[obs.Used])
 	var count, excess, variances float64
 	for i, fit := range a.Fits {
-		if status := a.Statuses[i]; status != obs.Used && !(countsRejected && isRejected(status)) {
+		isCounted := a.Statuses[i] == obs.Used || countsRejected && isRejected(a.Statuses[i])
+		if !isCounted {
 			continue
 		}
 		// The innovation and the ensemble's variance are in units of the observation's error.
