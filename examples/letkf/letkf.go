@@ -3,8 +3,6 @@ package main
 import (
 	"context"
 
-	"gonum.org/v1/gonum/floats"
-
 	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
 	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
 	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
@@ -36,8 +34,7 @@ func analyse(ctx context.Context, c comm.Comm, p *problem) error {
 
 	// Each owner turns H(x) into anomalies and an innovation, in units of the observation's error.
 	for row, o := range p.observations[first:end] {
-		owned.Centre(row, o.value, 1)
-		floats.Scale(1/o.errorStd, owned.Row(row))
+		owned.Standardize(row, o.value, o.errorStd)
 	}
 
 	// Each tile fetches its halo: the observations within the cutoff of its columns.
@@ -54,7 +51,7 @@ func analyse(ctx context.Context, c comm.Comm, p *problem) error {
 		return err
 	}
 
-	if err := updateColumns(p.grid, &tile, local, sites); err != nil {
+	if err := transpose.Agree(c, updateColumns(p.grid, &tile, local, sites)); err != nil {
 		return err
 	}
 	return transposer.ToMembers(ctx, &tile, memberOwners, p.ensemble)

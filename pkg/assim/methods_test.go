@@ -14,7 +14,7 @@ import (
 )
 
 // The tests named TestEveryMethod… run on each method in the table of package filter, and expect what its traits
-// declare. A new method needs no edit here. It needs its digests pinned once: go test ./pkg/assim -run EveryMethod -pin
+// declare. A new method needs no edit here. TestPinnedDigests then pins its results.
 
 const suiteMembers = 8
 
@@ -109,6 +109,22 @@ func TestEveryMethodWithAKalmanGainEqualsTheKalmanFilter(t *testing.T) {
 			if !(math.Abs(got.moments[MomentMean][k]-mean) < 1e-10) {
 				t.Fatalf("value %d has the mean %v, want %v", k, got.moments[MomentMean][k], mean)
 			}
+		}
+	})
+}
+
+// Without a cutoff, a Linear method takes a short cut.
+func TestEveryMethodIsLinearIfItSaysSo(t *testing.T) {
+	eachMethod(t, func(t *testing.T, w *world, c Config, traits filter.Traits) {
+		if !traits.Linear || !traits.Localizes {
+			t.Skip("it does not declare Linear and Localizes")
+		}
+		c.Localization = grid.Localization{Cutoff: 1e8, Taper: grid.NoTaper, Distance: grid.Arc}
+		want := must(w.analyze(c, 1, nil))
+		c.Localization.Cutoff = math.Inf(1)
+		got := must(w.analyze(c, 1, nil))
+		if !floats.EqualApprox(got.members[0][:maskedValue], want.members[0][:maskedValue], 1e-9) {
+			t.Error("one transform for all columns differs from updating each, so the method must not declare Linear")
 		}
 	})
 }

@@ -21,7 +21,7 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
 
-var pin = flag.Bool("pin", false, "add the digests of new methods and options to testdata/digests.txt")
+var pin = flag.String("pin", "", "the method or the option whose digests are to be written to testdata/digests.txt")
 
 const pinnedMembers = 6
 
@@ -141,8 +141,8 @@ func (p *pinned) runInPasses(ranks int) (hashes string, passes int, err error) {
 	}
 }
 
-// TestEveryMethodKeepsItsBits takes the plain Go kernels, whose bits are the same on every amd64 processor.
-func TestEveryMethodKeepsItsBits(t *testing.T) {
+// TestPinnedDigests takes the plain Go kernels, whose bits are the same on every amd64 processor.
+func TestPinnedDigests(t *testing.T) {
 	if runtime.GOARCH != "amd64" {
 		t.Skip("Go fuses products and sums on other processors")
 	}
@@ -158,11 +158,15 @@ func TestEveryMethodKeepsItsBits(t *testing.T) {
 			name, p := fmt.Sprint(method, " ", option.name, " "), newPinned(method, option.change)
 			got, _, refusal := p.run(1)
 			k := slices.IndexFunc(lines, func(line string) bool { return strings.HasPrefix(line, name) })
-			if k < 0 && *pin {
-				k, lines = len(lines), append(lines, name+got+"\n")
-			}
-			if k < 0 || lines[k] != name+got+"\n" {
-				t.Errorf("%s%s is not pinned (%v); -pin adds a new method or option", name, got, refusal)
+			switch isChosen := *pin == string(method) || *pin == option.name; {
+			case isChosen && k < 0:
+				lines = append(lines, name+got+"\n")
+			case isChosen:
+				lines[k] = name + got + "\n"
+			case k < 0:
+				t.Errorf("%sis not pinned yet; run this test with -pin=%s", name, method)
+			case lines[k] != name+got+"\n":
+				t.Errorf("the bits have changed (%v):\nwas %sis  %s%s", refusal, lines[k], name, got)
 			}
 			if refusal != nil {
 				continue
@@ -173,7 +177,7 @@ func TestEveryMethodKeepsItsBits(t *testing.T) {
 			}
 		}
 	}
-	if *pin {
+	if *pin != "" && !t.Failed() {
 		if err := os.WriteFile(path, []byte(strings.Join(lines, "")), 0o666); err != nil {
 			t.Fatal(err)
 		}

@@ -12,7 +12,7 @@ const Batch Method = "batch"
 var batchDefinition = definition{
 	Traits: Traits{
 		Summary: "The EnKF for one batch of observations after another (Houtekamer and Mitchell 2001).",
-		Scheme:  SerialScheme, Ensemble: true, Localizes: true, Perturbs: true, Batches: true, Groups: 2,
+		Scheme:  SerialScheme, Ensemble: true, Linear: true, Localizes: true, Perturbs: true, Batches: true, Groups: 2,
 	},
 	newSolver: func(c Config) solver { return &batch{enkf: enkf{groups: c.groups()}} },
 	cost:      serialCost,

@@ -8,7 +8,7 @@ const DEnKF Method = "denkf"
 var denkfDefinition = definition{
 	Traits: Traits{
 		Summary: "The deterministic EnKF, which applies half the gain to the anomalies (Sakov and Oke 2008).",
-		Scheme:  LocalScheme, Ensemble: true, KalmanGain: true, Localizes: true,
+		Scheme:  LocalScheme, Ensemble: true, Linear: true, KalmanGain: true, Localizes: true,
 	},
 	newSolver: func(Config) solver { return new(denkf) },
 

@@ -7,7 +7,7 @@ const EAKF Method = "eakf"
 var eakfDefinition = definition{
 	Traits: Traits{
 		Summary: "The serial ensemble adjustment Kalman filter (Anderson 2001). It gives the result of `ensrf`.",
-		Scheme:  SerialScheme, Ensemble: true, KalmanGain: true, Localizes: true,
+		Scheme:  SerialScheme, Ensemble: true, Linear: true, KalmanGain: true, Localizes: true,
 	},
 	newSolver:      newEnSRF,
 	cost:           serialCost,

@@ -11,7 +11,7 @@ const EnKF Method = "enkf"
 var enkfDefinition = definition{
 	Traits: Traits{
 		Summary: "The EnKF with perturbed observations, alone, as a pair or in groups (Houtekamer and Mitchell 1998).",
-		Scheme:  LocalScheme, Ensemble: true, KalmanGain: true, Localizes: true, Perturbs: true, Groups: 1,
+		Scheme:  LocalScheme, Ensemble: true, Linear: true, KalmanGain: true, Localizes: true, Perturbs: true, Groups: 1,
 	},
 	newSolver: newEnKF,
 }

@@ -12,7 +12,7 @@ const EnSRF Method = "ensrf"
 var ensrfDefinition = definition{
 	Traits: Traits{
 		Summary: "The serial ensemble square-root filter (Whitaker and Hamill 2002).",
-		Scheme:  SerialScheme, Ensemble: true, KalmanGain: true, Localizes: true,
+		Scheme:  SerialScheme, Ensemble: true, Linear: true, KalmanGain: true, Localizes: true,
 	},
 	newSolver:      newEnSRF,
 	cost:           serialCost,

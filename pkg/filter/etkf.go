@@ -14,7 +14,7 @@ const ETKF Method = "etkf"
 var etkfDefinition = definition{
 	Traits: Traits{
 		Summary: "The ensemble transform Kalman filter, without localization (Bishop et al. 2001).",
-		Scheme:  GlobalScheme, Ensemble: true, KalmanGain: true,
+		Scheme:  GlobalScheme, Ensemble: true, Linear: true, KalmanGain: true,
 	},
 	newSolver:      newLETKF,
 	cost:           func(s size) float64 { return 2 * s.n * s.n * s.r },

@@ -4,8 +4,6 @@ import (
 	"fmt"
 	"log"
 
-	"gonum.org/v1/gonum/floats"
-
 	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
 )
 
@@ -18,8 +16,7 @@ func ExampleFilter_Update() {
 	table := filter.NewTable(config)
 	table.Resize(1)
 	copy(table.Members(0), members)
-	table.Centre(0, value, 1)
-	floats.Scale(1/errorStd, table.Row(0))
+	table.Standardize(0, value, errorStd)
 
 	var column filter.Column
 	column.Resize(len(members), 1)

@@ -2,20 +2,21 @@ package filter
 
 import (
 	"fmt"
+	"math"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
 )
 
-// A solver is the arithmetic of one method.
+// A solver is the arithmetic of one method. The simplest way to write one is with denseSolver.
 type solver interface {
-	// increments maps the anomalies z to increments: member m moves by row m of inc, plus shift.
-	// Both inc and z are N × r, and shift has r values. There is at least one observation.
+	// increments fills inc and shift, which hold leftovers, given the anomalies z: member m is to move by row m
+	// of inc, plus shift. Both inc and z are N × r, and shift has r values. There is at least one observation.
 	increments(inc kernel.Matrix, shift []float64, z kernel.Matrix, obs LocalObs) error
 }
 
-// A linearSolver is a solver whose increments are linear in z. A column with many rows is then updated more
-// cheaply by applying the solver to the identity, and multiplying the anomalies by the result.
-type linearSolver interface {
+// A costedSolver is the solver of a Linear method that knows its cost. A column with many rows is then updated
+// more cheaply, by applying the solver to the identity and multiplying the anomalies by the result.
+type costedSolver interface {
 	// rowCost is about the multiply-adds that each row adds to the increments, for a system of the given order.
 	rowCost(order int) int
 }
@@ -62,7 +63,9 @@ func (l LocalObs) slice(first, end int) LocalObs {
 
 // A Filter analyses one column after another. It holds buffers, so each goroutine needs its own.
 type Filter struct {
-	solver solver
+	config Config
+	traits Traits
+	solver solver // nil for a variational method
 
 	z, inc              kernel.Matrix
 	vectors             kernel.Matrix // the mean, the sums of squares and the shift
@@ -76,11 +79,15 @@ func New(c Config) (*Filter, error) {
 		return nil, err
 	}
 	f := &Filter{
-		solver:    methods[c.Method].newSolver(c),
+		config:    c,
+		traits:    c.Method.Traits(),
 		transform: kernel.NewMatrix(c.Members, c.Members),
 		identity:  kernel.NewMatrix(c.Members, c.Members),
 	}
 	addIdentity(f.identity)
+	if newSolver := methods[c.Method].newSolver; newSolver != nil {
+		f.solver = newSolver(c)
+	}
 	return f, nil
 }
 
@@ -88,17 +95,15 @@ func New(c Config) (*Filter, error) {
 // bits if it is the same in all members, or NaN in any. Update does not allocate
 // once its buffers have grown, unless some observations are nearly exact.
 func (f *Filter) Update(col Column, obs LocalObs) error {
-	if n := f.identity.Rows; col.Members != n || obs.Table.members != n {
-		return fmt.Errorf("a filter for %d members was given a column of %d and observations of %d",
-			n, col.Members, obs.Table.members)
+	if col.Members != f.config.Members {
+		return fmt.Errorf("a filter for %d members was given a column of %d", f.config.Members, col.Members)
 	}
-	if len(obs.Index) == 0 || col.Rows == 0 {
-		return nil
+	if err := f.check(obs); err != nil || len(obs.Index) == 0 || col.Rows == 0 {
+		return err
 	}
 	mean, shift := f.centre(col)
 	obs.width = kernel.Pad(col.Rows - col.Augmented)
-	linear, isLinear := f.solver.(linearSolver)
-	if isLinear && transformIsCheaper(linear, obs) {
+	if costed, isCosted := f.solver.(costedSolver); isCosted && f.traits.Linear && transformIsCheaper(costed, obs) {
 		if err := f.findTransform(obs); err != nil {
 			return err
 		}
@@ -108,14 +113,34 @@ func (f *Filter) Update(col Column, obs LocalObs) error {
 	if err := f.solver.increments(f.inc, shift, f.z, obs); err != nil {
 		return err
 	}
-	if !isLinear { // so the zero anomalies of a masked row may have an increment
+	if !f.traits.Linear { // so the zero anomalies of a masked row may have an increment
 		kernel.ClearMasked(f.inc, mean)
 	}
 	kernel.Increment(col.matrix(), 1, f.inc, shift)
 	return nil
 }
 
-func transformIsCheaper(s linearSolver, obs LocalObs) bool {
+// check finds the mistakes that would otherwise give a wrong analysis in silence. It looks at the first observation only.
+func (f *Filter) check(obs LocalObs) error {
+	t, method := obs.Table, f.config.Method
+	switch {
+	case f.solver == nil:
+		return fmt.Errorf("%s minimizes over the whole state, and cannot update one column; use package assim", method)
+	case len(obs.Weight) != len(obs.Index):
+		return fmt.Errorf("%d observations have %d weights", len(obs.Index), len(obs.Weight))
+	case len(obs.Index) == 0:
+		return nil
+	case t.members != f.config.Members || f.traits.Perturbs != (t.perturbed > 0) || method.IsSequential() != (t.step > 0):
+		return fmt.Errorf("the table was not made for %s with %d members", method, f.config.Members)
+	case t.perturbed > 0 && math.IsNaN(t.Row(int(obs.Index[0]))[t.perturbed]):
+		return fmt.Errorf("%s needs perturbed observations: call Table.Perturb after whitening", method)
+	case t.step > 0 && math.IsNaN(t.Row(int(obs.Index[0]))[t.step]):
+		return fmt.Errorf("%s is serial: each observation must pass UpdateObservation and Assimilate first", method)
+	}
+	return nil
+}
+
+func transformIsCheaper(s costedSolver, obs LocalObs) bool {
 	n, p := obs.Table.members, len(obs.Index)
 	perRow := s.rowCost(min(n, p))
 	if p < n {

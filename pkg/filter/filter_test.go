@@ -1,9 +1,11 @@
 package filter
 
 import (
+	"errors"
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 	"testing"
 
 	"gonum.org/v1/gonum/floats"
@@ -197,6 +199,46 @@ func TestQuadratureGivesTheInverseRoot(t *testing.T) {
 			if e := math.Abs(got*math.Sqrt(x) - 1); !(e < 2e-13) {
 				t.Fatalf("κ = %g, %d terms: relative error %.2g at %g", kappa, len(shift), e, x)
 			}
+		}
+	}
+}
+
+func TestTheTemplateEqualsTheTextbook(t *testing.T) {
+	methods[template] = templateDefinition
+	defer delete(methods, template)
+	pr := newProblem(Config{Method: DEnKF, Members: 9}, 12, 12, 5, 0.5)
+	check(t, newFilter(t, Config{Method: template, Members: 9}), pr, pr.analysis(textbook), 1e-12)
+}
+
+func TestAMethodWithTheGlobalSchemeIsTheETKF(t *testing.T) {
+	for _, method := range Methods() {
+		if method.Traits().Scheme != GlobalScheme {
+			continue
+		}
+		pr := newProblem(Config{Method: method, Members: 9}, 12, 12, 5, 0.5)
+		f, own, global := newFilter(t, pr.config), pr.column(), pr.column()
+		transform, err := GlobalTransform(9, NormalEquations(pr.local()))
+		if err := errors.Join(err, f.Update(own, pr.local())); err != nil {
+			t.Fatal(err)
+		}
+		f.Apply(global, transform)
+		if !floats.EqualApprox(own.Member(0), global.Member(0), 1e-12) {
+			t.Errorf("the GlobalScheme would not run the solver of %s; declare the LocalScheme, without Localizes", method)
+		}
+	}
+}
+
+func TestAStepThatIsLeftOutIsNamed(t *testing.T) {
+	for method, want := range map[Method]string{EnKF: "Perturb", EAKF: "Assimilate", ThreeDVar: "package assim", OI: "Perturb"} {
+		config := Config{Method: method, Members: 3}
+		local := LocalObs{Table: NewTable(config), Index: []int32{0}, Weight: []float64{1}}
+		local.Table.Resize(1)
+		copy(local.Table.Members(0), []float64{1, 2, 3})
+		local.Table.Standardize(0, 4, 1)
+		var column Column
+		column.Resize(3, 1)
+		if err := newFilter(t, config).Update(column, local); !strings.Contains(fmt.Sprint(err), want) {
+			t.Errorf("%s: got %v, want a mention of %s", method, err, want)
 		}
 	}
 }

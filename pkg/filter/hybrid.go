@@ -9,5 +9,4 @@ var hybridDefinition = definition{
 		Summary: "A variational analysis with a blend of the ensemble's and a static covariance (Hamill and Snyder 2000).",
 		Scheme:  VariationalScheme, Ensemble: true, Static: true, KalmanGain: true, Localizes: true,
 	},
-	newSolver: newLETKF,
 }

@@ -12,7 +12,7 @@ const LETKF Method = "letkf"
 var letkfDefinition = definition{
 	Traits: Traits{
 		Summary: "The local ensemble transform Kalman filter, with the symmetric square root (Hunt et al. 2007).",
-		Scheme:  LocalScheme, Ensemble: true, KalmanGain: true, Localizes: true,
+		Scheme:  LocalScheme, Ensemble: true, Linear: true, KalmanGain: true, Localizes: true,
 	},
 	newSolver: newLETKF,
 	cost: func(s size) float64 {

@@ -23,7 +23,7 @@ var methods = map[Method]definition{
 	ThreeDVar: threeDVarDefinition,
 }
 
-// A definition is all that a method's file declares. Only Traits and newSolver are required.
+// A definition is all that a method's file declares. Only Traits and, for a filter, newSolver are required.
 type definition struct {
 	Traits
 	newSolver func(Config) solver
@@ -43,6 +43,7 @@ type Traits struct {
 	Ensemble   bool // it weighs by the ensemble's covariance
 	Static     bool // it weighs by a static covariance B
 	KalmanGain bool // with one group, it moves the mean by the Kalman gain of that covariance
+	Linear     bool // its increments are one matrix times the anomalies, so many columns can share that matrix
 	Localizes  bool // it takes a cutoff
 	Perturbs   bool // it perturbs the observations
 	Batches    bool // it is serial, and takes several observations at a time
@@ -59,7 +60,8 @@ const (
 	// LocalScheme updates each column with the observations in its reach, all at once.
 	LocalScheme Scheme = "local"
 
-	// GlobalScheme sums the NormalEquations of all observations, and applies one Transform to every column.
+	// GlobalScheme sums the NormalEquations of all observations, and applies the GlobalTransform to every column.
+	// That is the ETKF's. Any other filter without localization has the LocalScheme, and does not declare Localizes.
 	GlobalScheme Scheme = "global"
 
 	// SerialScheme assimilates the observations in turn in observation space, and then repeats those steps in each column.
@@ -85,10 +87,11 @@ func (m Method) Traits() Traits {
 // IsVariational reports whether the method minimizes a cost.
 func (m Method) IsVariational() bool { return m.Traits().Scheme == VariationalScheme }
 
-// IsSequential reports whether the method takes the observations in turn.
+// IsSequential reports whether the method has the SerialScheme, and so takes the observations in turn.
 func (m Method) IsSequential() bool { return m.Traits().Scheme == SerialScheme }
 
 // IsStatic reports whether the method takes a static covariance in place of the ensemble's.
+// A hybrid has both, so it is not static, although its Traits have Static.
 func (m Method) IsStatic() bool { return m.Traits().Static && !m.Traits().Ensemble }
 
 // FewestMembers returns the size of the smallest ensemble that the method can analyse.

@@ -46,7 +46,8 @@ func (f *Filter) UpdateObservation(i int, earlier LocalObs) error {
 	return nil
 }
 
-// Assimilate turns a batch of observations, which UpdateObservation has brought up to date, into steps.
+// Assimilate is a step of the serial filters only; to analyse a column, call Update. It turns a batch of
+// observations, which UpdateObservation has brought up to date, into the steps that Update repeats.
 // Unless the method's Traits have Batches, a batch is one observation, and the other arguments are ignored.
 // Otherwise the batch has weights of 1 and a number of its own, and tapers has, by rows, that between each two.
 func (f *Filter) Assimilate(batch LocalObs, number int, tapers []float64) error {

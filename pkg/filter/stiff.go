@@ -3,7 +3,6 @@ package filter
 import (
 	"errors"
 
-	"gonum.org/v1/gonum/blas/blas64"
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
@@ -63,11 +62,4 @@ func stiffIncrements(inc kernel.Matrix, shift []float64, z, s, innovations kerne
 	}
 	dense(inc).Mul(&v, &along)
 	return nil
-}
-
-// dense views m as a matrix of gonum's.
-func dense(m kernel.Matrix) *mat.Dense {
-	var d mat.Dense
-	d.SetRawMatrix(blas64.General{Rows: m.Rows, Cols: m.Cols, Stride: max(m.Stride, m.Cols), Data: m.Data})
-	return &d
 }

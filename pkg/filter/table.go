@@ -12,9 +12,8 @@ import (
 // A Table holds what a filter needs to know of each observation, in a row for each. To complete a row:
 //
 //  1. Put each member's H(x) into Members.
-//  2. Call Centre.
-//  3. Whiten the Row. If the observation's error is independent, divide the Row by its standard deviation.
-//  4. Call Perturb.
+//  2. Call Standardize. If errors are correlated, call Centre instead, and whiten the report's Rows together.
+//  3. Call Perturb, if the method's Traits have Perturbs.
 //
 // A complete row may be copied to another table of the same Config, also on another rank.
 type Table struct {
@@ -57,7 +56,7 @@ func (t *Table) Resize(observations int) {
 	t.rows.Resize(observations+1, t.columns) // kernels read past the last row
 }
 
-// Rows returns all that is known of the observations from first to end−1.
+// Rows returns the rows from first to end−1 with their padding, for copying or sending. Each has Width values.
 func (t *Table) Rows(first, end int) []float64 {
 	return t.rows.Data[first*t.rows.Stride : end*t.rows.Stride]
 }
@@ -65,7 +64,7 @@ func (t *Table) Rows(first, end int) []float64 {
 // Members returns the place for each member's H(x) of observation i. After Centre it holds their anomalies.
 func (t *Table) Members(i int) []float64 { return t.rows.Row(i)[:t.members] }
 
-// Prior returns the anomalies of observation i, which a serial filter leaves alone.
+// Prior returns the anomalies of H(x) of observation i as they were before any step of a serial filter.
 func (t *Table) Prior(i int) []float64 { return t.rows.Row(i)[t.prior:][:t.members] }
 
 // Centre turns H(x) into anomalies, times an inflation, and an innovation against
@@ -82,11 +81,25 @@ func (t *Table) Centre(i int, value, inflation float64) (mean, spread float64) {
 		squares += y[m] * y[m]
 	}
 	copy(t.Prior(i), y)
-	t.rows.Row(i)[t.members] = value - mean
+	row := t.rows.Row(i)
+	row[t.members] = value - mean
+	for _, pending := range [...]int{t.perturbed, t.step} { // so that Update notices a step that is left out
+		if pending > 0 {
+			row[pending] = math.NaN()
+		}
+	}
 	return mean, math.Sqrt(squares / float64(len(y)-1))
 }
 
+// Standardize is Centre without inflation, for an observation whose error is independent of all others.
+// It whitens the row too, by dividing it by the error's standard deviation.
+func (t *Table) Standardize(i int, value, errorStd float64) {
+	t.Centre(i, value, 1)
+	floats.Scale(1/errorStd, t.Row(i))
+}
+
 // Row returns all that is known of observation i. Whitening a report combines such rows linearly.
+// To copy or send a row, use Rows.
 func (t *Table) Row(i int) []float64 { return t.rows.Row(i) }
 
 // Perturb draws each member's perturbation of observation i, if the filter has

@@ -105,9 +105,9 @@ func product(a, b mat.Matrix) *mat.Dense {
 	return &c
 }
 
-// A denseSolver returns the Kalman gain for the anomalies x and y and the error
+// A textbookSolver returns the Kalman gain for the anomalies x and y and the error
 // variances r, and the symmetric transform of the anomalies.
-type denseSolver func(x, y *mat.Dense, r []float64) (gain, transform *mat.Dense)
+type textbookSolver func(x, y *mat.Dense, r []float64) (gain, transform *mat.Dense)
 
 // textbook uses K = P Hᵀ (H P Hᵀ + R)⁻¹ where that is affordable, and the
 // eigenvectors of (N−1) I + YᵀR⁻¹Y for the rest.
@@ -174,7 +174,7 @@ func groupOf(members, groups int) (group []int) {
 }
 
 // analysis follows each method's defining equations.
-func (pr *problem) analysis(solve denseSolver) *mat.Dense {
+func (pr *problem) analysis(solve textbookSolver) *mat.Dense {
 	out := mat.DenseCopyOf(pr.x)
 	if pr.hx == nil {
 		return out

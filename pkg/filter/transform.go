@@ -1,6 +1,8 @@
 package filter
 
 import (
+	"fmt"
+
 	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
 )
 
@@ -32,12 +34,15 @@ func (f *Filter) findTransform(obs LocalObs) error {
 	return nil
 }
 
-// Transform returns what Update would do to any column. It is for the methods that take no static covariance.
+// Transform returns what Update would do to any column. It is for the methods whose Traits are Linear.
 func (f *Filter) Transform(obs LocalObs) (Transform, error) {
 	n := f.identity.Rows
 	t := Transform{kernel.NewMatrix(n, n)}
-	if len(obs.Index) == 0 {
-		return t, nil
+	if !f.traits.Linear {
+		return t, fmt.Errorf("%s is not linear in the anomalies, so it has no transform", f.config.Method)
+	}
+	if err := f.check(obs); err != nil || len(obs.Index) == 0 {
+		return t, err
 	}
 	f.vectors.Resize(3, n)
 	err := f.findTransform(obs)

@@ -1,6 +1,9 @@
 package transpose
 
 import (
+	"fmt"
+	"slices"
+
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
 	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
@@ -15,8 +18,13 @@ type Halo struct {
 	packed []float64
 }
 
-// NewHalo takes the numbers of the records that this rank wants, which ascend. Every rank calls it.
+// NewHalo takes the numbers of the records that this rank wants, and panics unless they ascend.
+// Every rank calls it.
 func NewHalo(c comm.Comm, owners decomp.Partition, wanted []int32) (*Halo, error) {
+	records := int32(owners[owners.Parts()])
+	if len(wanted) > 0 && (!slices.IsSorted(wanted) || wanted[0] < 0 || wanted[len(wanted)-1] >= records) {
+		panic(fmt.Sprintf("transpose: the wanted records must ascend, and lie between 0 and %d", records-1))
+	}
 	shares := collective.Divide(wanted, owners)
 	asked, err := collective.ExchangeLists(c, collective.ByOwner(c.Rank(), shares, wanted, 1))
 	if err != nil {
@@ -32,6 +40,7 @@ const roundValues = 1 << 19
 //
 // The function owned returns a record of this rank, by its number. The function place returns the room for count
 // records that follow each other in the list of the wanted, from its k-th on. They all have one owner.
+// For the rows of a filter.Table, the width is its Width, and both functions call its Rows.
 func (h *Halo) Exchange(width int, owned func(number int) []float64, place func(k, count int) []float64) error {
 	me, size := h.comm.Rank(), h.comm.Size()
 	for k, end := h.shares.Range(me); k < end; k++ {

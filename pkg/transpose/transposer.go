@@ -16,7 +16,8 @@ type Source[T Float] interface {
 	Read(member int, slab grid.Slab, values []T) error
 }
 
-// A Sink takes the slabs of states, in order. A value that lies in no tile is NaN.
+// A Sink takes the slabs of states, in order. A value that lies in no tile comes as NaN,
+// and the sink should then keep the value that it has.
 type Sink[T Float] interface {
 	Write(member int, slab grid.Slab, values []T) error
 }
@@ -37,7 +38,7 @@ type Observed struct {
 type Transposer[T Float] struct {
 	Comm  comm.Comm
 	Grid  *grid.Grid
-	Tiles decomp.Partition // which rank owns which columns; it may leave some out
+	Tiles decomp.Partition // the range of columns of each rank's tile; they need not cover the grid
 
 	// SlabValues is the most values of a slab that has several levels. Zero means about two million.
 	SlabValues int
@@ -88,6 +89,10 @@ func (t *Transposer[T]) ToMembers(ctx context.Context, tile *Tile[T], members de
 		return err
 	})
 }
+
+// Agree returns nil if err is nil on every rank, and otherwise the error of the lowest rank that has one. Call it
+// on every rank after a step that may fail on some only, so that none is left waiting in the next exchange.
+func Agree(c comm.Comm, err error) error { return collective.Agree(c, err) }
 
 // eachSlab calls move for every turn and slab, with room for the slab's values if this rank has a member
 // in that turn. Now and then, and at the end, it stops all ranks if any has noted a failure.

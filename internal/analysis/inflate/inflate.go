@@ -21,7 +21,7 @@ import (
 type Config struct {
 	Prior float64 // multiplies the anomalies of the state and of H(x) before the analysis; zero means 1
 
-	// From 0 to 1: how far the analysis is taken back to the prior's anomalies
+	// Usually from 0 to 1: how far the analysis is taken back to the prior's anomalies
 	// (Zhang et al. 2004), and then to its spread (Whitaker and Hamill 2012).
 	ToPriorPerturbations, ToPriorSpread float64
 

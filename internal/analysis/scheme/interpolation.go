@@ -24,7 +24,6 @@ type interpolation struct {
 
 func newInterpolation(p Problem) interpolation {
 	s := interpolation{local: newLocal(p), b: static.New(p.Covariance, p.Grid)}
-	s.needs.Search = true // even without a cutoff, each row has covariances of its own
 	s.needs.Colouring = obsspace.AllColoured
 	return s
 }

@@ -25,7 +25,9 @@ type local struct {
 }
 
 func newLocal(p Problem) *local {
-	needs := Needs{Block: 1, Domains: true, Halo: true, Search: p.Localizer.IsLocal(), Nearest: true, TableCopies: 1}
+	needs := Needs{Block: 1, Domains: true, Halo: true, Nearest: true, TableCopies: 1}
+	isLinear := ColumnMethod(p.Filter.Method).Traits().Linear
+	needs.Search = p.Localizer.IsLocal() || !isLinear // otherwise all columns share one transform
 	if p.Localizer.Vertical.Cutoff > 0 && p.Localizer.IsSplit() {
 		needs.Colouring = obsspace.CorrelatedColoured
 	}

@@ -135,6 +135,9 @@ type Workspace struct {
 
 // NewWorkspace returns one for a number of threads.
 func NewWorkspace(config filter.Config, threads int) (*Workspace, error) {
+	if config.Method.Traits().Ensemble {
+		config.Method = ColumnMethod(config.Method)
+	}
 	w := new(Workspace)
 	for range threads {
 		f, err := filter.New(config)
