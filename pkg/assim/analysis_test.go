@@ -357,9 +357,10 @@ func (broken) Write(int, grid.Slab, []float64) error { return errors.New("cannot
 func TestAnErrorOnOneRankEndsAll(t *testing.T) {
 	w := newWorld(5)
 	for want, spoil := range map[string]func(*Task[float64]){
-		"cannot read":        func(task *Task[float64]) { task.Prior = broken{} },
-		"needs observations": func(task *Task[float64]) { task.Posterior = nil },
-		"cannot write":       func(task *Task[float64]) { task.Posterior = broken{} },
+		"cannot read":            func(task *Task[float64]) { task.Prior = broken{} },
+		"needs observations":     func(task *Task[float64]) { task.Posterior = nil },
+		"those of rank 2 differ": func(task *Task[float64]) { task.Observations = new(obs.Set) },
+		"cannot write":           func(task *Task[float64]) { task.Posterior = broken{} },
 	} {
 		got := make([]error, 4)
 		_ = comm.Run(len(got), func(c comm.Comm) error {

@@ -68,7 +68,7 @@ type (
 	// A Class is how a kind of observation acts: its Cutoff, the fields that it Updates, and its correlated Errors.
 	Class = localize.Class
 
-	// Bounds are the Min and the Max to which a field's analysis is clipped.
+	// Bounds are the Min and the Max to which a field's analysis is clipped. Set both: math.Inf leaves a side open.
 	Bounds = inflate.Bounds
 )
 
@@ -90,6 +90,11 @@ func (c Config) complete(g *grid.Grid) (_ Config, err error) {
 	}
 	if c.Inflation, err = inflate.Complete(c.Inflation); err != nil {
 		return c, err
+	}
+	for name, b := range c.Bounds {
+		if b.Min > b.Max {
+			return c, fmt.Errorf("the bounds of %s have a Min above their Max; math.Inf(1) is no maximum", name)
+		}
 	}
 	completed, err := scheme.Complete(c.scheme(), c.localization(), g)
 	if err != nil {

@@ -50,8 +50,8 @@ var ErrNotFinite = diagnostics.ErrNotFinite
 
 // A Task is the input and the output of one analysis.
 type Task[T Float] struct {
-	Cycle        int // keys the random numbers
-	Observations *obs.Set
+	Cycle        int      // keys the random numbers
+	Observations *obs.Set // all of them, the same on every rank
 	Prior        Prior[T]
 
 	// Posterior takes the analysed members on their owners or, with OneWriter, all on rank 0.
@@ -136,6 +136,7 @@ type leaderOptions struct {
 	moments, oneWriter, truth    bool
 	centre, factors, nextFactors bool
 	lags                         int
+	observations                 uint64 // a checksum of them, which the other ranks must match
 }
 
 // agreeOn makes sure that the ranks' tasks fit together, and gives each what only others know.
@@ -145,6 +146,7 @@ func (a *Analyzer[T]) agreeOn(team collective.Team, task Task[T]) (r *request[T]
 	leader := []leaderOptions{{
 		moments: task.Moments != nil, oneWriter: task.OneWriter, truth: task.Truth != nil, centre: task.Centre != nil,
 		factors: adapts && task.Factors != nil, nextFactors: adapts && task.NextFactors != nil, lags: len(task.Lagged),
+		observations: checksum(task.Observations),
 	}}
 	if err := collective.Broadcast(team, 0, leader); err != nil {
 		return nil, err
@@ -161,6 +163,14 @@ func (a *Analyzer[T]) agreeOn(team collective.Team, task Task[T]) (r *request[T]
 	return r, err
 }
 
+// checksum tells sets of observations apart by their number, their values and their statuses.
+func checksum(set *obs.Set) (sum uint64) {
+	for i := 0; set != nil && i < len(set.Items); i++ {
+		sum = 31*sum + math.Float64bits(set.Items[i].Value) + uint64(set.Items[i].Status) + 1
+	}
+	return sum
+}
+
 func (a *Analyzer[T]) validate(r *request[T]) error {
 	first, end := a.Members()
 	reads, writes := end > first, r.writers(a.members).Size(a.comm.Rank()) > 0
@@ -170,6 +180,8 @@ func (a *Analyzer[T]) validate(r *request[T]) error {
 	switch {
 	case r.Observations == nil || r.Prior == nil && reads || r.Posterior == nil && writes:
 		return errors.New("an analysis needs observations, a prior and a posterior")
+	case checksum(r.Observations) != r.has.observations:
+		return fmt.Errorf("every rank needs all observations, but those of rank %d differ from those of rank 0", a.comm.Rank())
 	case len(r.Observations.Items) > math.MaxInt32:
 		return errors.New("an analysis takes at most 2³¹ − 1 observations")
 	case r.has.truth != (r.Truth != nil), r.Truth != nil && (len(r.Truth) != a.grid.Len() || len(r.Norm) != a.grid.Len()):
