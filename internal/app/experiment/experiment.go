@@ -122,6 +122,9 @@ func Run(ctx context.Context, rank *launch.Process, o Options) error {
 		d.printResults(r)
 	}
 	r.console.Printf("\n%.3g s, digest %s, results in %s", r.summary.Seconds["total"], r.summary.Digest, o.Out)
+	if len(r.summary.Doubts) > 0 {
+		r.console.Logf("do not use this analysis before you have looked into the warning about %s", r.summary.Doubts[0].Subject)
+	}
 	return nil
 }
 

@@ -40,6 +40,7 @@ func (r *run) assess(a *outcome, g *grid.Grid) {
 }
 
 // watchForDivergence adds the innovations to the summary's health, and warns once if they far exceed the spread.
+// A doubt about real observations is the likelier cause, and has had its own warning.
 func (r *run) watchForDivergence(a *outcome, counts statusCounts) {
 	rejected := counts[obs.Outlier] + counts[obs.Gross] + counts[obs.Unsupported]
 	countsRejected := float64(rejected) > tooManyRejected*float64(rejected+counts[obs.Used])
@@ -61,7 +62,7 @@ func (r *run) watchForDivergence(a *outcome, counts statusCounts) {
 		excess = excess + square - 1/(1+variance)
 		variances += variance / (1 + variance)
 	}
-	if h := &r.summary.Health; h.Add(a.cycle, count, excess, variances) {
+	if h := &r.summary.Health; h.Add(a.cycle, count, excess, variances) && (r.isTwin() || len(r.summary.Doubts) == 0) {
 		r.console.Warnf("%sthe filter diverges: by the innovations, the forecast's error is at least %.2g times its spread, "+
 			"so it takes too little from the observations. %s",
 			r.when(a.cycle), math.Min(h.ErrorOverSpread(), 99), output.DivergenceAdvice(r.job))

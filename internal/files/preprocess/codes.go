@@ -101,7 +101,9 @@ func (b *Batch) dropCodes() error {
 		if errorStd >= math.Abs(o.Value)/2 { // the error may bear the code too
 			errorStd = 0
 		}
-		if isImplausible(o.Value, errorStd, mean, orElse(spread, 0)) {
+		spread = orElse(spread, 0)
+		isNegativeOutlier := s.code < 0 && math.Abs(o.Value-mean) > 10*math.Hypot(errorStd, spread) // such as −99.9 °C
+		if isNegativeOutlier || isImplausible(o.Value, errorStd, mean, spread) {
 			o.Status = obs.Invalid
 			b.warn(s.path, fmt.Sprintf("%g is taken as a code for a missing value where the forecast is far from it", s.code))
 		}

@@ -93,7 +93,8 @@ func (t *Type) cause() string {
 	u := &t.used
 	if bias := (u.values - u.forecasts) / u.count; math.Abs(bias) > 0.9*u.rms(u.innovations) {
 		return fmt.Sprintf("The observations average %.4g and their forecasts %.4g, so they are likely in other units, "+
-			"of another variable or biased", u.values/u.count, u.forecasts/u.count)
+			"of another variable or biased. For other units, add a units column or set types.NAME.units",
+			u.values/u.count, u.forecasts/u.count)
 	}
 	return "Likely the error_std is too small, the ensemble has collapsed, or the positions are wrong"
 }
