@@ -25,88 +25,107 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/pkg/transpose"
 )
 
-// estimateImpacts shares among a cycle's observations the change that they make to the squared error of
-// the forecast (Kalnay et al. 2012). With e and e′ for the errors from the analysis and from its prior,
+// estimateImpacts shares among a cycle's observations the change that they make to the squared error of the forecast.
+// This is the ensemble forecast sensitivity to observations (EFSO) of Kalnay et al. (2012). With e and e′ for the
+// errors of the forecasts from the analysis and from its prior,
 //
 //	eᵀe − e′ᵀe′ = dᵀ R⁻¹ [C ∘ (Y_a X_fᵀ)] (e + e′) / (N − 1),
 //
-// where Y_a is the anomalies of the analysis's H(x), X_f those of the forecast, and C the taper.
+// where d is the innovations, Y_a the anomalies of the analysis's H(x), X_f those of the forecast, and C the taper.
 func (s *session) estimateImpacts(ctx context.Context, cycle int) error {
 	if !canVerify(s.Replay, cycle+s.impact) {
 		return nil
 	}
-	var observed *experiment.Observed
-	if err := s.Together(func() (err error) { observed, err = s.Observed(cycle); return err }); err != nil {
-		return err
-	}
-	y, err := s.observeAnalysis(cycle, observed)
+	observed, ya, err := s.observeAnalysis(cycle)
 	if err != nil {
 		return err
 	}
-	_, without, err := s.errorOf(ctx, cycle, true)
+	_, errorWithout, err := s.forecastError(ctx, cycle, s.startFromPrior)
 	if err != nil {
 		return err
 	}
-	forecast, with, err := s.errorOf(ctx, cycle, false)
+	xf, errorWith, err := s.forecastError(ctx, cycle, s.StartForecast)
 	if err != nil {
 		return err
 	}
-	squares, err := s.norm.products(with, without)
+	gram, err := s.norm.products(errorWith, errorWithout)
 	if err != nil {
 		return err
 	}
-	sensitivities, err := s.sensitivities(forecast, floats.AddTo(with, with, without), y, observed)
-	if err == nil && s.Leads() {
-		s.recordImpacts(cycle, observed, sensitivities, squares[0], squares[3])
+	errorSum := floats.AddTo(errorWith, errorWith, errorWithout)
+	sensitivities, err := s.sensitivities(xf, errorSum, ya, observed)
+	if err != nil || !s.Leads() {
+		return err
 	}
-	return err
+	estimate := s.recordImpacts(cycle, observed, sensitivities)
+	with, without := gram[0], gram[3] // eᵀe and e′ᵀe′
+	columns := []string{"cycle", "lead", "without", "with", "change", "estimate"}
+	s.record(output.ImpactTotalsFile, columns, cycle, s.time(s.impact), without, with, with-without, estimate)
+	return nil
 }
 
-// warnOfImpacts names what a run's gain had, and the estimate lacks.
+// warnOfImpacts names the parts of the run's analysis that the estimate of impacts ignores.
 func (s *session) warnOfImpacts() {
-	var lacks []string
+	var ignored []string
 	config := s.Config()
-	for what, has := range map[string]bool{
-		"the static covariance": config.Filter.Method.Traits().Static && config.Variational.StaticWeight > 0,
-		"the vertical cutoff":   config.Localization.Vertical.Cutoff > 0,
-		"the digital filter":    s.Job.Model.DigitalFilter.Value > 0,
-		"types.NAME.updates":    slices.ContainsFunc(config.Classes, func(c assim.Class) bool { return c.Updates != nil }),
-	} {
-		if has {
-			lacks = append(lacks, what)
-		}
+	if s.Job.Model.DigitalFilter.Value > 0 {
+		ignored = append(ignored, "the digital filter")
 	}
-	slices.Sort(lacks)
-	if lacks != nil {
+	if config.Filter.Method.Traits().Static && config.Variational.StaticWeight > 0 {
+		ignored = append(ignored, "the static covariance")
+	}
+	if config.Localization.Vertical.Cutoff > 0 {
+		ignored = append(ignored, "the vertical cutoff")
+	}
+	if slices.ContainsFunc(config.Classes, func(c assim.Class) bool { return c.Updates != nil }) {
+		ignored = append(ignored, "types.NAME.updates")
+	}
+	if ignored != nil {
 		s.console.Warnf("the impacts take no account of %s; %s shows how far their sum is from the change",
-			strings.Join(lacks, " and "), output.ImpactTotalsFile)
+			strings.Join(ignored, " and "), output.ImpactTotalsFile)
 	}
 }
 
-// errorOf forecasts from an analysis, or from that less its increment. It returns the anomalies and the error of the
-// mean, in the norm.
-func (s *session) errorOf(ctx context.Context, cycle int, fromPrior bool) (*tile, []float64, error) {
-	forecast, err := s.StartForecast(cycle, s.size)
-	if err == nil && fromPrior {
-		err = s.Together(func() error {
-			increment, err := s.Product(cycle, output.IncrementFile)
-			for m, end := decomp.Even(s.size, s.Size()).Range(s.Rank()); m < end && err == nil; m++ {
-				var state []float64
-				state, err = forecast.State(m)
-				if err == nil {
-					err = forecast.Set(m, floats.SubTo(state, state, increment))
-				}
-			}
+// startFromPrior starts a forecast from the analysis members less the mean increment.
+func (s *session) startFromPrior(cycle, members int) (experiment.Forecast, error) {
+	forecast, err := s.StartForecast(cycle, members)
+	if err != nil {
+		return nil, err
+	}
+	return forecast, s.Together(func() error {
+		increment, err := s.Product(cycle, output.IncrementFile)
+		if err != nil {
 			return err
-		})
-	}
-	if err == nil {
-		err = forecast.Advance(ctx, s.impact)
-	}
+		}
+		first, end := decomp.Even(members, s.Size()).Range(s.Rank())
+		for m := first; m < end; m++ {
+			state, err := forecast.State(m)
+			if err != nil {
+				return err
+			}
+			floats.Sub(state, increment)
+			if err := forecast.Set(m, state); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+}
+
+// A starter starts a forecast of some members from a cycle.
+type starter func(cycle, members int) (experiment.Forecast, error)
+
+// forecastError forecasts to the lead time of the impacts. It returns the anomalies X_f and the error e of the
+// mean, both transformed by the norm.
+func (s *session) forecastError(ctx context.Context, cycle int, start starter) (xf *tile, e []float64, err error) {
+	forecast, err := start(cycle, s.size)
 	if err != nil {
 		return nil, nil, err
 	}
-	x, mean, err := s.norm.anomalies(s.size, forecast.State)
+	if err := forecast.Advance(ctx, s.impact); err != nil {
+		return nil, nil, err
+	}
+	xf, mean, err := s.norm.anomalies(s.size, forecast.State)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -114,14 +133,23 @@ func (s *session) errorOf(ctx context.Context, cycle int, fromPrior bool) (*tile
 	if err != nil {
 		return nil, nil, err
 	}
-	return x, subtract(mean, mean, verifying), nil
+	return xf, subtract(mean, mean, verifying), nil
 }
 
-// observeAnalysis returns Y_a, of which each rank has an even share.
-func (s *session) observeAnalysis(cycle int, observed *experiment.Observed) (*obsspace.Owned, error) {
-	y := obsspace.NewOwned(filter.Config{Members: s.size})
-	y.Reset(decomp.Even(len(observed.Items), s.Size()), s.Rank())
-	state, hx := make([]float64, s.tiling.grid.Len()), make([]float64, len(observed.Items))
+// observeAnalysis returns a cycle's observations, and this rank's even share of the rows of Y_a.
+func (s *session) observeAnalysis(cycle int) (observed *experiment.Observed, ya *obsspace.Owned, err error) {
+	err = s.Together(func() (err error) {
+		observed, err = s.Observed(cycle)
+		return err
+	})
+	if err != nil {
+		return nil, nil, err
+	}
+	ya = obsspace.NewOwned(filter.Config{Members: s.size})
+	ya.Reset(decomp.Even(len(observed.Items), s.Size()), s.Rank())
+
+	state := make([]float64, s.tiling.grid.Len())
+	hx := make([]float64, len(observed.Items))
 	source := &wholeStates{make: func(member int) ([]float64, error) {
 		if err := s.Members(cycle).ReadState(member, state); err != nil {
 			return nil, err
@@ -130,122 +158,133 @@ func (s *session) observeAnalysis(cycle int, observed *experiment.Observed) (*ob
 		copy(hx, values)
 		return state, err
 	}}
-	noColumns := transpose.Transposer[float64]{Comm: s.tiling.transposer.Comm, Grid: s.tiling.grid}
-	noColumns.Tiles = make(decomp.Partition, s.Size()+1)
-	err := noColumns.ToTiles(context.Background(), new(transpose.Tile[float64]), decomp.Even(s.size, s.Size()), source,
-		y.Observed(func(int) []float64 { return hx }))
-	for row := range y.Owners.Size(s.Rank()) {
-		y.Table.Centre(row, 0, 1)
+	// With empty tiles, the transpose moves only H(x).
+	transposer := transpose.Transposer[float64]{Comm: s.tiling.transposer.Comm, Grid: s.tiling.grid}
+	transposer.Tiles = make(decomp.Partition, s.Size()+1)
+	owners := decomp.Even(s.size, s.Size())
+	rows := ya.Observed(func(int) []float64 { return hx })
+	err = transposer.ToTiles(context.Background(), new(transpose.Tile[float64]), owners, source, rows)
+	for row := range ya.Owners.Size(s.Rank()) {
+		ya.Table.Centre(row, 0, 1)
 	}
-	return y, err
+	return observed, ya, err
 }
 
 // sensitivities returns on the leader [C ∘ (Y_a X_fᵀ)] e / (N − 1), where each class of observations has its own C.
 // It undoes a constant inflation, which the gain did not have.
-func (s *session) sensitivities(forecast *tile, e []float64, y *obsspace.Owned,
-	observed *experiment.Observed) ([]float64, error) {
-	t, config := s.norm.tiling, s.Config()
-	own := make([]float64, 0, (t.end-t.first)*s.size)
-	mine := make([]float64, y.Owners.Size(s.Rank()))
-	for c := t.first; c < t.end; c++ {
-		from, to := t.rows(c, c+1)
-		for _, x := range forecast.states {
-			own = append(own, kernel.Dot(x[from:to], e[from:]))
-		}
-	}
-	diagonal := slices.Repeat([]float64{1 / (float64(s.size-1) * config.Inflation.Factor * config.Inflation.Factor)}, s.size)
+func (s *session) sensitivities(xf *tile, e []float64, ya *obsspace.Owned, observed *experiment.Observed) ([]float64, error) {
+	config := s.Config()
+	inflation := config.Inflation.Factor
+	scales := slices.Repeat([]float64{1 / (float64(s.size-1) * inflation * inflation)}, s.size)
+	projections := xf.projectByColumn(e)
+	own := make([]float64, ya.Owners.Size(s.Rank()))
 	for class := range max(len(config.Classes), 1) {
-		var (
-			targets []variational.Site
-			rows    []int
-		)
-		for i, end := y.Owners.Range(s.Rank()); i < end; i++ {
-			if o := &observed.Items[i]; o.Status == obs.Used && int(o.Class) == class {
-				targets = append(targets, variational.Site{Point: o.Point})
-				rows = append(rows, y.Row(i))
-			}
-		}
 		localization := config.Localization
 		if class < len(config.Classes) {
 			localization.Cutoff = cmp.Or(config.Classes[class].Cutoff, localization.Cutoff)
 		}
-		schur, err := s.taperColumns(own, localization)
+		schur, err := s.taperColumns(projections, localization)
 		if err != nil {
 			return nil, err
 		}
-		convolution, err := schur.To(targets, decomp.Even(len(targets), max(len(targets), 1))[:len(targets)+1], false)
-		if err == nil {
-			err = convolution.Apply(schur.Own([]float64{1}), diagonal, func(k int, alpha []float64) {
-				mine[rows[k]] = kernel.Dot(y.Table.Members(rows[k]), alpha)
-			})
+		sites, rows := s.usedObservations(observed, ya, class)
+		oneEach := decomp.Even(len(sites), max(len(sites), 1))[:len(sites)+1]
+		convolution, err := schur.To(sites, oneEach, false)
+		if err != nil {
+			return nil, err
 		}
+		err = convolution.Apply(schur.Own([]float64{1}), scales, func(k int, tapered []float64) {
+			own[rows[k]] = kernel.Dot(ya.Table.Members(rows[k]), tapered)
+		})
 		if err != nil {
 			return nil, err
 		}
 	}
-	return collective.Gather(s, y.Owners, mine)
+	return collective.Gather(s, ya.Owners, own)
 }
 
-// taperColumns returns the horizontal taper on the columns of the norm, given a number for each member in each of this rank's.
-func (s *session) taperColumns(own []float64, l grid.Localization) (*variational.Schur, error) {
-	t := s.norm.tiling
+// usedObservations returns the sites of this rank's assimilated observations of one class, and their rows in Y_a.
+func (s *session) usedObservations(observed *experiment.Observed, ya *obsspace.Owned,
+	class int) (sites []variational.Site, rows []int) {
+	first, end := ya.Owners.Range(s.Rank())
+	for i := first; i < end; i++ {
+		if o := &observed.Items[i]; o.Status == obs.Used && int(o.Class) == class {
+			sites = append(sites, variational.Site{Point: o.Point})
+			rows = append(rows, ya.Row(i))
+		}
+	}
+	return sites, rows
+}
+
+// taperColumns returns the Schur product of the horizontal taper with X_fᵀ e, given that projection for each of
+// this rank's columns of the norm.
+func (s *session) taperColumns(projections []float64, localization grid.Localization) (*variational.Schur, error) {
+	t, n := s.norm.tiling, s.size
 	entries := make([]variational.Entry, t.grid.Columns())
 	for c := range entries {
 		entries[c] = variational.Entry{Site: variational.Site{Point: t.grid.Position(c)}, Column: int32(c)}
 	}
-	l.Vertical.Cutoff, l.Cutoff = 0, cmp.Or(l.Cutoff, math.Inf(1))
+	localization.Cutoff = cmp.Or(localization.Cutoff, math.Inf(1))
+	localization.Vertical.Cutoff = 0
 	taper := &variational.Correlation{
 		Space:        t.grid.Space(),
-		Localization: l,
+		Localization: localization,
 		Comm:         s,
 		Threads:      s.Threads,
 		Cache:        new(atomic.Int64),
 	}
-	return variational.NewSchur(taper, s.size, entries, func(wanted []int32) ([]variational.Row, error) {
-		rows := make([]variational.Row, len(wanted))
-		values := make([]float64, len(wanted)*s.size)
-		for k := range rows {
-			rows[k].Values = values[k*s.size:][:s.size]
-		}
-		halo, err := transpose.NewHalo(s, t.transposer.Tiles, wanted)
+	fetchHalo := func(columns []int32) ([]variational.Row, error) {
+		halo, err := transpose.NewHalo(s, t.transposer.Tiles, columns)
 		if err != nil {
 			return nil, err
 		}
-		return rows, halo.Exchange(s.size, func(c int) []float64 { return own[(c-t.first)*s.size:][:s.size] },
-			func(k, count int) []float64 { return values[k*s.size:][:count*s.size] })
-	})
+		values := make([]float64, len(columns)*n)
+		rows := make([]variational.Row, len(columns))
+		for k := range rows {
+			rows[k].Values = values[k*n:][:n]
+		}
+		send := func(column int) []float64 { return projections[(column-t.first)*n:][:n] }
+		receive := func(k, count int) []float64 { return values[k*n:][:count*n] }
+		return rows, halo.Exchange(n, send, receive)
+	}
+	return variational.NewSchur(taper, n, entries, fetchHalo)
 }
 
-func (s *session) recordImpacts(cycle int, observed *experiment.Observed, sensitivities []float64, with, without float64) {
-	columns, total := []string{"cycle", "lon", "lat", "lev", "type", "impact"}, 0.0
+// recordImpacts tabulates the impact of each assimilated observation, and returns the sum.
+func (s *session) recordImpacts(cycle int, observed *experiment.Observed, sensitivities []float64) (total float64) {
+	columns := []string{"cycle", "lon", "lat", "lev", "type", "impact"}
 	if s.tiling.grid.Space().Plane {
 		columns[1], columns[2] = "x", "y"
 	}
-	for i := 0; i < len(observed.Items); {
-		var (
-			report      = observed.ReportOf(i)
-			used        []int
-			innovations []float64
-			weighed     mat.VecDense
-		)
-		for ; i < report.First+report.Count; i++ {
-			if o := &observed.Items[i]; o.Status == obs.Used {
-				used = append(used, i)
-				innovations = append(innovations, o.Value-observed.Priors[i])
-			}
-		}
-		if used == nil {
-			continue
-		}
-		// It objects to mixed units, which do no harm.
-		_ = weighed.SolveVec(mat.NewDense(len(used), len(used), observed.AppendCovariance(nil, report, used)),
-			mat.NewVecDense(len(used), innovations))
+	for next := 0; next < len(observed.Items); {
+		report := observed.ReportOf(next)
+		next = report.First + report.Count
+		used, weighted := weightedInnovations(observed, report)
 		for k, i := range used {
-			o, impact := &observed.Items[i], weighed.AtVec(k)*sensitivities[i]
+			o := &observed.Items[i]
+			impact := weighted.AtVec(k) * sensitivities[i]
 			total += impact
 			s.record(output.ImpactsFile, columns, cycle, o.Lon, o.Lat, o.Level, observed.Types[i], impact)
 		}
 	}
-	s.record(output.ImpactTotalsFile, []string{"cycle", "lead", "without", "with", "change", "estimate"}, cycle,
-		s.time(s.impact), without, with, with-without, total)
+	return total
+}
+
+// weightedInnovations returns the indices of a report's assimilated observations, and R⁻¹ d for them.
+func weightedInnovations(observed *experiment.Observed, report obs.Report) (used []int, weighted *mat.VecDense) {
+	var innovations []float64
+	for i := report.First; i < report.First+report.Count; i++ {
+		if o := &observed.Items[i]; o.Status == obs.Used {
+			used = append(used, i)
+			innovations = append(innovations, o.Value-observed.Priors[i])
+		}
+	}
+	if used == nil {
+		return nil, nil
+	}
+	r := mat.NewDense(len(used), len(used), observed.AppendCovariance(nil, report, used))
+	weighted = new(mat.VecDense)
+	// Mixed units make R look ill-conditioned to the solver, but do no harm.
+	_ = weighted.SolveVec(r, mat.NewVecDense(len(used), innovations))
+	return used, weighted
 }

@@ -4,93 +4,118 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 	"github.com/enkf-mpi/enkf-mpi/pkg/model"
 )
 
-// A norm takes states to where their inner product is the plain one. That is the model's energy
-// over the region or, if it has none, the weights of the scores times one for each variable.
+// A norm measures forecast errors. Its transform maps a state to a vector whose sum of squares is the squared norm.
 type norm struct {
-	*tiling
+	*tiling   // of the transformed states
 	units     string
 	transform func(state []float64) []float64
 }
 
+// newNorm returns the model's energy norm or, if the model has none or --weight is given, a weighted mean square.
 func newNorm(s *session) (*norm, error) {
-	if m, has := s.Model.(model.Measured); has && s.weights == nil {
-		norms := m.Norms()
-		return s.energy(norms[max(slices.IndexFunc(norms, func(n model.Norm) bool { return n.Name == "energy" }), 0)])
+	measured, hasNorms := s.Model.(model.Measured)
+	if !hasNorms || s.weights != nil {
+		return s.weightedNorm()
 	}
-	g, roots := s.tiling.grid, slices.Clone(s.scores.weights)
-	n := &norm{tiling: s.tiling, transform: func(state []float64) []float64 {
-		out := make([]float64, len(state))
-		for i, root := range roots {
-			out[i] = root * state[i]
+	norms := measured.Norms()
+	energy := slices.IndexFunc(norms, func(n model.Norm) bool { return n.Name == "energy" })
+	return s.regionalNorm(norms[max(energy, 0)])
+}
+
+// regionalNorm restricts one of the model's norms to the verification region.
+func (s *session) regionalNorm(global model.Norm) (*norm, error) {
+	mesh := s.tiling.grid.Fields()[0].Mesh
+	layers := len(global.Transform(make([]float64, s.tiling.grid.Len()))) / mesh.Len()
+	g, err := grid.New(grid.Field{Name: global.Name, Mesh: mesh, Levels: &grid.Levels{Values: make([]float64, layers)}})
+	if err != nil {
+		return nil, err
+	}
+	transform := func(state []float64) []float64 {
+		out := global.Transform(state)
+		for i := range mesh.Len() {
+			if s.inRegion(mesh.Space(), mesh.At(i)) {
+				continue
+			}
+			for layer := range layers {
+				out[layer*mesh.Len()+i] = 0
+			}
 		}
 		return out
-	}}
+	}
+	return &norm{tiling: newTiling(s.Process, g), units: global.Units, transform: transform}, nil
+}
+
+// weightedNorm weighs each value by its weight in the scores, times the weight of its variable.
+func (s *session) weightedNorm() (*norm, error) {
 	weights, err := s.variableWeights()
+	if err != nil {
+		return nil, err
+	}
+	g := s.tiling.grid
+	roots := slices.Clone(s.scores.weights)
 	for k, weight := range weights {
-		field := roots[g.Level(k, 0).Offset:][:g.Fields()[k].Depth()*g.Fields()[k].Mesh.Len()]
+		field := fieldOf(g, roots, k)
 		for i := range field {
 			field[i] = math.Sqrt(weight * field[i])
 		}
 	}
+	n := &norm{tiling: s.tiling}
+	n.transform = func(state []float64) []float64 { return floats.MulTo(make([]float64, len(state)), roots, state) }
 	if len(weights) == 1 && s.weights == nil {
 		n.units = g.Fields()[0].Units
 	}
-	return n, err
-}
-
-func (s *session) energy(energy model.Norm) (*norm, error) {
-	mesh := s.tiling.grid.Fields()[0].Mesh
-	layers := len(energy.Transform(make([]float64, s.tiling.grid.Len()))) / mesh.Len()
-	g, err := grid.New(grid.Field{Name: energy.Name, Mesh: mesh, Levels: &grid.Levels{Values: make([]float64, layers)}})
-	if err != nil {
-		return nil, err
-	}
-	return &norm{newTiling(s.Process, g), energy.Units, func(state []float64) []float64 {
-		out := energy.Transform(state)
-		for i := range mesh.Len() {
-			for k := i; k < len(out) && !s.holds(mesh.Space(), mesh.At(i)); k += mesh.Len() {
-				out[k] = 0
-			}
-		}
-		return out
-	}}, nil
+	return n, nil
 }
 
 // variableWeights returns each variable's weight in the norm: as --weight gives it, with zero for the rest.
 // By default, each of several variables weighs by the reciprocal of its variance in the last analysis.
 func (s *session) variableWeights() ([]float64, error) {
-	g := s.tiling.grid
-	weights := make([]float64, len(g.Fields()))
-	for _, w := range s.weights {
-		weights[w.field] = w.value
-		if !(w.value > 0) {
-			return nil, fault.Input("--weight: that of %s must be positive", g.Fields()[w.field].Name)
+	fields := s.tiling.grid.Fields()
+	if s.weights == nil {
+		if len(fields) == 1 {
+			return []float64{1}, nil
 		}
+		return s.inverseVariances()
 	}
-	if s.weights != nil {
-		return weights, nil
-	} else if len(weights) == 1 {
-		return []float64{1}, nil
+	weights := make([]float64, len(fields))
+	for _, w := range s.weights {
+		if w.value <= 0 {
+			return nil, fault.Input("--weight: that of %s must be positive", fields[w.field].Name)
+		}
+		weights[w.field] = w.value
 	}
+	return weights, nil
+}
+
+// inverseVariances returns the reciprocal of each variable's mean variance in the last analysis, or 0 if it has none.
+func (s *session) inverseVariances() ([]float64, error) {
 	spread, err := s.Product(s.Cycles[len(s.Cycles)-1], output.SpreadFile)
-	for k := 0; k < len(weights) && err == nil; k++ {
-		variance, offset := 0.0, g.Level(k, 0).Offset
-		for i, x := range spread[offset:][:g.Fields()[k].Depth()*g.Fields()[k].Mesh.Len()] {
-			if x > 0 {
-				variance += s.scores.weights[offset+i] * x * x
+	if err != nil {
+		return nil, err
+	}
+	g := s.tiling.grid
+	inverses := make([]float64, len(g.Fields()))
+	for k := range inverses {
+		weights := fieldOf(g, s.scores.weights, k)
+		variance := 0.0
+		for i, sigma := range fieldOf(g, spread, k) {
+			if sigma > 0 { // a masked point has NaN
+				variance += weights[i] * sigma * sigma
 			}
 		}
 		if variance > 0 {
-			weights[k] = 1 / variance
+			inverses[k] = 1 / variance
 		}
 	}
-	return weights, err
+	return inverses, nil
 }
 
 // anomalies returns the anomalies and the mean of some states, transformed by the norm.

@@ -3,109 +3,126 @@ package forecast
 import (
 	"fmt"
 	"math"
-	"slices"
+
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
-	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
-	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 	"github.com/enkf-mpi/enkf-mpi/pkg/verify"
 )
 
 // scores accumulates the verification of all cases, by lead time.
 type scores struct {
-	grid    *grid.Grid
-	weights []float64 // as a state; each field's add up to 1
-	own     []float64 // of the tile's rows
-	fields  []float64 // of those rows
-	events  []setting // with a value of NaN for a rise above the analysis
-	byLead  []atLead
+	grid       *grid.Grid
+	weights    []float64    // of each value in a state; each field's add up to 1
+	rowWeights []float64    // the weight of each row of this rank's tile
+	rowFields  []float64    // the index of each row's field
+	events     []fieldValue // thresholds to exceed, where NaN stands for the analysis at the start
+	byLead     []leadScores
 }
 
-type atLead struct {
+// leadScores are the sums over all cases at one lead time.
+type leadScores struct {
 	cases         int
-	tallies       []verify.Tally // by field
-	distributions []*verify.Distribution
-	events        []*verify.Event
+	tallies       []verify.Tally         // error and spread, by field
+	distributions []*verify.Distribution // CRPS, by field
+	events        []*verify.Event        // Brier score and ROC, by event
 }
 
 func newScores(s *session) (*scores, error) {
 	g := s.tiling.grid
-	sc := &scores{grid: g, weights: make([]float64, g.Len()), byLead: make([]atLead, s.steps+1), events: s.thresholds}
+	sc := &scores{grid: g, weights: make([]float64, g.Len()), events: s.thresholds}
 	if s.Model != nil {
 		sc.weights = s.Model.Norm()
 	}
 	fields := make([]float64, g.Len())
 	for k, f := range g.Fields() {
-		offset, size := g.Level(k, 0).Offset, f.Depth()*f.Mesh.Len()
-		if !s.weigh(sc.weights[offset:][:size], f.Mesh) {
+		if !s.restrictToRegion(fieldOf(g, sc.weights, k), f.Mesh) {
 			return nil, fault.Input("--region holds no point of %s", f.Name)
 		}
-		copy(fields[offset:], slices.Repeat([]float64{float64(k)}, size))
+		floats.AddConst(float64(k), fieldOf(g, fields, k))
 		if s.thresholds == nil {
-			sc.events = append(sc.events, setting{k, math.NaN()})
+			sc.events = append(sc.events, fieldValue{field: k, value: math.NaN()})
 		}
 	}
-	sc.own, sc.fields = s.tiling.own(sc.weights), s.tiling.own(fields)
-	for lead := range sc.byLead {
-		at := &sc.byLead[lead]
-		for range g.Fields() {
-			at.tallies = append(at.tallies, verify.Tally{})
-			at.distributions = append(at.distributions, verify.NewDistribution(s.members))
-		}
-		for range sc.events {
-			at.events = append(at.events, verify.NewEvent(s.members))
-		}
+	sc.rowWeights = s.tiling.own(sc.weights)
+	sc.rowFields = s.tiling.own(fields)
+	for range s.steps + 1 {
+		sc.byLead = append(sc.byLead, newLeadScores(len(g.Fields()), len(sc.events), s.members))
 	}
 	return sc, nil
 }
 
-// weigh keeps a field's weights within the region, or if that leaves none takes the areas. It reports whether any is left.
-func (p *plan) weigh(weights []float64, mesh grid.Mesh) bool {
+func newLeadScores(fields, events, members int) leadScores {
+	at := leadScores{tallies: make([]verify.Tally, fields)}
+	for range fields {
+		at.distributions = append(at.distributions, verify.NewDistribution(members))
+	}
+	for range events {
+		at.events = append(at.events, verify.NewEvent(members))
+	}
+	return at
+}
+
+// fieldOf returns the part of a state that holds field k.
+func fieldOf(g *grid.Grid, state []float64, k int) []float64 {
+	field := &g.Fields()[k]
+	return state[g.Level(k, 0).Offset:][:field.Depth()*field.Mesh.Len()]
+}
+
+// restrictToRegion makes a field's weights zero outside the verification region, and add up to 1 inside.
+// If the field has no weight there, areas take the place of weights. It reports whether any weight is left.
+func (p *plan) restrictToRegion(weights []float64, mesh grid.Mesh) bool {
 	for _, byArea := range []bool{false, true} {
 		total := 0.0
 		for i := range weights {
-			if at := mesh.At(i % mesh.Len()); !p.holds(mesh.Space(), at) {
+			at := mesh.At(i % mesh.Len())
+			if !p.inRegion(mesh.Space(), at) {
 				weights[i] = 0
 			} else if byArea {
 				weights[i] = grid.Area(mesh, at)
 			}
 			total += weights[i]
 		}
-		for i := 0; i < len(weights) && total > 0; i++ {
-			weights[i] /= total
-		}
 		if total > 0 {
+			for i := range weights {
+				weights[i] /= total
+			}
 			return true
 		}
 	}
 	return false
 }
 
-func (sc *scores) add(lead int, x *tile, verifying, start []float64) {
+// add scores one forecast at one lead, given the tile's rows of the verifying state and of the initial analysis.
+func (sc *scores) add(lead int, forecast *tile, verifying, start []float64) {
 	at := &sc.byLead[lead]
 	at.cases++
 	var members []float64
-	for r, mean := range x.mean() {
-		weight, field := sc.own[r], int(sc.fields[r])
-		if weight == 0 || math.IsNaN(mean+verifying[r]+start[r]) {
+	for r, mean := range forecast.mean() {
+		weight, field := sc.rowWeights[r], int(sc.rowFields[r])
+		isMasked := math.IsNaN(mean + verifying[r] + start[r])
+		if weight == 0 || isMasked {
 			continue
 		}
-		members = x.row(members[:0], r)
-		at.tallies[field].Add(sc.own[r:r+1], verifying[r:], []float64{mean}, []float64{squares(members, mean)})
-		for k, e := range sc.events {
-			if math.IsNaN(e.value) {
-				e.value = start[r]
-			}
-			if e.field == field {
-				at.events[k].Add(weight, e.value, verifying[r], members)
-			}
-		}
+		members = forecast.row(members[:0], r)
+		at.tallies[field].Add(sc.rowWeights[r:r+1], verifying[r:], []float64{mean}, []float64{squares(members, mean)})
 		at.distributions[field].Add(weight, verifying[r], members)
+		for k, event := range sc.events {
+			if event.field != field {
+				continue
+			}
+			threshold := event.value
+			if math.IsNaN(threshold) {
+				threshold = start[r]
+			}
+			at.events[k].Add(weight, threshold, verifying[r], members)
+		}
 	}
 }
 
+// units returns the units of each variable, by its name in the tables.
 func (sc *scores) units() map[string]string {
 	units := map[string]string{}
 	for _, f := range sc.grid.Fields() {
@@ -114,49 +131,67 @@ func (sc *scores) units() map[string]string {
 	return units
 }
 
+// tabulate adds up the ranks' sums, and records the scores of each lead that was verified.
 func (sc *scores) tabulate(s *session) error {
 	for lead, at := range sc.byLead {
 		if at.cases == 0 {
 			continue
 		}
-		n, time := len(at.tallies), s.time(lead*s.step)
-		tallies, err := collective.Gather(s, decomp.Even(n*s.Size(), s.Size()), at.tallies)
-		for k := n; k < len(tallies); k++ {
-			tallies[k%n].Merge(&tallies[k])
-		}
-		for k := 0; k < n && err == nil; k++ {
-			err = at.distributions[k].Gather(s)
-			if err == nil && s.Leads() {
-				score := tallies[k].Score(s.members)
-				s.record(output.LeadsFile, []string{"variable", "lead", "cases", "rmse", "spread", "crps"},
-					sc.grid.Fields()[k].Name, time, at.cases, score.RMSE, score.Spread, at.distributions[k].CRPS())
-			}
-		}
-		for k := 0; k < len(sc.events) && err == nil; k++ {
-			err = at.events[k].Gather(s)
-			if err == nil && s.Leads() && (lead > 0 || s.thresholds != nil) {
-				sc.tabulateEvent(s, sc.events[k], time, at.events[k])
-			}
-		}
-		if err != nil {
+		if err := sc.tabulateFields(s, lead); err != nil {
 			return err
+		}
+		for k, counts := range at.events {
+			if err := counts.Gather(s); err != nil {
+				return err
+			}
+			if s.Leads() && (lead > 0 || s.thresholds != nil) { // nothing has risen at lead 0
+				s.recordEvent(sc.eventName(sc.events[k]), s.time(lead*s.step), counts)
+			}
 		}
 	}
 	return nil
 }
 
-func (sc *scores) tabulateEvent(s *session, event setting, lead float64, e *verify.Event) {
-	name := fmt.Sprintf("%s above %g", sc.grid.Fields()[event.field].Name, event.value)
-	if math.IsNaN(event.value) {
-		name = sc.grid.Fields()[event.field].Name + " rises"
+// tabulateFields records the error, spread and CRPS of each field at one lead.
+func (sc *scores) tabulateFields(s *session, lead int) error {
+	at := &sc.byLead[lead]
+	tallies, err := mergeOnLeader(s.Process, at.tallies, (*verify.Tally).Merge)
+	if err != nil {
+		return err
 	}
-	b, bins := e.Brier(), e.Reliability()
-	curve, area := e.ROC()
-	s.record(output.EventsFile, []string{"event", "lead", "brier", "reliability", "resolution", "uncertainty", "roc_area"},
-		name, lead, b.Score, b.Reliability, b.Resolution, b.Uncertainty, area)
+	columns := []string{"variable", "lead", "cases", "rmse", "spread", "crps"}
+	for k, field := range sc.grid.Fields() {
+		if err := at.distributions[k].Gather(s); err != nil {
+			return err
+		}
+		if s.Leads() {
+			score, crps := tallies[k].Score(s.members), at.distributions[k].CRPS()
+			s.record(output.LeadsFile, columns, field.Name, s.time(lead*s.step), at.cases, score.RMSE, score.Spread, crps)
+		}
+	}
+	return nil
+}
+
+func (sc *scores) eventName(event fieldValue) string {
+	variable := sc.grid.Fields()[event.field].Name
+	if math.IsNaN(event.value) {
+		return variable + " rises"
+	}
+	return fmt.Sprintf("%s above %g", variable, event.value)
+}
+
+// recordEvent records an event's Brier score with its decomposition, its reliability diagram and its ROC curve.
+func (s *session) recordEvent(name string, lead float64, counts *verify.Event) {
+	brier := counts.Brier()
+	curve, area := counts.ROC()
+	columns := []string{"event", "lead", "brier", "reliability", "resolution", "uncertainty", "roc_area"}
+	s.record(output.EventsFile, columns, name, lead, brier.Score, brier.Reliability, brier.Resolution, brier.Uncertainty, area)
+
+	bins := counts.Reliability()
+	columns = []string{"event", "lead", "probability", "share", "frequency", "false_alarms", "hits"}
 	for k, bin := range bins {
 		rates := curve[len(bins)-k]
-		s.record(output.ReliabilityFile, []string{"event", "lead", "probability", "share", "frequency", "false_alarms", "hits"},
+		s.record(output.ReliabilityFile, columns,
 			name, lead, bin.Probability, bin.Share, bin.Frequency, rates.FalseAlarms, rates.Hits)
 	}
 }

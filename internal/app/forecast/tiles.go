@@ -26,25 +26,23 @@ type tiling struct {
 	*launch.Process
 	transposer transpose.Transposer[float64]
 	grid       *grid.Grid
-	first, end int
+	first, end int // this rank's columns
 }
 
 func newTiling(rank *launch.Process, g *grid.Grid) *tiling {
-	cuts := decomp.Even((g.Columns()+block-1)/block, rank.Size())
-	for r := range cuts {
-		cuts[r] = min(cuts[r]*block, g.Columns())
+	blocks := (g.Columns() + block - 1) / block
+	tiles := decomp.Even(blocks, rank.Size())
+	for r := range tiles {
+		tiles[r] = min(tiles[r]*block, g.Columns())
 	}
+	bounded := &collective.Bounded{Comm: rank, Limit: assim.DefaultMessageLimit}
 	t := &tiling{Process: rank, grid: g}
-	t.transposer = transpose.Transposer[float64]{
-		Comm:  &collective.Bounded{Comm: rank, Limit: assim.DefaultMessageLimit},
-		Grid:  g,
-		Tiles: cuts,
-	}
-	t.first, t.end = cuts.Range(rank.Rank())
+	t.transposer = transpose.Transposer[float64]{Comm: bounded, Grid: g, Tiles: tiles}
+	t.first, t.end = tiles.Range(rank.Rank())
 	return t
 }
 
-// rows returns where some columns start and end among the tile's.
+// rows returns the range of the tile's rows that a range of columns takes up.
 func (t *tiling) rows(first, end int) (from, to int) {
 	return t.grid.Rows(t.first, first), t.grid.Rows(t.first, min(end, t.end))
 }
@@ -105,7 +103,7 @@ func (w *wholeStates) Write(member int, slab grid.Slab, values []float64) error 
 	return w.take(member, w.state)
 }
 
-// gather takes some states from the ranks that share them evenly.
+// gather transposes count whole states, which the ranks share evenly, into tiles.
 func (t *tiling) gather(count int, stateOf func(member int) ([]float64, error)) (*tile, error) {
 	return t.gatherAs(count, nil, stateOf)
 }
@@ -124,7 +122,7 @@ func (t *tiling) gatherAs(count int, transform func([]float64) []float64,
 	return x, t.transposer.ToTiles(context.Background(), &x.stored, decomp.Even(count, t.Size()), source)
 }
 
-// scatter hands each state to its owner.
+// scatter transposes the tiles back into whole states, and calls take with each on the rank that owns it.
 func (x *tile) scatter(owners decomp.Partition, take func(member int, state []float64) error) error {
 	return x.transposer.ToMembers(context.Background(), &x.stored, owners, &wholeStates{length: x.grid.Len(), take: take})
 }
@@ -136,7 +134,8 @@ func (x *tile) toLeader(take func(member int, state []float64) error) error {
 	return x.scatter(owners, take)
 }
 
-// mean is NaN where any state is.
+// mean returns the ensemble mean, which is NaN where any member is. It sums departures from the first member,
+// so that equal members have exactly their own value as their mean.
 func (x *tile) mean() []float64 {
 	mean := make([]float64, len(x.states[0]))
 	for _, state := range x.states {
@@ -150,7 +149,7 @@ func (x *tile) mean() []float64 {
 	return mean
 }
 
-// centre leaves the anomalies, which are zero under a mask, and returns the mean.
+// centre replaces the states by their anomalies, which are zero at masked points, and returns the mean.
 func (x *tile) centre() []float64 {
 	mean := x.mean()
 	for _, state := range x.states {
@@ -170,7 +169,7 @@ func subtract(dst, a, b []float64) []float64 {
 	return dst
 }
 
-// combine sets dst to a base, unless that is nil, plus some multiples of the states.
+// combine sets dst to base + Σ weights[m] · states[m]. A nil base is zero.
 func (x *tile) combine(dst, base, weights []float64) {
 	clear(dst)
 	copy(dst, base)
@@ -199,33 +198,56 @@ func (x *tile) addTo(digest *assim.Digest, seed int) {
 			data, _ = binary.Append(data, binary.LittleEndian, state[from:to])
 		}
 		hash := xxh3.Hash128Seed(data, uint64(seed)<<32|uint64(c))
-		digest[0], digest[1] = digest[0]+hash.Hi, digest[1]+hash.Lo
+		digest[0] += hash.Hi
+		digest[1] += hash.Lo
 	}
 }
 
-// products returns on every rank, by rows, the inner product of each two of some vectors of the tiles' rows.
+// projectByColumn returns Xᵀv over each of the tile's columns in turn: one inner product for each state.
+func (x *tile) projectByColumn(v []float64) []float64 {
+	projections := make([]float64, 0, (x.end-x.first)*len(x.states))
+	for c := x.first; c < x.end; c++ {
+		from, to := x.rows(c, c+1)
+		for _, state := range x.states {
+			projections = append(projections, kernel.Dot(state[from:to], v[from:to]))
+		}
+	}
+	return projections
+}
+
+// products returns on every rank the Gram matrix, by rows, of vectors of which each rank holds its tile's rows.
 func (t *tiling) products(vectors ...[]float64) ([]float64, error) {
 	n := len(vectors)
-	sums, products := make([]exact.Sum, n), make([]float64, n*n)
+	gram := make([]float64, n*n)
 	for a, x := range vectors {
-		clear(sums)
+		sums := make([]exact.Sum, a+1)
 		for c := t.first; c < t.end; c += block {
 			from, to := t.rows(c, c+block)
-			for b, y := range vectors[:a+1] {
-				sums[b].Add(kernel.Dot(x[from:to], y[from:to]))
+			for b := range sums {
+				sums[b].Add(kernel.Dot(x[from:to], vectors[b][from:to]))
 			}
 		}
-		all, err := collective.Gather(t, decomp.Even(n*t.Size(), t.Size()), sums)
+		totals, err := mergeOnLeader(t.Process, sums, (*exact.Sum).Merge)
 		if err != nil {
 			return nil, err
 		}
-		for k := n; k < len(all); k++ {
-			all[k%n].Merge(&all[k])
-		}
-		for b := 0; b <= a && all != nil; b++ {
-			products[a*n+b] = all[b].Value()
-			products[b*n+a] = products[a*n+b]
+		for b := range totals {
+			gram[a*n+b] = totals[b].Value()
+			gram[b*n+a] = gram[a*n+b]
 		}
 	}
-	return products, collective.Broadcast(t, 0, products)
+	return gram, collective.Broadcast(t, 0, gram)
+}
+
+// mergeOnLeader merges the ranks' partial sums, element by element. Only the leader gets the totals.
+func mergeOnLeader[T any](rank *launch.Process, sums []T, merge func(total, part *T)) ([]T, error) {
+	n := len(sums)
+	all, err := collective.Gather(rank, decomp.Even(n*rank.Size(), rank.Size()), sums)
+	if err != nil || !rank.Leads() {
+		return nil, err
+	}
+	for k := n; k < len(all); k++ {
+		merge(&all[k%n], &all[k])
+	}
+	return all[:n], nil
 }
