@@ -37,58 +37,105 @@ func distance(space grid.Space, a, b grid.Point) float64 {
 	return 2 * grid.EarthRadius * math.Asin(min(space.Chord(&from, &to)/(2*grid.EarthRadius), 1))
 }
 
-// Profile pairs random points with all others, or as many as suffice, out to a distance. For a
-// distance of zero it takes half the largest. Gains come from a number of the members.
+// The sample of pairs behind a Profile.
+const (
+	basePoints      = 400  // random points, each of which is paired with the partners below
+	randomPartners  = 6000 // which reach far
+	nearestPartners = 300  // which fill the first bins on a fine mesh
+	distanceBins    = 24
+)
+
+// Profile averages the correlations of a sample of pairs of points, in bins of distance out to reach. A reach of zero
+// means half the largest distance. The noise is that of a correlation among gainMembers members.
 func (l Level) Profile(mesh grid.Mesh, reach float64, gainMembers int) Profile {
-	const bases, others, nearest, bins = 400, 6000, 300, 24
-	random, space, half := keyed.New(0, keyed.Illustration, 0, 0), mesh.Space(), len(l)/2
-	points := slices.DeleteFunc(random.Perm(mesh.Len()), func(i int) bool { return math.IsNaN(correlation(l.At(i), l.At(i))) })
-	members, sites := make([][]float64, mesh.Len()), make([]grid.Site, len(points))
+	space := mesh.Space()
+	points := l.shuffledPoints(mesh)
+	sites := make([]grid.Site, len(points))
 	for k, i := range points {
 		sites[k] = grid.Site{Point: mesh.At(i), ID: int32(i)}
 	}
-	// Random partners reach far, and the nearest fill the first steps.
 	index := grid.NewIndex(space, sites)
-	points = points[:min(len(points), others)]
-	at := func(i int) []float64 {
-		if members[i] == nil {
-			members[i] = l.At(i)
-		}
-		return members[i]
-	}
+	neighbours := max(min(len(points)-randomPartners, nearestPartners), 1)
+	points = points[:min(len(points), randomPartners)]
 	if reach == 0 {
 		for _, i := range points {
 			reach = max(reach, distance(space, mesh.At(points[0]), mesh.At(i))/2)
 		}
 	}
-	var sums [bins]struct{ weight, distance, mean, squares, products float64 }
-	for _, a := range points[:min(len(points), bases)] {
+
+	membersAt := l.cached(mesh.Len())
+	var bins [distanceBins]distanceBin
+	for _, a := range points[:min(len(points), basePoints)] {
 		partners := slices.Clip(points)
-		for _, near := range index.AppendNearest(nil, mesh.At(a), max(min(len(sites)-others, nearest), 1)) {
+		for _, near := range index.AppendNearest(nil, mesh.At(a), neighbours) {
 			partners = append(partners, int(near))
 		}
 		for _, b := range partners {
 			from, to := mesh.At(a), mesh.At(b)
 			if d := distance(space, from, to); d < reach && a != b {
-				x, y := at(a), at(b)
-				one, two := correlation(x[:half], y[:half]), correlation(x[half:], y[half:])
-				if w, s := grid.Area(mesh, from)*grid.Area(mesh, to), &sums[int(d/reach*bins)]; !math.IsNaN(one * two) {
-					s.weight += w
-					s.distance += w * d
-					s.mean += w * correlation(x, y)
-					s.squares = s.squares + w*(one*one+two*two)/2
-					s.products += w * one * two
-				}
+				weight := grid.Area(mesh, from) * grid.Area(mesh, to)
+				bins[int(d/reach*distanceBins)].add(weight, d, membersAt(a), membersAt(b))
 			}
 		}
 	}
-	p := Profile{[]float64{0}, []float64{1}, []float64{1}, []float64{1}, 1 / math.Sqrt(float64(gainMembers))}
-	for _, s := range sums {
-		if s.weight > 1e-6 {
-			p.Distance = append(p.Distance, s.distance/s.weight)
-			p.Mean = append(p.Mean, s.mean/s.weight)
-			p.RMS = append(p.RMS, math.Sqrt(s.squares/s.weight))
-			p.Agreement = append(p.Agreement, math.Sqrt(max(s.products/s.weight, 0)))
+	return newProfile(bins[:], gainMembers)
+}
+
+// shuffledPoints returns the points where the members vary, in a random but repeatable order.
+func (l Level) shuffledPoints(mesh grid.Mesh) []int {
+	points := keyed.New(0, keyed.Illustration, 0, 0).Perm(mesh.Len())
+	return slices.DeleteFunc(points, func(i int) bool { return math.IsNaN(correlation(l.At(i), l.At(i))) })
+}
+
+// cached returns a version of At that gathers the members of each point only once.
+func (l Level) cached(points int) func(i int) []float64 {
+	members := make([][]float64, points)
+	return func(i int) []float64 {
+		if members[i] == nil {
+			members[i] = l.At(i)
+		}
+		return members[i]
+	}
+}
+
+// A distanceBin holds weighted sums over the pairs of points at about one distance.
+type distanceBin struct {
+	weight, distance float64
+	correlations     float64 // among all members
+	squares          float64 // of the correlation within each half of the ensemble
+	products         float64 // of the two halves' correlations
+}
+
+// add counts a pair of points, given the members' values at each.
+func (b *distanceBin) add(weight, distance float64, x, y []float64) {
+	half := len(x) / 2
+	first := correlation(x[:half], y[:half])
+	second := correlation(x[half:], y[half:])
+	if math.IsNaN(first * second) {
+		return
+	}
+	b.weight += weight
+	b.distance += weight * distance
+	b.correlations += weight * correlation(x, y)
+	b.squares += weight * (first*first + second*second) / 2
+	b.products += weight * first * second
+}
+
+// newProfile returns the means in the bins that are not empty, after a correlation of 1 at distance 0.
+func newProfile(bins []distanceBin, gainMembers int) Profile {
+	p := Profile{
+		Distance:  []float64{0},
+		Mean:      []float64{1},
+		RMS:       []float64{1},
+		Agreement: []float64{1},
+		Noise:     1 / math.Sqrt(float64(gainMembers)),
+	}
+	for _, b := range bins {
+		if b.weight > 1e-6 {
+			p.Distance = append(p.Distance, b.distance/b.weight)
+			p.Mean = append(p.Mean, b.correlations/b.weight)
+			p.RMS = append(p.RMS, math.Sqrt(b.squares/b.weight))
+			p.Agreement = append(p.Agreement, math.Sqrt(max(b.products/b.weight, 0)))
 		}
 	}
 	return p
@@ -100,7 +147,9 @@ func (p Profile) Cutoff() float64 {
 	if k < 1 {
 		return math.NaN()
 	}
-	return p.Distance[k-1] + (p.Distance[k]-p.Distance[k-1])*(p.Agreement[k-1]-p.Noise)/(p.Agreement[k-1]-p.Agreement[k])
+	near, far := p.Distance[k-1], p.Distance[k]
+	above, below := p.Agreement[k-1], p.Agreement[k]
+	return near + (far-near)*(above-p.Noise)/(above-below)
 }
 
 // Draw charts the profile, given the axis of distance and the length of that axis's unit.
@@ -109,9 +158,12 @@ func (p Profile) Draw(title string, axis figure.Axis, unit float64) figure.Figur
 	for k := range x {
 		x[k] /= unit
 	}
-	return figure.Chart{Title: title, X: axis, Y: figure.Axis{Label: "correlation", FromZero: true}, Series: []figure.Series{
-		{Name: "mean", X: x, Y: p.Mean}, {Name: "rms in each half", X: x, Y: p.RMS, Colour: figure.Green},
+	chart := figure.Chart{Title: title, X: axis, Y: figure.Axis{Label: "correlation", FromZero: true}}
+	chart.Series = []figure.Series{
+		{Name: "mean", X: x, Y: p.Mean},
+		{Name: "rms in each half", X: x, Y: p.RMS, Colour: figure.Green},
 		{Name: "agreement of the halves", X: x, Y: p.Agreement, Colour: figure.Red, Style: figure.Dashed},
 		figure.ReferenceLine("noise", p.Noise, 0, x[len(x)-1]),
-	}}.Draw()
+	}
+	return chart.Draw()
 }
