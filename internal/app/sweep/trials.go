@@ -45,7 +45,7 @@ func NewTrial(base job.Request, out string, sets ...string) Trial {
 		name = fmt.Sprintf("%s,%08x", safe[:min(len(safe), 180)], uint32(xxh3.HashString(name)))
 	}
 	base.Sets = slices.Concat(base.Sets, sets)
-	return Trial{base, filepath.Join(out, "runs", name)}
+	return Trial{Job: base, Folder: filepath.Join(out, "runs", name)}
 }
 
 // BlownUp returns the cause if the trial has overflowed, or else "".
@@ -59,6 +59,7 @@ type refusal struct{ error }
 
 func (r refusal) Unwrap() error { return r.error }
 
+// inputsComment returns a TOML comment with a hash of the names, sizes and times of a job's input files.
 func inputsComment(j *job.Job) string {
 	hash := xxh3.New()
 	for _, input := range j.Inputs() {
@@ -77,48 +78,63 @@ func (t Trial) hasEnded() bool {
 	return err == nil || t.BlownUp() != ""
 }
 
-// isDone reports whether the trial has its outcome already. That of another job, or a start on it, is an error.
+// isDone reports whether the trial has its outcome already. A folder in which another job has run is an error.
 func (t Trial) isDone() (bool, error) {
 	if !t.hasEnded() && output.EarlierJob(t.Folder) == "" {
 		return false, nil
 	}
-	path := filepath.Join(t.Folder, requestFile)
-	was, err := job.Load(job.Request{Name: path})
+	changes, err := t.changesSinceRequest()
 	if err != nil {
 		return false, err
 	}
-	is, err := job.Load(t.Job)
-	if err != nil {
-		return false, err
-	}
-	differences := is.Differences(was)
-	if text, _ := os.ReadFile(path); differences == nil && !strings.HasSuffix(string(text), inputsComment(is)) {
-		differences = []string{"its input files have changed"}
-	}
-	if differences != nil {
-		return false, fault.Input(
-			"%s holds a run of another job (%s): add --overwrite, or choose another folder with --out", t.Folder,
-			strings.Join(differences, "; "))
+	if changes != nil {
+		return false, fault.Input("%s holds a run of another job (%s): add --overwrite, or choose another folder with --out",
+			t.Folder, strings.Join(changes, "; "))
 	}
 	return t.hasEnded(), nil
 }
 
-// run makes the trial on one rank. To blow up is an outcome, and no error.
-func (t Trial) run(ctx context.Context, rank *launch.Process) error {
+// saveRequest records the trial's job in its folder, for changesSinceRequest.
+func (t Trial) saveRequest() error {
 	j, err := job.Load(t.Job)
-	if err == nil {
-		err = cmp.Or(os.MkdirAll(t.Folder, 0o777),
-			output.Job.Replace(filepath.Join(t.Folder, requestFile), append(j.TOML(), inputsComment(j)...)))
+	if err != nil {
+		return err
 	}
-	if err == nil {
-		err = experiment.Run(ctx, rank, experiment.Options{
-			Job:    t.Job,
-			Out:    t.Folder,
-			Policy: output.Policy{Resume: true},
-			Quiet:  true,
-		})
+	if err := os.MkdirAll(t.Folder, 0o777); err != nil {
+		return err
 	}
-	if !errors.Is(err, assim.ErrNotFinite) && !errors.Is(err, filter.ErrTooLarge) {
+	return output.Job.Replace(filepath.Join(t.Folder, requestFile), append(j.TOML(), inputsComment(j)...))
+}
+
+// changesSinceRequest lists how the trial's job differs from the one that its folder was made for.
+func (t Trial) changesSinceRequest() ([]string, error) {
+	path := filepath.Join(t.Folder, requestFile)
+	earlier, err := job.Load(job.Request{Name: path})
+	if err != nil {
+		return nil, err
+	}
+	current, err := job.Load(t.Job)
+	if err != nil {
+		return nil, err
+	}
+	if differences := current.Differences(earlier); differences != nil {
+		return differences, nil
+	}
+	if text, _ := os.ReadFile(path); !strings.HasSuffix(string(text), inputsComment(current)) {
+		return []string{"its input files have changed"}, nil
+	}
+	return nil, nil
+}
+
+// run makes the trial on one rank. A run that blows up has an outcome, and is no error.
+func (t Trial) run(ctx context.Context, rank *launch.Process) error {
+	if err := t.saveRequest(); err != nil {
+		return err
+	}
+	options := experiment.Options{Job: t.Job, Out: t.Folder, Policy: output.Policy{Resume: true}, Quiet: true}
+	err := experiment.Run(ctx, rank, options)
+	blewUp := errors.Is(err, assim.ErrNotFinite) || errors.Is(err, filter.ErrTooLarge)
+	if !blewUp {
 		return err
 	}
 	cause, _, _ := strings.Cut(err.Error(), " (--resume")
@@ -143,6 +159,7 @@ func discard(trials []Trial) error {
 	return nil
 }
 
+// checkReplaceable fails if discarding the trial's folder would lose an input or a user's file.
 func (t Trial) checkReplaceable() error {
 	if _, err := os.Stat(t.Folder); errors.Is(err, fs.ErrNotExist) {
 		return nil
@@ -158,24 +175,25 @@ func (t Trial) checkReplaceable() error {
 	return cmp.Or(output.CheckRun(t.Folder, inputs), output.Job.Check(filepath.Join(t.Folder, requestFile)))
 }
 
-// RunAll shares among the ranks the trials that are not done, in turn. One that
-// fails does not stop the others, and its error is returned once all have ended.
-func RunAll(ctx context.Context, rank *launch.Process, trials []Trial, overwrite bool) error {
+// pending returns on every rank the trials that are still to do. With overwrite, that is all of them.
+func pending(rank *launch.Process, trials []Trial, overwrite bool) ([]Trial, error) {
+	if overwrite {
+		return trials, rank.OnLeader(func() error { return discard(trials) })
+	}
 	done := make([]bool, len(trials))
 	err := rank.OnLeader(func() (err error) {
-		if overwrite {
-			return discard(trials)
+		for k, t := range trials {
+			if done[k], err = t.isDone(); err != nil {
+				return err
+			}
 		}
-		for k := 0; k < len(trials) && err == nil; k++ {
-			done[k], err = trials[k].isDone()
-		}
-		return err
+		return nil
 	})
-	if err == nil {
-		err = collective.Broadcast(rank, 0, done)
-	}
 	if err != nil {
-		return refusal{err}
+		return nil, err
+	}
+	if err := collective.Broadcast(rank, 0, done); err != nil {
+		return nil, err
 	}
 	var left []Trial
 	for k, t := range trials {
@@ -183,22 +201,31 @@ func RunAll(ctx context.Context, rank *launch.Process, trials []Trial, overwrite
 			left = append(left, t)
 		}
 	}
+	return left, nil
+}
+
+// RunAll deals the trials that are not done to the ranks in turn. A trial that
+// fails does not stop the others, and its error is returned once all have ended.
+func RunAll(ctx context.Context, rank *launch.Process, trials []Trial, overwrite bool) error {
+	left, err := pending(rank, trials, overwrite)
+	if err != nil {
+		return refusal{err}
+	}
 	log := console.New(true)
 	if rank.Leads() {
 		log.Logf("%s, of which %d to do, on %s", fault.Count(len(trials), "run"), len(left), fault.Count(rank.Size(), "rank"))
 	}
-	var failure error
+	var firstFailure error
 	for k := rank.Rank(); k < len(left) && context.Cause(ctx) == nil; k += rank.Size() {
+		trial := left[k]
 		outcome := "done"
-		if err := left[k].run(ctx, rank.Apart()); err != nil {
+		if err := trial.run(ctx, rank.Apart()); err != nil {
 			outcome = "failed"
-			if failure == nil {
-				failure = fmt.Errorf("%s: %w", left[k].Folder, err)
-			}
-		} else if left[k].BlownUp() != "" {
+			firstFailure = cmp.Or(firstFailure, fmt.Errorf("%s: %w", trial.Folder, err))
+		} else if trial.BlownUp() != "" {
 			outcome = "blown up"
 		}
-		log.Logf("run %d of %d %s: %s", k+1, len(left), outcome, filepath.Base(left[k].Folder))
+		log.Logf("run %d of %d %s: %s", k+1, len(left), outcome, filepath.Base(trial.Folder))
 	}
-	return collective.Agree(rank, cmp.Or(context.Cause(ctx), failure))
+	return collective.Agree(rank, cmp.Or(context.Cause(ctx), firstFailure))
 }
