@@ -15,6 +15,7 @@ import (
 
 const resultsFile = "scaling.csv"
 
+// A result is the fastest run of one kind of scaling on one number of ranks.
 type result struct {
 	kind string
 	*output.Summary
@@ -34,48 +35,68 @@ func (r result) imbalance() float64 {
 	most, mean := 0.0, 0.0
 	for _, rank := range r.PerRank {
 		busy := rank.Seconds[assim.Forecast.String()] + rank.Seconds[assim.Analyse.String()]
-		most, mean = max(most, busy), mean+busy/float64(r.Ranks)
+		most = max(most, busy)
+		mean += busy / float64(r.Ranks)
 	}
 	return most / mean
 }
 
-// report prints the largest figure of any rank, and writes those of each.
+// summaryTable has a row for each run of a series, with the largest figures of any rank.
+func summaryTable(series []result) [][]string {
+	phases := append([]string{"total"}, output.PhaseNames()...)
+	header := slices.Concat([]string{"ranks"}, phases, []string{"efficiency", "imbalance", "bytes sent", "peak memory"})
+	table := [][]string{header}
+	for _, r := range series {
+		row := []string{strconv.Itoa(r.Ranks)}
+		for _, phase := range phases {
+			row = append(row, fmt.Sprintf("%.3f", r.Seconds[phase]))
+		}
+		var sent, peak int64
+		for _, rank := range r.PerRank {
+			sent = max(sent, rank.BytesSent)
+			peak = max(peak, rank.PeakMemory)
+		}
+		efficiency := fmt.Sprintf("%.0f%%", 100*r.efficiency(series[0]))
+		imbalance := fmt.Sprintf("%.2f", r.imbalance())
+		row = append(row, efficiency, imbalance, units.Bytes(float64(sent)), units.Bytes(float64(peak)))
+		table = append(table, row)
+	}
+	return table
+}
+
+// rankColumns names the columns of rankRows.
+func rankColumns() []string {
+	ofRun := []string{"scaling", "ranks", "threads", "members", "columns", "total", "efficiency", "imbalance"}
+	return slices.Concat(ofRun, []string{"rank"}, output.PhaseNames(), []string{"bytes_sent", "peak_memory", "digest"})
+}
+
+// rankRows returns a row of the results file for each rank of the run. The base is the run on the fewest ranks.
+func (r result) rankRows(base result) (rows [][]string) {
+	count := func(n int) string { return textfile.Number(float64(n)) }
+	ofRun := []string{
+		r.kind, count(r.Ranks), count(r.Threads), count(r.Members), count(r.Columns),
+		textfile.Number(r.Seconds["total"]), textfile.Number(r.efficiency(base)), textfile.Number(r.imbalance()),
+	}
+	for number, rank := range r.PerRank {
+		row := append(slices.Clone(ofRun), count(number))
+		for _, phase := range output.PhaseNames() {
+			row = append(row, textfile.Number(rank.Seconds[phase]))
+		}
+		rows = append(rows, append(row, fmt.Sprint(rank.BytesSent), fmt.Sprint(rank.PeakMemory), r.Digest))
+	}
+	return rows
+}
+
+// report prints a summary of each kind of scaling, and writes the figures of every rank.
 func (s *study) report(results []result) error {
-	phases := output.PhaseNames()
-	table := [][]string{slices.Concat(
-		[]string{"scaling", "ranks", "threads", "members", "columns", "total", "efficiency", "imbalance", "rank"},
-		phases, []string{"bytes_sent", "peak_memory", "digest"})}
+	table := [][]string{rankColumns()}
 	for series := range slices.Chunk(results, len(s.Ranks)) {
-		rows := [][]string{
-			slices.Concat([]string{"ranks", "total"}, phases, []string{"efficiency", "imbalance", "bytes sent", "peak memory"}),
-		}
+		s.console.Printf("\n%s scaling (%s): seconds, bytes and memory of the rank with most, best of %d",
+			series[0].kind, s.Transport, s.Repeats)
+		s.console.Table(summaryTable(series))
 		for _, r := range series {
-			var sent, peak int64
-			for number, rank := range r.PerRank {
-				sent, peak = max(sent, rank.BytesSent), max(peak, rank.PeakMemory)
-				row := []string{r.kind}
-				for _, x := range []float64{
-					float64(r.Ranks), float64(r.Threads), float64(r.Members), float64(r.Columns), r.Seconds["total"],
-					r.efficiency(series[0]), r.imbalance(), float64(number),
-				} {
-					row = append(row, textfile.Number(x))
-				}
-				for _, phase := range phases {
-					row = append(row, textfile.Number(rank.Seconds[phase]))
-				}
-				table = append(table, append(row, fmt.Sprint(rank.BytesSent), fmt.Sprint(rank.PeakMemory), r.Digest))
-			}
-			row := []string{strconv.Itoa(r.Ranks)}
-			for _, phase := range append([]string{"total"}, phases...) {
-				row = append(row, fmt.Sprintf("%.3f", r.Seconds[phase]))
-			}
-			rows = append(rows, append(row, fmt.Sprintf("%.0f%%",
-				100*r.efficiency(series[0])), fmt.Sprintf("%.2f", r.imbalance()),
-				units.Bytes(float64(sent)), units.Bytes(float64(peak))))
+			table = append(table, r.rankRows(series[0])...)
 		}
-		s.console.Printf("\n%s scaling (%s): seconds, bytes and memory of the rank with most, best of %d", series[0].kind,
-			s.Transport, s.Repeats)
-		s.console.Table(rows)
 	}
 	if s.Transport == launch.InProcess {
 		s.console.Printf("\nIn-process ranks share their memory, and take turns at NetCDF. " +

@@ -2,6 +2,7 @@
 package scaling
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"os"
@@ -74,7 +75,20 @@ func Run(ctx context.Context, rank *launch.Process, o Options) error {
 
 func (s *study) scratch(name string) string { return filepath.Join(s.Out, ".scaling", name) }
 
-func (s *study) check() (err error) {
+// check completes the options with their defaults, and loads the job.
+func (s *study) check() error {
+	if err := s.chooseRanks(); err != nil {
+		return err
+	}
+	if s.Repeats < 1 {
+		return fault.Input("--repeat must be at least 1")
+	}
+	loadErr := s.loadJob()
+	return cmp.Or(s.chooseKinds(), loadErr)
+}
+
+// chooseRanks sorts the numbers of ranks, which by default are the powers of two and then all that were started.
+func (s *study) chooseRanks() error {
 	if s.Ranks == nil {
 		for n := 1; n < s.Size(); n *= 2 {
 			s.Ranks = append(s.Ranks, n)
@@ -85,15 +99,24 @@ func (s *study) check() (err error) {
 	if s.Ranks[0] < 1 || slices.Max(s.Ranks) > s.Size() {
 		return fault.Input("--ranks must be from 1 to the %d that were started", s.Size())
 	}
-	if s.Repeats < 1 {
-		return fault.Input("--repeat must be at least 1")
-	}
+	return nil
+}
+
+// loadJob loads the user's job or, for G1, the NetCDF library that its members are written with.
+func (s *study) loadJob() (err error) {
 	if s.Job.Name != "" {
 		s.job, err = job.Load(s.Job)
-	} else if err = netcdf.Load(); err != nil {
-		err = fault.Input("%w", err)
+		return err
 	}
-	canGrow := s.job == nil || s.job.Kind == job.Run && s.job.Model.Name != job.External
+	if err := netcdf.Load(); err != nil {
+		return fault.Input("%w", err)
+	}
+	return nil
+}
+
+// chooseKinds checks the kinds of scaling, which by default are all that the job allows.
+func (s *study) chooseKinds() error {
+	canGrow := s.job == nil || (s.job.Kind == job.Run && s.job.Model.Name != job.External)
 	if s.Kinds == nil {
 		s.Kinds = []string{Strong}
 		if canGrow {
@@ -103,13 +126,15 @@ func (s *study) check() (err error) {
 	for _, kind := range s.Kinds {
 		if kind != Strong && kind != Weak {
 			return fault.Input("--scaling: %q is unknown; choose strong or weak", kind)
-		} else if kind == Weak && !canGrow {
+		}
+		if kind == Weak && !canGrow {
 			return fault.Input("%s: weak scaling needs a job that can grow, and members in files cannot", s.Job.Name)
 		}
 	}
-	return err
+	return nil
 }
 
+// claim locks the output folder, and makes the scratch folder in it.
 func (s *study) claim() (err error) {
 	path := filepath.Join(s.Out, resultsFile)
 	if err := output.ScalingTable.Check(path); err != nil {
@@ -134,7 +159,8 @@ func (s *study) request(growth float64) (job.Request, error) {
 	r := s.Job
 	if s.job != nil {
 		if growth != 1 {
-			r.Sets = append(slices.Clip(r.Sets), fmt.Sprint("ensemble.members=", int(growth*float64(s.job.Ensemble.Members))))
+			members := int(growth * float64(s.job.Ensemble.Members))
+			r.Sets = append(slices.Clip(r.Sets), fmt.Sprint("ensemble.members=", members))
 		}
 		return r, nil
 	}
@@ -152,37 +178,45 @@ func (s *study) request(growth float64) (job.Request, error) {
 	})
 }
 
-// measure returns, on the leader, the summary of the fastest of the runs.
-func (s *study) measure(ctx context.Context, kind string, ranks int) (best *output.Summary, err error) {
+// measure repeats a run, and returns on the leader the summary of the fastest.
+func (s *study) measure(ctx context.Context, kind string, ranks int) (fastest *output.Summary, err error) {
 	growth := 1.0
 	if kind == Weak {
 		growth = float64(ranks) / float64(s.Ranks[0])
 	}
 	request, err := s.request(growth)
-	for attempt := 0; attempt < s.Repeats && err == nil; attempt++ {
-		launch.ResetPeak()
-		err = s.OnLeader(func() error { return os.RemoveAll(s.scratch("run")) })
-		if err != nil {
-			break
-		}
-		err = s.Together(func() error {
-			rank := s.First(ranks)
-			if rank == nil {
-				return nil
-			}
-			if err := experiment.Run(ctx, rank, experiment.Options{
-				Job:   request,
-				Out:   s.scratch("run"),
-				Quiet: true,
-			}); err != nil || !s.Leads() {
-				return err
-			}
-			summary, err := output.ReadSummary(s.scratch("run"))
-			if err == nil && (best == nil || summary.Seconds["total"] < best.Seconds["total"]) {
-				best = summary
-			}
-			return err
-		})
+	if err != nil {
+		return nil, err
 	}
-	return best, err
+	for range s.Repeats {
+		summary, err := s.runOnce(ctx, request, ranks)
+		if err != nil {
+			return nil, err
+		}
+		if fastest == nil || summary.Seconds["total"] < fastest.Seconds["total"] {
+			fastest = summary
+		}
+	}
+	return fastest, nil
+}
+
+// runOnce runs a job on the first few ranks while the rest wait. Only the leader gets the summary.
+func (s *study) runOnce(ctx context.Context, request job.Request, ranks int) (summary *output.Summary, err error) {
+	out := s.scratch("run")
+	launch.ResetPeak()
+	if err := s.OnLeader(func() error { return os.RemoveAll(out) }); err != nil {
+		return nil, err
+	}
+	err = s.Together(func() error {
+		rank := s.First(ranks)
+		if rank == nil {
+			return nil
+		}
+		err := experiment.Run(ctx, rank, experiment.Options{Job: request, Out: out, Quiet: true})
+		if err == nil && s.Leads() {
+			summary, err = output.ReadSummary(out)
+		}
+		return err
+	})
+	return summary, err
 }
