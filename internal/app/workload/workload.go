@@ -54,26 +54,21 @@ func New(size float64) (*Workload, error) {
 	if err := limit.Fit(limit.BytesPerPoint * 2 * float64(rows*rows)); err != nil {
 		return nil, fmt.Errorf("a workload of size %g %w", size, err)
 	}
-	centres := func(n int, low, high float64) []float64 {
-		half := (high - low) / float64(2*n)
-		return floats.Span(make([]float64, n), low+half, high-half)
-	}
 	mesh, err := grid.NewLonLat(centres(2*rows, 0, 360), centres(rows, -90, 90))
 	if err != nil {
 		return nil, err
 	}
 	w := &Workload{Cutoff: cutoff / math.Sqrt(size), mesh: mesh, observations: int(observations * size)}
-	w.Grid, err = grid.New(grid.Field{
-		Name: Variable, Units: "degC", Mesh: mesh,
-		Levels: &grid.Levels{
-			Name:         "lev",
-			Units:        "m",
-			Positive:     "down",
-			StandardName: "depth",
-			Values:       centres(Levels, 0, 10*Levels),
-		},
-	})
+	depths := &grid.Levels{Name: "lev", Units: "m", Positive: "down", StandardName: "depth"}
+	depths.Values = centres(Levels, 0, 10*Levels)
+	w.Grid, err = grid.New(grid.Field{Name: Variable, Units: "degC", Mesh: mesh, Levels: depths})
 	return w, err
+}
+
+// centres returns the centres of n equal cells from low to high.
+func centres(n int, low, high float64) []float64 {
+	half := (high - low) / float64(2*n)
+	return floats.Span(make([]float64, n), low+half, high-half)
 }
 
 // State returns a member or, for −1, the truth: a sum of random waves with unit
@@ -82,24 +77,28 @@ func (w *Workload) State(member int) []float32 {
 	const waves = 96
 	lon, lat := w.mesh.Axes()
 	random := keyed.New(1, keyed.InitialMember, 0, member)
+	drawWave := func(wave, axis []float64) {
+		wavenumber := math.Round(float64(len(lat)) / 16 * random.NormFloat64())
+		phase := 2 * math.Pi * random.Float64()
+		for j, degrees := range axis {
+			wave[j] = math.Sqrt2 * math.Cos(wavenumber*degrees*math.Pi/180+phase)
+		}
+	}
 	zonal := kernel.NewMatrix(waves, len(lon))
 	meridional := kernel.NewMatrix(waves, len(lat))
-	scaled := kernel.NewMatrix(waves, len(lat))
 	amplitudes := make([]float64, waves)
 	for k := range waves {
-		for i, axis := range [][]float64{lon, lat} {
-			number := math.Round(float64(len(lat)) / 16 * random.NormFloat64())
-			phase := 2 * math.Pi * random.Float64()
-			for j, degrees := range axis {
-				[]kernel.Matrix{zonal, meridional}[i].Row(k)[j] = math.Sqrt2 * math.Cos(number*degrees*math.Pi/180+phase)
-			}
-		}
+		drawWave(zonal.Row(k), lon)
+		drawWave(meridional.Row(k), lat)
 		amplitudes[k] = random.NormFloat64()
 	}
-	state, level := make([]float32, w.Grid.Len()), kernel.NewMatrix(len(lat), len(lon))
+
+	state := make([]float32, w.Grid.Len())
+	scaled := kernel.NewMatrix(waves, len(lat))
+	level := kernel.NewMatrix(len(lat), len(lon))
 	for l := range Levels {
 		for k := range amplitudes {
-			amplitudes[k] = 0.8*amplitudes[k] + 0.6*random.NormFloat64()
+			amplitudes[k] = 0.8*amplitudes[k] + 0.6*random.NormFloat64() // autoregressive, with unit variance
 			floats.ScaleTo(scaled.Row(k), amplitudes[k]/math.Sqrt(waves), meridional.Row(k))
 		}
 		kernel.Mul(level, scaled.T(), zonal)
@@ -108,7 +107,7 @@ func (w *Workload) State(member int) []float32 {
 	return state
 }
 
-// Observations draws them from the truth, and puts the given share of them on a
+// Observations draws observations of the truth, and crowds the given share of them on a
 // tenth of the globe. Their positions and values are exact in float32.
 func (w *Workload) Observations(crowded float64) (*obs.Set, error) {
 	_, lat := w.mesh.Axes()
@@ -117,13 +116,17 @@ func (w *Workload) Observations(crowded float64) (*obs.Set, error) {
 	set := &obs.Set{Items: make([]obs.Observation, w.observations)}
 	random := keyed.New(1, keyed.Network, 0, 0)
 	for i := range set.Items {
-		lon, sine := 359.999*random.Float64(), top*(2*random.Float64()-1)
+		lon := 359.999 * random.Float64()
+		sine := top * (2*random.Float64() - 1) // of the latitude
 		if random.Float64() < crowded {
-			lon, sine = 20+lon/3, 0.2+0.6*random.Float64() // a third of the longitudes, and 30% of the sines
+			lon = 20 + lon/3                  // a third of the longitudes
+			sine = 0.2 + 0.6*random.Float64() // 30% of the sines
 		}
 		set.Items[i] = obs.Observation{
-			Point: grid.Point{Lon: round(lon), Lat: round(math.Asin(sine) * 180 / math.Pi)},
-			Level: w.Grid.Fields()[0].Levels.Values[random.IntN(Levels)], Variable: Variable, Error: 1,
+			Point:    grid.Point{Lon: round(lon), Lat: round(math.Asin(sine) * 180 / math.Pi)},
+			Level:    w.Grid.Fields()[0].Levels.Values[random.IntN(Levels)],
+			Variable: Variable,
+			Error:    1,
 		}
 	}
 	operator, err := obs.Interpolate(w.Grid, set)
@@ -148,6 +151,17 @@ func MemberFile(folder string, member int) string {
 
 // Write writes one of several shares of the members. Share 0 has the observations and the job too.
 func (w *Workload) Write(folder string, share, shares int) error {
+	if err := w.writeMembers(folder, share, shares); err != nil || share > 0 {
+		return err
+	}
+	if err := w.writeObservations(filepath.Join(folder, "obs.csv")); err != nil {
+		return err
+	}
+	const job = "ensemble.files = 'prior/*.nc'\nobservations.files = 'obs.csv'\nlocalization.cutoff = '%gkm'\n"
+	return os.WriteFile(JobFile(folder), fmt.Appendf(nil, job, w.Cutoff/1e3), 0o666)
+}
+
+func (w *Workload) writeMembers(folder string, share, shares int) error {
 	layout, err := ensemble.LayoutOf(w.Grid, netcdf.Float)
 	if err != nil {
 		return err
@@ -158,24 +172,21 @@ func (w *Workload) Write(folder string, share, shares int) error {
 	for member := share; member < Members && err == nil; member += shares {
 		err = files.Write(member, w.Grid.Slabs(math.MaxInt)[0], w.State(member))
 	}
-	err = errors.Join(err, files.Close())
-	if err != nil || share > 0 {
-		return err
-	}
+	return errors.Join(err, files.Close())
+}
 
+func (w *Workload) writeObservations(path string) error {
 	set, err := w.Observations(0)
 	if err != nil {
 		return err
 	}
-	table, err := output.NewTable(filepath.Join(folder, "obs.csv"), "lon", "lat", "lev", "variable", "value", "error_std")
+	table, err := output.NewTable(path, "lon", "lat", "lev", "variable", "value", "error_std")
 	if err != nil {
 		return err
 	}
+	number := textfile.Number
 	for _, o := range set.Items {
-		table.Row(textfile.Number(o.Lon), textfile.Number(o.Lat), textfile.Number(o.Level), o.Variable,
-			textfile.Number(o.Value), textfile.Number(o.Error))
+		table.Row(number(o.Lon), number(o.Lat), number(o.Level), o.Variable, number(o.Value), number(o.Error))
 	}
-	job := fmt.Appendf(nil,
-		"ensemble.files = 'prior/*.nc'\nobservations.files = 'obs.csv'\nlocalization.cutoff = '%gkm'\n", w.Cutoff/1e3)
-	return errors.Join(table.Close(), os.WriteFile(JobFile(folder), job, 0o666))
+	return table.Close()
 }
