@@ -54,21 +54,23 @@ func Run(rank *launch.Process) error {
 	if err != nil {
 		return err
 	}
-	return v.OnLeader(func() error {
-		places := v.checkCores(threads)
-		c := console.New(true)
-		c.Table(v.findings)
-		c.Printf("")
-		c.Table(places)
-		c.Table(v.remedies)
-		if v.remedies == nil {
-			c.Printf("\nNo problems found.")
-		}
-		if v.failures > 0 {
-			return errors.New(fault.Count(v.failures, "problem") + " would stop a job")
-		}
-		return nil
-	})
+	return v.OnLeader(func() error { return v.report(v.checkCores(threads)) })
+}
+
+// report prints the findings, the table of ranks and the remedies. It fails if some problem would stop a job.
+func (v *checkup) report(ranks [][]string) error {
+	out := console.New(true)
+	out.Table(v.findings)
+	out.Printf("")
+	out.Table(ranks)
+	out.Table(v.remedies)
+	if v.remedies == nil {
+		out.Printf("\nNo problems found.")
+	}
+	if v.failures > 0 {
+		return errors.New(fault.Count(v.failures, "problem") + " would stop a job")
+	}
+	return nil
 }
 
 func (v *checkup) checkMPI() {
@@ -125,11 +127,13 @@ func (v *checkup) checkKernels() {
 	}
 }
 
-// checkCores returns a row for each rank.
+// checkCores looks for ranks with more threads than cores, and returns a table of where each rank runs.
 func (v *checkup) checkCores(threads []int) [][]string {
-	rows, crowded := [][]string{{"rank", "host", "cores", "binding", "threads", "kernels"}}, 0
+	rows := [][]string{{"rank", "host", "cores", "binding", "threads", "kernels"}}
+	crowded := 0
 	for rank, p := range v.Places {
-		share, binding := launch.CoreShare(v.Places, rank), "shared"
+		share := launch.CoreShare(v.Places, rank)
+		binding := "shared"
 		if share >= float64(len(p.Cores())) {
 			binding = "its own"
 		}
@@ -137,12 +141,7 @@ func (v *checkup) checkCores(threads []int) [][]string {
 			crowded++
 		}
 		rows = append(rows, []string{
-			strconv.Itoa(rank),
-			p.Host(),
-			ranges(p.Cores()),
-			binding,
-			strconv.Itoa(threads[rank]),
-			string(p.Kernel()),
+			strconv.Itoa(rank), p.Host(), ranges(p.Cores()), binding, strconv.Itoa(threads[rank]), string(p.Kernel()),
 		})
 	}
 	if crowded > 0 {

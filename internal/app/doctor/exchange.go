@@ -10,33 +10,36 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 )
 
-// checkExchange sends known bytes between all ranks, and times that for the planner.
+// checkExchange sends known bytes between all ranks, and measures the latency and the bandwidth.
 func (v *checkup) checkExchange() error {
-	const total = 16 << 20
-	small, _, err := v.exchange(8, 50)
+	const bytesPerRank = 16 << 20
+	shortTime, _, err := v.exchange(8, 50)
 	if err != nil {
 		return err
 	}
-	length := total / v.Size()
-	large, wrong, err := v.exchange(length, 5)
+	length := bytesPerRank / v.Size()
+	longTime, corrupted, err := v.exchange(length, 5)
 	if err != nil {
 		return err
 	}
-	wrong = collective.Agree(v, wrong)
-	if wrong != nil {
+	corrupted = collective.Agree(v, corrupted)
+	switch {
+	case corrupted != nil:
 		v.found("exchange", "failed")
-		v.fail(wrong.Error(), "test the MPI library with its own examples; set ENKF_MPI_LIB to try another")
-	} else if others := float64(v.Size() - 1); others == 0 {
+		v.fail(corrupted.Error(), "test the MPI library with its own examples; set ENKF_MPI_LIB to try another")
+	case v.Size() == 1:
 		v.found("exchange", "correct, within the one rank")
-	} else {
-		v.found("exchange", "correct; latency %s, bandwidth %s/s for each rank", units.Seconds(small/others),
-			units.Bytes(others*float64(length)/large))
+	default:
+		others := float64(v.Size() - 1)
+		latency := units.Seconds(shortTime / others)
+		bandwidth := units.Bytes(others * float64(length) / longTime)
+		v.found("exchange", "correct; latency %s, bandwidth %s/s for each rank", latency, bandwidth)
 	}
 	return nil
 }
 
-// exchange returns the best time of some all-to-all exchanges. The error wrong is set if any bytes differed.
-func (v *checkup) exchange(length, repeats int) (seconds float64, wrong, err error) {
+// exchange returns the best time of some all-to-all exchanges. It sets corrupted if any bytes differed.
+func (v *checkup) exchange(length, repeats int) (seconds float64, corrupted, err error) {
 	message := func(from, to int) []byte {
 		return bytes.Repeat(fmt.Appendf(nil, "%7d>%7d;", from, to), length/16+1)[:length]
 	}
@@ -56,8 +59,8 @@ func (v *checkup) exchange(length, repeats int) (seconds float64, wrong, err err
 	}
 	for r := range recv {
 		if !bytes.Equal(recv[r], message(r, v.Rank())) {
-			wrong = fmt.Errorf("rank %d received other bytes than rank %d sent", v.Rank(), r)
+			corrupted = fmt.Errorf("rank %d received other bytes than rank %d sent", v.Rank(), r)
 		}
 	}
-	return seconds, wrong, nil
+	return seconds, corrupted, nil
 }
