@@ -69,9 +69,13 @@ func (p *hld) table1(s *study, j *job.Job) {
 		}
 		table = append(table, append([]string{fmt.Sprint(m + 1)}, strings.Split(rows[m], "")...))
 	}
-	s.claim("Table 1", "The recursion deals the options out as the table shows", slices.Equal(rows, p.Table), "%s",
-		strings.Join(rows, " "))
-	s.page.Add(figure.Section{Title: "Table 1: each member's options", Tables: []figure.Table{table}})
+	s.judge(claim{
+		where:    "Table 1",
+		says:     "The recursion deals the options out as the table shows",
+		holds:    slices.Equal(rows, p.Table),
+		measured: strings.Join(rows, " "),
+	})
+	s.showTables("Table 1: each member's options", "", table)
 }
 
 // validate checks that projecting the forecast error on each option's effect finds the option's true value.
@@ -81,40 +85,45 @@ func (p *hld) validate(s *study, run *report.Run) {
 		return output.Number(row[1]) > float64(p.ValidatedDays*day)
 	})
 	chart := figure.Chart{Title: "The mean over the cases", Y: figure.Axis{Label: "coefficient", Min: -1.2, Max: 1.2}}
-	var (
-		found, dummies []string
-		right, noise   = true, 0.0
-	)
+	var found, dummies []string
+	allRight := true
+	largestDummy := 0.0
 	for k, name := range early.Options.Distinct("option") {
 		mean, uncertainty := early.Coefficient(name)
 		rows := run.Prediction.Options.Where("option", name)
 		series := figure.Series{Name: name, Colour: k, Style: figure.Marked}
-		for _, lead := range rows.Distinct("lead") {
-			series.Add(output.Number(lead)/day, rows.Where("lead", lead).Mean("coefficient"))
-		}
 		if settings := run.Job.Parameter(name); settings.Option != nil {
 			truth := float64(2*slices.Index(settings.Option, settings.Truth) - 1)
-			right = right && mean*truth > 2*uncertainty
+			allRight = allRight && mean*truth > 2*uncertainty
 			found = append(found, fmt.Sprintf("%+.2f ± %.2f for %s, whose truth is %+.0f", mean, uncertainty, name, truth))
 		} else {
-			noise = max(noise, math.Abs(mean))
+			largestDummy = max(largestDummy, math.Abs(mean))
 			dummies = append(dummies, fmt.Sprintf("%+.2f", mean))
-			series.Name = ""
+			series = figure.Series{Colour: figure.Grey, Style: figure.Solid}
 			if len(dummies) == 1 { // one entry in the legend serves all
 				series.Name = "dummies"
 			}
-			series.Colour = figure.Grey
-			series.Style = figure.Solid
+		}
+		for _, lead := range rows.Distinct("lead") {
+			series.Add(output.Number(lead)/day, rows.Where("lead", lead).Mean("coefficient"))
 		}
 		chart.X, _ = early.LeadAxis(rows)
 		chart.Series = append(chart.Series, series)
 	}
-	s.claim("Section 3.3", "The projection of the error tells which value of an option is right (by two standard errors)",
-		right, "%s", strings.Join(found, "; "))
-	s.claim("Section 3.3", "A dummy's coefficient stays near zero (within a quarter)", noise < 0.25, "%s",
-		strings.Join(dummies, ", "))
-	s.show(2, "the coefficients of the options",
-		fmt.Sprintf("The claims take the mean of days 1 to %d, as the paper does.", p.ValidatedDays), chart.Draw())
+	s.judge(claim{
+		where:    "Section 3.3",
+		says:     "The projection of the error tells which value of an option is right (by two standard errors)",
+		holds:    allRight,
+		measured: strings.Join(found, "; "),
+	})
+	s.judge(claim{
+		where:    "Section 3.3",
+		says:     "A dummy's coefficient stays near zero (within a quarter)",
+		holds:    largestDummy < 0.25,
+		measured: strings.Join(dummies, ", "),
+	})
+	caption := fmt.Sprintf("The claims take the mean of days 1 to %d, as the paper does.", p.ValidatedDays)
+	s.show(2, "the coefficients of the options", caption, chart.Draw())
 }
 
 // table4 compares the spread and the error of forecasts by several versions of the model with those by one.
@@ -122,19 +131,29 @@ func (p *hld) table4(s *study, several, one *report.Prediction) {
 	const middle = 5 // days
 	spread, rmse := several.Leads.Numbers("spread"), several.Leads.Numbers("rmse")
 	spreadOfOne, rmseOfOne := one.Leads.Numbers("spread"), one.Leads.Numbers("rmse")
-	s.claim("Table 4", "Perturbing the model raises the spread (the paper's by a quarter)",
-		spread[middle] > 1.1*spreadOfOne[middle],
-		"%.2f times at 5 days", spread[middle]/spreadOfOne[middle])
-	s.claim("Table 4", "Where sources of error are left out, the spread falls well short of the error",
-		rmseOfOne[middle] > 1.3*spreadOfOne[middle],
-		"an error of %.2f times the spread with one model, and %.2f with eight",
-		rmseOfOne[middle]/spreadOfOne[middle], rmse[middle]/spread[middle])
+	s.judge(claim{
+		where:    "Table 4",
+		says:     "Perturbing the model raises the spread (the paper's by a quarter)",
+		holds:    spread[middle] > 1.1*spreadOfOne[middle],
+		measured: fmt.Sprintf("%.2f times at 5 days", spread[middle]/spreadOfOne[middle]),
+	})
+	s.judge(claim{
+		where: "Table 4",
+		says:  "Where sources of error are left out, the spread falls well short of the error",
+		holds: rmseOfOne[middle] > 1.3*spreadOfOne[middle],
+		measured: fmt.Sprintf("an error of %.2f times the spread with one model, and %.2f with eight",
+			rmseOfOne[middle]/spreadOfOne[middle], rmse[middle]/spread[middle]),
+	})
 
 	earlyGrowth := math.Log(spread[middle]/spread[0]) / middle
 	lateGrowth := math.Log(spread[p.Days]/spread[p.Days-middle]) / middle
-	s.claim("Table 4", "The spread grows fast at first, and nears saturation by day 15",
-		lateGrowth < earlyGrowth/3,
-		"by %.0f%% a day in the first 5 days, and %.0f%% in the last", 100*earlyGrowth, 100*lateGrowth)
+	s.judge(claim{
+		where: "Table 4",
+		says:  "The spread grows fast at first, and nears saturation by day 15",
+		holds: lateGrowth < earlyGrowth/3,
+		measured: fmt.Sprintf("by %.0f%% a day in the first 5 days, and %.0f%% in the last",
+			100*earlyGrowth, 100*lateGrowth),
+	})
 
 	x, _ := several.LeadAxis(output.Rows{})
 	chart := figure.Chart{

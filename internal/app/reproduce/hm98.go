@@ -149,29 +149,32 @@ func (p *hm98) table1(s *study) {
 	worst := 0.0
 	for k, u := range p.tableRuns() {
 		name := fmt.Sprint(u.members / 2)
-		spread := (p.overSeeds(u, "1", "analysis_spread")[0] + p.overSeeds(u, "2", "analysis_spread")[0]) / 2
 		if u.oi {
 			name += ", optimal interpolation"
 		}
+		spread := (p.overSeeds(u, "1", "analysis_spread")[0] + p.overSeeds(u, "2", "analysis_spread")[0]) / 2
+		published := p.TableSpreads[k]
+		difference := spread/published - 1
 		spreads = append(spreads, spread)
-		worst = max(worst, math.Abs(spread/p.TableSpreads[k]-1))
+		worst = max(worst, math.Abs(difference))
 		table = append(table, []string{
-			name,
-			fmt.Sprintf("%.3f", p.TableSpreads[k]),
-			fmt.Sprintf("%.3f", spread),
-			fmt.Sprintf("%+.1f%%", 100*(spread/p.TableSpreads[k]-1)),
+			name, fmt.Sprintf("%.3f", published), fmt.Sprintf("%.3f", spread), fmt.Sprintf("%+.1f%%", 100*difference),
 		})
 	}
-	s.page.Add(figure.Section{
-		Title:  "Table 1: the spread after the first analysis",
-		Text:   fmt.Sprintf("In 10⁶ m² s⁻¹, as the mean of both ensembles and %d seeds.", p.Seeds),
-		Tables: []figure.Table{table},
+	caption := fmt.Sprintf("In 10⁶ m² s⁻¹, as the mean of both ensembles and %d seeds.", p.Seeds)
+	s.showTables("Table 1: the spread after the first analysis", caption, table)
+	s.judge(claim{
+		where:    "Table 1",
+		says:     fmt.Sprintf("The first analysis leaves spreads of %s (taken to hold within 7%%)", list(p.TableSpreads)),
+		holds:    worst <= 0.07,
+		measured: list(spreads),
 	})
-	s.claim("Table 1",
-		fmt.Sprintf("The first analysis leaves spreads of %s (taken to hold within 7%%)", list(p.TableSpreads)),
-		worst <= 0.07, "%s", list(spreads))
-	s.claim("Table 1", "The spread falls with the members, towards that of optimal interpolation",
-		slices.IsSortedFunc(spreads, func(a, b float64) int { return cmp.Compare(b, a) }), "%s", list(spreads))
+	s.judge(claim{
+		where:    "Table 1",
+		says:     "The spread falls with the members, towards that of optimal interpolation",
+		holds:    isFalling(spreads),
+		measured: list(spreads),
+	})
 }
 
 var rmsAxis = figure.Axis{Label: "rms", Units: "10⁶ m2 s-1", FromZero: true}
@@ -195,20 +198,23 @@ func (p *hm98) sawtooth(title string, u hm98Run, group string, limit float64) fi
 	return chart.Draw()
 }
 
-// ceiling returns the top of an axis that some runs share.
+// ceiling returns the top of an axis that the sawtooth charts of some runs share.
 func (p *hm98) ceiling(group string, runs ...hm98Run) (top float64) {
 	for _, u := range runs {
 		u.seed = 1
 		scores := p.scores(u, group)
-		top = max(top,
-			1.05e-6*slices.Max(slices.Concat(scores.Numbers("forecast_rmse"), scores.Numbers("forecast_spread"), []float64{1})))
+		peaks := slices.Concat(scores.Numbers("forecast_rmse"), scores.Numbers("forecast_spread"), []float64{1})
+		top = max(top, 1.05e-6*slices.Max(peaks))
 	}
 	return top
 }
 
 // errorOverSpread returns the mean analysis error over the mean spread, from day 11 on.
 func (p *hm98) errorOverSpread(u hm98Run) float64 {
-	return stat.Mean(p.overSeeds(u, "1", "analysis_rmse")[20:], nil) / stat.Mean(p.overSeeds(u, "1", "analysis_spread")[20:], nil)
+	const spinUp = 20 // cycles
+	rmse := p.overSeeds(u, "1", "analysis_rmse")[spinUp:]
+	spread := p.overSeeds(u, "1", "analysis_spread")[spinUp:]
+	return stat.Mean(rmse, nil) / stat.Mean(spread, nil)
 }
 
 // figure3 compares the spread and the error of one ensemble with those of a pair.
@@ -217,24 +223,29 @@ func (p *hm98) figure3(s *study) {
 	for _, members := range p.Totals {
 		one, two := p.together(members, 1), p.together(members, 2)
 		top := p.ceiling("1", one, two)
-		panels = append(panels, p.sawtooth(fmt.Sprintf("One ensemble of %d", members), one, "1", top),
+		panels = append(panels,
+			p.sawtooth(fmt.Sprintf("One ensemble of %d", members), one, "1", top),
 			p.sawtooth(fmt.Sprintf("The first of a pair of %d", members/2), two, "1", top))
-		alone, paired := p.errorOverSpread(one), p.errorOverSpread(two)
-		claim := fmt.Sprintf(
-			"One ensemble of %d underestimates its error, and a pair of as many in all comes much closer", members)
-		holds := alone > 1.3 && math.Abs(paired-1) < (alone-1)/2
-		if members > 100 {
-			claim = fmt.Sprintf(
-				"With %d members one ensemble comes fairly close, and a pair does not underestimate its error", members)
-			holds = alone < 1.3 && paired < 1.1
-		}
-		s.claim("Figure 3", claim, holds, "error over spread of %.2f, and in the pair %.2f", alone, paired)
+		s.judge(inbreeding(members, p.errorOverSpread(one), p.errorOverSpread(two)))
 	}
-	s.show(3, "one ensemble, and a pair",
-		fmt.Sprintf(
-			"Forecast and analysis every 12 hours, with the first seed. The claims are judged from day 11 on, over %d seeds.",
-			p.Seeds),
-		panels...)
+	const caption = "Forecast and analysis every 12 hours, with the first seed. " +
+		"The claims are judged from day 11 on, over %d seeds."
+	s.show(3, "one ensemble, and a pair", fmt.Sprintf(caption, p.Seeds), panels...)
+}
+
+// inbreeding returns the claim of Figure 3, given the ratio of error to spread in one ensemble and in a pair.
+func inbreeding(members int, alone, paired float64) claim {
+	c := claim{where: "Figure 3", measured: fmt.Sprintf("error over spread of %.2f, and in the pair %.2f", alone, paired)}
+	if members > 100 {
+		c.says = fmt.Sprintf("With %d members one ensemble comes fairly close, "+
+			"and a pair does not underestimate its error", members)
+		c.holds = alone < 1.3 && paired < 1.1
+	} else {
+		c.says = fmt.Sprintf("One ensemble of %d underestimates its error, "+
+			"and a pair of as many in all comes much closer", members)
+		c.holds = alone > 1.3 && math.Abs(paired-1) < (alone-1)/2
+	}
+	return c
 }
 
 // figure4 measures how long the filter remembers too wide an initial ensemble.
@@ -243,74 +254,115 @@ func (p *hm98) figure4(s *study) {
 	for _, size := range p.Forgetting {
 		wide, usual := p.widened(size), p.pair(size, usualCutoff, 0)
 		top := p.ceiling("2", wide, usual)
-		panels = append(panels, p.sawtooth(fmt.Sprintf("N = %d, from four times the covariance", size), wide, "2", top),
+		panels = append(panels,
+			p.sawtooth(fmt.Sprintf("N = %d, from four times the covariance", size), wide, "2", top),
 			p.sawtooth(fmt.Sprintf("N = %d, as usual", size), usual, "2", top))
-		// Forgotten is where, over two days, error and spread together are within a tenth of the usual run's.
-		both := func(u hm98Run) []float64 {
-			scores := p.overSeeds(u, "2", "analysis_rmse")
-			floats.Add(scores, p.overSeeds(u, "2", "analysis_spread"))
-			return scores
-		}
-		raised, level, cycle := both(wide), both(usual), 0
-		for cycle+4 <= len(level) && !(stat.Mean(raised[cycle:cycle+4], nil) < 1.1*stat.Mean(level[cycle:cycle+4], nil)) {
-			cycle++
-		}
-		days := float64(cycle)/2 + 0.75
+		days, forgotten := p.daysToForget(wide, usual)
 		bound := ""
-		if cycle+4 > len(level) {
+		if !forgotten {
 			bound = "more than "
 		}
-		s.claim("Figure 4",
-			fmt.Sprintf("With N = %d, four times the initial covariance is forgotten in about 10 days (5 to 15)",
-				size), 5 <= days && days <= 15,
-			"%s%.0f days to come within 10%% of the usual run", bound, days)
+		s.judge(claim{
+			where:    "Figure 4",
+			says:     fmt.Sprintf("With N = %d, four times the initial covariance is forgotten in about 10 days (5 to 15)", size),
+			holds:    5 <= days && days <= 15,
+			measured: fmt.Sprintf("%s%.0f days to come within 10%% of the usual run", bound, days),
+		})
 	}
-	s.show(4, "the first guess is forgotten",
-		"The second ensemble of the pair. Unlike the paper's, the wider start has the same random numbers as the usual one.",
-		panels...)
+	const caption = "The second ensemble of the pair. " +
+		"Unlike the paper's, the wider start has the same random numbers as the usual one."
+	s.show(4, "the first guess is forgotten", caption, panels...)
+}
+
+// daysToForget returns the middle of the first two days over which the wide run's error plus spread is within a
+// tenth of the usual run's. If the runs end before that, the days are a lower bound.
+func (p *hm98) daysToForget(wide, usual hm98Run) (days float64, forgotten bool) {
+	const window = 4 // cycles
+	errorPlusSpread := func(u hm98Run) []float64 {
+		sum := p.overSeeds(u, "2", "analysis_rmse")
+		floats.Add(sum, p.overSeeds(u, "2", "analysis_spread"))
+		return sum
+	}
+	raised, normal := errorPlusSpread(wide), errorPlusSpread(usual)
+	cycle := 0
+	for ; cycle+window <= len(normal); cycle++ {
+		forgotten = stat.Mean(raised[cycle:][:window], nil) < 1.1*stat.Mean(normal[cycle:][:window], nil)
+		if forgotten {
+			break
+		}
+	}
+	return float64(cycle)/2 + 0.75, forgotten
+}
+
+// lastDays is the period at the end of a run over which Figure 5 averages the spread.
+const lastDays = 5
+
+// finalSpreads returns the first ensemble's spread at the end for each cutoff, or infinity where the run blew up.
+func (p *hm98) finalSpreads(size int) (spreads []float64) {
+	for _, cutoff := range p.Cutoffs {
+		scores := p.scores(p.pair(size, cutoff, 1), "1").After(2*(p.Days-lastDays) + 1)
+		spread := scores.Mean("analysis_spread") / 1e6
+		if math.IsNaN(spread) {
+			spread = math.Inf(1)
+		}
+		spreads = append(spreads, spread)
+	}
+	return spreads
 }
 
 // figure5 finds the cutoff that gives the least spread, for each ensemble size.
 func (p *hm98) figure5(s *study) {
-	const lastDays = 5
 	chart := figure.Chart{
 		Title: "The first ensemble's spread at the end",
 		X:     figure.Axis{Label: "cutoff", Units: "degrees"},
 		Y:     rmsAxis,
 	}
+	chart.Y.Max = 2.5
 	var best []int
 	interior := true
 	for k, size := range p.Sizes {
-		series := figure.Series{Name: fmt.Sprint("N = ", size), X: asFloats(p.Cutoffs), Colour: k, Style: figure.Marked}
-		for _, cutoff := range p.Cutoffs {
-			spread := p.scores(p.pair(size, cutoff, 1), "1").After(2*(p.Days-lastDays)+1).Mean("analysis_spread") / 1e6
-			if math.IsNaN(spread) { // the run blew up
-				spread = math.Inf(1)
-			}
-			series.Y = append(series.Y, spread)
-		}
-		at := floats.MinIdx(series.Y)
+		spreads := p.finalSpreads(size)
+		series := figure.Series{Name: fmt.Sprint("N = ", size), Colour: k, Style: figure.Marked}
+		series.X, series.Y = asFloats(p.Cutoffs), spreads
 		chart.Series = append(chart.Series, series)
-		best = append(best, p.Cutoffs[at])
+
+		at := floats.MinIdx(spreads)
+		cutoff := p.Cutoffs[at]
+		best = append(best, cutoff)
 		interior = interior && at > 0 && at < len(p.Cutoffs)-1
+		measured := fmt.Sprintf("%d degrees; spreads of %s at %s degrees", cutoff, list(spreads), list(p.Cutoffs))
 		switch size {
 		case 32:
-			s.claim("Figure 5", "The best cutoff for N = 32 is about 20 degrees (15 to 25)",
-				15 <= best[k] && best[k] <= 25, "%d degrees; spreads of %s at %s degrees", best[k], list(series.Y),
-				list(p.Cutoffs))
+			s.judge(claim{
+				where:    "Figure 5",
+				says:     "The best cutoff for N = 32 is about 20 degrees (15 to 25)",
+				holds:    15 <= cutoff && cutoff <= 25,
+				measured: measured,
+			})
 		case 128:
-			s.claim("Figure 5", "The best cutoff for N = 128 is 35 to 40 degrees", 35 <= best[k] && best[k] <= 40,
-				"%d degrees; spreads of %s at %s degrees", best[k], list(series.Y), list(p.Cutoffs))
+			s.judge(claim{
+				where:    "Figure 5",
+				says:     "The best cutoff for N = 128 is 35 to 40 degrees",
+				holds:    35 <= cutoff && cutoff <= 40,
+				measured: measured,
+			})
 		}
 	}
-	chart.Y.Max = 2.5
+	measured := fmt.Sprintf("%s degrees for N = %s", list(best), list(p.Sizes))
 	if !s.Quick { // which has too few cutoffs to enclose each best one
-		s.claim("Figure 5", "Each size has a best cutoff, neither the shortest nor the longest", interior,
-			"%s degrees for N = %s", list(best), list(p.Sizes))
+		s.judge(claim{
+			where:    "Figure 5",
+			says:     "Each size has a best cutoff, neither the shortest nor the longest",
+			holds:    interior,
+			measured: measured,
+		})
 	}
-	s.claim("Figure 5", "The best cutoff grows with the size", slices.IsSorted(best) && best[0] < slices.Max(best),
-		"%s degrees for N = %s", list(best), list(p.Sizes))
-	s.show(5, "the best cutoff",
-		fmt.Sprintf("The mean over the last %d days, which is steadier than the paper's last analysis alone.", lastDays),
-		chart.Draw())
+	s.judge(claim{
+		where:    "Figure 5",
+		says:     "The best cutoff grows with the size",
+		holds:    slices.IsSorted(best) && best[0] < slices.Max(best),
+		measured: measured,
+	})
+	caption := fmt.Sprintf("The mean over the last %d days, which is steadier than the paper's last analysis alone.", lastDays)
+	s.show(5, "the best cutoff", caption, chart.Draw())
 }

@@ -17,6 +17,7 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/report"
 	"github.com/enkf-mpi/enkf-mpi/internal/report/figure"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
+	"github.com/enkf-mpi/enkf-mpi/pkg/model"
 	"github.com/enkf-mpi/enkf-mpi/pkg/model/channel"
 )
 
@@ -169,108 +170,128 @@ func (p *hs00) figure1(s *study) error {
 			sites = append(sites, o.Point)
 		}
 		sites = slices.Compact(sites)
-		panels = append(panels,
-			report.FrameOf(m.Grid().Fields()[0].Mesh).Places(fmt.Sprintf("%s: %d sondes", network,
-				len(sites)), figure.Marks{Points: sites}))
+		title := fmt.Sprintf("%s: %d sondes", network, len(sites))
+		panels = append(panels, report.FrameOf(m.Grid().Fields()[0].Mesh).Places(title, figure.Marks{Points: sites}))
 	}
 	s.show(1, "the networks", "", panels...)
 	return nil
 }
 
+// errorByWeight charts the analysis error of a series in one norm, beside that of 3D-Var.
+func (p *hs00) errorByWeight(series []hybridRun, norm model.Norm) figure.Figure {
+	timeMean := func(u hybridRun, column string) float64 { return stat.Mean(p.errors(u, norm.Name, column), nil) }
+	mean := figure.Series{Name: "of the mean", Colour: figure.Red, Style: figure.Marked}
+	members := figure.Series{Name: "of a member", Style: figure.Marked}
+	for _, u := range series {
+		mean.Add(u.weight, timeMean(u, "error_of_mean"))
+		members.Add(u.weight, timeMean(u, "error_of_members"))
+	}
+	control := series[0].control()
+	threeDVar := figure.Series{Name: "of 3D-Var", Colour: figure.Black, Style: figure.Markers}
+	threeDVar.Add(1, timeMean(control, "error_of_mean"))
+	return figure.Chart{
+		Title:  fmt.Sprintf("%s, on %s points: %s", control.network, control.grid(), norm.Name),
+		X:      figure.Axis{Label: "static weight", FromZero: true},
+		Y:      figure.Axis{Label: "analysis error", Units: norm.Units, FromZero: true},
+		Series: []figure.Series{members, mean, threeDVar},
+	}.Draw()
+}
+
 // figure3 compares the hybrid's error at each static weight with that of 3D-Var, for each network.
 func (p *hs00) figure3(s *study) {
-	var (
-		panels []figure.Figure
-		table  = [][]string{{"network", "grid", "3D-Var", "weight 1", "the best weight", "its error", "over 3D-Var's"}}
-		ratios = map[channel.Network]float64{}
-		worst  = 0.0
-		m, _   = channel.New(p.Coarse, channel.Void) // figure1 has made one
-	)
+	table := [][]string{{"network", "grid", "3D-Var", "weight 1", "the best weight", "its error", "over 3D-Var's"}}
+	ratios := map[channel.Network]float64{}     // of the best hybrid's error to 3D-Var's, on the coarse grid in the end
+	worst := 0.0                                // |log| of that ratio at a weight of 1
+	m, _ := channel.New(p.Coarse, channel.Void) // figure1 has made one
+	var panels []figure.Figure
 	for _, series := range p.series() {
-		best := p.best(series)
-		control := p.meanError(series[0].control())
-		static := p.meanError(series[len(series)-1])
 		for _, norm := range m.Norms() {
-			mean := figure.Series{Name: "of the mean", Colour: figure.Red, Style: figure.Marked}
-			members := figure.Series{Name: "of a member", Style: figure.Marked}
-			for _, u := range series {
-				mean.Add(u.weight, stat.Mean(p.errors(u, norm.Name, "error_of_mean"), nil))
-				members.X = mean.X
-				members.Y = append(members.Y, stat.Mean(p.errors(u, norm.Name, "error_of_members"), nil))
-			}
-			alone := figure.Series{
-				Name:   "of 3D-Var",
-				X:      []float64{1},
-				Y:      []float64{stat.Mean(p.errors(best.control(), norm.Name, "error_of_mean"), nil)},
-				Colour: figure.Black,
-				Style:  figure.Markers,
-			}
-			panels = append(panels, figure.Chart{
-				Title:  fmt.Sprintf("%s, on %s points: %s", best.network, best.grid(), norm.Name),
-				X:      figure.Axis{Label: "static weight", FromZero: true},
-				Y:      figure.Axis{Label: "analysis error", Units: norm.Units, FromZero: true},
-				Series: []figure.Series{members, mean, alone},
-			}.Draw())
+			panels = append(panels, p.errorByWeight(series, norm))
 		}
-		ratios[best.network] = p.meanError(best) / control
+		best := p.best(series)
+		hybrid := p.meanError(best)
+		control := p.meanError(best.control())
+		static := p.meanError(last(series))
+		ratio := hybrid / control
+		ratios[best.network] = ratio
 		worst = max(worst, math.Abs(math.Log(static/control)))
 		table = append(table, []string{
-			string(best.network), best.grid(), figure.Number(control), figure.Number(static), fmt.Sprint(best.weight),
-			figure.Number(p.meanError(best)), fmt.Sprintf("%.2f", ratios[best.network]),
+			string(best.network), best.grid(), figure.Number(control), figure.Number(static),
+			fmt.Sprint(best.weight), figure.Number(hybrid), fmt.Sprintf("%.2f", ratio),
 		})
 		if best == p.void(best.weight) {
-			s.claim("Figure 3", "In the data void 25 members leave about half the error of 3D-Var (at most 0.65)",
-				ratios[best.network] <= 0.65,
-				"%.2f of it with a weight of %g, on %s points", ratios[best.network], best.weight, best.grid())
-			s.claim("Figure 3", "The least weight does best there", best == series[0], "%g, of %s", best.weight,
-				list(p.FineWeights))
+			s.judge(claim{
+				where:    "Figure 3",
+				says:     "In the data void 25 members leave about half the error of 3D-Var (at most 0.65)",
+				holds:    ratio <= 0.65,
+				measured: fmt.Sprintf("%.2f of it with a weight of %g, on %s points", ratio, best.weight, best.grid()),
+			})
+			s.judge(claim{
+				where:    "Figure 3",
+				says:     "The least weight does best there",
+				holds:    best == series[0],
+				measured: fmt.Sprintf("%g, of %s", best.weight, list(p.FineWeights)),
+			})
 		}
 	}
-	s.page.Add(figure.Section{
-		Title:  "The error of the mean analysis",
-		Text:   "The rms of ψ in m² s⁻¹, after 16 days.",
-		Tables: []figure.Table{table},
+	s.showTables("The error of the mean analysis", "The rms of ψ in m² s⁻¹, after 16 days.", table)
+	densest := last(p.Networks)
+	s.judge(claim{
+		where: "Figure 3",
+		says:  "The gain is larger in the void than with dense observations",
+		holds: ratios[channel.Void] < ratios[densest],
+		measured: fmt.Sprintf("%.2f of the error of 3D-Var, and %.2f with the %s network, on %s points",
+			ratios[channel.Void], ratios[densest], densest, p.sized(0).grid()),
 	})
-	densest := p.Networks[len(p.Networks)-1]
-	s.claim("Figure 3", "The gain is larger in the void than with dense observations", ratios[channel.Void] < ratios[densest],
-		"%.2f of the error of 3D-Var, and %.2f with the %s network, "+
-			"on %s points", ratios[channel.Void], ratios[densest], densest, p.sized(0).grid())
-	s.claim("Figure 3", "With a weight of 1 the mean does about as well as 3D-Var (within a third)",
-		worst < math.Log(4./3), "they differ by up to %.0f%%", 100*math.Expm1(worst))
+	s.judge(claim{
+		where:    "Figure 3",
+		says:     "With a weight of 1 the mean does about as well as 3D-Var (within a third)",
+		holds:    worst < math.Log(4./3),
+		measured: fmt.Sprintf("they differ by up to %.0f%%", 100*math.Expm1(worst)),
+	})
 	s.show(3, "the error against the weight", "", panels...)
 }
 
+var meanErrorAxis = figure.Axis{Label: "error of the mean", Units: "m2 s-1", FromZero: true}
+
 // figure4 compares how much the error varies in time at the least static weight and at a weight of 1.
 func (p *hs00) figure4(s *study) {
-	chart := figure.Chart{
-		Title: "The void, on " + p.void(1).grid() + " points",
-		Y:     figure.Axis{Label: "error of the mean", Units: "m2 s-1", FromZero: true},
-	}
-	swings := []float64{}
+	chart := figure.Chart{Title: "The void, on " + p.void(1).grid() + " points", Y: meanErrorAxis}
+	var deviations []float64
 	for k, u := range []hybridRun{p.void(p.FineWeights[0]), p.void(1)} {
-		if run := p.run(u); run.Job != nil {
+		if run := p.run(u); run.Job != nil { // it has not blown up
+			rows := run.Norms.Where("norm", "streamfunction")
 			chart.X, _ = run.TimeAxis(output.Rows{})
-			chart.Series = append(chart.Series,
-				run.Line(fmt.Sprint("weight ", u.weight), run.Norms.Where("norm", "streamfunction"), "error_of_mean", k))
+			chart.Series = append(chart.Series, run.Line(fmt.Sprint("weight ", u.weight), rows, "error_of_mean", k))
 		}
-		swings = append(swings, stat.StdDev(p.errors(u, "streamfunction", "error_of_mean"), nil))
+		deviations = append(deviations, stat.StdDev(p.errors(u, "streamfunction", "error_of_mean"), nil))
 	}
-	s.claim("Figure 4", "The ensemble's covariances make the error steadier in time", swings[0] < swings[1],
-		"standard deviations of %s with weights of %g and 1", list(swings), p.FineWeights[0])
+	s.judge(claim{
+		where:    "Figure 4",
+		says:     "The ensemble's covariances make the error steadier in time",
+		holds:    deviations[0] < deviations[1],
+		measured: fmt.Sprintf("standard deviations of %s with weights of %g and 1", list(deviations), p.FineWeights[0]),
+	})
 	s.show(4, "the error in time", "", chart.Draw())
 }
 
 // figure6 draws the error against the ensemble size.
 func (p *hs00) figure6(s *study) {
-	series := figure.Series{X: asFloats(p.Sizes), Style: figure.Marked}
+	var errors []float64
 	for _, members := range p.Sizes {
-		series.Y = append(series.Y, p.meanError(p.sized(members)))
+		errors = append(errors, p.meanError(p.sized(members)))
 	}
-	s.claim("Figure 6", "More members reduce the error",
-		floats.MaxIdx(series.Y) == 0 && floats.MinIdx(series.Y) == len(p.Sizes)-1,
-		"%s with %s members, on %s points", list(series.Y), list(p.Sizes), p.sized(0).grid())
-	s.show(6, "the error against the members", "", figure.Chart{
-		Title: fmt.Sprintf("The void, with a weight of %g", p.Weights[0]), X: figure.Axis{Label: "members", FromZero: true},
-		Y: figure.Axis{Label: "error of the mean", Units: "m2 s-1", FromZero: true}, Series: []figure.Series{series},
-	}.Draw())
+	s.judge(claim{
+		where:    "Figure 6",
+		says:     "More members reduce the error",
+		holds:    floats.MaxIdx(errors) == 0 && floats.MinIdx(errors) == len(p.Sizes)-1,
+		measured: fmt.Sprintf("%s with %s members, on %s points", list(errors), list(p.Sizes), p.sized(0).grid()),
+	})
+	chart := figure.Chart{
+		Title:  fmt.Sprintf("The void, with a weight of %g", p.Weights[0]),
+		X:      figure.Axis{Label: "members", FromZero: true},
+		Y:      meanErrorAxis,
+		Series: []figure.Series{{X: asFloats(p.Sizes), Y: errors, Style: figure.Marked}},
+	}
+	s.show(6, "the error against the members", "", chart.Draw())
 }

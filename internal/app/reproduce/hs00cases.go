@@ -32,8 +32,12 @@ const (
 type forecastSet struct {
 	hybridRun
 	*experiment.Kept
-	ranks  [longestLead + 1]*verify.Distribution // of θ at the upper lid
-	events [longestLead + 1]*verify.Event
+	theta       cellOperator // at the upper lid
+	east, north cellOperator // the wind that is verified
+	threshold   float64      // of its speed
+
+	ranks  [longestLead + 1]*verify.Distribution // of θ
+	events [longestLead + 1]*verify.Event        // of a wind above the threshold
 }
 
 // cellOperator is a linear observation operator: each value is a weighted sum of cells of the state.
@@ -55,87 +59,101 @@ func (p cellOperator) of(state []float64) []float64 {
 	return hx
 }
 
-// everywhere returns a variable of the sondes at all points of a layer.
+// everywhere returns the operator that observes a variable of the sondes at all points of a layer.
 func (c *forecastSet) everywhere(variable string, layer int) cellOperator {
-	field, p := &c.Model.Grid().Fields()[0], cellOperator{grid: c.Model.Grid()}
+	field := &c.Model.Grid().Fields()[0]
+	h := cellOperator{grid: c.Model.Grid()}
 	for i := range field.Mesh.Len() {
-		p.cells = append(p.cells,
-			c.Model.(*channel.Model).Cells(&obs.Observation{
-				Point:    field.Mesh.At(i),
-				Level:    field.Levels.Values[layer],
-				Variable: variable,
-			}))
+		o := obs.Observation{Point: field.Mesh.At(i), Level: field.Levels.Values[layer], Variable: variable}
+		h.cells = append(h.cells, c.Model.(*channel.Model).Cells(&o))
 	}
-	return p
+	return h
 }
 
-func (p *hs00) forecast(ctx context.Context, u hybridRun, threads int) (c *forecastSet, err error) {
-	c = &forecastSet{hybridRun: u}
-	c.Kept, err = experiment.OpenKept(p.trial(u).Folder)
+// forecast makes and verifies the forecasts from all cases of a run.
+func (p *hs00) forecast(ctx context.Context, u hybridRun, threads int) (*forecastSet, error) {
+	kept, err := experiment.OpenKept(p.trial(u).Folder)
 	if err != nil {
 		return nil, err
 	}
 	const lid, windLevel = 9, 4
-	theta := c.everywhere("theta", lid)
-	east := c.everywhere("u", windLevel)
-	north := c.everywhere("v", windLevel)
+	c := &forecastSet{hybridRun: u, Kept: kept, threshold: p.Threshold}
+	c.theta = c.everywhere("theta", lid)
+	c.east = c.everywhere("u", windLevel)
+	c.north = c.everywhere("v", windLevel)
 	for lead := range c.ranks {
 		c.ranks[lead] = verify.NewDistribution(usualMembers)
 		c.events[lead] = verify.NewEvent(usualMembers)
 	}
-	for _, cycle := range slices.DeleteFunc(slices.Clone(c.Cycles), func(cycle int) bool {
-		return cycle < p.FirstCase || cycle%p.CaseStep != 0
-	}) {
-		truth, members, err := c.Read(cycle, 0, usualMembers)
-		if err != nil {
-			return nil, err
+	for _, cycle := range c.Cycles {
+		if cycle < p.FirstCase || cycle%p.CaseStep != 0 {
+			continue
 		}
-		states := append(members, truth)
-		for lead := range c.ranks {
-			temperatures := make([][]float64, len(states))
-			speeds := make([][]float64, len(states))
-			err := parallel.For(threads, len(states), func(_, m int) error {
-				err := c.Model.Advance(states[m], float64(min(lead, 1)*day))
-				temperatures[m], speeds[m] = theta.of(states[m]), east.of(states[m])
-				for i, v := range north.of(states[m]) {
-					speeds[m][i] = math.Hypot(speeds[m][i], v)
-				}
-				return cmp.Or(err, context.Cause(ctx))
-			})
-			if err != nil {
-				return nil, err
-			}
-			for i := u.points; i < len(theta.cells)-u.points; i++ { // between the walls
-				t, s := correlate.Level(temperatures).At(i), correlate.Level(speeds).At(i)
-				c.ranks[lead].Add(1, t[usualMembers], t[:usualMembers])
-				c.events[lead].Add(1, p.Threshold, s[usualMembers], s[:usualMembers])
-			}
+		if err := c.addCase(ctx, cycle, threads); err != nil {
+			return nil, err
 		}
 	}
 	return c, nil
 }
 
-func (p *hs00) examineCases(ctx context.Context, s *study) error {
-	var byWeight, bySize []*forecastSet
-	open := func(into *[]*forecastSet, u hybridRun) error {
-		if k := slices.IndexFunc(byWeight, func(c *forecastSet) bool { return c.hybridRun == u }); k >= 0 {
-			*into = append(*into, byWeight[k])
-			return nil
-		}
-		c, err := p.forecast(ctx, u, s.threads)
-		*into = append(*into, c)
+// addCase advances the members and the truth of one cycle a day at a time, and verifies each lead.
+func (c *forecastSet) addCase(ctx context.Context, cycle, threads int) error {
+	truth, members, err := c.Read(cycle, 0, usualMembers)
+	if err != nil {
 		return err
 	}
-	for _, weight := range p.FineWeights {
-		if err := open(&byWeight, p.void(weight)); err != nil {
+	states := append(members, truth)
+	temperatures := make(correlate.Level, len(states))
+	speeds := make(correlate.Level, len(states))
+	for lead := range c.ranks {
+		duration := float64(min(lead, 1) * day)
+		err := parallel.For(threads, len(states), func(_, m int) error {
+			err := c.Model.Advance(states[m], duration)
+			temperatures[m] = c.theta.of(states[m])
+			speeds[m] = c.windSpeed(states[m])
+			return cmp.Or(err, context.Cause(ctx))
+		})
+		if err != nil {
 			return err
 		}
+		for i := c.points; i < len(c.theta.cells)-c.points; i++ { // between the walls
+			theta, speed := temperatures.At(i), speeds.At(i)
+			c.ranks[lead].Add(1, theta[usualMembers], theta[:usualMembers])
+			c.events[lead].Add(1, c.threshold, speed[usualMembers], speed[:usualMembers])
+		}
+	}
+	return nil
+}
+
+func (c *forecastSet) windSpeed(state []float64) []float64 {
+	speed := c.east.of(state)
+	for i, v := range c.north.of(state) {
+		speed[i] = math.Hypot(speed[i], v)
+	}
+	return speed
+}
+
+// examineCases draws the figures that need forecasts: in the void, by static weight and by ensemble size.
+func (p *hs00) examineCases(ctx context.Context, s *study) error {
+	var runs []hybridRun
+	for _, weight := range p.FineWeights {
+		runs = append(runs, p.void(weight))
 	}
 	for _, members := range p.Sizes {
-		if err := open(&bySize, p.sized(members)); err != nil {
+		runs = append(runs, p.sized(members))
+	}
+	sets := make([]*forecastSet, len(runs))
+	for k, u := range runs {
+		if first := slices.Index(runs, u); first < k { // with one grid, both series have this run
+			sets[k] = sets[first]
+			continue
+		}
+		var err error
+		if sets[k], err = p.forecast(ctx, u, s.threads); err != nil {
 			return err
 		}
 	}
+	byWeight, bySize := sets[:len(p.FineWeights)], sets[len(p.FineWeights):]
 	p.figure7(s, byWeight, bySize)
 	if err := p.figure9(ctx, s, byWeight, bySize); err != nil {
 		return err
@@ -162,29 +180,40 @@ func (p *hs00) figure7(s *study, byWeight, bySize []*forecastSet) {
 		}
 		return panels
 	}
-	least, static, most := byWeight[0], byWeight[len(byWeight)-1], bySize[len(bySize)-1]
-	s.claim("Figure 7", "With little static weight and 25 members, "+
-		"the truth falls outside them too often", least.extremes() > max(
-		1.1, static.extremes()),
-		"%.2f times too often with a weight of %g, and %.2f with 1", least.extremes(), least.weight, static.extremes())
-	s.claim("Figure 8", "More members mend that", math.Abs(most.extremes()-1) < math.Abs(bySize[0].extremes()-1),
-		"%.2f with %d members, and %.2f with 25", most.extremes(), most.members, bySize[0].extremes())
+	least, static := byWeight[0], last(byWeight)
+	few, many := bySize[0], last(bySize)
+	s.judge(claim{
+		where: "Figure 7",
+		says:  "With little static weight and 25 members, the truth falls outside them too often",
+		holds: least.extremes() > max(1.1, static.extremes()),
+		measured: fmt.Sprintf("%.2f times too often with a weight of %g, and %.2f with 1",
+			least.extremes(), least.weight, static.extremes()),
+	})
+	s.judge(claim{
+		where:    "Figure 8",
+		says:     "More members mend that",
+		holds:    math.Abs(many.extremes()-1) < math.Abs(few.extremes()-1),
+		measured: fmt.Sprintf("%.2f with %d members, and %.2f with 25", many.extremes(), many.members, few.extremes()),
+	})
 	s.show(7, "rank histograms of θ at the upper lid", "Of the analyses in the void.", histograms(0, byWeight...)...)
 	s.show(8, "the same with more members", "Among the first 25 of them.", histograms(0, bySize...)...)
-	s.show(12, "the same for forecasts", "",
-		slices.Concat(histograms(1, least, static), histograms(3, least, static), histograms(5, least, static))...)
+	var forecasts []figure.Figure
+	for _, lead := range []int{1, 3, 5} {
+		forecasts = append(forecasts, histograms(lead, least, static)...)
+	}
+	s.show(12, "the same for forecasts", "", forecasts...)
 }
 
 // increment returns what one observation of u at level 7, 1 m/s above the forecast, makes of u and v there.
 func (c *forecastSet) increment(ctx context.Context, at grid.Point, threads int) (u, v []float64, err error) {
 	const level, daysIn = 7, 20
-	_, members, err := c.Read(c.Cycles[slices.IndexFunc(c.Cycles, func(cycle int) bool { return cycle >= 2*daysIn })], 0,
-		c.members)
+	first := slices.IndexFunc(c.Cycles, func(cycle int) bool { return cycle >= 2*daysIn })
+	_, members, err := c.Read(c.Cycles[first], 0, c.members)
 	if err != nil {
 		return nil, nil, err
 	}
 	g := c.Model.Grid()
-	o := obs.Observation{Point: at, Level: c.Model.Grid().Fields()[0].Levels.Values[level], Variable: "u", Value: 1, Error: 2}
+	o := obs.Observation{Point: at, Level: g.Fields()[0].Levels.Values[level], Variable: "u", Value: 1, Error: 2}
 	h := cellOperator{g, [][]obs.Cell{c.Model.(*channel.Model).Cells(&o)}}
 	for _, member := range members {
 		_ = c.Model.Advance(member, day/2) // it has the right length
@@ -208,50 +237,68 @@ func (c *forecastSet) increment(ctx context.Context, at grid.Point, threads int)
 	return u, v, err
 }
 
+// remoteShare returns the size of a wind increment beyond 4000 km along the channel, over its size within.
+func remoteShare(mesh grid.Mesh, at grid.Point, u, v []float64) float64 {
+	var near, far float64
+	for i := range u {
+		square := u[i]*u[i] + v[i]*v[i]
+		distance := math.Abs(math.Remainder(mesh.At(i).Lon-at.Lon, mesh.Space().Period[0]))
+		if distance > 4000e3 {
+			far += square
+		} else {
+			near += square
+		}
+	}
+	return math.Sqrt(far / near)
+}
+
+// mapIncrement draws the increments of u and v from one observation.
+func (c *forecastSet) mapIncrement(mesh grid.Mesh, at grid.Point, u, v []float64) []figure.Figure {
+	scale := figure.Scale{Axis: figure.Axis{Label: "increment", Units: "m s-1"}, Centred: true}
+	marks := []figure.Marks{{Colour: figure.Black, Points: []grid.Point{at}}}
+	return report.FrameOf(mesh).Maps(mesh,
+		figure.Field{Title: "u: " + c.name(), Scale: scale, Values: u, Marks: marks},
+		figure.Field{Title: "v: " + c.name(), Scale: scale, Values: v, Marks: marks})
+}
+
 // figure9 maps the increments of one observation, for the paper's Figures 9 to 11.
 func (p *hs00) figure9(ctx context.Context, s *study, byWeight, bySize []*forecastSet) error {
-	at, remote := grid.Point{Lon: 4250e3, Lat: 4000e3}, map[*forecastSet]float64{}
-	for k, sets := range [][]*forecastSet{{byWeight[len(byWeight)-1]}, {byWeight[0]}, {bySize[0], bySize[len(bySize)-1]}} {
+	hybrid, static := byWeight[0], last(byWeight)
+	few, many := bySize[0], last(bySize)
+	figures := []struct {
+		title string
+		sets  []*forecastSet
+	}{
+		{"one observation in 3D-Var", []*forecastSet{static}},
+		{"in the hybrid", []*forecastSet{hybrid}},
+		{"with more members", []*forecastSet{few, many}},
+	}
+	at := grid.Point{Lon: 4250e3, Lat: 4000e3}
+	remote := map[*forecastSet]float64{}
+	for k, f := range figures {
 		var panels []figure.Figure
-		for _, c := range sets {
+		for _, c := range f.sets {
 			u, v, err := c.increment(ctx, at, s.threads)
 			if err != nil {
 				return err
 			}
 			mesh := c.Model.Grid().Fields()[0].Mesh
-			var near, far float64 // sums of the squared wind increment
-			for i := range u {
-				isFar := math.Abs(math.Remainder(mesh.At(i).Lon-at.Lon, mesh.Space().Period[0])) > 4000e3
-				if square := u[i]*u[i] + v[i]*v[i]; isFar {
-					far += square
-				} else {
-					near += square
-				}
-			}
-			remote[c] = math.Sqrt(far / near)
-			scale := figure.Scale{Axis: figure.Axis{Label: "increment", Units: "m s-1"}, Centred: true}
-			mark := []figure.Marks{{Colour: figure.Black, Points: []grid.Point{at}}}
-			panels = append(panels, report.FrameOf(mesh).Maps(mesh,
-				figure.Field{
-					Title:  "u: " + c.name(),
-					Scale:  scale,
-					Values: u,
-					Marks:  mark,
-				}, figure.Field{Title: "v: " + c.name(), Scale: scale, Values: v, Marks: mark})...)
+			remote[c] = remoteShare(mesh, at, u, v)
+			panels = append(panels, c.mapIncrement(mesh, at, u, v)...)
 		}
-		s.show(9+k, []string{"one observation in 3D-Var", "in the hybrid", "with more members"}[k],
-			"It is of u at level 7, and 1 m/s above the forecast.", panels...)
+		s.show(9+k, f.title, "It is of u at level 7, and 1 m/s above the forecast.", panels...)
 	}
-	static := remote[byWeight[len(byWeight)-1]]
-	few := remote[bySize[0]]
-	many := remote[bySize[len(bySize)-1]]
-	s.claim("Figures 9 to 11", "3D-Var's increment is confined; the ensemble adds remote ones, "+
-		"which more members reduce", static < many && many < few,
-		"beyond 4000 km the rms is %.2f of that within, "+
-			"against %.2f with 25 members and %.2f with %d", static, few, many, p.Sizes[len(p.Sizes)-1])
+	s.judge(claim{
+		where: "Figures 9 to 11",
+		says:  "3D-Var's increment is confined; the ensemble adds remote ones, which more members reduce",
+		holds: remote[static] < remote[many] && remote[many] < remote[few],
+		measured: fmt.Sprintf("beyond 4000 km the rms is %.2f of that within, against %.2f with 25 members and %.2f with %d",
+			remote[static], remote[few], remote[many], many.members),
+	})
 	return nil
 }
 
+// briers returns the Brier score at each lead.
 func (c *forecastSet) briers() (scores []float64) {
 	for _, e := range c.events {
 		scores = append(scores, e.Brier().Score)
@@ -285,25 +332,42 @@ func leadOf(scores []float64, value float64) float64 {
 
 // probabilities verifies the forecast probability of a strong wind, by Brier scores and ROC curves.
 func (p *hs00) probabilities(s *study, byWeight, bySize []*forecastSet) {
-	static := byWeight[len(byWeight)-1]
+	static := last(byWeight)
 	best := slices.MinFunc(byWeight, func(a, b *forecastSet) int {
 		return cmp.Compare(floats.Sum(a.briers()), floats.Sum(b.briers()))
 	})
-	text := fmt.Sprintf("For a wind above %g m/s at level 4, from 25 members.", p.Threshold)
-	s.page.Add(figure.Section{
-		Title:  "Tables 1 and 2: Brier scores",
-		Text:   text,
-		Tables: []figure.Table{brierTable(byWeight), brierTable(bySize)},
-	})
-	gains := []float64{leadOf(best.briers(), static.briers()[1]) - 1, leadOf(best.briers(), static.briers()[2]) - 2}
-	s.claim("Table 1", "The hybrid's forecasts gain about a day (half a day or more)", floats.Min(gains) >= 0.5,
-		"%.1f and %.1f days over those of 1 and 2 days, with a weight of %g, "+
-			"on %s points", gains[0], gains[1], best.weight, best.grid())
-	few, many := bySize[0].briers()[3], bySize[len(bySize)-1].briers()[3]
-	s.claim("Table 2", "Analyses from more members give better forecasts", many < few,
-		"Brier scores of %.4f and %.4f at 3 days", few, many)
+	caption := fmt.Sprintf("For a wind above %g m/s at level 4, from 25 members.", p.Threshold)
+	s.showTables("Tables 1 and 2: Brier scores", caption, brierTable(byWeight), brierTable(bySize))
 
-	var panels []figure.Figure
+	daysGained := func(lead int) float64 { return leadOf(best.briers(), static.briers()[lead]) - float64(lead) }
+	gains := []float64{daysGained(1), daysGained(2)}
+	s.judge(claim{
+		where: "Table 1",
+		says:  "The hybrid's forecasts gain about a day (half a day or more)",
+		holds: floats.Min(gains) >= 0.5,
+		measured: fmt.Sprintf("%.1f and %.1f days over those of 1 and 2 days, with a weight of %g, on %s points",
+			gains[0], gains[1], best.weight, best.grid()),
+	})
+	few, many := bySize[0].briers()[3], last(bySize).briers()[3]
+	s.judge(claim{
+		where:    "Table 2",
+		says:     "Analyses from more members give better forecasts",
+		holds:    many < few,
+		measured: fmt.Sprintf("Brier scores of %.4f and %.4f at 3 days", few, many),
+	})
+
+	_, hybridArea := best.events[longestLead].ROC()
+	_, staticArea := static.events[longestLead].ROC()
+	s.judge(claim{
+		where:    "Figure 13",
+		says:     "The hybrid's ROC curves lie above those of a weight of 1",
+		holds:    hybridArea > staticArea,
+		measured: fmt.Sprintf("areas of %.3f and %.3f at 5 days", hybridArea, staticArea),
+	})
+	s.show(13, "relative operating characteristics", caption, rocPanels(byWeight)...)
+}
+
+func rocPanels(byWeight []*forecastSet) (panels []figure.Figure) {
 	for _, lead := range []int{1, 2, 3, 5} {
 		chart := figure.Chart{
 			Title: fmt.Sprint("Day ", lead),
@@ -315,9 +379,5 @@ func (p *hs00) probabilities(s *study, byWeight, bySize []*forecastSet) {
 		}
 		panels = append(panels, chart.Draw())
 	}
-	_, hybrid := best.events[longestLead].ROC()
-	_, alone := static.events[longestLead].ROC()
-	s.claim("Figure 13", "The hybrid's ROC curves lie above those of a weight of 1", hybrid > alone,
-		"areas of %.3f and %.3f at 5 days", hybrid, alone)
-	s.show(13, "relative operating characteristics", text, panels...)
+	return panels
 }

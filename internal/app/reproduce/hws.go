@@ -68,13 +68,16 @@ func (p *hws) examine(_ context.Context, s *study) error {
 		}
 		predictions = append(predictions, run.Prediction)
 	}
+	random, singular := predictions[0], predictions[1]
 	p.figure1(s, kept.Model)
-	if err := cmp.Or(p.figure2(s, kept, predictions[0].Prediction.Cycles),
-		p.figure3(s, predictions[1], kept.Job.Cycle.Count)); err != nil {
+	if err := p.figure2(s, kept, random.Prediction.Cycles); err != nil {
 		return err
 	}
-	p.figure4(s, predictions[1])
-	p.compare(s, predictions[0], predictions[1])
+	if err := p.figure3(s, singular, kept.Job.Cycle.Count); err != nil {
+		return err
+	}
+	p.figure4(s, singular)
+	p.compare(s, random, singular)
 	p.stability(s)
 	return nil
 }
@@ -82,140 +85,187 @@ func (p *hws) examine(_ context.Context, s *study) error {
 // figure1 maps the observing network.
 func (p *hws) figure1(s *study, m model.Twin) {
 	set, _ := m.Network(0)
-	marks := []figure.Marks{
-		{Name: "cloud-drift winds, at one time", Colour: figure.SkyBlue},
-		{Name: "sondes", Colour: figure.Red},
-	}
+	winds := figure.Marks{Name: "cloud-drift winds, at one time", Colour: figure.SkyBlue}
+	sondes := figure.Marks{Name: "sondes", Colour: figure.Red}
 	for _, o := range set.Items {
-		if k, shown := map[string]int{"drift_u": 0, "sonde_ps": 1}[o.Kind()]; shown {
-			marks[k].Points = append(marks[k].Points, o.Point)
+		switch o.Kind() {
+		case "drift_u":
+			winds.Points = append(winds.Points, o.Point)
+		case "sonde_ps":
+			sondes.Points = append(sondes.Points, o.Point)
 		}
 	}
-	s.show(1, "the network", "The model has no land. The coasts only show what the sondes imitate.",
-		report.FrameOf(m.Grid().Fields()[0].Mesh).Places("Observations", marks...))
+	network := report.FrameOf(m.Grid().Fields()[0].Mesh).Places("Observations", winds, sondes)
+	s.show(1, "the network", "The model has no land. The coasts only show what the sondes imitate.", network)
+}
+
+// meanErrorEnergy returns the square of each term of the analysis error's energy norm, as the mean over some cycles.
+// The layers of u come first, then those of v, then those of temperature.
+func meanErrorEnergy(kept *experiment.Kept, cycles []int) ([]float64, error) {
+	norm := kept.Model.(model.Measured).Norms()[0]
+	energy := make([]float64, kept.Model.Grid().Len())
+	for _, cycle := range cycles {
+		analysisError, err := kept.Product(cycle, output.ErrorFile)
+		if err != nil {
+			return nil, err
+		}
+		for i, x := range norm.Transform(analysisError) {
+			energy[i] += x * x / float64(len(cycles))
+		}
+	}
+	return energy, nil
+}
+
+// A band is a range of latitudes.
+type band struct {
+	name         string
+	south, north float64
+}
+
+// A levelError is the mean square error in the energy norm, at one level of a band.
+type levelError struct{ sigma, wind, temperature float64 }
+
+func (e levelError) total() float64 { return e.wind + e.temperature }
+
+// profile averages the terms of meanErrorEnergy over the band, level by level.
+func (b band) profile(field *grid.Field, energy []float64) (profile []levelError) {
+	levels, points := field.Depth(), field.Mesh.Len()
+	massShare := (math.Sin(b.north*math.Pi/180) - math.Sin(b.south*math.Pi/180)) / 2 / float64(levels)
+	layerMean := func(layer int) (mean float64) {
+		for i, square := range energy[layer*points:][:points] {
+			if lat := field.Mesh.At(i).Lat; b.south <= lat && lat <= b.north {
+				mean += square / massShare
+			}
+		}
+		return mean
+	}
+	for level, sigma := range field.Levels.Values {
+		wind := layerMean(level) + layerMean(levels+level)
+		profile = append(profile, levelError{sigma: sigma, wind: wind, temperature: layerMean(2*levels + level)})
+	}
+	return profile
+}
+
+// drawProfile charts the error against σ, with the surface at the bottom.
+func drawProfile(title string, profile []levelError) figure.Figure {
+	all := figure.Series{Name: "all", Colour: figure.Black, Style: figure.Marked}
+	wind := figure.Series{Name: "wind", Style: figure.Marked}
+	temperature := figure.Series{Name: "temperature", Colour: figure.Red, Style: figure.Marked}
+	for _, e := range profile {
+		height := 1 - e.sigma
+		all.Add(math.Sqrt(e.total()), height)
+		wind.Add(math.Sqrt(e.wind), height)
+		temperature.Add(math.Sqrt(e.temperature), height)
+	}
+	return figure.Chart{
+		Title: title,
+		X:     figure.Axis{Label: "error in the energy norm", Units: "m s-1", FromZero: true},
+		Y: figure.Axis{
+			Label: "σ",
+			Max:   1,
+			Ticks: []float64{0, 0.2, 0.4, 0.6, 0.8, 1},
+			Names: []string{"1", "0.8", "0.6", "0.4", "0.2", "0"},
+		},
+		Series: []figure.Series{all, wind, temperature},
+	}.Draw()
 }
 
 // figure2 draws the analysis error by height in the energy norm, in the tropics and in the north.
 func (p *hws) figure2(s *study, kept *experiment.Kept, cycles []int) error {
-	field, energy := &kept.Model.Grid().Fields()[0], kept.Model.(model.Measured).Norms()[0]
-	levels := field.Depth()
-	points := field.Mesh.Len()
-	squares := make([]float64, kept.Model.Grid().Len())
-	for _, cycle := range cycles {
-		missed, err := kept.Product(cycle, output.ErrorFile)
-		if err != nil {
-			return err
-		}
-		for i, x := range energy.Transform(missed) {
-			squares[i] += x * x / float64(len(cycles))
-		}
-	}
 	const tropopause = 0.09 // σ, in the tropics
-	var (
-		panels  []figure.Figure
-		largest float64
-		where   string
-		holds   bool
-	)
-	for r, region := range []struct {
-		name         string
-		south, north float64
-	}{{"27.5°S to 27.5°N", -27.5, 27.5}, {"North of 37.5°N", 37.5, 90}} {
-		share := (math.Sin(region.north*math.Pi/180) - math.Sin(region.south*math.Pi/180)) / 2 / float64(levels)
-		layer := func(k int) (sum float64) {
-			for i, square := range squares[k*points:][:points] {
-				if lat := field.Mesh.At(i).Lat; region.south <= lat && lat <= region.north {
-					sum += square / share
-				}
-			}
-			return sum
-		}
-		series := []figure.Series{{Name: "all", Colour: figure.Black}, {Name: "wind"}, {Name: "temperature", Colour: figure.Red}}
-		for level, sigma := range field.Levels.Values {
-			wind, heat := layer(level)+layer(levels+level), layer(2*levels+level)
-			for k, square := range []float64{wind + heat, wind, heat} {
-				series[k].X, series[k].Y, series[k].Style = append(series[k].X,
-					math.Sqrt(square)), append(series[k].Y, 1-sigma), figure.Marked
-			}
-			if wind+heat > largest {
-				largest = wind + heat
-				holds = r == 0 && tropopause <= sigma && sigma < 0.5 && wind > heat
-				where = fmt.Sprintf("the largest, %.2f m/s, is at σ = %.2f in %s, and %.0f%% of it is wind",
-					math.Sqrt(largest), sigma, region.name, 100*wind/largest)
-			}
-		}
-		panels = append(panels, figure.Chart{
-			Title: region.name, X: figure.Axis{Label: "error in the energy norm", Units: "m s-1", FromZero: true},
-			Y: figure.Axis{
-				Label: "σ",
-				Max:   1,
-				Ticks: []float64{0, 0.2, 0.4, 0.6, 0.8, 1},
-				Names: []string{"1", "0.8", "0.6", "0.4", "0.2", "0"},
-			},
-			Series: series,
-		}.Draw())
+	tropics := band{name: "27.5°S to 27.5°N", south: -27.5, north: 27.5}
+	north := band{name: "North of 37.5°N", south: 37.5, north: 90}
+	energy, err := meanErrorEnergy(kept, cycles)
+	if err != nil {
+		return err
 	}
-	s.claim("Figure 2", "The analysis errs most in the wind of the tropical upper troposphere", holds, "%s", where)
+	var panels []figure.Figure
+	var peak levelError
+	var peakBand band
+	for _, b := range []band{tropics, north} {
+		profile := b.profile(&kept.Model.Grid().Fields()[0], energy)
+		panels = append(panels, drawProfile(b.name, profile))
+		for _, e := range profile {
+			if e.total() > peak.total() {
+				peak, peakBand = e, b
+			}
+		}
+	}
+	s.judge(claim{
+		where: "Figure 2",
+		says:  "The analysis errs most in the wind of the tropical upper troposphere",
+		holds: peakBand == tropics && tropopause <= peak.sigma && peak.sigma < 0.5 && peak.wind > peak.temperature,
+		measured: fmt.Sprintf("the largest, %.2f m/s, is at σ = %.2f in %s, and %.0f%% of it is wind",
+			math.Sqrt(peak.total()), peak.sigma, peakBand.name, 100*peak.wind/peak.total()),
+	})
 	s.show(2, "the analysis's error by height", "", panels...)
 	return nil
 }
 
+// readLeadingVector returns v at mid-height in the first singular vector of a file.
+func readLeadingVector(path string) (field *grid.Field, values []float64, err error) {
+	j := new(job.Job)
+	j.Ensemble.MemberDim = "vector"
+	files, err := ensemble.Open(j, []string{path})
+	if err != nil {
+		return nil, nil, err
+	}
+	k := files.Grid.FieldNamed("v")
+	field = &files.Grid.Fields()[k]
+	values, err = files.ReadLevel(0, k, field.Depth()/2)
+	return field, values, err
+}
+
 // figure3 maps the leading singular vector, and measures how localized it is.
 func (p *hws) figure3(s *study, singular *report.Prediction, cycles int) error {
-	j, cycle := new(job.Job), singular.Prediction.Cycles[len(singular.Prediction.Cycles)-1]
-	j.Ensemble.MemberDim = "vector"
-	var (
-		panels []figure.Figure
-		areas  []float64
-	)
+	folder := output.KeptFolder(p.forecasts()[1].Out, last(singular.Prediction.Cycles), cycles)
+	var panels []figure.Figure
+	var areas []float64
 	for _, when := range []string{"initial", "evolved"} {
-		files, err := ensemble.Open(j, []string{
-			filepath.Join(output.KeptFolder(p.forecasts()[1].Out, cycle, cycles), "singular-"+when+".nc"),
-		})
-		if err != nil {
-			return err
-		}
-		k := files.Grid.FieldNamed("v")
-		field := &files.Grid.Fields()[k]
-		values, err := files.ReadLevel(0, k, field.Depth()/2)
+		field, values, err := readLeadingVector(filepath.Join(folder, "singular-"+when+".nc"))
 		if err != nil {
 			return err
 		}
 		areas = append(areas, areaOfHalf(field.Mesh, values))
-		panels = append(panels, report.FrameOf(field.Mesh).Maps(field.Mesh, figure.Field{
+		vector := figure.Field{
 			Title:  "The " + when + " vector: " + report.NameLevel(field, field.Depth()/2),
 			Scale:  figure.Scale{Axis: figure.Axis{Label: "v", Units: field.Units}, Centred: true},
 			Values: values,
-		})...)
+		}
+		panels = append(panels, report.FrameOf(field.Mesh).Maps(field.Mesh, vector)...)
 	}
-	s.claim("Figure 3", "The leading singular vector is localized (half of it in under 5% of the region)",
-		floats.Max(areas) < 0.05,
-		"half of v² at mid-height lies in %.1f%% of the area north of 20°N at first, "+
-			"and in %.1f%% after 48 hours", 100*areas[0], 100*areas[1])
-	s.show(3, "the leading singular vector", "Of the last analysis. Outside the region it has the noise of the ensemble.",
-		panels...)
+	s.judge(claim{
+		where: "Figure 3",
+		says:  "The leading singular vector is localized (half of it in under 5% of the region)",
+		holds: floats.Max(areas) < 0.05,
+		measured: fmt.Sprintf("half of v² at mid-height lies in %.1f%% of the area north of 20°N at first, "+
+			"and in %.1f%% after 48 hours", 100*areas[0], 100*areas[1]),
+	})
+	const caption = "Of the last analysis. Outside the region it has the noise of the ensemble."
+	s.show(3, "the leading singular vector", caption, panels...)
 	return nil
 }
 
 // areaOfHalf returns the least share of the region that holds half of a field's squares there.
 func areaOfHalf(mesh grid.Mesh, values []float64) float64 {
-	var (
-		points                       []int
-		total, area, squares, filled float64
-	)
+	var points []int
+	var regionSquares, regionArea float64
 	for i, x := range values {
 		if at := mesh.At(i); at.Lat >= northOf {
 			points = append(points, i)
-			total += grid.Area(mesh, at) * x * x
-			area += grid.Area(mesh, at)
+			regionSquares += grid.Area(mesh, at) * x * x
+			regionArea += grid.Area(mesh, at)
 		}
 	}
 	slices.SortFunc(points, func(i, j int) int { return cmp.Compare(math.Abs(values[j]), math.Abs(values[i])) })
-	for ; squares < total/2; points = points[1:] {
-		own := grid.Area(mesh, mesh.At(points[0]))
-		squares, filled = squares+own*values[points[0]]*values[points[0]], filled+own
+	var squares, area float64
+	for k := 0; squares < regionSquares/2; k++ { // from the largest value down
+		i := points[k]
+		cell := grid.Area(mesh, mesh.At(i))
+		squares += cell * values[i] * values[i]
+		area += cell
 	}
-	return filled / area
+	return area / regionArea
 }
 
 // figure4 draws the amplification of each singular vector, and sums the variance that they explain.
@@ -225,30 +275,34 @@ func (p *hws) figure4(s *study, singular *report.Prediction) {
 		X:     figure.Axis{Label: "vector", FromZero: true},
 		Y:     figure.Axis{Label: "amplification", FromZero: true},
 	}
+	cases := singular.Singular.Distinct("cycle")
 	unordered := 0
-	for k, cycle := range singular.Singular.Distinct("cycle") {
+	for k, cycle := range cases {
 		rows := singular.Singular.Where("cycle", cycle)
-		factors := rows.Numbers("amplification")
-		if !slices.IsSortedFunc(factors, func(a, b float64) int { return cmp.Compare(b, a) }) {
+		series := figure.Series{Name: "cycle " + cycle, Colour: k, Style: figure.Marked}
+		series.X, series.Y = rows.Numbers("vector"), rows.Numbers("amplification")
+		chart.Series = append(chart.Series, series)
+		if !isFalling(series.Y) {
 			unordered++
 		}
-		chart.Series = append(chart.Series, figure.Series{
-			Name:   "cycle " + cycle,
-			X:      rows.Numbers("vector"),
-			Y:      factors,
-			Colour: k,
-			Style:  figure.Marked,
-		})
 	}
 	means := singular.BySingularVector("amplification").Y
+	s.judge(claim{
+		where:    "Figure 4",
+		says:     "The amplification does not fall steadily with the vector's number",
+		holds:    2*unordered > len(cases),
+		measured: fmt.Sprintf("it does not in %d of %d cases; its means are %s", unordered, len(cases), list(means)),
+	})
+
 	shares := singular.BySingularVector("variance_share").Y
-	s.claim("Figure 4", "The amplification does not fall steadily with the vector's number", 2*unordered > len(chart.Series),
-		"it does not in %d of %d cases; its means are %s", unordered, len(chart.Series), list(means))
-	even := float64(len(shares)) / float64(singular.Members-1)
-	s.claim("Section 1",
-		"The leading vectors explain far more of the forecast's variance than as many members (twice or more)",
-		floats.Sum(shares) > 2*even,
-		"%.0f%% for %d of them, against %.0f%%", 100*floats.Sum(shares), len(shares), 100*even)
+	byVectors := floats.Sum(shares)
+	byMembers := float64(len(shares)) / float64(singular.Members-1)
+	s.judge(claim{
+		where:    "Section 1",
+		says:     "The leading vectors explain far more of the forecast's variance than as many members (twice or more)",
+		holds:    byVectors > 2*byMembers,
+		measured: fmt.Sprintf("%.0f%% for %d of them, against %.0f%%", 100*byVectors, len(shares), 100*byMembers),
+	})
 	s.show(4, "amplification factors", "", chart.Draw())
 }
 
@@ -258,27 +312,21 @@ func (p *hws) compare(s *study, random, singular *report.Prediction) {
 	x, leads := random.LeadAxis(random.Leads.Where("variable", "v"))
 	chart := figure.Chart{Title: "v north of 20°N", X: x, Y: figure.Axis{Label: "size", Units: "m s-1", FromZero: true}}
 	for k, from := range []*report.Prediction{random, singular} {
-		rows, name := from.Leads.Where("variable", "v"), from.Prediction.Start
-		briers := append([]float64{math.NaN()}, from.Events.Where("event", "v rises").Numbers("brier")...)
+		name := from.Prediction.Start
+		rows := from.Leads.Where("variable", "v")
+		briers := append([]float64{math.NaN()}, from.Events.Where("event", "v rises").Numbers("brier")...) // none at lead 0
 		for i, lead := range leads {
-			table = append(table, []string{
-				figure.Number(lead), name, figure.Number(rows.Numbers("rmse")[i]),
-				figure.Number(rows.Numbers("spread")[i]), figure.Number(rows.Numbers("crps")[i]),
-				figure.Number(briers[i]),
-			})
+			score := func(column string) string { return figure.Number(rows.Numbers(column)[i]) }
+			row := []string{figure.Number(lead), name, score("rmse"), score("spread"), score("crps"), figure.Number(briers[i])}
+			table = append(table, row)
 		}
 		spread := from.Line(name+": spread", rows, "spread", k)
 		spread.Style = figure.Dashed
 		chart.Series = append(chart.Series, from.Line(name+": error", rows, "rmse", k), spread)
 	}
-	s.show(5, "random and singular starts",
-		fmt.Sprintf("Each forecast has %d members. The paper announces this comparison, and has no result.", p.ForecastMembers),
-		chart.Draw())
-	s.page.Add(figure.Section{
-		Title:  "Their scores",
-		Text:   "In m s⁻¹. The Brier score is for a rise of v.",
-		Tables: []figure.Table{table},
-	})
+	const caption = "Each forecast has %d members. The paper announces this comparison, and has no result."
+	s.show(5, "random and singular starts", fmt.Sprintf(caption, p.ForecastMembers), chart.Draw())
+	s.showTables("Their scores", "In m s⁻¹. The Brier score is for a rise of v.", table)
 }
 
 // stability checks that the cycled filter's spread follows its error, and shows what a digital filter changes.
@@ -286,9 +334,12 @@ func (p *hws) stability(s *study) {
 	plain, filtered := finished(p.plain), finished(p.filtered)
 	scores := plain.AfterSpinUp(plain.Scores)
 	rmse, spread := scores.Mean("analysis_rmse"), scores.Mean("analysis_spread")
-	s.claim("Section 4", "The filter stays stable with 2% inflation (its spread within a quarter of its error)",
-		!plain.HasDiverged() && math.Abs(spread/rmse-1) <= 0.25,
-		"an error in the wind of %.3f m/s, and a spread of %.3f", rmse, spread)
+	s.judge(claim{
+		where:    "Section 4",
+		says:     "The filter stays stable with 2% inflation (its spread within a quarter of its error)",
+		holds:    !plain.HasDiverged() && math.Abs(spread/rmse-1) <= 0.25,
+		measured: fmt.Sprintf("an error in the wind of %.3f m/s, and a spread of %.3f", rmse, spread),
+	})
 
 	wind := plain.TimeChart("The analysis of the wind", figure.Axis{Label: "rms", Units: "m s-1", FromZero: true},
 		plain.Line("error", plain.Scores, "analysis_rmse", figure.Red),

@@ -147,12 +147,11 @@ func (p *lorenc02) localization(scale float64) grid.Localization {
 	return grid.Localization{Cutoff: 2 * scale * p.Length / math.Sqrt(0.3), Taper: grid.GaspariCohn, Distance: grid.Arc}
 }
 
+// taper returns the localization's weight at a distance in metres.
 func (p *lorenc02) taper(scale, distance float64) float64 {
 	var sphere grid.Space
-	return p.localization(scale).Among(nil, sphere, []grid.Place{
-		sphere.Place(grid.Point{}),
-		sphere.Place(grid.Point{Lon: distance / degree}),
-	})[1]
+	ends := []grid.Place{sphere.Place(grid.Point{}), sphere.Place(grid.Point{Lon: distance / degree})}
+	return p.localization(scale).Among(nil, sphere, ends)[1]
 }
 
 // changes returns the mean over many ensembles for each scale, and then for no localization.
@@ -193,12 +192,12 @@ func (p *lorenc02) samples(title string, m meridian, taper func(distance float64
 	}
 	kilometres := floats.ScaleTo(make([]float64, len(m.distance)), 1e-3, m.distance)
 	for number := range 8 {
-		level, _ := correlate.Sample{
-			Grid:   m.grid,
-			Source: &assim.States{Values: m.draw(100, number)},
-			End:    100,
-		}.Level(0, 0) // it is in memory
-		series := figure.Series{Name: map[int]string{0: "ensembles of 100"}[number], X: kilometres, Colour: figure.SkyBlue}
+		sample := correlate.Sample{Grid: m.grid, Source: &assim.States{Values: m.draw(100, number)}, End: 100}
+		level, _ := sample.Level(0, 0) // it is in memory
+		series := figure.Series{X: kilometres, Colour: figure.SkyBlue}
+		if number == 0 { // one entry in the legend serves all
+			series.Name = "ensembles of 100"
+		}
 		for k, d := range m.distance {
 			series.Y = append(series.Y, taper(d)*stat.Covariance(level.At(0), level.At(k), nil))
 		}
@@ -217,77 +216,110 @@ func (p *lorenc02) sampling(ctx context.Context, s *study) error {
 	if err != nil {
 		return err
 	}
-	changes, last := make([][]float64, len(p.Sizes)), len(p.Sizes)-1
-	err = parallel.For(s.threads, len(p.Sizes), func(_, k int) (err error) {
-		changes[last-k], err = p.changes(ctx, m, p.Sizes[last-k])
+	changes := make([][]float64, len(p.Sizes))
+	err = parallel.For(s.threads, len(p.Sizes), func(_, task int) (err error) {
+		k := len(p.Sizes) - 1 - task // the largest ensembles take longest, so they go first
+		changes[k], err = p.changes(ctx, m, p.Sizes[k])
 		return err
 	})
 	if err != nil {
 		return err
 	}
-	perfect, hundred := m.change(m.truth), slices.Index(p.Sizes, 100)
+	hundred := slices.Index(p.Sizes, 100)
+	p.figure1(s, m, last(changes[hundred]))
+	bestScales := p.figure2(s, m, changes)
+	p.figure3(s, m, bestScales[hundred])
+	p.figure4(s, bestScales)
+	return nil
+}
+
+// figure1 draws raw sample covariances. The harm is the change that those of 100 members make to the global variance.
+func (p *lorenc02) figure1(s *study, m meridian, harm float64) {
+	perfect := m.change(m.truth)
+	s.judge(claim{
+		where: "Section 4a",
+		says: "Unlocalized, 100 members raise the global variance by 0.0087, " +
+			"where perfect covariances lower it by 0.0015 (within 10%)",
+		holds:    math.Abs(harm/0.0087-1) < 0.1 && math.Abs(perfect/-0.0015-1) < 0.1,
+		measured: fmt.Sprintf("%+.4f and %+.4f", harm, perfect),
+	})
+	s.show(1, "sample covariances", "", p.samples("Without localization", m, func(float64) float64 { return 1 }))
+}
+
+// figure2 draws the change in variance against the taper's scale, and returns the best scale for each ensemble size.
+func (p *lorenc02) figure2(s *study, m meridian, changes [][]float64) []float64 {
+	perfect := m.change(m.truth)
 	chart := figure.Chart{
 		Title: "The global mean variance after one observation",
 		X:     figure.Axis{Label: "relative scale of the taper"},
 		Y:     figure.Axis{Label: "change", Min: 1.1 * perfect, Max: -perfect / 2},
 	}
-	var best, gains []float64
-	marks := figure.Series{Name: "the best", Colour: figure.Black, Style: figure.Markers}
+	best := figure.Series{Name: "the best", Colour: figure.Black, Style: figure.Markers}
 	for k, size := range p.Sizes {
-		at := floats.MinIdx(changes[k][:len(p.Scales)])
-		best = append(best, p.Scales[at])
-		gains = append(gains, changes[k][at])
-		chart.Series = append(chart.Series, figure.Series{
-			Name:   fmt.Sprint("N = ", size),
-			X:      p.Scales,
-			Y:      changes[k][:len(p.Scales)],
-			Colour: k,
-		})
+		localized := changes[k][:len(p.Scales)]
+		at := floats.MinIdx(localized)
+		best.Add(p.Scales[at], localized[at])
+		chart.Series = append(chart.Series, figure.Series{Name: fmt.Sprint("N = ", size), X: p.Scales, Y: localized, Colour: k})
 	}
-	marks.X, marks.Y = best, gains
-	chart.Series = append(chart.Series, marks,
-		figure.ReferenceLine("perfect covariances", perfect, p.Scales[0], slices.Max(p.Scales)))
+	limit := figure.ReferenceLine("perfect covariances", perfect, p.Scales[0], slices.Max(p.Scales))
+	chart.Series = append(chart.Series, best, limit)
 
-	harm := changes[hundred][len(p.Scales)]
-	s.claim("Section 4a", "Unlocalized, 100 members raise the global variance by 0.0087, "+
-		"where perfect covariances lower it by 0.0015 (within 10%)",
-		math.Abs(harm/0.0087-1) < 0.1 && math.Abs(perfect/-0.0015-1) < 0.1, "%+.4f and %+.4f", harm, perfect)
-	s.claim("Figure 2", "With a Schur product the observation helps", floats.Max(gains) < 0, "changes of %s for N = %s",
-		list(gains), list(p.Sizes))
-	s.claim("Figure 2", "The best taper widens with the members", slices.IsSorted(best) && best[0] < best[last],
-		"scales of %s", list(best))
-	s.claim("Figure 3", "With 100 members it is 2 to 3 times as wide as the covariance",
-		2 <= best[hundred] && best[hundred] <= 3, "%g times", best[hundred])
-	s.show(1, "sample covariances", "", p.samples("Without localization", m, func(float64) float64 { return 1 }))
-	s.show(2, "the best scale of the taper",
-		fmt.Sprintf("The gains are the serial filter's, in %d ensembles of each size.", p.Ensembles), chart.Draw())
+	bestScales, bestChanges := best.X, best.Y
+	s.judge(claim{
+		where:    "Figure 2",
+		says:     "With a Schur product the observation helps",
+		holds:    floats.Max(bestChanges) < 0,
+		measured: fmt.Sprintf("changes of %s for N = %s", list(bestChanges), list(p.Sizes)),
+	})
+	s.judge(claim{
+		where:    "Figure 2",
+		says:     "The best taper widens with the members",
+		holds:    slices.IsSorted(bestScales) && bestScales[0] < last(bestScales),
+		measured: fmt.Sprintf("scales of %s", list(bestScales)),
+	})
+	caption := fmt.Sprintf("The gains are the serial filter's, in %d ensembles of each size.", p.Ensembles)
+	s.show(2, "the best scale of the taper", caption, chart.Draw())
+	return bestScales
+}
 
+// figure3 draws sample covariances under the taper whose scale is best for 100 members.
+func (p *lorenc02) figure3(s *study, m meridian, scale float64) {
+	weight := func(distance float64) float64 { return p.taper(scale, distance) }
 	taper := figure.Series{Name: "the taper", Colour: figure.Red, Style: figure.Dashed}
 	product := figure.Series{Name: "its product with the truth", Colour: figure.Grey}
 	for k, d := range m.distance {
-		taper.Y = append(taper.Y, p.taper(best[hundred], d))
-		product.Y = append(product.Y, p.taper(best[hundred], d)*m.truth[k])
+		taper.Y = append(taper.Y, weight(d))
+		product.Y = append(product.Y, weight(d)*m.truth[k])
 	}
-	s.show(3, "localized sample covariances", "",
-		p.samples("With the best taper", m, func(d float64) float64 { return p.taper(best[hundred], d) }, taper, product))
-	p.figure4(s, best)
-	return nil
+	s.judge(claim{
+		where:    "Figure 3",
+		says:     "With 100 members it is 2 to 3 times as wide as the covariance",
+		holds:    2 <= scale && scale <= 3,
+		measured: fmt.Sprintf("%g times", scale),
+	})
+	s.show(3, "localized sample covariances", "", p.samples("With the best taper", m, weight, taper, product))
 }
 
 // figure4 compares the wind's increment, ρ c′, with the slope of the height's, (ρ c)′.
 func (p *lorenc02) figure4(s *study, scales []float64) {
 	const at, step = 500e3, 1e3
-	series := figure.Series{X: asFloats(p.Sizes), Style: figure.Marked}
+	var factors []float64
 	for _, scale := range scales {
 		slope := (p.taper(scale, at+step) - p.taper(scale, at-step)) / (2 * step)
-		series.Y = append(series.Y, 1/(1-slope/p.taper(scale, at)*p.Length*p.Length/at))
+		factors = append(factors, 1/(1-slope/p.taper(scale, at)*p.Length*p.Length/at))
 	}
-	s.claim("Figure 4", "The Schur product leaves the wind significantly below geostrophic, most of all with few members",
-		series.Y[slices.Index(p.Sizes,
-			100)] < 0.95 && slices.IsSorted(series.Y), "factors of %s for N = %s", list(series.Y), list(p.Sizes))
-	s.show(4, "imbalance", "", figure.Chart{
-		Title: "The wind's increment, 500 km from an observed height",
-		X:     figure.Axis{Label: "members", Log: true, Ticks: series.X},
-		Y:     figure.Axis{Label: "share of the geostrophic wind", Max: 1}, Series: []figure.Series{series},
-	}.Draw())
+	s.judge(claim{
+		where:    "Figure 4",
+		says:     "The Schur product leaves the wind significantly below geostrophic, most of all with few members",
+		holds:    factors[slices.Index(p.Sizes, 100)] < 0.95 && slices.IsSorted(factors),
+		measured: fmt.Sprintf("factors of %s for N = %s", list(factors), list(p.Sizes)),
+	})
+	sizes := asFloats(p.Sizes)
+	chart := figure.Chart{
+		Title:  "The wind's increment, 500 km from an observed height",
+		X:      figure.Axis{Label: "members", Log: true, Ticks: sizes},
+		Y:      figure.Axis{Label: "share of the geostrophic wind", Max: 1},
+		Series: []figure.Series{{X: sizes, Y: factors, Style: figure.Marked}},
+	}
+	s.show(4, "imbalance", "", chart.Draw())
 }

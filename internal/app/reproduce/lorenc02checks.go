@@ -21,19 +21,34 @@ import (
 // rejections are what one check has rejected.
 type rejections struct{ rightly, wrongly int }
 
-// decisions are those of every version of the check, on the same observations.
+// decisions are those of every version of the quality control, on the same observations.
 type decisions struct {
-	gross                      int
-	assumed, variance, members []rejections
+	gross    int          // observations with a gross error
+	assumed  []rejections // against one variance for all, by its value
+	variance []rejections // against the ensemble's variance, by ensemble size
+	members  []rejections // against the members themselves, by ensemble size
 }
 
 func (p *lorenc02) newDecisions() decisions {
 	return decisions{
-		0,
-		make([]rejections, len(p.Assumed)),
-		make([]rejections, len(p.Members)),
-		make([]rejections, len(p.Members)),
+		assumed:  make([]rejections, len(p.Assumed)),
+		variance: make([]rejections, len(p.Members)),
+		members:  make([]rejections, len(p.Members)),
 	}
+}
+
+// add counts the decisions on further observations too.
+func (d *decisions) add(more decisions) {
+	addEach := func(totals, parts []rejections) {
+		for k, part := range parts {
+			totals[k].rightly += part.rightly
+			totals[k].wrongly += part.wrongly
+		}
+	}
+	d.gross += more.gross
+	addEach(d.assumed, more.assumed)
+	addEach(d.variance, more.variance)
+	addEach(d.members, more.members)
 }
 
 // decide checks one observation. As in the paper, the forecast is the population's mean, and each ensemble is drawn about it.
@@ -44,14 +59,17 @@ func (p *lorenc02) decide(d *decisions, number int, members []float64) {
 	innovation := spread*random.NormFloat64() + random.NormFloat64()
 	isGross := random.Float64() < p.GrossProbability
 	if isGross { // "any plausible value", with the constant density
-		innovation, d.gross = (2*random.Float64()-1)*checks.GrossRange, d.gross+1
+		innovation = (2*random.Float64() - 1) * checks.GrossRange
+		d.gross++
 	}
 	check := func(into *rejections, density obs.Density, spread float64, anomalies []float64) {
-		switch checks.Bayesian = density; {
-		case checks.Alone(innovation, 1, spread, anomalies) == obs.Used:
-		case isGross:
+		checks.Bayesian = density
+		if checks.Alone(innovation, 1, spread, anomalies) == obs.Used {
+			return
+		}
+		if isGross {
 			into.rightly++
-		default:
+		} else {
 			into.wrongly++
 		}
 	}
@@ -82,19 +100,13 @@ func (p *lorenc02) decideAll(ctx context.Context, threads int) (decisions, error
 	})
 	all := parts[0]
 	for _, part := range parts[1:] {
-		all.gross += part.gross
-		for _, lists := range [][2][]rejections{
-			{all.assumed, part.assumed},
-			{all.variance, part.variance},
-			{all.members, part.members},
-		} {
-			for k, r := range lists[1] {
-				lists[0][k] = rejections{lists[0][k].rightly + r.rightly, lists[0][k].wrongly + r.wrongly}
-			}
-		}
+		all.add(part)
 	}
 	return all, err
 }
+
+// percent returns a count as a percentage of all observations.
+func (p *lorenc02) percent(count int) float64 { return 100 * float64(count) / float64(p.Observations) }
 
 // figure5 compares quality control by a fixed variance, by the ensemble's variance and by its members.
 func (p *lorenc02) figure5(ctx context.Context, s *study) error {
@@ -102,91 +114,133 @@ func (p *lorenc02) figure5(ctx context.Context, s *study) error {
 	if err != nil {
 		return err
 	}
-	percent := func(n int) float64 { return 100 * float64(n) / float64(p.Observations) }
-	mistakes := func(r rejections) float64 { return percent(d.gross - r.rightly + r.wrongly) }
+	p.drawRejections(s, d)
+	p.judgeDecisions(s, d)
+	return nil
+}
+
+// drawRejections charts how many observations each version of the quality control rejects, rightly and wrongly.
+func (p *lorenc02) drawRejections(s *study, d decisions) {
 	lines := func(name string, x []float64, all []rejections, hue int) []figure.Series {
 		right := figure.Series{Name: name + "rightly", X: x, Colour: hue, Style: figure.Marked}
 		wrong := figure.Series{Name: name + "wrongly", X: x, Colour: hue, Style: figure.Dashed}
 		for _, r := range all {
-			right.Y = append(right.Y, percent(r.rightly))
-			wrong.Y = append(wrong.Y, percent(r.wrongly))
+			right.Y = append(right.Y, p.percent(r.rightly))
+			wrong.Y = append(wrong.Y, p.percent(r.wrongly))
 		}
 		return []figure.Series{right, wrong}
 	}
-	y := figure.Axis{Label: "observations rejected", Units: "%", Max: 2.5}
-	sizes := asFloats(p.Members)
-	s.show(5, "quality control", fmt.Sprintf("Of %d observations, %.2f%% have gross errors.", p.Observations, percent(d.gross)),
-		figure.Chart{
-			Title:  "With one variance for all",
-			X:      figure.Axis{Label: "assumed variance of the forecast", Units: "hPa2"},
-			Y:      y,
-			Series: lines("", p.Assumed, d.assumed, 0),
-		}.Draw(),
-		figure.Chart{
-			Title: "With a perfect ensemble", X: figure.Axis{Label: "members", Log: true, Ticks: sizes}, Y: y,
-			Series: append(lines("its variance: ", sizes, d.variance, 0), lines("its members: ", sizes, d.members, 1)...),
-		}.Draw())
-
-	average := d.assumed[slices.IndexFunc(p.Assumed, func(v float64) bool {
-		return math.Abs(2*v-p.Variances[0]-p.Variances[1]) < 1e-9
-	})]
-	forty := mistakes(d.variance[slices.Index(p.Members, 40)])
-	s.claim("Figure 5", "The variance of even 40 members decides better than the average variance", forty < mistakes(average),
-		"wrong decisions for %.3f%% of the observations, against %.3f%%", forty, mistakes(average))
-	// Good is within 3% of the fewest mistakes that any version makes.
-	needed := func(all []rejections) int {
-		k := slices.IndexFunc(all, func(r rejections) bool { return mistakes(r) <= 1.03*mistakes(d.variance[len(all)-1]) })
-		if k < 0 { // no size that was tried is enough
-			return 2 * slices.Max(p.Members)
-		}
-		return p.Members[k]
+	rejected := figure.Axis{Label: "observations rejected", Units: "%", Max: 2.5}
+	fixed := figure.Chart{
+		Title:  "With one variance for all",
+		X:      figure.Axis{Label: "assumed variance of the forecast", Units: "hPa2"},
+		Y:      rejected,
+		Series: lines("", p.Assumed, d.assumed, 0),
 	}
-	s.claim("Figure 5",
-		"A check against the members themselves needs far more of them than one against their variance (4 times or more)",
-		needed(d.members) >= 4*needed(d.variance),
-		"%d against %d members, to come within 3%% of the fewest mistakes", needed(d.members), needed(d.variance))
-	caught := float64(average.rightly) / float64(d.gross)
-	s.claim("Section 4e", "About a sixth of the gross errors are caught (12 to 22%)", 0.12 <= caught && caught <= 0.22,
-		"%.0f%%, with the paper's own constants", 100*caught)
-	return nil
+	sizes := asFloats(p.Members)
+	ensemble := figure.Chart{
+		Title:  "With a perfect ensemble",
+		X:      figure.Axis{Label: "members", Log: true, Ticks: sizes},
+		Y:      rejected,
+		Series: append(lines("its variance: ", sizes, d.variance, 0), lines("its members: ", sizes, d.members, 1)...),
+	}
+	caption := fmt.Sprintf("Of %d observations, %.2f%% have gross errors.", p.Observations, p.percent(d.gross))
+	s.show(5, "quality control", caption, fixed.Draw(), ensemble.Draw())
 }
 
-// figure6 assimilates an error-free wind speed, which a linear update cannot fit.
-func (p *lorenc02) figure6(ctx context.Context, s *study) error {
+// mistakes returns the percentage of wrong decisions: gross errors let through, and good observations rejected.
+func (p *lorenc02) mistakes(d decisions, r rejections) float64 {
+	return p.percent(d.gross - r.rightly + r.wrongly)
+}
+
+// membersNeeded returns the least ensemble size at which a check comes within 3% of the fewest mistakes, which are
+// those of the largest ensemble's variance. If no size does, it returns twice the largest.
+func (p *lorenc02) membersNeeded(d decisions, bySize []rejections) int {
+	fewest := p.mistakes(d, last(d.variance))
+	for k, r := range bySize {
+		if p.mistakes(d, r) <= 1.03*fewest {
+			return p.Members[k]
+		}
+	}
+	return 2 * slices.Max(p.Members)
+}
+
+// judgeDecisions tests the paper's claims on quality control.
+func (p *lorenc02) judgeDecisions(s *study, d decisions) {
+	isAverage := func(variance float64) bool { return math.Abs(2*variance-p.Variances[0]-p.Variances[1]) < 1e-9 }
+	average := d.assumed[slices.IndexFunc(p.Assumed, isAverage)]
+	withAverage := p.mistakes(d, average)
+	withForty := p.mistakes(d, d.variance[slices.Index(p.Members, 40)])
+	s.judge(claim{
+		where:    "Figure 5",
+		says:     "The variance of even 40 members decides better than the average variance",
+		holds:    withForty < withAverage,
+		measured: fmt.Sprintf("wrong decisions for %.3f%% of the observations, against %.3f%%", withForty, withAverage),
+	})
+
+	forMembers, forVariance := p.membersNeeded(d, d.members), p.membersNeeded(d, d.variance)
+	s.judge(claim{
+		where: "Figure 5",
+		says: "A check against the members themselves needs far more of them than one against their variance " +
+			"(4 times or more)",
+		holds:    forMembers >= 4*forVariance,
+		measured: fmt.Sprintf("%d against %d members, to come within 3%% of the fewest mistakes", forMembers, forVariance),
+	})
+
+	caught := float64(average.rightly) / float64(d.gross)
+	s.judge(claim{
+		where:    "Section 4e",
+		says:     "About a sixth of the gross errors are caught (12 to 22%)",
+		holds:    0.12 <= caught && caught <= 0.22,
+		measured: fmt.Sprintf("%.0f%%, with the paper's own constants", 100*caught),
+	})
+}
+
+// analyseSpeed returns the EnKF's analysis of some winds (u, v), given an error-free observation of their speed.
+func (p *lorenc02) analyseSpeed(ctx context.Context, prior [][]float64) (posterior [][]float64, err error) {
 	mesh, _ := grid.NewLonLat([]float64{0}, []float64{0})
 	g, _ := grid.New(grid.Field{Name: "u", Mesh: mesh}, grid.Field{Name: "v", Mesh: mesh})
 	set := &obs.Set{Items: []obs.Observation{{Variable: "speed", Value: p.Speed, Error: 1e-3}}}
 	h, err := obs.Interpolate(g, set, obs.Speed("speed", "u", "v"))
 	if err != nil {
-		return err
+		return nil, err
 	}
-	var prior, posterior [][]float64
-	for m := range p.WindMembers {
-		random := keyed.New(1, keyed.InitialMember, 0, m)
-		prior = append(prior, []float64{
-			p.Wind[0] + p.WindSpread*random.NormFloat64(),
-			p.Wind[1] + p.WindSpread*random.NormFloat64(),
-		})
-	}
+	config := assim.Config{Filter: filter.Config{Method: filter.EnKF, Members: len(prior)}, Localization: p.localization(1)}
 	err = comm.Run(1, func(alone comm.Comm) error {
-		a, err := assim.NewAnalyzer[float64](alone, g, assim.Config{
-			Filter:       filter.Config{Method: filter.EnKF, Members: len(prior)},
-			Localization: p.localization(1),
-		})
-		if err == nil {
-			posterior, _, err = analyse(ctx, a, prior, set, h)
+		analyzer, err := assim.NewAnalyzer[float64](alone, g, config)
+		if err != nil {
+			return err
 		}
+		posterior, _, err = analyse(ctx, analyzer, prior, set, h)
 		return err
 	})
+	return posterior, err
+}
+
+// figure6 assimilates an error-free wind speed, which a linear update cannot fit.
+func (p *lorenc02) figure6(ctx context.Context, s *study) error {
+	var prior [][]float64
+	for m := range p.WindMembers {
+		random := keyed.New(1, keyed.InitialMember, 0, m)
+		u := p.Wind[0] + p.WindSpread*random.NormFloat64()
+		v := p.Wind[1] + p.WindSpread*random.NormFloat64()
+		prior = append(prior, []float64{u, v})
+	}
+	posterior, err := p.analyseSpeed(ctx, prior)
 	if err != nil {
 		return err
 	}
-	squares := 0.0
+	meanSquare := 0.0
 	for _, wind := range posterior {
-		squares += math.Pow(math.Hypot(wind[0], wind[1])-p.Speed, 2) / float64(len(posterior))
+		meanSquare += math.Pow(math.Hypot(wind[0], wind[1])-p.Speed, 2) / float64(len(posterior))
 	}
-	s.claim("Figure 6", "An error-free wind speed leaves the members off its circle (by a tenth of the speed or more)",
-		math.Sqrt(squares) > p.Speed/10, "an rms distance of %.2f from the speed of %g", math.Sqrt(squares), p.Speed)
+	misfit := math.Sqrt(meanSquare)
+	s.judge(claim{
+		where:    "Figure 6",
+		says:     "An error-free wind speed leaves the members off its circle (by a tenth of the speed or more)",
+		holds:    misfit > p.Speed/10,
+		measured: fmt.Sprintf("an rms distance of %.2f from the speed of %g", misfit, p.Speed),
+	})
 	s.show(6, "a nonlinear observation", "", p.winds("The forecast", prior), p.winds("The analysis, by the EnKF", posterior))
 	return nil
 }
@@ -201,13 +255,8 @@ func (p *lorenc02) winds(title string, members [][]float64) figure.Figure {
 		sin, cos := math.Sincos(float64(k) * math.Pi / 50)
 		circle.Add(p.Speed*cos, p.Speed*sin)
 	}
-	mean := figure.Series{
-		Name:   "their mean",
-		X:      []float64{stat.Mean(dots.X, nil)},
-		Y:      []float64{stat.Mean(dots.Y, nil)},
-		Colour: figure.Black,
-		Style:  figure.Markers,
-	}
+	mean := figure.Series{Name: "their mean", Colour: figure.Black, Style: figure.Markers}
+	mean.Add(stat.Mean(dots.X, nil), stat.Mean(dots.Y, nil))
 	return figure.Chart{
 		Title:  title,
 		Square: true,

@@ -94,7 +94,6 @@ func Run(ctx context.Context, rank *launch.Process, o Options) error {
 	}
 	return rank.OnLeader(func() error {
 		s := &study{Options: o, threads: runtime.GOMAXPROCS(0), figures: map[string]figure.Figure{}}
-		s.claims = [][]string{{"where", "claim", "measured", "holds"}}
 		s.page = figure.Page{Title: title, Subtitle: "Reproduced by enkf-mpi"}
 		if o.Quick {
 			s.page.Subtitle = "The quick version, with fewer and smaller runs"
@@ -178,6 +177,13 @@ func list[T int | float64](numbers []T) string {
 		texts = append(texts, figure.Number(float64(x)))
 	}
 	return strings.Join(texts, ", ")
+}
+
+func last[T any](all []T) T { return all[len(all)-1] }
+
+// isFalling reports whether no number is greater than the one before it.
+func isFalling(numbers []float64) bool {
+	return slices.IsSortedFunc(numbers, func(a, b float64) int { return cmp.Compare(b, a) })
 }
 
 func asFloats(numbers []int) (floats []float64) {

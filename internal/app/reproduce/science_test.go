@@ -25,15 +25,13 @@ func TestScienceTheQuickVersionOfEachPaperHolds(t *testing.T) {
 	for _, paper := range testenv.Sized(Papers(), []string{"lorenc02"}) {
 		t.Run(paper, func(t *testing.T) {
 			o := Options{Paper: paper, Out: t.TempDir(), Quick: true}
-			if err := launch.Start(launch.Options{Ranks: 2}, func(ctx context.Context,
-				rank *launch.Process) error {
-				return Run(ctx, rank, o)
-			}); err != nil {
+			run := func(ctx context.Context, rank *launch.Process) error { return Run(ctx, rank, o) }
+			if err := launch.Start(launch.Options{Ranks: 2}, run); err != nil {
 				t.Fatal(err)
 			}
 			claims, err := output.ReadTable(filepath.Join(o.Out, "claims.csv"))
-			if figures, _ := filepath.Glob(filepath.Join(o.Out,
-				"figure*.svg")); err != nil || len(claims.Cells) < 5 || len(figures) < 2 {
+			figures, _ := filepath.Glob(filepath.Join(o.Out, "figure*.svg"))
+			if err != nil || len(claims.Cells) < 5 || len(figures) < 2 {
 				t.Fatalf("%d claims and %d figures: %v", len(claims.Cells), len(figures), err)
 			}
 			for _, claim := range claims.Where("holds", "no").Cells {

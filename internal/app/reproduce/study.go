@@ -14,27 +14,29 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/console"
 )
 
-// A study gathers what is found.
+// A study gathers the figures and the claims of one paper.
 type study struct {
 	Options
 	threads int
 	page    figure.Page
-	claims  [][]string
+	claims  []claim
 	figures map[string]figure.Figure // by the name of their file
 }
 
-// claim records one of the paper's, with what was measured and whether it holds.
-func (s *study) claim(where, claim string, holds bool, format string, args ...any) {
-	answer := "no"
-	if holds {
-		answer = "yes"
-	}
-	s.claims = append(s.claims, []string{
-		where,
-		claim,
-		fmt.Sprintf(format, args...),
-		answer,
-	})
+// A claim is a statement of the paper, put to the test.
+type claim struct {
+	where    string // the figure, table or section
+	says     string
+	holds    bool
+	measured string
+}
+
+// judge records a claim, for the console, the report and the table of claims.
+func (s *study) judge(c claim) { s.claims = append(s.claims, c) }
+
+// showTables adds a section of tables to the report.
+func (s *study) showTables(title, text string, tables ...figure.Table) {
+	s.page.Add(figure.Section{Title: title, Text: text, Tables: tables})
 }
 
 // show adds a section with the panels of one of the paper's figures.
@@ -49,21 +51,30 @@ func (s *study) show(number int, title, text string, panels ...figure.Figure) {
 	}
 }
 
+// conclude prints the claims, and writes their table, the report and the figures.
 func (s *study) conclude(page string) error {
-	out, diagnosis := console.New(true), &figure.Diagnosis{Status: figure.Good}
-	for _, c := range s.claims[1:] {
-		out.Printf("%-3s  %s: %s\n     %s", c[3], c[0], c[1], c[2])
-		if c[3] != "yes" {
+	out := console.New(true)
+	diagnosis := &figure.Diagnosis{Status: figure.Good}
+	table := [][]string{{"where", "claim", "measured", "holds"}}
+	for _, c := range s.claims {
+		answer := "yes"
+		if !c.holds {
+			answer = "no"
 			diagnosis.Status = figure.Warning
-			diagnosis.Findings = append(diagnosis.Findings, fmt.Sprintf("Not this one: %s. We measure %s.", c[1], c[2]))
+			diagnosis.Findings = append(diagnosis.Findings, fmt.Sprintf("Not this one: %s. We measure %s.", c.says, c.measured))
 		}
+		out.Printf("%-3s  %s: %s\n     %s", answer, c.where, c.says, c.measured)
+		table = append(table, []string{c.where, c.says, c.measured, answer})
 	}
-	diagnosis.Headline = fmt.Sprintf("%d of the paper's %d claims hold.", len(s.claims)-1-len(diagnosis.Findings),
-		len(s.claims)-1)
+	holding := len(s.claims) - len(diagnosis.Findings)
+	diagnosis.Headline = fmt.Sprintf("%d of the paper's %d claims hold.", holding, len(s.claims))
 	s.page.Diagnosis = diagnosis
-	s.page.Sections = slices.Insert(s.page.Sections, 0, figure.Section{Title: "The claims", Tables: []figure.Table{s.claims}})
-	err := errors.Join(report.Save(page, &s.page),
-		output.ClaimsTable.Replace(filepath.Join(s.Out, output.ClaimsFile), output.FormatTable(s.claims)))
+	s.page.Sections = slices.Insert(s.page.Sections, 0, figure.Section{Title: "The claims", Tables: []figure.Table{table}})
+
+	err := errors.Join(
+		report.Save(page, &s.page),
+		output.ClaimsTable.Replace(filepath.Join(s.Out, output.ClaimsFile), output.FormatTable(table)),
+	)
 	for _, name := range slices.Sorted(maps.Keys(s.figures)) {
 		err = cmp.Or(err, output.Picture.Replace(filepath.Join(s.Out, name), s.figures[name].SVG))
 	}
