@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"runtime"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -44,6 +45,7 @@ func (f *fileAnalysis) analyze(ctx context.Context, r *run, cycle int, to destin
 	if err != nil {
 		return budget.explain(err)
 	}
+	runtime.GC() // so that what follows reuses the memory of the tiles
 	if saturated, err = collective.Reduce(r, saturated, func(a, b int) int { return a + b }); err != nil {
 		return err
 	}
