@@ -56,6 +56,9 @@ func narrowAsm(dst *float32, dstStride int, src *float64, srcStride int, rows in
 func combineAsm(dst *float64, a float64, x *float64, b float64, y *float64, n int)
 
 //go:noescape
+func combineThreeAsm(dst *float64, x *float64, y *float64, z *float64, a float64, b float64, c float64, n int)
+
+//go:noescape
 func productsAsm(dst *float64, a *float64, b *float64, sign float64, c *float64, d *float64, n int)
 
 //go:noescape

@@ -8598,6 +8598,126 @@ avx2_done4:
 	VZEROUPPER
 	RET
 
+// func combineThreeAsm(dst *float64, x *float64, y *float64, z *float64, a float64, b float64, c float64, n int)
+// Requires: AVX, AVX512F, FMA3
+TEXT ·combineThreeAsm(SB), NOSPLIT, $0-64
+	CMPB         ·useAVX512+0(SB), $0x00
+	JEQ          avx2
+	MOVQ         dst+0(FP), AX
+	MOVQ         x+8(FP), CX
+	MOVQ         y+16(FP), DX
+	MOVQ         z+24(FP), BX
+	VBROADCASTSD a+32(FP), Z0
+	VBROADCASTSD b+40(FP), Z1
+	VBROADCASTSD c+48(FP), Z2
+	MOVQ         n+56(FP), SI
+	CMPQ         SI, $0x00000019
+	JLT          avx512_done2
+
+avx512_loop1:
+	VMULPD      (CX), Z0, Z3
+	VFMADD231PD (DX), Z1, Z3
+	VFMADD231PD (BX), Z2, Z3
+	VMULPD      64(CX), Z0, Z4
+	VFMADD231PD 64(DX), Z1, Z4
+	VFMADD231PD 64(BX), Z2, Z4
+	VMULPD      128(CX), Z0, Z5
+	VFMADD231PD 128(DX), Z1, Z5
+	VFMADD231PD 128(BX), Z2, Z5
+	VMULPD      192(CX), Z0, Z6
+	VFMADD231PD 192(DX), Z1, Z6
+	VFMADD231PD 192(BX), Z2, Z6
+	VMOVUPD     Z3, (AX)
+	VMOVUPD     Z4, 64(AX)
+	VMOVUPD     Z5, 128(AX)
+	VMOVUPD     Z6, 192(AX)
+	ADDQ        $0x00000100, AX
+	ADDQ        $0x00000100, CX
+	ADDQ        $0x00000100, DX
+	ADDQ        $0x00000100, BX
+	SUBQ        $0x00000020, SI
+	CMPQ        SI, $0x00000019
+	JGE         avx512_loop1
+
+avx512_done2:
+	CMPQ SI, $0x00000001
+	JLT  avx512_done4
+
+avx512_loop3:
+	VMULPD      (CX), Z0, Z3
+	VFMADD231PD (DX), Z1, Z3
+	VFMADD231PD (BX), Z2, Z3
+	VMOVUPD     Z3, (AX)
+	ADDQ        $0x00000040, AX
+	ADDQ        $0x00000040, CX
+	ADDQ        $0x00000040, DX
+	ADDQ        $0x00000040, BX
+	SUBQ        $0x00000008, SI
+	CMPQ        SI, $0x00000001
+	JGE         avx512_loop3
+
+avx512_done4:
+	VZEROUPPER
+	RET
+
+avx2:
+	MOVQ         dst+0(FP), AX
+	MOVQ         x+8(FP), CX
+	MOVQ         y+16(FP), DX
+	MOVQ         z+24(FP), BX
+	VBROADCASTSD a+32(FP), Y0
+	VBROADCASTSD b+40(FP), Y1
+	VBROADCASTSD c+48(FP), Y2
+	MOVQ         n+56(FP), SI
+	CMPQ         SI, $0x0000000d
+	JLT          avx2_done2
+
+avx2_loop1:
+	VMULPD      (CX), Y0, Y3
+	VFMADD231PD (DX), Y1, Y3
+	VFMADD231PD (BX), Y2, Y3
+	VMULPD      32(CX), Y0, Y4
+	VFMADD231PD 32(DX), Y1, Y4
+	VFMADD231PD 32(BX), Y2, Y4
+	VMULPD      64(CX), Y0, Y5
+	VFMADD231PD 64(DX), Y1, Y5
+	VFMADD231PD 64(BX), Y2, Y5
+	VMULPD      96(CX), Y0, Y6
+	VFMADD231PD 96(DX), Y1, Y6
+	VFMADD231PD 96(BX), Y2, Y6
+	VMOVUPD     Y3, (AX)
+	VMOVUPD     Y4, 32(AX)
+	VMOVUPD     Y5, 64(AX)
+	VMOVUPD     Y6, 96(AX)
+	ADDQ        $0x00000080, AX
+	ADDQ        $0x00000080, CX
+	ADDQ        $0x00000080, DX
+	ADDQ        $0x00000080, BX
+	SUBQ        $0x00000010, SI
+	CMPQ        SI, $0x0000000d
+	JGE         avx2_loop1
+
+avx2_done2:
+	CMPQ SI, $0x00000001
+	JLT  avx2_done4
+
+avx2_loop3:
+	VMULPD      (CX), Y0, Y3
+	VFMADD231PD (DX), Y1, Y3
+	VFMADD231PD (BX), Y2, Y3
+	VMOVUPD     Y3, (AX)
+	ADDQ        $0x00000020, AX
+	ADDQ        $0x00000020, CX
+	ADDQ        $0x00000020, DX
+	ADDQ        $0x00000020, BX
+	SUBQ        $0x00000004, SI
+	CMPQ        SI, $0x00000001
+	JGE         avx2_loop3
+
+avx2_done4:
+	VZEROUPPER
+	RET
+
 // func productsAsm(dst *float64, a *float64, b *float64, sign float64, c *float64, d *float64, n int)
 // Requires: AVX, AVX512F, FMA3
 TEXT ·productsAsm(SB), NOSPLIT, $0-56

@@ -72,6 +72,10 @@ func combineAsm(dst *float64, a float64, x *float64, b float64, y *float64, n in
 	panic("kernel: no assembly on this architecture")
 }
 
+func combineThreeAsm(dst, x, y, z *float64, a, b, c float64, n int) {
+	panic("kernel: no assembly on this architecture")
+}
+
 func productsAsm(dst, a, b *float64, sign float64, c, d *float64, n int) {
 	panic("kernel: no assembly on this architecture")
 }

@@ -95,6 +95,19 @@ func CombineRows(dst Matrix, a float64, x Matrix, b float64, y Matrix) {
 	Combine(dst.Data[:(dst.Rows-1)*dst.Stride+dst.Cols], a, x.Data, b, y.Data)
 }
 
+// CombineThree sets dst to the sum of three matrices of its shape and stride, each times a factor.
+func CombineThree(dst Matrix, factors [3]float64, terms [3]Matrix) {
+	n := (dst.Rows-1)*dst.Stride + dst.Cols
+	x, y, z := terms[0].Data[:n], terms[1].Data[:n], terms[2].Data[:n]
+	if useAsm {
+		combineThreeAsm(padded(dst.Data, n), padded(x, n), padded(y, n), padded(z, n), factors[0], factors[1], factors[2], n)
+		return
+	}
+	for i := range dst.Data[:n] {
+		dst.Data[i] = factors[0]*x[i] + factors[1]*y[i] + factors[2]*z[i]
+	}
+}
+
 // Dot returns xᵀy, summed in an order that the length alone fixes.
 func Dot(x, y []float64) float64 {
 	var s0, s1, s2, s3 float64

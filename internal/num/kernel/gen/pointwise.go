@@ -8,6 +8,7 @@ import (
 
 func pointwiseKernels() {
 	kernel("combine", "(dst *float64, a float64, x *float64, b float64, y *float64, n int)", combine)
+	kernel("combineThree", "(dst, x, y, z *float64, a, b, c float64, n int)", combineThree)
 	kernel("products", "(dst, a, b *float64, sign float64, c, d *float64, n int)", products)
 	kernel("hadamard", "(dst, src *float64, stride, n int)", hadamard)
 	kernel("gaspariCohn", "(x *float64, n int, series *float64, terms, root int)", gaspariCohn)
@@ -20,6 +21,20 @@ func combine(e *emitter) {
 		for j, v := range out {
 			VMULPD(e.at(p[1], j), a, v)
 			VFMADD231PD(e.at(p[2], j), b, v)
+		}
+		e.store(out, p[0])
+	})
+}
+
+func combineThree(e *emitter) {
+	p := args("dst", "x", "y", "z")
+	a, b, c := e.splat(slot("a")), e.splat(slot("b")), e.splat(slot("c"))
+	e.strips(arg("n"), []int{4, 1}, p, func(n int) {
+		out := e.vectors(n)
+		for j, v := range out {
+			VMULPD(e.at(p[1], j), a, v)
+			VFMADD231PD(e.at(p[2], j), b, v)
+			VFMADD231PD(e.at(p[3], j), c, v)
 		}
 		e.store(out, p[0])
 	})
