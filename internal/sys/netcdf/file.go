@@ -3,11 +3,9 @@ package netcdf
 import (
 	"errors"
 	"fmt"
-	"io"
 	"os"
 	"path/filepath"
 	"slices"
-	"strings"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
 )
@@ -148,47 +146,6 @@ func Create(path string, h Header) (*File, error) {
 		}
 		return err
 	}))
-}
-
-// Copy copies a file, adds a line to the copy's history, and opens it for update.
-func Copy(to, from, history string) (*File, error) {
-	if err := CopyBytes(to, from); err != nil {
-		return nil, err
-	}
-	f, err := Update(to)
-	if err != nil {
-		return nil, err
-	}
-	if old := strings.TrimRight(f.Attrs.Find("history").Text, "\n\x00"); old != "" {
-		history = old + "\n" + history
-	}
-	return f, f.errorf(do(func() error {
-		err := check(c.redef(f.id), c.putAttText(f.id, global, "history", uint(len(history)), history), c.enddef(f.id))
-		if err != nil {
-			c.close(f.id)
-		}
-		return err
-	}))
-}
-
-// CopyBytes copies any file.
-func CopyBytes(to, from string) (err error) {
-	defer func() {
-		if err != nil {
-			err = fmt.Errorf("copying %s to %s: %w", from, to, fault.Cause(err))
-		}
-	}()
-	in, err := os.Open(from)
-	if err != nil {
-		return err
-	}
-	defer in.Close()
-	out, err := os.Create(to)
-	if err != nil {
-		return err
-	}
-	_, err = io.Copy(out, in)
-	return errors.Join(err, out.Close())
 }
 
 // Close closes the file.
