@@ -33,6 +33,15 @@ type Config struct {
 	Checks       obs.Checks
 	Seed         uint64
 
+	// WeightSpacing, unless zero, has a local filter find its weights at points about this far apart, in the units
+	// of the cutoff, and interpolate them to the columns. VerticalWeightSpacing does the same between levels, on the
+	// scale of the vertical cutoff. A spacing no wider than the grid's own has no effect.
+	WeightSpacing, VerticalWeightSpacing float64
+
+	// MaxObservations, unless zero, is the most observations in one local analysis. Those with the largest
+	// taper are kept, and among equals the first. A report stays whole. A Class may have a cap of its own.
+	MaxObservations int
+
 	Rotate      bool                  // rotate the anomalies after each analysis, at random and about their mean
 	Shuffle     bool                  // a serial filter takes the observations in a random order, and not in theirs
 	BatchSize   int                   // the most observations in a batch of a serial filter; zero means DefaultBatchSize
@@ -65,7 +74,8 @@ type (
 	// A Parameter is a number of the model that differs between members, by its Name and its MinSpread.
 	Parameter = augment.Parameter
 
-	// A Class is how a kind of observation acts: its Cutoff, the fields that it Updates, and its correlated Errors.
+	// A Class is how a kind of observation acts: its Cutoff, the fields that it Updates, its MaxObservations
+	// in one local analysis, and its correlated Errors.
 	Class = localize.Class
 
 	// Bounds are the Min and the Max to which a field's analysis is clipped. Set both: math.Inf leaves a side open.
@@ -112,7 +122,10 @@ func (c Config) complete(g *grid.Grid) (_ Config, err error) {
 }
 
 func (c *Config) localization() localize.Config {
-	return localize.Config{Localization: c.Localization, Classes: c.Classes}
+	return localize.Config{
+		Localization: c.Localization, Classes: c.Classes, MaxObservations: c.MaxObservations,
+		WeightSpacing: c.WeightSpacing, VerticalWeightSpacing: c.VerticalWeightSpacing,
+	}
 }
 
 func (c *Config) scheme() scheme.Config {

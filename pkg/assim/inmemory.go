@@ -121,6 +121,7 @@ func (m *inMemory) observe(cycle int, time float64) error {
 func (m *inMemory) Analyze(ctx context.Context, cycle int) (*Result, error) {
 	task := m.ensemble.task(cycle, m.window)
 	task.Truth, task.Norm = m.cycle.Truth, m.cycle.Norm
+	task.Survey = cycle == m.cycle.Count
 	if m.cycle.Moments != nil {
 		task.Moments = m.cycle.Moments(cycle)
 	}

@@ -71,6 +71,17 @@ var pinnedOptions = []struct {
 		c.Shuffle, c.BatchSize, c.Blend, c.Variational.Perturbed = true, 7, true, true
 		c.Classes = []Class{{Errors: staticCovariance().Correlation}}
 	}},
+	{"weights", func(p *pinned) { p.config.WeightSpacing = 2000e3 }},
+	{"weights-vertical", func(p *pinned) {
+		p.config = p.split(p.config)
+		p.config.WeightSpacing, p.config.VerticalWeightSpacing = 2000e3, 20
+		p.config.Inflation.Adaptive = 0.2
+		p.lag = 1
+	}},
+	{"caps", func(p *pinned) {
+		p.config = p.split(p.config)
+		p.config.MaxObservations, p.config.Classes[1].MaxObservations = 6, 4
+	}},
 	{"variational-check", func(p *pinned) {
 		p.config.Checks = obs.Checks{Variational: true, GrossProbability: 0.3, GrossRange: 4}
 	}},

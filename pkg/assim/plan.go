@@ -40,7 +40,8 @@ func (a *Analyzer[T]) plan(team collective.Team, r *request[T]) (*plan, error) {
 		index = p.indexCandidates()
 	}
 	count := func(runs decomp.Partition) []int32 { return index.Count(a.grid, runs) }
-	if p.passes, err = tiling.Plan(team, a.grid, a.config.Filter, count, a.budget(r, p.scheme.Needs())); err != nil {
+	cost := scheme.Cost(a.config.Filter, a.grid, p.localizer, 0, a.grid.Columns())
+	if p.passes, err = tiling.Plan(team, a.grid, cost, count, a.budget(r, p.scheme.Needs())); err != nil {
 		return nil, err
 	}
 	if team.Size() == 1 {

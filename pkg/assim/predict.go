@@ -11,6 +11,7 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/inflate"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/localize"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/obsspace"
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/scheme"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/tiling"
 	"github.com/enkf-mpi/enkf-mpi/internal/num/exact"
 	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
@@ -61,7 +62,8 @@ func (a *Analyzer[T]) predict(r *request[T], ranks int) (*Prediction, error) {
 		return nil, err
 	}
 	index, runs := p.indexCandidates(), tiling.Sampling(a.grid, ranks)
-	costs := tiling.Costs(a.grid, a.config.Filter, runs, index.Count(a.grid, runs))
+	cost := scheme.Cost(a.config.Filter, a.grid, p.localizer, 0, a.grid.Columns())
+	costs := tiling.Costs(a.grid, cost, runs, index.Count(a.grid, runs))
 	if p.passes, err = tiling.Cut(a.grid, costs, ranks, a.budget(r, p.scheme.Needs())); err != nil {
 		return nil, err
 	}

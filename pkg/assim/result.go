@@ -48,6 +48,8 @@ type Result struct {
 	Inflation float64              // the mean of the adaptive factors
 
 	Extents []Extent // with Moments: of each field
+
+	LocalAnalyses []LocalAnalysis // with Survey, and a localized ensemble filter: of some hundreds of columns
 }
 
 // The parts of a Result. Each is declared beside the step that finds it.
@@ -65,6 +67,9 @@ type (
 	// An Extent has the Low and High ends of a field's prior mean, its largest Spread, and its largest Increment.
 	Extent = diagnostics.Extent
 
+	// A LocalAnalysis has the number of Observations that act on a Column, and their degrees of freedom for Signal.
+	LocalAnalysis = diagnostics.LocalAnalysis
+
 	// A Minimization has the Steps of a variational analysis of the mean, and the Failures to converge of all analyses.
 	Minimization = variational.Minimization
 
@@ -77,6 +82,7 @@ type totals struct {
 	diagnostics *diagnostics.Totals
 	inflation   inflate.Totals
 	increments  *augment.Increments // of the parameters
+	surveyed    []LocalAnalysis
 	work        float64
 }
 
@@ -91,6 +97,7 @@ func (t *totals) merge(other *totals) {
 	t.diagnostics.Merge(other.diagnostics)
 	t.inflation.Merge(&other.inflation)
 	t.increments.Merge(other.increments)
+	t.surveyed = append(t.surveyed, other.surveyed...)
 	t.work += other.work
 }
 
@@ -110,6 +117,12 @@ func (a *Analyzer[T]) result(team collective.Team, r *request[T], p *plan, o *pr
 	}
 	if result.Parameters != nil {
 		result.Digest = diagnostics.Combine(result.Digest, diagnostics.Hash(slices.Concat(result.Parameters...), -1))
+	}
+
+	if r.has.survey {
+		if result.LocalAnalyses, err = diagnostics.GatherSurvey(team, t.surveyed); err != nil {
+			return nil, err
+		}
 	}
 
 	fits := o.locals.Fits(diagnostics.Fitting{

@@ -6,8 +6,6 @@ import (
 	"math/rand/v2"
 	"time"
 
-	"gonum.org/v1/gonum/floats"
-
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/augment"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/localize"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/scheme"
@@ -48,9 +46,20 @@ func (a *Analyzer[T]) timeSample(r *request[T], p *plan, index localize.Index, c
 			return 0, err
 		}
 		spent += elapsed
-		estimated += floats.Sum(costs[first:end])
+		cost := scheme.Cost(a.config.Filter, a.grid, p.localizer, first, end)
+		for k, count := range index.Count(a.grid, eachAlone(first, end)) {
+			estimated += cost(first+k, int(count))
+		}
 	}
 	return float64(spent) / estimated, nil
+}
+
+// eachAlone makes a part of each column from first to end−1.
+func eachAlone(first, end int) (parts decomp.Partition) {
+	for c := first; c <= end; c++ {
+		parts = append(parts, c)
+	}
+	return parts
 }
 
 // timePatch analyses the columns from first to end−1 twice, with random values, and returns the better time.
@@ -70,14 +79,19 @@ func (a *Analyzer[T]) timePatch(task Task[T], first, end int) (time.Duration, er
 	if err != nil {
 		return 0, err
 	}
-	workers, _, err := a.newWorkers(r, p, o, halo)
 	best := time.Duration(math.MaxInt64)
-	for attempt := 0; attempt < 2 && err == nil; attempt++ {
+	for range 2 {
+		workers, _, err := a.newWorkers(r, p, o, halo)
+		if err != nil {
+			return 0, err
+		}
 		start := time.Now()
-		err = workers[0].analyseColumns(first, end)
+		if err := workers[0].analyseColumns(first, end); err != nil {
+			return 0, err
+		}
 		best = min(best, time.Since(start))
 	}
-	return best, err
+	return best, nil
 }
 
 // makeUp fills the tile of some columns with random values, and gives each H(x) a spread like its error.

@@ -74,6 +74,8 @@ type Task[T Float] struct {
 	Factors     Source[T]
 	NextFactors Sink[T]
 
+	Survey bool // on rank 0: the Result is to have LocalAnalyses
+
 	Lagged     []Lagged[T]
 	Parameters [][]float64 // of each member that this rank owns, as in the Config
 }
@@ -133,10 +135,10 @@ type request[T Float] struct {
 
 // leaderOptions are those of a task that only rank 0 knows.
 type leaderOptions struct {
-	moments, oneWriter, truth    bool
-	centre, factors, nextFactors bool
-	lags                         int
-	observations                 uint64 // a checksum of them, which the other ranks must match
+	moments, oneWriter, truth, survey bool
+	centre, factors, nextFactors      bool
+	lags                              int
+	observations                      uint64 // a checksum of them, which the other ranks must match
 }
 
 // agreeOn makes sure that the ranks' tasks fit together, and gives each what only others know.
@@ -146,7 +148,7 @@ func (a *Analyzer[T]) agreeOn(team collective.Team, task Task[T]) (r *request[T]
 	leader := []leaderOptions{{
 		moments: task.Moments != nil, oneWriter: task.OneWriter, truth: task.Truth != nil, centre: task.Centre != nil,
 		factors: adapts && task.Factors != nil, nextFactors: adapts && task.NextFactors != nil, lags: len(task.Lagged),
-		observations: checksum(task.Observations),
+		observations: checksum(task.Observations), survey: task.Survey,
 	}}
 	if err := collective.Broadcast(team, 0, leader); err != nil {
 		return nil, err

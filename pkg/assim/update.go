@@ -56,6 +56,7 @@ type worker[T Float] struct {
 	innovations inflate.Innovations
 	inflator    *inflate.Inflator[T]
 	collector   *diagnostics.Collector[T]
+	survey      diagnostics.Survey
 
 	x          kernel.Matrix // a member in each row
 	increments *augment.Increments
@@ -109,12 +110,14 @@ func (w *worker[T]) updateDomains(c int) error {
 		}
 		statistics := w.innovations.Of(domain)
 		w.inflator.Note(domain, statistics)
+		w.survey.Domain(domain)
 		w.augmented.Note(domain, statistics.Weight > 0, w.increments)
 		if !domain.Obs.IsGlobal {
 			w.work += w.config.Cost(len(domain.Obs.IDs), len(domain.Rows))
 		}
 	}
 	w.augmented.Extract(w.x)
+	w.survey.EndColumn(c)
 	return nil
 }
 
@@ -130,7 +133,10 @@ func (w *worker[T]) storeLagged(c int) {
 }
 
 func (w *worker[T]) totals() *totals {
-	return &totals{diagnostics: w.collector.Totals, inflation: w.inflator.Totals, increments: w.increments, work: w.work}
+	return &totals{
+		diagnostics: w.collector.Totals, inflation: w.inflator.Totals, increments: w.increments,
+		surveyed: w.survey.Found, work: w.work,
+	}
 }
 
 // newWorkers returns one for each thread, for the tile that the analyzer holds, and the observations nearest to it.
@@ -144,7 +150,9 @@ func (a *Analyzer[T]) newWorkers(r *request[T], p *plan, o *prepared, halo *obss
 		nearest = augment.FindNearest(halo, p.columns, first, end)
 	}
 	newFinder := func() *localize.Finder { return p.localizer.NewGlobalFinder(o.global) }
-	if needs.Search && needs.Domains {
+	if p.localizer.Nodes != nil { // the updater searches from its nodes
+		newFinder = func() *localize.Finder { return p.localizer.NewGlobalFinder(map[localize.Kind]localize.Selection{}) }
+	} else if needs.Search && needs.Domains {
 		index := halo.Index(p.localizer)
 		newFinder = func() *localize.Finder { return p.localizer.NewFinder(a.grid, index, o.order, needs.InOrder) }
 	}
@@ -166,6 +174,9 @@ func (a *Analyzer[T]) newWorkers(r *request[T], p *plan, o *prepared, halo *obss
 		}
 		if needs.Domains {
 			w.splitter = localize.NewSplitter(w.finder)
+		}
+		if measurer, measures := updater.(scheme.Measurer); measures && r.has.survey {
+			w.survey = diagnostics.NewSurvey(a.grid.Columns(), measurer.Signal)
 		}
 		workers = append(workers, w)
 	}

@@ -70,6 +70,7 @@ type Filter struct {
 	z, inc              kernel.Matrix
 	vectors             kernel.Matrix // the mean, the sums of squares and the shift
 	transform, identity kernel.Matrix
+	measured            system // for Signal
 	observed            Column // one observation's H(x), for UpdateObservation
 }
 
@@ -104,7 +105,7 @@ func (f *Filter) Update(col Column, obs LocalObs) error {
 	mean, shift := f.centre(col)
 	obs.width = kernel.Pad(col.Rows - col.Augmented)
 	if costed, isCosted := f.solver.(costedSolver); isCosted && f.traits.Linear && transformIsCheaper(costed, obs) {
-		if err := f.findTransform(obs); err != nil {
+		if err := f.findTransform(f.transform, obs); err != nil {
 			return err
 		}
 		f.multiply(col, f.transform)

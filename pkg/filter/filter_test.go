@@ -203,6 +203,23 @@ func TestQuadratureGivesTheInverseRoot(t *testing.T) {
 	}
 }
 
+func TestSignalIsTheTraceOfTheInfluenceMatrix(t *testing.T) {
+	for _, c := range configs(9) {
+		for _, p := range []int{3, 40} {
+			pr := newProblem(c, p, p, 1, 0.5)
+			y, _ := anomalies(pr.hx, []int{0, 1, 2, 3, 4, 5, 6, 7, 8})
+			variances := make([]float64, p)
+			for i := range variances {
+				variances[i] = math.Pow(pr.sigma[i]/pr.root[i], 2)
+			}
+			influence, _ := textbook(y, y, variances)
+			if got, want := newFilter(t, c).Signal(pr.local()), mat.Trace(influence); !(math.Abs(got-want) < 1e-10) {
+				t.Errorf("%+v, %d observations: got %v, want %v", c, p, got, want)
+			}
+		}
+	}
+}
+
 func TestTheTemplateEqualsTheTextbook(t *testing.T) {
 	methods[template] = templateDefinition
 	defer delete(methods, template)

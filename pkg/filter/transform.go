@@ -2,16 +2,20 @@ package filter
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
 )
 
 // A Transform is an N × N matrix that turns a column's anomalies into its
-// increments. Goroutines may share it.
+// increments. Goroutines may share it. The zero value changes nothing.
 type Transform struct{ m kernel.Matrix }
 
 // Apply moves the members of a column by a transform. Rows keep their bits as in Update.
 func (f *Filter) Apply(col Column, t Transform) {
+	if t.m.Rows == 0 {
+		return
+	}
 	f.centre(col)
 	f.multiply(col, t.m)
 }
@@ -24,28 +28,48 @@ func (f *Filter) multiply(col Column, transform kernel.Matrix) {
 	kernel.Increment(col.matrix(), 1, f.inc, none)
 }
 
-func (f *Filter) findTransform(obs LocalObs) error {
+func (f *Filter) findTransform(transform kernel.Matrix, obs LocalObs) error {
 	shift := f.vectors.Row(2)
 	obs.width = kernel.Pad(f.identity.Cols)
-	if err := f.solver.increments(f.transform, shift, f.identity, obs); err != nil {
+	if err := f.solver.increments(transform, shift, f.identity, obs); err != nil {
 		return err
 	}
-	kernel.Increment(f.transform, 0, f.identity, shift)
+	kernel.Increment(transform, 0, f.identity, shift)
 	return nil
 }
 
-// Transform returns what Update would do to any column. It is for the methods whose Traits are Linear.
-func (f *Filter) Transform(obs LocalObs) (Transform, error) {
-	n := f.identity.Rows
-	t := Transform{kernel.NewMatrix(n, n)}
+// Transform sets t to what Update would do to any column. It is for the methods whose Traits are Linear.
+// It allocates only if t is too small.
+func (f *Filter) Transform(t *Transform, obs LocalObs) error {
+	n := f.config.Members
+	t.m.Rows = 0
 	if !f.traits.Linear {
-		return t, fmt.Errorf("%s is not linear in the anomalies, so it has no transform", f.config.Method)
+		return fmt.Errorf("%s is not linear in the anomalies, so it has no transform", f.config.Method)
 	}
 	if err := f.check(obs); err != nil || len(obs.Index) == 0 {
-		return t, err
+		return err
 	}
+	t.m.Resize(n, n)
 	f.vectors.Resize(3, n)
-	err := f.findTransform(obs)
-	t.m.CopyFrom(f.transform)
-	return t, err
+	return f.findTransform(t.m, obs)
+}
+
+// Interpolate sets t to the sum of three other transforms, each times its share, as within a triangle.
+// For fewer, leave the rest as zero Transforms. Interpolating between the transforms of a square-root filter
+// keeps the mean of the anomalies at zero (Yang et al. 2009).
+func (t *Transform) Interpolate(corners [3]Transform, shares [3]float64) {
+	some := slices.IndexFunc(corners[:], func(c Transform) bool { return c.m.Rows > 0 })
+	if some < 0 {
+		t.m.Rows = 0
+		return
+	}
+	var terms [3]kernel.Matrix
+	for k, corner := range corners {
+		terms[k] = corner.m
+		if corner.m.Rows == 0 {
+			terms[k], shares[k] = corners[some].m, 0
+		}
+	}
+	t.m.Resize(terms[0].Rows, terms[0].Cols)
+	kernel.CombineThree(t.m, shares, terms)
 }

@@ -129,9 +129,7 @@ func (s *State) Note(d *localize.Domain, isInformed bool, sums *Increments) {
 	for k := len(d.Rows) - d.Values.Augmented; k < len(d.Rows); k++ {
 		row := d.Rows[k]
 		if i, local := s.ObservationAt(row); local != nil {
-			if own := d.Obs.Find(s.nearest.halo.Order.IDs[i]); own >= 0 {
-				local.Taper = d.Obs.Weights[own] * d.Obs.Weights[own]
-			}
+			local.Taper = d.TaperOf(s.nearest.halo.Order.IDs[i])
 		} else if p := row - s.firstParameter(); p >= 0 && isInformed {
 			sums.add(p, s.parameters, d.Values, k)
 		}

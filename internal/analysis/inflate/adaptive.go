@@ -42,15 +42,23 @@ func ShareInnovations(c comm.Comm, s *obsspace.Screened, order localize.Order, g
 	return in, err
 }
 
-// Of returns the statistics of a domain's observations. For an analysis that does not adapt, it only counts them.
+// Of returns the statistics of a domain's observations. For an analysis that does not adapt,
+// the Weight only says whether there are any.
 func (in Innovations) Of(d *localize.Domain) Statistics {
 	switch {
 	case in.global == nil:
-		return Statistics{Weight: float64(len(d.Obs.IDs))}
+		return Statistics{Weight: float64(len(d.Obs.IDs) + len(d.Parts))}
 	case d.Obs.IsGlobal:
 		return in.global[d.Key.Kind]
 	}
-	return in.sum(d.Obs)
+	total := in.sum(d.Obs)
+	for _, part := range d.Parts {
+		s := in.sum(part.Obs)
+		total.Weight += part.Share * s.Weight
+		total.Innovations += part.Share * s.Innovations
+		total.Spreads += part.Share * s.Spreads
+	}
+	return total
 }
 
 func (in Innovations) sum(s localize.Selection) (total Statistics) {

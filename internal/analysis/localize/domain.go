@@ -1,6 +1,7 @@
 package localize
 
 import (
+	"cmp"
 	"iter"
 	"math"
 	"slices"
@@ -18,6 +19,44 @@ type Domain struct {
 	Rows   []int         // within the augmented column, ascending
 	Values filter.Column // of those rows
 	Obs    Selection
+
+	// Parts replace Obs where the weights are interpolated: they are the local analyses at the nodes around the domain.
+	Parts []Part
+}
+
+// A Part is the observations of one local analysis, and its share in a domain's weights. Their IDs ascend.
+type Part struct {
+	Share float64
+	Obs   Selection
+}
+
+// AppendParts appends some parts, with their shares multiplied by a factor.
+func AppendParts(to []Part, factor float64, parts []Part) []Part {
+	for _, part := range parts {
+		to = append(to, Part{factor * part.Share, part.Obs})
+	}
+	return to
+}
+
+// Main returns the observations of the domain's analysis, or those of the part with the largest share in it.
+func (d *Domain) Main() Selection {
+	if len(d.Parts) == 0 {
+		return d.Obs
+	}
+	return slices.MaxFunc(d.Parts, func(a, b Part) int { return cmp.Compare(a.Share, b.Share) }).Obs
+}
+
+// TaperOf returns the taper of a used observation in the domain's analysis.
+func (d *Domain) TaperOf(id int32) (taper float64) {
+	if k := d.Obs.Find(id); k >= 0 {
+		return d.Obs.Weights[k] * d.Obs.Weights[k]
+	}
+	for _, part := range d.Parts {
+		if k, isFound := slices.BinarySearch(part.Obs.IDs, id); isFound {
+			taper += part.Share * part.Obs.Weights[k] * part.Obs.Weights[k]
+		}
+	}
+	return taper
 }
 
 // Augmentation describes the rows that follow a column's own, in this order.
@@ -90,27 +129,43 @@ func (s *Splitter) listKeys(c int, augmentation Augmentation) {
 		s.keys = append(s.keys, Key{parameter.kind, math.NaN()})
 	}
 	for _, i := range augmentation.Observations {
-		s.keys = append(s.keys, l.KeyOfObservation(int(i)))
+		s.keys = append(s.keys, l.nearestLevel(l.KeyOfObservation(int(i)), s.keys[:stateRows]))
 	}
+}
+
+// nearEnough is the share of the vertical cutoff within which a level's analysis stands for that at an observation.
+// The observation's own taper is 0.9 there, and its statistics allow for that.
+const nearEnough = 1.0 / 8
+
+// nearestLevel returns the key of the nearest of some levels if that is near enough, and else the observation's own.
+// So the statistics of an observation seldom need a local analysis of their own.
+func (l *Localizer) nearestLevel(own Key, levels []Key) Key {
+	nearest, least := own, nearEnough*l.Vertical.Cutoff
+	for _, level := range levels {
+		if distance := math.Abs(level.Vertical - own.Vertical); distance < least && level.Kind == own.Kind {
+			nearest, least = level, distance
+		}
+	}
+	return nearest
 }
 
 func (s *Splitter) gather(x kernel.Matrix, rows []int, stateRows int) {
 	s.values.Resize(x.Rows, len(rows))
 	own, _ := slices.BinarySearch(rows, stateRows)
 	s.values.Augmented = len(rows) - own
-	for m := range x.Rows {
-		from, to := x.Row(m), s.values.Member(m)
-		for k, row := range rows {
-			to[k] = from[row]
+	data, stride := s.values.Data, s.values.Stride
+	for k, row := range rows {
+		for m := range x.Rows {
+			data[m*stride+k] = x.Data[m*x.Stride+row]
 		}
 	}
 }
 
 func (s *Splitter) scatter(x kernel.Matrix, rows []int) {
-	for m := range x.Rows {
-		from, to := s.values.Member(m), x.Row(m)
-		for k, row := range rows {
-			to[row] = from[k]
+	data, stride := s.values.Data, s.values.Stride
+	for k, row := range rows {
+		for m := range x.Rows {
+			x.Data[m*x.Stride+row] = data[m*stride+k]
 		}
 	}
 }

@@ -1,6 +1,7 @@
 package localize
 
 import (
+	"math"
 	"slices"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
@@ -16,9 +17,29 @@ type Finder struct {
 	inOrder   bool
 	global    map[Kind]Selection // in place of any search
 
-	near, kept Selection
-	scratch    []float64
-	sorted     []uint64
+	near    Nearby
+	merged  Selection // of several classes
+	kept    Selection
+	capper  capper
+	scratch []float64
+	sorted  []uint64
+}
+
+// Nearby are the observations within the horizontal cutoff of a position.
+type Nearby struct {
+	Selection
+	verticals []float64 // of each, if the localizer is split
+}
+
+// Clone returns a copy that outlasts the finder's next search.
+func (n *Nearby) Clone() *Nearby {
+	return &Nearby{Selection{IDs: slices.Clone(n.IDs), Weights: slices.Clone(n.Weights)}, slices.Clone(n.verticals)}
+}
+
+// KeepBefore leaves out the observations from an ID on. The IDs must ascend.
+func (n *Nearby) KeepBefore(id int32) {
+	count, _ := slices.BinarySearch(n.IDs, id)
+	n.IDs, n.Weights = n.IDs[:count], n.Weights[:count]
 }
 
 // NewFinder searches an index of IDs from some positions. It lists the observations class by class, unless inOrder is set.
@@ -39,55 +60,89 @@ func (f *Finder) Patch(first, end int) {
 }
 
 // Near returns the observations within the horizontal cutoff of a position.
-func (f *Finder) Near(position int) Selection {
+func (f *Finder) Near(position int) *Nearby {
+	near := &f.near
 	if len(f.searches) == 1 {
-		ids, weights := f.searches[0].Near(position)
-		return Selection{IDs: ids, Weights: weights}
+		near.IDs, near.Weights = f.searches[0].Near(position)
+	} else {
+		near.Selection = f.merge(position)
 	}
-	f.near.Reset()
-	for _, search := range f.searches {
-		f.near.Append(search.Near(position))
+	near.verticals = near.verticals[:0]
+	if l := f.localizer; l.isSplit {
+		for _, id := range near.IDs {
+			near.verticals = append(near.verticals, l.set.Items[f.order.Observations[id]].Vertical)
+		}
 	}
-	if f.inOrder {
-		f.sortNear()
-	}
-	return f.near
+	return near
 }
 
-func (f *Finder) sortNear() {
-	f.scratch = kernel.Grow(f.scratch, len(f.near.IDs))
-	copy(f.scratch, f.near.Weights)
+// merge searches each class in turn.
+func (f *Finder) merge(position int) Selection {
+	all := &f.merged
+	all.Reset()
+	for _, search := range f.searches {
+		all.Append(search.Near(position))
+	}
+	if !f.inOrder {
+		return *all
+	}
+	f.scratch = kernel.Grow(f.scratch, len(all.IDs))
+	copy(f.scratch, all.Weights)
 	f.sorted = f.sorted[:0]
-	for k, id := range f.near.IDs {
+	for k, id := range all.IDs {
 		f.sorted = append(f.sorted, uint64(id)<<32|uint64(k))
 	}
 	slices.Sort(f.sorted)
 	for k, pair := range f.sorted {
-		f.near.IDs[k] = int32(pair >> 32)
-		f.near.Weights[k] = f.scratch[uint32(pair)]
+		all.IDs[k] = int32(pair >> 32)
+		all.Weights[k] = f.scratch[uint32(pair)]
 	}
+	return *all
 }
 
-// Keep returns those of some near observations that act on the values with a key, with their vertical tapers too.
-func (f *Finder) Keep(near Selection, key Key) Selection {
+// Keep returns the nearby observations that act on the values with a key: those that the vertical
+// taper, the classes and the caps leave.
+func (f *Finder) Keep(near *Nearby, key Key) Selection {
 	l := f.localizer
 	switch {
 	case f.global != nil:
 		return f.global[key.Kind]
-	case !l.isSplit:
-		return near
+	case l.isSplit:
+		return f.capper.apply(l, f.order, f.split(near, key))
 	}
-	f.scratch = kernel.Grow(f.scratch, len(near.IDs))
-	for k, id := range near.IDs {
-		f.scratch[k] = l.set.Items[f.order.Observations[id]].Vertical - key.Vertical
+	return f.capper.apply(l, f.order, near.Selection)
+}
+
+// split applies the vertical taper and the classes. It runs for each level of each column, so it first drops,
+// without branching, the observations that lie beyond the vertical cutoff.
+func (f *Finder) split(near *Nearby, key Key) Selection {
+	l, n := f.localizer, len(near.IDs)
+	ids, weights := slices.Grow(f.kept.IDs[:0], n)[:n], slices.Grow(f.kept.Weights[:0], n)[:n]
+	f.scratch = kernel.Grow(f.scratch, n)
+	distances, beyond, count := f.scratch, 1.001*l.Vertical.Cutoff, 0
+	for k, vertical := range near.verticals[:n] {
+		distance := math.Abs(vertical - key.Vertical)
+		ids[count], weights[count], distances[count] = near.IDs[k], near.Weights[k], distance
+		count += oneIf(!(distance > beyond)) // which NaN is not
 	}
-	l.Vertical.Weigh(f.scratch, l.Taper)
-	f.kept.Reset()
-	for k, id := range near.IDs {
-		if weight := near.Weights[k] * f.scratch[k]; weight > 0 && l.Allows(key.Kind, int(f.order.Observations[id])) {
-			f.kept.IDs = append(f.kept.IDs, id)
-			f.kept.Weights = append(f.kept.Weights, weight)
+	tapers := distances[:count]
+	l.Vertical.Weigh(tapers, l.Taper)
+
+	allowsAll := l.allowsAll(key.Kind)
+	count = 0
+	for k, taper := range tapers {
+		ids[count], weights[count] = ids[k], weights[k]*taper
+		if weights[count] > 0 && (allowsAll || l.Allows(key.Kind, int(f.order.Observations[ids[count]]))) {
+			count++
 		}
 	}
+	f.kept = Selection{IDs: ids[:count], Weights: weights[:count]}
 	return f.kept
+}
+
+func oneIf(condition bool) int {
+	if condition {
+		return 1
+	}
+	return 0
 }

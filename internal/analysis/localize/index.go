@@ -9,6 +9,7 @@ import (
 // An Index finds observations by their position. It keeps each class apart, since their cutoffs differ.
 type Index struct {
 	config  Config
+	margin  float64 // by which a node may lie nearer to an observation than its column does
 	byClass []*grid.Index
 }
 
@@ -21,6 +22,9 @@ func (l *Localizer) Index(observations, ids []int32) Index {
 		sites[o.Class] = append(sites[o.Class], grid.Site{Point: o.Point, ID: ids[k]})
 	}
 	x := Index{config: l.Config}
+	if l.Nodes != nil {
+		x.margin = l.Nodes.margin
+	}
 	for _, class := range sites {
 		x.byClass = append(x.byClass, grid.NewIndex(l.grid.Space(), class))
 	}
@@ -40,9 +44,9 @@ func (x Index) Searches(from grid.Positions, change func(*grid.Localization)) []
 	return searches
 }
 
-// Mark sets near[ID] for each observation within its cutoff of a position from first to end−1.
+// Mark sets near[ID] for each observation within its cutoff of a position from first to end−1, or of its nodes.
 func (x Index) Mark(near []bool, from grid.Positions, first, end int) {
-	for _, search := range x.Searches(from, nil) {
+	for _, search := range x.Searches(from, func(l *grid.Localization) { l.Cutoff += x.margin }) {
 		search.Mark(near, first, end)
 	}
 }

@@ -22,6 +22,9 @@ type Class struct {
 	Cutoff  float64  // zero for that of the analysis
 	Updates []string // the fields and the parameters that it may change; nil for all
 
+	// MaxObservations, unless zero, is the most observations of the class in one local analysis.
+	MaxObservations int
+
 	// Errors, unless nil, is the horizontal correlation of the perturbations on each level. The gain ignores it.
 	Errors covariance.Correlation
 }
@@ -30,6 +33,21 @@ type Class struct {
 type Config struct {
 	grid.Localization
 	Classes []Class // by the observations' Class; there is at least one
+
+	// The Config of package assim explains these.
+	WeightSpacing, VerticalWeightSpacing float64
+	MaxObservations                      int
+}
+
+// IsCapped reports whether a local analysis has a limit on its observations.
+func (c Config) IsCapped() bool { return c.smallestCap() < math.MaxInt }
+
+func (c Config) smallestCap() int {
+	smallest := cmp.Or(c.MaxObservations, math.MaxInt)
+	for _, class := range c.Classes {
+		smallest = min(smallest, cmp.Or(class.MaxObservations, math.MaxInt))
+	}
+	return smallest
 }
 
 // Of returns the localization of a class of observations.
@@ -48,10 +66,13 @@ func (c Config) IsLocal() bool {
 // A Localizer applies a Config to a grid and some observations. It does not change, so threads may share it.
 type Localizer struct {
 	Config
-	grid    *grid.Grid
-	set     *obs.Set
-	rules   []rule // of each field, and then of each parameter
-	isSplit bool
+	Nodes *Nodes // nil unless the weights are interpolated
+
+	uncapped int // the most observations that no cap can cut
+	grid     *grid.Grid
+	set      *obs.Set
+	rules    []rule // of each field, and then of each parameter
+	isSplit  bool
 }
 
 // A rule is how a field or a parameter is localized.
@@ -78,7 +99,7 @@ func New(c Config, g *grid.Grid, parameters []string, set *obs.Set, statuses []o
 	for _, name := range parameters {
 		fields = append(fields, grid.Field{Name: name})
 	}
-	l := &Localizer{Config: c, grid: g, set: set}
+	l := &Localizer{Config: c, grid: g, set: set, uncapped: c.smallestCap()}
 	for i, field := range fields {
 		r := rule{kind: Kind(i), isFrozen: true}
 		for k, class := range c.Classes {
@@ -99,6 +120,7 @@ func New(c Config, g *grid.Grid, parameters []string, set *obs.Set, statuses []o
 		l.rules = append(l.rules, r)
 		l.isSplit = l.isSplit || r.vertical != nil || slices.Contains(r.classes, false)
 	}
+	l.Nodes = l.placeNodes()
 	return l, nil
 }
 
@@ -126,7 +148,10 @@ func (c Config) presentClasses(set *obs.Set, statuses []obs.Status) ([]bool, err
 func (l *Localizer) IsSplit() bool { return l.isSplit }
 
 // IsTapered reports whether any value lacks the full weight of some observation.
-func (l *Localizer) IsTapered() bool { return l.isSplit || l.IsLocal() }
+func (l *Localizer) IsTapered() bool { return l.isSplit || l.IsLocal() || l.Caps() }
+
+// Caps reports whether there are enough observations for a cap to matter.
+func (l *Localizer) Caps() bool { return len(l.set.Items) > l.uncapped }
 
 // Frozen says of each field whether no observation may change it.
 func (l *Localizer) Frozen() []bool {
@@ -151,6 +176,10 @@ func (l *Localizer) Kinds() []Kind {
 // Allows reports whether an observation may change a kind of value.
 func (l *Localizer) Allows(kind Kind, observation int) bool {
 	return kind == AnyKind || l.rules[kind].classes[l.set.Items[observation].Class]
+}
+
+func (l *Localizer) allowsAll(kind Kind) bool {
+	return kind == AnyKind || !slices.Contains(l.rules[kind].classes, false)
 }
 
 // A Key decides, besides its column, which observations act on a value and with what weights.

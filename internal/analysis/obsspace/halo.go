@@ -58,8 +58,9 @@ func (h *Halo) Row(id int32) int { return int(h.rowOf[id]) }
 // Local returns a selection as a filter takes it. It reuses a buffer for the rows.
 func (h *Halo) Local(s localize.Selection, rows *[]int32) filter.LocalObs {
 	*rows = slices.Grow((*rows)[:0], len(s.IDs))[:len(s.IDs)]
+	index, rowOf := *rows, h.rowOf
 	for k, id := range s.IDs {
-		(*rows)[k] = h.rowOf[id]
+		index[k] = rowOf[id]
 	}
-	return filter.LocalObs{Table: h.Table, Index: *rows, Weight: s.Weights}
+	return filter.LocalObs{Table: h.Table, Index: index, Weight: s.Weights}
 }

@@ -86,7 +86,9 @@ func (s global) findTransform(team collective.Team, screened *obsspace.Screened,
 		return filter.Transform{}, err
 	}
 	local := filter.LocalObs{Table: table, Index: localize.Sequence(len(wanted)), Weight: all.Weights}
-	return s.Workspace.Filters[0].Transform(local)
+	var transform filter.Transform
+	err = s.Workspace.Filters[0].Transform(&transform, local)
+	return transform, err
 }
 
 // blocks returns this rank's used observations that may change a kind of value.

@@ -1,6 +1,7 @@
 package scheme
 
 import (
+	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
@@ -25,10 +26,13 @@ type local struct {
 }
 
 func newLocal(p Problem) *local {
+	l, isLinear := p.Localizer, ColumnMethod(p.Filter.Method).Traits().Linear
 	needs := Needs{Block: 1, Domains: true, Halo: true, Nearest: true, TableCopies: 1}
-	isLinear := ColumnMethod(p.Filter.Method).Traits().Linear
-	needs.Search = p.Localizer.IsLocal() || !isLinear // otherwise all columns share one transform
-	if p.Localizer.Vertical.Cutoff > 0 && p.Localizer.IsSplit() {
+	needs.Search = l.IsLocal() || l.Caps() || !isLinear // otherwise all columns share one transform
+	if l.Nodes != nil {
+		needs.FixedBytes, needs.RowBytes = nodeBytes(l.Nodes, p.Grid, p.Filter.Members, max(len(l.Kinds())-1, 1))
+	}
+	if l.Vertical.Cutoff > 0 && l.IsSplit() {
 		needs.Colouring = obsspace.CorrelatedColoured
 	}
 	return &local{Problem: p, needs: needs}
@@ -45,18 +49,20 @@ func (s *local) Prepare(team collective.Team, screened *obsspace.Screened, _ []d
 }
 
 func (s *local) Updaters(halo *obsspace.Halo, first, end int) ([]Updater, error) {
+	if s.Localizer.Nodes != nil {
+		return s.weightInterpolators(halo, first, end), nil
+	}
 	if s.needs.Search {
-		return s.eachThread(func(f *filter.Filter) Updater {
-			return &localUpdater{filter: f, halo: halo, set: s.Set, config: s.Filter, colouring: s.needs.Colouring}
-		}), nil
+		return s.eachThread(func(f *filter.Filter) Updater { return s.newLocalUpdater(f, halo) }), nil
 	}
 	if s.transforms == nil && first < end { // a tile that has columns has all observations
 		s.transforms = transforms{}
 		for kind, all := range s.Localizer.Global(halo.Order) {
-			var err error
-			if s.transforms[kind], err = s.Workspace.Filters[0].Transform(halo.Local(all, new([]int32))); err != nil {
+			var transform filter.Transform
+			if err := s.Workspace.Filters[0].Transform(&transform, halo.Local(all, new([]int32))); err != nil {
 				return nil, err
 			}
+			s.transforms[kind] = transform
 		}
 	}
 	return s.eachThread(func(f *filter.Filter) Updater { return globalUpdater{filter: f, transforms: s.transforms} }), nil
@@ -94,15 +100,34 @@ type localUpdater struct {
 	reportRows [][]float64
 }
 
+func (s *local) newLocalUpdater(f *filter.Filter, halo *obsspace.Halo) *localUpdater {
+	return &localUpdater{filter: f, halo: halo, set: s.Set, config: s.Filter, colouring: s.needs.Colouring}
+}
+
 func (u *localUpdater) Update(d *localize.Domain, _ *augment.State) error {
-	local := u.halo.Local(d.Obs, &u.rows)
-	if u.hasColoured(d.Obs) {
-		var err error
-		if local, err = u.whiten(d.Obs, local); err != nil {
-			return err
-		}
+	local, err := u.localObs(d.Obs)
+	if err != nil {
+		return err
 	}
 	return u.filter.Update(d.Values, local)
+}
+
+// Signal implements Measurer.
+func (u *localUpdater) Signal(s localize.Selection) float64 {
+	local, err := u.localObs(s)
+	if err != nil {
+		return math.NaN()
+	}
+	return u.filter.Signal(local)
+}
+
+// localObs returns a selection as the filter takes it.
+func (u *localUpdater) localObs(s localize.Selection) (filter.LocalObs, error) {
+	local := u.halo.Local(s, &u.rows)
+	if u.hasColoured(s) {
+		return u.whiten(s, local)
+	}
+	return local, nil
 }
 
 func (u *localUpdater) observation(id int32) int { return int(u.halo.Order.Observations[id]) }

@@ -189,8 +189,8 @@ func (r *region) link(finder *localize.Finder, b *batch) {
 	finder.Patch(first, end)
 	for id := first; id < end; id++ {
 		near := finder.Near(id)
-		before, _ := slices.BinarySearch(near.IDs, int32(first))
-		kept := finder.Keep(near.Slice(0, before), r.problem.Localizer.KeyOfObservation(int(r.halo.Order.Observations[id])))
+		near.KeepBefore(int32(first))
+		kept := finder.Keep(near, r.problem.Localizer.KeyOfObservation(int(r.halo.Order.Observations[id])))
 		b.earlier.Append(kept.IDs, kept.Weights)
 		b.ends = append(b.ends, len(b.earlier.IDs))
 	}

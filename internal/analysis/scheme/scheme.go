@@ -73,6 +73,11 @@ type Updater interface {
 	End(x kernel.Matrix)
 }
 
+// A Measurer is an Updater that can tell the degrees of freedom for signal of a local analysis.
+type Measurer interface {
+	Signal(localize.Selection) float64
+}
+
 // Needs are what an analysis must provide for a scheme.
 type Needs struct {
 	Block     int                // an owner gets whole blocks of this many observations

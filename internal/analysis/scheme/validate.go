@@ -28,6 +28,12 @@ func Complete(c Config, l localize.Config, g *grid.Grid) (Config, error) {
 	switch {
 	case !traits.Localizes && l.IsLocal():
 		return c, fmt.Errorf("%s takes no cutoff", method)
+	case min(l.WeightSpacing, l.VerticalWeightSpacing, float64(l.MaxObservations)) < 0 || l.WeightSpacing*0 != 0:
+		return c, errors.New("a spacing of the weights must be finite, and neither it nor a cap can be negative")
+	case l.WeightSpacing+l.VerticalWeightSpacing > 0 && !InterpolatesWeights(traits):
+		return c, fmt.Errorf("%s has no weights to interpolate", method)
+	case l.IsCapped() && !TakesCap(traits):
+		return c, fmt.Errorf("%s takes no cap on its local observations", method)
 	case c.Checks.Variational && !method.IsVariational():
 		return c, errors.New("the variational check is for the variational methods")
 	case !traits.Ensemble && c.Checks.Bayesian == obs.FromEnsemble:
@@ -67,6 +73,18 @@ func (c *Config) completeVariational(l localize.Config, g *grid.Grid) error {
 		return fmt.Errorf("the spectral covariance is of %d values, but the grid has %d", v.Spectral.Len(), g.Len())
 	}
 	return nil
+}
+
+// InterpolatesWeights reports whether a method's update of a column is a local transform of its anomalies,
+// which can be found at nodes and interpolated.
+func InterpolatesWeights(t filter.Traits) bool {
+	return t.Linear && t.Localizes && (t.Scheme == filter.LocalScheme || t.Scheme == filter.SerialScheme)
+}
+
+// TakesCap reports whether a method can leave out some of a column's observations. A serial one cannot,
+// since each of its steps builds on all before it.
+func TakesCap(t filter.Traits) bool {
+	return t.Scheme == filter.LocalScheme || t.Scheme == filter.InterpolationScheme
 }
 
 // Augments reports whether the method updates the rows that augment a column, by their covariance in the ensemble.

@@ -7,7 +7,6 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
 	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
 	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
-	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 )
 
@@ -38,19 +37,22 @@ func Sampling(g *grid.Grid, ranks int) decomp.Partition {
 	return decomp.Even(g.Columns(), min(g.Columns(), ranks*samplesPerTile))
 }
 
+// A Cost estimates the work of a column that has some observations near it.
+type Cost func(column, observations int) float64
+
 // Costs estimates the work of each column, given the count of observations of each run. With no counts all are zero.
-func Costs(g *grid.Grid, config filter.Config, runs decomp.Partition, counts []int32) []float64 {
+func Costs(g *grid.Grid, cost Cost, runs decomp.Partition, counts []int32) []float64 {
 	costs := make([]float64, g.Columns())
 	for k, count := range counts {
 		for c, end := runs.Range(k); c < end; c++ {
-			costs[c] = config.Cost(int(count), g.Rows(c, c+1))
+			costs[c] = cost(c, int(count))
 		}
 	}
 	return costs
 }
 
 // Plan returns the tiles of each pass. The ranks share the counting, and rank 0 cuts. Every rank calls it.
-func Plan(c comm.Comm, g *grid.Grid, config filter.Config, count Counter, budget Budget) ([]decomp.Partition, error) {
+func Plan(c comm.Comm, g *grid.Grid, cost Cost, count Counter, budget Budget) ([]decomp.Partition, error) {
 	rank, ranks := c.Rank(), c.Size()
 	runs := Sampling(g, ranks)
 	var counts []int32 // a rank that is alone needs no costs
@@ -65,7 +67,7 @@ func Plan(c comm.Comm, g *grid.Grid, config filter.Config, count Counter, budget
 	var cuts []int
 	outcome := make([]struct{ cuts, needed int64 }, 1)
 	if rank == 0 {
-		cuts, outcome[0].needed = cut(g, Costs(g, config, runs, counts), ranks, budget)
+		cuts, outcome[0].needed = cut(g, Costs(g, cost, runs, counts), ranks, budget)
 		outcome[0].cuts = int64(len(cuts))
 	}
 	if err := collective.Broadcast(c, 0, outcome); err != nil {

@@ -8,11 +8,10 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/fixture"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
-	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
 )
 
 func TestATileAmongManyObservationsHasFewerColumns(t *testing.T) {
-	g, config := fixture.Line(100), filter.Config{Method: filter.LETKF, Members: 20}
+	g, cost := fixture.Line(100), func(_, observations int) float64 { return 1 + float64(observations) }
 	firstTenAreCrowded := func(runs decomp.Partition) (counts []int32) {
 		for _, first := range runs[:runs.Parts()] {
 			counts = append(counts, int32(1000*(1-min(first/10, 1))))
@@ -20,12 +19,12 @@ func TestATileAmongManyObservationsHasFewerColumns(t *testing.T) {
 		return counts
 	}
 	runs := Sampling(g, 3)
-	want, err := Cut(g, Costs(g, config, runs, firstTenAreCrowded(runs)), 3, Budget{})
+	want, err := Cut(g, Costs(g, cost, runs, firstTenAreCrowded(runs)), 3, Budget{})
 	if err != nil || len(want) != 1 || want[0][2] > 10 || want[0][3] != 100 {
 		t.Fatalf("two of three tiles should lie in the first ten columns: %v, %v", want, err)
 	}
 	fixture.OnRanks(t, 3, func(team collective.Team) error {
-		got, err := Plan(team, g, config, firstTenAreCrowded, Budget{})
+		got, err := Plan(team, g, cost, firstTenAreCrowded, Budget{})
 		if !slices.EqualFunc(got, want, slices.Equal) {
 			t.Errorf("rank %d has the tiles %v, want %v", team.Rank(), got, want)
 		}

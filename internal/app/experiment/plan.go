@@ -179,6 +179,7 @@ func (r *run) trialRun(members int) *run {
 	}
 	t.config.Filter = filter.Config{Method: filter.LETKF, Members: members}
 	t.config.Inflation = assim.Inflation{}
+	t.config.WeightSpacing, t.config.VerticalWeightSpacing = 0, 0
 	t.config.Checks.Variational = false
 	t.config.Localization = grid.Localization{
 		Cutoff: 1e-9, Taper: grid.GaspariCohn, Distance: grid.Arc, Vertical: r.config.Localization.Vertical,

@@ -90,9 +90,11 @@ type Job struct {
 		Iterations, OuterLoops int
 	}
 	Localization struct {
-		Cutoff, VerticalCutoff Quantity
-		Taper                  grid.Taper
-		Distance               grid.Distance
+		Cutoff, VerticalCutoff               Quantity
+		WeightSpacing, VerticalWeightSpacing Quantity
+		MaxObservations                      int
+		Taper                                grid.Taper
+		Distance                             grid.Distance
 	}
 	Inflation struct {
 		Factor, PriorFactor, RTPS, RTPP float64
@@ -138,6 +140,7 @@ type Type struct {
 	Updates, SpeedOf                             []string
 	Cutoff, Thin, Superob, ErrorLength           Quantity
 	Level, Error, Correlation, CorrelationLength float64
+	MaxObservations                              int
 	Passive                                      bool
 }
 
@@ -274,6 +277,8 @@ func (j *Job) Config(members int) (assim.Config, error) {
 	if v := j.Localization.VerticalCutoff; v.Text != "" {
 		c.Localization.Vertical = v.Vertical()
 	}
+	c.VerticalWeightSpacing = j.Localization.VerticalWeightSpacing.Value
+	c.MaxObservations = j.Localization.MaxObservations
 	fewest := f.Method.FewestMembers()
 	if f.Perturbed {
 		fewest++

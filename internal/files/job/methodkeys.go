@@ -1,6 +1,9 @@
 package job
 
 import (
+	"math"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/scheme"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/limit"
 	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
 	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
@@ -51,7 +54,7 @@ func filterKeys(j *Job) []key {
 
 func localizationKeys(j *Job) []key {
 	l := &j.Localization
-	local := j.mostMethodsHave(localizes)
+	local, interpolatesWeights := j.mostMethodsHave(localizes), j.methodHas(scheme.InterpolatesWeights)
 	return []key{
 		{name: "localization.cutoff", value: unlimited{length(&l.Cutoff)}, required: all, flag: "cutoff", needs: local,
 			doc: "Distance at which an observation's weight reaches zero: twice the Gaspari-Cohn half-width."},
@@ -63,6 +66,17 @@ func localizationKeys(j *Job) []key {
 		{name: "localization.distance", value: word[grid.Distance]{&l.Distance, grid.Distances()},
 			fallback: "arc", flag: "distance", needs: local,
 			doc: "Whether localization measures distance along the great circle or along the chord."},
+		{name: "localization.weight_spacing", value: length(&l.WeightSpacing), needs: interpolatesWeights,
+			doc: "Distance between the points at which the filter's weights are computed, to be interpolated to the columns. " +
+				"The default is to compute them at every column."},
+		{name: "localization.vertical_weight_spacing", value: verticalDistance(&l.VerticalWeightSpacing),
+			only: files, needs: interpolatesWeights,
+			doc: "Vertical distance between the levels on which the filter's weights are computed, " +
+				"in the kind of unit that `localization.vertical_cutoff` has. The default is to compute them on every level."},
+		{name: "localization.max_observations", value: integer{&l.MaxObservations, 1, math.MaxInt32},
+			needs: j.methodHas(scheme.TakesCap),
+			doc: "Largest number of observations in one local analysis. Those with the largest localization weight are kept. " +
+				"The default is no limit."},
 	}
 }
 

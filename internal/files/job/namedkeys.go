@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/scheme"
 	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
 	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
 )
@@ -121,6 +122,8 @@ func typeKeys(j *Job) []key {
 				doc: "Error standard deviation that replaces the one in the observation file, in the same units."},
 			{name: "cutoff", value: length(&t.Cutoff), only: files, needs: localizesByType,
 				doc: "Localization cutoff for this type of observation, in place of `localization.cutoff`."},
+			{name: "max_observations", value: integer{&t.MaxObservations, 1, math.MaxInt32}, needs: j.methodHas(scheme.TakesCap),
+				doc: "Largest number of observations of this type in one local analysis. The default is no limit."},
 			{name: "updates", value: names{&t.Updates}, only: files, needs: updatesByType,
 				doc: "The variables and parameters that this type of observation may change. The default is all."},
 			{name: "passive", value: boolean{&t.Passive}, only: files,

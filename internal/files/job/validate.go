@@ -87,6 +87,12 @@ func (j *Job) checkAnalysis() error {
 	l, in := &j.Localization, &j.Inflation
 	hasCutoff := !math.IsInf(l.Cutoff.Value, 1) || l.VerticalCutoff.Text != ""
 	switch {
+	case l.VerticalWeightSpacing.Text != "" && l.VerticalCutoff.Text == "":
+		return j.Errorf("localization.vertical_weight_spacing",
+			"needs localization.vertical_cutoff; without that, all levels of a column share their weights already")
+	case l.VerticalWeightSpacing.Text != "" && l.VerticalWeightSpacing.Unit != l.VerticalCutoff.Unit:
+		return j.Errorf("localization.vertical_weight_spacing", "is %s, but must be in the kind of unit of vertical_cutoff, %s",
+			l.VerticalWeightSpacing.Text, l.VerticalCutoff.Text)
 	case j.Filter.Method.IsStatic() && j.Checks.Bayesian == obs.FromEnsemble:
 		return j.Errorf("checks.bayesian", "%s does not weigh by the ensemble; choose variance", j.Filter.Method)
 	case isHybrid(j.traits()) && j.Filter.StaticWeight < 1 && l.Taper == grid.NoTaper && hasCutoff:

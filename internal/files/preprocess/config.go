@@ -17,11 +17,11 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/pkg/model"
 )
 
-// classes lists the observation types with a cutoff, an error correlation or updated variables of their own.
+// classes lists the observation types with a cutoff, a cap, an error correlation or updated variables of their own.
 // The k-th of them is class k+1, and all other types are class 0.
 func classes(j *job.Job) (names []string) {
 	for _, name := range slices.Sorted(maps.Keys(j.Types)) {
-		if t := j.Types[name]; t.Cutoff.Text != "" || t.ErrorLength.Text != "" || t.Updates != nil {
+		if t := j.Types[name]; t.Cutoff.Text != "" || t.ErrorLength.Text != "" || t.Updates != nil || t.MaxObservations > 0 {
 			names = append(names, name)
 		}
 	}
@@ -49,6 +49,10 @@ func ConfigWithoutStatic(j *job.Job, layout *ensemble.Layout, size, threads int,
 		return c, err
 	}
 	c.Localization.Cutoff, err = length(j, "localization.cutoff", j.Localization.Cutoff, layout)
+	if err != nil {
+		return c, err
+	}
+	c.WeightSpacing, err = length(j, "localization.weight_spacing", j.Localization.WeightSpacing, layout)
 	if err != nil {
 		return c, err
 	}
@@ -134,7 +138,7 @@ func observationClasses(j *job.Job, layout *ensemble.Layout) ([]assim.Class, err
 		if err != nil {
 			return nil, err
 		}
-		class := assim.Class{Cutoff: cutoff, Updates: t.Updates}
+		class := assim.Class{Cutoff: cutoff, Updates: t.Updates, MaxObservations: t.MaxObservations}
 		if t.ErrorLength.Text != "" {
 			scale, err := length(j, "types."+name+".error_length", t.ErrorLength, layout)
 			if err != nil {

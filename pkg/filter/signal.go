@@ -1,0 +1,33 @@
+package filter
+
+import (
+	"math"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
+)
+
+// Signal returns the degrees of freedom for signal that some observations give the ensemble's Kalman filter,
+//
+//	trace(H K) = trace(I − A⁻¹),
+//
+// which is below N − 1 however many they are. It returns NaN for a serial filter, a static covariance,
+// or observations that are nearly exact.
+func (f *Filter) Signal(obs LocalObs) float64 {
+	if f.traits.Static || f.traits.Scheme == SerialScheme {
+		return math.NaN()
+	}
+	if len(obs.Index) == 0 {
+		return 0
+	}
+	y := &f.measured
+	y.reset(obs, f.config.Members)
+	if !y.factor(func(float64) {}) {
+		return math.NaN()
+	}
+	// I + S Sᵀ has the same eigenvalues as A, but for some that are 1.
+	f.inc.Resize(y.order(), y.order())
+	f.inc.Clear()
+	addIdentity(f.inc)
+	kernel.Solve(y.a, f.inc)
+	return float64(y.order()) - addIdentity(f.inc)
+}
