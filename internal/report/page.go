@@ -25,7 +25,9 @@ func atMost[T any](n int, items []T) []T { return items[:min(len(items), n)] }
 
 // Page draws the run's report, on a number of threads.
 func (r *Run) Page(threads int) *figure.Page {
-	makers := []func() figure.Section{r.scores, r.innovations, r.ranks, r.maps, r.observations, r.minimization}
+	makers := []func() figure.Section{
+		r.scores, r.innovations, r.ranks, r.maps, r.observations, r.localAnalyses, r.minimization,
+	}
 	switch {
 	case r.holdsOnlyForecasts():
 		makers = r.Prediction.sections()

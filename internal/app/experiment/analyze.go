@@ -53,7 +53,7 @@ func (f *fileAnalysis) analyze(ctx context.Context, r *run, cycle int, to destin
 		if !r.Leads() {
 			return nil
 		}
-		return f.observeMean(ctx, r)
+		return errors.Join(f.observeMean(ctx, r), r.writeSurvey(f.result.Result, f.members.Grid))
 	})
 	if err != nil {
 		return err
@@ -116,6 +116,7 @@ func analyzeFiles[T assim.Float](ctx context.Context, r *run, f *fileAnalysis, c
 	posterior := t.writer(ensemble.NewCopier[T](f.members, to.members, r.history()))
 	posterior.Increments = r.job.Output.Increments
 	t.Task = assim.Task[T]{Cycle: cycle, Observations: &f.batch.Set, Prior: prior, Posterior: posterior, OneWriter: f.oneWriter()}
+	t.Survey = cycle == r.cycles
 	first, end := analyzer.Members()
 	if err := r.timed(assim.Read, func() error { return t.addOptions(r, f, to, first, end) }); err != nil {
 		return 0, err

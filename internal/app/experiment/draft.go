@@ -12,6 +12,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/lattice"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/obsfile"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
@@ -69,7 +70,7 @@ func Draft(member, observations string, sets []string) (string, error) {
 	for i, f := range members.Grid.Fields() {
 		fmt.Fprintf(&text, "# %q in %q: %s, %s\n", f.Name, f.Units, members.Mesh(i), fault.Count(f.Depth(), "level"))
 	}
-	text.WriteString(j.Commented())
+	text.WriteString(withShortCuts(j, members.Grid))
 	for _, name := range slices.Sorted(maps.Keys(types)) {
 		if j.Types[name] == nil {
 			fmt.Fprintf(&text, "\n# %s. To use them, name their variable.\n", fault.Count(types[name], "observation"))
@@ -77,6 +78,24 @@ func Draft(member, observations string, sets []string) (string, error) {
 		}
 	}
 	return text.String(), nil
+}
+
+// withShortCuts returns the commented job, with the keys that make a large analysis faster as comments after its cutoff.
+func withShortCuts(j *job.Job, g *grid.Grid) string {
+	lines := "# For a large analysis, these save time, at a small cost in accuracy (docs/filters.md):\n"
+	cutoff := j.Localization.Cutoff.Value
+	if j.Localization.Cutoff.Unit == "points" {
+		cutoff *= lattice.GridSpacing(g)
+	}
+	if spacing := proposedSpacing(cutoff, g); spacing != "" {
+		lines += fmt.Sprintf("# weight_spacing = '%s'\n", spacing)
+	}
+	lines += fmt.Sprintf("# max_observations = (%d times the number of members)\n", observationsPerMember)
+	text := j.Commented()
+	if cutoffLine := regexp.MustCompile(`(?m)^cutoff = .*\n`).FindString(text); cutoffLine != "" {
+		return strings.Replace(text, cutoffLine, cutoffLine+lines, 1)
+	}
+	return text
 }
 
 func unmappedTypes(path string, variables []string) (map[string]int, error) {

@@ -103,13 +103,17 @@ func (t tables) addRankHistograms(a *outcome) {
 	}
 }
 
+func positionColumns(space grid.Space) []string {
+	if space.Plane {
+		return []string{"x", "y"}
+	}
+	return []string{"lon", "lat"}
+}
+
 // openCycles starts the tables that every job with cycles has.
 func (t tables) openCycles(r *run, space grid.Space) error {
-	position := []string{"lon", "lat"}
-	if space.Plane {
-		position = []string{"x", "y"}
-	}
-	columns := slices.Concat(position, []string{"lev", "variable", "type", "value", "error_std"}, output.DepartureColumns)
+	values := []string{"lev", "variable", "type", "value", "error_std"}
+	columns := slices.Concat(positionColumns(space), values, output.DepartureColumns)
 	if err := t.open(r, table{output.ObservationsFile, true, columns}); err != nil {
 		return err
 	}

@@ -34,6 +34,9 @@ func (t *twin) record(r *run, step assim.Step) error {
 	if err := t.observeMean(a); err != nil {
 		return err
 	}
+	if err := r.writeSurvey(step.Result, t.model.Grid()); err != nil {
+		return err
+	}
 	r.assess(a, t.model.Grid())
 	t.tables.addCycle(r, a)
 	for g, s := range step.Scores {

@@ -27,6 +27,7 @@ const (
 	SpreadFile           = "spread.nc"
 	SummaryFile          = "summary.json"
 	MinimizationFile     = "minimization.csv"
+	LocalAnalysesFile    = "local_analyses.csv"
 	NormsFile            = "norms.csv"
 	CyclesFolder         = "cycles"
 	TruthFile            = "truth.nc"
@@ -54,7 +55,7 @@ const (
 var entries = []string{
 	inventoryFile, JobFile,
 	ScoresFile, ObservationsFile, InnovationsFile, RanksFile, ParametersFile, SmoothedFile,
-	MinimizationFile, NormsFile, BalanceFile, MemberParametersFile,
+	MinimizationFile, LocalAnalysesFile, NormsFile, BalanceFile, MemberParametersFile,
 	LeadsFile, EventsFile, ReliabilityFile, SingularFile, OptionsFile, ImpactsFile, ImpactTotalsFile, PredictionFolder,
 	AnalysisFolder, CyclesFolder, IncrementsFolder, SmoothedFolder, ForecastsFolder,
 	MeanFile, SpreadFile, IncrementFile, ErrorFile, TruthFile, ForecastErrorFile, InflationFile,
