@@ -16,24 +16,23 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/netcdf"
 )
 
-// enkfCSettings describe G1 to EnKF-C: every column, no superobservations, no thinning and no inflation.
+// enkfCSettings describe G1 to EnKF-C: no superobservations, no thinning and no inflation.
 var enkfCSettings = map[string]string{
 	"main.prm": "MODE = ENKF\nSCHEME = <scheme>\nTIME = 0 days since 2000-01-01\n" +
 		"MODEL = model.prm\nGRID = grid.prm\nOBSTYPES = types.prm\nOBS = obs.prm\n" +
-		"ENSDIR = members\nLOCRAD = 1500\nSTRIDE = 1\nSOBSTRIDE = 0\nFIELDBUFFERSIZE = 16\n",
+		"ENSDIR = members\nLOCRAD = 1500\nSTRIDE = <stride>\nSOBSTRIDE = 0\nFIELDBUFFERSIZE = 16\n",
 	"model.prm": "NAME = G1\nVAR = temp\n",
 	"grid.prm":  "NAME = g\nDATA = members/mem001_temp.nc\nXVARNAME = lon\nYVARNAME = lat\nVTYPE = z\nZVARNAME = lev\n",
 	"types.prm": "NAME = TEM\nISSURFACE = 0\nVAR = temp\nHFUNCTION = standard\nPERMIT_LOCATION_BASED_THINNING = no\n",
 	"obs.prm":   "PRODUCT = G1\nTYPE = TEM\nREADER = scattered\nPARAMETER VARNAME = value\nFILE = obs.nc\n",
 }
 
-// timeEnKFC returns the seconds of EnKF-C's three programs on G1, and how far its
-// analysis is from ours with the same taper.
-func timeEnKFC(scheme, method string) (seconds, difference float64) {
+// timeEnKFC returns the seconds of EnKF-C's three programs on G1, with a transform for every stride-th column.
+func timeEnKFC(scheme string, stride int) float64 {
 	folder, programs := scratch("enkf-c"), must(filepath.Abs(*enkfC))
-	seconds = math.Inf(1)
+	seconds := math.Inf(1)
 	for range min(*repeats, 3) {
-		setUpEnKFC(folder, scheme)
+		setUpEnKFC(folder, strings.NewReplacer("<scheme>", scheme, "<stride>", fmt.Sprint(stride)))
 		start := time.Now()
 		for _, name := range []string{"enkf_prep", "enkf_calc", "enkf_update"} {
 			command := onOneCore(0, filepath.Join(programs, name), "main.prm")
@@ -46,17 +45,23 @@ func timeEnKFC(scheme, method string) (seconds, difference float64) {
 		seconds = min(seconds, time.Since(start).Seconds())
 	}
 
-	g1(1, 1, 1, "--filter", method, "--taper", "gaspari-cohn-squared", "--distance", "chord").once()
-	read := func(path string) []float64 {
-		f := must(netcdf.Open(path))
-		defer f.Close()
-		return must(netcdf.ReadAll(f, f.Var(workload.Variable)))
-	}
-	theirs := read(filepath.Join(folder, "members", "mem001_temp.nc.analysis"))
-	return seconds, floats.Distance(theirs, read(scratch("out0", "analysis", "mem001.nc")), math.Inf(1))
+	return seconds
 }
 
-func setUpEnKFC(folder, scheme string) {
+// differenceFromEnKFC returns how far EnKF-C's last analysis of the first member is from ours with the same taper.
+func differenceFromEnKFC(method string) float64 {
+	g1(1, 1, 1, "--filter", method, "--taper", "gaspari-cohn-squared", "--distance", "chord").once()
+	theirs := readVariable(scratch("enkf-c", "members", "mem001_temp.nc.analysis"), workload.Variable)
+	return floats.Distance(theirs, readVariable(scratch("out0", "analysis", "mem001.nc"), workload.Variable), math.Inf(1))
+}
+
+func readVariable(path, name string) []float64 {
+	f := must(netcdf.Open(path))
+	defer f.Close()
+	return must(netcdf.ReadAll(f, f.Var(name)))
+}
+
+func setUpEnKFC(folder string, settings *strings.Replacer) {
 	check(os.RemoveAll(folder))
 	check(os.MkdirAll(filepath.Join(folder, "members"), 0o777))
 	for m := range workload.Members {
@@ -64,7 +69,7 @@ func setUpEnKFC(folder, scheme string) {
 			filepath.Join(folder, "members", fmt.Sprintf("mem%03d_temp.nc", m+1))))
 	}
 	for name, text := range enkfCSettings {
-		check(os.WriteFile(filepath.Join(folder, name), []byte(strings.Replace(text, "<scheme>", scheme, 1)), 0o666))
+		check(os.WriteFile(filepath.Join(folder, name), []byte(settings.Replace(text)), 0o666))
 	}
 
 	items := must(must(workload.New(1)).Observations(0)).Items

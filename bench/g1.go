@@ -61,9 +61,9 @@ func measureG1(r *report) {
 			scheme, method string
 			target         float64
 		}{{"ETKF", "letkf", 12}, {"DENKF", "denkf", 8}} {
-			theirs, difference := timeEnKFC(peer.scheme, peer.method)
+			theirs := timeEnKFC(peer.scheme, 1)
 			r.note(fmt.Sprintf("EnKF-C, %s, s", peer.scheme), theirs)
-			r.atMost("largest difference from its first member", difference, 1e-5)
+			r.atMost("largest difference from its first member", differenceFromEnKFC(peer.method), 1e-5)
 			r.atLeast(peer.method+" against EnKF-C", theirs/seconds[i], peer.target)
 			labels = append(labels, "EnKF-C, "+peer.scheme)
 			seconds = append(seconds, theirs)

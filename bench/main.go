@@ -26,6 +26,7 @@ var (
 	out     = flag.String("out", "out/bench", "the `folder` for tables and plots")
 	program = flag.String("program", "bin/enkf-mpi", "the program to time")
 	enkfC   = flag.String("enkf-c", "", "the `folder` with EnKF-C's enkf_prep, enkf_calc and enkf_update")
+	release = flag.String("release", "", "an earlier release's `program`, to time beside this one")
 	repeats = flag.Int("repeat", 5, "runs of a whole process, of which the fastest counts")
 	child   = flag.String("child", "", "(internal) print this measurement as JSON")
 )
@@ -38,6 +39,8 @@ type section struct {
 var sections = []section{
 	{"columns", measureColumns},
 	{"g1", measureG1},
+	{"weights", measureWeights},
+	{"g2", measureG2},
 	{"filters", measureFilters},
 	{"hybrid", measureHybrid},
 	{"models", measureModels},

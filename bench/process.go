@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"slices"
 	"time"
 
@@ -15,6 +16,7 @@ import (
 type process struct {
 	ranks, threads int // one rank needs no launcher
 	args           []string
+	isRelease      bool // it calls the program of the flag -release
 	twins          bool // two copies run at once, a core each, and the slower one counts
 }
 
@@ -52,6 +54,9 @@ func (p process) once() outcome {
 func (p process) onCore(core int) outcome {
 	folder := scratch(fmt.Sprint("out", core))
 	arguments := slices.Concat([]string{*program}, p.args, []string{"--out", folder, "--threads", fmt.Sprint(p.threads)})
+	if p.isRelease {
+		arguments[0] = must(filepath.Abs(*release))
+	}
 	command := onOneCore(core, arguments...)
 	if p.ranks > 1 {
 		command = exec.Command("scripts/mpirun-local", append([]string{fmt.Sprint(p.ranks)}, arguments...)...)
@@ -95,6 +100,15 @@ func g1Folder(size float64) string {
 // g1 returns the call that analyses G1 at a size.
 func g1(size float64, ranks, threads int, more ...string) process {
 	return process{ranks: ranks, threads: threads, args: append([]string{"analyze", workload.JobFile(g1Folder(size))}, more...)}
+}
+
+// g2 returns the call that analyses G2.
+func g2(ranks, threads int, more ...string) process {
+	folder := scratch("g2")
+	if _, err := os.Stat(folder); err != nil {
+		check(must(workload.NewG2()).Write(folder, 0, 1))
+	}
+	return process{ranks: ranks, threads: threads, args: append([]string{"analyze", workload.JobFile(folder)}, more...)}
 }
 
 func hm98(ranks, threads int) process {

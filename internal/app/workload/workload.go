@@ -1,10 +1,11 @@
-// Package workload makes G1, the synthetic analysis by which speed is measured.
+// Package workload makes G1 and G2, the synthetic analyses by which speed is measured.
 package workload
 
 import (
 	"errors"
 	"fmt"
 	"math"
+	"math/rand/v2"
 	"os"
 	"path/filepath"
 
@@ -35,13 +36,15 @@ const (
 	farthest     = 85 * math.Pi / 180
 )
 
-// A Workload is G1 at some size.
+// A Workload is G1 at some size, or G2.
 type Workload struct {
 	Grid   *grid.Grid
 	Cutoff float64 // in metres
 
 	mesh         *grid.LonLat
 	observations int
+	wavenumber   float64 // the typical one
+	isAtmosphere bool    // it is G2
 }
 
 // New returns G1 with its columns and observations multiplied by size. The
@@ -58,12 +61,35 @@ func New(size float64) (*Workload, error) {
 	if err != nil {
 		return nil, err
 	}
-	w := &Workload{Cutoff: cutoff / math.Sqrt(size), mesh: mesh, observations: int(observations * size)}
+	w := &Workload{
+		Cutoff: cutoff / math.Sqrt(size), mesh: mesh, observations: int(observations * size), wavenumber: float64(rows) / 16,
+	}
 	depths := &grid.Levels{Name: "lev", Units: "m", Positive: "down", StandardName: "depth"}
 	depths.Values = centres(Levels, 0, 10*Levels)
 	w.Grid, err = grid.New(grid.Field{Name: Variable, Units: "degC", Mesh: mesh, Levels: depths})
 	return w, err
 }
+
+// NewG2 returns a small atmosphere as centres analyse it, with localization in the vertical too. It has four variables on
+// 32 pressure levels and one at the surface, on 128 × 64 cells, and 100,000 observations with error 2 at any pressure.
+func NewG2() (*Workload, error) {
+	mesh, err := grid.NewLonLat(centres(128, 0, 360), centres(64, -90, 90))
+	if err != nil {
+		return nil, err
+	}
+	w := &Workload{Cutoff: cutoff, mesh: mesh, observations: 100_000, wavenumber: 8, isAtmosphere: true}
+	pressures := &grid.Levels{Name: "lev", Units: "hPa", Positive: "down", StandardName: "air_pressure", Logarithmic: true}
+	pressures.Values = floats.LogSpan(make([]float64, 32), surfacePressure, surfacePressure*math.Exp(-scaleHeights))
+	var fields []grid.Field
+	for _, name := range []string{"u", "v", "t", "q"} {
+		fields = append(fields, grid.Field{Name: name, Mesh: mesh, Levels: pressures})
+	}
+	w.Grid, err = grid.New(append(fields, grid.Field{Name: "ps", Mesh: mesh})...)
+	return w, err
+}
+
+// The levels of G2 start at this pressure, in hPa, and span this many scale heights.
+const surfacePressure, scaleHeights = 1000, 4
 
 // centres returns the centres of n equal cells from low to high.
 func centres(n int, low, high float64) []float64 {
@@ -78,7 +104,7 @@ func (w *Workload) State(member int) []float32 {
 	lon, lat := w.mesh.Axes()
 	random := keyed.New(1, keyed.InitialMember, 0, member)
 	drawWave := func(wave, axis []float64) {
-		wavenumber := math.Round(float64(len(lat)) / 16 * random.NormFloat64())
+		wavenumber := math.Round(w.wavenumber * random.NormFloat64())
 		phase := 2 * math.Pi * random.Float64()
 		for j, degrees := range axis {
 			wave[j] = math.Sqrt2 * math.Cos(wavenumber*degrees*math.Pi/180+phase)
@@ -96,7 +122,7 @@ func (w *Workload) State(member int) []float32 {
 	state := make([]float32, w.Grid.Len())
 	scaled := kernel.NewMatrix(waves, len(lat))
 	level := kernel.NewMatrix(len(lat), len(lon))
-	for l := range Levels {
+	for l := range len(state) / w.mesh.Len() {
 		for k := range amplitudes {
 			amplitudes[k] = 0.8*amplitudes[k] + 0.6*random.NormFloat64() // autoregressive, with unit variance
 			floats.ScaleTo(scaled.Row(k), amplitudes[k]/math.Sqrt(waves), meridional.Row(k))
@@ -128,17 +154,33 @@ func (w *Workload) Observations(crowded float64) (*obs.Set, error) {
 			Variable: Variable,
 			Error:    1,
 		}
+		if w.isAtmosphere {
+			w.placeInAtmosphere(&set.Items[i], random)
+		}
 	}
 	operator, err := obs.Interpolate(w.Grid, set)
 	if err != nil {
 		return nil, err
 	}
 	hx := make([]float64, len(set.Items))
-	obs.BySlabs[float32](operator)(hx, w.Grid.Slabs(math.MaxInt)[0], w.State(-1))
+	observe, truth := obs.BySlabs[float32](operator), w.State(-1)
+	for _, slab := range w.Grid.Slabs(math.MaxInt) {
+		observe(hx, slab, truth[slab.Offset:][:slab.Len])
+	}
 	for i := range set.Items {
-		set.Items[i].Value = round(hx[i] + random.NormFloat64())
+		set.Items[i].Value = round(hx[i] + set.Items[i].Error*random.NormFloat64())
 	}
 	return set, nil
+}
+
+// placeInAtmosphere makes one observation in 50 of the surface pressure, and the rest of any other variable at any pressure.
+func (w *Workload) placeInAtmosphere(o *obs.Observation, random *rand.Rand) {
+	o.Error = 2
+	o.Variable = w.Grid.Fields()[random.IntN(4)].Name
+	o.Level = surfacePressure * math.Exp(-scaleHeights*(0.001+0.998*random.Float64()))
+	if random.IntN(50) == 0 {
+		o.Variable, o.Level = "ps", math.NaN()
+	}
 }
 
 // JobFile returns the job in a folder that Write has filled.
@@ -157,7 +199,10 @@ func (w *Workload) Write(folder string, share, shares int) error {
 	if err := w.writeObservations(filepath.Join(folder, "obs.csv")); err != nil {
 		return err
 	}
-	const job = "ensemble.files = 'prior/*.nc'\nobservations.files = 'obs.csv'\nlocalization.cutoff = '%gkm'\n"
+	job := "ensemble.files = 'prior/*.nc'\nobservations.files = 'obs.csv'\nlocalization.cutoff = '%gkm'\n"
+	if w.isAtmosphere {
+		job += "localization.vertical_cutoff = '1 scale-height'\n"
+	}
 	return os.WriteFile(JobFile(folder), fmt.Appendf(nil, job, w.Cutoff/1e3), 0o666)
 }
 
@@ -167,10 +212,13 @@ func (w *Workload) writeMembers(folder string, share, shares int) error {
 		return err
 	}
 	files := ensemble.NewCreator[float32](layout, "enkf-mpi", func(member int) ensemble.Product {
-		return ensemble.Product{Path: MemberFile(folder, member), Title: "A member of the workload G1"}
+		return ensemble.Product{Path: MemberFile(folder, member), Title: "A member of a synthetic workload"}
 	})
 	for member := share; member < Members && err == nil; member += shares {
-		err = files.Write(member, w.Grid.Slabs(math.MaxInt)[0], w.State(member))
+		state := w.State(member)
+		for _, slab := range w.Grid.Slabs(math.MaxInt) {
+			err = errors.Join(err, files.Write(member, slab, state[slab.Offset:][:slab.Len]))
+		}
 	}
 	return errors.Join(err, files.Close())
 }
