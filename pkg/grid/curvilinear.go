@@ -3,6 +3,7 @@ package grid
 import (
 	"errors"
 	"math"
+	"sync"
 )
 
 // A Curvilinear is a mesh of rows of points, each with its own longitude and
@@ -10,12 +11,43 @@ import (
 type Curvilinear struct {
 	*Unstructured
 	lattice
+	geometry func() geometry
 }
 
 // A lattice is points in rows, which form cells of four.
 type lattice struct {
 	width, height int
 	wraps         bool // the last point of a row is next to the first, or beyond it
+}
+
+// A geometry is what the search for a cell needs to know of a lattice's points.
+type geometry struct {
+	vectors []vector
+	reach   float64 // the squared distance from a point beyond which no cell at that point extends
+}
+
+// geometryOf takes the index of the lattice's points.
+func (m lattice) geometryOf(index *Index) geometry {
+	g := geometry{vectors: make([]vector, len(index.entries))}
+	for _, e := range index.entries {
+		g.vectors[e.id] = e.at
+	}
+	for i := range len(g.vectors) - m.width {
+		right := i - i%m.width + (i+1)%m.width
+		if right <= i && !m.wraps {
+			continue
+		}
+		corners := [4]int{i, right, i + m.width, right + m.width}
+		for k, a := range corners {
+			for _, b := range corners[:k] {
+				g.reach = max(g.reach, 1.01*g.vectors[a].squaredDistance(&g.vectors[b]))
+			}
+		}
+	}
+	if !index.space.Plane && g.reach > 1 { // so large a cell may bulge beyond its diagonals
+		g.reach = math.Inf(1)
+	}
+	return g
 }
 
 // appendCell appends the bilinear weights of the cell at a point that holds the origin, if
@@ -34,6 +66,9 @@ func (m lattice) appendCell(dst []Weight, point int, locate func(point int) flat
 		var at [4]flat
 		for c, i := range corners {
 			at[c] = locate(i)
+		}
+		if isBesideOrigin(&at) {
+			continue
 		}
 		if s, t, inside := locateOrigin(at); inside {
 			for c, share := range [4]float64{(1 - s) * (1 - t), s * (1 - t), (1 - s) * t, s * t} {
@@ -55,6 +90,7 @@ func NewCurvilinear(points []Point, width int) (*Curvilinear, error) {
 		return nil, err
 	}
 	m := &Curvilinear{Unstructured: inner, lattice: lattice{width: width, height: len(points) / width}}
+	m.geometry = sync.OnceValue(func() geometry { return m.geometryOf(m.index()) })
 	if row := points[m.height/2*width:][:width]; width > 5 {
 		first, second, last := row[0].vector(), row[1].vector(), row[width-1].vector()
 		m.wraps = first.squaredDistance(&last) < 2.5*2.5*first.squaredDistance(&second)
@@ -67,11 +103,15 @@ func NewCurvilinear(points []Point, width int) (*Curvilinear, error) {
 func (m *Curvilinear) Interpolate(dst []Weight, p Point) []Weight {
 	var buffer [6]neighbour
 	frame := p.frame()
-	for _, n := range m.index().nearest(buffer[:0], &frame[2]) {
+	geometry := m.geometry()
+	locate := func(i int) flat { return project(&frame, &geometry.vectors[i]) }
+	for n := range m.index().outwards(&frame[2], buffer[:0]) {
 		if n.square < coincident {
 			return append(dst, Weight{int(n.id), 1})
 		}
-		locate := func(i int) flat { return project(&frame, m.points[i].vector()) }
+		if n.square > geometry.reach {
+			break
+		}
 		if found := m.appendCell(dst, int(n.id), locate); len(found) > len(dst) {
 			return found
 		}
@@ -80,6 +120,15 @@ func (m *Curvilinear) Interpolate(dst []Weight, p Point) []Weight {
 		return m.Unstructured.Interpolate(dst, p)
 	}
 	return dst
+}
+
+// isBesideOrigin reports whether a cell lies well to one side of the origin, which is quicker to tell than to locate it.
+func isBesideOrigin(c *[4]flat) bool {
+	isBeside := func(a, b, c, d float64) bool {
+		margin := 1e-3 * (math.Abs(a) + math.Abs(b) + math.Abs(c) + math.Abs(d))
+		return a > margin && b > margin && c > margin && d > margin || a < -margin && b < -margin && c < -margin && d < -margin
+	}
+	return isBeside(c[0].x, c[1].x, c[2].x, c[3].x) || isBeside(c[0].y, c[1].y, c[2].y, c[3].y)
 }
 
 // locateOrigin inverts the bilinear map of a cell by Newton's method.

@@ -1,6 +1,7 @@
 package grid
 
 import (
+	"iter"
 	"math"
 	"slices"
 )
@@ -100,13 +101,14 @@ func (x *Index) bounds(n *node, centre *vector) (nearest, farthest float64) {
 
 // A neighbour is a site and its squared distance.
 type neighbour struct {
-	entry
 	square float64
+	id     int32
+	place  int32 // among the entries
 }
 
 // AppendNearest appends the IDs of the sites nearest to p, in order, up to a count of them.
 func (x *Index) AppendNearest(ids []int32, p Point, count int) []int32 {
-	if len(x.nodes) == 0 {
+	if len(x.nodes) == 0 || count == 0 {
 		return ids
 	}
 	var buffer [64]neighbour
@@ -122,19 +124,32 @@ func (x *Index) nearest(found []neighbour, centre *vector) []neighbour {
 	return x.nearestBelow(0, found, centre)
 }
 
+// outwards yields what nearest finds, but seeks the others only if the first does not suffice.
+func (x *Index) outwards(centre *vector, buffer []neighbour) iter.Seq[neighbour] {
+	return func(yield func(neighbour) bool) {
+		if !yield(x.nearest(buffer[:0:1], centre)[0]) {
+			return
+		}
+		for _, n := range x.nearest(buffer, centre)[1:] {
+			if !yield(n) {
+				return
+			}
+		}
+	}
+}
+
 func (x *Index) nearestBelow(at int32, found []neighbour, centre *vector) []neighbour {
 	n := &x.nodes[at]
 	if n.second == 0 {
-		for _, e := range x.entries[n.first:n.end] {
-			square := x.space.squaredDistance(&e.at, centre)
-			if len(found) < cap(found) {
-				found = append(found, neighbour{square: math.Inf(1)})
+		periodic := x.space.isPeriodic()
+		for k := n.first; k < n.end; k++ {
+			e := &x.entries[k]
+			square := e.at.squaredDistance(centre)
+			if periodic {
+				square = x.space.squaredDistance(&e.at, centre)
 			}
-			for i := len(found) - 1; i >= 0 && square < found[i].square; i-- {
-				if i+1 < len(found) {
-					found[i+1] = found[i]
-				}
-				found[i] = neighbour{e, square}
+			if admits(found, square) {
+				found = insert(found, neighbour{square: square, id: e.id, place: k})
 			}
 		}
 		return found
@@ -146,9 +161,25 @@ func (x *Index) nearestBelow(at int32, found []neighbour, centre *vector) []neig
 		first, second, far = second, first, near
 	}
 	found = x.nearestBelow(first, found, centre)
-	if len(found) < cap(found) || far < found[len(found)-1].square {
+	if admits(found, far) {
 		found = x.nearestBelow(second, found, centre)
 	}
+	return found
+}
+
+// admits reports whether a site at a squared distance belongs among the nearest, which fill the capacity of found.
+func admits(found []neighbour, square float64) bool {
+	return len(found) < cap(found) || square < found[len(found)-1].square
+}
+
+// insert puts an admitted neighbour in its order, after those that are equally near.
+func insert(found []neighbour, n neighbour) []neighbour {
+	found = found[:min(len(found)+1, cap(found))]
+	i := len(found) - 1
+	for ; i > 0 && n.square < found[i-1].square; i-- {
+		found[i] = found[i-1]
+	}
+	found[i] = n
 	return found
 }
 

@@ -3,6 +3,7 @@ package grid
 import (
 	"math"
 	"math/rand/v2"
+	"slices"
 	"testing"
 )
 
@@ -78,6 +79,70 @@ func TestPeriodicPlane(t *testing.T) {
 			if ids, _ := s.Near(c); len(ids) != want || index.Count(at, l) != want {
 				t.Fatalf("cutoff %v, at %v: found %d and counted %d of %d", cutoff, at, len(ids), index.Count(at, l), want)
 			}
+		}
+	}
+}
+
+func TestShortCutsDismissNoCellOrTriangleThatHoldsThePlace(t *testing.T) {
+	random := rand.New(rand.NewPCG(4, 4))
+	var outside, beside, oneSided int
+	for range 20000 {
+		shift := flat{3*random.Float64() - 1, 3*random.Float64() - 1}
+		cell := [4]flat{{0, 0}, {1, 0}, {0, 1}, {1, 1}}
+		for k, c := range cell {
+			cell[k] = flat{c.x + 0.4*random.Float64(), c.y + 0.4*random.Float64()}.minus(shift)
+		}
+		_, _, inside := locateOrigin(cell)
+		if inside && (isBesideOrigin(&cell) || isOneSided(cell[:])) {
+			t.Fatalf("%v holds the origin", cell)
+		}
+		outside += oneIf(!inside)
+		beside += oneIf(isBesideOrigin(&cell))
+		oneSided += oneIf(isOneSided(cell[:]))
+	}
+	if beside < outside*9/10 || oneSided < outside*99/100 {
+		t.Errorf("of %d cells that miss the origin, only %d and %d were dismissed", outside, beside, oneSided)
+	}
+}
+
+func TestFramesAndLongitudesHaveTheBitsOfThePlainFormulas(t *testing.T) {
+	for _, lon := range append(span(1441, -720, 720), span(1000, -719.9, 719.9)...) {
+		if got, want := reduceLongitude(lon), math.Remainder(lon, 360); math.Float64bits(got) != math.Float64bits(want) {
+			t.Fatalf("%v is reduced to %v, not %v", lon, got, want)
+		}
+		p := Point{lon, lon / 8}
+		if want := [3]vector{Point{lon + 90, 0}.vector(), Point{lon, p.Lat + 90}.vector(), p.vector()}; p.frame() != want {
+			t.Fatalf("at %v: got %v, want %v", p, p.frame(), want)
+		}
+	}
+}
+
+func TestNearestBeforeAClusterEqualsBruteForce(t *testing.T) {
+	random, sites := rand.New(rand.NewPCG(5, 5)), make([]Site, 700)
+	for i := range sites {
+		sites[i] = Site{Point{10 * random.Float64(), 8 * random.Float64()}, int32(i)}
+	}
+	for _, space := range []Space{{}, {Plane: true, Period: [2]float64{10, 8}}} {
+		x, done := NewIndex(space, sites), 0
+		for _, c := range x.Clusters(30) {
+			if c.First != done || c.End-c.First > 30 {
+				t.Fatalf("after %d sites comes a cluster from %d to %d", done, c.First, c.End)
+			}
+			done = c.End
+			gaps := func(ids []int32) (squares []float64) {
+				for _, id := range ids {
+					at := space.vector(sites[id].Point)
+					squares = append(squares, x.squaredGap(c.box, &at, &at))
+				}
+				return squares
+			}
+			want := slices.Sorted(slices.Values(gaps(x.Order()[:c.First])))[:min(c.First, 12)]
+			if got := gaps(x.AppendNearestBefore(nil, c, 12)); !slices.Equal(got, want) {
+				t.Fatalf("got %v, want %v", got, want)
+			}
+		}
+		if done != len(sites) {
+			t.Errorf("the clusters have %d of %d sites", done, len(sites))
 		}
 	}
 }

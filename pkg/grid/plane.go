@@ -11,6 +11,7 @@ type curvilinearPlane struct {
 	lattice
 	points []Point
 	index  *Index
+	reach  float64 // as in a geometry
 }
 
 // NewCurvilinearPlane returns a mesh of points on a plane, which it keeps, in rows of the given
@@ -28,6 +29,7 @@ func NewCurvilinearPlane(points []Point, width int) (Mesh, error) {
 		sites[i] = Site{p, int32(i)}
 	}
 	m.index = NewIndex(m.Space(), sites)
+	m.reach = m.geometryOf(m.index).reach
 	return m, nil
 }
 
@@ -39,7 +41,10 @@ func (m *curvilinearPlane) Interpolate(dst []Weight, p Point) []Weight {
 	var buffer [16]neighbour
 	centre := m.Space().vector(p)
 	locate := func(i int) flat { return flat{m.points[i].Lon - p.Lon, m.points[i].Lat - p.Lat} }
-	for _, n := range m.index.nearest(buffer[:0], &centre) {
+	for n := range m.index.outwards(&centre, buffer[:0]) {
+		if n.square > m.reach {
+			break
+		}
 		if found := m.appendCell(dst, int(n.id), locate); len(found) > len(dst) {
 			return found
 		}

@@ -36,9 +36,20 @@ const degree = math.Pi / 180
 
 func (p Point) vector() vector {
 	// Reducing the longitude first gives −10 and 350 the same bits.
-	sinLon, cosLon := math.Sincos(math.Remainder(p.Lon, 360) * degree)
+	sinLon, cosLon := math.Sincos(reduceLongitude(p.Lon) * degree)
 	sinLat, cosLat := math.Sincos(p.Lat * degree)
 	return vector{cosLat * cosLon, cosLat * sinLon, sinLat}
+}
+
+// reduceLongitude is math.Remainder(lon, 360), which is slow, with short cuts for the usual longitudes.
+func reduceLongitude(lon float64) float64 {
+	switch {
+	case math.Abs(lon) <= 180:
+		return lon
+	case lon > 180 && lon < 540:
+		return lon - 360 // exactly
+	}
+	return math.Remainder(lon, 360)
 }
 
 func (v vector) point() Point {
@@ -49,7 +60,13 @@ func (v vector) dot(w vector) float64 { return v[0]*w[0] + v[1]*w[1] + v[2]*w[2]
 
 // frame returns the unit vectors east, north and up at p.
 func (p Point) frame() [3]vector {
-	return [3]vector{Point{p.Lon + 90, 0}.vector(), Point{p.Lon, p.Lat + 90}.vector(), p.vector()}
+	sinEast, cosEast := math.Sincos(reduceLongitude(p.Lon+90) * degree)
+	sinLon, cosLon := math.Sincos(reduceLongitude(p.Lon) * degree)
+	onMeridian := func(lat float64) vector {
+		sinLat, cosLat := math.Sincos(lat * degree)
+		return vector{cosLat * cosLon, cosLat * sinLon, sinLat}
+	}
+	return [3]vector{{cosEast, sinEast, 0}, onMeridian(p.Lat + 90), onMeridian(p.Lat)}
 }
 
 func (s Space) vector(p Point) vector {
@@ -115,4 +132,19 @@ func (s Space) Chord(a, b *Place) float64 {
 		square += float64(d * d)
 	}
 	return math.Sqrt(square)
+}
+
+// Chords sets chords[k] to the Chord between a place and places[chosen[k]].
+func (s Space) Chords(chords []float64, from *Place, places []Place, chosen []int32) {
+	chords = chords[:len(chosen)]
+	if s.Plane {
+		for k, i := range chosen {
+			chords[k] = s.Chord(from, &places[i])
+		}
+		return
+	}
+	at := from.at
+	for k, i := range chosen {
+		chords[k] = EarthRadius * math.Sqrt(at.squaredDistance(&places[i].at))
+	}
 }

@@ -38,6 +38,8 @@ func (m *Unstructured) Len() int { return len(m.points) }
 // At implements Mesh.
 func (m *Unstructured) At(i int) Point { return m.points[i] }
 
+func (m *Unstructured) vectorOf(n neighbour) *vector { return &m.index().entries[n.place].at }
+
 // coincident is the squared chord within which a position is on a point: the rounding of float32.
 const coincident = 3e-7 * 3e-7
 
@@ -49,7 +51,7 @@ func (a flat) minus(b flat) flat    { return flat{a.x - b.x, a.y - b.y} }
 func (a flat) square() float64      { return a.x*a.x + a.y*a.y }
 
 // project keeps great circles straight. It returns NaN for the far side of the sphere.
-func project(frame *[3]vector, v vector) flat {
+func project(frame *[3]vector, v *vector) flat {
 	up := v.dot(frame[2])
 	if up < 0.1 {
 		up = math.NaN()
@@ -68,7 +70,7 @@ func (m *Unstructured) Interpolate(dst []Weight, p Point) []Weight {
 		if near[0].square < coincident {
 			return append(dst, Weight{int(near[0].id), 1})
 		}
-		if corners, shares := triangleAround(&frame, near); corners != nil {
+		if corners, shares := m.triangleAround(&frame, near); corners != nil {
 			if m.spansHole(corners) {
 				break
 			}
@@ -90,16 +92,20 @@ func appendWeight(dst []Weight, index int, share float64) []Weight {
 }
 
 // triangleAround returns the triangle about the origin with the least Σ share × distance², which is Delaunay's.
-func triangleAround(frame *[3]vector, near []neighbour) (corners []neighbour, shares [3]float64) {
+func (m *Unstructured) triangleAround(frame *[3]vector, near []neighbour) (corners []neighbour, shares [3]float64) {
 	var at [32]flat
 	for i := range near {
-		at[i] = project(frame, near[i].at)
+		at[i] = project(frame, m.vectorOf(near[i]))
+	}
+	if isOneSided(at[:len(near)]) {
+		return nil, shares
 	}
 	best, least := [3]int{}, math.Inf(1)
 	for i := range near {
 		for j := range i {
+			c := at[i].cross(at[j])
 			for k := range j {
-				a, b, c := at[j].cross(at[k]), at[k].cross(at[i]), at[i].cross(at[j])
+				a, b := at[j].cross(at[k]), at[k].cross(at[i])
 				area := a + b + c
 				slack := -1e-9 * area * area
 				holdsOrigin := a*area >= slack && b*area >= slack && c*area >= slack
@@ -120,14 +126,32 @@ func triangleAround(frame *[3]vector, near []neighbour) (corners []neighbour, sh
 	return []neighbour{near[best[0]], near[best[1]], near[best[2]]}, shares
 }
 
+// isOneSided reports whether some positions all lie well to one side of the origin, as they do outside a mesh, so that no
+// triangle of them holds it.
+func isOneSided(at []flat) bool {
+	// The positions at either end of their fan, as seen from the origin.
+	left, right := at[0], at[0]
+	for _, p := range at {
+		if left.cross(p) > 0 {
+			left = p
+		}
+		if right.cross(p) < 0 {
+			right = p
+		}
+	}
+	l, r := math.Sqrt(left.square()), math.Sqrt(right.square())
+	middle := flat{left.x/l + right.x/r, left.y/l + right.y/r}
+	return !slices.ContainsFunc(at, func(p flat) bool { return !(p.x*middle.x+p.y*middle.y > 1e-3*math.Sqrt(p.square())) })
+}
+
 func (m *Unstructured) spansHole(corners []neighbour) bool {
 	longest := 0.0
 	for k := range corners {
-		longest = max(longest, corners[k].at.squaredDistance(&corners[(k+1)%3].at))
+		longest = max(longest, m.vectorOf(corners[k]).squaredDistance(m.vectorOf(corners[(k+1)%3])))
 	}
 	return !slices.ContainsFunc(corners, func(c neighbour) bool {
 		var buffer [5]neighbour
-		around := m.index().nearest(buffer[:0], &c.at)
+		around := m.index().nearest(buffer[:0], m.vectorOf(c))
 		return longest <= 2.5*2.5*around[len(around)-1].square
 	})
 }
