@@ -26,19 +26,47 @@ func (n Noise) Times(factor float64) Noise {
 
 // Noise returns random draws with the covariance on a grid. The threads are used only to prepare them.
 func (s *Separable) Noise(g *grid.Grid, threads int) (Noise, error) {
+	return s.noise(g, func(m grid.Mesh) (horizontalField, error) {
+		return newRandomField(m.Space(), m.Len(), m.At, s.Correlation, threads), nil
+	})
+}
+
+// Series returns a function that adds to a state the next of a series of independent draws with the covariance. On a
+// large mesh it is many times as fast as Noise, but its draws can only be had in order, by one goroutine. The threads
+// are used only to prepare them.
+func (s *Separable) Series(g *grid.Grid, random *rand.Rand, threads int) (func(state []float64), error) {
+	noise, err := s.noise(g, func(m grid.Mesh) (horizontalField, error) { return newBlockField(m, s.Correlation, threads) })
+	if err != nil {
+		return nil, err
+	}
+	return func(state []float64) { noise(state, random) }, nil
+}
+
+// A horizontalField draws fields with the horizontal correlation and unit variance.
+type horizontalField interface {
+	draw(field []float64, random *rand.Rand)
+}
+
+// noise draws a horizontal field for each vertical mode.
+func (s *Separable) noise(g *grid.Grid, prepare func(grid.Mesh) (horizontalField, error)) (Noise, error) {
 	if err := s.Validate(g); err != nil {
 		return nil, err
 	}
-	meshes := map[grid.Mesh]*randomField{}
+	meshes := map[grid.Mesh]horizontalField{}
 	roots := make([]*mat.Dense, len(g.Fields()))
 	for i, f := range g.Fields() {
 		if s.Vertical[f.Name] == nil {
 			continue
 		}
 		roots[i], _ = Root(f.Depth(), s.Vertical[f.Name]) // Validate has checked it
-		if meshes[f.Mesh] == nil {
-			meshes[f.Mesh] = newRandomField(f.Mesh.Space(), f.Mesh.Len(), f.Mesh.At, s.Correlation, threads)
+		if meshes[f.Mesh] != nil {
+			continue
 		}
+		field, err := prepare(f.Mesh)
+		if err != nil {
+			return nil, err
+		}
+		meshes[f.Mesh] = field
 	}
 	return func(state []float64, random *rand.Rand) {
 		for i, f := range g.Fields() {
@@ -49,7 +77,9 @@ func (s *Separable) Noise(g *grid.Grid, threads int) (Noise, error) {
 			for mode := range f.Depth() {
 				meshes[f.Mesh].draw(draw, random)
 				for level := range f.Depth() {
-					floats.AddScaled(state[g.Level(i, level).Offset:][:len(draw)], roots[i].At(level, mode), draw)
+					if weight := roots[i].At(level, mode); weight != 0 {
+						floats.AddScaled(state[g.Level(i, level).Offset:][:len(draw)], weight, draw)
+					}
 				}
 			}
 		}
