@@ -12,20 +12,16 @@ import (
 	"slices"
 	"strings"
 
-	"gonum.org/v1/gonum/floats"
-
 	"github.com/enkf-mpi/enkf-mpi/internal/app/experiment"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/ensemble"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/preprocess"
-	"github.com/enkf-mpi/enkf-mpi/internal/num/keyed"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/console"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/limit"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/netcdf"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
-	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
 )
 
 const membersFolder = "members"
@@ -34,7 +30,7 @@ const membersFolder = "members"
 type source struct {
 	file          *ensemble.Files
 	state, scales []float64
-	noise         covariance.Noise
+	draws         draws
 	config        assim.Config
 }
 
@@ -60,9 +56,17 @@ func (o *Options) open(threads int) (*source, error) {
 	if err := limit.Fit(3 * 8 * float64(s.file.Grid.Len())); err != nil { // the state, its scales and a draw
 		return nil, fault.Input("%s: to perturb it %w", o.File, err)
 	}
-	config, static, err := preprocess.Config(j, s.file, 2, threads, nil)
-	s.config = config
-	s.noise = static.Noise
+	s.config, err = preprocess.ConfigWithoutStatic(j, s.file.Layout, 2, threads, nil)
+	if err != nil {
+		return nil, err
+	}
+	b, err := preprocess.SeparableCovariance(j, s.file)
+	if err == nil {
+		s.draws, err = newDraws(b, s.file.Grid, s.config.Seed, o.Members, threads)
+	}
+	if err != nil && !fault.IsInput(err) {
+		err = j.Errorf("covariance", "%w", err)
+	}
 	s.state = make([]float64, s.file.Grid.Len())
 	s.scales = slices.Repeat([]float64{1}, s.file.Grid.Len())
 	if err == nil {
@@ -106,12 +110,6 @@ func (s *source) scale(j *job.Job, name, text string) error {
 	return alone.ReadState(0, scales)
 }
 
-func (s *source) draw(member int) []float64 {
-	draw := make([]float64, len(s.state))
-	s.noise(draw, keyed.New(s.config.Seed, keyed.InitialMember, 0, member))
-	return draw
-}
-
 // Run writes the members. If there are several, their mean is the state, unless bounds clip them.
 func Run(ctx context.Context, o Options, threads int) error {
 	s, err := o.open(threads)
@@ -128,14 +126,16 @@ func Run(ctx context.Context, o Options, threads int) error {
 		return err
 	}
 	defer staged.Release()
-	mean := s.meanDraw(ctx, o.Members)
+	member := make([]float64, len(s.state))
 	clipped := 0
 	for m := range o.Members {
 		path := filepath.Join(staged.Path, output.MemberName(m, o.Members))
 		if !s.file.AreFolders() {
 			path += ".nc"
 		}
-		count, err := s.write(path, s.member(m, mean))
+		s.draws.next(ctx, member)
+		s.addState(member)
+		count, err := s.write(path, member)
 		if err := cmp.Or(context.Cause(ctx), err); err != nil {
 			return fmt.Errorf("member %d: %w", m+1, err)
 		}
@@ -151,28 +151,14 @@ func Run(ctx context.Context, o Options, threads int) error {
 	return nil
 }
 
-// meanDraw returns the mean of the members' noise. For a single member it is zero, since that is not centred.
-func (s *source) meanDraw(ctx context.Context, members int) []float64 {
-	mean := make([]float64, len(s.state))
-	if members == 1 {
-		return mean
-	}
-	for m := 0; m < members && context.Cause(ctx) == nil; m++ {
-		floats.AddScaled(mean, 1/float64(members), s.draw(m))
-	}
-	return mean
-}
-
-// member returns the state plus member m's centred and scaled noise, within the bounds.
-func (s *source) member(m int, meanDraw []float64) []float64 {
-	member := s.draw(m)
+// addState turns a member's noise into the member: the state plus the scaled noise, within the bounds.
+func (s *source) addState(member []float64) {
 	for i, x := range s.state {
-		member[i] = x + s.scales[i]*(member[i]-meanDraw[i])
+		member[i] = x + s.scales[i]*member[i]
 	}
 	for name, bounds := range s.config.Bounds {
 		ensemble.Clip(s.file.Grid, s.file.Grid.FieldNamed(name), member, bounds)
 	}
-	return member
 }
 
 // write stores a member in a copy of the input, and returns how many values the file could not hold.

@@ -54,18 +54,32 @@ func newStaticCovariance(j *job.Job, members *ensemble.Files, m model.Twin, thre
 		cmp.Or(j.Path, "the job"), user, members.Names()[0])
 }
 
-// newSeparable builds a separable B from the job's keys. A sample, which may be nil, gives what the keys leave open.
+// SeparableCovariance returns the B that a job's keys and its sample describe, without preparing any noise.
+func SeparableCovariance(j *job.Job, members *ensemble.Files) (*covariance.Separable, error) {
+	sample, err := sampleOf(j, members, nil)
+	if err != nil {
+		return nil, err
+	}
+	b, err := describeSeparable(j, members.Layout, sample)
+	return b.separable, err
+}
+
+// describeSeparable builds a separable B from the job's keys. A sample, which may be nil, gives what they leave open.
+func describeSeparable(j *job.Job, layout *ensemble.Layout, sample covariance.Sample) (b StaticCovariance, err error) {
+	b.separable, err = describedCovariance(j, layout)
+	if err == nil && sample != nil {
+		err = b.completeFrom(sample, j, layout)
+	}
+	return b, err
+}
+
+// newSeparable is describeSeparable with the terms of a twin's model, which may be nil, and the noise that the job uses.
 func newSeparable(
 	j *job.Job, layout *ensemble.Layout, sample covariance.Sample, m model.Twin, threads int,
-) (b StaticCovariance, err error) {
-	b.separable, err = describedCovariance(j, layout)
+) (StaticCovariance, error) {
+	b, err := describeSeparable(j, layout, sample)
 	if err != nil {
 		return b, err
-	}
-	if sample != nil {
-		if err := b.completeFrom(sample, j, layout); err != nil {
-			return b, err
-		}
 	}
 	if m != nil {
 		b.separable.Terms = termsOf(m)
