@@ -1,9 +1,15 @@
 package figure
 
 import (
+	"image"
 	"math"
+	"slices"
 	"strings"
 	"testing"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 )
 
 func TestAnAxisTakesAPowerOfTenIntoItsLabel(t *testing.T) {
@@ -31,5 +37,37 @@ func TestAPageEscapesAllText(t *testing.T) {
 	html, err := page.HTML()
 	if err != nil || strings.Contains(string(html), text) || strings.Count(string(html), "&lt;blink&gt;") < 8 {
 		t.Errorf("%v in\n%s", err, html)
+	}
+}
+
+// A countedMesh counts its interpolations.
+type countedMesh struct {
+	grid.Mesh
+	calls int
+}
+
+func (m *countedMesh) Interpolate(dst []grid.Weight, p grid.Point) []grid.Weight {
+	m.calls++
+	return m.Mesh.Interpolate(dst, p)
+}
+
+func TestACoarseMeshTakesFewInterpolations(t *testing.T) {
+	for side, most := range map[int]int{20: 16_000, 60: 9 * 60 * 60, 400: pixels * pixels} {
+		axis := floats.Span(make([]float64, side), 0, 10)
+		plain, _ := grid.NewLonLat(axis, axis)
+		mesh := &countedMesh{Mesh: plain}
+		values := make([]float64, mesh.Len())
+		FrameOf(mesh.Space(), mesh.Len(), mesh.At).Maps(mesh, Field{Values: values}, Field{Values: values})
+		if mesh.calls > most || mesh.calls < most*8/10 {
+			t.Errorf("%d × %d points took %d interpolations, want nearly %d", side, side, mesh.calls, most)
+		}
+	}
+}
+
+func TestOnlyTheCoastNearAViewIsProjected(t *testing.T) {
+	line := []image.Point{{X: -30}, {X: -20}, {X: 20}, {X: 30}, {X: 30, Y: 5}, {X: 5, Y: 5}}
+	got := slices.Collect(runsWithin(line, image.Rect(-10, -10, 10, 10)))
+	if want := [][]image.Point{line[1:3], line[4:]}; !slices.EqualFunc(got, want, slices.Equal) {
+		t.Errorf("got %v, want %v", got, want)
 	}
 }

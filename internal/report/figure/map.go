@@ -37,7 +37,8 @@ func (f Frame) Maps(mesh grid.Mesh, fields ...Field) (figures []Figure) {
 	if f.IsFlat() {
 		return f.lines(mesh, fields)
 	}
-	bounds := image.Rect(0, 0, pixels, int(pixels*f.aspect()))
+	bounds := f.pictureOf(mesh)
+	across := bounds.Dx()
 	pictures, scales := make([]*image.Paletted, len(fields)), make([]Scale, len(fields))
 	for k, field := range fields {
 		scales[k] = field.Scale.fitted(field.Values)
@@ -46,8 +47,8 @@ func (f Frame) Maps(mesh grid.Mesh, fields ...Field) (figures []Figure) {
 	var weights []grid.Weight
 	for i := range bounds.Dx() * bounds.Dy() {
 		weights = mesh.Interpolate(weights[:0], grid.Point{
-			Lon: f.low.Lon + (float64(i%pixels)+0.5)/pixels*(f.high.Lon-f.low.Lon),
-			Lat: f.high.Lat - (float64(i/pixels)+0.5)/float64(bounds.Dy())*(f.high.Lat-f.low.Lat),
+			Lon: f.low.Lon + (float64(i%across)+0.5)/float64(across)*(f.high.Lon-f.low.Lon),
+			Lat: f.high.Lat - (float64(i/across)+0.5)/float64(bounds.Dy())*(f.high.Lat-f.low.Lat),
 		})
 		for k := range fields {
 			pictures[k].Pix[i] = beyond
@@ -96,8 +97,16 @@ func (f Frame) Sums(title string, scale Scale, at func(i int) grid.Point, values
 	return f.draw(title, picture, &scale, nil)
 }
 
-// pixels is the width of a map's picture, which a browser smooths.
+// pixels is the greatest width of a map's picture, which a browser smooths.
 const pixels = 360
+
+// pictureOf returns the size of a mesh's picture. Each pixel costs an interpolation, so a coarse mesh gets only as many
+// as show its cells and its edges.
+func (f Frame) pictureOf(mesh grid.Mesh) image.Rectangle {
+	const perPoint, least = 9, 16_000
+	across := min(int(math.Sqrt(float64(max(perPoint*mesh.Len(), least))/f.aspect())), pixels)
+	return image.Rect(0, 0, across, int(float64(across)*f.aspect()))
+}
 
 // blend interpolates a field. The result is NaN where most of the weight lies on masked values.
 func blend(weights []grid.Weight, values []float64) float64 {
