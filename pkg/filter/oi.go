@@ -36,7 +36,10 @@ func (f *oi) increments(inc kernel.Matrix, shift []float64, z kernel.Matrix, obs
 		return errors.New("oi needs static covariances for its observations and rows")
 	}
 	f.total.Resize(p, p)
-	kernel.Load(f.total, given.Total, p)
+	for k := range p { // the upper triangle, in whole blocks
+		first := k - k%kernel.Lanes
+		copy(f.total.Row(k)[first:], given.Total[k*p+first:])
+	}
 	if !kernel.Cholesky(f.total) {
 		return errIndefinite
 	}

@@ -21,8 +21,8 @@ type blend struct {
 }
 
 // sample finds the ensemble's terms for a domain, and returns the share of B. It takes each observation's error,
-// in whose units the observation counts, and the upper triangle of H B Hᵀ.
-func (b *blend) sample(x filter.Column, local filter.LocalObs, errorStd func(k int) float64, observed []float64) float64 {
+// in whose units the observation counts, and its variance in H B Hᵀ.
+func (b *blend) sample(x filter.Column, local filter.LocalObs, errorStd, staticVariance func(k int) float64) float64 {
 	n, p := x.Members, len(local.Index)
 	alpha := min(float64(n)/float64(2*p), 1)
 	scale := math.Sqrt(alpha / float64(n-1))
@@ -32,7 +32,7 @@ func (b *blend) sample(x filter.Column, local filter.LocalObs, errorStd func(k i
 		y, d := local.Table.Prior(int(row)), local.Table.Innovation(int(row))
 		variance := errorStd(k) * errorStd(k)
 		excess = excess + (d*d-alpha*kernel.Dot(y, y)/float64(n-1))/variance - 1
-		static += observed[k*p+k] / variance
+		static += staticVariance(k) / variance
 		floats.ScaleTo(b.y.Row(k), local.Weight[k]*scale, y)
 	}
 

@@ -4,6 +4,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/augment"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/diagnostics"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/localize"
@@ -57,7 +59,6 @@ func (s interpolation) Updaters(halo *obsspace.Halo, _, _ int) ([]Updater, error
 	}
 	return s.eachThread(func(f *filter.Filter) Updater {
 		u := &interpolator{filter: f, halo: halo, set: s.Set, grid: s.Grid, b: s.b, functionals: functionals}
-		u.among.placeOf = map[int32]int{}
 		if s.Blend {
 			u.blend = new(blend)
 		}
@@ -90,7 +91,7 @@ type interpolator struct {
 
 	tableRows      []int32
 	observed, rows []static.Functional // of the domain
-	among          observedCovariance
+	among          static.Among
 	static         filter.Static
 }
 
@@ -99,14 +100,14 @@ func (u *interpolator) Update(d *localize.Domain, augmented *augment.State) erro
 		return nil
 	}
 	u.describe(d, augmented)
-	u.among.find(&u.b, d.Obs.IDs, u.observed)
+	u.among.Select(&u.b, d.Obs.IDs, u.observed)
 	local := u.halo.Local(d.Obs, &u.tableRows)
 	local.Static = &u.static
 	if u.blend == nil {
 		u.fillStatic(d, 1)
 	} else {
 		errorStd := func(k int) float64 { return u.set.Items[u.observation(d, k)].Error }
-		u.fillStatic(d, u.blend.sample(d.Values, local, errorStd, u.among.upper))
+		u.fillStatic(d, u.blend.sample(d.Values, local, errorStd, u.among.Variance))
 		u.blend.addTo(&u.static)
 	}
 	if err := u.filter.Update(d.Values, local); err != nil {
@@ -141,20 +142,20 @@ func (u *interpolator) describe(d *localize.Domain, augmented *augment.State) {
 
 // fillStatic sets the covariances of a domain, with a share of B in them.
 func (u *interpolator) fillStatic(d *localize.Domain, share float64) {
-	p, weights := len(d.Obs.IDs), d.Obs.Weights
-	total, gain := slices.Grow(u.static.Total[:0], p*p)[:p*p], u.static.Gain[:0]
+	p, r := len(d.Obs.IDs), len(u.rows)
+	weights := d.Obs.Weights
+	total := slices.Grow(u.static.Total[:0], p*p)[:p*p]
+	gain := slices.Grow(u.static.Gain[:0], p*r)[:p*r]
 	for k, weight := range weights {
-		for j := k; j < p; j++ {
-			total[k*p+j] = weight * weights[j] * share * u.among.upper[k*p+j]
-		}
+		u.among.Upper(total[k*p+k:], k, weights, share)
 		i := u.observation(d, k)
 		report := u.set.ReportOf(i)
 		for j := k; j < min(p, k+report.Count); j++ {
 			total[k*p+j] += u.set.Covariance(report, i, u.observation(d, j))
 		}
-		for _, row := range u.rows {
-			gain = append(gain, weight*share*u.b.Between(u.observed[k], row))
-		}
+		row := gain[k*r:][:r]
+		u.b.BetweenEach(row, u.observed[k], u.rows)
+		floats.Scale(weight*share, row)
 	}
 	u.static = filter.Static{Total: total, Gain: gain}
 }
@@ -169,39 +170,5 @@ func (u *interpolator) readGains(d *localize.Domain, augmented *augment.State) {
 		if k := d.Obs.Find(u.halo.Order.IDs[i]); k >= 0 && d.Obs.Weights[k] > 0 {
 			local.Variance = u.static.Gain[k*len(d.Rows)+r] / d.Obs.Weights[k]
 		}
-	}
-}
-
-// observedCovariance is H B Hᵀ of one domain after another. Neighbours share most observations, so it keeps the last.
-type observedCovariance struct {
-	upper, earlier []float64     // the upper triangle, by rows
-	placeOf        map[int32]int // each ID of the last domain
-	places         []int
-}
-
-// find sets upper. Any two IDs come in the same order in every domain.
-func (c *observedCovariance) find(b *static.Covariance, ids []int32, observed []static.Functional) {
-	p, before := len(ids), len(c.places)
-	c.upper, c.earlier = slices.Grow(c.earlier[:0], p*p)[:p*p], c.upper
-	c.places = c.places[:0]
-	for _, id := range ids {
-		place, isKnown := c.placeOf[id]
-		if !isKnown {
-			place = -1
-		}
-		c.places = append(c.places, place)
-	}
-	for k, from := range c.places {
-		for j := k; j < p; j++ {
-			if to := c.places[j]; from >= 0 && to >= 0 {
-				c.upper[k*p+j] = c.earlier[from*before+to]
-			} else {
-				c.upper[k*p+j] = b.Between(observed[k], observed[j])
-			}
-		}
-	}
-	clear(c.placeOf)
-	for k, id := range ids {
-		c.placeOf[id] = k
 	}
 }

@@ -2,6 +2,8 @@
 package static
 
 import (
+	"slices"
+
 	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
@@ -73,4 +75,31 @@ func (c *Covariance) Between(a, b Functional) (total float64) {
 		}
 	}
 	return total
+}
+
+// BetweenEach sets covariances[k] to Between(a, others[k]). It is faster where many of the others are single values
+// at one place, as the rows of a column are.
+func (c *Covariance) BetweenEach(covariances []float64, a Functional, others []Functional) {
+	isAtOnePlace := len(a) > 0 && !slices.ContainsFunc(a, func(x term) bool { return x.place != a[0].place })
+	var (
+		at          *grid.Place
+		correlation float64
+	)
+	for k, b := range others {
+		if !isAtOnePlace || len(b) != 1 {
+			covariances[k] = c.Between(a, b)
+			continue
+		}
+		y, total := &b[0], 0.0
+		if at == nil || y.place != *at {
+			at = &y.place
+			correlation = c.b.Correlation(c.grid.Space().Chord(&a[0].place, at))
+		}
+		for i := range a {
+			if x := &a[i]; x.field == y.field {
+				total += x.weight * y.weight * x.vertical[y.level] * correlation
+			}
+		}
+		covariances[k] = total
+	}
 }

@@ -32,3 +32,41 @@ func TestTheCovarianceOfTwoObservationsIsHBHᵀ(t *testing.T) {
 		}
 	}
 }
+
+func TestADomainReusesCovariancesAndKeepsTheirBits(t *testing.T) {
+	const count, p = 900, 40
+	evaluations := 0
+	counted := func(chord float64) float64 {
+		evaluations++
+		return math.Exp(-chord)
+	}
+	vertical := map[string][]float64{"t": {4, 1, 1, 2}}
+	b := New(&covariance.Separable{Correlation: counted, Vertical: vertical}, fixture.Line(10))
+	plain := New(&covariance.Separable{Correlation: covariance.Exponential.Of(1), Vertical: vertical}, fixture.Line(10))
+	ids, observed, weights := make([]int32, count), make([]Functional, count), make([]float64, count)
+	for i := range count {
+		ids[i], weights[i] = int32(i), 1/float64(1+i%7)
+		observed[i], _ = b.Observed(&obs.Observation{Point: grid.Point{Lon: float64(i) / 100}, Variable: "t", Level: float64(i % 10)})
+	}
+	var among Among
+	upper, each := make([]float64, p), make([]float64, p)
+	// The domains go to and fro as they advance, as along a space-filling curve, and fill the table twice.
+	for step := range (count - 2*p) / 4 {
+		first := 4*step + step%2*p
+		of, w := observed[first:][:p], weights[first:][:p]
+		among.Select(&b, ids[first:][:p], of)
+		for k := range p {
+			among.Upper(upper, k, w, 0.3)
+			plain.BetweenEach(each, of[k], of)
+			for j := k; j < p; j++ {
+				want := plain.Between(of[k], of[j])
+				if upper[j-k] != w[k]*w[j]*0.3*want || each[j] != want {
+					t.Fatalf("observations %d and %d: %v weighed and %v plain, for %v", first+k, first+j, upper[j-k], each[j], want)
+				}
+			}
+		}
+	}
+	if pairs := count * p; evaluations > pairs*11/10 {
+		t.Errorf("%d evaluations for at most %d pairs", evaluations, pairs)
+	}
+}

@@ -1,0 +1,84 @@
+package static
+
+import (
+	"math"
+	"slices"
+)
+
+// Among is H B Hᵀ of one local domain after another. Neighbouring domains share most of their observations, so it
+// keeps each covariance that it has found, until its table is full. Each thread needs one of its own.
+type Among struct {
+	b        *Covariance
+	observed []Functional
+	slots    []int32 // of the domain's observations
+
+	slotOf map[int32]int32 // by ID
+	size   int
+	table  []float64 // size × size, by slots; NaN where not yet known
+}
+
+// Select moves on to a domain with some observations. Any two IDs must come in the same order in every domain.
+func (a *Among) Select(b *Covariance, ids []int32, observed []Functional) {
+	a.b, a.observed = b, observed
+	if a.assignSlots(ids) {
+		return
+	}
+	// With room for twice a domain's observations, the table lasts for a patch about a cutoff wide.
+	a.size = max(a.size, 2*len(ids)+256)
+	a.table = slices.Grow(a.table[:0], a.size*a.size)[:a.size*a.size]
+	a.slotOf = make(map[int32]int32, a.size)
+	a.assignSlots(ids)
+}
+
+// assignSlots reports whether the table has room for the observations.
+func (a *Among) assignSlots(ids []int32) bool {
+	a.slots = a.slots[:0]
+	for _, id := range ids {
+		slot, isKnown := a.slotOf[id]
+		if !isKnown {
+			if len(a.slotOf) == a.size {
+				return false
+			}
+			slot = int32(len(a.slotOf))
+			a.slotOf[id] = slot
+			row := a.row(slot)
+			for i := range row {
+				row[i] = math.NaN()
+			}
+		}
+		a.slots = append(a.slots, slot)
+	}
+	return true
+}
+
+func (a *Among) row(slot int32) []float64 { return a.table[int(slot)*a.size:][:a.size] }
+
+// Upper sets row k of the upper triangle of share × W H B Hᵀ W, from the diagonal on. W has the observations' weights.
+func (a *Among) Upper(upper []float64, k int, weights []float64, share float64) {
+	row, slots := a.row(a.slots[k]), a.slots[k:]
+	for j := 0; j < len(slots); {
+		j += weighKnown(upper[j:], row, slots[j:], weights[k+j:], weights[k], share)
+		if j < len(slots) {
+			row[slots[j]] = a.b.Between(a.observed[k], a.observed[k+j])
+			upper[j] = weights[k] * weights[k+j] * share * row[slots[j]]
+			j++
+		}
+	}
+}
+
+// weighKnown sets upper as far as the covariances are known, and returns how far that is. The loop calls nothing, so
+// that its variables stay in registers.
+func weighKnown(upper, row []float64, slots []int32, weights []float64, weight, share float64) int {
+	upper, weights = upper[:len(slots)], weights[:len(slots)]
+	for j, slot := range slots {
+		c := row[slot]
+		if math.IsNaN(c) {
+			return j
+		}
+		upper[j] = weight * weights[j] * share * c
+	}
+	return len(slots)
+}
+
+// Variance returns that of the domain's observation k.
+func (a *Among) Variance(k int) float64 { return a.b.Between(a.observed[k], a.observed[k]) }
