@@ -81,7 +81,7 @@ func TestBlocksImplyTheAnalyticCovariance(t *testing.T) {
 					size = math.Hypot(size, floats.Norm(want, 2))
 				}
 				if !(worst < 0.12 && misfit < 0.06*size) {
-					t.Errorf("%s, %s of %g: off by %.3f at most, and by %.3f in the norm", name, shape, length, worst, misfit/size)
+					t.Errorf("%s, %s of %g: off by up to %.3f, and %.3f in the norm", name, shape, length, worst, misfit/size)
 				}
 			}
 		}

@@ -100,7 +100,7 @@ func NewCurvilinear(points []Point, width int) (*Curvilinear, error) {
 
 // Interpolate implements Mesh, bilinearly within the cell around p. Between the
 // cells of a global mesh, as along a northern fold, it takes a triangle.
-func (m *Curvilinear) Interpolate(dst []Weight, p Point) []Weight {
+func (m *Curvilinear) Interpolate(dst []Weight, p Point) (weights []Weight) {
 	var buffer [6]neighbour
 	frame := p.frame()
 	geometry := m.geometry()

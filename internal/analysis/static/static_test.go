@@ -46,7 +46,8 @@ func TestADomainReusesCovariancesAndKeepsTheirBits(t *testing.T) {
 	ids, observed, weights := make([]int32, count), make([]Functional, count), make([]float64, count)
 	for i := range count {
 		ids[i], weights[i] = int32(i), 1/float64(1+i%7)
-		observed[i], _ = b.Observed(&obs.Observation{Point: grid.Point{Lon: float64(i) / 100}, Variable: "t", Level: float64(i % 10)})
+		o := obs.Observation{Point: grid.Point{Lon: float64(i) / 100}, Variable: "t", Level: float64(i % 10)}
+		observed[i], _ = b.Observed(&o)
 	}
 	var among Among
 	upper, each := make([]float64, p), make([]float64, p)
@@ -61,7 +62,7 @@ func TestADomainReusesCovariancesAndKeepsTheirBits(t *testing.T) {
 			for j := k; j < p; j++ {
 				want := plain.Between(of[k], of[j])
 				if upper[j-k] != w[k]*w[j]*0.3*want || each[j] != want {
-					t.Fatalf("observations %d and %d: %v weighed and %v plain, for %v", first+k, first+j, upper[j-k], each[j], want)
+					t.Fatalf("%d and %d: %v weighed and %v plain, for %v", first+k, first+j, upper[j-k], each[j], want)
 				}
 			}
 		}
