@@ -84,14 +84,8 @@ type convolver struct {
 	search          *grid.Search
 	block           block
 	column          []int32 // in the block, of each row of near, plus 1
-	found           []pair
 	ones, distances []float64
 	gathered, alpha kernel.Matrix
-}
-
-type pair struct {
-	target, column int32
-	correlation    float64
 }
 
 // To returns the convolution to some of this rank's targets, which come in patches, and
@@ -181,7 +175,8 @@ func (v *Convolution) convolve(w *convolver, patch int) bool {
 func (v *Convolution) correlate(w *convolver, patch int) {
 	first, end := v.patches.Range(patch)
 	b := &w.block
-	b.rows, w.found = b.rows[:0], w.found[:0]
+	b.rows, b.matrix = b.rows[:0], b.matrix[:0]
+	targets := end - first
 	w.search.Patch(first, end)
 	var (
 		near  []int32
@@ -213,16 +208,12 @@ func (v *Convolution) correlate(w *convolver, patch int) {
 			if w.column[row] == 0 {
 				b.rows = append(b.rows, row)
 				w.column[row] = int32(len(b.rows))
+				b.matrix = append(b.matrix, make([]float64, targets)...)
 			}
-			w.found = append(w.found, pair{int32(t - first), w.column[row] - 1, c})
+			b.matrix[int(w.column[row]-1)*targets+t-first] = c
 		}
 	}
 	for _, row := range b.rows {
 		w.column[row] = 0
-	}
-	b.matrix = slices.Grow(b.matrix[:0], len(b.rows)*(end-first))[:len(b.rows)*(end-first)]
-	clear(b.matrix)
-	for _, p := range w.found {
-		b.matrix[int(p.column)*(end-first)+int(p.target)] = p.correlation
 	}
 }

@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
@@ -98,6 +100,7 @@ func NewSchur(c *Correlation, modes int, entries []Entry, rowsOf func(wanted []i
 		k, _ := slices.BinarySearch(wanted, i)
 		s.rows = append(s.rows, rows[k])
 	}
+	pack(s.rows)
 	first, end = s.siteOwners.Range(c.Comm.Rank())
 	s.sources.Resize(end-first, modes)
 	patches := decomp.Partition{0}
@@ -106,6 +109,19 @@ func NewSchur(c *Correlation, modes int, entries []Entry, rowsOf func(wanted []i
 	}
 	s.among, err = s.To(s.sites[first:end], patches, true)
 	return s, err
+}
+
+// pack moves the rows' values side by side, since each product reads them all twice in this order.
+func pack(rows []Row) {
+	size := 0
+	for _, row := range rows {
+		size += len(row.Values)
+	}
+	packed := kernel.Aligned(size)
+	for k := range rows {
+		n := copy(packed, rows[k].Values)
+		rows[k].Values, packed = packed[:n:n], packed[n:]
+	}
 }
 
 // Own returns the weights of this rank's entries.
@@ -132,10 +148,7 @@ func (s *Schur) load(own, diagonal []float64) {
 	for site := range s.sources.Rows {
 		source := s.sources.Row(site)
 		s.eachEntry(site, func(k int, row Row) {
-			to := source[row.First:][:len(row.Values)]
-			for m, x := range row.Values {
-				to[m] += own[k] * x
-			}
+			floats.AddScaled(source[row.First:][:len(row.Values)], own[k], row.Values)
 		})
 		for m := range source {
 			source[m] *= diagonal[m]
