@@ -84,17 +84,23 @@ func (r *Run) addMaps(section *figure.Section, meanPath string) error {
 		defer p.reader.Close()
 	}
 	fields := len(mean.Grid.Fields())
+	rasters := map[grid.Mesh]*figure.Raster{}
 	shown := 0
 	for k := 0; k < fields && shown < mostVariables; k++ {
 		isLastChance := shown == 0 && k == fields-1
-		figures, err := mapsOf(products, mean.Grid, k, isLastChance)
+		drawn, err := fieldsOf(products, mean.Grid, k, isLastChance)
 		if err != nil {
 			return err
 		}
-		if figures != nil {
-			section.Figures = append(section.Figures, figures...)
-			shown++
+		if drawn == nil {
+			continue
 		}
+		mesh := mean.Grid.Fields()[k].Mesh
+		if rasters[mesh] == nil {
+			rasters[mesh] = FrameOf(mesh).Raster(mesh)
+		}
+		section.Figures = append(section.Figures, rasters[mesh].Maps(drawn...)...)
+		shown++
 	}
 	if shown < fields {
 		section.Text = fmt.Sprintf("The NetCDF files have %s, and all levels.", fault.Count(fields-shown, "more variable"))
@@ -132,8 +138,8 @@ func (r *Run) openProducts(mean *ensemble.Files) (present []product, err error) 
 	return present, nil
 }
 
-// mapsOf draws field k of each product. Unless it must, it skips a field without spread or increments, such as a mask.
-func mapsOf(products []product, g *grid.Grid, k int, must bool) ([]figure.Figure, error) {
+// fieldsOf reads field k of each product. Unless it must, it skips a field without spread or increments, such as a mask.
+func fieldsOf(products []product, g *grid.Grid, k int, must bool) ([]figure.Field, error) {
 	field := &g.Fields()[k]
 	level := ShownLevel(field)
 	var fields []figure.Field
@@ -157,5 +163,5 @@ func mapsOf(products []product, g *grid.Grid, k int, must bool) ([]figure.Figure
 	if !must {
 		return nil, nil
 	}
-	return FrameOf(field.Mesh).Maps(field.Mesh, fields...), nil
+	return fields, nil
 }

@@ -50,8 +50,8 @@ func (f Frame) drawCoasts(c draw.Canvas, project func(grid.Point) vg.Point) {
 		X: int(100 * step * (f.high.Lon - f.low.Lon) / float64(c.Size().X)),
 		Y: int(100 * step * (f.high.Lat - f.low.Lat) / float64(c.Size().Y)),
 	}
+	path := make(vg.Path, 0, 4096) // about that of the globe
 	var (
-		path vg.Path
 		kept []image.Point
 		line []vg.Point
 	)
@@ -76,7 +76,7 @@ func (f Frame) drawCoasts(c draw.Canvas, project func(grid.Point) vg.Point) {
 			}
 		}
 	}
-	if path != nil {
+	if len(path) > 0 {
 		c.SetLineStyle(draw.LineStyle{Color: color.Black, Width: 0.45})
 		c.Stroke(path)
 	}

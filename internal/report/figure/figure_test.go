@@ -52,12 +52,15 @@ func (m *countedMesh) Interpolate(dst []grid.Weight, p grid.Point) []grid.Weight
 }
 
 func TestACoarseMeshTakesFewInterpolations(t *testing.T) {
-	for side, most := range map[int]int{20: 16_000, 60: 9 * 60 * 60, 400: pixels * pixels} {
+	for side, most := range map[int]int{20: 16_000, 100: 4 * 100 * 100, 400: pixels * pixels} {
 		axis := floats.Span(make([]float64, side), 0, 10)
 		plain, _ := grid.NewLonLat(axis, axis)
 		mesh := &countedMesh{Mesh: plain}
 		values := make([]float64, mesh.Len())
-		FrameOf(mesh.Space(), mesh.Len(), mesh.At).Maps(mesh, Field{Values: values}, Field{Values: values})
+		raster := FrameOf(mesh.Space(), mesh.Len(), mesh.At).Raster(mesh)
+		for range 2 {
+			raster.Maps(Field{Values: values})
+		}
 		if mesh.calls > most || mesh.calls < most*8/10 {
 			t.Errorf("%d × %d points took %d interpolations, want nearly %d", side, side, mesh.calls, most)
 		}

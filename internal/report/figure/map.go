@@ -33,35 +33,7 @@ type Field struct {
 }
 
 // Maps draws fields that share a mesh. Those of a flat frame become lines.
-func (f Frame) Maps(mesh grid.Mesh, fields ...Field) (figures []Figure) {
-	if f.IsFlat() {
-		return f.lines(mesh, fields)
-	}
-	bounds := f.pictureOf(mesh)
-	across := bounds.Dx()
-	pictures, scales := make([]*image.Paletted, len(fields)), make([]Scale, len(fields))
-	for k, field := range fields {
-		scales[k] = field.Scale.fitted(field.Values)
-		pictures[k] = image.NewPaletted(bounds, scales[k].palette())
-	}
-	var weights []grid.Weight
-	for i := range bounds.Dx() * bounds.Dy() {
-		weights = mesh.Interpolate(weights[:0], grid.Point{
-			Lon: f.low.Lon + (float64(i%across)+0.5)/float64(across)*(f.high.Lon-f.low.Lon),
-			Lat: f.high.Lat - (float64(i/across)+0.5)/float64(bounds.Dy())*(f.high.Lat-f.low.Lat),
-		})
-		for k := range fields {
-			pictures[k].Pix[i] = beyond
-			if len(weights) > 0 {
-				pictures[k].Pix[i] = scales[k].shade(blend(weights, fields[k].Values))
-			}
-		}
-	}
-	for k, field := range fields {
-		figures = append(figures, f.draw(field.Title, pictures[k], &scales[k], field.Marks))
-	}
-	return figures
-}
+func (f Frame) Maps(mesh grid.Mesh, fields ...Field) []Figure { return f.Raster(mesh).Maps(fields...) }
 
 // Sums draws the sums of some values in boxes, given the position of each.
 func (f Frame) Sums(title string, scale Scale, at func(i int) grid.Point, values []float64) Figure {
@@ -99,28 +71,6 @@ func (f Frame) Sums(title string, scale Scale, at func(i int) grid.Point, values
 
 // pixels is the greatest width of a map's picture, which a browser smooths.
 const pixels = 360
-
-// pictureOf returns the size of a mesh's picture. Each pixel costs an interpolation, so a coarse mesh gets only as many
-// as show its cells and its edges.
-func (f Frame) pictureOf(mesh grid.Mesh) image.Rectangle {
-	const perPoint, least = 9, 16_000
-	across := min(int(math.Sqrt(float64(max(perPoint*mesh.Len(), least))/f.aspect())), pixels)
-	return image.Rect(0, 0, across, int(float64(across)*f.aspect()))
-}
-
-// blend interpolates a field. The result is NaN where most of the weight lies on masked values.
-func blend(weights []grid.Weight, values []float64) float64 {
-	var sum, total float64
-	for _, w := range weights {
-		if x := values[w.Index]; !math.IsNaN(x) {
-			sum, total = sum+w.Share*x, total+w.Share
-		}
-	}
-	if total < 0.5 {
-		return math.NaN()
-	}
-	return sum / total
-}
 
 // lines draws each field of a flat frame as a line chart.
 func (f Frame) lines(mesh grid.Mesh, fields []Field) (figures []Figure) {
