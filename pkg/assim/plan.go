@@ -49,7 +49,7 @@ func (a *Analyzer[T]) plan(team collective.Team, r *request[T]) (*plan, error) {
 	}
 	for _, tiles := range p.passes[len(p.inReach):] {
 		first, end := tiles.Range(team.Rank())
-		p.inReach = append(p.inReach, p.findInReach(a.grid, index, first, end))
+		p.inReach = append(p.inReach, index.InReach(a.grid, p.columns, first, end))
 	}
 	owners := obsspace.Owners(r.Observations, team.Size(), p.scheme.Needs().Block)
 	a.meter.Observations = max(a.meter.Observations, a.owned.Reset(owners, team.Rank(), p.inReach...))
@@ -82,18 +82,6 @@ func (p *plan) indexCandidates() localize.Index {
 		candidates = obsspace.UpTo(obs.Used, p.statuses)
 	}
 	return p.localizer.Index(candidates, candidates)
-}
-
-// findInReach lists the candidates within the cutoff of some columns, and the observations nearest to one.
-func (p *plan) findInReach(g *grid.Grid, candidates localize.Index, first, end int) (list []int32) {
-	isNear := make([]bool, len(p.statuses))
-	candidates.Mark(isNear, g, first, end)
-	for i, column := range p.columns {
-		if isNear[i] || first <= int(column) && int(column) < end {
-			list = append(list, int32(i))
-		}
-	}
-	return list
 }
 
 const (

@@ -113,7 +113,7 @@ func (a *Analyzer[T]) predictRank(all *Prediction, r *request[T], p *plan, index
 		var fetched []int32
 		if ranks > 1 {
 			isOwn := func(i int32) bool { return owners.Owner(int(i)) == rank }
-			fetched = slices.DeleteFunc(p.findInReach(a.grid, index, first, end), isOwn)
+			fetched = slices.DeleteFunc(index.InReach(a.grid, p.columns, first, end), isOwn)
 		}
 		rows := a.grid.Rows(first, end)
 		held := int64(rowBytes*(owners.Size(rank)+len(fetched))) + a.budget(r, p.scheme.Needs()).PerRow*int64(rows)

@@ -9,6 +9,7 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/augment"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/localize"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/scheme"
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/tiling"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
@@ -35,7 +36,7 @@ func (a *Analyzer[T]) timeSample(r *request[T], p *plan, index localize.Index, c
 		first := max(min(centres[k]-threadShare/2, len(costs)-threadShare), 0)
 		end := min(first+threadShare, len(costs))
 		near := new(obs.Set)
-		for _, i := range p.findInReach(a.grid, index, first, end) {
+		for _, i := range index.InReach(a.grid, p.columns, first, end) {
 			near.Items = append(near.Items, r.Observations.Items[i])
 			if !p.scheme.Needs().Domains {
 				near.Items[len(near.Items)-1].Status = obs.Passive
@@ -47,19 +48,11 @@ func (a *Analyzer[T]) timeSample(r *request[T], p *plan, index localize.Index, c
 		}
 		spent += elapsed
 		cost := scheme.Cost(a.config.Filter, a.grid, p.localizer, first, end)
-		for k, count := range index.Count(a.grid, eachAlone(first, end)) {
+		for k, count := range index.Count(a.grid, tiling.EachAlone(first, end)) {
 			estimated += cost(first+k, int(count))
 		}
 	}
 	return float64(spent) / estimated, nil
-}
-
-// eachAlone makes a part of each column from first to end−1.
-func eachAlone(first, end int) (parts decomp.Partition) {
-	for c := first; c <= end; c++ {
-		parts = append(parts, c)
-	}
-	return parts
 }
 
 // timePatch analyses the columns from first to end−1 twice, with random values, and returns the better time.

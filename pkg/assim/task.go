@@ -8,6 +8,7 @@ import (
 
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/augment"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/diagnostics"
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/obsspace"
 	"github.com/enkf-mpi/enkf-mpi/internal/num/keyed"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
@@ -106,15 +107,9 @@ func (t *Task[T]) moments() int {
 // writers says which rank writes which member, given their owners.
 func (t *Task[T]) writers(owners decomp.Partition) decomp.Partition {
 	if t.OneWriter {
-		return onRankZero(owners[owners.Parts()], owners.Parts())
+		return collective.OnRankZero(owners[owners.Parts()], owners.Parts())
 	}
 	return owners
-}
-
-func onRankZero(items, ranks int) decomp.Partition {
-	p := slices.Repeat(decomp.Partition{items}, ranks+1)
-	p[0] = 0
-	return p
 }
 
 // nameOf asks the prior, if it knows better than a number.
@@ -148,7 +143,7 @@ func (a *Analyzer[T]) agreeOn(team collective.Team, task Task[T]) (r *request[T]
 	leader := []leaderOptions{{
 		moments: task.Moments != nil, oneWriter: task.OneWriter, truth: task.Truth != nil, centre: task.Centre != nil,
 		factors: adapts && task.Factors != nil, nextFactors: adapts && task.NextFactors != nil, lags: len(task.Lagged),
-		observations: checksum(task.Observations), survey: task.Survey,
+		observations: obsspace.Checksum(task.Observations), survey: task.Survey,
 	}}
 	if err := collective.Broadcast(team, 0, leader); err != nil {
 		return nil, err
@@ -165,14 +160,6 @@ func (a *Analyzer[T]) agreeOn(team collective.Team, task Task[T]) (r *request[T]
 	return r, err
 }
 
-// checksum tells sets of observations apart by their number, their values and their statuses.
-func checksum(set *obs.Set) (sum uint64) {
-	for i := 0; set != nil && i < len(set.Items); i++ {
-		sum = 31*sum + math.Float64bits(set.Items[i].Value) + uint64(set.Items[i].Status) + 1
-	}
-	return sum
-}
-
 func (a *Analyzer[T]) validate(r *request[T]) error {
 	first, end := a.Members()
 	reads, writes := end > first, r.writers(a.members).Size(a.comm.Rank()) > 0
@@ -182,7 +169,7 @@ func (a *Analyzer[T]) validate(r *request[T]) error {
 	switch {
 	case r.Observations == nil || r.Prior == nil && reads || r.Posterior == nil && writes:
 		return errors.New("an analysis needs observations, a prior and a posterior")
-	case checksum(r.Observations) != r.has.observations:
+	case obsspace.Checksum(r.Observations) != r.has.observations:
 		return fmt.Errorf("every rank needs all observations, but those of rank %d differ from those of rank 0", a.comm.Rank())
 	case len(r.Observations.Items) > math.MaxInt32:
 		return errors.New("an analysis takes at most 2³¹ − 1 observations")

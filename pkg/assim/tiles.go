@@ -57,7 +57,7 @@ func (a *Analyzer[T]) toTiles(team collective.Team, r *request[T], p *plan, pass
 			err = a.transposer.ToTiles(team.Context, tile, owners, meteredSource[T]{from, a.meter}, with...)
 		}
 	}
-	leader, additive := onRankZero(1, team.Size()), a.config.Inflation.Additive
+	leader, additive := collective.OnRankZero(1, team.Size()), a.config.Inflation.Additive
 	move(true, &a.tiles.members, a.members, prior, observed...)
 	move(additive != nil, &a.tiles.noise, a.members, a.noisy(nil, additive, keyed.AdditiveNoise, r.Cycle))
 	move(r.has.centre, &a.tiles.centre, leader, r.Centre)
@@ -79,8 +79,8 @@ func (a *Analyzer[T]) toMembers(team collective.Team, r *request[T]) error {
 		}
 	}
 	move(true, &a.tiles.members, r.writers(a.members), r.Posterior)
-	move(r.has.moments, &a.tiles.moments, onRankZero(r.moments(), team.Size()), r.Moments)
-	move(r.has.nextFactors, &a.tiles.factors, onRankZero(1, team.Size()), r.NextFactors)
+	move(r.has.moments, &a.tiles.moments, collective.OnRankZero(r.moments(), team.Size()), r.Moments)
+	move(r.has.nextFactors, &a.tiles.factors, collective.OnRankZero(1, team.Size()), r.NextFactors)
 	for k, lagged := range r.Lagged {
 		move(true, &a.tiles.lagged[k], r.writers(a.members), lagged.Posterior)
 	}

@@ -44,6 +44,19 @@ func (x Index) Searches(from grid.Positions, change func(*grid.Localization)) []
 	return searches
 }
 
+// InReach lists the observations that the columns from first to end−1 need: those within the cutoff of a column
+// or of its nodes, and those whose nearest column is one of them. The IDs must be the observations' own numbers.
+func (x Index) InReach(g *grid.Grid, nearestColumns []int32, first, end int) (list []int32) {
+	isNear := make([]bool, len(nearestColumns))
+	x.Mark(isNear, g, first, end)
+	for i, column := range nearestColumns {
+		if isNear[i] || first <= int(column) && int(column) < end {
+			list = append(list, int32(i))
+		}
+	}
+	return list
+}
+
 // Mark sets near[ID] for each observation within its cutoff of a position from first to end−1, or of its nodes.
 func (x Index) Mark(near []bool, from grid.Positions, first, end int) {
 	for _, search := range x.Searches(from, func(l *grid.Localization) { l.Cutoff += x.margin }) {

@@ -6,6 +6,8 @@
 package obsspace
 
 import (
+	"math"
+
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
 	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
@@ -25,6 +27,14 @@ func Statuses(set *obs.Set) []obs.Status {
 		}
 	}
 	return statuses
+}
+
+// Checksum tells sets of observations apart by their number, their values and their statuses.
+func Checksum(set *obs.Set) (sum uint64) {
+	for i := 0; set != nil && i < len(set.Items); i++ {
+		sum = 31*sum + math.Float64bits(set.Items[i].Value) + uint64(set.Items[i].Status) + 1
+	}
+	return sum
 }
 
 // UpTo lists the observations whose status is at most the given one: obs.Used, or obs.Passive for the scored too.

@@ -37,6 +37,14 @@ func Sampling(g *grid.Grid, ranks int) decomp.Partition {
 	return decomp.Even(g.Columns(), min(g.Columns(), ranks*samplesPerTile))
 }
 
+// EachAlone makes a run of each column from first to end−1.
+func EachAlone(first, end int) (runs decomp.Partition) {
+	for c := first; c <= end; c++ {
+		runs = append(runs, c)
+	}
+	return runs
+}
+
 // A Cost estimates the work of a column that has some observations near it.
 type Cost func(column, observations int) float64
 

@@ -65,7 +65,7 @@ func (f *fileAnalysis) analyze(ctx context.Context, r *run, cycle int, to destin
 
 // history returns the line that an analysed file's history gains. It has no date,
 // so that the same job gives the same bytes.
-func (r *run) history() string {
+func history(r *run) string {
 	if r.job.Output.Increments {
 		return fmt.Sprintf("%s: %s increments", Source, r.config.Filter.Method)
 	}
@@ -113,7 +113,7 @@ func analyzeFiles[T assim.Float](ctx context.Context, r *run, f *fileAnalysis, c
 	prior := newTrajectory[T](f)
 	prior.Survey()
 	t := &fileTask[T]{open: []io.Closer{prior}}
-	posterior := t.writer(ensemble.NewCopier[T](f.members, to.members, r.history()))
+	posterior := t.writer(ensemble.NewCopier[T](f.members, to.members, history(r)))
 	posterior.Increments = r.job.Output.Increments
 	t.Task = assim.Task[T]{Cycle: cycle, Observations: &f.batch.Set, Prior: prior, Posterior: posterior, OneWriter: f.oneWriter()}
 	t.Survey = cycle == r.cycles

@@ -72,7 +72,7 @@ func (c *externalCycle) forecastAll(ctx context.Context, r *run, cycle int, stop
 			survivors = append(survivors, m)
 		}
 	}
-	return survivors, r.noteFailures(cycle, all, len(survivors))
+	return survivors, noteFailures(r, cycle, all, len(survivors))
 }
 
 func (c *externalCycle) forecastMember(ctx context.Context, r *run, cycle int, stops []float64, member int) (attempts, error) {
@@ -93,7 +93,7 @@ func (c *externalCycle) forecastMember(ctx context.Context, r *run, cycle int, s
 
 // noteFailures warns of the members whose model has failed, and lists them in the summary.
 // It returns an error if too few members have survived.
-func (r *run) noteFailures(cycle int, all []attempts, survivors int) error {
+func noteFailures(r *run, cycle int, all []attempts, survivors int) error {
 	for m, a := range all {
 		switch {
 		case a.failures == 0:

@@ -72,7 +72,7 @@ func NewPlan(ctx context.Context, rank *launch.Process, o Options, m Machine) (*
 	if err != nil {
 		return nil, err
 	}
-	fixed, perMember, err := r.trials(ctx, d)
+	fixed, perMember, err := trials(ctx, r, d)
 	if err != nil {
 		return nil, err
 	}
@@ -127,16 +127,16 @@ func (p *Plan) estimateSeconds(predicted *assim.Prediction, fixed, perMember pha
 }
 
 // trials runs the job with two sizes of ensemble, and draws a line through each phase's times.
-func (r *run) trials(ctx context.Context, d driver) (fixed, perMember phaseTimes, err error) {
+func trials(ctx context.Context, r *run, d driver) (fixed, perMember phaseTimes, err error) {
 	const enough = time.Second
 	few := min(2, r.summary.Members)
-	small, err := r.trial(ctx, d, few)
+	small, err := timeTrial(ctx, r, d, few)
 	if err != nil {
 		return fixed, perMember, err
 	}
 	// As many members as take about a second.
 	many := min(max(int(float64(few)*enough.Seconds()/small.total()), 2*few), 32, r.summary.Members)
-	large, err := r.trial(ctx, d, many)
+	large, err := timeTrial(ctx, r, d, many)
 	fixed, perMember = newPhaseTimes(), newPhaseTimes()
 	for phase := range large {
 		perMember[phase] = large[phase] / float64(many)
@@ -148,11 +148,11 @@ func (r *run) trials(ctx context.Context, d driver) (fixed, perMember phaseTimes
 	return fixed, perMember, err
 }
 
-// trial returns each phase's better time of two runs.
-func (r *run) trial(ctx context.Context, d driver, members int) (best phaseTimes, err error) {
+// timeTrial returns each phase's better time of two runs.
+func timeTrial(ctx context.Context, r *run, d driver, members int) (best phaseTimes, err error) {
 	best = newPhaseTimes()
 	for attempt := range 2 {
-		t := r.trialRun(members)
+		t := trialRun(r, members)
 		if err := t.executeInScratch(ctx, d); err != nil {
 			return best, err
 		}
@@ -166,7 +166,7 @@ func (r *run) trial(ctx context.Context, d driver, members int) (best phaseTimes
 }
 
 // trialRun returns a copy of the run with a few cycles and members, and with no observation in reach of a column.
-func (r *run) trialRun(members int) *run {
+func trialRun(r *run, members int) *run {
 	t, unlimited := *r, *r.job
 	unlimited.Resources.Memory = job.Quantity{}
 	t.job = &unlimited

@@ -23,7 +23,7 @@ func (r *run) writeSurvey(result *assim.Result, g *grid.Grid) error {
 		at := g.Position(local.Column)
 		rows = append(rows, append(numbers(at.Lon, at.Lat, float64(local.Observations)), rounded(local.Signal)...))
 	}
-	if keys := r.shortCuts(result.LocalAnalyses, g); keys != nil && !r.isDryRun {
+	if keys := shortCuts(r, result.LocalAnalyses, g); keys != nil && !r.isDryRun {
 		r.console.Logf("this analysis could be much faster, at a small cost in accuracy, with %s; see docs/filters.md",
 			strings.Join(keys, " and "))
 	}
@@ -37,7 +37,7 @@ const (
 )
 
 // shortCuts lists the settings that the job lacks and would gain much from.
-func (r *run) shortCuts(surveyed []assim.LocalAnalysis, g *grid.Grid) (keys []string) {
+func shortCuts(r *run, surveyed []assim.LocalAnalysis, g *grid.Grid) (keys []string) {
 	const notable = 3e10 // operations, which take a second or two
 	c, traits := &r.config, r.config.Filter.Method.Traits()
 	meanCount, cost := 0.0, 0.0

@@ -116,7 +116,7 @@ func (t *twin) checkpoint(r *run, step assim.Step, truth []float64) error {
 		return err
 	}
 	start := time.Now()
-	if err := r.Together(func() error { return r.saveStates(step, truth) }); err != nil {
+	if err := r.Together(func() error { return saveStates(r, step, truth) }); err != nil {
 		return err
 	}
 	err := t.tables.checkpoint(r, &output.Checkpoint{Cycle: step.Cycle, Files: decomp.Even(r.config.Filter.Members, r.Size())})
@@ -125,7 +125,7 @@ func (t *twin) checkpoint(r *run, step assim.Step, truth []float64) error {
 }
 
 // saveStates writes this rank's members, and on the leader the truth and the adaptive factors too.
-func (r *run) saveStates(step assim.Step, truth []float64) error {
+func saveStates(r *run, step assim.Step, truth []float64) error {
 	e, folder := step.Ensemble, output.CycleFolder(r.out, step.Cycle)
 	if r.Leads() {
 		if err := saveRecords(folder, truthFile, truthRecord(e, truth)); err != nil {

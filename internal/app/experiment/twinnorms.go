@@ -25,7 +25,7 @@ func (t *twin) norms() []model.Norm {
 }
 
 // overMembers returns, on the leader, the mean of a measure of each member. Every rank calls it.
-func (r *run) overMembers(e *assim.Ensemble, measure func(state []float64) float64) (string, error) {
+func overMembers(r *run, e *assim.Ensemble, measure func(state []float64) float64) (string, error) {
 	own := make([]float64, len(e.Values))
 	_ = parallel.For(r.Threads, len(own), func(_, i int) error {
 		own[i] = measure(e.Values[i])
@@ -47,7 +47,7 @@ func (t *twin) recordNorms(r *run, step assim.Step, truth []float64) error {
 			return math.Sqrt(kernel.Dot(x, x))
 		}
 		errorOf := func(state []float64) float64 { return size(floats.SubTo(slices.Clone(state), state, truth)) }
-		ofMembers, err := r.overMembers(step.Ensemble, errorOf)
+		ofMembers, err := overMembers(r, step.Ensemble, errorOf)
 		if err != nil {
 			return err
 		}
@@ -65,15 +65,15 @@ func (t *twin) balance(r *run, step assim.Step, truth []float64) error {
 	if !has {
 		return nil
 	}
-	analysed, err := r.overMembers(step.Ensemble, m.Imbalance)
+	analysed, err := overMembers(r, step.Ensemble, m.Imbalance)
 	filtered := ""
 	if span := r.job.Model.DigitalFilter.Value; span > 0 && err == nil {
-		filtered, err = r.overMembers(step.Ensemble, func(state []float64) float64 {
+		filtered, err = overMembers(r, step.Ensemble, func(state []float64) float64 {
 			m.Balance(state, span)
 			return m.Imbalance(state)
 		})
 		if err == nil {
-			err = r.digestMembers(step)
+			err = digestMembers(r, step)
 		}
 	}
 	if r.Leads() {
@@ -85,7 +85,7 @@ func (t *twin) balance(r *run, step assim.Step, truth []float64) error {
 
 // digestMembers adds a hash of each member to the digest, for members that have changed since their analysis.
 // Every rank calls it.
-func (r *run) digestMembers(step assim.Step) error {
+func digestMembers(r *run, step assim.Step) error {
 	var own assim.Digest
 	for i, state := range step.Ensemble.Values {
 		own = diagnostics.Combine(own, diagnostics.Hash(state, step.Ensemble.First+i))

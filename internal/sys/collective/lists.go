@@ -52,6 +52,13 @@ func ExchangeListsWith[T any](c comm.Comm, lists [][]T, isPartner func(rank int)
 	return received, Exchange(c, lists, received)
 }
 
+// OnRankZero returns the partition that gives all of some items to rank 0.
+func OnRankZero(items, ranks int) decomp.Partition {
+	p := slices.Repeat(decomp.Partition{items}, ranks+1)
+	p[0] = 0
+	return p
+}
+
 // Deliver sends a record of some width for each of some items, which ascend, to the item's owner.
 // There it calls take with each item and its record.
 func Deliver[T any](c comm.Comm, owners decomp.Partition, items []int32, records []T, width int,
