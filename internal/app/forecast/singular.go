@@ -66,20 +66,21 @@ func (s *session) singularVectors(ctx context.Context, cycle int) (*tile, error)
 	}
 	count := s.members / 2
 	weights := make([]float64, count*s.size)
-	if err := cmp.Or(s.OnLeader(func() error { return leading(weights, final.products) }),
-		collective.Broadcast(s, 0, weights)); err != nil {
+	if err := s.OnLeader(func() error { return leading(weights, final.products) }); err != nil {
 		return nil, err
 	}
+	if err := collective.Broadcast(s, 0, weights); err != nil {
+		return nil, err
+	}
+	columns := []string{"cycle", "vector", "variance_share", "initial_size", "final_size", "amplification"}
 	vectors := s.tiling.newTile(2 * count)
 	for k := range count {
 		w := weights[k*s.size:][:s.size]
 		initial.anomalies.combine(vectors.states[k], nil, w)
 		final.anomalies.combine(vectors.states[count+k], nil, w)
 		before, after := initial.size(w), final.size(w)
-		s.record(output.SingularFile, []string{
-			"cycle", "vector", "variance_share", "initial_size", "final_size", "amplification",
-		},
-			cycle, k+1, after*after*float64(s.size-1)/mat.Trace(final.products), before, after, after/before)
+		share := after * after * float64(s.size-1) / mat.Trace(final.products)
+		s.record(output.SingularFile, columns, cycle, k+1, share, before, after, after/before)
 	}
 	err = s.writeVectors(cycle, vectors)
 	for _, state := range vectors.states {
