@@ -4,7 +4,6 @@ import (
 	"context"
 	"encoding/binary"
 	"math"
-	"slices"
 
 	"github.com/zeebo/xxh3"
 
@@ -129,9 +128,7 @@ func (x *tile) scatter(owners decomp.Partition, take func(member int, state []fl
 
 // toLeader is scatter to the leader alone.
 func (x *tile) toLeader(take func(member int, state []float64) error) error {
-	owners := slices.Repeat(decomp.Partition{len(x.states)}, x.Size()+1)
-	owners[0] = 0
-	return x.scatter(owners, take)
+	return x.scatter(collective.OnRankZero(len(x.states), x.Size()), take)
 }
 
 // mean returns the ensemble mean, which is NaN where any member is. It sums departures from the first member,
