@@ -53,7 +53,8 @@ type LocalObs struct {
 
 	Static *Static // for the InterpolationScheme
 
-	width int // the padded rows that are not augmented, by which a solver orders its products
+	width          int  // the padded rows that are not augmented, by which a solver orders its products
+	isForTransform bool // z is the identity, and a solver may use that even if it rounds otherwise than Update
 }
 
 func (l LocalObs) slice(first, end int) LocalObs {

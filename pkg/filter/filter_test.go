@@ -203,6 +203,25 @@ func TestQuadratureGivesTheInverseRoot(t *testing.T) {
 	}
 }
 
+func TestATransformDoesWhatUpdateDoes(t *testing.T) {
+	for n := 2; n <= 35; n += 3 {
+		for _, c := range configs(n)[:3] {
+			for _, p := range []int{1, 50} {
+				pr, f := newProblem(c, p, p, 3, 1), newFilter(t, c)
+				want := pr.analysis(textbook)
+				testenv.EachKernel(t, func(family kernel.Family) {
+					var transform Transform
+					err, col := f.Transform(&transform, pr.local()), pr.column()
+					f.Apply(col, transform)
+					if d := distance(col, want); err != nil || !(d < 1e-10) {
+						t.Errorf("%+v, %d observations, %s: off by %.2g, %v", c, p, family, d, err)
+					}
+				})
+			}
+		}
+	}
+}
+
 func TestSignalIsTheTraceOfTheInfluenceMatrix(t *testing.T) {
 	for _, c := range configs(9) {
 		for _, p := range []int{3, 40} {

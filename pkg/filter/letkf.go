@@ -62,6 +62,14 @@ func (f *letkf) increments(inc kernel.Matrix, shift []float64, z kernel.Matrix, 
 	f.reduced.SolveBorder(f.row.Data)
 	kernel.Mul(asRow(shift, z.Cols), f.row.Plain(), f.u)
 	f.reduced.Apply(f.v, f.u)
+	if obs.isForTransform && !dual { // u is Qᵀ, so one triangle of a product takes the place of the reflectors
+		kernel.UpperProduct(inc, 0, f.u, f.v)
+		kernel.Mirror(inc)
+		for m := range inc.Rows {
+			inc.Row(m)[m]--
+		}
+		return nil
+	}
 	f.reduced.FromBasis(f.v)
 
 	if dual {

@@ -51,6 +51,8 @@ func (f *Filter) Transform(t *Transform, obs LocalObs) error {
 	}
 	t.m.Resize(n, n)
 	f.vectors.Resize(3, n)
+	// Without a taper, one transform serves all columns, so its speed does not matter, and it keeps the bits of Update.
+	obs.isForTransform = slices.ContainsFunc(obs.Weight, func(w float64) bool { return w < 1 })
 	return f.findTransform(t.m, obs)
 }
 

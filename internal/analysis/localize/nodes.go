@@ -14,6 +14,9 @@ type Nodes struct {
 	Levels     lattice.Levels
 	LevelCount int // about how many of the Levels a column needs
 
+	// NeedsAllLevels says that the Levels are numbered from 0 to LevelCount−1, and that all fields share their analyses.
+	NeedsAllLevels bool
+
 	// PerColumn is about how many nodes there are for each column.
 	PerColumn float64
 
@@ -46,6 +49,7 @@ func (l *Localizer) placeNodes() *Nodes {
 			n.Levels = lattice.EvenLevels(cmp.Or(l.VerticalWeightSpacing, l.Vertical.Cutoff/levelsPerCutoff))
 		}
 		n.LevelCount = n.Levels.Count(levels[0], levels[len(levels)-1])
+		n.NeedsAllLevels = areFixed && len(l.Kinds()) <= 2 // AnyKind, and one more
 	} else {
 		n.Levels = lattice.EvenLevels(l.Vertical.Cutoff / levelsPerCutoff) // for the rows of observations
 	}

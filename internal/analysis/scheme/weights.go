@@ -133,22 +133,34 @@ func (u *weightInterpolator) analysisAt(number int, level nodeLevel) (*nodeAnaly
 		u.finder.Patch(number, number+1)
 		n.near = u.finder.Near(number).Clone()
 	}
+	// Neighbouring levels share most observations, which stay in the cache if the levels are taken together.
+	first, end := level.number, level.number+1
+	if level.isVertical && u.nodes.NeedsAllLevels {
+		first, end = 0, int64(u.nodes.LevelCount)
+	}
+	wanted := len(n.analyses) + int(level.number-first)
+	for level.number = first; level.number < end; level.number++ {
+		analysis, err := u.analyse(n.near, level)
+		if err != nil {
+			return nil, err
+		}
+		n.analyses = append(n.analyses, analysis)
+	}
+	return n.analyses[wanted], nil
+}
+
+func (u *weightInterpolator) analyse(near *localize.Nearby, level nodeLevel) (*nodeAnalysis, error) {
 	key := localize.Key{Kind: level.kind, Vertical: math.NaN()}
 	if level.isVertical {
 		key.Vertical = u.nodes.Levels.Position(level.number)
 	}
-	analysis := u.table.newAnalysis()
+	kept, analysis := u.finder.Keep(near, key), u.table.newAnalysis()
 	analysis.level = level
-	kept := u.finder.Keep(n.near, key)
 	analysis.obs.Reset()
 	analysis.obs.Append(kept.IDs, kept.Weights)
 	local, err := u.solver.localObs(kept)
-	if err == nil {
-		err = u.solver.filter.Transform(&analysis.transform, local)
-	}
 	if err != nil {
 		return nil, err
 	}
-	n.analyses = append(n.analyses, analysis)
-	return analysis, nil
+	return analysis, u.solver.filter.Transform(&analysis.transform, local)
 }

@@ -49,19 +49,21 @@ func Step(depth int) int {
 
 // Gram is MulAdd of sᵀ and s, for the upper triangle of c and the whole of the
 // 4 × 4 blocks on its diagonal.
-func Gram(c Matrix, alpha float64, s Matrix) {
-	if c.Rows != s.Cols || c.Cols != s.Cols {
+func Gram(c Matrix, alpha float64, s Matrix) { UpperProduct(c, alpha, s, s) }
+
+// UpperProduct is Gram for sᵀ and another matrix t of its shape, whose product is known to be symmetric.
+func UpperProduct(c Matrix, alpha float64, s, t Matrix) {
+	if c.Rows != s.Cols || c.Cols != s.Cols || t.Rows != s.Rows || t.Cols != s.Cols {
 		panic(fmt.Sprintf("kernel: Gram matrix of %d×%d into %d×%d", s.Rows, s.Cols, c.Rows, c.Cols))
 	}
-	_, _ = c.base(), s.base()
-	p := [1]product{{aRow: word, aStep: s.Stride * word, bStride: s.Stride * word, cStride: c.Stride * word, alpha: alpha}}
+	_, _, _ = c.base(), s.base(), t.base()
+	p := [1]product{{aRow: word, aStep: s.Stride * word, bStride: t.Stride * word, cStride: c.Stride * word, alpha: alpha}}
 	band := vectorLanes()
 	for k, step := 0, Step(s.Rows); k < s.Rows; k += step {
 		p[0].depth = min(step, s.Rows-k)
 		for i := 0; i < c.Rows; i += band {
 			p[0].rows, p[0].cols = min(band, c.Rows-i), c.Cols-i
-			from := s.Data[k*s.Stride+i:]
-			multiply(p[:], from, from, c.Data[i*c.Stride+i:])
+			multiply(p[:], s.Data[k*s.Stride+i:], t.Data[k*t.Stride+i:], c.Data[i*c.Stride+i:])
 		}
 		p[0].alpha = cmp.Or(alpha, 1)
 	}
