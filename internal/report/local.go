@@ -38,10 +38,12 @@ func (r *Run) localAnalyses() figure.Section {
 }
 
 // samples are scattered points, as a mesh on which each place has the value of the nearest point.
+// A place that is farther from that point than its neighbours are lies outside.
 type samples struct {
 	space  grid.Space
 	points []grid.Point
 	index  *grid.Index
+	radii  []float64 // of each point: the distance to its sixth neighbour
 
 	// A map asks for one pixel after another, so the last answer serves a few more.
 	nearest []int32
@@ -59,7 +61,17 @@ func newSamples(table output.Rows) *samples {
 		sites = append(sites, grid.Site{Point: s.points[i], ID: int32(i)})
 	}
 	s.index = grid.NewIndex(s.space, sites)
+	for _, p := range s.points {
+		const neighbours = 6
+		near := s.index.AppendNearest(nil, p, 1+neighbours)
+		s.radii = append(s.radii, s.distance(p, near[len(near)-1]))
+	}
 	return s
+}
+
+func (s *samples) distance(p grid.Point, sample int32) float64 {
+	a, b := s.space.Place(p), s.space.Place(s.points[sample])
+	return s.space.Chord(&a, &b)
 }
 
 func (s *samples) Space() grid.Space   { return s.space }
@@ -69,6 +81,7 @@ func (s *samples) At(i int) grid.Point { return s.points[i] }
 func (s *samples) Interpolate(dst []grid.Weight, p grid.Point) []grid.Weight {
 	if s.uses%pixelsPerSearch == 0 {
 		s.nearest = s.index.AppendNearest(s.nearest[:0], p, 1)
+		s.nearest = slices.DeleteFunc(s.nearest, func(i int32) bool { return s.distance(p, i) > s.radii[i] })
 	}
 	s.uses++
 	for _, i := range s.nearest {

@@ -25,8 +25,8 @@ type Nodes struct {
 	margin  float64         // the farthest that a node lies from a column that needs it
 }
 
-// levelsPerCutoff sets the vertical spacing where the job gives none, but the levels differ from place to place.
-const levelsPerCutoff = 8
+// Where the levels differ from place to place, these give the default vertical spacing and the finest one.
+const levelsPerCutoff, mostLevelsPerCutoff = 8, 32
 
 // placeNodes returns nil unless interpolating would save any local analyses.
 func (l *Localizer) placeNodes() *Nodes {
@@ -46,7 +46,8 @@ func (l *Localizer) placeNodes() *Nodes {
 	if len(levels) > 0 {
 		n.Levels = lattice.ChooseLevels(levels, l.VerticalWeightSpacing)
 		if !areFixed {
-			n.Levels = lattice.EvenLevels(cmp.Or(l.VerticalWeightSpacing, l.Vertical.Cutoff/levelsPerCutoff))
+			spacing := cmp.Or(l.VerticalWeightSpacing, l.Vertical.Cutoff/levelsPerCutoff)
+			n.Levels = lattice.EvenLevels(max(spacing, l.Vertical.Cutoff/mostLevelsPerCutoff))
 		}
 		n.LevelCount = n.Levels.Count(levels[0], levels[len(levels)-1])
 		n.NeedsAllLevels = areFixed && len(l.Kinds()) <= 2 // AnyKind, and one more

@@ -206,12 +206,15 @@ func (r *run) configure(members *ensemble.Files, m model.Twin) (err error) {
 	}
 	var b preprocess.StaticCovariance
 	r.config, b, err = preprocess.Config(r.job, members, r.summary.Members, r.Threads, m)
+	if err != nil {
+		return err
+	}
 	r.config.Variational.Cache = limit.Spare(r.Crowd())
 	r.noise = b.Noise
-	if err == nil && b.Estimate != nil {
+	if b.Estimate != nil {
 		r.describeEstimate(members.Grid, b.Estimate)
 	}
-	return err
+	return checkShortCuts(r)
 }
 
 func (r *run) describeEstimate(g *grid.Grid, e *covariance.Estimate) {

@@ -305,5 +305,9 @@ func (q Quantity) Vertical() grid.Vertical {
 	if q.Unit == "levels" && q.Value < 1 { // no count, but a distance in a coordinate such as sigma
 		return grid.Vertical{Cutoff: q.Value, Scale: grid.AsGiven}
 	}
-	return grid.Vertical{Cutoff: q.Value, Scale: cmp.Or(verticalScales[q.Unit], grid.Scale(q.Unit))}
+	return grid.Vertical{Cutoff: q.Value, Scale: q.verticalScale()}
+}
+
+func (q Quantity) verticalScale() grid.Scale {
+	return cmp.Or(verticalScales[q.Unit], grid.Scale(q.Unit))
 }

@@ -90,7 +90,7 @@ func (j *Job) checkAnalysis() error {
 	case l.VerticalWeightSpacing.Text != "" && l.VerticalCutoff.Text == "":
 		return j.Errorf("localization.vertical_weight_spacing",
 			"needs localization.vertical_cutoff; without that, all levels of a column share their weights already")
-	case l.VerticalWeightSpacing.Text != "" && l.VerticalWeightSpacing.Unit != l.VerticalCutoff.Unit:
+	case l.VerticalWeightSpacing.Text != "" && l.VerticalWeightSpacing.verticalScale() != l.VerticalCutoff.verticalScale():
 		return j.Errorf("localization.vertical_weight_spacing", "is %s, but must be in the kind of unit of vertical_cutoff, %s",
 			l.VerticalWeightSpacing.Text, l.VerticalCutoff.Text)
 	case j.Filter.Method.IsStatic() && j.Checks.Bayesian == obs.FromEnsemble:
