@@ -31,10 +31,11 @@ func (u *rule) findLevels(r *obsfile.Record, supplied bool, column string) (err 
 			return err
 		}
 	}
-	if err := u.checkNominal(r, column, k, needed); err != nil {
-		return err
-	}
 	level := levelReader(r, column, l)
+	u.nominal = u.checkNominal(r, column, k, needed)
+	if u.nominal != nil && (!needed || level == nil) {
+		return u.nominal
+	}
 	unconvertible := fmt.Sprintf("its %s cannot be converted to the levels of %s, which are in %q",
 		strings.TrimSuffix(column+" in "+r.LevelUnits, " in "), name, strings.TrimSpace(l.Units+" "+l.Positive))
 	switch {

@@ -7,6 +7,7 @@ import (
 
 	"github.com/enkf-mpi/enkf-mpi/internal/files/ensemble"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/obsfile"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
 
@@ -30,4 +31,21 @@ func (u *rule) checkNominal(r *obsfile.Record, column string, field int, needed 
 	}
 	return fmt.Errorf("its level cannot be placed: %w, or give model levels with the lev_units %q",
 		nominal, ensemble.NumberedLevels)
+}
+
+// checkPlaced refuses a level that would pass for a nominal one. A level beyond the nominal ones leaves its
+// observation outside, which does no harm to the others and so draws only a warning.
+func (f *fileReader) checkPlaced(u *rule, level float64) error {
+	if u.nominal == nil {
+		return nil
+	}
+	if len(u.Members.Grid.Fields()[u.field].Levels.Interpolate(nil, 0, level)) > 0 {
+		return u.nominal
+	}
+	if f.unplaced == nil {
+		f.unplaced = fault.Input("%s: an observation of %s: %w", f.file.Path(), f.Types[u.number], u.nominal)
+		f.warn(f.file.Path(), fmt.Sprintf("an observation of %s is left out, like any other of its kind: %v",
+			f.Types[u.number], u.nominal))
+	}
+	return nil
 }

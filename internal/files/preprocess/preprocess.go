@@ -50,6 +50,7 @@ type Batch struct {
 	speeds        []obs.Derived
 	supplied      []suppliedHx
 	suspects      []suspect
+	unplaced      error // about the first observation that nominal levels leave outside
 	interpolation *obs.Interpolation
 }
 
@@ -68,7 +69,8 @@ func (b *Batch) Offset(i int) float64 { return b.offsets[i] }
 // Read reads and preprocesses the observations of one analysis. The batch of an earlier cycle may be nil.
 // If it is given, its open files are used again.
 func Read(r Request, earlier *Batch) (*Batch, error) {
-	if earlier == nil {
+	isFirst := earlier == nil
+	if isFirst {
 		earlier = &Batch{warned: map[string]bool{}}
 	}
 	b := &Batch{
@@ -83,6 +85,10 @@ func Read(r Request, earlier *Batch) (*Batch, error) {
 	}
 	if err := b.interpolate(); err != nil {
 		return b, err
+	}
+	isUsable := func(o obs.Observation) bool { return o.Status <= obs.Passive }
+	if isFirst && b.unplaced != nil && !slices.ContainsFunc(b.Items, isUsable) {
+		return b, b.unplaced
 	}
 	if err := b.dropCodes(); err != nil {
 		return b, err

@@ -85,6 +85,9 @@ func (f *fileReader) add(r *obsfile.Record) error {
 	if when.status != obs.Used {
 		o.Status = when.status
 	}
+	if err := f.checkPlaced(rule, o.Level); err != nil {
+		return err
+	}
 	if o.Status == obs.Used {
 		if err := f.checkAssimilable(r, rule); err != nil {
 			return err

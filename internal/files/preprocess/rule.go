@@ -38,6 +38,7 @@ type rule struct {
 	positionScale float64
 	level         func(*obsfile.Record) float64
 	vertical      func(level float64) float64 // to the scale of vertical localization; nil without a cutoff
+	nominal       error                       // why the observations cannot be placed among the field's levels
 	unlocalized   string                      // why a vertical cutoff cannot apply, if the file gives a level
 }
 
