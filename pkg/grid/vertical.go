@@ -94,18 +94,18 @@ func (l *Levels) countsItself() bool {
 // Weigh replaces vertical distances by the square roots of their tapers. A distance of NaN, as to a surface field,
 // weighs 1. The slice's capacity must reach the next multiple of 8, and the values up to there may be overwritten.
 func (v Vertical) Weigh(distances []float64, taper Taper) {
+	if taper == NoTaper {
+		for i, d := range distances {
+			distances[i] = float64(oneIf(!(math.Abs(d)/v.Cutoff > 1+1e-12)))
+		}
+		return
+	}
 	for i, d := range distances {
-		d = math.Abs(d) / v.Cutoff
-		switch {
-		case taper == NoTaper:
-			distances[i] = float64(oneIf(!(d > 1+1e-12)))
-		case math.IsNaN(d):
-			distances[i] = 0
-		default:
-			distances[i] = min(d*d, 1)
+		d /= v.Cutoff
+		distances[i] = d * d
+		if !(distances[i] <= 1) {
+			distances[i] = float64(oneIf(distances[i] > 1)) // which NaN is not
 		}
 	}
-	if taper != NoTaper {
-		kernel.GaspariCohn(distances, []float64{2}, taper == GaspariCohn)
-	}
+	kernel.GaspariCohn(distances, []float64{2}, taper == GaspariCohn)
 }
