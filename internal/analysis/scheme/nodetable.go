@@ -100,10 +100,10 @@ func (t *nodeTable) finish(column int) {
 	}
 }
 
-// nodeBytes estimates the memory of a nodeTable. Of n nodes about 3√n are on the edge, which is at most 100 + n/44.
+// nodeBytes estimates the memory of a nodeTable. Of n nodes up to 7√n are on the edge, which is at most 200 + n/16.
 func nodeBytes(nodes *localize.Nodes, g *grid.Grid, members, kinds int) (fixed, perRow int64) {
 	const observationBytes, columnBytes = 8 << 10, 150
 	each := float64(kinds * (nodes.LevelCount + 1) * (8*members*members + observationBytes))
-	perColumn := each*nodes.PerColumn/44 + columnBytes
-	return int64(100 * each), int64(perColumn*float64(g.Columns())/float64(g.Len())) + 1
+	perColumn := each*nodes.PerColumn/16 + columnBytes
+	return int64(200 * each), int64(perColumn*float64(g.Columns())/float64(g.Len())) + 1
 }
