@@ -102,7 +102,8 @@ func TestSeriesHasItsCovarianceOnAnyThreads(t *testing.T) {
 			state := make([]float64, mesh.Len())
 			alone(state)
 			floats.AddScaled(got, state[point]/(4*draws), state)
-			roughness += math.Pow(state[point+1]-state[point], 2) / (4 * draws)
+			step := state[point+1] - state[point]
+			roughness += step * step / (4 * draws)
 			if k < 2*batch {
 				other := make([]float64, mesh.Len())
 				shared(other)

@@ -229,7 +229,7 @@ func TestSignalIsTheTraceOfTheInfluenceMatrix(t *testing.T) {
 			y, _ := anomalies(pr.hx, []int{0, 1, 2, 3, 4, 5, 6, 7, 8})
 			variances := make([]float64, p)
 			for i := range variances {
-				variances[i] = math.Pow(pr.sigma[i]/pr.root[i], 2)
+				variances[i] = pr.sigma[i] * pr.sigma[i] / (pr.root[i] * pr.root[i])
 			}
 			influence, _ := textbook(y, y, variances)
 			if got, want := newFilter(t, c).Signal(pr.local()), mat.Trace(influence); !(math.Abs(got-want) < 1e-10) {
