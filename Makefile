@@ -55,8 +55,9 @@ lint: $(LINTER)
 	go vet ./...
 	GOARCH=arm64 go vet ./...
 	go vet -C $(GENERATOR) .
+	go vet -tags ruleguard ./scripts/lint
 	$(LINTER) run
-	cd $(GENERATOR) && $(LINTER) run
+	cd $(GENERATOR) && $(LINTER) run --disable gocritic # whose rules need the main module
 
 $(LINTER):
 	GOBIN=$(@D) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINTER_VERSION)
