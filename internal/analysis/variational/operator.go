@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/localize"
+	"github.com/enkf-mpi/enkf-mpi/internal/num/nan"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
@@ -99,13 +100,13 @@ func (h *Operator) addSum(cells []obs.Cell, isTapped bool) {
 func (h *Operator) addRest(observation int, at grid.Point, column int32) {
 	rest := Entry{Site: Site{Point: at}, Sum: int32(len(h.Cells) - 1), Column: max(column, 0)}
 	if h.localizer.Vertical.Cutoff > 0 {
-		rest.Vertical = orElse(h.localizer.KeyOfObservation(observation).Vertical, h.ground)
+		rest.Vertical = nan.Or(h.localizer.KeyOfObservation(observation).Vertical, h.ground)
 	}
 	h.Entries = append(h.Entries, rest)
 }
 
 func (h *Operator) siteOf(field, level, point int) Site {
-	vertical := orElse(h.localizer.KeyOfValue(field, level, point).Vertical, h.ground)
+	vertical := nan.Or(h.localizer.KeyOfValue(field, level, point).Vertical, h.ground)
 	return Site{Point: h.grid.Fields()[field].Mesh.At(point), Vertical: vertical}
 }
 
@@ -134,13 +135,6 @@ func groundOf(g *grid.Grid, l *localize.Localizer) (ground float64) {
 		}
 	}
 	return ground
-}
-
-func orElse(x, fallback float64) float64 {
-	if math.IsNaN(x) {
-		return fallback
-	}
-	return x
 }
 
 // eachLiveSum visits the sums of the observations that are used or passive.

@@ -8,6 +8,7 @@ import (
 
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/obsspace"
 	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
+	"github.com/enkf-mpi/enkf-mpi/internal/num/nan"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
 	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
@@ -84,7 +85,7 @@ func (s *Sample) Summarize(c comm.Comm, inflation, weight float64, static []floa
 // Spread returns the standard deviation of an observation's H(x) under B, given the ensemble's and the static weight.
 func (s *Sample) Spread(observation int, ensemble, weight float64) float64 {
 	o := &s.operator.Observations[observation]
-	variance := (1 - weight) * orElse(ensemble*ensemble, 0)
+	variance := (1 - weight) * nan.Or(ensemble*ensemble, 0)
 	o.Slopes(s.slopes, s.Means, s.Variances)
 	for sum := o.First; sum < o.First+o.Count; sum++ {
 		variance += weight * s.slopes[sum] * s.slopes[sum] * s.static[sum]
@@ -97,7 +98,7 @@ func (s *Sample) SumsOf(c comm.Comm, member int) ([]float64, error) {
 	first, end := s.OwnSums(c.Rank())
 	own := slices.Clone(s.Means[first:end])
 	for e := s.operator.starts[first]; e < s.operator.starts[end]; e++ {
-		own[int(s.operator.Entries[e].Sum)-first] += orElse(s.Entries.Members(e)[member], 0)
+		own[int(s.operator.Entries[e].Sum)-first] += nan.Or(s.Entries.Members(e)[member], 0)
 	}
 	return collective.AllGather(c, s.sumOwners, own)
 }

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
+	"github.com/enkf-mpi/enkf-mpi/internal/num/nan"
 	"github.com/enkf-mpi/enkf-mpi/internal/report/doubt"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
@@ -31,7 +32,7 @@ func (a *outcome) departures() []doubt.Type {
 		}
 		o := &a.set.Items[i]
 		types[a.typeOf(i)].Add(doubt.Departure{
-			Number: i + 1, Value: o.Value, Error: o.Error, Forecast: fit.Mean, Spread: orDefault(fit.Spread, 0),
+			Number: i + 1, Value: o.Value, Error: o.Error, Forecast: fit.Mean, Spread: nan.Or(fit.Spread, 0),
 			IsUsed: a.Statuses[i] == obs.Used, ChiSquareShare: fit.ChiSquare,
 		})
 	}

@@ -7,6 +7,7 @@ import (
 
 	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/textfile"
+	"github.com/enkf-mpi/enkf-mpi/internal/num/nan"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/console"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
@@ -68,7 +69,7 @@ func (s *innovations) add(o *obs.Observation, status obs.Status, fit assim.Fit, 
 	s.signal += fit.Signal
 	s.withResidual += d * residual
 	s.withIncrement += d * fit.Increment
-	s.rounding += rounding * math.Abs(d) * (math.Abs(o.Value) + math.Abs(fit.Mean) + orDefault(fit.Spread, 0))
+	s.rounding += rounding * math.Abs(d) * (math.Abs(o.Value) + math.Abs(fit.Mean) + nan.Or(fit.Spread, 0))
 }
 
 func isRejected(s obs.Status) bool { return s == obs.Outlier || s == obs.Gross || s == obs.Unsupported }

@@ -13,6 +13,7 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
 	"github.com/enkf-mpi/enkf-mpi/internal/num/exact"
 	"github.com/enkf-mpi/enkf-mpi/internal/num/keyed"
+	"github.com/enkf-mpi/enkf-mpi/internal/num/nan"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/console"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
 	"github.com/enkf-mpi/enkf-mpi/pkg/model"
@@ -29,21 +30,13 @@ func (r *run) estimateParameters(names []string, whose string) error {
 	}
 	for _, name := range names {
 		p := r.job.Parameter(name)
-		minSpread := orDefault(p.MinSpread, orDefault(p.Spread, 0)/20)
+		minSpread := nan.Or(p.MinSpread, nan.Or(p.Spread, 0)/20)
 		r.config.Parameters = append(r.config.Parameters, assim.Parameter{Name: name, MinSpread: minSpread})
 	}
 	return nil
 }
 
 func listed(names []string) string { return cmp.Or(strings.Join(names, ", "), "there are none") }
-
-// orDefault returns a number, or a fallback if the number is NaN, as a setting is that the job does not give.
-func orDefault(x, fallback float64) float64 {
-	if math.IsNaN(x) {
-		return fallback
-	}
-	return x
-}
 
 func (t *twin) parameters() []model.Parameter {
 	if tunable, ok := t.model.(model.Tunable); ok {
@@ -77,7 +70,7 @@ func (t *twin) setParameters(r *run, cycle *assim.Cycle) {
 		return
 	}
 	for _, p := range t.parameters() {
-		cycle.TruthParameters = append(cycle.TruthParameters, orDefault(j.Parameter(p.Name).Truth, p.Default))
+		cycle.TruthParameters = append(cycle.TruthParameters, nan.Or(j.Parameter(p.Name).Truth, p.Default))
 	}
 	cycle.Parameters = func(member int) (values []float64) {
 		random, options := keyed.New(uint64(j.Seed), keyed.InitialParameter, 0, member), r.optionsOf(member)
@@ -86,7 +79,7 @@ func (t *twin) setParameters(r *run, cycle *assim.Cycle) {
 			if option, is := options[p.Name]; is {
 				settings.Value = option
 			}
-			values = append(values, orDefault(settings.Value, p.Default)+orDefault(settings.Spread, 0)*random.NormFloat64())
+			values = append(values, nan.Or(settings.Value, p.Default)+nan.Or(settings.Spread, 0)*random.NormFloat64())
 		}
 		return values
 	}

@@ -9,6 +9,7 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/files/preprocess"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/textfile"
 	"github.com/enkf-mpi/enkf-mpi/internal/num/keyed"
+	"github.com/enkf-mpi/enkf-mpi/internal/num/nan"
 	"github.com/enkf-mpi/enkf-mpi/internal/num/options"
 	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
 	"github.com/enkf-mpi/enkf-mpi/pkg/model"
@@ -82,8 +83,8 @@ func (t *twin) modelOf(j *job.Job, member int) model.Model {
 		}
 		t.fieldNoise[name](draw, keyed.New(uint64(j.Seed), keyed.FixedField, k, member))
 		for i, x := range fields[name] {
-			x += (orDefault(f.Std, 0) + orDefault(f.RelativeStd, 0)*math.Abs(x)) * draw[i]
-			fields[name][i] = min(max(x, orDefault(f.Min, x)), orDefault(f.Max, math.Inf(1)))
+			x += (nan.Or(f.Std, 0) + nan.Or(f.RelativeStd, 0)*math.Abs(x)) * draw[i]
+			fields[name][i] = min(max(x, nan.Or(f.Min, x)), nan.Or(f.Max, math.Inf(1)))
 		}
 	}
 	return m.With(fields)

@@ -8,6 +8,7 @@ import (
 
 	"gonum.org/v1/gonum/stat"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/num/nan"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
 
@@ -101,7 +102,7 @@ func (b *Batch) dropCodes() error {
 		if errorStd >= math.Abs(o.Value)/2 { // the error may bear the code too
 			errorStd = 0
 		}
-		spread = orElse(spread, 0)
+		spread = nan.Or(spread, 0)
 		isNegativeOutlier := s.code < 0 && math.Abs(o.Value-mean) > 10*math.Hypot(errorStd, spread) // such as −99.9 °C
 		if isNegativeOutlier || isImplausible(o.Value, errorStd, mean, spread) {
 			o.Status = obs.Invalid

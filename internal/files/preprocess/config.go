@@ -9,6 +9,7 @@ import (
 
 	"github.com/enkf-mpi/enkf-mpi/internal/files/ensemble"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
+	"github.com/enkf-mpi/enkf-mpi/internal/num/nan"
 	"github.com/enkf-mpi/enkf-mpi/internal/quantity/convert"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
@@ -163,7 +164,7 @@ func bounds(j *job.Job, layout *ensemble.Layout) (map[string]assim.Bounds, error
 			return nil, j.Errorf("variables."+name+".min", "is above the maximum")
 		}
 		if !math.IsNaN(v.Min) || !math.IsNaN(v.Max) {
-			all[name] = assim.Bounds{Min: orElse(v.Min, math.Inf(-1)), Max: orElse(v.Max, math.Inf(1))}
+			all[name] = assim.Bounds{Min: nan.Or(v.Min, math.Inf(-1)), Max: nan.Or(v.Max, math.Inf(1))}
 		}
 	}
 	return all, nil
@@ -193,14 +194,6 @@ func mostLevels(g *grid.Grid) (most *grid.Levels) {
 		}
 	}
 	return most
-}
-
-// orElse returns x, or the fallback if x is NaN.
-func orElse(x, fallback float64) float64 {
-	if math.IsNaN(x) {
-		return fallback
-	}
-	return x
 }
 
 // length returns a length as package grid takes it: in metres, or on a plane in the units of its coordinates.

@@ -3,6 +3,7 @@ package preprocess
 import (
 	"math"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/num/nan"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
 
@@ -18,7 +19,7 @@ func (b *Batch) correlateProfiles() {
 		if end == first+1 || t == nil || math.IsNaN(t.Correlation) && math.IsNaN(t.CorrelationLength) {
 			continue
 		}
-		decay := &obs.Decay{Share: orElse(t.Correlation, 1), Length: orElse(t.CorrelationLength, math.Inf(1))}
+		decay := &obs.Decay{Share: nan.Or(t.Correlation, 1), Length: nan.Or(t.CorrelationLength, math.Inf(1))}
 		b.Reports = append(b.Reports, obs.Report{First: first, Count: end - first, Decay: decay})
 	}
 }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/enkf-mpi/enkf-mpi/internal/files/ensemble"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
+	"github.com/enkf-mpi/enkf-mpi/internal/num/nan"
 	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 )
@@ -81,7 +82,7 @@ func verticalCovariance(j *job.Job, field *grid.Field, std []float64) ([]float64
 		a, b := k/n, k%n
 		matrix[k] = std[a%len(std)] * std[b%len(std)]
 		if a != b {
-			matrix[k] *= orElse(correlation(math.Abs(heights[a]-heights[b])), 0)
+			matrix[k] *= nan.Or(correlation(math.Abs(heights[a]-heights[b])), 0)
 		}
 	}
 	return matrix, nil
@@ -107,7 +108,7 @@ func FieldNoise(j *job.Job, name string, layout *ensemble.Layout, threads int) (
 	if err != nil {
 		return nil, err
 	}
-	if !(orElse(f.Std, 0)+orElse(f.RelativeStd, 0) > 0) || f.Min > f.Max {
+	if !(nan.Or(f.Std, 0)+nan.Or(f.RelativeStd, 0) > 0) || f.Min > f.Max {
 		return nil, j.Errorf("fields."+name, "needs a std or a relative_std, and no min above its max")
 	}
 	g, err := grid.New(grid.Field{Name: name, Mesh: layout.Grid.Fields()[0].Mesh})

@@ -8,6 +8,7 @@ import (
 
 	"github.com/enkf-mpi/enkf-mpi/internal/files/ensemble"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/obsfile"
+	"github.com/enkf-mpi/enkf-mpi/internal/num/nan"
 	"github.com/enkf-mpi/enkf-mpi/internal/quantity/convert"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 )
@@ -78,7 +79,7 @@ func levelReader(r *obsfile.Record, column string, l *grid.Levels) func(*obsfile
 func isBelowZero(l *grid.Levels) bool {
 	sum := 0.0
 	for _, x := range l.ByPoint {
-		sum += orElse(float64(x), 0)
+		sum += nan.Or(float64(x), 0)
 	}
 	if l.ByPoint == nil {
 		sum = l.Values[0] + l.Values[len(l.Values)-1]

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/files/obsfile"
+	"github.com/enkf-mpi/enkf-mpi/internal/num/nan"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/limit"
 	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
@@ -99,7 +100,7 @@ func (f *fileReader) add(r *obsfile.Record) error {
 		}
 	}
 	if f.request.NeedsTimes {
-		f.offsets = append(f.offsets, orElse(when.seconds-f.request.Centre, 0))
+		f.offsets = append(f.offsets, nan.Or(when.seconds-f.request.Centre, 0))
 	}
 	last := len(f.Items) - 1
 	sameProfile := last >= 0 && r.Point == f.lastPoint && r.Time == f.lastTime && rule.number == f.typeOf[last]

@@ -10,6 +10,7 @@ import (
 
 	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/obsfile"
+	"github.com/enkf-mpi/enkf-mpi/internal/num/nan"
 	"github.com/enkf-mpi/enkf-mpi/internal/quantity/convert"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
@@ -151,10 +152,10 @@ func (f *fileReader) findVariable(u *rule, variable string, supplied, hasTable b
 func (u *rule) observation(r *obsfile.Record) obs.Observation {
 	o := obs.Observation{
 		Point:    r.Point,
-		Level:    orElse(u.level(r), u.settings.Level),
+		Level:    nan.Or(u.level(r), u.settings.Level),
 		Vertical: math.NaN(),
 		Value:    u.value.Apply(r.Value),
-		Error:    orElse(u.settings.Error*u.value.Scale, r.Error*u.errorScale),
+		Error:    nan.Or(u.settings.Error*u.value.Scale, r.Error*u.errorScale),
 		Class:    u.class,
 		Status:   u.status,
 	}

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
+	"github.com/enkf-mpi/enkf-mpi/internal/num/nan"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
@@ -101,7 +102,7 @@ func (b *Batch) reduceToBoxes(sizes []float64) {
 			continue
 		}
 		row, col, distance2 := boxOf(o.Point, sizes[obsType], space.Plane)
-		key := box{obsType: obsType, variable: o.Variable, level: orElse(o.Level, math.Inf(1)), row: row, col: col}
+		key := box{obsType: obsType, variable: o.Variable, level: nan.Or(o.Level, math.Inf(1)), row: row, col: col}
 		switch kept, isTaken := boxes[key]; {
 		case !isTaken:
 			boxes[key] = representative{i, distance2}

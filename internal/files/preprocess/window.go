@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
+	"github.com/enkf-mpi/enkf-mpi/internal/num/nan"
 	"github.com/enkf-mpi/enkf-mpi/internal/quantity/calendar"
 )
 
@@ -24,5 +25,5 @@ func (w *Window) Files(j *job.Job, key string, path job.Path) ([]string, error) 
 	if path.IsDated() && math.IsNaN(w.Centre) {
 		return nil, j.Errorf(key, "a name with a date needs cycle.start")
 	}
-	return path.At(w.Calendar.Date(orElse(w.Centre, 0))).Files()
+	return path.At(w.Calendar.Date(nan.Or(w.Centre, 0))).Files()
 }
