@@ -44,8 +44,9 @@ func (l *Localizer) placeNodes() *Nodes {
 	}
 	levels, areFixed := l.verticalPositions()
 	if len(levels) > 0 {
-		n.Levels = lattice.ChooseLevels(levels, l.VerticalWeightSpacing)
-		if !areFixed {
+		if areFixed {
+			n.Levels = lattice.ChooseLevels(levels, l.VerticalWeightSpacing)
+		} else {
 			spacing := cmp.Or(l.VerticalWeightSpacing, l.Vertical.Cutoff/levelsPerCutoff)
 			n.Levels = lattice.EvenLevels(max(spacing, l.Vertical.Cutoff/mostLevelsPerCutoff))
 		}

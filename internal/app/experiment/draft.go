@@ -9,7 +9,6 @@ import (
 	"path/filepath"
 	"regexp"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/lattice"
@@ -124,7 +123,6 @@ func tenSpacings(g *grid.Grid) string {
 		steps = append(steps, math.Hypot(math.Remainder(a.Lon-b.Lon, 360)*math.Cos(a.Lat*math.Pi/180), a.Lat-b.Lat))
 	}
 	slices.Sort(steps)
-	kilometres := 10 * append(steps, 1)[len(steps)/2] * grid.EarthRadius * math.Pi / 180e3
-	rounded, _ := strconv.ParseFloat(fmt.Sprintf("%.2g", max(kilometres, 1e-3)), 64)
-	return fmt.Sprintf("%gkm", rounded)
+	metres := 10 * append(steps, 1)[len(steps)/2] * grid.EarthRadius * math.Pi / 180
+	return lengthText(max(metres, 1), g)
 }

@@ -8,6 +8,7 @@ import (
 	"strconv"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/lattice"
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/localize"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/scheme"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/preprocess"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
@@ -111,8 +112,7 @@ func checkShortCuts(r *run) error {
 				each.key, each.spacing/each.cutoff, each.cutoffKey)
 		}
 	}
-	hasCap := func(class assim.Class) bool { return class.MaxObservations > 0 }
-	isCapped := c.MaxObservations > 0 || slices.ContainsFunc(c.Classes, hasCap)
+	isCapped := localize.Config{MaxObservations: c.MaxObservations, Classes: c.Classes}.IsCapped()
 	if isCapped && (c.Localization.Taper == grid.NoTaper || math.IsInf(cutoff, 1)) {
 		r.console.Warnf("without a taper all observations weigh the same, " +
 			"so max_observations keeps the first and not the nearest")

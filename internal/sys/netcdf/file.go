@@ -106,7 +106,7 @@ func (f *File) leastSize() int64 {
 	case format64BitData:
 		count = 8
 	}
-	counted := func(bytes int) int { return count + (bytes+3)&^3 }
+	counted := func(bytes int) int { return count + padded(bytes) }
 	size := 4 + count + 3*(4+count)
 	for _, d := range f.Dims {
 		size += counted(len(d.Name)) + count
