@@ -47,6 +47,7 @@ type Observation struct {
 	Type     string  // names it in a twin's statistics, if its variable does not
 	Value    float64
 	Error    float64 // a standard deviation
+	Offset   float64 // seconds after the analysis, where H(x) is interpolated in time
 	Status   Status
 	Class    uint16 // see assim.Config
 }
