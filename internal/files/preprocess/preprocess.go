@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"iter"
 	"maps"
 	"math"
 	"slices"
@@ -25,9 +26,12 @@ type Request struct {
 	Window
 }
 
-// A Batch is the observations of one analysis, in input order.
+// A Batch is one rank's share of the observations of an analysis: a consecutive run of them, in input order.
 type Batch struct {
 	obs.Set
+	First int // the number of the share's first observation among all, from 0
+	Total int // the observations of all ranks
+
 	Files  []*obsfile.File
 	Absent []error  // why each optional file that was not found is absent
 	Types  []string // the names of the observation types that occur
@@ -43,9 +47,8 @@ type Batch struct {
 	settings []*job.Type     // the job's table for each of Types, or nil
 
 	// For each observation:
-	typeOf           []uint16  // its index in Types
-	offsets          []float64 // seconds after the analysis; nil unless the window needs times
-	continuesProfile []bool    // it has the position, time and type of the one before
+	typeOf           []uint16 // its index in Types
+	continuesProfile []bool   // it has the position, time and type of the one before
 
 	speeds        []obs.Derived
 	supplied      []suppliedHx
@@ -64,7 +67,22 @@ type suppliedHx struct {
 func (b *Batch) Type(i int) int { return int(b.typeOf[i]) }
 
 // Offset returns how many seconds after the analysis an observation was made, if the window needs times.
-func (b *Batch) Offset(i int) float64 { return b.offsets[i] }
+func (b *Batch) Offset(i int) float64 { return b.Items[i].Offset }
+
+// Speeds returns the quantities that an observation may name besides the state's variables.
+func (b *Batch) Speeds() []obs.Derived { return b.speeds }
+
+// Supplied yields each observation of the share whose file gives its H(x): its index in the share, which ascends,
+// and the H(x) of each member of the whole ensemble.
+func (b *Batch) Supplied() iter.Seq2[int, []float64] {
+	return func(yield func(int, []float64) bool) {
+		for _, s := range b.supplied {
+			if !yield(s.observation, s.values) {
+				return
+			}
+		}
+	}
+}
 
 // Read reads and preprocesses the observations of one analysis. The batch of an earlier cycle may be nil.
 // If it is given, its open files are used again.
@@ -83,6 +101,7 @@ func Read(r Request, earlier *Batch) (*Batch, error) {
 	if err := b.readFiles(earlier.sources); err != nil {
 		return nil, err
 	}
+	b.Total = len(b.Items)
 	if err := b.interpolate(); err != nil {
 		return b, err
 	}

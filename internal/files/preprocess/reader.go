@@ -100,7 +100,7 @@ func (f *fileReader) add(r *obsfile.Record) error {
 		}
 	}
 	if f.request.NeedsTimes {
-		f.offsets = append(f.offsets, nan.Or(when.seconds-f.request.Centre, 0))
+		o.Offset = nan.Or(when.seconds-f.request.Centre, 0)
 	}
 	last := len(f.Items) - 1
 	sameProfile := last >= 0 && r.Point == f.lastPoint && r.Time == f.lastTime && rule.number == f.typeOf[last]

@@ -130,9 +130,7 @@ func (b *Batch) merge(superob, i int, space grid.Space) {
 	into.Lat += weight * (o.Lat - into.Lat)
 	into.Value += weight * (o.Value - into.Value)
 	into.Error = o.Error * math.Sqrt(weight)
-	if b.offsets != nil {
-		b.offsets[superob] += weight * (b.offsets[i] - b.offsets[superob])
-	}
+	into.Offset += weight * (o.Offset - into.Offset)
 	o.Status = obs.Merged
 
 	// The superobservation has moved, so it no longer shares a profile with its neighbours in the file.
