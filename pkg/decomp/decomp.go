@@ -15,6 +15,34 @@ func Even(n, parts int) Partition {
 	return p
 }
 
+// Spread shares n items among ranks, given the number of each rank's node. Every rank gets n/P of them, and the n%P
+// others go to the first rank of each node, then to the second of each, and so on. On one node Spread is Even.
+func Spread(n int, nodes []int) Partition {
+	ranks := len(nodes)
+	turns := make([]int, ranks)  // the number of each rank within its node
+	takers := make([]int, ranks) // the ranks of each turn that get one more item
+	onNode := map[int]int{}
+	left := n % ranks
+	for r, node := range nodes {
+		turns[r] = onNode[node]
+		onNode[node]++
+		takers[turns[r]]++
+	}
+	for turn := range takers {
+		takers[turn] = min(takers[turn], left)
+		left -= takers[turn]
+	}
+	p := make(Partition, ranks+1)
+	for r, turn := range turns {
+		p[r+1] = p[r] + n/ranks
+		if takers[turn] > 0 {
+			takers[turn]--
+			p[r+1]++
+		}
+	}
+	return p
+}
+
 // Weighted cuts items with the given costs, none negative, so that the costliest part costs as little as it can.
 // It bisects on a limit for the cost of a part, and fills each part up to the limit.
 func Weighted(costs []float64, parts int) Partition {

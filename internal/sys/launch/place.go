@@ -12,11 +12,13 @@ import (
 
 // A Place is where a rank runs. It holds no pointers, so it can be sent.
 type Place struct {
-	host   [64]byte
+	host   hostName
 	mask   [16]uint64 // the cores that it may use
 	quota  int32      // the cores that its container allows
 	family int32      // in families
 }
+
+type hostName [64]byte
 
 var families = []kernel.Family{kernel.AVX512, kernel.AVX2, kernel.Go}
 

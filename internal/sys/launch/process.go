@@ -5,6 +5,7 @@ import (
 
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
+	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
 )
 
 // A Process is one of the ranks that run a command, and what it runs on.
@@ -31,6 +32,23 @@ func (r *Process) OnLeader(step func() error) error {
 	}
 	return r.Together(step)
 }
+
+// Nodes returns the node of each rank. The nodes are numbered from 0, in the order of their first ranks.
+func (r *Process) Nodes() []int {
+	nodes := make([]int, r.Size())
+	numbers := map[hostName]int{}
+	for i := range r.Places {
+		host := r.Places[i].host
+		if _, isKnown := numbers[host]; !isKnown {
+			numbers[host] = len(numbers)
+		}
+		nodes[i] = numbers[host]
+	}
+	return nodes
+}
+
+// Spread shares n items, such as members, among the ranks, so that the nodes have equal shares too.
+func (r *Process) Spread(n int) decomp.Partition { return decomp.Spread(n, r.Nodes()) }
 
 // Neighbours returns the number of ranks on this node, this one included.
 func (r *Process) Neighbours() int { return r.neighboursAmong(r.Places) }
