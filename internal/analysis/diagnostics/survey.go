@@ -7,7 +7,6 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/localize"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
-	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
 )
 
 // A LocalAnalysis describes the analysis of a column. Of several local domains it is the one with the most observations.
@@ -57,13 +56,9 @@ func (s *Survey) EndColumn(c int) {
 
 // GatherSurvey returns on rank 0 what the surveys of all ranks have found, by column. Every rank calls it.
 func GatherSurvey(c comm.Comm, own []LocalAnalysis) ([]LocalAnalysis, error) {
-	counts, err := collective.Collect(c, len(own))
+	parts, err := collective.Counts(c, len(own))
 	if err != nil {
 		return nil, err
-	}
-	parts := decomp.Partition{0}
-	for _, count := range counts {
-		parts = append(parts, parts[len(parts)-1]+count)
 	}
 	all, err := collective.Gather(c, parts, own)
 	slices.SortFunc(all, func(a, b LocalAnalysis) int { return cmp.Compare(a.Column, b.Column) })

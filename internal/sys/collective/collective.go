@@ -61,6 +61,19 @@ func Collect[T any](c comm.Comm, mine T) ([]T, error) {
 	return AllGather(c, decomp.Even(c.Size(), c.Size()), []T{mine})
 }
 
+// Counts returns, on every rank, the partition whose part r has the count of rank r.
+func Counts(c comm.Comm, mine int) (decomp.Partition, error) {
+	counts, err := Collect(c, mine)
+	if err != nil {
+		return nil, err
+	}
+	parts := make(decomp.Partition, len(counts)+1)
+	for r, count := range counts {
+		parts[r+1] = parts[r] + count
+	}
+	return parts, nil
+}
+
 // Reduce returns, on every rank, what merge makes of all ranks' values in their order.
 func Reduce[T any](c comm.Comm, mine T, merge func(total, next T) T) (T, error) {
 	all, err := Gather(c, decomp.Even(c.Size(), c.Size()), []T{mine})

@@ -27,9 +27,17 @@ func ByOwner[T any](me int, shares decomp.Partition, records []T, width int) [][
 	return messages
 }
 
-// ExchangeLists sends a list to each other rank, and returns theirs. Only the senders know the lengths.
+// ExchangeLists sends a list to each rank, and returns the lists that arrive, by source. Only the senders know the
+// lengths. A rank's list to itself comes back uncopied.
 func ExchangeLists[T any](c comm.Comm, lists [][]T) ([][]T, error) {
-	return ExchangeListsWith(c, lists, func(rank int) bool { return rank != c.Rank() })
+	others := slices.Clone(lists)
+	others[c.Rank()] = nil
+	received, err := ExchangeListsWith(c, others, func(rank int) bool { return rank != c.Rank() })
+	if err != nil {
+		return nil, err
+	}
+	received[c.Rank()] = lists[c.Rank()]
+	return received, nil
 }
 
 // ExchangeListsWith is ExchangeLists between the pairs of ranks that each name the other as a partner.
