@@ -19,6 +19,7 @@ type Reader[T assim.Float] struct {
 	files         *Files
 	operator      Operator[T]
 	findings      []Finding // of each member, if it surveys
+	noted         map[memberLevel]bool
 	ignoresRanges bool
 	slabIO[T]
 	current
@@ -40,24 +41,42 @@ func (r *Reader[T]) Read(number int, slab grid.Slab, values []T) error {
 		reading = rangeIgnored
 	}
 	s := storageOf(f.Var(v.name), reading)
-	toUnsigned(&s, values)
+	points := slab.Len / slab.Levels
+	for k := range slab.Levels {
+		level := r.files.Grid.Level(slab.Field, slab.Level+k)
+		part := values[k*points:][:points]
+		outOfRange, err := r.decode(&s, number, level, part)
+		if err != nil {
+			return err
+		}
+		if err := r.note(f, number, level, part, outOfRange); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// decode turns the stored numbers of one level into values. It returns how many lie outside the valid range.
+func (r *Reader[T]) decode(s *storage, number int, level grid.Slab, values []T) (outOfRange int, err error) {
+	v := &r.files.variables[level.Field]
+	toUnsigned(s, values)
 	if v.masked != nil {
-		for i, masked := range v.masked[slab.Level*(slab.Len/slab.Levels):][:slab.Len] {
+		for i, masked := range v.masked[level.Level*level.Len:][:level.Len] {
 			if masked {
 				values[i] = T(s.fills[0])
 			}
 		}
 	}
-	outOfRange := fillOutOfRange(&s, values)
+	outOfRange = fillOutOfRange(s, values)
 	if bad := mask(values, s.fills); bad >= 0 {
-		return fault.Input("%s: %s is %v at %s", r.Name(number), v.name, values[bad], r.files.describePlace(slab, bad))
+		return 0, fault.Input("%s: %s is %v at %s", r.Name(number), v.name, values[bad], r.files.describePlace(level, bad))
 	}
 	if s.isScaled() {
 		for i, x := range values {
 			values[i] = T(s.unpack(float64(x)))
 		}
 	}
-	return r.note(f, number, slab, values, outOfRange)
+	return outOfRange, nil
 }
 
 // readStored reads a slab as its file stores it. It checks each file's layout when it opens the file.

@@ -3,65 +3,11 @@ package ensemble
 import (
 	"context"
 	"fmt"
-	"math"
 	"strings"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
-	"github.com/enkf-mpi/enkf-mpi/internal/sys/netcdf"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 )
-
-// A Finding is what a Reader notes of a member as it reads, so that no file is opened or read for
-// the purpose. It holds no pointers, so it can be sent.
-type Finding struct {
-	stamp       Stamp
-	content     content
-	fingerprint uint64 // of a sample of the state
-	surveyed    int    // values of the state
-
-	outOfRange int // values that are masked by a valid range
-	worstField int // the field with most of them in one slab
-	worstCount int
-}
-
-// sampledValues bounds the cost of a fingerprint.
-const sampledValues = 1 << 14
-
-// Survey makes the reader take notes on the members that it reads from first slab to last.
-func (r *Reader[T]) Survey() { r.findings = make([]Finding, r.files.Members()) }
-
-// Findings returns the notes on the members from first to end−1.
-func (r *Reader[T]) Findings(first, end int) []Finding { return r.findings[first:end] }
-
-// note adds a slab to the finding of its member.
-func (r *Reader[T]) note(f *netcdf.File, number int, slab grid.Slab, values []T, outOfRange int) (err error) {
-	if r.findings == nil || r.findings[number].surveyed != slab.Offset {
-		return nil
-	}
-	e, finding := r.files, &r.findings[number]
-	finding.surveyed += slab.Len
-	finding.outOfRange += outOfRange
-	if outOfRange > finding.worstCount {
-		finding.worstField = slab.Field
-		finding.worstCount = outOfRange
-	}
-	stride := e.Grid.Len()/sampledValues | 1
-	for i := (stride - slab.Offset%stride) % stride; i < len(values); i += stride {
-		const goldenRatio = 0x9e3779b97f4a7c15
-		mixed := (finding.fingerprint ^ math.Float64bits(float64(values[i]))) * goldenRatio
-		finding.fingerprint = mixed ^ mixed>>29
-	}
-	if slab.Offset > 0 {
-		return nil
-	}
-	finding.content = originOf(f).content
-	if e.time != nil && e.time.part == e.variables[0].part {
-		finding.stamp = e.stampIn(f)
-		return nil
-	}
-	finding.stamp, err = e.Stamp(number)
-	return err
-}
 
 // Doubts are the warnings that an ensemble deserves, by kind. Each may be "".
 type Doubts struct {
