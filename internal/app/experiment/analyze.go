@@ -129,7 +129,7 @@ func analyzeFiles[T assim.Float](ctx context.Context, r *run, f *fileAnalysis, c
 		return 0, err
 	}
 	f.result = f.describe(result, cycle)
-	if err := f.judgeMembers(r, cycle, prior.Findings(first, end)); err != nil {
+	if err := f.judgeMembers(r, cycle, prior.Findings()); err != nil {
 		return 0, err
 	}
 	if f.oneWriter() && r.Leads() {

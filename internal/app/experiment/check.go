@@ -143,7 +143,7 @@ func (f *fileAnalysis) observePrior(ctx context.Context, r *run) (*outcome, erro
 			squares[i] += step * (x - means[i])
 		}
 	}
-	if err := f.inspectMembers(r, prior.Findings(0, members)); err != nil {
+	if err := f.inspectMembers(r, prior.Findings()); err != nil {
 		return nil, err
 	}
 

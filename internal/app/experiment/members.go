@@ -13,7 +13,6 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/quantity/calendar"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
-	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 )
 
@@ -75,12 +74,11 @@ func observedVariables(j *job.Job, paths []string) ([]string, error) {
 }
 
 // judgeMembers warns of what the ranks have found as they read their members. All ranks must call it.
-func (f *fileAnalysis) judgeMembers(r *run, cycle int, own []ensemble.Finding) error {
+func (f *fileAnalysis) judgeMembers(r *run, cycle int, findings []ensemble.Finding) error {
 	if f.numbers == nil && r.config.Filter.Members != f.members.Members() {
 		return nil // a plan's trial, which reads only some
 	}
-	findings, err := collective.Gather(r, decomp.Even(f.members.Members(), r.Size()), own)
-	if err != nil {
+	if err := collective.MergeLists(r, findings, (*ensemble.Finding).Merge); err != nil {
 		return err
 	}
 	return r.timed(assim.Read, func() error {
