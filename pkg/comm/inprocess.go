@@ -13,29 +13,23 @@ var errAbandoned = errors.New("another rank has failed")
 // than wait.
 func Run(size int, rank func(Comm) error) error {
 	var (
-		ranks   = make([]inProcess, size)
-		failed  = make(chan struct{})
+		boxes   = make([]mailbox, size)
 		once    sync.Once
 		first   error
 		running sync.WaitGroup
 	)
-	for r := range ranks {
-		// A sender waits for its messages to be taken, so the channels never fill.
-		ranks[r] = inProcess{
-			rank:   r,
-			ranks:  ranks,
-			inbox:  make(chan message, size),
-			taken:  make(chan struct{}, size),
-			early:  map[int][]byte{},
-			failed: failed,
-		}
+	for r := range boxes {
+		boxes[r].changed.L = &boxes[r].lock
 	}
-	for r := range ranks {
+	for r := range boxes {
 		running.Go(func() {
-			if err := rank(&ranks[r]); err != nil {
+			c := &inProcess{rank: r, boxes: boxes, expected: map[int][]byte{}, early: map[int][]byte{}}
+			if err := rank(c); err != nil {
 				once.Do(func() {
 					first = err
-					close(failed)
+					for i := range boxes {
+						boxes[i].update(func(n *news) { n.isAbandoned = true })
+					}
 				})
 			}
 		})
@@ -44,69 +38,115 @@ func Run(size int, rank func(Comm) error) error {
 	return first
 }
 
-type message struct {
-	from int
-	data []byte
+// news is what other ranks have told a rank since it last looked.
+type news struct {
+	offers      []Message // by sender
+	taken       int       // how many of the rank's own messages have been copied
+	isAbandoned bool
 }
 
-// An inProcess is a rank that is a goroutine. A receiver copies straight from the sender's buffer, and then signals
-// on the sender's channel taken.
+// A mailbox holds one rank's news. It grows only with the messages that are on their way.
+type mailbox struct {
+	lock    sync.Mutex
+	changed sync.Cond
+	news    news
+}
+
+func (b *mailbox) update(change func(*news)) {
+	b.lock.Lock()
+	change(&b.news)
+	b.lock.Unlock()
+	b.changed.Signal()
+}
+
+// await waits for news and removes them. The mailbox keeps spare as the room for further offers.
+func (b *mailbox) await(spare []Message) (news, error) {
+	b.lock.Lock()
+	defer b.lock.Unlock()
+	for len(b.news.offers) == 0 && b.news.taken == 0 {
+		if b.news.isAbandoned {
+			return news{}, errAbandoned
+		}
+		b.changed.Wait()
+	}
+	latest := b.news
+	b.news = news{offers: spare[:0], isAbandoned: latest.isAbandoned}
+	return latest, nil
+}
+
+// An inProcess is a rank that is a goroutine. A receiver copies straight from the sender's buffer, and the sender
+// waits for that, so at most one message is on its way from one rank to another.
 type inProcess struct {
-	rank   int
-	ranks  []inProcess
-	inbox  chan message
-	taken  chan struct{}
-	early  map[int][]byte // from ranks that are an exchange ahead
-	failed chan struct{}
+	rank     int
+	boxes    []mailbox
+	expected map[int][]byte // the room for each message that has yet to come, by sender
+	early    map[int][]byte // from ranks that are an exchange ahead
+	spare    []Message
 }
 
 func (c *inProcess) Rank() int { return c.rank }
-func (c *inProcess) Size() int { return len(c.ranks) }
+func (c *inProcess) Size() int { return len(c.boxes) }
 
 func (c *inProcess) AllToAll(send, recv [][]byte) error {
-	sent, expected := 0, 0
-	for r, data := range send {
-		if len(data) > 0 {
-			select {
-			case c.ranks[r].inbox <- message{c.rank, data}:
-			case <-c.failed:
-				return errAbandoned
-			}
-			sent++
-		}
-		if len(recv[r]) > 0 {
-			expected++
-		}
-	}
+	return c.SendRecv(listed(send), listed(recv))
+}
 
-	filled := make([]bool, len(recv))
+func listed(byRank [][]byte) (messages []Message) {
+	for rank, data := range byRank {
+		if len(data) > 0 {
+			messages = append(messages, Message{Rank: rank, Data: data})
+		}
+	}
+	return messages
+}
+
+func (c *inProcess) SendRecv(send, recv []Message) error {
+	untaken := 0
+	for _, m := range send {
+		if len(m.Data) > 0 {
+			c.boxes[m.Rank].update(func(n *news) { n.offers = append(n.offers, Message{Rank: c.rank, Data: m.Data}) })
+			untaken++
+		}
+	}
 	var mismatch error
-	take := func(from int, data []byte) {
-		if filled[from] || len(recv[from]) == 0 {
-			c.early[from] = data
-			return
+	for _, m := range recv {
+		if len(m.Data) == 0 {
+			continue
 		}
-		if len(data) != len(recv[from]) {
-			mismatch = fmt.Errorf("rank %d sent %d bytes to rank %d, which expected %d", from, len(data), c.rank, len(recv[from]))
+		c.expected[m.Rank] = m.Data
+		if data, hasCome := c.early[m.Rank]; hasCome {
+			delete(c.early, m.Rank)
+			mismatch = errors.Join(mismatch, c.take(m.Rank, data))
 		}
-		copy(recv[from], data)
-		delete(c.early, from)
-		filled[from] = true
-		expected--
-		c.ranks[from].taken <- struct{}{}
 	}
-	for from, data := range c.early {
-		take(from, data)
-	}
-	for expected > 0 || sent > 0 {
-		select {
-		case m := <-c.inbox:
-			take(m.from, m.data)
-		case <-c.taken:
-			sent--
-		case <-c.failed:
-			return errAbandoned
+	for len(c.expected) > 0 || untaken > 0 {
+		latest, err := c.boxes[c.rank].await(c.spare)
+		if err != nil {
+			clear(c.expected)
+			return err
 		}
+		untaken -= latest.taken
+		for _, m := range latest.offers {
+			mismatch = errors.Join(mismatch, c.take(m.Rank, m.Data))
+		}
+		clear(latest.offers) // lest they keep the senders' buffers alive
+		c.spare = latest.offers
 	}
 	return mismatch
+}
+
+// take copies a message and tells its sender, or sets the message aside if it belongs to a later exchange.
+func (c *inProcess) take(from int, data []byte) error {
+	room, isExpected := c.expected[from]
+	if !isExpected {
+		c.early[from] = data
+		return nil
+	}
+	copy(room, data)
+	delete(c.expected, from)
+	c.boxes[from].update(func(n *news) { n.taken++ })
+	if len(data) != len(room) {
+		return fmt.Errorf("rank %d sent %d bytes to rank %d, which expected %d", from, len(data), c.rank, len(room))
+	}
+	return nil
 }

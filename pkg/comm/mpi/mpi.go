@@ -7,6 +7,7 @@ import (
 	"math"
 	"os"
 	"runtime"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"time"
@@ -14,8 +15,10 @@ import (
 
 	"github.com/ebitengine/purego"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/dynlib"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
+	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
 )
 
 const (
@@ -26,7 +29,7 @@ const (
 // ErrNoLibrary is the one failure of Open that other ranks may not share. They wait until Launcher.Abort.
 var ErrNoLibrary = errors.New("the MPI library cannot be loaded")
 
-// A World is MPI_COMM_WORLD, as a comm.Comm.
+// A World is MPI_COMM_WORLD, as a comm.Sparse.
 type World struct {
 	abi
 	library    string
@@ -58,7 +61,7 @@ func Open(l Launcher) (*World, error) {
 	}
 	var (
 		initThread func(argc, argv uintptr, required int32, provided *int32) int32
-		rank, size func(comm uintptr, result *int32) int32
+		rank, size func(world uintptr, result *int32) int32
 	)
 	lib.Bind(&initThread, "MPI_Init_thread")
 	lib.Bind(&rank, "MPI_Comm_rank")
@@ -100,7 +103,6 @@ func Open(l Launcher) (*World, error) {
 	}
 
 	w.library = describe(lib)
-	w.requests = make([]uint64, 2*w.size)
 	return w, nil
 }
 
@@ -171,38 +173,45 @@ func (w *World) Rank() int { return int(w.rank) }
 // Size implements comm.Comm.
 func (w *World) Size() int { return int(w.size) }
 
-// AllToAll implements comm.Comm. It posts each message where it lies, since
+// AllToAll implements comm.Comm.
+func (w *World) AllToAll(send, recv [][]byte) error { return collective.Exchange(w, send, recv) }
+
+// SendRecv implements comm.Sparse. It posts each message where it lies, since
 // MPI_Alltoallv would need them copied into one buffer of less than 2 GiB.
 // MPI's own handler ends the job on an error.
-func (w *World) AllToAll(send, recv [][]byte) error {
+func (w *World) SendRecv(send, recv []comm.Message) error {
+	for _, m := range slices.Concat(send, recv) {
+		if len(m.Data) > math.MaxInt32 {
+			return fmt.Errorf("a message between ranks %d and %d is beyond the 2 GiB that MPI can send", w.rank, m.Rank)
+		}
+	}
+	if needed := len(send) + len(recv) + 1; len(w.requests) < needed {
+		w.requests = make([]uint64, needed)
+	}
 	var pinned runtime.Pinner
 	defer pinned.Unpin()
 	pinned.Pin(&w.requests[0])
 	requests, posted := uintptr(unsafe.Pointer(&w.requests[0])), uintptr(0)
-	post := func(function uintptr, data []byte, peer int) {
-		if len(data) > 0 {
-			pinned.Pin(&data[0])
-			const tag = 0
-			purego.SyscallN(function, uintptr(unsafe.Pointer(&data[0])), uintptr(len(data)), w.byte,
-				uintptr(peer), tag, w.world, requests+posted*w.requestSize)
-			posted++
+	// post starts the messages of a list, and returns the data of the one that names this rank.
+	post := func(function uintptr, messages []comm.Message) (own []byte) {
+		// Each rank starts with its neighbour, so that they do not all queue for rank 0.
+		first := max(slices.IndexFunc(messages, func(m comm.Message) bool { return m.Rank > w.Rank() }), 0)
+		for k := range messages {
+			m := messages[(first+k)%len(messages)]
+			if m.Rank == w.Rank() {
+				own = m.Data
+			} else if len(m.Data) > 0 {
+				pinned.Pin(&m.Data[0])
+				const tag = 0
+				purego.SyscallN(function, uintptr(unsafe.Pointer(&m.Data[0])), uintptr(len(m.Data)), w.byte,
+					uintptr(m.Rank), tag, w.world, requests+posted*w.requestSize)
+				posted++
+			}
 		}
+		return own
 	}
-	for r := range send {
-		if max(len(send[r]), len(recv[r])) > math.MaxInt32 {
-			return fmt.Errorf("a message between ranks %d and %d is beyond the 2 GiB that MPI can send", w.rank, r)
-		}
-	}
-	// Each rank starts with its neighbour, so that they do not all queue for rank 0.
-	for step := 1; step < w.Size(); step++ {
-		from := (w.Rank() - step + w.Size()) % w.Size()
-		post(w.irecv, recv[from], from)
-	}
-	for step := 1; step < w.Size(); step++ {
-		to := (w.Rank() + step) % w.Size()
-		post(w.isend, send[to], to)
-	}
-	copy(recv[w.rank], send[w.rank])
+	room := post(w.irecv, recv)
+	copy(room, post(w.isend, send))
 
 	// MPI_Waitall would spin through its time slice where ranks outnumber cores.
 	done := new(int32)
