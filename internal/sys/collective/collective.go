@@ -2,7 +2,9 @@ package collective
 
 import (
 	"errors"
+	"fmt"
 	"math/bits"
+	"slices"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
 	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
@@ -15,33 +17,64 @@ import (
 func Broadcast[T any](c comm.Comm, root int, values []T) error {
 	size := c.Size()
 	me := (c.Rank() - root + size) % size // counted from the root
-	send, recv := make([][]T, size), make([][]T, size)
 	if me > 0 {
 		parent := (me - 1<<(bits.Len(uint(me))-1) + root) % size
-		recv[parent] = values
-		if err := Exchange(c, send, recv); err != nil {
+		if err := receiveFrom(c, parent, values); err != nil {
 			return err
 		}
-		recv[parent] = nil
 	}
+	var send []Message[T]
 	for step := 1 << bits.Len(uint(me)); me+step < size; step *= 2 {
-		send[(me+step+root)%size] = values
+		send = append(send, Message[T]{Rank: (me + step + root) % size, Values: values})
 	}
-	return Exchange(c, send, recv)
+	return SendRecv(c, send, nil)
 }
 
-// Gather returns, on rank 0 alone, the values of all ranks in order. Rank r has parts.Size(r) of them.
-func Gather[T any](c comm.Comm, parts decomp.Partition, mine []T) ([]T, error) {
-	send, recv := make([][]T, c.Size()), make([][]T, c.Size())
-	send[0] = mine
-	var all []T
-	if c.Rank() == 0 {
-		all = make([]T, parts[c.Size()])
-		for r := range recv {
-			recv[r] = all[parts[r]:parts[r+1]]
-		}
+// subtreeEnd describes the binomial tree that leads to rank 0. The subtree of a rank is the ranks from it up to
+// subtreeEnd − 1. Its first child is the next rank, and each further child follows the subtree of the one before.
+func subtreeEnd(rank, size int) int {
+	if rank == 0 {
+		return size
 	}
-	return all, Exchange(c, send, recv)
+	return min(rank+rank&-rank, size)
+}
+
+func parentOf(rank int) int { return rank & (rank - 1) }
+
+// smallBytes is the largest mean share of a rank for which Gather saves messages at the price of copies.
+const smallBytes = 4096
+
+// Gather returns, on rank 0 alone, the values of all ranks in order. Rank r has parts.Size(r) of them.
+// Small shares travel along a tree, and large ones go straight to rank 0.
+func Gather[T any](c comm.Comm, parts decomp.Partition, mine []T) ([]T, error) {
+	me, size := c.Rank(), c.Size()
+	if len(mine) != parts.Size(me) {
+		return nil, fmt.Errorf("rank %d has %d values to gather, and its part has %d", me, len(mine), parts.Size(me))
+	}
+	parent, endOf := parentOf(me), func(rank int) int { return subtreeEnd(rank, size) }
+	if parts[size]*sizeOf[T]() > smallBytes*size {
+		parent = 0
+		endOf = func(rank int) int { return rank + 1 }
+	}
+	end := endOf(me)
+	if me == 0 {
+		end = size
+	} else if end == me+1 {
+		return nil, sendTo(c, parent, mine)
+	}
+	all := make([]T, parts[end]-parts[me])
+	copy(all, mine)
+	var recv []Message[T]
+	for child := me + 1; child < end; child = endOf(child) {
+		recv = append(recv, Message[T]{Rank: child, Values: all[parts[child]-parts[me] : parts[endOf(child)]-parts[me]]})
+	}
+	if err := SendRecv(c, nil, recv); err != nil {
+		return nil, err
+	}
+	if me > 0 {
+		return nil, sendTo(c, parent, all)
+	}
+	return all, nil
 }
 
 // AllGather is Gather with the result on every rank.
@@ -74,17 +107,41 @@ func Counts(c comm.Comm, mine int) (decomp.Partition, error) {
 	return parts, nil
 }
 
+// MergeLists merges into rank 0's list those of the other ranks, element by element and in the order of the ranks.
+// All lists have one length, and only rank 0's changes. The ranks merge along a tree, so merge must be associative
+// to the bit, as exact sums, counts and extremes are.
+func MergeLists[T any](c comm.Comm, list []T, merge func(into, other *T)) error {
+	me, size := c.Rank(), c.Size()
+	end := subtreeEnd(me, size)
+	var other []T
+	if end > me+1 {
+		other = make([]T, len(list))
+		if me > 0 {
+			list = slices.Clone(list)
+		}
+	}
+	for child := me + 1; child < end; child = subtreeEnd(child, size) {
+		if err := receiveFrom(c, child, other); err != nil {
+			return err
+		}
+		for k := range list {
+			merge(&list[k], &other[k])
+		}
+	}
+	if me == 0 {
+		return nil
+	}
+	return sendTo(c, parentOf(me), list)
+}
+
 // Reduce returns, on every rank, what merge makes of all ranks' values in their order.
+// As for MergeLists, merge must be associative to the bit.
 func Reduce[T any](c comm.Comm, mine T, merge func(total, next T) T) (T, error) {
-	all, err := Gather(c, decomp.Even(c.Size(), c.Size()), []T{mine})
-	if err != nil {
+	total := []T{mine}
+	if err := MergeLists(c, total, func(into, other *T) { *into = merge(*into, *other) }); err != nil {
 		return mine, err
 	}
-	total := []T{mine}
-	for _, next := range all[min(1, len(all)):] {
-		total[0] = merge(total[0], next)
-	}
-	err = Broadcast(c, 0, total)
+	err := Broadcast(c, 0, total)
 	return total[0], err
 }
 
@@ -92,18 +149,14 @@ func Reduce[T any](c comm.Comm, mine T, merge func(total, next T) T) (T, error) 
 // All ranks end with what the last one made of them.
 func InTurn[T any](c comm.Comm, values []T, change func()) error {
 	me, last := c.Rank(), c.Size()-1
-	message, none := make([][]T, c.Size()), make([][]T, c.Size())
 	if me > 0 {
-		message[me-1] = values
-		if err := Exchange(c, none, message); err != nil {
+		if err := receiveFrom(c, me-1, values); err != nil {
 			return err
 		}
-		message[me-1] = nil
 	}
 	change()
 	if me < last {
-		message[me+1] = values
-		if err := Exchange(c, message, none); err != nil {
+		if err := sendTo(c, me+1, values); err != nil {
 			return err
 		}
 	}

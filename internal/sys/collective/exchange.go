@@ -1,4 +1,7 @@
 // Package collective builds typed exchanges and reductions on a Comm. Reductions go in the order of the ranks.
+//
+// Small values travel along binomial trees, in which a rank has at most log₂ P partners. Lists between all pairs of
+// ranks are routed, so that a rank sends to fewer than 64 others in a round. All values must hold no pointers.
 package collective
 
 import (
@@ -7,50 +10,61 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
 )
 
-// Exchange is AllToAll for values that hold no pointers.
-func Exchange[T any](c comm.Comm, send, recv [][]T) error {
-	return c.AllToAll(asBytes(send), asBytes(recv))
+// A Message is the values that go to a rank or come from it, or the room for them.
+type Message[T any] struct {
+	Rank   int
+	Values []T
 }
 
-func asBytes[T any](messages [][]T) [][]byte {
-	out := make([][]byte, len(messages))
-	for r, m := range messages {
-		if len(m) > 0 {
-			out[r] = unsafe.Slice((*byte)(unsafe.Pointer(&m[0])), len(m)*int(unsafe.Sizeof(m[0])))
+// Exchange is AllToAll for typed values.
+func Exchange[T any](c comm.Comm, send, recv [][]T) error {
+	return SendRecv(c, listed(send), listed(recv))
+}
+
+// SendRecv is comm.SendRecv for typed values.
+func SendRecv[T any](c comm.Comm, send, recv []Message[T]) error {
+	out, in := untyped(send), untyped(recv)
+	if len(out) == 0 && len(in) == 0 {
+		return nil
+	}
+	return comm.SendRecv(c, out, in)
+}
+
+func sendTo[T any](c comm.Comm, rank int, values []T) error {
+	return SendRecv(c, []Message[T]{{Rank: rank, Values: values}}, nil)
+}
+
+func receiveFrom[T any](c comm.Comm, rank int, values []T) error {
+	return SendRecv(c, nil, []Message[T]{{Rank: rank, Values: values}})
+}
+
+// listed returns a message for each rank that has values.
+func listed[T any](byRank [][]T) (messages []Message[T]) {
+	for rank, values := range byRank {
+		if len(values) > 0 {
+			messages = append(messages, Message[T]{Rank: rank, Values: values})
+		}
+	}
+	return messages
+}
+
+func untyped[T any](messages []Message[T]) []comm.Message {
+	out := make([]comm.Message, 0, len(messages))
+	for _, m := range messages {
+		if len(m.Values) > 0 {
+			out = append(out, comm.Message{Rank: m.Rank, Data: asBytes(m.Values)})
 		}
 	}
 	return out
 }
 
-// Bounded is a Comm that exchanges in rounds, each with at most Limit bytes
-// from one rank to another. It counts the bytes that leave this rank.
-type Bounded struct {
-	comm.Comm
-	Limit int
-	Sent  int64
+func sizeOf[T any]() int { return int(unsafe.Sizeof(*new(T))) }
+
+func asBytes[T any](values []T) []byte {
+	return unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(values))), len(values)*sizeOf[T]())
 }
 
-// AllToAll implements comm.Comm.
-func (b *Bounded) AllToAll(send, recv [][]byte) error {
-	longest := 0
-	for r := range send {
-		longest = max(longest, len(send[r]), len(recv[r]))
-		if r != b.Rank() {
-			b.Sent += int64(len(send[r]))
-		}
-	}
-	if longest <= b.Limit {
-		return b.Comm.AllToAll(send, recv)
-	}
-	out, in := make([][]byte, len(send)), make([][]byte, len(recv))
-	for done := 0; done < longest; done += b.Limit {
-		piece := func(m []byte) []byte { return m[min(done, len(m)):min(done+b.Limit, len(m))] }
-		for r := range send {
-			out[r], in[r] = piece(send[r]), piece(recv[r])
-		}
-		if err := b.Comm.AllToAll(out, in); err != nil {
-			return err
-		}
-	}
-	return nil
+// fromBytes is the inverse of asBytes. The data must be aligned for T.
+func fromBytes[T any](data []byte) []T {
+	return unsafe.Slice((*T)(unsafe.Pointer(unsafe.SliceData(data))), len(data)/sizeOf[T]())
 }

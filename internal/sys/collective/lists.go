@@ -16,48 +16,28 @@ func Divide(items []int32, owners decomp.Partition) decomp.Partition {
 	return shares
 }
 
-// ByOwner cuts records of some width into a message for each rank but this one, given the ranks' shares.
-func ByOwner[T any](me int, shares decomp.Partition, records []T, width int) [][]T {
-	messages := make([][]T, shares.Parts())
-	for r := range messages {
-		if r != me {
-			messages[r] = records[width*shares[r] : width*shares[r+1]]
-		}
+// ByOwner cuts an ascending list of items into a message for each rank that owns some.
+func ByOwner(items []int32, owners decomp.Partition) (messages []Message[int32]) {
+	for len(items) > 0 {
+		rank := owners.Owner(int(items[0]))
+		count, _ := slices.BinarySearch(items, int32(owners[rank+1]))
+		messages = append(messages, Message[int32]{Rank: rank, Values: items[:count]})
+		items = items[count:]
 	}
 	return messages
 }
 
-// ExchangeLists sends a list to each rank, and returns the lists that arrive, by source. Only the senders know the
-// lengths. A rank's list to itself comes back uncopied.
+// ExchangeLists is Route with a list for each rank. It returns the lists that arrive, by source.
 func ExchangeLists[T any](c comm.Comm, lists [][]T) ([][]T, error) {
-	others := slices.Clone(lists)
-	others[c.Rank()] = nil
-	received, err := ExchangeListsWith(c, others, func(rank int) bool { return rank != c.Rank() })
+	arrived, err := Route(c, listed(lists))
 	if err != nil {
 		return nil, err
 	}
-	received[c.Rank()] = lists[c.Rank()]
-	return received, nil
-}
-
-// ExchangeListsWith is ExchangeLists between the pairs of ranks that each name the other as a partner.
-func ExchangeListsWith[T any](c comm.Comm, lists [][]T, isPartner func(rank int) bool) ([][]T, error) {
-	sent, coming := make([]int, c.Size()), make([]int, c.Size())
-	send, recv := make([][]int, c.Size()), make([][]int, c.Size())
-	for r, list := range lists {
-		if isPartner(r) {
-			sent[r] = len(list)
-			send[r], recv[r] = sent[r:r+1], coming[r:r+1]
-		}
-	}
-	if err := Exchange(c, send, recv); err != nil {
-		return nil, err
-	}
 	received := make([][]T, c.Size())
-	for r := range received {
-		received[r] = make([]T, coming[r])
+	for _, m := range arrived {
+		received[m.Rank] = m.Values
 	}
-	return received, Exchange(c, lists, received)
+	return received, nil
 }
 
 // OnRankZero returns the partition that gives all of some items to rank 0.
@@ -72,36 +52,37 @@ func OnRankZero(items, ranks int) decomp.Partition {
 func Deliver[T any](c comm.Comm, owners decomp.Partition, items []int32, records []T, width int,
 	take func(item int, record []T),
 ) error {
-	me, shares := c.Rank(), Divide(items, owners)
-	coming, err := ExchangeLists(c, ByOwner(me, shares, items, 1))
+	going := ByOwner(items, owners)
+	coming, err := Route(c, going)
 	if err != nil {
 		return err
 	}
-	arrived := make([][]T, c.Size())
-	for r := range arrived {
-		arrived[r] = make([]T, width*len(coming[r]))
-	}
-	if err := Exchange(c, ByOwner(me, shares, records, width), arrived); err != nil {
-		return err
-	}
-	coming[me], arrived[me] = items[shares[me]:shares[me+1]], records[width*shares[me]:]
-	for r := range coming {
-		for k, item := range coming[r] {
-			take(int(item), arrived[r][k*width:][:width])
+	var send, recv []Message[T]
+	var own []T
+	for _, m := range going {
+		share := records[:width*len(m.Values)]
+		records = records[len(share):]
+		if m.Rank == c.Rank() {
+			own = share
+		} else {
+			send = append(send, Message[T]{Rank: m.Rank, Values: share})
 		}
 	}
-	return nil
-}
-
-// MergeLists merges into rank 0's list those of the other ranks, element by element and in the order of the ranks.
-// All lists have one length.
-func MergeLists[T any](c comm.Comm, list []T, merge func(into, other *T)) error {
-	all, err := Gather(c, decomp.Even(c.Size()*len(list), c.Size()), list)
-	if err != nil || c.Rank() != 0 {
+	arrived := make([][]T, len(coming))
+	for k, m := range coming {
+		arrived[k] = own
+		if m.Rank != c.Rank() {
+			arrived[k] = make([]T, width*len(m.Values))
+			recv = append(recv, Message[T]{Rank: m.Rank, Values: arrived[k]})
+		}
+	}
+	if err := RouteInto(c, send, recv); err != nil {
 		return err
 	}
-	for k := len(list); k < len(all); k++ {
-		merge(&list[k%len(list)], &all[k])
+	for k, m := range coming {
+		for i, item := range m.Values {
+			take(int(item), arrived[k][i*width:][:width])
+		}
 	}
 	return nil
 }

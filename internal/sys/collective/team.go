@@ -15,6 +15,9 @@ type Team struct {
 	Threads int
 }
 
+// SendRecv implements comm.Sparse.
+func (t Team) SendRecv(send, recv []comm.Message) error { return comm.SendRecv(t.Comm, send, recv) }
+
 // Agree is the function Agree, for which an interruption counts as an error. Every rank calls it.
 func (t Team) Agree(err error) error { return Agree(t.Comm, cmp.Or(err, context.Cause(t.Context))) }
 

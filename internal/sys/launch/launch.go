@@ -71,7 +71,8 @@ func Start(o Options, command func(context.Context, *Process) error) error {
 	launcher, launched := mpi.Detect()
 	if !launched {
 		ranks := max(o.Ranks, o.RanksWithoutLauncher, 1)
-		return comm.Run(ranks, func(c comm.Comm) error { return run(&Process{Comm: c, Transport: InProcess}) })
+		places := slices.Repeat([]Place{here()}, ranks) // one list for all, since a list for each would take P² memory
+		return comm.Run(ranks, func(c comm.Comm) error { return run(&Process{Comm: c, Transport: InProcess, Places: places}) })
 	}
 	ranksAreSet := fault.Input("--ranks is for runs without a launcher, and %s has set the ranks already", launcher.Name)
 	if o.Ranks > 0 && launcher.Size > 0 && o.Ranks != launcher.Size {
@@ -145,9 +146,11 @@ func Alone(command func(context.Context, *Process) error) error {
 
 // shareNode gives all ranks one kernel family, and this one its share of the cores.
 func (r *Process) shareNode(threads int) (err error) {
-	r.Places, err = collective.Collect(r, here())
-	if err != nil {
-		return err
+	if r.Places == nil {
+		r.Places, err = collective.Collect(r, here())
+		if err != nil {
+			return err
+		}
 	}
 	r.Threads = threads
 	if threads == 0 {

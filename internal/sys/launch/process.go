@@ -19,6 +19,9 @@ type Process struct {
 	crowd int // the ranks on this node in the whole launch, if the Comm has only some of them
 }
 
+// SendRecv implements comm.Sparse.
+func (r *Process) SendRecv(send, recv []comm.Message) error { return comm.SendRecv(r.Comm, send, recv) }
+
 // Leads reports whether this is the rank that prints, and writes the tables.
 func (r *Process) Leads() bool { return r.Rank() == 0 }
 
@@ -97,7 +100,17 @@ func (c someRanks) Rank() int { return c.Comm.Rank() - c.first }
 
 func (c someRanks) Size() int { return c.end - c.first }
 
-func (c someRanks) AllToAll(send, recv [][]byte) error {
-	before, after := make([][]byte, c.first), make([][]byte, c.Comm.Size()-c.end)
-	return c.Comm.AllToAll(slices.Concat(before, send, after), slices.Concat(before, recv, after))
+func (c someRanks) AllToAll(send, recv [][]byte) error { return collective.Exchange(c, send, recv) }
+
+func (c someRanks) SendRecv(send, recv []comm.Message) error {
+	return comm.SendRecv(c.Comm, c.amongAll(send), c.amongAll(recv))
+}
+
+// amongAll returns messages with the ranks numbered as in the whole communicator.
+func (c someRanks) amongAll(messages []comm.Message) []comm.Message {
+	renumbered := slices.Clone(messages)
+	for k := range renumbered {
+		renumbered[k].Rank += c.first
+	}
+	return renumbered
 }
