@@ -47,11 +47,7 @@ func NewAnalyzer[T Float](c comm.Comm, g *grid.Grid, config Config) (*Analyzer[T
 func (a *Analyzer[T]) Members() (first, end int) { return a.members.Range(a.comm.Rank()) }
 
 // Meter returns what this rank has spent so far.
-func (a *Analyzer[T]) Meter() Meter {
-	m := *a.meter
-	m.BytesSent = a.comm.Sent
-	return m
-}
+func (a *Analyzer[T]) Meter() Meter { return *a.meter }
 
 // Analyze makes one analysis. It takes the columns in one pass, unless Config.Memory calls for more.
 func (a *Analyzer[T]) Analyze(ctx context.Context, task Task[T]) (*Result, error) {

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
+	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 )
 
@@ -36,9 +37,11 @@ func Phases() (all []Phase) {
 
 // A Meter is what one rank has spent.
 type Meter struct {
-	BytesSent    int64
-	Work         float64 // the sum of filter.Config.Cost over the columns analysed
-	Observations int     // the most rows of H(x) held at once
+	BytesSent     int64
+	BytesReceived int64
+	Messages      int64   // sent to other ranks, and received from them
+	Work          float64 // the sum of filter.Config.Cost over the columns analysed
+	Observations  int     // the most rows of H(x) held at once
 
 	spent [phases]time.Duration
 }
@@ -54,6 +57,8 @@ func (m *Meter) Add(other Meter) {
 		m.spent[p] += t
 	}
 	m.BytesSent += other.BytesSent
+	m.BytesReceived += other.BytesReceived
+	m.Messages += other.Messages
 	m.Work += other.Work
 	m.Observations = max(m.Observations, other.Observations)
 }
@@ -80,15 +85,22 @@ func (m *Meter) total() (all time.Duration) {
 }
 
 // A meteredComm counts the time of every exchange towards one of the two transpositions, whichever step makes it.
+// It keeps the meter's counts of bytes and messages.
 type meteredComm struct {
 	collective.Bounded
 	meter *Meter
 	phase Phase
 }
 
-func (c *meteredComm) AllToAll(send, recv [][]byte) error {
+func (c *meteredComm) AllToAll(send, recv [][]byte) error { return collective.Exchange(c, send, recv) }
+
+func (c *meteredComm) SendRecv(send, recv []comm.Message) error {
 	defer c.meter.start(c.phase)()
-	return c.Bounded.AllToAll(send, recv)
+	err := c.Bounded.SendRecv(send, recv)
+	c.meter.BytesSent = c.Sent
+	c.meter.BytesReceived = c.Received
+	c.meter.Messages = c.Messages
+	return err
 }
 
 // waitIn counts the exchanges towards a phase, until the function that it returns is called.
