@@ -6,7 +6,6 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/num/exact"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
-	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
 )
 
 // sums are exact, so they do not depend on how the cases are shared.
@@ -14,18 +13,12 @@ type sums []exact.Sum
 
 func (s sums) merge(other sums) {
 	for i := range other {
-		s[i%len(s)].Merge(&other[i])
+		s[i].Merge(&other[i])
 	}
 }
 
 // gather adds to the sums of rank 0 those of the others.
-func (s sums) gather(c comm.Comm) error {
-	all, err := collective.Gather(c, decomp.Even(c.Size()*len(s), c.Size()), s)
-	if err == nil && c.Rank() == 0 {
-		s.merge(all[len(s):])
-	}
-	return err
-}
+func (s sums) gather(c comm.Comm) error { return collective.MergeLists(c, s, (*exact.Sum).Merge) }
 
 // values returns the sums, and their total.
 func (s sums) values() (values []float64, total float64) {

@@ -7,6 +7,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 	"github.com/enkf-mpi/enkf-mpi/pkg/verify"
@@ -155,8 +156,7 @@ func (sc *scores) tabulate(s *session) error {
 // tabulateFields records the error, spread and CRPS of each field at one lead.
 func (sc *scores) tabulateFields(s *session, lead int) error {
 	at := &sc.byLead[lead]
-	tallies, err := mergeOnLeader(s.Process, at.tallies, (*verify.Tally).Merge)
-	if err != nil {
+	if err := collective.MergeLists(s, at.tallies, (*verify.Tally).Merge); err != nil {
 		return err
 	}
 	columns := []string{"variable", "lead", "cases", "rmse", "spread", "crps"}
@@ -165,7 +165,7 @@ func (sc *scores) tabulateFields(s *session, lead int) error {
 			return err
 		}
 		if s.Leads() {
-			score, crps := tallies[k].Score(s.members), at.distributions[k].CRPS()
+			score, crps := at.tallies[k].Score(s.members), at.distributions[k].CRPS()
 			s.record(output.LeadsFile, columns, field.Name, s.time(lead*s.step), at.cases, score.RMSE, score.Spread, crps)
 		}
 	}

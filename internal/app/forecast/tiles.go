@@ -224,27 +224,16 @@ func (t *tiling) products(vectors ...[]float64) ([]float64, error) {
 				sums[b].Add(kernel.Dot(x[from:to], vectors[b][from:to]))
 			}
 		}
-		totals, err := mergeOnLeader(t.Process, sums, (*exact.Sum).Merge)
-		if err != nil {
+		if err := collective.MergeLists(t, sums, (*exact.Sum).Merge); err != nil {
 			return nil, err
 		}
-		for b := range totals {
-			gram[a*n+b] = totals[b].Value()
+		if !t.Leads() {
+			continue
+		}
+		for b := range sums {
+			gram[a*n+b] = sums[b].Value()
 			gram[b*n+a] = gram[a*n+b]
 		}
 	}
 	return gram, collective.Broadcast(t, 0, gram)
-}
-
-// mergeOnLeader merges the ranks' partial sums, element by element. Only the leader gets the totals.
-func mergeOnLeader[T any](rank *launch.Process, sums []T, merge func(total, part *T)) ([]T, error) {
-	n := len(sums)
-	all, err := collective.Gather(rank, decomp.Even(n*rank.Size(), rank.Size()), sums)
-	if err != nil || !rank.Leads() {
-		return nil, err
-	}
-	for k := n; k < len(all); k++ {
-		merge(&all[k%n], &all[k])
-	}
-	return all[:n], nil
 }
