@@ -78,3 +78,15 @@ func jacobianAsm(dst *float64, scale float64, aSouth *float64, aHere *float64, a
 
 //go:noescape
 func diffuseAsm(dst *float64, keep float64, centre float64, around float64, south *float64, here *float64, north *float64, n int)
+
+//go:noescape
+func multiplySinglesAsm(products *int, count int, a *float32, b *float32, c *float32)
+
+//go:noescape
+func combineSinglesAsm(dst *float32, x *float32, y *float32, z *float32, a float64, b float64, c float64, n int)
+
+//go:noescape
+func gatherSinglesAsm(dst *float32, dstStride int, rows int, width int, src *float64, srcStride int, index *int32, weight *float64, scale float64)
+
+//go:noescape
+func mirrorSinglesAsm(a *float32, stride int, n int)

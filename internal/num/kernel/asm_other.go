@@ -103,3 +103,19 @@ func jacobianAsm(dst *float64, scale float64, aSouth, aHere, aNorth, bSouth, bHe
 func diffuseAsm(dst *float64, keep, centre, around float64, south, here, north *float64, n int) {
 	panic("kernel: no assembly on this architecture")
 }
+
+func multiplySinglesAsm(products *int, count int, a, b, c *float32) {
+	panic("kernel: no assembly on this architecture")
+}
+
+func combineSinglesAsm(dst, x, y, z *float32, a, b, c float64, n int) {
+	panic("kernel: no assembly on this architecture")
+}
+
+func gatherSinglesAsm(dst *float32, dstStride, rows, width int, src *float64, srcStride int, index *int32, weight *float64, scale float64) {
+	panic("kernel: no assembly on this architecture")
+}
+
+func mirrorSinglesAsm(a *float32, stride, n int) {
+	panic("kernel: no assembly on this architecture")
+}

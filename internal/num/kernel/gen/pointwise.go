@@ -8,7 +8,9 @@ import (
 
 func pointwiseKernels() {
 	kernel("combine", "(dst *float64, a float64, x *float64, b float64, y *float64, n int)", combine)
-	kernel("combineThree", "(dst, x, y, z *float64, a, b, c float64, n int)", combineThree)
+	kernel("combineThree", "(dst, x, y, z *float64, a, b, c float64, n int)", func(e *emitter) {
+		combineThree(e, double)
+	})
 	kernel("products", "(dst, a, b *float64, sign float64, c, d *float64, n int)", products)
 	kernel("hadamard", "(dst, src *float64, stride, n int)", hadamard)
 	kernel("gaspariCohn", "(x *float64, n int, series *float64, terms, root int)", gaspariCohn)
@@ -26,15 +28,15 @@ func combine(e *emitter) {
 	})
 }
 
-func combineThree(e *emitter) {
+func combineThree(e *emitter, in precision) {
 	p := args("dst", "x", "y", "z")
-	a, b, c := e.splat(slot("a")), e.splat(slot("b")), e.splat(slot("c"))
+	a, b, c := in.splat(e, slot("a")), in.splat(e, slot("b")), in.splat(e, slot("c"))
 	e.strips(arg("n"), []int{4, 1}, p, func(n int) {
 		out := e.vectors(n)
 		for j, v := range out {
-			VMULPD(e.at(p[1], j), a, v)
-			VFMADD231PD(e.at(p[2], j), b, v)
-			VFMADD231PD(e.at(p[3], j), c, v)
+			in.multiply(e.at(p[1], j), a, v)
+			in.multiplyAdd(e.at(p[2], j), b, v)
+			in.multiplyAdd(e.at(p[3], j), c, v)
 		}
 		e.store(out, p[0])
 	})

@@ -23,7 +23,7 @@ const (
 )
 
 func productKernels() {
-	kernel("multiply", "(products *int, count int, a, b, c *float64)", multiply)
+	kernel("multiply", "(products *int, count int, a, b, c *float64)", func(e *emitter) { multiply(e, double) })
 	kernel("transpose", "(dst *float64, dstStride int, src *float64, srcStride, rows, cols int)", transpose)
 	kernel("peak", "(rounds int)", peak)
 }
@@ -31,7 +31,7 @@ func productKernels() {
 // multiply covers each product with strips of up to three vectors, and each
 // strip with tiles of up to as many rows as a vector has lanes. A full tile
 // keeps three quarters of the registers as accumulators.
-func multiply(e *emitter) {
+func multiply(e *emitter, p precision) {
 	product := arg("products")
 	bStrip, cStrip, cols := AllocLocal(8), AllocLocal(8), AllocLocal(8)
 	field := func(i int) Mem { return element(product, i) }
@@ -50,7 +50,7 @@ func multiply(e *emitter) {
 				ADDQ(field(fieldA), a)
 				done := e.label("done")
 				for m := tallest; m > 0; m-- {
-					e.while(rows, m, m, func() { tile(e, m, n, product, a, clone(bStrip), c) })
+					e.while(rows, m, m, func() { tile(e, p, m, n, product, a, clone(bStrip), c) })
 					if m == tallest {
 						TESTQ(rows, rows)
 						JZ(LabelRef(done))
@@ -84,7 +84,7 @@ func multiply(e *emitter) {
 }
 
 // tile computes m rows by n vectors at c, and moves a and c down by m rows.
-func tile(e *emitter, m, n int, product, a, b, c reg.Register) {
+func tile(e *emitter, p precision, m, n int, product, a, b, c reg.Register) {
 	field := func(i int) Mem { return element(product, i) }
 	aRow, aRow3, top, bottom := clone(field(fieldARow)), GP64(), clone(a), GP64()
 	LEAQ(Mem{Base: aRow, Index: aRow, Scale: 2}, aRow3)
@@ -117,9 +117,9 @@ func tile(e *emitter, m, n int, product, a, b, c reg.Register) {
 		}
 		x := e.vector()
 		for i := range m {
-			VBROADCASTSD(row(i), x)
+			p.broadcast(row(i), x)
 			for j := range n {
-				VFMADD231PD(bs[j], x, sums[i*n+j])
+				p.multiplyAdd(bs[j], x, sums[i*n+j])
 			}
 		}
 		ADDQ(aStep, top)
@@ -132,10 +132,10 @@ func tile(e *emitter, m, n int, product, a, b, c reg.Register) {
 	cStride, write := clone(field(fieldCStride)), e.label("write")
 	CMPQ(field(fieldAlpha), U32(0))
 	JEQ(LabelRef(write))
-	alpha, old := e.splat(field(fieldAlpha)), clone(c)
+	alpha, old := p.splat(e, field(fieldAlpha)), clone(c)
 	for i := range m {
 		for j := range n {
-			VFMADD213PD(e.at(old, j), alpha, sums[i*n+j])
+			p.scaleAndAdd(e.at(old, j), alpha, sums[i*n+j])
 		}
 		ADDQ(cStride, old)
 	}
