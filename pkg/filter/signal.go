@@ -28,6 +28,11 @@ func (f *Filter) Signal(obs LocalObs) float64 {
 	f.inc.Resize(y.order(), y.order())
 	f.inc.Clear()
 	addIdentity(f.inc)
-	kernel.Solve(y.a, f.inc)
-	return float64(y.order()) - addIdentity(f.inc)
+	kernel.Forward(y.a, f.inc)
+	signal := float64(y.order())
+	for i := range y.order() { // with A = UᵀU, the trace of A⁻¹ is the sum of the squares of U⁻ᵀ
+		row := f.inc.Row(i)[:i+1]
+		signal -= kernel.Dot(row, row)
+	}
+	return signal
 }
