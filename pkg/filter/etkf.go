@@ -39,7 +39,7 @@ func NormalEquations(obs LocalObs) []float64 {
 // It returns an error for nearly exact observations, which Filter.Transform can take.
 func GlobalTransform(members int, sums []float64) (Transform, error) {
 	n, all := members, mat.NewSymDense(members+1, sums)
-	gram, t := all.SliceSym(0, n), Transform{kernel.NewMatrix(n, n)}
+	gram, t := all.SliceSym(0, n), Transform{m: kernel.NewMatrix(n, n)}
 	var eigen mat.EigenSym
 	// Rounding disturbs the result by about 1e-16 × trace of the spread.
 	if !(mat.Trace(gram) < 1e13 && all.At(n, n) < hugest) || !eigen.Factorize(gram, true) {

@@ -73,6 +73,7 @@ type Filter struct {
 	transform, identity kernel.Matrix
 	measured            system // for Signal
 	observed            Column // one observation's H(x), for UpdateObservation
+	singles             singleBuffers
 }
 
 // New returns a filter.

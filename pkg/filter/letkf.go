@@ -28,6 +28,7 @@ type letkf struct {
 	system
 	reduced   kernel.Tridiagonal
 	u, v, row kernel.Matrix
+	iteration rootIteration
 }
 
 func newLETKF(Config) solver { return new(letkf) }

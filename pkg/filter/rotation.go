@@ -10,7 +10,7 @@ import (
 // Rotation returns a transform that rotates the anomalies of each group at random,
 // uniformly among the rotations and reflections that keep their mean and covariance.
 func Rotation(c Config, random *rand.Rand) Transform {
-	t := Transform{kernel.NewMatrix(c.Members, c.Members)}
+	t := Transform{m: kernel.NewMatrix(c.Members, c.Members)}
 	for groups := c.groups(); len(groups) > 1; groups = groups[1:] {
 		if first, end := groups.Range(0); end-first > 1 {
 			t.m.Slice(first, end, first, end).CopyFrom(rotation(end-first, random))

@@ -9,15 +9,27 @@ import (
 
 // A Transform is an N × N matrix that turns a column's anomalies into its
 // increments. Goroutines may share it. The zero value changes nothing.
-type Transform struct{ m kernel.Matrix }
+type Transform struct {
+	// At most one of the two has rows.
+	m      kernel.Matrix
+	single kernel.Singles
+}
+
+func (t *Transform) clear() {
+	t.m.Rows = 0
+	t.single.Rows = 0
+}
 
 // Apply moves the members of a column by a transform. Rows keep their bits as in Update.
 func (f *Filter) Apply(col Column, t Transform) {
-	if t.m.Rows == 0 {
-		return
+	switch {
+	case t.m.Rows > 0:
+		f.centre(col)
+		f.multiply(col, t.m)
+	case t.single.Rows > 0:
+		f.centre(col)
+		f.multiplySingle(col, t.single)
 	}
-	f.centre(col)
-	f.multiply(col, t.m)
 }
 
 // multiply needs the column's anomalies in z.
@@ -42,7 +54,7 @@ func (f *Filter) findTransform(transform kernel.Matrix, obs LocalObs) error {
 // It allocates only if t is too small.
 func (f *Filter) Transform(t *Transform, obs LocalObs) error {
 	n := f.config.Members
-	t.m.Rows = 0
+	t.clear()
 	if !f.traits.Linear {
 		return fmt.Errorf("%s is not linear in the anomalies, so it has no transform", f.config.Method)
 	}
@@ -57,21 +69,25 @@ func (f *Filter) Transform(t *Transform, obs LocalObs) error {
 }
 
 // Interpolate sets t to the sum of three other transforms, each times its share, as within a triangle.
-// For fewer, leave the rest as zero Transforms. Interpolating between the transforms of a square-root filter
-// keeps the mean of the anomalies at zero (Yang et al. 2009).
+// For fewer, leave the rest as zero Transforms. All must have the same precision. Interpolating between the
+// transforms of a square-root filter keeps the mean of the anomalies at zero (Yang et al. 2009).
 func (t *Transform) Interpolate(corners [3]Transform, shares [3]float64) {
-	some := slices.IndexFunc(corners[:], func(c Transform) bool { return c.m.Rows > 0 })
+	some := slices.IndexFunc(corners[:], func(c Transform) bool { return c.m.Rows+c.single.Rows > 0 })
+	t.clear()
 	if some < 0 {
-		t.m.Rows = 0
 		return
 	}
-	var terms [3]kernel.Matrix
 	for k, corner := range corners {
-		terms[k] = corner.m
-		if corner.m.Rows == 0 {
-			terms[k], shares[k] = corners[some].m, 0
+		if corner.m.Rows+corner.single.Rows == 0 {
+			corners[k], shares[k] = corners[some], 0
 		}
 	}
-	t.m.Resize(terms[0].Rows, terms[0].Cols)
-	kernel.CombineThree(t.m, shares, terms)
+	a, b, c := &corners[0], &corners[1], &corners[2]
+	if a.single.Rows > 0 {
+		t.single.Resize(a.single.Rows, a.single.Cols)
+		t.single.Combine(shares, [3]kernel.Singles{a.single, b.single, c.single})
+		return
+	}
+	t.m.Resize(a.m.Rows, a.m.Cols)
+	kernel.CombineThree(t.m, shares, [3]kernel.Matrix{a.m, b.m, c.m})
 }

@@ -20,6 +20,7 @@ import (
 
 // New returns the scheme that the problem's method declares. Members is the rank's tile of the prior in each pass.
 func New[T transpose.Float](p Problem, members *transpose.Tile[T]) (Scheme, error) {
+	_, p.isSingle = any(T(0)).(float32)
 	switch p.Filter.Method.Traits().Scheme {
 	case filter.GlobalScheme:
 		return newGlobal(p), nil
@@ -111,6 +112,8 @@ type Problem struct {
 	Localizer *localize.Localizer
 	Cycle     int
 	Workspace *Workspace
+
+	isSingle bool // the members are stored in single precision
 }
 
 func (p *Problem) perturbations() obsspace.Perturbations {

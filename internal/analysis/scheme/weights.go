@@ -21,6 +21,8 @@ type weightInterpolator struct {
 	finder *localize.Finder // which searches from the table's nodes
 	reach  *localize.Reach
 
+	isSingle bool // the transforms have single precision, as the members do
+
 	column    int
 	isInReach bool
 	levels    [2]levelWeights // the column's two latest, which the domains between them share
@@ -43,6 +45,7 @@ func (s *local) weightInterpolators(halo *obsspace.Halo, first, end int) []Updat
 		return &weightInterpolator{
 			solver: s.newLocalUpdater(f, halo), grid: s.Grid, nodes: l.Nodes, table: table,
 			finder: l.NewFinder(table, index, halo.Order, true), reach: l.NewReach(index, halo.Order),
+			isSingle: s.isSingle,
 		}
 	})
 }
@@ -161,6 +164,9 @@ func (u *weightInterpolator) analyse(near *localize.Nearby, level nodeLevel) (*n
 	local, err := u.solver.localObs(kept)
 	if err != nil {
 		return nil, err
+	}
+	if u.isSingle {
+		return analysis, u.solver.filter.SingleTransform(&analysis.transform, local)
 	}
 	return analysis, u.solver.filter.Transform(&analysis.transform, local)
 }
