@@ -144,7 +144,8 @@ func forward[T any](c comm.Comm, send []Message[T], radix int) ([]Message[T], er
 	return arrived, nil
 }
 
-// hop is the round of forward for the digit that counts strides. It returns the parcels that this rank then holds.
+// hop is the round of forward for the digit that counts strides. It returns the parcels that this rank then holds,
+// in the memory of held.
 func hop(c comm.Comm, held []parcel, stride, radix int) ([]parcel, error) {
 	me, size := c.Rank(), c.Size()
 	digitOf := func(p parcel) int { return (int(p.destination) - me + size) % size / stride % radix }
@@ -158,7 +159,7 @@ func hop(c comm.Comm, held []parcel, stride, radix int) ([]parcel, error) {
 		send = append(send, Message[uint64]{Rank: (me + digit*stride) % size, Values: make([]uint64, 0, words[digit])})
 		sources = append(sources, (me-digit*stride+size)%size)
 	}
-	var kept []parcel
+	kept := held[:0]
 	for _, p := range held {
 		digit := digitOf(p)
 		if digit == 0 {
