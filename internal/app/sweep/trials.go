@@ -216,7 +216,10 @@ func RunAll(ctx context.Context, rank *launch.Process, trials []Trial, overwrite
 		log.Logf("%s, of which %d to do, on %s", fault.Count(len(trials), "run"), len(left), fault.Count(rank.Size(), "rank"))
 	}
 	var firstFailure error
-	for k := rank.Rank(); k < len(left) && context.Cause(ctx) == nil; k += rank.Size() {
+	for _, k := range rank.Deal(len(left)) {
+		if context.Cause(ctx) != nil {
+			break
+		}
 		trial := left[k]
 		outcome := "done"
 		if err := trial.run(ctx, rank.Apart()); err != nil {

@@ -23,8 +23,13 @@ type hostName [64]byte
 var families = []kernel.Family{kernel.AVX512, kernel.AVX2, kernel.Go}
 
 func here() Place {
-	p := Place{mask: affinity(), quota: int32(runtime.GOMAXPROCS(0)), family: int32(slices.Index(families, kernel.Active()))}
 	host, _ := os.Hostname()
+	return PlaceOn(host)
+}
+
+// PlaceOn returns the place of this process, under the name of a host.
+func PlaceOn(host string) Place {
+	p := Place{mask: affinity(), quota: int32(runtime.GOMAXPROCS(0)), family: int32(slices.Index(families, kernel.Active()))}
 	copy(p.host[:], host)
 	return p
 }

@@ -53,6 +53,19 @@ func (r *Process) Nodes() []int {
 // Spread shares n items, such as members, among the ranks, so that the nodes have equal shares too.
 func (r *Process) Spread(n int) decomp.Partition { return decomp.Spread(n, r.Nodes()) }
 
+// Deal returns this rank's share of n tasks, which are dealt to the ranks in turn. The last round, which may not reach
+// all ranks, is spread over the nodes.
+func (r *Process) Deal(n int) (own []int) {
+	left := n % r.Size()
+	for k := r.Rank(); k < n-left; k += r.Size() {
+		own = append(own, k)
+	}
+	if first, end := r.Spread(left).Range(r.Rank()); first < end {
+		own = append(own, n-left+first)
+	}
+	return own
+}
+
 // Neighbours returns the number of ranks on this node, this one included.
 func (r *Process) Neighbours() int { return r.neighboursAmong(r.Places) }
 
