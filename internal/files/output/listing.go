@@ -105,7 +105,7 @@ func (l listing) syncShare(share, shares int) error {
 // names and contents. Every rank calls it, and reads a share of the files.
 func (l listing) checksums(rank *launch.Process) (map[string]string, error) {
 	files := slices.DeleteFunc(slices.Clone(l.names), func(name string) bool { return strings.HasSuffix(name, "/") })
-	shares := decomp.Even(len(files), rank.Size())
+	shares := rank.Spread(len(files))
 	first, end := shares.Range(rank.Rank())
 	own := make([]uint64, end-first)
 	err := rank.Together(func() error {
