@@ -15,7 +15,6 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/quantity/calendar"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
-	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
 )
 
 // An externalCycle is a cycle of a model that is a separate program. Each analysis reads the files
@@ -164,7 +163,7 @@ func (c *externalCycle) dateAfter(r *run, cycle int, seconds float64) calendar.D
 
 // own returns the members that this rank forecasts.
 func (c *externalCycle) own(r *run) (first, end int) {
-	return decomp.Even(len(c.names), r.Size()).Range(r.Rank())
+	return r.Spread(len(c.names)).Range(r.Rank())
 }
 
 // destination returns where a cycle's analysis writes the members that have survived.

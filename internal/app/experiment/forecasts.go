@@ -12,7 +12,6 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/parallel"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
-	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
 )
 
 // stops returns the times at which a cycle's forecast starts, pauses and ends, in seconds after its analysis.
@@ -62,7 +61,7 @@ func (c *externalCycle) forecastAll(ctx context.Context, r *run, cycle int, stop
 	if err != nil {
 		return nil, err
 	}
-	all, err := collective.AllGather(r, decomp.Even(len(c.names), r.Size()), own)
+	all, err := collective.AllGather(r, r.Spread(len(c.names)), own)
 	if err != nil {
 		return nil, err
 	}

@@ -12,10 +12,10 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/parallel"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
-	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
 )
 
-// A Forecast is a running forecast of some members, which the ranks share evenly. Only Advance must be called by all.
+// A Forecast is a running forecast of some members, which the ranks share as Process.Spread says.
+// Only Advance must be called by all.
 type Forecast interface {
 	State(member int) ([]float64, error)
 	Set(member int, state []float64) error
@@ -28,7 +28,7 @@ type Forecast interface {
 // StartForecast starts a forecast from the first members of a kept analysis. It ends the forecast before.
 // Every rank calls it.
 func (p *Replay) StartForecast(cycle, members int) (f Forecast, err error) {
-	first, end := decomp.Even(members, p.run.Size()).Range(p.run.Rank())
+	first, end := p.run.Spread(members).Range(p.run.Rank())
 	err = p.run.Together(func() (err error) {
 		if p.external != nil {
 			f = p.startExternal(cycle, first, end)

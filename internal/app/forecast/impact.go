@@ -97,7 +97,7 @@ func (s *session) startFromPrior(cycle, members int) (experiment.Forecast, error
 		if err != nil {
 			return err
 		}
-		first, end := decomp.Even(members, s.Size()).Range(s.Rank())
+		first, end := s.Spread(members).Range(s.Rank())
 		for m := first; m < end; m++ {
 			state, err := forecast.State(m)
 			if err != nil {
@@ -161,7 +161,7 @@ func (s *session) observeAnalysis(cycle int) (observed *experiment.Observed, ya 
 	// With empty tiles, the transpose moves only H(x).
 	transposer := transpose.Transposer[float64]{Comm: s.tiling.transposer.Comm, Grid: s.tiling.grid}
 	transposer.Tiles = make(decomp.Partition, s.Size()+1)
-	owners := decomp.Even(s.size, s.Size())
+	owners := s.Spread(s.size)
 	rows := ya.Observed(func(int) []float64 { return hx })
 	err = transposer.ToTiles(context.Background(), new(transpose.Tile[float64]), owners, source, rows)
 	for row := range ya.Owners.Size(s.Rank()) {

@@ -4,7 +4,6 @@ import (
 	"context"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/app/experiment"
-	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
 )
 
 // start starts the forecast from a cycle, given its analysis.
@@ -38,5 +37,5 @@ func (s *session) startFrom(cycle int, x *tile) (experiment.Forecast, error) {
 	if err != nil {
 		return nil, err
 	}
-	return forecast, x.scatter(decomp.Even(len(x.states), s.Size()), forecast.Set)
+	return forecast, x.scatter(s.Spread(len(x.states)), forecast.Set)
 }

@@ -118,7 +118,7 @@ func (t *tiling) gatherAs(count int, transform func([]float64) []float64,
 		}
 		return state, err
 	}}
-	return x, t.transposer.ToTiles(context.Background(), &x.stored, decomp.Even(count, t.Size()), source)
+	return x, t.transposer.ToTiles(context.Background(), &x.stored, t.Spread(count), source)
 }
 
 // scatter transposes the tiles back into whole states, and calls take with each on the rank that owns it.
