@@ -100,14 +100,14 @@ func (f *File) DeleteAttrs(v *Var, names ...string) error {
 	if !slices.ContainsFunc(v.Attrs, isNamed) {
 		return nil
 	}
-	return f.errorf(do(func() error {
-		statuses := []int32{c.redef(f.id)}
+	return f.redefine(func() error {
+		var statuses []int32
 		for _, a := range v.Attrs {
 			if isNamed(a) {
 				statuses = append(statuses, c.deleteAtt(v.group, v.id, a.Name))
 			}
 		}
 		v.Attrs = slices.DeleteFunc(v.Attrs, isNamed)
-		return check(append(statuses, c.enddef(f.id))...)
-	}))
+		return check(statuses...)
+	})
 }

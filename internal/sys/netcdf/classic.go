@@ -12,7 +12,8 @@ import (
 type classicHeader struct {
 	bytes                   []byte
 	countBytes, offsetBytes int
-	begins                  []int
+	vars                    []classicVar
+	recordBytes             int64 // from one record to the next
 
 	history         string
 	oldHistoryBytes int // that the attribute takes, or 0 if there is none
@@ -21,11 +22,23 @@ type classicHeader struct {
 	isBroken bool // the header goes beyond the bytes
 }
 
-// longestClassicHeader is what is read of a file to find its header. The library deals with a longer one.
-const longestClassicHeader = 256 << 10
+// A classicVar says where a variable's values lie.
+type classicVar struct {
+	beginAt    int   // the place in the header of the offset of its first value
+	bytes      int64 // of its values, or of those in one record
+	hasRecords bool
+}
+
+// longestClassicHeader is the most that is read of a file to find its header.
+const longestClassicHeader = 512 << 20
+
+// IsClassic reports whether a file starts like one of the three classic formats.
+func IsClassic(path string) bool { return slices.Contains(classicSignatures, signature(path)) }
+
+var classicSignatures = []string{"CDF\x01", "CDF\x02", "CDF\x05"}
 
 func readClassicHeader(file io.ReaderAt) (*classicHeader, bool) {
-	for size := 8 << 10; size <= longestClassicHeader; size *= 32 {
+	for size := 8 << 10; size <= longestClassicHeader; size *= 16 {
 		h := &classicHeader{bytes: make([]byte, size), countBytes: 4, offsetBytes: 8}
 		n, _ := file.ReadAt(h.bytes, 0)
 		h.bytes = h.bytes[:n]
@@ -43,25 +56,61 @@ func readClassicHeader(file io.ReaderAt) (*classicHeader, bool) {
 			h.bytes = h.bytes[:h.at]
 			return h, true
 		}
+		if n < size {
+			break
+		}
 	}
 	return nil, false
 }
 
 func (h *classicHeader) parse() {
-	h.count()                                    // of the records
-	h.eachNamed(func(string, int) { h.count() }) // the dimensions
+	h.count() // of the records
+	var dimLens []int64
+	h.eachNamed(func(string, int) { dimLens = append(dimLens, int64(bigEndian(h.take(h.countBytes)))) })
 	h.eachNamed(func(name string, start int) {
 		if text := h.attribute(); name == "history" {
 			h.history, h.oldHistoryBytes = string(text), h.at-start
 		}
 	})
-	h.eachNamed(func(string, int) { // the variables
-		h.take(h.count() * h.countBytes) // the dimensions
-		h.eachNamed(func(string, int) { h.attribute() })
-		h.take(4 + h.countBytes) // the type and the size
-		h.begins = append(h.begins, h.at)
-		h.take(h.offsetBytes)
-	})
+	h.eachNamed(func(string, int) { h.vars = append(h.vars, h.variable(dimLens)) })
+	h.findRecordBytes()
+}
+
+func (h *classicHeader) variable(dimLens []int64) classicVar {
+	v := classicVar{bytes: 1}
+	for left := h.count(); left > 0 && !h.isBroken; left-- {
+		switch id := h.count(); {
+		case id >= len(dimLens):
+			h.isBroken = true
+		case dimLens[id] == 0:
+			v.hasRecords = true
+		default:
+			v.bytes *= dimLens[id]
+		}
+	}
+	h.eachNamed(func(string, int) { h.attribute() })
+	v.bytes *= int64(h.typeSize())
+	h.take(h.countBytes) // the size, which overflows in a large variable
+	v.beginAt = h.at
+	h.take(h.offsetBytes)
+	return v
+}
+
+// findRecordBytes adds up a record. Each variable in it is padded, unless there is only one.
+func (h *classicHeader) findRecordBytes() {
+	inRecord := slices.DeleteFunc(slices.Clone(h.vars), func(v classicVar) bool { return !v.hasRecords })
+	if len(inRecord) == 1 {
+		h.recordBytes = inRecord[0].bytes
+		return
+	}
+	for _, v := range inRecord {
+		h.recordBytes += int64(padded(int(v.bytes)))
+	}
+}
+
+// begin returns the offset in the file of a variable's first value.
+func (h *classicHeader) begin(v classicVar) int64 {
+	return int64(bigEndian(h.bytes[v.beginAt:][:h.offsetBytes]))
 }
 
 // eachNamed reads a list. It passes each item's name and the place at which the item starts.
@@ -74,12 +123,18 @@ func (h *classicHeader) eachNamed(readRest func(name string, start int)) {
 }
 
 func (h *classicHeader) attribute() (values []byte) {
+	size := h.typeSize()
+	return h.take(h.count() * size)
+}
+
+// typeSize reads a type, and returns the bytes of one of its values.
+func (h *classicHeader) typeSize() int {
 	kind := bigEndian(h.take(4))
 	if kind >= uint64(String) {
 		h.isBroken = true
-		return nil
+		return 0
 	}
-	return h.take(h.count() * types[kind].size)
+	return types[kind].size
 }
 
 func (h *classicHeader) count() int { return int(min(bigEndian(h.take(h.countBytes)), math.MaxInt32)) }
@@ -112,8 +167,8 @@ func (h *classicHeader) historyBytes(text string) int {
 // where the values began before. It returns nil if they need not move, or cannot move that far.
 func (h *classicHeader) withRoom(room int) (header []byte, firstValue int64) {
 	first, last := uint64(math.MaxInt64), uint64(0)
-	for _, at := range h.begins {
-		begin := bigEndian(h.bytes[at:][:h.offsetBytes])
+	for _, v := range h.vars {
+		begin := uint64(h.begin(v))
 		first, last = min(first, begin), max(last, begin)
 	}
 	end := uint64(len(h.bytes) + room)
@@ -121,9 +176,9 @@ func (h *classicHeader) withRoom(room int) (header []byte, firstValue int64) {
 		return nil, 0
 	}
 	header = append(slices.Clone(h.bytes), make([]byte, room)...)
-	for _, at := range h.begins {
-		moved := binary.BigEndian.AppendUint64(nil, bigEndian(h.bytes[at:][:h.offsetBytes])+end-first)
-		copy(header[at:], moved[8-h.offsetBytes:])
+	for _, v := range h.vars {
+		moved := binary.BigEndian.AppendUint64(nil, uint64(h.begin(v))+end-first)
+		copy(header[v.beginAt:], moved[8-h.offsetBytes:])
 	}
 	return header, int64(first)
 }

@@ -25,13 +25,12 @@ func addHistory(path, history string) (*File, error) {
 		return nil, err
 	}
 	history = extended(f.Attrs.Find("history").Text, history)
-	return f, f.errorf(do(func() error {
-		err := check(c.redef(f.id), c.putAttText(f.id, global, "history", uint(len(history)), history), c.enddef(f.id))
-		if err != nil {
-			c.close(f.id)
-		}
-		return err
-	}))
+	err = f.redefine(func() error { return check(c.putAttText(f.id, global, "history", uint(len(history)), history)) })
+	if err != nil {
+		f.Close()
+		return nil, err
+	}
+	return f, nil
 }
 
 // extended returns a history with one more line.

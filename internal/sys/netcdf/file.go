@@ -1,6 +1,7 @@
 package netcdf
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"os"
@@ -21,6 +22,7 @@ const (
 	format64BitData   = 5
 
 	errorOfHDF = -101
+	noFile     = -1
 )
 
 // bufferSize is what the library moves at a time in the classic formats. Its default is 8 kB.
@@ -35,6 +37,7 @@ type File struct {
 	size       int64 // on disk, if it is open for reading
 	byName     map[string]*Var
 	dimByID    map[int32]Dim
+	direct     *directFile // nil unless the format is classic
 }
 
 func (f *File) errorf(err error) error {
@@ -45,12 +48,12 @@ func (f *File) errorf(err error) error {
 }
 
 // Open opens a file for reading.
-func Open(path string) (*File, error) { return open(path, 0) }
+func Open(path string) (*File, error) { return open(path, os.O_RDONLY) }
 
 // Update opens a file for reading and writing.
-func Update(path string) (*File, error) { return open(path, modeWrite) }
+func Update(path string) (*File, error) { return open(path, os.O_RDWR) }
 
-func open(path string, mode int32) (*File, error) {
+func open(path string, flag int) (*File, error) {
 	f := &File{Path: path}
 	info, err := os.Stat(path)
 	if err != nil {
@@ -59,30 +62,87 @@ func open(path string, mode int32) (*File, error) {
 	if !info.Mode().IsRegular() {
 		return nil, f.errorf(errors.New("not a file"))
 	}
-	if mode != modeWrite { // values that are yet to be written may take no room
+	mode := int32(0)
+	if flag == os.O_RDONLY { // values that are yet to be written may take no room
 		f.size = info.Size()
+	} else if !IsClassic(path) { // the library writes no values of a classic file
+		mode = modeWrite
 	}
 	return f, f.errorf(do(func() error {
-		size := uint(bufferSize)
-		status := c.open(local(path), mode, &size, &f.id)
-		if err := lockFailure(status, path, mode == modeWrite); err != nil {
+		if err := f.openInLibrary(mode); err != nil {
 			return err
-		}
-		switch {
-		case status == errorOfHDF:
-			return errors.New("HDF5 cannot open it: the file is cut short or damaged, or another program is writing it")
-		case status != 0:
-			return fmt.Errorf("cannot be opened as NetCDF: %w", check(status))
 		}
 		err := f.readHeader()
 		if least := f.leastSize(); err == nil && info.Size() < least {
 			err = fmt.Errorf("the file is cut short: it has %d bytes, but its header describes %d", info.Size(), least)
+		}
+		if err == nil {
+			err = f.openDirect(flag)
 		}
 		if err != nil {
 			c.close(f.id)
 		}
 		return err
 	}))
+}
+
+func (f *File) openInLibrary(mode int32) error {
+	size := uint(bufferSize)
+	status := c.open(local(f.Path), mode, &size, &f.id)
+	if err := lockFailure(status, f.Path, mode == modeWrite); err != nil {
+		return err
+	}
+	switch {
+	case status == errorOfHDF:
+		return errors.New("HDF5 cannot open it: the file is cut short or damaged, or another program is writing it")
+	case status != 0:
+		return fmt.Errorf("cannot be opened as NetCDF: %w", check(status))
+	}
+	return nil
+}
+
+// redefine changes the header of a file that is open for update. Only meanwhile can the library write a
+// classic file, so that it never flushes a stale buffer over values that were written directly.
+func (f *File) redefine(change func() error) error {
+	return f.errorf(do(func() error {
+		if f.direct != nil {
+			if err := f.reopenInLibrary(modeWrite); err != nil {
+				return err
+			}
+		}
+		if err := cmp.Or(check(c.redef(f.id)), change(), check(c.enddef(f.id))); err != nil {
+			return err
+		}
+		return f.takeOverValues()
+	}))
+}
+
+// takeOverValues makes the library finish writing a classic file, whose values are then written directly.
+func (f *File) takeOverValues() error {
+	if !f.isClassic() {
+		return nil
+	}
+	if err := cmp.Or(f.reopenInLibrary(0), f.closeDirect()); err != nil {
+		return err
+	}
+	return f.openDirect(os.O_RDWR)
+}
+
+// reopenInLibrary opens a classic file in another mode.
+func (f *File) reopenInLibrary(mode int32) error {
+	err := check(c.close(f.id))
+	f.id = noFile
+	if err == nil {
+		err = f.openInLibrary(mode)
+	}
+	for _, v := range f.Vars {
+		v.group = f.id
+	}
+	return err
+}
+
+func (f *File) isClassic() bool {
+	return slices.Contains([]int32{formatClassic, format64BitOffset, format64BitData}, f.format)
 }
 
 // local keeps the library from taking a path for a URL.
@@ -96,7 +156,7 @@ func local(path string) string {
 // leastSize returns the size of a file in a classic format that has no free
 // space. The library would read zeros past the end of a shorter one.
 func (f *File) leastSize() int64 {
-	if !slices.Contains([]int32{formatClassic, format64BitOffset, format64BitData}, f.format) {
+	if !f.isClassic() {
 		return 0
 	}
 	count, offset := 4, 8
@@ -122,14 +182,20 @@ func (f *File) leastSize() int64 {
 	return int64(size)
 }
 
+// FitsClassic reports whether no variable is too large for the 64-bit offset format, or lies in a group.
+func (h *Header) FitsClassic() bool {
+	needsNetCDF4 := func(v *Var) bool { return v.Len()*types[v.Type].size > 1<<32-4 || InGroup(v.Name) }
+	return !slices.ContainsFunc(h.Vars, needsNetCDF4)
+}
+
 // Create makes a file whose values are all missing. It has the 64-bit offset
-// format, which every tool reads, unless a variable is too large for that or lies in a group.
+// format, which every tool reads, if the header fits that.
 func Create(path string, h Header) (*File, error) {
 	f := &File{Header: h, Path: path}
-	mode := int32(mode64BitOffset)
-	needsNetCDF4 := func(v *Var) bool { return v.Len()*types[v.Type].size > 1<<32-4 || InGroup(v.Name) }
-	if slices.ContainsFunc(h.Vars, needsNetCDF4) {
-		mode = modeNetCDF4
+	mode := int32(modeNetCDF4)
+	if h.FitsClassic() {
+		mode = mode64BitOffset
+		f.format = format64BitOffset
 	}
 	return f, f.errorf(do(func() error {
 		size := uint(bufferSize)
@@ -141,6 +207,9 @@ func Create(path string, h Header) (*File, error) {
 			return err
 		}
 		err := f.writeHeader()
+		if err == nil {
+			err = f.takeOverValues()
+		}
 		if err != nil {
 			c.close(f.id)
 		}
@@ -149,4 +218,15 @@ func Create(path string, h Header) (*File, error) {
 }
 
 // Close closes the file.
-func (f *File) Close() error { return f.errorf(do(func() error { return check(c.close(f.id)) })) }
+func (f *File) Close() error {
+	return f.errorf(do(func() error { return cmp.Or(check(c.close(f.id)), f.closeDirect()) }))
+}
+
+func (f *File) closeDirect() error {
+	d := f.direct
+	f.direct = nil
+	if d == nil {
+		return nil
+	}
+	return fault.Cause(d.file.Close())
+}

@@ -15,14 +15,20 @@ import (
 
 // Sniff reports whether a file starts like one of the NetCDF formats.
 func Sniff(path string) bool {
+	start := signature(path)
+	return start == "\x89HDF" || slices.Contains(classicSignatures, start)
+}
+
+// signature returns the first four bytes of a file, or as many as can be read.
+func signature(path string) string {
 	f, err := os.Open(path)
 	if err != nil {
-		return false
+		return ""
 	}
 	defer f.Close()
 	start := make([]byte, 4)
 	n, _ := f.Read(start)
-	return slices.Contains([]string{"CDF\x01", "CDF\x02", "CDF\x05", "\x89HDF"}, string(start[:n]))
+	return string(start[:n])
 }
 
 // Group returns a group of the file, which must not be closed by itself, or nil if there is none.

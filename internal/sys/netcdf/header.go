@@ -20,6 +20,14 @@ const (
 	Double Type = 6
 	Int64  Type = 10
 	String Type = 12
+
+	typeByte   Type = 1
+	typeShort  Type = 3
+	typeInt    Type = 4
+	typeUByte  Type = 7
+	typeUShort Type = 8
+	typeUInt   Type = 9
+	typeUInt64 Type = 11
 )
 
 var types = [...]struct {

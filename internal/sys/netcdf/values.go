@@ -14,6 +14,9 @@ type Region struct{ Start, Count []int }
 
 // Read fills values from a region of a variable of any numeric type.
 func Read[T float32 | float64](f *File, v *Var, r Region, values []T) error {
+	if f.direct != nil {
+		return transferDirect(f, v, r, values, readDirect)
+	}
 	if !needsFloats[T](v) {
 		return transfer(f, v, r, values, c.getFloat, c.getDouble)
 	}
@@ -27,6 +30,9 @@ func Read[T float32 | float64](f *File, v *Var, r Region, values []T) error {
 
 // Write is the reverse of Read.
 func Write[T float32 | float64](f *File, v *Var, r Region, values []T) error {
+	if f.direct != nil {
+		return transferDirect(f, v, r, values, writeDirect)
+	}
 	if !needsFloats[T](v) {
 		return transfer(f, v, r, values, c.putFloat, c.putDouble)
 	}
@@ -74,23 +80,52 @@ func (f *File) canHold(v *Var, valueBytes float64) error {
 	return nil
 }
 
+// within checks that a region lies in a variable and has some number of values. It spells out the zero Region.
+func (r Region) within(v *Var, values int) (Region, error) {
+	if r.Start == nil {
+		r = Region{Start: make([]int, len(v.Dims))}
+		for _, d := range v.Dims {
+			r.Count = append(r.Count, d.Len)
+		}
+	}
+	size := 1
+	for _, n := range r.Count {
+		size *= n
+	}
+	if size != values || len(r.Start) != len(v.Dims) || len(r.Count) != len(v.Dims) {
+		return r, fmt.Errorf("%s: %d values do not fit the region %v", v.Name, values, r)
+	}
+	for i, d := range v.Dims {
+		if r.Start[i] < 0 || r.Start[i]+r.Count[i] > d.Len {
+			return r, fmt.Errorf("%s: the region %v goes beyond the %d entries of %s", v.Name, r, d.Len, d.Name)
+		}
+	}
+	return r, nil
+}
+
+// transferDirect reads or writes a region of a classic file.
+func transferDirect[T float32 | float64](
+	f *File, v *Var, r Region, values []T,
+	move func(*directFile, *Var, Region, []T) error,
+) error {
+	r, err := r.within(v, len(values))
+	if err != nil || len(values) == 0 {
+		return f.errorf(err)
+	}
+	if err := move(f.direct, v, r, values); err != nil {
+		return f.errorf(fmt.Errorf("%s: %w", v.Name, err))
+	}
+	return nil
+}
+
 // transfer reads or writes a region, by whichever of two library functions takes the type T.
 func transfer[T float32 | float64](
 	f *File, v *Var, r Region, values []T,
 	float, double func(file, v int32, start, count *int, values unsafe.Pointer) int32,
 ) error {
-	size := 1
-	if r.Start == nil {
-		r.Start = make([]int, len(v.Dims))
-		for _, d := range v.Dims {
-			r.Count = append(r.Count, d.Len)
-		}
-	}
-	for _, n := range r.Count {
-		size *= n
-	}
-	if size != len(values) || len(r.Start) != len(v.Dims) || len(r.Count) != len(v.Dims) {
-		return f.errorf(fmt.Errorf("%s: %d values do not fit the region %v", v.Name, len(values), r))
+	r, err := r.within(v, len(values))
+	if err != nil {
+		return f.errorf(err)
 	}
 	function := double
 	if unsafe.Sizeof(T(0)) == 4 {
