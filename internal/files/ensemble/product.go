@@ -93,14 +93,19 @@ func NewCreator[T assim.Float](l *Layout, source string, product func(member int
 		layout: l,
 	}
 	w.variables = l.productVariables()
-	w.create = func(file, _ int, _ string) (*netcdf.File, error) {
-		return create(l.Grid, w.variables, source, product(file))
+	w.create = func(file, _ int, path string) (*netcdf.File, error) {
+		h, coordinates := productHeader(l.Grid, w.variables, source, product(file))
+		return create(path, h, coordinates)
+	}
+	w.isClassic = func(file, _ int) bool {
+		h, _ := productHeader(l.Grid, w.variables, source, product(file))
+		return h.FitsClassic()
 	}
 	return w
 }
 
-// create makes the file of a product, and writes its coordinates.
-func create(g *grid.Grid, variables []variable, source string, p Product) (*netcdf.File, error) {
+// productHeader returns the header of a product, and the values of its coordinates.
+func productHeader(g *grid.Grid, variables []variable, source string, p Product) (netcdf.Header, map[*netcdf.Var][]float64) {
 	h := netcdf.Header{Attrs: texts("Conventions", "CF-1.8", "title", p.Title, "source", source)}
 	coordinates := map[*netcdf.Var][]float64{}
 	defined := map[string]bool{}
@@ -129,7 +134,12 @@ func create(g *grid.Grid, variables []variable, source string, p Product) (*netc
 		}
 		h.Vars = append(h.Vars, out)
 	}
-	f, err := netcdf.Create(p.Path, h)
+	return h, coordinates
+}
+
+// create makes the file of a product, and writes its coordinates.
+func create(path string, h netcdf.Header, coordinates map[*netcdf.Var][]float64) (*netcdf.File, error) {
+	f, err := netcdf.Create(path, h)
 	if err != nil {
 		return nil, err
 	}

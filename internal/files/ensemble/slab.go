@@ -88,13 +88,19 @@ func (m *slabIO[T]) read(f *netcdf.File, v *variable, index int, slab grid.Slab,
 	return err
 }
 
+// prepare makes a variable's attributes fit what is written. The valid range of the values would mask increments.
+func (m *slabIO[T]) prepare(f *netcdf.File, target *netcdf.Var) error {
+	if !m.Increments {
+		return nil
+	}
+	return f.DeleteAttrs(target, rangeAttrs...)
+}
+
 // write keeps the file's value wherever the slab has NaN. No other value reads back as missing.
 func (m *slabIO[T]) write(f *netcdf.File, v *variable, index int, slab grid.Slab, values []T) error {
 	target := f.Var(v.name)
-	if m.Increments { // which the range of the values would mask
-		if err := f.DeleteAttrs(target, rangeAttrs...); err != nil {
-			return err
-		}
+	if err := m.prepare(f, target); err != nil {
+		return err
 	}
 	r := v.region(index, slab)
 	s := storageOf(target, v.reading)

@@ -11,8 +11,8 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 )
 
-// A Writer is an assim.Sink that writes files. It makes each when it first gets
-// a slab of it, and keeps one open at a time.
+// A Writer is an assim.Sink that writes files. It keeps one open at a time. Unless Create has made
+// a file, the writer makes it when it first gets a slab of it.
 type Writer[T assim.Float] struct {
 	layout    *Layout
 	when      *calendar.Date // chooses among records
@@ -20,7 +20,9 @@ type Writer[T assim.Float] struct {
 	locate    func(number int) member
 	path      func(file, part int) string
 	create    func(file, part int, path string) (*netcdf.File, error)
+	isClassic func(file, part int) bool // of the file that create would make
 
+	hasJoined  bool
 	made       map[string]bool
 	latest     string // the path that was opened last
 	latestFile int
@@ -49,7 +51,8 @@ func NewCopier[T assim.Float](files *Files, to []string, history string) *Writer
 			}
 			return withGroups(f, files.grouped)
 		},
-		made: map[string]bool{},
+		isClassic: func(file, part int) bool { return netcdf.IsClassic(files.path(file, part)) },
+		made:      map[string]bool{},
 	}
 }
 
@@ -74,29 +77,89 @@ func CopyMember(to, from string, skip func(name string) bool) error {
 	return err
 }
 
-// Write implements assim.Sink.
-func (w *Writer[T]) Write(number int, slab grid.Slab, values []T) error {
-	m, v := w.locate(number), &w.variables[slab.Field]
-	f, err := w.use(m.file, v.part, func() (*netcdf.File, error) {
-		path := w.path(m.file, v.part)
-		if w.latest != "" && m.file != w.latestFile { // the member before is complete, and closed
+// Create makes the files of a member, closes them, and reports whether several processes can write them at once.
+// Call it on one rank for each member, and on the same rank for all members of a file, before any Write.
+//
+// Only a classic file can be shared, and only if a level's values are not scattered all over it. A member in
+// NetCDF-4 is left for Write to make, since the bytes of such a file depend on how often it is closed.
+func (w *Writer[T]) Create(number int) (canShare bool, err error) {
+	m := w.locate(number)
+	parts := w.parts()
+	if slices.ContainsFunc(parts, func(part int) bool { return !w.isClassic(m.file, part) }) {
+		return false, nil
+	}
+	canShare = true
+	for i := range w.variables {
+		v := &w.variables[i]
+		f, err := w.open(m.file, v.part)
+		if err != nil {
+			return false, err
+		}
+		target := f.Var(v.name)
+		if target == nil { // as in a product of one field
+			continue
+		}
+		if err := w.prepare(f, target); err != nil {
+			return false, err
+		}
+		canShare = canShare && f.IsWorthSharing(target, v.region(m.index, w.layout.Grid.Level(i, 0)))
+	}
+	return canShare, w.Close()
+}
+
+// parts returns those of a member's files that have a field.
+func (w *Writer[T]) parts() (parts []int) {
+	for _, v := range w.variables {
+		if !slices.Contains(parts, v.part) {
+			parts = append(parts, v.part)
+		}
+	}
+	return parts
+}
+
+// Join declares that Create has made the files of all members, on this rank or another, and that all can be shared.
+// The writer may then get any slab of any member, while other processes write other slabs.
+func (w *Writer[T]) Join() { w.hasJoined = true }
+
+// open returns a part of a member's files, which it makes if need be.
+func (w *Writer[T]) open(file, part int) (*netcdf.File, error) {
+	return w.use(file, part, func() (*netcdf.File, error) {
+		path := w.path(file, part)
+		if w.latest != "" && file != w.latestFile { // the member before is closed
 			startWriteback(w.latest)
 		}
 		w.latest = path
-		w.latestFile = m.file
-		if w.made[path] {
-			f, err := netcdf.Update(path)
-			if err != nil {
-				return nil, err
-			}
-			return withGroups(f, w.layout.grouped)
+		w.latestFile = file
+		if w.hasJoined || w.made[path] {
+			return w.reopen(path)
 		}
 		w.made[path] = true
 		if err := os.MkdirAll(filepath.Dir(path), 0o777); err != nil {
 			return nil, err
 		}
-		return w.create(m.file, v.part, path)
+		return w.create(file, part, path)
 	})
+}
+
+func (w *Writer[T]) reopen(path string) (*netcdf.File, error) {
+	f, err := netcdf.Update(path)
+	if err != nil {
+		return nil, err
+	}
+	if !w.hasJoined {
+		return withGroups(f, w.layout.grouped)
+	}
+	if err := f.Share(); err != nil {
+		f.Close()
+		return nil, err
+	}
+	return f, nil
+}
+
+// Write implements assim.Sink.
+func (w *Writer[T]) Write(number int, slab grid.Slab, values []T) error {
+	m, v := w.locate(number), &w.variables[slab.Field]
+	f, err := w.open(m.file, v.part)
 	if err != nil || f.Var(v.name) == nil { // as in a product of one field
 		return err
 	}
