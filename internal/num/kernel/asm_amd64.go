@@ -74,6 +74,9 @@ func scanFloatsAsm(values *float32, blocks int, fill float32) int
 func scanDoublesAsm(values *float64, blocks int, fill float64) int
 
 //go:noescape
+func swapBytesAsm(to *byte, from *byte, blocks int, order *byte)
+
+//go:noescape
 func jacobianAsm(dst *float64, scale float64, aSouth *float64, aHere *float64, aNorth *float64, bSouth *float64, bHere *float64, bNorth *float64, n int)
 
 //go:noescape

@@ -9340,6 +9340,64 @@ avx2_done1:
 	VZEROUPPER
 	RET
 
+// func swapBytesAsm(to *byte, from *byte, blocks int, order *byte)
+// Requires: AVX, AVX2
+TEXT ·swapBytesAsm(SB), NOSPLIT, $0-32
+	CMPB           ·useAVX512+0(SB), $0x00
+	JEQ            avx2
+	MOVQ           to+0(FP), AX
+	MOVQ           from+8(FP), CX
+	MOVQ           order+24(FP), DX
+	VBROADCASTI128 (DX), Y0
+	MOVQ           blocks+16(FP), DX
+
+avx512_loop1:
+	VMOVDQU (CX), Y1
+	VPSHUFB Y0, Y1, Y1
+	VMOVDQU Y1, (AX)
+	VMOVDQU 32(CX), Y1
+	VPSHUFB Y0, Y1, Y1
+	VMOVDQU Y1, 32(AX)
+	VMOVDQU 64(CX), Y1
+	VPSHUFB Y0, Y1, Y1
+	VMOVDQU Y1, 64(AX)
+	VMOVDQU 96(CX), Y1
+	VPSHUFB Y0, Y1, Y1
+	VMOVDQU Y1, 96(AX)
+	ADDQ    $0x00000080, CX
+	ADDQ    $0x00000080, AX
+	DECQ    DX
+	JNZ     avx512_loop1
+	VZEROUPPER
+	RET
+
+avx2:
+	MOVQ           to+0(FP), AX
+	MOVQ           from+8(FP), CX
+	MOVQ           order+24(FP), DX
+	VBROADCASTI128 (DX), Y0
+	MOVQ           blocks+16(FP), DX
+
+avx2_loop1:
+	VMOVDQU (CX), Y1
+	VPSHUFB Y0, Y1, Y1
+	VMOVDQU Y1, (AX)
+	VMOVDQU 32(CX), Y1
+	VPSHUFB Y0, Y1, Y1
+	VMOVDQU Y1, 32(AX)
+	VMOVDQU 64(CX), Y1
+	VPSHUFB Y0, Y1, Y1
+	VMOVDQU Y1, 64(AX)
+	VMOVDQU 96(CX), Y1
+	VPSHUFB Y0, Y1, Y1
+	VMOVDQU Y1, 96(AX)
+	ADDQ    $0x00000080, CX
+	ADDQ    $0x00000080, AX
+	DECQ    DX
+	JNZ     avx2_loop1
+	VZEROUPPER
+	RET
+
 // func jacobianAsm(dst *float64, scale float64, aSouth *float64, aHere *float64, aNorth *float64, bSouth *float64, bHere *float64, bNorth *float64, n int)
 // Requires: AVX, AVX512DQ, AVX512F, FMA3
 TEXT ·jacobianAsm(SB), NOSPLIT, $0-72

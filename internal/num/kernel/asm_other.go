@@ -96,6 +96,10 @@ func scanDoublesAsm(values *float64, blocks int, fill float64) int {
 	panic("kernel: no assembly on this architecture")
 }
 
+func swapBytesAsm(to, from *byte, blocks int, order *byte) {
+	panic("kernel: no assembly on this architecture")
+}
+
 func jacobianAsm(dst *float64, scale float64, aSouth, aHere, aNorth, bSouth, bHere, bNorth *float64, n int) {
 	panic("kernel: no assembly on this architecture")
 }

@@ -30,6 +30,7 @@ func main() {
 	rowKernels()
 	pointwiseKernels()
 	scanKernels()
+	swapKernels()
 	stencilKernels()
 	singleKernels()
 	Generate()
