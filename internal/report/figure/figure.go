@@ -2,17 +2,14 @@
 package figure
 
 import (
-	"bytes"
 	"fmt"
 	"image/color"
-	"strings"
 
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/font"
 	"gonum.org/v1/plot/text"
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
-	"gonum.org/v1/plot/vg/vgsvg"
 )
 
 // A Figure is a picture, and what the reader should know of it.
@@ -90,12 +87,11 @@ func sheet(title string, keys []key, height vg.Length, fill func(draw.Canvas)) F
 	if len(keys) > 0 {
 		top += places[len(keys)-1].Y + legendLine
 	}
-	canvas := vgsvg.New(width, top+22)
+	canvas := newCanvas(width, top+22)
 	within := func(low, high vg.Point) draw.Canvas {
 		return draw.Canvas{Canvas: canvas, Rectangle: vg.Rectangle{Min: low, Max: high}}
 	}
 	all := draw.New(canvas)
-	all.FillPolygon(color.White, []vg.Point{{}, {X: width}, all.Max, {Y: all.Max.Y}})
 	all.FillText(lettering(12.5), vg.Point{X: sheetMargin, Y: top + 4}, shorten(title, 68))
 	for k, entry := range keys {
 		corner := vg.Point{X: places[k].X, Y: top - legendLine - places[k].Y}
@@ -104,7 +100,7 @@ func sheet(title string, keys []key, height vg.Length, fill func(draw.Canvas)) F
 		all.FillText(lettering(10), corner.Add(vg.Point{X: legendSample + 4, Y: 1}), entry.name)
 	}
 	fill(within(vg.Point{X: sheetMargin, Y: 4}, vg.Point{X: width - 2*sheetMargin, Y: height}))
-	return Figure{SVG: inlineSVG(canvas)}
+	return Figure{SVG: canvas.inline()}
 }
 
 // Sizes on a sheet, in points.
@@ -128,17 +124,4 @@ func layOutLegend(keys []key) []vg.Point {
 		next.X += size
 	}
 	return places
-}
-
-// inlineSVG returns a canvas as an svg element that a browser shows rightly.
-func inlineSVG(canvas *vgsvg.Canvas) []byte {
-	var buffer bytes.Buffer
-	_, _ = canvas.WriteTo(&buffer) // a buffer cannot fail
-	svg := buffer.String()
-	corrections := strings.NewReplacer(
-		"font-family:Liberation Sans", "font-family:Liberation Sans,Arial,Helvetica,sans-serif", // of equal widths
-		"data:image/jpg", "data:image/png", // vgsvg mislabels its images
-		"<image ", `<image preserveAspectRatio="none" `, // and does not stretch them
-	)
-	return []byte(corrections.Replace(svg[strings.Index(svg, "<svg"):]))
 }
