@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"fmt"
 	"maps"
+	"math"
+	"math/bits"
 	"path/filepath"
 	"slices"
 
@@ -51,19 +53,58 @@ func (r *Run) observations() figure.Section {
 type network struct {
 	cycle    string
 	space    grid.Space
-	byStatus map[string][]grid.Point
+	byStatus map[string]*positions
+}
+
+// mostPositions bounds those that a map shows of one status. More would fill it.
+const mostPositions = 40_000
+
+// positions are an even sample of those of some observations, or all of them if they are few.
+type positions struct {
+	count    int // of the observations
+	halvings int // the sample is one in 2 to this power
+	points   []grid.Point
+	numbers  []int // of the points, among the observations
+}
+
+// takes tells whether an observation is in the sample. Multiples of the golden ratio fall evenly between
+// whole numbers, and do not lock onto the rows of gridded data as a fixed step would.
+func (p *positions) takes(number int) bool {
+	const goldenFraction = 0x9e3779b97f4a7c15
+	return bits.LeadingZeros64(uint64(number)*goldenFraction) >= p.halvings
+}
+
+// add counts an observation, and asks for its position only if that is in the sample.
+func (p *positions) add(position func() grid.Point) {
+	if p.takes(p.count) {
+		p.points = append(p.points, position())
+		p.numbers = append(p.numbers, p.count)
+	}
+	p.count++
+	if len(p.points) <= mostPositions {
+		return
+	}
+	p.halvings++
+	kept := 0
+	for k, number := range p.numbers {
+		if p.takes(number) {
+			p.points[kept], p.numbers[kept] = p.points[k], number
+			kept++
+		}
+	}
+	p.points, p.numbers = p.points[:kept], p.numbers[:kept]
 }
 
 // lastNetwork reads the last complete cycle of observations.csv.
 func (r *Run) lastNetwork() (network, error) {
-	n := network{byStatus: map[string][]grid.Point{}}
+	n := network{byStatus: map[string]*positions{}}
 	isCycled := r.Job.Kind == job.Run
 	lastComplete := r.Done
 	if !r.IsFinished() {
 		lastComplete--
 	}
 	x, y := -1, -1 // the columns of the position
-	err := output.ScanTable(filepath.Join(r.Folder, output.ObservationsFile), isCycled, func(columns, row []string) {
+	err := output.SkimTable(filepath.Join(r.Folder, output.ObservationsFile), isCycled, func(columns []string, line output.Line) {
 		if x < 0 {
 			x, y = slices.Index(columns, "lon"), slices.Index(columns, "lat")
 			n.space.Plane = x < 0
@@ -71,33 +112,49 @@ func (r *Run) lastNetwork() (network, error) {
 				x, y = max(slices.Index(columns, "x"), 0), max(y, slices.Index(columns, "y"))
 			}
 		}
-		if isCycled && output.Number(row[0]) > float64(lastComplete) {
-			return
-		}
-		if isCycled && row[0] != n.cycle {
-			n.cycle = row[0]
+		if isCycled && string(line.First()) != n.cycle {
+			cycle := string(line.First())
+			if !(output.Number(cycle) <= float64(lastComplete)) {
+				return
+			}
+			n.cycle = cycle
 			clear(n.byStatus)
 		}
-		at := grid.Point{Lon: output.Number(row[x])}
-		if y >= 0 {
-			at.Lat = output.Number(row[y])
+		ofStatus := n.byStatus[string(line.Last())]
+		if ofStatus == nil {
+			ofStatus = new(positions)
+			n.byStatus[string(line.Last())] = ofStatus
 		}
-		status := row[len(row)-1]
-		n.byStatus[status] = append(n.byStatus[status], at)
+		ofStatus.add(func() grid.Point { return positionIn(line.Cells(), x, y) })
 	})
 	return n, err
 }
 
+// positionIn takes a point from columns x and y of a row. A line has no y, which is then negative.
+func positionIn(row []string, x, y int) grid.Point {
+	switch {
+	case max(x, y) >= len(row):
+		return grid.Point{Lon: math.NaN(), Lat: math.NaN()}
+	case y < 0:
+		return grid.Point{Lon: output.Number(row[x])}
+	}
+	return grid.Point{Lon: output.Number(row[x]), Lat: output.Number(row[y])}
+}
+
 // marks returns the points of each status. The rarest come last, and so are drawn on top.
 func (n network) marks() (marks []figure.Marks) {
-	byFrequency := func(a, b string) int { return cmp.Or(len(n.byStatus[b])-len(n.byStatus[a]), cmp.Compare(a, b)) }
+	byFrequency := func(a, b string) int { return cmp.Or(n.byStatus[b].count-n.byStatus[a].count, cmp.Compare(a, b)) }
 	for _, status := range slices.SortedFunc(maps.Keys(n.byStatus), byFrequency) {
 		colour, known := statusColours[status]
 		if !known {
 			colour = figure.Grey
 		}
-		name := fmt.Sprintf("%s (%d)", status, len(n.byStatus[status]))
-		points := slices.DeleteFunc(n.byStatus[status], func(p grid.Point) bool { return !n.space.Holds(p) })
+		sample := n.byStatus[status]
+		name := fmt.Sprintf("%s (%d)", status, sample.count)
+		if sample.halvings > 0 {
+			name = fmt.Sprintf("%s (%d, one in %d shown)", status, sample.count, 1<<sample.halvings)
+		}
+		points := slices.DeleteFunc(sample.points, func(p grid.Point) bool { return !n.space.Holds(p) })
 		marks = append(marks, figure.Marks{Name: name, Colour: colour, Points: points})
 	}
 	return marks

@@ -2,6 +2,7 @@ package output
 
 import (
 	"bufio"
+	"bytes"
 	"encoding/csv"
 	"errors"
 	"fmt"
@@ -45,6 +46,67 @@ func ScanTable(path string, onlyLast bool, take func(columns, row []string)) err
 		return nil
 	}
 	return fmt.Errorf("%s: %w", path, err)
+}
+
+// A Line is a row of a table that has not yet been cut into cells.
+type Line []byte
+
+// First returns the first cell, which must not be quoted.
+func (l Line) First() []byte {
+	cell, _, _ := bytes.Cut(l, []byte{','})
+	return cell
+}
+
+// Last returns the last cell, which must not be quoted.
+func (l Line) Last() []byte { return l[bytes.LastIndexByte(l, ',')+1:] }
+
+// Cells returns all cells, or nil if their quotes are damaged.
+func (l Line) Cells() []string {
+	if bytes.IndexByte(l, '"') < 0 {
+		return strings.Split(string(l), ",")
+	}
+	cells, _ := csv.NewReader(bytes.NewReader(l)).Read()
+	return cells
+}
+
+// SkimTable is ScanTable for a reader that needs few of the cells. It is several times as fast, and checks nothing.
+func SkimTable(path string, onlyLast bool, take func(columns []string, line Line)) error {
+	f, err := os.Open(path)
+	if err != nil {
+		return err
+	}
+	defer f.Close()
+	heading := csv.NewReader(f)
+	columns, err := heading.Read()
+	if err != nil {
+		return fmt.Errorf("%s: %w", path, err)
+	}
+	var rows io.Reader = io.NewSectionReader(f, heading.InputOffset(), math.MaxInt64/2)
+	if onlyLast {
+		rows = lastCycles(f, heading.InputOffset())
+	}
+	lines := bufio.NewScanner(rows)
+	lines.Buffer(make([]byte, 1<<16), 1<<26)
+	lines.Split(splitRows)
+	for lines.Scan() {
+		take(columns, lines.Bytes())
+	}
+	return lines.Err()
+}
+
+// splitRows is a bufio.SplitFunc that ends a row at a line's end outside quotes, and drops a row that has no end.
+func splitRows(data []byte, _ bool) (advance int, row []byte, _ error) {
+	for quotes := 0; ; {
+		length := bytes.IndexByte(data[advance:], '\n')
+		if length < 0 {
+			return 0, nil, nil
+		}
+		quotes += bytes.Count(data[advance:][:length], []byte{'"'})
+		advance += length + 1
+		if quotes%2 == 0 {
+			return advance, bytes.TrimSuffix(data[:advance-1], []byte{'\r'}), nil
+		}
+	}
 }
 
 // lastCycles returns a tail of a table that holds its last two cycles whole. The rows start at the offset.
