@@ -51,8 +51,8 @@ func (m *countedMesh) Interpolate(dst []grid.Weight, p grid.Point) []grid.Weight
 	return m.Mesh.Interpolate(dst, p)
 }
 
-func TestACoarseMeshTakesFewInterpolations(t *testing.T) {
-	for side, most := range map[int]int{20: 16_000, 100: 4 * 100 * 100, 400: pixels * pixels} {
+func TestAMeshTakesFewInterpolations(t *testing.T) {
+	for side, most := range map[int]int{20: 16_000, 100: 16_000, 400: 0} {
 		axis := floats.Span(make([]float64, side), 0, 10)
 		plain, _ := grid.NewLonLat(axis, axis)
 		mesh := &countedMesh{Mesh: plain}
