@@ -53,6 +53,9 @@ func widenAsm(dst *float64, dstStride int, src *float32, srcStride int, rows int
 func narrowAsm(dst *float32, dstStride int, src *float64, srcStride int, rows int, width int)
 
 //go:noescape
+func prefetchAsm(first *byte, lines int)
+
+//go:noescape
 func combineAsm(dst *float64, a float64, x *float64, b float64, y *float64, n int)
 
 //go:noescape

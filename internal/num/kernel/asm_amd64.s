@@ -8373,7 +8373,7 @@ avx2_done8:
 	RET
 
 // func widenAsm(dst *float64, dstStride int, src *float32, srcStride int, rows int, width int)
-// Requires: AVX
+// Requires: AVX, MMX+
 TEXT ·widenAsm(SB), NOSPLIT, $0-48
 	CMPB ·useAVX512+0(SB), $0x00
 	JEQ  avx2
@@ -8389,13 +8389,14 @@ avx512_loop1:
 	JLT  avx512_done3
 
 avx512_loop2:
-	VCVTPS2PD (SI), Y0
-	VMOVUPD   Y0, (BX)
-	ADDQ      $0x20, BX
-	ADDQ      $0x10, SI
-	SUBQ      $0x00000004, DI
-	CMPQ      DI, $0x00000004
-	JGE       avx512_loop2
+	PREFETCHT1 192(SI)
+	VCVTPS2PD  (SI), Y0
+	VMOVUPD    Y0, (BX)
+	ADDQ       $0x20, BX
+	ADDQ       $0x10, SI
+	SUBQ       $0x00000004, DI
+	CMPQ       DI, $0x00000004
+	JGE        avx512_loop2
 
 avx512_done3:
 	ADDQ dstStride+8(FP), AX
@@ -8418,13 +8419,14 @@ avx2_loop1:
 	JLT  avx2_done3
 
 avx2_loop2:
-	VCVTPS2PD (SI), Y0
-	VMOVUPD   Y0, (BX)
-	ADDQ      $0x20, BX
-	ADDQ      $0x10, SI
-	SUBQ      $0x00000004, DI
-	CMPQ      DI, $0x00000004
-	JGE       avx2_loop2
+	PREFETCHT1 192(SI)
+	VCVTPS2PD  (SI), Y0
+	VMOVUPD    Y0, (BX)
+	ADDQ       $0x20, BX
+	ADDQ       $0x10, SI
+	SUBQ       $0x00000004, DI
+	CMPQ       DI, $0x00000004
+	JGE        avx2_loop2
 
 avx2_done3:
 	ADDQ dstStride+8(FP), AX
@@ -8493,6 +8495,34 @@ avx2_done3:
 	ADDQ srcStride+24(FP), CX
 	DECQ DX
 	JNZ  avx2_loop1
+	VZEROUPPER
+	RET
+
+// func prefetchAsm(first *byte, lines int)
+// Requires: AVX, MMX+
+TEXT ·prefetchAsm(SB), NOSPLIT, $0-16
+	CMPB ·useAVX512+0(SB), $0x00
+	JEQ  avx2
+	MOVQ first+0(FP), AX
+	MOVQ lines+8(FP), CX
+
+avx512_loop1:
+	PREFETCHT0 (AX)
+	ADDQ       $0x40, AX
+	DECQ       CX
+	JNZ        avx512_loop1
+	VZEROUPPER
+	RET
+
+avx2:
+	MOVQ first+0(FP), AX
+	MOVQ lines+8(FP), CX
+
+avx2_loop1:
+	PREFETCHT0 (AX)
+	ADDQ       $0x40, AX
+	DECQ       CX
+	JNZ        avx2_loop1
 	VZEROUPPER
 	RET
 

@@ -68,6 +68,10 @@ func narrowAsm(dst *float32, dstStride int, src *float64, srcStride, rows, width
 	panic("kernel: no assembly on this architecture")
 }
 
+func prefetchAsm(first *byte, lines int) {
+	panic("kernel: no assembly on this architecture")
+}
+
 func combineAsm(dst *float64, a float64, x *float64, b float64, y *float64, n int) {
 	panic("kernel: no assembly on this architecture")
 }

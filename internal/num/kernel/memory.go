@@ -29,3 +29,11 @@ func Grow[T Float](buffer []T, n int) []T {
 	}
 	return buffer[: n : bytes/size]
 }
+
+// Prefetch starts to bring some values into the cache, for a loop that will soon take them in no simple order.
+func Prefetch[T Float](values []T) {
+	if useAsm && len(values) > 0 {
+		bytes := len(values) * int(unsafe.Sizeof(values[0]))
+		prefetchAsm((*byte)(unsafe.Pointer(&values[0])), (bytes+cacheLine-1)/cacheLine)
+	}
+}

@@ -16,6 +16,7 @@ func rowKernels() {
 		"alpha float64, shift *float64)", increment)
 	kernel("widen", "(dst *float64, dstStride int, src *float32, srcStride, rows, width int)", func(e *emitter) {
 		convert(e, 32, 16, func(dst, src Mem) {
+			PREFETCHT1(src.Offset(192)) // a tile's next columns follow, in more streams than the processor tracks
 			VCVTPS2PD(src, reg.Y0)
 			VMOVUPD(reg.Y0, dst)
 		})
@@ -24,6 +25,13 @@ func rowKernels() {
 		convert(e, 16, 32, func(dst, src Mem) {
 			VCVTPD2PSY(src, reg.X0)
 			VMOVUPS(reg.X0, dst)
+		})
+	})
+	kernel("prefetch", "(first *byte, lines int)", func(e *emitter) {
+		line := arg("first")
+		e.repeat(arg("lines"), func() {
+			PREFETCHT0(Mem{Base: line})
+			ADDQ(Imm(64), line)
 		})
 	})
 }
