@@ -81,11 +81,12 @@ type block struct {
 }
 
 type convolver struct {
-	search          *grid.Search
-	block           block
-	column          []int32 // in the block, of each row of near, plus 1
-	ones, distances []float64
-	gathered, alpha kernel.Matrix
+	search             *grid.Search
+	block              block
+	column             []int32 // in the block, of each row of near, plus 1
+	nearRows           []int32 // in near, of the sites in reach of a target
+	ones, correlations []float64
+	gathered, alpha    kernel.Matrix
 }
 
 // To returns the convolution to some of this rank's targets, which come in patches, and
@@ -164,6 +165,7 @@ func (v *Convolution) convolve(w *convolver, patch int) bool {
 			w.ones = append(w.ones, 1)
 		}
 		w.gathered.Resize(rows, v.modes)
+		kernel.Prefetch(b.matrix[done*targets:][:rows*targets])
 		kernel.Gather(w.gathered, v.near, nil, kernel.Selection{Index: b.rows[done:], Weight: w.ones, Scale: 1})
 		correlations := kernel.Factor{Data: b.matrix[done*targets:], Rows: targets, Cols: rows, RowStep: 1, ColStep: targets}
 		kernel.MulAdd(w.alpha, float64(min(done, 1)), correlations, w.gathered)
@@ -186,25 +188,17 @@ func (v *Convolution) correlate(w *convolver, patch int) {
 		target := v.targets[t]
 		if t == first || target.Point != v.targets[t-1].Point {
 			near, roots = w.search.Near(t)
-		}
-		place := v.Space.Place(target.Point)
-		if v.Vertical.Cutoff > 0 {
-			w.distances = kernel.Grow(w.distances, len(near))
+			w.nearRows = slices.Grow(w.nearRows[:0], len(near))[:len(near)]
 			for k, site := range near {
-				w.distances[k] = v.sites[site].Vertical - target.Vertical
+				w.nearRows[k] = v.rowOf[site]
 			}
-			v.Vertical.Weigh(w.distances, v.Taper)
 		}
-		for k, site := range near {
-			row, c := v.rowOf[site], roots[k]*roots[k]
-			if v.Function != nil {
-				c = v.Function(v.Space.Chord(&place, &v.places[row]))
-			} else if v.Vertical.Cutoff > 0 {
-				c *= w.distances[k] * w.distances[k]
-			}
+		correlations := v.correlationsWith(w, target, near, roots)
+		for k, c := range correlations {
 			if c == 0 {
 				continue
 			}
+			row := w.nearRows[k]
 			if w.column[row] == 0 {
 				b.rows = append(b.rows, row)
 				w.column[row] = int32(len(b.rows))
@@ -216,4 +210,32 @@ func (v *Convolution) correlate(w *convolver, patch int) {
 	for _, row := range b.rows {
 		w.column[row] = 0
 	}
+}
+
+// correlationsWith returns those of a target with the sites in its reach, given the roots of their horizontal tapers.
+// Each step has a loop of its own, so that the processor works on several sites at once.
+func (v *Convolution) correlationsWith(w *convolver, target Site, near []int32, roots []float64) []float64 {
+	w.correlations = kernel.Grow(w.correlations, kernel.Pad(len(near)))
+	c := w.correlations[:len(near)]
+	switch {
+	case v.Function != nil:
+		place := v.Space.Place(target.Point)
+		v.Space.Chords(c, &place, v.places, w.nearRows)
+		for k, chord := range c {
+			c[k] = v.Function(chord)
+		}
+	case v.Vertical.Cutoff > 0:
+		for k, site := range near {
+			c[k] = v.sites[site].Vertical - target.Vertical
+		}
+		v.Vertical.Weigh(c, v.Taper)
+		for k, root := range c {
+			c[k] = roots[k] * roots[k] * (root * root)
+		}
+	default:
+		for k := range c {
+			c[k] = roots[k] * roots[k]
+		}
+	}
+	return c
 }
