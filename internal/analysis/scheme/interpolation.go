@@ -92,6 +92,7 @@ type interpolator struct {
 	tableRows      []int32
 	observed, rows []static.Functional // of the domain
 	among          static.Among
+	withRows       static.Rows
 	static         filter.Static
 }
 
@@ -101,6 +102,7 @@ func (u *interpolator) Update(d *localize.Domain, augmented *augment.State) erro
 	}
 	u.describe(d, augmented)
 	u.among.Select(&u.b, d.Obs.IDs, u.observed)
+	u.withRows.Select(&u.b, u.rows)
 	local := u.halo.Local(d.Obs, &u.tableRows)
 	local.Static = &u.static
 	if u.blend == nil {
@@ -154,7 +156,7 @@ func (u *interpolator) fillStatic(d *localize.Domain, share float64) {
 			total[k*p+j] += u.set.Covariance(report, i, u.observation(d, j))
 		}
 		row := gain[k*r:][:r]
-		u.b.BetweenEach(row, u.observed[k], u.rows)
+		u.withRows.Covariances(row, u.observed[k])
 		floats.Scale(weight*share, row)
 	}
 	u.static = filter.Static{Total: total, Gain: gain}

@@ -11,6 +11,7 @@ type Among struct {
 	b        *Covariance
 	observed []Functional
 	slots    []int32 // of the domain's observations
+	unknown  []int   // of one row
 
 	slotOf map[int32]int32 // by ID
 	size   int
@@ -56,28 +57,33 @@ func (a *Among) row(slot int32) []float64 { return a.table[int(slot)*a.size:][:a
 // Upper sets row k of the upper triangle of share × W H B Hᵀ W, from the diagonal on. W has the observations' weights.
 func (a *Among) Upper(upper []float64, k int, weights []float64, share float64) {
 	row, slots := a.row(a.slots[k]), a.slots[k:]
-	for j := 0; j < len(slots); {
-		j += weighKnown(upper[j:], row, slots[j:], weights[k+j:], weights[k], share)
-		if j < len(slots) {
-			row[slots[j]] = a.b.Between(a.observed[k], a.observed[k+j])
-			upper[j] = weights[k] * weights[k+j] * share * row[slots[j]]
-			j++
-		}
+	a.unknown = slices.Grow(a.unknown[:0], len(slots))[:len(slots)]
+	count := weighKnown(upper, a.unknown, row, slots, weights[k:], share)
+	for _, j := range a.unknown[:count] {
+		c := a.b.Between(a.observed[k], a.observed[k+j])
+		row[slots[j]] = c
+		upper[j] = weights[k] * weights[k+j] * share * c
 	}
 }
 
-// weighKnown sets upper as far as the covariances are known, and returns how far that is. The loop calls nothing, so
-// that its variables stay in registers.
-func weighKnown(upper, row []float64, slots []int32, weights []float64, weight, share float64) int {
+// weighKnown sets upper where the covariances are known. It lists the other places, and returns their number.
+// The loop has no branch to mispredict, and as a function of its own it keeps its variables in registers.
+//
+//go:noinline
+func weighKnown(upper []float64, unknown []int, row []float64, slots []int32, weights []float64, share float64) (count int) {
 	upper, weights = upper[:len(slots)], weights[:len(slots)]
+	weight := weights[0]
 	for j, slot := range slots {
 		c := row[slot]
-		if math.IsNaN(c) {
-			return j
-		}
 		upper[j] = weight * weights[j] * share * c
+		unknown[count] = j
+		isUnknown := 0
+		if math.IsNaN(c) {
+			isUnknown = 1
+		}
+		count += isUnknown
 	}
-	return len(slots)
+	return count
 }
 
 // Variance returns that of the domain's observation k.

@@ -2,8 +2,6 @@
 package static
 
 import (
-	"slices"
-
 	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
@@ -22,8 +20,9 @@ type term struct {
 // A Covariance is B on a grid. It remembers the last horizontal correlation,
 // which all rows of a column share, so each thread needs a copy of its own.
 type Covariance struct {
-	b    *covariance.Separable
-	grid *grid.Grid
+	b     *covariance.Separable
+	grid  *grid.Grid
+	space grid.Space
 
 	isKnown     bool
 	from, to    grid.Place
@@ -31,7 +30,9 @@ type Covariance struct {
 }
 
 // New returns B on a grid.
-func New(b *covariance.Separable, g *grid.Grid) Covariance { return Covariance{b: b, grid: g} }
+func New(b *covariance.Separable, g *grid.Grid) Covariance {
+	return Covariance{b: b, grid: g, space: g.Space()}
+}
 
 // Append adds some terms to a functional. It leaves out those of a field that B gives no variance.
 func (c *Covariance) Append(f Functional, terms ...obs.Term) Functional {
@@ -39,7 +40,7 @@ func (c *Covariance) Append(f Functional, terms ...obs.Term) Functional {
 		field := &c.grid.Fields()[t.Field]
 		if vertical := c.b.Vertical[field.Name]; vertical != nil {
 			f = append(f, term{
-				place: c.grid.Space().Place(t.Point), field: t.Field, level: t.Level, weight: t.Weight,
+				place: c.space.Place(t.Point), field: t.Field, level: t.Level, weight: t.Weight,
 				vertical: vertical[t.Level*field.Depth():][:field.Depth()],
 			})
 		}
@@ -66,40 +67,18 @@ func (c *Covariance) Between(a, b Functional) (total float64) {
 			if x.field != y.field {
 				continue
 			}
-			if !c.isKnown || x.place != c.from || y.place != c.to {
-				c.isKnown = true
-				c.from, c.to = x.place, y.place
-				c.correlation = c.b.Correlation(c.grid.Space().Chord(&x.place, &y.place))
-			}
-			total += x.weight * y.weight * x.vertical[y.level] * c.correlation
+			total += x.weight * y.weight * x.vertical[y.level] * c.horizontal(&x.place, &y.place)
 		}
 	}
 	return total
 }
 
-// BetweenEach sets covariances[k] to Between(a, others[k]). It is faster where many of the others are single values
-// at one place, as the rows of a column are.
-func (c *Covariance) BetweenEach(covariances []float64, a Functional, others []Functional) {
-	isAtOnePlace := len(a) > 0 && !slices.ContainsFunc(a, func(x term) bool { return x.place != a[0].place })
-	var (
-		at          *grid.Place
-		correlation float64
-	)
-	for k, b := range others {
-		if !isAtOnePlace || len(b) != 1 {
-			covariances[k] = c.Between(a, b)
-			continue
-		}
-		y, total := &b[0], 0.0
-		if at == nil || y.place != *at {
-			at = &y.place
-			correlation = c.b.Correlation(c.grid.Space().Chord(&a[0].place, at))
-		}
-		for i := range a {
-			if x := &a[i]; x.field == y.field {
-				total += x.weight * y.weight * x.vertical[y.level] * correlation
-			}
-		}
-		covariances[k] = total
+// horizontal returns the correlation of two places.
+func (c *Covariance) horizontal(from, to *grid.Place) float64 {
+	if !c.isKnown || *from != c.from || *to != c.to {
+		c.isKnown = true
+		c.from, c.to = *from, *to
+		c.correlation = c.b.Correlation(c.space.Chord(from, to))
 	}
+	return c.correlation
 }

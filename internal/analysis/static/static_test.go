@@ -56,9 +56,11 @@ func TestADomainReusesCovariancesAndKeepsTheirBits(t *testing.T) {
 		first := 4*step + step%2*p
 		of, w := observed[first:][:p], weights[first:][:p]
 		among.Select(&b, ids[first:][:p], of)
+		var rows Rows
+		rows.Select(&plain, of)
 		for k := range p {
 			among.Upper(upper, k, w, 0.3)
-			plain.BetweenEach(each, of[k], of)
+			rows.Covariances(each, of[k])
 			for j := k; j < p; j++ {
 				want := plain.Between(of[k], of[j])
 				if upper[j-k] != w[k]*w[j]*0.3*want || each[j] != want {
