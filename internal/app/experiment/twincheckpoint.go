@@ -119,7 +119,7 @@ func (t *twin) checkpoint(r *run, step assim.Step, truth []float64) error {
 	if err := r.Together(func() error { return saveStates(r, step, truth) }); err != nil {
 		return err
 	}
-	err := t.tables.checkpoint(r, &output.Checkpoint{Cycle: step.Cycle, Files: decomp.Even(r.config.Filter.Members, r.Size())})
+	err := t.tables.checkpoint(r, &output.Checkpoint{Cycle: step.Cycle, Files: r.Spread(r.config.Filter.Members)})
 	t.nextCheckpoint = time.Now().Add(time.Duration(float64(time.Since(start)) / checkpointShare))
 	return err
 }

@@ -13,7 +13,6 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/parallel"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
-	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
 	"github.com/enkf-mpi/enkf-mpi/pkg/model"
 )
 
@@ -31,7 +30,7 @@ func overMembers(r *run, e *assim.Ensemble, measure func(state []float64) float6
 		own[i] = measure(e.Values[i])
 		return nil
 	})
-	all, err := collective.Gather(r, decomp.Even(r.config.Filter.Members, r.Size()), own)
+	all, err := collective.Gather(r, r.Spread(r.config.Filter.Members), own)
 	mean := 0.0
 	for _, x := range all {
 		mean += x / float64(len(all))
