@@ -31,11 +31,11 @@ type Analyzer[T Float] struct {
 
 // NewAnalyzer returns an analyzer for states on a grid.
 func NewAnalyzer[T Float](c comm.Comm, g *grid.Grid, config Config) (*Analyzer[T], error) {
-	config, err := config.complete(g)
+	config, err := config.complete(g, c.Size())
 	if err != nil {
 		return nil, err
 	}
-	a := &Analyzer[T]{config: config, grid: g, members: decomp.Even(config.Filter.Members, c.Size()), meter: new(Meter)}
+	a := &Analyzer[T]{config: config, grid: g, members: decomp.Spread(config.Filter.Members, config.Nodes), meter: new(Meter)}
 	a.comm = &meteredComm{Bounded: collective.Bounded{Comm: c, Limit: config.MessageLimit}, meter: a.meter, phase: Transpose}
 	a.transposer = transpose.Transposer[T]{Comm: a.comm, Grid: g, SlabValues: slabValues[T](config.Memory)}
 	a.owned = obsspace.NewOwned(config.Filter)

@@ -57,6 +57,7 @@ type Config struct {
 
 	Threads      int   // on this rank; zero means 1
 	MessageLimit int   // the most bytes from one rank to another in a round
+	Nodes        []int // of each rank, over which the members are spread as by decomp.Spread; nil means one node
 	Memory       int64 // the most bytes that the analysis may take on a rank; zero means no limit
 }
 
@@ -83,12 +84,18 @@ type (
 )
 
 // complete fills in the defaults, and reports what is wrong with the settings on a grid.
-func (c Config) complete(g *grid.Grid) (_ Config, err error) {
+func (c Config) complete(g *grid.Grid, ranks int) (_ Config, err error) {
 	c.Threads = cmp.Or(c.Threads, 1)
 	c.MessageLimit = cmp.Or(c.MessageLimit, DefaultMessageLimit)
 	c.BatchSize = cmp.Or(c.BatchSize, DefaultBatchSize)
 	if c.Threads < 0 || c.MessageLimit < 0 || c.Memory < 0 || c.BatchSize < 0 {
 		return c, errors.New("the threads, the message limit, the memory and the batch size cannot be negative")
+	}
+	if c.Nodes == nil {
+		c.Nodes = make([]int, ranks)
+	}
+	if len(c.Nodes) != ranks {
+		return c, fmt.Errorf("the nodes of %d ranks are given, but there are %d", len(c.Nodes), ranks)
 	}
 	if len(c.Classes) == 0 {
 		c.Classes = []Class{{}}

@@ -39,7 +39,7 @@ type dense struct {
 }
 
 func (w *world) dense(c Config, statuses []obs.Status) *dense {
-	d, n := &dense{Config: must(c.complete(w.grid))}, len(w.members)
+	d, n := &dense{Config: must(c.complete(w.grid, 1))}, len(w.members)
 	for _, f := range w.grid.Fields() {
 		for k := range f.Depth() * f.Mesh.Len() {
 			v := &value{at: f.Mesh.At(k % f.Mesh.Len()), field: f.Name, level: math.NaN()}

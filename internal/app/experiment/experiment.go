@@ -202,6 +202,7 @@ func (r *run) configure(members *ensemble.Files, m model.Twin) (err error) {
 	r.summary.PlaneUnits, _ = members.Plane()
 	if r.onlyForecasts && r.job.Inflation.ModelNoise+r.job.Truth.Noise == 0 {
 		r.config, err = preprocess.ConfigWithoutStatic(r.job, members.Layout, r.summary.Members, r.Threads, m)
+		r.config.Nodes = r.Nodes()
 		return err
 	}
 	var b preprocess.StaticCovariance
@@ -209,6 +210,7 @@ func (r *run) configure(members *ensemble.Files, m model.Twin) (err error) {
 	if err != nil {
 		return err
 	}
+	r.config.Nodes = r.Nodes()
 	r.config.Variational.Cache = limit.Spare(r.Crowd())
 	r.noise = b.Noise
 	if b.Estimate != nil {
