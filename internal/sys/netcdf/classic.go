@@ -163,22 +163,29 @@ func (h *classicHeader) historyBytes(text string) int {
 	return h.countBytes + padded(len("history")) + 4 + h.countBytes + padded(len(text))
 }
 
-// withRoom returns the header followed by some room, with the values beginning after that room, and the place
-// where the values began before. It returns nil if they need not move, or cannot move that far.
-func (h *classicHeader) withRoom(room int) (header []byte, firstValue int64) {
-	first, last := uint64(math.MaxInt64), uint64(0)
+// firstValue returns the offset at which the values begin.
+func (h *classicHeader) firstValue() int64 {
+	first := int64(math.MaxInt64)
 	for _, v := range h.vars {
-		begin := uint64(h.begin(v))
-		first, last = min(first, begin), max(last, begin)
+		first = min(first, h.begin(v))
 	}
-	end := uint64(len(h.bytes) + room)
-	if first >= end || first < uint64(len(h.bytes)) || last+end >= 1<<(8*h.offsetBytes-1) {
-		return nil, 0
+	return first
+}
+
+// withRoom returns the header followed by some room, with the values beginning after that room.
+// It returns nil if they need not move, or cannot move that far.
+func (h *classicHeader) withRoom(room int) []byte {
+	first, end := h.firstValue(), int64(len(h.bytes)+room)
+	if first >= end || first < int64(len(h.bytes)) {
+		return nil
 	}
-	header = append(slices.Clone(h.bytes), make([]byte, room)...)
+	header := append(slices.Clone(h.bytes), make([]byte, room)...)
 	for _, v := range h.vars {
-		moved := binary.BigEndian.AppendUint64(nil, uint64(h.begin(v))+end-first)
-		copy(header[v.beginAt:], moved[8-h.offsetBytes:])
+		begin := uint64(h.begin(v) + end - first)
+		if begin >= 1<<(8*h.offsetBytes-1) {
+			return nil
+		}
+		copy(header[v.beginAt:], binary.BigEndian.AppendUint64(nil, begin)[8-h.offsetBytes:])
 	}
-	return header, int64(first)
+	return header
 }

@@ -17,6 +17,7 @@ import (
 type directFile struct {
 	file     *os.File
 	header   *classicHeader
+	backlog  backlog
 	isShared bool
 }
 
@@ -151,14 +152,23 @@ func (d *directFile) pieces(v *Var, r Region) iter.Seq[*piece] {
 }
 
 func (d *directFile) readAt(data []byte, offset int64) error {
-	_, err := d.file.ReadAt(data, offset)
+	return d.backlog.read(data, offset, func(data []byte, offset int64) error { return readFull(d.file, data, offset) })
+}
+
+func readFull(file *os.File, data []byte, offset int64) error {
+	_, err := file.ReadAt(data, offset)
+	return explainEOF(err, offset+int64(len(data)))
+}
+
+func explainEOF(err error, end int64) error {
 	if errors.Is(err, io.EOF) {
-		return fmt.Errorf("the file is cut short: it ends before byte %d", offset+int64(len(data)))
+		return fmt.Errorf("the file is cut short: it ends before byte %d", end)
 	}
 	return fault.Cause(err)
 }
 
 func (d *directFile) writeAt(data []byte, offset int64) error {
+	d.backlog.remove(run{offset, len(data)})
 	if d.isShared {
 		return fault.Cause(sharedfile.WriteAt(d.file, data, offset))
 	}

@@ -14,6 +14,7 @@ import (
 // Modes and formats of netcdf.h.
 const (
 	modeWrite       = 0x0001
+	modeNoFill      = 0x0100
 	mode64BitOffset = 0x0200
 	modeNetCDF4     = 0x1000
 
@@ -25,8 +26,11 @@ const (
 	noFile     = -1
 )
 
-// bufferSize is what the library moves at a time in the classic formats. Its default is 8 kB.
-const bufferSize = 256 << 10
+// The library moves a buffer at a time in the classic formats. A small one serves, since most values bypass it.
+const (
+	smallBuffer = 16 << 10
+	largeBuffer = 256 << 10
+)
 
 // A File is an open file. Its errors name it.
 type File struct {
@@ -69,7 +73,7 @@ func open(path string, flag int) (*File, error) {
 		mode = modeWrite
 	}
 	return f, f.errorf(do(func() error {
-		if err := f.openInLibrary(mode); err != nil {
+		if err := f.openInLibrary(mode, smallBuffer); err != nil {
 			return err
 		}
 		err := f.readHeader()
@@ -86,9 +90,8 @@ func open(path string, flag int) (*File, error) {
 	}))
 }
 
-func (f *File) openInLibrary(mode int32) error {
-	size := uint(bufferSize)
-	status := c.open(local(f.Path), mode, &size, &f.id)
+func (f *File) openInLibrary(mode int32, bufferSize uint) error {
+	status := c.open(local(f.Path), mode, &bufferSize, &f.id)
 	if err := lockFailure(status, f.Path, mode == modeWrite); err != nil {
 		return err
 	}
@@ -106,7 +109,11 @@ func (f *File) openInLibrary(mode int32) error {
 func (f *File) redefine(change func() error) error {
 	return f.errorf(do(func() error {
 		if f.direct != nil {
-			if err := f.reopenInLibrary(modeWrite); err != nil {
+			size := uint(smallBuffer)
+			if len(f.direct.header.bytes) > smallBuffer/2 { // the library pads a file to the buffers that its header takes
+				size = largeBuffer
+			}
+			if err := cmp.Or(f.closeDirect(), f.reopenInLibrary(modeWrite, size)); err != nil {
 				return err
 			}
 		}
@@ -122,18 +129,18 @@ func (f *File) takeOverValues() error {
 	if !f.isClassic() {
 		return nil
 	}
-	if err := cmp.Or(f.reopenInLibrary(0), f.closeDirect()); err != nil {
+	if err := f.reopenInLibrary(0, smallBuffer); err != nil {
 		return err
 	}
 	return f.openDirect(os.O_RDWR)
 }
 
 // reopenInLibrary opens a classic file in another mode.
-func (f *File) reopenInLibrary(mode int32) error {
+func (f *File) reopenInLibrary(mode int32, bufferSize uint) error {
 	err := check(c.close(f.id))
 	f.id = noFile
 	if err == nil {
-		err = f.openInLibrary(mode)
+		err = f.openInLibrary(mode, bufferSize)
 	}
 	for _, v := range f.Vars {
 		v.group = f.id
@@ -198,7 +205,7 @@ func Create(path string, h Header) (*File, error) {
 		f.format = format64BitOffset
 	}
 	return f, f.errorf(do(func() error {
-		size := uint(bufferSize)
+		size := uint(largeBuffer)
 		status := c.create(local(path), mode, 0, &size, &f.id)
 		if err := lockFailure(status, path, true); err != nil && mode == modeNetCDF4 {
 			return err
@@ -206,15 +213,32 @@ func Create(path string, h Header) (*File, error) {
 		if err := check(status); err != nil {
 			return err
 		}
-		err := f.writeHeader()
-		if err == nil {
-			err = f.takeOverValues()
-		}
+		err := f.define()
 		if err != nil {
 			c.close(f.id)
+			_ = f.closeDirect()
 		}
 		return err
 	}))
+}
+
+// define writes the header of a new file. In a classic file of floats and doubles, it defers the fill values.
+func (f *File) define() error {
+	isOtherType := func(v *Var) bool { return v.Type != Float && v.Type != Double }
+	defersFills := f.isClassic() && !slices.ContainsFunc(f.Vars, isOtherType)
+	if defersFills {
+		var oldMode int32
+		if err := check(c.setFill(f.id, modeNoFill, &oldMode)); err != nil {
+			return err
+		}
+	}
+	if err := f.writeHeader(); err != nil {
+		return err
+	}
+	if err := f.takeOverValues(); err != nil || !defersFills {
+		return err
+	}
+	return f.deferFills()
 }
 
 // Close closes the file.
@@ -228,5 +252,5 @@ func (f *File) closeDirect() error {
 	if d == nil {
 		return nil
 	}
-	return fault.Cause(d.file.Close())
+	return cmp.Or(d.backlog.flush(d.file), fault.Cause(d.file.Close()))
 }

@@ -18,11 +18,12 @@ var c struct {
 	version  func() string
 	strerror func(status int32) string
 
-	open   func(path string, mode int32, bufferSize *uint, file *int32) int32
-	create func(path string, mode int32, initialSize uint, bufferSize *uint, file *int32) int32
-	close  func(file int32) int32
-	redef  func(file int32) int32
-	enddef func(file int32) int32
+	open    func(path string, mode int32, bufferSize *uint, file *int32) int32
+	create  func(path string, mode int32, initialSize uint, bufferSize *uint, file *int32) int32
+	close   func(file int32) int32
+	redef   func(file int32) int32
+	enddef  func(file int32) int32
+	setFill func(file, mode int32, oldMode *int32) int32
 
 	inq          func(file int32, dims, vars, attrs, unlimited *int32) int32
 	inqGroup     func(file int32, name string, group *int32) int32
@@ -55,7 +56,7 @@ var c struct {
 var functions = map[string]any{
 	"nc_inq_libvers": &c.version, "nc_strerror": &c.strerror,
 	"nc__open": &c.open, "nc__create": &c.create, "nc_close": &c.close,
-	"nc_redef": &c.redef, "nc_enddef": &c.enddef,
+	"nc_redef": &c.redef, "nc_enddef": &c.enddef, "nc_set_fill": &c.setFill,
 	"nc_inq": &c.inq, "nc_inq_format": &c.inqFormat,
 	"nc_inq_dim": &c.inqDim, "nc_inq_dimids": &c.inqDimIDs, "nc_inq_var": &c.inqVar,
 	"nc_inq_grp_ncid": &c.inqGroup, "nc_get_var": &c.getRaw,
@@ -103,8 +104,8 @@ func keepFreedBuffers(lib *dynlib.Library) {
 	if lib.Has("mallopt") {
 		var mallopt func(parameter, value int32) int32
 		lib.Bind(&mallopt, "mallopt")
-		mallopt(mmapThreshold, 8*bufferSize)
-		mallopt(trimThreshold, 32*bufferSize)
+		mallopt(mmapThreshold, 8*largeBuffer)
+		mallopt(trimThreshold, 32*largeBuffer)
 	}
 }
 
