@@ -1,8 +1,6 @@
 package launch
 
 import (
-	"slices"
-
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
 	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
@@ -98,32 +96,7 @@ func (r *Process) Apart() *Process { return r.among(r.Rank(), r.Rank()+1) }
 func (r *Process) among(first, end int) *Process {
 	fewer := *r
 	fewer.crowd = r.Crowd()
-	fewer.Comm = someRanks{r.Comm, first, end}
+	fewer.Comm = collective.Among(r.Comm, first, end)
 	fewer.Places = r.Places[first:end]
 	return &fewer
-}
-
-// someRanks is the communicator of the ranks from first to end−1.
-type someRanks struct {
-	comm.Comm
-	first, end int
-}
-
-func (c someRanks) Rank() int { return c.Comm.Rank() - c.first }
-
-func (c someRanks) Size() int { return c.end - c.first }
-
-func (c someRanks) AllToAll(send, recv [][]byte) error { return collective.Exchange(c, send, recv) }
-
-func (c someRanks) SendRecv(send, recv []comm.Message) error {
-	return comm.SendRecv(c.Comm, c.amongAll(send), c.amongAll(recv))
-}
-
-// amongAll returns messages with the ranks numbered as in the whole communicator.
-func (c someRanks) amongAll(messages []comm.Message) []comm.Message {
-	renumbered := slices.Clone(messages)
-	for k := range renumbered {
-		renumbered[k].Rank += c.first
-	}
-	return renumbered
 }
