@@ -19,7 +19,8 @@ import (
 type Source struct {
 	path        string
 	file        *os.File
-	size        int64 // of the file
+	size        int64          // of the file
+	packed      countingReader // of the file
 	content     *bufio.Reader
 	start       string
 	compression string // empty if there is none
@@ -48,7 +49,8 @@ func (s *Source) begin() error {
 		return err
 	}
 	s.size = info.Size()
-	if err := s.readFrom(s.file); err != nil {
+	s.packed = countingReader{Reader: s.file}
+	if err := s.readFrom(&s.packed); err != nil {
 		return err
 	}
 	switch {

@@ -5,6 +5,7 @@ import (
 	"bytes"
 	"strings"
 	"unicode/utf8"
+	"unsafe"
 
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/charmap"
@@ -36,25 +37,43 @@ func (s *Source) Text() (string, error) {
 	if err != nil {
 		return "", err
 	}
-	if e := encodingOf(data); e != nil {
-		data, err = e.NewDecoder().Bytes(data)
+	if wide := wideEncodingOf(data); wide != nil {
+		data, err = wide.NewDecoder().Bytes(data)
 		if err != nil {
 			return "", fault.Input("%s: %w", s.path, err)
 		}
+	} else if !utf8.Valid(data) && !bytes.HasPrefix(data, []byte(byteOrderMark)) {
+		data = fromCodePage(data)
 	}
-	text := strings.TrimRight(string(data), "\x00\x1a") // padding, and the end mark of DOS
-	if before, _, found := strings.Cut(text, "\x00"); found {
-		return "", fault.Input("%s: not a text file, since line %d has a zero byte", s.path, 1+strings.Count(before, "\n"))
+	data = bytes.TrimRight(data, padding)
+	if before, _, found := bytes.Cut(data, []byte{0}); found {
+		return "", fault.Input("%s: not a text file, since line %d has a zero byte", s.path, 1+bytes.Count(before, []byte("\n")))
 	}
-	// Files that were joined have marks in the middle too.
-	for _, change := range [][2]string{{"\ufeff", ""}, {"\r\r\n", "\n"}, {"\r\n", "\n"}, {"\r", "\n"}} {
-		text = strings.ReplaceAll(text, change[0], change[1])
-	}
-	return text, nil
+	return withPlainLines(data), nil
 }
 
-// encodingOf returns nil for UTF-8.
-func encodingOf(data []byte) encoding.Encoding {
+const (
+	byteOrderMark = "\ufeff"
+	padding       = "\x00\x1a" // zeros, and the end mark of DOS
+)
+
+func fromCodePage(data []byte) []byte {
+	decoded, _ := charmap.Windows1252.NewDecoder().Bytes(data) // every byte stands for something
+	return decoded
+}
+
+// withPlainLines returns UTF-8 with no byte-order marks, which files that were joined have in the middle too, and
+// with lines that end in "\n". The text may share the memory of data, which must not change afterwards.
+func withPlainLines(data []byte) string {
+	text := unsafe.String(unsafe.SliceData(data), len(data))
+	for _, change := range [][2]string{{byteOrderMark, ""}, {"\r\r\n", "\n"}, {"\r\n", "\n"}, {"\r", "\n"}} {
+		text = strings.ReplaceAll(text, change[0], change[1])
+	}
+	return text
+}
+
+// wideEncodingOf returns the UTF-16 or UTF-32 that the first bytes show, or nil.
+func wideEncodingOf(data []byte) encoding.Encoding {
 	starts := func(mark string) bool { return bytes.HasPrefix(data, []byte(mark)) }
 	zeros := func(first int) bool {
 		return len(data) >= 4 && data[first] == 0 && data[first+2] == 0 && data[1-first] != 0
@@ -66,8 +85,6 @@ func encodingOf(data []byte) encoding.Encoding {
 		return unicode.UTF16(unicode.LittleEndian, unicode.UseBOM)
 	case starts("\xfe\xff"), zeros(0):
 		return unicode.UTF16(unicode.BigEndian, unicode.UseBOM)
-	case !utf8.Valid(data) && !starts("\ufeff"):
-		return charmap.Windows1252
 	}
 	return nil
 }
