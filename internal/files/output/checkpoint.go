@@ -167,27 +167,31 @@ func (c *Checkpoint) AddTable(name string, t *Table) (err error) {
 		c.Tables = map[string]int64{}
 		c.TableChecksums = map[string]string{}
 	}
-	c.Tables[name], err = t.sync()
-	c.TableChecksums[name] = formatChecksum(t.hash.Sum64())
+	if err := t.sync(); err != nil {
+		return err
+	}
+	c.Tables[name] = t.size
+	c.TableChecksums[name], err = t.checksum()
 	return err
 }
 
 // ContinueTable opens a staged table, and cuts it back to the rows that belong to the checkpoint.
 func (c *Checkpoint) ContinueTable(folder, name string) (*Table, error) {
 	path := Staged(folder, name)
-	t, err := openTable(path, os.O_RDWR|os.O_APPEND)
+	t, err := openTable(path, os.O_WRONLY)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, damaged(path, "is missing from the checkpoint")
 	}
 	if err != nil {
 		return nil, err
 	}
-	_, err = io.CopyN(t.hash, t.file, c.Tables[name])
+	t.size = c.Tables[name]
+	found, err := t.checksum()
 	switch checksum, isKnown := c.TableChecksums[name]; {
 	case errors.Is(err, io.EOF):
 		err = damaged(path, "is shorter than its checkpoint says")
 	case err != nil:
-	case isKnown && checksum != formatChecksum(t.hash.Sum64()):
+	case isKnown && checksum != found:
 		err = damaged(path, "has changed since the checkpoint was made")
 	default:
 		err = t.file.Truncate(c.Tables[name])

@@ -1,25 +1,26 @@
 package output
 
 import (
-	"bufio"
-	"bytes"
 	"cmp"
-	"encoding/csv"
 	"errors"
 	"io"
 	"os"
-	"slices"
-	"strconv"
-	"strings"
 
 	"github.com/zeebo/xxh3"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/sharedfile"
 )
 
 // A Table is a CSV file that is being written. Its errors come from Close.
 type Table struct {
-	file   *os.File
-	writer *csv.Writer
-	hash   *xxh3.Hasher // of all bytes in the file
+	RowWriter
+	file     *os.File
+	size     int64 // of the rows that have left the RowWriter
+	err      error // the first in writing
+	isShared bool  // other ranks write rows too
+
+	hash   *xxh3.Hasher
+	hashed int64 // how many of the file's bytes are in the hash
 }
 
 // NewTable starts a table.
@@ -36,55 +37,47 @@ func openTable(path string, flags int) (*Table, error) {
 	if err != nil {
 		return nil, err
 	}
-	hash := xxh3.New()
-	buffer := bufio.NewWriterSize(io.MultiWriter(file, hash), 1<<16)
-	return &Table{file: file, writer: csv.NewWriter(buffer), hash: hash}, nil
+	t := &Table{file: file, hash: xxh3.New()}
+	t.take = t.write
+	return t, nil
 }
 
-// sync gets the rows so far onto the disk, and returns their size.
-func (t *Table) sync() (int64, error) {
-	t.writer.Flush()
-	size, err := t.file.Seek(0, io.SeekEnd)
-	return size, cmp.Or(t.writer.Error(), err, t.file.Sync())
+func (t *Table) write(text []byte) {
+	switch {
+	case t.err != nil:
+	case t.isShared:
+		t.err = sharedfile.WriteAt(t.file, text, t.size)
+	default:
+		_, t.err = t.file.WriteAt(text, t.size)
+	}
+	t.size += int64(len(text))
 }
 
-// Row adds a row.
-func (t *Table) Row(cells ...string) { _ = t.writer.Write(cells) }
+// sync gets the rows so far onto the disk.
+func (t *Table) sync() error {
+	t.flush()
+	return cmp.Or(t.err, t.file.Sync())
+}
+
+// checksum returns that of the rows that have been written. It reads them back, since other ranks may have written
+// some, and for that opens the file anew, which makes an NFS client look for their changes.
+func (t *Table) checksum() (string, error) {
+	file, err := os.Open(t.file.Name())
+	if err != nil {
+		return "", err
+	}
+	defer file.Close()
+	missing := t.size - t.hashed
+	read, err := io.CopyN(t.hash, io.NewSectionReader(file, t.hashed, missing), missing)
+	t.hashed += read
+	return formatChecksum(t.hash.Sum64()), err
+}
 
 // Close finishes the table.
 func (t *Table) Close() error {
-	t.writer.Flush()
-	if err := t.writer.Error(); err != nil {
-		t.file.Close()
-		return err
-	}
+	t.flush()
 	if err := t.file.Close(); !errors.Is(err, os.ErrClosed) {
-		return err
+		return cmp.Or(t.err, err)
 	}
-	return nil
-}
-
-// FormatTable returns some rows of any text as CSV.
-func FormatTable(rows [][]string) []byte {
-	var text bytes.Buffer
-	w := csv.NewWriter(&text)
-	for _, row := range rows {
-		cells := slices.Clone(row)
-		for i := range cells {
-			cells[i] = Text(cells[i])
-		}
-		_ = w.Write(cells)
-	}
-	w.Flush()
-	return text.Bytes()
-}
-
-// Text keeps a spreadsheet from taking a user's text for a formula.
-func Text(cell string) string {
-	if len(cell) > 1 && strings.IndexByte("=+-@", cell[0]) >= 0 {
-		if _, err := strconv.ParseFloat(cell, 64); err != nil {
-			return "'" + cell
-		}
-	}
-	return cell
+	return t.err
 }

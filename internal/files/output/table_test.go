@@ -61,7 +61,8 @@ func TestTheTailOfALongTableHasItsLastCyclesWhole(t *testing.T) {
 }
 
 func TestASpreadsheetTakesNoTextForAFormula(t *testing.T) {
-	if got := string(FormatTable([][]string{{"=A1", "-1.5", "-x", "t"}})); got != "'=A1,-1.5,'-x,t\n" {
+	const want = "'=A1,-1.5,'-x,t,'-1.2.3,'-.,-1e5\n"
+	if got := string(FormatTable([][]string{{"=A1", "-1.5", "-x", "t", "-1.2.3", "-.", "-1e5"}})); got != want {
 		t.Errorf("got %q", got)
 	}
 }
