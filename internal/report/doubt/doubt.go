@@ -28,30 +28,37 @@ func (d Departure) chiSquare() float64 {
 // A Type sums up the departures of one type of observation.
 type Type struct {
 	Name string
+	Sums
+}
 
-	all, used moments
-	worst     Departure // of the used
-	farOff    int       // how many of the used have a χ² above grossChiSquare
-	shares    float64   // the sum of their shares of the joint χ²
+// Sums are what a Type keeps of its departures. They hold no pointers, so ranks can pass them on.
+type Sums struct {
+	all, used      moments
+	worst          Departure // of the used
+	worstChiSquare float64
+	farOff         int     // how many of the used have a χ² above grossChiSquare
+	shares         float64 // the sum of their shares of the joint χ²
 }
 
 // grossChiSquare is that of one observation at 30 standard deviations.
 const grossChiSquare = 900
 
 // Add takes one more departure.
-func (t *Type) Add(d Departure) {
-	t.all.add(d)
+func (s *Sums) Add(d Departure) {
+	chiSquare := d.chiSquare()
+	s.all.add(d, chiSquare)
 	if !d.IsUsed {
 		return
 	}
-	if t.used.count == 0 || d.chiSquare() > t.worst.chiSquare() {
-		t.worst = d
+	if s.used.count == 0 || chiSquare > s.worstChiSquare {
+		s.worst = d
+		s.worstChiSquare = chiSquare
 	}
-	if d.chiSquare() > grossChiSquare {
-		t.farOff++
+	if chiSquare > grossChiSquare {
+		s.farOff++
 	}
-	t.used.add(d)
-	t.shares += d.ChiSquareShare
+	s.used.add(d, chiSquare)
+	s.shares += d.ChiSquareShare
 }
 
 // ChiSquare returns the mean of the used observations, each taken alone.
@@ -116,9 +123,9 @@ type moments struct {
 	valueSquares, forecastSquares, products float64
 }
 
-func (m *moments) add(d Departure) {
+func (m *moments) add(d Departure, chiSquare float64) {
 	m.count++
-	m.chiSquares += d.chiSquare()
+	m.chiSquares += chiSquare
 	m.values += d.Value
 	m.forecasts += d.Forecast
 	m.innovations += (d.Value - d.Forecast) * (d.Value - d.Forecast)
