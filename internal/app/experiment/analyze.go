@@ -58,9 +58,7 @@ func (f *fileAnalysis) analyze(ctx context.Context, r *run, cycle int, to destin
 	if err != nil {
 		return err
 	}
-	f.warn(r, saturated)
-	r.assess(f.result, f.members.Grid)
-	return nil
+	return f.review(r, saturated)
 }
 
 // history returns the line that an analysed file's history gains. It has no date,

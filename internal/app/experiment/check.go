@@ -69,24 +69,22 @@ func (f *fileAnalysis) check(ctx context.Context, r *run, listAll bool) error {
 	if err != nil {
 		return err
 	}
-	statuses := prior.Statuses
 	printFields(r, f.members.Layout)
 	if f.window.IsLimited() {
 		w := &f.window
 		r.console.Printf("\nThe window is after %s until %s (%s calendar).",
 			w.Calendar.Date(w.Centre-w.Before), w.Calendar.Date(w.Centre+w.After), w.Calendar)
 	}
-	_, byType := countStatuses(f.batch, statuses)
 	rows := [][]string{{"type", "observations"}}
-	for k, counts := range byType {
-		rows = append(rows, []string{f.batch.Types[k], counts.String()})
+	for k, name := range prior.types {
+		rows = append(rows, []string{name, prior.byType[k].counts.String()})
 	}
 	r.console.Printf("")
 	r.console.Table(rows)
 	r.console.Printf("")
 	r.console.Table(prior.priorTable())
 	f.listObservations(r, prior, listAll)
-	f.warnUnused(r, statuses)
+	f.warnUnused(r, prior)
 	for _, t := range prior.departures() {
 		text := t.Doubt(unbelievable)
 		if r.job.UsesStatic() { // the analysis will weigh by another spread than the members'
@@ -161,7 +159,8 @@ func (f *fileAnalysis) observePrior(ctx context.Context, r *run) (*outcome, erro
 		result.Statuses = append(result.Statuses, o.Status)
 		result.Fits = append(result.Fits, fit)
 	}
-	return f.describe(result, 1), nil
+	a := f.describe(result, 1)
+	return a, a.sumUp(r, f.batch.First, f.members.Grid)
 }
 
 // checkedValues is how many values of a member Check holds at once.
@@ -174,7 +173,7 @@ func (c *externalCycle) checkLaterCycles(r *run) error {
 		if _, _, err := c.openStates(r); err != nil {
 			return err
 		}
-		if err := c.observe(r); err != nil {
+		if err := c.observe(r, r); err != nil {
 			return err
 		}
 		var counts statusCounts

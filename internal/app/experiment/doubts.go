@@ -1,14 +1,11 @@
 package experiment
 
 import (
-	"math"
 	"slices"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
-	"github.com/enkf-mpi/enkf-mpi/internal/num/nan"
 	"github.com/enkf-mpi/enkf-mpi/internal/report/doubt"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
-	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
 
 // The mean χ² that is beyond belief. A twin's filter may lose its truth for a while, and has its scores to show that.
@@ -20,21 +17,11 @@ const (
 // mostDoubts keeps the warnings few where many types or variables share one fault.
 const mostDoubts = 10
 
-// departures sums up each type's observations that have a forecast.
+// departures returns the sums over each type's observations that have a forecast.
 func (a *outcome) departures() []doubt.Type {
 	types := make([]doubt.Type, len(a.types))
 	for k, name := range a.types {
-		types[k].Name = name
-	}
-	for i, fit := range a.Fits {
-		if math.IsNaN(fit.Mean) {
-			continue
-		}
-		o := &a.set.Items[i]
-		types[a.typeOf(i)].Add(doubt.Departure{
-			Number: i + 1, Value: o.Value, Error: o.Error, Forecast: fit.Mean, Spread: nan.Or(fit.Spread, 0),
-			IsUsed: a.Statuses[i] == obs.Used, ChiSquareShare: fit.ChiSquare,
-		})
+		types[k] = doubt.Type{Name: name, Sums: a.byType[k].departures}
 	}
 	return types
 }

@@ -14,6 +14,7 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/lattice"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/obsfile"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/netcdf"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
@@ -48,7 +49,7 @@ func Draft(member, observations string, sets []string) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	members, err := openMembers(j, []string{member})
+	members, err := openMembers(collective.Alone{}, j, []string{member}, obsfile.NewShelf())
 	if err != nil {
 		return "", fmt.Errorf("%w (init takes keys as --set KEY=VALUE)", err)
 	}

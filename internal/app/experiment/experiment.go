@@ -136,7 +136,8 @@ func (r *run) loadForFolder(o Options) (d driver, inputs []string, err error) {
 		earlierJob = output.JobToResume(o.Out)
 	}
 	if o.Resume && o.OwnJob {
-		if o.Job.Name, err = jobToResume(o.Out); err != nil {
+		o.Job.Name, err = jobToResume(o.Out)
+		if err := collective.Agree(r, err); err != nil {
 			return nil, nil, err
 		}
 	}
@@ -176,7 +177,8 @@ func (r *run) fillFolder(ctx context.Context, d driver, start time.Time) error {
 
 // load reads a job, and returns its driver, prepared, and its input files.
 func (r *run) load(request job.Request) (d driver, inputs []string, err error) {
-	if r.job, err = job.Load(request); err != nil {
+	r.job, err = job.Load(request)
+	if err := collective.Agree(r, err); err != nil { // a driver may prepare together with the other ranks
 		return nil, nil, err
 	}
 	if moved := r.job.Moved; moved != nil {

@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/files/ensemble"
+	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
 	"github.com/enkf-mpi/enkf-mpi/internal/quantity/calendar"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
@@ -29,10 +30,8 @@ type externalCycle struct {
 }
 
 func (c *externalCycle) prepare(r *run) ([]string, error) {
-	if program := r.job.Model.Command[0]; !strings.Contains(program, "{") {
-		if _, err := exec.LookPath(program); err != nil {
-			return nil, r.job.Errorf("model.command", "%w", err)
-		}
+	if err := r.Together(func() error { return findProgram(r.job) }); err != nil {
+		return nil, err
 	}
 	inputs, err := c.fileAnalysis.prepare(r)
 	if err != nil {
@@ -59,6 +58,16 @@ func (c *externalCycle) prepare(r *run) ([]string, error) {
 	r.job.Cycle.Start = c.date(r, 1).String()
 	r.job.Cycle.Calendar = c.window.Calendar
 	return inputs, r.checkOptions()
+}
+
+// findProgram checks that the model's program is there, unless a placeholder is part of its name.
+func findProgram(j *job.Job) error {
+	if program := j.Model.Command[0]; !strings.Contains(program, "{") {
+		if _, err := exec.LookPath(program); err != nil {
+			return j.Errorf("model.command", "%w", err)
+		}
+	}
+	return nil
 }
 
 func (c *externalCycle) execute(ctx context.Context, r *run) error {
@@ -92,7 +101,11 @@ func (c membersInFiles) Forecast(ctx context.Context, cycle int) (err error) {
 	if cycle == 1 && len(stops) == 1 { // prepare has opened them
 		return nil
 	}
-	return c.run.meter.Measure(assim.Read, func() error { return c.openForecasts(c.run, cycle, stops) })
+	r := c.run
+	if err := r.timed(assim.Read, func() error { return c.openForecasts(r, cycle, stops) }); err != nil {
+		return err
+	}
+	return r.meter.Measure(assim.Read, func() error { return c.observe(r, r.Apart()) })
 }
 
 // Analyze analyses the members that have survived, and smooths the earlier analyses within the lag.
@@ -108,17 +121,17 @@ func (c membersInFiles) Analyze(ctx context.Context, cycle int) (*assim.Result, 
 }
 
 // Record makes the ensemble whole again, adds to the tables, and makes a checkpoint.
-func (c membersInFiles) Record(_ context.Context, cycle int, result *assim.Result) error {
+func (c membersInFiles) Record(_ context.Context, cycle int, _ *assim.Result) error {
 	r := c.run
 	if err := r.timed(assim.Write, func() error { return c.complete(r, cycle) }); err != nil {
 		return err
 	}
 	return r.meter.Measure(assim.Write, func() error {
-		if r.Leads() {
-			c.tables.addCycle(r, c.result)
-			counts, _ := countStatuses(c.batch, result.Statuses)
-			r.console.Step(cycle, fmt.Sprintf("%s, observations: %s", c.date(r, cycle), cmp.Or(counts.String(), "none")))
+		if err := r.OnLeader(func() error { return c.tables.addCycle(r, r.Apart(), c.result) }); err != nil {
+			return err
 		}
+		counts := c.result.overall.counts
+		r.console.Step(cycle, fmt.Sprintf("%s, observations: %s", c.date(r, cycle), cmp.Or(counts.String(), "none")))
 		if cycle == r.cycles {
 			return nil
 		}
@@ -126,7 +139,7 @@ func (c membersInFiles) Record(_ context.Context, cycle int, result *assim.Resul
 	})
 }
 
-// openForecasts opens the members at the analysis and at the other stops of its window, and reads the observations.
+// openForecasts opens the members at the analysis and at the other stops of its window.
 func (c *externalCycle) openForecasts(r *run, cycle int, stops []float64) (err error) {
 	at := func(stop int) []string {
 		paths := make([]string, len(c.names))
@@ -146,7 +159,7 @@ func (c *externalCycle) openForecasts(r *run, cycle int, stops []float64) (err e
 			c.slots = append(c.slots, slot{offset, c.members.At(at(k)...).Of(c.dateAfter(r, cycle, offset))})
 		}
 	}
-	return c.observe(r)
+	return nil
 }
 
 // time returns the time of an analysis, in the seconds of the calendar.

@@ -10,12 +10,14 @@ import (
 
 	"github.com/enkf-mpi/enkf-mpi/internal/files/ensemble"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
+	"github.com/enkf-mpi/enkf-mpi/internal/files/obsfile"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/preprocess"
 	"github.com/enkf-mpi/enkf-mpi/internal/quantity/calendar"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/netcdf"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
+	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
 )
 
 // A fileAnalysis is one analysis of members in files.
@@ -23,6 +25,7 @@ type fileAnalysis struct {
 	members *ensemble.Files
 	numbers []int // of the members in the whole ensemble; nil if they are all of it
 	window  preprocess.Window
+	shelf   *obsfile.Shelf // the files of observations that are open
 	batch   *preprocess.Batch
 	slots   []slot // of the window, besides the analysis
 	factors string // the file of the factors from which adaptive inflation starts, if any
@@ -30,62 +33,82 @@ type fileAnalysis struct {
 	doubted ensemble.Doubts // the warnings about the members that have been given
 }
 
+// prepare has the ranks read the observations together, so they agree on the outcome of each step before that.
 func (f *fileAnalysis) prepare(r *run) ([]string, error) {
 	inputs, err := f.openPrior(r)
 	if err != nil {
 		return nil, err
 	}
-	if err := f.configure(r); err != nil {
-		return nil, err
-	}
-	if err := r.estimateParameters(r.job.Ensemble.Parameters, "ensemble.parameters"); err != nil {
-		return nil, err
-	}
-	others, err := f.openOthers(r)
+	var others []string
+	err = r.Together(func() (err error) {
+		others, err = f.setUp(r)
+		return err
+	})
 	if err != nil {
 		return nil, err
 	}
-	if err := f.observe(r); err != nil {
+	if err := f.observe(r, r.Apart()); err != nil {
 		return nil, err
 	}
 	if err := f.checkMemory(r, len(f.batch.Items)); err != nil {
 		return nil, err
 	}
 	f.warnOfNominalLevels(r)
-	for _, file := range f.batch.Files {
-		inputs = append(inputs, file.Path())
+	for _, input := range f.batch.Inputs {
+		inputs = append(inputs, input.Path)
 	}
 	grids, err := job.Expand(slices.Concat(r.job.Grid.File, r.job.Covariance.Sample))
 	return slices.Concat(inputs, others, grids), err
 }
 
-// openPrior opens the members, notes what they hold in the job and the summary, and returns their files.
-func (f *fileAnalysis) openPrior(r *run) ([]string, error) {
-	if err := netcdf.Load(); err != nil {
-		return nil, fault.Input("%w", err)
-	}
-	e := &r.job.Ensemble
-	paths, err := job.Expand(e.Files)
+// openPrior opens the members, and returns their files. Every rank calls it, and all fail or none.
+func (f *fileAnalysis) openPrior(r *run) (paths []string, err error) {
+	err = r.Together(func() (err error) {
+		if err := netcdf.Load(); err != nil {
+			return fault.Input("%w", err)
+		}
+		paths, err = job.Expand(r.job.Ensemble.Files)
+		return err
+	})
 	if err != nil {
 		return nil, err
 	}
-	if f.members, err = openMembers(r.job, paths); err != nil {
+	f.shelf = obsfile.NewShelf()
+	f.members, err = openMembers(r.Apart(), r.job, paths, f.shelf)
+	if err != nil {
 		return nil, err
 	}
+	return paths, r.Together(func() error { return f.notePrior(r, paths) })
+}
+
+// setUp configures the analysis, and returns its input files besides the members and the observations.
+func (f *fileAnalysis) setUp(r *run) ([]string, error) {
+	if err := f.configure(r); err != nil {
+		return nil, err
+	}
+	if err := r.estimateParameters(r.job.Ensemble.Parameters, "ensemble.parameters"); err != nil {
+		return nil, err
+	}
+	return f.openOthers(r)
+}
+
+// notePrior checks the members against the job, and notes what they hold in the job and the summary.
+func (f *fileAnalysis) notePrior(r *run, paths []string) error {
+	e := &r.job.Ensemble
 	switch count := f.members.Members(); {
 	case count < r.job.Filter.Method.FewestMembers():
-		return nil, fault.Input("%s holds one member, and an ensemble needs at least 2: "+
+		return fault.Input("%s holds one member, and an ensemble needs at least 2: "+
 			"give a pattern of files or --member-dim, or take 3dvar", paths[0])
 	case e.Members != 0 && e.Members != count:
-		return nil, r.job.Errorf("ensemble.members", "is %d, but the files hold %d", e.Members, count)
+		return r.job.Errorf("ensemble.members", "is %d, but the files hold %d", e.Members, count)
 	case r.job.Output.Increments && f.members.Packed:
-		return nil, r.job.Errorf("output.increments", "packed variables cannot hold increments")
+		return r.job.Errorf("output.increments", "packed variables cannot hold increments")
 	}
 	e.Variables = f.members.Names()
 	e.MemberDim = f.members.MemberDim
 	r.summary.Members = f.members.Members()
 	r.summary.Columns = f.members.Grid.Columns()
-	return paths, nil
+	return nil
 }
 
 // configure sets up the analysis and its window, once the members are open.
@@ -173,22 +196,21 @@ func (f *fileAnalysis) setWindow(r *run) error {
 	return nil
 }
 
-// observe reads the observations of the window, and places them on the members' grid.
-func (f *fileAnalysis) observe(r *run) (err error) {
+// observe reads this rank's share of the observations of the window, and places them on the members' grid.
+// The ranks that share them all call it.
+func (f *fileAnalysis) observe(r *run, sharers comm.Comm) (err error) {
 	f.batch, err = preprocess.Read(preprocess.Request{
+		Comm: sharers, Shelf: f.shelf,
 		Job: r.job, Members: f.members, Size: r.summary.Members, Vertical: r.config.Localization.Vertical, Window: f.window,
 	}, f.batch)
 	return err
 }
 
 func (f *fileAnalysis) execute(ctx context.Context, r *run) error {
-	r.announce(fault.Count(f.members.Grid.Columns(), "column") + ", " + fault.Count(len(f.batch.Items), "observation"))
+	r.announce(fault.Count(f.members.Grid.Columns(), "column") + ", " + fault.Count(f.batch.Total, "observation"))
 	folder := output.AnalysisFolder
 	if r.job.Output.Increments {
 		folder = output.IncrementsFolder
-	}
-	if !r.Leads() {
-		f.batch.Files = nil // only observations.csv needs their text
 	}
 	to := destination{members: within(r.staged(folder), f.members.RelativePaths()), factors: r.staged(output.InflationFile)}
 	if err := f.analyze(ctx, r, 1, to); err != nil {
@@ -198,12 +220,15 @@ func (f *fileAnalysis) execute(ctx context.Context, r *run) error {
 		if !r.Leads() {
 			return nil
 		}
+		if err := f.writeObservations(r.Apart(), r.staged(output.ObservationsFile)); err != nil || !r.Leads() {
+			return err
+		}
 		t := tables{}
 		err := t.openStatistics(r)
 		if err == nil {
 			t.addStatistics(r, f.result)
 		}
-		return errors.Join(err, t.close(), f.writeObservations(r.staged(output.ObservationsFile)))
+		return errors.Join(err, t.close())
 	})
 }
 

@@ -13,7 +13,7 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
 
-// An outcome is one analysis, as the tables and the warnings need it.
+// An outcome is one analysis, as the tables and the warnings need it. It has one rank's share of the observations.
 type outcome struct {
 	*assim.Result
 	cycle  int
@@ -23,6 +23,10 @@ type outcome struct {
 	typeOf func(observation int) int
 
 	rounding float64 // of H(x), relative to its size
+
+	// The statistics of all observations, once sumUp has made them:
+	byType  []sums
+	overall *sums
 }
 
 // innovations are the sums over one type of observation. With d for an innovation
@@ -34,14 +38,6 @@ type innovations struct {
 	chiSquare, signal, withResidual, withIncrement  float64 // over the used
 	rounding                                        float64 // of those two products
 	passiveMisfits                                  float64 // squared residuals, in errors
-}
-
-func (a *outcome) byType() []innovations {
-	byType := make([]innovations, len(a.types))
-	for i, fit := range a.Fits {
-		byType[a.typeOf(i)].add(&a.set.Items[i], a.Statuses[i], fit, a.rounding)
-	}
-	return byType
 }
 
 func (s *innovations) add(o *obs.Observation, status obs.Status, fit assim.Fit, rounding float64) {
@@ -105,7 +101,8 @@ func (s *innovations) desroziers(products float64) float64 {
 }
 
 func (t tables) addInnovations(a *outcome) {
-	for k, s := range a.byType() {
+	for k := range a.byType {
+		s := &a.byType[k].innovations
 		passive := s.scored - s.used
 		values := slices.Concat([]float64{s.count, s.used, s.rejected}, s.prior(), s.posterior())
 		values = append(values, passive, math.Sqrt(s.passiveMisfits/passive))
@@ -116,7 +113,8 @@ func (t tables) addInnovations(a *outcome) {
 // priorTable lists the innovations of each type.
 func (a *outcome) priorTable() [][]string {
 	rows := [][]string{{"type", "observations", "used", "mean innovation", "rms innovation", "prior spread", "rms error_std"}}
-	for k, s := range a.byType() {
+	for k := range a.byType {
+		s := &a.byType[k].innovations
 		counts := []string{a.types[k], textfile.Number(s.count), textfile.Number(s.used)}
 		rows = append(rows, append(counts, rounded(s.prior()...)...))
 	}
@@ -126,7 +124,8 @@ func (a *outcome) priorTable() [][]string {
 func (a *outcome) printInnovations(c *console.Console) {
 	c.Table(a.priorTable())
 	rows := [][]string{{"type", "rms residual", "chi-square each", "dfs", "Desroziers error", "Desroziers spread"}}
-	for k, s := range a.byType() {
+	for k := range a.byType {
+		s := &a.byType[k].innovations
 		if s.scored > 0 {
 			rows = append(rows, append([]string{a.types[k]}, rounded(s.posterior()...)...))
 		}

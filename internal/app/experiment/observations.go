@@ -1,36 +1,52 @@
 package experiment
 
 import (
+	"cmp"
 	"slices"
+	"strconv"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
-	"github.com/enkf-mpi/enkf-mpi/internal/files/textfile"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/launch"
 )
 
 // writeObservations repeats the input's columns, of all files together, and adds each observation's fit and status.
-func (f *fileAnalysis) writeObservations(path string) error {
+// Every rank calls it, and writes the rows of its share.
+func (f *fileAnalysis) writeObservations(r *launch.Process, path string) error {
 	var inputs [][]string
-	for _, file := range f.batch.Files {
-		inputs = append(inputs, file.Columns())
+	for _, input := range f.batch.Inputs {
+		inputs = append(inputs, input.Columns)
 	}
 	columns, places := mergeColumns(inputs)
-	table, err := output.NewTable(path, slices.Concat(columns, output.DepartureColumns)...)
+	var table *output.Table
+	err := r.OnLeader(func() (err error) {
+		table, err = output.NewTable(path, slices.Concat(columns, output.DepartureColumns)...)
+		return err
+	})
 	if err != nil {
 		return err
 	}
-	defer table.Close()
-	row := make([]string, len(columns), len(columns)+len(output.DepartureColumns))
+	err = output.AddShares(r, table, path, func(w *output.RowWriter) error { return f.formatInputs(w, len(columns), places) })
+	return cmp.Or(err, r.OnLeader(table.Close))
+}
+
+// formatInputs writes the share's rows of the files, with their cells at the places that mergeColumns has given them.
+func (f *fileAnalysis) formatInputs(w *output.RowWriter, columns int, places [][]int) error {
 	i := 0
-	for k, file := range f.batch.Files {
-		clear(row)
-		err := file.Rows(func(cells []string) error {
+	for k, input := range f.batch.Inputs {
+		if input.Part == nil {
+			continue
+		}
+		row := make([]string, columns)
+		err := input.Part.Rows(func(cells []string) error {
 			for c, at := range places[k] {
 				if at >= 0 {
-					row[at] = output.Text(cells[c])
+					row[at] = cells[c]
 				}
 			}
-			fit := f.result.Fits[i]
-			table.Row(append(row, textfile.Number(fit.Mean), textfile.Number(fit.Spread), f.result.Statuses[i].String())...)
+			for _, cell := range row {
+				w.Cell(output.Text(cell))
+			}
+			f.result.endRow(w, i)
 			i++
 			return nil
 		})
@@ -38,7 +54,29 @@ func (f *fileAnalysis) writeObservations(path string) error {
 			return err
 		}
 	}
-	return table.Close()
+	return nil
+}
+
+// formatAssimilated writes the share's observations of a cycle, in the model's units.
+func (a *outcome) formatAssimilated(w *output.RowWriter) error {
+	cycle := strconv.Itoa(a.cycle)
+	for i := range a.set.Items {
+		o := &a.set.Items[i]
+		w.Cell(cycle)
+		w.Cell(a.time)
+		w.Numbers(o.Lon, o.Lat, o.Level)
+		w.Cell(output.Text(o.Variable))
+		w.Cell(output.Text(a.types[a.typeOf(i)]))
+		w.Numbers(o.Value, o.Error)
+		a.endRow(w, i)
+	}
+	return nil
+}
+
+// endRow writes the output.DepartureColumns of observation i of the share.
+func (a *outcome) endRow(w *output.RowWriter, i int) {
+	w.Numbers(a.Fits[i].Mean, a.Fits[i].Spread)
+	w.Row(a.Statuses[i].String())
 }
 
 // mergeColumns returns the columns of several files as one header, and the place in it of each file's columns.

@@ -133,7 +133,7 @@ func (p *Replay) network(cycle int) (*Observed, error) {
 	c := p.external
 	c.members = p.Members(cycle)
 	c.window.Centre = c.time(p.run, cycle)
-	if err := c.observe(p.run); err != nil {
+	if err := c.observe(p.run, p.run.Apart()); err != nil {
 		return nil, err
 	}
 	operator := preprocess.Operator[float64](c.batch, nil)

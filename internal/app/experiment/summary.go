@@ -25,21 +25,17 @@ func (r *run) describeMachine() {
 func (r *run) writeJob() error { return output.WriteFile(r.staged(output.JobFile), r.job.TOML()) }
 
 // record notes an analysis in the summary.
-func (r *run) record(result *assim.Result) (counts statusCounts) {
+func (r *run) record(result *assim.Result, counts statusCounts) {
 	r.summary.Digest = result.Digest.String()
 	r.summary.Passes = result.Passes
 	r.summary.Inflation = result.Inflation
 	r.summary.Rounds = result.Rounds
 	r.summary.Clipped += result.Clipped
-	for _, status := range result.Statuses {
-		counts[status]++
-	}
 	for status, n := range counts {
 		if n > 0 {
 			r.summary.Observations[obs.Status(status).String()] += n
 		}
 	}
-	return counts
 }
 
 // finish completes the summary, writes the report, and moves the staged outputs into place. Every rank calls it.

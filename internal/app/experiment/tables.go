@@ -8,6 +8,7 @@ import (
 
 	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/textfile"
+	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 )
 
@@ -121,15 +122,12 @@ func (t tables) openCycles(r *run, space grid.Space) error {
 }
 
 // addCycle writes the observations as they were assimilated, and the statistics.
-func (t tables) addCycle(r *run, a *outcome) {
-	observations, cycle := t[output.ObservationsFile], strconv.Itoa(a.cycle)
-	number := textfile.Number
-	for i, o := range a.set.Items {
-		observations.Row(cycle, a.time, number(o.Lon), number(o.Lat), number(o.Level),
-			output.Text(o.Variable), output.Text(a.types[a.typeOf(i)]), number(o.Value), number(o.Error),
-			number(a.Fits[i].Mean), number(a.Fits[i].Spread), a.Statuses[i].String())
+// The ranks that share the observations all call it.
+func (t tables) addCycle(r *run, sharers comm.Comm, a *outcome) error {
+	if r.Leads() {
+		t.addStatistics(r, a)
 	}
-	t.addStatistics(r, a)
+	return output.AddShares(sharers, t[output.ObservationsFile], r.staged(output.ObservationsFile), a.formatAssimilated)
 }
 
 // checkpoint makes the checkpoint of a cycle. Every rank calls it, once all have written their members.

@@ -9,6 +9,7 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/files/models"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/textfile"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
 )
 
@@ -37,8 +38,13 @@ func (t *twin) record(r *run, step assim.Step) error {
 	if err := r.writeSurvey(step.Result, t.model.Grid()); err != nil {
 		return err
 	}
+	if err := a.sumUp(collective.Alone{}, 0, t.model.Grid()); err != nil {
+		return err
+	}
 	r.assess(a, t.model.Grid())
-	t.tables.addCycle(r, a)
+	if err := t.tables.addCycle(r, collective.Alone{}, a); err != nil {
+		return err
+	}
 	for g, s := range step.Scores {
 		scores := numbers(s.Forecast.RMSE, s.Forecast.Spread, s.Analysis.RMSE, s.Analysis.Spread)
 		t.tables.add(output.ScoresFile, step.Cycle, a.time, groupName(g), scores...)

@@ -6,10 +6,19 @@ import (
 
 	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
-	"github.com/enkf-mpi/enkf-mpi/internal/files/preprocess"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
+
+// review sums up the latest analysis, notes it in the summary, and warns of what seems wrong. Every rank calls it.
+func (f *fileAnalysis) review(r *run, saturated int) error {
+	if err := f.result.sumUp(r.Apart(), f.batch.First, f.members.Grid); err != nil {
+		return err
+	}
+	f.warn(r, saturated)
+	r.assess(f.result, f.members.Grid)
+	return nil
+}
 
 // warn says what was odd about an analysis.
 func (f *fileAnalysis) warn(r *run, saturated int) {
@@ -28,7 +37,7 @@ func (f *fileAnalysis) warn(r *run, saturated int) {
 	} else if saturated > 0 {
 		r.console.Warnf("clipped to what a packed variable can hold: %s", fault.Count(saturated, "value"))
 	}
-	f.warnUnused(r, f.result.Statuses)
+	f.warnUnused(r, f.result)
 }
 
 var reasons = []struct {
@@ -44,14 +53,14 @@ var reasons = []struct {
 	{obs.Unsupported, "at odds with the neighbours"},
 }
 
-func (f *fileAnalysis) warnUnused(r *run, statuses []obs.Status) {
+func (f *fileAnalysis) warnUnused(r *run, a *outcome) {
 	for _, absent := range f.batch.Absent {
 		r.console.Warnf("%v; going on, since observations.optional is true", absent)
 	}
 	for _, doubt := range f.batch.TakeWarnings() {
 		r.console.Warnf("%s", doubt)
 	}
-	counts, byType := countStatuses(f.batch, statuses)
+	counts := a.overall.counts
 	var unused []string
 	for _, reason := range reasons {
 		if n := counts[reason.status]; n > 0 {
@@ -63,11 +72,11 @@ func (f *fileAnalysis) warnUnused(r *run, statuses []obs.Status) {
 		if !r.isDryRun {
 			text += "; see " + output.ObservationsFile
 		}
-		r.console.Warnf("of %s, not used: %s", fault.Count(len(statuses), "observation"), text)
+		r.console.Warnf("of %s, not used: %s", fault.Count(f.batch.Total, "observation"), text)
 	}
 	var unmapped []string
-	for k, of := range byType {
-		if of[obs.Unmapped] > 0 {
+	for k := range a.byType {
+		if a.byType[k].counts[obs.Unmapped] > 0 {
 			unmapped = append(unmapped, f.batch.Types[k])
 		}
 	}
@@ -90,7 +99,7 @@ func (f *fileAnalysis) warnNoneUsed(r *run, counts statusCounts) {
 		text += ", inflated"
 	}
 	r.console.Warnf("%s", text)
-	if w := &f.window; f.batch.NearestOutside != 0 && counts[obs.Untimely] == len(f.batch.Items) {
+	if w := &f.window; f.batch.NearestOutside != 0 && counts[obs.Untimely] == f.batch.Total {
 		r.console.Warnf("none lies in the window about %s; the nearest is of %s",
 			f.when(), w.Calendar.Date(w.Centre+f.batch.NearestOutside))
 	}
@@ -103,15 +112,6 @@ func (f *fileAnalysis) warnNoneUsed(r *run, counts statusCounts) {
 }
 
 type statusCounts [16]int
-
-func countStatuses(b *preprocess.Batch, statuses []obs.Status) (all statusCounts, byType []statusCounts) {
-	byType = make([]statusCounts, len(b.Types))
-	for i, status := range statuses {
-		all[status]++
-		byType[b.Type(i)][status]++
-	}
-	return all, byType
-}
 
 // String lists the statuses that occur, as in "3 used, 1 outside".
 func (c statusCounts) String() string {

@@ -1,7 +1,6 @@
 package obsfile
 
 import (
-	"bufio"
 	"encoding/csv"
 	"errors"
 	"fmt"
@@ -9,34 +8,34 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"unicode"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
 )
 
-// A Span is the place of some consecutive rows in a file.
-type Span struct{ Start, End int }
-
-func (f *File) whole() []Span { return []Span{{0, len(f.body)}} }
-
-// rawRows calls do with the trimmed cells of each row of some spans, one for each of the file's own columns.
-func (f *File) rawRows(spans []Span, do func(cells []string, place Span) error) error {
-	var (
-		text   strings.Reader
-		buffer bufio.Reader // shared, since a span may be one short row
-	)
-	for _, span := range spans {
-		text.Reset(f.body[span.Start:span.End])
-		buffer.Reset(&text)
-		if line, err := f.readSpan(newReader(&buffer, f.separator), span.Start, do); err != nil {
-			return f.errorAt(f.line+strings.Count(f.body[:span.Start], "\n")+line, err)
+// rawRows calls do with the line and the trimmed cells of each row, one for each of the file's own columns.
+func (f *File) rawRows(do func(cells []string, line int) error) error {
+	split := splitPlain
+	if strings.Contains(f.body, `"`) {
+		split = splitQuoted
+	}
+	line, err := split(f.body, f.separator, func(cells []string, line int) error {
+		cells, err := f.fit(cells)
+		if cells == nil {
+			return err
 		}
+		f.rowsRead++
+		return do(cells, f.line+line)
+	})
+	if err != nil {
+		return f.ErrorAt(f.line+line, err)
 	}
 	return nil
 }
 
-// readSpan returns, with an error, its line within the span.
-func (f *File) readSpan(reader *csv.Reader, start int, do func([]string, Span) error) (line int, err error) {
-	place := Span{start, start}
+// splitQuoted calls do with the cells of each row of a text, and its line there. With an error it returns the line.
+func splitQuoted(text string, separator rune, do func(cells []string, line int) error) (line int, err error) {
+	reader := newReader(strings.NewReader(text), separator)
 	for {
 		cells, err := reader.Read()
 		if errors.Is(err, io.EOF) {
@@ -45,17 +44,42 @@ func (f *File) readSpan(reader *csv.Reader, start int, do func([]string, Span) e
 		if broken, ok := errors.AsType[*csv.ParseError](err); ok {
 			return broken.StartLine, broken.Err
 		}
-		place = Span{place.End, start + int(reader.InputOffset())}
-		cells, err = f.fit(cells)
-		if cells != nil {
-			err = do(cells, place)
-		}
-		if err != nil {
-			line, _ = reader.FieldPos(0)
+		line, _ = reader.FieldPos(0)
+		if err := do(cells, line); err != nil {
 			return line, err
 		}
 	}
 }
+
+// splitPlain is splitQuoted for a text without quotes, whose cells need no copy.
+func splitPlain(text string, separator rune, do func(cells []string, line int) error) (line int, err error) {
+	var cells []string
+	for text != "" {
+		var row string
+		row, text, _ = strings.Cut(text, "\n")
+		line++
+		cells = cells[:0]
+		for {
+			if separator == ' ' { // a run of spaces is one separator
+				row = strings.TrimLeftFunc(row, unicode.IsSpace)
+			}
+			end := strings.IndexByte(row, byte(separator))
+			if end < 0 {
+				break
+			}
+			cells = append(cells, row[:end])
+			row = row[end+1:]
+		}
+		cells = slices.Grow(append(cells, row), addedColumns)
+		if err := do(cells, line); err != nil {
+			return line, err
+		}
+	}
+	return 0, nil
+}
+
+// addedColumns is how many columns the units of a header can add to a row.
+const addedColumns = 4
 
 // fit returns a trimmed cell for each column, or nil for a row that is blank or repeats the header or its units.
 func (f *File) fit(cells []string) ([]string, error) {

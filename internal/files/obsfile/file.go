@@ -8,22 +8,28 @@ import (
 	"strings"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/files/textfile"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/limit"
+	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
 )
 
 // A File is observations as CSV, a workbook, DART's obs_seq or JEDI's IODA. All are rewritten as CSV.
 // It keeps the text, which takes less memory than the cells would.
+//
+// A Shelf may give each of several ranks a File with a part of the rows. Its header and its styles are those of the whole.
 type File struct {
 	path   string
+	parts  comm.Comm // the ranks that have the parts, in their order
 	format format
 	header
 	headerUnits
-	times   timeColumns
-	numbers numberStyle
-	lines   int
+	times    timeColumns
+	numbers  numberStyle
+	lines    int
+	rowsRead int
 
-	warnings      []string
+	warnings      []warning
 	hasWordyFlags bool
 }
 
@@ -38,29 +44,53 @@ const (
 
 // Open reads a file, and finds its format, its header and its way of writing numbers.
 func Open(path string) (*File, error) {
-	f := &File{path: path}
+	f := &File{path: path, parts: collective.Alone{}}
 	text, err := f.readAsCSV()
 	if err != nil {
 		return nil, fault.Input("%w", err)
 	}
+	if err := f.readHeader(text); err != nil {
+		return nil, err
+	}
+	if err := f.countLines(); err != nil {
+		return nil, err
+	}
+	f.dropComments()
+	return f, f.findStyles()
+}
+
+// readHeader finds the columns and their units, and makes the text below them the body.
+func (f *File) readHeader(text string) (err error) {
 	f.header, err = findHeader(text)
 	if err != nil {
-		return nil, f.errorAt(f.line, err)
-	}
-	f.lines = strings.Count(f.body, "\n") + 1
-	if err := checkCount(f.lines - 1); err != nil {
-		return nil, fault.Input("%s: %w", path, err)
+		return f.ErrorAt(f.line, err)
 	}
 	if !f.Foreign() {
 		f.cutUnitsRow()
 	}
 	if err := f.findUnits(); err != nil {
-		return nil, f.errorAt(f.line, err)
+		return f.ErrorAt(f.line, err)
 	}
-	f.warnings = append(f.warnings, f.doubts()...)
-	f.dropComments()
-	f.findTimes()
-	return f, f.findNumberStyle()
+	for _, doubt := range f.doubts() {
+		f.warnings = append(f.warnings, warning{Format: doubt, Text: doubt})
+	}
+	return nil
+}
+
+func (f *File) countLines() error {
+	f.lines = strings.Count(f.body, "\n") + 1
+	if err := checkCount(f.lines - 1); err != nil {
+		return fault.Input("%s: %w", f.path, err)
+	}
+	return nil
+}
+
+// findStyles finds how the file writes its times and its numbers. The ranks of all parts call it.
+func (f *File) findStyles() error {
+	if err := f.findTimes(); err != nil {
+		return err
+	}
+	return f.findNumberStyle()
 }
 
 // checkCount refuses more observations than the limit or the memory allows.
@@ -110,7 +140,8 @@ func (f *File) readAsCSV() (string, error) {
 	return text, err
 }
 
-func (f *File) errorAt(line int, err error) error {
+// ErrorAt adds to an error the place of the record that starts on a line.
+func (f *File) ErrorAt(line int, err error) error {
 	switch {
 	case f.Foreign():
 		return fault.Input("%s, observation %d: %w", f.path, line-1, err)
@@ -120,15 +151,20 @@ func (f *File) errorAt(line int, err error) error {
 	return fault.Input("%s, line %d: %w", f.path, line, err)
 }
 
+// A warning is about something doubtful in a file. Those of one kind share their Format.
+type warning struct{ Format, Text string }
+
 func (f *File) warnf(format string, args ...any) {
-	f.warnings = append(f.warnings, fmt.Sprintf(format, args...))
+	f.warnings = append(f.warnings, warning{Format: format, Text: fmt.Sprintf(format, args...)})
 }
 
 // TakeWarnings returns what has been doubtful in the file since the last call. Reading records and times may add more.
-func (f *File) TakeWarnings() []string {
-	taken := f.warnings
+func (f *File) TakeWarnings() (texts []string) {
+	for _, w := range f.warnings {
+		texts = append(texts, w.Text)
+	}
 	f.warnings = nil
-	return taken
+	return texts
 }
 
 // Path returns the name of the file.
@@ -151,16 +187,16 @@ func (f *File) LevelColumn() string {
 // Lines returns a bound on the number of observations.
 func (f *File) Lines() int { return f.lines }
 
-// Records calls do with each observation, in a record that it reuses. It adds the place to do's error.
-func (f *File) Records(do func(*Record) error) error {
-	return f.RecordsIn(f.whole(), do)
-}
+// RowsRead returns how many rows have been split into cells so far, each as often as that was done.
+func (f *File) RowsRead() int { return f.rowsRead }
 
-// RecordsIn is like Records, for the observations in some spans. Each span is a record's Place, or several joined.
-func (f *File) RecordsIn(spans []Span, do func(*Record) error) error {
+// Records calls do with each observation, in a record that it reuses. It adds the place to do's error.
+// A record's texts are pieces of the file's, so whatever keeps one should clone it.
+func (f *File) Records(do func(*Record) error) error {
 	var r Record
-	return f.rawRows(spans, func(cells []string, place Span) error {
-		r = Record{Place: place, Hx: r.Hx[:0]}
+	return f.rawRows(func(cells []string, line int) error {
+		r.Line = line
+		r.Hx = r.Hx[:0]
 		if err := f.fill(&r, f.normalize(cells)); err != nil {
 			return err
 		}
@@ -171,7 +207,24 @@ func (f *File) RecordsIn(spans []Span, do func(*Record) error) error {
 // Rows is like Records, for the cells of each observation: one for each column,
 // trimmed and with numbers in plain form.
 func (f *File) Rows(do func(cells []string) error) error {
-	return f.rawRows(f.whole(), func(cells []string, _ Span) error { return do(f.normalize(cells)) })
+	return f.rawRows(func(cells []string, _ int) error { return do(f.normalize(cells)) })
+}
+
+// Subjects calls do with the variable and the type of each observation that brings no H(x). It reads no numbers.
+func (f *File) Subjects(do func(variable, obsType string)) error {
+	return f.rawRows(func(cells []string, _ int) error {
+		if !f.hasHx(cells) {
+			do(f.cell(cells, variableColumn), f.cell(cells, typeColumn))
+		}
+		return nil
+	})
+}
+
+// DropText frees the text, once the rows are no longer needed.
+func (f *File) DropText() { f.body = "" }
+
+func (f *File) hasHx(cells []string) bool {
+	return slices.ContainsFunc(f.hx, func(at int) bool { return cells[at] != "" })
 }
 
 func (f *File) normalize(cells []string) []string {
@@ -198,7 +251,7 @@ func (f *File) fill(r *Record, cells []string) (err error) {
 	r.LevelUnits = f.cell(cells, levUnitsColumn)
 	r.PositionUnits = f.cell(cells, xyUnitsColumn)
 	r.Time = f.timeOf(cells)
-	r.Passive = slices.Contains([]string{"1", "1.0", "true", "yes"}, strings.ToLower(f.cell(cells, passiveColumn)))
+	r.Passive = isTrue(f.cell(cells, passiveColumn))
 	// A column of one of these names may be somebody's own, with words in it.
 	r.Height = numberOrNaN(f.numbers.plain(f.cell(cells, heightColumn)))
 	r.Quality = f.flag(f.cell(cells, qcColumn))
@@ -219,12 +272,16 @@ func (f *File) fill(r *Record, cells []string) (err error) {
 			*into = number(f.at[role])
 		}
 	}
-	if slices.ContainsFunc(f.hx, func(at int) bool { return cells[at] != "" }) {
+	if f.hasHx(cells) {
 		for _, at := range f.hx {
 			r.Hx = append(r.Hx, number(at))
 		}
 	}
 	return err
+}
+
+func isTrue(cell string) bool {
+	return cell != "" && slices.Contains([]string{"1", "1.0", "true", "yes"}, strings.ToLower(cell))
 }
 
 // flag returns a quality flag, or NaN. It warns of the first flag that is a word.

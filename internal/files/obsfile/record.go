@@ -22,7 +22,7 @@ type Record struct {
 	Passive        bool
 	Hx             []float64 // of each member
 	Element        int       // of the state, from 1, that DART observes directly
-	Place          Span
+	Line           int       // on which its row starts, for File.ErrorAt
 
 	Units, LevelUnits string
 	ErrorUnits        string // if they are not the value's

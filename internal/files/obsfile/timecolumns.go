@@ -27,7 +27,8 @@ type timeColumns struct {
 // partSeparator stands between the cells of a Record's Time. No text holds it.
 const partSeparator = "\x00"
 
-func (f *File) findTimes() {
+// findTimes finds the columns of the time. The ranks of all parts call it.
+func (f *File) findTimes() error {
 	t := &f.times
 	has := func(wanted ...role) bool {
 		return !slices.ContainsFunc(wanted, func(r role) bool { return f.at[r] < 0 })
@@ -44,8 +45,14 @@ func (f *File) findTimes() {
 		f.at[minuteColumn] = -1
 	}
 
-	if _, claim := f.candidates(timeColumn); has(timeColumn, dateColumn) && claim < synonym && f.datesHaveClocks() {
-		f.at[timeColumn] = -1 // a column such as "time (local)" says nothing more
+	if _, claim := f.candidates(timeColumn); has(timeColumn, dateColumn) && claim < synonym {
+		hasClocks, err := f.inAnyPart(f.datesHaveClocks())
+		if err != nil {
+			return err
+		}
+		if hasClocks {
+			f.at[timeColumn] = -1 // a column such as "time (local)" says nothing more
+		}
 	}
 
 	for _, date := range [][]role{{dateColumn}, {yearColumn, monthColumn, dayColumn}, {yearColumn, dayOfYearColumn}} {
@@ -71,12 +78,13 @@ func (f *File) findTimes() {
 			f.readTimeNote(r)
 		}
 	}
+	return nil
 }
 
 // datesHaveClocks reports whether some cell of the column of dates has a time of day other than midnight.
 func (f *File) datesHaveClocks() (found bool) {
 	// A broken row ends the search, and is reported when the records reach it.
-	_ = f.rawRows(f.whole(), func(cells []string, _ Span) error {
+	_ = f.rawRows(func(cells []string, _ int) error {
 		if text := cells[f.at[dateColumn]]; len(text) >= len("2020013118") && (isDigits(text) || strings.Contains(text, ":")) {
 			date, err := calendar.Notation{Order: cmp.Or(calendar.OrderOf(text), calendar.DayFirst)}.Parse(text)
 			found = err == nil && date.Second != 0

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"math"
 	"strconv"
-	"strings"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/quantity/calendar"
 )
@@ -119,52 +118,3 @@ func serialFrom1900(serial float64, from1904 bool) float64 {
 
 // serialSeconds returns the Unix time of a spreadsheet's date, which counts days from 30 December 1899.
 func serialSeconds(serial float64) float64 { return (serial - 25569) * day }
-
-// A timeCensus is what a file's times tell together, where one alone is ambiguous.
-type timeCensus struct {
-	dayFirst, monthFirst bool // some date proves that order
-	datesHaveClocks      bool // some date has a time of day other than midnight
-	clockDigits          int  // before any decimal point, in the widest time of day that is a number
-}
-
-func (c *timeCensus) order() calendar.Order {
-	switch {
-	case c.dayFirst == c.monthFirst:
-		return calendar.UnknownOrder
-	case c.dayFirst:
-		return calendar.DayFirst
-	}
-	return calendar.MonthFirst
-}
-
-// survey takes the census when it is first needed.
-func (t *TimeReader) survey() *timeCensus {
-	if t.census != nil {
-		return t.census
-	}
-	t.census = &timeCensus{datesHaveClocks: t.file.at[dateColumn] >= 0 && t.file.datesHaveClocks()}
-	last := ""
-	// A broken row ends the census, and is reported when the records reach it.
-	_ = t.file.rawRows(t.file.whole(), func(cells []string, _ Span) error {
-		if text := t.file.timeOf(cells); text != last {
-			t.count(strings.Split(text, partSeparator))
-			last = text
-		}
-		return nil
-	})
-	return t.census
-}
-
-func (t *TimeReader) count(parts []string) {
-	c := t.census
-	date := parts[0]
-	order := calendar.OrderOf(date)
-	c.dayFirst = c.dayFirst || order == calendar.DayFirst
-	c.monthFirst = c.monthFirst || order == calendar.MonthFirst
-	if len(parts) == 1 || len(t.clock) == 0 {
-		return
-	}
-	if whole, _, _ := strings.Cut(parts[len(t.date)], "."); isDigits(whole) {
-		c.clockDigits = max(c.clockDigits, len(whole))
-	}
-}

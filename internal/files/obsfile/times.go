@@ -19,7 +19,7 @@ const (
 	day       = 86400
 )
 
-// A TimeReader reads the times of a file's records.
+// A TimeReader reads the times of a file's records. If the file is in parts, each reading ends with Finish.
 type TimeReader struct {
 	timeColumns
 	file     *File
@@ -28,6 +28,7 @@ type TimeReader struct {
 
 	encoding *calendar.Encoding // of the units, once they have been read
 	census   *timeCensus
+	broken   error // of the exchange for the census
 	warned   map[string]bool
 }
 

@@ -9,6 +9,7 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/num/nan"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
 
@@ -80,8 +81,19 @@ const sampledMembers = 4
 // It comes before thinning and superobbing, so that no code represents its neighbours.
 func (b *Batch) dropCodes() error {
 	b.suspects = slices.DeleteFunc(b.suspects, func(s suspect) bool { return b.Items[s.observation].Status > obs.Passive })
+	forecasts, err := b.forecastSuspects()
+	if err := collective.Agree(b.request.Comm, err); err != nil {
+		return err
+	}
+	warnings, err := collective.Combine(b.request.Comm, mergeWarnings(nil, b.judgeSuspects(forecasts)), mergeWarnings)
+	b.warnings = append(b.warnings, warnings...)
+	return err
+}
+
+// forecastSuspects returns, for each suspect, the H(x) of a few members.
+func (b *Batch) forecastSuspects() ([][]float64, error) {
 	if len(b.suspects) == 0 {
-		return nil
+		return nil, nil
 	}
 	members, operator := b.request.Members, Operator[float64](b, nil)
 	count := min(sampledMembers, members.Members())
@@ -89,12 +101,17 @@ func (b *Batch) dropCodes() error {
 	for k := range count {
 		hx, err := members.Observe(context.Background(), k*(members.Members()-1)/max(count-1, 1), len(b.Items), operator)
 		if err != nil {
-			return err
+			return nil, err
 		}
 		for j, s := range b.suspects {
 			forecasts[j] = append(forecasts[j], hx[s.observation])
 		}
 	}
+	return forecasts, nil
+}
+
+// judgeSuspects marks the suspects that are codes as invalid, and returns a warning for each.
+func (b *Batch) judgeSuspects(forecasts [][]float64) (warnings []warning) {
 	for j, s := range b.suspects {
 		o := &b.Items[s.observation]
 		mean, spread := stat.MeanStdDev(forecasts[j], nil)
@@ -106,10 +123,11 @@ func (b *Batch) dropCodes() error {
 		isNegativeOutlier := s.code < 0 && math.Abs(o.Value-mean) > 10*math.Hypot(errorStd, spread) // such as −99.9 °C
 		if isNegativeOutlier || isImplausible(o.Value, errorStd, mean, spread) {
 			o.Status = obs.Invalid
-			b.warn(s.path, fmt.Sprintf("%g is taken as a code for a missing value where the forecast is far from it", s.code))
+			text := fmt.Sprintf("%g is taken as a code for a missing value where the forecast is far from it", s.code)
+			warnings = append(warnings, warning{Path: s.path, Text: text})
 		}
 	}
-	return nil
+	return warnings
 }
 
 // lacksHx reports whether a given H(x) is missing for some member: not finite, or a code that is far from the value.

@@ -7,7 +7,6 @@ import (
 
 	"github.com/enkf-mpi/enkf-mpi/internal/files/ensemble"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/obsfile"
-	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
 
@@ -42,10 +41,11 @@ func (f *fileReader) checkPlaced(u *rule, level float64) error {
 	if len(u.Members.Grid.Fields()[u.field].Levels.Interpolate(nil, 0, level)) > 0 {
 		return u.nominal
 	}
-	if f.unplaced == nil {
-		f.unplaced = fault.Input("%s: an observation of %s: %w", f.file.Path(), f.Types[u.number], u.nominal)
-		f.warn(f.file.Path(), fmt.Sprintf("an observation of %s is left out, like any other of its kind: %v",
-			f.Types[u.number], u.nominal))
+	if f.unplaced == "" {
+		path, name := f.file.Path(), f.Types[u.number]
+		f.unplaced = fmt.Sprintf("%s: an observation of %s: %v", path, name, u.nominal)
+		text := fmt.Sprintf("an observation of %s is left out, like any other of its kind: %v", name, u.nominal)
+		f.warnings = append(f.warnings, warning{Path: path, Text: text, IsUnplaced: true})
 	}
 	return nil
 }

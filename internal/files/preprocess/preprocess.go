@@ -2,23 +2,28 @@ package preprocess
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"iter"
 	"maps"
 	"math"
 	"slices"
+	"strings"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/files/ensemble"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/obsfile"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
+	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
 
 // A Request says which observations to read, and for which ensemble.
 type Request struct {
+	Comm     comm.Comm      // the ranks that share the observations
+	Shelf    *obsfile.Shelf // may hold files that are already open, or be nil
 	Job      *job.Job
 	Members  *ensemble.Files
 	Size     int           // of the whole ensemble, for which a file may supply H(x)
@@ -26,14 +31,16 @@ type Request struct {
 	Window
 }
 
-// A Batch is one rank's share of the observations of an analysis: a consecutive run of them, in input order.
+// A Batch is one rank's share of the observations of an analysis: a consecutive run of them, in input order, which may
+// be empty. The Reports count from the share's first observation, and may reach beyond either end of the share.
 type Batch struct {
 	obs.Set
 	First int // the number of the share's first observation among all, from 0
-	Total int // the observations of all ranks
 
-	Files  []*obsfile.File
-	Absent []error  // why each optional file that was not found is absent
+	// These are the same on every rank, but for each input's Part:
+	Total  int // the observations of all ranks
+	Inputs []Input
+	Absent []string // why each optional file that was not found is absent
 	Types  []string // the names of the observation types that occur
 
 	// NearestOutside is the offset from the analysis, in seconds, of the nearest observation outside the window.
@@ -41,19 +48,24 @@ type Batch struct {
 	NearestOutside float64
 
 	request  Request
-	sources  map[string]*source // the open files by path, if a later cycle may need them
+	sources  map[*obsfile.File]*source
 	warnings []warning
 	warned   map[string]bool // the texts that TakeWarnings has returned in this run
+	typeKeys []typeKey       // of each of Types
 	settings []*job.Type     // the job's table for each of Types, or nil
 
 	// For each observation:
 	typeOf           []uint16 // its index in Types
-	continuesProfile []bool   // it has the position, time and type of the one before
+	continuesProfile []bool   // it has the station and the type of the one before
+
+	// Of the share's first and last observation:
+	firstStation, lastStation   station
+	firstHasMoved, lastHasMoved bool // it has become a superobservation
 
 	speeds        []obs.Derived
 	supplied      []suppliedHx
 	suspects      []suspect
-	unplaced      error // about the first observation that nominal levels leave outside
+	unplaced      string // the error about the first observation that nominal levels leave outside
 	interpolation *obs.Interpolation
 }
 
@@ -84,82 +96,45 @@ func (b *Batch) Supplied() iter.Seq2[int, []float64] {
 	}
 }
 
-// Read reads and preprocesses the observations of one analysis. The batch of an earlier cycle may be nil.
-// If it is given, its open files are used again.
+// Read reads and preprocesses this rank's share of the observations of one analysis. Every rank calls it, and all fail
+// or none. The batch of an earlier cycle may be nil. If it is given, the files that it has read are not read again.
 func Read(r Request, earlier *Batch) (*Batch, error) {
 	isFirst := earlier == nil
 	if isFirst {
 		earlier = &Batch{warned: map[string]bool{}}
 	}
+	r.Shelf = cmp.Or(earlier.request.Shelf, r.Shelf, obsfile.NewShelf())
 	b := &Batch{
 		request:  r,
 		speeds:   speeds(r.Job, r.Members.Grid),
-		sources:  map[string]*source{},
+		sources:  map[*obsfile.File]*source{},
 		warnings: earlier.warnings,
 		warned:   earlier.warned,
 	}
-	if err := b.readFiles(earlier.sources); err != nil {
+	readers, err := b.openFiles(earlier)
+	if err != nil {
 		return nil, err
 	}
-	b.Total = len(b.Items)
-	if err := b.interpolate(); err != nil {
-		return b, err
+	if err := b.readFiles(readers); err != nil {
+		return nil, err
 	}
-	isUsable := func(o obs.Observation) bool { return o.Status <= obs.Passive }
-	if isFirst && b.unplaced != nil && !slices.ContainsFunc(b.Items, isUsable) {
-		return b, b.unplaced
+	if err := collective.Agree(r.Comm, b.interpolate()); err != nil {
+		return nil, err
+	}
+	all, err := b.agree(readers)
+	if err != nil {
+		return nil, err
+	}
+	if isFirst && all.Unplaced != "" && !all.HasUsable {
+		return nil, fault.Input("%s", all.Unplaced)
 	}
 	if err := b.dropCodes(); err != nil {
-		return b, err
+		return nil, err
 	}
 	if err := b.thinAndSuperob(); err != nil {
-		return b, err
+		return nil, err
 	}
-	b.correlateProfiles()
-	return b, nil
-}
-
-// readFiles adds the observations of all the job's files. It takes a file from those already open if it can.
-func (b *Batch) readFiles(open map[string]*source) error {
-	j := b.request.Job
-	var paths []string
-	for _, pattern := range j.Observations.Files {
-		found, err := b.request.Files(j, "observations.files", pattern)
-		if errors.Is(err, job.ErrNoFile) && j.Observations.Optional {
-			b.Absent = append(b.Absent, err)
-		} else if err != nil {
-			return err
-		}
-		paths = append(paths, found...)
-		if err := job.Distinct(paths); err != nil {
-			return err
-		}
-		for _, path := range found {
-			if err := b.addFile(path, pattern.IsDated(), open[path]); err != nil {
-				return err
-			}
-		}
-	}
-	return nil
-}
-
-// addFile reads a file, which it opens unless an earlier cycle has done so.
-func (b *Batch) addFile(path string, dated bool, s *source) (err error) {
-	if s == nil {
-		s, err = b.open(path, dated)
-		if err != nil {
-			return err
-		}
-	}
-	b.Files = append(b.Files, s.file)
-	if b.request.Drop {
-		b.sources[path] = s
-	}
-	err = b.read(s)
-	for _, text := range s.file.TakeWarnings() {
-		b.warn(path, text)
-	}
-	return err
+	return b, b.correlateProfiles()
 }
 
 // interpolate builds the operator H, and marks the observations that lie outside the grid.
@@ -179,23 +154,6 @@ func (b *Batch) UnusedTypes() (names []string) {
 	return names
 }
 
-// A warning is a problem with a file that does not stop the analysis.
-type warning struct{ path, text string }
-
-func (b *Batch) warn(path, text string) { b.warnings = append(b.warnings, warning{path, text}) }
-
-// TakeWarnings returns the new warnings about the files. Each is returned once in a run, for the first file that raises it.
-func (b *Batch) TakeWarnings() (texts []string) {
-	for _, w := range b.warnings {
-		if !b.warned[w.text] {
-			b.warned[w.text] = true
-			texts = append(texts, w.path+": "+w.text)
-		}
-	}
-	b.warnings = nil
-	return texts
-}
-
 // Operator returns the observation operator H of a batch. If the members are a subset of the ensemble, numbers
 // gives the index of each in the whole, by which a supplied H(x) is looked up. Otherwise numbers is nil.
 func Operator[T assim.Float](b *Batch, numbers []int) ensemble.Operator[T] {
@@ -213,18 +171,22 @@ func Operator[T assim.Float](b *Batch, numbers []int) ensemble.Operator[T] {
 	}
 }
 
-// typeNumber returns the index in Types of a record's type, which it adds if it is new.
-func (b *Batch) typeNumber(r *obsfile.Record, t *job.Type) (uint16, error) {
-	name := cmp.Or(r.Type, r.Variable)
-	for k := range b.Types {
-		if b.Types[k] == name && b.settings[k] == t {
-			return uint16(k), nil
-		}
+const mostTypes = math.MaxUint16
+
+var errTooManyTypes = fmt.Errorf("there are more than %d types", mostTypes)
+
+// typeNumber returns the index in Types of a record's type, which it adds if it is new. The table is the job's for it.
+// Until the ranks have agreed, Types has only those of the share.
+func (b *Batch) typeNumber(r *obsfile.Record, table string) (uint16, error) {
+	key := typeKey{Name: cmp.Or(r.Type, r.Variable), Table: table}
+	if k := slices.Index(b.typeKeys, key); k >= 0 {
+		return uint16(k), nil
 	}
-	if len(b.Types) == math.MaxUint16 {
-		return 0, fmt.Errorf("there are more than %d types", math.MaxUint16)
+	if len(b.Types) == mostTypes {
+		return 0, errTooManyTypes
 	}
-	b.Types = append(b.Types, name)
-	b.settings = append(b.settings, t)
+	key.Name = strings.Clone(key.Name)
+	b.Types = append(b.Types, key.Name)
+	b.typeKeys = append(b.typeKeys, key)
 	return uint16(len(b.Types) - 1), nil
 }

@@ -14,6 +14,7 @@ import (
 
 	"github.com/enkf-mpi/enkf-mpi/internal/files/ensemble"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/netcdf"
 	"github.com/enkf-mpi/enkf-mpi/internal/testenv"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
@@ -58,7 +59,8 @@ func newRequest(t *testing.T, pattern string, sets ...string) Request {
 	if err != nil {
 		t.Fatal(err)
 	}
-	return Request{Job: j, Members: members, Size: 2, Window: Window{Calendar: "standard", Centre: math.NaN()}}
+	window := Window{Calendar: "standard", Centre: math.NaN()}
+	return Request{Comm: collective.Alone{}, Job: j, Members: members, Size: 2, Window: window}
 }
 
 func TestUnitsOfEveryColumnBecomeTheModels(t *testing.T) {
@@ -158,33 +160,6 @@ func TestACycleHasItsOwnObservationsInInputOrder(t *testing.T) {
 		if cycle == 9 && b.NearestOutside != (29-54)*hour {
 			t.Errorf("the nearest observation is %g s away", b.NearestOutside)
 		}
-	}
-}
-
-// Allocations stand for the rows that are parsed, since each row takes one.
-func TestACycleCostsOnlyItsOwnRows(t *testing.T) {
-	r := newRequest(t, "obs.csv")
-	allocations := func(cycles int) float64 {
-		var text strings.Builder
-		text.WriteString("x,y,variable,value,error_std,time\n")
-		for row := range 100 * cycles {
-			fmt.Fprintf(&text, "1,1,u,1,1,%d\n", newYear+6*hour*(row%cycles))
-		}
-		writeFile(t, "obs.csv", text.String())
-		r.Window = cycleWindow(0)
-		first, err := Read(r, nil)
-		if err != nil {
-			t.Fatal(err)
-		}
-		r.Window = cycleWindow(1)
-		return testing.AllocsPerRun(2, func() {
-			if b, err := Read(r, first); err != nil || len(b.Items) != 100 {
-				t.Fatal(err)
-			}
-		})
-	}
-	if few, many := allocations(2), allocations(50); many > 1.1*few {
-		t.Errorf("a cycle of 2 takes %g allocations, and one of 50 takes %g", few, many)
 	}
 }
 

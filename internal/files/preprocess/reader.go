@@ -1,6 +1,7 @@
 package preprocess
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -9,73 +10,104 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/files/obsfile"
 	"github.com/enkf-mpi/enkf-mpi/internal/num/nan"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
-	"github.com/enkf-mpi/enkf-mpi/internal/sys/limit"
 	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
-	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
 
-// read adds the observations of one file. The first cycle reads all its rows, and later ones only their own.
-func (b *Batch) read(s *source) error {
-	if len(b.Items)+s.file.Lines() > limit.Observations {
-		return fault.Input("%s brings the observations of one analysis beyond the limit of %d",
-			s.file.Path(), limit.Observations)
-	}
-	f := fileReader{Batch: b, source: s, levelName: s.file.LevelColumn(), rules: map[ruleKey]*rule{}}
-	w := &b.request.Window
-	if s.timeline != nil {
-		spans, outside := s.timeline.spans(w)
-		for _, seconds := range outside {
-			b.noteOutside(seconds - w.Centre)
-		}
-		return s.file.RecordsIn(spans, f.add)
-	}
-	if !w.Drop {
-		b.Items = slices.Grow(b.Items, s.file.Lines())
-	} else if s.times != nil && w.IsLimited() {
-		f.growing = &timeline{}
-	}
-	err := s.file.Records(f.add)
-	s.timeline = f.growing
-	return err
-}
-
-// A fileReader adds the records of one file to a batch.
+// A fileReader adds the records of this rank's part of one file to a batch.
 type fileReader struct {
 	*Batch
 	*source
+	input     int    // the file's index in Batch.Inputs
 	levelName string // the file's column of levels, or ""
 	rules     map[ruleKey]*rule
-	growing   *timeline // nil unless this reading makes the file's timeline
+	warnings  []warning
+	isFresh   bool // no earlier cycle has read the part
 
 	// Consecutive records mostly share their rule and their time, so the last of each is kept.
 	lastKey    ruleKey
 	lastRule   *rule
 	lastMoment moment
-
-	// The position and the time of the last observation that was added, by which profiles are recognised.
-	lastPoint grid.Point
-	lastTime  string
 }
 
-// A moment is a record's time, as the window sees it.
+func (b *Batch) newReader(s *source, input int) *fileReader {
+	return &fileReader{
+		Batch: b, source: s, input: input, levelName: s.file.LevelColumn(), rules: map[ruleKey]*rule{},
+		isFresh: s.timeline == nil,
+	}
+}
+
+// A moment is a record's time.
 type moment struct {
 	text      string
-	seconds   float64
-	isMissing bool
-	status    obs.Status // Used within the window
+	seconds   float64 // NaN if it is untimed, or a date that the calendar lacks
+	isUntimed bool    // its time is missing, or is not needed
+}
+
+// read adds the observations of the part. For a cycle it also keeps all the records, from which later cycles take theirs.
+func (f *fileReader) read() error {
+	if !f.isFresh {
+		return f.readTimeline()
+	}
+	if f.request.Drop {
+		f.timeline = &timeline{rows: make([]keptRow, 0, f.file.Lines()), kindNumber: map[ruleKey]int32{}}
+	}
+	return f.file.Records(func(r *obsfile.Record) error {
+		when, err := f.momentOf(r.Time)
+		if err != nil {
+			return err
+		}
+		if f.timeline != nil {
+			f.timeline.add(r, when)
+		}
+		return f.add(r, when)
+	})
+}
+
+func (f *fileReader) readTimeline() error {
+	w := &f.request.Window
+	runs, outside := f.timeline.within(w)
+	for _, seconds := range outside {
+		f.NearestOutside = nearer(f.NearestOutside, seconds-w.Centre)
+	}
+	var r obsfile.Record
+	for _, run := range runs {
+		for i := run.first; i < run.end; i++ {
+			f.timeline.restore(&r, &run, i)
+			if err := f.add(&r, run.moment); err != nil {
+				return f.file.ErrorAt(r.Line, err)
+			}
+		}
+	}
+	return nil
+}
+
+// finish ends the reading of a file, and takes the file's own warnings. The ranks of all its parts call it.
+func (f *fileReader) finish() (err error) {
+	if !f.isFresh {
+		return nil
+	}
+	if f.times != nil {
+		err = f.times.Finish()
+	}
+	err = cmp.Or(err, f.file.GatherWarnings())
+	for _, text := range f.file.TakeWarnings() {
+		f.warn(text)
+	}
+	if f.request.Drop {
+		f.file.DropText()
+	}
+	return err
+}
+
+func (f *fileReader) warn(text string) {
+	f.warnings = append(f.warnings, warning{Path: f.file.Path(), Text: text})
 }
 
 // add turns a record into an observation, unless the window drops it.
-func (f *fileReader) add(r *obsfile.Record) error {
-	when, err := f.momentOf(r.Time)
-	if err != nil {
-		return err
-	}
-	if f.growing != nil {
-		f.growing.add(when, r.Place)
-	}
-	if when.status == obs.Untimely && f.request.Drop {
+func (f *fileReader) add(r *obsfile.Record, when moment) error {
+	status := f.statusAt(when)
+	if status == obs.Untimely && f.request.Drop {
 		return nil
 	}
 	rule, err := f.ruleFor(r)
@@ -83,8 +115,8 @@ func (f *fileReader) add(r *obsfile.Record) error {
 		return err
 	}
 	o := rule.observation(r)
-	if when.status != obs.Used {
-		o.Status = when.status
+	if status != obs.Used {
+		o.Status = status
 	}
 	if err := f.checkPlaced(rule, o.Level); err != nil {
 		return err
@@ -102,14 +134,16 @@ func (f *fileReader) add(r *obsfile.Record) error {
 	if f.request.NeedsTimes {
 		o.Offset = nan.Or(when.seconds-f.request.Centre, 0)
 	}
+	here := station{input: f.input, point: r.Point, time: r.Time}
 	last := len(f.Items) - 1
-	sameProfile := last >= 0 && r.Point == f.lastPoint && r.Time == f.lastTime && rule.number == f.typeOf[last]
-	f.continuesProfile = append(f.continuesProfile, sameProfile)
+	if last < 0 {
+		f.firstStation = here
+	}
+	f.continuesProfile = append(f.continuesProfile, last >= 0 && here == f.lastStation && rule.number == f.typeOf[last])
+	f.lastStation = here
 	f.noteCode(rule, r.Value)
 	f.Items = append(f.Items, o)
 	f.typeOf = append(f.typeOf, rule.number)
-	f.lastPoint = r.Point
-	f.lastTime = r.Time
 	return nil
 }
 
@@ -130,7 +164,7 @@ func (f *fileReader) addSuppliedHx(hx []float64, o *obs.Observation) error {
 // It warns once for each rule whose observations cannot be localized vertically.
 func (f *fileReader) checkAssimilable(r *obsfile.Record, rule *rule) error {
 	if rule.unlocalized != "" && !math.IsNaN(r.Level) {
-		f.warn(f.file.Path(), fmt.Sprintf("%s is not localized vertically, and so changes all levels: %s",
+		f.warn(fmt.Sprintf("%s is not localized vertically, and so changes all levels: %s",
 			f.Types[rule.number], rule.unlocalized))
 		rule.unlocalized = ""
 	}
@@ -151,37 +185,36 @@ func (f *fileReader) checkAssimilable(r *obsfile.Record, rule *rule) error {
 	return nil
 }
 
-// momentOf parses a record's time, and finds whether it lies in the window.
+// momentOf parses a record's time.
 func (f *fileReader) momentOf(text string) (moment, error) {
+	untimed := moment{text: text, seconds: math.NaN(), isUntimed: true}
 	if f.times == nil {
-		return moment{seconds: math.NaN(), status: obs.Used}, nil
+		return untimed, nil
 	}
 	if text != "" && text == f.lastMoment.text {
 		return f.lastMoment, nil
 	}
 	seconds, err := f.times.Seconds(text)
 	if errors.Is(err, obsfile.ErrNoTime) {
-		return moment{seconds: math.NaN(), isMissing: true, status: obs.Invalid}, nil
+		return untimed, nil
 	}
-	if err != nil {
-		return moment{}, err
-	}
-	w := &f.request.Window
-	offset := seconds - w.Centre
-	f.lastMoment = moment{text: text, seconds: seconds, status: obs.Untimely}
-	switch {
-	case math.IsNaN(offset):
-	case -w.Before < offset && offset <= w.After || !w.IsLimited():
-		f.lastMoment.status = obs.Used
-	default:
-		f.noteOutside(offset)
-	}
-	return f.lastMoment, nil
+	f.lastMoment = moment{text: text, seconds: seconds}
+	return f.lastMoment, err
 }
 
-// noteOutside updates NearestOutside with an observation outside the window.
-func (b *Batch) noteOutside(offset float64) {
-	if b.NearestOutside == 0 || math.Abs(offset) < math.Abs(b.NearestOutside) {
-		b.NearestOutside = offset
+// statusAt returns Used for a time within the window, and notes one that lies outside.
+func (f *fileReader) statusAt(when moment) obs.Status {
+	w := &f.request.Window
+	switch offset := when.seconds - w.Centre; {
+	case f.times == nil:
+		return obs.Used
+	case when.isUntimed:
+		return obs.Invalid
+	case math.IsNaN(offset):
+	case -w.Before < offset && offset <= w.After || !w.IsLimited():
+		return obs.Used
+	default:
+		f.NearestOutside = nearer(f.NearestOutside, offset)
 	}
+	return obs.Untimely
 }

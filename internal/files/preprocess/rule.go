@@ -22,6 +22,21 @@ type ruleKey struct {
 	supplied                                     bool // the record has its own H(x)
 }
 
+func keyOf(r *obsfile.Record) ruleKey {
+	return ruleKey{
+		obsType: r.Type, variable: r.Variable, supplied: len(r.Hx) > 0,
+		units: r.Units, errorUnits: r.ErrorUnits, levelUnits: r.LevelUnits, positionUnits: r.PositionUnits,
+	}
+}
+
+// clone returns a key that does not keep the text of its file alive.
+func (k ruleKey) clone() ruleKey {
+	for _, text := range []*string{&k.obsType, &k.variable, &k.units, &k.errorUnits, &k.levelUnits, &k.positionUnits} {
+		*text = strings.Clone(*text)
+	}
+	return k
+}
+
 // A rule turns the records that share a ruleKey into observations.
 type rule struct {
 	*Request
@@ -53,10 +68,7 @@ func lookUp(names []string, name string) int {
 
 // ruleFor returns the rule for a record, which it makes if the record is the first of its kind.
 func (f *fileReader) ruleFor(r *obsfile.Record) (*rule, error) {
-	key := ruleKey{
-		obsType: r.Type, variable: r.Variable, supplied: len(r.Hx) > 0,
-		units: r.Units, errorUnits: r.ErrorUnits, levelUnits: r.LevelUnits, positionUnits: r.PositionUnits,
-	}
+	key := keyOf(r)
 	if f.lastRule != nil && key == f.lastKey { // a comparison is cheaper than a hash
 		return f.lastRule, nil
 	}
@@ -83,7 +95,7 @@ func (f *fileReader) newRule(r *obsfile.Record, supplied bool) (u *rule, err err
 		u.settings = *settings
 		u.class = ClassOf(j)[typeName]
 	}
-	u.number, err = f.typeNumber(r, settings)
+	u.number, err = f.typeNumber(r, typeName)
 	if err != nil {
 		return nil, err
 	}

@@ -4,125 +4,171 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"io"
-	"math"
 	"slices"
-	"sort"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/obsfile"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
 )
 
-// A source is an open file of observations, which one cycle hands on to the next.
+// An Input is one of the files of an analysis.
+type Input struct {
+	Path    string
+	Columns []string
+	Part    *obsfile.File // this rank's rows, or nil. In a cycle it no longer has their text.
+}
+
+// A source is this rank's part of a file, which one cycle hands on to the next.
 type source struct {
 	file     *obsfile.File
 	times    *obsfile.TimeReader // nil if the records' times are not needed
-	timeline *timeline           // nil until the whole file has been read for a cycle
+	timeline *timeline           // nil until the part has been read for a cycle
 }
 
-// open opens a file, which is dated if its name holds the time of the analysis.
-func (b *Batch) open(path string, dated bool) (*source, error) {
-	file, err := obsfile.Open(path)
+// A listing is the files that the patterns of a job name at one time.
+type listing struct {
+	Paths   []string
+	IsDated []bool   // for each path: its name holds the time of the analysis
+	Absent  []string // why each optional file that was not found is absent
+}
+
+// list finds the files of a window.
+func list(j *job.Job, w *Window) (l listing, err error) {
+	for _, pattern := range j.Observations.Files {
+		found, err := w.Files(j, "observations.files", pattern)
+		if errors.Is(err, job.ErrNoFile) && j.Observations.Optional {
+			l.Absent = append(l.Absent, err.Error())
+		} else if err != nil {
+			return l, err
+		}
+		l.Paths = append(l.Paths, found...)
+		l.IsDated = append(l.IsDated, slices.Repeat([]bool{pattern.IsDated()}, len(found))...)
+	}
+	return l, job.Distinct(l.Paths)
+}
+
+// listTogether has rank 0 list the files, so that all ranks take the same even while more are arriving.
+func (b *Batch) listTogether() (l listing, err error) {
+	c := b.request.Comm
+	if c.Rank() == 0 {
+		l, err = list(b.request.Job, &b.request.Window)
+	}
+	if err := collective.Agree(c, err); err != nil {
+		return l, err
+	}
+	return collective.Share(c, l)
+}
+
+// openFiles opens this rank's parts of the job's files, unless an earlier cycle has done so. It returns a reader of each.
+func (b *Batch) openFiles(earlier *Batch) (readers []*fileReader, err error) {
+	l, err := b.listTogether()
 	if err != nil {
 		return nil, err
 	}
-	switch plane := b.request.Members.Grid.Space().Plane; {
-	case plane == slices.Contains(file.Columns(), "x"):
-	case plane:
-		return nil, fault.Input("%s: the grid needs positions as x and y", path)
-	default:
-		return nil, fault.Input("%s: the grid needs positions as lon and lat", path)
+	b.Absent = l.Absent
+	parts, err := b.request.Shelf.Open(b.request.Comm, l.Paths)
+	if err != nil {
+		return nil, err
 	}
-	s := &source{file: file}
+	var unfit error
+	for k, part := range parts {
+		b.Inputs = append(b.Inputs, Input{Path: l.Paths[k], Part: part})
+		if part == nil {
+			continue
+		}
+		s := earlier.sources[part]
+		if s == nil {
+			s = &source{file: part}
+			unfit = cmp.Or(unfit, b.prepare(s, l.IsDated[k]))
+		}
+		b.sources[part] = s
+		readers = append(readers, b.newReader(s, k))
+	}
+	b.shelveOnlyReusable(earlier)
+	if err := collective.Agree(b.request.Comm, unfit); err != nil {
+		return nil, err
+	}
+	for _, f := range readers {
+		if l.IsDated[f.input] && f.timeline == nil {
+			err = cmp.Or(err, f.tryTimes())
+		}
+	}
+	return readers, collective.Agree(b.request.Comm, err)
+}
+
+// shelveOnlyReusable takes off the shelf the files that the cycles have left behind, and those of a single analysis.
+func (b *Batch) shelveOnlyReusable(earlier *Batch) {
+	isReusable := map[string]bool{}
+	for _, input := range b.Inputs {
+		isReusable[input.Path] = b.request.Drop
+	}
+	for _, input := range slices.Concat(earlier.Inputs, b.Inputs) {
+		if !isReusable[input.Path] {
+			b.request.Shelf.Forget(input.Path)
+		}
+	}
+}
+
+// prepare checks that a file has the positions and the times that the analysis needs.
+func (b *Batch) prepare(s *source, isDated bool) error {
+	switch plane := b.request.Members.Grid.Space().Plane; {
+	case plane == slices.Contains(s.file.Columns(), "x"):
+	case plane:
+		return fault.Input("%s: the grid needs positions as x and y", s.file.Path())
+	default:
+		return fault.Input("%s: the grid needs positions as lon and lat", s.file.Path())
+	}
 	switch w := &b.request.Window; {
 	case !w.IsLimited() && !w.NeedsTimes:
-	case file.HasTimes():
-		s.times = file.Times(w.Calendar, w.Centre)
-	case !dated:
-		return nil, fault.Input("%s: no column \"time\", which a window needs", path)
+	case s.file.HasTimes():
+		s.times = s.file.Times(w.Calendar, w.Centre)
+	case !isDated:
+		return fault.Input("%s: no column \"time\", which a window needs", s.file.Path())
 	}
-	if dated && s.times != nil && !file.HasPlainTimes() {
-		if err := s.tryTimes(); err != nil {
-			b.warn(path, fmt.Sprintf("its observations are taken to be of the time in its name, since %v", err))
-			s.times = nil
+	return nil
+}
+
+// tryTimes gives up the times of a dated file if its columns are no better a guide than its name.
+func (f *fileReader) tryTimes() (err error) {
+	if f.times == nil || f.file.HasPlainTimes() {
+		return nil
+	}
+	cause := "its columns give no hour"
+	if f.file.HasTimesOfDay() {
+		cause, err = f.times.TryFirst()
+	}
+	if cause != "" {
+		f.warn(fmt.Sprintf("its observations are taken to be of the time in its name, since %s", cause))
+		f.times = nil
+	}
+	return err
+}
+
+// readFiles adds the observations of this rank's parts.
+func (b *Batch) readFiles(readers []*fileReader) (err error) {
+	if !b.request.Drop {
+		b.reserve(readers)
+	}
+	for _, f := range readers {
+		if err == nil {
+			err = f.read()
 		}
 	}
-	return s, nil
+	// Only now does a rank wait for those that share its files, so that all ranks read at the same time.
+	for _, f := range readers {
+		err = cmp.Or(err, f.finish())
+	}
+	return collective.Agree(b.request.Comm, err)
 }
 
-// tryTimes returns why the columns of a dated file are no better a guide than its name, or nil.
-func (s *source) tryTimes() (cause error) {
-	if !s.file.HasTimesOfDay() {
-		return errors.New("its columns give no hour")
+// reserve makes room for all the rows of some parts.
+func (b *Batch) reserve(readers []*fileReader) {
+	rows := 0
+	for _, f := range readers {
+		rows += f.file.Lines()
 	}
-	// The first time tells. Any other fault of the file is reported when the file is read.
-	_ = s.file.Records(func(r *obsfile.Record) error {
-		_, err := s.times.Seconds(r.Time)
-		if errors.Is(err, obsfile.ErrNoTime) {
-			return nil
-		}
-		cause = err
-		return io.EOF // ends the reading
-	})
-	return cause
-}
-
-// A timeline has the places of a file's rows by their times, so that a cycle reads only those of its window.
-type timeline struct {
-	runs    []timedRun     // by time, once they are sorted
-	untimed []obsfile.Span // the rows whose time is missing, which every window counts as invalid
-	sorted  bool
-}
-
-// A timedRun is consecutive rows with one time.
-type timedRun struct {
-	seconds float64
-	obsfile.Span
-}
-
-// add notes the next row of the file.
-func (t *timeline) add(when moment, place obsfile.Span) {
-	last := len(t.runs) - 1
-	switch {
-	case when.isMissing:
-		t.untimed = append(t.untimed, place)
-	case math.IsNaN(when.seconds): // a date that the calendar lacks is in no window
-	case last >= 0 && t.runs[last].seconds == when.seconds && t.runs[last].End == place.Start:
-		t.runs[last].End = place.End
-	default:
-		t.runs = append(t.runs, timedRun{when.seconds, place})
-	}
-}
-
-// spans returns the rows of a window in the order of the file, and the nearest time on either side of the window.
-func (t *timeline) spans(w *Window) (rows []obsfile.Span, outside []float64) {
-	if !t.sorted {
-		slices.SortFunc(t.runs, func(a, b timedRun) int { return cmp.Compare(a.seconds, b.seconds) })
-		t.sorted = true
-	}
-	first := sort.Search(len(t.runs), func(i int) bool { return t.runs[i].seconds-w.Centre > -w.Before })
-	end := sort.Search(len(t.runs), func(i int) bool { return t.runs[i].seconds-w.Centre > w.After })
-	spans := slices.Clone(t.untimed)
-	for _, run := range t.runs[first:end] {
-		spans = append(spans, run.Span)
-	}
-	slices.SortFunc(spans, func(a, b obsfile.Span) int { return cmp.Compare(a.Start, b.Start) })
-	for _, i := range []int{first - 1, end} {
-		if i >= 0 && i < len(t.runs) {
-			outside = append(outside, t.runs[i].seconds)
-		}
-	}
-	return joinAdjacent(spans), outside
-}
-
-// joinAdjacent merges the spans that follow each other without a gap.
-func joinAdjacent(spans []obsfile.Span) (joined []obsfile.Span) {
-	for _, span := range spans {
-		if last := len(joined) - 1; last >= 0 && joined[last].End == span.Start {
-			joined[last].End = span.End
-		} else {
-			joined = append(joined, span)
-		}
-	}
-	return joined
+	b.Items = slices.Grow(b.Items, rows)
+	b.typeOf = slices.Grow(b.typeOf, rows)
+	b.continuesProfile = slices.Grow(b.continuesProfile, rows)
 }

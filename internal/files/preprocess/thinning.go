@@ -3,20 +3,30 @@ package preprocess
 import (
 	"context"
 	"math"
+	"math/bits"
 	"slices"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
 	"github.com/enkf-mpi/enkf-mpi/internal/num/nan"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
 
 // A box is a cell within which the observations of one type, variable and level are thinned or averaged.
 type box struct {
-	obsType  uint16
-	variable string
-	level    float64
-	row, col int
+	obsType, variable int32 // indices in Batch.Types, and among the variables and speeds
+	level             float64
+	row, col          int
+}
+
+// owner returns the rank that reduces the box.
+func (b box) owner(ranks int) int {
+	hash := uint64(b.obsType)
+	for _, part := range []uint64{uint64(b.variable), math.Float64bits(math.Abs(b.level)), uint64(b.row), uint64(b.col)} {
+		hash = bits.RotateLeft64((hash^part)*0x9e3779b97f4a7c15, 32) // Fibonacci hashing, whose high bits are the best
+	}
+	return int(hash % uint64(ranks))
 }
 
 // boxOf returns the row and the column of the box that holds a position, and the squared distance of the position
@@ -33,10 +43,16 @@ func boxOf(p grid.Point, size float64, plane bool) (row, col int, distance2 floa
 	return int(math.Floor(y)), int(math.Floor(x)), dx*dx + dy*dy
 }
 
-// A representative is the observation that is kept for a box.
-type representative struct {
-	index     int
-	distance2 float64 // from the centre of the box
+// A candidate is an observation on its way to the owner of its box, and back.
+type candidate struct {
+	box
+	grid.Point
+	value, errorStd, offset float64
+	distance2               float64 // from the centre of the box
+
+	index     int32 // in its share
+	status    obs.Status
+	isSuperob bool // others have been merged into it
 }
 
 // thinAndSuperob reduces the observations of the types that ask for it to one in each box.
@@ -45,15 +61,18 @@ func (b *Batch) thinAndSuperob() error {
 	if !slices.ContainsFunc(b.settings, isReduced) {
 		return nil
 	}
-	if err := b.findMasked(); err != nil { // a masked observation must not represent its box
+	// A masked observation must not represent its box.
+	if err := collective.Agree(b.request.Comm, b.findMasked()); err != nil {
 		return err
 	}
 	sizes, err := b.boxSizes()
 	if err != nil {
 		return err
 	}
-	b.reduceToBoxes(sizes)
-	return b.interpolate() // a superobservation has a new position
+	if err := b.reduceToBoxes(sizes); err != nil {
+		return err
+	}
+	return collective.Agree(b.request.Comm, b.interpolate()) // a superobservation has a new position
 }
 
 // findMasked marks the observations that the first member masks.
@@ -87,53 +106,104 @@ func (b *Batch) boxSizes() ([]float64, error) {
 	return sizes, nil
 }
 
-// reduceToBoxes leaves one observation in each box. Thinning keeps the one nearest to the centre.
-// A superobservation takes the place of the first in its box.
-func (b *Batch) reduceToBoxes(sizes []float64) {
-	space := b.request.Members.Grid.Space()
-	boxes := map[box]representative{}
+// reduceToBoxes leaves one observation in each box. The observations of a box meet on its owner, where they arrive in
+// the order of the ranks, and so in input order.
+func (b *Batch) reduceToBoxes(sizes []float64) error {
+	arrived, err := collective.ExchangeLists(b.request.Comm, b.candidates(sizes))
+	if err != nil {
+		return err
+	}
+	b.reduce(arrived)
+	returned, err := collective.ExchangeLists(b.request.Comm, arrived)
+	if err != nil {
+		return err
+	}
+	for _, list := range returned {
+		for k := range list {
+			b.adopt(&list[k])
+		}
+	}
+	return nil
+}
+
+// candidates returns the observations that lie in boxes, by the owners of their boxes.
+func (b *Batch) candidates(sizes []float64) [][]candidate {
+	space, variables := b.request.Members.Grid.Space(), b.request.Members.Names()
+	for _, speed := range b.speeds {
+		variables = append(slices.Clip(variables), speed.Name)
+	}
+	lists := make([][]candidate, b.request.Comm.Size())
 	for i := range b.Items {
 		o, obsType := &b.Items[i], b.typeOf[i]
 		if sizes[obsType] == 0 || o.Status != obs.Used || !space.Holds(o.Point) {
 			continue
 		}
-		thins := b.settings[obsType].Thin.Text != ""
-		if !thins && o.Variable == "" { // a supplied H(x) holds for one position, so it cannot be averaged
+		if !b.thins(int(obsType)) && o.Variable == "" { // a supplied H(x) holds for one position, so it cannot be averaged
 			continue
 		}
-		row, col, distance2 := boxOf(o.Point, sizes[obsType], space.Plane)
-		key := box{obsType: obsType, variable: o.Variable, level: nan.Or(o.Level, math.Inf(1)), row: row, col: col}
-		switch kept, isTaken := boxes[key]; {
-		case !isTaken:
-			boxes[key] = representative{i, distance2}
-		case !thins:
-			b.merge(kept.index, i, space)
-		case distance2 < kept.distance2:
-			b.Items[kept.index].Status = obs.Thinned
-			boxes[key] = representative{i, distance2}
-		default:
-			o.Status = obs.Thinned
+		c := candidate{Point: o.Point, value: o.Value, errorStd: o.Error, offset: o.Offset, index: int32(i)}
+		c.obsType = int32(obsType)
+		c.variable = int32(slices.Index(variables, o.Variable))
+		c.level = nan.Or(o.Level, math.Inf(1))
+		c.row, c.col, c.distance2 = boxOf(o.Point, sizes[obsType], space.Plane)
+		owner := c.owner(len(lists))
+		lists[owner] = append(lists[owner], c)
+	}
+	return lists
+}
+
+func (b *Batch) thins(obsType int) bool { return b.settings[obsType].Thin.Text != "" }
+
+// reduce leaves one candidate in each box. Thinning keeps the one nearest to the centre.
+// A superobservation takes the place of the first in its box.
+func (b *Batch) reduce(lists [][]candidate) {
+	plane := b.request.Members.Grid.Space().Plane
+	boxes := map[box]*candidate{}
+	for _, list := range lists {
+		for k := range list {
+			c := &list[k]
+			switch kept := boxes[c.box]; {
+			case kept == nil:
+				boxes[c.box] = c
+			case !b.thins(int(c.obsType)):
+				kept.merge(c, plane)
+			case c.distance2 < kept.distance2:
+				kept.status = obs.Thinned
+				boxes[c.box] = c
+			default:
+				c.status = obs.Thinned
+			}
 		}
 	}
 }
 
-// merge averages observation i into a superobservation. The value, the position and the time become means
+// merge averages an observation into a superobservation. The value, the position and the time become means
 // weighted by 1/σ², and the error that of such a mean of independent observations.
-func (b *Batch) merge(superob, i int, space grid.Space) {
-	into, o := &b.Items[superob], &b.Items[i]
-	weight := into.Error * into.Error / (into.Error*into.Error + o.Error*o.Error)
-	east := o.Lon - into.Lon
-	if !space.Plane {
+func (c *candidate) merge(o *candidate, plane bool) {
+	weight := c.errorStd * c.errorStd / (c.errorStd*c.errorStd + o.errorStd*o.errorStd)
+	east := o.Lon - c.Lon
+	if !plane {
 		east = math.Remainder(east, 360)
 	}
-	into.Lon += weight * east
-	into.Lat += weight * (o.Lat - into.Lat)
-	into.Value += weight * (o.Value - into.Value)
-	into.Error = o.Error * math.Sqrt(weight)
-	into.Offset += weight * (o.Offset - into.Offset)
-	o.Status = obs.Merged
+	c.Lon += weight * east
+	c.Lat += weight * (o.Lat - c.Lat)
+	c.value += weight * (o.value - c.value)
+	c.errorStd = o.errorStd * math.Sqrt(weight)
+	c.offset += weight * (o.offset - c.offset)
+	c.isSuperob = true
+	o.status = obs.Merged
+}
 
-	// The superobservation has moved, so it no longer shares a profile with its neighbours in the file.
-	b.continuesProfile[superob] = false
-	b.continuesProfile[superob+1] = false
+// adopt gives an observation what has become of it in its box.
+func (b *Batch) adopt(c *candidate) {
+	o := &b.Items[c.index]
+	o.Status = c.status
+	if !c.isSuperob {
+		return
+	}
+	o.Point = c.Point
+	o.Value = c.value
+	o.Error = c.errorStd
+	o.Offset = c.offset
+	b.leaveProfile(int(c.index)) // it has moved
 }

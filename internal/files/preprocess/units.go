@@ -88,7 +88,7 @@ func (f *fileReader) change(subject string, to grid.Field, units, jobUnits strin
 }
 
 func (f *fileReader) warnOfUnitsRow(cause error) {
-	f.warn(f.file.Path(), fmt.Sprintf("the row of units is passed over, since by it %v", cause))
+	f.warn(fmt.Sprintf("the row of units is passed over, since by it %v", cause))
 }
 
 // placeLevels is findLevels, but passes over a row of units that does not suit the field's levels.
