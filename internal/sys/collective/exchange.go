@@ -1,7 +1,8 @@
 // Package collective builds typed exchanges and reductions on a Comm. Reductions go in the order of the ranks.
 //
 // Small values travel along binomial trees, in which a rank has at most log₂ P partners. Lists between all pairs of
-// ranks are routed, so that a rank sends to fewer than 64 others in a round. Values must hold no pointers, but for Combine and Share.
+// ranks are routed, so that a rank sends to fewer than 64 others in a round. Values must hold no pointers, but for Combine
+// and Share.
 package collective
 
 import (
