@@ -8,4 +8,5 @@
 // A Reader and a Writer move the state one slab of levels at a time. In memory, values are unpacked, in the order
 // level, y, x, and NaN where they are missing (storage.go). An analysis member is a copy of its forecast's file with
 // the fields replaced (NewCopier). A product, such as the mean or the spread, is a new CF file (NewCreator).
+// Several ranks can write the slabs of one classic file (Writer.Create and Writer.Join).
 package ensemble

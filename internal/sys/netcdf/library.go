@@ -1,5 +1,5 @@
 // Package netcdf binds the site's libnetcdf, which it loads at run time.
-// Any goroutine may call it.
+// Any goroutine may call it. The values of classic files bypass the library (direct.go).
 package netcdf
 
 import (
