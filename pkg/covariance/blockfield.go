@@ -42,7 +42,14 @@ type level struct {
 	index, coarser *grid.Index
 }
 
-func newBlockField(mesh grid.Mesh, correlation Correlation, threads int) (*blockField, error) {
+// A pointSet is what a blockField needs of a mesh.
+type pointSet interface {
+	Space() grid.Space
+	Len() int
+	At(i int) grid.Point
+}
+
+func newBlockField(mesh pointSet, correlation Correlation, threads int) (*blockField, error) {
 	space := mesh.Space()
 	places := make([]grid.Place, mesh.Len())
 	for i := range places {
@@ -73,7 +80,7 @@ func newBlockField(mesh grid.Mesh, correlation Correlation, threads int) (*block
 }
 
 // levelsOf returns the levels of a mesh, the coarsest first.
-func levelsOf(mesh grid.Mesh) (levels []level) {
+func levelsOf(mesh pointSet) (levels []level) {
 	sites := make([]grid.Site, mesh.Len())
 	for i := range sites {
 		sites[i] = grid.Site{Point: mesh.At(i), ID: int32(i)}

@@ -35,7 +35,7 @@ func (s *Separable) Noise(g *grid.Grid, threads int) (Noise, error) {
 // large mesh it is many times as fast as Noise, but its draws can only be had in order, by one goroutine. The threads
 // are used only to prepare them.
 func (s *Separable) Series(g *grid.Grid, random *rand.Rand, threads int) (func(state []float64), error) {
-	noise, err := s.noise(g, func(m grid.Mesh) (horizontalField, error) { return newBlockField(m, s.Correlation, threads) })
+	noise, err := s.noise(g, func(m grid.Mesh) (horizontalField, error) { return newSeriesField(m, s.Correlation, threads) })
 	if err != nil {
 		return nil, err
 	}
