@@ -63,6 +63,7 @@ func lettering(size vg.Length) text.Style {
 
 func newPlot() *plot.Plot {
 	p := plot.New()
+	p.BackgroundColor = nil // or it would hide the canvas's pictures
 	for _, axis := range []*plot.Axis{&p.X, &p.Y} {
 		axis.Label.TextStyle.Font = lettering(11).Font
 		axis.Tick.Label.Font = lettering(10).Font
