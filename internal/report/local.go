@@ -40,17 +40,12 @@ func (r *Run) localAnalyses() figure.Section {
 // samples are scattered points, as a mesh on which each place has the value of the nearest point.
 // A place that is farther from that point than its neighbours are lies outside.
 type samples struct {
-	space  grid.Space
-	points []grid.Point
-	index  *grid.Index
-	radii  []float64 // of each point: the distance to its sixth neighbour
-
-	// A map asks for one pixel after another, so the last answer serves a few more.
+	space   grid.Space
+	points  []grid.Point
+	index   *grid.Index
+	radii   []float64 // of each point: the distance to its sixth neighbour
 	nearest []int32
-	uses    int
 }
-
-const pixelsPerSearch = 4
 
 // newSamples takes the positions from the first two columns of a table.
 func newSamples(table output.Rows) *samples {
@@ -79,13 +74,11 @@ func (s *samples) Len() int            { return len(s.points) }
 func (s *samples) At(i int) grid.Point { return s.points[i] }
 
 func (s *samples) Interpolate(dst []grid.Weight, p grid.Point) []grid.Weight {
-	if s.uses%pixelsPerSearch == 0 {
-		s.nearest = s.index.AppendNearest(s.nearest[:0], p, 1)
-		s.nearest = slices.DeleteFunc(s.nearest, func(i int32) bool { return s.distance(p, i) > s.radii[i] })
-	}
-	s.uses++
+	s.nearest = s.index.AppendNearest(s.nearest[:0], p, 1)
 	for _, i := range s.nearest {
-		dst = append(dst, grid.Weight{Index: int(i), Share: 1})
+		if s.distance(p, i) <= s.radii[i] {
+			dst = append(dst, grid.Weight{Index: int(i), Share: 1})
+		}
 	}
 	return dst
 }
