@@ -27,7 +27,12 @@ func TestFindingsDependNeitherOnTheReadersNorOnTheirSlabs(t *testing.T) {
 	}
 	whole, levels := e.Grid.Slabs(12), e.Grid.Slabs(4)
 	want := findings(whole...)
-	readers := [][]Finding{findings(levels[4], levels[3]), findings(levels[1], whole[0], levels[0]), findings(), findings(levels[5])}
+	readers := [][]Finding{
+		findings(levels[4], levels[3]),
+		findings(levels[1], whole[0], levels[0]),
+		findings(),
+		findings(levels[5]),
+	}
 	for range 2 {
 		got := make([]Finding, len(paths))
 		for _, other := range readers {
