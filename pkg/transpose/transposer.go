@@ -1,7 +1,6 @@
 package transpose
 
 import (
-	"cmp"
 	"context"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
@@ -33,8 +32,8 @@ type Observed struct {
 	Row func(element int) []float64
 }
 
-// A Transposer moves members to tiles and back, a slab of levels at a time. In turn i, each rank that owns more
-// than i members moves the i-th of them. So besides its tile, a rank holds a few slabs and never a whole member.
+// A Transposer moves members to tiles and back, a slab of levels at a time. In each turn a rank moves
+// at most one slab. So besides its tile, a rank holds a few slabs and never a whole member.
 type Transposer[T Float] struct {
 	Comm  comm.Comm
 	Grid  *grid.Grid
@@ -43,48 +42,69 @@ type Transposer[T Float] struct {
 	// SlabValues is the most values of a slab that has several levels. Zero means about two million.
 	SlabValues int
 
+	// Nodes numbers the node of each rank, so that the ranks which share a member are spread out. It may be nil.
+	Nodes []int
+
 	slab, messages []T
 	observed       []float64
 }
 
-const (
-	defaultSlabValues = 1 << 21
-
-	// agreeEvery is how many values a rank moves between checks that no rank has failed.
-	agreeEvery = 1 << 22
-)
+// agreeEvery is how many values a rank moves between checks that no rank has failed.
+const agreeEvery = 1 << 22
 
 // ToTiles reads the members that this rank owns, and fills the tile with this rank's columns of all members.
 // It sends the members' observed vectors to their owners too.
 func (t *Transposer[T]) ToTiles(ctx context.Context, tile *Tile[T], members decomp.Partition, source Source[T],
 	observed ...Observed,
 ) error {
-	me := t.Comm.Rank()
-	tile.Reset(t.Grid, members[members.Parts()], t.Tiles[me], t.Tiles[me+1])
-	var failure error // waits for the ranks to agree, while this one goes on exchanging
-	return t.eachSlab(ctx, members, &failure, func(turn int, slab grid.Slab, values []T) error {
-		if values != nil && failure == nil {
-			failure = source.Read(members[me]+turn, slab, values)
+	s := t.byMember(members)
+	return t.toTiles(ctx, tile, s, source, func(turn int) (err error) {
+		for k := 0; k < len(observed) && (turn+1)%len(s.slabs) == 0 && err == nil; k++ {
+			err = t.toOwners(observed[k], members, turn/len(s.slabs))
 		}
-		if err := t.scatter(tile, members, turn, slab, values); err != nil || slab.Offset+slab.Len < t.Grid.Len() {
-			return err
-		}
-		for _, o := range observed {
-			if err := t.toOwners(o, members, turn); err != nil {
-				return err
-			}
-		}
-		return nil
+		return err
 	})
 }
 
 // ToMembers is the reverse of ToTiles. It writes the members that this rank owns.
 func (t *Transposer[T]) ToMembers(ctx context.Context, tile *Tile[T], members decomp.Partition, sink Sink[T]) error {
+	return t.toMembers(ctx, tile, t.byMember(members), sink)
+}
+
+// ToTilesShared is ToTiles for a source that can give any slab of any member on every rank, such as files.
+// Several ranks then share the reading of a member.
+func (t *Transposer[T]) ToTilesShared(ctx context.Context, tile *Tile[T], members int, source Source[T]) error {
+	return t.toTiles(ctx, tile, t.bySlab(members, t.Comm.Size()), source, func(int) error { return nil })
+}
+
+// ToMembersShared is the reverse of ToTilesShared. The sink must let several ranks write slabs of one member at once.
+func (t *Transposer[T]) ToMembersShared(ctx context.Context, tile *Tile[T], members int, sink Sink[T]) error {
+	return t.toMembers(ctx, tile, t.bySlab(members, t.Comm.Size()), sink)
+}
+
+func (t *Transposer[T]) toTiles(ctx context.Context, tile *Tile[T], s schedule, source Source[T],
+	afterTurn func(turn int) error,
+) error {
+	me := t.Comm.Rank()
+	tile.Reset(t.Grid, s.members(), t.Tiles[me], t.Tiles[me+1])
+	var failure error // waits for the ranks to agree, while this one goes on exchanging
+	return t.eachTurn(ctx, s, &failure, func(turn int, own piece, values []T) error {
+		if values != nil && failure == nil {
+			failure = source.Read(own.member, own.Slab, values)
+		}
+		if err := t.scatter(tile, s, turn, values); err != nil {
+			return err
+		}
+		return afterTurn(turn)
+	})
+}
+
+func (t *Transposer[T]) toMembers(ctx context.Context, tile *Tile[T], s schedule, sink Sink[T]) error {
 	var failure error
-	return t.eachSlab(ctx, members, &failure, func(turn int, slab grid.Slab, values []T) error {
-		err := t.gather(tile, members, turn, slab, values)
+	return t.eachTurn(ctx, s, &failure, func(turn int, own piece, values []T) error {
+		err := t.gather(tile, s, turn, values)
 		if err == nil && values != nil && failure == nil {
-			failure = sink.Write(members[t.Comm.Rank()]+turn, slab, values)
+			failure = sink.Write(own.member, own.Slab, values)
 		}
 		return err
 	})
@@ -94,43 +114,41 @@ func (t *Transposer[T]) ToMembers(ctx context.Context, tile *Tile[T], members de
 // on every rank after a step that may fail on some only, so that none is left waiting in the next exchange.
 func Agree(c comm.Comm, err error) error { return collective.Agree(c, err) }
 
-// eachSlab calls move for every turn and slab, with room for the slab's values if this rank has a member
-// in that turn. Now and then, and at the end, it stops all ranks if any has noted a failure.
-func (t *Transposer[T]) eachSlab(ctx context.Context, members decomp.Partition, failure *error,
-	move func(turn int, slab grid.Slab, values []T) error,
+// eachTurn calls move for every turn, with this rank's piece and room for its values if it has one.
+// Now and then, and at the end, it stops all ranks if any has noted a failure.
+func (t *Transposer[T]) eachTurn(ctx context.Context, s schedule, failure *error,
+	move func(turn int, own piece, values []T) error,
 ) error {
 	team := collective.Team{Comm: t.Comm, Context: ctx}
-	slabs, moved := t.Grid.Slabs(cmp.Or(t.SlabValues, defaultSlabValues)), 0
-	for turn := range members.Largest() {
-		for _, slab := range slabs {
-			var values []T
-			if turn < members.Size(t.Comm.Rank()) {
-				t.slab = kernel.Grow(t.slab, slab.Len)
-				values = t.slab
-			}
-			if err := move(turn, slab, values); err != nil {
-				return err
-			}
-			moved += slab.Len
-			if moved < agreeEvery {
-				continue
-			}
-			moved = 0
-			if err := team.Agree(*failure); err != nil {
-				return err
-			}
+	moved := 0
+	for turn := range s.pieces.Largest() {
+		var values []T
+		own, hasOne := s.at(t.Comm.Rank(), turn)
+		if hasOne {
+			t.slab = kernel.Grow(t.slab, own.Len)
+			values = t.slab
+		}
+		if err := move(turn, own, values); err != nil {
+			return err
+		}
+		moved += s.slabs[turn%len(s.slabs)].Len
+		if moved < agreeEvery {
+			continue
+		}
+		moved = 0
+		if err := team.Agree(*failure); err != nil {
+			return err
 		}
 	}
 	return team.Agree(*failure)
 }
 
-// toOwners sends the vector of this rank's member of the turn, if it has one, and receives
-// this rank's elements of every member of the turn.
-func (t *Transposer[T]) toOwners(o Observed, members decomp.Partition, turn int) error {
+// toOwners sends the vector of this rank's k-th member, if it has one, and receives its elements of every rank's k-th.
+func (t *Transposer[T]) toOwners(o Observed, members decomp.Partition, k int) error {
 	me, size := t.Comm.Rank(), t.Comm.Size()
 	send, recv := make([][]float64, size), make([][]float64, size)
-	if turn < members.Size(me) {
-		vector := o.Of(members[me] + turn)
+	if k < members.Size(me) {
+		vector := o.Of(members[me] + k)
 		for r := range send {
 			send[r] = vector[o.Owners[r]:o.Owners[r+1]]
 		}
@@ -139,7 +157,7 @@ func (t *Transposer[T]) toOwners(o Observed, members decomp.Partition, turn int)
 	t.observed = kernel.Grow(t.observed, min(size, members[size])*count)
 	free := t.observed
 	for r := range recv {
-		if turn < members.Size(r) {
+		if k < members.Size(r) {
 			recv[r], free = free[:count], free[count:]
 		}
 	}
@@ -148,7 +166,7 @@ func (t *Transposer[T]) toOwners(o Observed, members decomp.Partition, turn int)
 	}
 	for r, values := range recv {
 		for i, v := range values {
-			o.Row(o.Owners[me] + i)[members[r]+turn] = v
+			o.Row(o.Owners[me] + i)[members[r]+k] = v
 		}
 	}
 	return nil
