@@ -46,14 +46,7 @@ func Sum(g *grid.Grid, cells []Cell, state []float64) (sum float64) {
 }
 
 // Cells returns the row of H that interpolates a field to an observation, or nil if that cannot be done.
-func Cells(g *grid.Grid, o *Observation, field int) (cells []Cell) {
-	p := placer{grid: g}
-	if field < 0 || p.place(0, o, field) != Used {
-		return nil
-	}
-	cells = make([]Cell, len(p.pending))
-	for k, t := range p.pending {
-		cells[k] = Cell{t.field, t.level, int(t.point), t.share}
-	}
+func Cells(g *grid.Grid, o *Observation, field int) []Cell {
+	cells, _ := NewPlacer(g).Cells(o, field)
 	return cells
 }
