@@ -37,7 +37,7 @@ func NewAnalyzer[T Float](c comm.Comm, g *grid.Grid, config Config) (*Analyzer[T
 	}
 	a := &Analyzer[T]{config: config, grid: g, members: decomp.Spread(config.Filter.Members, config.Nodes), meter: new(Meter)}
 	a.comm = &meteredComm{Bounded: collective.Bounded{Comm: c, Limit: config.MessageLimit}, meter: a.meter, phase: Transpose}
-	a.transposer = transpose.Transposer[T]{Comm: a.comm, Grid: g, SlabValues: slabValues[T](config.Memory)}
+	a.transposer = transpose.Transposer[T]{Comm: a.comm, Grid: g, SlabValues: slabValues[T](config.Memory), Nodes: config.Nodes}
 	a.owned = obsspace.NewOwned(config.Filter)
 	a.workspace, err = scheme.NewWorkspace(config.Filter, config.Threads)
 	return a, err
@@ -60,18 +60,22 @@ func (a *Analyzer[T]) Analyze(ctx context.Context, task Task[T]) (*Result, error
 	if err != nil {
 		return nil, err
 	}
-	var observations *prepared
+	if err := a.observe(team, request, plan); err != nil { // read, transpose, and apply H
+		return nil, err
+	}
+	observations, err := a.prepareObservations(team, request, plan)
+	if err != nil {
+		return nil, err
+	}
 	totals := a.newTotals(request)
-	for pass := range plan.passes {
-		if err := a.toTiles(team, request, plan, pass); err != nil { // read, apply H, and transpose
+	for pass := range plan.Passes {
+		if err := a.completeTiles(team, request, plan, pass); err != nil {
 			return nil, err
 		}
-		if pass == 0 {
-			if observations, err = a.prepareObservations(team, request, plan); err != nil {
-				return nil, err
-			}
-		}
 		if err := a.updateTile(team, request, plan, observations, pass, totals); err != nil { // the local analyses
+			return nil, err
+		}
+		if err := a.observeMean(team, request, pass); err != nil {
 			return nil, err
 		}
 		if err := a.toMembers(team, request); err != nil { // transpose back, and write
@@ -94,14 +98,14 @@ type prepared struct {
 // prepareObservations does all that comes between H(x) and the local analyses.
 func (a *Analyzer[T]) prepareObservations(team collective.Team, r *request[T], p *plan) (*prepared, error) {
 	defer a.meter.start(Observe)()
-	background, err := p.scheme.Background(team)
+	background, err := p.Scheme.Background(team, a.owned)
 	if err != nil {
 		return nil, err
 	}
 	how := obsspace.Screening{
 		Checks: a.config.Checks, Background: background, Space: a.grid.Space(), Inflation: a.config.Inflation.Prior,
 	}
-	screened, err := obsspace.Screen(team, how, r.Observations, p.statuses, a.owned)
+	screened, err := obsspace.Screen(team, how, p.Statuses, a.owned)
 	if err != nil {
 		return nil, err
 	}
@@ -109,11 +113,11 @@ func (a *Analyzer[T]) prepareObservations(team collective.Team, r *request[T], p
 	o.ranks = diagnostics.RankObservations(screened, a.config.Seed, r.Cycle)
 
 	defer a.meter.start(Analyse)()
-	if o.order, err = p.scheme.Prepare(team, screened, p.passes); err != nil {
+	if o.order, err = p.Scheme.Prepare(team, screened, p.Passes); err != nil {
 		return nil, err
 	}
-	if !p.scheme.Needs().Search {
-		o.global = p.localizer.Global(o.order)
+	if !p.Scheme.Needs().Search {
+		o.global = p.Localizer.Global(o.order)
 	}
 	if a.config.Inflation.Adaptive > 0 {
 		o.innovations, err = inflate.ShareInnovations(team, screened, o.order, o.global)

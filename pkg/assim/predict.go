@@ -11,7 +11,7 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/inflate"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/localize"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/obsspace"
-	"github.com/enkf-mpi/enkf-mpi/internal/analysis/scheme"
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/planning"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/tiling"
 	"github.com/enkf-mpi/enkf-mpi/internal/num/exact"
 	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
@@ -57,14 +57,13 @@ func Predict[T Float](g *grid.Grid, config Config, ranks int, task Task[T]) (p *
 }
 
 func (a *Analyzer[T]) predict(r *request[T], ranks int) (*Prediction, error) {
-	p, err := a.localize(r)
+	p, err := planning.Alone(a.planning(r), r.Observations)
 	if err != nil {
 		return nil, err
 	}
-	index, runs := p.indexCandidates(), tiling.Sampling(a.grid, ranks)
-	cost := scheme.Cost(a.config.Filter, a.grid, p.localizer, 0, a.grid.Columns())
-	costs := tiling.Costs(a.grid, cost, runs, index.Count(a.grid, runs))
-	if p.passes, err = tiling.Cut(a.grid, costs, ranks, a.budget(r, p.scheme.Needs())); err != nil {
+	index, runs := p.Candidates(), tiling.Sampling(a.grid, ranks)
+	costs, _ := p.CostsOfAll(max(ranks, 2))
+	if p.Passes, err = tiling.Cut(a.grid, costs, ranks, a.budget(r, p.Scheme.Needs(), len(r.Observations.Items))); err != nil {
 		return nil, err
 	}
 	perCost, err := a.timeSample(r, p, index, costs)
@@ -74,14 +73,14 @@ func (a *Analyzer[T]) predict(r *request[T], ranks int) (*Prediction, error) {
 
 	members := decomp.Even(a.config.Filter.Members, ranks)
 	prediction := &Prediction{
-		Passes:    len(p.passes),
-		Exchanges: len(p.passes) * len(a.slabs()) * (members.Largest() + r.writers(members).Largest()),
-		BytesSent: int64((ranks - 1) * (a.controlBytes(r, ranks, len(p.passes)) + 4*runs.Parts()/ranks)),
+		Passes:    len(p.Passes),
+		Exchanges: len(p.Passes) * len(a.slabs()) * (members.Largest() + r.writers(members).Largest()),
+		BytesSent: int64((ranks - 1) * (a.controlBytes(r, ranks, len(p.Passes)) + 4*runs.Parts()/ranks)),
 	}
-	owners := obsspace.Owners(r.Observations, ranks, p.scheme.Needs().Block)
+	owners := obsspace.Owners(r.Observations, ranks, p.Scheme.Needs().Block)
 	for rank := range ranks {
 		own := a.predictRank(prediction, r, p, index, owners, rank)
-		for _, tiles := range p.passes {
+		for _, tiles := range p.Passes {
 			own.Analyse += time.Duration(perCost * floats.Sum(costs[tiles[rank]:tiles[rank+1]]))
 		}
 		prediction.Ranks = append(prediction.Ranks, own)
@@ -108,20 +107,20 @@ func (a *Analyzer[T]) predictRank(all *Prediction, r *request[T], p *plan, index
 	if rank > 0 {
 		sent += owners.Size(rank) * int(unsafe.Sizeof(Fit{})+unsafe.Sizeof(obs.Used))
 	}
-	for _, tiles := range p.passes {
+	for _, tiles := range p.Passes {
 		first, end := tiles.Range(rank)
 		var fetched []int32
 		if ranks > 1 {
 			isOwn := func(i int32) bool { return owners.Owner(int(i)) == rank }
-			fetched = slices.DeleteFunc(index.InReach(a.grid, p.columns, first, end), isOwn)
+			fetched = slices.DeleteFunc(index.InReach(a.grid, p.Columns, first, end), isOwn)
 		}
 		rows := a.grid.Rows(first, end)
-		held := int64(rowBytes*(owners.Size(rank)+len(fetched))) + a.budget(r, p.scheme.Needs()).PerRow*int64(rows)
+		held := int64(rowBytes*(owners.Size(rank)+len(fetched))) + a.budget(r, p.Scheme.Needs(), 0).PerRow*int64(rows)
 		own.Memory = max(own.Memory, held+a.passingBytes(r, ranks))
 		sent += rows*valueBytes[T]()*(2*size-own.Members-own.Written) + (4+rowBytes)*len(fetched)
 		all.MomentBytes += int64(min(rank, 1) * r.moments() * rows * valueBytes[T]())
 		for _, i := range fetched {
-			if c := int(p.columns[i]); first <= c && c < end {
+			if c := int(p.Columns[i]); first <= c && c < end {
 				sent += 4 + int(unsafe.Sizeof(augment.Local{}))
 			}
 		}

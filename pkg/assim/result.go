@@ -24,7 +24,8 @@ type Result struct {
 	PartlyMasked int
 	FirstGap     string
 
-	Statuses   []obs.Status // of each observation
+	Statuses   []obs.Status // of each observation, or of each in this rank's share
+	MeanHx     []float64    // if the task is Shared: H of the analysis's mean for each in the share, or NaN
 	Parameters [][]float64  // of each member, as analysed
 
 	// Rounds is the longest chain of a serial filter's batches that each wait
@@ -36,7 +37,7 @@ type Result struct {
 
 	// On rank 0 only:
 
-	Fits   []Fit    // of each observation
+	Fits   []Fit    // of each observation; if the task is Shared, of each in this rank's share, on every rank
 	Scores []Scores // with a truth: of all members, and then of each group if there are several
 
 	// Ranks is the rank histogram: it counts the used and passive observations that have 0, 1, … N
@@ -106,7 +107,7 @@ func (a *Analyzer[T]) result(team collective.Team, r *request[T], p *plan, o *pr
 	defer a.comm.waitIn(TransposeBack)()
 	defer a.meter.start(Observe)()
 	a.meter.Work += t.work
-	result := &Result{Passes: len(p.passes), Statuses: o.Statuses}
+	result := &Result{Passes: len(p.Passes), Statuses: o.Statuses}
 	if err := a.addColumnTotals(team, result, r, t); err != nil {
 		return nil, err
 	}
@@ -126,17 +127,34 @@ func (a *Analyzer[T]) result(team collective.Team, r *request[T], p *plan, o *pr
 	}
 
 	fits := o.locals.Fits(diagnostics.Fitting{
-		Filter: a.config.Filter, Colouring: p.scheme.Needs().Colouring, IsTapered: p.localizer.IsTapered(),
+		Filter: a.config.Filter, Colouring: p.Scheme.Needs().Colouring, IsTapered: p.Localizer.IsTapered(),
 	})
-	report := p.scheme.Finish(o.Screened, fits)
+	report := p.Scheme.Finish(o.Screened, fits)
 	result.Rounds, result.Chained = report.Rounds, report.IsChained
 	result.Minimization = report.Minimization
 	a.meter.Observations = max(a.meter.Observations, report.HeldRows)
 	if result.Ranks, err = o.ranks.Histogram(team, o.Screened, a.config.Filter.Members); err != nil {
 		return nil, err
 	}
+	if r.Shared != nil {
+		return result, a.returnToShares(team, result, r, fits)
+	}
 	result.Fits, err = collective.Gather(team, o.Owners, fits)
 	return result, err
+}
+
+// returnToShares gives each rank the outcome of the observations that it has read, given the fits of those that it owns.
+func (a *Analyzer[T]) returnToShares(team collective.Team, result *Result, r *request[T], fits []Fit) (err error) {
+	first, end := a.owned.Range()
+	owners, shares := a.owned.Owners, r.share.Shares
+	if result.Statuses, err = collective.Repartition(team, owners, shares, result.Statuses[first:end]); err != nil {
+		return err
+	}
+	if result.MeanHx, err = collective.Repartition(team, owners, shares, r.meanHx); err != nil {
+		return err
+	}
+	result.Fits, err = collective.Repartition(team, owners, shares, fits)
+	return err
 }
 
 // addColumnTotals fills in what the ranks have added up over their columns.

@@ -36,9 +36,9 @@ func (a *Analyzer[T]) timeSample(r *request[T], p *plan, index localize.Index, c
 		first := max(min(centres[k]-threadShare/2, len(costs)-threadShare), 0)
 		end := min(first+threadShare, len(costs))
 		near := new(obs.Set)
-		for _, i := range index.InReach(a.grid, p.columns, first, end) {
+		for _, i := range index.InReach(a.grid, p.Columns, first, end) {
 			near.Items = append(near.Items, r.Observations.Items[i])
-			if !p.scheme.Needs().Domains {
+			if !p.Scheme.Needs().Domains {
 				near.Items[len(near.Items)-1].Status = obs.Passive
 			}
 		}
@@ -47,7 +47,7 @@ func (a *Analyzer[T]) timeSample(r *request[T], p *plan, index localize.Index, c
 			return 0, err
 		}
 		spent += elapsed
-		cost := scheme.Cost(a.config.Filter, a.grid, p.localizer, first, end)
+		cost := scheme.Cost(a.config.Filter, a.grid, p.Localizer, first, end)
 		for k, count := range index.Count(a.grid, tiling.EachAlone(first, end)) {
 			estimated += cost(first+k, int(count))
 		}
@@ -68,7 +68,7 @@ func (a *Analyzer[T]) timePatch(task Task[T], first, end int) (time.Duration, er
 	if err != nil {
 		return 0, err
 	}
-	halo, err := o.Halo(team, p.inReach[0], o.order)
+	halo, err := o.Halo(team, p.InReach[0], o.order)
 	if err != nil {
 		return 0, err
 	}

@@ -3,11 +3,13 @@ package assim
 import (
 	"errors"
 	"fmt"
+	"iter"
 	"math"
 	"slices"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/augment"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/diagnostics"
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/forward"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/obsspace"
 	"github.com/enkf-mpi/enkf-mpi/internal/num/keyed"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
@@ -52,7 +54,7 @@ var ErrNotFinite = diagnostics.ErrNotFinite
 // A Task is the input and the output of one analysis.
 type Task[T Float] struct {
 	Cycle        int      // keys the random numbers
-	Observations *obs.Set // all of them, the same on every rank
+	Observations *obs.Set // all of them, the same on every rank, unless the task is Shared
 	Prior        Prior[T]
 
 	// Posterior takes the analysed members on their owners or, with OneWriter, all on rank 0.
@@ -67,6 +69,8 @@ type Task[T Float] struct {
 
 	// The rest are optional.
 
+	Shared *Shared[T]
+
 	ModelNoise covariance.Noise // added to each slab of the prior, between Read and Observe
 	Centre     Source[T]        // on rank 0: a state that replaces the mean of the analysis
 
@@ -79,6 +83,43 @@ type Task[T Float] struct {
 
 	Lagged     []Lagged[T]
 	Parameters [][]float64 // of each member that this rank owns, as in the Config
+}
+
+// Shared spreads a task's observations and its files over the ranks, so that none needs all observations or a whole member.
+//
+// The task's Observations are then this rank's share: a consecutive run of all, which may be empty. A report counts from
+// the share's first observation, and may reach beyond the share. H is applied in the tiles, and Prior.Observe is not called.
+// Every rank has the sources of members, and may be asked for any slab of any member. Every rank has the sinks of
+// members and moments too, and those that are a SharedSink are written by several ranks. The Result has the Statuses,
+// the Fits and the MeanHx of the share.
+type Shared[T Float] struct {
+	Operator Operator // nil interpolates the fields
+
+	// Given, unless nil, yields in order the observations of the share that bring their own H(x), with that of each member.
+	Given iter.Seq2[int, []float64]
+
+	// OtherTimes have H(x) interpolated linearly to each observation's Offset.
+	OtherTimes []Timed[T]
+}
+
+// An Operator is an H that needs only the columns around each observation.
+type Operator = forward.Operator
+
+// Timed is the members at some seconds after the analysis.
+type Timed[T Float] struct {
+	Offset  float64
+	Members Source[T]
+}
+
+// A SharedSink may let several ranks write the slabs of one state.
+type SharedSink[T Float] interface {
+	Sink[T]
+
+	// Create readies a state on its owner, before any slab is written, and reports whether it can be shared.
+	Create(state int) (canShare bool, err error)
+
+	// Join is then called on every rank, if all states can.
+	Join()
 }
 
 // The states that Task.Moments takes.
@@ -126,14 +167,20 @@ type request[T Float] struct {
 	has        leaderOptions
 	parameters *augment.Parameters // of all members
 	rotation   *filter.Transform   // nil for none
+
+	// If the task is Shared:
+	share    *obsspace.Share
+	observer *forward.Observer[T]
+	meanHx   []float64 // of the observations that this rank owns
+	isJoined []bool    // of each sink that has been created
 }
 
 // leaderOptions are those of a task that only rank 0 knows.
 type leaderOptions struct {
-	moments, oneWriter, truth, survey bool
-	centre, factors, nextFactors      bool
-	lags                              int
-	observations                      uint64 // a checksum of them, which the other ranks must match
+	moments, oneWriter, truth, survey    bool
+	centre, factors, nextFactors, shared bool
+	lags                                 int
+	observations                         uint64 // a checksum of them, which the other ranks must match
 }
 
 // agreeOn makes sure that the ranks' tasks fit together, and gives each what only others know.
@@ -143,7 +190,7 @@ func (a *Analyzer[T]) agreeOn(team collective.Team, task Task[T]) (r *request[T]
 	leader := []leaderOptions{{
 		moments: task.Moments != nil, oneWriter: task.OneWriter, truth: task.Truth != nil, centre: task.Centre != nil,
 		factors: adapts && task.Factors != nil, nextFactors: adapts && task.NextFactors != nil, lags: len(task.Lagged),
-		observations: obsspace.Checksum(task.Observations), survey: task.Survey,
+		observations: obsspace.Checksum(task.Observations), survey: task.Survey, shared: task.Shared != nil,
 	}}
 	if err := collective.Broadcast(team, 0, leader); err != nil {
 		return nil, err
@@ -153,6 +200,11 @@ func (a *Analyzer[T]) agreeOn(team collective.Team, task Task[T]) (r *request[T]
 	if err := team.Agree(a.validate(r)); err != nil {
 		return nil, err
 	}
+	if r.Shared != nil {
+		if err := a.share(team, r); err != nil {
+			return nil, err
+		}
+	}
 	if a.config.Rotate {
 		r.rotation = new(filter.Rotation(a.config.Filter, keyed.New(a.config.Seed, keyed.Rotation, task.Cycle, 0)))
 	}
@@ -160,16 +212,32 @@ func (a *Analyzer[T]) agreeOn(team collective.Team, task Task[T]) (r *request[T]
 	return r, err
 }
 
+func (a *Analyzer[T]) share(team collective.Team, r *request[T]) (err error) {
+	if r.Shared.Operator == nil {
+		r.Shared = &Shared[T]{Operator: forward.Interpolation(a.grid, nil), Given: r.Shared.Given, OtherTimes: r.Shared.OtherTimes}
+	}
+	r.share, err = obsspace.NewShare(team, r.Observations, r.Shared.Operator.Variables())
+	return err
+}
+
+// findsMoments reports whether the tiles have the moments of the analysis.
+func (r *request[T]) findsMoments() bool { return r.has.moments || r.Shared != nil }
+
 func (a *Analyzer[T]) validate(r *request[T]) error {
 	first, end := a.Members()
 	reads, writes := end > first, r.writers(a.members).Size(a.comm.Rank()) > 0
+	if r.Shared != nil {
+		reads, writes = true, true
+	}
 	isUnfit := func(l Lagged[T]) bool {
 		return l.Prior == nil && reads || l.Posterior == nil && writes || len(l.Truth) != len(r.Truth)
 	}
 	switch {
 	case r.Observations == nil || r.Prior == nil && reads || r.Posterior == nil && writes:
 		return errors.New("an analysis needs observations, a prior and a posterior")
-	case obsspace.Checksum(r.Observations) != r.has.observations:
+	case r.has.shared != (r.Shared != nil), r.has.shared && r.has.moments != (r.Moments != nil):
+		return errors.New("a task must be Shared on all ranks or none, and then have Moments on all or none")
+	case !r.has.shared && obsspace.Checksum(r.Observations) != r.has.observations:
 		return fmt.Errorf("every rank needs all observations, but those of rank %d differ from those of rank 0", a.comm.Rank())
 	case len(r.Observations.Items) > math.MaxInt32:
 		return errors.New("an analysis takes at most 2³¹ − 1 observations")
@@ -180,15 +248,16 @@ func (a *Analyzer[T]) validate(r *request[T]) error {
 			"each with a prior, a posterior, and a truth if the task has one")
 	case len(r.Lagged) > 0 && !a.config.augments():
 		return fmt.Errorf("%s cannot smooth", a.config.describeMethod())
-	case len(a.config.Parameters) == 0:
-		return r.Observations.Validate()
-	case len(r.Parameters) != end-first:
+	case len(a.config.Parameters) > 0 && len(r.Parameters) != end-first:
 		return fmt.Errorf("parameters are given for %d members, but this rank has %d", len(r.Parameters), end-first)
 	}
 	for m, values := range r.Parameters {
-		if count := len(a.config.Parameters); len(values) != count || countNotFinite(values) > 0 {
+		if count := len(a.config.Parameters); count > 0 && (len(values) != count || countNotFinite(values) > 0) {
 			return fmt.Errorf("%s has the parameters %v, and needs %d finite ones", r.nameOf(first+m), values, count)
 		}
+	}
+	if r.has.shared {
+		return nil
 	}
 	return r.Observations.Validate()
 }

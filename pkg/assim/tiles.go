@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/inflate"
-	"github.com/enkf-mpi/enkf-mpi/internal/analysis/scheme"
 	"github.com/enkf-mpi/enkf-mpi/internal/num/keyed"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
@@ -24,7 +23,7 @@ type tiles[T Float] struct {
 // shape readies the tiles that no transposition fills, for the columns from first to end−1.
 func (t *tiles[T]) shape(g *grid.Grid, r *request[T], adapts bool, first, end int) {
 	t.lagged = slices.Grow(t.lagged[:0], len(r.Lagged))[:len(r.Lagged)]
-	if r.has.moments {
+	if r.findsMoments() {
 		t.moments.Reset(g, r.moments(), first, end)
 	}
 	if adapts {
@@ -34,98 +33,133 @@ func (t *tiles[T]) shape(g *grid.Grid, r *request[T], adapts bool, first, end in
 	}
 }
 
-// toTiles reads this rank's members, and the states that go with them, into the tiles of a pass.
-// The first pass applies H too, and sends H(x) to the observations' owners.
-func (a *Analyzer[T]) toTiles(team collective.Team, r *request[T], p *plan, pass int) error {
-	defer a.meter.start(Transpose)()
-	a.transposer.Tiles = p.passes[pass]
-	first, end := a.transposer.Tiles.Range(team.Rank())
-	a.tiles.shape(a.grid, r, a.config.Inflation.Adaptive > 0, first, end)
-
-	var prior Source[T] = r.Prior
+// priorToTiles reads the prior into the tiles of a pass. If it observes, the members' owners look at each on the way.
+func (a *Analyzer[T]) priorToTiles(team collective.Team, r *request[T], p *plan, pass int, observes bool) error {
+	a.transposer.Tiles = p.Passes[pass]
+	var (
+		prior    Source[T] = r.Prior
+		observed []transpose.Observed
+	)
 	if r.ModelNoise != nil {
 		prior = a.noisy(prior, r.ModelNoise, keyed.ModelNoise, r.Cycle)
 	}
-	var observed []transpose.Observed
-	if pass == 0 {
-		prior, observed = a.observing(prior, r, p.scheme)
+	if observes {
+		prior, observed = a.observing(prior, r, p.Scheme)
 	}
+	if r.ModelNoise == nil && observed == nil {
+		return a.read(team, r, &a.tiles.members, prior)
+	}
+	return a.readWhole(team, &a.tiles.members, a.members, prior, observed...)
+}
 
-	var err error
-	move := func(isWanted bool, tile *transpose.Tile[T], owners decomp.Partition, from Source[T], with ...transpose.Observed) {
+// read brings members to a tile. The ranks share the reading if the task allows it, and if some would else be idle.
+func (a *Analyzer[T]) read(team collective.Team, r *request[T], tile *transpose.Tile[T], from Source[T]) error {
+	members := a.config.Filter.Members
+	if r.Shared == nil || team.Size() <= members {
+		return a.readWhole(team, tile, a.members, from)
+	}
+	defer a.meter.start(Transpose)()
+	return a.transposer.ToTilesShared(team.Context, tile, members, meteredSource[T]{from, a.meter})
+}
+
+// readWhole brings states to a tile from their owners.
+func (a *Analyzer[T]) readWhole(team collective.Team, tile *transpose.Tile[T], owners decomp.Partition, from Source[T],
+	observed ...transpose.Observed,
+) error {
+	defer a.meter.start(Transpose)()
+	return a.transposer.ToTiles(team.Context, tile, owners, meteredSource[T]{from, a.meter}, observed...)
+}
+
+// completeTiles reads the states that go with the prior into the tiles of a pass, and the prior unless it lies there.
+func (a *Analyzer[T]) completeTiles(team collective.Team, r *request[T], p *plan, pass int) (err error) {
+	if pass > 0 || len(p.Passes) > 1 && r.Shared != nil {
+		err = a.priorToTiles(team, r, p, pass, false)
+	}
+	first, end := a.transposer.Tiles.Range(team.Rank())
+	a.tiles.shape(a.grid, r, a.config.Inflation.Adaptive > 0, first, end)
+	readIf := func(isWanted bool, tile *transpose.Tile[T], owners decomp.Partition, from Source[T]) {
 		if isWanted && err == nil {
-			err = a.transposer.ToTiles(team.Context, tile, owners, meteredSource[T]{from, a.meter}, with...)
+			err = a.readWhole(team, tile, owners, from)
 		}
 	}
 	leader, additive := collective.OnRankZero(1, team.Size()), a.config.Inflation.Additive
-	move(true, &a.tiles.members, a.members, prior, observed...)
-	move(additive != nil, &a.tiles.noise, a.members, a.noisy(nil, additive, keyed.AdditiveNoise, r.Cycle))
-	move(r.has.centre, &a.tiles.centre, leader, r.Centre)
-	move(r.has.factors, &a.tiles.factors, leader, r.Factors)
-	for k, lagged := range r.Lagged {
-		move(true, &a.tiles.lagged[k], a.members, lagged.Prior)
+	readIf(additive != nil, &a.tiles.noise, a.members, a.noisy(nil, additive, keyed.AdditiveNoise, r.Cycle))
+	readIf(r.has.centre, &a.tiles.centre, leader, r.Centre)
+	readIf(r.has.factors, &a.tiles.factors, leader, r.Factors)
+	for k := 0; k < len(r.Lagged) && err == nil; k++ {
+		err = a.read(team, r, &a.tiles.lagged[k], r.Lagged[k].Prior)
 	}
 	return err
 }
 
+// An output is some states in a tile, and where they go.
+type output[T Float] struct {
+	tile    *transpose.Tile[T]
+	writers decomp.Partition
+	sink    Sink[T]
+}
+
 // toMembers writes the analysed members, and the states that go with them.
-func (a *Analyzer[T]) toMembers(team collective.Team, r *request[T]) error {
+func (a *Analyzer[T]) toMembers(team collective.Team, r *request[T]) (err error) {
 	defer a.comm.waitIn(TransposeBack)()
 	defer a.meter.start(TransposeBack)()
-	var err error
-	move := func(isWanted bool, tile *transpose.Tile[T], writers decomp.Partition, to Sink[T]) {
-		if isWanted && err == nil {
-			err = a.transposer.ToMembers(team.Context, tile, writers, meteredSink[T]{to, a.meter})
-		}
+	outputs := []output[T]{{&a.tiles.members, r.writers(a.members), r.Posterior}}
+	if r.has.moments && r.Shared != nil {
+		outputs = append(outputs, output[T]{&a.tiles.moments, decomp.Spread(r.moments(), a.config.Nodes), r.Moments})
+	} else if r.has.moments {
+		outputs = append(outputs, output[T]{&a.tiles.moments, collective.OnRankZero(r.moments(), team.Size()), r.Moments})
 	}
-	move(true, &a.tiles.members, r.writers(a.members), r.Posterior)
-	move(r.has.moments, &a.tiles.moments, collective.OnRankZero(r.moments(), team.Size()), r.Moments)
-	move(r.has.nextFactors, &a.tiles.factors, collective.OnRankZero(1, team.Size()), r.NextFactors)
 	for k, lagged := range r.Lagged {
-		move(true, &a.tiles.lagged[k], r.writers(a.members), lagged.Posterior)
+		outputs = append(outputs, output[T]{&a.tiles.lagged[k], r.writers(a.members), lagged.Posterior})
+	}
+	for k := 0; k < len(outputs) && err == nil; k++ {
+		err = a.write(team, r, k, outputs[k])
+	}
+	if r.has.nextFactors && err == nil {
+		leader := collective.OnRankZero(1, team.Size())
+		err = a.transposer.ToMembers(team.Context, &a.tiles.factors, leader, meteredSink[T]{r.NextFactors, a.meter})
 	}
 	return err
+}
+
+// write writes the k-th output. In the first pass it finds out whether the ranks can share that work.
+func (a *Analyzer[T]) write(team collective.Team, r *request[T], k int, o output[T]) error {
+	if k == len(r.isJoined) {
+		isJoined, err := a.join(team, r, o)
+		if err != nil {
+			return err
+		}
+		r.isJoined = append(r.isJoined, isJoined)
+	}
+	sink := meteredSink[T]{o.sink, a.meter}
+	if r.isJoined[k] {
+		return a.transposer.ToMembersShared(team.Context, o.tile, o.writers[team.Size()], sink)
+	}
+	return a.transposer.ToMembers(team.Context, o.tile, o.writers, sink)
+}
+
+// join creates the states of an output and joins all ranks to it, if it can be shared and some ranks would else be idle.
+func (a *Analyzer[T]) join(team collective.Team, r *request[T], o output[T]) (isJoined bool, err error) {
+	isAnyIdle := len(slices.Compact(slices.Clone(o.writers))) < len(o.writers)
+	if r.Shared == nil || !isAnyIdle {
+		return false, nil
+	}
+	defer a.meter.start(Write)()
+	sink, canAll := o.sink.(SharedSink[T])
+	for state, end := o.writers.Range(team.Rank()); state < end && canAll && err == nil; state++ {
+		canAll, err = sink.Create(state)
+	}
+	if err := team.Agree(err); err != nil {
+		return false, err
+	}
+	isJoined, err = collective.Reduce(team, canAll, func(a, b bool) bool { return a && b })
+	if isJoined && err == nil {
+		sink.Join()
+	}
+	return isJoined, err
 }
 
 func (a *Analyzer[T]) noisy(source Source[T], noise covariance.Noise, purpose keyed.Purpose, cycle int) Source[T] {
 	random := func(member int) *rand.Rand { return keyed.New(a.config.Seed, purpose, cycle, member) }
 	return &inflate.Noisy[T]{Source: source, Grid: a.grid, Noise: noise, Random: random}
-}
-
-// observing returns a source that applies H to each member that it reads, and what is then to be sent to the owners.
-func (a *Analyzer[T]) observing(source Source[T], r *request[T], s scheme.Scheme) (Source[T], []transpose.Observed) {
-	o := &observer[T]{source: source, prior: r.Prior, meter: a.meter}
-	if first, end := a.Members(); end > first {
-		o.hx = make([]float64, len(r.Observations.Items))
-	}
-	observed := []transpose.Observed{a.owned.Observed(func(int) []float64 { return o.hx })}
-	if sampler, samples := s.(scheme.Sampler[T]); samples {
-		o.sampler = sampler
-		observed = append(observed, sampler.Observed(a.owned.Owners, a.comm.Rank()))
-	}
-	return o, observed
-}
-
-// An observer is a source that finds the H(x) of each member on the way.
-type observer[T Float] struct {
-	source  Source[T]
-	prior   Prior[T]
-	sampler scheme.Sampler[T] // nil unless the scheme is one
-	meter   *Meter
-	hx      []float64
-}
-
-func (o *observer[T]) Read(member int, slab grid.Slab, values []T) error {
-	if err := o.source.Read(member, slab, values); err != nil {
-		return err
-	}
-	defer o.meter.start(Observe)()
-	if slab.Offset == 0 {
-		clear(o.hx)
-	}
-	err := o.prior.Observe(member, slab, values, o.hx)
-	if err == nil && o.sampler != nil {
-		o.sampler.Sample(slab, values, o.hx)
-	}
-	return err
 }

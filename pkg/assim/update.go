@@ -21,7 +21,7 @@ const threadShare = 4 * grid.PatchColumns
 // updateTile fetches the halo of this rank's tile, and has its threads analyse the columns.
 func (a *Analyzer[T]) updateTile(team collective.Team, r *request[T], p *plan, o *prepared, pass int, sums *totals) error {
 	defer a.meter.start(Analyse)()
-	halo, err := o.Halo(team, p.inReach[pass], o.order)
+	halo, err := o.Halo(team, p.InReach[pass], o.order)
 	if err != nil {
 		return err
 	}
@@ -143,21 +143,21 @@ func (w *worker[T]) totals() *totals {
 func (a *Analyzer[T]) newWorkers(r *request[T], p *plan, o *prepared, halo *obsspace.Halo,
 ) (workers []*worker[T], nearest *augment.Nearest, err error) {
 	first, end := a.tiles.members.Range()
-	updaters, err := p.scheme.Updaters(halo, first, end)
-	needs := p.scheme.Needs()
+	updaters, err := p.Scheme.Updaters(halo, first, end)
+	needs := p.Scheme.Needs()
 	nearest = new(augment.Nearest)
 	if needs.Nearest {
-		nearest = augment.FindNearest(halo, p.columns, first, end)
+		nearest = augment.FindNearest(halo, p.Columns, first, end)
 	}
-	newFinder := func() *localize.Finder { return p.localizer.NewGlobalFinder(o.global) }
-	if p.localizer.Nodes != nil { // the updater searches from its nodes
-		newFinder = func() *localize.Finder { return p.localizer.NewGlobalFinder(map[localize.Kind]localize.Selection{}) }
+	newFinder := func() *localize.Finder { return p.Localizer.NewGlobalFinder(o.global) }
+	if p.Localizer.Nodes != nil { // the updater searches from its nodes
+		newFinder = func() *localize.Finder { return p.Localizer.NewGlobalFinder(map[localize.Kind]localize.Selection{}) }
 	} else if needs.Search && needs.Domains {
-		index := halo.Index(p.localizer)
-		newFinder = func() *localize.Finder { return p.localizer.NewFinder(a.grid, index, o.order, needs.InOrder) }
+		index := halo.Index(p.Localizer)
+		newFinder = func() *localize.Finder { return p.Localizer.NewFinder(a.grid, index, o.order, needs.InOrder) }
 	}
 	measures := diagnostics.Settings[T]{Grid: a.grid, Members: &a.tiles.members, Truth: r.Truth, Norm: r.Norm, NameOf: r.nameOf}
-	if r.has.moments {
+	if r.findsMoments() {
 		measures.Moments = &a.tiles.moments
 	}
 	for thread, updater := range updaters {
@@ -185,7 +185,7 @@ func (a *Analyzer[T]) newWorkers(r *request[T], p *plan, o *prepared, halo *obss
 
 func (a *Analyzer[T]) newInflator(r *request[T], p *plan, thread int) *inflate.Inflator[T] {
 	settings := inflate.Settings[T]{
-		Config: a.config.Inflation, Grid: a.grid, Frozen: p.localizer.Frozen(), Bounds: a.config.Bounds,
+		Config: a.config.Inflation, Grid: a.grid, Frozen: p.Localizer.Frozen(), Bounds: a.config.Bounds,
 		Rotation: r.rotation, Noise: &a.tiles.noise, Factors: &a.tiles.factors,
 	}
 	if r.has.centre {

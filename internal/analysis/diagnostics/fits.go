@@ -50,9 +50,9 @@ func (l *Locals) Collect(c comm.Comm, nearest *augment.Nearest) error {
 	for k, place := range places {
 		observations[k], locals[k] = nearest.Observations[place], nearest.Locals[place]
 	}
-	first, _ := l.screened.Range()
-	return collective.Deliver(c, l.screened.Owners, observations, locals, 1, func(i int, record []augment.Local) {
-		l.each[i-first] = record[0]
+	s := l.screened
+	return collective.Deliver(c, s.Owners, s.Numbers(observations), locals, 1, func(number int, record []augment.Local) {
+		l.each[number-s.Owners[c.Rank()]] = record[0]
 	})
 }
 

@@ -23,7 +23,7 @@ func RankObservations(s *obsspace.Screened, seed uint64, cycle int) Ranks {
 		if s.Statuses[i] > obs.Passive {
 			continue
 		}
-		random, below := stream.At(seed, keyed.RankNoise, cycle, i), uint64(0)
+		random, below := stream.At(seed, keyed.RankNoise, cycle, s.Number(i)), uint64(0)
 		innovation, errorStd := s.Table.Innovation(s.Row(i)), s.Set.Items[i].Error
 		for _, y := range s.Members(i) {
 			below += math.Float64bits(y+errorStd*random.NormFloat64()-innovation) >> 63 // the sign, with no branch

@@ -5,7 +5,6 @@ import (
 
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/localize"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/obsspace"
-	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
 )
 
@@ -23,7 +22,7 @@ type Innovations struct {
 	global map[localize.Kind]Statistics
 }
 
-// ShareInnovations tells all ranks those of every observation. An analysis
+// ShareInnovations tells each rank those of the observations in its view. An analysis
 // without cutoffs passes the selections of its global finder. Every rank calls it.
 func ShareInnovations(c comm.Comm, s *obsspace.Screened, order localize.Order, global map[localize.Kind]localize.Selection,
 ) (Innovations, error) {
@@ -34,7 +33,7 @@ func ShareInnovations(c comm.Comm, s *obsspace.Screened, order localize.Order, g
 		innovation, spread := (o.Value-prior.Mean)/o.Error, prior.Spread/o.Error
 		own[k] = Statistics{1, innovation * innovation, spread * spread}
 	}
-	each, err := collective.AllGather(c, s.Owners, own)
+	each, err := obsspace.Announce(c, s.View, own)
 	in := Innovations{order: order, each: each, global: map[localize.Kind]Statistics{}}
 	for kind, selection := range global {
 		in.global[kind] = in.sum(selection)

@@ -63,12 +63,21 @@ func (c Config) IsLocal() bool {
 	return !math.IsInf(c.Cutoff, 1) || c.Vertical.Cutoff > 0 || slices.ContainsFunc(c.Classes, hasCutoff)
 }
 
+// LongestCutoff returns the longest of any class.
+func (c Config) LongestCutoff() (longest float64) {
+	for class := range c.Classes {
+		longest = max(longest, c.Of(uint16(class)).Cutoff)
+	}
+	return longest
+}
+
 // A Localizer applies a Config to a grid and some observations. It does not change, so threads may share it.
 type Localizer struct {
 	Config
 	Nodes *Nodes // nil unless the weights are interpolated
 
 	uncapped int // the most observations that no cap can cut
+	total    int // the observations of all ranks
 	grid     *grid.Grid
 	set      *obs.Set
 	rules    []rule // of each field, and then of each parameter
@@ -89,17 +98,14 @@ type Kind int
 // AnyKind is that of a value which every observation may change.
 const AnyKind Kind = -1
 
-// New returns the localizer for a state that some parameters augment. The statuses are the observations' before H(x).
-func New(c Config, g *grid.Grid, parameters []string, set *obs.Set, statuses []obs.Status) (*Localizer, error) {
-	present, err := c.presentClasses(set, statuses)
-	if err != nil {
-		return nil, err
-	}
+// New returns the localizer for a state that some parameters augment, and for the observations that a rank knows.
+func New(c Config, g *grid.Grid, parameters []string, set *obs.Set, census Census) (_ *Localizer, err error) {
+	present := c.presentClasses(census)
 	fields := slices.Clone(g.Fields())
 	for _, name := range parameters {
 		fields = append(fields, grid.Field{Name: name})
 	}
-	l := &Localizer{Config: c, grid: g, set: set, uncapped: c.smallestCap()}
+	l := &Localizer{Config: c, grid: g, set: set, total: census.Total, uncapped: c.smallestCap()}
 	for i, field := range fields {
 		r := rule{kind: Kind(i), isFrozen: true}
 		for k, class := range c.Classes {
@@ -124,24 +130,43 @@ func New(c Config, g *grid.Grid, parameters []string, set *obs.Set, statuses []o
 	return l, nil
 }
 
-// presentClasses says which classes have a used observation. If none has, the classes that list
-// their updates count as present, so that a field which they spare is not inflated in an empty cycle.
-func (c Config) presentClasses(set *obs.Set, statuses []obs.Status) ([]bool, error) {
-	present := make([]bool, len(c.Classes))
+// On returns the same rules for other observations of the same analysis.
+func (l *Localizer) On(set *obs.Set) *Localizer {
+	other := *l
+	other.set = set
+	return &other
+}
+
+// A Census is what localization needs to know of all observations.
+type Census struct {
+	Total  int
+	HasAny []bool // of each class: whether it has a used observation
+}
+
+// Census counts some observations, given their statuses before H(x).
+func (c Config) Census(set *obs.Set, statuses []obs.Status) (Census, error) {
+	census := Census{Total: len(set.Items), HasAny: make([]bool, len(c.Classes))}
 	for i := range set.Items {
 		class := set.Items[i].Class
-		if int(class) >= len(present) {
-			return nil, fmt.Errorf("observation %d is of class %d, but there are only %d", i+1, class, len(present))
+		if int(class) >= len(c.Classes) {
+			return census, fmt.Errorf("observation %d is of class %d, but there are only %d", i+1, class, len(c.Classes))
 		}
-		present[class] = present[class] || statuses[i] == obs.Used
+		census.HasAny[class] = census.HasAny[class] || statuses[i] == obs.Used
 	}
+	return census, nil
+}
+
+// presentClasses says which classes have a used observation. If none has, the classes that list
+// their updates count as present, so that a field which they spare is not inflated in an empty cycle.
+func (c Config) presentClasses(census Census) []bool {
+	present := slices.Clone(census.HasAny)
 	if !slices.Contains(present, true) {
 		anyList := slices.ContainsFunc(c.Classes, func(class Class) bool { return class.Updates != nil })
 		for k, class := range c.Classes {
 			present[k] = class.Updates != nil || !anyList
 		}
 	}
-	return present, nil
+	return present
 }
 
 // IsSplit reports whether the rows of a column may differ in their observations or their weights.
@@ -151,7 +176,7 @@ func (l *Localizer) IsSplit() bool { return l.isSplit }
 func (l *Localizer) IsTapered() bool { return l.isSplit || l.IsLocal() || l.Caps() }
 
 // Caps reports whether there are enough observations for a cap to matter.
-func (l *Localizer) Caps() bool { return len(l.set.Items) > l.uncapped }
+func (l *Localizer) Caps() bool { return l.total > l.uncapped }
 
 // Frozen says of each field whether no observation may change it.
 func (l *Localizer) Frozen() []bool {

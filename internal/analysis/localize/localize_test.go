@@ -19,7 +19,12 @@ const atHalfTheCutoff = 5.0 / 24
 func newLocalizer(t *testing.T, change func(*Config), items ...obs.Observation) *Localizer {
 	c := Config{Localization: grid.Localization{Cutoff: 4, Taper: grid.GaspariCohn, Distance: grid.Arc}, Classes: []Class{{}}}
 	change(&c)
-	l, err := New(c, fixture.Line(10), nil, &obs.Set{Items: items}, make([]obs.Status, len(items)))
+	set := &obs.Set{Items: items}
+	census, err := c.Census(set, make([]obs.Status, len(items)))
+	if err != nil {
+		t.Fatal(err)
+	}
+	l, err := New(c, fixture.Line(10), nil, set, census)
 	if err != nil {
 		t.Fatal(err)
 	}

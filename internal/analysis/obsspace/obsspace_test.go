@@ -19,7 +19,7 @@ import (
 // screen gives observation i the H(x) i − 1, i and i + 1 in three members, or NaN if its variable is "masked".
 func screen(team collective.Team, set *obs.Set, checks obs.Checks) (*Screened, error) {
 	owned := NewOwned(filter.Config{Method: filter.LETKF, Members: 3})
-	owned.Reset(Owners(set, team.Size(), 1), team.Rank(), localize.Sequence(len(set.Items)))
+	owned.Reset(Whole(set, Owners(set, team.Size(), 1)), team.Rank(), localize.Sequence(len(set.Items)))
 	for i, end := owned.Range(); i < end; i++ {
 		floats.Span(owned.Members(i), float64(i-1), float64(i+1))
 		if set.Items[i].Variable == "masked" {
@@ -29,12 +29,12 @@ func screen(team collective.Team, set *obs.Set, checks obs.Checks) (*Screened, e
 	g, statuses := fixture.Line(10), Statuses(set)
 	everywhere := grid.Localization{Cutoff: math.Inf(1), Taper: grid.NoTaper, Distance: grid.Arc}
 	config := localize.Config{Localization: everywhere, Classes: []localize.Class{{}}}
-	localizer, err := localize.New(config, g, nil, set, statuses)
+	localizer, err := localize.New(config, g, nil, set, localize.Census{Total: len(set.Items), HasAny: []bool{true}})
 	if err != nil {
 		return nil, err
 	}
 	how := Screening{Checks: checks, Background: Ensemble{Set: set, Localizer: localizer}, Space: g.Space(), Inflation: 1}
-	return Screen(team, how, set, statuses, owned)
+	return Screen(team, how, statuses, owned)
 }
 
 // withInnovations returns observations that have an error of 1.

@@ -2,7 +2,8 @@
 //
 // Each observation has one rank as its owner, which gets its H(x) of all members ([Owned]). The owner makes the
 // quality control ([Screen]), and whitens and perturbs the observation ([Screened.Whiten]). Each tile then fetches
-// the observations in its reach ([Screened.Halo]).
+// the observations in its reach ([Screened.Halo]). A rank that has read only its [Share] of the observations
+// first gets a [View] of those that it needs.
 package obsspace
 
 import (
@@ -50,18 +51,26 @@ func UpTo(worst obs.Status, statuses []obs.Status) []int32 {
 
 // Owners shares the observations evenly among some ranks, in whole blocks of a size. No report is cut.
 func Owners(set *obs.Set, ranks, block int) decomp.Partition {
-	owners := decomp.Even((len(set.Items)+block-1)/block, ranks)
+	owners := inBlocks(len(set.Items), ranks, block)
 	for r, first := range owners {
-		owners[r] = set.ReportOf(min(first*block, len(set.Items))).First
+		owners[r] = set.ReportOf(first).First
 	}
 	return owners
+}
+
+func inBlocks(count, ranks, block int) decomp.Partition {
+	parts := decomp.Even((count+block-1)/block, ranks)
+	for r, first := range parts {
+		parts[r] = min(first*block, count)
+	}
+	return parts
 }
 
 // Owned is one rank's part of the table of observations. Its own rows lie between the room for those that it
 // fetches from lower and from higher ranks. So the rows are in input order, and none is there twice.
 type Owned struct {
-	Table  *filter.Table
-	Owners decomp.Partition
+	*View
+	Table *filter.Table
 
 	config     filter.Config
 	first, end int // the observations that this rank owns
@@ -75,19 +84,23 @@ func NewOwned(config filter.Config) *Owned {
 
 // Reset makes room for a rank's own observations, and for fetching any one of some ascending lists.
 // It returns the number of rows.
-func (o *Owned) Reset(owners decomp.Partition, rank int, lists ...[]int32) (rows int) {
+func (o *Owned) Reset(view *View, rank int, lists ...[]int32) (rows int) {
+	o.View = view
+	o.first, o.end = view.Find(view.Owners[rank]), view.Find(view.Owners[rank+1])
 	before, after := 0, 0
 	for _, wanted := range lists {
-		own := collective.Divide(wanted, owners[rank:rank+2])
+		own := collective.Divide(wanted, decomp.Partition{o.first, o.end})
 		before = max(before, own[0])
 		after = max(after, len(wanted)-own[1])
 	}
-	o.Owners, o.base = owners, before
-	o.first, o.end = owners.Range(rank)
-	rows = before + owners.Size(rank) + after
+	o.base = before
+	rows = before + o.end - o.first + after
 	o.Table.Resize(rows)
 	return rows
 }
+
+// Own returns the index of an observation that this rank owns, given its number.
+func (o *Owned) Own(number int) int { return o.first + number - o.Number(o.first) }
 
 // Range returns the first observation that this rank owns, and the one after its last.
 func (o *Owned) Range() (first, end int) { return o.first, o.end }
@@ -130,19 +143,24 @@ func (o *Owned) Copy(c comm.Comm, wanted []int32, spare int) (*filter.Table, err
 }
 
 func (o *Owned) fetch(c comm.Comm, wanted []int32, to *filter.Table, rowOf func(k int) int) error {
-	halo, err := transpose.NewHalo(c, o.Owners, wanted)
+	halo, err := transpose.NewHalo(c, o.Owners, o.Numbers(wanted))
 	if err != nil {
 		return err
 	}
 	return halo.Exchange(o.Table.Width(),
-		func(i int) []float64 { return o.Table.Rows(o.Row(i), o.Row(i)+1) },
+		o.rowOfNumber,
 		func(k, count int) []float64 { return to.Rows(rowOf(k), rowOf(k)+count) })
 }
 
 // Return is the reverse of Copy: it sends the first rows of a table back to their owners. Every rank calls it.
 func (o *Owned) Return(c comm.Comm, observations []int32, from *filter.Table) error {
 	rows := from.Rows(0, len(observations))
-	return collective.Deliver(c, o.Owners, observations, rows, o.Table.Width(), func(i int, row []float64) {
-		copy(o.Table.Rows(o.Row(i), o.Row(i)+1), row)
+	return collective.Deliver(c, o.Owners, o.Numbers(observations), rows, o.Table.Width(), func(number int, row []float64) {
+		copy(o.rowOfNumber(number), row)
 	})
+}
+
+func (o *Owned) rowOfNumber(number int) []float64 {
+	row := o.Row(o.Own(number))
+	return o.Table.Rows(row, row+1)
 }

@@ -1,6 +1,7 @@
 package obsspace
 
 import (
+	"fmt"
 	"math"
 	"slices"
 
@@ -51,19 +52,18 @@ type Screening struct {
 // Screened are the observations after their quality control. The table has their anomalies and innovations.
 type Screened struct {
 	*Owned
-	Set      *obs.Set
-	Statuses []obs.Status // of all observations, on every rank
+	Statuses []obs.Status // of all observations in the view
 	Priors   []Prior      // of those that this rank owns
 }
 
 // A Prior is the mean and the spread of an observation's H(x). Both are NaN if it has none.
 type Prior struct{ Mean, Spread float64 }
 
-// Screen has each owner check its observations, and tells all ranks the outcome. It takes the statuses
+// Screen has each owner check its observations, and tells the other ranks the outcome. It takes the statuses
 // from before H(x), and a table of H(x). Every rank calls it.
-func Screen(team collective.Team, how Screening, set *obs.Set, statuses []obs.Status, owned *Owned) (*Screened, error) {
+func Screen(team collective.Team, how Screening, statuses []obs.Status, owned *Owned) (*Screened, error) {
 	first, end := owned.Range()
-	s := &Screened{Owned: owned, Set: set, Priors: make([]Prior, end-first)}
+	s := &Screened{Owned: owned, Priors: make([]Prior, end-first)}
 	own := slices.Clone(statuses[first:end])
 	var err error
 	for k := 0; k < len(own) && err == nil; k++ {
@@ -76,12 +76,12 @@ func Screen(team collective.Team, how Screening, set *obs.Set, statuses []obs.St
 	return s, s.announce(team, own, err)
 }
 
-// announce tells all ranks the statuses of this rank's observations, unless any rank has failed.
+// announce tells the other ranks the statuses of this rank's observations, unless any rank has failed.
 func (s *Screened) announce(team collective.Team, own []obs.Status, failure error) (err error) {
 	if err := team.Agree(failure); err != nil {
 		return err
 	}
-	s.Statuses, err = collective.AllGather(team, s.Owners, own)
+	s.Statuses, err = Announce(team, s.View, own)
 	return err
 }
 
@@ -97,10 +97,13 @@ func (s *Screened) checkAlone(how Screening, i int, status obs.Status) (obs.Stat
 		return obs.Masked, none, nil
 	}
 	spread, err := how.Background.Spread(i, spread)
+	if err != nil {
+		return status, none, fmt.Errorf("observation %d: %w", s.Number(i)+1, err)
+	}
 	if status == obs.Used {
 		status = how.Checks.Alone(o.Value-mean, o.Error, spread, s.Members(i))
 	}
-	return status, Prior{mean, spread}, err
+	return status, Prior{mean, spread}, nil
 }
 
 // EachReport visits the reports that this rank owns, with their used observations, if they have any.

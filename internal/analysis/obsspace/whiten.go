@@ -72,7 +72,7 @@ func (s *Screened) Whiten(team collective.Team, p Perturbations, colouring Colou
 	return team.Agree(s.EachReport(func(report obs.Report, used []int) error {
 		root, err := factorer.Factor(s.Set, report, used)
 		if err != nil {
-			return fault.Input("the report at observation %d: %w", report.First+1, err)
+			return fault.Input("the report at observation %d: %w", s.Number(report.First)+1, err)
 		}
 		rows = rows[:0]
 		for _, i := range used {
@@ -83,7 +83,7 @@ func (s *Screened) Whiten(team collective.Team, p Perturbations, colouring Colou
 			if correlated != nil && !math.IsNaN(correlated[0][i-first]) {
 				s.Table.Perturb(s.Row(i), &drawn{correlated, i - first})
 			} else {
-				s.Table.Perturb(s.Row(i), stream.At(p.Seed, keyed.Perturbation, p.Cycle, i))
+				s.Table.Perturb(s.Row(i), stream.At(p.Seed, keyed.Perturbation, p.Cycle, s.Number(i)))
 			}
 		}
 		if colouring.Keeps(report) {

@@ -1,6 +1,8 @@
 package scheme
 
 import (
+	"slices"
+
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/augment"
@@ -45,7 +47,7 @@ func (s global) Prepare(team collective.Team, screened *obsspace.Screened, passe
 	}
 	s.transforms = transforms{}
 	for _, kind := range s.Localizer.Kinds() {
-		if s.transforms[kind], err = s.findTransform(team, screened, order, kind); err != nil {
+		if s.transforms[kind], err = s.findTransform(team, screened, kind); err != nil {
 			return order, err
 		}
 	}
@@ -53,8 +55,7 @@ func (s global) Prepare(team collective.Team, screened *obsspace.Screened, passe
 }
 
 // findTransform fails on all ranks or none, since all have the same sums.
-func (s global) findTransform(team collective.Team, screened *obsspace.Screened, order localize.Order, kind localize.Kind,
-) (filter.Transform, error) {
+func (s global) findTransform(team collective.Team, screened *obsspace.Screened, kind localize.Kind) (filter.Transform, error) {
 	blocks := s.blocks(screened, kind)
 	sums := make([][]float64, len(blocks))
 	_ = parallel.For(team.Threads, len(blocks), func(_, b int) error {
@@ -74,20 +75,30 @@ func (s global) findTransform(team collective.Team, screened *obsspace.Screened,
 	if transform, err := filter.GlobalTransform(members, total); err == nil {
 		return transform, nil
 	}
+	return s.transformFromAll(team, screened.Table, blocks)
+}
 
-	// Some observations are too exact to be summed, so every rank takes them all.
-	all := s.Localizer.Global(order)[kind]
-	wanted := make([]int32, len(all.IDs))
-	for k, id := range all.IDs {
-		wanted[k] = order.Observations[id]
+// transformFromAll serves where some observations are too exact to be summed. Every rank takes the rows of all.
+func (s global) transformFromAll(team collective.Team, own *filter.Table, blocks []filter.LocalObs) (filter.Transform, error) {
+	var rows []float64
+	for _, block := range blocks {
+		for _, row := range block.Index {
+			rows = append(rows, own.Rows(int(row), int(row)+1)...)
+		}
 	}
-	table, err := screened.Copy(team, wanted, 0)
+	parts, err := collective.Counts(team, len(rows))
+	if err == nil {
+		rows, err = collective.AllGather(team, parts, rows)
+	}
 	if err != nil {
 		return filter.Transform{}, err
 	}
-	local := filter.LocalObs{Table: table, Index: localize.Sequence(len(wanted)), Weight: all.Weights}
+	count, table := len(rows)/own.Width(), filter.NewTable(s.Filter)
+	table.Resize(count)
+	copy(table.Rows(0, count), rows)
 	var transform filter.Transform
-	err = s.Workspace.Filters[0].Transform(&transform, local)
+	all := filter.LocalObs{Table: table, Index: localize.Sequence(count), Weight: slices.Repeat([]float64{1}, count)}
+	err = s.Workspace.Filters[0].Transform(&transform, all)
 	return transform, err
 }
 
@@ -100,7 +111,7 @@ func (s global) blocks(screened *obsspace.Screened, kind localize.Kind) (blocks 
 		}
 		// A report goes with the block in which it ends, as it does to its owner.
 		report := s.Set.ReportOf(i)
-		if number := (report.First + report.Count - 1) / s.needs.Block; number != last {
+		if number := screened.Number(report.First+report.Count-1) / s.needs.Block; number != last {
 			last = number
 			blocks = append(blocks, filter.LocalObs{Table: screened.Table})
 		}

@@ -30,15 +30,17 @@ func newInterpolation(p Problem) interpolation {
 	return s
 }
 
-func (s interpolation) Background(collective.Team) (obsspace.Background, error) { return s, nil }
+func (s interpolation) Background(collective.Team, *obsspace.Owned) (obsspace.Background, error) {
+	return s, nil
+}
 
 // Spread implements obsspace.Background.
 func (s interpolation) Spread(i int, _ float64) (float64, error) {
 	o := &s.Set.Items[i]
 	f, isLinear := s.b.Observed(o)
 	if !isLinear && o.Status == obs.Used {
-		return 0, fault.Input("%s cannot use observation %d: it needs an observation of a variable, "+
-			"and not a function of several or a given H(x)", s.Filter.Method, i+1)
+		return 0, fault.Input("%s needs an observation of a variable, and not a function of several or a given H(x)",
+			s.Filter.Method)
 	}
 	return math.Sqrt(max(s.b.Between(f, f), 0)), nil
 }

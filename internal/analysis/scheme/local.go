@@ -40,7 +40,7 @@ func newLocal(p Problem) *local {
 
 func (s *local) Needs() Needs { return s.needs }
 
-func (s *local) Background(collective.Team) (obsspace.Background, error) {
+func (s *local) Background(collective.Team, *obsspace.Owned) (obsspace.Background, error) {
 	return obsspace.Ensemble{Set: s.Set, Localizer: s.Localizer}, nil
 }
 

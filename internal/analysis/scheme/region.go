@@ -7,6 +7,7 @@ import (
 
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/localize"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/obsspace"
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/tiling"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/parallel"
 	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
@@ -47,16 +48,15 @@ type batch struct {
 }
 
 // A chain sums up how the batches wait for each other. It holds no pointers, so it can be sent.
-type chain struct{ Longest, Links int }
+type chain struct{ Longest, Links, Observations int }
 
 // A rank looks ahead by so many batches, or links to earlier observations.
 const lookAhead, mostLinks = 512, 1 << 20
 
-// newRegion cuts the batches into regions along the grid's curve, and gets this rank's from their owners.
-func newRegion(team collective.Team, p *Problem, owned *obsspace.Owned, order localize.Order, batches decomp.Partition,
-) (*region, error) {
-	r := &region{team: team, problem: p, owned: owned, batches: batches, depths: make([]int32, len(order.Observations))}
-	rankOf := r.cut(order)
+// gather gets this rank's batches from their owners, given the rank of each batch.
+func (r *region) gather(order localize.Order, rankOf []int) error {
+	team, p, batches := r.team, r.problem, r.batches
+	r.depths = make([]int32, len(order.Observations))
 	var held []int32
 	for b, rank := range rankOf {
 		if rank == team.Rank() {
@@ -65,6 +65,7 @@ func newRegion(team collective.Team, p *Problem, owned *obsspace.Owned, order lo
 		}
 	}
 	r.count = len(held)
+	r.chain.Observations = r.count
 	isNear := r.markNear(order, held)
 	slices.Sort(held)
 
@@ -73,12 +74,12 @@ func newRegion(team collective.Team, p *Problem, owned *obsspace.Owned, order lo
 		if near && rankOf[batches.Owner(id)] != team.Rank() {
 			rank := rankOf[batches.Owner(id)]
 			held = append(held, order.Observations[id])
-			wanted[rank] = append(wanted[rank], int32(id))
+			wanted[rank] = append(wanted[rank], int32(r.owned.Number(int(order.Observations[id]))))
 		}
 	}
-	table, err := owned.Copy(team, held[:r.count], len(held)-r.count) // the others come through the relay
+	table, err := r.owned.Copy(team, held[:r.count], len(held)-r.count) // the others come through the relay
 	if err != nil {
-		return nil, err
+		return err
 	}
 	r.halo = obsspace.NewHalo(table, order, held, localize.Sequence(len(held)))
 	index, stations := r.halo.Index(p.Localizer), localize.Stations{Set: p.Set, Observations: order.Observations}
@@ -87,19 +88,27 @@ func newRegion(team collective.Team, p *Problem, owned *obsspace.Owned, order lo
 	}
 	r.rows = make([][]int32, team.Threads)
 	r.relay, err = newRelay(team, 1+table.Width(), wanted)
-	return r, err
+	return err
 }
 
-// cut returns the rank of each batch.
-func (r *region) cut(order localize.Order) []int {
+// cut returns the rank of each batch. If all ranks know all batches, each takes an equal run of them along the
+// grid's curve. Otherwise each takes those in its tiles.
+func (r *region) cut(order localize.Order, passes []decomp.Partition) []int {
 	column := func(b int32) int32 { return r.problem.Columns[order.Observations[r.batches[b]]] }
+	rankOf := make([]int, r.batches.Parts())
+	if !r.owned.IsWhole() {
+		for b := range rankOf {
+			_, rankOf[b] = tiling.Locate(passes, int(column(int32(b))))
+		}
+		return rankOf
+	}
 	alongCurve := localize.Sequence(r.batches.Parts())
 	slices.SortStableFunc(alongCurve, func(a, b int32) int { return cmp.Compare(column(a), column(b)) })
 	sizes := make([]float64, len(alongCurve))
 	for k, b := range alongCurve {
 		sizes[k] = float64(r.batches.Size(int(b)))
 	}
-	regions, rankOf := decomp.Weighted(sizes, r.team.Size()), make([]int, len(alongCurve))
+	regions := decomp.Weighted(sizes, r.team.Size())
 	for k, b := range alongCurve {
 		rankOf[b] = regions.Owner(k)
 	}
@@ -135,13 +144,19 @@ func (r *region) assimilate() (chain, error) {
 		return chain{}, err
 	}
 	return collective.Reduce(r.team, r.chain, func(a, b chain) chain {
-		return chain{max(a.Longest, b.Longest), a.Links + b.Links}
+		return chain{max(a.Longest, b.Longest), a.Links + b.Links, a.Observations + b.Observations}
 	})
+}
+
+// number returns that of an observation among all, by which the ranks name it to each other.
+func (r *region) number(id int32) int32 {
+	return int32(r.owned.Number(int(r.halo.Order.Observations[id])))
 }
 
 func (r *region) row(id int32) []float64 { return r.halo.Table.Rows(r.halo.Row(id), r.halo.Row(id)+1) }
 
-func (r *region) receive(id int32, record []float64) {
+func (r *region) receive(number int32, record []float64) {
+	id := r.halo.Order.IDs[r.owned.Find(int(number))]
 	r.depths[id] = int32(record[0])
 	copy(r.row(id), record[1:])
 }
@@ -227,7 +242,7 @@ func (r *region) assimilateReady() bool {
 		r.chain.Links += len(b.earlier.IDs)
 		for id := int32(r.batches[b.number]); int(id) < r.batches[b.number+1]; id++ {
 			r.depths[id] = b.depth + 1
-			r.relay.post(id, []float64{float64(r.depths[id])}, r.row(id))
+			r.relay.post(r.number(id), []float64{float64(r.depths[id])}, r.row(id))
 		}
 	}
 	r.spare = append(r.spare, r.ready...)
@@ -240,7 +255,7 @@ func (r *region) assimilateBatch(thread int, b *batch) error {
 	rows, from := &r.rows[thread], 0
 	for k, to := range b.ends {
 		if err := f.UpdateObservation(r.halo.Row(int32(first+k)), r.halo.Local(b.earlier.Slice(from, to), rows)); err != nil {
-			return fmt.Errorf("at observation %d: %w", observations[0]+1, err)
+			return fmt.Errorf("at observation %d: %w", r.number(int32(first))+1, err)
 		}
 		from = to
 	}
@@ -255,7 +270,7 @@ func (r *region) assimilateBatch(thread int, b *batch) error {
 		b.tapers = l.TapersAmong(b.tapers, observations, l.Of(r.problem.Set.Items[observations[0]].Class))
 	}
 	if err := f.Assimilate(own, b.number, b.tapers); err != nil {
-		return fmt.Errorf("at observation %d: %w", observations[0]+1, err)
+		return fmt.Errorf("at observation %d: %w", r.number(int32(first))+1, err)
 	}
 	return nil
 }

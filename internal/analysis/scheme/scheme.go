@@ -39,8 +39,8 @@ type Scheme interface {
 	// Needs says what the analysis must provide.
 	Needs() Needs
 
-	// Background returns the covariance against which the observations are screened.
-	Background(team collective.Team) (obsspace.Background, error)
+	// Background returns the covariance against which the observations are screened, given their H(x).
+	Background(team collective.Team, hx *obsspace.Owned) (obsspace.Background, error)
 
 	// Prepare does the work in observation space, and returns the order of the used observations.
 	// It may reject more of them. The passes are the tiles that will follow.
@@ -55,8 +55,8 @@ type Scheme interface {
 
 // A Sampler is a Scheme that needs more of each member than its H(x).
 type Sampler[T transpose.Float] interface {
-	// Sample takes the next slab of a member, and the member's H(x) so far.
-	Sample(slab grid.Slab, values []T, hx []float64)
+	// Sample takes the next slab of a member.
+	Sample(slab grid.Slab, values []T)
 
 	// Observed returns what a transposition is to send to the observations' owners.
 	Observed(owners decomp.Partition, rank int) transpose.Observed
@@ -89,6 +89,9 @@ type Needs struct {
 	Search  bool // a domain gets those within its cutoff; otherwise it gets all that may change it
 	InOrder bool // and gets them in the order of assimilation
 	Nearest bool // each observation's H(x) augments its nearest column, for its fit
+
+	// Neighbours says that a tile needs the observations in reach of its own, as well as those in reach of its columns.
+	Neighbours bool
 
 	TableCopies          int   // how often a rank may hold each observation's row
 	RowBytes, FixedBytes int64 // the scheme's own memory, for each row of a tile and besides

@@ -33,7 +33,7 @@ func newProblem(method filter.Method, cutoff float64, xs ...float64) Problem {
 	}
 	localization := grid.Localization{Cutoff: cutoff, Taper: grid.NoTaper, Distance: grid.Arc}
 	config := localize.Config{Localization: localization, Classes: []localize.Class{{}}}
-	p.Localizer = must(localize.New(config, p.Grid, nil, p.Set, p.Statuses))
+	p.Localizer = must(localize.New(config, p.Grid, nil, p.Set, must(config.Census(p.Set, p.Statuses))))
 	p.Columns = p.Localizer.NearestColumns(p.Statuses)
 	p.Workspace = must(NewWorkspace(p.Filter, 1))
 	return p
@@ -43,12 +43,12 @@ func newProblem(method filter.Method, cutoff float64, xs ...float64) Problem {
 func analysedMean(team collective.Team, p Problem) float64 {
 	s, all := must(New[float64](p, nil)), localize.Sequence(len(p.Set.Items))
 	owned := obsspace.NewOwned(p.Filter)
-	owned.Reset(obsspace.Owners(p.Set, team.Size(), s.Needs().Block), team.Rank(), all)
+	owned.Reset(obsspace.Whole(p.Set, obsspace.Owners(p.Set, team.Size(), s.Needs().Block)), team.Rank(), all)
 	for i, end := owned.Range(); i < end; i++ {
 		copy(owned.Members(i), []float64{1, 2, 3})
 	}
-	how := obsspace.Screening{Background: must(s.Background(team)), Inflation: 1}
-	screened := must(obsspace.Screen(team, how, p.Set, p.Statuses, owned))
+	how := obsspace.Screening{Background: must(s.Background(team, owned)), Inflation: 1}
+	screened := must(obsspace.Screen(team, how, p.Statuses, owned))
 	order := must(s.Prepare(team, screened, nil))
 	halo := must(screened.Halo(team, all, order))
 	updater := must(s.Updaters(halo, 0, p.Grid.Columns()))[0]

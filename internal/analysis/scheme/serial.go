@@ -22,12 +22,13 @@ type serial struct {
 func newSerial(p Problem) *serial {
 	s := &serial{local: newLocal(p)}
 	s.needs.InOrder = true
+	s.needs.Neighbours = true
 	s.needs.Colouring = obsspace.NoneColoured
 	s.needs.TableCopies = 3 // a region has a copy, and sends it back
 	return s
 }
 
-func (s *serial) Prepare(team collective.Team, screened *obsspace.Screened, _ []decomp.Partition) (localize.Order, error) {
+func (s *serial) Prepare(team collective.Team, screened *obsspace.Screened, passes []decomp.Partition) (localize.Order, error) {
 	if err := screened.Whiten(team, s.perturbations(), s.needs.Colouring); err != nil {
 		return localize.Order{}, err
 	}
@@ -35,22 +36,19 @@ func (s *serial) Prepare(team collective.Team, screened *obsspace.Screened, _ []
 	if s.Shuffle {
 		keyed.New(s.Seed, keyed.Shuffle, s.Cycle, 0).Shuffle(len(used), func(j, k int) { used[j], used[k] = used[k], used[j] })
 	}
-	batches := decomp.Even(len(used), max(len(used), 1))
+	batches := decomp.Even(len(used), max(len(used), 1))[:len(used)+1]
 	if s.Filter.Method.Traits().Batches {
 		used, batches = s.formBatches(used)
 	}
 	order := localize.NewOrder(used, len(screened.Statuses))
-	if len(used) == 0 {
-		return order, nil
-	}
-
-	r, err := newRegion(team, &s.Problem, screened.Owned, order, batches)
+	r := &region{team: team, problem: &s.Problem, owned: screened.Owned, batches: batches}
+	err := r.gather(order, r.cut(order, passes))
 	if err != nil {
 		return order, err
 	}
 	chain, err := r.assimilate()
 	// In a random order, the longest chain is about 3.3 times the number of earlier observations that act on each.
-	shuffled := 10 + 3.3*float64(chain.Links)/float64(len(used))
+	shuffled := 10 + 3.3*float64(chain.Links)/float64(max(chain.Observations, 1))
 	s.report = Report{
 		Rounds:    chain.Longest,
 		IsChained: !s.Shuffle && chain.Longest > 500 && float64(chain.Longest) > 4*shuffled,

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/localize"
@@ -85,6 +86,26 @@ func InterpolatesWeights(t filter.Traits) bool {
 // since each of its steps builds on all before it.
 func TakesCap(t filter.Traits) bool {
 	return t.Scheme == filter.LocalScheme || t.Scheme == filter.InterpolationScheme
+}
+
+// NeedsAll reports whether every rank needs all observations, and not only its own and those near its tiles.
+// An analysis estimates if it adapts its inflation or has parameters.
+func NeedsAll(c Config, l localize.Config, estimates bool) bool {
+	traits := c.Filter.Method.Traits()
+	isCorrelated := func(class localize.Class) bool { return class.Errors != nil }
+	switch {
+	case c.Checks.Buddy > 0: // whose buddies lie at any distance
+		return true
+	case c.Filter.Method.Perturbs() && slices.ContainsFunc(l.Classes, isCorrelated): // which are drawn for all at once
+		return true
+	case traits.Scheme == filter.VariationalScheme:
+		return true
+	case traits.Scheme == filter.GlobalScheme:
+		return estimates
+	case traits.Scheme == filter.SerialScheme && (c.Shuffle || traits.Batches): // both put all in a new order
+		return true
+	}
+	return math.IsInf(l.LongestCutoff(), 1)
 }
 
 // Augments reports whether the method updates the rows that augment a column, by their covariance in the ensemble.

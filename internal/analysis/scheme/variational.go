@@ -65,9 +65,7 @@ func (s *minimizer[T]) analyses() int {
 }
 
 // Sample implements Sampler.
-func (s *minimizer[T]) Sample(slab grid.Slab, values []T, hx []float64) {
-	s.sampler.Add(slab, values, hx)
-}
+func (s *minimizer[T]) Sample(slab grid.Slab, values []T) { s.sampler.Add(slab, values) }
 
 // Observed implements Sampler.
 func (s *minimizer[T]) Observed(owners decomp.Partition, rank int) transpose.Observed {
@@ -75,7 +73,8 @@ func (s *minimizer[T]) Observed(owners decomp.Partition, rank int) transpose.Obs
 	return s.sample.Entries.Observed(func(int) []float64 { return s.sampler.Entries })
 }
 
-func (s *minimizer[T]) Background(team collective.Team) (obsspace.Background, error) {
+func (s *minimizer[T]) Background(team collective.Team, hx *obsspace.Owned) (obsspace.Background, error) {
+	s.sample.FindRests(hx)
 	first, end := s.sample.OwnSums(team.Rank())
 	weight := s.Variational.StaticWeight
 	err := s.sample.Summarize(team, s.Inflation, weight, s.staticVariances(s.operator.Cells[first:end]))

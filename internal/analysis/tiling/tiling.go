@@ -3,6 +3,8 @@
 package tiling
 
 import (
+	"sort"
+
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
 	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
@@ -24,17 +26,15 @@ func (e *MemoryError) Error() string {
 	return "the analysis needs " + fault.Count(int(e.Needed), "byte") + " of memory"
 }
 
-// A Counter returns the number of observations near the middle of each run of columns.
-type Counter func(runs decomp.Partition) []int32
-
 const (
-	samplesPerTile = 512  // columns whose observations are counted, to estimate the cost of a tile
+	samplesPerTile = 512 // columns whose observations are counted, to estimate the cost of a tile
+	mostSamples    = 1 << 17
 	mostPasses     = 1000 // each reads and writes every member, so very many are no use
 )
 
 // Sampling cuts the columns into runs, each of which is taken to have as many observations as its middle column.
 func Sampling(g *grid.Grid, ranks int) decomp.Partition {
-	return decomp.Even(g.Columns(), min(g.Columns(), ranks*samplesPerTile))
+	return decomp.Even(g.Columns(), min(g.Columns(), ranks*samplesPerTile, max(mostSamples, ranks*samplesPerTile/16)))
 }
 
 // EachAlone makes a run of each column from first to end−1.
@@ -59,23 +59,13 @@ func Costs(g *grid.Grid, cost Cost, runs decomp.Partition, counts []int32) []flo
 	return costs
 }
 
-// Plan returns the tiles of each pass. The ranks share the counting, and rank 0 cuts. Every rank calls it.
-func Plan(c comm.Comm, g *grid.Grid, cost Cost, count Counter, budget Budget) ([]decomp.Partition, error) {
+// Plan returns the tiles of each pass. Every rank calls it, but only rank 0 needs the costs and the budget.
+func Plan(c comm.Comm, g *grid.Grid, costs []float64, budget Budget) ([]decomp.Partition, error) {
 	rank, ranks := c.Rank(), c.Size()
-	runs := Sampling(g, ranks)
-	var counts []int32 // a rank that is alone needs no costs
-	if ranks > 1 {
-		var err error
-		shares := decomp.Even(runs.Parts(), ranks)
-		if counts, err = collective.Gather(c, shares, count(runs[shares[rank]:shares[rank+1]+1])); err != nil {
-			return nil, err
-		}
-	}
-
 	var cuts []int
 	outcome := make([]struct{ cuts, needed int64 }, 1)
 	if rank == 0 {
-		cuts, outcome[0].needed = cut(g, Costs(g, cost, runs, counts), ranks, budget)
+		cuts, outcome[0].needed = cut(g, costs, ranks, budget)
 		outcome[0].cuts = int64(len(cuts))
 	}
 	if err := collective.Broadcast(c, 0, outcome); err != nil {
@@ -97,6 +87,12 @@ func Cut(g *grid.Grid, costs []float64, ranks int, budget Budget) ([]decomp.Part
 		return nil, &MemoryError{Needed: needed}
 	}
 	return inPasses(cuts, ranks), nil
+}
+
+// Locate returns the pass and the rank whose tile has a column.
+func Locate(passes []decomp.Partition, column int) (pass, rank int) {
+	pass = sort.Search(len(passes), func(k int) bool { return passes[k][passes[k].Parts()] > column })
+	return pass, passes[pass].Owner(column)
 }
 
 // inPasses views the cuts between all tiles as the tiles of each pass.

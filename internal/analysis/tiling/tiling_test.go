@@ -24,7 +24,7 @@ func TestATileAmongManyObservationsHasFewerColumns(t *testing.T) {
 		t.Fatalf("two of three tiles should lie in the first ten columns: %v, %v", want, err)
 	}
 	fixture.OnRanks(t, 3, func(team collective.Team) error {
-		got, err := Plan(team, g, cost, firstTenAreCrowded, Budget{})
+		got, err := Plan(team, g, Costs(g, cost, runs, firstTenAreCrowded(runs)), Budget{})
 		if !slices.EqualFunc(got, want, slices.Equal) {
 			t.Errorf("rank %d has the tiles %v, want %v", team.Rank(), got, want)
 		}

@@ -146,7 +146,8 @@ func (h *Operator) eachLiveSum(statuses []obs.Status, visit func(sum int)) {
 	}
 }
 
-// A Sampler finds the entries of one member after another.
+// A Sampler finds the entries of one member after another. In place of an observation's rest, it leaves
+// the sum of the sizes of the observation's terms, by which Sample.FindRests tells a rest from rounding.
 type Sampler[T transpose.Float] struct {
 	Entries []float64 // of the member whose last slab has been added
 
@@ -159,8 +160,8 @@ func NewSampler[T transpose.Float](h *Operator) *Sampler[T] {
 	return &Sampler[T]{operator: h, Entries: make([]float64, len(h.Entries)), sizes: make([]float64, len(h.Entries))}
 }
 
-// Add takes the next slab of a member. With the last slab it needs the member's H(x).
-func (s *Sampler[T]) Add(slab grid.Slab, values []T, hx []float64) {
+// Add takes the next slab of a member.
+func (s *Sampler[T]) Add(slab grid.Slab, values []T) {
 	if slab.Offset == 0 {
 		clear(s.Entries)
 		clear(s.sizes)
@@ -174,25 +175,19 @@ func (s *Sampler[T]) Add(slab grid.Slab, values []T, hx []float64) {
 		}
 	}
 	if slab.Offset+slab.Len == s.operator.grid.Len() {
-		s.findRests(hx)
+		s.addSizes()
 	}
 }
 
-func (s *Sampler[T]) findRests(hx []float64) {
+func (s *Sampler[T]) addSizes() {
 	h := s.operator
-	sums := make([]float64, len(h.Cells))
-	for i := range h.Observations {
-		o := &h.Observations[i]
+	for _, o := range h.Observations {
 		if o.Count == 0 {
 			continue
 		}
-		size, last := 0.0, h.starts[o.First+o.Count]-1
-		for e := h.starts[o.First]; e < last; e++ {
-			sums[h.Entries[e].Sum] += s.Entries[e]
-			size += s.sizes[e]
-		}
-		if rest := hx[i] - o.Of(sums); !(math.Abs(rest) <= 1e-13*size) { // or it is rounding
-			s.Entries[last] = rest
+		last := h.starts[o.First+o.Count] - 1
+		for _, size := range s.sizes[h.starts[o.First]:last] {
+			s.Entries[last] += size
 		}
 	}
 }

@@ -41,12 +41,36 @@ func NewSample(h *Operator, config filter.Config, owners decomp.Partition, rank 
 		s.sumOwners = append(s.sumOwners, sum)
 		entryOwners = append(entryOwners, h.starts[sum])
 	}
-	s.Entries.Reset(entryOwners, rank)
+	s.Entries.Reset(obsspace.Whole(nil, entryOwners), rank)
 	return s
 }
 
 // OwnSums returns the first sum that this rank owns, and the one after its last.
 func (s *Sample) OwnSums(rank int) (first, end int) { return s.sumOwners.Range(rank) }
+
+// FindRests completes the entries that a Sampler has found, given the table of H(x).
+func (s *Sample) FindRests(hx *obsspace.Owned) {
+	h := s.operator
+	sums := make([]float64, len(h.Cells))
+	for i, end := hx.Range(); i < end; i++ {
+		o := &h.Observations[i]
+		if o.Count == 0 {
+			continue
+		}
+		last := h.starts[o.First+o.Count] - 1
+		rests := s.Entries.Members(last)
+		for m, size := range rests {
+			clear(sums[o.First:][:o.Count])
+			for e := h.starts[o.First]; e < last; e++ {
+				sums[h.Entries[e].Sum] += s.Entries.Members(e)[m]
+			}
+			rests[m] = hx.Members(i)[m] - o.Of(sums)
+			if math.Abs(rests[m]) <= 1e-13*size { // it is rounding
+				rests[m] = 0
+			}
+		}
+	}
+}
 
 // Summarize turns the entries into inflated anomalies, and tells all ranks the moments of each sum. It takes
 // the weight of B_static, and the variances that B_static gives this rank's sums. Every rank calls it.

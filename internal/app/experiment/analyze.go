@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"iter"
 	"math"
 	"runtime"
 
@@ -16,6 +17,7 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/quantity/calendar"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
+	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
 
 // A destination is where one analysis of files goes.
@@ -49,13 +51,10 @@ func (f *fileAnalysis) analyze(ctx context.Context, r *run, cycle int, to destin
 	if saturated, err = collective.Reduce(r, saturated, func(a, b int) int { return a + b }); err != nil {
 		return err
 	}
-	err = r.timed(assim.Observe, func() error {
-		if !r.Leads() {
-			return nil
-		}
-		return errors.Join(f.observeMean(ctx, r), r.writeSurvey(f.result.Result, f.members.Grid))
-	})
-	if err != nil {
+	if err := f.result.adoptMean(r, f.meanHx(), r.job.Inflation.Recentre != nil); err != nil {
+		return err
+	}
+	if err := r.OnLeader(func() error { return r.writeSurvey(f.result.Result, f.members.Grid) }); err != nil {
 		return err
 	}
 	return f.review(r, saturated)
@@ -108,12 +107,19 @@ func analyzeFiles[T assim.Float](ctx context.Context, r *run, f *fileAnalysis, c
 	if err != nil {
 		return 0, err
 	}
-	prior := newTrajectory[T](f)
+	t := new(fileTask[T])
+	prior := t.reader(f.members)
 	prior.Survey()
-	t := &fileTask[T]{open: []io.Closer{prior}}
 	posterior := t.writer(ensemble.NewCopier[T](f.members, to.members, history(r)))
 	posterior.Increments = r.job.Output.Increments
 	t.Task = assim.Task[T]{Cycle: cycle, Observations: &f.batch.Set, Prior: prior, Posterior: posterior, OneWriter: f.oneWriter()}
+	t.Shared = &assim.Shared[T]{Operator: f.batch.Operator(), Given: f.givenHx()}
+	for _, s := range f.slots {
+		t.Shared.OtherTimes = append(t.Shared.OtherTimes, assim.Timed[T]{Offset: s.offset, Members: t.reader(s.members)})
+	}
+	if !r.Leads() {
+		t.Observations, t.Shared.Given = new(obs.Set), nil
+	}
 	t.Survey = cycle == r.cycles
 	first, end := analyzer.Members()
 	if err := r.timed(assim.Read, func() error { return t.addOptions(r, f, to, first, end) }); err != nil {
@@ -138,6 +144,24 @@ func analyzeFiles[T assim.Float](ctx context.Context, r *run, f *fileAnalysis, c
 	return posterior.Saturated, r.timed(assim.Write, func() error { return f.writeParameters(r, to.members, first, end) })
 }
 
+// givenHx yields the H(x) that observations bring along, of the members that have survived.
+func (f *fileAnalysis) givenHx() iter.Seq2[int, []float64] {
+	if f.numbers == nil {
+		return f.batch.Supplied()
+	}
+	return func(yield func(int, []float64) bool) {
+		surviving := make([]float64, len(f.numbers))
+		for i, hx := range f.batch.Supplied() {
+			for k, member := range f.numbers {
+				surviving[k] = hx[member]
+			}
+			if !yield(i, surviving) {
+				return
+			}
+		}
+	}
+}
+
 // describe joins a result to the observations that it is of.
 func (f *fileAnalysis) describe(result *assim.Result, cycle int) *outcome {
 	a := &outcome{
@@ -152,10 +176,8 @@ func (f *fileAnalysis) describe(result *assim.Result, cycle int) *outcome {
 
 // addOptions completes a task that has its prior and posterior. This rank owns the members from first to end−1.
 func (t *fileTask[T]) addOptions(r *run, f *fileAnalysis, to destination, first, end int) error {
-	folder, isKept := r.momentsFolder(t.Cycle)
-	t.Moments = t.writer(momentsWriter[T](folder, f.members.Layout))
-	if !isKept {
-		t.Moments = meanAlone[T]{t.Moments}
+	if folder, isKept := r.momentsFolder(t.Cycle); isKept {
+		t.Moments = t.writer(momentsWriter[T](folder, f.members.Layout))
 	}
 	if t.Cycle > 1 || r.job.Kind == job.Analyze {
 		t.ModelNoise = r.noise.Times(r.job.Inflation.ModelNoise)

@@ -33,6 +33,14 @@ func factorsWriter[T assim.Float](path string, layout *ensemble.Layout) *ensembl
 	})
 }
 
+// momentsFolder returns where the moments of a cycle go, if they are kept.
+func (r *run) momentsFolder(cycle int) (folder string, isKept bool) {
+	if cycle == r.cycles {
+		return r.staged(""), true
+	}
+	return r.keptFolder(cycle), r.keeps(cycle)
+}
+
 // keeps reports whether the job wants a cycle's members on disk.
 func (r *run) keeps(cycle int) bool { return r.job.Output.Every > 0 && cycle%r.job.Output.Every == 0 }
 

@@ -1,15 +1,11 @@
 package experiment
 
 import (
-	"context"
 	"math"
-	"os"
-	"path/filepath"
 
-	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
-	"github.com/enkf-mpi/enkf-mpi/internal/files/preprocess"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
-	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
+	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
 
@@ -25,74 +21,41 @@ const mostMismatch = 0.05
 
 // adoptMean replaces each observation's increment, which its nearest column has estimated, by that of the
 // written mean. It takes H of that mean, which is NaN where H cannot be applied to it.
-func (a *outcome) adoptMean(hx []float64, isRecentred bool) {
-	mismatches, innovations := make([]float64, len(a.types)), make([]float64, len(a.types))
-	for i, x := range hx {
-		fit := &a.Fits[i]
-		if a.Statuses[i] > obs.Passive || math.IsNaN(x) {
-			continue
+// Each rank that has a share of the observations calls it.
+func (a *outcome) adoptMean(c comm.Comm, hx []float64, isRecentred bool) error {
+	sums := make([]struct{ mismatches, innovations float64 }, len(a.types))
+	err := collective.InTurn(c, sums, func() {
+		for i, x := range hx {
+			fit := &a.Fits[i]
+			if a.Statuses[i] > obs.Passive || math.IsNaN(x) {
+				continue
+			}
+			innovation, increment := a.set.Items[i].Value-fit.Mean, x-fit.Mean
+			if mismatch := increment - fit.Increment; !math.IsNaN(mismatch) {
+				s := &sums[a.typeOf(i)]
+				s.mismatches += mismatch * mismatch
+				s.innovations += innovation*innovation + fit.Spread*fit.Spread*mostMismatch*mostMismatch
+			}
+			fit.Increment = increment
 		}
-		innovation, increment := a.set.Items[i].Value-fit.Mean, x-fit.Mean
-		if mismatch := increment - fit.Increment; !math.IsNaN(mismatch) {
-			k := a.typeOf(i)
-			mismatches[k] += mismatch * mismatch
-			innovations[k] += innovation*innovation + fit.Spread*fit.Spread*mostMismatch*mostMismatch
-		}
-		fit.Increment = increment
-	}
+	})
 	for i := 0; i < len(a.Fits) && !isRecentred; i++ {
-		if k := a.typeOf(i); mismatches[k] > mostMismatch*mostMismatch*innovations[k] {
+		if s := sums[a.typeOf(i)]; s.mismatches > mostMismatch*mostMismatch*s.innovations {
 			a.Fits[i].Signal = math.NaN()
 		}
 	}
+	return err
 }
 
-// scratchMoments is the folder for the mean of a cycle whose moments are not kept.
-const scratchMoments = ".moments"
-
-// momentsFolder returns where the moments of a cycle go, and whether they stay there.
-func (r *run) momentsFolder(cycle int) (folder string, isKept bool) {
-	switch {
-	case cycle == r.cycles:
-		return r.staged(""), true
-	case r.keeps(cycle):
-		return r.keptFolder(cycle), true
-	}
-	return r.staged(scratchMoments), false
-}
-
-// meanAlone is a sink of moments that drops all but the mean.
-type meanAlone[T assim.Float] struct{ assim.Sink[T] }
-
-func (m meanAlone[T]) Write(moment int, slab grid.Slab, values []T) error {
-	if moment != assim.MomentMean {
-		return nil
-	}
-	return m.Sink.Write(moment, slab, values)
-}
-
-// observeMean has the leader apply H to the mean that the analysis has written.
-func (f *fileAnalysis) observeMean(ctx context.Context, r *run) error {
-	folder, isKept := r.momentsFolder(f.result.cycle)
-	if !isKept {
-		defer os.RemoveAll(folder)
-	}
-	mean, err := f.members.OpenState(filepath.Join(folder, output.MeanFile), false)
-	if err != nil {
-		return err
-	}
-	hx, err := mean.Observe(ctx, 0, len(f.batch.Items), preprocess.Operator[float64](f.batch, nil))
-	if err != nil {
-		return err
-	}
+// meanHx returns H of the analysis's mean, which is NaN for the observations of other times.
+func (f *fileAnalysis) meanHx() []float64 {
+	hx := f.result.MeanHx
 	for i := range hx {
-		isGiven := f.batch.Items[i].Variable == ""
-		if isGiven || len(f.slots) > 0 && f.batch.Offset(i) != 0 {
+		if len(f.slots) > 0 && f.batch.Items[i].Offset != 0 {
 			hx[i] = math.NaN()
 		}
 	}
-	f.result.adoptMean(hx, r.job.Inflation.Recentre != nil)
-	return nil
+	return hx
 }
 
 // A network is the observations of a twin at one time, by their count, and their operator.
@@ -102,7 +65,7 @@ type network struct {
 }
 
 // observeMean applies H to the mean of an analysis, for the observations made at its time, which come last.
-func (t *twin) observeMean(a *outcome) error {
+func (t *twin) observeMean(r *run, a *outcome) error {
 	hx := make([]float64, len(a.Fits))
 	earlier := len(hx) - t.latest.count
 	for i := range earlier {
@@ -114,6 +77,5 @@ func (t *twin) observeMean(a *outcome) error {
 	if err := t.latest.operator.Observe(hx[earlier:], t.moments.Values[assim.MomentMean]); err != nil {
 		return err
 	}
-	a.adoptMean(hx, false)
-	return nil
+	return a.adoptMean(r.Apart(), hx, false)
 }

@@ -32,7 +32,7 @@ func outcomeOf(step assim.Step) *outcome {
 func (t *twin) record(r *run, step assim.Step) error {
 	a := outcomeOf(step)
 	t.last = a
-	if err := t.observeMean(a); err != nil {
+	if err := t.observeMean(r, a); err != nil {
 		return err
 	}
 	if err := r.writeSurvey(step.Result, t.model.Grid()); err != nil {

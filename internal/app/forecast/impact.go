@@ -146,7 +146,7 @@ func (s *session) observeAnalysis(cycle int) (observed *experiment.Observed, ya 
 		return nil, nil, err
 	}
 	ya = obsspace.NewOwned(filter.Config{Members: s.size})
-	ya.Reset(decomp.Even(len(observed.Items), s.Size()), s.Rank())
+	ya.Reset(obsspace.Whole(observed.Set, decomp.Even(len(observed.Items), s.Size())), s.Rank())
 
 	state := make([]float64, s.tiling.grid.Len())
 	hx := make([]float64, len(observed.Items))

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/forward"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/ensemble"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/obsfile"
@@ -189,4 +190,9 @@ func (b *Batch) typeNumber(r *obsfile.Record, table string) (uint16, error) {
 	b.Types = append(b.Types, key.Name)
 	b.typeKeys = append(b.typeKeys, key)
 	return uint16(len(b.Types) - 1), nil
+}
+
+// Operator returns the observation operator H.
+func (b *Batch) Operator() assim.Operator {
+	return forward.Interpolation(b.request.Members.Grid, b.speeds)
 }

@@ -86,3 +86,24 @@ func Deliver[T any](c comm.Comm, owners decomp.Partition, items []int32, records
 	}
 	return nil
 }
+
+// Repartition takes this rank's part of a list that one partition divides among the ranks,
+// and returns its part under another.
+func Repartition[T any](c comm.Comm, from, to decomp.Partition, mine []T) ([]T, error) {
+	if slices.Equal(from, to) {
+		return mine, nil
+	}
+	// overlaps cuts this rank's part under one partition into a message for each rank's part under the other.
+	overlaps := func(values []T, own, other decomp.Partition) (messages []Message[T]) {
+		first, end := own.Range(c.Rank())
+		for at := first; at < end; {
+			rank := other.Owner(at)
+			next := min(other[rank+1], end)
+			messages = append(messages, Message[T]{rank, values[at-first : next-first]})
+			at = next
+		}
+		return messages
+	}
+	part := make([]T, to.Size(c.Rank()))
+	return part, SendRecv(c, overlaps(mine, from, to), overlaps(part, to, from))
+}

@@ -1,0 +1,72 @@
+package forward
+
+import (
+	"iter"
+	"math"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/obsspace"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
+	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
+	"github.com/enkf-mpi/enkf-mpi/pkg/transpose"
+)
+
+// An Ensemble is the members to which H is applied, at the analysis and perhaps at other times.
+type Ensemble[T transpose.Float] struct {
+	Members int
+	Offsets []float64 // the seconds from the analysis to each other time
+
+	// Load fills Tile with the columns of a pass, at one of the other times, or at the analysis for a time of −1.
+	Load func(time, pass int) error
+	Tile *transpose.Tile[T]
+}
+
+// FillTable puts each member's H(x) into the table of each observation's owner. It is NaN where H cannot be applied.
+// The tile is left with the analysis's members in the last pass. Every rank calls it.
+func (o *Observer[T]) FillTable(team collective.Team, e Ensemble[T], table *obsspace.Owned) error {
+	first, end := table.Range()
+	for i := first; i < end; i++ {
+		for m := range e.Members {
+			table.Members(i)[m] = math.NaN()
+		}
+	}
+	items, times := o.View.Set.Items, newTimes(e.Offsets, end-first, e.Members)
+	observeAt := func(time int, use Use[T]) (err error) {
+		use.Tile, use.Members = e.Tile, e.Members
+		for pass := 0; pass < len(o.Passes) && err == nil; pass++ {
+			if err = e.Load(time, pass); err == nil {
+				err = o.Observe(team, pass, use)
+			}
+		}
+		return err
+	}
+	for time, offset := range e.Offsets {
+		err := observeAt(time, Use[T]{
+			Wants: func(o *obs.Observation) bool { return times.needs(o, offset) },
+			Take:  func(i int, hx []float64) { times.keep(i-first, &items[i], offset, hx) },
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return observeAt(-1, Use[T]{Take: func(i int, hx []float64) { times.interpolate(table.Members(i), i-first, &items[i], hx) }})
+}
+
+// DeliverGiven puts into the owners' tables the H(x) that some observations of this rank's share bring along.
+// They ascend, and may be nil. Every rank calls it.
+func DeliverGiven(team collective.Team, share *obsspace.Share, given iter.Seq2[int, []float64], members int,
+	table *obsspace.Owned,
+) error {
+	var (
+		numbers []int32
+		rows    []float64
+	)
+	if given != nil {
+		for i, hx := range given {
+			numbers = append(numbers, int32(share.Shares[team.Rank()]+i))
+			rows = append(rows, hx[:members]...)
+		}
+	}
+	return collective.Deliver(team, table.Owners, numbers, rows, members, func(number int, hx []float64) {
+		copy(table.Members(table.Own(number)), hx)
+	})
+}

@@ -1,0 +1,178 @@
+package forward
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/obsspace"
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/tiling"
+	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/parallel"
+	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
+	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
+	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
+	"github.com/enkf-mpi/enkf-mpi/pkg/transpose"
+)
+
+// A Problem is the observations that a rank knows, and the tiles in which H is applied to them.
+type Problem struct {
+	Grid     *grid.Grid
+	Operator Operator
+	View     *obsspace.View
+	Columns  []int32            // the nearest to each observation, or −1
+	Passes   []decomp.Partition // the tiles of each pass
+}
+
+// An Observer applies H to the observations whose home is one of a rank's tiles.
+type Observer[T transpose.Float] struct {
+	Problem
+	operators []Operator // of each thread
+
+	due     [][]int32     // by pass: the observations whose last column comes in that pass, along the grid's curve
+	lastUse map[int32]int // the pass until which each borrowed column is kept
+	state   tileState[T]
+	rows    []float64
+}
+
+// NewObserver finds a rank's observations, and the columns that it must borrow for them.
+func NewObserver[T transpose.Float](team collective.Team, p Problem) *Observer[T] {
+	o := &Observer[T]{Problem: p, due: make([][]int32, len(p.Passes)), lastUse: map[int32]int{}}
+	o.state = tileState[T]{grid: p.Grid, borrowed: map[int32][]T{}}
+	for range team.Threads {
+		o.operators = append(o.operators, p.Operator.Clone())
+	}
+	var columns []int32
+	hasAllColumns := len(p.Passes) == 1 && team.Size() == 1
+	for i, nearest := range p.Columns {
+		observation := &p.View.Set.Items[i]
+		if nearest < 0 || observation.Variable == "" || !o.holds(team.Rank(), o.passOf(nearest), nearest) {
+			continue
+		}
+		if !hasAllColumns {
+			columns, _ = p.Operator.Place(columns[:0], observation)
+		}
+		o.schedule(team.Rank(), i, columns)
+	}
+	for _, due := range o.due {
+		slices.SortFunc(due, func(i, j int32) int { return cmp.Compare(p.Columns[i], p.Columns[j]) })
+	}
+	return o
+}
+
+func (o *Observer[T]) passOf(column int32) int {
+	pass, _ := tiling.Locate(o.Passes, int(column))
+	return pass
+}
+
+func (o *Observer[T]) holds(rank, pass int, column int32) bool {
+	first, end := o.Passes[pass].Range(rank)
+	return first <= int(column) && int(column) < end
+}
+
+// schedule puts an observation into the first pass by which all its columns have come.
+func (o *Observer[T]) schedule(rank, i int, columns []int32) {
+	pass := 0
+	if len(columns) > 0 {
+		pass = o.passOf(slices.Max(columns))
+	}
+	o.due[pass] = append(o.due[pass], int32(i))
+	for _, c := range columns {
+		if !o.holds(rank, pass, c) {
+			o.lastUse[c] = max(o.lastUse[c], pass)
+		}
+	}
+}
+
+// A Use says what to apply H to, and where H(x) goes.
+type Use[T transpose.Float] struct {
+	Tile    *transpose.Tile[T]
+	Members int                           // the first so many of the tile
+	Wants   func(o *obs.Observation) bool // nil for all
+	Take    func(i int, hx []float64)     // on the owner of observation i
+}
+
+// roundValues bounds the H(x) that a rank sends in one round.
+const roundValues = 1 << 18
+
+// Observe applies H in the tile of a pass. Every rank calls it, for one pass after another.
+func (o *Observer[T]) Observe(team collective.Team, pass int, use Use[T]) error {
+	o.state.tile = use.Tile
+	if err := o.borrow(team, pass, use.Members); err != nil {
+		return err
+	}
+	due := o.due[pass]
+	if use.Wants != nil {
+		due = slices.DeleteFunc(slices.Clone(due), func(i int32) bool { return !use.Wants(&o.View.Set.Items[i]) })
+	}
+	most, err := collective.Reduce(team, len(due), func(a, b int) int { return max(a, b) })
+	step := max(roundValues/use.Members, 1)
+	for done := 0; done < most && err == nil; done += step {
+		err = o.observeSome(team, due[min(done, len(due)):min(done+step, len(due))], use)
+	}
+	maps.DeleteFunc(o.state.borrowed, func(c int32, _ []T) bool { return o.lastUse[c] == pass })
+	return err
+}
+
+// borrow gets the columns of a pass that this rank needs beyond its tile, or in a later pass.
+func (o *Observer[T]) borrow(team collective.Team, pass, members int) error {
+	wanted := make([][]int32, team.Size())
+	for _, c := range slices.Sorted(maps.Keys(o.lastUse)) {
+		if itsPass, lender := tiling.Locate(o.Passes, int(c)); itsPass == pass {
+			wanted[lender] = append(wanted[lender], c)
+		}
+	}
+	asked, err := collective.ExchangeLists(team, wanted)
+	if err != nil {
+		return err
+	}
+	lent := make([][]T, team.Size())
+	for rank, columns := range asked {
+		for _, c := range columns {
+			values, stride := o.state.tile.Column(int(c))
+			for m := range members {
+				lent[rank] = append(lent[rank], values[m*stride:][:o.Grid.Rows(int(c), int(c)+1)]...)
+			}
+		}
+	}
+	arrived, err := collective.ExchangeLists(team, lent)
+	for rank, values := range arrived {
+		for _, c := range wanted[rank] {
+			count := members * o.Grid.Rows(int(c), int(c)+1)
+			o.state.borrowed[c], values = values[:count], values[count:]
+		}
+	}
+	return err
+}
+
+// observeSome applies H to some observations, and delivers each one's H(x), after its number, to its owner.
+func (o *Observer[T]) observeSome(team collective.Team, observations []int32, use Use[T]) error {
+	const threadShare = 256
+	width := 1 + use.Members
+	o.rows = kernel.Grow(o.rows, len(observations)*width)
+	_ = parallel.For(team.Threads, (len(observations)+threadShare-1)/threadShare, func(thread, share int) error {
+		for k := share * threadShare; k < min((share+1)*threadShare, len(observations)); k++ {
+			o.operators[thread].Apply(o.rows[k*width+1:][:use.Members], &o.View.Set.Items[observations[k]], &o.state)
+		}
+		return nil
+	})
+
+	outgoing := make([][]float64, team.Size())
+	for k, i := range observations {
+		row, number := o.rows[k*width:][:width], o.View.Number(int(i))
+		row[0] = float64(number)
+		if owner := o.View.Owners.Owner(number); owner == team.Rank() {
+			use.Take(int(i), row[1:])
+		} else {
+			outgoing[owner] = append(outgoing[owner], row...)
+		}
+	}
+	arrived, err := collective.ExchangeLists(team, outgoing)
+	for _, rows := range arrived {
+		for row := range slices.Chunk(rows, width) {
+			use.Take(o.View.Find(int(row[0])), row[1:])
+		}
+	}
+	return err
+}

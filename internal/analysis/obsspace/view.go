@@ -1,0 +1,80 @@
+package obsspace
+
+import (
+	"slices"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
+	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
+	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
+	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
+)
+
+// A View is the observations that one rank knows, in the order of the input: all of them, or only those that it owns
+// and those near its tiles. The steps of an analysis name an observation by its index in the view. Between ranks,
+// in messages and as the key of random numbers, it goes by its number among all.
+type View struct {
+	Set    *obs.Set
+	Owners decomp.Partition // of the numbers
+
+	numbers []int32 // of each in Set; nil if those are all, on every rank
+}
+
+// Whole returns the view of a rank that has all observations, as every other rank does.
+func Whole(set *obs.Set, owners decomp.Partition) *View { return &View{Set: set, Owners: owners} }
+
+// IsWhole reports whether every rank has all observations.
+func (v *View) IsWhole() bool { return v.numbers == nil }
+
+// Number returns the number of observation i among all.
+func (v *View) Number(i int) int {
+	if v.IsWhole() {
+		return i
+	}
+	return int(v.numbers[i])
+}
+
+// Numbers returns those of some observations.
+func (v *View) Numbers(observations []int32) []int32 {
+	if v.IsWhole() {
+		return observations
+	}
+	numbers := make([]int32, len(observations))
+	for k, i := range observations {
+		numbers[k] = v.numbers[i]
+	}
+	return numbers
+}
+
+// Find returns the index of the observation with a number, or else of the next one in the view.
+func (v *View) Find(number int) int {
+	if v.IsWhole() {
+		return number
+	}
+	i, _ := slices.BinarySearch(v.numbers, int32(number))
+	return i
+}
+
+// Announce takes a value for each observation that this rank owns, and returns one for each in its view.
+// Every rank calls it.
+func Announce[T any](c comm.Comm, v *View, own []T) ([]T, error) {
+	if v.IsWhole() {
+		return collective.AllGather(c, v.Owners, own)
+	}
+	shares, wanted := collective.Divide(v.numbers, v.Owners), make([][]int32, c.Size())
+	for rank := range wanted {
+		wanted[rank] = v.numbers[shares[rank]:shares[rank+1]]
+	}
+	asked, err := collective.ExchangeLists(c, wanted)
+	if err != nil {
+		return nil, err
+	}
+	answers := make([][]T, c.Size())
+	for rank, numbers := range asked {
+		answers[rank] = slices.Grow(answers[rank], len(numbers))
+		for _, number := range numbers {
+			answers[rank] = append(answers[rank], own[int(number)-v.Owners[c.Rank()]])
+		}
+	}
+	arrived, err := collective.ExchangeLists(c, answers)
+	return slices.Concat(arrived...), err
+}

@@ -1,0 +1,96 @@
+package assim
+
+import (
+	"math"
+	"slices"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/forward"
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/scheme"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
+	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
+	"github.com/enkf-mpi/enkf-mpi/pkg/transpose"
+)
+
+// observe reads the prior, and brings each member's H(x) to the observations' owners. If there is only one pass,
+// the prior then lies in the tiles.
+func (a *Analyzer[T]) observe(team collective.Team, r *request[T], p *plan) error {
+	defer a.meter.start(Observe)()
+	if r.Shared == nil {
+		return a.priorToTiles(team, r, p, 0, true)
+	}
+	r.observer = forward.NewObserver[T](team, forward.Problem{
+		Grid: a.grid, Operator: r.Shared.Operator, View: p.View, Columns: p.Columns, Passes: p.Passes,
+	})
+	r.meanHx = slices.Repeat([]float64{math.NaN()}, p.View.Owners.Size(team.Rank()))
+	e := forward.Ensemble[T]{Members: a.config.Filter.Members, Tile: &a.tiles.members}
+	for _, other := range r.Shared.OtherTimes {
+		e.Offsets = append(e.Offsets, other.Offset)
+	}
+	e.Load = func(time, pass int) error {
+		if time < 0 {
+			return a.priorToTiles(team, r, p, pass, pass == 0)
+		}
+		a.transposer.Tiles = p.Passes[pass]
+		return a.read(team, r, e.Tile, r.Shared.OtherTimes[time].Members)
+	}
+	if err := r.observer.FillTable(team, e, a.owned); err != nil {
+		return err
+	}
+	return forward.DeliverGiven(team, r.share, r.Shared.Given, e.Members, a.owned)
+}
+
+// observeMean applies H to the mean of the analysis in the tile of a pass, if the task is Shared.
+func (a *Analyzer[T]) observeMean(team collective.Team, r *request[T], pass int) error {
+	if r.Shared == nil {
+		return nil
+	}
+	defer a.meter.start(Observe)()
+	first, _ := a.owned.Range()
+	take := func(i int, hx []float64) { r.meanHx[i-first] = hx[MomentMean] }
+	return r.observer.Observe(team, pass, forward.Use[T]{Tile: &a.tiles.moments, Members: MomentMean + 1, Take: take})
+}
+
+// observing returns a source that takes from each whole member what the observations' owners need of it:
+// the H(x) of a task that is not Shared, and the sample of a scheme that has one. It also returns those vectors.
+func (a *Analyzer[T]) observing(source Source[T], r *request[T], s scheme.Scheme) (Source[T], []transpose.Observed) {
+	o := &observer[T]{source: source, meter: a.meter}
+	var observed []transpose.Observed
+	if r.Shared == nil {
+		o.prior = r.Prior
+		if first, end := a.Members(); end > first {
+			o.hx = make([]float64, len(r.Observations.Items))
+		}
+		observed = append(observed, a.owned.Observed(func(int) []float64 { return o.hx }))
+	}
+	if sampler, samples := s.(scheme.Sampler[T]); samples {
+		o.sampler = sampler
+		observed = append(observed, sampler.Observed(a.owned.Owners, a.comm.Rank()))
+	}
+	return o, observed
+}
+
+// An observer is a source that looks at each member on the way.
+type observer[T Float] struct {
+	source  Source[T]
+	prior   Prior[T]          // nil if H is applied in the tiles
+	sampler scheme.Sampler[T] // nil unless the scheme is one
+	meter   *Meter
+	hx      []float64
+}
+
+func (o *observer[T]) Read(member int, slab grid.Slab, values []T) error {
+	if err := o.source.Read(member, slab, values); err != nil {
+		return err
+	}
+	defer o.meter.start(Observe)()
+	if o.sampler != nil {
+		o.sampler.Sample(slab, values)
+	}
+	if o.prior == nil {
+		return nil
+	}
+	if slab.Offset == 0 {
+		clear(o.hx)
+	}
+	return o.prior.Observe(member, slab, values, o.hx)
+}

@@ -1,0 +1,201 @@
+package assim
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"sync"
+	"testing"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
+	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
+	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
+	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
+	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
+)
+
+// sharedStates are states that several ranks may write, and that note who does.
+type sharedStates struct {
+	*States
+	rank    int
+	writers *sync.Map
+}
+
+func (sharedStates) Create(int) (bool, error) { return true, nil }
+func (sharedStates) Join()                    {}
+
+func (s sharedStates) Write(member int, slab grid.Slab, values []float64) error {
+	s.writers.Store(s.rank, true)
+	return s.States.Write(member, slab, values)
+}
+
+// shareOf returns some consecutive observations, with every report that reaches into them.
+func shareOf(set *obs.Set, first, end int) *obs.Set {
+	share := &obs.Set{Items: set.Items[first:end]}
+	for _, r := range set.Reports {
+		if r.First < end && r.First+r.Count > first {
+			r.First -= first
+			share.Reports = append(share.Reports, r)
+		}
+	}
+	return share
+}
+
+type sharedOutcome struct {
+	outcome
+	writers int
+}
+
+// analyzeShared gives each rank a share of the observations, and joins the ranks' results.
+func (w *world) analyzeShared(config Config, shares decomp.Partition, change func(int, *Task[float64])) (sharedOutcome, error) {
+	masked := slices.Repeat([]float64{math.NaN()}, w.grid.Len())
+	out := sharedOutcome{outcome: outcome{members: cloneAll(w.members), moments: cloneAll([][]float64{masked, masked, masked})}}
+	results, writers := make([]*Result, shares.Parts()), new(sync.Map)
+	err := comm.Run(shares.Parts(), func(c comm.Comm) (err error) {
+		task := Task[float64]{
+			Observations: shareOf(w.set, shares[c.Rank()], shares[c.Rank()+1]), Shared: new(Shared[float64]),
+			Prior:     &States{Values: w.members},
+			Posterior: sharedStates{&States{Values: out.members}, c.Rank(), writers},
+			Moments:   sharedStates{&States{Values: out.moments}, c.Rank(), new(sync.Map)},
+		}
+		if change != nil {
+			change(c.Rank(), &task)
+		}
+		results[c.Rank()], err = must(NewAnalyzer[float64](c, w.grid, config)).Analyze(context.Background(), task)
+		return err
+	})
+	if err != nil {
+		return out, err
+	}
+	out.Result = results[0]
+	for _, r := range results[1:] {
+		out.Statuses = slices.Concat(out.Statuses, r.Statuses)
+		out.Fits = slices.Concat(out.Fits, r.Fits)
+		out.MeanHx = slices.Concat(out.MeanHx, r.MeanHx)
+	}
+	for range writers.Range {
+		out.writers++
+	}
+	return out, nil
+}
+
+// bySlabs observes the values that it is given, and so sees their noise.
+type bySlabs struct {
+	*States
+	observe func(hx []float64, slab grid.Slab, values []float64)
+}
+
+func (b bySlabs) Observe(_ int, slab grid.Slab, values, hx []float64) error {
+	b.observe(hx, slab, values)
+	return nil
+}
+
+// withDecay gives the soundings the kind of correlation that a share can have.
+func (w *world) withDecay() *world {
+	for k, r := range w.set.Reports {
+		w.set.Reports[k] = obs.Report{First: r.First, Count: r.Count, Decay: &obs.Decay{Share: 0.6, Length: 15}}
+	}
+	return w
+}
+
+func TestSharedObservationsGiveEveryMethodTheSameBits(t *testing.T) {
+	for _, method := range filter.Methods() {
+		for k, option := range pinnedOptions {
+			p := newPinned(method, option.change)
+			if p.withDecay().refuses(p.config) != nil {
+				continue
+			}
+			// The shares are uneven, some are empty, and they cut soundings.
+			n := len(p.set.Items)
+			shares := [...]decomp.Partition{{0, 1, 1, 102, 113, n}, {0, 0, 10, 21, 50, 50, 81, 130, 201, n}}[k%2]
+			h := must(obs.Interpolate(p.grid, p.set))
+			extras := func(ranks int) func(int, *Task[float64]) {
+				return func(rank int, task *Task[float64]) {
+					for m, end := decomp.Even(pinnedMembers, ranks).Range(rank); m < end; m++ {
+						task.Parameters = append(task.Parameters, p.members[m][:2])
+					}
+					if p.extras {
+						task.ModelNoise = pinnedNoise()
+						task.Prior = bySlabs{&States{Values: p.members}, obs.BySlabs[float64](h)}
+					}
+				}
+			}
+			want, err := p.analyze(p.config, 1, extras(1))
+			if err != nil {
+				continue // the method refuses one of the observations
+			}
+			p.config.Memory = int64(k % 3 / 2) // a third of the options go in passes
+			got, err := p.analyzeShared(p.config, shares, extras(shares.Parts()))
+			for short, isShort := errors.AsType[*MemoryError](err); isShort; short, isShort = errors.AsType[*MemoryError](err) {
+				p.config.Memory = short.Needed + 4_000
+				got, err = p.analyzeShared(p.config, shares, extras(shares.Parts()))
+			}
+			if err != nil {
+				t.Fatalf("%s %s: %v", method, option.name, err)
+			}
+			describe := func(o outcome) string {
+				return fmt.Sprint(o.Digest, o.Statuses, o.Fits, o.Parameters, o.Ranks, o.Inflation, o.Rounds, o.Chained)
+			}
+			if describe(got.outcome) != describe(want) || !sameBits(got.members, want.members) ||
+				!sameBits(got.moments, want.moments[:3]) || (got.Passes > 1) != (p.config.Memory > 0) {
+				t.Errorf("%s %s in %d passes differs from one rank with all observations", method, option.name, got.Passes)
+			}
+			p.checkMeanHx(t, got.outcome)
+		}
+	}
+}
+
+func (w *world) checkMeanHx(t *testing.T, got outcome) {
+	t.Helper()
+	want := make([]float64, len(w.set.Items))
+	_ = must(obs.Interpolate(w.grid, w.set)).Observe(want, got.moments[MomentMean])
+	for i, status := range got.Statuses {
+		if status <= obs.Passive && got.MeanHx[i] != want[i] {
+			t.Fatalf("H of the mean is %v for observation %d, want %v", got.MeanHx[i], i, want[i])
+		}
+	}
+}
+
+func TestRanksBeyondTheMembersShareTheWriting(t *testing.T) {
+	w := newWorld(3).withDecay()
+	got := must(w.analyzeShared(configFor(filter.LETKF, 3, 1), decomp.Even(len(w.set.Items), 12), nil))
+	if got.writers != 12 {
+		t.Errorf("%d of 12 ranks wrote the 3 members", got.writers)
+	}
+}
+
+// The members grow by 1 in an hour, and then by 3 in the next.
+func TestHxIsInterpolatedInTimeOrGiven(t *testing.T) {
+	w := newWorld(4)
+	shifted := func(by float64) Source[float64] {
+		states := cloneAll(w.members)
+		for _, state := range states {
+			floats.AddConst(by, state)
+		}
+		return &States{Values: states}
+	}
+	offsets, shifts := []float64{-9000, -3600, -900, 0, 1800, 3600, 9000}, []float64{-1, -1, -0.25, 0, 1.5, 3, 3}
+	w.set = new(obs.Set)
+	for _, offset := range offsets {
+		w.set.Items = append(w.set.Items, obs.Observation{Point: grid.Point{Lon: 50}, Variable: "h", Error: 1, Offset: offset})
+	}
+	w.set.Items = append(w.set.Items, obs.Observation{Point: grid.Point{Lon: 200}, Error: 1, Offset: 1800})
+	got := must(w.analyzeShared(configFor(filter.LETKF, 4, 1), decomp.Partition{0, 0, 3, 3, 8}, func(rank int, task *Task[float64]) {
+		task.Shared.OtherTimes = []Timed[float64]{{3600, shifted(3)}, {-3600, shifted(-1)}}
+		if rank == 3 {
+			task.Shared.Given = func(yield func(int, []float64) bool) { yield(4, []float64{1, 2, 3, 6}) }
+		}
+	}))
+	for i, shift := range shifts {
+		if change := got.Fits[i].Mean - got.Fits[3].Mean; math.Abs(change-shift) > 1e-12 {
+			t.Errorf("after %v s H(x) has changed by %v, want %v", offsets[i], change, shift)
+		}
+	}
+	if got.Fits[7].Mean != 3 {
+		t.Errorf("the given H(x) has the mean %v", got.Fits[7].Mean)
+	}
+}
