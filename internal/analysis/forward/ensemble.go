@@ -29,7 +29,7 @@ func (o *Observer[T]) FillTable(team collective.Team, e Ensemble[T], table *obss
 			table.Members(i)[m] = math.NaN()
 		}
 	}
-	items, times := o.View.Set.Items, newTimes(e.Offsets, end-first, e.Members)
+	items, times := o.View.Set.Items, NewTimes(e.Offsets, end-first, e.Members)
 	observeAt := func(time int, use Use[T]) (err error) {
 		use.Tile, use.Members = e.Tile, e.Members
 		for pass := 0; pass < len(o.Passes) && err == nil; pass++ {
@@ -41,14 +41,14 @@ func (o *Observer[T]) FillTable(team collective.Team, e Ensemble[T], table *obss
 	}
 	for time, offset := range e.Offsets {
 		err := observeAt(time, Use[T]{
-			Wants: func(o *obs.Observation) bool { return times.needs(o, offset) },
-			Take:  func(i int, hx []float64) { times.keep(i-first, &items[i], offset, hx) },
+			Wants: func(o *obs.Observation) bool { return times.Needs(o, offset) },
+			Take:  func(i int, hx []float64) { times.Keep(i-first, &items[i], offset, hx) },
 		})
 		if err != nil {
 			return err
 		}
 	}
-	return observeAt(-1, Use[T]{Take: func(i int, hx []float64) { times.interpolate(table.Members(i), i-first, &items[i], hx) }})
+	return observeAt(-1, Use[T]{Take: func(i int, hx []float64) { times.Interpolate(table.Members(i), i-first, &items[i], hx) }})
 }
 
 // DeliverGiven puts into the owners' tables the H(x) that some observations of this rank's share bring along.

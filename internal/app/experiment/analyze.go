@@ -17,7 +17,6 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/quantity/calendar"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
-	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
 
 // A destination is where one analysis of files goes.
@@ -116,9 +115,6 @@ func analyzeFiles[T assim.Float](ctx context.Context, r *run, f *fileAnalysis, c
 	t.Shared = &assim.Shared[T]{Operator: f.batch.Operator(), Given: f.givenHx()}
 	for _, s := range f.slots {
 		t.Shared.OtherTimes = append(t.Shared.OtherTimes, assim.Timed[T]{Offset: s.offset, Members: t.reader(s.members)})
-	}
-	if !r.Leads() {
-		t.Observations, t.Shared.Given = new(obs.Set), nil
 	}
 	t.Survey = cycle == r.cycles
 	first, end := analyzer.Members()

@@ -9,7 +9,6 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/files/ensemble"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/textfile"
-	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/launch"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
@@ -118,22 +117,14 @@ func (f *fileAnalysis) listObservations(r *run, prior *outcome, listAll bool) {
 
 // observePrior applies H to one member after another, and returns the statuses and the prior's part of each fit.
 func (f *fileAnalysis) observePrior(ctx context.Context, r *run) (*outcome, error) {
-	prior := newTrajectory[float64](f)
-	defer func() { _ = prior.Close() }()
-	prior.Survey()
+	prior := newTrajectory(f)
+	defer prior.close()
+	prior.readers[0].Survey()
 	count, members := len(f.batch.Items), f.members.Members()
 	hx, means, squares := make([]float64, count), make([]float64, count), make([]float64, count)
-	var values []float64
 	for m := range members {
-		clear(hx)
-		for _, slab := range f.members.Grid.Slabs(checkedValues) {
-			values = kernel.Grow(values, slab.Len)
-			if err := cmp.Or(context.Cause(ctx), prior.Read(m, slab, values)); err != nil {
-				return nil, err
-			}
-			if err := prior.Observe(m, slab, values, hx); err != nil {
-				return nil, err
-			}
+		if err := prior.observe(ctx, m, hx); err != nil {
+			return nil, err
 		}
 		for i, x := range hx { // Welford's recurrence
 			step := x - means[i]
@@ -141,7 +132,7 @@ func (f *fileAnalysis) observePrior(ctx context.Context, r *run) (*outcome, erro
 			squares[i] += step * (x - means[i])
 		}
 	}
-	if err := f.inspectMembers(r, prior.Findings()); err != nil {
+	if err := f.inspectMembers(r, prior.readers[0].Findings()); err != nil {
 		return nil, err
 	}
 
@@ -162,9 +153,6 @@ func (f *fileAnalysis) observePrior(ctx context.Context, r *run) (*outcome, erro
 	a := f.describe(result, 1)
 	return a, a.sumUp(r, f.batch.First, f.members.Grid)
 }
-
-// checkedValues is how many values of a member Check holds at once.
-const checkedValues = 1 << 20
 
 func (c *externalCycle) checkLaterCycles(r *run) error {
 	rows := [][]string{{"cycle", "time", "observations, before masks"}}

@@ -136,7 +136,7 @@ func (p *Replay) network(cycle int) (*Observed, error) {
 	if err := c.observe(p.run, p.run.Apart()); err != nil {
 		return nil, err
 	}
-	operator := preprocess.Operator[float64](c.batch, nil)
+	operator := c.batch.BySlabs()
 	o := &Observed{Set: &c.batch.Set, H: func(member int, state []float64) ([]float64, error) {
 		hx := make([]float64, len(c.batch.Items))
 		for _, slab := range c.members.Grid.Slabs(len(state)) {

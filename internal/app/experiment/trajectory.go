@@ -2,16 +2,13 @@ package experiment
 
 import (
 	"cmp"
-	"errors"
+	"context"
 	"math"
 	"slices"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/forward"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/ensemble"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
-	"github.com/enkf-mpi/enkf-mpi/internal/files/preprocess"
-	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
-	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
-	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 )
 
 // A slot is the members at one time of a window.
@@ -56,82 +53,48 @@ func (f *fileAnalysis) openOtherTimes(r *run) (inputs []string, err error) {
 	return inputs, nil
 }
 
-// A trajectory is a prior whose H(x) is interpolated linearly in time between
-// slots. Before the first slot and after the last, H(x) is that of the nearest slot.
-type trajectory[T assim.Float] struct {
-	*ensemble.Reader[T]
-	grid   *grid.Grid
-	others []*ensemble.Reader[T]
-	shares [][]share // of each of the others
-
-	values     []T
-	own, other []float64
+// A trajectory gives the H(x) of one member after another, at each observation's own time.
+type trajectory struct {
+	*fileAnalysis
+	readers []*ensemble.Reader[float64] // of the analysis's time, and then of each slot
+	times   *forward.Times
+	atSlot  []float64
 }
 
-type share struct {
-	observation int
-	weight      float64
-}
-
-func newTrajectory[T assim.Float](f *fileAnalysis) *trajectory[T] {
-	reader := func(members *ensemble.Files) *ensemble.Reader[T] {
-		return ensemble.NewReader(members, preprocess.Operator[T](f.batch, f.numbers))
+func newTrajectory(f *fileAnalysis) *trajectory {
+	operator := f.batch.BySlabs()
+	t := &trajectory{fileAnalysis: f, atSlot: make([]float64, len(f.batch.Items))}
+	t.readers = append(t.readers, ensemble.NewReader(f.members, operator))
+	var offsets []float64
+	for _, s := range f.slots {
+		t.readers = append(t.readers, ensemble.NewReader(s.members, operator))
+		offsets = append(offsets, s.offset)
 	}
-	t := &trajectory[T]{Reader: reader(f.members), grid: f.members.Grid}
-	if len(f.slots) == 0 {
-		return t
-	}
-	slots := append(slices.Clone(f.slots), slot{})
-	slices.SortFunc(slots, func(a, b slot) int { return cmp.Compare(a.offset, b.offset) })
-	shares := make([][]share, len(slots))
-	for i := range f.batch.Items {
-		at := min(max(f.batch.Offset(i), slots[0].offset), slots[len(slots)-1].offset)
-		after, exact := slices.BinarySearchFunc(slots, at, func(s slot, at float64) int { return cmp.Compare(s.offset, at) })
-		weight := 1.0
-		if !exact {
-			weight = (at - slots[after-1].offset) / (slots[after].offset - slots[after-1].offset)
-			shares[after-1] = append(shares[after-1], share{i, 1 - weight})
-		}
-		shares[after] = append(shares[after], share{i, weight})
-	}
-	for k, s := range slots {
-		if s.members != nil && shares[k] != nil {
-			t.others = append(t.others, reader(s.members))
-			t.shares = append(t.shares, shares[k])
-		}
-	}
+	t.times = forward.NewTimes(offsets, len(f.batch.Items), 1)
 	return t
 }
 
-// Observe implements assim.Prior. It adds to H(x) at the analysis the shares of
-// its change at the other times, so one that is the same at all keeps its bits.
-func (t *trajectory[T]) Observe(member int, slab grid.Slab, values []T, hx []float64) error {
-	err := t.Reader.Observe(member, slab, values, hx)
-	isLastSlab := slab.Offset+slab.Len == t.grid.Len()
-	if err != nil || len(t.others) == 0 || !isLastSlab {
-		return err
-	}
-	t.own = append(t.own[:0], hx...)
-	for k, other := range t.others {
-		t.other = append(t.other[:0], make([]float64, len(hx))...)
-		for _, slab := range t.grid.Slabs(len(values)) {
-			t.values = kernel.Grow(t.values, slab.Len)
-			if err := other.Read(member, slab, t.values); err != nil {
-				return err
+func (t *trajectory) observe(ctx context.Context, member int, hx []float64) error {
+	items := t.batch.Items
+	for k, s := range t.slots {
+		if err := t.readers[1+k].ObserveMember(ctx, member, t.atSlot); err != nil {
+			return err
+		}
+		for i := range items {
+			if t.times.Needs(&items[i], s.offset) {
+				t.times.Keep(i, &items[i], s.offset, t.atSlot[i:i+1])
 			}
-			_ = other.Observe(member, slab, t.values, t.other)
-		}
-		for _, s := range t.shares[k] {
-			hx[s.observation] += s.weight * (t.other[s.observation] - t.own[s.observation])
 		}
 	}
-	return nil
-}
-
-func (t *trajectory[T]) Close() error {
-	err := t.Reader.Close()
-	for _, other := range t.others {
-		err = errors.Join(err, other.Close())
+	err := t.readers[0].ObserveMember(ctx, member, t.atSlot)
+	for i := range items {
+		t.times.Interpolate(hx[i:i+1], i, &items[i], t.atSlot[i:i+1])
 	}
 	return err
+}
+
+func (t *trajectory) close() {
+	for _, r := range t.readers {
+		_ = r.Close() // they have only read
+	}
 }

@@ -111,6 +111,11 @@ func (e *Files) Observe(ctx context.Context, member, observations int, operator 
 	return hx, nil
 }
 
+// ObserveMember reads a member, and gives each slab to the reader's operator.
+func (r *Reader[T]) ObserveMember(ctx context.Context, member int, hx []float64) error {
+	return r.observeAll(ctx, member, member+1, hx)
+}
+
 // observeAll reads the members from first to end−1, and gives each slab to the operator.
 func (r *Reader[T]) observeAll(ctx context.Context, first, end int, hx []float64) error {
 	var values []T

@@ -95,7 +95,7 @@ func (b *Batch) forecastSuspects() ([][]float64, error) {
 	if len(b.suspects) == 0 {
 		return nil, nil
 	}
-	members, operator := b.request.Members, Operator[float64](b, nil)
+	members, operator := b.request.Members, b.BySlabs()
 	count := min(sampledMembers, members.Members())
 	forecasts := make([][]float64, len(b.suspects))
 	for k := range count {

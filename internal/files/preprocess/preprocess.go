@@ -13,7 +13,6 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/files/ensemble"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/obsfile"
-	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
 	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
@@ -63,11 +62,10 @@ type Batch struct {
 	firstStation, lastStation   station
 	firstHasMoved, lastHasMoved bool // it has become a superobservation
 
-	speeds        []obs.Derived
-	supplied      []suppliedHx
-	suspects      []suspect
-	unplaced      string // the error about the first observation that nominal levels leave outside
-	interpolation *obs.Interpolation
+	speeds   []obs.Derived
+	supplied []suppliedHx
+	suspects []suspect
+	unplaced string // the error about the first observation that nominal levels leave outside
 }
 
 // A suppliedHx is the H(x) of each member for one observation, as its file gives it.
@@ -78,12 +76,6 @@ type suppliedHx struct {
 
 // Type returns the index in Types of the type of observation i.
 func (b *Batch) Type(i int) int { return int(b.typeOf[i]) }
-
-// Offset returns how many seconds after the analysis an observation was made, if the window needs times.
-func (b *Batch) Offset(i int) float64 { return b.Items[i].Offset }
-
-// Speeds returns the quantities that an observation may name besides the state's variables.
-func (b *Batch) Speeds() []obs.Derived { return b.speeds }
 
 // Supplied yields each observation of the share whose file gives its H(x): its index in the share, which ascends,
 // and the H(x) of each member of the whole ensemble.
@@ -119,9 +111,7 @@ func Read(r Request, earlier *Batch) (*Batch, error) {
 	if err := b.readFiles(readers); err != nil {
 		return nil, err
 	}
-	if err := collective.Agree(r.Comm, b.interpolate()); err != nil {
-		return nil, err
-	}
+	b.place()
 	all, err := b.agree(readers)
 	if err != nil {
 		return nil, err
@@ -138,11 +128,8 @@ func Read(r Request, earlier *Batch) (*Batch, error) {
 	return b, b.correlateProfiles()
 }
 
-// interpolate builds the operator H, and marks the observations that lie outside the grid.
-func (b *Batch) interpolate() (err error) {
-	b.interpolation, err = obs.Interpolate(b.request.Members.Grid, &b.Set, b.speeds...)
-	return err
-}
+// place marks the observations to which H cannot be applied.
+func (b *Batch) place() { forward.Mark(b.Operator(), b.request.Members.Grid.Space(), b.Items) }
 
 // UnusedTypes lists the job's types that no observation has.
 func (b *Batch) UnusedTypes() (names []string) {
@@ -155,19 +142,19 @@ func (b *Batch) UnusedTypes() (names []string) {
 	return names
 }
 
-// Operator returns the observation operator H of a batch. If the members are a subset of the ensemble, numbers
-// gives the index of each in the whole, by which a supplied H(x) is looked up. Otherwise numbers is nil.
-func Operator[T assim.Float](b *Batch, numbers []int) ensemble.Operator[T] {
-	interpolate := obs.BySlabs[T](b.interpolation)
-	return func(member int, slab grid.Slab, values []T, hx []float64) {
-		interpolate(hx, slab, values)
-		if numbers != nil {
-			member = numbers[member]
-		}
-		if slab.Offset == 0 {
-			for _, s := range b.supplied {
-				hx[s.observation] = s.values[member]
-			}
+// Operator returns the observation operator H.
+func (b *Batch) Operator() assim.Operator {
+	return forward.Interpolation(b.request.Members.Grid, b.speeds)
+}
+
+// BySlabs returns H for one member after another on this rank. It gives an observation the H(x) that its file supplies.
+func (b *Batch) BySlabs() ensemble.Operator[float64] {
+	g := b.request.Members.Grid
+	h := forward.NewBySlabs(g, b.Operator(), b.Items)
+	return func(member int, slab grid.Slab, values, hx []float64) {
+		h.Take(hx, slab, values)
+		for k := 0; k < len(b.supplied) && slab.Offset+slab.Len == g.Len(); k++ {
+			hx[b.supplied[k].observation] = b.supplied[k].values[member]
 		}
 	}
 }
@@ -190,9 +177,4 @@ func (b *Batch) typeNumber(r *obsfile.Record, table string) (uint16, error) {
 	b.Types = append(b.Types, key.Name)
 	b.typeKeys = append(b.typeKeys, key)
 	return uint16(len(b.Types) - 1), nil
-}
-
-// Operator returns the observation operator H.
-func (b *Batch) Operator() assim.Operator {
-	return forward.Interpolation(b.request.Members.Grid, b.speeds)
 }

@@ -72,12 +72,13 @@ func (b *Batch) thinAndSuperob() error {
 	if err := b.reduceToBoxes(sizes); err != nil {
 		return err
 	}
-	return collective.Agree(b.request.Comm, b.interpolate()) // a superobservation has a new position
+	b.place() // a superobservation has a new position
+	return nil
 }
 
 // findMasked marks the observations that the first member masks.
 func (b *Batch) findMasked() error {
-	hx, err := b.request.Members.Observe(context.Background(), 0, len(b.Items), Operator[float64](b, nil))
+	hx, err := b.request.Members.Observe(context.Background(), 0, len(b.Items), b.BySlabs())
 	for i, x := range hx {
 		if o := &b.Items[i]; o.Status <= obs.Passive && math.IsNaN(x) {
 			o.Status = obs.Masked

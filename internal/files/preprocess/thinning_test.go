@@ -59,12 +59,12 @@ func TestASuperobservationIsTheMeanWeightedByPrecision(t *testing.T) {
 	b := readRows(t, r, "1,1,,s,6,1,2020010100", "4,1,,s,12,2,2020010101", "4,7,,s,18,2,2020010102")
 	wantStatuses(t, b, obs.Used, obs.Merged, obs.Merged)
 
-	hx, err := r.Members.Observe(t.Context(), 0, len(b.Items), Operator[float64](b, nil))
+	hx, err := r.Members.Observe(t.Context(), 0, len(b.Items), b.BySlabs())
 	if err != nil {
 		t.Fatal(err)
 	}
 	o := b.Items[0]
-	got := []float64{o.Lon, o.Lat, o.Value, o.Error, b.Offset(0), hx[0]}
+	got := []float64{o.Lon, o.Lat, o.Value, o.Error, b.Items[0].Offset, hx[0]}
 	want := []float64{2, 2, 9, math.Sqrt(1 / 1.5), hour / 2, 1.6} // s = 1 + x/10 + y/5
 	if !floats.EqualApprox(got, want, 1e-12) {
 		t.Errorf("x, y, value, error, time and H(x) are %v, want %v", got, want)
