@@ -62,7 +62,8 @@ func TestInterpolatedSingleTransformsInterpolateTheAnalyses(t *testing.T) {
 	want.Add(&want, &part)
 	testenv.EachKernel(t, func(family kernel.Family) {
 		var between Transform
-		between.Interpolate([3]Transform{singleTransformOf(t, f, one), {}, singleTransformOf(t, f, other)}, [3]float64{0.2, 0.3, 0.5})
+		corners := [3]Transform{singleTransformOf(t, f, one), {}, singleTransformOf(t, f, other)}
+		between.Interpolate(corners, [3]float64{0.2, 0.3, 0.5})
 		col := one.column()
 		f.Apply(col, between)
 		if d := distance(col, &want); !(d <= 1e-4) {

@@ -14,7 +14,9 @@ type precision struct {
 
 var (
 	double = precision{broadcast: VBROADCASTSD, multiply: VMULPD, multiplyAdd: VFMADD231PD, scaleAndAdd: VFMADD213PD}
-	single = precision{isSingle: true, broadcast: VBROADCASTSS, multiply: VMULPS, multiplyAdd: VFMADD231PS, scaleAndAdd: VFMADD213PS}
+	single = precision{
+		isSingle: true, broadcast: VBROADCASTSS, multiply: VMULPS, multiplyAdd: VFMADD231PS, scaleAndAdd: VFMADD213PS,
+	}
 )
 
 // splat fills a new register with the float64 at m, in this precision.
