@@ -105,7 +105,7 @@ func (c membersInFiles) Forecast(ctx context.Context, cycle int) (err error) {
 	if err := r.timed(assim.Read, func() error { return c.openForecasts(r, cycle, stops) }); err != nil {
 		return err
 	}
-	return r.meter.Measure(assim.Read, func() error { return c.observe(r, r.Apart()) })
+	return r.meter.Measure(assim.Read, func() error { return c.observe(r, r) })
 }
 
 // Analyze analyses the members that have survived, and smooths the earlier analyses within the lag.
@@ -127,7 +127,7 @@ func (c membersInFiles) Record(_ context.Context, cycle int, _ *assim.Result) er
 		return err
 	}
 	return r.meter.Measure(assim.Write, func() error {
-		if err := r.OnLeader(func() error { return c.tables.addCycle(r, r.Apart(), c.result) }); err != nil {
+		if err := c.tables.addCycle(r, r, c.result); err != nil {
 			return err
 		}
 		counts := c.result.overall.counts

@@ -47,7 +47,7 @@ func (f *fileAnalysis) prepare(r *run) ([]string, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := f.observe(r, r.Apart()); err != nil {
+	if err := f.observe(r, r); err != nil {
 		return nil, err
 	}
 	if err := f.checkMemory(r, len(f.batch.Items)); err != nil {
@@ -74,7 +74,7 @@ func (f *fileAnalysis) openPrior(r *run) (paths []string, err error) {
 		return nil, err
 	}
 	f.shelf = obsfile.NewShelf()
-	f.members, err = openMembers(r.Apart(), r.job, paths, f.shelf)
+	f.members, err = openMembers(r, r.job, paths, f.shelf)
 	if err != nil {
 		return nil, err
 	}
@@ -217,10 +217,7 @@ func (f *fileAnalysis) execute(ctx context.Context, r *run) error {
 		return err
 	}
 	return r.timed(assim.Write, func() error {
-		if !r.Leads() {
-			return nil
-		}
-		if err := f.writeObservations(r.Apart(), r.staged(output.ObservationsFile)); err != nil || !r.Leads() {
+		if err := f.writeObservations(r, r.staged(output.ObservationsFile)); err != nil || !r.Leads() {
 			return err
 		}
 		t := tables{}

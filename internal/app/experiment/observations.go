@@ -6,12 +6,11 @@ import (
 	"strconv"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
-	"github.com/enkf-mpi/enkf-mpi/internal/sys/launch"
 )
 
 // writeObservations repeats the input's columns, of all files together, and adds each observation's fit and status.
 // Every rank calls it, and writes the rows of its share.
-func (f *fileAnalysis) writeObservations(r *launch.Process, path string) error {
+func (f *fileAnalysis) writeObservations(r *run, path string) error {
 	var inputs [][]string
 	for _, input := range f.batch.Inputs {
 		inputs = append(inputs, input.Columns)

@@ -12,7 +12,7 @@ import (
 
 // review sums up the latest analysis, notes it in the summary, and warns of what seems wrong. Every rank calls it.
 func (f *fileAnalysis) review(r *run, saturated int) error {
-	if err := f.result.sumUp(r.Apart(), f.batch.First, f.members.Grid); err != nil {
+	if err := f.result.sumUp(r, f.batch.First, f.members.Grid); err != nil {
 		return err
 	}
 	f.warn(r, saturated)
