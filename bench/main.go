@@ -47,8 +47,10 @@ var sections = []section{
 	{"parallel", measureParallel},
 	{"memory", measureMemory},
 	{"balance", measureBalance},
+	{"counts", measureCounts},
 	{"plan", measurePlan},
 	{"observations", measureObservations},
+	{"shares", measureShares},
 }
 
 func main() {

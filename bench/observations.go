@@ -32,3 +32,15 @@ func measureObservations(r *report) {
 	r.note("a million observations read, placed and checked, s", seconds[1e6]-seconds[0])
 	r.atMost("the same against 100,000", (seconds[1e6]-seconds[0])/(seconds[1e5]-seconds[0]), 12)
 }
+
+// measureShares measures the memory of a rank that shares millions of observations with seven others.
+func measureShares(r *report) {
+	const ranks, members = 8, "/prior/mem0[01][1-8].nc" // 16 of them
+	folder := scratch("shares")
+	sizes := workload.Sizes{Columns: 128 * 64, Levels: 2, Observations: 2_000_000, Cutoff: 200e3}
+	check(must(workload.Sized(sizes)).Write(folder, 0, 1))
+	call := process{ranks: ranks, threads: 1, args: []string{"analyze", workload.JobFile(folder), "--prior", folder + members}}
+	o := call.once()
+	r.atMost("2 million observations on 8 ranks: peak MB of a rank", o.peakMemory()/1e6, 350)
+	r.note("the whole process, s", o.Seconds["process"])
+}

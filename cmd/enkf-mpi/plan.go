@@ -16,9 +16,10 @@ import (
 
 func planCommand() *cobra.Command {
 	var (
-		o                         experiment.Options
-		machine                   experiment.Machine
-		latency, bandwidth, batch string
+		o                                   experiment.Options
+		machine                             experiment.Machine
+		latency, bandwidth, forecast, batch string
+		sizes                               map[string]string
 	)
 	command := &cobra.Command{
 		Use:     "plan [JOB]",
@@ -31,6 +32,9 @@ func planCommand() *cobra.Command {
 	flags.IntVar(&machine.Threads, "threads", 1, "threads on each rank")
 	flags.StringVar(&latency, "latency", "2us", "the `time` that a message takes to start, which doctor measures")
 	flags.StringVar(&bandwidth, "bandwidth", "2GB/s", "the `rate` at which a rank can send, which doctor measures")
+	flags.StringVar(&forecast, "forecast", "", "the `time` that an external model takes for one member and one cycle")
+	flags.StringToStringVar(&sizes, "sizes", nil,
+		"plan without a job, from a `list` such as members=80,columns=1e6,levels=50,observations=1e6,cutoff=500km")
 	addBatchFlag(command, &batch)
 	flags.StringVar(&o.Out, "out", "out", "the output `folder` of the planned job")
 	addSetFlag(command, &o.Job.Sets)
@@ -39,6 +43,9 @@ func planCommand() *cobra.Command {
 	command.RunE = func(_ *cobra.Command, args []string) (err error) {
 		if err := readFlags(args); err != nil {
 			return err
+		}
+		if sizes != nil && (o.Job.Name != "" || o.Job.Flags != nil || o.Job.Sets != nil || batch != "") {
+			return fault.Input("--sizes plans without a job, so it takes no job, no keys and no --sbatch")
 		}
 		if o.Job.Name == "" && o.Job.Flags == nil {
 			o.Job.Name = defaultJob
@@ -49,8 +56,18 @@ func planCommand() *cobra.Command {
 		if machine.Bandwidth, err = units.Size.Parse(strings.TrimSuffix(bandwidth, "/s")); err != nil {
 			return fault.Input("--bandwidth: %w", err)
 		}
-		return launch.Alone(func(ctx context.Context, rank *launch.Process) error {
-			plan, err := experiment.NewPlan(ctx, rank, o, machine)
+		if forecast != "" {
+			if machine.Forecast, err = units.Time.Parse(forecast); err != nil {
+				return fault.Input("--forecast: %w", err)
+			}
+		}
+		return launch.Alone(func(ctx context.Context, rank *launch.Process) (err error) {
+			var plan *experiment.Plan
+			if sizes != nil {
+				plan, err = experiment.PlanSizes(sizes, machine)
+			} else {
+				plan, err = experiment.NewPlan(ctx, rank, o, machine)
+			}
 			if err != nil {
 				return err
 			}

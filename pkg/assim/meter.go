@@ -42,6 +42,7 @@ type Meter struct {
 	Messages      int64   // sent to other ranks, and received from them
 	Work          float64 // the sum of filter.Config.Cost over the columns analysed
 	Observations  int     // the most rows of H(x) held at once
+	Memory        int64   // the most bytes in its tiles, its slabs and its observations
 
 	spent [phases]time.Duration
 }
@@ -60,6 +61,7 @@ func (m *Meter) Add(other Meter) {
 	m.BytesReceived += other.BytesReceived
 	m.Messages += other.Messages
 	m.Work += other.Work
+	m.Memory = max(m.Memory, other.Memory)
 	m.Observations = max(m.Observations, other.Observations)
 }
 

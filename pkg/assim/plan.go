@@ -98,3 +98,18 @@ func (a *Analyzer[T]) budget(r *request[T], needs scheme.Needs, observations int
 		PerRow: int64(states*valueBytes[T]()) + needs.RowBytes,
 	}
 }
+
+// held returns the memory of a rank besides the slabs, given the rows of its tile and of its table,
+// and the observations that it knows.
+func (a *Analyzer[T]) held(r *request[T], p *plan, tileRows, tableRows, known int) int64 {
+	observations := 8*a.owned.Table.Width()*tableRows + bytesPerObservation*known
+	return a.budget(r, p.Scheme.Needs(), 0).PerRow*int64(tileRows) + int64(observations)
+}
+
+// noteMemory counts what this rank has held.
+func (a *Analyzer[T]) noteMemory(r *request[T], p *plan) {
+	for _, tiles := range p.Passes {
+		held := a.held(r, p, a.grid.Rows(tiles.Range(a.comm.Rank())), a.meter.Observations, len(p.View.Set.Items))
+		a.meter.Memory = max(a.meter.Memory, held+int64(a.transposer.PeakValues()*valueBytes[T]()))
+	}
+}

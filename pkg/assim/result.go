@@ -107,6 +107,7 @@ func (a *Analyzer[T]) result(team collective.Team, r *request[T], p *plan, o *pr
 	defer a.comm.waitIn(TransposeBack)()
 	defer a.meter.start(Observe)()
 	a.meter.Work += t.work
+	a.noteMemory(r, p)
 	result := &Result{Passes: len(p.Passes), Statuses: o.Statuses}
 	if err := a.addColumnTotals(team, result, r, t); err != nil {
 		return nil, err

@@ -153,6 +153,14 @@ func (t *Task[T]) writers(owners decomp.Partition) decomp.Partition {
 	return owners
 }
 
+// momentWriters says which rank writes which moment, given the node of each rank.
+func (t *Task[T]) momentWriters(nodes []int) decomp.Partition {
+	if t.Shared == nil {
+		return collective.OnRankZero(t.moments(), len(nodes))
+	}
+	return decomp.Spread(t.moments(), nodes)
+}
+
 // nameOf asks the prior, if it knows better than a number.
 func (t *Task[T]) nameOf(member int) string {
 	if names, ok := t.Prior.(interface{ Name(member int) string }); ok {

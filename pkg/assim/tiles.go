@@ -54,12 +54,15 @@ func (a *Analyzer[T]) priorToTiles(team collective.Team, r *request[T], p *plan,
 
 // read brings members to a tile. The ranks share the reading if the task allows it, and if some would else be idle.
 func (a *Analyzer[T]) read(team collective.Team, r *request[T], tile *transpose.Tile[T], from Source[T]) error {
-	members := a.config.Filter.Members
-	if r.Shared == nil || team.Size() <= members {
+	if r.Shared == nil || !isAnyIdle(a.members) {
 		return a.readWhole(team, tile, a.members, from)
 	}
 	defer a.meter.start(Transpose)()
-	return a.transposer.ToTilesShared(team.Context, tile, members, meteredSource[T]{from, a.meter})
+	return a.transposer.ToTilesShared(team.Context, tile, a.config.Filter.Members, meteredSource[T]{from, a.meter})
+}
+
+func isAnyIdle(owners decomp.Partition) bool {
+	return len(slices.Compact(slices.Clone(owners))) < len(owners)
 }
 
 // readWhole brings states to a tile from their owners.
@@ -104,10 +107,8 @@ func (a *Analyzer[T]) toMembers(team collective.Team, r *request[T]) (err error)
 	defer a.comm.waitIn(TransposeBack)()
 	defer a.meter.start(TransposeBack)()
 	outputs := []output[T]{{&a.tiles.members, r.writers(a.members), r.Posterior}}
-	if r.has.moments && r.Shared != nil {
-		outputs = append(outputs, output[T]{&a.tiles.moments, decomp.Spread(r.moments(), a.config.Nodes), r.Moments})
-	} else if r.has.moments {
-		outputs = append(outputs, output[T]{&a.tiles.moments, collective.OnRankZero(r.moments(), team.Size()), r.Moments})
+	if r.has.moments {
+		outputs = append(outputs, output[T]{&a.tiles.moments, r.momentWriters(a.config.Nodes), r.Moments})
 	}
 	for k, lagged := range r.Lagged {
 		outputs = append(outputs, output[T]{&a.tiles.lagged[k], r.writers(a.members), lagged.Posterior})
@@ -140,8 +141,7 @@ func (a *Analyzer[T]) write(team collective.Team, r *request[T], k int, o output
 
 // join creates the states of an output and joins all ranks to it, if it can be shared and some ranks would else be idle.
 func (a *Analyzer[T]) join(team collective.Team, r *request[T], o output[T]) (isJoined bool, err error) {
-	isAnyIdle := len(slices.Compact(slices.Clone(o.writers))) < len(o.writers)
-	if r.Shared == nil || !isAnyIdle {
+	if r.Shared == nil || !isAnyIdle(o.writers) {
 		return false, nil
 	}
 	defer a.meter.start(Write)()

@@ -54,6 +54,7 @@ func (t *Transposer[T]) route(tile *Tile[T], s schedule, turn int) *route[T] {
 	if hasPiece {
 		t.placeInPiece(r, mine, take)
 	}
+	t.peakValues = max(t.peakValues, mine.Len+len(t.messages)-len(free))
 	return r
 }
 

@@ -63,3 +63,13 @@ func (s schedule) at(rank, turn int) (p piece, hasOne bool) {
 	number := s.pieces[rank] + turn
 	return piece{member: number / len(s.slabs), Slab: s.slabs[number%len(s.slabs)]}, true
 }
+
+// Pieces says which rank moves which slabs of some members, as ToTiles does or, if they are shared, as ToTilesShared.
+// The pieces are numbered member by member.
+func (t *Transposer[T]) Pieces(members decomp.Partition, areShared bool) (slabs []grid.Slab, pieces decomp.Partition) {
+	s := t.byMember(members)
+	if areShared {
+		s = t.bySlab(members[members.Parts()], members.Parts())
+	}
+	return s.slabs, s.pieces
+}

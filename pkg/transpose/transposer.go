@@ -47,7 +47,11 @@ type Transposer[T Float] struct {
 
 	slab, messages []T
 	observed       []float64
+	peakValues     int
 }
+
+// PeakValues returns the most values that have been in the transposer's buffers at once.
+func (t *Transposer[T]) PeakValues() int { return t.peakValues }
 
 // agreeEvery is how many values a rank moves between checks that no rank has failed.
 const agreeEvery = 1 << 22

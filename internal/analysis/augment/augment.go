@@ -5,7 +5,6 @@
 package augment
 
 import (
-	"cmp"
 	"math"
 	"slices"
 
@@ -36,20 +35,20 @@ type Nearest struct {
 
 // FindNearest picks those of a halo whose nearest column is from first to end−1, given that of each observation.
 func FindNearest(halo *obsspace.Halo, columnOf []int32, first, end int) *Nearest {
-	var places []int
+	keys := make([]uint64, 0, len(halo.Observations)) // a column, and then a place in the halo
 	for k, i := range halo.Observations {
 		if c := int(columnOf[i]); first <= c && c < end {
-			places = append(places, k)
+			keys = append(keys, uint64(c)<<32|uint64(k))
 		}
 	}
-	slices.SortFunc(places, func(j, k int) int {
-		return cmp.Or(cmp.Compare(columnOf[halo.Observations[j]], columnOf[halo.Observations[k]]), j-k)
-	})
-	n := &Nearest{halo: halo, Locals: slices.Repeat([]Local{{Variance: math.NaN()}}, len(places))}
-	for _, k := range places {
-		n.Observations = append(n.Observations, halo.Observations[k])
-		n.columns = append(n.columns, columnOf[halo.Observations[k]])
-		n.rows = append(n.rows, halo.Rows[k])
+	slices.Sort(keys)
+	n := &Nearest{
+		halo: halo, Locals: slices.Repeat([]Local{{Variance: math.NaN()}}, len(keys)),
+		Observations: make([]int32, len(keys)), columns: make([]int32, len(keys)), rows: make([]int32, len(keys)),
+	}
+	for j, key := range keys {
+		n.Observations[j], n.rows[j] = halo.Observations[uint32(key)], halo.Rows[uint32(key)]
+		n.columns[j] = int32(key >> 32)
 	}
 	return n
 }

@@ -23,16 +23,21 @@ func samplingStep(total int) int {
 	return step
 }
 
-// CostsOfAll estimates the work of each column, for a plan that has all observations. It also returns the most
-// observations near one column. A rank that is alone needs neither.
-func (p *Plan) CostsOfAll(ranks int) (costs []float64, crowd int) {
-	sample, step := new(obs.Set), samplingStep(len(p.set.Items))
-	for i := 0; i < len(p.set.Items) && ranks > 1; i += step {
+// sample returns some observations of a plan that has all, and the step from one to the next.
+func (p *Plan) sample() (sample *obs.Set, step int) {
+	step = samplingStep(len(p.set.Items))
+	if step == 1 {
+		return p.set, 1
+	}
+	sample = new(obs.Set)
+	for i := 0; i < len(p.set.Items); i += step {
 		sample.Items = append(sample.Items, p.set.Items[i])
 	}
-	return p.costs(sample, step, ranks)
+	return sample, step
 }
 
+// costs estimates the work of each column from a sample. It also returns the most observations near one column.
+// A rank that is alone needs neither.
 func (p *Plan) costs(sample *obs.Set, step, ranks int) (costs []float64, crowd int) {
 	g := p.settings.Grid
 	if ranks == 1 {
@@ -60,11 +65,11 @@ func (p *Plan) cutTiles(team collective.Team, share *obsspace.Share) error {
 	if team.Rank() == 0 {
 		costs, crowd = p.costs(sample, step, team.Size())
 	}
-	budget := p.settings.Budget(p.Scheme.Needs(), MostInView(share.Total(), crowd, team.Size()))
+	budget := p.settings.Budget(p.Scheme.Needs(), mostInView(share.Total(), crowd, team.Size()))
 	p.Passes, err = tiling.Plan(team, p.settings.Grid, costs, budget)
 	return err
 }
 
-// MostInView estimates the observations that a rank will know, before the tiles are cut: its own, those of a tile
+// mostInView estimates the observations that a rank will know, before the tiles are cut: its own, those of a tile
 // with thrice its share, and those around the tile. The crowd is the most that are near one column.
-func MostInView(total, crowd, ranks int) int { return min(total, 4*total/ranks+2*crowd) }
+func mostInView(total, crowd, ranks int) int { return min(total, 4*total/ranks+2*crowd) }

@@ -57,7 +57,8 @@ func ForAll(team collective.Team, s Settings, set *obs.Set) (*Plan, error) {
 	}
 	var costs []float64
 	if team.Rank() == 0 {
-		costs, _ = p.CostsOfAll(team.Size())
+		sample, step := p.sample()
+		costs, _ = p.costs(sample, step, team.Size())
 	}
 	if p.Passes, err = tiling.Plan(team, s.Grid, costs, s.Budget(p.Scheme.Needs(), len(set.Items))); err != nil {
 		return nil, err

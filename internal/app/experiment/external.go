@@ -223,10 +223,6 @@ func (c *externalCycle) surviving(all []string) (paths []string) {
 	return paths
 }
 
-func (c *externalCycle) predict(r *run, _ int) (*assim.Prediction, error) {
-	return nil, r.job.Errorf("model.name", "the time of an external model is unknown; plan one analysis of its files instead")
-}
-
 func (c *externalCycle) printResults(r *run) {
 	r.console.Printf("\nThe last analysis:")
 	c.fileAnalysis.printResults(r)

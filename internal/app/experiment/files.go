@@ -7,6 +7,7 @@ import (
 	"math"
 	"path/filepath"
 	"slices"
+	"time"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/files/ensemble"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
@@ -22,15 +23,16 @@ import (
 
 // A fileAnalysis is one analysis of members in files.
 type fileAnalysis struct {
-	members *ensemble.Files
-	numbers []int // of the members in the whole ensemble; nil if they are all of it
-	window  preprocess.Window
-	shelf   *obsfile.Shelf // the files of observations that are open
-	batch   *preprocess.Batch
-	slots   []slot // of the window, besides the analysis
-	factors string // the file of the factors from which adaptive inflation starts, if any
-	result  *outcome
-	doubted ensemble.Doubts // the warnings about the members that have been given
+	members   *ensemble.Files
+	numbers   []int // of the members in the whole ensemble; nil if they are all of it
+	window    preprocess.Window
+	shelf     *obsfile.Shelf // the files of observations that are open
+	batch     *preprocess.Batch
+	slots     []slot // of the window, besides the analysis
+	factors   string // the file of the factors from which adaptive inflation starts, if any
+	result    *outcome
+	observing time.Duration   // that reading the latest observations took
+	doubted   ensemble.Doubts // the warnings about the members that have been given
 }
 
 // prepare has the ranks read the observations together, so they agree on the outcome of each step before that.
@@ -50,7 +52,7 @@ func (f *fileAnalysis) prepare(r *run) ([]string, error) {
 	if err := f.observe(r, r); err != nil {
 		return nil, err
 	}
-	if err := f.checkMemory(r, len(f.batch.Items)); err != nil {
+	if err := f.checkMemory(r, f.batch.Total); err != nil {
 		return nil, err
 	}
 	f.warnOfNominalLevels(r)
@@ -199,6 +201,7 @@ func (f *fileAnalysis) setWindow(r *run) error {
 // observe reads this rank's share of the observations of the window, and places them on the members' grid.
 // The ranks that share them all call it.
 func (f *fileAnalysis) observe(r *run, sharers comm.Comm) (err error) {
+	defer func(start time.Time) { f.observing = time.Since(start) }(time.Now())
 	f.batch, err = preprocess.Read(preprocess.Request{
 		Comm: sharers, Shelf: f.shelf,
 		Job: r.job, Members: f.members, Size: r.summary.Members, Vertical: r.config.Localization.Vertical, Window: f.window,
@@ -255,5 +258,10 @@ func (f *fileAnalysis) predict(r *run, ranks int) (*assim.Prediction, error) {
 }
 
 func predictFiles[T assim.Float](f *fileAnalysis, config assim.Config, ranks int) (*assim.Prediction, error) {
-	return assim.Predict(f.members.Grid, config, ranks, assim.Task[T]{Observations: &f.batch.Set, OneWriter: f.oneWriter()})
+	task := assim.Task[T]{Observations: &f.batch.Set, OneWriter: f.oneWriter(), Shared: new(assim.Shared[T])}
+	task.Shared.OtherTimes = make([]assim.Timed[T], len(f.slots))
+	if f.members.CanShareWriting() {
+		task.Posterior = new(ensemble.Writer[T])
+	}
+	return assim.Predict(f.members.Grid, config, ranks, task)
 }

@@ -46,6 +46,10 @@ func (r *run) checkMemory(values, valueBytes, observations int) error {
 	return nil
 }
 
+// garbagePercent is how far the heap may grow between collections, in an analysis of files. Most of the heap
+// is a few long arrays of numbers, which cost a collection nothing, so Go's default of 100 would only waste memory.
+const garbagePercent = 10
+
 // headroom is for the libraries' buffers, code not yet paged in, and garbage.
 const headroom = 12 << 20
 
@@ -61,6 +65,7 @@ type budget struct {
 func (r *run) limitMemory() (budget, error) {
 	b, allowed := budget{job: r.job}, int64(r.job.Resources.Memory.Value)
 	if r.job.Resources.Memory.Text == "" {
+		debug.SetGCPercent(garbagePercent)
 		return b, nil
 	}
 	debug.SetGCPercent(3)

@@ -4,7 +4,10 @@ import (
 	"context"
 	"os"
 	"path/filepath"
+	"runtime"
 	"time"
+
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
@@ -19,6 +22,14 @@ type Machine struct {
 	Ranks, Threads int
 	Latency        float64 // of a message, in seconds
 	Bandwidth      float64 // of a rank, in bytes a second
+	Forecast       float64 // the seconds that an external model takes for one member and one cycle; zero if unknown
+}
+
+func (m Machine) validate() error {
+	if m.Ranks < 1 || m.Threads < 1 || m.Ranks > mostRanks {
+		return fault.Input("--ranks must be from 1 to %d, and --threads at least 1", mostRanks)
+	}
+	return nil
 }
 
 // A Plan is what a job would take.
@@ -30,6 +41,10 @@ type Plan struct {
 	Memory    []int64 // of each rank, in bytes
 	BytesSent int64   // by all ranks
 	Seconds   phaseTimes
+
+	MostBytes, MostMessages int64 // that any rank sends and receives in one analysis
+
+	leftOut string // of the time
 }
 
 type phaseTimes []float64
@@ -50,14 +65,16 @@ const (
 	mostRanks   = 1 << 20
 	trialCycles = 3
 	mpiMemory   = 12e6 // about what Open MPI or MPICH adds to a rank
+
+	bytesOfShare = 260 // of an observation on the rank that has read it: its text, its record and its fit
 )
 
 // NewPlan plans a job, in one process. Tiles, memory and bytes are counted. The
 // analysis is timed on a sample of its columns. The other phases are timed in
 // trials of the job with a few members, whose output is thrown away.
 func NewPlan(ctx context.Context, rank *launch.Process, o Options, m Machine) (*Plan, error) {
-	if m.Ranks < 1 || m.Threads < 1 || m.Ranks > mostRanks {
-		return nil, fault.Input("--ranks must be from 1 to %d, and --threads at least 1", mostRanks)
+	if err := m.validate(); err != nil {
+		return nil, err
 	}
 	o.Quiet = true
 	start, r := time.Now(), newRun(rank, o)
@@ -72,55 +89,91 @@ func NewPlan(ctx context.Context, rank *launch.Process, o Options, m Machine) (*
 	if err != nil {
 		return nil, err
 	}
+	plan := &Plan{Job: r.job, Machine: m, Members: r.summary.Members, Columns: r.summary.Columns, Cycles: r.cycles}
+	if external, isExternal := d.(*externalCycle); isExternal { // whose analyses are like its first
+		d, r.cycles = &external.fileAnalysis, 1
+	} else if m.Forecast > 0 {
+		return nil, fault.Input("--forecast is the time of an external model, which this job does not have")
+	}
 	fixed, perMember, err := trials(ctx, r, d)
 	if err != nil {
 		return nil, err
 	}
+	if f, hasFiles := d.(*fileAnalysis); hasFiles {
+		plan.estimateFiles(f, predicted, fixed, perMember, loading)
+		return plan, nil
+	}
 	launch.ResetPeak()
 	resident, _ := launch.Memory()
-
-	plan := &Plan{
-		Job: r.job, Machine: m,
-		Members: r.summary.Members, Columns: r.summary.Columns, Cycles: r.cycles, Passes: predicted.Passes,
-	}
-	plan.BytesSent = (predicted.BytesSent + predicted.MomentBytes) * int64(r.cycles)
-	if m.Ranks > 1 {
-		resident += mpiMemory
-	}
-	for _, rank := range predicted.Ranks {
-		if r.cycles > 1 {
-			rank.Memory *= 2 // the garbage collector lets the heap double
-		}
-		plan.Memory = append(plan.Memory, resident+rank.Memory)
-	}
-	plan.estimateSeconds(predicted, fixed, perMember)
+	plan.count(predicted, resident)
+	plan.estimateSeconds(predicted, fixed, perMember, r.cycles)
 	plan.Seconds[assim.Read] += loading
 	return plan, nil
 }
 
-// estimateSeconds scales the trials' times to the busiest rank, and adds the network.
-func (p *Plan) estimateSeconds(predicted *assim.Prediction, fixed, perMember phaseTimes) {
-	busiest, cycles := predicted.Ranks[0], float64(p.Cycles)
+// estimateFiles completes the plan of a job whose members are files. The ranks share all that is done with observations.
+func (p *Plan) estimateFiles(f *fileAnalysis, predicted *assim.Prediction, fixed, perMember phaseTimes, loading float64) {
+	share, observations := 1/float64(p.Ranks), len(f.batch.Items)
+	f.batch, f.shelf, f.result = nil, nil, nil
+	launch.ResetPeak()
+	resident, _ := launch.Memory()
+	runtime.KeepAlive(f)
+	p.count(predicted, resident+int64(share*float64(bytesOfShare*observations)))
+
+	fixed[assim.Observe] *= share
+	fixed[assim.Write] *= share
+	fixed[assim.Read] += loading - (1-share)*f.observing.Seconds()
+	p.estimateSeconds(predicted, fixed, perMember, 1)
+	floats.Scale(float64(p.Cycles), p.Seconds)
+	if p.Job.Kind != job.Run {
+		return
+	}
+	// The model gets a copy of its member, and its output is read once to verify it.
+	each, turns := p.Forecast+perMember[assim.Read]+perMember[assim.Write], predicted.Ranks[0].Members
+	p.Seconds[assim.Forecast] = float64((p.Cycles-1)*((turns+p.Threads-1)/p.Threads)) * each
+	if p.Forecast == 0 {
+		p.leftOut = "the model, whose time for one member --forecast gives"
+	}
+}
+
+// count fills in the memory and the traffic, given what each rank holds besides its analysis.
+func (p *Plan) count(predicted *assim.Prediction, resident int64) {
+	p.Passes = predicted.Passes
+	p.BytesSent = (predicted.BytesSent + predicted.MomentBytes) * int64(p.Cycles)
+	if p.Ranks > 1 {
+		resident += mpiMemory
+	}
+	for _, rank := range predicted.Ranks {
+		if p.Cycles > 1 && p.Job.Model.Name != job.External {
+			rank.Memory *= 2 // the garbage collector lets the heap double
+		}
+		p.Memory = append(p.Memory, resident+rank.Memory)
+		p.MostBytes = max(p.MostBytes, rank.Bytes)
+		p.MostMessages = max(p.MostMessages, rank.Messages)
+	}
+}
+
+// estimateSeconds scales the trials' times to the busiest rank and to some cycles, and adds the network.
+func (p *Plan) estimateSeconds(predicted *assim.Prediction, fixed, perMember phaseTimes, count int) {
+	busiest, cycles := predicted.Ranks[0], float64(count)
 	for _, rank := range predicted.Ranks {
 		busiest.Analyse = max(busiest.Analyse, rank.Analyse)
+		busiest.Reads = max(busiest.Reads, rank.Reads)
+		busiest.Writes = max(busiest.Writes, rank.Writes)
 	}
-	own, written, passes := float64(busiest.Members), float64(busiest.Written), float64(p.Passes)
+	own, written, passes := busiest.Reads, busiest.Writes, float64(p.Passes)
 	repeats := cycles / min(cycles, trialCycles)
-	network := 0.0
-	if p.Ranks > 1 {
-		messages := cycles * float64(predicted.Exchanges*(p.Ranks-1))
-		network = messages*p.Latency + float64(p.BytesSent)/float64(p.Ranks)/p.Bandwidth
-	}
+	network := cycles * (float64(p.MostMessages)*p.Latency + float64(p.MostBytes)/p.Bandwidth) / 2 // both ways at once
 
 	p.Seconds = newPhaseTimes()
 	scaled := func(phase assim.Phase, members float64) float64 { return fixed[phase] + members*perMember[phase] }
-	p.Seconds[assim.Read] = passes * scaled(assim.Read, own)
-	p.Seconds[assim.Observe] = repeats * scaled(assim.Observe, own)
+	p.Seconds[assim.Read] = scaled(assim.Read, passes*own)
+	p.Seconds[assim.Observe] = repeats * scaled(assim.Observe, float64(p.Members)/float64(p.Ranks))
 	p.Seconds[assim.Transpose] = repeats*scaled(assim.Transpose, own) + network/2
 	p.Seconds[assim.Analyse] = cycles * busiest.Analyse.Seconds() / float64(p.Threads)
 	p.Seconds[assim.TransposeBack] = repeats*scaled(assim.TransposeBack, written) + network/2
 	p.Seconds[assim.Write] = repeats*fixed[assim.Write] + passes*written*perMember[assim.Write]
-	if p.Cycles > 1 {
+	if count > 1 {
 		states := (busiest.Members + p.Threads) / p.Threads // of a thread, with the truth
 		p.Seconds[assim.Forecast] = (cycles - 1) / (min(cycles, trialCycles) - 1) * float64(states) * perMember[assim.Forecast]
 	}

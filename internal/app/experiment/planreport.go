@@ -25,13 +25,21 @@ func (p *Plan) String() string {
 	if p.Passes > 1 {
 		fmt.Fprintf(w, "passes\t%d\n", p.Passes)
 	}
-	fmt.Fprintf(w, "bytes exchanged\t%s\nexpected time\t%s\n", units.Bytes(float64(p.BytesSent)), units.Seconds(p.Total()))
+	fmt.Fprintf(w, "bytes exchanged\t%s\n", units.Bytes(float64(p.BytesSent)))
+	if p.Ranks > 1 {
+		fmt.Fprintf(w, "  by the busiest rank\t%s and %s in an analysis, sent and received\n",
+			units.Bytes(float64(p.MostBytes)), fault.Count(int(p.MostMessages), "message"))
+	}
+	fmt.Fprintf(w, "expected time\t%s\n", units.Seconds(p.Total()))
 	for phase, seconds := range p.Seconds {
 		fmt.Fprintf(w, "  %s\t%s\n", assim.Phase(phase), units.Seconds(seconds))
 	}
 	w.Flush()
 	fmt.Fprintf(&text, "\nThis assumes a core like this machine's for each thread, files that keep up with all ranks,\n"+
 		"and a network with a latency of %s and %s/s for each rank.\n", units.Seconds(p.Latency), units.Bytes(p.Bandwidth))
+	if p.leftOut != "" {
+		fmt.Fprintf(&text, "The time leaves out %s.\n", p.leftOut)
+	}
 	return text.String()
 }
 

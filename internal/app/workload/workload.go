@@ -16,7 +16,6 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/files/textfile"
 	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
 	"github.com/enkf-mpi/enkf-mpi/internal/num/keyed"
-	"github.com/enkf-mpi/enkf-mpi/internal/sys/limit"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/netcdf"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
@@ -53,21 +52,10 @@ func New(size float64) (*Workload, error) {
 	if !(size >= 1./256 && size <= 50000) {
 		return nil, fmt.Errorf("the size of the workload must be from 1/256 to 50000, not %g", size)
 	}
-	rows := int(math.Round(latitudes * math.Sqrt(size)))
-	if err := limit.Fit(limit.BytesPerPoint * 2 * float64(rows*rows)); err != nil {
-		return nil, fmt.Errorf("a workload of size %g %w", size, err)
-	}
-	mesh, err := grid.NewLonLat(centres(2*rows, 0, 360), centres(rows, -90, 90))
-	if err != nil {
-		return nil, err
-	}
-	w := &Workload{
-		Cutoff: cutoff / math.Sqrt(size), mesh: mesh, observations: int(observations * size), wavenumber: float64(rows) / 16,
-	}
-	depths := &grid.Levels{Name: "lev", Units: "m", Positive: "down", StandardName: "depth"}
-	depths.Values = centres(Levels, 0, 10*Levels)
-	w.Grid, err = grid.New(grid.Field{Name: Variable, Units: "degC", Mesh: mesh, Levels: depths})
-	return w, err
+	return Sized(Sizes{
+		Columns: int(2 * latitudes * latitudes * size), Levels: Levels,
+		Observations: int(observations * size), Cutoff: cutoff / math.Sqrt(size),
+	})
 }
 
 // NewG2 returns a small atmosphere as centres analyse it, with localization in the vertical too. It has four variables on
@@ -150,7 +138,7 @@ func (w *Workload) Observations(crowded float64) (*obs.Set, error) {
 		}
 		set.Items[i] = obs.Observation{
 			Point:    grid.Point{Lon: round(lon), Lat: round(math.Asin(sine) * 180 / math.Pi)},
-			Level:    w.Grid.Fields()[0].Levels.Values[random.IntN(Levels)],
+			Level:    w.Grid.Fields()[0].Levels.Values[random.IntN(min(Levels, w.Grid.Fields()[0].Depth()))],
 			Variable: Variable,
 			Error:    1,
 		}

@@ -84,8 +84,7 @@ func CopyMember(to, from string, skip func(name string) bool) error {
 // NetCDF-4 is left for Write to make, since the bytes of such a file depend on how often it is closed.
 func (w *Writer[T]) Create(number int) (canShare bool, err error) {
 	m := w.locate(number)
-	parts := w.parts()
-	if slices.ContainsFunc(parts, func(part int) bool { return !w.isClassic(m.file, part) }) {
+	if !w.hasClassicParts(m.file) {
 		return false, nil
 	}
 	canShare = true
@@ -105,6 +104,13 @@ func (w *Writer[T]) Create(number int) (canShare bool, err error) {
 		canShare = canShare && f.IsWorthSharing(target, v.region(m.index, w.layout.Grid.Level(i, 0)))
 	}
 	return canShare, w.Close()
+}
+
+// CanShareWriting reports whether the first member is in a format that several ranks can write.
+func (e *Files) CanShareWriting() bool { return NewCopier[float32](e, nil, "").hasClassicParts(0) }
+
+func (w *Writer[T]) hasClassicParts(file int) bool {
+	return !slices.ContainsFunc(w.parts(), func(part int) bool { return !w.isClassic(file, part) })
 }
 
 // parts returns those of a member's files that have a field.

@@ -17,6 +17,27 @@ func Route[T any](c comm.Comm, send []Message[T]) ([]Message[T], error) {
 	return route(c, send, directRanks)
 }
 
+// A RouteCost is what Route takes on some number of ranks.
+type RouteCost struct {
+	Partners    float64 // to which a rank sends, in all rounds
+	Hops        float64 // of a message to another rank, on average
+	HeaderBytes float64 // that a message gains if it is forwarded
+}
+
+// RouteCostOf returns the cost for a number of ranks.
+func RouteCostOf(ranks int) RouteCost {
+	if ranks <= directRanks {
+		return RouteCost{Partners: float64(ranks - 1), Hops: 1}
+	}
+	cost, radix := RouteCost{HeaderBytes: 8 * headerWords}, radixFor(ranks, directRanks)
+	for stride := 1; stride < ranks; stride *= radix {
+		digits := float64(min(radix, (ranks+stride-1)/stride))
+		cost.Partners += digits - 1
+		cost.Hops += 1 - 1/digits
+	}
+	return cost
+}
+
 func route[T any](c comm.Comm, send []Message[T], partners int) ([]Message[T], error) {
 	if c.Size() > partners {
 		return forward(c, send, radixFor(c.Size(), partners))
