@@ -86,29 +86,58 @@ func New(fields ...Field) (*Grid, error) {
 			g.meshes = append(g.meshes, meshColumns{Mesh: f.Mesh, columnOf: make([]int32, f.Mesh.Len())})
 			columns += f.Mesh.Len()
 		}
-		if _, taken := g.numbers[f.Name]; !taken {
-			g.numbers[f.Name] = i
-		}
-		mesh := &g.meshes[k]
-		g.placed = append(g.placed, placement{g.size, k, mesh.rows})
-		mesh.fields = append(mesh.fields, i)
-		mesh.rows += f.Depth()
-		g.size += f.Depth() * f.Mesh.Len()
+		g.place(i, k)
 	}
 	if columns == 0 || columns > math.MaxInt32 {
 		return nil, errors.New("a grid needs from 1 to 2³¹ − 1 columns")
 	}
 
 	g.columns = alongCurve(g.meshes, columns)
-	g.starts = make([]int, columns+1)
+	g.countRows()
 	for c, col := range g.columns {
 		mesh := &g.meshes[col.mesh]
 		mesh.points = append(mesh.points, col.point)
 		mesh.columns = append(mesh.columns, int32(c))
 		mesh.columnOf[col.point] = int32(c)
-		g.starts[c+1] = g.starts[c] + mesh.rows
 	}
 	return g, nil
+}
+
+// Beside lays out other fields on the columns of this grid, so that both have the same tiles.
+// Each field must lie on one of this grid's meshes. The columns of a mesh without a field have no rows.
+func (g *Grid) Beside(fields ...Field) (*Grid, error) {
+	other := &Grid{fields: slices.Clone(fields), numbers: map[string]int{}, meshes: slices.Clone(g.meshes), columns: g.columns}
+	for k := range other.meshes {
+		other.meshes[k].fields, other.meshes[k].rows = nil, 0
+	}
+	for i, f := range fields {
+		k := slices.IndexFunc(g.meshes, func(m meshColumns) bool { return m.Mesh == f.Mesh })
+		if k < 0 {
+			return nil, fmt.Errorf("%s lies on none of the meshes of the state", f.Name)
+		}
+		other.place(i, k)
+	}
+	other.countRows()
+	return other, nil
+}
+
+// place puts field i after those that a mesh has.
+func (g *Grid) place(i, mesh int) {
+	f, m := &g.fields[i], &g.meshes[mesh]
+	if _, taken := g.numbers[f.Name]; !taken {
+		g.numbers[f.Name] = i
+	}
+	g.placed = append(g.placed, placement{g.size, mesh, m.rows})
+	m.fields = append(m.fields, i)
+	m.rows += f.Depth()
+	g.size += f.Depth() * f.Mesh.Len()
+}
+
+func (g *Grid) countRows() {
+	g.starts = make([]int, len(g.columns)+1)
+	for c, col := range g.columns {
+		g.starts[c+1] = g.starts[c] + g.meshes[col.mesh].rows
+	}
 }
 
 // Fields returns the fields, which the caller must not change.

@@ -29,14 +29,30 @@ const (
 	Outlier            // too far from the forecast
 	Gross              // more likely a gross error than not
 	Unsupported        // at odds with its neighbours
+	Elevated           // its station lies too far above or below the model's terrain
 )
 
 var statusNames = [...]string{
 	"used", "passive", "invalid", "outside", "masked", "flagged", "unmapped", "untimely", "thinned", "merged",
-	"outlier", "gross", "unsupported",
+	"outlier", "gross", "unsupported", "elevated",
 }
 
 func (s Status) String() string { return statusNames[s] }
+
+// A Coordinate says what an observation's Level is.
+type Coordinate uint8
+
+// The coordinates. All but the first need an operator that knows how the model's levels move.
+const (
+	OwnLevels Coordinate = iota // that of the field's Levels
+	Pressure                    // of the air, in Pa
+	Height                      // above sea level, in m; for a surface quantity, that of the station
+	Depth                       // in m
+)
+
+var coordinateNames = [...]string{"lev", "pressure", "height", "depth"}
+
+func (c Coordinate) String() string { return coordinateNames[c] }
 
 // An Observation is one measured value.
 type Observation struct {
@@ -50,6 +66,8 @@ type Observation struct {
 	Offset   float64 // seconds after the analysis, where H(x) is interpolated in time
 	Status   Status
 	Class    uint16 // see assim.Config
+
+	Coordinate Coordinate // of Level
 }
 
 // Kind returns the observation's type, or its variable if it has no type.

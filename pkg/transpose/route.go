@@ -74,7 +74,7 @@ func (t *Transposer[T]) placeInTile(r *route[T], tile *Tile[T], rank int, p piec
 	}
 	points, _, row := t.Grid.Layout(p.Field)
 	member, isOwn := tile.member(p.member), rank == t.Comm.Rank()
-	values, stride := member[row+p.Level:], t.Grid.Rows(0, 1)
+	values, stride := member[row+p.Level:], t.Grid.Rows(int(columns[0]), int(columns[0])+1)
 	if isInPlace := p.Len == t.Grid.Len() || isOwn && len(points) == t.Grid.Columns(); !isInPlace {
 		values, stride = take(len(columns)*p.Levels), p.Levels
 		r.staged = append(r.staged, staged[T]{

@@ -60,6 +60,7 @@ type record struct {
 	number, variable int32
 	class            uint16
 	status           obs.Status
+	coordinate       obs.Coordinate
 }
 
 // A reportRecord is a report on its way, by the number of its first observation.
@@ -77,7 +78,7 @@ func (s *Share) pack(observations []int32) (records []record, reports []reportRe
 		records = append(records, record{
 			Point: o.Point, level: o.Level, vertical: o.Vertical, value: o.Value, errorStd: o.Error, offset: o.Offset,
 			number: int32(s.first) + i, variable: int32(slices.Index(s.variables, o.Variable)),
-			class: o.Class, status: o.Status,
+			class: o.Class, status: o.Status, coordinate: o.Coordinate,
 		})
 		if r := s.Set.ReportOf(int(i)); r.Count > 1 && (reports == nil || reports[len(reports)-1].first != s.first+r.First) {
 			packed := reportRecord{first: s.first + r.First, count: r.Count, hasDecay: r.Decay != nil}
@@ -103,7 +104,7 @@ func (s *Share) unpack(records [][]record, reports [][]reportRecord) *View {
 			v.numbers = append(v.numbers, r.number)
 			v.Set.Items = append(v.Set.Items, obs.Observation{
 				Point: r.Point, Level: r.level, Vertical: r.vertical, Value: r.value, Error: r.errorStd, Offset: r.offset,
-				Variable: s.variables[r.variable], Class: r.class, Status: r.status,
+				Variable: s.variables[r.variable], Class: r.class, Status: r.status, Coordinate: r.coordinate,
 			})
 		}
 	}

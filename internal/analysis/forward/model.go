@@ -1,0 +1,54 @@
+package forward
+
+import (
+	"github.com/enkf-mpi/enkf-mpi/internal/quantity/formula"
+	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
+	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
+)
+
+// A Model is what H knows of a model besides its state: the quantities that follow from its variables,
+// and where the levels of each lie. It does not change, so goroutines may share it.
+//
+// A program is evaluated at one point of a mesh. An input that lies on another mesh is interpolated to that point.
+type Model struct {
+	// Inputs are what the programs read, by number. The first are the fields of the state, in their order.
+	Inputs []Input
+
+	// Quantities are what can be observed. The first are the fields of the state, in their order.
+	Quantities []Quantity
+
+	// Terrain, unless nil, is the height of the ground. A station that lies more than
+	// MostElevation above or below it cannot be used, by a quantity that reads StationHeight.
+	Terrain       *formula.Program
+	MostElevation float64
+
+	// ExtendsToSurface has an observation between the surface and the nearest level take that level's value.
+	ExtendsToSurface bool
+}
+
+// StationHeight is the input that stands for the height of an observation's station, or else for the Terrain.
+const StationHeight = -1
+
+// An Input is a field of the state, a variable that each member has beside its state, or one that all members share.
+type Input struct {
+	grid.Field           // whose Mesh is one of the state's
+	Shared     []float64 // level by level; nil unless all members share it
+}
+
+// A Quantity is a field of the state under some name, or the result of a program.
+type Quantity struct {
+	Name, Units string
+	Mesh        grid.Mesh
+
+	Field   int              // of the state, or −1
+	Program *formula.Program // nil for a field
+
+	// Levels are its fixed or nominal ones, or nil at the surface.
+	Levels *grid.Levels
+
+	// Coordinates give the position of each of its levels, in each coordinate that the model can tell.
+	Coordinates map[obs.Coordinate]*formula.Program
+
+	// Surfaces give the position of the ground or of the sea's surface, in those coordinates that have one.
+	Surfaces map[obs.Coordinate]*formula.Program
+}
