@@ -1,10 +1,12 @@
-// Package formula computes derived quantities, such as a pressure or a temperature, from a model's variables.
 package formula
+
+import "slices"
 
 // A Program is a formula whose names have been resolved. It does not change, so goroutines may share it.
 type Program struct {
 	levels int
 	inputs []int
+	nodes  []node // operands come before their operations, and the result is last
 }
 
 // Levels returns the number of levels of the result, which is 1 at the surface.
@@ -17,4 +19,74 @@ func (p *Program) Inputs() []int { return p.inputs }
 type Column interface {
 	// Load sets each lane to the value of an input on a level.
 	Load(lanes []float64, input, level int)
+}
+
+// Constant returns the result on each level if the program reads no input, and otherwise nil.
+func (p *Program) Constant() []float64 { return p.nodes[len(p.nodes)-1].constant }
+
+// An operation is the kind of a node.
+type operation uint8
+
+const (
+	opConstant  operation = iota
+	opInput               // number is the input
+	opPointwise           // kernel combines the operands' values on one level
+	opLevel               // number is the level
+	opSum
+	opCumsum
+	opRcumsum
+	opInterfaces
+	opRinterfaces
+	opDestagger
+	opDiff
+)
+
+// A node is one value of a program, on all its levels.
+type node struct {
+	op       operation
+	levels   int
+	number   int
+	constant []float64
+	kernel   kernel
+	operands []int // nodes
+
+	// order lists the places in operands from the latest node to the earliest. Evaluating a node overwrites only
+	// earlier nodes, so in this order no operand's value is lost before it is used.
+	order []int
+}
+
+// keepsLevels reports whether a machine keeps the node's value on every level, rather than on the latest alone.
+func (n *node) keepsLevels() bool { return n.op >= opCumsum }
+
+// newProgram returns the program that computes one of the nodes. It leaves out the nodes that are not needed.
+func newProgram(nodes []node, result int) *Program {
+	needed := make([]bool, result+1)
+	needed[result] = true
+	for i := result; i >= 0; i-- {
+		for _, operand := range nodes[i].operands {
+			needed[operand] = needed[operand] || needed[i]
+		}
+	}
+	p := &Program{levels: nodes[result].levels}
+	renumbered := make([]int, result+1)
+	for i, n := range nodes[:result+1] {
+		if !needed[i] {
+			continue
+		}
+		renumbered[i] = len(p.nodes)
+		n.operands = slices.Clone(n.operands)
+		n.order = make([]int, len(n.operands))
+		for place, operand := range n.operands {
+			n.operands[place] = renumbered[operand]
+			n.order[place] = place
+		}
+		slices.SortFunc(n.order, func(a, b int) int { return n.operands[b] - n.operands[a] })
+		p.nodes = append(p.nodes, n)
+		if n.op == opInput {
+			p.inputs = append(p.inputs, n.number)
+		}
+	}
+	slices.Sort(p.inputs)
+	p.inputs = slices.Compact(p.inputs)
+	return p
 }
