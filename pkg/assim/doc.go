@@ -7,6 +7,9 @@
 //	    │       state ─ all-to-all ─►  local analyses, inflation, diagnostics
 //	    └────────────── all-to-all ◄─  analysed state
 //
+// That is the course of a plain Task. One that is [Shared] applies H in the tiles instead, so that no rank needs
+// all observations or a whole member.
+//
 // Start reading at [RunCycles], the one cycle loop, and at [Analyzer.Analyze], the one analysis. This package
 // only orders their steps, each of which is a package under internal/analysis. [Cycle] cycles a model in memory.
 //
