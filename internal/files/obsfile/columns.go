@@ -12,7 +12,8 @@ import (
 // A role is what a column holds.
 type role int
 
-// The roles. Those before levColumn are required numbers, and those from dateColumn on are parts of a time.
+// The roles. Those before levColumn are required numbers, and those from dateColumn to secondColumn are parts of
+// a time. The column of a pressure or a depth may be the levColumn too.
 const (
 	lonColumn role = iota
 	latColumn
@@ -37,6 +38,9 @@ const (
 	hourColumn
 	minuteColumn
 	secondColumn
+	pressureColumn
+	depthColumn
+	elevationColumn
 	roles
 )
 
@@ -73,6 +77,9 @@ var namings = [roles]naming{
 	hourColumn:       {"hour", words("hr hh hhmm hhmmss hh:mm hh:mm:ss timeofday"), nil},
 	minuteColumn:     {"minute", words("min mn mi"), nil},
 	secondColumn:     {"second", words("sec ss"), nil},
+	pressureColumn:   {"pressure", words("plev"), nil},
+	depthColumn:      {"depth", nil, nil},
+	elevationColumn:  {"elevation", words("elev stationelevation stationelev stnelev stationheight stationaltitude"), nil},
 }
 
 func words(list string) []string { return strings.Fields(list) }
@@ -135,7 +142,7 @@ func isSuffix(stem, note string) bool {
 		return isZone || strings.EqualFold(note, "local")
 	case has(lonColumn) || has(latColumn):
 		return measures("m rad")
-	case has(levColumn) || has(heightColumn):
+	case has(levColumn) || has(heightColumn) || has(elevationColumn):
 		return measures("m Pa")
 	case has(valueColumn) || has(errorColumn):
 		return measures("K Pa m m/s psu") && !startsAsNumber.MatchString(note)

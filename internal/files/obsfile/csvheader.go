@@ -94,7 +94,7 @@ func (h *header) match() (found int) {
 		if isRenamed(r, rank) {
 			h.names[at] = namings[r].usual
 		}
-		if name := meaningful[h.labels[at].stem]; name != "" {
+		if name := meaningful[h.labels[at].stem]; name != "" && r <= levColumn {
 			h.names[at] = name
 		}
 		if r <= variableColumn {
@@ -145,6 +145,9 @@ func (h *header) candidates(r role) (columns []int, best rank) {
 		case rank == best && rank != unnamed:
 			columns = append(columns, i)
 		}
+	}
+	if r == levColumn {
+		columns = h.levelCandidates(columns)
 	}
 	return columns, best
 }

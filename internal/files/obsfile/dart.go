@@ -10,8 +10,17 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/quantity/calendar"
 )
 
+// DART's codes of a vertical position.
+const (
+	dartSurface     = -1
+	dartLevel       = 1
+	dartPressure    = 2
+	dartHeight      = 3
+	dartScaleHeight = 4
+)
+
 // dartLevels has the units of each code of a vertical position. The others have no level.
-var dartLevels = map[float64]string{1: "level", 2: "Pa", 3: "m", 4: "scale heights"}
+var dartLevels = map[float64]string{dartLevel: "level", dartPressure: "Pa", dartHeight: "m", dartScaleHeight: "scale heights"}
 
 var dartEpoch = gregorian.Seconds(calendar.Date{Year: 1601, Month: 1, Day: 1})
 
@@ -79,7 +88,7 @@ func (s *sequence) add(o *sequenceEntry) error {
 		return errNoEnd
 	}
 	none := math.NaN()
-	r := Record{Variable: s.types[o.kind], Value: none, Quality: none, Level: none, Height: none, Hx: o.hx}
+	r := Record{Variable: s.types[o.kind], Value: none, Quality: none, Level: none, Vertical: Nowhere(), Hx: o.hx}
 	if s.copies > 0 {
 		r.Value = orMissing(o.values[s.observedCopy])
 	}
@@ -116,6 +125,7 @@ func locate(r *Record, at []float64) geometry {
 	if len(at) == 3 {
 		r.Level = orMissing(at[2])
 		r.LevelUnits = "m"
+		r.Height = r.Level
 		return plane
 	}
 	r.Lon = r.Lon * 180 / math.Pi
@@ -124,7 +134,33 @@ func locate(r *Record, at []float64) geometry {
 	if r.LevelUnits != "" {
 		r.Level = orMissing(at[2])
 	}
+	switch at[3] {
+	case dartSurface:
+		r.Elevation = orMissing(at[2])
+	case dartPressure:
+		r.Pressure = r.Level
+	case dartHeight:
+		r.Height = r.Level
+	}
 	return sphere
+}
+
+// findDepths turns the heights of the sea's types into depths, since DART has one code for both. A type that is not
+// known is taken for one of the sea if the file has such types and none of the air.
+func findDepths(records []Record) {
+	var hasSea, hasAir bool
+	for i := range records {
+		s := StandardOf(records[i].Variable, 0)
+		hasSea = hasSea || s.isMarine()
+		hasAir = hasAir || s.Name != "" && !s.isMarine()
+	}
+	for i := range records {
+		r := &records[i]
+		if hasSea && !hasAir || StandardOf(r.Variable, 0).isMarine() {
+			r.Depth = math.Abs(r.Height)
+			r.Height = math.NaN()
+		}
+	}
 }
 
 // inTimeOrder follows the links between the records.
@@ -152,5 +188,7 @@ func (f *File) sequenceAsCSV(s *sequence, err error) (string, error) {
 	if err != nil {
 		return "", fmt.Errorf("%s, %w", f.path, err)
 	}
+	findDepths(records)
+	f.vertical.given = verticalsOf(records)
 	return asCSV(records, s.space), nil
 }

@@ -25,6 +25,7 @@ type File struct {
 	header
 	headerUnits
 	times    timeColumns
+	vertical verticalColumns
 	numbers  numberStyle
 	lines    int
 	rowsRead int
@@ -71,6 +72,7 @@ func (f *File) readHeader(text string) (err error) {
 	if err := f.findUnits(); err != nil {
 		return f.ErrorAt(f.line, err)
 	}
+	findVertical(f)
 	for _, doubt := range f.doubts() {
 		f.warnings = append(f.warnings, warning{Format: doubt, Text: doubt})
 	}
@@ -118,6 +120,7 @@ func (f *File) readAsCSV() (string, error) {
 	case source.Format() == textfile.NetCDF:
 		f.format = iodaFormat
 		records, err := f.readIODA()
+		f.vertical.given = verticalsOf(records)
 		return asCSV(records, sphere), err
 	case source.Format() == textfile.Zip:
 		f.format = workbookFormat
@@ -176,7 +179,7 @@ func (f *File) Foreign() bool { return f.format == dartFormat || f.format == iod
 // Columns returns the names of the columns, the known ones in their usual spelling.
 func (f *File) Columns() []string { return slices.Clone(f.names) }
 
-// LevelColumn returns "lev", "depth" or "pressure", or "" if there are no levels.
+// LevelColumn returns "lev", "depth" or "pressure", or "" if there are no levels, or both a pressure and a depth.
 func (f *File) LevelColumn() string {
 	if f.at[levColumn] < 0 {
 		return ""
@@ -221,7 +224,10 @@ func (f *File) Subjects(do func(variable, obsType string)) error {
 }
 
 // DropText frees the text, once the rows are no longer needed.
-func (f *File) DropText() { f.body = "" }
+func (f *File) DropText() {
+	f.body = ""
+	f.vertical.given = nil
+}
 
 func (f *File) hasHx(cells []string) bool {
 	return slices.ContainsFunc(f.hx, func(at int) bool { return cells[at] != "" })
@@ -252,8 +258,6 @@ func (f *File) fill(r *Record, cells []string) (err error) {
 	r.PositionUnits = f.cell(cells, xyUnitsColumn)
 	r.Time = f.timeOf(cells)
 	r.Passive = isTrue(f.cell(cells, passiveColumn))
-	// A column of one of these names may be somebody's own, with words in it.
-	r.Height = numberOrNaN(f.numbers.plain(f.cell(cells, heightColumn)))
 	r.Quality = f.flag(f.cell(cells, qcColumn))
 
 	number := func(at int) float64 {
@@ -272,6 +276,8 @@ func (f *File) fill(r *Record, cells []string) (err error) {
 			*into = number(f.at[role])
 		}
 	}
+	fillVertical(f, r, cells)
+	r.Standard = standardOf(r, f.Foreign())
 	if f.hasHx(cells) {
 		for _, at := range f.hx {
 			r.Hx = append(r.Hx, number(at))

@@ -8,6 +8,9 @@ import (
 	"slices"
 	"strings"
 
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/num/nan"
 	"github.com/enkf-mpi/enkf-mpi/internal/quantity/convert"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/netcdf"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
@@ -162,10 +165,11 @@ func (r *iodaReader) shapeOf(v *netcdf.Var) iodaShape {
 
 // iodaPlaces has the position, the level and the time of each value of a shape.
 type iodaPlaces struct {
-	lon, lat, level, height []float64
-	time                    []string
-	levelUnits              string
-	isProfile               bool // the inner dimension is of levels, and not of channels
+	lon, lat, level []float64
+	vertical        []Vertical
+	time            []string
+	levelUnits      string
+	isProfile       bool // the inner dimension is of levels, and not of channels
 }
 
 func (r *iodaReader) placesOf(s iodaShape) *iodaPlaces {
@@ -181,14 +185,47 @@ func (r *iodaReader) placesOf(s iodaShape) *iodaPlaces {
 	p.level, p.levelUnits = r.numbers(group, name, s)
 	p.levelUnits = cmp.Or(p.levelUnits, usualUnits)
 	p.isProfile = r.variesWithLevel(group, name, s)
-	// A height serves beside a pressure. That of a profile's station is not that of its levels.
-	height := ""
-	_, _, fits := s.strides(r.variable("MetaData", "height"))
-	if usualUnits == "Pa" && fits && p.isProfile == r.variesWithLevel("MetaData", "height", s) {
-		height = "height"
-	}
-	p.height, _ = r.numbers("MetaData", height, s)
+	p.vertical = r.verticals(s, p, name, usualUnits == "Pa")
 	return p
+}
+
+// verticals returns the vertical positions of some places, whose levels are those of the variable of a name.
+func (r *iodaReader) verticals(s iodaShape, p *iodaPlaces, levelName string, isPressure bool) []Vertical {
+	// A height serves beside a pressure. That of a profile's station is not that of its levels.
+	heightName := ""
+	if isPressure && p.isProfile == r.variesWithLevel("MetaData", "height", s) {
+		heightName = "height"
+	}
+	heights := r.metres(s, heightName)
+	elevations := r.metres(s, "stationElevation", "station_elevation")
+	toMetres := verticalUnitOf(p.levelUnits).toMetres
+	all := make([]Vertical, s.len())
+	for i := range all {
+		v := Vertical{Pressure: math.NaN(), Height: heights[i], Depth: math.NaN(), Elevation: elevations[i]}
+		switch {
+		case isPressure:
+			v.Pressure = p.level[i]
+		case strings.HasPrefix(strings.ToLower(levelName), "depth"):
+			v.Depth = p.level[i] * toMetres
+		case levelName == "height":
+			v.Height = p.level[i] * toMetres
+		}
+		all[i] = v
+	}
+	return all
+}
+
+// metres returns the first of some lengths in MetaData that fits a shape, or else NaN.
+func (r *iodaReader) metres(s iodaShape, names ...string) []float64 {
+	for _, name := range names {
+		v := r.variable("MetaData", name)
+		if _, _, fits := s.strides(v); fits && v.Type.IsNumber() {
+			values, units := r.numbers("MetaData", name, s)
+			floats.Scale(nan.Or(verticalUnitOf(units).toMetres, 1), values)
+			return values
+		}
+	}
+	return slices.Repeat([]float64{math.NaN()}, s.len())
 }
 
 func (r *iodaReader) variesWithLevel(group, name string, s iodaShape) bool {
@@ -286,7 +323,7 @@ func (r *iodaReader) appendQuantity(records []Record, v *netcdf.Var) []Record {
 	records = slices.Grow(records, len(values))
 	for i, value := range values {
 		o := Record{
-			Point: grid.Point{Lon: p.lon[i], Lat: p.lat[i]}, Level: p.level[i], Height: p.height[i], Time: p.time[i],
+			Point: grid.Point{Lon: p.lon[i], Lat: p.lat[i]}, Level: p.level[i], Vertical: p.vertical[i], Time: p.time[i],
 			Variable: names[i%len(names)], Value: value, Error: sigmas[i] * toUnits.Scale, Units: units, Quality: flags[i],
 		}
 		if !math.IsNaN(o.Level) {

@@ -3,6 +3,7 @@ package obsfile
 import (
 	"encoding/csv"
 	"fmt"
+	"math"
 	"slices"
 	"strconv"
 	"strings"
@@ -14,9 +15,11 @@ import (
 // A Record is an observation as a file has it. What the file leaves out is NaN or empty.
 type Record struct {
 	grid.Point
-	Level, Height  float64 // the latter in metres, beside a pressure
+	Vertical
+	Level          float64 // in LevelUnits, from the column that File.LevelColumn names; Vertical may repeat it
 	Value, Error   float64
 	Variable, Type string
+	Standard       Standard
 	Time           string  // as written, for a TimeReader
 	Quality        float64 // a flag, where more is worse
 	Passive        bool
@@ -25,6 +28,7 @@ type Record struct {
 	Line           int       // on which its row starts, for File.ErrorAt
 
 	Units, LevelUnits string
+	PressureUnits     string // empty if the file does not say
 	ErrorUnits        string // if they are not the value's
 	PositionUnits     string // of x and y
 }
@@ -55,7 +59,7 @@ func asCSV(records []Record, space geometry) string {
 		{"time", func(r *Record) string { return r.Time }, false},
 		{"units", func(r *Record) string { return r.Units }, false},
 		{"lev_units", func(r *Record) string { return r.LevelUnits }, false},
-		{"height", func(r *Record) string { return textfile.Number(r.Height) }, false},
+		{"height", heightBesidePressure, false},
 		{"qc", func(r *Record) string { return textfile.Number(r.Quality) }, false},
 		{"element", func(r *Record) string { return strings.TrimLeft(strconv.Itoa(r.Element), "0") }, false},
 		{"passive", func(r *Record) string { return mark(r.Passive) }, false},
@@ -98,6 +102,23 @@ func asCSV(records []Record, space geometry) string {
 	}
 	w.Flush()
 	return text.String()
+}
+
+// heightBesidePressure returns the cell of a height that is not the record's level.
+func heightBesidePressure(r *Record) string {
+	if !math.IsNaN(r.Level) && math.IsNaN(r.Pressure) {
+		return ""
+	}
+	return textfile.Number(r.Height)
+}
+
+// verticalsOf returns the vertical position of each record.
+func verticalsOf(records []Record) []Vertical {
+	all := make([]Vertical, len(records))
+	for i := range records {
+		all[i] = records[i].Vertical
+	}
+	return all
 }
 
 func mark(set bool) string {

@@ -50,7 +50,7 @@ func (f *fileReader) read() error {
 		return f.readTimeline()
 	}
 	if f.request.Drop {
-		f.timeline = &timeline{rows: make([]keptRow, 0, f.file.Lines()), kindNumber: map[ruleKey]int32{}}
+		f.timeline = &timeline{rows: make([]keptRow, 0, f.file.Lines()), kindNumber: map[recordKind]int32{}}
 	}
 	return f.file.Records(func(r *obsfile.Record) error {
 		when, err := f.momentOf(r.Time)

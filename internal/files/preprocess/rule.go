@@ -29,14 +29,6 @@ func keyOf(r *obsfile.Record) ruleKey {
 	}
 }
 
-// clone returns a key that does not keep the text of its file alive.
-func (k ruleKey) clone() ruleKey {
-	for _, text := range []*string{&k.obsType, &k.variable, &k.units, &k.errorUnits, &k.levelUnits, &k.positionUnits} {
-		*text = strings.Clone(*text)
-	}
-	return k
-}
-
 // A rule turns the records that share a ruleKey into observations.
 type rule struct {
 	*Request

@@ -18,18 +18,44 @@ type timeline struct {
 	hx    []float64 // of the rows that have one, each of hxLen members
 	hxLen int
 
-	kinds      []ruleKey
-	kindNumber map[ruleKey]int32
+	kinds      []recordKind
+	kindNumber map[recordKind]int32
 
 	runs    []timedRun // by time, once they are sorted
 	untimed []timedRun // the rows without a time, which are in every window
 	sorted  bool
 }
 
+// A recordKind is the texts of a record, but for its time.
+type recordKind struct {
+	obsType, variable                                           string
+	standard                                                    obsfile.Standard
+	units, errorUnits, levelUnits, pressureUnits, positionUnits string
+	hasHx                                                       bool
+}
+
+func kindOf(r *obsfile.Record) recordKind {
+	return recordKind{
+		obsType: r.Type, variable: r.Variable, standard: r.Standard, hasHx: len(r.Hx) > 0,
+		units: r.Units, errorUnits: r.ErrorUnits,
+		levelUnits: r.LevelUnits, pressureUnits: r.PressureUnits, positionUnits: r.PositionUnits,
+	}
+}
+
+// clone returns a kind that does not keep the text of its file alive.
+func (k recordKind) clone() recordKind {
+	texts := []*string{&k.obsType, &k.variable, &k.units, &k.errorUnits, &k.levelUnits, &k.pressureUnits, &k.positionUnits}
+	for _, text := range texts {
+		*text = strings.Clone(*text)
+	}
+	return k
+}
+
 // A keptRow is a record without its texts.
 type keptRow struct {
 	grid.Point
-	level, height, value, errorStd, quality float64
+	obsfile.Vertical
+	level, value, errorStd, quality float64
 
 	line    int
 	kind    int32 // the index of its texts in timeline.kinds
@@ -57,8 +83,8 @@ func (t *timeline) add(r *obsfile.Record, when moment) {
 		*runs = append(*runs, timedRun{moment: when, first: len(t.rows)})
 	}
 	row := keptRow{
-		Point: r.Point, level: r.Level, height: r.Height, value: r.Value, errorStd: r.Error, quality: r.Quality,
-		line: r.Line, kind: t.numberOf(keyOf(r)), passive: r.Passive,
+		Point: r.Point, level: r.Level, Vertical: r.Vertical, value: r.Value, errorStd: r.Error, quality: r.Quality,
+		line: r.Line, kind: t.numberOf(kindOf(r)), passive: r.Passive,
 	}
 	if len(r.Hx) > 0 {
 		t.hxLen = len(r.Hx)
@@ -70,7 +96,7 @@ func (t *timeline) add(r *obsfile.Record, when moment) {
 }
 
 // numberOf returns the index of a kind of record, which it adds if the kind is new.
-func (t *timeline) numberOf(key ruleKey) int32 {
+func (t *timeline) numberOf(key recordKind) int32 {
 	if last := len(t.rows) - 1; last >= 0 && t.kinds[t.rows[last].kind] == key {
 		return t.rows[last].kind
 	}
@@ -88,12 +114,12 @@ func (t *timeline) restore(r *obsfile.Record, run *timedRun, i int) {
 	row := &t.rows[i]
 	kind := &t.kinds[row.kind]
 	*r = obsfile.Record{
-		Point: row.Point, Level: row.level, Height: row.height, Value: row.value, Error: row.errorStd,
+		Point: row.Point, Level: row.level, Vertical: row.Vertical, Value: row.value, Error: row.errorStd,
 		Quality: row.quality, Passive: row.passive, Line: row.line, Time: run.text,
-		Variable: kind.variable, Type: kind.obsType,
+		Variable: kind.variable, Type: kind.obsType, Standard: kind.standard, PressureUnits: kind.pressureUnits,
 		Units: kind.units, ErrorUnits: kind.errorUnits, LevelUnits: kind.levelUnits, PositionUnits: kind.positionUnits,
 	}
-	if kind.supplied {
+	if kind.hasHx {
 		r.Hx = t.hx[int(row.hx)*t.hxLen:][:t.hxLen]
 	}
 }
