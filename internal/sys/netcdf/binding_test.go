@@ -28,8 +28,9 @@ func TestReleaseTheBindingAgreesWithItsHeader(t *testing.T) {
 	for expression, value := range map[string]any{
 		"NC_WRITE": modeWrite, "NC_NOWRITE": 0, "NC_64BIT_OFFSET": mode64BitOffset, "NC_NETCDF4": modeNetCDF4,
 		"NC_FORMAT_CLASSIC": formatClassic, "NC_FORMAT_64BIT_OFFSET": format64BitOffset, "NC_FORMAT_64BIT_DATA": format64BitData,
-		"NC_NOFILL": modeNoFill,
-		"NC_NOERR":  0, "NC_EHDFERR": errorOfHDF, "NC_GLOBAL": global, "NC_MAX_NAME": maxName, "NC_MAX_VAR_DIMS": maxRank,
+		"NC_64BIT_DATA": mode64BitData, "NC_CLASSIC_MODEL": modeOldModel, "NC_NOFILL": modeNoFill,
+		"NC_FORMAT_NETCDF4": formatNetCDF4, "NC_FORMAT_NETCDF4_CLASSIC": formatOldModel,
+		"NC_NOERR": 0, "NC_EHDFERR": errorOfHDF, "NC_GLOBAL": global, "NC_MAX_NAME": maxName, "NC_MAX_VAR_DIMS": maxRank,
 		"NC_CHAR": int(Char), "NC_FLOAT": int(Float), "NC_DOUBLE": int(Double), "NC_INT64": int(Int64),
 		"NC_STRING": int(String), "NC_MAX_ATOMIC_TYPE": len(types) - 1,
 		"sizeof(int)": unsafe.Sizeof(int32(0)), "sizeof(size_t)": unsafe.Sizeof(uint(0)), "sizeof(nc_type)": unsafe.Sizeof(Char),

@@ -14,12 +14,16 @@ import (
 // Modes and formats of netcdf.h.
 const (
 	modeWrite       = 0x0001
+	mode64BitData   = 0x0020
 	modeNoFill      = 0x0100
+	modeOldModel    = 0x0100 // of a new NetCDF-4 file, which keeps to the classic data model
 	mode64BitOffset = 0x0200
 	modeNetCDF4     = 0x1000
 
 	formatClassic     = 1
 	format64BitOffset = 2
+	formatNetCDF4     = 3
+	formatOldModel    = 4
 	format64BitData   = 5
 
 	errorOfHDF = -101

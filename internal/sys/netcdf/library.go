@@ -49,6 +49,11 @@ var c struct {
 	putAttText   func(file, v int32, name string, length uint, text string) int32
 	putAttDouble func(file, v int32, name string, t Type, length uint, values *float64) int32
 
+	inqUnlimited func(group int32, count, dims *int32) int32
+	copyAtt      func(from, v int32, name string, to, copied int32) int32
+
+	getRegion, putRegion func(file, v int32, start, count *int, values unsafe.Pointer) int32
+
 	getFloat, getDouble, putFloat, putDouble func(file, v int32, start, count *int, values unsafe.Pointer) int32
 }
 
@@ -65,6 +70,7 @@ var functions = map[string]any{
 	"nc_inq_attname": &c.inqAttName, "nc_inq_att": &c.inqAtt, "nc_get_att_text": &c.getAttText,
 	"nc_get_att_string": &c.getAttString, "nc_get_att_double": &c.getAttDouble, "nc_free_string": &c.freeString,
 	"nc_def_dim": &c.defDim, "nc_def_var": &c.defVar, "nc_put_att_text": &c.putAttText, "nc_put_att_double": &c.putAttDouble,
+	"nc_inq_unlimdims": &c.inqUnlimited, "nc_copy_att": &c.copyAtt, "nc_get_vara": &c.getRegion, "nc_put_vara": &c.putRegion,
 	"nc_get_vara_float": &c.getFloat, "nc_get_vara_double": &c.getDouble,
 	"nc_put_vara_float": &c.putFloat, "nc_put_vara_double": &c.putDouble,
 }
