@@ -43,7 +43,10 @@ func Check(ctx context.Context, rank *launch.Process, request job.Request, listA
 		if err := d.check(ctx, r, listAll); err != nil {
 			return err
 		}
-		return d.checkLaterCycles(r)
+		if err := d.checkLaterCycles(r); err != nil {
+			return err
+		}
+		return d.showModel(r)
 	}
 	return nil
 }

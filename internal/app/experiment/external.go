@@ -5,13 +5,10 @@ import (
 	"context"
 	"fmt"
 	"math"
-	"os/exec"
 	"path/filepath"
 	"slices"
-	"strings"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/files/ensemble"
-	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
 	"github.com/enkf-mpi/enkf-mpi/internal/quantity/calendar"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
@@ -30,9 +27,6 @@ type externalCycle struct {
 }
 
 func (c *externalCycle) prepare(r *run) ([]string, error) {
-	if err := r.Together(func() error { return findProgram(r.job) }); err != nil {
-		return nil, err
-	}
 	inputs, err := c.fileAnalysis.prepare(r)
 	if err != nil {
 		return nil, err
@@ -57,17 +51,7 @@ func (c *externalCycle) prepare(r *run) ([]string, error) {
 	}
 	r.job.Cycle.Start = c.date(r, 1).String()
 	r.job.Cycle.Calendar = c.window.Calendar
-	return inputs, r.checkOptions()
-}
-
-// findProgram checks that the model's program is there, unless a placeholder is part of its name.
-func findProgram(j *job.Job) error {
-	if program := j.Model.Command[0]; !strings.Contains(program, "{") {
-		if _, err := exec.LookPath(program); err != nil {
-			return j.Errorf("model.command", "%w", err)
-		}
-	}
-	return nil
+	return append(inputs, r.job.ModelInputs()...), r.Together(func() error { return c.checkModel(r) })
 }
 
 func (c *externalCycle) execute(ctx context.Context, r *run) error {

@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/files/ensemble"
+	"github.com/enkf-mpi/enkf-mpi/internal/files/external"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
 	"github.com/enkf-mpi/enkf-mpi/internal/quantity/calendar"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
@@ -100,7 +101,7 @@ func noteFailures(r *run, cycle int, all []attempts, survivors int) error {
 		case a.succeeded:
 			r.console.Warnf("cycle %d: member %d failed, as %s; it succeeded when tried again", cycle, m+1, a.reason())
 		case survivors < r.job.Ensemble.MinMembers:
-			log := filepath.Join(r.staged(output.ForecastsFolder), r.memberName(m), logFile)
+			log := filepath.Join(r.staged(output.ForecastsFolder), r.memberName(m), external.LogFile)
 			return fmt.Errorf("cycle %d: only %d of %d forecasts succeeded, and ensemble.min_members is %d; "+
 				"member %d failed, as %s; see %s%s",
 				cycle, survivors, len(all), r.job.Ensemble.MinMembers, m+1, a.reason(), log, lastWords(log))

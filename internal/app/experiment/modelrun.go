@@ -9,7 +9,6 @@ import (
 	"path/filepath"
 	"regexp"
 	"strings"
-	"time"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/files/ensemble"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/external"
@@ -17,10 +16,8 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/quantity/calendar"
 )
 
-const (
-	logFile = "model.log"
-	logMark = "--- enkf-mpi: " // starts the program's own lines in a model's log
-)
+// logMark starts the program's own lines in a model's log.
+const logMark = "--- enkf-mpi: "
 
 // A modelCall is one run of an external model, which takes a member from one time to a later one.
 type modelCall struct {
@@ -55,19 +52,27 @@ func (r *run) modelFolder(member int) string {
 	return folder
 }
 
-// stateFolders matches the folders within a modelFolder that hold states.
+// stateFolders matches the folders within a modelFolder that hold states, after their statePrefix.
 var stateFolders = regexp.MustCompile(`^(input|output(-\d+)?)$`)
+
+// statePrefix hides the stateFolders from a model that has file names of its own, which may be the same.
+func (r *run) statePrefix() string {
+	if r.job.NamesModelFiles() {
+		return "."
+	}
+	return ""
+}
 
 // statePath returns a member's file in one of the stateFolders.
 func (c *externalCycle) statePath(r *run, member int, folder string) string {
-	return filepath.Join(r.modelFolder(member), folder, filepath.Base(c.names[member]))
+	return filepath.Join(r.modelFolder(member), r.statePrefix()+folder, filepath.Base(c.names[member]))
 }
 
 // removeStates removes a member's stateFolders, and keeps the model's log and other files.
 func (c *externalCycle) removeStates(r *run, member int) {
 	entries, _ := os.ReadDir(r.modelFolder(member))
 	for _, entry := range entries {
-		if stateFolders.MatchString(entry.Name()) {
+		if name, hasPrefix := strings.CutPrefix(entry.Name(), r.statePrefix()); hasPrefix && stateFolders.MatchString(name) {
 			os.RemoveAll(filepath.Join(r.modelFolder(member), entry.Name()))
 		}
 	}
@@ -75,39 +80,37 @@ func (c *externalCycle) removeStates(r *run, member int) {
 
 // runModel makes a call, and repeats it as often as the job allows. It notes the model's
 // failures in tried, and returns an error only for what is not the model's fault.
-func (c *externalCycle) runModel(ctx context.Context, r *run, call modelCall, tried *attempts) (err error) {
-	f := external.Forecast{
-		Command: r.job.Model.Command, Member: call.member + 1, Options: r.optionTexts(call.member),
-		Start: call.start.String(), End: call.end.String(),
-		Dir: r.modelFolder(call.member), Input: c.statePath(r, call.member, "input"), Output: call.to,
-		Timeout: time.Duration(min(r.job.Model.Timeout.Value, 1e9) * float64(time.Second)),
+func (c *externalCycle) runModel(ctx context.Context, r *run, call modelCall, tried *attempts) error {
+	w, err := c.newWorkspace(r, call)
+	if err != nil {
+		return err
 	}
+	f := w.forecast()
 	if err := os.MkdirAll(f.Dir, 0o777); err != nil {
 		return err
 	}
-	if f.Log, err = os.OpenFile(filepath.Join(f.Dir, logFile), os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o666); err != nil {
+	f.Log, err = os.OpenFile(filepath.Join(f.Dir, external.LogFile), os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o666)
+	if err != nil {
 		return err
 	}
 	defer f.Log.Close()
 
 	tried.succeeded = false
 	for int(tried.failures) <= r.job.Model.Retries {
-		if err := c.stage(&f, call.from); err != nil {
+		if err := w.stage(); err != nil {
 			return err
 		}
-		fmt.Fprintf(f.Log, logMark+"%s, attempt %d: %q\n", call.occasion, tried.failures+1, f.Arguments())
+		fmt.Fprintf(f.Log, logMark+"%s, attempt %d: %q\n", call.occasion, tried.failures+1, f.Command)
 		failure := f.Run(ctx)
 		if err := context.Cause(ctx); err != nil {
 			return err
 		}
 		if failure == nil {
-			if err := c.verify(r, call, tried); err != nil {
-				failure = fmt.Errorf("its output is unusable: %s", strings.ReplaceAll(err.Error(), f.Dir+"/", ""))
-			}
+			failure = c.accept(r, w, tried)
 		}
 		if failure == nil {
 			tried.succeeded = true
-			return nil
+			return w.tidy()
 		}
 		// A full disk fails every model. That must stop the run, and not cost it members.
 		if err := checkRoom(f.Dir, call.from); err != nil {
@@ -119,19 +122,16 @@ func (c *externalCycle) runModel(ctx context.Context, r *run, call modelCall, tr
 	return nil
 }
 
-// stage empties the folders of a forecast's input and output, and gives the model a copy
-// of its first state, so that it cannot damage the checkpoint.
-func (c *externalCycle) stage(f *external.Forecast, state string) error {
-	outputFolder := filepath.Dir(f.Output)
-	os.RemoveAll(filepath.Dir(f.Input))
-	os.RemoveAll(outputFolder)
-	if c.first.AreFolders() {
-		outputFolder = f.Output
+// accept takes the output of a model that has ended well, or returns why it cannot.
+func (c *externalCycle) accept(r *run, w *workspace, tried *attempts) error {
+	err := w.collect()
+	if err == nil {
+		err = c.verify(r, w.call, tried)
 	}
-	if err := os.MkdirAll(outputFolder, 0o777); err != nil {
-		return err
+	if err != nil {
+		return fmt.Errorf("its output is unusable: %s", w.inModelsTerms(err.Error()))
 	}
-	return copyMemberOver(f.Input, state)
+	return nil
 }
 
 // verify returns what makes a call's output unusable. A wrong time does not, since many models leave the time as it was.

@@ -25,7 +25,10 @@ type Replay struct {
 }
 
 // replayKeys may differ from the run's. Any other would be ignored, or mislabel what is on disk.
-var replayKeys = []string{"model.command", "model.timeout", "model.retries", "observations.files", "grid.file"}
+var replayKeys = []string{
+	"model.command", "model.input", "model.output", "model.templates", "model.links", "model.stdin", "model.time_step",
+	"model.timeout", "model.retries", "observations.files", "grid.file",
+}
 
 // NewReplay takes the folder of a run, and the one in which its model is to work.
 func NewReplay(rank *launch.Process, folder, out string, sets []string) (p *Replay, err error) {

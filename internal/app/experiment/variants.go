@@ -7,7 +7,6 @@ import (
 
 	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/preprocess"
-	"github.com/enkf-mpi/enkf-mpi/internal/files/textfile"
 	"github.com/enkf-mpi/enkf-mpi/internal/num/keyed"
 	"github.com/enkf-mpi/enkf-mpi/internal/num/nan"
 	"github.com/enkf-mpi/enkf-mpi/internal/num/options"
@@ -40,15 +39,6 @@ func (r *run) optionsOf(member int) map[string]float64 {
 		values[name] = r.job.Parameter(name).Option[int(options.Sign(r.summary.Members, member, k)+1)/2]
 	}
 	return values
-}
-
-// optionTexts is optionsOf for a command.
-func (r *run) optionTexts(member int) map[string]string {
-	texts := map[string]string{}
-	for name, value := range r.optionsOf(member) {
-		texts[name] = textfile.Number(value)
-	}
-	return texts
 }
 
 // configureFields prepares the noise of each fixed field that the job perturbs.

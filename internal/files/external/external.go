@@ -1,4 +1,5 @@
-// Package external runs a model that is a separate program.
+// Package external runs a model that is a separate program: it fills in placeholders, prepares the working folder,
+// and minds the model's processes.
 package external
 
 import (
@@ -7,56 +8,19 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"maps"
 	"os"
 	"os/exec"
-	"slices"
-	"strconv"
-	"strings"
 	"syscall"
 	"time"
 )
 
 // A Forecast is one call of the model. Its paths are absolute.
 type Forecast struct {
-	Command       []string
-	Input, Output string
-	Dir           string // in which it runs
-	Member        int    // from 1
-	Start, End    string
-	Options       map[string]string // more placeholders
-	Timeout       time.Duration     // zero for none
-	Log           *os.File
-}
-
-func (f *Forecast) placeholders() map[string]string {
-	all := map[string]string{
-		"input":  f.Input,
-		"output": f.Output,
-		"member": strconv.Itoa(f.Member),
-		"start":  f.Start,
-		"end":    f.End,
-		"dir":    f.Dir,
-	}
-	maps.Copy(all, f.Options)
-	return all
-}
-
-// Placeholders lists the names that every command may have in braces, such as {input}.
-func Placeholders() []string { return slices.Sorted(maps.Keys(new(Forecast).placeholders())) }
-
-// Arguments returns the command with its placeholders filled in.
-func (f *Forecast) Arguments() []string {
-	var pairs []string
-	for name, value := range f.placeholders() {
-		pairs = append(pairs, "{"+name+"}", value)
-	}
-	fill := strings.NewReplacer(pairs...)
-	arguments := slices.Clone(f.Command)
-	for i := range arguments {
-		arguments[i] = fill.Replace(arguments[i])
-	}
-	return arguments
+	Command []string      // with its placeholders filled in
+	Dir     string        // in which it runs
+	Stdin   string        // a file, or ""
+	Timeout time.Duration // zero for none
+	Log     *os.File
 }
 
 // grace is how long a model has to end itself, as mpirun and srun need to end their ranks.
@@ -78,8 +42,15 @@ func (f *Forecast) Run(ctx context.Context) error {
 		_ = group.Wait()
 	}()
 
-	arguments := f.Arguments()
-	command := exec.CommandContext(ctx, arguments[0], arguments[1:]...)
+	command := exec.CommandContext(ctx, f.Command[0], f.Command[1:]...)
+	if f.Stdin != "" {
+		stdin, err := os.Open(f.Stdin)
+		if err != nil {
+			return fmt.Errorf("model.stdin cannot be read: %w", err)
+		}
+		defer stdin.Close()
+		command.Stdin = stdin
+	}
 	command.Dir = f.Dir
 	command.Stdout, command.Stderr = f.Log, f.Log
 	command.Env = forModel(command.Environ())

@@ -46,6 +46,10 @@ type Job struct {
 		Command                []string
 		Timeout, DigitalFilter Quantity
 		Retries                int
+		Input, Output, Stdin   string
+		Templates              Templates
+		Links                  []Path
+		TimeStep               Quantity
 	}
 	Ensemble struct {
 		Members, MinMembers   int

@@ -151,6 +151,8 @@ func (j *Job) apply(given map[string]entry, jobName string) error {
 		}
 	}
 
+	j.anchorCommand(given["model.command"].folder)
+
 	// These defaults depend on the method and on the model.
 	if _, isGiven := given["filter.groups"]; !isGiven {
 		j.Filter.Groups = cmp.Or(j.traits().Groups, j.Filter.Groups)
@@ -238,7 +240,13 @@ func parseAssignment(assignment string) (entry, error) {
 		return entry{}, fault.Input("--set %s: expected KEY=VALUE, as in --set seed=2", assignment)
 	}
 	e := entry{FoldKey(name), "--set", setting{texts: []string{strings.TrimSpace(text)}}}
-	if strings.IndexAny(e.texts[0], `["'`) == 0 {
+	if e.key == templatesKey && strings.HasPrefix(e.texts[0], "{") {
+		parsed, err := parseTOML(templatesKey+" = "+text, "--set "+templatesKey, "")
+		if err != nil {
+			return entry{}, err
+		}
+		e.setting = parsed[0].setting
+	} else if strings.IndexAny(e.texts[0], `["'`) == 0 {
 		if parsed, err := parseTOML(fmt.Sprint("value = ", text), "", ""); err == nil && len(parsed) == 1 {
 			e.setting = parsed[0].setting
 		} else if inner, isList := strings.CutSuffix(e.texts[0][1:], "]"); isList {

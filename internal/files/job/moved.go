@@ -128,6 +128,9 @@ func (j *Job) pathsIn(key string) (patterns []string) {
 	if key == "model.command" {
 		return j.Model.Command
 	}
+	if key == templatesKey {
+		patterns = slices.Clone(j.Model.Templates.Names)
+	}
 	for _, k := range j.keys() {
 		if k.name != key {
 			continue

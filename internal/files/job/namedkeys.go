@@ -74,7 +74,7 @@ func parameterKeys(j *Job) []key {
 				doc: "Initial spread of the parameter among the members. A parameter with a spread is estimated."},
 			{name: "option", value: numbers{&p.Option}, only: cycling,
 				doc: "Two values of the parameter, [minus, plus], each of which goes to half of the members. " +
-					"An external model's command gets its member's value as `{NAME}`."},
+					"An external model gets its member's value as `{NAME}`."},
 			{name: "min_spread", value: number{&p.MinSpread, positive},
 				doc: "Lower limit on the spread of an estimated parameter. " +
 					"The default is a twentieth of `spread` in a twin experiment, and otherwise no limit."},

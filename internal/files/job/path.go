@@ -11,6 +11,7 @@ import (
 	"slices"
 	"strings"
 
+	runner "github.com/enkf-mpi/enkf-mpi/internal/files/external"
 	"github.com/enkf-mpi/enkf-mpi/internal/quantity/calendar"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
 )
@@ -118,12 +119,24 @@ func (p Path) atAnyDate() []string {
 	if files == nil && p.IsDated() { // the rest of a dated path may be literal, and have a bracket in it
 		files, _ = Path{p.folder, anyDate.Replace(Literal(p.pattern))}.Files()
 	}
+	if files == nil && runner.HasBraces(p.pattern) {
+		files, _ = p.Filled(runner.AnyValue).Files()
+	}
 	return files
 }
 
+// Filled returns the path with the placeholders of its pattern filled in.
+func (p Path) Filled(fill func(pattern string) string) Path { return Path{p.folder, fill(p.pattern)} }
+
+// Pattern returns the path as it was written.
+func (p Path) Pattern() string { return p.pattern }
+
 func pathsOf(v value) []Path {
-	if p, is := v.(paths); is {
-		return *p.into
+	switch v := v.(type) {
+	case paths:
+		return *v.into
+	case *Templates:
+		return v.Sources
 	}
 	return nil
 }

@@ -42,7 +42,7 @@ func parseTOML(text, name, folder string) ([]entry, error) {
 		for _, part := range slices.Sorted(maps.Keys(table)) {
 			path := prefix + part
 			line := max(lines[path], line)
-			if inner, ok := table[part].(map[string]any); ok {
+			if inner, ok := table[part].(map[string]any); ok && FoldKey(path) != templatesKey {
 				if err := walk(path+".", inner, line); err != nil {
 					return err
 				}
@@ -63,6 +63,11 @@ func parseTOML(text, name, folder string) ([]entry, error) {
 }
 
 func settingOf(v any, folder string) setting {
+	if table, isTable := v.(map[string]any); isTable {
+		s := setting{names: []string{}, isList: true, folder: folder}
+		s.addTable("", table)
+		return s
+	}
 	items, isList := v.([]any)
 	if !isList {
 		items = []any{v}
@@ -78,6 +83,18 @@ func settingOf(v any, folder string) setting {
 		s.texts = append(s.texts, fmt.Sprint(item))
 	}
 	return s
+}
+
+// addTable adds the rows of a table. TOML takes a bare name with a dot, such as ocean.in, for a table within the table.
+func (s *setting) addTable(prefix string, table map[string]any) {
+	for _, name := range slices.Sorted(maps.Keys(table)) {
+		if inner, isTable := table[name].(map[string]any); isTable {
+			s.addTable(prefix+name+".", inner)
+			continue
+		}
+		s.names = append(s.names, prefix+name)
+		s.texts = append(s.texts, fmt.Sprint(table[name]))
+	}
 }
 
 func syntaxError(text, name string, err error) error {
@@ -154,8 +171,9 @@ func (j *Job) format(keys []key, withComments bool) (text []byte) {
 		if withComments {
 			text = fmt.Appendf(text, "# %s\n", k.doc)
 		}
-		line, _ := toml.Marshal(map[string]any{leaf: v}) // texts, numbers and lists cannot fail
-		text = append(text, line...)
+		var line bytes.Buffer
+		_ = toml.NewEncoder(&line).SetTablesInline(true).Encode(map[string]any{leaf: v}) // these types cannot fail
+		text = append(text, line.Bytes()...)
 	}
 	return text
 }

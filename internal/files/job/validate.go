@@ -1,14 +1,10 @@
 package job
 
 import (
+	"cmp"
 	"math"
-	"regexp"
-	"slices"
-	"strings"
 
-	runner "github.com/enkf-mpi/enkf-mpi/internal/files/external"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/models"
-	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
@@ -20,33 +16,9 @@ func (j *Job) validate() error {
 			return j.Errorf("grid.periodic", "%q is unknown; choose x or y", axis)
 		}
 	}
-	for _, check := range []func() error{j.checkCommand, j.checkTimeUnits, j.checkObservationStep, j.checkAnalysis} {
+	for _, check := range []func() error{j.checkTimeUnits, j.checkTimeStep, j.checkObservationStep, j.checkAnalysis} {
 		if err := check(); err != nil {
 			return err
-		}
-	}
-	return nil
-}
-
-var placeholder = regexp.MustCompile(`^\{([a-z_]+)\}$`)
-
-// checkCommand makes sure that the command of an external model has known placeholders, and one for each option.
-func (j *Job) checkCommand() error {
-	builtIn := runner.Placeholders()
-	known := slices.Concat(builtIn, j.OptionNames())
-	for _, argument := range j.Model.Command {
-		if name := placeholder.FindStringSubmatch(argument); name != nil && !slices.Contains(known, name[1]) {
-			return j.Errorf("model.command", "%s is unknown; did you mean {%s}?", argument, fault.Nearest(name[1], known))
-		}
-	}
-	if j.mode() != external {
-		return nil
-	}
-	for _, name := range j.OptionNames() {
-		takesOption := func(argument string) bool { return strings.Contains(argument, "{"+name+"}") }
-		if !slices.ContainsFunc(j.Model.Command, takesOption) || slices.Contains(builtIn, name) {
-			return j.Errorf("parameters."+name+".option",
-				"model.command must take it as {%s}, which must be none of %s", name, strings.Join(builtIn, ", "))
 		}
 	}
 	return nil
@@ -70,13 +42,28 @@ func (j *Job) checkTimeUnits() error {
 	return nil
 }
 
+func isWhole(ratio float64) bool { return math.Abs(ratio-math.Round(ratio)) < 1e-9*ratio }
+
+// checkTimeStep makes sure that each forecast of an external model is a whole number of its steps.
+func (j *Job) checkTimeStep() error {
+	step := j.Model.TimeStep
+	check := func(key string, length Quantity) error {
+		steps := length.Value / step.Value
+		if step.Text == "" || length.Text == "" || isWhole(steps) {
+			return nil
+		}
+		return j.Errorf("model.time_step", "%s, %s, is %.10g steps of %s, but must be a whole number of steps",
+			key, length.Text, steps, step.Text)
+	}
+	return cmp.Or(check("cycle.interval", j.Cycle.Interval), check("observations.step", j.Observations.Step))
+}
+
 // mostSlots limits the number of observations.step in an interval.
 const mostSlots = 10000
 
 func (j *Job) checkObservationStep() error {
 	slots := j.Cycle.Interval.Value / j.Observations.Step.Value
-	isWhole := math.Abs(slots-math.Round(slots)) < 1e-9*slots
-	if j.Observations.Step.Text == "" || isWhole && slots <= mostSlots {
+	if j.Observations.Step.Text == "" || isWhole(slots) && slots <= mostSlots {
 		return nil
 	}
 	return j.Errorf("observations.step",

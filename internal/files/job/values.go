@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"os"
 	"slices"
 	"strconv"
 	"strings"
@@ -23,6 +22,7 @@ type value interface {
 // A setting is what the user wrote for a key: one text, or a list of them.
 type setting struct {
 	texts  []string
+	names  []string // of the texts, if they are a table
 	isList bool
 	folder string // from which paths count
 }
@@ -162,19 +162,11 @@ type command struct{ into *[]string }
 func (v command) get() any         { return *v.into }
 func (v command) describe() string { return "list of texts" }
 
-// set makes the files beside the job absolute, since the model runs in a folder of its own.
 func (v command) set(s setting) error {
 	if !s.isList || len(s.texts) == 0 {
 		return errors.New(`must be a list of arguments and not a shell line, as in ["./model", "{input}", "{output}"]`)
 	}
-	for _, argument := range s.texts {
-		path := Path{s.folder, argument}
-		info, err := os.Stat(path.join(s.folder))
-		if err == nil && info.Mode().IsRegular() && strings.ContainsAny(argument, "./") {
-			argument = path.absolute()
-		}
-		*v.into = append(*v.into, argument)
-	}
+	*v.into = slices.Clone(s.texts)
 	return nil
 }
 
