@@ -105,6 +105,11 @@ func (c Config) complete(g *grid.Grid, ranks int) (_ Config, err error) {
 		l.Taper = cmp.Or(l.Taper, grid.NoTaper)
 		l.Distance = cmp.Or(l.Distance, grid.Arc)
 	}
+	if c.Filter.Method.Traits().Passive {
+		c.Inflation = Inflation{}
+		c.Rotate = false
+		c.Bounds = nil
+	}
 	if c.Inflation, err = inflate.Complete(c.Inflation); err != nil {
 		return c, err
 	}

@@ -83,7 +83,7 @@ func TestEveryMethodMovesTheMeanTowardsAnObservation(t *testing.T) {
 		got := must(w.analyze(c, 2, nil))
 
 		increment := got.moments[MomentIncrement][point]
-		if !(0 < increment && increment < 4) || math.Abs(got.Fits[0].Increment-increment) > 1e-9 {
+		if moves := 0 < increment && increment < 4; moves == traits.Passive || math.Abs(got.Fits[0].Increment-increment) > 1e-9 {
 			t.Errorf("an innovation of 4 gives an increment of %v, and the fit says %v", increment, got.Fits[0].Increment)
 		}
 		isUntouched := slices.Equal(across(got.members, antipode), across(w.members, antipode))
@@ -94,6 +94,22 @@ func TestEveryMethodMovesTheMeanTowardsAnObservation(t *testing.T) {
 			t.Error("the masked value has changed")
 		}
 	})
+}
+
+func TestAPassiveMethodOnlyScores(t *testing.T) {
+	w, c := newWorld(suiteMembers), usualConfig(filter.None, suiteMembers)
+	c.Inflation = Inflation{Prior: 1.5, Factor: 2}
+	c.Rotate = true
+	c.Bounds = map[string]Bounds{"t": {Min: 0, Max: 0}}
+	got, want := must(w.analyze(c, 3, nil)), must(w.analyze(usualConfig(filter.ETKF, suiteMembers), 1, nil))
+	if !sameBits(got.members, w.members) || slices.Contains(got.Statuses, obs.Used) {
+		t.Error("the members have changed, or an observation was used")
+	}
+	for i, fit := range got.Fits {
+		if other := want.Fits[i]; !floats.Same([]float64{fit.Mean, fit.Spread}, []float64{other.Mean, other.Spread}) {
+			t.Fatalf("observation %d has the fit %v, but %v with a filter", i, fit, other)
+		}
+	}
 }
 
 // A static covariance has dense tests of its own.

@@ -89,6 +89,9 @@ func (a *Analyzer[T]) budget(r *request[T], needs scheme.Needs, observations int
 	if c.Inflation.Additive != nil {
 		states += c.Filter.Members
 	}
+	if r.scoresFields() {
+		states++
+	}
 	if r.has.centre || c.Inflation.Adaptive > 0 {
 		states += 2
 	}

@@ -24,6 +24,9 @@ func TestEveryMethodGivesASoundingTheKalmanIncrement(t *testing.T) {
 			}
 		}
 		for _, method := range filter.Methods() {
+			if method.Traits().Passive {
+				continue
+			}
 			w, c := lineWorld(0, 0, items...)
 			w.set.Reports = []obs.Report{{Count: count, Decay: &obs.Decay{Share: share, Length: length}}}
 			c.Filter.Method, c.Localization.Cutoff, c.BatchSize, c.Variational.Tolerance = method, math.Inf(1), count, 1e-12

@@ -48,6 +48,8 @@ type Result struct {
 	Smoothed  []verify.Score       // with a truth: of each lagged ensemble
 	Inflation float64              // the mean of the adaptive factors
 
+	Fields []FieldScores // with a Shared truth: of each field
+
 	Extents []Extent // with Moments: of each field
 
 	LocalAnalyses []LocalAnalysis // with Survey, and a localized ensemble filter: of some hundreds of columns
@@ -64,6 +66,10 @@ type (
 
 	// Scores are those of one group of members, for the Forecast and for the Analysis.
 	Scores = diagnostics.Scores
+
+	// FieldScores are the Scores of one field, the distribution of its Forecast about the truth, and the TruthMean
+	// and TruthStd. They are unweighted, over the values that the truth and all members have.
+	FieldScores = diagnostics.FieldScores
 
 	// An Extent has the Low and High ends of a field's prior mean, its largest Spread, and its largest Increment.
 	Extent = diagnostics.Extent
@@ -88,10 +94,14 @@ type totals struct {
 }
 
 func (a *Analyzer[T]) newTotals(r *request[T]) *totals {
-	return &totals{
+	t := &totals{
 		diagnostics: diagnostics.NewTotals(a.config.Filter, len(a.grid.Fields()), len(r.Lagged), r.Truth != nil),
 		increments:  r.parameters.NewIncrements(),
 	}
+	if r.scoresFields() {
+		t.diagnostics.ScoreFields()
+	}
+	return t
 }
 
 func (t *totals) merge(other *totals) {
@@ -178,6 +188,7 @@ func (a *Analyzer[T]) addColumnTotals(team collective.Team, result *Result, r *r
 		return err
 	}
 	result.Scores, result.Smoothed, result.Forecast = all.Scores(), all.Smoothed(), all.Forecast
+	result.Fields = all.Fields()
 	if r.has.moments {
 		result.Extents = all.Extents
 	}

@@ -100,6 +100,9 @@ type Shared[T Float] struct {
 
 	// OtherTimes have H(x) interpolated linearly to each observation's Offset.
 	OtherTimes []Timed[T]
+
+	// Truth, unless nil, takes the place of the task's. It is read on rank 0, and the Result has the scores of its Fields.
+	Truth Source[T]
 }
 
 // An Operator is an H that needs only the columns around each observation.
@@ -139,11 +142,13 @@ type Lagged[T Float] struct {
 
 // moments returns the number of states that Moments takes.
 func (t *Task[T]) moments() int {
-	if t.Truth == nil {
+	if t.Truth == nil && !t.scoresFields() {
 		return MomentIncrement + 1
 	}
 	return MomentError + 1
 }
+
+func (t *Task[T]) scoresFields() bool { return t.Shared != nil && t.Shared.Truth != nil }
 
 // writers says which rank writes which member, given their owners.
 func (t *Task[T]) writers(owners decomp.Partition) decomp.Partition {
@@ -187,6 +192,7 @@ type request[T Float] struct {
 type leaderOptions struct {
 	moments, oneWriter, truth, survey    bool
 	centre, factors, nextFactors, shared bool
+	scoresFields                         bool
 	lags                                 int
 	observations                         uint64 // a checksum of them, which the other ranks must match
 }
@@ -194,11 +200,16 @@ type leaderOptions struct {
 // agreeOn makes sure that the ranks' tasks fit together, and gives each what only others know.
 func (a *Analyzer[T]) agreeOn(team collective.Team, task Task[T]) (r *request[T], err error) {
 	defer a.meter.start(Transpose)()
+	if a.config.Filter.Method.Traits().Passive {
+		task.Observations = asPassive(task.Observations)
+		task.Centre = nil
+	}
 	adapts := a.config.Inflation.Adaptive > 0
 	leader := []leaderOptions{{
 		moments: task.Moments != nil, oneWriter: task.OneWriter, truth: task.Truth != nil, centre: task.Centre != nil,
 		factors: adapts && task.Factors != nil, nextFactors: adapts && task.NextFactors != nil, lags: len(task.Lagged),
 		observations: obsspace.Checksum(task.Observations), survey: task.Survey, shared: task.Shared != nil,
+		scoresFields: task.scoresFields(),
 	}}
 	if err := collective.Broadcast(team, 0, leader); err != nil {
 		return nil, err
@@ -220,9 +231,24 @@ func (a *Analyzer[T]) agreeOn(team collective.Team, task Task[T]) (r *request[T]
 	return r, err
 }
 
+// asPassive returns a copy of some observations in which none is used.
+func asPassive(set *obs.Set) *obs.Set {
+	if set == nil {
+		return nil
+	}
+	passive := &obs.Set{Items: slices.Clone(set.Items), Reports: set.Reports}
+	for i := range passive.Items {
+		if o := &passive.Items[i]; o.Status == obs.Used {
+			o.Status = obs.Passive
+		}
+	}
+	return passive
+}
+
 func (a *Analyzer[T]) share(team collective.Team, r *request[T]) (err error) {
 	if r.Shared.Operator == nil {
-		r.Shared = &Shared[T]{Operator: forward.Interpolation(a.grid, nil), Given: r.Shared.Given, OtherTimes: r.Shared.OtherTimes}
+		r.Shared = new(*r.Shared)
+		r.Shared.Operator = forward.Interpolation(a.grid, nil)
 	}
 	r.share, err = obsspace.NewShare(team, r.Observations, r.Shared.Operator.Variables())
 	return err
@@ -251,6 +277,8 @@ func (a *Analyzer[T]) validate(r *request[T]) error {
 		return errors.New("an analysis takes at most 2³¹ − 1 observations")
 	case r.has.truth != (r.Truth != nil), r.Truth != nil && (len(r.Truth) != a.grid.Len() || len(r.Norm) != a.grid.Len()):
 		return errors.New("every rank needs the truth and its norm, each with the length of a state")
+	case r.has.scoresFields != r.scoresFields(), r.scoresFields() && r.Truth != nil:
+		return errors.New("a Shared truth must be given on all ranks or none, and in place of the task's")
 	case len(r.Lagged) != r.has.lags || slices.ContainsFunc(r.Lagged, isUnfit):
 		return errors.New("every rank needs the same lagged ensembles, " +
 			"each with a prior, a posterior, and a truth if the task has one")

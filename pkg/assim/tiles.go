@@ -15,9 +15,9 @@ import (
 
 // tiles are a rank's columns of all that an analysis reads or writes.
 type tiles[T Float] struct {
-	members, moments       transpose.Tile[T]
-	noise, centre, factors transpose.Tile[T]
-	lagged                 []transpose.Tile[T]
+	members, moments, truth transpose.Tile[T]
+	noise, centre, factors  transpose.Tile[T]
+	lagged                  []transpose.Tile[T]
 }
 
 // shape readies the tiles that no transposition fills, for the columns from first to end−1.
@@ -87,6 +87,9 @@ func (a *Analyzer[T]) completeTiles(team collective.Team, r *request[T], p *plan
 	}
 	leader, additive := collective.OnRankZero(1, team.Size()), a.config.Inflation.Additive
 	readIf(additive != nil, &a.tiles.noise, a.members, a.noisy(nil, additive, keyed.AdditiveNoise, r.Cycle))
+	if r.scoresFields() {
+		readIf(true, &a.tiles.truth, leader, r.Shared.Truth)
+	}
 	readIf(r.has.centre, &a.tiles.centre, leader, r.Centre)
 	readIf(r.has.factors, &a.tiles.factors, leader, r.Factors)
 	for k := 0; k < len(r.Lagged) && err == nil; k++ {

@@ -160,6 +160,9 @@ func (a *Analyzer[T]) newWorkers(r *request[T], p *plan, o *prepared, halo *obss
 	if r.findsMoments() {
 		measures.Moments = &a.tiles.moments
 	}
+	if r.scoresFields() {
+		measures.TruthTile = &a.tiles.truth
+	}
 	for thread, updater := range updaters {
 		sums := a.newTotals(r)
 		w := &worker[T]{

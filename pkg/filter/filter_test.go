@@ -248,7 +248,7 @@ func TestTheTemplateEqualsTheTextbook(t *testing.T) {
 
 func TestAMethodWithTheGlobalSchemeIsTheETKF(t *testing.T) {
 	for _, method := range Methods() {
-		if method.Traits().Scheme != GlobalScheme {
+		if method.Traits().Scheme != GlobalScheme || method.Traits().Passive {
 			continue
 		}
 		pr := newProblem(Config{Method: method, Members: 9}, 12, 12, 5, 0.5)

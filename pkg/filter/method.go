@@ -19,6 +19,7 @@ var methods = map[Method]definition{
 	ETKF:      etkfDefinition,
 	Hybrid:    hybridDefinition,
 	LETKF:     letkfDefinition,
+	None:      noneDefinition,
 	OI:        oiDefinition,
 	ThreeDVar: threeDVarDefinition,
 }
@@ -46,6 +47,7 @@ type Traits struct {
 	Linear     bool // its increments are one matrix times the anomalies, so many columns can share that matrix
 	Localizes  bool // it takes a cutoff
 	Perturbs   bool // it perturbs the observations
+	Passive    bool // it only compares the observations with the members, and takes no inflation
 	Batches    bool // it is serial, and takes several observations at a time
 
 	Groups        int // the usual Config.Groups, or zero if it takes no groups

@@ -25,6 +25,7 @@ type Settings[T transpose.Float] struct {
 	Members     *transpose.Tile[T] // which holds a column's prior until Posterior has seen its analysis
 	Moments     *transpose.Tile[T] // which the collectors fill; nil for none
 	Truth, Norm []float64          // nil for no scores
+	TruthTile   *transpose.Tile[T] // in place of Truth, to score each field apart; nil for none
 	NameOf      func(member int) string
 }
 
@@ -51,7 +52,10 @@ func (d *Collector[T]) Prior(c int, x kernel.Matrix) {
 	d.loadTruth(c, d.settings.Truth)
 	if d.isScored {
 		d.score(d.Totals.forecast, x)
-		d.rankTruth(x)
+		d.rankTruth(d.Totals.Forecast, x, localize.Rows{End: x.Cols})
+	}
+	if d.settings.TruthTile != nil {
+		d.scorePriorFields(c, x)
 	}
 	if d.settings.Moments == nil {
 		return
@@ -82,6 +86,9 @@ func (d *Collector[T]) Posterior(c int, x kernel.Matrix) error {
 	if d.isScored {
 		d.score(d.Totals.analysis, x)
 	}
+	if d.settings.TruthTile != nil {
+		d.tallyFields(c, x, func(f *fieldTotals) []verify.Tally { return f.analysis })
+	}
 	d.stored = kernel.Grow(d.stored, x.Rows*x.Cols)
 	kernel.Store(d.stored, x.Cols, x)
 	d.Totals.Digest = Combine(d.Totals.Digest, Hash(d.stored, c))
@@ -107,7 +114,7 @@ func (d *Collector[T]) storeMoments(c, members int) {
 			out[Mean*stride+r] = T(mean)
 			out[Spread*stride+r] = T(math.Sqrt(d.stats.Squares()[r]) * perMember)
 			out[Increment*stride+r] = T(increment)
-			if d.settings.Truth != nil {
+			if d.settings.Truth != nil || d.settings.TruthTile != nil {
 				out[Error*stride+r] = T(mean - d.truth[r])
 			}
 			if math.Abs(increment) > extent.Increment {
@@ -157,9 +164,10 @@ func (d *Collector[T]) tally(into *verify.Tally, x kernel.Matrix) {
 	into.Add(d.norm, d.truth, d.part.Means(), d.part.Squares())
 }
 
-// rankTruth notes where the truth falls among the members.
-func (d *Collector[T]) rankTruth(x kernel.Matrix) {
-	for r, weight := range d.norm {
+// rankTruth notes where the truth falls among the members, in some rows of x.
+func (d *Collector[T]) rankTruth(into *verify.Distribution, x kernel.Matrix, rows localize.Rows) {
+	for r := rows.First; r < rows.End; r++ {
+		weight := d.norm[r]
 		if !(weight > 0) {
 			continue
 		}
@@ -167,6 +175,6 @@ func (d *Collector[T]) rankTruth(x kernel.Matrix) {
 		for m := range x.Rows {
 			d.members = append(d.members, x.Row(m)[r])
 		}
-		d.Totals.Forecast.Add(weight, d.truth[r], d.members)
+		into.Add(weight, d.truth[r], d.members)
 	}
 }

@@ -83,20 +83,21 @@ type Totals struct {
 	groups             [][2]int       // the ranges of members that get a score
 	forecast, analysis []verify.Tally // of each group
 	smoothed           []verify.Tally // of each lagged ensemble
+	fields             []fieldTotals  // nil unless each field is scored apart
 }
 
 // NewTotals returns zeros for an analysis of some fields and lagged ensembles, which is scored if there is a truth.
 func NewTotals(config filter.Config, fields, lags int, isScored bool) *Totals {
 	t := &Totals{members: config.Members, Extents: slices.Repeat([]Extent{{Low: math.Inf(1), High: math.Inf(-1)}}, fields)}
-	if !isScored {
-		return t
-	}
 	t.groups = [][2]int{{0, config.Members}}
 	if config.Groups > 1 {
 		groups := decomp.Even(config.Members, config.Groups)
 		for g := range groups.Parts() {
 			t.groups = append(t.groups, [2]int{groups[g], groups[g+1]})
 		}
+	}
+	if !isScored {
+		return t
 	}
 	t.forecast, t.analysis = make([]verify.Tally, len(t.groups)), make([]verify.Tally, len(t.groups))
 	t.smoothed = make([]verify.Tally, lags)
@@ -111,6 +112,7 @@ func (t *Totals) Merge(other *Totals) {
 	mergeEach(t.forecast, other.forecast, (*verify.Tally).Merge)
 	mergeEach(t.analysis, other.analysis, (*verify.Tally).Merge)
 	mergeEach(t.smoothed, other.smoothed, (*verify.Tally).Merge)
+	mergeEach(t.fields, other.fields, (*fieldTotals).merge)
 	if t.Forecast != nil {
 		t.Forecast.Merge(other.Forecast)
 	}
@@ -126,6 +128,11 @@ func mergeEach[S any](into, other []S, merge func(into, other *S)) {
 func (t *Totals) MergeRanks(c comm.Comm) (err error) {
 	if t.Counts, err = collective.Reduce(c, t.Counts, Counts.plus); err != nil {
 		return err
+	}
+	for k := range t.fields {
+		if err := t.fields[k].mergeRanks(c); err != nil {
+			return err
+		}
 	}
 	if err := collective.MergeLists(c, t.Extents, mergeExtents); err != nil || t.Forecast == nil {
 		return err
@@ -148,10 +155,12 @@ func (t *Totals) Bytes() int {
 }
 
 // Scores returns those of all members, and then of each group if there are several.
-func (t *Totals) Scores() (scores []Scores) {
-	for g, members := range t.groups {
-		size := members[1] - members[0]
-		scores = append(scores, Scores{t.forecast[g].Score(size), t.analysis[g].Score(size)})
+func (t *Totals) Scores() []Scores { return t.scoresOf(t.forecast, t.analysis) }
+
+func (t *Totals) scoresOf(forecast, analysis []verify.Tally) (scores []Scores) {
+	for g := range forecast {
+		size := t.groups[g][1] - t.groups[g][0]
+		scores = append(scores, Scores{forecast[g].Score(size), analysis[g].Score(size)})
 	}
 	return scores
 }

@@ -255,7 +255,7 @@ func TestEveryColumnOfTheInnovationsEqualsTheTextbook(t *testing.T) {
 	}
 	errors.Set(2, 3, 0.4*0.7*1.2)
 	errors.Set(3, 2, 0.4*0.7*1.2)
-	for _, method := range filter.Methods() {
+	for _, method := range assimilatingMethods() {
 		t.Run(string(method), func(t *testing.T) {
 			sets := append(settingsOf(method, "none"), "types.sonde.correlation=0.4", "types.withheld.passive=true")
 			out := l.analyze(t, readings, sets...)
@@ -296,7 +296,7 @@ func TestTheInnovationsOfALocalizedAnalysisAreRightOrEmpty(t *testing.T) {
 // Members of 1, 2 and 3 × 10¹² are observed as 4 × 10¹², with an error of 1.
 func TestNearlyExactObservationsLeaveNoWrongStatistic(t *testing.T) {
 	l := newLine(t, mat.NewDense(3, 2, []float64{1e12, 0, 2e12, 0, 3e12, 0}))
-	for _, method := range filter.Methods() {
+	for _, method := range assimilatingMethods() {
 		for _, cutoff := range []string{"none", "3points"} {
 			sets := settingsOf(method, cutoff)
 			if k := slices.Index(sets, "variables.t.std=1.5"); k >= 0 {
@@ -339,4 +339,8 @@ func TestAnAnalysisThatCannotBeBelievedSaysWhy(t *testing.T) {
 			}
 		}
 	}
+}
+
+func assimilatingMethods() []filter.Method {
+	return slices.DeleteFunc(filter.Methods(), func(m filter.Method) bool { return m.Traits().Passive })
 }
