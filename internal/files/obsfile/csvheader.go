@@ -13,6 +13,7 @@ import (
 type header struct {
 	line      int // the last before the body
 	separator rune
+	isNetwork bool     // the file needs no values
 	spelled   []string // as in the file
 	labels    []label
 	names     []string   // as they are written out, with those of the columns that hold the header's units
@@ -26,7 +27,7 @@ type header struct {
 const mostTitleLines = 200
 
 // findHeader takes the line and the separator that give the most known columns.
-func findHeader(text string) (header, error) {
+func findHeader(text string, isNetwork bool) (header, error) {
 	best := header{line: 1}
 	most := 0
 	for line := 1; line <= mostTitleLines && text != ""; line++ {
@@ -37,7 +38,7 @@ func findHeader(text string) (header, error) {
 				return header{line: line}, fmt.Errorf("there are more columns than the limit of %d", limit.Columns)
 			}
 			cells := splitNames(strings.TrimLeft(candidate, "# "), separator)
-			h := header{line: line, separator: separator, spelled: cells, body: text}
+			h := header{line: line, separator: separator, isNetwork: isNetwork, spelled: cells, body: text}
 			// A comment that lists the columns must not win over a real header.
 			score := 4*h.match() + min(len(cells), 2) - 1
 			if !strings.HasPrefix(candidate, "#") && len(cells) > 0 {
@@ -156,6 +157,7 @@ func (h *header) check() error {
 	for r := range errorUnitsColumn {
 		switch columns, rank := h.candidates(r); {
 		case r == latColumn && len(columns) == 0 && slices.Contains(h.names, "x"): // a line
+		case r == valueColumn && len(columns) == 0 && h.isNetwork:
 		case len(columns) == 0 && r != levColumn && r <= variableColumn:
 			return fmt.Errorf("no column %q (found %s)", namings[r].usual, strings.Join(h.spelled, ", "))
 		case len(columns) > 1 && !isDispensable(r, rank):

@@ -44,8 +44,10 @@ const (
 )
 
 // Open reads a file, and finds its format, its header and its way of writing numbers.
-func Open(path string) (*File, error) {
-	f := &File{path: path, parts: collective.Alone{}}
+func Open(path string) (*File, error) { return open(path, false) }
+
+func open(path string, isNetwork bool) (*File, error) {
+	f := &File{path: path, parts: collective.Alone{}, header: header{isNetwork: isNetwork}}
 	text, err := f.readAsCSV()
 	if err != nil {
 		return nil, fault.Input("%w", err)
@@ -62,7 +64,7 @@ func Open(path string) (*File, error) {
 
 // readHeader finds the columns and their units, and makes the text below them the body.
 func (f *File) readHeader(text string) (err error) {
-	f.header, err = findHeader(text)
+	f.header, err = findHeader(text, f.isNetwork)
 	if err != nil {
 		return f.ErrorAt(f.line, err)
 	}

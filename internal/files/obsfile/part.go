@@ -19,7 +19,7 @@ const headLines = 2 * mostTitleLines
 
 // openPart is Open for a file of which each of some ranks reads the rows between two offsets.
 // Those ranks all call it, with consecutive parts. Whatever depends on the whole file they decide together.
-func openPart(parts comm.Comm, path string, from, to int64) (*File, error) {
+func openPart(parts comm.Comm, path string, from, to int64, isNetwork bool) (*File, error) {
 	head, text, err := readPart(parts, path, from, to)
 	if err != nil {
 		return nil, err
@@ -27,7 +27,7 @@ func openPart(parts comm.Comm, path string, from, to int64) (*File, error) {
 	if isDART(head) || strings.TrimSpace(head) == "" {
 		return nil, errIndivisible
 	}
-	f := &File{path: path, parts: parts}
+	f := &File{path: path, parts: parts, header: header{isNetwork: isNetwork}}
 	if err := collective.Agree(parts, f.readHeader(head)); err != nil {
 		return nil, err
 	}

@@ -14,6 +14,7 @@ import (
 // Every rank has one, and makes the same calls on it.
 type Shelf struct {
 	SplitFrom int64 // the size in bytes from which a file is read in parts
+	IsNetwork bool  // the files need no column of values
 
 	files map[string]*dealt
 }
@@ -41,8 +42,8 @@ func (s *Shelf) Open(c comm.Comm, paths []string) ([]*File, error) {
 		return nil, err
 	}
 	fresh := s.deal(c, paths, sizes)
-	openParts(c, fresh)
-	if err := collective.Agree(c, openWholes(c, fresh)); err != nil {
+	s.openParts(c, fresh)
+	if err := collective.Agree(c, s.openWholes(c, fresh)); err != nil {
 		s.Forget(paths...)
 		return nil, err
 	}
@@ -125,7 +126,7 @@ func (s *Shelf) cut(files []*dealt, first, end, me int) {
 
 // openParts opens this rank's parts of the files that several ranks share. A rank may end one such file and start
 // the next, so every other file comes first; in their order, each would wait for the one before.
-func openParts(c comm.Comm, files []*dealt) {
+func (s *Shelf) openParts(c comm.Comm, files []*dealt) {
 	var shared []*dealt
 	for _, d := range files {
 		if d.end-d.first > 1 {
@@ -135,19 +136,19 @@ func openParts(c comm.Comm, files []*dealt) {
 	for turn := range 2 {
 		for k := turn; k < len(shared); k += 2 {
 			if d := shared[k]; d.first <= c.Rank() && c.Rank() < d.end {
-				d.part, d.err = openPart(collective.Among(c, d.first, d.end), d.path, d.from, d.to)
+				d.part, d.err = openPart(collective.Among(c, d.first, d.end), d.path, d.from, d.to, s.IsNetwork)
 			}
 		}
 	}
 }
 
 // openWholes opens the files that this rank reads whole, and returns the error of the first file that has one.
-func openWholes(c comm.Comm, files []*dealt) error {
+func (s *Shelf) openWholes(c comm.Comm, files []*dealt) error {
 	for _, d := range files {
 		isWhole := d.end-d.first == 1 || errors.Is(d.err, errIndivisible)
 		switch {
 		case isWhole && d.reader == c.Rank():
-			d.part, d.err = Open(d.path)
+			d.part, d.err = open(d.path, s.IsNetwork)
 		case isWhole:
 			d.part, d.err = nil, nil
 		}
