@@ -21,12 +21,13 @@ func localizes(t filter.Traits) bool      { return t.Localizes }
 func hasGroups(t filter.Traits) bool      { return t.Groups > 0 }
 func takesBatches(t filter.Traits) bool   { return t.Batches }
 func hasStatic(t filter.Traits) bool      { return t.Static }
-func lacksEnsemble(t filter.Traits) bool  { return !t.Ensemble }
 func isHybrid(t filter.Traits) bool       { return t.Static && t.Ensemble }
 func isSerial(t filter.Traits) bool       { return t.Scheme == filter.SerialScheme }
 func interpolates(t filter.Traits) bool   { return t.Scheme == filter.InterpolationScheme }
 func isVariational(t filter.Traits) bool  { return t.Scheme == filter.VariationalScheme }
 func takesOneMember(t filter.Traits) bool { return t.FewestMembers == 1 }
+
+func assimilates(t filter.Traits) bool { return !t.Passive }
 
 // schemeOrder is the order in which messages and the manual list the methods.
 var schemeOrder = []filter.Scheme{
@@ -58,6 +59,11 @@ func joinWords(words []string, conjunction string) string {
 
 func (j *Job) traits() filter.Traits { return j.Filter.Method.Traits() }
 
+func (j *Job) hasTruthFile() bool { return j.Truth.File != nil }
+
+// Simulates reports whether the observations are drawn from a truth.
+func (j *Job) Simulates() bool { return j.mode() == twin || j.Observations.Simulate }
+
 // methodHas holds for a job whose method has the trait. Its name lists those methods.
 func (j *Job) methodHas(has trait) condition {
 	return condition{joinWords(methodsWith(has), "or"), func() bool { return has(j.traits()) }}
@@ -70,11 +76,15 @@ func (j *Job) mostMethodsHave(has trait) condition {
 }
 
 // usesEnsemble holds where an ensemble filter updates the members, as smoothing and parameter estimation require.
-func (j *Job) usesEnsemble() condition {
-	exceptions := append(methodsWith(lacksEnsemble), "the perturbed "+joinWords(methodsWith(isHybrid), "or"))
+// The method must have any further traits too.
+func (j *Job) usesEnsemble(further ...trait) condition {
+	lacksAny := func(t filter.Traits) bool {
+		return !t.Ensemble || slices.ContainsFunc(further, func(has trait) bool { return !has(t) })
+	}
+	exceptions := append(methodsWith(lacksAny), "the perturbed "+joinWords(methodsWith(isHybrid), "or"))
 	return condition{"any filter but " + joinWords(exceptions, "and"), func() bool {
 		t := j.traits()
-		return t.Ensemble && (!isVariational(t) || !j.Filter.Perturbed)
+		return !lacksAny(t) && (!isVariational(t) || !j.Filter.Perturbed)
 	}}
 }
 

@@ -59,6 +59,7 @@ type Job struct {
 		Variables, Parameters []string
 	}
 	Truth struct {
+		File                           []Path
 		Perturbed                      bool
 		Noise, GrossErrors, GrossRange float64
 	}
@@ -70,11 +71,12 @@ type Job struct {
 		Vectors, Angle                      []string
 	}
 	Observations struct {
-		Files        []Path
-		Optional     bool
-		Window, Step Quantity
-		Align        string
-		MaxQC        float64
+		Files              []Path
+		Optional, Simulate bool
+		Withhold           float64
+		Window, Step       Quantity
+		Align              string
+		MaxQC              float64
 	}
 	Cycle struct {
 		Start                          string
@@ -180,6 +182,9 @@ func (j *Job) Errorf(key, format string, args ...any) error {
 	}
 	return fault.Input("%s: %w", place, fmt.Errorf(format, args...))
 }
+
+// Gives reports whether the job's file or the command line sets a key.
+func (j *Job) Gives(key string) bool { return j.origins[key] != "" }
 
 // Parameter returns the settings of a parameter, which are all unset if the job does not name it.
 func (j *Job) Parameter(name string) Parameter {

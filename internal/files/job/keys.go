@@ -81,14 +81,18 @@ func ensembleKeys(j *Job) []key {
 func truthKeys(j *Job) []key {
 	t := &j.Truth
 	return []key{
+		{name: "truth.file", value: paths{&t.File}, only: files,
+			doc: "The true state of an identical-twin experiment, shaped like a member. " +
+				"An external model advances it, and each analysis is scored against it."},
 		{name: "truth.perturbed", value: boolean{&t.Perturbed}, fallback: "false", only: twin,
 			doc: "If true, the truth is drawn about the model's initial state, as each member is. " +
 				"If false, the truth is that state, and the first guess is drawn about it."},
 		{name: "truth.noise", value: number{&t.Noise, fromZero}, fallback: "0", only: twin,
 			doc: "Size of the noise added to the truth in each cycle, in standard deviations of the static covariance B."},
-		{name: "truth.gross_errors", value: number{&t.GrossErrors, fraction}, fallback: "0", only: twin,
-			doc: "Fraction of the simulated observations that get a gross error in place of a Gaussian one."},
-		{name: "truth.gross_range", value: number{&t.GrossRange, positive}, fallback: "12", only: twin,
+		{name: "truth.gross_errors", value: number{&t.GrossErrors, fraction}, fallback: "0",
+			needs: condition{"simulated observations", j.Simulates},
+			doc:   "Fraction of the simulated observations that get a gross error in place of a Gaussian one."},
+		{name: "truth.gross_range", value: number{&t.GrossRange, positive}, fallback: "12",
 			needs: condition{"gross errors", func() bool { return t.GrossErrors > 0 }},
 			doc:   "Simulated gross errors are uniform within ± this many standard deviations of the observation error."},
 	}
@@ -126,6 +130,13 @@ func observationKeys(j *Job) []key {
 			doc: "The observation files. `{yyyy}`, `{mm}`, `{dd}` and `{hh}` in a name stand for the analysis time."},
 		{name: "observations.optional", value: boolean{&o.Optional}, fallback: "false", only: files, harmless: true,
 			doc: "If true, a missing observation file gives a warning instead of an error."},
+		{name: "observations.simulate", value: boolean{&o.Simulate}, fallback: "false", only: files,
+			needs: condition{"a truth.file", j.hasTruthFile},
+			doc: "If true, each observation's value is H of the truth plus a random error. " +
+				"The files need no values, and a row without a time recurs in each cycle."},
+		{name: "observations.withhold", value: number{&o.Withhold, fraction}, fallback: "0", only: files,
+			doc: "Fraction of the stations, at each time, whose observations are scored but not assimilated. " +
+				"The same are withheld with any seed."},
 		{name: "observations.window", value: duration(&o.Window), only: files,
 			doc: "Full width of the observation window. The default is `cycle.interval`; `analyze` has no limit by default."},
 		{name: "observations.align", value: word[string]{&o.Align, []string{"centre", "end"}}, fallback: "centre", only: files,

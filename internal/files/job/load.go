@@ -68,7 +68,8 @@ func Load(r Request) (*Job, error) {
 		}
 	}
 	err = j.apply(given, r.Name)
-	if ignored, ok := errors.AsType[ignoredKey](err); ok && r.Lenient {
+	// Any job can be run freely by changing its method alone.
+	if ignored, ok := errors.AsType[ignoredKey](err); ok && (r.Lenient || j.traits().Passive) {
 		return loadWithout(r, ignored)
 	}
 	if err == nil {

@@ -18,7 +18,7 @@ const off = "off"
 
 func filterKeys(j *Job) []key {
 	f, m := &j.Filter, &j.Minimization
-	variational := j.methodHas(isVariational)
+	variational, analyses := j.methodHas(isVariational), j.mostMethodsHave(assimilates)
 	return []key{
 		{name: "filter.method", value: word[filter.Method]{&f.Method, filter.Methods()},
 			fallback: "letkf", flag: "filter", essential: true,
@@ -39,7 +39,7 @@ func filterKeys(j *Job) []key {
 		{name: "filter.blend", value: boolean{&f.Blend}, fallback: "false", needs: j.methodHas(interpolates),
 			doc: "If true, the ensemble covariance is blended into the static covariance B, " +
 				"with weights set by the ensemble size and the innovations."},
-		{name: "filter.rotate", value: boolean{&f.Rotate}, fallback: "false",
+		{name: "filter.rotate", value: boolean{&f.Rotate}, fallback: "false", needs: analyses,
 			doc: "If true, each group's anomalies get a random rotation after each analysis, which keeps mean and covariance."},
 		{name: "filter.lag", value: integer{&f.Lag, 0, 1000}, fallback: "0", only: cycling, needs: j.usesEnsemble(),
 			doc: "Number of earlier analyses that the fixed-lag smoother updates in each cycle."},
@@ -82,17 +82,18 @@ func localizationKeys(j *Job) []key {
 
 func inflationKeys(j *Job) []key {
 	in := &j.Inflation
+	analyses := j.mostMethodsHave(assimilates)
 	adaptive := condition{"adaptive inflation", func() bool { return in.Adaptive }}
 	return []key{
-		{name: "inflation.factor", value: number{&in.Factor, positive}, fallback: "1", essential: true,
+		{name: "inflation.factor", value: number{&in.Factor, positive}, fallback: "1", essential: true, needs: analyses,
 			doc: "Posterior inflation: the factor applied to the anomalies after each analysis, in every column."},
-		{name: "inflation.prior_factor", value: number{&in.PriorFactor, positive}, fallback: "1",
+		{name: "inflation.prior_factor", value: number{&in.PriorFactor, positive}, fallback: "1", needs: analyses,
 			doc: "Prior inflation: the factor applied to the anomalies before each analysis."},
-		{name: "inflation.rtps", value: number{&in.RTPS, fromZero}, fallback: "0",
+		{name: "inflation.rtps", value: number{&in.RTPS, fromZero}, fallback: "0", needs: analyses,
 			doc: "Weight of the relaxation to prior spread. A weight of 1 restores the prior spread."},
-		{name: "inflation.rtpp", value: number{&in.RTPP, fraction}, fallback: "0",
+		{name: "inflation.rtpp", value: number{&in.RTPP, fraction}, fallback: "0", needs: analyses,
 			doc: "Weight of the relaxation to prior perturbations."},
-		{name: "inflation.adaptive", value: boolean{&in.Adaptive}, fallback: "false", needs: j.usesEnsemble(),
+		{name: "inflation.adaptive", value: boolean{&in.Adaptive}, fallback: "false", needs: j.usesEnsemble(assimilates),
 			doc: "If true, each state value has its own inflation factor, " +
 				"which starts at `inflation.factor` and is estimated from nearby innovations."},
 		{name: "inflation.adaptive_std", value: number{&in.AdaptiveStd, positive}, fallback: "0.1", needs: adaptive,
@@ -101,11 +102,11 @@ func inflationKeys(j *Job) []key {
 			doc: "Upper bound of the adaptive inflation factor. The lower bound is 1."},
 		{name: "inflation.file", value: paths{&in.File}, only: files, needs: adaptive,
 			doc: "The `inflation.nc` of an earlier analysis, from which the adaptive factors start."},
-		{name: "inflation.additive", value: number{&in.Additive, fromZero}, fallback: "0",
+		{name: "inflation.additive", value: number{&in.Additive, fromZero}, fallback: "0", needs: analyses,
 			doc: "Size of the zero-mean noise added after each analysis, in standard deviations of the static covariance B."},
-		{name: "inflation.model_noise", value: number{&in.ModelNoise, fromZero}, fallback: "0",
+		{name: "inflation.model_noise", value: number{&in.ModelNoise, fromZero}, fallback: "0", needs: analyses,
 			doc: "Size of the independent noise added to each forecast, in standard deviations of the static covariance B."},
-		{name: "inflation.recentre", value: paths{&in.Recentre}, only: files,
+		{name: "inflation.recentre", value: paths{&in.Recentre}, only: files, needs: analyses,
 			doc: "A state on which the analysis is recentred. Its name may contain `{yyyy}`, `{mm}`, `{dd}` and `{hh}`."},
 	}
 }

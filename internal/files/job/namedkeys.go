@@ -64,12 +64,13 @@ func variableKeys(j *Job) []key {
 
 func parameterKeys(j *Job) []key {
 	usesEnsemble := j.usesEnsemble()
+	hasTruth := condition{"a truth", func() bool { return j.mode() == twin || j.hasTruthFile() }}
 	return keysOfTables("parameters", j.Parameters, func(p *Parameter) []key {
 		return []key{
 			{name: "value", value: number{&p.Value, anySign}, only: twin,
 				doc: "The parameter's value in the members. The default is the model's own."},
-			{name: "truth", value: number{&p.Truth, anySign}, only: twin,
-				doc: "The parameter's value in the truth. The default is the model's own."},
+			{name: "truth", value: number{&p.Truth, anySign}, only: cycling, needs: hasTruth,
+				doc: "The parameter's value in the truth. The default is the model's own, or that in `truth.file`."},
 			{name: "spread", value: number{&p.Spread, positive}, only: twin, needs: usesEnsemble,
 				doc: "Initial spread of the parameter among the members. A parameter with a spread is estimated."},
 			{name: "option", value: numbers{&p.Option}, only: cycling,
@@ -105,8 +106,8 @@ func fieldKeys(j *Job) []key {
 func typeKeys(j *Job) []key {
 	localizesByType := j.mostMethodsHave(func(t filter.Traits) bool { return t.Localizes && !isVariational(t) })
 	updatesByType := j.mostMethodsHave(func(t filter.Traits) bool { return !isVariational(t) })
-	drawsErrors := condition{"a twin, or perturbed observations", func() bool {
-		return j.mode() == twin || j.traits().Perturbs || j.Filter.Perturbed
+	drawsErrors := condition{"simulated or perturbed observations", func() bool {
+		return j.Simulates() || j.traits().Perturbs || j.Filter.Perturbed
 	}}
 	return keysOfTables("types", j.Types, func(t *Type) []key {
 		return []key{

@@ -13,6 +13,7 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/files/ensemble"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/obsfile"
+	"github.com/enkf-mpi/enkf-mpi/internal/quantity/convert"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
 	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
@@ -29,6 +30,8 @@ type Request struct {
 	Size     int           // of the whole ensemble, for which a file may supply H(x)
 	Vertical grid.Vertical // the vertical localization
 	Window
+
+	Simulation *Simulation // nil to take the values from the files
 }
 
 // A Batch is one rank's share of the observations of an analysis: a consecutive run of them, in input order, which may
@@ -61,6 +64,10 @@ type Batch struct {
 	// Of the share's first and last observation:
 	firstStation, lastStation   station
 	firstHasMoved, lastHasMoved bool // it has become a superobservation
+
+	// For each observation, if they are simulated:
+	toModelUnits []convert.Linear
+	simulated    []float64
 
 	speeds   []obs.Derived
 	supplied []suppliedHx
@@ -96,7 +103,7 @@ func Read(r Request, earlier *Batch) (*Batch, error) {
 	if isFirst {
 		earlier = &Batch{warned: map[string]bool{}}
 	}
-	r.Shelf = cmp.Or(earlier.request.Shelf, r.Shelf, obsfile.NewShelf())
+	r.Shelf = cmp.Or(earlier.request.Shelf, r.Shelf, NewShelf(r.Job))
 	b := &Batch{
 		request:  r,
 		speeds:   speeds(r.Job, r.Members.Grid),
@@ -120,6 +127,9 @@ func Read(r Request, earlier *Batch) (*Batch, error) {
 		return nil, fault.Input("%s", all.Unplaced)
 	}
 	if err := b.dropCodes(); err != nil {
+		return nil, err
+	}
+	if err := b.simulate(); err != nil {
 		return nil, err
 	}
 	if err := b.thinAndSuperob(); err != nil {

@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/files/obsfile"
+	"github.com/enkf-mpi/enkf-mpi/internal/num/keyed"
 	"github.com/enkf-mpi/enkf-mpi/internal/num/nan"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
 	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
@@ -23,6 +24,7 @@ type fileReader struct {
 	rules     map[ruleKey]*rule
 	warnings  []warning
 	isFresh   bool // no earlier cycle has read the part
+	stream    keyed.Stream
 
 	// Consecutive records mostly share their rule and their time, so the last of each is kept.
 	lastKey    ruleKey
@@ -114,9 +116,17 @@ func (f *fileReader) add(r *obsfile.Record, when moment) error {
 	if err != nil {
 		return err
 	}
+	if f.request.Job.Observations.Simulate {
+		if err := f.prepareToSimulate(r, rule); err != nil {
+			return err
+		}
+	}
 	o := rule.observation(r)
 	if status != obs.Used {
 		o.Status = status
+	}
+	if o.Status == obs.Used && f.isWithheld(r, when) {
+		o.Status = obs.Passive
 	}
 	if err := f.checkPlaced(rule, o.Level); err != nil {
 		return err
@@ -206,7 +216,7 @@ func (f *fileReader) momentOf(text string) (moment, error) {
 func (f *fileReader) statusAt(when moment) obs.Status {
 	w := &f.request.Window
 	switch offset := when.seconds - w.Centre; {
-	case f.times == nil:
+	case f.times == nil, when.isUntimed && f.request.Job.Observations.Simulate:
 		return obs.Used
 	case when.isUntimed:
 		return obs.Invalid

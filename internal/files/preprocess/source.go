@@ -26,6 +26,13 @@ type source struct {
 	timeline *timeline           // nil until the part has been read for a cycle
 }
 
+// NewShelf returns an empty shelf for a job's files.
+func NewShelf(j *job.Job) *obsfile.Shelf {
+	shelf := obsfile.NewShelf()
+	shelf.IsNetwork = j.Observations.Simulate
+	return shelf
+}
+
 // A listing is the files that the patterns of a job name at one time.
 type listing struct {
 	Paths   []string
@@ -123,7 +130,7 @@ func (b *Batch) prepare(s *source, isDated bool) error {
 	case !w.IsLimited() && !w.NeedsTimes:
 	case s.file.HasTimes():
 		s.times = s.file.Times(w.Calendar, w.Centre)
-	case !isDated:
+	case !isDated && !b.request.Job.Observations.Simulate:
 		return fault.Input("%s: no column \"time\", which a window needs", s.file.Path())
 	}
 	return nil

@@ -30,6 +30,7 @@ const (
 	FixedField
 	CorrelatedError
 	CorrelatedPerturbation
+	Withholding
 )
 
 // A Stream can be keyed again and again without allocating.
