@@ -92,12 +92,18 @@ func (t *fileTask[T]) close() (err error) {
 	return err
 }
 
+// seed returns the seed of the analysis's random numbers.
+func (f *fileAnalysis) seed(r *run) uint64 {
+	if r.job.Kind == job.Analyze && !math.IsNaN(f.window.Centre) { // a script's calls are its cycles
+		return r.config.Seed ^ math.Float64bits(f.window.Centre)
+	}
+	return r.config.Seed
+}
+
 // analyzeFiles makes the analysis in one precision. It returns how many values this rank has clipped to what a file can hold.
 func analyzeFiles[T assim.Float](ctx context.Context, r *run, f *fileAnalysis, cycle int, to destination) (int, error) {
 	config := r.config
-	if r.job.Kind == job.Analyze && !math.IsNaN(f.window.Centre) { // a script's calls are its cycles
-		config.Seed ^= math.Float64bits(f.window.Centre)
-	}
+	config.Seed = f.seed(r)
 	if f.numbers != nil {
 		config.Filter.Members = len(f.numbers)
 		config.Filter.Groups = min(config.Filter.Groups, len(f.numbers))
@@ -115,6 +121,9 @@ func analyzeFiles[T assim.Float](ctx context.Context, r *run, f *fileAnalysis, c
 	t.Shared = &assim.Shared[T]{Operator: f.batch.Operator(), Given: f.givenHx()}
 	for _, s := range f.slots {
 		t.Shared.OtherTimes = append(t.Shared.OtherTimes, assim.Timed[T]{Offset: s.offset, Members: t.reader(s.members)})
+	}
+	if f.truth != nil {
+		t.Shared.Truth = t.reader(f.truth)
 	}
 	t.Survey = cycle == r.cycles
 	first, end := analyzer.Members()
@@ -161,7 +170,7 @@ func (f *fileAnalysis) givenHx() iter.Seq2[int, []float64] {
 // describe joins a result to the observations that it is of.
 func (f *fileAnalysis) describe(result *assim.Result, cycle int) *outcome {
 	a := &outcome{
-		Result: result, cycle: cycle, time: f.when(),
+		Result: result, cycle: cycle, time: f.when(), grid: f.members.Grid,
 		set: &f.batch.Set, types: f.batch.Types, typeOf: f.batch.Type, rounding: singleRounding,
 	}
 	if f.members.Double {

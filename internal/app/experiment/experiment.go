@@ -78,6 +78,7 @@ type run struct {
 	noise         covariance.Noise // with the static covariance
 	isDryRun      bool             // it only checks or plans a job, which may be meant for other nodes
 	onlyForecasts bool             // from the analyses of a finished run
+	isExtending   bool             // it is making a checkpoint of a finished run
 	warnedOfOrder bool
 }
 
@@ -109,7 +110,7 @@ func Run(ctx context.Context, rank *launch.Process, o Options) error {
 	if err != nil {
 		return err
 	}
-	if err := r.join(isFinished); err != nil || isFinished {
+	if isLeft, err := r.join(ctx, d, isFinished); err != nil || !isLeft {
 		return err
 	}
 	if err := r.fillFolder(ctx, d, start); err != nil {
@@ -236,7 +237,12 @@ func (r *run) describeEstimate(g *grid.Grid, e *covariance.Estimate) {
 	r.console.Logf("the sample fits a %s correlation with a length of %s", r.job.Covariance.Correlation, text)
 }
 
-func (r *run) memberName(member int) string { return output.MemberName(member, r.summary.Members) }
+func (r *run) memberName(member int) string {
+	if member == theTruth {
+		return output.TruthFolder
+	}
+	return output.MemberName(member, r.summary.Members)
+}
 
 // timed is Together for a step that counts towards a phase.
 func (r *run) timed(phase assim.Phase, step func() error) error {

@@ -21,6 +21,7 @@ type externalCycle struct {
 	fileAnalysis                 // the latest
 	first        *ensemble.Files // the members of the first analysis
 	names        []string        // of the members within a folder
+	firstTruth   string          // the path of truth.file
 	start        float64         // the time of the first analysis
 	tables       tables
 	warnedOfTime bool // that a model's output bears
@@ -51,7 +52,8 @@ func (c *externalCycle) prepare(r *run) ([]string, error) {
 	}
 	r.job.Cycle.Start = c.date(r, 1).String()
 	r.job.Cycle.Calendar = c.window.Calendar
-	return append(inputs, r.job.ModelInputs()...), r.Together(func() error { return c.checkModel(r) })
+	err = r.Together(func() error { return cmp.Or(c.checkModel(r), c.checkTruth(r)) })
+	return append(inputs, r.job.ModelInputs()...), err
 }
 
 func (c *externalCycle) execute(ctx context.Context, r *run) error {
@@ -59,7 +61,10 @@ func (c *externalCycle) execute(ctx context.Context, r *run) error {
 		r.job.Model.Command[0], fault.Count(r.cycles, "cycle"), r.job.Cycle.Interval.Text, c.date(r, 1)))
 	c.tables = tables{}
 	defer func() { _ = c.tables.close() }()
-	if err := r.OnLeader(func() error { return c.tables.openCycles(r, c.members.Grid.Space()) }); err != nil {
+	if err := r.OnLeader(func() error { return c.openTables(r, c.tables) }); err != nil {
+		return err
+	}
+	if err := r.OnLeader(func() error { return c.startTruth(r) }); err != nil {
 		return err
 	}
 	r.console.Begin(r.cycles)
@@ -67,7 +72,16 @@ func (c *externalCycle) execute(ctx context.Context, r *run) error {
 	if err := assim.RunCycles(ctx, r, membersInFiles{c, r}, r.done()+1, r.cycles); err != nil {
 		return err
 	}
-	return r.OnLeader(c.tables.close)
+	return r.OnLeader(func() error {
+		if err := c.tables.close(); err != nil {
+			return err
+		}
+		return c.averageFieldScores(r)
+	})
+}
+
+func (c *externalCycle) openTables(r *run, t tables) error {
+	return t.openCycles(r, c.members.Grid.Space())
 }
 
 // membersInFiles is the assim.Cycled of an external model.
@@ -78,6 +92,7 @@ type membersInFiles struct {
 
 // Forecast runs the model through a cycle's window, and opens the members that got there and their observations.
 func (c membersInFiles) Forecast(ctx context.Context, cycle int) (err error) {
+	c.cycle = cycle
 	stops := c.stops(c.run, cycle)
 	if c.numbers, err = c.forecastAll(ctx, c.run, cycle, stops); err != nil {
 		return err
@@ -139,9 +154,19 @@ func (c *externalCycle) openForecasts(r *run, cycle int, stops []float64) (err e
 	c.slots = nil
 	c.window.Centre = c.time(r, cycle)
 	for k, offset := range stops {
-		if offset != 0 && c.window.NeedsTimes {
-			c.slots = append(c.slots, slot{offset, c.members.At(at(k)...).Of(c.dateAfter(r, cycle, offset))})
+		if offset != 0 && !c.window.NeedsTimes {
+			continue
 		}
+		truth, err := c.openTruthAt(r, cycle, stops, k)
+		if err != nil {
+			return err
+		}
+		if offset == 0 {
+			c.truth = truth
+			continue
+		}
+		members := c.members.At(at(k)...).Of(c.dateAfter(r, cycle, offset))
+		c.slots = append(c.slots, slot{offset: offset, members: members, truth: truth})
 	}
 	return nil
 }

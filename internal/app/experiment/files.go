@@ -23,16 +23,19 @@ import (
 
 // A fileAnalysis is one analysis of members in files.
 type fileAnalysis struct {
-	members   *ensemble.Files
-	numbers   []int // of the members in the whole ensemble; nil if they are all of it
-	window    preprocess.Window
-	shelf     *obsfile.Shelf // the files of observations that are open
-	batch     *preprocess.Batch
-	slots     []slot // of the window, besides the analysis
-	factors   string // the file of the factors from which adaptive inflation starts, if any
-	result    *outcome
-	observing time.Duration   // that reading the latest observations took
-	doubted   ensemble.Doubts // the warnings about the members that have been given
+	members    *ensemble.Files
+	truth      *ensemble.Files // nil if the job has none
+	cycle      int             // of the members, or 0 before any forecast
+	numbers    []int           // of the members in the whole ensemble; nil if they are all of it
+	window     preprocess.Window
+	shelf      *obsfile.Shelf // the files of observations that are open
+	batch      *preprocess.Batch
+	slots      []slot // of the window, besides the analysis
+	factors    string // the file of the factors from which adaptive inflation starts, if any
+	result     *outcome
+	meanScores scoreTable
+	observing  time.Duration   // that reading the latest observations took
+	doubted    ensemble.Doubts // the warnings about the members that have been given
 }
 
 // prepare has the ranks read the observations together, so they agree on the outcome of each step before that.
@@ -75,7 +78,7 @@ func (f *fileAnalysis) openPrior(r *run) (paths []string, err error) {
 	if err != nil {
 		return nil, err
 	}
-	f.shelf = obsfile.NewShelf()
+	f.shelf = preprocess.NewShelf(r.job)
 	f.members, err = openMembers(r, r.job, paths, f.shelf)
 	if err != nil {
 		return nil, err
@@ -145,6 +148,10 @@ func (f *fileAnalysis) openOthers(r *run) (inputs []string, err error) {
 	if inputs, err = f.openOtherTimes(r); err != nil {
 		return nil, err
 	}
+	truth, err := f.openTruth(r)
+	if err != nil {
+		return nil, err
+	}
 	centre, err := f.onePath(r, "inflation.recentre", r.job.Inflation.Recentre)
 	if err == nil {
 		f.factors, err = f.onePath(r, "inflation.file", r.job.Inflation.File)
@@ -152,7 +159,7 @@ func (f *fileAnalysis) openOthers(r *run) (inputs []string, err error) {
 	if err == nil {
 		_, _, err = f.openStates(r)
 	}
-	return slices.DeleteFunc(append(inputs, centre, f.factors), func(path string) bool { return path == "" }), err
+	return slices.DeleteFunc(append(inputs, truth, centre, f.factors), func(path string) bool { return path == "" }), err
 }
 
 // when returns the date of the analysis, or "".
@@ -205,6 +212,7 @@ func (f *fileAnalysis) observe(r *run, sharers comm.Comm) (err error) {
 	f.batch, err = preprocess.Read(preprocess.Request{
 		Comm: sharers, Shelf: f.shelf,
 		Job: r.job, Members: f.members, Size: r.summary.Members, Vertical: r.config.Localization.Vertical, Window: f.window,
+		Simulation: f.simulation(r),
 	}, f.batch)
 	return err
 }
@@ -228,7 +236,10 @@ func (f *fileAnalysis) execute(ctx context.Context, r *run) error {
 		if err == nil {
 			t.addStatistics(r, f.result)
 		}
-		return errors.Join(err, t.close())
+		if err := errors.Join(err, t.close()); err != nil {
+			return err
+		}
+		return f.averageFieldScores(r)
 	})
 }
 
@@ -242,6 +253,7 @@ func within(folder string, names []string) (paths []string) {
 func (f *fileAnalysis) printResults(r *run) {
 	f.result.printInnovations(r.console)
 	f.result.printParameters(r.console, r.config.Parameters)
+	f.meanScores.print(r.console)
 }
 
 func (f *fileAnalysis) predict(r *run, ranks int) (*assim.Prediction, error) {
@@ -260,6 +272,9 @@ func (f *fileAnalysis) predict(r *run, ranks int) (*assim.Prediction, error) {
 func predictFiles[T assim.Float](f *fileAnalysis, config assim.Config, ranks int) (*assim.Prediction, error) {
 	task := assim.Task[T]{Observations: &f.batch.Set, OneWriter: f.oneWriter(), Shared: new(assim.Shared[T])}
 	task.Shared.OtherTimes = make([]assim.Timed[T], len(f.slots))
+	if f.truth != nil {
+		task.Shared.Truth = new(ensemble.Reader[T])
+	}
 	if f.members.CanShareWriting() {
 		task.Posterior = new(ensemble.Writer[T])
 	}

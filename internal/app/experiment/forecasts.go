@@ -38,6 +38,8 @@ func (c *externalCycle) stops(r *run, cycle int) (stops []float64) {
 // stateAt returns the path of a member at the k-th stop of a cycle.
 func (c *externalCycle) stateAt(r *run, cycle int, stops []float64, member, k int) string {
 	switch {
+	case k == 0 && member == theTruth:
+		return c.truthAfter(r, cycle-1)
 	case k == 0 && cycle == 1:
 		return c.first.Path(member)
 	case k == 0:
@@ -48,13 +50,20 @@ func (c *externalCycle) stateAt(r *run, cycle int, stops []float64, member, k in
 	return c.statePath(r, member, fmt.Sprint("output-", k))
 }
 
-// forecastAll runs the model for this rank's members, as many at once as the rank has threads.
+// forecastAll runs the model for this rank's members and any truth, as many at once as the rank has threads.
 // It returns the members of all ranks that have not failed. Every rank calls it.
 func (c *externalCycle) forecastAll(ctx context.Context, r *run, cycle int, stops []float64) (survivors []int, err error) {
 	first, end := c.own(r)
 	own := make([]attempts, end-first)
+	states := len(own)
+	if c.runsTruth(r) {
+		states++
+	}
 	err = r.timed(assim.Forecast, func() error {
-		return parallel.For(r.Threads, len(own), func(_, i int) (err error) {
+		return parallel.For(r.Threads, states, func(_, i int) (err error) {
+			if i == len(own) {
+				return c.forecastTruth(ctx, r, cycle, stops)
+			}
 			own[i], err = c.forecastMember(ctx, r, cycle, stops, first+i)
 			return err
 		})

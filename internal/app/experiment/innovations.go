@@ -10,6 +10,7 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/num/nan"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/console"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
+	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
 
@@ -18,6 +19,7 @@ type outcome struct {
 	*assim.Result
 	cycle  int
 	time   string
+	grid   *grid.Grid // of members in files
 	set    *obs.Set
 	types  []string
 	typeOf func(observation int) int

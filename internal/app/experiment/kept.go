@@ -141,7 +141,7 @@ func (k *Kept) date(cycle int) *calendar.Date {
 
 // Product returns one state of a cycle, such as its mean, by the name of its file.
 func (k *Kept) Product(cycle int, name string) ([]float64, error) {
-	file, err := k.first.OpenState(filepath.Join(k.Folder(cycle), name), false)
+	file, err := k.first.OpenState(filepath.Join(k.Folder(cycle), name), name == output.InflationFile)
 	if err != nil {
 		return nil, err
 	}
@@ -151,11 +151,36 @@ func (k *Kept) Product(cycle int, name string) ([]float64, error) {
 
 // Read returns a twin's truth at one of the Cycles, and the members from first to end−1.
 func (k *Kept) Read(cycle, first, end int) (truth []float64, members [][]float64, err error) {
-	files := k.Members(cycle)
 	truth, err = k.Product(cycle, output.TruthFile)
-	for m := first; m < end && err == nil; m++ {
-		members = append(members, make([]float64, len(truth)))
-		err = files.ReadState(m, members[m-first])
+	if err == nil {
+		members, err = readMembers(k.Members(cycle), first, end)
 	}
 	return truth, members, err
+}
+
+func readMembers(files *ensemble.Files, first, end int) (members [][]float64, err error) {
+	for m := first; m < end && err == nil; m++ {
+		members = append(members, make([]float64, files.Grid.Len()))
+		err = files.ReadState(m, members[m-first])
+	}
+	return members, err
+}
+
+// parameters returns those of a twin's members from first to end−1, at one of the Cycles. Each is nil if the job sets none.
+func (k *Kept) parameters(cycle, first, end int) ([][]float64, error) {
+	parameters := make([][]float64, end-first)
+	if len(k.Job.Parameters) == 0 {
+		return parameters, nil
+	}
+	path := filepath.Join(k.Folder(cycle), output.MemberParametersFile)
+	table, err := output.ReadTable(path)
+	if err != nil || len(table.Cells) != k.first.Members() {
+		return nil, fault.Input("%s is absent or damaged", path)
+	}
+	for i := range parameters {
+		for _, cell := range table.Cells[first+i][1:] {
+			parameters[i] = append(parameters[i], output.Number(cell))
+		}
+	}
+	return parameters, nil
 }

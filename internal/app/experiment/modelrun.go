@@ -65,7 +65,7 @@ func (r *run) statePrefix() string {
 
 // statePath returns a member's file in one of the stateFolders.
 func (c *externalCycle) statePath(r *run, member int, folder string) string {
-	return filepath.Join(r.modelFolder(member), r.statePrefix()+folder, filepath.Base(c.names[member]))
+	return filepath.Join(r.modelFolder(member), r.statePrefix()+folder, filepath.Base(c.nameOf(member)))
 }
 
 // removeStates removes a member's stateFolders, and keeps the model's log and other files.

@@ -6,6 +6,7 @@ import (
 	"strconv"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
+	"github.com/enkf-mpi/enkf-mpi/internal/files/textfile"
 )
 
 // writeObservations repeats the input's columns, of all files together, and adds each observation's fit and status.
@@ -16,6 +17,13 @@ func (f *fileAnalysis) writeObservations(r *run, path string) error {
 		inputs = append(inputs, input.Columns)
 	}
 	columns, places := mergeColumns(inputs)
+	simulated := -1
+	if r.job.Observations.Simulate {
+		if !slices.Contains(columns, "value") {
+			columns = append(columns, "value")
+		}
+		simulated = slices.Index(columns, "value")
+	}
 	var table *output.Table
 	err := r.OnLeader(func() (err error) {
 		table, err = output.NewTable(path, slices.Concat(columns, output.DepartureColumns)...)
@@ -24,12 +32,15 @@ func (f *fileAnalysis) writeObservations(r *run, path string) error {
 	if err != nil {
 		return err
 	}
-	err = output.AddShares(r, table, path, func(w *output.RowWriter) error { return f.formatInputs(w, len(columns), places) })
+	err = output.AddShares(r, table, path, func(w *output.RowWriter) error {
+		return f.formatInputs(w, len(columns), places, simulated)
+	})
 	return cmp.Or(err, r.OnLeader(table.Close))
 }
 
 // formatInputs writes the share's rows of the files, with their cells at the places that mergeColumns has given them.
-func (f *fileAnalysis) formatInputs(w *output.RowWriter, columns int, places [][]int) error {
+// Simulated is the place of the simulated values, or −1.
+func (f *fileAnalysis) formatInputs(w *output.RowWriter, columns int, places [][]int, simulated int) error {
 	i := 0
 	for k, input := range f.batch.Inputs {
 		if input.Part == nil {
@@ -41,6 +52,9 @@ func (f *fileAnalysis) formatInputs(w *output.RowWriter, columns int, places [][
 				if at >= 0 {
 					row[at] = cells[c]
 				}
+			}
+			if simulated >= 0 {
+				row[simulated] = textfile.Number(f.batch.SimulatedValue(i))
 			}
 			for _, cell := range row {
 				w.Cell(output.Text(cell))

@@ -30,7 +30,7 @@ func (c *externalCycle) complete(r *run, cycle int) error {
 			return err
 		}
 	}
-	return nil
+	return c.keepTruth(r, cycle)
 }
 
 func copyMemberOver(to, from string) error {

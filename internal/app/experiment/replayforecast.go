@@ -5,11 +5,8 @@ import (
 	"context"
 	"fmt"
 	"os"
-	"path/filepath"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/files/ensemble"
-	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
-	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/parallel"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
 )
@@ -52,22 +49,11 @@ func (p *Replay) startTwin(cycle, first, end int) (f *twinForecast, err error) {
 	f = &twinForecast{run: p.run, dynamics: &assim.Cycle{Model: p.Model, Interval: p.Job.Cycle.Interval.Value}, cycle: cycle}
 	p.twin.setDynamics(p.run, f.dynamics)
 	f.members.First = first
-	f.members.Parameters = make([][]float64, end-first)
 	f.dynamics.Truth, f.members.Values, err = p.Read(cycle, first, end)
-	if err != nil || len(p.Job.Parameters) == 0 {
-		return f, err
+	if err == nil {
+		f.members.Parameters, err = p.parameters(cycle, first, end)
 	}
-	path := filepath.Join(p.Folder(cycle), output.MemberParametersFile)
-	table, err := output.ReadTable(path)
-	if err != nil || len(table.Cells) != p.first.Members() {
-		return nil, fault.Input("%s is absent or damaged", path)
-	}
-	for i := range f.members.Parameters {
-		for _, cell := range table.Cells[first+i][1:] {
-			f.members.Parameters[i] = append(f.members.Parameters[i], output.Number(cell))
-		}
-	}
-	return f, nil
+	return f, err
 }
 
 func (f *twinForecast) Truth() []float64 { return f.dynamics.Truth }

@@ -1,6 +1,8 @@
 package experiment
 
 import (
+	"cmp"
+	"context"
 	"os"
 	"path/filepath"
 	"strings"
@@ -28,29 +30,50 @@ func jobToResume(folder string) (string, error) {
 }
 
 // join finds the folder that the leader has claimed, and takes up the run that it holds.
-func (r *run) join(finished bool) error {
-	err := r.Together(func() (err error) {
+// It reports whether any cycles are left to do.
+func (r *run) join(ctx context.Context, d driver, isFinished bool) (isLeft bool, err error) {
+	err = r.Together(func() error {
 		if _, err := os.Stat(r.staged("")); err != nil {
 			return fault.Input("%s: rank %d on %s cannot see the output folder, which all ranks must share",
 				r.out, r.Rank(), r.Places[r.Rank()].Host())
 		}
+		return nil
+	})
+	if err != nil {
+		return false, err
+	}
+	if isFinished {
+		isExtended, err := r.joinFinished(ctx, d)
+		if err != nil {
+			return false, err
+		}
+		if !isExtended {
+			r.console.Printf("%s is finished already", r.out)
+			return false, nil
+		}
+	}
+	return true, r.resume()
+}
+
+// resume takes up the folder's checkpoint, if it has one.
+func (r *run) resume() error {
+	err := r.Together(func() (err error) {
 		r.resumed, err = output.LoadCheckpoint(r.out)
 		return err
 	})
-	if err != nil || r.resumed == nil && !finished {
+	if err != nil || r.resumed == nil {
 		return err
 	}
-	if err := r.OnLeader(r.compareJobs); err != nil {
-		return err
-	}
-	if finished {
-		r.console.Printf("%s is finished already", r.out)
-		return nil
-	}
+	err = r.OnLeader(func() error {
+		earlier, err := r.resumed.Job(r.out)
+		if err != nil {
+			return err
+		}
+		return r.compareJobs(earlier)
+	})
 	was := r.resumed.Summary
-	if was.Members != r.summary.Members || was.Columns != r.summary.Columns {
-		return fault.Input("%s cannot be resumed with other files: it had %d members of %d columns",
-			r.out, was.Members, was.Columns)
+	if err := cmp.Or(err, r.compareSizes(&was)); err != nil {
+		return err
 	}
 	removed, err := r.resumed.Verify(r.Process, r.out)
 	if err != nil {
@@ -69,17 +92,17 @@ func (r *run) join(finished bool) error {
 	return nil
 }
 
+// compareSizes refuses members that are not like those of the run in the output folder.
+func (r *run) compareSizes(was *output.Summary) error {
+	if was.Members != r.summary.Members || was.Columns != r.summary.Columns {
+		return fault.Input("%s cannot be resumed with other files: it had %d members of %d columns",
+			r.out, was.Members, was.Columns)
+	}
+	return nil
+}
+
 // compareJobs refuses a job that is not the one in the output folder.
-func (r *run) compareJobs() (err error) {
-	var earlier *job.Job
-	if r.resumed != nil {
-		earlier, err = r.resumed.Job(r.out)
-	} else {
-		earlier, err = job.Load(job.Request{Name: filepath.Join(r.out, output.JobFile)})
-	}
-	if err != nil {
-		return err
-	}
+func (r *run) compareJobs(earlier *job.Job) error {
 	if differences := r.job.Differences(earlier); differences != nil {
 		return fault.Input("%s cannot be resumed with another job: %s. Start anew with --overwrite, or in another --out",
 			r.out, strings.Join(differences, "; "))

@@ -30,6 +30,8 @@ func (t tables) open(r *run, list ...table) (err error) {
 		switch {
 		case !each.isWanted:
 			continue
+		case r.isExtending:
+			opened, err = output.ExtendTable(r.out, each.name)
 		case r.resumed != nil:
 			opened, err = r.resumed.ContinueTable(r.out, each.name)
 		default:
@@ -64,6 +66,9 @@ func (t tables) openStatistics(r *run) error {
 		ranks = append(ranks, fmt.Sprint("rank", below))
 	}
 	steps := []string{"outer_loop", "iteration", "cost", "background_cost", "observation_cost", "gradient", "residual"}
+	if err := t.openScores(r); err != nil {
+		return err
+	}
 	return t.open(r,
 		table{output.InnovationsFile, true, innovationColumns},
 		table{output.RanksFile, true, ranks},
@@ -76,6 +81,7 @@ func (t tables) addStatistics(r *run, a *outcome) {
 	t.addMinimization(a)
 	t.addInnovations(a)
 	t.addParameters(r, a)
+	t.addFieldScores(a)
 	if len(a.Ranks) == r.config.Filter.Members+1 { // no member has failed
 		t.addRankHistograms(a)
 	}
@@ -98,9 +104,13 @@ func (t tables) addRankHistograms(a *outcome) {
 		cells = append(cells, strconv.Itoa(count))
 	}
 	t.add(output.RanksFile, a.cycle, a.time, "observations", cells...)
+	addTruth := func(crps float64, ranks []float64) {
+		t.add(output.RanksFile, a.cycle, a.time, "truth", append(numbers(crps), rounded(ranks...)...)...)
+	}
 	if a.Forecast != nil {
-		cells = append(numbers(a.Forecast.CRPS()), rounded(a.Forecast.Ranks()...)...)
-		t.add(output.RanksFile, a.cycle, a.time, "truth", cells...)
+		addTruth(a.Forecast.CRPS(), a.Forecast.Ranks())
+	} else if a.Fields != nil {
+		addTruth(normOf(a.Fields).distribution(len(a.Ranks) - 1))
 	}
 }
 
@@ -149,7 +159,9 @@ func (t tables) save(r *run, c *output.Checkpoint) error {
 			return err
 		}
 	}
-	r.describeMachine()
+	if !r.isExtending { // whose checkpoint is the earlier run's work
+		r.describeMachine()
+	}
 	c.Summary = r.summary
 	c.AddJob(r.job)
 	for name, table := range t {

@@ -15,6 +15,7 @@ import (
 type slot struct {
 	offset  float64 // seconds after the analysis
 	members *ensemble.Files
+	truth   *ensemble.Files // nil if the job has none
 }
 
 // openOtherTimes finds the slots of analyze, and returns their files.
@@ -47,7 +48,7 @@ func (f *fileAnalysis) openOtherTimes(r *run) (inputs []string, err error) {
 				return nil, err
 			}
 		}
-		f.slots = append(f.slots, slot{offset, f.members.WithMembersOf(members)})
+		f.slots = append(f.slots, slot{offset: offset, members: f.members.WithMembersOf(members)})
 		inputs = append(inputs, paths...)
 	}
 	return inputs, nil

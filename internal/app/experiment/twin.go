@@ -149,24 +149,27 @@ func (t *twin) watch(r *run, cycle *assim.Cycle) {
 // begin resumes the cycle if there is a checkpoint, and has the leader open the tables.
 func (t *twin) begin(r *run, cycle *assim.Cycle) error {
 	if r.resumed != nil {
-		if err := resume(r, cycle); err != nil {
+		if err := restoreStates(r, cycle); err != nil {
 			return err
 		}
 	}
 	if !r.Leads() {
 		return nil
 	}
+	return t.openTables(r, t.tables)
+}
+
+func (t *twin) openTables(r *run, into tables) error {
 	_, isBalancing := t.model.(model.Balancing)
-	err := t.tables.open(r,
-		table{output.SmoothedFile, cycle.Lag > 0, []string{"lag", "rmse", "spread"}},
+	err := into.open(r,
+		table{output.SmoothedFile, r.job.Filter.Lag > 0, []string{"lag", "rmse", "spread"}},
 		table{output.BalanceFile, isBalancing, []string{"truth", "analysis", "filtered"}},
 		table{output.NormsFile, t.norms() != nil, []string{"norm", "error_of_mean", "error_of_members"}},
-		table{output.ScoresFile, true, []string{"group", "forecast_rmse", "forecast_spread", "analysis_rmse", "analysis_spread"}},
 	)
 	if err != nil {
 		return err
 	}
-	return t.tables.openCycles(r, t.model.Grid().Space())
+	return into.openCycles(r, t.model.Grid().Space())
 }
 
 // afterAnalysis records an analysis, applies the digital filter, and keeps the members if that is due.

@@ -82,8 +82,8 @@ func (parts record) load(path string, index int) error {
 	return nil
 }
 
-// resume makes the cycle start from the checkpoint.
-func resume(r *run, cycle *assim.Cycle) error {
+// restoreStates makes the cycle start from the checkpoint.
+func restoreStates(r *run, cycle *assim.Cycle) error {
 	folder, files := output.CycleFolder(r.out, r.resumed.Cycle), decomp.Partition(r.resumed.Files)
 	if len(files) < 2 || files[0] != 0 || files[len(files)-1] != r.summary.Members {
 		return fault.Input("%s: the checkpoint is damaged; start again with --overwrite", r.out)

@@ -10,6 +10,7 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/textfile"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/console"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
 )
 
@@ -46,8 +47,7 @@ func (t *twin) record(r *run, step assim.Step) error {
 		return err
 	}
 	for g, s := range step.Scores {
-		scores := numbers(s.Forecast.RMSE, s.Forecast.Spread, s.Analysis.RMSE, s.Analysis.Spread)
-		t.tables.add(output.ScoresFile, step.Cycle, a.time, groupName(g), scores...)
+		t.tables.add(output.ScoresFile, step.Cycle, a.time, groupName(g), numbers(scoreValues(s)...)...)
 	}
 	for k, s := range step.Smoothed {
 		earlier := step.Cycle - 1 - k
@@ -59,36 +59,39 @@ func (t *twin) record(r *run, step assim.Step) error {
 	return nil
 }
 
-func groupName(g int) string {
-	if g == 0 {
-		return "all"
-	}
-	return strconv.Itoa(g)
-}
-
 // A scoreTable is the mean scores of a run, as they are printed.
 type scoreTable struct {
 	heading string
 	rows    [][]string
 }
 
+var scoreHeadings = []string{"forecast error", "forecast spread", "analysis error", "analysis spread"}
+
+func (s scoreTable) print(c *console.Console) {
+	if s.rows != nil {
+		c.Printf("\n%s:", s.heading)
+		c.Table(s.rows)
+	}
+}
+
 // mostGroupsShown keeps the table of leave-one-out short.
 const mostGroupsShown = 8
 
-// averageScores reads the scores back from their tables, since an earlier run may have written some of them.
-func (t *twin) averageScores(r *run) error {
+// averageScores notes the mean scores in the summary, and tabulates those of each group. It reads the scores back from
+// their table, since an earlier run may have written some of them.
+func (r *run) averageScores() (means scoreTable, err error) {
 	scores, err := output.ReadTable(r.staged(output.ScoresFile))
 	if err != nil {
-		return err
+		return means, err
 	}
 	spinUp := r.job.SpinUp(r.cycles)
 	scores = scores.After(spinUp)
-	t.meanScores = scoreTable{
+	means = scoreTable{
 		heading: fmt.Sprintf("Mean of cycles %d to %d", spinUp+1, r.cycles),
-		rows:    [][]string{{"group", "forecast error", "forecast spread", "analysis error", "analysis spread"}},
+		rows:    [][]string{append([]string{"group"}, scoreHeadings...)},
 	}
 	if units := models.Named(r.job.Model.Name).Units; units != "" {
-		t.meanScores.heading += ", in " + units
+		means.heading += ", in " + units
 	}
 	groups := scores.Distinct("group")
 	if len(groups) > mostGroupsShown+1 {
@@ -104,9 +107,17 @@ func (t *twin) averageScores(r *run) error {
 				r.summary.Scores[column] = mean
 			}
 		}
-		t.meanScores.rows = append(t.meanScores.rows, row)
+		means.rows = append(means.rows, row)
 	}
-	return t.averageSmoothed(r, spinUp)
+	return means, nil
+}
+
+func (t *twin) averageScores(r *run) (err error) {
+	t.meanScores, err = r.averageScores()
+	if err != nil {
+		return err
+	}
+	return t.averageSmoothed(r, r.job.SpinUp(r.cycles))
 }
 
 // averageSmoothed adds the scores of the longest lag that has any after the spin-up.
@@ -126,7 +137,6 @@ func (t *twin) averageSmoothed(r *run, spinUp int) error {
 }
 
 func (t *twin) printResults(r *run) {
-	r.console.Printf("\n%s:", t.meanScores.heading)
-	r.console.Table(t.meanScores.rows)
+	t.meanScores.print(r.console)
 	t.last.printParameters(r.console, r.config.Parameters)
 }

@@ -32,11 +32,15 @@ func (r *run) checkOptions() error {
 	return nil
 }
 
-// optionsOf returns a member's value of each option.
+// optionsOf returns the value of each option in a member, or in theTruth.
 func (r *run) optionsOf(member int) map[string]float64 {
 	values := map[string]float64{}
 	for k, name := range r.job.OptionNames() {
-		values[name] = r.job.Parameter(name).Option[int(options.Sign(r.summary.Members, member, k)+1)/2]
+		p := r.job.Parameter(name)
+		values[name] = p.Truth
+		if member != theTruth {
+			values[name] = p.Option[int(options.Sign(r.summary.Members, member, k)+1)/2]
+		}
 	}
 	return values
 }

@@ -22,7 +22,7 @@ func (f *fileAnalysis) review(r *run, saturated int) error {
 
 // warn says what was odd about an analysis.
 func (f *fileAnalysis) warn(r *run, saturated int) {
-	if !f.result.HasSpread && !r.job.UsesStatic() {
+	if !f.result.HasSpread && !r.job.UsesStatic() && !r.job.Filter.Method.Traits().Passive {
 		r.console.Warnf("the ensemble has no spread: its members are all the same, so the observations cannot change them")
 	}
 	if n := f.result.PartlyMasked; n > 0 {
@@ -87,7 +87,7 @@ func (f *fileAnalysis) warnUnused(r *run, a *outcome) {
 	if idle := f.batch.UnusedTypes(); len(idle) > 0 && r.job.Kind == job.Analyze {
 		r.console.Warnf("these of the job's types have no observations: %s", strings.Join(idle, ", "))
 	}
-	if counts[obs.Used] == 0 {
+	if counts[obs.Used] == 0 && (counts[obs.Passive] == 0 || !r.job.Filter.Method.Traits().Passive) {
 		f.warnNoneUsed(r, counts)
 	}
 }

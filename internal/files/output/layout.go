@@ -10,6 +10,7 @@ import (
 const (
 	JobFile              = "job.toml"
 	ScoresFile           = "scores.csv"
+	VariableScoresFile   = "variable-scores.csv"
 	ObservationsFile     = "observations.csv"
 	InnovationsFile      = "innovations.csv"
 	ParametersFile       = "parameters.csv"
@@ -31,6 +32,7 @@ const (
 	NormsFile            = "norms.csv"
 	CyclesFolder         = "cycles"
 	TruthFile            = "truth.nc"
+	TruthFolder          = "truth" // in place of the file, if a state is several
 	ForecastErrorFile    = "forecast-error.nc"
 	BalanceFile          = "balance.csv"
 	MemberParametersFile = "member-parameters.csv"
@@ -54,12 +56,18 @@ const (
 // so a folder with a summary is complete.
 var entries = []string{
 	inventoryFile, JobFile,
-	ScoresFile, ObservationsFile, InnovationsFile, RanksFile, ParametersFile, SmoothedFile,
+	ScoresFile, VariableScoresFile, ObservationsFile, InnovationsFile, RanksFile, ParametersFile, SmoothedFile,
 	MinimizationFile, LocalAnalysesFile, NormsFile, BalanceFile, MemberParametersFile,
 	LeadsFile, EventsFile, ReliabilityFile, SingularFile, OptionsFile, ImpactsFile, ImpactTotalsFile, PredictionFolder,
 	AnalysisFolder, CyclesFolder, IncrementsFolder, SmoothedFolder, ForecastsFolder,
-	MeanFile, SpreadFile, IncrementFile, ErrorFile, TruthFile, ForecastErrorFile, InflationFile,
+	MeanFile, SpreadFile, IncrementFile, ErrorFile, TruthFile, TruthFolder, ForecastErrorFile, InflationFile,
 	ReportFile, SummaryFile,
+}
+
+// CycleEntries are the entries of the last analysis that a kept cycle has too.
+var CycleEntries = []string{
+	AnalysisFolder, MeanFile, SpreadFile, IncrementFile, ErrorFile, TruthFile, TruthFolder, ForecastErrorFile,
+	MemberParametersFile,
 }
 
 // DepartureColumns are the columns that an analysis adds to each row of observations.csv.

@@ -46,6 +46,8 @@ type Summary struct {
 	Doubts       []Doubt            `json:"doubts,omitempty"`
 	Prediction   *Prediction        `json:"prediction,omitempty"` // set if the folder holds forecasts and no run
 
+	VariableUnits map[string]string `json:"variable_units,omitempty"` // of those in variable-scores.csv
+
 	Seconds map[string]float64 `json:"seconds"` // the longest of any rank in each phase, and the total
 	PerRank []RankSummary      `json:"per_rank"`
 }

@@ -1,0 +1,134 @@
+package experiment
+
+import (
+	"fmt"
+	"math"
+	"strconv"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
+	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
+)
+
+// scoreColumns are those of a table of scores, after its subject.
+var scoreColumns = []string{"forecast_rmse", "forecast_spread", "analysis_rmse", "analysis_spread"}
+
+func scoreValues(s assim.Scores) []float64 {
+	return []float64{s.Forecast.RMSE, s.Forecast.Spread, s.Analysis.RMSE, s.Analysis.Spread}
+}
+
+// openScores starts the tables of a job that has a truth.
+func (t tables) openScores(r *run) error {
+	return t.open(r,
+		table{output.ScoresFile, r.isTwin() || r.hasTruthFile(), append([]string{"group"}, scoreColumns...)},
+		table{output.VariableScoresFile, r.hasTruthFile(), append([]string{"variable"}, scoreColumns...)},
+	)
+}
+
+// leastVariation is the standard deviation, relative to the mean, below which a field is uniform but for rounding.
+const leastVariation = 1e-6
+
+// A norm puts variables with different units into one score: the rms over the variables of their scores in their scales.
+// It has the scale of each variable that counts, in the order of the fields.
+type norm []scaledField
+
+type scaledField struct {
+	*assim.FieldScores
+	scale float64
+}
+
+// normOf scales each variable by the truth's standard deviation, which is the same whatever the filter. It leaves out
+// those that are uniform, and those that are exact, such as a mask. A single variable keeps its units, and so do all
+// if none is left.
+func normOf(fields []assim.FieldScores) norm {
+	var scaled, unscaled norm
+	for k := range fields {
+		f := &fields[k]
+		if math.IsNaN(f.TruthMean) { // it is masked everywhere
+			continue
+		}
+		unscaled = append(unscaled, scaledField{f, 1})
+		if f.Scores[0].Forecast.RMSE > 0 && f.TruthStd > leastVariation*math.Abs(f.TruthMean) {
+			scaled = append(scaled, scaledField{f, f.TruthStd})
+		}
+	}
+	if len(fields) == 1 || scaled == nil {
+		return unscaled
+	}
+	return scaled
+}
+
+// scores returns the scoreValues of a group of members.
+func (n norm) scores(group int) []float64 {
+	values := make([]float64, len(scoreColumns))
+	for _, f := range n {
+		for k, x := range scoreValues(f.Scores[group]) {
+			values[k] = math.Hypot(values[k], x/f.scale)
+		}
+	}
+	floats.Scale(1/math.Sqrt(float64(len(n))), values)
+	return values
+}
+
+// distribution returns the mean over the variables of the forecast's CRPS, and of its rank histogram.
+func (n norm) distribution(members int) (crps float64, ranks []float64) {
+	ranks = make([]float64, members+1)
+	for _, f := range n {
+		crps += f.Forecast.CRPS() / f.scale / float64(len(n))
+		floats.AddScaled(ranks, 1/float64(len(n)), f.Forecast.Ranks())
+	}
+	return crps, ranks
+}
+
+// addFieldScores adds the scores against a truth in a file, if the analysis had one.
+func (t tables) addFieldScores(a *outcome) {
+	if a.Fields == nil {
+		return
+	}
+	for k, field := range a.grid.Fields() {
+		scores := numbers(scoreValues(a.Fields[k].Scores[0])...)
+		t.add(output.VariableScoresFile, a.cycle, a.time, output.Text(field.Name), scores...)
+	}
+	for group := range a.Fields[0].Scores {
+		t.add(output.ScoresFile, a.cycle, a.time, groupName(group), numbers(normOf(a.Fields).scores(group)...)...)
+	}
+}
+
+// averageFieldScores notes the mean scores in the summary, and tabulates those of each variable.
+func (f *fileAnalysis) averageFieldScores(r *run) (err error) {
+	if !r.hasTruthFile() {
+		return nil
+	}
+	if _, err := r.averageScores(); err != nil {
+		return err
+	}
+	scores, err := output.ReadTable(r.staged(output.VariableScoresFile))
+	if err != nil {
+		return err
+	}
+	spinUp := r.job.SpinUp(r.cycles)
+	f.meanScores = scoreTable{heading: "Against the truth", rows: [][]string{append([]string{"variable"}, scoreHeadings...)}}
+	if r.cycles > 1 {
+		f.meanScores.heading += fmt.Sprintf(", mean of cycles %d to %d", spinUp+1, r.cycles)
+	}
+	for _, field := range f.members.Grid.Fields() {
+		rows := scores.After(spinUp).Where("variable", output.Text(field.Name))
+		row := []string{field.Name}
+		if field.Units != "" {
+			row[0] += " (" + field.Units + ")"
+		}
+		for _, column := range scoreColumns {
+			row = append(row, rounded(rows.Mean(column))...)
+		}
+		f.meanScores.rows = append(f.meanScores.rows, row)
+	}
+	return nil
+}
+
+func groupName(g int) string {
+	if g == 0 {
+		return "all"
+	}
+	return strconv.Itoa(g)
+}
