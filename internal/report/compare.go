@@ -136,6 +136,12 @@ func overlays(runs []*Run) (figures []figure.Figure) {
 	scores := func(r *Run) output.Rows { return r.Scores.Where("group", "all") }
 	overlay("Analysis error", first.ScoreUnits(), "analysis_rmse", scores)
 	overlay("Analysis spread", first.ScoreUnits(), "analysis_spread", scores)
+	if names := first.drawnVariables(); len(names) > 1 {
+		for _, name := range names {
+			rows := func(r *Run) output.Rows { return r.variableRows(name) }
+			overlay("Analysis error of "+name, first.Summary.VariableUnits[name], "analysis_rmse", rows)
+		}
+	}
 	for _, name := range atMost(mostTypesDrawn, first.Innovations.Distinct("type")) {
 		innovations := func(r *Run) output.Rows { return r.Innovations.Where("type", name) }
 		overlay("Innovations of "+name, first.Summary.Units[name], "rms_innovation", innovations)

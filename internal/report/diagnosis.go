@@ -2,6 +2,7 @@ package report
 
 import (
 	"fmt"
+	"math"
 	"strings"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
@@ -34,6 +35,9 @@ func (r *Run) Diagnosis() *figure.Diagnosis {
 	if r.holdsOnlyForecasts() {
 		return r.Prediction.diagnosis()
 	}
+	if r.isFree() {
+		return r.describeFreeRun()
+	}
 	var f findings
 	for _, d := range r.Summary.Doubts {
 		f.add(figure.Bad, "In analysis %d, %s.", d.Cycle, d.Text)
@@ -62,9 +66,25 @@ func (r *Run) Diagnosis() *figure.Diagnosis {
 		d.Headline = "The filter has diverged."
 	}
 	if !r.IsFinished() {
-		d.Headline = fmt.Sprintf("Unfinished, at cycle %d of %d. %s", r.Done, r.cycles(), d.Headline)
+		d.Headline = r.progress() + d.Headline
 	}
 	return d
+}
+
+// describeFreeRun stands in for the diagnosis of a run that has no filter to judge.
+func (r *Run) describeFreeRun() *figure.Diagnosis {
+	d := &figure.Diagnosis{Status: figure.Neutral, Headline: "This is a free run, which assimilates nothing."}
+	if !r.IsFinished() {
+		d.Headline = r.progress() + d.Headline
+	}
+	if score, axis := r.Score(); !math.IsNaN(score) {
+		d.Findings = []string{fmt.Sprintf("Its %s is %s.", axis.Label, figure.Quantity(score, axis.Units))}
+	}
+	return d
+}
+
+func (r *Run) progress() string {
+	return fmt.Sprintf("Unfinished, at cycle %d of %d. ", r.Done, r.cycles())
 }
 
 // HasDiverged reports whether the filter has diverged, or in a twin experiment has recovered too late to score well.
@@ -217,7 +237,7 @@ func (r *Run) inconsistency(t typeStatistics) string {
 	errorSizes := figure.Number(t.desroziersError) + " and not " + figure.Number(t.errorStd)
 
 	// A twin experiment's errors are right by construction, and divergence spoils the Desroziers estimates.
-	errorsMayBeWrong := len(r.Scores.Cells) == 0 && r.Summary.Health.DivergedAt == 0
+	errorsMayBeWrong := !r.Job.Simulates() && r.Summary.Health.DivergedAt == 0
 	errorsSeemLarger := t.desroziersError/t.errorStd > 1.2 && t.desroziersSpread < 2*t.priorSpread
 	switch {
 	case tooLarge && errorsSeemLarger && errorsMayBeWrong:

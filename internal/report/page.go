@@ -15,9 +15,10 @@ import (
 
 // Limits that keep a page small.
 const (
-	mostTypesListed = 200
-	mostTypesDrawn  = 6
-	mostVariables   = 4
+	mostTypesListed    = 200
+	mostTypesDrawn     = 6
+	mostVariables      = 4
+	mostVariablesDrawn = 8 // against time
 )
 
 // atMost returns the first n items, or all if there are fewer.
@@ -26,7 +27,7 @@ func atMost[T any](n int, items []T) []T { return items[:min(len(items), n)] }
 // Page draws the run's report, on a number of threads.
 func (r *Run) Page(threads int) *figure.Page {
 	makers := []func() figure.Section{
-		r.scores, r.innovations, r.ranks, r.maps, r.observations, r.localAnalyses, r.minimization,
+		r.scores, r.variableScores, r.innovations, r.ranks, r.maps, r.observations, r.localAnalyses, r.minimization,
 	}
 	switch {
 	case r.holdsOnlyForecasts():

@@ -23,7 +23,7 @@ type Run struct {
 	Summary *output.Summary
 	Done    int // the number of cycles completed
 
-	Scores, Innovations, Ranks, Parameters, Smoothed, Norms, Balance output.Rows
+	Scores, VariableScores, Innovations, Ranks, Parameters, Smoothed, Norms, Balance output.Rows
 
 	Prediction *Prediction // nil if it has none
 }
@@ -59,13 +59,14 @@ func load(folder, name string, summary *output.Summary) (*Run, error) {
 	}
 	r := &Run{Name: name, Folder: folder, Summary: summary, Job: j}
 	err = readTables(folder, map[string]*output.Rows{
-		output.ScoresFile:      &r.Scores,
-		output.InnovationsFile: &r.Innovations,
-		output.RanksFile:       &r.Ranks,
-		output.ParametersFile:  &r.Parameters,
-		output.SmoothedFile:    &r.Smoothed,
-		output.NormsFile:       &r.Norms,
-		output.BalanceFile:     &r.Balance,
+		output.ScoresFile:         &r.Scores,
+		output.VariableScoresFile: &r.VariableScores,
+		output.InnovationsFile:    &r.Innovations,
+		output.RanksFile:          &r.Ranks,
+		output.ParametersFile:     &r.Parameters,
+		output.SmoothedFile:       &r.Smoothed,
+		output.NormsFile:          &r.Norms,
+		output.BalanceFile:        &r.Balance,
 	})
 	if err != nil {
 		return nil, err
@@ -120,7 +121,15 @@ func (r *Run) TimeChart(title string, y figure.Axis, series ...figure.Series) fi
 }
 
 // ScoreUnits returns the units of a twin experiment's scores.
-func (r *Run) ScoreUnits() string { return models.Named(r.Job.Model.Name).Units }
+func (r *Run) ScoreUnits() string {
+	if names := r.VariableScores.Distinct("variable"); len(names) == 1 {
+		return r.Summary.VariableUnits[names[0]]
+	}
+	return models.Named(r.Job.Model.Name).Units
+}
+
+// isFree reports whether the run assimilates nothing.
+func (r *Run) isFree() bool { return r.Job.Filter.Method.Traits().Passive }
 
 func (r *Run) withUnits(score float64) string { return figure.Quantity(score, r.ScoreUnits()) }
 
