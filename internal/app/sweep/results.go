@@ -69,7 +69,7 @@ func (s *sweep) collect() (results []*result, runs [][]string, measure figure.Ax
 			}
 			r.add(outcome, score, spread)
 			seed := strings.TrimPrefix(t.Job.Sets[len(t.Job.Sets)-1], "seed=")
-			folder := filepath.Join("runs", filepath.Base(t.Folder))
+			folder := filepath.Join(runsFolder, filepath.Base(t.Folder))
 			runs = append(runs,
 				slices.Concat(c.values, []string{seed, string(outcome), textfile.Number(score), textfile.Number(spread), folder}))
 		}
@@ -166,7 +166,8 @@ func (s *sweep) diagnose(ranked []*result, measure figure.Axis) *figure.Diagnosi
 	case len(best.scores) == 0:
 		d.Status = figure.Bad
 		d.Headline = "No run has a score."
-		d.Findings = []string{"A run must finish to have one, and a single analysis needs passive observations."}
+		d.Findings = []string{"A run must finish to have one, and a single analysis needs passive observations, " +
+			"such as those of " + withholdKey + "."}
 	case s.biasing(measure) != "":
 		d.Headline = "These scores cannot rank " + s.biasing(measure) + "."
 		d.Findings = []string{"It changes the observations or the errors by which they are taken. " +
@@ -190,7 +191,8 @@ func (s *sweep) biasing(measure figure.Axis) string {
 		kind := j.Types[rest[:max(strings.LastIndex(rest, "."), 0)]]
 		choosing := table == "checks" || table == "observations" || table == "types" && observing.MatchString(key)
 		isScored := measure.Label != report.PassiveScore || kind != nil && kind.Passive || strings.HasSuffix(key, ".passive")
-		if choosing && j.Ensemble.Files != nil && isScored {
+		changesWithheld := j.Observations.Withhold > 0 && (table == "observations" || strings.HasSuffix(key, ".error_std"))
+		if choosing && j.Ensemble.Files != nil && j.Truth.File == nil && (isScored || changesWithheld || key == withholdKey) {
 			return key
 		}
 	}

@@ -106,6 +106,7 @@ func (s *sweep) settings(c combination) (sets []string) {
 // plan makes the trials. A key that only some combinations ignore, as one filter does another's, is dropped from those.
 func (s *sweep) plan() error {
 	s.Job.Lenient = true
+	s.withholdIfNeeded()
 	var unused map[string]error
 	for k := range s.combinations {
 		c := &s.combinations[k]

@@ -32,6 +32,7 @@ type Trial struct {
 }
 
 const (
+	runsFolder  = "runs"
 	blownUpFile = "blown-up.txt" // has the cause, in place of the results of a run that overflowed
 	requestFile = "request.toml" // has the job as it was asked for, and then a hash of its inputs' sizes and times
 )
@@ -45,7 +46,7 @@ func NewTrial(base job.Request, out string, sets ...string) Trial {
 		name = fmt.Sprintf("%s,%08x", safe[:min(len(safe), 180)], uint32(xxh3.HashString(name)))
 	}
 	base.Sets = slices.Concat(base.Sets, sets)
-	return Trial{Job: base, Folder: filepath.Join(out, "runs", name)}
+	return Trial{Job: base, Folder: filepath.Join(out, runsFolder, name)}
 }
 
 // BlownUp returns the cause if the trial has overflowed, or else "".
