@@ -19,19 +19,26 @@ func (a *Analyzer[T]) observe(team collective.Team, r *request[T], p *plan) erro
 		return a.priorToTiles(team, r, p, 0, true)
 	}
 	r.observer = forward.NewObserver[T](team, forward.Problem{
-		Grid: a.grid, Operator: r.Shared.Operator, View: p.View, Columns: p.Columns, Passes: p.Passes,
+		Grid: a.grid, Beside: r.Shared.BesideGrid, Operator: r.Shared.Operator, View: p.View, Columns: p.Columns, Passes: p.Passes,
 	})
 	r.meanHx = slices.Repeat([]float64{math.NaN()}, p.View.Owners.Size(team.Rank()))
-	e := forward.Ensemble[T]{Members: a.config.Filter.Members, Tile: &a.tiles.members}
+	e := forward.Ensemble[T]{Members: a.config.Filter.Members, Tiles: [2]*transpose.Tile[T]{&a.tiles.members, &a.tiles.beside}}
 	for _, other := range r.Shared.OtherTimes {
 		e.Offsets = append(e.Offsets, other.Offset)
 	}
 	e.Load = func(time, pass int) error {
+		a.transposer.Tiles = p.Passes[pass]
 		if time < 0 {
+			if err := a.readBeside(team, r, r.Shared.Beside); err != nil {
+				return err
+			}
 			return a.priorToTiles(team, r, p, pass, pass == 0)
 		}
-		a.transposer.Tiles = p.Passes[pass]
-		return a.read(team, r, e.Tile, r.Shared.OtherTimes[time].Members)
+		other := r.Shared.OtherTimes[time]
+		if err := a.readBeside(team, r, other.Beside); err != nil {
+			return err
+		}
+		return a.read(team, r, &a.tiles.members, other.Members)
 	}
 	if err := r.observer.FillTable(team, e, a.owned); err != nil {
 		return err
@@ -39,15 +46,30 @@ func (a *Analyzer[T]) observe(team collective.Team, r *request[T], p *plan) erro
 	return forward.DeliverGiven(team, r.share, r.Shared.Given, e.Members, a.owned)
 }
 
+// readBeside brings the fields that H reads beside the state to their tile, if there are any.
+func (a *Analyzer[T]) readBeside(team collective.Team, r *request[T], from Source[T]) error {
+	if r.Shared.BesideGrid == nil {
+		return nil
+	}
+	a.transposer.Grid = r.Shared.BesideGrid
+	defer func() { a.transposer.Grid = a.grid }()
+	return a.read(team, r, &a.tiles.beside, from)
+}
+
 // observeMean applies H to the mean of the analysis in the tile of a pass, if the task is Shared.
-func (a *Analyzer[T]) observeMean(team collective.Team, r *request[T], pass int) error {
+func (a *Analyzer[T]) observeMean(team collective.Team, r *request[T], p *plan, pass int) error {
 	if r.Shared == nil {
 		return nil
 	}
 	defer a.meter.start(Observe)()
+	if len(p.Passes) > 1 {
+		if err := a.readBeside(team, r, r.Shared.Beside); err != nil {
+			return err
+		}
+	}
 	first, _ := a.owned.Range()
-	take := func(i int, hx []float64) { r.meanHx[i-first] = hx[MomentMean] }
-	return r.observer.Observe(team, pass, forward.Use[T]{Tile: &a.tiles.moments, Members: MomentMean + 1, Take: take})
+	take := func(i int, hx []float64) { r.meanHx[i-first] = hx[0] }
+	return r.observer.ObserveMean(team, pass, &a.tiles.moments, &a.tiles.beside, a.config.Filter.Members, take)
 }
 
 // observing returns a source that takes from each whole member what the observations' owners need of it:

@@ -95,6 +95,9 @@ func (a *Analyzer[T]) budget(r *request[T], needs scheme.Needs, observations int
 	if r.has.centre || c.Inflation.Adaptive > 0 {
 		states += 2
 	}
+	if r.Shared != nil && r.Shared.BesideGrid != nil {
+		states += ((c.Filter.Members+1)*r.Shared.BesideGrid.Len() + a.grid.Len() - 1) / a.grid.Len()
+	}
 	return tiling.Budget{
 		Limit:  c.Memory,
 		Fixed:  int64(fixed) + needs.FixedBytes,

@@ -185,7 +185,7 @@ func TestHxIsInterpolatedInTimeOrGiven(t *testing.T) {
 	}
 	w.set.Items = append(w.set.Items, obs.Observation{Point: grid.Point{Lon: 200}, Error: 1, Offset: 1800})
 	got := must(w.analyzeShared(configFor(filter.LETKF, 4, 1), decomp.Partition{0, 0, 3, 3, 8}, func(rank int, task *Task[float64]) {
-		task.Shared.OtherTimes = []Timed[float64]{{3600, shifted(3)}, {-3600, shifted(-1)}}
+		task.Shared.OtherTimes = []Timed[float64]{{Offset: 3600, Members: shifted(3)}, {Offset: -3600, Members: shifted(-1)}}
 		if rank == 3 {
 			task.Shared.Given = func(yield func(int, []float64) bool) { yield(4, []float64{1, 2, 3, 6}) }
 		}

@@ -95,6 +95,11 @@ type Task[T Float] struct {
 type Shared[T Float] struct {
 	Operator Operator // nil interpolates the fields
 
+	// BesideGrid, unless nil, has the fields that the operator reads besides the state, such as a base state, as
+	// grid.Grid.Beside lays them out. Beside gives them for each member. They are neither analysed nor written.
+	BesideGrid *grid.Grid
+	Beside     Source[T]
+
 	// Given, unless nil, yields in order the observations of the share that bring their own H(x), with that of each member.
 	Given iter.Seq2[int, []float64]
 
@@ -110,8 +115,8 @@ type Operator = forward.Operator
 
 // Timed is the members at some seconds after the analysis.
 type Timed[T Float] struct {
-	Offset  float64
-	Members Source[T]
+	Offset          float64
+	Members, Beside Source[T]
 }
 
 // A SharedSink may let several ranks write the slabs of one state.
@@ -247,8 +252,8 @@ func asPassive(set *obs.Set) *obs.Set {
 
 func (a *Analyzer[T]) share(team collective.Team, r *request[T]) (err error) {
 	if r.Shared.Operator == nil {
-		r.Shared = new(*r.Shared)
-		r.Shared.Operator = forward.Interpolation(a.grid, nil)
+		r.Shared = new(*r.Shared) // which leaves the caller's as it is
+		r.Shared.Operator = forward.Interpolation(forward.Settings{Grid: a.grid})
 	}
 	r.share, err = obsspace.NewShare(team, r.Observations, r.Shared.Operator.Variables())
 	return err

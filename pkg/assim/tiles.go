@@ -15,9 +15,9 @@ import (
 
 // tiles are a rank's columns of all that an analysis reads or writes.
 type tiles[T Float] struct {
-	members, moments, truth transpose.Tile[T]
-	noise, centre, factors  transpose.Tile[T]
-	lagged                  []transpose.Tile[T]
+	members, moments, beside, truth transpose.Tile[T]
+	noise, centre, factors          transpose.Tile[T]
+	lagged                          []transpose.Tile[T]
 }
 
 // shape readies the tiles that no transposition fills, for the columns from first to end−1.

@@ -15,9 +15,9 @@ type Ensemble[T transpose.Float] struct {
 	Members int
 	Offsets []float64 // the seconds from the analysis to each other time
 
-	// Load fills Tile with the columns of a pass, at one of the other times, or at the analysis for a time of −1.
-	Load func(time, pass int) error
-	Tile *transpose.Tile[T]
+	// Load fills the Tiles with the columns of a pass, at one of the other times, or at the analysis for a time of −1.
+	Load  func(time, pass int) error
+	Tiles [2]*transpose.Tile[T] // of the grid, and of any fields beside it
 }
 
 // FillTable puts each member's H(x) into the table of each observation's owner. It is NaN where H cannot be applied.
@@ -31,7 +31,7 @@ func (o *Observer[T]) FillTable(team collective.Team, e Ensemble[T], table *obss
 	}
 	items, times := o.View.Set.Items, NewTimes(e.Offsets, end-first, e.Members)
 	observeAt := func(time int, use Use[T]) (err error) {
-		use.Tile, use.Members = e.Tile, e.Members
+		use.Tiles, use.Members = e.Tiles, e.Members
 		for pass := 0; pass < len(o.Passes) && err == nil; pass++ {
 			if err = e.Load(time, pass); err == nil {
 				err = o.Observe(team, pass, use)
@@ -49,6 +49,17 @@ func (o *Observer[T]) FillTable(team collective.Team, e Ensemble[T], table *obss
 		}
 	}
 	return observeAt(-1, Use[T]{Take: func(i int, hx []float64) { times.Interpolate(table.Members(i), i-first, &items[i], hx) }})
+}
+
+// ObserveMean applies H to the first state of a tile, which is the mean of the analysis. The fields beside it are
+// the mean of those of some members. Every rank calls it, for one pass after another.
+func (o *Observer[T]) ObserveMean(team collective.Team, pass int, mean, beside *transpose.Tile[T], members int,
+	take func(i int, hx []float64),
+) error {
+	if o.Beside != nil {
+		meanOf(&o.besideMean, o.Beside, beside, members)
+	}
+	return o.Observe(team, pass, Use[T]{Tiles: [2]*transpose.Tile[T]{mean, &o.besideMean}, Members: 1, Take: take})
 }
 
 // DeliverGiven puts into the owners' tables the H(x) that some observations of this rank's share bring along.

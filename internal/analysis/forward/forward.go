@@ -7,7 +7,6 @@ package forward
 import (
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
-	"github.com/enkf-mpi/enkf-mpi/pkg/transpose"
 )
 
 // An Operator is an H that needs only the columns around each observation. Each thread needs its own.
@@ -21,13 +20,14 @@ type Operator interface {
 	// Place appends the columns that an observation needs. The status is obs.Used, or why it cannot be placed.
 	Place(columns []int32, o *obs.Observation) ([]int32, obs.Status)
 
-	// Apply sets the H(x) of each member. It is NaN for an observation that cannot be placed.
+	// Apply sets the H(x) of each member. Where it cannot be applied, that is obsspace.NoHx.
 	Apply(hx []float64, o *obs.Observation, state State)
 }
 
 // A State gives an operator the values of the members.
 type State interface {
 	// Add adds to the sum of each member its value in a cell, times the cell's weight.
+	// The fields beside the state are numbered after its own.
 	Add(sums []float64, cell obs.Cell)
 }
 
@@ -47,25 +47,17 @@ func Mark(h Operator, space grid.Space, items []obs.Observation) {
 	}
 }
 
-// tileState is the State of a tile, and of the columns that it has borrowed.
-type tileState[T transpose.Float] struct {
-	grid     *grid.Grid
-	tile     *transpose.Tile[T]
-	borrowed map[int32][]T // one member's rows after another's
+// joined is the State of the members, and of the fields beside them.
+type joined struct {
+	own, beside State
+	fields      int // of own
 }
 
-func (s *tileState[T]) Add(sums []float64, cell obs.Cell) {
-	values, stride := s.column(s.grid.ColumnOf(cell.Field, cell.Point))
-	_, _, row := s.grid.Layout(cell.Field)
-	values = values[row+cell.Level:]
-	for m := range sums {
-		sums[m] += cell.Weight * float64(values[m*stride])
+func (j *joined) Add(sums []float64, cell obs.Cell) {
+	if cell.Field < j.fields {
+		j.own.Add(sums, cell)
+		return
 	}
-}
-
-func (s *tileState[T]) column(c int) (values []T, stride int) {
-	if first, end := s.tile.Range(); first <= c && c < end {
-		return s.tile.Column(c)
-	}
-	return s.borrowed[int32(c)], s.grid.Rows(c, c+1)
+	cell.Field -= j.fields
+	j.beside.Add(sums, cell)
 }

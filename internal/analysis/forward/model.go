@@ -51,4 +51,7 @@ type Quantity struct {
 
 	// Surfaces give the position of the ground or of the sea's surface, in those coordinates that have one.
 	Surfaces map[obs.Coordinate]*formula.Program
+
+	// AtSurface names the quantity that stands for this one at a station, such as the temperature at 2 m, or is "".
+	AtSurface string
 }

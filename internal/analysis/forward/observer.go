@@ -19,6 +19,7 @@ import (
 // A Problem is the observations that a rank knows, and the tiles in which H is applied to them.
 type Problem struct {
 	Grid     *grid.Grid
+	Beside   *grid.Grid // of the fields that the operator reads beside the state, or nil
 	Operator Operator
 	View     *obsspace.View
 	Columns  []int32            // the nearest to each observation, or −1
@@ -30,16 +31,23 @@ type Observer[T transpose.Float] struct {
 	Problem
 	operators []Operator // of each thread
 
-	due     [][]int32     // by pass: the observations whose last column comes in that pass, along the grid's curve
-	lastUse map[int32]int // the pass until which each borrowed column is kept
-	state   tileState[T]
-	rows    []float64
+	due        [][]int32       // by pass: the observations whose last column comes in that pass, along the grid's curve
+	lastUse    map[int32]int   // the pass until which each borrowed column is kept
+	parts      []*tileState[T] // of the grid, and of the fields beside it
+	state      State
+	besideMean transpose.Tile[T]
+	rows       []float64
 }
 
 // NewObserver finds a rank's observations, and the columns that it must borrow for them.
 func NewObserver[T transpose.Float](team collective.Team, p Problem) *Observer[T] {
 	o := &Observer[T]{Problem: p, due: make([][]int32, len(p.Passes)), lastUse: map[int32]int{}}
-	o.state = tileState[T]{grid: p.Grid, borrowed: map[int32][]T{}}
+	o.parts = append(o.parts, newTileState[T](p.Grid))
+	o.state = o.parts[0]
+	if p.Beside != nil {
+		o.parts = append(o.parts, newTileState[T](p.Beside))
+		o.state = &joined{own: o.parts[0], beside: o.parts[1], fields: len(p.Grid.Fields())}
+	}
 	for range team.Threads {
 		o.operators = append(o.operators, p.Operator.Clone())
 	}
@@ -87,8 +95,8 @@ func (o *Observer[T]) schedule(rank, i int, columns []int32) {
 
 // A Use says what to apply H to, and where H(x) goes.
 type Use[T transpose.Float] struct {
-	Tile    *transpose.Tile[T]
-	Members int                           // the first so many of the tile
+	Tiles   [2]*transpose.Tile[T]         // of the grid, and of any fields beside it
+	Members int                           // the first so many of each tile
 	Wants   func(o *obs.Observation) bool // nil for all
 	Take    func(i int, hx []float64)     // on the owner of observation i
 }
@@ -98,7 +106,9 @@ const roundValues = 1 << 18
 
 // Observe applies H in the tile of a pass. Every rank calls it, for one pass after another.
 func (o *Observer[T]) Observe(team collective.Team, pass int, use Use[T]) error {
-	o.state.tile = use.Tile
+	for k, part := range o.parts {
+		part.tile = use.Tiles[k]
+	}
 	if err := o.borrow(team, pass, use.Members); err != nil {
 		return err
 	}
@@ -111,37 +121,19 @@ func (o *Observer[T]) Observe(team collective.Team, pass int, use Use[T]) error 
 	for done := 0; done < most && err == nil; done += step {
 		err = o.observeSome(team, due[min(done, len(due)):min(done+step, len(due))], use)
 	}
-	maps.DeleteFunc(o.state.borrowed, func(c int32, _ []T) bool { return o.lastUse[c] == pass })
+	for _, part := range o.parts {
+		maps.DeleteFunc(part.borrowed, func(c int32, _ []T) bool { return o.lastUse[c] == pass })
+	}
 	return err
 }
 
 // borrow gets the columns of a pass that this rank needs beyond its tile, or in a later pass.
 func (o *Observer[T]) borrow(team collective.Team, pass, members int) error {
-	wanted := make([][]int32, team.Size())
-	for _, c := range slices.Sorted(maps.Keys(o.lastUse)) {
-		if itsPass, lender := tiling.Locate(o.Passes, int(c)); itsPass == pass {
-			wanted[lender] = append(wanted[lender], c)
-		}
-	}
-	asked, err := collective.ExchangeLists(team, wanted)
-	if err != nil {
-		return err
-	}
-	lent := make([][]T, team.Size())
-	for rank, columns := range asked {
-		for _, c := range columns {
-			values, stride := o.state.tile.Column(int(c))
-			for m := range members {
-				lent[rank] = append(lent[rank], values[m*stride:][:o.Grid.Rows(int(c), int(c)+1)]...)
-			}
-		}
-	}
-	arrived, err := collective.ExchangeLists(team, lent)
-	for rank, values := range arrived {
-		for _, c := range wanted[rank] {
-			count := members * o.Grid.Rows(int(c), int(c)+1)
-			o.state.borrowed[c], values = values[:count], values[count:]
-		}
+	isOfOtherPass := func(c int32) bool { return o.passOf(c) != pass }
+	wanted := collective.ByOwner(slices.DeleteFunc(slices.Sorted(maps.Keys(o.lastUse)), isOfOtherPass), o.Passes[pass])
+	asked, err := collective.Route(team, wanted)
+	for k := 0; k < len(o.parts) && err == nil; k++ {
+		err = o.parts[k].trade(team, asked, wanted, members)
 	}
 	return err
 }
@@ -153,7 +145,7 @@ func (o *Observer[T]) observeSome(team collective.Team, observations []int32, us
 	o.rows = kernel.Grow(o.rows, len(observations)*width)
 	_ = parallel.For(team.Threads, (len(observations)+threadShare-1)/threadShare, func(thread, share int) error {
 		for k := share * threadShare; k < min((share+1)*threadShare, len(observations)); k++ {
-			o.operators[thread].Apply(o.rows[k*width+1:][:use.Members], &o.View.Set.Items[observations[k]], &o.state)
+			o.operators[thread].Apply(o.rows[k*width+1:][:use.Members], &o.View.Set.Items[observations[k]], o.state)
 		}
 		return nil
 	})

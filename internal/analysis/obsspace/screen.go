@@ -41,6 +41,24 @@ func (e Ensemble) Among(observations []int32, anomalies [][]float64) func(k, j i
 	}
 }
 
+// noHxBits is a quiet NaN whose last byte is free for a status.
+const noHxBits = 0x7ff8_5ee0_0000_0000
+
+// NoHx returns the NaN that stands for each member's H(x) where an operator cannot be applied, and that tells why.
+func NoHx(cause obs.Status) float64 { return math.Float64frombits(noHxBits | uint64(cause)) }
+
+// StatusOfHx returns the cause that NoHx was given, obs.Masked for any other NaN, and else obs.Used.
+func StatusOfHx(hx float64) obs.Status {
+	const sign, lastByte = 1 << 63, 0xff
+	switch bits := math.Float64bits(hx); {
+	case bits&^(sign|lastByte) == noHxBits:
+		return obs.Status(bits & lastByte)
+	case math.IsNaN(hx):
+		return obs.Masked
+	}
+	return obs.Used
+}
+
 // Screening is the settings of the quality control.
 type Screening struct {
 	Checks     obs.Checks
@@ -92,6 +110,9 @@ func (s *Screened) checkAlone(how Screening, i int, status obs.Status) (obs.Stat
 		return status, none, nil
 	}
 	o := &s.Set.Items[i]
+	if status := StatusOfHx(s.Members(i)[0]); status != obs.Used {
+		return status, none, nil
+	}
 	mean, spread := s.Table.Centre(s.Row(i), o.Value, how.Inflation)
 	if math.IsNaN(mean) {
 		return obs.Masked, none, nil

@@ -214,6 +214,12 @@ func (c *counter) tree(bytes, count float64) {
 
 // toLeader counts a gather.
 func (c *counter) toLeader(own, all float64) {
+	if all <= collective.SmallBytes*float64(c.Ranks) && c.rank.Number == 0 {
+		up, _ := c.children()
+		c.Received += all * c.elsewhere
+		c.Messages += up
+		return
+	}
 	if c.rank.Number > 0 {
 		c.Sent += own
 		c.Messages++

@@ -41,8 +41,8 @@ func subtreeEnd(rank, size int) int {
 
 func parentOf(rank int) int { return rank & (rank - 1) }
 
-// smallBytes is the largest mean share of a rank for which Gather saves messages at the price of copies.
-const smallBytes = 4096
+// SmallBytes is the largest mean share of a rank for which Gather saves messages at the price of copies.
+const SmallBytes = 4096
 
 // Gather returns, on rank 0 alone, the values of all ranks in order. Rank r has parts.Size(r) of them.
 // Small shares travel along a tree, and large ones go straight to rank 0.
@@ -52,7 +52,7 @@ func Gather[T any](c comm.Comm, parts decomp.Partition, mine []T) ([]T, error) {
 		return nil, fmt.Errorf("rank %d has %d values to gather, and its part has %d", me, len(mine), parts.Size(me))
 	}
 	parent, endOf := parentOf(me), func(rank int) int { return subtreeEnd(rank, size) }
-	if parts[size]*sizeOf[T]() > smallBytes*size {
+	if parts[size]*sizeOf[T]() > SmallBytes*size {
 		parent = 0
 		endOf = func(rank int) int { return rank + 1 }
 	}

@@ -122,7 +122,7 @@ type plain struct{ comm.Comm }
 
 func TestLargeSharesAreGatheredThroughAPlainComm(t *testing.T) {
 	for size := 1; size < 10; size++ {
-		if err := comm.Run(size, func(c comm.Comm) error { return gatherNumbers(plain{c}, smallBytes) }); err != nil {
+		if err := comm.Run(size, func(c comm.Comm) error { return gatherNumbers(plain{c}, SmallBytes) }); err != nil {
 			t.Errorf("%d ranks: %v", size, err)
 		}
 	}
