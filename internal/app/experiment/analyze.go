@@ -118,13 +118,6 @@ func analyzeFiles[T assim.Float](ctx context.Context, r *run, f *fileAnalysis, c
 	posterior := t.writer(ensemble.NewCopier[T](f.members, to.members, history(r)))
 	posterior.Increments = r.job.Output.Increments
 	t.Task = assim.Task[T]{Cycle: cycle, Observations: &f.batch.Set, Prior: prior, Posterior: posterior, OneWriter: f.oneWriter()}
-	t.Shared = &assim.Shared[T]{Operator: f.batch.Operator(), Given: f.givenHx()}
-	for _, s := range f.slots {
-		t.Shared.OtherTimes = append(t.Shared.OtherTimes, assim.Timed[T]{Offset: s.offset, Members: t.reader(s.members)})
-	}
-	if f.truth != nil {
-		t.Shared.Truth = t.reader(f.truth)
-	}
 	t.Survey = cycle == r.cycles
 	first, end := analyzer.Members()
 	if err := r.timed(assim.Read, func() error { return t.addOptions(r, f, to, first, end) }); err != nil {
@@ -147,6 +140,31 @@ func analyzeFiles[T assim.Float](ctx context.Context, r *run, f *fileAnalysis, c
 		end = first
 	}
 	return posterior.Saturated, r.timed(assim.Write, func() error { return f.writeParameters(r, to.members, first, end) })
+}
+
+// share describes H to the task, with the members that it reads at each time.
+func (t *fileTask[T]) share(f *fileAnalysis) error {
+	t.Shared = &assim.Shared[T]{Operator: f.batch.Operator(), Given: f.givenHx()}
+	if f.truth != nil {
+		t.Shared.Truth = t.reader(f.truth)
+	}
+	for _, s := range append([]slot{{members: f.members}}, f.slots...) {
+		beside, err := f.batch.Beside(s.members)
+		if err != nil {
+			return err
+		}
+		timed := assim.Timed[T]{Offset: s.offset}
+		if beside != nil {
+			t.Shared.BesideGrid, timed.Beside = beside.Grid, t.reader(beside)
+		}
+		if s.offset == 0 {
+			t.Shared.Beside = timed.Beside
+		} else {
+			timed.Members = t.reader(s.members)
+			t.Shared.OtherTimes = append(t.Shared.OtherTimes, timed)
+		}
+	}
+	return nil
 }
 
 // givenHx yields the H(x) that observations bring along, of the members that have survived.
@@ -181,6 +199,9 @@ func (f *fileAnalysis) describe(result *assim.Result, cycle int) *outcome {
 
 // addOptions completes a task that has its prior and posterior. This rank owns the members from first to end−1.
 func (t *fileTask[T]) addOptions(r *run, f *fileAnalysis, to destination, first, end int) error {
+	if err := t.share(f); err != nil {
+		return err
+	}
 	if folder, isKept := r.momentsFolder(t.Cycle); isKept {
 		t.Moments = t.writer(momentsWriter[T](folder, f.members.Layout))
 	}

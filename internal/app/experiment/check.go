@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/obsspace"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/ensemble"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/textfile"
@@ -120,16 +121,21 @@ func (f *fileAnalysis) listObservations(r *run, prior *outcome, listAll bool) {
 
 // observePrior applies H to one member after another, and returns the statuses and the prior's part of each fit.
 func (f *fileAnalysis) observePrior(ctx context.Context, r *run) (*outcome, error) {
-	prior := newTrajectory(f)
+	prior, err := newTrajectory(f)
+	if err != nil {
+		return nil, err
+	}
 	defer prior.close()
 	prior.readers[0].Survey()
 	count, members := len(f.batch.Items), f.members.Members()
 	hx, means, squares := make([]float64, count), make([]float64, count), make([]float64, count)
+	causes := make([]obs.Status, count)
 	for m := range members {
 		if err := prior.observe(ctx, m, hx); err != nil {
 			return nil, err
 		}
 		for i, x := range hx { // Welford's recurrence
+			causes[i] = worseCause(causes[i], obsspace.StatusOfHx(x))
 			step := x - means[i]
 			means[i] += step / float64(m+1)
 			squares[i] += step * (x - means[i])
@@ -144,8 +150,8 @@ func (f *fileAnalysis) observePrior(ctx context.Context, r *run) (*outcome, erro
 		fit := assim.Fit{Mean: nan, Spread: nan, Increment: nan, Signal: nan, ChiSquare: nan}
 		switch {
 		case o.Status > obs.Passive:
-		case math.IsNaN(means[i]):
-			o.Status = obs.Masked
+		case causes[i] != obs.Used:
+			o.Status = causes[i]
 		default:
 			fit.Mean = means[i]
 			fit.Spread = r.job.Inflation.PriorFactor * math.Sqrt(squares[i]/float64(members-1))
@@ -155,6 +161,15 @@ func (f *fileAnalysis) observePrior(ctx context.Context, r *run) (*outcome, erro
 	}
 	a := f.describe(result, 1)
 	return a, a.sumUp(r, f.batch.First, f.members.Grid)
+}
+
+// worseCause returns why an observation has no H(x), given that for some members and for one more.
+// As in an analysis, a mask in one member counts only if all can be placed.
+func worseCause(earlier, next obs.Status) obs.Status {
+	if earlier == obs.Used || earlier == obs.Masked && next != obs.Used {
+		return next
+	}
+	return earlier
 }
 
 func (c *externalCycle) checkLaterCycles(r *run) error {

@@ -1,6 +1,7 @@
 package experiment
 
 import (
+	"context"
 	"path/filepath"
 	"slices"
 	"strconv"
@@ -139,11 +140,17 @@ func (p *Replay) network(cycle int) (*Observed, error) {
 	if err := c.observe(p.run, p.run.Apart()); err != nil {
 		return nil, err
 	}
-	operator := c.batch.BySlabs()
+	observer, err := c.batch.NewObserver()
+	if err != nil {
+		return nil, err
+	}
 	o := &Observed{Set: &c.batch.Set, H: func(member int, state []float64) ([]float64, error) {
+		if err := observer.ReadBeside(context.Background(), c.members, member); err != nil {
+			return nil, err
+		}
 		hx := make([]float64, len(c.batch.Items))
 		for _, slab := range c.members.Grid.Slabs(len(state)) {
-			operator(member, slab, state[slab.Offset:][:slab.Len], hx)
+			observer.Take(member, slab, state[slab.Offset:][:slab.Len], hx)
 		}
 		return hx, nil
 	}}

@@ -9,6 +9,7 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/forward"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/ensemble"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
+	"github.com/enkf-mpi/enkf-mpi/internal/files/preprocess"
 )
 
 // A slot is the members at one time of a window.
@@ -57,27 +58,34 @@ func (f *fileAnalysis) openOtherTimes(r *run) (inputs []string, err error) {
 // A trajectory gives the H(x) of one member after another, at each observation's own time.
 type trajectory struct {
 	*fileAnalysis
-	readers []*ensemble.Reader[float64] // of the analysis's time, and then of each slot
-	times   *forward.Times
-	atSlot  []float64
+	observer *preprocess.Observer
+	readers  []*ensemble.Reader[float64] // of the analysis's time, and then of each slot
+	times    *forward.Times
+	atSlot   []float64
 }
 
-func newTrajectory(f *fileAnalysis) *trajectory {
-	operator := f.batch.BySlabs()
-	t := &trajectory{fileAnalysis: f, atSlot: make([]float64, len(f.batch.Items))}
-	t.readers = append(t.readers, ensemble.NewReader(f.members, operator))
+func newTrajectory(f *fileAnalysis) (*trajectory, error) {
+	observer, err := f.batch.NewObserver()
+	if err != nil {
+		return nil, err
+	}
+	t := &trajectory{fileAnalysis: f, observer: observer, atSlot: make([]float64, len(f.batch.Items))}
+	t.readers = append(t.readers, ensemble.NewReader(f.members, observer.Take))
 	var offsets []float64
 	for _, s := range f.slots {
-		t.readers = append(t.readers, ensemble.NewReader(s.members, operator))
+		t.readers = append(t.readers, ensemble.NewReader(s.members, observer.Take))
 		offsets = append(offsets, s.offset)
 	}
 	t.times = forward.NewTimes(offsets, len(f.batch.Items), 1)
-	return t
+	return t, nil
 }
 
 func (t *trajectory) observe(ctx context.Context, member int, hx []float64) error {
 	items := t.batch.Items
 	for k, s := range t.slots {
+		if err := t.observer.ReadBeside(ctx, s.members, member); err != nil {
+			return err
+		}
 		if err := t.readers[1+k].ObserveMember(ctx, member, t.atSlot); err != nil {
 			return err
 		}
@@ -86,6 +94,9 @@ func (t *trajectory) observe(ctx context.Context, member int, hx []float64) erro
 				t.times.Keep(i, &items[i], s.offset, t.atSlot[i:i+1])
 			}
 		}
+	}
+	if err := t.observer.ReadBeside(ctx, t.members, member); err != nil {
+		return err
 	}
 	err := t.readers[0].ObserveMember(ctx, member, t.atSlot)
 	for i := range items {

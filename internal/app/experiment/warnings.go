@@ -46,6 +46,7 @@ var reasons = []struct {
 }{
 	{obs.Invalid, "a missing or impossible position, level, time, value or error"},
 	{obs.Outside, "beyond the grid or its levels"},
+	{obs.Elevated, "at a station far above or below the model's terrain"},
 	{obs.Masked, "next to a missing value"},
 	{obs.Unmapped, "of a type that stands for no variable"},
 	{obs.Outlier, "too far from the forecast"},

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/forward"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/netcdf"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 )
@@ -12,11 +13,13 @@ import (
 // A Layout says where the fields of a grid lie in a member's files.
 type Layout struct {
 	Grid   *grid.Grid
-	Double bool // some field needs float64
+	Model  *forward.Model // what H knows besides the fields, or nil
+	Double bool           // some field needs float64
 	Packed bool
 	Ranged bool // some field has a valid range
 
 	variables []variable // for each field
+	inputs    []variable // for each of the model's inputs
 	inGroups  []string   // the first member's variables there, in the state or not
 	grouped   bool       // something that is read lies in a group
 }

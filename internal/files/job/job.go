@@ -77,6 +77,8 @@ type Job struct {
 		Window, Step       Quantity
 		Align              string
 		MaxQC              float64
+
+		UsualTypes, NearSurface string
 	}
 	Cycle struct {
 		Start                          string

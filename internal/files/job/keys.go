@@ -146,6 +146,12 @@ func observationKeys(j *Job) []key {
 				"By default all observations are compared with the forecast at the analysis time."},
 		{name: "observations.max_qc", value: number{&o.MaxQC, anySign}, fallback: "3", only: files,
 			doc: "Largest quality flag with which an observation is still used."},
+		{name: "observations.usual_types", value: word[string]{&o.UsualTypes, []string{"use", "leave"}}, only: files,
+			doc: "Whether the usual types of DART, IODA and known products find their quantities without a mapping. " +
+				"By default they do, unless the job maps a type itself."},
+		{name: "observations.near_surface", value: word[string]{&o.NearSurface, []string{"use", "leave"}}, only: files,
+			doc: "Whether an observation between the surface and the nearest level is compared with that level. " +
+				"By default it is for a model with a profile."},
 	}
 }
 

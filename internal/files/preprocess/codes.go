@@ -58,8 +58,7 @@ func (f *fileReader) noteCode(u *rule, value float64) {
 	if !isCode(value) {
 		return
 	}
-	isPercentage := 0 < value && value <= 100 && u.field >= 0 &&
-		(u.Members.Grid.Fields()[u.field].Units == "%" || u.value.Scale == 0.01)
+	isPercentage := 0 < value && value <= 100 && u.variable != "" && (u.target.Units == "%" || u.value.Scale == 0.01)
 	isLeftToChecks := value == 99 && u.Job.Checks.Background > 0 // a bare 99 may as well be a gross error
 	if !isPercentage && !isLeftToChecks {
 		f.suspects = append(f.suspects, suspect{len(f.Items), value, f.file.Path()})
@@ -95,11 +94,15 @@ func (b *Batch) forecastSuspects() ([][]float64, error) {
 	if len(b.suspects) == 0 {
 		return nil, nil
 	}
-	members, operator := b.request.Members, b.BySlabs()
+	observer, err := b.NewObserver()
+	if err != nil {
+		return nil, err
+	}
+	members := b.request.Members
 	count := min(sampledMembers, members.Members())
 	forecasts := make([][]float64, len(b.suspects))
 	for k := range count {
-		hx, err := members.Observe(context.Background(), k*(members.Members()-1)/max(count-1, 1), len(b.Items), operator)
+		hx, err := observer.Observe(context.Background(), members, k*(members.Members()-1)/max(count-1, 1))
 		if err != nil {
 			return nil, err
 		}

@@ -74,7 +74,7 @@ func ConfigWithoutStatic(j *job.Job, layout *ensemble.Layout, size, threads int,
 		return c, err
 	}
 	c.Threads = threads
-	c.Variational.Derived = speeds(j, layout.Grid)
+	c.Variational.Derived = speeds(j, layout)
 	if spectral, ok := m.(model.Spectral); ok {
 		c.Variational.Cells = spectral.Cells
 	}

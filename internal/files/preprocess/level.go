@@ -11,37 +11,75 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/num/nan"
 	"github.com/enkf-mpi/enkf-mpi/internal/quantity/convert"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
+	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
 
-// findLevels sets how a record's level becomes a vertical coordinate of the observed field. If that has no levels,
-// the level serves only vertical localization, and takes the coordinate of the first field that has one.
-func (u *rule) findLevels(r *obsfile.Record, supplied bool, column string) (err error) {
-	fields, k := u.Members.Grid.Fields(), u.field
-	needed := k >= 0 && !supplied && fields[k].Depth() > 1
-	if k < 0 || fields[k].Levels == nil {
-		k = slices.IndexFunc(fields, func(f grid.Field) bool { return f.Levels != nil })
+// findLevels sets how a record's vertical position becomes an observation's level.
+func (u *rule) findLevels(r *obsfile.Record, supplied bool, column string) error {
+	u.take(position{read: func(*obsfile.Record) float64 { return math.NaN() }})
+	isPlaced, err := u.placeAmongMovingLevels(r)
+	switch {
+	case err != nil && !supplied:
+		return err
+	case isPlaced || !supplied && u.placeAtStation():
+		return u.localizeByMeanLevels()
 	}
-	u.level = func(*obsfile.Record) float64 { return math.NaN() }
+	return u.findOwnLevels(r, supplied, column)
+}
+
+// localizingField returns the field by whose levels a rule's observations are localized: the observed one if it
+// has levels, and else the first that has. It returns −1 if none has.
+func (u *rule) localizingField() int {
+	fields := u.Members.Grid.Fields()
+	if u.field >= 0 && fields[u.field].Levels != nil {
+		return u.field
+	}
+	if k := slices.IndexFunc(fields, func(f grid.Field) bool { return f.Levels != nil && f.Levels == u.target.Levels }); k >= 0 {
+		return k
+	}
+	return slices.IndexFunc(fields, func(f grid.Field) bool { return f.Levels != nil })
+}
+
+// localizeByMeanLevels puts a pressure, a height or a depth on the scale of vertical localization.
+func (u *rule) localizeByMeanLevels() error {
+	return nil // MEAN
+}
+
+// findOwnLevels sets how a record's level becomes a vertical coordinate of the observed field. If that has no levels,
+// the level serves only vertical localization.
+func (u *rule) findOwnLevels(r *obsfile.Record, supplied bool, column string) error {
+	k, needed := u.localizingField(), !supplied && u.target.Depth() > 1
 	if k < 0 {
 		return nil
 	}
-	name, l := fields[k].Name, fields[k].Levels
+	field := &u.Members.Grid.Fields()[k]
+	name, l := field.Name, field.Levels
 	if u.Vertical.Cutoff > 0 {
-		u.vertical, err = u.Vertical.Measure(l)
+		measure, err := u.Vertical.Measure(l)
 		if err != nil {
 			return err
 		}
+		u.vertical = func(o *obs.Observation) float64 { return measure(o.Level) }
 	}
 	level := levelReader(r, column, l)
 	u.nominal = u.checkNominal(r, column, k, needed)
 	if u.nominal != nil && (!needed || level == nil) {
 		return u.nominal
 	}
+	if needed {
+		defer u.extendToSurface(l)
+		u.isBarePressure = l.Logarithmic && !math.IsNaN(r.Pressure) && r.PressureUnits == "" &&
+			(column == "pressure" || math.IsNaN(r.Level))
+	}
+	lacksLevel := level == nil || math.IsNaN(r.Level) && math.IsNaN(u.settings.Level)
+	if needed && lacksLevel && u.Members.CheckTrueLevels(k) == nil && u.placeAmongFixedLevels(r, l) {
+		return nil
+	}
 	unconvertible := fmt.Sprintf("its %s cannot be converted to the levels of %s, which are in %q",
 		strings.TrimSuffix(column+" in "+r.LevelUnits, " in "), name, strings.TrimSpace(l.Units+" "+l.Positive))
 	switch {
 	case column == "" && needed && math.IsNaN(u.settings.Level):
-		return fmt.Errorf("no column \"lev\", which %s needs unless types.%s.level gives one", name, r.Variable)
+		return fmt.Errorf("no column \"lev\", \"pressure\", \"height\" or \"depth\", which %s needs unless types.%s.level gives one", name, r.Variable)
 	case needed && l.Units == ensemble.NumberedLevels && r.LevelUnits != l.Units && u.Job.Grid.Level != nil:
 		return fmt.Errorf("%s has no vertical coordinate, since none in grid.level fits it", name)
 	case level != nil:

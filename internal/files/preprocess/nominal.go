@@ -38,7 +38,7 @@ func (f *fileReader) checkPlaced(u *rule, level float64) error {
 	if u.nominal == nil {
 		return nil
 	}
-	if len(u.Members.Grid.Fields()[u.field].Levels.Interpolate(nil, 0, level)) > 0 {
+	if len(u.Members.Grid.Fields()[u.localizingField()].Levels.Interpolate(nil, 0, level)) > 0 {
 		return u.nominal
 	}
 	if f.unplaced == "" {

@@ -15,7 +15,6 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/files/obsfile"
 	"github.com/enkf-mpi/enkf-mpi/internal/quantity/convert"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
-	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
 	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
@@ -70,6 +69,9 @@ type Batch struct {
 	simulated    []float64
 
 	speeds   []obs.Derived
+	model    *forward.Model // nil if the members have none
+	isRead   []bool         // of each of its inputs: H reads it beside the state
+	beside   []int          // those inputs
 	supplied []suppliedHx
 	suspects []suspect
 	unplaced string // the error about the first observation that nominal levels leave outside
@@ -106,16 +108,26 @@ func Read(r Request, earlier *Batch) (*Batch, error) {
 	r.Shelf = cmp.Or(earlier.request.Shelf, r.Shelf, NewShelf(r.Job))
 	b := &Batch{
 		request:  r,
-		speeds:   speeds(r.Job, r.Members.Grid),
+		speeds:   speeds(r.Job, r.Members.Layout),
+		model:    modelOf(&r),
 		sources:  map[*obsfile.File]*source{},
 		warnings: earlier.warnings,
 		warned:   earlier.warned,
+	}
+	if b.model != nil {
+		b.isRead = make([]bool, len(b.model.Inputs))
 	}
 	readers, err := b.openFiles(earlier)
 	if err != nil {
 		return nil, err
 	}
 	if err := b.readFiles(readers); err != nil {
+		return nil, err
+	}
+	if err := b.correctPressures(readers); err != nil {
+		return nil, err
+	}
+	if err := b.agreeOnInputs(); err != nil {
 		return nil, err
 	}
 	b.place()
@@ -138,9 +150,6 @@ func Read(r Request, earlier *Batch) (*Batch, error) {
 	return b, b.correlateProfiles()
 }
 
-// place marks the observations to which H cannot be applied.
-func (b *Batch) place() { forward.Mark(b.Operator(), b.request.Members.Grid.Space(), b.Items) }
-
 // UnusedTypes lists the job's types that no observation has.
 func (b *Batch) UnusedTypes() (names []string) {
 	types := b.request.Job.Types
@@ -150,23 +159,6 @@ func (b *Batch) UnusedTypes() (names []string) {
 		}
 	}
 	return names
-}
-
-// Operator returns the observation operator H.
-func (b *Batch) Operator() assim.Operator {
-	return forward.Interpolation(b.request.Members.Grid, b.speeds)
-}
-
-// BySlabs returns H for one member after another on this rank. It gives an observation the H(x) that its file supplies.
-func (b *Batch) BySlabs() ensemble.Operator[float64] {
-	g := b.request.Members.Grid
-	h := forward.NewBySlabs(g, b.Operator(), b.Items)
-	return func(member int, slab grid.Slab, values, hx []float64) {
-		h.Take(hx, slab, values)
-		for k := 0; k < len(b.supplied) && slab.Offset+slab.Len == g.Len(); k++ {
-			hx[b.supplied[k].observation] = b.supplied[k].values[member]
-		}
-	}
 }
 
 const mostTypes = math.MaxUint16

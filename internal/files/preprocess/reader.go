@@ -23,6 +23,7 @@ type fileReader struct {
 	levelName string // the file's column of levels, or ""
 	rules     map[ruleKey]*rule
 	warnings  []warning
+	bare      []bareObservation
 	isFresh   bool // no earlier cycle has read the part
 	stream    keyed.Stream
 
@@ -59,6 +60,7 @@ func (f *fileReader) read() error {
 		if err != nil {
 			return err
 		}
+		f.pressures.note(r)
 		if f.timeline != nil {
 			f.timeline.add(r, when)
 		}
@@ -152,6 +154,9 @@ func (f *fileReader) add(r *obsfile.Record, when moment) error {
 	f.continuesProfile = append(f.continuesProfile, last >= 0 && here == f.lastStation && rule.number == f.typeOf[last])
 	f.lastStation = here
 	f.noteCode(rule, r.Value)
+	if rule.isBarePressure {
+		f.bare = append(f.bare, bareObservation{len(f.Items), rule})
+	}
 	f.Items = append(f.Items, o)
 	f.typeOf = append(f.typeOf, rule.number)
 	return nil
@@ -186,8 +191,11 @@ func (f *fileReader) checkAssimilable(r *obsfile.Record, rule *rule) error {
 	isOnlyStatic := traits.Static && (!traits.Ensemble || settings.StaticWeight == 1)
 	switch {
 	case traits.Scheme == filter.InterpolationScheme:
-		return fmt.Errorf("%s can use neither a speed nor a given H(x); make its type passive, or take another filter",
+		return fmt.Errorf("%s can use neither a speed, a derived quantity nor a given H(x); make its type passive, or take another filter",
 			settings.Method)
+	case isOnlyStatic && len(r.Hx) == 0 && rule.field < 0:
+		return fmt.Errorf("a static covariance alone cannot use the derived quantity %s; "+
+			"make its type passive, or take hybrid with a static_weight below 1", rule.variable)
 	case isOnlyStatic && len(r.Hx) > 0:
 		return errors.New("a static covariance alone cannot use a given H(x); " +
 			"make its type passive, or take hybrid with a static_weight below 1")

@@ -2,31 +2,31 @@ package preprocess
 
 import (
 	"cmp"
-	"fmt"
 	"maps"
 	"math"
 	"slices"
-	"strings"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/forward"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/obsfile"
 	"github.com/enkf-mpi/enkf-mpi/internal/num/nan"
 	"github.com/enkf-mpi/enkf-mpi/internal/quantity/convert"
+	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
 
 // A ruleKey is the parts of a record that decide how it becomes an observation.
 type ruleKey struct {
-	obsType, variable                            string
-	units, errorUnits, levelUnits, positionUnits string
-	supplied                                     bool // the record has its own H(x)
+	recordKind
+	gives [5]bool // a level, a pressure, a height, a depth, an elevation
 }
 
 func keyOf(r *obsfile.Record) ruleKey {
-	return ruleKey{
-		obsType: r.Type, variable: r.Variable, supplied: len(r.Hx) > 0,
-		units: r.Units, errorUnits: r.ErrorUnits, levelUnits: r.LevelUnits, positionUnits: r.PositionUnits,
+	key := ruleKey{recordKind: kindOf(r)}
+	for k, x := range [...]float64{r.Level, r.Pressure, r.Height, r.Depth, r.Elevation} {
+		key.gives[k] = !math.IsNaN(x)
 	}
+	return key
 }
 
 // A rule turns the records that share a ruleKey into observations.
@@ -36,26 +36,26 @@ type rule struct {
 	settings job.Type
 	class    uint16
 	status   obs.Status
-	field    int    // the observed field, or the first component of a speed; −1 if there is none, or H(x) is supplied
-	variable string // the name of that field or speed
-	isLinear bool   // H is neither a speed nor supplied
+
+	// What is observed:
+	variable   string            // the name of a field, of a quantity of the model, or of a speed; "" if there is none
+	quantities []int             // that field or quantity, or the components of that speed
+	field      int               // the first of those, or −1 if it is no field
+	quantity   *forward.Quantity // the first of those, if the members have a model
+	target     grid.Field        // the first of those, described as a field
+	isLinear   bool              // H is of a field, and is not supplied
+	usualUnits string            // of a usual type, where neither its file nor the job gives any
 
 	// The conversions to the model's units and coordinates:
-	value         convert.Linear
-	errorScale    float64
-	positionScale float64
-	level         func(*obsfile.Record) float64
-	vertical      func(level float64) float64 // to the scale of vertical localization; nil without a cutoff
-	nominal       error                       // why the observations cannot be placed among the field's levels
-	unlocalized   string                      // why a vertical cutoff cannot apply, if the file gives a level
-}
-
-// lookUp returns the index of a name, or −1. It prefers the name as it is spelled to one in another letter case.
-func lookUp(names []string, name string) int {
-	if i := slices.Index(names, name); i >= 0 {
-		return i
-	}
-	return slices.IndexFunc(names, func(n string) bool { return strings.EqualFold(n, name) })
+	value          convert.Linear
+	errorScale     float64
+	positionScale  float64
+	level          func(*obsfile.Record) float64
+	coordinate     obs.Coordinate                 // of that level
+	isBarePressure bool                           // that level is a pressure without units
+	vertical       func(*obs.Observation) float64 // to the scale of vertical localization; nil without a cutoff
+	nominal        error                          // why the observations cannot be placed among the field's levels
+	unlocalized    string                         // why a vertical cutoff cannot apply, if the file gives a level
 }
 
 // ruleFor returns the rule for a record, which it makes if the record is the first of its kind.
@@ -67,7 +67,7 @@ func (f *fileReader) ruleFor(r *obsfile.Record) (*rule, error) {
 	u := f.rules[key]
 	if u == nil {
 		var err error
-		u, err = f.newRule(r, key.supplied)
+		u, err = f.newRule(r, key.hasHx)
 		if err != nil {
 			return nil, err
 		}
@@ -81,7 +81,7 @@ func (f *fileReader) ruleFor(r *obsfile.Record) (*rule, error) {
 // newRule works out the type, the variable, the levels and the units of a record.
 func (f *fileReader) newRule(r *obsfile.Record, supplied bool) (u *rule, err error) {
 	j := f.request.Job
-	u = &rule{Request: &f.request, settings: job.Type{Level: math.NaN(), Error: math.NaN()}}
+	u = &rule{Request: &f.request, field: -1, settings: job.Type{Level: math.NaN(), Error: math.NaN()}}
 	typeName, settings := typeInJob(j, r)
 	if settings != nil {
 		u.settings = *settings
@@ -96,14 +96,17 @@ func (f *fileReader) newRule(r *obsfile.Record, supplied bool) (u *rule, err err
 	if u.settings.SpeedOf != nil {
 		variable = typeName
 	}
-	if err := f.findVariable(u, variable, supplied, settings != nil); err != nil {
+	if err := f.findVariable(u, r, variable, settings != nil); err != nil {
 		return nil, err
 	}
 	if err := f.placeLevels(u, r, supplied); err != nil {
 		return nil, err
 	}
 	if supplied {
-		u.field = -1
+		u.field, u.variable = -1, ""
+	}
+	for k := 0; k < len(u.quantities) && f.model != nil && !supplied; k++ {
+		f.model.Mark(f.isRead, u.Members.Grid, u.quantities[k], u.coordinate)
 	}
 	return u, f.findUnits(u, r)
 }
@@ -119,39 +122,6 @@ func typeInJob(j *job.Job, r *obsfile.Record) (name string, settings *job.Type) 
 	return "", nil
 }
 
-// findVariable sets the field or the speed that a rule observes. An unknown variable is an error, unless the job has a
-// table for the type, or the file was made for another system and may well hold other variables.
-func (f *fileReader) findVariable(u *rule, variable string, supplied, hasTable bool) error {
-	names := u.Members.Names()
-	if lookUp(names, variable) < 0 {
-		switch paths := u.Members.FieldsInGroups(variable); {
-		case len(paths) == 1:
-			variable = paths[0]
-		case len(paths) > 1 && !supplied && !f.file.Foreign():
-			return fmt.Errorf("the variable %q could be %s; give its group too", variable, strings.Join(paths, " or "))
-		}
-	}
-	u.field = lookUp(names, variable)
-	u.isLinear = !supplied
-	speed := slices.IndexFunc(f.speeds, func(d obs.Derived) bool { return strings.EqualFold(d.Name, variable) })
-	switch {
-	case u.field >= 0:
-		u.variable = names[u.field]
-	case speed >= 0:
-		u.field = slices.Index(names, f.speeds[speed].Fields[0])
-		u.variable = f.speeds[speed].Name
-		u.isLinear = false
-	case supplied:
-	case variable == "":
-		u.status = obs.Invalid
-	case f.file.Foreign() || hasTable:
-		u.status = obs.Unmapped
-	default:
-		return fmt.Errorf("the variable %q is not in the state (which has %s)", variable, strings.Join(names, ", "))
-	}
-	return nil
-}
-
 // observation converts a record to the model's units, and gives it the status that the record itself implies.
 func (u *rule) observation(r *obsfile.Record) obs.Observation {
 	o := obs.Observation{
@@ -162,15 +132,13 @@ func (u *rule) observation(r *obsfile.Record) obs.Observation {
 		Error:    nan.Or(u.settings.Error*u.value.Scale, r.Error*u.errorScale),
 		Class:    u.class,
 		Status:   u.status,
+		Variable: u.variable,
+
+		Coordinate: u.coordinate,
 	}
 	o.Lon *= u.positionScale
 	o.Lat *= u.positionScale
-	if u.field >= 0 {
-		o.Variable = u.variable
-	}
-	if u.vertical != nil {
-		o.Vertical = u.vertical(o.Level)
-	}
+	u.localize(&o)
 	switch {
 	case o.Status != obs.Used:
 	case !o.Valid() || u.field >= 0 && u.Members.IsMissing(u.field, r.Value):
@@ -181,4 +149,11 @@ func (u *rule) observation(r *obsfile.Record) obs.Observation {
 		o.Status = obs.Passive
 	}
 	return o
+}
+
+// localize puts an observation's level on the scale of vertical localization.
+func (u *rule) localize(o *obs.Observation) {
+	if u.vertical != nil {
+		o.Vertical = u.vertical(o)
+	}
 }

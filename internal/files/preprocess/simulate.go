@@ -65,7 +65,7 @@ func (b *Batch) simulate() error {
 	}
 	for i := range b.Items {
 		if o := &b.Items[i]; o.Status <= obs.Passive && math.IsNaN(exact[i]) {
-			o.Status = obs.Masked
+			o.Status = obsspace.StatusOfHx(exact[i])
 		}
 	}
 	noise, err := b.drawErrors()
@@ -89,14 +89,18 @@ func (b *Batch) observeTruth() ([]float64, error) {
 	if len(b.Items) == 0 {
 		return nil, nil
 	}
-	s, operator := b.request.Simulation, b.BySlabs()
+	observer, err := b.NewObserver()
+	if err != nil {
+		return nil, err
+	}
+	s := b.request.Simulation
 	var offsets []float64
 	for _, other := range s.OtherTimes {
 		offsets = append(offsets, other.Offset)
 	}
 	times := forward.NewTimes(offsets, len(b.Items), 1)
 	for _, other := range s.OtherTimes {
-		hx, err := other.State.Observe(context.Background(), 0, len(b.Items), operator)
+		hx, err := observer.Observe(context.Background(), other.State, 0)
 		if err != nil {
 			return nil, err
 		}
@@ -106,7 +110,7 @@ func (b *Batch) observeTruth() ([]float64, error) {
 			}
 		}
 	}
-	atAnalysis, err := s.Truth.Observe(context.Background(), 0, len(b.Items), operator)
+	atAnalysis, err := observer.Observe(context.Background(), s.Truth, 0)
 	exact := make([]float64, len(atAnalysis))
 	for i := range exact {
 		times.Interpolate(exact[i:i+1], i, &b.Items[i], atAnalysis[i:i+1])

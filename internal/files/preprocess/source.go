@@ -24,6 +24,8 @@ type source struct {
 	file     *obsfile.File
 	times    *obsfile.TimeReader // nil if the records' times are not needed
 	timeline *timeline           // nil until the part has been read for a cycle
+
+	pressures barePressures // of the part
 }
 
 // NewShelf returns an empty shelf for a job's files.

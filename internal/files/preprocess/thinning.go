@@ -6,6 +6,7 @@ import (
 	"math/bits"
 	"slices"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/obsspace"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
 	"github.com/enkf-mpi/enkf-mpi/internal/num/nan"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
@@ -78,10 +79,14 @@ func (b *Batch) thinAndSuperob() error {
 
 // findMasked marks the observations that the first member masks.
 func (b *Batch) findMasked() error {
-	hx, err := b.request.Members.Observe(context.Background(), 0, len(b.Items), b.BySlabs())
+	observer, err := b.NewObserver()
+	if err != nil {
+		return err
+	}
+	hx, err := observer.Observe(context.Background(), b.request.Members, 0)
 	for i, x := range hx {
 		if o := &b.Items[i]; o.Status <= obs.Passive && math.IsNaN(x) {
-			o.Status = obs.Masked
+			o.Status = obsspace.StatusOfHx(x)
 		}
 	}
 	return err
@@ -129,10 +134,7 @@ func (b *Batch) reduceToBoxes(sizes []float64) error {
 
 // candidates returns the observations that lie in boxes, by the owners of their boxes.
 func (b *Batch) candidates(sizes []float64) [][]candidate {
-	space, variables := b.request.Members.Grid.Space(), b.request.Members.Names()
-	for _, speed := range b.speeds {
-		variables = append(slices.Clip(variables), speed.Name)
-	}
+	space, variables := b.request.Members.Grid.Space(), b.Operator().Variables()
 	lists := make([][]candidate, b.request.Comm.Size())
 	for i := range b.Items {
 		o, obsType := &b.Items[i], b.typeOf[i]

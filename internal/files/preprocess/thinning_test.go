@@ -59,7 +59,11 @@ func TestASuperobservationIsTheMeanWeightedByPrecision(t *testing.T) {
 	b := readRows(t, r, "1,1,,s,6,1,2020010100", "4,1,,s,12,2,2020010101", "4,7,,s,18,2,2020010102")
 	wantStatuses(t, b, obs.Used, obs.Merged, obs.Merged)
 
-	hx, err := r.Members.Observe(t.Context(), 0, len(b.Items), b.BySlabs())
+	observer, err := b.NewObserver()
+	if err != nil {
+		t.Fatal(err)
+	}
+	hx, err := observer.Observe(t.Context(), r.Members, 0)
 	if err != nil {
 		t.Fatal(err)
 	}

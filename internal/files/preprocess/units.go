@@ -32,9 +32,9 @@ func (f *fileReader) findUnits(u *rule, r *obsfile.Record) (err error) {
 	u.value = convert.Linear{Scale: 1}
 	// Where H(x) is supplied, it is in the units of the value.
 	target := grid.Field{Name: "its value", Units: cmp.Or(r.Units, u.settings.Units)}
-	if u.field >= 0 {
-		target = u.Members.Grid.Fields()[u.field]
-		u.value, err = f.change(r.Variable, target, r.Units, u.settings.Units)
+	if u.variable != "" {
+		target = u.target
+		u.value, err = f.change(r.Variable, target, r.Units, cmp.Or(u.settings.Units, u.usualUnits))
 		if err != nil {
 			return err
 		}

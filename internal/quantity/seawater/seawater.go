@@ -78,3 +78,9 @@ func PotentialFromConservative(conservative, salinity float64) float64 {
 	}
 	return 40 * y
 }
+
+// Depth is the inverse of Pressure.
+func Depth(decibars, latitude float64) float64 {
+	sine := math.Sin(latitude * math.Pi / 180)
+	return decibars * (1 - (5.92e-3 + 5.25e-3*sine*sine) - 2.21e-6*decibars)
+}
