@@ -3,6 +3,7 @@
 package exact
 
 import (
+	"encoding/binary"
 	"math"
 	"math/big"
 )
@@ -50,6 +51,25 @@ func (s *Sum) Merge(other *Sum) {
 		s.digit[i] += d
 	}
 	s.notFinite += other.notFinite
+}
+
+// Bytes is the number of bytes in which a Sum is saved.
+const Bytes = 8 * (digits + 1)
+
+// AppendBytes appends the sum's Bytes.
+func (s *Sum) AppendBytes(data []byte) []byte {
+	for _, d := range s.digit {
+		data = binary.LittleEndian.AppendUint64(data, uint64(d))
+	}
+	return binary.LittleEndian.AppendUint64(data, math.Float64bits(s.notFinite))
+}
+
+// SetBytes is the reverse of AppendBytes.
+func (s *Sum) SetBytes(data []byte) {
+	for i := range s.digit {
+		s.digit[i] = int64(binary.LittleEndian.Uint64(data[8*i:]))
+	}
+	s.notFinite = math.Float64frombits(binary.LittleEndian.Uint64(data[8*digits:]))
 }
 
 // Value returns the sum, rounded once.
