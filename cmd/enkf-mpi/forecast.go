@@ -53,6 +53,7 @@ key output.every is set. All times must be multiples of the run's cycle.interval
 		"make the norm a sum of variables' squares, with the weights `VAR=VALUE`; may be repeated")
 	flags.StringVar(&o.Out, "out", "", "the output `folder` (default: DIR/prediction)")
 	flags.BoolVar(&o.Overwrite, "overwrite", false, "replace earlier forecasts in the output folder")
+	flags.BoolVar(&o.Resume, "resume", false, "continue the same forecasts from the checkpoint in the output folder")
 	addSetFlag(command, &o.Sets)
 	addLaunchFlags(command, &ranks)
 	return command

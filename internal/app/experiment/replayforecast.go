@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"os"
+	"path/filepath"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/files/ensemble"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/parallel"
@@ -20,6 +21,14 @@ type Forecast interface {
 
 	// Truth returns nil unless the run is a twin.
 	Truth() []float64
+}
+
+// A ResumableForecast is a Forecast that is worth saving on its way, as that of an external model is.
+type ResumableForecast interface {
+	Forecast
+
+	// Save copies this rank's members into a folder that all ranks share.
+	Save(folder string) error
 }
 
 // StartForecast starts a forecast from the first members of a kept analysis. It ends the forecast before.
@@ -94,6 +103,22 @@ func (p *Replay) startExternal(cycle, first, end int) *externalForecast {
 		f.paths = append(f.paths, p.Members(cycle).Path(m))
 	}
 	return f
+}
+
+// ResumeForecast takes up a ResumableForecast that was saved when it had reached a cycle.
+func (p *Replay) ResumeForecast(folder string, cycle, members int) Forecast {
+	first, end := p.run.Spread(members).Range(p.run.Rank())
+	paths := within(folder, p.names[first:end])
+	return &externalForecast{run: p.run, model: p.external, cycle: cycle, first: first, paths: paths}
+}
+
+func (f *externalForecast) Save(folder string) error {
+	for i, path := range f.paths {
+		if err := copyMemberOver(filepath.Join(folder, f.model.names[f.first+i]), path); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func (f *externalForecast) Truth() []float64 { return nil }

@@ -12,7 +12,6 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/app/experiment"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
 	"github.com/enkf-mpi/enkf-mpi/internal/report"
-	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/console"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/launch"
@@ -33,6 +32,10 @@ type session struct {
 	bred   *breeding
 	tables map[string][][]string // on the leader
 	digest assim.Digest
+
+	folder     *output.Folder // on the leader
+	prediction *output.Prediction
+	saved      checkpoints
 }
 
 // Run is one rank's part in making, writing and verifying the forecasts.
@@ -44,32 +47,43 @@ func Run(ctx context.Context, rank *launch.Process, o Options) error {
 	if err := rank.Together(func() error { return s.prepare(o) }); err != nil {
 		return err
 	}
-	folder, err := s.claimFolder()
+	err := s.claimFolder()
+	if s.folder != nil {
+		defer s.folder.Release()
+	}
 	if err != nil {
 		return err
 	}
-	if folder != nil {
-		defer folder.Release()
+	isFinished, err := s.isFinished()
+	if err != nil {
+		return err
+	}
+	if isFinished {
+		s.console.Printf("%s is finished already", o.Out)
+		return nil
+	}
+	if err := s.resume(); err != nil {
+		return err
 	}
 	s.announce()
 	if err := s.forecastAll(ctx); err != nil {
+		if s.saved.latest != nil {
+			return fmt.Errorf("%w (--resume continues %s)", err, s.describePosition(s.saved.at))
+		}
 		return err
 	}
-	if err := s.scores.tabulate(s); err != nil {
-		return err
-	}
-	addDigests := func(a, b assim.Digest) assim.Digest { return assim.Digest{a[0] + b[0], a[1] + b[1]} }
-	if s.digest, err = collective.Reduce(s, s.digest, addDigests); err != nil {
+	if err := s.gatherSums(); err != nil {
 		return err
 	}
 	if rank.Leads() {
+		s.scores.tabulate(s)
 		s.Tidy()
 	}
 	if err := output.SyncStaged(rank, o.Out, func() {}); err != nil {
 		return err
 	}
 	return rank.OnLeader(func() error {
-		if err := s.conclude(folder, began); err != nil || filepath.Clean(o.Out) != subfolder {
+		if err := s.conclude(began); err != nil || filepath.Clean(o.Out) != subfolder {
 			return err
 		}
 		return s.updateRunReport()
@@ -77,16 +91,15 @@ func Run(ctx context.Context, rank *launch.Process, o Options) error {
 }
 
 // claimFolder reserves the output folder, which may hold none of the inputs. Only the leader gets it.
-func (s *session) claimFolder() (folder *output.Folder, err error) {
-	err = s.OnLeader(func() (err error) {
+func (s *session) claimFolder() error {
+	return s.OnLeader(func() (err error) {
 		inputs := s.Job.Inputs()
 		for _, cycle := range s.Cycles {
 			inputs = append(inputs, s.Members(cycle).Path(0))
 		}
-		folder, err = output.Claim(s.Out, output.Policy{Overwrite: s.Overwrite}, inputs)
+		s.folder, err = output.Claim(s.Out, s.Policy, inputs)
 		return err
 	})
-	return folder, err
 }
 
 // announce prints the plan, and warns of what cannot be verified.
@@ -103,15 +116,18 @@ func (s *session) announce() {
 	}
 }
 
-// forecastAll makes the forecast of each case.
+// forecastAll makes the forecast of each case that is not yet finished.
 func (s *session) forecastAll(ctx context.Context) error {
 	s.console.Begin(len(s.cases))
 	defer s.console.End()
-	for k, cycle := range s.cases {
-		if err := s.forecast(ctx, cycle); err != nil {
+	for k := s.saved.at.Case; k < len(s.cases); k++ {
+		if err := s.forecast(ctx, k); err != nil {
 			return err
 		}
-		s.console.Step(k+1, fmt.Sprint("from cycle ", cycle))
+		if err := s.checkpointCase(k + 1); err != nil {
+			return err
+		}
+		s.console.Step(k+1, fmt.Sprint("from cycle ", s.cases[k]))
 	}
 	return nil
 }
@@ -138,30 +154,46 @@ func (s *session) prepare(o Options) (err error) {
 		return err
 	}
 	s.scores, err = newScores(s)
-	if err == nil {
-		s.norm, err = newNorm(s)
+	if err != nil {
+		return err
 	}
+	s.norm, err = newNorm(s)
+	if err != nil {
+		return err
+	}
+	s.prediction = &output.Prediction{Start: s.Start, Members: s.members, Cycles: s.cases, NormUnits: s.norm.units}
+	s.prediction.Settings, err = s.settings()
 	return err
 }
 
-// forecast makes, writes and verifies the ensemble forecast from the analysis of a cycle.
-func (s *session) forecast(ctx context.Context, cycle int) error {
+// forecast makes, writes and verifies the ensemble forecast of case k.
+func (s *session) forecast(ctx context.Context, k int) error {
+	cycle := s.cases[k]
 	analysis, err := s.analysis(cycle, s.tiling, nil)
 	if err != nil {
 		return err
 	}
-	forecast, err := s.start(ctx, cycle, analysis)
-	if err != nil {
-		return err
-	}
-	start, products := analysis.mean(), s.newProducts(cycle)
+	products := s.newProducts(cycle)
 	defer products.Close()
-	for lead := 0; lead <= s.steps && err == nil; lead++ {
+	var forecast experiment.Forecast
+	lead := 0
+	if at := s.saved.at; at.Case == k && at.Lead > 0 {
+		forecast = s.ResumeForecast(s.inCheckpoint(membersFolder), cycle+at.Lead*s.step, s.members)
+		products.Continue(len(products.statistics))
+		lead = at.Lead + 1
+	} else {
+		forecast, err = s.start(ctx, cycle, analysis)
+	}
+	start := analysis.mean()
+	for ; lead <= s.steps && err == nil; lead++ {
 		if lead > 0 {
 			err = forecast.Advance(ctx, s.step)
 		}
 		if err == nil {
 			err = s.examine(forecast, cycle, lead, start, products)
+		}
+		if err == nil {
+			err = s.checkpointLead(position{Case: k, Lead: lead}, forecast, products)
 		}
 	}
 	if err == nil {

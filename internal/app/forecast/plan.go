@@ -10,6 +10,7 @@ import (
 
 	"github.com/enkf-mpi/enkf-mpi/internal/app/experiment"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
+	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
 	"github.com/enkf-mpi/enkf-mpi/internal/quantity/units"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
@@ -26,9 +27,10 @@ var startNames = map[string]string{FromMembers: "the analyses", FromSingular: "s
 
 // Options are the forecasts as the command line gives them. All but the Folder may be left out.
 type Options struct {
-	Folder, Out      string
-	Sets             []string
-	Overwrite, Quiet bool
+	Folder, Out string
+	Sets        []string
+	output.Policy
+	Quiet bool
 
 	From                               []int // cycles
 	Length, Step, Optimization, Impact string

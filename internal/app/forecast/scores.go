@@ -9,6 +9,7 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
+	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 	"github.com/enkf-mpi/enkf-mpi/pkg/verify"
 )
@@ -23,12 +24,12 @@ type scores struct {
 	byLead     []leadScores
 }
 
-// leadScores are the sums over all cases at one lead time.
+// leadScores are the sums over all cases at one lead time. A checkpoint saves its fields.
 type leadScores struct {
-	cases         int
-	tallies       []verify.Tally         // error and spread, by field
-	distributions []*verify.Distribution // CRPS, by field
-	events        []*verify.Event        // Brier score and ROC, by event
+	Cases         int
+	Tallies       []verify.Tally         // error and spread, by field
+	Distributions []*verify.Distribution // CRPS, by field
+	Events        []*verify.Event        // Brier score and ROC, by event
 }
 
 func newScores(s *session) (*scores, error) {
@@ -56,12 +57,12 @@ func newScores(s *session) (*scores, error) {
 }
 
 func newLeadScores(fields, events, members int) leadScores {
-	at := leadScores{tallies: make([]verify.Tally, fields)}
+	at := leadScores{Tallies: make([]verify.Tally, fields)}
 	for range fields {
-		at.distributions = append(at.distributions, verify.NewDistribution(members))
+		at.Distributions = append(at.Distributions, verify.NewDistribution(members))
 	}
 	for range events {
-		at.events = append(at.events, verify.NewEvent(members))
+		at.Events = append(at.Events, verify.NewEvent(members))
 	}
 	return at
 }
@@ -99,7 +100,7 @@ func (p *plan) restrictToRegion(weights []float64, mesh grid.Mesh) bool {
 // add scores one forecast at one lead, given the tile's rows of the verifying state and of the initial analysis.
 func (sc *scores) add(lead int, forecast *tile, verifying, start []float64) {
 	at := &sc.byLead[lead]
-	at.cases++
+	at.Cases++
 	var members []float64
 	for r, mean := range forecast.mean() {
 		weight, field := sc.rowWeights[r], int(sc.rowFields[r])
@@ -108,8 +109,8 @@ func (sc *scores) add(lead int, forecast *tile, verifying, start []float64) {
 			continue
 		}
 		members = forecast.row(members[:0], r)
-		at.tallies[field].Add(sc.rowWeights[r:r+1], verifying[r:], []float64{mean}, []float64{squares(members, mean)})
-		at.distributions[field].Add(weight, verifying[r], members)
+		at.Tallies[field].Add(sc.rowWeights[r:r+1], verifying[r:], []float64{mean}, []float64{squares(members, mean)})
+		at.Distributions[field].Add(weight, verifying[r], members)
 		for k, event := range sc.events {
 			if event.field != field {
 				continue
@@ -118,7 +119,7 @@ func (sc *scores) add(lead int, forecast *tile, verifying, start []float64) {
 			if math.IsNaN(threshold) {
 				threshold = start[r]
 			}
-			at.events[k].Add(weight, threshold, verifying[r], members)
+			at.Events[k].Add(weight, threshold, verifying[r], members)
 		}
 	}
 }
@@ -132,44 +133,60 @@ func (sc *scores) units() map[string]string {
 	return units
 }
 
-// tabulate adds up the ranks' sums, and records the scores of each lead that was verified.
-func (sc *scores) tabulate(s *session) error {
-	for lead, at := range sc.byLead {
-		if at.cases == 0 {
+// gather adds to the leader's sums those of the other ranks.
+func (sc *scores) gather(c comm.Comm) error {
+	for _, at := range sc.byLead {
+		if at.Cases == 0 {
 			continue
 		}
-		if err := sc.tabulateFields(s, lead); err != nil {
+		if err := collective.MergeLists(c, at.Tallies, (*verify.Tally).Merge); err != nil {
 			return err
 		}
-		for k, counts := range at.events {
-			if err := counts.Gather(s); err != nil {
+		for _, distribution := range at.Distributions {
+			if err := distribution.Gather(c); err != nil {
 				return err
 			}
-			if s.Leads() && (lead > 0 || s.thresholds != nil) { // nothing has risen at lead 0
-				s.recordEvent(sc.eventName(sc.events[k]), s.time(lead*s.step), counts)
+		}
+		for _, counts := range at.Events {
+			if err := counts.Gather(c); err != nil {
+				return err
 			}
 		}
 	}
 	return nil
 }
 
-// tabulateFields records the error, spread and CRPS of each field at one lead.
-func (sc *scores) tabulateFields(s *session, lead int) error {
-	at := &sc.byLead[lead]
-	if err := collective.MergeLists(s, at.tallies, (*verify.Tally).Merge); err != nil {
-		return err
+// clear sets the sums to zero, and keeps the counts of cases.
+func (sc *scores) clear(members int) {
+	for lead, at := range sc.byLead {
+		sc.byLead[lead] = newLeadScores(len(at.Tallies), len(at.Events), members)
+		sc.byLead[lead].Cases = at.Cases
 	}
+}
+
+// tabulate records the scores of each lead that was verified, once they are gathered.
+func (sc *scores) tabulate(s *session) {
+	for lead, at := range sc.byLead {
+		if at.Cases == 0 {
+			continue
+		}
+		sc.tabulateFields(s, lead)
+		for k, counts := range at.Events {
+			if lead > 0 || s.thresholds != nil { // nothing has risen at lead 0
+				s.recordEvent(sc.eventName(sc.events[k]), s.time(lead*s.step), counts)
+			}
+		}
+	}
+}
+
+// tabulateFields records the error, spread and CRPS of each field at one lead.
+func (sc *scores) tabulateFields(s *session, lead int) {
+	at := &sc.byLead[lead]
 	columns := []string{"variable", "lead", "cases", "rmse", "spread", "crps"}
 	for k, field := range sc.grid.Fields() {
-		if err := at.distributions[k].Gather(s); err != nil {
-			return err
-		}
-		if s.Leads() {
-			score, crps := at.tallies[k].Score(s.members), at.distributions[k].CRPS()
-			s.record(output.LeadsFile, columns, field.Name, s.time(lead*s.step), at.cases, score.RMSE, score.Spread, crps)
-		}
+		score, crps := at.Tallies[k].Score(s.members), at.Distributions[k].CRPS()
+		s.record(output.LeadsFile, columns, field.Name, s.time(lead*s.step), at.Cases, score.RMSE, score.Spread, crps)
 	}
-	return nil
 }
 
 func (sc *scores) eventName(event fieldValue) string {

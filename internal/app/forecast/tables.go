@@ -39,7 +39,7 @@ func (s *session) record(table string, columns []string, cells ...any) {
 func (s *session) time(cycles int) float64 { return float64(cycles) * s.Job.Cycle.Interval.Value }
 
 // conclude writes the tables, the summary and the report, commits the folder, and prints the scores.
-func (s *session) conclude(folder *output.Folder, began time.Time) error {
+func (s *session) conclude(began time.Time) error {
 	staged := output.Staged(s.Out, "")
 	err := output.WriteFile(filepath.Join(staged, output.JobFile), s.Job.TOML())
 	for name, rows := range s.tables {
@@ -53,7 +53,7 @@ func (s *session) conclude(folder *output.Folder, began time.Time) error {
 		Threads:   s.Threads,
 		Transport: s.Transport,
 		Kernel:    string(kernel.Active()), Members: s.size, Columns: s.tiling.grid.Columns(), Units: s.scores.units(),
-		Prediction: &output.Prediction{Start: s.Start, Members: s.members, Cycles: s.cases, NormUnits: s.norm.units},
+		Prediction: s.prediction,
 		Seconds:    map[string]float64{"total": time.Since(began).Seconds()},
 	}
 	summary.PlaneUnits, _ = s.Members(s.Cycles[0]).Plane()
@@ -63,7 +63,7 @@ func (s *session) conclude(folder *output.Folder, began time.Time) error {
 	if err := report.Write(staged, s.Out, summary, s.Threads); err != nil {
 		s.console.Warnf("leaving out %s: %v", output.ReportFile, err)
 	}
-	if err := folder.Commit(summary); err != nil {
+	if err := s.folder.Commit(summary); err != nil {
 		return err
 	}
 	run, err := report.Open(s.Out)

@@ -29,3 +29,12 @@ func NewSeriesCreator(l *Layout, source string, s Series, product func(file int)
 	w.locate = func(number int) member { return member{number / dim.Len, number % dim.Len} }
 	return w
 }
+
+// Continue declares that an earlier writer has made the first files of a series, so that they are added to.
+func (w *Writer[T]) Continue(files int) {
+	for file := range files {
+		for _, part := range w.parts() {
+			w.made[w.path(file, part)] = true
+		}
+	}
+}

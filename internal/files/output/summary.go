@@ -58,6 +58,8 @@ type Prediction struct {
 	Members   int    `json:"members"`
 	Cycles    []int  `json:"cycles"`
 	NormUnits string `json:"norm_units,omitempty"`
+
+	Settings map[string]string `json:"settings,omitempty"` // with which the forecasts may be resumed
 }
 
 // A RankSummary is the time, the traffic and the memory that one rank used.
