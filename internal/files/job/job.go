@@ -64,6 +64,7 @@ type Job struct {
 		Noise, GrossErrors, GrossRange float64
 	}
 	Grid struct {
+		Conventions                         Profile
 		File                                []Path
 		Longitude, Latitude, X, Y, Periodic []string
 		Level, Mask, LevelCount             []string
@@ -129,6 +130,7 @@ type Job struct {
 	Types      map[string]*Type
 	Parameters map[string]*Parameter
 	Fields     map[string]*Field
+	Derived    map[string]*Derived
 
 	Ignored map[string]error  // the keys that a lenient request has dropped, and why
 	origins map[string]string // where each key that was given stands
@@ -164,6 +166,18 @@ type Field struct {
 	Length                     Quantity
 	Correlation                covariance.Shape
 }
+
+// A Derived is a quantity that a formula computes from the model's variables.
+type Derived struct{ Formula, Units string }
+
+// A Profile names the conventions of a model's files. The zero value leaves the choice to the files.
+type Profile struct {
+	Name string // of a profile in the program, or NoProfile
+	File []Path // of the user's own
+}
+
+// NoProfile is the name by which a job turns the profiles off.
+const NoProfile = none
 
 // A Quantity is a value as package units reads it, and the text that it came from.
 type Quantity struct {

@@ -73,7 +73,7 @@ func (j *Job) keys() []key {
 	return slices.Concat(
 		modelKeys(j), ensembleKeys(j), truthKeys(j), gridKeys(j), observationKeys(j), cycleKeys(j),
 		filterKeys(j), localizationKeys(j), inflationKeys(j), covarianceKeys(j), checkKeys(j), outputKeys(j),
-		variableKeys(j), parameterKeys(j), fieldKeys(j), typeKeys(j),
+		variableKeys(j), derivedKeys(j), parameterKeys(j), fieldKeys(j), typeKeys(j),
 	)
 }
 

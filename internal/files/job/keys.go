@@ -104,6 +104,9 @@ func gridKeys(j *Job) []key {
 		return key{name: "grid." + name, value: names{into}, only: files, doc: doc}
 	}
 	return []key{
+		{name: "grid.conventions", value: profile{&g.Conventions}, only: files,
+			doc: "The [profile](conventions.md) that describes the model's files: its name, the path of your own, or `none`. " +
+				"By default the program recognises the files."},
 		{name: "grid.file", value: paths{&g.File}, only: files,
 			doc: "Files with the coordinates and masks that the members' own files lack."},
 		list("longitude", &g.Longitude, "Variables that hold longitudes, where CF attributes do not identify them."),
@@ -111,7 +114,7 @@ func gridKeys(j *Job) []key {
 		list("x", &g.X, "Variables that hold the first coordinate of a Cartesian grid or a line."),
 		list("y", &g.Y, "Variables that hold the second coordinate of a Cartesian grid."),
 		list("periodic", &g.Periodic, "The axes of a Cartesian grid that are periodic: `x`, `y` or both."),
-		list("level", &g.Level, "Variables that hold vertical coordinates, with one dimension or three."),
+		list("level", &g.Level, "Variables or derived quantities that hold vertical coordinates, with one dimension or three."),
 		{name: "grid.level_units", value: text{&g.LevelUnits}, only: files,
 			doc: "Units of any vertical coordinate that has no `units` attribute."},
 		list("mask", &g.Mask, "Mask variables, which are zero over land."),

@@ -47,6 +47,7 @@ func newJob(kind Kind) *Job {
 		Types:      map[string]*Type{},
 		Parameters: map[string]*Parameter{},
 		Fields:     map[string]*Field{},
+		Derived:    map[string]*Derived{},
 		Ignored:    map[string]error{},
 		origins:    map[string]string{},
 	}

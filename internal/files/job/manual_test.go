@@ -42,7 +42,7 @@ func checkTable(t *testing.T, page string, header []string, rows [][]string) {
 func TestTheManualListsTheKeys(t *testing.T) {
 	modes := map[mode]string{0: "all", twin: "twin", external: "external", analysis: "analyze", cycling: "run", files: "files"}
 	j := newJob("")
-	for _, group := range []string{"variables", "types", "parameters", "fields"} {
+	for _, group := range []string{"variables", "derived", "types", "parameters", "fields"} {
 		j.declare(group + ".NAME.key")
 	}
 	var rows [][]string

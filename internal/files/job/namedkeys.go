@@ -22,6 +22,8 @@ func (j *Job) declare(key string) {
 	case name == "":
 	case group == "variables" && j.Variables[name] == nil:
 		j.Variables[name] = &Variable{Min: nan, Max: nan}
+	case group == "derived" && j.Derived[name] == nil:
+		j.Derived[name] = new(Derived)
 	case group == "types" && j.Types[name] == nil:
 		j.Types[name] = &Type{Level: nan, Error: nan, Correlation: nan, CorrelationLength: nan}
 	case group == "fields" && j.Fields[name] == nil:
@@ -58,6 +60,17 @@ func variableKeys(j *Job) []key {
 				doc: "The variable's standard deviation in the static covariance B: one value, or one for each level."},
 			{name: "vertical_covariance", value: numbers{&v.VerticalCovariance}, needs: usesCovariance,
 				doc: "The variable's covariance matrix between levels in the static covariance B, by rows. It replaces `std`."},
+		}
+	})
+}
+
+func derivedKeys(j *Job) []key {
+	return keysOfTables("derived", j.Derived, func(d *Derived) []key {
+		return []key{
+			{name: "formula", value: expression{text{&d.Formula}}, only: files, required: files,
+				doc: "The [formula](conventions.md#formulas) that computes the derived quantity from the model's variables."},
+			{name: "units", value: text{&d.Units}, only: files,
+				doc: "Units of the derived quantity, to which its observations are converted."},
 		}
 	})
 }

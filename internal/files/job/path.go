@@ -137,6 +137,8 @@ func pathsOf(v value) []Path {
 		return *v.into
 	case *Templates:
 		return v.Sources
+	case profile:
+		return v.into.File
 	}
 	return nil
 }

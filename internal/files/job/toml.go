@@ -24,17 +24,25 @@ var (
 	curlyQuotes = regexp.MustCompile(`^[^#]*[“”‘’]`)
 )
 
-// parseTOML returns the settings of a file in its order.
-func parseTOML(text, name, folder string) ([]entry, error) {
+// DecodeTOML returns the tables of a file that a user has written, and the line of each key that starts one.
+// The tables of an array count from 1, as in "levels.2.height".
+func DecodeTOML(text, name string) (tree map[string]any, lines map[string]int, err error) {
 	if err := checkSize(text); err != nil {
-		return nil, fault.Input("%s, %w", name, err)
+		return nil, nil, fault.Input("%s, %w", name, err)
 	}
 	text = bareStart.ReplaceAllStringFunc(text, func(s string) string { return strings.ReplaceAll(s, "\u00a0", " ") })
-	var tree map[string]any
 	if err := toml.Unmarshal([]byte(text), &tree); err != nil {
-		return nil, syntaxError(text, name, err)
+		return nil, nil, syntaxError(text, name, err)
 	}
-	lines := keyLines(text)
+	return tree, keyLines(text), nil
+}
+
+// parseTOML returns the settings of a file in its order.
+func parseTOML(text, name, folder string) ([]entry, error) {
+	tree, lines, err := DecodeTOML(text, name)
+	if err != nil {
+		return nil, err
+	}
 	at := map[string]int{} // the line of each key, in its usual spelling
 	var entries []entry
 	var walk func(prefix string, table map[string]any, line int) error
@@ -57,7 +65,7 @@ func parseTOML(text, name, folder string) ([]entry, error) {
 		}
 		return nil
 	}
-	err := walk("", tree, 0)
+	err = walk("", tree, 0)
 	slices.SortStableFunc(entries, func(a, b entry) int { return at[a.key] - at[b.key] })
 	return entries, err
 }
@@ -120,6 +128,7 @@ func syntaxError(text, name string, err error) error {
 func keyLines(text string) map[string]int {
 	var parser unstable.Parser
 	lines := map[string]int{}
+	counts := map[string]int{} // of the tables in each array
 	table := ""
 	parser.Reset([]byte(text))
 	for parser.NextExpression() {
@@ -138,6 +147,8 @@ func keyLines(text string) map[string]int {
 		table = path + "."
 		if node.Kind == unstable.ArrayTable {
 			lines[path] = line
+			counts[path]++
+			table = fmt.Sprintf("%s.%d.", path, counts[path])
 		}
 	}
 	return lines

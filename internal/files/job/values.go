@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/quantity/calendar"
+	"github.com/enkf-mpi/enkf-mpi/internal/quantity/formula"
 	"github.com/enkf-mpi/enkf-mpi/internal/quantity/units"
 )
 
@@ -187,6 +188,39 @@ func (v text) get() any         { return unlessZero(*v.into) }
 func (v text) describe() string { return "name" }
 func (v text) set(s setting) error {
 	return parse(s, v.into, func(text string) (string, error) { return text, nil })
+}
+
+// An expression is the text of a formula.
+type expression struct{ text }
+
+func (v expression) describe() string { return "formula" }
+
+func (v expression) set(s setting) error {
+	return parse(s, v.into, func(text string) (string, error) {
+		_, err := formula.Parse(text)
+		return text, err
+	})
+}
+
+// A profile is a name, or else a path, which has a dot or a slash.
+type profile struct{ into *Profile }
+
+func (v profile) describe() string { return "name or path" }
+
+func (v profile) get() any {
+	if v.into.File != nil {
+		return v.into.File[0].absolute()
+	}
+	return unlessZero(v.into.Name)
+}
+
+func (v profile) set(s setting) error {
+	return parse(s, v.into, func(text string) (Profile, error) {
+		if strings.ContainsAny(text, "./") {
+			return Profile{File: []Path{{s.folder, text}}}, nil
+		}
+		return Profile{Name: strings.ToLower(text)}, nil
+	})
 }
 
 type word[T ~string] struct {

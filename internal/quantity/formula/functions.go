@@ -18,6 +18,7 @@ type function struct {
 
 var functions = map[string]function{
 	"abs":     {parameters: "x", kernel: map1(math.Abs)},
+	"floor":   {parameters: "x", kernel: map1(math.Floor)},
 	"sqrt":    {parameters: "x", kernel: map1(math.Sqrt)},
 	"exp":     {parameters: "x", kernel: map1(math.Exp)},
 	"log":     {parameters: "x", kernel: map1(math.Log)},

@@ -1,0 +1,188 @@
+// Package conventions holds what the program knows of models' files: one TOML profile for each model, in the folder
+// profiles, and the formulas of CF's parametric vertical coordinates. docs/conventions.md describes the keys.
+//
+// A Profile is only data. Package ensemble applies it to the files, and drops whatever names a variable that they lack.
+package conventions
+
+import (
+	"path"
+	"slices"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/quantity/formula"
+	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
+)
+
+// A Profile describes the files of one model. It does not change once it is loaded. A new key is a field with a tag.
+// The zero Profile says nothing.
+type Profile struct {
+	Name string // that of the profile in the program, or the path of a user's own
+
+	Title     string      `key:"title"`
+	Include   string      `key:"include"`   // a profile in the program, whose keys this one takes unless it has them itself
+	Recognise []Signature `key:"recognise"` // any of which the files must have
+
+	// Attributes of variables, by a pattern of their names: those that are added where a variable lacks them,
+	// and those that replace its own.
+	Supply   map[string]map[string]string `key:"supply"`
+	Override map[string]map[string]string `key:"override"`
+
+	// Dimensions gives the members' names of the dimensions of a grid file.
+	Dimensions map[string]string `key:"dimensions"`
+
+	Grid      Grid                  `key:"grid"`
+	Points    []Points              `key:"points"`
+	Time      []Time                `key:"time"` // the first that the files allow is taken
+	State     State                 `key:"state"`
+	Variables map[string]Variable   `key:"variables"` // by a pattern of their names
+	Levels    []Levels              `key:"levels"`
+	Surface   Surface               `key:"surface"`
+	Derived   map[string]Definition `key:"derived"`
+}
+
+// A Signature is a set of signs by which a model's files are known. All must hold.
+type Signature struct {
+	Variables  []string          `key:"variables"`
+	Dimensions []string          `key:"dimensions"`
+	Attributes map[string]string `key:"attributes"` // texts that global attributes contain
+}
+
+// A Grid names coordinates, masks and vectors, as the job's table grid does.
+type Grid struct {
+	Longitude  []string `key:"longitude"`
+	Latitude   []string `key:"latitude"`
+	X          []string `key:"x"` // used if the files have no Longitude
+	Y          []string `key:"y"`
+	Level      []string `key:"level"`
+	Mask       []string `key:"mask"`
+	LevelCount []string `key:"level_count"`
+	Vectors    []string `key:"vectors"`
+	Angle      []string `key:"angle"`
+	Sine       []string `key:"sine"` // of the angle
+	Cosine     []string `key:"cosine"`
+
+	// File is the usual name of the grid file that has the Longitude, if the members lack that.
+	File string `key:"file"`
+}
+
+// Points say which coordinates and masks some variables use, where several have their dimensions.
+type Points struct {
+	Variables Patterns `key:"variables,required"`
+	Uses      []string `key:"uses,required"`
+}
+
+// A Time is one way in which files give their time where CF's units do not. It has a Text, a Date or a Count.
+type Time struct {
+	Text     string   `key:"text"`    // a variable that spells the date and the time
+	Date     *Formula `key:"date"`    // as the number yyyymmdd, whose fraction is that of the day
+	Seconds  *Formula `key:"seconds"` // after the Date
+	Count    string   `key:"count"`   // a variable that counts the Units
+	Units    string   `key:"units"`   // as in "days since 0001-01-01"
+	Calendar string   `key:"calendar"`
+}
+
+// State chooses the variables that are analysed if the job lists none.
+type State struct {
+	Variables Patterns            `key:"variables"` // nil for all
+	Except    map[string]Patterns `key:"except"`    // by the reason for which they are left out
+}
+
+// A Variable has the bounds of a variable's analysis. Either may be nil.
+type Variable struct {
+	Min *float64 `key:"min"`
+	Max *float64 `key:"max"`
+}
+
+// Positions are formulas for a place in each vertical coordinate.
+type Positions struct {
+	Pressure Alternatives `key:"pressure"` // in Pa
+	Height   Alternatives `key:"height"`   // in m above sea level
+	Depth    Alternatives `key:"depth"`    // in m
+}
+
+// Coordinates lists the vertical coordinates that Positions have.
+func Coordinates() []obs.Coordinate { return []obs.Coordinate{obs.Pressure, obs.Height, obs.Depth} }
+
+// In returns the formulas of one coordinate.
+func (p *Positions) In(c obs.Coordinate) Alternatives {
+	return map[obs.Coordinate]Alternatives{obs.Pressure: p.Pressure, obs.Height: p.Height, obs.Depth: p.Depth}[c]
+}
+
+// Levels say where the levels along some dimensions lie. A formula serves a dimension that has as many levels.
+type Levels struct {
+	Dimensions Patterns `key:"dimensions,required"`
+	Nominal    bool     `key:"nominal"` // the dimension's own coordinate is no true position, whatever its units
+	Positions
+}
+
+// Surface says where the ground or the sea's surface lies. Its Height is the terrain.
+type Surface struct {
+	Positions
+	MostElevation *float64 `key:"max_elevation"` // of a station above or below the terrain, in m
+}
+
+// A Definition is a derived quantity.
+type Definition struct {
+	Formula Alternatives `key:"formula,required"`
+	Units   string       `key:"units"`
+	Surface string       `key:"surface"` // the quantity that stands for this one at a station
+}
+
+// A Formula is a parsed formula, and where it was written.
+type Formula struct {
+	*formula.Formula
+	Place   string // the file, the line and the key
+	IsUsers bool   // a user has written it, who is told of any fault in it
+}
+
+// Alternatives are formulas for one thing. The first whose variables the files have is taken.
+type Alternatives []*Formula
+
+// Patterns are names, in which * and ? are wildcards.
+type Patterns []string
+
+// Match reports whether any pattern matches a name.
+func (p Patterns) Match(name string) bool {
+	return slices.ContainsFunc(p, func(pattern string) bool { return Matches(pattern, name) })
+}
+
+// Matches reports whether a pattern matches a name.
+func Matches(pattern, name string) bool {
+	matched, _ := path.Match(pattern, name)
+	return matched || pattern == name
+}
+
+// Uses returns the coordinates and masks that belong to a variable, or nil.
+func (p *Profile) Uses(variable string) []string {
+	for _, points := range p.Points {
+		if points.Variables.Match(variable) {
+			return points.Uses
+		}
+	}
+	return nil
+}
+
+// Excludes returns the reason for which a variable is no part of the default state, or "" if it is a part.
+func (s *State) Excludes(variable string) string {
+	for _, reason := range sortedKeys(s.Except) {
+		if s.Except[reason].Match(variable) {
+			return reason
+		}
+	}
+	if s.Variables != nil && !s.Variables.Match(variable) {
+		return "not in the profile's state"
+	}
+	return ""
+}
+
+// Bounds returns the bounds of a variable. Those under its own name come before those under a pattern.
+func (p *Profile) Bounds(variable string) Variable {
+	if v, isNamed := p.Variables[variable]; isNamed {
+		return v
+	}
+	for _, pattern := range sortedKeys(p.Variables) {
+		if Matches(pattern, variable) {
+			return p.Variables[pattern]
+		}
+	}
+	return Variable{}
+}
