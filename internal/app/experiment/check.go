@@ -72,7 +72,14 @@ func (f *fileAnalysis) check(ctx context.Context, r *run, listAll bool) error {
 	if err != nil {
 		return err
 	}
+	for _, line := range f.members.DescribeProfile() {
+		r.console.Printf("%s", line)
+	}
 	printFields(r, f.members.Layout)
+	if rows := f.members.Observables(); rows != nil {
+		r.console.Printf("")
+		r.console.Table(rows)
+	}
 	if f.window.IsLimited() {
 		w := &f.window
 		r.console.Printf("\nThe window is after %s until %s (%s calendar).",

@@ -58,6 +58,7 @@ func (f *fileAnalysis) prepare(r *run) ([]string, error) {
 	if err := f.checkMemory(r, f.batch.Total); err != nil {
 		return nil, err
 	}
+	f.reportProfile(r)
 	f.warnOfNominalLevels(r)
 	for _, input := range f.batch.Inputs {
 		inputs = append(inputs, input.Path)

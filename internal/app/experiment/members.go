@@ -192,6 +192,16 @@ func (f *fileAnalysis) warnOnce(r *run, d ensemble.Doubts) {
 	warn(&f.doubted.OutOfRange, d.OutOfRange)
 }
 
+// reportProfile says where the members are read otherwise than their attributes alone would have it.
+func (f *fileAnalysis) reportProfile(r *run) {
+	if text := f.members.Corrections(); text != "" && !r.isDryRun {
+		r.console.Printf("Note: %s.", text)
+	}
+	for _, text := range f.members.ProfileDoubts() {
+		r.console.Warnf("%s", text)
+	}
+}
+
 // warnOfNominalLevels warns of a vertical cutoff that is measured between the nominal levels of a parametric
 // coordinate. That only distorts its reach: an observation that would be misplaced among them is refused.
 func (f *fileAnalysis) warnOfNominalLevels(r *run) {

@@ -36,7 +36,7 @@ func (c *catalog) match(e, v *entry) *match {
 			return d.Len == 1 || d.Name == c.memberDim || m.time != nil && d.Name == m.time.dim
 		})
 	}
-	if m.dims = c.along(e, m.own, v); m.dims == nil && len(m.own) > 1 && slices.Contains(c.job.Grid.Mask, e.Name) {
+	if m.dims = c.along(e, m.own, v); m.dims == nil && len(m.own) > 1 && slices.Contains(c.grid.Mask, e.Name) {
 		m.own = m.own[1:] // the first level of a mask serves a surface field
 		m.dims = c.along(e, m.own, v)
 	}
@@ -57,7 +57,9 @@ func (c *catalog) along(e *entry, own []netcdf.Dim, v *entry) []netcdf.Dim {
 		return own
 	case e.part != gridPart:
 		return nil
-	case len(own) == 1 && slices.Contains(c.job.Grid.Level, e.Name):
+	case c.isProfiles(e.Name) && c.membersHave(own):
+		return nil // it belongs to another staggering, which may have the same lengths
+	case len(own) == 1 && slices.Contains(c.grid.Level, e.Name):
 		isLevels := func(d netcdf.Dim) bool { return d.Len == own[0].Len && d.Name != c.memberDim }
 		if i := slices.IndexFunc(v.Dims, isLevels); i >= 0 {
 			return v.Dims[i : i+1]
@@ -65,10 +67,23 @@ func (c *catalog) along(e *entry, own []netcdf.Dim, v *entry) []netcdf.Dim {
 		return nil
 	}
 	last := v.Dims[max(len(v.Dims)-len(own), 0):]
-	if slices.EqualFunc(own, last, func(a, b netcdf.Dim) bool { return a.Len == b.Len }) {
+	if sameLengths(own, last) {
 		return last
 	}
 	return nil
+}
+
+func sameLengths(a, b []netcdf.Dim) bool {
+	return slices.EqualFunc(a, b, func(a, b netcdf.Dim) bool { return a.Len == b.Len })
+}
+
+// membersHave reports whether the members have dimensions of all these names.
+func (c *catalog) membersHave(dims []netcdf.Dim) bool {
+	return !slices.ContainsFunc(dims, func(d netcdf.Dim) bool {
+		return !slices.ContainsFunc(c.memberFiles, func(f *netcdf.File) bool {
+			return slices.ContainsFunc(f.Dims, func(own netcdf.Dim) bool { return own.Name == d.Name })
+		})
+	})
 }
 
 // choose returns the variable that fits the field v, among those that a key of the job names. It is nil if none fits.
@@ -85,6 +100,9 @@ func (c *catalog) choose(key string, names []string, v *entry) (*match, error) {
 	}
 	if fitting == nil {
 		return nil, nil
+	}
+	if i := slices.IndexFunc(fitting, func(m *match) bool { return slices.Contains(c.profile.Uses(v.Name), m.Name) }); i >= 0 {
+		return fitting[i], nil
 	}
 	// Of a mask with levels and one without, the one with the dimensions of v is meant.
 	byFit := func(a, b *match) int { return cmp.Or(len(b.dims)-len(a.dims), len(a.Dims)-len(b.Dims)) }

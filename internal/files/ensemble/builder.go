@@ -53,7 +53,8 @@ func (c *layoutBuilder) build(path string, candidates []*entry) (*Layout, error)
 	if err != nil {
 		return nil, fault.Input("%s: %w", path, err)
 	}
-	return l, nil
+	c.explain(l)
+	return l, c.addModel(l)
 }
 
 func (c *layoutBuilder) errNoFields(path string) error {
@@ -68,7 +69,7 @@ func (c *layoutBuilder) errNoFields(path string) error {
 }
 
 func (c *layoutBuilder) layOut(candidates []*entry) (l *Layout, fields []grid.Field, err error) {
-	l = new(Layout)
+	l = &Layout{Profile: c.profile}
 	seen := map[string]bool{}
 	for _, v := range candidates {
 		shape, field, err := c.fieldOf(v)
@@ -82,22 +83,11 @@ func (c *layoutBuilder) layOut(candidates []*entry) (l *Layout, fields []grid.Fi
 			return nil, nil, fault.Input("%s: %s %w", v.file.Path, v.Name, err)
 		}
 		seen[v.Name] = true
-		shape.reading, err = judgeRange(v.file, shape, c.when)
-		if err != nil {
+		if err := shape.noteStorage(v, c.when); err != nil {
 			return nil, nil, err
 		}
-		s := storageOf(v.Var, rangeByType)
-		if s.hasRange() {
-			shape.statedRange = describeRange(v.Var)
-		}
-		l.variables = append(l.variables, *shape)
+		l.add(shape)
 		fields = append(fields, field)
-		l.Packed = l.Packed || s.isPacked()
-		l.Double = l.Double || l.Packed || v.Type == netcdf.Double
-		l.Ranged = l.Ranged || s.hasRange()
-		l.grouped = l.grouped || netcdf.InGroup(v.Name) || slices.ContainsFunc(shape.coordinates, func(co *coordinate) bool {
-			return co.source != nil && netcdf.InGroup(co.source.name)
-		})
 	}
 	return l, fields, nil
 }

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/files/conventions"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
 	"github.com/enkf-mpi/enkf-mpi/internal/quantity/calendar"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
@@ -20,6 +21,17 @@ type catalog struct {
 	when      *calendar.Date // chooses among records; nil if there is no time to go by
 	entries   []*entry
 	usedKeys  map[string]bool // the keys of the job's table grid that have fitted a variable
+
+	memberFiles   []*netcdf.File
+	profile       *conventions.Profile
+	given         job.Grid // the job's table, without its derivedLevels
+	grid          job.Grid // the same, completed by the profile
+	derivedLevels []string // the derived quantities in grid.level
+	paired        []string // the components that the profile has made vectors of
+
+	// isJobsGrid holds if the job names coordinates, and no profile. It then stands as it would without one:
+	// the profile does not choose its state, its bounds or its time.
+	isJobsGrid bool
 
 	// Indexes of the entries, which keep the cost of a layout linear in their number.
 	byName     map[string][]*entry
@@ -45,9 +57,10 @@ type entry struct {
 	part int // which of the member's files has it, or gridPart
 }
 
-func newCatalog(j *job.Job, memberDim string, when *calendar.Date) *catalog {
+func newCatalog(j *job.Job, p *conventions.Profile, memberDim string, when *calendar.Date) *catalog {
 	return &catalog{
 		job:         j,
+		profile:     p,
 		memberDim:   memberDim,
 		when:        when,
 		usedKeys:    map[string]bool{},
@@ -59,6 +72,12 @@ func newCatalog(j *job.Job, memberDim string, when *calendar.Date) *catalog {
 }
 
 func (c *catalog) add(f *netcdf.File, part int) {
+	c.profile.Amend(&f.Header)
+	if part == gridPart {
+		c.profile.RenameDimensions(&f.Header)
+	} else {
+		c.memberFiles = append(c.memberFiles, f)
+	}
 	for _, v := range f.Vars {
 		e := &entry{v, f, part}
 		c.entries = append(c.entries, e)
@@ -158,7 +177,7 @@ func (c *catalog) checkNames(path string) error {
 
 // jobNames lists the variables that the job gives a role, with their keys.
 func (c *catalog) jobNames() map[string][]string {
-	g := &c.job.Grid
+	g := &c.given
 	return map[string][]string{
 		"grid.longitude": g.Longitude, "grid.latitude": g.Latitude, "grid.level": g.Level,
 		"grid.mask": g.Mask, "grid.level_count": g.LevelCount, "grid.angle": g.Angle,
@@ -173,7 +192,8 @@ func (c *catalog) checkKeysUsed(state []string) error {
 			return c.job.Errorf(key, "%s fits the dimensions of no variable that could use it", strings.Join(named[key], ", "))
 		}
 	}
-	all := slices.Concat(append(slices.Collect(maps.Values(named)), c.job.Grid.X, c.job.Grid.Y)...)
+	g := &c.grid
+	all := slices.Concat(g.Longitude, g.Latitude, g.X, g.Y, g.Level, g.Mask, g.LevelCount, g.Angle)
 	for _, name := range state {
 		for _, used := range cmp.Or(c.job.Variables[name], new(job.Variable)).Uses {
 			if v := c.find(name, nil); !slices.Contains(all, used) || c.match(c.find(used, v), v) == nil {

@@ -16,15 +16,12 @@ func (e *Files) describe(j *job.Job, o Options) error {
 	if err != nil {
 		return err
 	}
-	c := newCatalog(j, e.MemberDim, e.when)
 	var own []string
 	for part := range e.parts {
 		own = append(own, e.path(0, part))
 	}
-	for part, path := range append(own, paths...) {
-		if part >= len(own) {
-			part = gridPart
-		}
+	var files []*netcdf.File
+	for _, path := range append(own, paths...) {
 		f, err := netcdf.Open(path)
 		if err != nil {
 			return err
@@ -32,11 +29,28 @@ func (e *Files) describe(j *job.Job, o Options) error {
 		defer f.Close()
 		// A job may have no use for the groups, so one that cannot be read only hides its variables.
 		_ = f.ReadGroups()
+		files = append(files, f)
+	}
+	profile, err := chooseProfile(j, files[:len(own)])
+	if err != nil {
+		return err
+	}
+	c := newCatalog(j, profile, e.MemberDim, e.when)
+	for part, f := range files {
+		if part >= len(own) {
+			part = gridPart
+		}
 		c.add(f, part)
 	}
+	return e.describeFrom(c, o)
+}
+
+// describeFrom is describe, once the files are in a catalog.
+func (e *Files) describeFrom(c *catalog, o Options) error {
 	if err := c.qualifyJob(); err != nil {
 		return err
 	}
+	c.completeGrid()
 	c.findAuxiliaries()
 	c.findTimeVariables()
 	candidates, err := e.findCandidates(c, o)
@@ -53,7 +67,7 @@ func (e *Files) describe(j *job.Job, o Options) error {
 	if err != nil {
 		return err
 	}
-	if j.Ensemble.Variables == nil {
+	if c.job.Ensemble.Variables == nil {
 		e.known = setOf(c.names())
 	}
 	for _, v := range c.selected(func(v *entry) bool { return netcdf.InGroup(v.Name) }) {
@@ -68,8 +82,10 @@ func (e *Files) describe(j *job.Job, o Options) error {
 	if e.time == nil && e.origin.content != aMember {
 		e.TimeDoubt = e.first + ", the first of them, is this program's own output"
 	}
-	if e.time != nil {
-		time := c.entryOf(&variable{name: e.time.name, part: e.time.part})
+	if e.time == nil {
+		return nil
+	}
+	if time := c.entryOf(&variable{name: e.time.name, part: e.time.part}); time != nil {
 		e.grouped = e.grouped || netcdf.InGroup(time.Name)
 		e.timesAreMembers = slices.ContainsFunc(time.Dims, func(d netcdf.Dim) bool { return d.Name == e.MemberDim })
 	}
@@ -91,7 +107,7 @@ func (e *Files) findCandidates(c *catalog, o Options) ([]*entry, error) {
 		wanted := setOf(listed)
 		return c.selected(func(v *entry) bool { return wanted[v.Name] }), nil
 	}
-	all := c.selected(c.isStateByDefault)
+	all := c.defaultState()
 	inRoot := slices.DeleteFunc(slices.Clone(all), func(v *entry) bool { return netcdf.InGroup(v.Name) })
 	if len(inRoot) == len(all) || originOf(all[0].file).content != aMember && c.job.Ensemble.Files == nil {
 		return all, nil

@@ -19,6 +19,9 @@ func (l *Layout) open(path string) (*netcdf.File, error) {
 	if err != nil {
 		return nil, err
 	}
+	if l.Profile != nil {
+		l.Profile.Amend(&f.Header)
+	}
 	return withGroups(f, l.grouped)
 }
 

@@ -43,7 +43,7 @@ var errOffGrid = errors.New("cannot be analysed")
 // horizontalOf finds a variable's mesh: as the job names it, or else as the
 // variable's attributes do, or else from what lies along its dimensions.
 func (c *meshFinder) horizontalOf(v *entry) (*horizontal, error) {
-	g := &c.job.Grid
+	g := &c.grid
 	if g.X != nil {
 		return c.plane(v)
 	}

@@ -32,6 +32,9 @@ type origin struct {
 	title   string
 }
 
+// isCreated reports whether the program has made a file, other than as the copy of a member.
+func isCreated(f *netcdf.File) bool { return strings.HasPrefix(f.Attrs.Text("source"), program) }
+
 func originOf(f *netcdf.File) origin {
 	title := f.Attrs.Text("title")
 	history := f.Attrs.Text("history")
@@ -44,7 +47,7 @@ func originOf(f *netcdf.File) origin {
 		return origin{}
 	}
 	switch {
-	case !strings.HasPrefix(f.Attrs.Text("source"), program):
+	case !isCreated(f):
 	case stateTitle.MatchString(title):
 		return origin{anotherState, title}
 	case noStateTitle.MatchString(title):

@@ -6,6 +6,8 @@ import (
 	"strings"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/forward"
+	"github.com/enkf-mpi/enkf-mpi/internal/files/conventions"
+	"github.com/enkf-mpi/enkf-mpi/internal/quantity/calendar"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/netcdf"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 )
@@ -13,13 +15,20 @@ import (
 // A Layout says where the fields of a grid lie in a member's files.
 type Layout struct {
 	Grid   *grid.Grid
-	Model  *forward.Model // what H knows besides the fields, or nil
-	Double bool           // some field needs float64
+	Double bool // some field needs float64
 	Packed bool
 	Ranged bool // some field has a valid range
 
+	// Profile describes the model's files. It is the zero Profile if none does, and nil for a model without files.
+	Profile *conventions.Profile
+
+	// Model is nil if only the fields can be observed, on their own levels.
+	Model *forward.Model
+
+	inputs []*variable // for each input of the Model; nil where all members share one
+	account
+
 	variables []variable // for each field
-	inputs    []variable // for each of the model's inputs
 	inGroups  []string   // the first member's variables there, in the state or not
 	grouped   bool       // something that is read lies in a group
 }
@@ -34,9 +43,13 @@ type variable struct {
 	time   *timeVariable // of its records, if it has a dimension for them
 	record int           // set by recordIn
 
+	// In the first member:
 	reading     rangeReading
-	statedRange string // in the first member, for messages
-	nominal     string // the coordinate of its levels, if that is a parametric one
+	statedRange string // for messages; "" if it has no valid range
+	isPacked    bool
+
+	levelCoordinate string // the variable that gives its levels, or ""
+	nominal         string // describes that coordinate, if it gives no true position
 
 	horizontal  *horizontal
 	coordinates []*coordinate
@@ -50,6 +63,28 @@ type variable struct {
 type dimension struct {
 	netcdf.Dim
 	role role
+}
+
+// noteStorage notes how the first member stores a variable.
+func (v *variable) noteStorage(e *entry, when *calendar.Date) (err error) {
+	s := storageOf(e.Var, rangeByType)
+	v.isPacked = s.isPacked()
+	if s.hasRange() {
+		v.statedRange = describeRange(e.Var)
+	}
+	v.reading, err = judgeRange(e.file, v, when)
+	return err
+}
+
+// add appends the variable of a field.
+func (l *Layout) add(v *variable) {
+	l.variables = append(l.variables, *v)
+	l.Packed = l.Packed || v.isPacked
+	l.Double = l.Double || l.Packed || v.kind == netcdf.Double
+	l.Ranged = l.Ranged || v.statedRange != ""
+	l.grouped = l.grouped || netcdf.InGroup(v.name) || slices.ContainsFunc(v.coordinates, func(co *coordinate) bool {
+		return co.source != nil && netcdf.InGroup(co.source.name)
+	})
 }
 
 func (v *variable) dim(r role) *dimension {

@@ -20,7 +20,7 @@ const (
 
 // plane finds the mesh of a variable that lies on a plane or a line.
 func (c *meshFinder) plane(v *entry) (*horizontal, error) {
-	g := &c.job.Grid
+	g := &c.grid
 	x, errX := c.choose("grid.x", g.X, v)
 	y, errY := c.choose("grid.y", g.Y, v)
 	if g.X == nil {
@@ -108,9 +108,9 @@ func (c *meshFinder) planeByPoint(x, y *match) (*horizontal, error) {
 			isRectilinear = isRectilinear && xs[i] == xs[i%width] && ys[i] == rows[i/width]
 		}
 		if isRectilinear {
-			return h.setCartesian(xs[:width], rows, units, c.job.Grid.Periodic)
+			return h.setCartesian(xs[:width], rows, units, c.grid.Periodic)
 		}
-		if c.job.Grid.Periodic != nil {
+		if c.grid.Periodic != nil {
 			return errors.New("grid.periodic needs rows along x and columns along y")
 		}
 		h.kind = "curvilinear plane"

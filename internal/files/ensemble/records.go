@@ -22,6 +22,9 @@ type Stamp struct {
 	Slack   float64 // the rounding of the stored number
 }
 
+// leastSlack is in seconds. Models that count in days are seldom closer.
+const leastSlack = 0.5
+
 // Differs reports whether a stamp is known to be of another time.
 func (s Stamp) Differs(seconds float64) bool { return math.Abs(s.Seconds-seconds) > s.Slack }
 
@@ -37,6 +40,9 @@ func encodingOf(v *netcdf.Var) (calendar.Encoding, error) {
 
 // read returns the times in one of the members' files, each of which has its own units.
 func (k *timeVariable) read(f *netcdf.File) (timeline, error) {
+	if k.stated != nil {
+		return k.stated.read(f)
+	}
 	v := f.Var(k.name)
 	if v == nil {
 		return timeline{}, fmt.Errorf("there is no variable %s", k.name)
@@ -64,7 +70,6 @@ func (k *timeVariable) read(f *netcdf.File) (timeline, error) {
 	if len(elapsed) == 0 || len(steps) == 0 {
 		return t, nil
 	}
-	const leastSlack = 0.5 // models that count in days are seldom closer
 	for i := range max(len(elapsed), len(steps)) {
 		time := elapsed[i%len(elapsed)]
 		step := steps[i%len(steps)]

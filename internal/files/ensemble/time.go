@@ -18,6 +18,8 @@ type timeVariable struct {
 	part       int    // which of a member's files has it
 	dim        string // along which it has records, or ""
 	isStart    bool   // it says when a run began, and has no step
+
+	stated *statedTime // nil if the variable has CF's units
 }
 
 var (
@@ -74,6 +76,9 @@ func (c *catalog) findTimeVariables() {
 		if c.findRecordDim(k) {
 			c.timeCandidates = append(c.timeCandidates, k)
 		}
+	}
+	if k, found := c.findStatedTime(); found {
+		c.timeCandidates = append(c.timeCandidates, k)
 	}
 	best := map[recordDim]int{}
 	for _, k := range c.timeCandidates {
@@ -134,6 +139,7 @@ func (k timeCandidate) rank(dims, coordinates map[string]bool) int {
 		holds  bool
 		weight int
 	}{
+		{k.stated != nil, 64},
 		{lowerName(e) == "valid_time", 16},
 		{k.dim != "" && dims[k.dim], 4},
 		{e.Attrs.Text("standard_name") == "time", 4},
@@ -170,7 +176,7 @@ func (c *catalog) bestTimeVariables(fields []*entry) (best []timeCandidate) {
 	for _, k := range c.timeCandidates {
 		isLone := !slices.ContainsFunc(k.entries, func(e *entry) bool { return e.Len() != 1 })
 		isVisible := groups[path.Dir(k.name)] || coordinates[k.name]
-		if k.part == gridPart || !isVisible || !isLone && !dims[k.dim] {
+		if k.part == gridPart || !isVisible || !isLone && !dims[k.dim] && k.stated == nil {
 			continue
 		}
 		switch rank := k.rank(dims, coordinates); {

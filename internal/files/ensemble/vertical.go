@@ -31,19 +31,19 @@ func (c *levelFinder) levelsOf(v *entry, shape *variable) (*grid.Levels, error) 
 	if err != nil {
 		return nil, err
 	}
-	l := &grid.Levels{Name: d.Name, Units: NumberedLevels}
-	for k := range d.Len {
-		l.Values = append(l.Values, float64(k+1))
-	}
+	l := numberedLevels(d.Name, d.Len)
 	if m == nil {
 		return l, nil
 	}
-	l.Units = cmp.Or(m.Attrs.Text("units"), c.job.Grid.LevelUnits)
+	l.Units = cmp.Or(m.Attrs.Text("units"), c.grid.LevelUnits)
 	l.Positive = m.Attrs.Text("positive")
 	l.StandardName = m.Attrs.Text("standard_name")
 	l.Logarithmic = convert.IsAirPressure(l.Units)
+	shape.levelCoordinate = m.Name
 	if isParametric(m, l.Units) {
-		shape.nominal = m.Name + " (" + cmp.Or(l.StandardName, "with formula_terms") + ")"
+		shape.nominal = "the parametric coordinate " + m.Name + " (" + cmp.Or(l.StandardName, "with formula_terms") + ")"
+	} else if c.isNominal(d.Name) && !slices.Contains(c.given.Level, m.Name) {
+		shape.nominal = "the nominal coordinate " + m.Name
 	}
 	if len(m.dims) > 1 {
 		return c.levelsByPoint(l, m, shape)
@@ -63,10 +63,19 @@ func (c *levelFinder) levelsOf(v *entry, shape *variable) (*grid.Levels, error) 
 	return l, nil
 }
 
+// numberedLevels returns levels that count from 1.
+func numberedLevels(name string, count int) *grid.Levels {
+	l := &grid.Levels{Name: name, Units: NumberedLevels}
+	for k := range count {
+		l.Values = append(l.Values, float64(k+1))
+	}
+	return l
+}
+
 // verticalCoordinate returns the first candidate that lies along a variable's levels, or nil. The job's come first.
 func (c *levelFinder) verticalCoordinate(v *entry, shape *variable) (*match, error) {
 	levels := shape.dim(levelRole).Dim
-	named, err := c.choose("grid.level", c.job.Grid.Level, v)
+	named, err := c.choose("grid.level", c.grid.Level, v)
 	if err != nil {
 		return nil, err
 	}
@@ -100,7 +109,7 @@ func (l *Layout) CheckTrueLevels(field int) error {
 	if v.nominal == "" {
 		return nil
 	}
-	return fmt.Errorf("the levels of %s are the parametric coordinate %s, whose formula is not evaluated; "+
+	return fmt.Errorf("the levels of %s are %s, whose formula is not evaluated; "+
 		"write the true pressure, height or depth into a variable, and name that with grid.level", v.name, v.nominal)
 }
 
@@ -125,7 +134,7 @@ func (c *levelFinder) verticals(v *entry, d netcdf.Dim) []*match {
 // staggeredLevels returns a three-dimensional coordinate of the job's that has
 // the variable's levels, but a row or a column more or less, or nil.
 func (c *levelFinder) staggeredLevels(v *entry, shape *variable) *match {
-	for _, name := range c.job.Grid.Level {
+	for _, name := range c.grid.Level {
 		e := c.find(name, v)
 		n := len(e.Dims)
 		if n < 3 || e.Dims[n-3] != shape.dim(levelRole).Dim || shape.dim(yRole) == nil || !shape.inOrder() {

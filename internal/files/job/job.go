@@ -63,14 +63,7 @@ type Job struct {
 		Perturbed                      bool
 		Noise, GrossErrors, GrossRange float64
 	}
-	Grid struct {
-		Conventions                         Profile
-		File                                []Path
-		Longitude, Latitude, X, Y, Periodic []string
-		Level, Mask, LevelCount             []string
-		LevelUnits                          string
-		Vectors, Angle                      []string
-	}
+	Grid         Grid
 	Observations struct {
 		Files              []Path
 		Optional, Simulate bool
@@ -136,6 +129,16 @@ type Job struct {
 	origins map[string]string // where each key that was given stands
 }
 
+// A Grid is the settings that describe the members' files.
+type Grid struct {
+	Conventions                         Profile
+	File                                []Path
+	Longitude, Latitude, X, Y, Periodic []string
+	Level, Mask, LevelCount             []string
+	LevelUnits                          string
+	Vectors, Angle                      []string
+}
+
 // A Variable is the settings of one variable of the state. A number that is not given is NaN.
 type Variable struct {
 	Min, Max                float64
@@ -190,13 +193,18 @@ func (j *Job) GridFiles() ([]string, error) { return Expand(j.Grid.File) }
 
 // Errorf returns an error about a key that says where the key was set.
 func (j *Job) Errorf(key, format string, args ...any) error {
+	return fault.Input("%s: %w", j.Place(key), fmt.Errorf(format, args...))
+}
+
+// Place returns a key, after the line or the flag that set it.
+func (j *Job) Place(key string) string {
 	place := key
 	for _, name := range slices.Backward(slices.Sorted(maps.Keys(j.origins))) {
 		if name == key || strings.HasPrefix(name, key+".") { // a table stands where one of its keys does
 			place = j.origins[name] + ": " + key
 		}
 	}
-	return fault.Input("%s: %w", place, fmt.Errorf(format, args...))
+	return place
 }
 
 // Gives reports whether the job's file or the command line sets a key.

@@ -152,9 +152,9 @@ func observationClasses(j *job.Job, layout *ensemble.Layout) ([]assim.Class, err
 	return all, nil
 }
 
-// bounds returns the limits of the variables for which the job gives a minimum or a maximum.
+// bounds returns the limits of the variables for which the job or the profile gives a minimum or a maximum.
 func bounds(j *job.Job, layout *ensemble.Layout) (map[string]assim.Bounds, error) {
-	all := map[string]assim.Bounds{}
+	all := layout.Bounds()
 	for _, name := range slices.Sorted(maps.Keys(j.Variables)) {
 		if err := checkInState(j, layout, "variables."+name, name); err != nil {
 			return nil, err
@@ -164,7 +164,11 @@ func bounds(j *job.Job, layout *ensemble.Layout) (map[string]assim.Bounds, error
 			return nil, j.Errorf("variables."+name+".min", "is above the maximum")
 		}
 		if !math.IsNaN(v.Min) || !math.IsNaN(v.Max) {
-			all[name] = assim.Bounds{Min: nan.Or(v.Min, math.Inf(-1)), Max: nan.Or(v.Max, math.Inf(1))}
+			b, isBounded := all[name]
+			if !isBounded || v.Min > b.Max || v.Max < b.Min {
+				b = assim.Bounds{Min: math.Inf(-1), Max: math.Inf(1)}
+			}
+			all[name] = assim.Bounds{Min: nan.Or(v.Min, b.Min), Max: nan.Or(v.Max, b.Max)}
 		}
 	}
 	return all, nil

@@ -1,0 +1,182 @@
+package ensemble
+
+import (
+	"fmt"
+	"maps"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/forward"
+	"github.com/enkf-mpi/enkf-mpi/internal/files/conventions"
+	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
+)
+
+// An account is what a profile has decided about a layout, kept so that the user can be told.
+type account struct {
+	isRecognised bool                // the files have chosen the profile, and not the job
+	isJobsGrid   bool                // as in catalog
+	isJobsState  bool                // the job lists the variables
+	leftOut      map[string][]string // the variables on the grid that are not in the state, by the reason
+	paired       []string            // the components that the profile has made vectors of
+	masks        []string            // the profile's that are used
+	lacksGrid    bool                // the profile's positions are in a grid file that the job does not name
+	formulas     map[string]string   // of the quantities that are no fields
+	underived    map[string]string   // why the files do not allow a quantity of the profile
+}
+
+// explain fills in a layout's account.
+func (c *layoutBuilder) explain(l *Layout) {
+	l.account = account{
+		isRecognised: c.given.Conventions.Name == "" && c.given.Conventions.File == nil,
+		isJobsGrid:   c.isJobsGrid,
+		isJobsState:  c.job.Ensemble.Variables != nil,
+		leftOut:      map[string][]string{},
+		paired:       c.paired,
+		lacksGrid:    c.profile.Grid.File != "" && c.grid.Longitude == nil && c.grid.X == nil,
+	}
+	for _, v := range c.selected(c.isStateByDefault) {
+		isOnGrid := slices.ContainsFunc(l.variables, func(field variable) bool { return field.sharesMesh(v.Var) })
+		if reason := c.excludes(v.Name); reason != "" && isOnGrid && l.Grid.FieldNamed(v.Name) < 0 && !l.isJobsState {
+			l.leftOut[reason] = append(l.leftOut[reason], v.Name)
+		}
+	}
+	for _, v := range l.variables {
+		for _, mask := range v.masks {
+			if !slices.Contains(slices.Concat(c.given.Mask, c.given.LevelCount, l.masks), mask) {
+				l.masks = append(l.masks, mask)
+			}
+		}
+	}
+}
+
+func (l *Layout) hasProfile() bool { return l.Profile != nil && l.Profile.Name != "" }
+
+// Bounds returns the bounds that the profile gives the fields.
+func (l *Layout) Bounds() map[string]assim.Bounds {
+	all := map[string]assim.Bounds{}
+	if !l.hasProfile() || l.isJobsGrid {
+		return all
+	}
+	for _, name := range l.Names() {
+		v, b := l.Profile.Bounds(name), assim.Bounds{Min: math.Inf(-1), Max: math.Inf(1)}
+		if v.Min != nil {
+			b.Min = *v.Min
+		}
+		if v.Max != nil {
+			b.Max = *v.Max
+		}
+		if v.Min != nil || v.Max != nil {
+			all[name] = b
+		}
+	}
+	return all
+}
+
+// DescribeProfile returns lines that name the profile, and say what is in the state and why.
+func (l *Layout) DescribeProfile() []string {
+	profile, state := "No profile describes the files, which are read by the CF conventions.", "every field on the grid"
+	if l.hasProfile() {
+		profile = "The job names the profile " + l.profileName() + "."
+		if l.isRecognised {
+			profile = "The files match the profile " + l.profileName() + "."
+		}
+		state = "the profile's, as far as the files have it"
+	}
+	switch {
+	case l.isJobsState:
+		state = "what ensemble.variables lists"
+	case l.isJobsGrid && l.hasProfile():
+		state = "every field on the grid, since the job names coordinates and no profile"
+	}
+	lines := []string{profile + " The state is " + state + "."}
+	for _, reason := range slices.Sorted(maps.Keys(l.leftOut)) {
+		lines = append(lines, fmt.Sprintf("Left out (%s): %s", reason, strings.Join(l.leftOut[reason], ", ")))
+	}
+	return lines
+}
+
+func (l *Layout) profileName() string {
+	if l.Profile.Title == "" {
+		return l.Profile.Name
+	}
+	return fmt.Sprintf("%s (%s)", l.Profile.Name, l.Profile.Title)
+}
+
+// Corrections says how the files are read otherwise than their attributes alone would have it, or is "".
+// It is silent about a profile that the job has asked for.
+func (l *Layout) Corrections() string {
+	var changes []string
+	note := func(format string, names []string) {
+		if names != nil {
+			changes = append(changes, fmt.Sprintf(format, Listed(names)))
+		}
+	}
+	var computed, leftOut []string
+	for i := range l.variables {
+		if l.variables[i].nominal != "" && l.Model != nil && l.Model.Quantities[i].Coordinates != nil {
+			computed = append(computed, l.variables[i].name)
+		}
+	}
+	for _, reason := range slices.Sorted(maps.Keys(l.leftOut)) {
+		leftOut = append(leftOut, l.leftOut[reason]...)
+	}
+	note("computes the true levels of %s", computed)
+	if !l.hasProfile() && changes != nil {
+		return "the files' formula_terms give the true levels of " + Listed(computed) + ", in place of the nominal ones"
+	}
+	note("rotates %s to east and north", l.paired)
+	note("masks by %s", l.masks)
+	note("bounds %s", slices.Sorted(maps.Keys(l.Bounds())))
+	note("leaves out %s", leftOut)
+	if changes == nil || !l.isRecognised {
+		return ""
+	}
+	return fmt.Sprintf("the profile %s %s; grid.conventions = \"none\" turns it off", l.Profile.Name, strings.Join(changes, "; "))
+}
+
+// ProfileDoubts returns warnings of what the profile could not do.
+func (l *Layout) ProfileDoubts() (doubts []string) {
+	if !l.hasProfile() {
+		return nil
+	}
+	if l.lacksGrid {
+		doubts = append(doubts, fmt.Sprintf("the members lack the true positions and the masks of the grid, so land counts "+
+			"as state and the positions may be nominal; name the model's %s with grid.file", l.Profile.Grid.File))
+	}
+	others := slices.DeleteFunc(l.Names(), func(name string) bool { return l.Profile.State.Excludes(name) == "" })
+	if l.isJobsGrid && !l.isJobsState && len(others) > 0 {
+		doubts = append(doubts, fmt.Sprintf("the job names coordinates, so its state is every field on the grid, with %s; "+
+			"grid.conventions = %q takes the profile's state", Listed(others), l.Profile.Name))
+	}
+	return doubts
+}
+
+// Observables returns a table of what can be observed: the name, the units, the vertical coordinates and the formula.
+// It is nil if that is only the fields, on their own levels.
+func (l *Layout) Observables() [][]string {
+	if l.Model == nil {
+		return nil
+	}
+	rows := [][]string{{"observable", "units", "placed by", "is"}}
+	for _, q := range l.Model.Quantities {
+		rows = append(rows, []string{q.Name, q.Units, placedBy(&q), strings.Join(strings.Fields(l.formulas[q.Name]), " ")})
+	}
+	return rows
+}
+
+func placedBy(q *forward.Quantity) string {
+	if q.Levels == nil {
+		return "surface"
+	}
+	var names []string
+	for _, c := range conventions.Coordinates() {
+		if q.Coordinates[c] != nil {
+			names = append(names, c.String())
+		}
+	}
+	return strings.Join(append(names, "lev"), ", ")
+}
+
+// WhyUnderived returns why the files do not allow one of the profile's quantities, or "" if the profile has no such.
+func (l *Layout) WhyUnderived(name string) string { return l.underived[name] }

@@ -1,0 +1,158 @@
+package ensemble
+
+import (
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/files/conventions"
+	"github.com/enkf-mpi/enkf-mpi/internal/quantity/convert"
+	"github.com/enkf-mpi/enkf-mpi/internal/quantity/formula"
+	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
+)
+
+// A levelSet says where the levels along one dimension lie, and the surface beyond them.
+type levelSet struct {
+	coordinates, surfaces map[obs.Coordinate]*formula.Program
+}
+
+// A levelSetKey is a dimension, and the variable that is its coordinate, if any.
+type levelSetKey struct{ dim, coordinate string }
+
+// levelSetOf returns the positions of a variable's levels. The job's derived coordinates come first, then the
+// profile's, and then CF's formula_terms. There are none where the job names a true coordinate in the files.
+func (m *modelBuilder) levelSetOf(v *variable) (levelSet, error) {
+	dim := v.dim(levelRole)
+	if dim == nil || v.nominal == "" && slices.Contains(m.given.Level, v.levelCoordinate) {
+		return levelSet{}, nil
+	}
+	key := levelSetKey{dim.Name, v.levelCoordinate}
+	if known, isKnown := m.levelSets[key]; isKnown {
+		return known, nil
+	}
+	set := levelSet{map[obs.Coordinate]*formula.Program{}, map[obs.Coordinate]*formula.Program{}}
+	if err := m.addJobsLevels(set, dim.Len); err != nil {
+		return set, err
+	}
+	for _, c := range conventions.Coordinates() {
+		for _, levels := range m.profile.Levels {
+			if set.coordinates[c] == nil && levels.Dimensions.Match(dim.Name) {
+				keep(set.coordinates, c, m.choose(levels.In(c), dim.Len).program)
+			}
+		}
+		if set.coordinates[c] != nil {
+			keep(set.surfaces, c, m.choose(m.profile.Surface.In(c), 1).program)
+		}
+	}
+	if v.nominal != "" {
+		m.addParametric(set, m.find(v.levelCoordinate, m.entryOf(v)), dim.Len)
+	}
+	if len(set.coordinates) == 0 {
+		set = levelSet{}
+	}
+	m.levelSets[key] = set
+	return set, nil
+}
+
+// keep adds a program, unless it is nil or its coordinate has one.
+func keep(programs map[obs.Coordinate]*formula.Program, c obs.Coordinate, p *formula.Program) {
+	if p != nil && programs[c] == nil {
+		programs[c] = p
+	}
+}
+
+// addJobsLevels adds the derived quantities in grid.level that have a number of levels. As with a coordinate in
+// the files, a length is a height, and a depth too: its negative, if it lies below zero on the whole.
+func (m *modelBuilder) addJobsLevels(set levelSet, levels int) error {
+	for _, name := range m.derivedLevels {
+		q, units := m.derive(name), m.definitions[name].Units
+		if q.err != nil {
+			return m.job.Errorf("grid.level", "%s cannot be derived: %w", name, q.err)
+		}
+		if !IsPosition(units) {
+			return m.job.Errorf("grid.level", "%s needs the units of a pressure or a length, and has %q", name, units)
+		}
+		if q.program.Levels() != levels {
+			continue
+		}
+		texts := map[obs.Coordinate]string{obs.Pressure: "x"}
+		if convert.Measures(units, "m") {
+			texts = map[obs.Coordinate]string{obs.Height: "x", obs.Depth: "where(sum(x) < 0, -x, x)"}
+		}
+		for c, text := range texts {
+			keep(set.coordinates, c, m.compileTerms(text, map[string]term{"x": {name, units}}, levels))
+		}
+		m.usedLevels[name] = true
+	}
+	return nil
+}
+
+// addParametric adds the positions that a coordinate's formula_terms give, if the files have all the terms.
+func (m *modelBuilder) addParametric(set levelSet, coordinate *entry, levels int) {
+	if coordinate == nil {
+		return
+	}
+	p, names, isKnown := conventions.ParametricOf(coordinate.Attrs.Text("standard_name"), coordinate.Attrs.Text("formula_terms"))
+	if !isKnown || set.coordinates[p.Coordinate] != nil {
+		return
+	}
+	terms := map[string]term{}
+	for role, name := range names {
+		e := m.find(name, coordinate)
+		if e == nil {
+			return
+		}
+		terms[role] = term{e.Name, e.Attrs.Text("units")}
+	}
+	keep(set.coordinates, p.Coordinate, m.compileTerms(p.Formula, terms, levels))
+	if set.coordinates[p.Coordinate] != nil && p.Surface != "" {
+		keep(set.surfaces, p.Coordinate, m.compileTerms(p.Surface, terms, 1))
+	}
+}
+
+// A term is the variable or the derived quantity that a name stands for, in one of the program's own formulas.
+type term struct{ name, units string }
+
+// compileTerms compiles a formula of terms, which it converts to Pa or m. A term that is not listed is zero.
+// It returns nil if the files do not allow the formula.
+func (m *modelBuilder) compileTerms(text string, terms map[string]term, levels int) *formula.Program {
+	// The formula's own names get a prefix, which keeps them from those in a derived quantity.
+	const converted, stored = "converted__", "stored__"
+	parsed, _ := formula.Parse(text)
+	text = identifier.ReplaceAllStringFunc(text, func(word string) string {
+		if slices.Contains(parsed.Names(), word) {
+			return converted + word
+		}
+		return word
+	})
+	parsed, _ = formula.Parse(text)
+	p, _ := m.compileWith(parsed, func(name string) (s formula.Symbol, err error) {
+		if role, isStored := strings.CutPrefix(name, stored); isStored {
+			return m.resolve(terms[role].name)
+		}
+		role, isTerm := strings.CutPrefix(name, converted)
+		t, isListed := terms[role]
+		switch {
+		case !isTerm:
+			return m.resolve(name)
+		case !isListed:
+			return formula.Symbol{Constant: []float64{0}}, nil
+		}
+		s.Formula, err = formula.Parse(fmt.Sprintf("%s%s * %g", stored, role, toPositionUnits(t.units)))
+		return s, err
+	}, levels)
+	return p
+}
+
+var identifier = regexp.MustCompile(`\w+`)
+
+// toPositionUnits returns the factor from some units to Pa or m, or 1 if they measure something else.
+func toPositionUnits(units string) float64 {
+	for _, target := range []string{"Pa", "m"} {
+		if change, converts := convert.Between(units, target); converts {
+			return change.Scale
+		}
+	}
+	return 1
+}
