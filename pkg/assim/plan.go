@@ -90,7 +90,7 @@ func (a *Analyzer[T]) budget(r *request[T], needs scheme.Needs, observations int
 		states += c.Filter.Members
 	}
 	if r.scoresFields() {
-		states++
+		states += len(r.Shared.Truths)
 	}
 	if r.has.centre || c.Inflation.Adaptive > 0 {
 		states += 2

@@ -48,7 +48,9 @@ type Result struct {
 	Smoothed  []verify.Score       // with a truth: of each lagged ensemble
 	Inflation float64              // the mean of the adaptive factors
 
-	Fields []FieldScores // with a Shared truth: of each field
+	// With Shared truths: the scores of each field, and the same of each lagged ensemble, which has no Forecast.
+	Fields         []FieldScores
+	SmoothedFields [][]FieldScores
 
 	Extents []Extent // with Moments: of each field
 
@@ -99,7 +101,7 @@ func (a *Analyzer[T]) newTotals(r *request[T]) *totals {
 		increments:  r.parameters.NewIncrements(),
 	}
 	if r.scoresFields() {
-		t.diagnostics.ScoreFields()
+		t.diagnostics.ScoreFields(len(r.Lagged))
 	}
 	return t
 }
@@ -188,7 +190,12 @@ func (a *Analyzer[T]) addColumnTotals(team collective.Team, result *Result, r *r
 		return err
 	}
 	result.Scores, result.Smoothed, result.Forecast = all.Scores(), all.Smoothed(), all.Forecast
-	result.Fields = all.Fields()
+	if r.scoresFields() {
+		result.Fields = all.Fields(0)
+		for k := range r.Lagged {
+			result.SmoothedFields = append(result.SmoothedFields, all.Fields(1+k))
+		}
+	}
 	if r.has.moments {
 		result.Extents = all.Extents
 	}

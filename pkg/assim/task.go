@@ -106,8 +106,9 @@ type Shared[T Float] struct {
 	// OtherTimes have H(x) interpolated linearly to each observation's Offset.
 	OtherTimes []Timed[T]
 
-	// Truth, unless nil, takes the place of the task's. It is read on rank 0, and the Result has the scores of its Fields.
-	Truth Source[T]
+	// Truths, unless nil, take the place of the task's: that of the analysis, and then that of each lagged ensemble.
+	// They are read on rank 0, and the Result has the scores of their Fields.
+	Truths []Source[T]
 }
 
 // An Operator is an H that needs only the columns around each observation.
@@ -136,6 +137,8 @@ const (
 	MomentSpread    = diagnostics.Spread    // the standard deviation
 	MomentIncrement = diagnostics.Increment // of the mean
 	MomentError     = diagnostics.Error     // of the mean, if there is a truth
+
+	MomentForecastError = diagnostics.ForecastError // of the prior's mean, if there are Shared truths
 )
 
 // A Lagged is the same members at an earlier time, which the analysis smooths.
@@ -147,13 +150,16 @@ type Lagged[T Float] struct {
 
 // moments returns the number of states that Moments takes.
 func (t *Task[T]) moments() int {
-	if t.Truth == nil && !t.scoresFields() {
+	if t.scoresFields() {
+		return MomentForecastError + 1
+	}
+	if t.Truth == nil {
 		return MomentIncrement + 1
 	}
 	return MomentError + 1
 }
 
-func (t *Task[T]) scoresFields() bool { return t.Shared != nil && t.Shared.Truth != nil }
+func (t *Task[T]) scoresFields() bool { return t.Shared != nil && t.Shared.Truths != nil }
 
 // writers says which rank writes which member, given their owners.
 func (t *Task[T]) writers(owners decomp.Partition) decomp.Partition {
@@ -282,8 +288,8 @@ func (a *Analyzer[T]) validate(r *request[T]) error {
 		return errors.New("an analysis takes at most 2³¹ − 1 observations")
 	case r.has.truth != (r.Truth != nil), r.Truth != nil && (len(r.Truth) != a.grid.Len() || len(r.Norm) != a.grid.Len()):
 		return errors.New("every rank needs the truth and its norm, each with the length of a state")
-	case r.has.scoresFields != r.scoresFields(), r.scoresFields() && r.Truth != nil:
-		return errors.New("a Shared truth must be given on all ranks or none, and in place of the task's")
+	case r.has.scoresFields != r.scoresFields(), r.scoresFields() && (r.Truth != nil || len(r.Shared.Truths) != 1+r.has.lags):
+		return errors.New("all ranks or none need Shared truths, in place of the task's, and one more than there are lags")
 	case len(r.Lagged) != r.has.lags || slices.ContainsFunc(r.Lagged, isUnfit):
 		return errors.New("every rank needs the same lagged ensembles, " +
 			"each with a prior, a posterior, and a truth if the task has one")

@@ -15,14 +15,15 @@ import (
 
 // tiles are a rank's columns of all that an analysis reads or writes.
 type tiles[T Float] struct {
-	members, moments, beside, truth transpose.Tile[T]
-	noise, centre, factors          transpose.Tile[T]
-	lagged                          []transpose.Tile[T]
+	members, moments, beside transpose.Tile[T]
+	noise, centre, factors   transpose.Tile[T]
+	lagged, truths           []transpose.Tile[T]
 }
 
 // shape readies the tiles that no transposition fills, for the columns from first to end−1.
 func (t *tiles[T]) shape(g *grid.Grid, r *request[T], adapts bool, first, end int) {
 	t.lagged = slices.Grow(t.lagged[:0], len(r.Lagged))[:len(r.Lagged)]
+	t.truths = slices.Grow(t.truths[:0], 1+len(r.Lagged))[:1+len(r.Lagged)]
 	if r.findsMoments() {
 		t.moments.Reset(g, r.moments(), first, end)
 	}
@@ -87,8 +88,8 @@ func (a *Analyzer[T]) completeTiles(team collective.Team, r *request[T], p *plan
 	}
 	leader, additive := collective.OnRankZero(1, team.Size()), a.config.Inflation.Additive
 	readIf(additive != nil, &a.tiles.noise, a.members, a.noisy(nil, additive, keyed.AdditiveNoise, r.Cycle))
-	if r.scoresFields() {
-		readIf(true, &a.tiles.truth, leader, r.Shared.Truth)
+	for k := 0; r.scoresFields() && k <= len(r.Lagged); k++ {
+		readIf(true, &a.tiles.truths[k], leader, r.Shared.Truths[k])
 	}
 	readIf(r.has.centre, &a.tiles.centre, leader, r.Centre)
 	readIf(r.has.factors, &a.tiles.factors, leader, r.Factors)

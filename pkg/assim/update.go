@@ -161,7 +161,7 @@ func (a *Analyzer[T]) newWorkers(r *request[T], p *plan, o *prepared, halo *obss
 		measures.Moments = &a.tiles.moments
 	}
 	if r.scoresFields() {
-		measures.TruthTile = &a.tiles.truth
+		measures.TruthTiles = a.tiles.truths
 	}
 	for thread, updater := range updaters {
 		sums := a.newTotals(r)

@@ -13,19 +13,20 @@ import (
 
 // The states in a tile of moments.
 const (
-	Mean      = iota
-	Spread    // the standard deviation
-	Increment // of the mean
-	Error     // of the mean, if there is a truth
+	Mean          = iota
+	Spread        // the standard deviation
+	Increment     // of the mean
+	Error         // of the mean, if there is a truth
+	ForecastError // of the prior's mean, if the truth is in a tile
 )
 
 // Settings are what the collectors of all threads share.
 type Settings[T transpose.Float] struct {
 	Grid        *grid.Grid
-	Members     *transpose.Tile[T] // which holds a column's prior until Posterior has seen its analysis
-	Moments     *transpose.Tile[T] // which the collectors fill; nil for none
-	Truth, Norm []float64          // nil for no scores
-	TruthTile   *transpose.Tile[T] // in place of Truth, to score each field apart; nil for none
+	Members     *transpose.Tile[T]  // which holds a column's prior until Posterior has seen its analysis
+	Moments     *transpose.Tile[T]  // which the collectors fill; nil for none
+	Truth, Norm []float64           // nil for no scores
+	TruthTiles  []transpose.Tile[T] // in place of Truth, at each lag from 0, to score each field apart; nil for none
 	NameOf      func(member int) string
 }
 
@@ -54,7 +55,7 @@ func (d *Collector[T]) Prior(c int, x kernel.Matrix) {
 		d.score(d.Totals.forecast, x)
 		d.rankTruth(d.Totals.Forecast, x, localize.Rows{End: x.Cols})
 	}
-	if d.settings.TruthTile != nil {
+	if d.settings.TruthTiles != nil {
 		d.scorePriorFields(c, x)
 	}
 	if d.settings.Moments == nil {
@@ -86,8 +87,8 @@ func (d *Collector[T]) Posterior(c int, x kernel.Matrix) error {
 	if d.isScored {
 		d.score(d.Totals.analysis, x)
 	}
-	if d.settings.TruthTile != nil {
-		d.tallyFields(c, x, func(f *fieldTotals) []verify.Tally { return f.analysis })
+	if d.settings.TruthTiles != nil {
+		d.tallyFields(c, 0, x, analysisTallies)
 	}
 	d.stored = kernel.Grow(d.stored, x.Rows*x.Cols)
 	kernel.Store(d.stored, x.Cols, x)
@@ -97,6 +98,10 @@ func (d *Collector[T]) Posterior(c int, x kernel.Matrix) error {
 
 // Smoothed scores x, column c of the k-th lagged ensemble, against the truth of its time, if there is one.
 func (d *Collector[T]) Smoothed(c, k int, x kernel.Matrix, truth []float64) {
+	if d.settings.TruthTiles != nil {
+		d.loadTruthTile(c, 1+k, x)
+		d.tallyFields(c, 1+k, x, analysisTallies)
+	}
 	d.loadTruth(c, truth)
 	if d.isScored {
 		d.tally(&d.Totals.smoothed[k], x)
@@ -114,8 +119,11 @@ func (d *Collector[T]) storeMoments(c, members int) {
 			out[Mean*stride+r] = T(mean)
 			out[Spread*stride+r] = T(math.Sqrt(d.stats.Squares()[r]) * perMember)
 			out[Increment*stride+r] = T(increment)
-			if d.settings.Truth != nil || d.settings.TruthTile != nil {
+			if d.settings.Truth != nil || d.settings.TruthTiles != nil {
 				out[Error*stride+r] = T(mean - d.truth[r])
+			}
+			if d.settings.TruthTiles != nil {
+				out[ForecastError*stride+r] = T(d.priorMeans[r] - d.truth[r])
 			}
 			if math.Abs(increment) > extent.Increment {
 				extent.Increment = math.Abs(increment)

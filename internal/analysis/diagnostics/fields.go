@@ -26,9 +26,9 @@ type fieldTotals struct {
 	truth              [3]exact.Sum // of its powers 0, 1 and 2
 }
 
-// ScoreFields has the totals score each field apart.
-func (t *Totals) ScoreFields() {
-	t.fields = make([]fieldTotals, len(t.Extents))
+// ScoreFields has the totals score each field apart, of the analysis and of some lagged ensembles.
+func (t *Totals) ScoreFields(lags int) {
+	t.fields = make([]fieldTotals, (1+lags)*len(t.Extents))
 	for k := range t.fields {
 		t.fields[k] = fieldTotals{
 			forecast:     make([]verify.Tally, len(t.groups)),
@@ -36,6 +36,11 @@ func (t *Totals) ScoreFields() {
 			distribution: verify.NewDistribution(t.members),
 		}
 	}
+}
+
+// fieldsAt returns the totals of each field at a lag, which is 0 for the analysis.
+func (t *Totals) fieldsAt(lag int) []fieldTotals {
+	return t.fields[lag*len(t.Extents):][:len(t.Extents)]
 }
 
 func (f *fieldTotals) merge(other *fieldTotals) {
@@ -57,10 +62,10 @@ func (f *fieldTotals) mergeRanks(c comm.Comm) error {
 	return f.distribution.Gather(c)
 }
 
-// Fields returns the scores of each field, or nil without ScoreFields.
-func (t *Totals) Fields() (all []FieldScores) {
-	for k := range t.fields {
-		f := &t.fields[k]
+// Fields returns the scores of each field at a lag, which is 0 for the analysis. It needs ScoreFields.
+func (t *Totals) Fields(lag int) (all []FieldScores) {
+	for k := range t.Extents {
+		f := &t.fieldsAt(lag)[k]
 		count := f.truth[0].Value()
 		mean := f.truth[1].Value() / count
 		all = append(all, FieldScores{
@@ -73,40 +78,48 @@ func (t *Totals) Fields() (all []FieldScores) {
 	return all
 }
 
+func forecastTallies(f *fieldTotals) []verify.Tally { return f.forecast }
+func analysisTallies(f *fieldTotals) []verify.Tally { return f.analysis }
+
 // scorePriorFields scores x, the prior of column c, against the tile of the truth.
 func (d *Collector[T]) scorePriorFields(c int, x kernel.Matrix) {
-	truth, _ := d.settings.TruthTile.Column(c)
-	d.part.Compute(x)
-	d.truth, d.norm = d.truth[:0], d.norm[:0]
-	for r, mean := range d.part.Means() {
-		weight := 1.0
-		if math.IsNaN(mean + float64(truth[r])) {
-			weight = 0
-		}
-		d.truth = append(d.truth, float64(truth[r]))
-		d.norm = append(d.norm, weight)
-	}
-	d.tallyFields(c, x, func(f *fieldTotals) []verify.Tally { return f.forecast })
+	d.loadTruthTile(c, 0, x)
+	d.tallyFields(c, 0, x, forecastTallies)
 	for field, rows := range localize.FieldRows(d.settings.Grid, c) {
-		f := &d.Totals.fields[field]
-		d.rankTruth(f.distribution, x, rows)
+		d.rankTruth(d.Totals.fields[field].distribution, x, rows)
+	}
+}
+
+// loadTruthTile takes column c of the truth at a lag, and adds it to its sums. The rows that the truth or any member
+// of x lacks get no weight.
+func (d *Collector[T]) loadTruthTile(c, lag int, x kernel.Matrix) {
+	truth, _ := d.settings.TruthTiles[lag].Column(c)
+	d.part.Compute(x)
+	d.truth, d.norm = kernel.Grow(d.truth, x.Cols), kernel.Grow(d.norm, x.Cols)
+	for field, rows := range localize.FieldRows(d.settings.Grid, c) {
+		sums := &d.Totals.fieldsAt(lag)[field].truth
 		for r := rows.First; r < rows.End; r++ {
-			if d.norm[r] > 0 {
-				f.truth[0].Add(1)
-				f.truth[1].Add(d.truth[r])
-				f.truth[2].Add(d.truth[r] * d.truth[r])
+			d.truth[r] = float64(truth[r])
+			d.norm[r] = 0
+			if math.IsNaN(d.part.Means()[r] + d.truth[r]) {
+				continue
 			}
+			d.norm[r] = 1
+			sums[0].Add(1)
+			sums[1].Add(d.truth[r])
+			sums[2].Add(d.truth[r] * d.truth[r])
 		}
 	}
 }
 
-// tallyFields adds each field of x, which is column c, to its tallies of one stage.
-func (d *Collector[T]) tallyFields(c int, x kernel.Matrix, stage func(*fieldTotals) []verify.Tally) {
+// tallyFields adds each field of x, which is column c at a lag, to its tallies of one stage.
+func (d *Collector[T]) tallyFields(c, lag int, x kernel.Matrix, stage func(*fieldTotals) []verify.Tally) {
 	for g, members := range d.Totals.groups {
 		d.part.Compute(x.Band(members[0], members[1]))
 		for field, rows := range localize.FieldRows(d.settings.Grid, c) {
 			of := func(column []float64) []float64 { return column[rows.First:rows.End] }
-			stage(&d.Totals.fields[field])[g].Add(of(d.norm), of(d.truth), of(d.part.Means()), of(d.part.Squares()))
+			tally := &stage(&d.Totals.fieldsAt(lag)[field])[g]
+			tally.Add(of(d.norm), of(d.truth), of(d.part.Means()), of(d.part.Squares()))
 		}
 	}
 }

@@ -83,7 +83,7 @@ type Totals struct {
 	groups             [][2]int       // the ranges of members that get a score
 	forecast, analysis []verify.Tally // of each group
 	smoothed           []verify.Tally // of each lagged ensemble
-	fields             []fieldTotals  // nil unless each field is scored apart
+	fields             []fieldTotals  // of each field at each lag; nil unless they are scored apart
 }
 
 // NewTotals returns zeros for an analysis of some fields and lagged ensembles, which is scored if there is a truth.

@@ -29,6 +29,7 @@ type destination struct {
 // lagged is the members of an earlier analysis, before and after they are smoothed.
 type lagged struct {
 	from, to []string
+	truth    string // of their time, or ""
 	when     calendar.Date
 }
 
@@ -146,7 +147,7 @@ func analyzeFiles[T assim.Float](ctx context.Context, r *run, f *fileAnalysis, c
 func (t *fileTask[T]) share(f *fileAnalysis) error {
 	t.Shared = &assim.Shared[T]{Operator: f.batch.Operator(), Given: f.givenHx()}
 	if f.truth != nil {
-		t.Shared.Truth = t.reader(f.truth)
+		t.Shared.Truths = []assim.Source[T]{t.reader(f.truth)}
 	}
 	for _, s := range append([]slot{{members: f.members}}, f.slots...) {
 		beside, err := f.batch.Beside(s.members)
@@ -212,6 +213,14 @@ func (t *fileTask[T]) addOptions(r *run, f *fileAnalysis, to destination, first,
 		earlier := f.members.At(l.from...).Of(l.when)
 		smoothed := ensemble.NewCopier[T](earlier, l.to, Source+": smoothed")
 		t.Lagged = append(t.Lagged, assim.Lagged[T]{Prior: t.reader(earlier), Posterior: t.writer(smoothed)})
+		if l.truth == "" {
+			continue
+		}
+		truth, err := earlier.OpenState(l.truth, false)
+		if err != nil {
+			return err
+		}
+		t.Shared.Truths = append(t.Shared.Truths, t.reader(truth))
 	}
 	for m := first; m < end; m++ {
 		values, err := f.members.ReadParameters(m, r.job.Ensemble.Parameters)

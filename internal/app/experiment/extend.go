@@ -145,7 +145,7 @@ func (c *externalCycle) restage(_ context.Context, r *run, checkpoint *output.Ch
 			}
 		}
 		if r.hasTruthFile() {
-			if err := output.Link(c.truthAfter(r, done), filepath.Join(r.out, c.truthEntry())); err != nil {
+			if err := output.Link(c.truthAfter(r, done, done), filepath.Join(r.out, c.truthEntry())); err != nil {
 				return err
 			}
 		}
@@ -157,7 +157,7 @@ func (c *externalCycle) restage(_ context.Context, r *run, checkpoint *output.Ch
 	})
 }
 
-// restageMembers stages the members of the last analysis, and the smoothed members of the earlier ones.
+// restageMembers stages the members of the last analysis, and the smoothed members of the earlier ones with their truths.
 func (c *externalCycle) restageMembers(r *run, done int) error {
 	for cycle := done; cycle >= 1 && (cycle == done || r.job.Filter.Lag > 0); cycle-- {
 		folder, link := r.finishedSmoothed(cycle, done), output.Link
@@ -169,6 +169,11 @@ func (c *externalCycle) restageMembers(r *run, done int) error {
 		lastChanged := min(cycle+r.job.Filter.Lag, done)
 		for m, path := range c.pathsAfter(r, cycle, lastChanged) {
 			if err := link(path, filepath.Join(folder, c.names[m])); err != nil {
+				return err
+			}
+		}
+		if r.hasTruthFile() && cycle < done && done-cycle < r.job.Filter.Lag {
+			if err := link(c.truthAfter(r, cycle, done), filepath.Join(folder, c.nameOf(theTruth))); err != nil {
 				return err
 			}
 		}

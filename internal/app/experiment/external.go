@@ -129,6 +129,7 @@ func (c membersInFiles) Record(_ context.Context, cycle int, _ *assim.Result) er
 		if err := c.tables.addCycle(r, r, c.result); err != nil {
 			return err
 		}
+		c.addSmoothedScores(r)
 		counts := c.result.overall.counts
 		r.console.Step(cycle, fmt.Sprintf("%s, observations: %s", c.date(r, cycle), cmp.Or(counts.String(), "none")))
 		if cycle == r.cycles {
@@ -193,9 +194,10 @@ func (c *externalCycle) destination(r *run, cycle int) destination {
 	to := destination{members: c.surviving(c.pathsAfter(r, cycle, cycle)), factors: r.factorsFile(cycle)}
 	for earlier := cycle - 1; earlier >= max(cycle-r.job.Filter.Lag, 1); earlier-- {
 		to.lagged = append(to.lagged, lagged{
-			from: c.surviving(c.pathsAfter(r, earlier, cycle-1)),
-			to:   c.surviving(c.pathsAfter(r, earlier, cycle)),
-			when: c.date(r, earlier),
+			from:  c.surviving(c.pathsAfter(r, earlier, cycle-1)),
+			to:    c.surviving(c.pathsAfter(r, earlier, cycle)),
+			truth: c.truthAfter(r, earlier, cycle-1),
+			when:  c.date(r, earlier),
 		})
 	}
 	return to
@@ -203,6 +205,11 @@ func (c *externalCycle) destination(r *run, cycle int) destination {
 
 // pathsAfter returns where the members of an analysis are once a cycle has ended, which is the same or a later one.
 func (c *externalCycle) pathsAfter(r *run, analysis, cycle int) []string {
+	return within(r.folderAfter(analysis, cycle), c.names)
+}
+
+// folderAfter returns the folder that holds the members of an analysis once a cycle has ended.
+func (r *run) folderAfter(analysis, cycle int) string {
 	folder := output.CycleFolder(r.out, cycle)
 	switch lag := cycle - analysis; {
 	case lag == 0 && cycle == r.cycles:
@@ -213,7 +220,7 @@ func (c *externalCycle) pathsAfter(r *run, analysis, cycle int) []string {
 	default:
 		folder = filepath.Join(folder, fmt.Sprint(".lag-", lag))
 	}
-	return within(folder, c.names)
+	return folder
 }
 
 // factorsFile returns the file of the adaptive factors after an analysis.

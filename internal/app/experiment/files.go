@@ -274,7 +274,7 @@ func predictFiles[T assim.Float](f *fileAnalysis, config assim.Config, ranks int
 	task := assim.Task[T]{Observations: &f.batch.Set, OneWriter: f.oneWriter(), Shared: new(assim.Shared[T])}
 	task.Shared.OtherTimes = make([]assim.Timed[T], len(f.slots))
 	if f.truth != nil {
-		task.Shared.Truth = new(ensemble.Reader[T])
+		task.Shared.Truths = make([]assim.Source[T], 1)
 	}
 	if f.members.CanShareWriting() {
 		task.Posterior = new(ensemble.Writer[T])

@@ -39,7 +39,7 @@ func (c *externalCycle) stops(r *run, cycle int) (stops []float64) {
 func (c *externalCycle) stateAt(r *run, cycle int, stops []float64, member, k int) string {
 	switch {
 	case k == 0 && member == theTruth:
-		return c.truthAfter(r, cycle-1)
+		return c.truthAfter(r, cycle-1, cycle-1)
 	case k == 0 && cycle == 1:
 		return c.first.Path(member)
 	case k == 0:

@@ -16,15 +16,20 @@ var momentProducts = [...]ensemble.Product{
 		Path: output.IncrementFile, Title: "Mean of the analysis less that of the prior", Difference: "increment",
 	},
 	assim.MomentError: {Path: output.ErrorFile, Title: "Mean of the analysis less the truth", Difference: "error"},
+	assim.MomentForecastError: {
+		Path: output.ForecastErrorFile, Title: "Mean of the forecast less the truth", Difference: "error",
+	},
 }
 
 // momentsWriter returns the sink that writes the momentProducts into a folder.
 func momentsWriter[T assim.Float](folder string, layout *ensemble.Layout) *ensemble.Writer[T] {
-	return ensemble.NewCreator[T](layout, Source, func(moment int) ensemble.Product {
-		product := momentProducts[moment]
-		product.Path = filepath.Join(folder, product.Path)
-		return product
-	})
+	return ensemble.NewCreator[T](layout, Source, func(moment int) ensemble.Product { return momentProduct(folder, moment) })
+}
+
+func momentProduct(folder string, moment int) ensemble.Product {
+	product := momentProducts[moment]
+	product.Path = filepath.Join(folder, product.Path)
+	return product
 }
 
 func factorsWriter[T assim.Float](path string, layout *ensemble.Layout) *ensemble.Writer[T] {

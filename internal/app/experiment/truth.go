@@ -75,9 +75,12 @@ func (c *externalCycle) nameOf(state int) string {
 	return c.names[state]
 }
 
-// truthAfter returns the truth in the checkpoint of a cycle. That of cycle 0 is the one from which the model starts.
-func (c *externalCycle) truthAfter(r *run, cycle int) string {
-	return filepath.Join(output.CycleFolder(r.out, cycle), c.nameOf(theTruth))
+// truthAfter is pathsAfter for the truth, or "" if the job has none. The model starts from the truth of cycle 0.
+func (c *externalCycle) truthAfter(r *run, analysis, cycle int) string {
+	if !r.hasTruthFile() {
+		return ""
+	}
+	return filepath.Join(r.folderAfter(analysis, cycle), c.nameOf(theTruth))
 }
 
 // startTruth copies truth.file, and gives the copy the true values of the parameters.
@@ -85,7 +88,7 @@ func (c *externalCycle) startTruth(r *run) error {
 	if !r.hasTruthFile() || r.done() > 0 {
 		return nil
 	}
-	path := c.truthAfter(r, 0)
+	path := c.truthAfter(r, 0, 0)
 	if err := copyMemberOver(path, c.firstTruth); err != nil {
 		return err
 	}
@@ -142,7 +145,7 @@ func (c *externalCycle) keepTruth(r *run, cycle int) error {
 	}
 	var copies []string
 	if cycle < r.cycles {
-		copies = append(copies, c.truthAfter(r, cycle))
+		copies = append(copies, c.truthAfter(r, cycle, cycle))
 	}
 	if folder, isKept := r.momentsFolder(cycle); isKept {
 		copies = append(copies, filepath.Join(folder, c.truthEntry()))
@@ -154,6 +157,11 @@ func (c *externalCycle) keepTruth(r *run, cycle int) error {
 		}
 	}
 	c.removeStates(r, theTruth)
+	for earlier := cycle - 1; earlier > max(cycle-r.job.Filter.Lag, 0); earlier-- { // which are still to be smoothed
+		if err := copyMemberOver(c.truthAfter(r, earlier, cycle), c.truthAfter(r, earlier, cycle-1)); err != nil {
+			return err
+		}
+	}
 	return nil
 }
 

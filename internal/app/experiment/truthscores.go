@@ -20,8 +20,10 @@ func scoreValues(s assim.Scores) []float64 {
 
 // openScores starts the tables of a job that has a truth.
 func (t tables) openScores(r *run) error {
+	hasTruth := r.isTwin() || r.hasTruthFile()
 	return t.open(r,
-		table{output.ScoresFile, r.isTwin() || r.hasTruthFile(), append([]string{"group"}, scoreColumns...)},
+		table{output.SmoothedFile, hasTruth && r.job.Filter.Lag > 0, []string{"lag", "rmse", "spread"}},
+		table{output.ScoresFile, hasTruth, append([]string{"group"}, scoreColumns...)},
 		table{output.VariableScoresFile, r.hasTruthFile(), append([]string{"variable"}, scoreColumns...)},
 	)
 }
@@ -49,7 +51,8 @@ func normOf(fields []assim.FieldScores) norm {
 			continue
 		}
 		unscaled = append(unscaled, scaledField{f, 1})
-		if f.Scores[0].Forecast.RMSE > 0 && f.TruthStd > leastVariation*math.Abs(f.TruthMean) {
+		hasError := f.Scores[0].Forecast.RMSE > 0 || f.Scores[0].Analysis.RMSE > 0
+		if hasError && f.TruthStd > leastVariation*math.Abs(f.TruthMean) {
 			scaled = append(scaled, scaledField{f, f.TruthStd})
 		}
 	}
@@ -92,6 +95,14 @@ func (t tables) addFieldScores(a *outcome) {
 	}
 	for group := range a.Fields[0].Scores {
 		t.add(output.ScoresFile, a.cycle, a.time, groupName(group), numbers(normOf(a.Fields).scores(group)...)...)
+	}
+}
+
+// addSmoothedScores has the leader add the scores of the earlier analyses that the latest has smoothed.
+func (c *externalCycle) addSmoothedScores(r *run) {
+	for k, fields := range c.result.SmoothedFields {
+		earlier, ofAnalysis := c.cycle-1-k, normOf(fields).scores(0)[2:]
+		c.tables.add(output.SmoothedFile, earlier, c.date(r, earlier).String(), strconv.Itoa(k+1), numbers(ofAnalysis...)...)
 	}
 }
 

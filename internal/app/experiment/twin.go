@@ -162,7 +162,6 @@ func (t *twin) begin(r *run, cycle *assim.Cycle) error {
 func (t *twin) openTables(r *run, into tables) error {
 	_, isBalancing := t.model.(model.Balancing)
 	err := into.open(r,
-		table{output.SmoothedFile, r.job.Filter.Lag > 0, []string{"lag", "rmse", "spread"}},
 		table{output.BalanceFile, isBalancing, []string{"truth", "analysis", "filtered"}},
 		table{output.NormsFile, t.norms() != nil, []string{"norm", "error_of_mean", "error_of_members"}},
 	)

@@ -38,10 +38,7 @@ func (t *twin) keep(r *run, folder string, e *assim.Ensemble, c *assim.Cycle) er
 	}
 	forecastError := make([]float64, len(c.Truth))
 	floats.SubTo(forecastError, t.moments.Values[assim.MomentError], t.moments.Values[assim.MomentIncrement])
-	err = t.writeOne(forecastError, ensemble.Product{
-		Path: filepath.Join(folder, output.ForecastErrorFile), Title: "Mean of the forecast less the truth", Difference: "error",
-	})
-	if err != nil {
+	if err := t.writeOne(forecastError, momentProduct(folder, assim.MomentForecastError)); err != nil {
 		return err
 	}
 	return t.writeParameters(r, folder, c)
