@@ -161,12 +161,20 @@ func (p *Profile) Uses(variable string) []string {
 	return nil
 }
 
-// Excludes returns the reason for which a variable is no part of the default state, or "" if it is a part.
-func (s *State) Excludes(variable string) string {
+// Excepts returns the reason under which Except lists a variable, or "".
+func (s *State) Excepts(variable string) string {
 	for _, reason := range sortedKeys(s.Except) {
 		if s.Except[reason].Match(variable) {
 			return reason
 		}
+	}
+	return ""
+}
+
+// Excludes returns the reason for which a variable is no part of the default state, or "" if it is a part.
+func (s *State) Excludes(variable string) string {
+	if reason := s.Excepts(variable); reason != "" {
+		return reason
 	}
 	if s.Variables != nil && !s.Variables.Match(variable) {
 		return "not in the profile's state"

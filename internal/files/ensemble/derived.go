@@ -169,7 +169,8 @@ func (d *deriver) resolve(name string) (formula.Symbol, error) {
 		return formula.Symbol{}, absent("%s cannot be derived: %s", name, causeOf(q.err))
 	}
 	if i := d.layout.Grid.FieldNamed(q.alias); i >= 0 && d.inputs[i].field.Vector != nil {
-		return formula.Symbol{}, fmt.Errorf("%s is rotated only where it is observed; use %s, which follows the grid", name, q.alias)
+		const format = "%s is rotated only where it is observed; use %s, which follows the grid"
+		return formula.Symbol{}, fmt.Errorf(format, name, q.alias)
 	}
 	return formula.Symbol{Formula: q.formula.Formula}, nil
 }

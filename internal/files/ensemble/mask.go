@@ -9,8 +9,8 @@ import (
 // maskOf returns which of a variable's values the job's masks leave out, or nil.
 func (c *layoutBuilder) maskOf(v *entry, shape *variable) (masked []bool, err error) {
 	points, levels := shape.len(yRole)*shape.len(xRole), shape.len(levelRole)
-	if c.given.Mask == nil && c.given.LevelCount == nil && c.isJobsGrid && c.excludes(v.Name) != "" {
-		return nil, nil // the profile's masks are for its own state
+	if c.given.Mask == nil && c.given.LevelCount == nil && (c.isProfiles(v.Name) || c.profile.State.Excepts(v.Name) != "") {
+		return nil, nil // the profile's masks spare the fixed fields, such as the depth of the floor
 	}
 	lists := map[string][]string{"grid.mask": c.grid.Mask, "grid.level_count": c.grid.LevelCount}
 	for _, key := range []string{"grid.mask", "grid.level_count"} {

@@ -109,8 +109,8 @@ func (l *Layout) CheckTrueLevels(field int) error {
 	if v.nominal == "" {
 		return nil
 	}
-	return fmt.Errorf("the levels of %s are %s, whose formula is not evaluated; "+
-		"write the true pressure, height or depth into a variable, and name that with grid.level", v.name, v.nominal)
+	return fmt.Errorf("the levels of %s are %s, and the files lack a variable for the true ones; "+
+		"add it with grid.file, or name a variable or a derived quantity that has the true levels with grid.level", v.name, v.nominal)
 }
 
 // verticals lists what could be a vertical coordinate: those that the variable
