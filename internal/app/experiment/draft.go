@@ -12,6 +12,7 @@ import (
 	"strings"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/lattice"
+	"github.com/enkf-mpi/enkf-mpi/internal/files/ensemble"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/obsfile"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
@@ -33,51 +34,95 @@ func siblings(member string) string {
 	return member
 }
 
-// Draft returns a commented job for an analysis of a member's ensemble.
-func Draft(member, observations string, sets []string) (string, error) {
+// A draft is a job that is being guessed from its files.
+type draft struct {
+	kind    job.Kind
+	guesses []string // KEY=VALUE
+	sets    []string // the user's, which win
+}
+
+func (d *draft) guess(settings ...string) { d.guesses = append(d.guesses, settings...) }
+
+func (d *draft) load() (*job.Job, error) {
+	return job.Load(job.Request{Kind: d.kind, Sets: slices.Concat(d.guesses, d.sets)})
+}
+
+// Draft returns a commented job for a member's ensemble. It is a cycle if there is a model's command, or if a key
+// that is set needs a model, and otherwise one analysis.
+func Draft(member, observations string, command, sets []string) (string, error) {
 	if _, err := os.Stat(member); err != nil {
 		return "", fault.Input("%s: %w", member, fault.Cause(err))
 	}
 	if err := netcdf.Load(); err != nil {
 		return "", fault.Input("%w", err)
 	}
-	settings := []string{"ensemble.files=" + siblings(member), "observations.files=" + observations, "localization.cutoff=1km"}
-	load := func() (*job.Job, error) {
-		return job.Load(job.Request{Kind: job.Analyze, Sets: slices.Concat(settings, sets)})
+	d := &draft{kind: job.Analyze, sets: sets}
+	d.guess("ensemble.files="+siblings(member), "observations.files="+observations, "localization.cutoff=1km")
+	if len(command) > 0 || slices.ContainsFunc(sets, needsModel) {
+		d.guessModel(command)
 	}
-	j, err := load()
+	j, err := d.load()
 	if err != nil {
 		return "", err
 	}
-	members, err := openMembers(collective.Alone{}, j, []string{member}, obsfile.NewShelf())
+	if d.kind == job.Run && j.Model.Name != job.External {
+		return "", j.Errorf("model.name", "init drafts jobs for files; for a built-in model, start from one of the built-in jobs")
+	}
+	shelf, open := obsfile.NewShelf(), obsfile.Open
+	if j.Truth.File != nil {
+		shelf.IsNetwork = true
+		open = obsfile.OpenNetwork
+	}
+	members, err := openMembers(collective.Alone{}, j, []string{member}, shelf)
 	if err != nil {
 		return "", fmt.Errorf("%w (init takes keys as --set KEY=VALUE)", err)
 	}
-	types, err := unmappedTypes(observations, members.Names())
+	file, err := open(observations)
+	if err != nil {
+		return "", err
+	}
+	types, err := unmappedTypes(file, members.Names())
 	if err != nil {
 		return "", err
 	}
 	maps.DeleteFunc(types, func(name string, _ int) bool { return len(members.FieldsInGroups(name)) == 1 })
-	settings = append(settings, "localization.cutoff="+tenSpacings(members.Grid), "ensemble.member_dim="+members.MemberDim)
-	if j, err = load(); err != nil {
+	d.guess("localization.cutoff="+tenSpacings(members.Grid), "ensemble.member_dim="+members.MemberDim)
+	if !slices.Contains(file.Columns(), "value") && j.Truth.File != nil {
+		d.guess("observations.simulate=true")
+	}
+	if d.kind == job.Run {
+		if err := d.guessCycle(j, members, file); err != nil {
+			return "", err
+		}
+	}
+	j, err = d.load()
+	if err != nil {
 		return "", err
 	}
 	j.Ensemble.Variables = members.Names()
+	return draftText(j, members, types), nil
+}
 
+// draftText writes a drafted job, with the counts of the types of observation that it does not yet use.
+func draftText(j *job.Job, members *ensemble.Files, types map[string]int) string {
 	var text strings.Builder
-	text.WriteString("# Check this job with `enkf-mpi check`, and run it with `enkf-mpi analyze`.\n")
-	text.WriteString("# The cutoff is a first guess: ten grid spacings.\n#\n")
+	fmt.Fprintf(&text, "# Check this job with `enkf-mpi check`, and run it with `enkf-mpi %s`.\n", j.Kind)
+	text.WriteString("# The cutoff is a first guess: ten grid spacings.\n")
+	if j.Kind == job.Run {
+		text.WriteString("# The cycle is a guess too, from the times of the observations if they have any.\n")
+	}
+	text.WriteString("#\n")
 	for i, f := range members.Grid.Fields() {
 		fmt.Fprintf(&text, "# %q in %q: %s, %s\n", f.Name, f.Units, members.Mesh(i), fault.Count(f.Depth(), "level"))
 	}
-	text.WriteString(withShortCuts(j, members.Grid))
+	text.WriteString(withModelKeys(j, withShortCuts(j, members.Grid)))
 	for _, name := range slices.Sorted(maps.Keys(types)) {
 		if j.Types[name] == nil {
 			fmt.Fprintf(&text, "\n# %s. To use them, name their variable.\n", fault.Count(types[name], "observation"))
 			fmt.Fprintf(&text, "[types.%s]\n# variable = (one of the variables above)\npassive = false\n", job.QuoteName(name))
 		}
 	}
-	return text.String(), nil
+	return text.String()
 }
 
 // withShortCuts returns the commented job, with the keys that make a large analysis faster as comments after its cutoff.
@@ -98,11 +143,7 @@ func withShortCuts(j *job.Job, g *grid.Grid) string {
 	return text
 }
 
-func unmappedTypes(path string, variables []string) (map[string]int, error) {
-	file, err := obsfile.Open(path)
-	if err != nil {
-		return nil, err
-	}
+func unmappedTypes(file *obsfile.File, variables []string) (map[string]int, error) {
 	counts := map[string]int{}
 	return counts, file.Records(func(r *obsfile.Record) error {
 		isMapped := slices.ContainsFunc(variables, func(v string) bool { return strings.EqualFold(v, r.Variable) })

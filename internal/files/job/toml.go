@@ -217,3 +217,9 @@ func (j *Job) IsAsWritten() bool {
 	got, err := os.ReadFile(j.Path)
 	return err == nil && bytes.Equal(got, j.TOML())
 }
+
+// QuoteText writes a text as a value of TOML.
+func QuoteText(text string) string {
+	line, _ := toml.Marshal(map[string]string{"x": text})
+	return strings.TrimSuffix(strings.TrimPrefix(string(line), "x = "), "\n")
+}

@@ -46,6 +46,9 @@ const (
 // Open reads a file, and finds its format, its header and its way of writing numbers.
 func Open(path string) (*File, error) { return open(path, false) }
 
+// OpenNetwork is Open for a file that needs no column of values.
+func OpenNetwork(path string) (*File, error) { return open(path, true) }
+
 func open(path string, isNetwork bool) (*File, error) {
 	f := &File{path: path, parts: collective.Alone{}, header: header{isNetwork: isNetwork}}
 	text, err := f.readAsCSV()
