@@ -83,10 +83,10 @@ func (w *workspace) fileKeys() []modelKey {
 func (w *workspace) checkNames() error {
 	for _, key := range w.fileKeys() {
 		for _, name := range key.texts {
-			// The folders above a job may have any name.
-			if err := w.checkUses(key.name, w.values.Uses(name), func(u external.Use) bool {
+			mustBeKnown := func(u external.Use) bool { // the folders above a job may have any name
 				return !filepath.IsAbs(name) || strings.Contains(filepath.Base(name), u.Text)
-			}); err != nil {
+			}
+			if err := w.checkUses(key.name, w.values.Uses(name), mustBeKnown); err != nil {
 				return err
 			}
 		}
@@ -177,8 +177,8 @@ func (w *workspace) checkPresence(links []string, templates []filledTemplate) er
 	}
 	stdin := w.fill(w.job.Model.Stdin)
 	if stdin != "" && !isStaged(stdin) && (!filepath.IsAbs(stdin) || isAbsent(stdin)) {
-		return w.job.Errorf("model.stdin", "%s will not be in the model's working folder; add it to model.templates or model.links",
-			w.job.Model.Stdin)
+		return w.job.Errorf("model.stdin",
+			"%s will not be in the model's working folder; add it to model.templates or model.links", w.job.Model.Stdin)
 	}
 	return nil
 }
@@ -220,7 +220,8 @@ func (w *workspace) show(r *run) error {
 	for _, t := range templates {
 		var filled []string
 		for _, u := range w.values.Uses(t.Text) {
-			if text := u.Text + " = " + w.inModelsTerms(w.fill(u.Text)); w.values[u.Name] == nil {
+			text := u.Text + " = " + w.inModelsTerms(w.fill(u.Text))
+			if w.values[u.Name] == nil {
 				w.warnIfMisspelt(r, t, u)
 			} else if !slices.Contains(filled, text) {
 				filled = append(filled, text)
@@ -239,6 +240,7 @@ func (w *workspace) show(r *run) error {
 func (w *workspace) warnIfMisspelt(r *run, t filledTemplate, u external.Use) {
 	nearest := w.nearestPlaceholder(strings.ToLower(u.Name))
 	if strings.EqualFold(nearest[:1], u.Name[:1]) && max(len(nearest)-len(u.Name), len(u.Name)-len(nearest)) <= 1 {
-		r.console.Warnf("%s, line %d: %s is no placeholder, and stays as it is; did you mean {%s}?", t.Path, u.Line, u.Text, nearest)
+		r.console.Warnf("%s, line %d: %s is no placeholder, and stays as it is; did you mean {%s}?",
+			t.Path, u.Line, u.Text, nearest)
 	}
 }

@@ -125,7 +125,8 @@ func (s *session) resume() error {
 		return err
 	}
 	if removed != nil {
-		s.console.Warnf("the results will lack %s that have been removed, such as %s", fault.Count(len(removed), "forecast"), removed[0])
+		s.console.Warnf("the results will lack %s that have been removed, such as %s",
+			fault.Count(len(removed), "forecast"), removed[0])
 	}
 	if err := s.Together(s.loadProgress); err != nil {
 		return err

@@ -154,7 +154,8 @@ func (t Time) Format(format string) (string, error) {
 		code := rest[:min(len(rest), 1)]
 		part, isKnown := t.part(code, isBare)
 		if !isKnown {
-			return "", fmt.Errorf("%q is no part of a time; choose among %%Y %%y %%m %%b %%d %%j %%H %%M %%S %%s %%F %%T", "%"+code)
+			const known = "%Y %y %m %b %d %j %H %M %S %s %F %T"
+			return "", fmt.Errorf("%q is no part of a time; choose among %s", "%"+code, known)
 		}
 		text.WriteString(part)
 		format = rest[1:]
