@@ -16,7 +16,7 @@ func (r *Run) scores() figure.Section {
 	if rows := r.Scores.Where("group", r.ownGroup()); len(rows.Cells) > 0 {
 		section.Text = "Root mean squares against the truth, in the model's norm. In a sound filter the spread follows the error."
 		if len(r.VariableScores.Distinct("variable")) > 1 {
-			section.Text += " The norm measures each variable in the truth's standard deviation."
+			section.Text += " The norm scales each variable by the truth's variation and the first members' spread."
 		}
 		if r.ownGroup() != "all" {
 			section.Text += " These are of the first group."

@@ -253,7 +253,7 @@ func (r *run) staged(entry string) string { return output.Staged(r.out, entry) }
 
 // announce says what is about to run, and on what.
 func (r *run) announce(what string) {
-	r.console.Logf("%s, %s with %d members; %s (%s) of %s, %s kernels",
-		what, r.config.Filter.Method, r.config.Filter.Members,
+	r.console.Logf("%s, %s with %s; %s (%s) of %s, %s kernels",
+		what, r.config.Filter.Method, fault.Count(r.config.Filter.Members, "member"),
 		fault.Count(r.Size(), "rank"), r.Transport, fault.Count(r.Threads, "thread"), kernel.Active())
 }

@@ -94,7 +94,8 @@ func (r *run) resume() error {
 
 // compareSizes refuses members that are not like those of the run in the output folder.
 func (r *run) compareSizes(was *output.Summary) error {
-	if was.Members != r.summary.Members || was.Columns != r.summary.Columns {
+	if was.Members != r.summary.Members || was.Columns != r.summary.Columns ||
+		len(was.FirstSpreads) != len(r.summary.VariableUnits) {
 		return fault.Input("%s cannot be resumed with other files: it had %d members of %d columns",
 			r.out, was.Members, was.Columns)
 	}

@@ -81,9 +81,9 @@ func (t tables) addStatistics(r *run, a *outcome) {
 	t.addMinimization(a)
 	t.addInnovations(a)
 	t.addParameters(r, a)
-	t.addFieldScores(a)
+	t.addFieldScores(r, a)
 	if len(a.Ranks) == r.config.Filter.Members+1 { // no member has failed
-		t.addRankHistograms(a)
+		t.addRankHistograms(r, a)
 	}
 }
 
@@ -98,7 +98,7 @@ func (t tables) addMinimization(a *outcome) {
 	}
 }
 
-func (t tables) addRankHistograms(a *outcome) {
+func (t tables) addRankHistograms(r *run, a *outcome) {
 	cells := []string{""} // the observations have no CRPS
 	for _, count := range a.Ranks {
 		cells = append(cells, strconv.Itoa(count))
@@ -110,7 +110,7 @@ func (t tables) addRankHistograms(a *outcome) {
 	if a.Forecast != nil {
 		addTruth(a.Forecast.CRPS(), a.Forecast.Ranks())
 	} else if a.Fields != nil {
-		addTruth(normOf(a.Fields).distribution(len(a.Ranks) - 1))
+		addTruth(r.normOf(a.Fields).distribution(len(a.Ranks) - 1))
 	}
 }
 

@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
+	"github.com/enkf-mpi/enkf-mpi/internal/num/nan"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
 )
 
@@ -28,7 +29,7 @@ func (t tables) openScores(r *run) error {
 	)
 }
 
-// leastVariation is the standard deviation, relative to the mean, below which a field is uniform but for rounding.
+// leastVariation is the scale, relative to a field's mean, below which it is mere rounding.
 const leastVariation = 1e-6
 
 // A norm puts variables with different units into one score: the rms over the variables of their scores in their scales.
@@ -40,10 +41,10 @@ type scaledField struct {
 	scale float64
 }
 
-// normOf scales each variable by the truth's standard deviation, which is the same whatever the filter. It leaves out
-// those that are uniform, and those that are exact, such as a mask. A single variable keeps its units, and so do all
-// if none is left.
-func normOf(fields []assim.FieldScores) norm {
+// normOf scales each variable by √(σ² + s²), where σ is the standard deviation of the truth's values and s the spread of
+// the first members. Neither depends on the filter, and either may be zero. It leaves out the variables that have no
+// scale, and those that are exact, such as a mask. A single variable keeps its units, and so do all if none is left.
+func (r *run) normOf(fields []assim.FieldScores) norm {
 	var scaled, unscaled norm
 	for k := range fields {
 		f := &fields[k]
@@ -52,8 +53,9 @@ func normOf(fields []assim.FieldScores) norm {
 		}
 		unscaled = append(unscaled, scaledField{f, 1})
 		hasError := f.Scores[0].Forecast.RMSE > 0 || f.Scores[0].Analysis.RMSE > 0
-		if hasError && f.TruthStd > leastVariation*math.Abs(f.TruthMean) {
-			scaled = append(scaled, scaledField{f, f.TruthStd})
+		scale := math.Hypot(f.TruthStd, r.summary.FirstSpreads[k])
+		if hasError && scale > leastVariation*math.Abs(f.TruthMean) {
+			scaled = append(scaled, scaledField{f, scale})
 		}
 	}
 	if len(fields) == 1 || scaled == nil {
@@ -85,23 +87,26 @@ func (n norm) distribution(members int) (crps float64, ranks []float64) {
 }
 
 // addFieldScores adds the scores against a truth in a file, if the analysis had one.
-func (t tables) addFieldScores(a *outcome) {
+func (t tables) addFieldScores(r *run, a *outcome) {
 	if a.Fields == nil {
 		return
 	}
 	for k, field := range a.grid.Fields() {
 		scores := numbers(scoreValues(a.Fields[k].Scores[0])...)
+		if a.cycle == 1 {
+			r.summary.FirstSpreads = append(r.summary.FirstSpreads, nan.Or(a.Fields[k].Scores[0].Forecast.Spread, 0))
+		}
 		t.add(output.VariableScoresFile, a.cycle, a.time, output.Text(field.Name), scores...)
 	}
 	for group := range a.Fields[0].Scores {
-		t.add(output.ScoresFile, a.cycle, a.time, groupName(group), numbers(normOf(a.Fields).scores(group)...)...)
+		t.add(output.ScoresFile, a.cycle, a.time, groupName(group), numbers(r.normOf(a.Fields).scores(group)...)...)
 	}
 }
 
 // addSmoothedScores has the leader add the scores of the earlier analyses that the latest has smoothed.
 func (c *externalCycle) addSmoothedScores(r *run) {
 	for k, fields := range c.result.SmoothedFields {
-		earlier, ofAnalysis := c.cycle-1-k, normOf(fields).scores(0)[2:]
+		earlier, ofAnalysis := c.cycle-1-k, r.normOf(fields).scores(0)[2:]
 		c.tables.add(output.SmoothedFile, earlier, c.date(r, earlier).String(), strconv.Itoa(k+1), numbers(ofAnalysis...)...)
 	}
 }

@@ -47,6 +47,7 @@ type Summary struct {
 	Prediction   *Prediction        `json:"prediction,omitempty"` // set if the folder holds forecasts and no run
 
 	VariableUnits map[string]string `json:"variable_units,omitempty"` // of those in variable-scores.csv
+	FirstSpreads  []float64         `json:"first_spreads,omitempty"`  // of the same, in order, before the first analysis
 
 	Seconds map[string]float64 `json:"seconds"` // the longest of any rank in each phase, and the total
 	PerRank []RankSummary      `json:"per_rank"`
