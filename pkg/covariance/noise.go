@@ -1,6 +1,7 @@
 package covariance
 
 import (
+	"math"
 	"math/rand/v2"
 
 	"gonum.org/v1/gonum/floats"
@@ -54,11 +55,13 @@ func (s *Separable) noise(g *grid.Grid, prepare func(grid.Mesh) (horizontalField
 	}
 	meshes := map[grid.Mesh]horizontalField{}
 	roots := make([]*mat.Dense, len(g.Fields()))
+	halos := make([]halo, len(g.Fields()))
 	for i, f := range g.Fields() {
 		if s.Vertical[f.Name] == nil {
 			continue
 		}
 		roots[i], _ = Root(f.Depth(), s.Vertical[f.Name]) // Validate has checked it
+		halos[i] = haloOf(&f)
 		if meshes[f.Mesh] != nil {
 			continue
 		}
@@ -76,6 +79,7 @@ func (s *Separable) noise(g *grid.Grid, prepare func(grid.Mesh) (horizontalField
 			draw := make([]float64, f.Mesh.Len())
 			for mode := range f.Depth() {
 				meshes[f.Mesh].draw(draw, random)
+				halos[i].fill(draw)
 				for level := range f.Depth() {
 					if weight := roots[i].At(level, mode); weight != 0 {
 						floats.AddScaled(state[g.Level(i, level).Offset:][:len(draw)], weight, draw)
@@ -84,4 +88,44 @@ func (s *Separable) noise(g *grid.Grid, prepare func(grid.Mesh) (horizontalField
 			}
 		}
 	}, nil
+}
+
+// A halo lists the points of a field that repeat others.
+type halo []repetition
+
+type repetition struct {
+	point, twin int
+	sign        float64 // −1 for a component of a vector across a fold, where the grid's axes are reversed
+}
+
+func haloOf(f *grid.Field) (h halo) {
+	for point := range f.Mesh.Len() {
+		r := repetition{point: point, twin: grid.Twin(f.Mesh, point), sign: 1}
+		if r.twin == point {
+			continue
+		}
+		if f.Vector != nil && isReversed(f, point, r.twin) {
+			r.sign = -1
+		}
+		h = append(h, r)
+	}
+	return h
+}
+
+// isReversed reports whether the grid's axes point opposite ways at two twins.
+// At a pole their longitudes may differ, and east turns with the longitude.
+func isReversed(f *grid.Field, point, twin int) bool {
+	at := f.Mesh.At(point)
+	turn := f.Angle(point) - f.Angle(twin)
+	if !f.Mesh.Space().Plane {
+		turn += math.Copysign(math.Pi/180, at.Lat) * (at.Lon - f.Mesh.At(twin).Lon)
+	}
+	return math.Cos(turn) < 0
+}
+
+// fill gives each point of the halo its twin's value.
+func (h halo) fill(level []float64) {
+	for _, r := range h {
+		level[r.point] = r.sign * level[r.twin]
+	}
 }

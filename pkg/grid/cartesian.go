@@ -14,9 +14,11 @@ type Cartesian struct {
 	space Space
 	x, y  []float64
 	axes  [2][]float64 // with the first point again at the end, if periodic
+	twins [2]axisTwins
 }
 
 // NewCartesian returns a mesh. A line has no y. An axis with a period of zero has ends.
+// One that spans its period or more has a halo: see Twin.
 func NewCartesian(x, y []float64, period [2]float64) (*Cartesian, error) {
 	m := &Cartesian{space: Space{true, period}, x: slices.Clone(x), y: slices.Clone(y)}
 	for k, axis := range [][]float64{x, y} {
@@ -27,6 +29,7 @@ func NewCartesian(x, y []float64, period [2]float64) (*Cartesian, error) {
 			return nil, errors.New("the coordinates must rise or fall steadily")
 		}
 		m.axes[k] = slices.Clone(axis)
+		m.twins[k] = twinsAlong(axis, period[k])
 		if span := axis[len(axis)-1] - axis[0]; math.Abs(span) < period[k] {
 			m.axes[k] = append(m.axes[k], axis[0]+math.Copysign(period[k], span))
 		}

@@ -12,6 +12,7 @@ type Curvilinear struct {
 	*Unstructured
 	lattice
 	geometry func() geometry
+	twins    func() map[int]int
 }
 
 // A lattice is points in rows, which form cells of four.
@@ -91,6 +92,7 @@ func NewCurvilinear(points []Point, width int) (*Curvilinear, error) {
 	}
 	m := &Curvilinear{Unstructured: inner, lattice: lattice{width: width, height: len(points) / width}}
 	m.geometry = sync.OnceValue(func() geometry { return m.geometryOf(m.index()) })
+	m.twins = sync.OnceValue(m.findTwins)
 	if row := points[m.height/2*width:][:width]; width > 5 {
 		first, second, last := row[0].vector(), row[1].vector(), row[width-1].vector()
 		m.wraps = first.squaredDistance(&last) < 2.5*2.5*first.squaredDistance(&second)

@@ -152,8 +152,12 @@ func (g *Grid) Len() int { return g.size }
 // Columns returns the number of columns.
 func (g *Grid) Columns() int { return len(g.columns) }
 
-// Position returns where a column stands.
-func (g *Grid) Position(c int) Point { return g.meshes[g.columns[c].mesh].At(int(g.columns[c].point)) }
+// Position returns where a column stands. A column of a halo has the position of its Twin to the bit,
+// and so gets the same analysis.
+func (g *Grid) Position(c int) Point {
+	mesh := g.meshes[g.columns[c].mesh].Mesh
+	return mesh.At(Twin(mesh, int(g.columns[c].point)))
+}
 
 // Rows returns the number of rows in the columns from first to end−1.
 func (g *Grid) Rows(first, end int) int { return g.starts[end] - g.starts[first] }

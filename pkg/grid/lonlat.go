@@ -15,6 +15,7 @@ type LonLat struct {
 	// axis, and ends with 360 if the mesh goes round.
 	east      []float64
 	direction float64
+	twins     axisTwins // of the longitudes
 }
 
 // NewLonLat returns a mesh. Either axis may run either way, unevenly, and the
@@ -43,6 +44,7 @@ func NewLonLat(lon, lat []float64) (*LonLat, error) {
 	if !isMonotonic(m.east) || widest > 180 || !(span < 540) {
 		return nil, errors.New("the longitudes must rise or fall steadily")
 	}
+	m.twins = twinsAlong(m.east, 360)
 	if gap := 360 - span; gap > 0 && gap < 1.01*widest {
 		m.east = append(m.east, 360)
 	}

@@ -51,7 +51,7 @@ func (c *column) weightsOn(mesh grid.Mesh) []grid.Weight {
 		if len(c.neighbours) == mostNeighbourhoods {
 			clear(c.neighbours)
 		}
-		weights = withoutSlivers(mesh.Interpolate(nil, c.mesh.At(c.point)))
+		weights = withoutSlivers(mesh.Interpolate(nil, c.mesh.At(grid.Twin(c.mesh, c.point))))
 		c.neighbours[key] = weights
 	}
 	if len(weights) == 0 {

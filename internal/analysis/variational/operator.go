@@ -107,7 +107,8 @@ func (h *Operator) addRest(observation int, at grid.Point, column int32) {
 
 func (h *Operator) siteOf(field, level, point int) Site {
 	vertical := nan.Or(h.localizer.KeyOfValue(field, level, point).Vertical, h.ground)
-	return Site{Point: h.grid.Fields()[field].Mesh.At(point), Vertical: vertical}
+	mesh := h.grid.Fields()[field].Mesh
+	return Site{Point: mesh.At(grid.Twin(mesh, point)), Vertical: vertical}
 }
 
 // groundOf puts a surface at the highest pressure, or at the level nearest to zero. A taper of 1

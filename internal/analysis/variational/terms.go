@@ -9,6 +9,7 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
 	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
 	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
+	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 	"github.com/enkf-mpi/enkf-mpi/pkg/transpose"
 )
@@ -204,7 +205,7 @@ func SeparableTerm(c Correlation, weight float64, b *covariance.Separable, h *Op
 				modes.count += f.Depth()
 			}
 			column := int32(h.grid.ColumnOf(cell.Field, cell.Point))
-			entries = append(entries, Entry{Site: Site{Point: f.Mesh.At(cell.Point)}, Sum: int32(sum), Column: column})
+			entries = append(entries, Entry{Site: Site{Point: f.Mesh.At(grid.Twin(f.Mesh, cell.Point))}, Sum: int32(sum), Column: column})
 			places = append(places, place)
 		}
 	})

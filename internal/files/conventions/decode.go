@@ -7,6 +7,7 @@ import (
 	"math"
 	"path"
 	"reflect"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -196,6 +197,17 @@ func (g *Grid) validate() error {
 		return errors.New("needs both longitude and latitude, or neither")
 	}
 	return nil
+}
+
+func (p *Periodic) validate() error {
+	switch {
+	case p.Axis != "x" && p.Axis != "y":
+		return errors.New("axis must be x or y")
+	case (p.Attribute == "") != (p.Matches == ""):
+		return errors.New("attribute and matches go together")
+	}
+	_, err := regexp.Compile(p.Matches)
+	return err
 }
 
 func (v *Variable) validate() error {

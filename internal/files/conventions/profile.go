@@ -30,6 +30,7 @@ type Profile struct {
 	Dimensions map[string]string `key:"dimensions"`
 
 	Grid      Grid                  `key:"grid"`
+	Periodic  []Periodic            `key:"periodic"`
 	Points    []Points              `key:"points"`
 	Time      []Time                `key:"time"` // the first that the files allow is taken
 	State     State                 `key:"state"`
@@ -62,6 +63,16 @@ type Grid struct {
 
 	// File is the usual name of the grid file that has the Longitude, if the members lack that.
 	File string `key:"file"`
+}
+
+// Periodic describes an axis of a Cartesian grid that the model can make periodic.
+type Periodic struct {
+	Axis  string `key:"axis,required"`
+	Faces string `key:"faces"` // a coordinate of the cells' faces, which spans one period
+
+	// The axis is periodic if this global attribute matches a regular expression, or if the job says so.
+	Attribute string `key:"attribute"`
+	Matches   string `key:"matches"`
 }
 
 // Points say which coordinates and masks some variables use, where several have their dimensions.

@@ -43,6 +43,9 @@ func (c *layoutBuilder) build(path string, candidates []*entry) (*Layout, error)
 	if fields == nil {
 		return nil, c.errNoFields(path)
 	}
+	if err := c.meshes.closePeriods(fields); err != nil {
+		return nil, err
+	}
 	if err := c.pairVectors(fields, l.variables); err != nil {
 		return nil, err
 	}

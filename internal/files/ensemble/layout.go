@@ -125,6 +125,9 @@ func (l *Layout) Mesh(field int) string {
 	if v.dim(yRole) != nil {
 		size += fmt.Sprint(" x ", v.len(yRole))
 	}
+	if v.horizontal.mesh != nil {
+		size += describeSeam(v.horizontal.mesh)
+	}
 	if v.masks != nil {
 		size += ", masked by " + strings.Join(v.masks, " and ")
 	}

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"math"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
@@ -45,7 +44,7 @@ func (c *meshFinder) plane(v *entry) (*horizontal, error) {
 	units := x.Attrs.Text("units")
 	planeAxes := axes{{"x", texts("units", units, "axis", "X")}, {"y", texts("units", units, "axis", "Y")}}
 	return c.build(x, y, planeAxes, func(h *horizontal, x, y []float64) error {
-		return h.setCartesian(x, y, units, g.Periodic)
+		return h.setCartesian(x, y, units)
 	})
 }
 
@@ -59,15 +58,9 @@ func (c *meshFinder) namedCoordinate(v *entry, standard string) *match {
 	return nil
 }
 
-func (h *horizontal) setCartesian(x, y []float64, units string, periodic []string) error {
-	var period [2]float64
-	for k, axis := range [][]float64{x, y} {
-		if n := float64(len(axis)); n > 1 && slices.Contains(periodic, "xy"[k:k+1]) {
-			// Rounding gives staggered meshes one period.
-			period[k], _ = strconv.ParseFloat(fmt.Sprintf("%.7g", math.Abs(axis[len(axis)-1]-axis[0])*n/(n-1)), 64)
-		}
-	}
-	mesh, err := grid.NewCartesian(x, y, period)
+// setCartesian makes a mesh with ends. closePeriods joins those, once all meshes are known.
+func (h *horizontal) setCartesian(x, y []float64, units string) error {
+	mesh, err := grid.NewCartesian(x, y, [2]float64{})
 	if err != nil {
 		return err
 	}
@@ -108,9 +101,9 @@ func (c *meshFinder) planeByPoint(x, y *match) (*horizontal, error) {
 			isRectilinear = isRectilinear && xs[i] == xs[i%width] && ys[i] == rows[i/width]
 		}
 		if isRectilinear {
-			return h.setCartesian(xs[:width], rows, units, c.grid.Periodic)
+			return h.setCartesian(xs[:width], rows, units)
 		}
-		if c.grid.Periodic != nil {
+		if c.given.Periodic != nil {
 			return errors.New("grid.periodic needs rows along x and columns along y")
 		}
 		h.kind = "curvilinear plane"

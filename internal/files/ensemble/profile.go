@@ -58,6 +58,9 @@ func (c *catalog) completeGrid() {
 		g.X = c.present(p.X)
 		g.Y = c.present(p.Y)
 	}
+	if g.Periodic == nil && !c.isJobsGrid {
+		g.Periodic = c.periodicByProfile()
+	}
 	if g.Level == nil {
 		g.Level = c.present(p.Level)
 	}

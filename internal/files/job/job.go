@@ -135,6 +135,7 @@ type Grid struct {
 	File                                []Path
 	Longitude, Latitude, X, Y, Periodic []string
 	Level, Mask, LevelCount             []string
+	Period                              []float64
 	LevelUnits                          string
 	Vectors, Angle                      []string
 }

@@ -114,6 +114,8 @@ func gridKeys(j *Job) []key {
 		list("x", &g.X, "Variables that hold the first coordinate of a Cartesian grid or a line."),
 		list("y", &g.Y, "Variables that hold the second coordinate of a Cartesian grid."),
 		list("periodic", &g.Periodic, "The axes of a Cartesian grid that are periodic: `x`, `y` or both."),
+		{name: "grid.period", value: numbers{&g.Period}, only: files,
+			doc: "The period of each axis in `grid.periodic`, in the units of its coordinate. A grid with halo points needs it."},
 		list("level", &g.Level, "Variables or derived quantities that hold vertical coordinates, with one dimension or three."),
 		{name: "grid.level_units", value: text{&g.LevelUnits}, only: files,
 			doc: "Units of any vertical coordinate that has no `units` attribute."},

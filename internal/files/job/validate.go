@@ -3,6 +3,7 @@ package job
 import (
 	"cmp"
 	"math"
+	"slices"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/files/models"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
@@ -15,6 +16,9 @@ func (j *Job) validate() error {
 		if axis != "x" && axis != "y" {
 			return j.Errorf("grid.periodic", "%q is unknown; choose x or y", axis)
 		}
+	}
+	if periods := j.Grid.Period; periods != nil && (len(periods) != len(j.Grid.Periodic) || slices.Min(periods) <= 0) {
+		return j.Errorf("grid.period", "needs a positive length for each axis in grid.periodic")
 	}
 	for _, check := range []func() error{j.checkTimeUnits, j.checkTimeStep, j.checkObservationStep, j.checkAnalysis} {
 		if err := check(); err != nil {
