@@ -40,6 +40,8 @@ The gaussian correlation is exp(-r²/2L²), where L is the --length.`,
 		"the vertical correlation `length` (default: levels are independent)")
 	flags.StringArrayVar(&o.Bounds, "bounds", nil,
 		"clip a variable, as `VAR=MIN,MAX`, of which either may be empty; may be repeated")
+	flags.StringArrayVar(&o.Parameters, "parameter", nil,
+		"give each member its own value of a parameter, as `NAME=MEAN,STD`; may be repeated")
 	flags.IntVar(&o.Seed, "seed", 1, "the seed of the random numbers")
 	addOutputFlags(command, &o.Out, &o.Overwrite)
 	flags.Lookup("overwrite").Usage = "replace the folder of members in the output folder"

@@ -16,7 +16,7 @@ import (
 type Options struct {
 	File, Out                           string
 	Members, Seed                       int
-	Stds, Bounds, Sets                  []string
+	Stds, Bounds, Parameters, Sets      []string
 	Length, VerticalLength, Correlation string
 	Overwrite                           bool
 }

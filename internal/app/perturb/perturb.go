@@ -116,6 +116,10 @@ func Run(ctx context.Context, o Options, threads int) error {
 	if err != nil {
 		return err
 	}
+	parameters, err := o.drawParameters()
+	if err != nil {
+		return err
+	}
 	out := console.New(true)
 	if err := s.file.Warn(ctx, out.Warnf); err != nil {
 		return err
@@ -136,6 +140,9 @@ func Run(ctx context.Context, o Options, threads int) error {
 		s.draws.next(ctx, member)
 		s.addState(member)
 		count, err := s.write(path, member)
+		if err == nil {
+			err = writeParameters(s.file.At(path), m, parameters)
+		}
 		if err := cmp.Or(context.Cause(ctx), err); err != nil {
 			return fmt.Errorf("member %d: %w", m+1, err)
 		}

@@ -33,6 +33,8 @@ func ReadTemplate(path string) (*Template, error) {
 		return nil, fmt.Errorf("%s: %w", path, fault.Cause(err))
 	case !info.Mode().IsRegular():
 		return nil, fmt.Errorf("%s: not a file; model.links takes folders", path)
+	case info.Size() == 0:
+		return nil, fmt.Errorf("%s: the template is empty", path)
 	case info.Size() > largestTemplate:
 		return nil, fmt.Errorf("%s: too large for a template; model.links takes files of data", path)
 	}
