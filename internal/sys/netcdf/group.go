@@ -93,6 +93,18 @@ func defineGroup(known map[string]int32, name string) (int32, error) {
 	return group, err
 }
 
+// ReadChars returns the whole of a variable of characters.
+func ReadChars(f *File, v *Var) ([]byte, error) {
+	if v.Type != Char {
+		return nil, f.errorf(errors.New(v.Name + " holds no characters"))
+	}
+	if err := f.canHold(v, 1); err != nil || v.Len() == 0 {
+		return nil, err
+	}
+	all := make([]byte, v.Len())
+	return all, f.errorf(do(func() error { return check(c.getRaw(v.group, v.id, unsafe.Pointer(&all[0]))) }))
+}
+
 // ReadTexts returns a variable of strings, or the rows of one of characters.
 func ReadTexts(f *File, v *Var) (texts []string, err error) {
 	if v.Type != String && (v.Type != Char || len(v.Dims) == 0) {
@@ -101,15 +113,14 @@ func ReadTexts(f *File, v *Var) (texts []string, err error) {
 	if err := f.canHold(v, 1); err != nil || v.Len() == 0 {
 		return nil, err
 	}
-	err = do(func() error {
-		if v.Type == Char {
-			all := make([]byte, v.Len())
-			err := check(c.getRaw(v.group, v.id, unsafe.Pointer(&all[0])))
-			for row := range slices.Chunk(all, v.Dims[len(v.Dims)-1].Len) {
-				texts = append(texts, strings.TrimSpace(string(bytes.Trim(row, "\x00"))))
-			}
-			return err
+	if v.Type == Char {
+		all, err := ReadChars(f, v)
+		for row := range slices.Chunk(all, v.Dims[len(v.Dims)-1].Len) {
+			texts = append(texts, strings.TrimSpace(string(bytes.Trim(row, "\x00"))))
 		}
+		return texts, err
+	}
+	err = do(func() error {
 		pointers := make([]*byte, v.Len())
 		if err := check(c.getRaw(v.group, v.id, unsafe.Pointer(&pointers[0]))); err != nil {
 			return err
