@@ -15,6 +15,7 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/files/ensemble"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/obsfile"
+	"github.com/enkf-mpi/enkf-mpi/internal/files/preprocess"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/netcdf"
@@ -68,16 +69,16 @@ func Draft(member, observations string, command, sets []string) (string, error) 
 	if d.kind == job.Run && j.Model.Name != job.External {
 		return "", j.Errorf("model.name", "init drafts jobs for files; for a built-in model, start from one of the built-in jobs")
 	}
-	shelf, open := obsfile.NewShelf(), obsfile.Open
-	if j.Truth.File != nil {
-		shelf.IsNetwork = true
-		open = obsfile.OpenNetwork
+	shelf, err := preprocess.NewShelf(j)
+	if err != nil {
+		return "", err
 	}
+	shelf.IsNetwork = j.Truth.File != nil
 	members, err := openMembers(collective.Alone{}, j, []string{member}, shelf)
 	if err != nil {
 		return "", fmt.Errorf("%w (init takes keys as --set KEY=VALUE)", err)
 	}
-	file, err := open(observations)
+	file, err := shelf.Options.Open(observations)
 	if err != nil {
 		return "", err
 	}

@@ -15,6 +15,7 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/preprocess"
 	"github.com/enkf-mpi/enkf-mpi/internal/quantity/calendar"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/netcdf"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
@@ -79,7 +80,10 @@ func (f *fileAnalysis) openPrior(r *run) (paths []string, err error) {
 	if err != nil {
 		return nil, err
 	}
-	f.shelf = preprocess.NewShelf(r.job)
+	f.shelf, err = preprocess.NewShelf(r.job)
+	if err := collective.Agree(r, err); err != nil {
+		return nil, err
+	}
 	f.members, err = openMembers(r, r.job, paths, f.shelf)
 	if err != nil {
 		return nil, err

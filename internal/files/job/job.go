@@ -73,6 +73,10 @@ type Job struct {
 		MaxQC              float64
 
 		UsualTypes, NearSurface string
+		Winds                   string
+
+		Products, Stations []Path
+		Position           []float64
 	}
 	Cycle struct {
 		Start                          string

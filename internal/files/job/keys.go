@@ -151,6 +151,16 @@ func observationKeys(j *Job) []key {
 				"By default all observations are compared with the forecast at the analysis time."},
 		{name: "observations.max_qc", value: number{&o.MaxQC, anySign}, fallback: "3", only: files,
 			doc: "Largest quality flag with which an observation is still used."},
+		{name: "observations.products", value: paths{&o.Products}, only: files,
+			doc: "Descriptions of observation products, beside those that are built in."},
+		{name: "observations.stations", value: paths{&o.Stations}, only: files,
+			doc: "Lists of stations, for a product whose files have no positions. " +
+				"By default its own list is sought beside them."},
+		{name: "observations.position", value: numbers{&o.Position}, only: files,
+			doc: "Longitude, latitude and perhaps elevation of a product's station that is in no list of stations."},
+		{name: "observations.winds", value: word[string]{&o.Winds, []string{"components", "as_given"}}, only: files,
+			doc: "Whether a wind speed with a direction becomes an eastward and a northward observation. " +
+				"By default it does, unless the file can be read as it is."},
 		{name: "observations.usual_types", value: word[string]{&o.UsualTypes, []string{"use", "leave"}}, only: files,
 			doc: "Whether the usual types of DART, IODA and known products find their quantities without a mapping. " +
 				"By default they do, unless the job maps a type itself."},

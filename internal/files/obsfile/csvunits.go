@@ -149,11 +149,16 @@ func (f *File) setDefault(r role, text string) {
 	if text == "" {
 		return
 	}
+	addColumn(f, r)
+	f.defaults = append(f.defaults, cellDefault{f.at[r], text})
+}
+
+// addColumn gives a role a column after the file's own, unless it has one.
+func addColumn(f *File, r role) {
 	if f.at[r] < 0 {
 		f.at[r] = len(f.names)
 		f.names = append(f.names, namings[r].usual)
 	}
-	f.defaults = append(f.defaults, cellDefault{f.at[r], text})
 }
 
 func (f *File) setFactor(r role, factor float64) {

@@ -189,6 +189,6 @@ func (f *File) sequenceAsCSV(s *sequence, err error) (string, error) {
 		return "", fmt.Errorf("%s, %w", f.path, err)
 	}
 	findDepths(records)
-	f.vertical.given = verticalsOf(records)
-	return asCSV(records, s.space), nil
+	header, rows, err := asCSV(f, records, s.space)
+	return header + rows, err
 }

@@ -7,14 +7,12 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/enkf-mpi/enkf-mpi/internal/files/textfile"
-	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/limit"
 	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
 )
 
-// A File is observations as CSV, a workbook, DART's obs_seq or JEDI's IODA. All are rewritten as CSV.
+// A File is observations as CSV, a workbook, DART's obs_seq, JEDI's IODA or a product. All are rewritten as CSV.
 // It keeps the text, which takes less memory than the cells would.
 //
 // A Shelf may give each of several ranks a File with a part of the rows. Its header and its styles are those of the whole.
@@ -29,6 +27,7 @@ type File struct {
 	numbers  numberStyle
 	lines    int
 	rowsRead int
+	replaced map[int][][]string // by the line of a wind's speed or direction, the rows that stand for it
 
 	warnings      []warning
 	hasWordyFlags bool
@@ -41,29 +40,8 @@ const (
 	workbookFormat
 	dartFormat
 	iodaFormat
+	productFormat
 )
-
-// Open reads a file, and finds its format, its header and its way of writing numbers.
-func Open(path string) (*File, error) { return open(path, false) }
-
-// OpenNetwork is Open for a file that needs no column of values.
-func OpenNetwork(path string) (*File, error) { return open(path, true) }
-
-func open(path string, isNetwork bool) (*File, error) {
-	f := &File{path: path, parts: collective.Alone{}, header: header{isNetwork: isNetwork}}
-	text, err := f.readAsCSV()
-	if err != nil {
-		return nil, fault.Input("%w", err)
-	}
-	if err := f.readHeader(text); err != nil {
-		return nil, err
-	}
-	if err := f.countLines(); err != nil {
-		return nil, err
-	}
-	f.dropComments()
-	return f, f.findStyles()
-}
 
 // readHeader finds the columns and their units, and makes the text below them the body.
 func (f *File) readHeader(text string) (err error) {
@@ -112,42 +90,6 @@ func checkCount(count int) error {
 	return nil
 }
 
-// readAsCSV tells the format by the content, whatever the file's name.
-func (f *File) readAsCSV() (string, error) {
-	source, err := textfile.Open(f.path)
-	if err != nil {
-		return "", err
-	}
-	defer source.Close()
-	switch {
-	case source.Format() == textfile.NetCDF && source.IsCompressed():
-		return "", fmt.Errorf("%s: a NetCDF file cannot be read while it is compressed as a whole; unpack it", f.path)
-	case source.Format() == textfile.NetCDF:
-		f.format = iodaFormat
-		records, err := f.readIODA()
-		f.vertical.given = verticalsOf(records)
-		return asCSV(records, sphere), err
-	case source.Format() == textfile.Zip:
-		f.format = workbookFormat
-		data, err := source.Bytes()
-		if err != nil {
-			return "", err
-		}
-		return f.readWorkbook(data)
-	case isUnformattedDART(source.Start()):
-		data, err := source.Bytes()
-		if err != nil {
-			return "", err
-		}
-		return f.sequenceAsCSV(readUnformattedDART(data))
-	}
-	text, err := source.Text()
-	if isDART(text) {
-		return f.sequenceAsCSV(readDART(text))
-	}
-	return text, err
-}
-
 // ErrorAt adds to an error the place of the record that starts on a line.
 func (f *File) ErrorAt(line int, err error) error {
 	switch {
@@ -179,7 +121,7 @@ func (f *File) TakeWarnings() (texts []string) {
 func (f *File) Path() string { return f.path }
 
 // Foreign reports whether the file is another system's, whose names are types and not variables.
-func (f *File) Foreign() bool { return f.format == dartFormat || f.format == iodaFormat }
+func (f *File) Foreign() bool { return f.format >= dartFormat }
 
 // Columns returns the names of the columns, the known ones in their usual spelling.
 func (f *File) Columns() []string { return slices.Clone(f.names) }
@@ -202,7 +144,7 @@ func (f *File) RowsRead() int { return f.rowsRead }
 // A record's texts are pieces of the file's, so whatever keeps one should clone it.
 func (f *File) Records(do func(*Record) error) error {
 	var r Record
-	return f.rawRows(func(cells []string, line int) error {
+	return observedRows(f, func(cells []string, line int) error {
 		r.Line = line
 		r.Hx = r.Hx[:0]
 		if err := f.fill(&r, f.normalize(cells)); err != nil {
@@ -215,12 +157,12 @@ func (f *File) Records(do func(*Record) error) error {
 // Rows is like Records, for the cells of each observation: one for each column,
 // trimmed and with numbers in plain form.
 func (f *File) Rows(do func(cells []string) error) error {
-	return f.rawRows(func(cells []string, _ int) error { return do(f.normalize(cells)) })
+	return observedRows(f, func(cells []string, _ int) error { return do(f.normalize(cells)) })
 }
 
 // Subjects calls do with the variable and the type of each observation that brings no H(x). It reads no numbers.
 func (f *File) Subjects(do func(variable, obsType string)) error {
-	return f.rawRows(func(cells []string, _ int) error {
+	return observedRows(f, func(cells []string, _ int) error {
 		if !f.hasHx(cells) {
 			do(f.cell(cells, variableColumn), f.cell(cells, typeColumn))
 		}
@@ -231,6 +173,7 @@ func (f *File) Subjects(do func(variable, obsType string)) error {
 // DropText frees the text, once the rows are no longer needed.
 func (f *File) DropText() {
 	f.body = ""
+	f.replaced = nil
 	f.vertical.given = nil
 }
 
@@ -246,9 +189,9 @@ func (f *File) normalize(cells []string) []string {
 	return cells
 }
 
-// cell returns "" for a role that no column has.
+// cell returns "" for a role that the row has no column for.
 func (f *File) cell(cells []string, r role) string {
-	if f.at[r] < 0 {
+	if f.at[r] < 0 || f.at[r] >= len(cells) {
 		return ""
 	}
 	return cells[f.at[r]]

@@ -10,8 +10,10 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/files/product"
 	"github.com/enkf-mpi/enkf-mpi/internal/num/nan"
 	"github.com/enkf-mpi/enkf-mpi/internal/quantity/convert"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/netcdf"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 )
@@ -98,26 +100,49 @@ func (r *iodaReader) numbers(group, name string, s iodaShape) (values []float64,
 	return spread(s, v, values), v.Attrs.Text("units")
 }
 
-// readIODA returns the observations by quantity, then location, then channel or level.
+var errNotIODA = errors.New("a NetCDF file, but not IODA: it needs the group ObsValue, and latitude and longitude in MetaData")
+
+// iodaContent is the records of an IODA file, or of a part of it.
+type iodaContent struct {
+	records  []Record
+	withheld int // by PreUseFlag
+	total    int // the records of all parts
+}
+
+// readIODA returns a share of the observations, by quantity, then location, then channel or level.
 // The type of a radiance ends with its channel, as in brightnessTemperature_5.
-func (f *File) readIODA() (records []Record, err error) {
-	file, err := netcdf.Open(f.path)
-	if err != nil {
-		return nil, err
-	}
-	defer file.Close()
+func readIODA(file *netcdf.File, share product.Share) (*iodaContent, error) {
 	r := &iodaReader{file: file, groups: map[string]*netcdf.File{"": file}, places: map[netcdf.Dim]*iodaPlaces{}}
+	c := &iodaContent{}
 	quantities := r.quantities()
 	for _, v := range quantities {
-		records = r.appendQuantity(records, v)
+		c.total += v.Len()
 	}
-	if r.err != nil {
-		return nil, fmt.Errorf("%s: %s", f.path, strings.TrimPrefix(r.err.Error(), f.path+": "))
+	first, end := share.Of(c.total)
+	for _, v := range quantities {
+		if first < v.Len() && end > 0 {
+			c.records = r.appendQuantity(c.records, v, max(first, 0), min(end, v.Len()))
+		}
+		first -= v.Len()
+		end -= v.Len()
 	}
-	if r.withheld > 0 {
-		f.warnf("PreUseFlag keeps %d of %d observations from being assimilated", r.withheld, len(records))
+	c.withheld = r.withheld
+	if r.err != nil && !errors.Is(r.err, errNotIODA) {
+		return nil, fmt.Errorf("%s: %s", file.Path, strings.TrimPrefix(r.err.Error(), file.Path+": "))
 	}
-	return records, nil
+	return c, r.err
+}
+
+func (c *iodaContent) asCSV(f *File) (header, rows string, err error) {
+	f.format = iodaFormat
+	withheld, err := collective.Reduce(f.parts, c.withheld, func(a, b int) int { return a + b })
+	if err != nil {
+		return "", "", err
+	}
+	if withheld > 0 {
+		f.warnf("PreUseFlag keeps %d of %d observations from being assimilated", withheld, c.total)
+	}
+	return asCSV(f, c.records, sphere)
 }
 
 // quantities finds the dimension of the locations, and returns the observed variables that lie along it.
@@ -125,8 +150,7 @@ func (r *iodaReader) quantities() (quantities []*netcdf.Var) {
 	r.variable("ObsValue", "")
 	latitude := r.variable("MetaData", "latitude")
 	if r.groups["ObsValue"] == nil || latitude == nil || r.variable("MetaData", "longitude") == nil {
-		r.err = cmp.Or(r.err, errors.New(
-			"a NetCDF file, but not IODA: it needs the group ObsValue, and latitude and longitude in MetaData"))
+		r.err = cmp.Or(r.err, errNotIODA)
 		return nil
 	}
 	r.locations = netcdf.Dim{Len: 1}
@@ -304,7 +328,8 @@ func (r *iodaReader) typeNames(v *netcdf.Var, s iodaShape, isProfile bool) []str
 	return names
 }
 
-func (r *iodaReader) appendQuantity(records []Record, v *netcdf.Var) []Record {
+// appendQuantity appends the records of a quantity from the first to the one before the end.
+func (r *iodaReader) appendQuantity(records []Record, v *netcdf.Var, first, end int) []Record {
 	s := r.shapeOf(v)
 	p := r.placesOf(s)
 	names := r.typeNames(v, s, p.isProfile)
@@ -320,11 +345,11 @@ func (r *iodaReader) appendQuantity(records []Record, v *netcdf.Var) []Record {
 	if !ok {
 		r.err = fmt.Errorf("%s is in %s, but its error in %s", v.Name, units, errorUnits)
 	}
-	records = slices.Grow(records, len(values))
-	for i, value := range values {
+	records = slices.Grow(records, end-first)
+	for i := first; i < end; i++ {
 		o := Record{
 			Point: grid.Point{Lon: p.lon[i], Lat: p.lat[i]}, Level: p.level[i], Vertical: p.vertical[i], Time: p.time[i],
-			Variable: names[i%len(names)], Value: value, Error: sigmas[i] * toUnits.Scale, Units: units, Quality: flags[i],
+			Variable: names[i%len(names)], Value: values[i], Error: sigmas[i] * toUnits.Scale, Units: units, Quality: flags[i],
 		}
 		if !math.IsNaN(o.Level) {
 			o.LevelUnits = p.levelUnits

@@ -5,47 +5,103 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/files/product"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/textfile"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/netcdf"
 	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
 )
 
 // errIndivisible is the error, on all the ranks that share a file, for one that a single rank must read whole.
-// That is a file in another format, one with a cut inside a quoted cell, or one whose fault only the whole shows.
+// That is a workbook or DART's file, one with a cut inside a quoted cell, or one whose fault only the whole shows.
 var errIndivisible = errors.New("the file cannot be read in parts")
 
 // headLines reaches the header and any row of units.
 const headLines = 2 * mostTitleLines
 
-// openPart is Open for a file of which each of some ranks reads the rows between two offsets.
-// Those ranks all call it, with consecutive parts. Whatever depends on the whole file they decide together.
-func openPart(parts comm.Comm, path string, from, to int64, isNetwork bool) (*File, error) {
-	head, text, err := readPart(parts, path, from, to)
+// openPart is Open for a file of which each of some ranks reads the rows between two offsets, or as much of a NetCDF
+// file. Those ranks all call it, with consecutive parts. Whatever depends on the whole file they decide together.
+func (o *Options) openPart(parts comm.Comm, d *dealt) (*File, error) {
+	f := &File{path: d.path, parts: parts, header: header{isNetwork: o.IsNetwork}}
+	isNetCDF, err := f.inAnyPart(netcdf.Sniff(d.path))
 	if err != nil {
 		return nil, err
 	}
-	if isDART(head) || strings.TrimSpace(head) == "" {
-		return nil, errIndivisible
+	if isNetCDF {
+		err = o.readNetCDFPart(f, d)
+	} else {
+		err = o.readTextPart(f, d)
 	}
-	f := &File{path: path, parts: parts, header: header{isNetwork: isNetwork}}
-	if err := collective.Agree(parts, f.readHeader(head)); err != nil {
-		return nil, err
-	}
-	if err := f.takeRows(text); err != nil {
+	if err != nil {
 		return nil, err
 	}
 	if err := collective.Agree(parts, f.countLines()); err != nil {
 		return nil, err
 	}
 	f.dropComments()
-	endsInQuotes, err := f.inAnyPart(strings.Count(f.body, `"`)%2 != 0)
-	if err != nil {
+	// A quoted cell may run on into the next part, and a wind's direction may stand anywhere in the file.
+	endsInQuotes := strings.Count(f.body, `"`)%2 != 0
+	if err := refuseParts(f, endsInQuotes || newWindResolver(f, &o.Winds).hasWork()); err != nil {
 		return nil, err
 	}
-	if endsInQuotes {
-		return nil, errIndivisible
-	}
 	return f, f.findStyles()
+}
+
+// refuseParts returns errIndivisible if any part has cause. The ranks of all parts call it.
+func refuseParts(f *File, hasCause bool) error {
+	hasCause, err := f.inAnyPart(hasCause)
+	if err == nil && hasCause {
+		return errIndivisible
+	}
+	return err
+}
+
+func (o *Options) readNetCDFPart(f *File, d *dealt) error {
+	share := product.Share{From: float64(d.from) / float64(d.size), To: min(float64(d.to)/float64(d.size), 1)}
+	part, err := o.readNetCDF(f, share)
+	return takeContent(f, part, err)
+}
+
+func (o *Options) readTextPart(f *File, d *dealt) error {
+	head, text, err := readPart(f.parts, d.path, d.from, d.to)
+	if err != nil {
+		return err
+	}
+	if isDART(head) || strings.TrimSpace(head) == "" {
+		return errIndivisible
+	}
+	if f.readHeader(head) == nil { // which all ranks find alike
+		return f.takeRows(text)
+	}
+	before, err := linesBefore(f.parts, text)
+	if err != nil {
+		return err
+	}
+	var csv *product.CSV
+	table, err := o.Products.FindTable(d.path, head)
+	if err == nil {
+		csv, err = table.Read(text, before)
+	}
+	return takeContent(f, productContent{csv}, err)
+}
+
+// takeContent makes a part in another format the body. If any rank has failed to read its own, the reader of the whole
+// file finds the first cause.
+func takeContent(f *File, part content, failure error) error {
+	if err := refuseParts(f, failure != nil); err != nil {
+		return err
+	}
+	header, rows, err := part.asCSV(f)
+	if err != nil {
+		return err
+	}
+	if err := collective.Agree(f.parts, f.readHeader(header)); err != nil {
+		return err
+	}
+	if f.parts.Rank() == 0 {
+		rows = header + rows
+	}
+	return f.takeRows(rows)
 }
 
 // readPart returns the first lines of a file, and this rank's.
@@ -84,13 +140,9 @@ func loadPart(path string, from, to int64) (*textfile.Part, error) {
 
 // takeRows makes a part's text the body, less any lines down to the header and its units.
 func (f *File) takeRows(text string) error {
-	counts, err := collective.Collect(f.parts, strings.Count(text, "\n"))
+	before, err := linesBefore(f.parts, text)
 	if err != nil {
 		return err
-	}
-	before := 0
-	for _, count := range counts[:f.parts.Rank()] {
-		before += count
 	}
 	for ; before < f.line; before++ {
 		_, text, _ = strings.Cut(text, "\n")
@@ -98,6 +150,15 @@ func (f *File) takeRows(text string) error {
 	f.line = before
 	f.body = text
 	return nil
+}
+
+// linesBefore returns the number of lines in the parts before this rank's. The ranks of all parts call it.
+func linesBefore(parts comm.Comm, text string) (int, error) {
+	starts, err := collective.Counts(parts, strings.Count(text, "\n"))
+	if err != nil {
+		return 0, err
+	}
+	return starts[parts.Rank()], nil
 }
 
 // inAnyPart reports whether something is so in any part of the file. The ranks of all parts call it.

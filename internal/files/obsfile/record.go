@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/files/textfile"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 )
 
@@ -42,13 +43,14 @@ const (
 	plane // in metres
 )
 
-// asCSV writes the records of another format as ours, with the optional columns that they use.
-func asCSV(records []Record, space geometry) string {
-	type column struct {
-		name   string
-		cell   func(*Record) string
-		always bool
-	}
+// A column is one that another format's records are written to.
+type column struct {
+	name   string
+	cell   func(*Record) string
+	always bool // even if no record uses it
+}
+
+func columnsFor(space geometry) []column {
 	columns := []column{
 		{"lon", func(r *Record) string { return textfile.Number(r.Lon) }, true},
 		{"lat", func(r *Record) string { return textfile.Number(r.Lat) }, true},
@@ -73,9 +75,35 @@ func asCSV(records []Record, space geometry) string {
 		columns[1].name = "y"
 		columns = append(columns, column{"xy_units", func(*Record) string { return "m" }, true})
 	}
-	columns = slices.DeleteFunc(columns, func(c column) bool {
-		return !c.always && !slices.ContainsFunc(records, func(r Record) bool { return c.cell(&r) != "" })
-	})
+	return columns
+}
+
+// asCSV writes the records of another format as ours, with the optional columns that any part of the file uses.
+// The ranks of all parts call it.
+func asCSV(f *File, records []Record, space geometry) (header, rows string, err error) {
+	all := columnsFor(space)
+	var used uint // a bit for each column
+	for k, c := range all {
+		if c.always || slices.ContainsFunc(records, func(r Record) bool { return c.cell(&r) != "" }) {
+			used |= 1 << k
+		}
+	}
+	used, err = collective.Reduce(f.parts, used, func(a, b uint) uint { return a | b })
+	if err != nil {
+		return "", "", err
+	}
+	var columns []column
+	for k, c := range all {
+		if used&(1<<k) != 0 {
+			columns = append(columns, c)
+		}
+	}
+	f.vertical.given = verticalsOf(records)
+	header, rows = formatRecords(records, columns)
+	return header, rows, nil
+}
+
+func formatRecords(records []Record, columns []column) (header, rows string) {
 	var row []string
 	members := 0
 	for _, c := range columns {
@@ -89,7 +117,7 @@ func asCSV(records []Record, space geometry) string {
 
 	var text strings.Builder
 	w := csv.NewWriter(&text)
-	_ = w.Write(row)
+	header = strings.Join(row, ",") + "\n"
 	for i := range records {
 		clear(row)
 		for k, c := range columns {
@@ -101,7 +129,7 @@ func asCSV(records []Record, space geometry) string {
 		_ = w.Write(row)
 	}
 	w.Flush()
-	return text.String()
+	return header, text.String()
 }
 
 // heightBesidePressure returns the cell of a height that is not the record's level.

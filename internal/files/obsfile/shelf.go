@@ -14,7 +14,7 @@ import (
 // Every rank has one, and makes the same calls on it.
 type Shelf struct {
 	SplitFrom int64 // the size in bytes from which a file is read in parts
-	IsNetwork bool  // the files need no column of values
+	Options
 
 	files map[string]*dealt
 }
@@ -136,7 +136,7 @@ func (s *Shelf) openParts(c comm.Comm, files []*dealt) {
 	for turn := range 2 {
 		for k := turn; k < len(shared); k += 2 {
 			if d := shared[k]; d.first <= c.Rank() && c.Rank() < d.end {
-				d.part, d.err = openPart(collective.Among(c, d.first, d.end), d.path, d.from, d.to, s.IsNetwork)
+				d.part, d.err = s.openPart(collective.Among(c, d.first, d.end), d)
 			}
 		}
 	}
@@ -148,7 +148,7 @@ func (s *Shelf) openWholes(c comm.Comm, files []*dealt) error {
 		isWhole := d.end-d.first == 1 || errors.Is(d.err, errIndivisible)
 		switch {
 		case isWhole && d.reader == c.Rank():
-			d.part, d.err = open(d.path, s.IsNetwork)
+			d.part, d.err = s.Options.Open(d.path)
 		case isWhole:
 			d.part, d.err = nil, nil
 		}

@@ -82,7 +82,7 @@ func fillVertical(f *File, r *Record, cells []string) {
 	v := &f.vertical
 	ofRow := v.unitOfRow(r.LevelUnits)
 	if v.given != nil {
-		r.Vertical = v.given[r.Line-2]
+		r.Vertical = v.given[r.Line-f.line-1]
 		r.PressureUnits = ""
 		if ofRow.isPressure {
 			r.PressureUnits = ofRow.name

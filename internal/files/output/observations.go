@@ -9,8 +9,8 @@ import (
 )
 
 // PrintObservations writes a file of any format as plain CSV, or nothing if it cannot be read to its end.
-func PrintObservations(to io.Writer, path string) error {
-	file, err := obsfile.Open(path)
+func PrintObservations(to io.Writer, path string, reading *obsfile.Options) error {
+	file, err := reading.Open(path)
 	if err == nil {
 		err = file.Records(func(*obsfile.Record) error { return nil })
 	}

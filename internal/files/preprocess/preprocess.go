@@ -14,6 +14,7 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/obsfile"
 	"github.com/enkf-mpi/enkf-mpi/internal/quantity/convert"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
 	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
@@ -105,7 +106,15 @@ func Read(r Request, earlier *Batch) (*Batch, error) {
 	if isFirst {
 		earlier = &Batch{warned: map[string]bool{}}
 	}
-	r.Shelf = cmp.Or(earlier.request.Shelf, r.Shelf, NewShelf(r.Job))
+	r.Shelf = cmp.Or(earlier.request.Shelf, r.Shelf)
+	if r.Shelf == nil {
+		shelf, err := NewShelf(r.Job)
+		if err := collective.Agree(r.Comm, err); err != nil {
+			return nil, err
+		}
+		r.Shelf = shelf
+	}
+	tellOfState(r.Shelf, r.Members.Names())
 	b := &Batch{
 		request:  r,
 		speeds:   speeds(r.Job, r.Members.Layout),

@@ -23,6 +23,7 @@ type fileReader struct {
 	levelName string // the file's column of levels, or ""
 	rules     map[ruleKey]*rule
 	warnings  []warning
+	errorless []string // the types that have drawn a warning for their lack of errors
 	bare      []bareObservation
 	isFresh   bool // no earlier cycle has read the part
 	stream    keyed.Stream
@@ -127,6 +128,7 @@ func (f *fileReader) add(r *obsfile.Record, when moment) error {
 	if status != obs.Used {
 		o.Status = status
 	}
+	f.warnOfNoError(r, &o)
 	if o.Status == obs.Used && f.isWithheld(r, when) {
 		o.Status = obs.Passive
 	}

@@ -28,13 +28,6 @@ type source struct {
 	pressures barePressures // of the part
 }
 
-// NewShelf returns an empty shelf for a job's files.
-func NewShelf(j *job.Job) *obsfile.Shelf {
-	shelf := obsfile.NewShelf()
-	shelf.IsNetwork = j.Observations.Simulate
-	return shelf
-}
-
 // A listing is the files that the patterns of a job name at one time.
 type listing struct {
 	Paths   []string
