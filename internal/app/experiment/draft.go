@@ -82,7 +82,7 @@ func Draft(member, observations string, command, sets []string) (string, error) 
 	if err != nil {
 		return "", err
 	}
-	types, err := unmappedTypes(file, members.Names())
+	types, err := unmappedTypes(file, members.ObservableNames())
 	if err != nil {
 		return "", err
 	}

@@ -80,6 +80,8 @@ type run struct {
 	onlyForecasts bool             // from the analyses of a finished run
 	isExtending   bool             // it is making a checkpoint of a finished run
 	warnedOfOrder bool
+
+	earlierState []string // the variables of the run that is resumed, which stand for the default state
 }
 
 func newRun(rank *launch.Process, o Options) *run {
@@ -142,6 +144,7 @@ func (r *run) loadForFolder(o Options) (d driver, inputs []string, err error) {
 			return nil, nil, err
 		}
 	}
+	r.earlierState = stateOfJob(earlierJob)
 	if d, inputs, err = r.load(o.Job); err != nil {
 		return nil, nil, err
 	}
@@ -184,6 +187,9 @@ func (r *run) load(request job.Request) (d driver, inputs []string, err error) {
 	}
 	if moved := r.job.Moved; moved != nil {
 		r.console.Logf("the job's files are no longer in %s, and are taken from %s", moved.From, moved.To)
+	}
+	if r.job.Ensemble.Variables == nil && !r.isTwin() {
+		r.job.Ensemble.Variables = r.earlierState
 	}
 	r.cycles = max(r.job.Cycle.Count, 1)
 	switch {

@@ -64,7 +64,7 @@ func (f *fileAnalysis) prepare(r *run) ([]string, error) {
 	for _, input := range f.batch.Inputs {
 		inputs = append(inputs, input.Path)
 	}
-	grids, err := job.Expand(slices.Concat(r.job.Grid.File, r.job.Covariance.Sample))
+	grids, err := job.Expand(slices.Concat(r.job.Grid.File, r.job.Grid.Conventions.File, r.job.Covariance.Sample))
 	return slices.Concat(inputs, others, grids), err
 }
 

@@ -29,6 +29,19 @@ func jobToResume(folder string) (string, error) {
 	return path, nil
 }
 
+// stateOfJob returns the variables in a job that the program wrote, or nil if there is no such job. A resumed run keeps
+// them, although the release that began it may have had another default state.
+func stateOfJob(path string) []string {
+	if path == "" {
+		return nil
+	}
+	earlier, err := job.Load(job.Request{Name: path})
+	if err != nil {
+		return nil // the comparison of the jobs reports that
+	}
+	return earlier.Ensemble.Variables
+}
+
 // join finds the folder that the leader has claimed, and takes up the run that it holds.
 // It reports whether any cycles are left to do.
 func (r *run) join(ctx context.Context, d driver, isFinished bool) (isLeft bool, err error) {

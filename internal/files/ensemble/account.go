@@ -152,6 +152,15 @@ func (l *Layout) ProfileDoubts() (doubts []string) {
 	return doubts
 }
 
+// ObservableNames lists the fields, and then the Model's other quantities.
+func (l *Layout) ObservableNames() []string {
+	names := l.Names()
+	for k := len(names); l.Model != nil && k < len(l.Model.Quantities); k++ {
+		names = append(names, l.Model.Quantities[k].Name)
+	}
+	return names
+}
+
 // Observables returns a table of what can be observed: the name, the units, the vertical coordinates and the formula.
 // It is nil if that is only the fields, on their own levels.
 func (l *Layout) Observables() [][]string {

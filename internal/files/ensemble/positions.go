@@ -64,6 +64,7 @@ func keep(programs map[obs.Coordinate]*formula.Program, c obs.Coordinate, p *for
 
 // addJobsLevels adds the derived quantities in grid.level that have a number of levels. As with a coordinate in
 // the files, a length is a height, and a depth too: its negative, if it lies below zero on the whole.
+// A profile's surface tells which of the two it is.
 func (m *modelBuilder) addJobsLevels(set levelSet, levels int) error {
 	for _, name := range m.derivedLevels {
 		q, units := m.derive(name), m.definitions[name].Units
@@ -79,6 +80,11 @@ func (m *modelBuilder) addJobsLevels(set levelSet, levels int) error {
 		texts := map[obs.Coordinate]string{obs.Pressure: "x"}
 		if convert.Measures(units, "m") {
 			texts = map[obs.Coordinate]string{obs.Height: "x", obs.Depth: "where(sum(x) < 0, -x, x)"}
+		}
+		if m.profile.Surface.Depth != nil {
+			delete(texts, obs.Height)
+		} else if m.profile.Surface.Height != nil {
+			delete(texts, obs.Depth)
 		}
 		for c, text := range texts {
 			keep(set.coordinates, c, m.compileTerms(text, map[string]term{"x": {name, units}}, levels))

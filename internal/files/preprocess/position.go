@@ -74,7 +74,8 @@ func (u *rule) placeAmongMovingLevels(r *obsfile.Record) (bool, error) {
 	if q == nil || q.Levels == nil || len(q.Coordinates) == 0 || r.LevelUnits == ensemble.NumberedLevels {
 		return false, nil
 	}
-	isSea := q.Coordinates[obs.Depth] != nil
+	// A job's own length may serve as both a height and a depth.
+	isSea := q.Coordinates[obs.Depth] != nil && (q.Coordinates[obs.Height] == nil || !math.IsNaN(r.Depth))
 	positions := append(positionsOf(r, isSea), plainPosition(r, q.Levels, isSea)...)
 	if k := slices.IndexFunc(positions, func(p position) bool { return q.Coordinates[p.coordinate] != nil }); k >= 0 {
 		u.take(positions[k])

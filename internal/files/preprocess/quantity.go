@@ -68,9 +68,12 @@ func (f *fileReader) findVariable(u *rule, r *obsfile.Record, variable string, h
 }
 
 func (f *fileReader) errUnknown(variable string) error {
+	if why := f.request.Members.WhyUnderived(variable); why != "" {
+		return fmt.Errorf("%s cannot be derived from the members: %s", variable, why)
+	}
 	names := f.request.Members.Names()
 	text := fmt.Sprintf("the variable %q is not in the state (which has %s)", variable, strings.Join(names, ", "))
-	if others := f.quantityNames()[len(names):]; len(others) > 0 {
+	if others := f.request.Members.ObservableNames()[len(names):]; len(others) > 0 {
 		text += ", and is none of the quantities that follow from it (" + strings.Join(others, ", ") + ")"
 	}
 	return errors.New(text)
@@ -94,19 +97,10 @@ func (f *fileReader) observeUsual(u *rule, r *obsfile.Record) bool {
 	return true
 }
 
-// quantityNames lists the fields, and then the model's other quantities.
-func (b *Batch) quantityNames() []string {
-	names := b.request.Members.Names()
-	for k := len(names); b.model != nil && k < len(b.model.Quantities); k++ {
-		names = append(names, b.model.Quantities[k].Name)
-	}
-	return names
-}
-
 // observe makes a rule observe a variable, and reports whether there is one of that name.
 // It looks beyond the fields and the speeds if it may derive.
 func (f *fileReader) observe(u *rule, r *obsfile.Record, variable string, mayDerive bool) bool {
-	names := f.quantityNames()
+	names := f.request.Members.ObservableNames()
 	fields := len(u.Members.Names())
 	if field := lookUp(names[:fields], variable); field >= 0 {
 		f.observeQuantities(u, "", field)
