@@ -20,7 +20,7 @@ type account struct {
 	leftOut      map[string][]string // the variables on the grid that are not in the state, by the reason
 	paired       []string            // the components that the profile has made vectors of
 	masks        []string            // the profile's that are used
-	lacksGrid    bool                // the profile's positions are in a grid file that the job does not name
+	misplaced    []string            // the fields whose true positions are in a grid file that the job does not name
 	formulas     map[string]string   // of the quantities that are no fields
 	underived    map[string]string   // why the files do not allow a quantity of the profile
 }
@@ -33,7 +33,6 @@ func (c *layoutBuilder) explain(l *Layout) {
 		isJobsState:  c.job.Ensemble.Variables != nil,
 		leftOut:      map[string][]string{},
 		paired:       c.paired,
-		lacksGrid:    c.profile.Grid.File != "" && c.grid.Longitude == nil && c.grid.X == nil,
 	}
 	for _, v := range c.selected(c.isStateByDefault) {
 		isOnGrid := slices.ContainsFunc(l.variables, func(field variable) bool { return field.sharesMesh(v.Var) })
@@ -41,7 +40,11 @@ func (c *layoutBuilder) explain(l *Layout) {
 			l.leftOut[reason] = append(l.leftOut[reason], v.Name)
 		}
 	}
+	needsGridFile := c.profile.Grid.File != "" && c.given.Longitude == nil && c.grid.X == nil
 	for _, v := range l.variables {
+		if needsGridFile && !slices.Contains(c.grid.Longitude, v.horizontal.longitude) {
+			l.misplaced = append(l.misplaced, v.name)
+		}
 		for _, mask := range v.masks {
 			if !slices.Contains(slices.Concat(c.given.Mask, c.given.LevelCount, l.masks), mask) {
 				l.masks = append(l.masks, mask)
@@ -140,9 +143,9 @@ func (l *Layout) ProfileDoubts() (doubts []string) {
 	if !l.hasProfile() {
 		return nil
 	}
-	if l.lacksGrid {
-		doubts = append(doubts, fmt.Sprintf("the members lack the true positions and the masks of the grid, so land counts "+
-			"as state and the positions may be nominal; name the model's %s with grid.file", l.Profile.Grid.File))
+	if l.misplaced != nil {
+		doubts = append(doubts, fmt.Sprintf("the files lack the true positions of %s, which may be misplaced, and unmasked "+
+			"on land; name the model's %s with grid.file", Listed(l.misplaced), l.Profile.Grid.File))
 	}
 	others := slices.DeleteFunc(l.Names(), func(name string) bool { return l.Profile.State.Excludes(name) == "" })
 	if l.isJobsGrid && !l.isJobsState && len(others) > 0 {

@@ -18,6 +18,7 @@ type horizontal struct {
 	mesh        grid.Mesh
 	kind        string          // for messages
 	roles       map[string]role // of its dimensions
+	longitude   string          // the variable that gives the longitudes, or else x
 	coordinates []*coordinate
 	attrs       netcdf.Attrs // by which a field refers to the coordinates
 
@@ -180,7 +181,7 @@ var (
 // build reads a pair of coordinates, and calls finish to make their mesh, once for each pair. A line has no y.
 func (c *meshFinder) build(x, y *match, a axes, finish func(h *horizontal, x, y []float64) error) (*horizontal, error) {
 	key := fmt.Sprint(x.Name, x.dims)
-	h := &horizontal{roles: map[string]role{}}
+	h := &horizontal{longitude: x.Name, roles: map[string]role{}}
 	if len(x.dims) > 0 {
 		h.roles[x.dims[len(x.dims)-1].Name] = xRole
 	}

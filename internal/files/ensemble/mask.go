@@ -25,6 +25,9 @@ func (c *layoutBuilder) maskOf(v *entry, shape *variable) (masked []bool, err er
 		if err != nil {
 			return nil, err
 		}
+		if len(values)%points != 0 && !slices.Contains(c.jobNames()[key], m.Name) {
+			continue // the profile's, and for another staggering
+		}
 		if len(values)%points != 0 {
 			return nil, fmt.Errorf("has the mask %s, which lacks one of its horizontal dimensions", m.Name)
 		}

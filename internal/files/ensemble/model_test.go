@@ -220,3 +220,15 @@ func TestAJobsQuantities(t *testing.T) {
 	_, err := Open(jobWith(t, writeProfile(t, "\nderived.a.formula = ['none', 't + w']")), []string{path})
 	expectText(t, err, "mine.toml, line 2: derived.a.formula: ")
 }
+
+// MOM6's staggerings may have the same lengths, so only the names of its dimensions tell them apart.
+func TestAGridFileWithTheTracersAlone(t *testing.T) {
+	geometry := ncgen(t, `dimensions: yh = 2; xh = 2; variables: double geolon(yh, xh), geolat(yh, xh), wet(yh, xh);
+		data: geolon = 0, 1, 0.5, 1.5; geolat = 0, 0, 1, 1; wet = 1, 1, 1, 0;`)
+	e := open(t, ncgen(t, `dimensions: Layer = 2; lath = 2; latq = 2; lonh = 2;
+		variables: double lonh(lonh), lath(lath), latq(latq), h(Layer, lath, lonh), v(Layer, latq, lonh);
+		lonh:units = "degrees_east"; lath:units = "degrees_north"; latq:units = "degrees_north";
+		data: lonh = 0, 1; lath = 0, 1; latq = 0.5, 1.5;`), "grid.file="+geometry)
+	expectText(t, e.Mesh(0)+"; "+e.Mesh(1)+".", "curvilinear, 2 x 2, masked by wet; longitude-latitude, 2 x 2.")
+	expectText(t, e.ProfileDoubts(), "lack the true positions of v,")
+}
