@@ -6,6 +6,7 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/diagnostics"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/inflate"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/localize"
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/metering"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/obsspace"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/scheme"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
@@ -20,8 +21,8 @@ type Analyzer[T Float] struct {
 	config  Config
 	grid    *grid.Grid
 	members decomp.Partition
-	comm    *meteredComm
-	meter   *Meter
+	comm    *metering.Comm
+	meter   *metering.Clock
 
 	transposer transpose.Transposer[T]
 	tiles      tiles[T]
@@ -35,8 +36,9 @@ func NewAnalyzer[T Float](c comm.Comm, g *grid.Grid, config Config) (*Analyzer[T
 	if err != nil {
 		return nil, err
 	}
-	a := &Analyzer[T]{config: config, grid: g, members: decomp.Spread(config.Filter.Members, config.Nodes), meter: new(Meter)}
-	a.comm = &meteredComm{Bounded: collective.Bounded{Comm: c, Limit: config.MessageLimit}, meter: a.meter, phase: Transpose}
+	a := &Analyzer[T]{config: config, grid: g, members: decomp.Spread(config.Filter.Members, config.Nodes)}
+	a.meter = new(metering.Clock)
+	a.comm = metering.NewComm(c, config.MessageLimit, a.meter)
 	a.transposer = transpose.Transposer[T]{Comm: a.comm, Grid: g, SlabValues: slabValues[T](config.Memory), Nodes: config.Nodes}
 	a.owned = obsspace.NewOwned(config.Filter)
 	a.workspace, err = scheme.NewWorkspace(config.Filter, config.Threads)
@@ -47,7 +49,7 @@ func NewAnalyzer[T Float](c comm.Comm, g *grid.Grid, config Config) (*Analyzer[T
 func (a *Analyzer[T]) Members() (first, end int) { return a.members.Range(a.comm.Rank()) }
 
 // Meter returns what this rank has spent so far.
-func (a *Analyzer[T]) Meter() Meter { return *a.meter }
+func (a *Analyzer[T]) Meter() Meter { return a.meter.Meter }
 
 // Analyze makes one analysis. It takes the columns in one pass, unless Config.Memory calls for more.
 func (a *Analyzer[T]) Analyze(ctx context.Context, task Task[T]) (*Result, error) {
@@ -97,7 +99,7 @@ type prepared struct {
 
 // prepareObservations does all that comes between H(x) and the local analyses.
 func (a *Analyzer[T]) prepareObservations(team collective.Team, r *request[T], p *plan) (*prepared, error) {
-	defer a.meter.start(Observe)()
+	defer a.meter.Start(Observe)()
 	background, err := p.Scheme.Background(team, a.owned)
 	if err != nil {
 		return nil, err
@@ -112,7 +114,7 @@ func (a *Analyzer[T]) prepareObservations(team collective.Team, r *request[T], p
 	o := &prepared{Screened: screened, locals: diagnostics.NewLocals(screened)}
 	o.ranks = diagnostics.RankObservations(screened, a.config.Seed, r.Cycle)
 
-	defer a.meter.start(Analyse)()
+	defer a.meter.Start(Analyse)()
 	if o.order, err = p.Scheme.Prepare(team, screened, p.Passes); err != nil {
 		return nil, err
 	}

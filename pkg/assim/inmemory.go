@@ -96,7 +96,7 @@ func (m *inMemory) Forecast(ctx context.Context, cycle int) error {
 	m.ensemble.remember(c.Lag, c.Truth)
 	slots := max(c.Slots, 1)
 	for left := slots - 1; left >= 0; left-- {
-		stop := m.analyzer.meter.start(Forecast)
+		stop := m.analyzer.meter.Start(Forecast)
 		err := c.forecast(ctx, &m.analyzer.config, m.ensemble, cycle, left == 0)
 		stop()
 		if err != nil {
@@ -110,7 +110,7 @@ func (m *inMemory) Forecast(ctx context.Context, cycle int) error {
 }
 
 func (m *inMemory) observe(cycle int, time float64) error {
-	defer m.analyzer.meter.start(Observe)()
+	defer m.analyzer.meter.Start(Observe)()
 	set, operator, err := m.cycle.Observations(cycle, time)
 	if err != nil {
 		return err
@@ -129,7 +129,7 @@ func (m *inMemory) Analyze(ctx context.Context, cycle int) (*Result, error) {
 }
 
 func (m *inMemory) Record(_ context.Context, cycle int, result *Result) error {
-	defer m.analyzer.meter.start(Write)()
+	defer m.analyzer.meter.Start(Write)()
 	e := m.ensemble
 	if result.Parameters != nil {
 		e.Parameters = result.Parameters[e.First:][:len(e.Values)]

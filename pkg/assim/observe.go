@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/forward"
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/metering"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/scheme"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
@@ -14,7 +15,7 @@ import (
 // observe reads the prior, and brings each member's H(x) to the observations' owners. If there is only one pass,
 // the prior then lies in the tiles.
 func (a *Analyzer[T]) observe(team collective.Team, r *request[T], p *plan) error {
-	defer a.meter.start(Observe)()
+	defer a.meter.Start(Observe)()
 	if r.Shared == nil {
 		return a.priorToTiles(team, r, p, 0, true)
 	}
@@ -61,7 +62,7 @@ func (a *Analyzer[T]) observeMean(team collective.Team, r *request[T], p *plan, 
 	if r.Shared == nil {
 		return nil
 	}
-	defer a.meter.start(Observe)()
+	defer a.meter.Start(Observe)()
 	if len(p.Passes) > 1 {
 		if err := a.readBeside(team, r, r.Shared.Beside); err != nil {
 			return err
@@ -96,7 +97,7 @@ type observer[T Float] struct {
 	source  Source[T]
 	prior   Prior[T]          // nil if H is applied in the tiles
 	sampler scheme.Sampler[T] // nil unless the scheme is one
-	meter   *Meter
+	meter   *metering.Clock
 	hx      []float64
 }
 
@@ -104,7 +105,7 @@ func (o *observer[T]) Read(member int, slab grid.Slab, values []T) error {
 	if err := o.source.Read(member, slab, values); err != nil {
 		return err
 	}
-	defer o.meter.start(Observe)()
+	defer o.meter.Start(Observe)()
 	if o.sampler != nil {
 		o.sampler.Sample(slab, values)
 	}

@@ -20,7 +20,7 @@ type plan = planning.Plan
 
 // plan makes one, and makes room for this rank's observations.
 func (a *Analyzer[T]) plan(team collective.Team, r *request[T]) (p *plan, err error) {
-	defer a.meter.start(Transpose)()
+	defer a.meter.Start(Transpose)()
 	if r.share != nil {
 		p, err = planning.ForShares(team, a.planning(r), r.share)
 	} else {

@@ -116,8 +116,8 @@ func (t *totals) merge(other *totals) {
 
 // result brings together what the ranks have found.
 func (a *Analyzer[T]) result(team collective.Team, r *request[T], p *plan, o *prepared, t *totals) (*Result, error) {
-	defer a.comm.waitIn(TransposeBack)()
-	defer a.meter.start(Observe)()
+	defer a.comm.WaitIn(TransposeBack)()
+	defer a.meter.Start(Observe)()
 	a.meter.Work += t.work
 	a.noteMemory(r, p)
 	result := &Result{Passes: len(p.Passes), Statuses: o.Statuses}

@@ -210,7 +210,7 @@ type leaderOptions struct {
 
 // agreeOn makes sure that the ranks' tasks fit together, and gives each what only others know.
 func (a *Analyzer[T]) agreeOn(team collective.Team, task Task[T]) (r *request[T], err error) {
-	defer a.meter.start(Transpose)()
+	defer a.meter.Start(Transpose)()
 	if a.config.Filter.Method.Traits().Passive {
 		task.Observations = asPassive(task.Observations)
 		task.Centre = nil

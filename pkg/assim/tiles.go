@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/inflate"
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/metering"
 	"github.com/enkf-mpi/enkf-mpi/internal/num/keyed"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
@@ -58,8 +59,8 @@ func (a *Analyzer[T]) read(team collective.Team, r *request[T], tile *transpose.
 	if r.Shared == nil || !isAnyIdle(a.members) {
 		return a.readWhole(team, tile, a.members, from)
 	}
-	defer a.meter.start(Transpose)()
-	return a.transposer.ToTilesShared(team.Context, tile, a.config.Filter.Members, meteredSource[T]{from, a.meter})
+	defer a.meter.Start(Transpose)()
+	return a.transposer.ToTilesShared(team.Context, tile, a.config.Filter.Members, metering.Source(from, a.meter))
 }
 
 func isAnyIdle(owners decomp.Partition) bool {
@@ -70,8 +71,8 @@ func isAnyIdle(owners decomp.Partition) bool {
 func (a *Analyzer[T]) readWhole(team collective.Team, tile *transpose.Tile[T], owners decomp.Partition, from Source[T],
 	observed ...transpose.Observed,
 ) error {
-	defer a.meter.start(Transpose)()
-	return a.transposer.ToTiles(team.Context, tile, owners, meteredSource[T]{from, a.meter}, observed...)
+	defer a.meter.Start(Transpose)()
+	return a.transposer.ToTiles(team.Context, tile, owners, metering.Source(from, a.meter), observed...)
 }
 
 // completeTiles reads the states that go with the prior into the tiles of a pass, and the prior unless it lies there.
@@ -108,8 +109,8 @@ type output[T Float] struct {
 
 // toMembers writes the analysed members, and the states that go with them.
 func (a *Analyzer[T]) toMembers(team collective.Team, r *request[T]) (err error) {
-	defer a.comm.waitIn(TransposeBack)()
-	defer a.meter.start(TransposeBack)()
+	defer a.comm.WaitIn(TransposeBack)()
+	defer a.meter.Start(TransposeBack)()
 	outputs := []output[T]{{&a.tiles.members, r.writers(a.members), r.Posterior}}
 	if r.has.moments {
 		outputs = append(outputs, output[T]{&a.tiles.moments, r.momentWriters(a.config.Nodes), r.Moments})
@@ -122,7 +123,7 @@ func (a *Analyzer[T]) toMembers(team collective.Team, r *request[T]) (err error)
 	}
 	if r.has.nextFactors && err == nil {
 		leader := collective.OnRankZero(1, team.Size())
-		err = a.transposer.ToMembers(team.Context, &a.tiles.factors, leader, meteredSink[T]{r.NextFactors, a.meter})
+		err = a.transposer.ToMembers(team.Context, &a.tiles.factors, leader, metering.Sink(r.NextFactors, a.meter))
 	}
 	return err
 }
@@ -136,7 +137,7 @@ func (a *Analyzer[T]) write(team collective.Team, r *request[T], k int, o output
 		}
 		r.isJoined = append(r.isJoined, isJoined)
 	}
-	sink := meteredSink[T]{o.sink, a.meter}
+	sink := metering.Sink(o.sink, a.meter)
 	if r.isJoined[k] {
 		return a.transposer.ToMembersShared(team.Context, o.tile, o.writers[team.Size()], sink)
 	}
@@ -148,7 +149,7 @@ func (a *Analyzer[T]) join(team collective.Team, r *request[T], o output[T]) (is
 	if r.Shared == nil || !isAnyIdle(o.writers) {
 		return false, nil
 	}
-	defer a.meter.start(Write)()
+	defer a.meter.Start(Write)()
 	sink, canAll := o.sink.(SharedSink[T])
 	for state, end := o.writers.Range(team.Rank()); state < end && canAll && err == nil; state++ {
 		canAll, err = sink.Create(state)

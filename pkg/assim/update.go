@@ -20,7 +20,7 @@ const threadShare = 4 * grid.PatchColumns
 
 // updateTile fetches the halo of this rank's tile, and has its threads analyse the columns.
 func (a *Analyzer[T]) updateTile(team collective.Team, r *request[T], p *plan, o *prepared, pass int, sums *totals) error {
-	defer a.meter.start(Analyse)()
+	defer a.meter.Start(Analyse)()
 	halo, err := o.Halo(team, p.InReach[pass], o.order)
 	if err != nil {
 		return err
@@ -35,7 +35,7 @@ func (a *Analyzer[T]) updateTile(team collective.Team, r *request[T], p *plan, o
 	for _, w := range workers {
 		sums.merge(w.totals())
 	}
-	defer a.comm.waitIn(TransposeBack)()
+	defer a.comm.WaitIn(TransposeBack)()
 	if err := team.Agree(err); err != nil {
 		return err
 	}
