@@ -8,6 +8,7 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/localize"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/metering"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/obsspace"
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/planning"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/scheme"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
@@ -39,7 +40,8 @@ func NewAnalyzer[T Float](c comm.Comm, g *grid.Grid, config Config) (*Analyzer[T
 	a := &Analyzer[T]{config: config, grid: g, members: decomp.Spread(config.Filter.Members, config.Nodes)}
 	a.meter = new(metering.Clock)
 	a.comm = metering.NewComm(c, config.MessageLimit, a.meter)
-	a.transposer = transpose.Transposer[T]{Comm: a.comm, Grid: g, SlabValues: slabValues[T](config.Memory), Nodes: config.Nodes}
+	slabValues := planning.SlabValues(config.Memory, planning.ValueBytes[T]())
+	a.transposer = transpose.Transposer[T]{Comm: a.comm, Grid: g, SlabValues: slabValues, Nodes: config.Nodes}
 	a.owned = obsspace.NewOwned(config.Filter)
 	a.workspace, err = scheme.NewWorkspace(config.Filter, config.Threads)
 	return a, err

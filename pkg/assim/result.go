@@ -119,7 +119,7 @@ func (a *Analyzer[T]) result(team collective.Team, r *request[T], p *plan, o *pr
 	defer a.comm.WaitIn(TransposeBack)()
 	defer a.meter.Start(Observe)()
 	a.meter.Work += t.work
-	a.noteMemory(r, p)
+	a.meter.Memory = max(a.meter.Memory, p.Held(team.Rank(), a.meter.Observations, a.transposer.PeakValues()))
 	result := &Result{Passes: len(p.Passes), Statuses: o.Statuses}
 	if err := a.addColumnTotals(team, result, r, t); err != nil {
 		return nil, err

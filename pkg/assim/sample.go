@@ -7,17 +7,14 @@ import (
 	"time"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/augment"
-	"github.com/enkf-mpi/enkf-mpi/internal/analysis/localize"
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/planning"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/scheme"
-	"github.com/enkf-mpi/enkf-mpi/internal/analysis/tiling"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
-	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
 
-// timeSample returns the nanoseconds for each unit of cost, from patches of columns that are spread evenly over the work.
-func (a *Analyzer[T]) timeSample(r *request[T], p *plan, index localize.Index, costs []float64) (float64, error) {
-	const patches, enough = 24, 2 * time.Second
+// timeSample returns the nanoseconds for each unit of cost, on one thread.
+func (a *Analyzer[T]) timeSample(r *request[T], survey *planning.Survey) (float64, error) {
 	config := a.config
 	config.Filter.Method = scheme.ColumnMethod(config.Filter.Method)
 	config.Checks, config.Parameters, config.Inflation.Additive = obs.Checks{}, nil, nil
@@ -27,32 +24,9 @@ func (a *Analyzer[T]) timeSample(r *request[T], p *plan, index localize.Index, c
 	if err != nil {
 		return 0, err
 	}
-	var (
-		spent     time.Duration
-		estimated float64
-	)
-	centres := decomp.Weighted(costs, min(2*patches, len(costs)+1))
-	for k := 1; k < len(centres) && spent < enough; k += 2 {
-		first := max(min(centres[k]-threadShare/2, len(costs)-threadShare), 0)
-		end := min(first+threadShare, len(costs))
-		near := new(obs.Set)
-		for _, i := range index.InReach(a.grid, p.Columns, first, end) {
-			near.Items = append(near.Items, r.Observations.Items[i])
-			if !p.Scheme.Needs().Domains {
-				near.Items[len(near.Items)-1].Status = obs.Passive
-			}
-		}
-		elapsed, err := sampler.timePatch(Task[T]{Observations: near, Truth: r.Truth, Norm: r.Norm}, first, end)
-		if err != nil {
-			return 0, err
-		}
-		spent += elapsed
-		cost := scheme.Cost(a.config.Filter, a.grid, p.Localizer, first, end)
-		for k, count := range index.Count(a.grid, tiling.EachAlone(first, end)) {
-			estimated += cost(first+k, int(count))
-		}
-	}
-	return float64(spent) / estimated, nil
+	return survey.TimePatches(threadShare, func(near *obs.Set, first, end int) (time.Duration, error) {
+		return sampler.timePatch(Task[T]{Observations: near, Truth: r.Truth, Norm: r.Norm}, first, end)
+	})
 }
 
 // timePatch analyses the columns from first to end−1 twice, with random values, and returns the better time.

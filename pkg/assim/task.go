@@ -212,7 +212,7 @@ type leaderOptions struct {
 func (a *Analyzer[T]) agreeOn(team collective.Team, task Task[T]) (r *request[T], err error) {
 	defer a.meter.Start(Transpose)()
 	if a.config.Filter.Method.Traits().Passive {
-		task.Observations = asPassive(task.Observations)
+		task.Observations = obsspace.AsPassive(task.Observations)
 		task.Centre = nil
 	}
 	adapts := a.config.Inflation.Adaptive > 0
@@ -240,20 +240,6 @@ func (a *Analyzer[T]) agreeOn(team collective.Team, task Task[T]) (r *request[T]
 	}
 	r.parameters, err = augment.GatherParameters(team, a.config.Parameters, a.members, task.Parameters)
 	return r, err
-}
-
-// asPassive returns a copy of some observations in which none is used.
-func asPassive(set *obs.Set) *obs.Set {
-	if set == nil {
-		return nil
-	}
-	passive := &obs.Set{Items: slices.Clone(set.Items), Reports: set.Reports}
-	for i := range passive.Items {
-		if o := &passive.Items[i]; o.Status == obs.Used {
-			o.Status = obs.Passive
-		}
-	}
-	return passive
 }
 
 func (a *Analyzer[T]) share(team collective.Team, r *request[T]) (err error) {

@@ -56,15 +56,11 @@ func (a *Analyzer[T]) priorToTiles(team collective.Team, r *request[T], p *plan,
 
 // read brings members to a tile. The ranks share the reading if the task allows it, and if some would else be idle.
 func (a *Analyzer[T]) read(team collective.Team, r *request[T], tile *transpose.Tile[T], from Source[T]) error {
-	if r.Shared == nil || !isAnyIdle(a.members) {
+	if r.Shared == nil || !collective.IsAnyIdle(a.members) {
 		return a.readWhole(team, tile, a.members, from)
 	}
 	defer a.meter.Start(Transpose)()
 	return a.transposer.ToTilesShared(team.Context, tile, a.config.Filter.Members, metering.Source(from, a.meter))
-}
-
-func isAnyIdle(owners decomp.Partition) bool {
-	return len(slices.Compact(slices.Clone(owners))) < len(owners)
 }
 
 // readWhole brings states to a tile from their owners.
@@ -146,7 +142,7 @@ func (a *Analyzer[T]) write(team collective.Team, r *request[T], k int, o output
 
 // join creates the states of an output and joins all ranks to it, if it can be shared and some ranks would else be idle.
 func (a *Analyzer[T]) join(team collective.Team, r *request[T], o output[T]) (isJoined bool, err error) {
-	if r.Shared == nil || !isAnyIdle(o.writers) {
+	if r.Shared == nil || !collective.IsAnyIdle(o.writers) {
 		return false, nil
 	}
 	defer a.meter.Start(Write)()

@@ -151,3 +151,17 @@ func (s *Screened) EachReport(visit func(report obs.Report, used []int) error) e
 func (s *Screened) InputOrder() localize.Order {
 	return localize.NewOrder(UpTo(obs.Used, s.Statuses), len(s.Statuses))
 }
+
+// AsPassive returns a copy of some observations in which none is used.
+func AsPassive(set *obs.Set) *obs.Set {
+	if set == nil {
+		return nil
+	}
+	passive := &obs.Set{Items: slices.Clone(set.Items), Reports: set.Reports}
+	for i := range passive.Items {
+		if o := &passive.Items[i]; o.Status == obs.Used {
+			o.Status = obs.Passive
+		}
+	}
+	return passive
+}

@@ -48,7 +48,7 @@ func (p *Plan) costs(sample *obs.Set, step, ranks int) (costs []float64, crowd i
 	for k := range counts {
 		counts[k] *= int32(step)
 	}
-	return tiling.Costs(g, p.settings.Cost(p.Localizer), runs, counts), int(slices.Max(counts))
+	return tiling.Costs(g, p.settings.Cost(p.Localizer, 0, g.Columns()), runs, counts), int(slices.Max(counts))
 }
 
 // cutTiles has rank 0 cut the tiles, by a sample of all ranks' shares.
@@ -65,7 +65,7 @@ func (p *Plan) cutTiles(team collective.Team, share *obsspace.Share) error {
 	if team.Rank() == 0 {
 		costs, crowd = p.costs(sample, step, team.Size())
 	}
-	budget := p.settings.Budget(p.Scheme.Needs(), mostInView(share.Total(), crowd, team.Size()))
+	budget := p.budget(mostInView(share.Total(), crowd, team.Size()))
 	p.Passes, err = tiling.Plan(team, p.settings.Grid, costs, budget)
 	return err
 }

@@ -22,16 +22,14 @@ type Settings struct {
 	Grid         *grid.Grid
 	Localization localize.Config
 	Parameters   []string
+	Footprint    Footprint
 	NeedsAll     bool // every rank needs all observations
 
 	// NewScheme completes a problem, and returns its scheme.
 	NewScheme func(scheme.Problem) (scheme.Scheme, error)
 
-	// Cost returns the work of each column.
-	Cost func(*localize.Localizer) tiling.Cost
-
-	// Budget returns the memory of a rank that holds some observations.
-	Budget func(needs scheme.Needs, observations int) tiling.Budget
+	// Cost returns the work of each column from first to end−1.
+	Cost func(l *localize.Localizer, first, end int) tiling.Cost
 }
 
 // A Plan is one rank's.
@@ -60,7 +58,7 @@ func ForAll(team collective.Team, s Settings, set *obs.Set) (*Plan, error) {
 		sample, step := p.sample()
 		costs, _ = p.costs(sample, step, team.Size())
 	}
-	if p.Passes, err = tiling.Plan(team, s.Grid, costs, s.Budget(p.Scheme.Needs(), len(set.Items))); err != nil {
+	if p.Passes, err = tiling.Plan(team, s.Grid, costs, p.budget(len(set.Items))); err != nil {
 		return nil, err
 	}
 	p.View = obsspace.Whole(set, obsspace.Owners(set, team.Size(), p.Scheme.Needs().Block))

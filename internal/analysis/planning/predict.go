@@ -1,75 +1,131 @@
 package planning
 
 import (
-	"slices"
+	"time"
 
-	"github.com/enkf-mpi/enkf-mpi/internal/analysis/localize"
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/obsspace"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/tiling"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/traffic"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
+	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
+	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
+	"github.com/enkf-mpi/enkf-mpi/pkg/transpose"
 )
 
-// A Survey is the plans of some ranks, as one process can count them.
-type Survey struct {
-	*Plan
-	Costs   []float64 // of the columns
-	Sampled int
-	IsWhole bool
-
-	Ranks []traffic.Rank
-	Peaks []Peak // of each rank
+// A Prediction is what one analysis would take.
+type Prediction struct {
+	Passes      int
+	Exchanges   int   // one after another
+	BytesSent   int64 // by all ranks, leaving out the moments
+	MomentBytes int64 // sent besides, for an analysis with Moments
+	Ranks       []RankPrediction
 }
 
-// A Peak is the most that a rank holds in any pass.
-type Peak struct {
-	Rows    int     // of its tile
-	Fetched float64 // observations of other owners
+// A RankPrediction is one rank's part of a Prediction.
+type RankPrediction struct {
+	Members, Written int           // the members that it owns, and that it is the writer of
+	Reads, Writes    float64       // the members' worth of slabs that it reads and writes
+	Memory           int64         // in bytes
+	Bytes, Messages  int64         // sent and received, for an analysis with Moments
+	Analyse          time.Duration // on one thread of this machine
 }
 
-// Survey cuts the tiles for some ranks, and counts their observations in a sample. The plan must have all observations.
-func (p *Plan) Survey(ranks int, isShared bool) (_ *Survey, err error) {
-	g, total := p.settings.Grid, len(p.set.Items)
-	sample, step := p.sample()
-	s := &Survey{Plan: p, Sampled: len(sample.Items), IsWhole: !isShared || p.settings.NeedsAll || ranks == 1}
-	costs, crowd := p.costs(sample, step, max(ranks, 2))
-	s.Costs = costs
-	known := total
-	if !s.IsWhole {
-		known = mostInView(total, crowd, ranks)
-	}
-	if p.Passes, err = tiling.Cut(g, costs, ranks, p.settings.Budget(p.Scheme.Needs(), known)); err != nil {
-		return nil, err
-	}
+// Transfers are what an analysis reads and writes besides its prior.
+type Transfers struct {
+	Writers, MomentWriters decomp.Partition
+	CanShareWriting        bool // of the members
+	OtherTimes             int  // at which the members are read too
+	TotalBytes             int  // of the diagnostics that each rank adds up
+}
 
-	localizer, statuses := p.Localizer.On(sample), obsspace.Statuses(sample)
-	index, columns := p.indexUsed(localizer, statuses), localizer.NearestColumns(statuses)
-	owners := obsspace.Owners(p.set, ranks, p.Scheme.Needs().Block)
-	var discs []localize.Disc
-	for rank := range ranks {
-		r := traffic.Rank{Number: rank, Owned: float64(owners.Size(rank)), Known: float64(total)}
-		var peak Peak
-		for _, tiles := range p.Passes {
-			first, end := tiles.Range(rank)
-			halo := float64(step * len(index.InReach(g, columns, first, end)))
-			r.Columns += end - first
-			r.Rows += g.Rows(first, end)
-			r.Halo += halo
-			peak = Peak{max(peak.Rows, g.Rows(first, end)), max(peak.Fetched, halo*(1-1/float64(ranks)))}
+// Predict counts what follows from the tiles, given the nanoseconds for each unit of the columns' costs.
+func (s *Survey) Predict(t Transfers, perCost float64) *Prediction {
+	members := decomp.Even(s.settings.Footprint.Members, len(s.Ranks))
+	all := s.traffic(members, t)
+	withoutMoments := all
+	withoutMoments.Writing = all.Writing[:1]
+	turns := all.Reading.Times*all.Reading.Pieces.Largest() + all.Writing[0].Pieces.Largest()
+	prediction := &Prediction{Passes: len(s.Passes), Exchanges: len(s.Passes) * turns}
+	for rank, sizes := range s.Ranks {
+		counts, bare, peak := all.Of(sizes), withoutMoments.Of(sizes), s.Peaks[rank]
+		prediction.BytesSent += int64(bare.Sent)
+		prediction.MomentBytes += int64(counts.Sent - bare.Sent)
+		own := RankPrediction{
+			Members: members.Size(rank), Written: t.Writers.Size(rank),
+			Reads: float64(all.Reading.Times) * all.Reading.States(rank), Writes: all.Writing[0].States(rank),
+			Bytes: int64(counts.Sent + counts.Received), Messages: int64(counts.Messages),
 		}
-		s.Ranks, s.Peaks = append(s.Ranks, r), append(s.Peaks, peak)
-		discs = append(discs, localize.Cover(g, p.Passes, rank, 0)...)
+		known := int(min(sizes.Known+sizes.Owned, float64(all.Observations)))
+		own.Memory = s.held(peak.Rows, int(sizes.Owned+peak.Fetched), known) + all.BufferBytes(sizes)
+		for _, tiles := range s.Passes {
+			own.Analyse += time.Duration(perCost * floats.Sum(s.Costs[tiles[rank]:tiles[rank+1]]))
+		}
+		prediction.Ranks = append(prediction.Ranks, own)
 	}
-	for _, column := range columns {
-		if column >= 0 {
-			_, rank := tiling.Locate(p.Passes, int(column))
-			s.Ranks[rank].Home += float64(step)
+	return prediction
+}
+
+// traffic returns the sizes that decide what the ranks exchange.
+func (s *Survey) traffic(members decomp.Partition, t Transfers) traffic.Analysis {
+	f, ranks := &s.settings.Footprint, len(s.Ranks)
+	all := traffic.Analysis{
+		Ranks: ranks, Members: f.Members, Passes: len(s.Passes), Observations: len(s.set.Items), Sampled: s.Sampled,
+		ValueBytes: f.ValueBytes, RowBytes: 8 * f.TableWidth, TotalBytes: t.TotalBytes + 8*f.Members,
+		IsShared: s.IsShared, IsWhole: s.IsWhole,
+		Reading: s.move(members, true),
+		Writing: []traffic.Move{s.move(t.Writers, t.CanShareWriting), s.move(t.MomentWriters, true)},
+	}
+	if s.IsShared {
+		all.Reading.Times = t.OtherTimes + min(all.Passes, 2)
+	}
+	for _, sizes := range s.Ranks {
+		all.MeanHalo += sizes.Halo / float64(ranks)
+		all.Known += sizes.Known / float64(ranks)
+	}
+	return all
+}
+
+// move returns the way of some states between their owners and the tiles.
+func (s *Survey) move(owners decomp.Partition, canShare bool) traffic.Move {
+	f := &s.settings.Footprint
+	transposer := transpose.Transposer[float64]{Grid: f.Grid, SlabValues: SlabValues(f.Limit, f.ValueBytes)}
+	m := traffic.Move{Times: 1}
+	m.Slabs, m.Pieces = transposer.Pieces(owners, s.IsShared && canShare && collective.IsAnyIdle(owners))
+	return m
+}
+
+// TimePatches returns the nanoseconds for each unit of cost. It has timePatch analyse patches of some width,
+// which are spread evenly over the work, each with the observations in its reach.
+func (s *Survey) TimePatches(width int, timePatch func(near *obs.Set, first, end int) (time.Duration, error),
+) (float64, error) {
+	const patches, enough = 24, 2 * time.Second
+	var (
+		spent     time.Duration
+		estimated float64
+	)
+	g, index := s.settings.Grid, s.Candidates()
+	centres := decomp.Weighted(s.Costs, min(2*patches, g.Columns()+1))
+	for k := 1; k < len(centres) && spent < enough; k += 2 {
+		first := max(min(centres[k]-width/2, g.Columns()-width), 0)
+		end := min(first+width, g.Columns())
+		near := new(obs.Set)
+		for _, i := range index.InReach(g, s.Columns, first, end) {
+			near.Items = append(near.Items, s.set.Items[i])
+		}
+		if !s.Scheme.Needs().Domains {
+			near = obsspace.AsPassive(near)
+		}
+		elapsed, err := timePatch(near, first, end)
+		if err != nil {
+			return 0, err
+		}
+		spent += elapsed
+		cost := s.settings.Cost(s.Localizer, first, end)
+		for k, count := range index.Count(g, tiling.EachAlone(first, end)) {
+			estimated += cost(first+k, int(count))
 		}
 	}
-	if !s.IsWhole {
-		for rank, wanted := range index.Wanted(discs, p.Passes, columns) {
-			slices.Sort(wanted)
-			s.Ranks[rank].Known = float64(step * len(slices.Compact(wanted)))
-		}
-	}
-	return s, nil
+	return float64(spent) / estimated, nil
 }

@@ -47,6 +47,11 @@ func OnRankZero(items, ranks int) decomp.Partition {
 	return p
 }
 
+// IsAnyIdle reports whether some rank owns nothing.
+func IsAnyIdle(owners decomp.Partition) bool {
+	return len(slices.Compact(slices.Clone(owners))) < len(owners)
+}
+
 // Deliver sends a record of some width for each of some items, which ascend, to the item's owner.
 // There it calls take with each item and its record.
 func Deliver[T any](c comm.Comm, owners decomp.Partition, items []int32, records []T, width int,
