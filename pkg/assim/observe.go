@@ -5,10 +5,8 @@ import (
 	"slices"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/forward"
-	"github.com/enkf-mpi/enkf-mpi/internal/analysis/metering"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/scheme"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
-	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 	"github.com/enkf-mpi/enkf-mpi/pkg/transpose"
 )
 
@@ -76,44 +74,18 @@ func (a *Analyzer[T]) observeMean(team collective.Team, r *request[T], p *plan, 
 // observing returns a source that takes from each whole member what the observations' owners need of it:
 // the H(x) of a task that is not Shared, and the sample of a scheme that has one. It also returns those vectors.
 func (a *Analyzer[T]) observing(source Source[T], r *request[T], s scheme.Scheme) (Source[T], []transpose.Observed) {
-	o := &observer[T]{source: source, meter: a.meter}
+	o := &forward.Whole[T]{Source: source, Clock: a.meter}
 	var observed []transpose.Observed
 	if r.Shared == nil {
-		o.prior = r.Prior
 		if first, end := a.Members(); end > first {
-			o.hx = make([]float64, len(r.Observations.Items))
+			o.Observe = r.Prior.Observe
+			o.Hx = make([]float64, len(r.Observations.Items))
 		}
-		observed = append(observed, a.owned.Observed(func(int) []float64 { return o.hx }))
+		observed = append(observed, a.owned.Observed(func(int) []float64 { return o.Hx }))
 	}
 	if sampler, samples := s.(scheme.Sampler[T]); samples {
-		o.sampler = sampler
+		o.Sample = sampler.Sample
 		observed = append(observed, sampler.Observed(a.owned.Owners, a.comm.Rank()))
 	}
 	return o, observed
-}
-
-// An observer is a source that looks at each member on the way.
-type observer[T Float] struct {
-	source  Source[T]
-	prior   Prior[T]          // nil if H is applied in the tiles
-	sampler scheme.Sampler[T] // nil unless the scheme is one
-	meter   *metering.Clock
-	hx      []float64
-}
-
-func (o *observer[T]) Read(member int, slab grid.Slab, values []T) error {
-	if err := o.source.Read(member, slab, values); err != nil {
-		return err
-	}
-	defer o.meter.Start(Observe)()
-	if o.sampler != nil {
-		o.sampler.Sample(slab, values)
-	}
-	if o.prior == nil {
-		return nil
-	}
-	if slab.Offset == 0 {
-		clear(o.hx)
-	}
-	return o.prior.Observe(member, slab, values, o.hx)
 }

@@ -120,16 +120,9 @@ type Timed[T Float] struct {
 	Members, Beside Source[T]
 }
 
-// A SharedSink may let several ranks write the slabs of one state.
-type SharedSink[T Float] interface {
-	Sink[T]
-
-	// Create readies a state on its owner, before any slab is written, and reports whether it can be shared.
-	Create(state int) (canShare bool, err error)
-
-	// Join is then called on every rank, if all states can.
-	Join()
-}
+// A SharedSink may let several ranks write the slabs of one state. The owner of each state calls Create,
+// and then every rank calls Join if all states can be shared.
+type SharedSink[T Float] = transpose.SharedSink[T]
 
 // The states that Task.Moments takes.
 const (

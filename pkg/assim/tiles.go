@@ -140,24 +140,13 @@ func (a *Analyzer[T]) write(team collective.Team, r *request[T], k int, o output
 	return a.transposer.ToMembers(team.Context, o.tile, o.writers, sink)
 }
 
-// join creates the states of an output and joins all ranks to it, if it can be shared and some ranks would else be idle.
+// join lets all ranks write an output, if the task and the sink allow it.
 func (a *Analyzer[T]) join(team collective.Team, r *request[T], o output[T]) (isJoined bool, err error) {
-	if r.Shared == nil || !collective.IsAnyIdle(o.writers) {
+	if r.Shared == nil {
 		return false, nil
 	}
 	defer a.meter.Start(Write)()
-	sink, canAll := o.sink.(SharedSink[T])
-	for state, end := o.writers.Range(team.Rank()); state < end && canAll && err == nil; state++ {
-		canAll, err = sink.Create(state)
-	}
-	if err := team.Agree(err); err != nil {
-		return false, err
-	}
-	isJoined, err = collective.Reduce(team, canAll, func(a, b bool) bool { return a && b })
-	if isJoined && err == nil {
-		sink.Join()
-	}
-	return isJoined, err
+	return a.transposer.Join(team.Context, o.writers, o.sink)
 }
 
 func (a *Analyzer[T]) noisy(source Source[T], noise covariance.Noise, purpose keyed.Purpose, cycle int) Source[T] {
