@@ -4,9 +4,8 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/forward"
 	"github.com/enkf-mpi/enkf-mpi/pkg/model"
-	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
 
 // An Ensemble is all that a rank carries from one cycle to the next.
@@ -73,8 +72,8 @@ func (e *Ensemble) remember(lag int, truth []float64) {
 	e.Truths = slices.Insert(e.Truths[:kept], 0, slices.Clone(truth))
 }
 
-func (e *Ensemble) task(cycle int, w *window) Task[float64] {
-	task := Task[float64]{Cycle: cycle, Observations: &w.set, Prior: w, Posterior: &e.States}
+func (e *Ensemble) task(cycle int, w *forward.Window) Task[float64] {
+	task := Task[float64]{Cycle: cycle, Observations: &w.Set, Prior: window{&e.States, w}, Posterior: &e.States}
 	task.Parameters = e.Parameters
 	for k := range e.Lagged {
 		task.Lagged = append(task.Lagged, Lagged[float64]{&e.Lagged[k], &e.Lagged[k], e.Truths[k]})
@@ -88,27 +87,6 @@ func (e *Ensemble) task(cycle int, w *window) Task[float64] {
 
 // A window is a Prior whose H(x) was taken at the time of each observation.
 type window struct {
-	*States
-	set obs.Set
-	hx  [][]float64 // of each member
-}
-
-// add observes the members as they are now.
-func (w *window) add(set *obs.Set, operator obs.Operator) error {
-	first := len(w.set.Items)
-	w.set.Append(set)
-	for i := 0; i < len(w.Values) && len(set.Items) > 0; i++ {
-		w.hx[i] = append(w.hx[i], make([]float64, len(set.Items))...)
-		if err := operator.Observe(w.hx[i][first:], w.Values[i]); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func (w *window) Observe(member int, slab grid.Slab, _, hx []float64) error {
-	if slab.Offset == 0 {
-		copy(hx, w.hx[member-w.First])
-	}
-	return nil
+	Source[float64]
+	*forward.Window
 }

@@ -3,6 +3,7 @@ package assim
 import (
 	"context"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/forward"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
 	"github.com/enkf-mpi/enkf-mpi/pkg/model"
@@ -83,13 +84,13 @@ type inMemory struct {
 	cycle    *Cycle
 	analyzer *Analyzer[float64]
 	ensemble *Ensemble
-	window   *window // of the latest forecast
+	window   *forward.Window // of the latest forecast
 }
 
 // Forecast applies H at the end of each slot.
 func (m *inMemory) Forecast(ctx context.Context, cycle int) error {
 	c := m.cycle
-	m.window = &window{States: &m.ensemble.States, hx: make([][]float64, len(m.ensemble.Values))}
+	m.window = forward.NewWindow(m.ensemble.First, len(m.ensemble.Values))
 	if cycle == 1 {
 		return m.observe(cycle, 0)
 	}
@@ -115,7 +116,7 @@ func (m *inMemory) observe(cycle int, time float64) error {
 	if err != nil {
 		return err
 	}
-	return m.window.add(set, operator)
+	return m.window.Add(set, operator, m.ensemble.Values)
 }
 
 func (m *inMemory) Analyze(ctx context.Context, cycle int) (*Result, error) {
@@ -138,5 +139,5 @@ func (m *inMemory) Record(_ context.Context, cycle int, result *Result) error {
 		return nil
 	}
 	time := float64(cycle-1) * m.cycle.Interval
-	return m.cycle.Analysed(Step{Result: result, Cycle: cycle, Time: time, Observations: &m.window.set, Ensemble: e})
+	return m.cycle.Analysed(Step{Result: result, Cycle: cycle, Time: time, Observations: &m.window.Set, Ensemble: e})
 }

@@ -18,7 +18,8 @@ func (a *Analyzer[T]) observe(team collective.Team, r *request[T], p *plan) erro
 		return a.priorToTiles(team, r, p, 0, true)
 	}
 	r.observer = forward.NewObserver[T](team, forward.Problem{
-		Grid: a.grid, Beside: r.Shared.BesideGrid, Operator: r.Shared.Operator, View: p.View, Columns: p.Columns, Passes: p.Passes,
+		Grid: a.grid, Beside: r.Shared.BesideGrid, Operator: r.Shared.Operator,
+		View: p.View, Columns: p.Columns, Passes: p.Passes,
 	})
 	r.meanHx = slices.Repeat([]float64{math.NaN()}, p.View.Owners.Size(team.Rank()))
 	e := forward.Ensemble[T]{Members: a.config.Filter.Members, Tiles: [2]*transpose.Tile[T]{&a.tiles.members, &a.tiles.beside}}
