@@ -43,6 +43,8 @@ type variable struct {
 	time   *timeVariable // of its records, if it has a dimension for them
 	record int           // set by recordIn
 
+	firstRow int // set by within
+
 	// In the first member:
 	reading     rangeReading
 	statedRange string // for messages; "" if it has no valid range

@@ -25,6 +25,8 @@ func (v *variable) region(index int, slab grid.Slab) netcdf.Region {
 			start, count = index, 1
 		case levelRole:
 			start, count = slab.Level, slab.Levels
+		case v.rowRole():
+			start = v.firstRow
 		}
 		r.Start = append(r.Start, start)
 		r.Count = append(r.Count, count)
@@ -67,6 +69,7 @@ func (v *variable) reorder(r netcdf.Region, levels int, move func(inSlab, inFile
 // A slabIO reads and writes slabs, with a buffer for those in another order.
 type slabIO[T assim.Float] struct {
 	spare []T
+	stale []string // the attributes that a written variable loses
 
 	Increments bool // write the change from what the file has
 	Saturated  int  // values that were beyond what their packing or their valid range allows
@@ -90,10 +93,10 @@ func (m *slabIO[T]) read(f *netcdf.File, v *variable, index int, slab grid.Slab,
 
 // prepare makes a variable's attributes fit what is written. The valid range of the values would mask increments.
 func (m *slabIO[T]) prepare(f *netcdf.File, target *netcdf.Var) error {
-	if !m.Increments {
-		return nil
+	if m.Increments {
+		return f.DeleteAttrs(target, slices.Concat(m.stale, rangeAttrs)...)
 	}
-	return f.DeleteAttrs(target, rangeAttrs...)
+	return f.DeleteAttrs(target, m.stale...)
 }
 
 // write keeps the file's value wherever the slab has NaN. No other value reads back as missing.
