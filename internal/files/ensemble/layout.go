@@ -28,6 +28,8 @@ type Layout struct {
 	inputs []*variable // for each input of the Model; nil where all members share one
 	account
 
+	mean *meanColumns // set by AverageLevels
+
 	variables []variable // for each field
 	inGroups  []string   // the first member's variables there, in the state or not
 	grouped   bool       // something that is read lies in a group

@@ -1,0 +1,254 @@
+package ensemble
+
+import (
+	"cmp"
+	"context"
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/forward"
+	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
+	"github.com/enkf-mpi/enkf-mpi/internal/quantity/formula"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
+	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
+	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
+)
+
+// meanLevels are the positions of some levels in the mean of an ensemble, in one vertical coordinate.
+type meanLevels struct {
+	placedVariable // a field on their mesh
+	locator        locator
+	levels         int
+	values         []float32 // level by level
+	fixed          []float64 // in place of values, if the levels are the same everywhere
+}
+
+// readBlock is the blockSource of the positions.
+func (m *meanLevels) readBlock(b block, values []float64) error {
+	copyBlock(values, b, m.values, m.points())
+	return nil
+}
+
+// on returns the positions at the points of a mesh, level by level.
+func (m *meanLevels) on(to placedVariable) []float32 {
+	if to.mesh == m.mesh && m.fixed == nil {
+		return m.values
+	}
+	moved := make([]float32, m.levels*to.points())
+	if m.fixed != nil {
+		for i := range moved {
+			moved[i] = float32(m.fixed[i/to.points()])
+		}
+		return moved
+	}
+	regrid := newRegridder()
+	var values []float64
+	for _, b := range to.blocks(m.levels) {
+		values = kernel.Grow(values, m.levels*b.len())
+		_ = regrid.load(values, to.mesh, b, m.placedVariable, m.readBlock) // which only fails if its source does
+		placeBlock(moved, to.points(), b, values)
+	}
+	return moved
+}
+
+// column appends the positions at a place, down to the last level that any point around it has.
+func (m *meanLevels) column(positions []float64, at grid.Point) []float64 {
+	if m.fixed != nil {
+		return append(positions, m.fixed...)
+	}
+	return appendColumn(positions, m.locator.around(nil, at), m.values, m.levels)
+}
+
+// appendColumn appends a weighted mean of the columns of some values, as far as any of those columns is not NaN.
+func appendColumn(column []float64, weights []grid.Weight, values []float32, levels int) []float64 {
+	points := len(values) / levels
+	for level := range levels {
+		var sum, shares float64
+		for _, w := range weights {
+			if x := float64(values[level*points+w.Index]); !math.IsNaN(x) {
+				sum += w.Share * x
+				shares += w.Share
+			}
+		}
+		if shares == 0 {
+			break
+		}
+		column = append(column, sum/shares)
+	}
+	return column
+}
+
+// placeBlock is the reverse of copyBlock.
+func placeBlock[T float32 | float64](whole []float32, points int, b block, values []T) {
+	for level := range len(whole) / points {
+		for i, x := range values[level*b.len():][:b.len()] {
+			whole[level*points+b.first+i] = float32(x)
+		}
+	}
+}
+
+// placed returns a field with its mesh.
+func (l *Layout) placed(field int) placedVariable {
+	return placedVariable{variable: &l.variables[field], mesh: l.Grid.Fields()[field].Mesh}
+}
+
+// fieldOn returns the first field on a mesh of the state.
+func (l *Layout) fieldOn(mesh grid.Mesh) placedVariable {
+	field := 0
+	for l.Grid.Fields()[field].Mesh != mesh {
+		field++
+	}
+	return l.placed(field)
+}
+
+// homeOf returns where a field's coordinate is evaluated: on the mesh of its inputs if they have but one, so that
+// staggered fields share the reading, and otherwise on the field's own.
+func (l *Layout) homeOf(p *formula.Program, field int) placedVariable {
+	var mesh grid.Mesh
+	for _, input := range p.Inputs() {
+		if input == forward.StationHeight || mesh != nil && mesh != l.Model.Inputs[input].Mesh {
+			return l.placed(field)
+		}
+		mesh = l.Model.Inputs[input].Mesh
+	}
+	if mesh == nil {
+		return l.placed(field)
+	}
+	return l.fieldOn(mesh)
+}
+
+// An averager evaluates programs of a Model on the mean of an ensemble. It adds the members up in their order and
+// point by point, so the bits do not depend on which rank takes which block.
+type averager struct {
+	team    collective.Team
+	members *Files
+	state   *Files // gives the fields of the state, and may be the members or a file of their mean
+	known   map[averageKey]*meanLevels
+
+	regrid *regridder
+	column blockColumn
+	term   []float64
+}
+
+type averageKey struct {
+	program *formula.Program
+	mesh    grid.Mesh
+}
+
+func newAverager(team collective.Team, members, state *Files) *averager {
+	return &averager{
+		team:    team,
+		members: members,
+		state:   state,
+		known:   map[averageKey]*meanLevels{},
+		regrid:  newRegridder(),
+		column:  blockColumn{},
+	}
+}
+
+// average evaluates one of a field's coordinates. Every rank calls it, and only rank 0 gets the values.
+func (a *averager) average(p *formula.Program, field int) (*meanLevels, error) {
+	home := a.members.homeOf(p, field)
+	key := averageKey{program: p, mesh: home.mesh}
+	if known := a.known[key]; known != nil {
+		return known, nil
+	}
+	mean := &meanLevels{placedVariable: home, locator: newLocator(home.mesh), levels: p.Levels(), fixed: p.Constant()}
+	a.known[key] = mean
+	if mean.fixed != nil {
+		return mean, nil
+	}
+	blocks := home.blocks(p.Levels())
+	owners := decomp.Even(len(blocks), a.team.Size())
+	first, end := owners.Range(a.team.Rank())
+	mine, err := a.evaluate(p, home.mesh, blocks[first:end])
+	if err := a.team.Agree(err); err != nil {
+		return nil, err
+	}
+	shares := make(decomp.Partition, len(owners))
+	for rank, count := range owners {
+		if count > 0 {
+			shares[rank] = blocks[count-1].end * p.Levels()
+		}
+	}
+	all, err := collective.Gather(a.team, shares, mine)
+	if err != nil {
+		return nil, err
+	}
+	if a.team.Rank() == 0 {
+		mean.values = make([]float32, len(all))
+		for _, b := range blocks {
+			placeBlock(mean.values, home.points(), b, all[b.first*p.Levels():])
+		}
+	}
+	return mean, nil
+}
+
+// evaluate returns a program's result in one block after another.
+func (a *averager) evaluate(p *formula.Program, mesh grid.Mesh, blocks []block) (results []float32, err error) {
+	machine := p.NewMachine()
+	var lanes []float64
+	for _, b := range blocks {
+		for _, input := range p.Inputs() {
+			if err := a.load(input, mesh, b); err != nil {
+				return nil, err
+			}
+		}
+		machine.Begin(a.column)
+		lanes = kernel.Grow(lanes, b.len())
+		for level := range p.Levels() {
+			machine.Level(lanes, level)
+			for _, x := range lanes {
+				results = append(results, float32(x))
+			}
+		}
+	}
+	return results, nil
+}
+
+// load gives the column the mean of an input in a block.
+func (a *averager) load(input int, mesh grid.Mesh, b block) error {
+	if input == forward.StationHeight { // which no level has
+		clear(a.column.room(input, b.len()))
+		return nil
+	}
+	in := &a.members.Model.Inputs[input]
+	from := a.members.fieldOn(in.Mesh)
+	read := sharedSource(in.Shared, from.points())
+	switch {
+	case input < len(a.state.variables):
+		read = a.meanSource(a.state, &a.state.variables[input])
+	case in.Shared == nil:
+		read = a.meanSource(a.members, a.members.inputs[input])
+	}
+	return a.regrid.load(a.column.room(input, in.Depth()*b.len()), mesh, b, from, read)
+}
+
+// sharedSource gives values that are in memory.
+func sharedSource(whole []float64, points int) blockSource {
+	return func(b block, values []float64) error {
+		copyBlock(values, b, whole, points)
+		return nil
+	}
+}
+
+// meanSource gives the mean of a variable over some members.
+func (a *averager) meanSource(files *Files, v *variable) blockSource {
+	return func(b block, mean []float64) error {
+		clear(mean)
+		a.term = kernel.Grow(a.term, len(mean))
+		for number := range files.Members() {
+			m := files.openMember(number)
+			err := cmp.Or(m.readBlock(v, b, a.term), m.close(), context.Cause(a.team.Context))
+			if err != nil {
+				return err
+			}
+			floats.Add(mean, a.term)
+		}
+		for i := range mean {
+			mean[i] /= float64(files.Members())
+		}
+		return nil
+	}
+}
