@@ -50,6 +50,7 @@ type Product struct {
 	Path, Title string
 	Statistic   string // the CF cell method over the members, if it holds a statistic
 	Difference  string // the name of the difference that it holds, if it holds one
+	Levels      bool   // it has room for the positions of levels that move, which WriteLevels fills
 	Factors     bool   // it holds inflation factors, and not the fields themselves
 
 	// If Field is set, the product holds only the probability that this field exceeds Threshold.
@@ -94,24 +95,24 @@ func NewCreator[T assim.Float](l *Layout, source string, product func(member int
 	}
 	w.variables = l.productVariables()
 	w.create = func(file, _ int, path string) (*netcdf.File, error) {
-		h, coordinates := productHeader(l.Grid, w.variables, source, product(file))
+		h, coordinates := productHeader(l, w.variables, source, product(file))
 		return create(path, h, coordinates)
 	}
 	w.isClassic = func(file, _ int) bool {
-		h, _ := productHeader(l.Grid, w.variables, source, product(file))
+		h, _ := productHeader(l, w.variables, source, product(file))
 		return h.FitsClassic()
 	}
 	return w
 }
 
 // productHeader returns the header of a product, and the values of its coordinates.
-func productHeader(g *grid.Grid, variables []variable, source string, p Product) (netcdf.Header, map[*netcdf.Var][]float64) {
+func productHeader(l *Layout, variables []variable, source string, p Product) (netcdf.Header, map[*netcdf.Var][]float64) {
 	h := netcdf.Header{Attrs: texts("Conventions", "CF-1.8", "title", p.Title, "source", source)}
 	coordinates := map[*netcdf.Var][]float64{}
 	defined := map[string]bool{}
 	hasDim := map[netcdf.Dim]bool{}
 	for i, v := range variables {
-		field := &g.Fields()[i]
+		field := &l.Grid.Fields()[i]
 		if p.Field != "" && p.Field != field.Name {
 			continue
 		}
@@ -133,6 +134,9 @@ func productHeader(g *grid.Grid, variables []variable, source string, p Product)
 			}
 		}
 		h.Vars = append(h.Vars, out)
+	}
+	if p.Levels {
+		l.defineLevels(&h)
 	}
 	return h, coordinates
 }
