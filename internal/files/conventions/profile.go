@@ -38,6 +38,7 @@ type Profile struct {
 	Levels    []Levels              `key:"levels"`
 	Surface   Surface               `key:"surface"`
 	Derived   map[string]Definition `key:"derived"`
+	Restart   Restart               `key:"restart"`
 }
 
 // A Signature is a set of signs by which a model's files are known. All must hold.

@@ -96,7 +96,7 @@ func (l *Layout) DescribeProfile() []string {
 	for _, reason := range slices.Sorted(maps.Keys(l.leftOut)) {
 		lines = append(lines, fmt.Sprintf("Left out (%s): %s", reason, strings.Join(l.leftOut[reason], ", ")))
 	}
-	return lines
+	return append(lines, l.describeRules()...)
 }
 
 func (l *Layout) profileName() string {
@@ -132,6 +132,7 @@ func (l *Layout) Corrections() string {
 	note("masks by %s", l.masks)
 	note("bounds %s", slices.Sorted(maps.Keys(l.Bounds())))
 	note("leaves out %s", leftOut)
+	note("adjusts %s after the analysis", l.ruleTargets())
 	if changes == nil || !l.isRecognised {
 		return ""
 	}
@@ -152,7 +153,7 @@ func (l *Layout) ProfileDoubts() (doubts []string) {
 		doubts = append(doubts, fmt.Sprintf("the job names coordinates, so its state is every field on the grid, with %s; "+
 			"grid.conventions = %q takes the profile's state", Listed(others), l.Profile.Name))
 	}
-	return doubts
+	return append(doubts, l.idleRules...)
 }
 
 // ObservableNames lists the fields, and then the Model's other quantities.

@@ -57,7 +57,10 @@ func (c *layoutBuilder) build(path string, candidates []*entry) (*Layout, error)
 		return nil, fault.Input("%s: %w", path, err)
 	}
 	c.explain(l)
-	return l, c.addModel(l)
+	if err := c.addModel(l); err != nil {
+		return nil, err
+	}
+	return l, c.addRules(l)
 }
 
 func (c *layoutBuilder) errNoFields(path string) error {

@@ -28,7 +28,9 @@ type Layout struct {
 	inputs []*variable // for each input of the Model; nil where all members share one
 	account
 
-	mean *meanColumns // set by AverageLevels
+	mean      *meanColumns // set by AverageLevels
+	rules     []*rule      // for analysed members, in their order
+	idleRules []string     // why the files do not allow others
 
 	variables []variable // for each field
 	inGroups  []string   // the first member's variables there, in the state or not

@@ -101,6 +101,18 @@ func WriteState(w *Writer[float64], g *grid.Grid, member int, state []float64) e
 	return nil
 }
 
+// WriteCopy writes a state into a copy of the first member, and makes that fit to start from.
+// It returns how many values the file could not hold.
+func (e *Files) WriteCopy(to string, state []float64, history string) (clipped int, err error) {
+	w := NewCopier[float64](e, []string{to}, history)
+	if err := cmp.Or(WriteState(w, e.Grid, 0, state), w.Close()); err != nil {
+		return 0, err
+	}
+	r := NewRestarter()
+	err = r.Apply(e, []string{to}, 0)
+	return w.Saturated + r.Saturated, err
+}
+
 // Observe returns a member's H(x), which is NaN wherever the member is masked.
 func (e *Files) Observe(ctx context.Context, member, observations int, operator Operator[float64]) ([]float64, error) {
 	r, hx := NewReader(e, operator), make([]float64, observations)
@@ -157,5 +169,8 @@ func (e *Files) Blend(to string, weights []float64, bounds map[string]assim.Boun
 			return err
 		}
 	}
-	return errors.Join(r.Close(), w.Close())
+	if err := errors.Join(r.Close(), w.Close()); err != nil {
+		return err
+	}
+	return NewRestarter().Apply(e, []string{to}, 0)
 }

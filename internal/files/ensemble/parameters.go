@@ -85,6 +85,9 @@ func (e *Files) ReadParameters(member int, names []string) ([]float64, error) {
 func (e *Files) WriteParameters(member int, names []string, values []float64) error {
 	for k, name := range names {
 		err := e.parameter(member, name, netcdf.Update, func(f *netcdf.File, v *netcdf.Var, r netcdf.Region) error {
+			if err := f.DeleteAttrs(v, e.staleAttrs()...); err != nil {
+				return err
+			}
 			return netcdf.Write(f, v, r, values[k:k+1])
 		})
 		if err != nil {

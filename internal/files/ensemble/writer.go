@@ -53,6 +53,7 @@ func NewCopier[T assim.Float](files *Files, to []string, history string) *Writer
 		},
 		isClassic: func(file, part int) bool { return netcdf.IsClassic(files.path(file, part)) },
 		made:      map[string]bool{},
+		slabIO:    slabIO[T]{stale: files.staleAttrs()},
 	}
 }
 
