@@ -24,6 +24,9 @@ type Config struct {
 	Derived []obs.Derived
 	Cells   func(o *obs.Observation) []obs.Cell
 
+	// Place, unless nil, replaces obs.Cells. It serves observations whose positions are not among the grid's own levels.
+	Place func(o *obs.Observation, field int) []obs.Cell
+
 	Tolerance              float64 // of the relative residual; zero means 1e-6
 	Iterations, OuterLoops int     // the most; zero means 500 and 30
 

@@ -63,7 +63,7 @@ func NewOperator(c Config, g *grid.Grid, l *localize.Localizer, set *obs.Set, st
 func (h *Operator) addSums(c Config, o *obs.Observation) func([]float64) float64 {
 	k := slices.IndexFunc(c.Derived, func(d obs.Derived) bool { return d.Name == o.Variable })
 	if k < 0 {
-		cells := obs.Cells(h.grid, o, h.grid.FieldNamed(o.Variable))
+		cells := h.place(c, o, o.Variable)
 		if cells == nil && c.Cells != nil {
 			cells = c.Cells(o)
 		}
@@ -72,10 +72,19 @@ func (h *Operator) addSums(c Config, o *obs.Observation) func([]float64) float64
 	}
 	d := &c.Derived[k]
 	for _, name := range d.Fields {
-		h.addSum(obs.Cells(h.grid, o, h.grid.FieldNamed(name)), true)
+		h.addSum(h.place(c, o, name), true)
 	}
 	h.addSum(nil, false)
 	return func(sums []float64) float64 { return d.Function(sums[:len(d.Fields)]) + sums[len(d.Fields)] }
+}
+
+// place returns the cells that interpolate a variable to an observation, or nil.
+func (h *Operator) place(c Config, o *obs.Observation, variable string) []obs.Cell {
+	field := h.grid.FieldNamed(variable)
+	if c.Place != nil {
+		return c.Place(o, field)
+	}
+	return obs.Cells(h.grid, o, field)
 }
 
 // addSum adds a sum of cells. Unless it is tapped, the rest of the observation's H(x) stands for all of them.

@@ -2,6 +2,7 @@ package correlate
 
 import (
 	"cmp"
+	"context"
 	"os"
 	"slices"
 
@@ -10,6 +11,7 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/preprocess"
 	"github.com/enkf-mpi/enkf-mpi/internal/report"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/netcdf"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
@@ -40,10 +42,15 @@ func open(o Options) (*study, error) {
 		return nil, err
 	}
 	s := &study{Sample: Sample{files.Grid, ensemble.NewReader[float64](files, nil), 0, files.Members()}, files: files}
+	alone := collective.Team{Comm: collective.Alone{}, Context: context.Background()}
+	if err := preprocess.AverageLevels(alone, j, files); err != nil {
+		return nil, err
+	}
 	s.config, _, err = preprocess.Config(j, files, files.Members(), o.Threads, twin)
 	if err != nil {
 		return nil, err
 	}
+	s.Grid = preprocess.FitToMembers(&s.config, files.Layout)
 	s.spot, err = Find(files.Grid, cmp.Or(o.Variable, s.firstWithSpread()), o.At)
 	return s, err
 }

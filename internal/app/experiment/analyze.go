@@ -14,6 +14,7 @@ import (
 
 	"github.com/enkf-mpi/enkf-mpi/internal/files/ensemble"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
+	"github.com/enkf-mpi/enkf-mpi/internal/files/preprocess"
 	"github.com/enkf-mpi/enkf-mpi/internal/quantity/calendar"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
@@ -49,6 +50,9 @@ func (f *fileAnalysis) analyze(ctx context.Context, r *run, cycle int, to destin
 	}
 	runtime.GC() // so that what follows reuses the memory of the tiles
 	if saturated, err = collective.Reduce(r, saturated, func(a, b int) int { return a + b }); err != nil {
+		return err
+	}
+	if err := f.writeLevels(ctx, r, cycle); err != nil {
 		return err
 	}
 	if err := f.result.adoptMean(r, f.meanHx(), r.job.Inflation.Recentre != nil); err != nil {
@@ -109,7 +113,8 @@ func analyzeFiles[T assim.Float](ctx context.Context, r *run, f *fileAnalysis, c
 		config.Filter.Members = len(f.numbers)
 		config.Filter.Groups = min(config.Filter.Groups, len(f.numbers))
 	}
-	analyzer, err := assim.NewAnalyzer[T](r, f.members.Grid, config)
+	g := preprocess.FitToMembers(&config, f.members.Layout)
+	analyzer, err := assim.NewAnalyzer[T](r, g, config)
 	if err != nil {
 		return 0, err
 	}
@@ -140,7 +145,15 @@ func analyzeFiles[T assim.Float](ctx context.Context, r *run, f *fileAnalysis, c
 	} else if f.oneWriter() {
 		end = first
 	}
-	return posterior.Saturated, r.timed(assim.Write, func() error { return f.writeParameters(r, to.members, first, end) })
+	var saturated int
+	err = r.timed(assim.Write, func() (err error) {
+		if err := f.writeParameters(r, to.members, first, end); err != nil {
+			return err
+		}
+		saturated, err = f.applyRules(ctx, r, to, first, end)
+		return err
+	})
+	return posterior.Saturated + saturated, err
 }
 
 // share describes H to the task, with the members that it reads at each time.

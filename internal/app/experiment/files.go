@@ -88,7 +88,15 @@ func (f *fileAnalysis) openPrior(r *run) (paths []string, err error) {
 	if err != nil {
 		return nil, err
 	}
-	return paths, r.Together(func() error { return f.notePrior(r, paths) })
+	if err := r.Together(func() error { return f.notePrior(r, paths) }); err != nil {
+		return nil, err
+	}
+	return paths, f.averageLevels(r, r)
+}
+
+// averageLevels finds the levels of the members' mean, unless they are known. The ranks that share the reading all call it.
+func (f *fileAnalysis) averageLevels(r *run, sharers comm.Comm) error {
+	return preprocess.AverageLevels(collective.Team{Comm: sharers, Context: context.Background()}, r.job, f.members)
 }
 
 // setUp configures the analysis, and returns its input files besides the members and the observations.
@@ -214,6 +222,9 @@ func (f *fileAnalysis) setWindow(r *run) error {
 // The ranks that share them all call it.
 func (f *fileAnalysis) observe(r *run, sharers comm.Comm) (err error) {
 	defer func(start time.Time) { f.observing = time.Since(start) }(time.Now())
+	if err := f.averageLevels(r, sharers); err != nil {
+		return err
+	}
 	f.batch, err = preprocess.Read(preprocess.Request{
 		Comm: sharers, Shelf: f.shelf,
 		Job: r.job, Members: f.members, Size: r.summary.Members, Vertical: r.config.Localization.Vertical, Window: f.window,
@@ -283,5 +294,6 @@ func predictFiles[T assim.Float](f *fileAnalysis, config assim.Config, ranks int
 	if f.members.CanShareWriting() {
 		task.Posterior = new(ensemble.Writer[T])
 	}
-	return assim.Predict(f.members.Grid, config, ranks, task)
+	g := preprocess.FitToMembers(&config, f.members.Layout)
+	return assim.Predict(g, config, ranks, task)
 }

@@ -205,11 +205,12 @@ func (f *fileAnalysis) reportProfile(r *run) {
 // warnOfNominalLevels warns of a vertical cutoff that is measured between the nominal levels of a parametric
 // coordinate. That only distorts its reach: an observation that would be misplaced among them is refused.
 func (f *fileAnalysis) warnOfNominalLevels(r *run) {
-	if v := r.config.Localization.Vertical; v.Cutoff == 0 || v.Scale == grid.LevelNumbers {
+	v := r.config.Localization.Vertical
+	if v.Cutoff == 0 || v.Scale == grid.LevelNumbers {
 		return
 	}
 	for field := range f.members.Grid.Fields() {
-		if err := f.members.CheckTrueLevels(field); err != nil {
+		if err := f.members.CheckTrueLevels(field); err != nil && !f.members.IsLocalizedByMean(v.Scale, field) {
 			r.console.Warnf("localization.vertical_cutoff is measured between nominal levels, since %v", err)
 			return
 		}

@@ -28,6 +28,7 @@ func momentsWriter[T assim.Float](folder string, layout *ensemble.Layout) *ensem
 
 func momentProduct(folder string, moment int) ensemble.Product {
 	product := momentProducts[moment]
+	product.Levels = product.Statistic != ""
 	product.Path = filepath.Join(folder, product.Path)
 	return product
 }

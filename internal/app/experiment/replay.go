@@ -58,6 +58,9 @@ func NewReplay(rank *launch.Process, folder, out string, sets []string) (p *Repl
 		return p, err
 	}
 	p.external = &externalCycle{fileAnalysis: fileAnalysis{members: p.first}, first: p.first, names: p.names}
+	if err := p.external.averageLevels(r, r.Apart()); err != nil {
+		return nil, err
+	}
 	if err := p.external.configure(r); err != nil {
 		return nil, err
 	}

@@ -1,7 +1,6 @@
 package experiment
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"os"
@@ -150,10 +149,9 @@ func (f *externalForecast) Set(member int, state []float64) error {
 	if err := os.RemoveAll(next); err != nil {
 		return err
 	}
-	w := ensemble.NewCopier[float64](f.present(member), []string{next}, Source+": perturbed")
+	_, err := f.present(member).WriteCopy(next, state, Source+": perturbed")
 	f.paths[member-f.first] = next
-	err := ensemble.WriteState(w, g, 0, state)
-	return cmp.Or(err, w.Close())
+	return err
 }
 
 func (f *externalForecast) Advance(ctx context.Context, cycles int) error {

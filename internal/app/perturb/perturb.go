@@ -17,6 +17,7 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/preprocess"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/console"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/limit"
@@ -55,6 +56,10 @@ func (o *Options) open(threads int) (*source, error) {
 	}
 	if err := limit.Fit(3 * 8 * float64(s.file.Grid.Len())); err != nil { // the state, its scales and a draw
 		return nil, fault.Input("%s: to perturb it %w", o.File, err)
+	}
+	alone := collective.Team{Comm: collective.Alone{}, Context: context.Background()}
+	if err := preprocess.AverageLevels(alone, j, s.file); err != nil {
+		return nil, err
 	}
 	s.config, err = preprocess.ConfigWithoutStatic(j, s.file.Layout, 2, threads, nil)
 	if err != nil {
@@ -139,7 +144,7 @@ func Run(ctx context.Context, o Options, threads int) error {
 		}
 		s.draws.next(ctx, member)
 		s.addState(member)
-		count, err := s.write(path, member)
+		count, err := s.file.WriteCopy(path, member, experiment.Source+": perturbed")
 		if err == nil {
 			err = writeParameters(s.file.At(path), m, parameters)
 		}
@@ -166,11 +171,4 @@ func (s *source) addState(member []float64) {
 	for name, bounds := range s.config.Bounds {
 		ensemble.Clip(s.file.Grid, s.file.Grid.FieldNamed(name), member, bounds)
 	}
-}
-
-// write stores a member in a copy of the input, and returns how many values the file could not hold.
-func (s *source) write(path string, member []float64) (clipped int, err error) {
-	w := ensemble.NewCopier[float64](s.file, []string{path}, experiment.Source+": perturbed")
-	err = cmp.Or(ensemble.WriteState(w, s.file.Grid, 0, member), w.Close())
-	return w.Saturated, err
 }

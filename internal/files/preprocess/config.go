@@ -70,7 +70,7 @@ func ConfigWithoutStatic(j *job.Job, layout *ensemble.Layout, size, threads int,
 	if err != nil {
 		return c, err
 	}
-	if err := fitVertical(&c.Localization.Vertical, j, layout.Grid); err != nil {
+	if err := fitVertical(&c.Localization.Vertical, j, layout.GridIn(c.Localization.Vertical.Scale)); err != nil {
 		return c, err
 	}
 	c.Threads = threads

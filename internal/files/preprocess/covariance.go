@@ -23,11 +23,12 @@ func describedCovariance(j *job.Job, layout *ensemble.Layout) (*covariance.Separ
 		scale = 1
 	}
 	b := &covariance.Separable{Correlation: j.Covariance.Correlation.Of(scale), Vertical: map[string][]float64{}}
+	g := layout.GridIn(j.Covariance.VerticalLength.Vertical().Scale)
 	for _, name := range slices.Sorted(maps.Keys(j.Variables)) {
 		if v := j.Variables[name]; v.Std == nil && v.VerticalCovariance == nil {
 			continue
 		}
-		b.Vertical[name], err = describedVertical(j, &layout.Grid.Fields()[layout.Grid.FieldNamed(name)])
+		b.Vertical[name], err = describedVertical(j, &g.Fields()[g.FieldNamed(name)])
 		if err != nil {
 			return nil, err
 		}

@@ -11,17 +11,18 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/num/nan"
 	"github.com/enkf-mpi/enkf-mpi/internal/quantity/convert"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
-	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
 
 // findLevels sets how a record's vertical position becomes an observation's level.
 func (u *rule) findLevels(r *obsfile.Record, supplied bool, column string) error {
 	u.take(position{read: func(*obsfile.Record) float64 { return math.NaN() }})
-	isPlaced, err := u.placeAmongMovingLevels(r)
+	isPlaced, err := u.placeAmongMovingLevels(r, u.quantity)
 	switch {
 	case err != nil && !supplied:
 		return err
 	case isPlaced || !supplied && u.placeAtStation():
+		return u.localizeByMeanLevels()
+	case (supplied || u.target.Depth() == 1) && u.placeForLocalization(r):
 		return u.localizeByMeanLevels()
 	}
 	return u.findOwnLevels(r, supplied, column)
@@ -40,11 +41,6 @@ func (u *rule) localizingField() int {
 	return slices.IndexFunc(fields, func(f grid.Field) bool { return f.Levels != nil })
 }
 
-// localizeByMeanLevels puts a pressure, a height or a depth on the scale of vertical localization.
-func (u *rule) localizeByMeanLevels() error {
-	return nil // MEAN
-}
-
 // findOwnLevels sets how a record's level becomes a vertical coordinate of the observed field. If that has no levels,
 // the level serves only vertical localization.
 func (u *rule) findOwnLevels(r *obsfile.Record, supplied bool, column string) error {
@@ -54,12 +50,8 @@ func (u *rule) findOwnLevels(r *obsfile.Record, supplied bool, column string) er
 	}
 	field := &u.Members.Grid.Fields()[k]
 	name, l := field.Name, field.Levels
-	if u.Vertical.Cutoff > 0 {
-		measure, err := u.Vertical.Measure(l)
-		if err != nil {
-			return err
-		}
-		u.vertical = func(o *obs.Observation) float64 { return measure(o.Level) }
+	if err := u.localizeBy(k); err != nil {
+		return err
 	}
 	level := levelReader(r, column, l)
 	u.nominal = u.checkNominal(r, column, k, needed)

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/forward"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/ensemble"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/obsfile"
 	"github.com/enkf-mpi/enkf-mpi/internal/num/nan"
@@ -69,8 +70,7 @@ func (u *rule) take(p position) {
 
 // placeAmongMovingLevels has a rule read a position that H can find among each member's own levels. It reports
 // whether the quantity has such levels, and the record such a position.
-func (u *rule) placeAmongMovingLevels(r *obsfile.Record) (bool, error) {
-	q := u.quantity
+func (u *rule) placeAmongMovingLevels(r *obsfile.Record, q *forward.Quantity) (bool, error) {
 	if q == nil || q.Levels == nil || len(q.Coordinates) == 0 || r.LevelUnits == ensemble.NumberedLevels {
 		return false, nil
 	}
