@@ -170,7 +170,8 @@ func (w *workspace) checkPresence(links []string, templates []filledTemplate) er
 		return path == w.input || slices.ContainsFunc(links, isLinked) || slices.ContainsFunc(templates, isMade)
 	}
 	program := w.job.Model.Command[0]
-	if !strings.Contains(program, "{") && !(strings.Contains(program, "/") && isStaged(program)) {
+	comesLater := strings.Contains(program, "{") || strings.Contains(program, "/") && isStaged(program)
+	if !comesLater {
 		if _, err := exec.LookPath(program); err != nil {
 			return w.job.Errorf("model.command", "%w", err)
 		}
