@@ -47,6 +47,9 @@ func planCommand() *cobra.Command {
 		if sizes != nil && (o.Job.Name != "" || o.Job.Flags != nil || o.Job.Sets != nil || batch != "") {
 			return fault.Input("--sizes plans without a job, so it takes no job, no keys and no --sbatch")
 		}
+		if sizes != nil && forecast != "" {
+			return fault.Input("--sizes plans one analysis with no model, so it takes no --forecast")
+		}
 		if o.Job.Name == "" && o.Job.Flags == nil {
 			o.Job.Name = defaultJob
 		}

@@ -63,7 +63,7 @@ func parseSizes(texts map[string]string) (sizes workload.Sizes, config assim.Con
 		if count, isCount := counts[name]; isCount {
 			x, err := strconv.ParseFloat(texts[name], 64)
 			if err != nil || !(count.least <= x && x <= count.most) || x != math.Trunc(x) {
-				return sizes, config, fmt.Errorf("%s must be a whole number from %g to %g", name, count.least, count.most)
+				return sizes, config, fmt.Errorf("%s must be a whole number from %.0f to %.0f", name, count.least, count.most)
 			}
 			*count.into = int(x)
 		} else if lengths[name] == nil {
