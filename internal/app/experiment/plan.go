@@ -44,7 +44,8 @@ type Plan struct {
 
 	MostBytes, MostMessages int64 // that any rank sends and receives in one analysis
 
-	leftOut string // of the time
+	leftOut          string // of the time
+	hasExternalModel bool
 }
 
 type phaseTimes []float64
@@ -92,6 +93,7 @@ func NewPlan(ctx context.Context, rank *launch.Process, o Options, m Machine) (*
 	plan := &Plan{Job: r.job, Machine: m, Members: r.summary.Members, Columns: r.summary.Columns, Cycles: r.cycles}
 	if external, isExternal := d.(*externalCycle); isExternal { // whose analyses are like its first
 		d, r.cycles = &external.fileAnalysis, 1
+		plan.hasExternalModel = true
 	} else if m.Forecast > 0 {
 		return nil, fault.Input("--forecast is the time of an external model, which this job does not have")
 	}

@@ -40,6 +40,9 @@ func (p *Plan) String() string {
 	if p.leftOut != "" {
 		fmt.Fprintf(&text, "The time leaves out %s.\n", p.leftOut)
 	}
+	if p.hasExternalModel {
+		text.WriteString("The memory leaves out the model: add what it takes, once for each thread.\n")
+	}
 	return text.String()
 }
 
