@@ -138,7 +138,7 @@ func TestSharedObservationsGiveEveryMethodTheSameBits(t *testing.T) {
 				t.Fatalf("%s %s: %v", method, option.name, err)
 			}
 			describe := func(o outcome) string {
-				return fmt.Sprint(o.Digest, o.Statuses, o.Fits, o.Parameters, o.Ranks, o.Inflation, o.Rounds, o.Chained)
+				return fmt.Sprintf("%v %d", o.Digest, o.Statuses) + fmt.Sprint(o.Fits, o.Parameters, o.Ranks, o.Inflation, o.Rounds, o.Chained)
 			}
 			if describe(got.outcome) != describe(want) || !sameBits(got.members, want.members) ||
 				!sameBits(got.moments, want.moments[:3]) || (got.Passes > 1) != (p.config.Memory > 0) {
@@ -184,7 +184,8 @@ func TestHxIsInterpolatedInTimeOrGiven(t *testing.T) {
 		w.set.Items = append(w.set.Items, obs.Observation{Point: grid.Point{Lon: 50}, Variable: "h", Error: 1, Offset: offset})
 	}
 	w.set.Items = append(w.set.Items, obs.Observation{Point: grid.Point{Lon: 200}, Error: 1, Offset: 1800})
-	got := must(w.analyzeShared(configFor(filter.LETKF, 4, 1), decomp.Partition{0, 0, 3, 3, 8}, func(rank int, task *Task[float64]) {
+	shares := decomp.Partition{0, 0, 3, 3, 8}
+	got := must(w.analyzeShared(configFor(filter.LETKF, 4, 1), shares, func(rank int, task *Task[float64]) {
 		task.Shared.OtherTimes = []Timed[float64]{{Offset: 3600, Members: shifted(3)}, {Offset: -3600, Members: shifted(-1)}}
 		if rank == 3 {
 			task.Shared.Given = func(yield func(int, []float64) bool) { yield(4, []float64{1, 2, 3, 6}) }
