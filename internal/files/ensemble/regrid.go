@@ -52,7 +52,8 @@ func newLocator(mesh grid.Mesh) locator {
 	return locator{mesh: mesh, index: sync.OnceValue(func() *grid.Index { return indexOf(mesh) })}
 }
 
-// around returns the points around a position, or the nearest if it lies beyond the mesh. It reuses the buffer.
+// around returns the points around a position. Beyond the mesh it returns the nearest, or two that are about as near,
+// as they are for a staggered point on a curved boundary. It reuses the buffer.
 func (l locator) around(buffer []grid.Weight, p grid.Point) []grid.Weight {
 	if !l.mesh.Space().Holds(p) {
 		return buffer[:0]
@@ -63,10 +64,20 @@ func (l locator) around(buffer []grid.Weight, p grid.Point) []grid.Weight {
 	if len(weights) > 0 {
 		return weights
 	}
-	for _, nearest := range l.index().AppendNearest(nil, p, 1) {
-		weights = append(weights, grid.Weight{Index: int(nearest), Share: 1})
+	nearest := l.index().AppendNearest(nil, p, 2)
+	if len(nearest) == 2 && l.distance(p, nearest[1]) > 1.2*l.distance(p, nearest[0]) {
+		nearest = nearest[:1]
+	}
+	for _, point := range nearest {
+		weights = append(weights, grid.Weight{Index: int(point), Share: 1 / float64(len(nearest))})
 	}
 	return weights
+}
+
+func (l locator) distance(p grid.Point, point int32) float64 {
+	space := l.mesh.Space()
+	from, to := space.Place(p), space.Place(l.mesh.At(int(point)))
+	return space.Chord(&from, &to)
 }
 
 func indexOf(mesh grid.Mesh) *grid.Index {
