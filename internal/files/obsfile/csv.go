@@ -10,6 +10,7 @@ import (
 	"strings"
 	"unicode"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/files/textfile"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
 )
 
@@ -118,7 +119,7 @@ func (f *File) dropComments() {
 	startsWithName := !slices.Contains(f.at[:errorUnitsColumn], 0)
 	f.body = hashLine.ReplaceAllStringFunc(f.body, func(line string) string {
 		cells, _ := newReader(strings.NewReader(line), f.separator).Read()
-		if len(cells) == len(f.spelled) && (isMissing(cells[0]) || startsWithName && !strings.HasPrefix(line, "# ")) {
+		if len(cells) == len(f.spelled) && (textfile.IsMissing(cells[0]) || startsWithName && !strings.HasPrefix(line, "# ")) {
 			return line
 		}
 		return ""

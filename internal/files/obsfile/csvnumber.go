@@ -7,10 +7,9 @@ import (
 	"io"
 	"math"
 	"regexp"
-	"slices"
-	"strconv"
 	"strings"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/files/textfile"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 )
 
@@ -180,34 +179,8 @@ func hasOddByte(cell string) bool {
 	return false
 }
 
-var (
-	missingWords = []string{
-		"-", "--", "na", "n/a", "null", "none", "missing", "-nan", "<na>",
-		"#n/a", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!",
-	}
-	fortranExponent = strings.NewReplacer("d", "e", "D", "e")
-)
-
-func isMissing(cell string) bool { return slices.Contains(missingWords, strings.ToLower(cell)) }
-
-// parseNumber returns NaN for a missing value.
-func parseNumber(cell string) (float64, bool) {
-	if cell == "" {
-		return math.NaN(), true
-	}
-	x, err := strconv.ParseFloat(cell, 64)
-	if err == nil || errors.Is(err, strconv.ErrRange) {
-		return x, true
-	}
-	if isMissing(cell) {
-		return math.NaN(), true
-	}
-	x, err = strconv.ParseFloat(fortranExponent.Replace(cell), 64)
-	return x, err == nil
-}
-
 func numberOrNaN(cell string) float64 {
-	if x, ok := parseNumber(cell); ok {
+	if x, ok := textfile.ParseNumber(cell); ok {
 		return x
 	}
 	return math.NaN()

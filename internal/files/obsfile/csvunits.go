@@ -73,7 +73,7 @@ func (f *File) lacksNumbers(cells []string) bool {
 		case startsAsNumber.MatchString(cells[at]):
 			return false
 		default:
-			_, isMissing := parseNumber(cells[at])
+			_, isMissing := textfile.ParseNumber(cells[at])
 			hasMissing = hasMissing || isMissing
 			hasWords = hasWords || !isMissing
 		}
@@ -89,7 +89,7 @@ func unbracket(cell string) string {
 			cell = strings.TrimSpace(cell[1 : len(cell)-1])
 		}
 	}
-	if isMissing(cell) {
+	if textfile.IsMissing(cell) {
 		return ""
 	}
 	return cell

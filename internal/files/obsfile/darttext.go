@@ -6,6 +6,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/files/textfile"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
 )
 
@@ -46,7 +47,7 @@ func (r *dartReader) parse(line string) (numbers []float64) {
 			repeats, _ = strconv.Atoi(count)
 			word = value
 		}
-		x, ok := parseNumber(word)
+		x, ok := textfile.ParseNumber(word)
 		if !ok {
 			r.fail("%q is not a number", word)
 		}

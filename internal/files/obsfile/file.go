@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/files/textfile"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/limit"
 	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
@@ -209,7 +210,7 @@ func (f *File) fill(r *Record, cells []string) (err error) {
 	r.Quality = f.flag(f.cell(cells, qcColumn))
 
 	number := func(at int) float64 {
-		x, ok := parseNumber(cells[at])
+		x, ok := textfile.ParseNumber(cells[at])
 		if !ok && err == nil {
 			err = fmt.Errorf("%s is %q, which is not a number", f.names[at], cells[at])
 		}
@@ -240,7 +241,7 @@ func isTrue(cell string) bool {
 
 // flag returns a quality flag, or NaN. It warns of the first flag that is a word.
 func (f *File) flag(cell string) float64 {
-	x, ok := parseNumber(f.numbers.plain(cell))
+	x, ok := textfile.ParseNumber(f.numbers.plain(cell))
 	if ok {
 		return x
 	}

@@ -232,7 +232,7 @@ accept = { state = "ok" }
 `
 
 const mastTable = "Our masts\nWhen;X;Y;Ground;T10;State\n;deg;deg;m;0.1 C;\n" +
-	"2020-01-01 06:00;1,5;2;100;123;ok\n2020-01-01 07:00;1,5;2;100;NA;ok\n\n2020-01-01 08:00;1,5;2;100;99;iced\n"
+	"2020-01-01 06:00;1,5;2;100;123;ok\n2020-01-01 07:00;1,5;2;100;NA;ok\n\n2020-01-01 08:00;1,5;2;1.000;99;iced\n"
 
 // readDescribed returns the rows of a table by a user's description.
 func readDescribed(t testing.TB, description, table string) (string, error) {
@@ -246,7 +246,7 @@ func readDescribed(t testing.TB, description, table string) (string, error) {
 
 func TestAUsersOwnTable(t *testing.T) {
 	const want = "1.5,110,2020-01-01T06:00:00Z,mast_air_temperature,12.3,0.5,\n" +
-		"1.5,110,2020-01-01T08:00:00Z,mast_air_temperature,9.9,0.5,state=iced"
+		"1.5,1010,2020-01-01T08:00:00Z,mast_air_temperature,9.9,0.5,state=iced"
 	if got, err := readDescribed(t, mast, mastTable); got != want || err != nil {
 		t.Errorf("got %q, %v", got, err)
 	}

@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/files/textfile"
 	"github.com/enkf-mpi/enkf-mpi/internal/quantity/calendar"
 )
 
@@ -104,7 +105,7 @@ func isMissingTime(cell string) bool {
 	if cell[0] >= '1' && cell[0] <= '9' {
 		return false
 	}
-	return isMissing(cell) || strings.HasPrefix(cell, "0000-00-00") ||
+	return textfile.IsMissing(cell) || strings.HasPrefix(cell, "0000-00-00") ||
 		slices.Contains([]string{"nat", "nan", "-99", "-999", "-9999", "-99999"}, strings.ToLower(cell))
 }
 

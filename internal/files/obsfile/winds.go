@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/files/textfile"
 	"github.com/enkf-mpi/enkf-mpi/internal/num/nan"
 	"github.com/enkf-mpi/enkf-mpi/internal/quantity/convert"
 	"github.com/enkf-mpi/enkf-mpi/internal/quantity/wind"
@@ -245,7 +246,7 @@ func (w *windResolver) resolve(speed keptWind) error {
 		w.hasForgone = w.hasForgone || w.direction >= 0
 		return nil
 	}
-	magnitude, ok := parseNumber(f.numbers.plain(value))
+	magnitude, ok := textfile.ParseNumber(f.numbers.plain(value))
 	if !ok {
 		return f.ErrorAt(speed.line, fmt.Errorf("the wind's speed is %q, which is not a number", value))
 	}
@@ -278,7 +279,7 @@ func (w *windResolver) parseDirection(cell, units string) (float64, bool) {
 	if strings.Count(cell, ".") == 0 { // the column of directions has had no say in the file's decimal mark
 		cell = strings.Replace(cell, ",", ".", 1)
 	}
-	degrees, ok := parseNumber(cell)
+	degrees, ok := textfile.ParseNumber(cell)
 	if toDegrees, isAngle := convert.Between(units, "degrees"); isAngle {
 		degrees *= toDegrees.Scale
 	}

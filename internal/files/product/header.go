@@ -6,10 +6,12 @@ import (
 	"fmt"
 	"io"
 	"iter"
+	"regexp"
 	"slices"
 	"strings"
 	"unicode"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/files/textfile"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/limit"
 )
@@ -19,6 +21,8 @@ type header struct {
 	names     []string
 	separator rune // a space stands for any run of white space
 	lines     int  // down to the first row
+
+	hasDecimalCommas bool // in its first rows, which every part of the file knows
 }
 
 // mostTitleLines is how far down a header may stand.
@@ -39,6 +43,10 @@ func headersIn(text string) iter.Seq[header] {
 				}
 				if h.isUnitsRow(below) {
 					h.lines++
+				}
+				if separator == ';' {
+					firstRows := text[:len(text)-len(dropLines(text, mostTitleLines))]
+					h.hasDecimalCommas = decimalComma.MatchString(firstRows)
 				}
 				if !yield(h) {
 					return
@@ -93,12 +101,21 @@ func (h *header) findInAnyCase(name string) (string, bool) {
 	return h.names[k], true
 }
 
-// withDecimalPoint mends the decimal comma of a number in a table with semicolons.
-func (h *header) withDecimalPoint(cell string) string {
-	if h.separator == ';' {
-		return strings.Replace(cell, ",", ".", 1)
+var (
+	decimalComma    = regexp.MustCompile(`(?m)(^|;) *[-+]?[\d.]*\d,\d+ *(;|$)`)
+	groupedByPoints = regexp.MustCompile(`^[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?$`)
+)
+
+// parseNumber returns NaN for a missing value. A table with semicolons may have decimal commas.
+func (h *header) parseNumber(cell string) (float64, bool) {
+	cell = strings.Replace(cell, "−", "-", 1)
+	if h.hasDecimalCommas && groupedByPoints.MatchString(cell) {
+		cell = strings.ReplaceAll(cell, ".", "")
 	}
-	return cell
+	if h.separator == ';' {
+		cell = strings.Replace(cell, ",", ".", 1)
+	}
+	return textfile.ParseNumber(cell)
 }
 
 // dropLines returns a text without its first lines.

@@ -7,6 +7,7 @@ import (
 	"math"
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/quantity/formula"
 )
@@ -262,12 +263,22 @@ func (in *input) text(cell int) string {
 	return string(appendNumber(nil, in.numbers[cell]))
 }
 
+// flagNumber returns the number in a text that is as likely a word, or else NaN.
+func flagNumber(text string) float64 {
+	if text != "" && text[0] <= '9' { // since ParseFloat is slow to fail
+		if x, err := strconv.ParseFloat(text, 64); err == nil {
+			return x
+		}
+	}
+	return math.NaN()
+}
+
 func (t *test) holds(cell int) bool {
 	isListed := slices.Contains(t.values, t.numbers[cell])
 	switch {
 	case isListed:
 	case t.texts != nil:
-		isListed = slices.Contains(t.words, t.texts[cell])
+		isListed = slices.ContainsFunc(t.words, func(word string) bool { return strings.EqualFold(word, t.texts[cell]) })
 	case math.IsNaN(t.numbers[cell]):
 		isListed = slices.Contains(t.words, "")
 	}

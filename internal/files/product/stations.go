@@ -10,7 +10,6 @@ import (
 	"path/filepath"
 	"regexp"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/files/textfile"
@@ -139,7 +138,7 @@ func readStations(path string, pattern *regexp.Regexp) (list stationList, err er
 		at := stationColumns(pattern.SubexpNames())
 		for line := range strings.Lines(text) {
 			if groups := pattern.FindStringSubmatch(line); groups != nil {
-				_ = list.add(groups, at) // a published list may have a line without a position
+				_ = list.add(&header{}, groups, at) // a published list may have a line without a position
 			}
 		}
 	}
@@ -167,10 +166,7 @@ func (list stationList) addTable(path, text string, h *header, at [4]int) error 
 			return nil
 		}
 		if err == nil {
-			for k := range cells {
-				cells[k] = h.withDecimalPoint(cells[k])
-			}
-			err = list.add(cells, at)
+			err = list.add(h, cells, at)
 		}
 		if err != nil {
 			return fmt.Errorf("%s, line %d: %w", path, line, err)
@@ -181,33 +177,32 @@ func (list stationList) addTable(path, text string, h *header, at [4]int) error 
 // belowAnyLand is lower than any station, so that an elevation under it is a code for a missing one.
 const belowAnyLand = -500
 
-func (list stationList) add(cells []string, at [4]int) (err error) {
-	s := station{elevation: math.NaN()}
-	s.lon, err = parseDegrees(cells[at[1]])
-	if err != nil {
-		return err
-	}
-	s.lat, err = parseDegrees(cells[at[2]])
-	if err != nil {
-		return err
-	}
-	if at[3] >= 0 {
-		if metres, err := strconv.ParseFloat(cells[at[3]], 64); err == nil && metres > belowAnyLand {
-			s.elevation = metres
+// add adds the station in some cells. A longitude or a latitude may end with its hemisphere.
+func (list stationList) add(h *header, cells []string, at [4]int) error {
+	numbers := [3]float64{2: math.NaN()}
+	for k, column := range at[1:] {
+		if column < 0 {
+			continue
 		}
+		cell := cells[column]
+		x, ok := h.parseNumber(cell)
+		if !ok {
+			x, ok = h.parseNumber(strings.TrimRight(cell, " °NSEW"))
+		}
+		if !ok {
+			return fmt.Errorf("%q is not a number", cell)
+		}
+		if strings.HasSuffix(cell, "W") || strings.HasSuffix(cell, "S") {
+			x = -x
+		}
+		numbers[k] = x
 	}
-	list[strings.ToUpper(cells[at[0]])] = s
+	s := station{lon: numbers[0], lat: numbers[1], elevation: numbers[2]}
+	if s.elevation < belowAnyLand {
+		s.elevation = math.NaN()
+	}
+	if !math.IsNaN(s.lon + s.lat) {
+		list[strings.ToUpper(cells[at[0]])] = s
+	}
 	return nil
-}
-
-// parseDegrees reads a longitude or a latitude, which may end with its hemisphere.
-func parseDegrees(text string) (float64, error) {
-	degrees, err := strconv.ParseFloat(strings.TrimRight(text, " °NSEW"), 64)
-	switch {
-	case err != nil:
-		return 0, fmt.Errorf("%q is not a position in degrees", text)
-	case strings.HasSuffix(text, "W") || strings.HasSuffix(text, "S"):
-		return -degrees, nil
-	}
-	return degrees, nil
 }

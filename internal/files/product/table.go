@@ -4,9 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"math"
 	"slices"
-	"strconv"
 	"strings"
 )
 
@@ -121,8 +119,6 @@ func (t *Table) loadBlock(rows *rowReader) (lines []int, err error) {
 	return lines, nil
 }
 
-var missingWords = []string{"", "NA", "N/A", "#N/A", "null", "NULL", "None", "-", "--"}
-
 func (t *Table) addCell(in *input, cell string) error {
 	text := cell
 	if in.Part > 0 {
@@ -131,9 +127,15 @@ func (t *Table) addCell(in *input, cell string) error {
 	if slices.Contains(t.plan.Missing, text) {
 		text = ""
 	}
-	x, isNumber := parseNumber(t.header.withDecimalPoint(text))
-	if !isNumber && in.isNumber && !slices.Contains(missingWords, text) {
-		return fmt.Errorf("%s is %q, which is not a number", in.inFile, cell)
+	var x float64
+	if in.isNumber {
+		var ok bool
+		x, ok = t.header.parseNumber(text)
+		if !ok {
+			return fmt.Errorf("%s is %q, which is not a number", in.inFile, cell)
+		}
+	} else {
+		x = flagNumber(text)
 	}
 	in.texts = append(in.texts, text)
 	in.numbers = append(in.numbers, x)
@@ -147,16 +149,4 @@ func partOf(cell string, part int) string {
 	}
 	cell, _, _ = strings.Cut(cell, ",")
 	return strings.TrimSpace(cell)
-}
-
-// parseNumber returns NaN for a text that is no number.
-func parseNumber(text string) (x float64, ok bool) {
-	if text == "" || text[0] > '9' && !strings.EqualFold(text, "nan") { // ParseFloat is slow to fail
-		return math.NaN(), false
-	}
-	x, err := strconv.ParseFloat(text, 64)
-	if err != nil {
-		return math.NaN(), false
-	}
-	return x, true
 }
