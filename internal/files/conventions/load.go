@@ -72,7 +72,7 @@ func (d *decoder) include(p *Profile) error {
 	common, _ := fs.Glob(files, "profiles/common/*.toml")
 	var names []string
 	for _, file := range slices.Concat(models, common) {
-		if nameOf(file) != p.Include {
+		if !strings.EqualFold(nameOf(file), p.Include) {
 			names = append(names, nameOf(file))
 			continue
 		}

@@ -85,6 +85,9 @@ func (c *layoutBuilder) layOut(candidates []*entry) (l *Layout, fields []grid.Fi
 		if err == nil && seen[v.Name] {
 			err = errors.New("is in another of the member's files too")
 		}
+		if err != nil && strings.HasPrefix(err.Error(), v.file.Path) { // of a coordinate, which the error names
+			return nil, nil, fault.Input("%w", err)
+		}
 		if err != nil {
 			return nil, nil, fault.Input("%s: %s %w", v.file.Path, v.Name, err)
 		}

@@ -96,17 +96,22 @@ func (d *deriver) lacksItsPair(name string) bool {
 }
 
 // choose compiles the first of some formulas that the files allow. It must give a number of levels, unless that is 0.
+// If none does, the error is that of the first.
 func (d *deriver) choose(alternatives conventions.Alternatives, levels int) *derived {
-	q := &derived{err: absent("there is no formula")}
-	for _, f := range alternatives {
-		if q = d.compile(f, levels); q.err == nil {
-			break
+	failure := &derived{err: absent("there is no formula")}
+	for i, f := range alternatives {
+		q := d.compile(f, levels)
+		if q.err == nil {
+			return q
+		}
+		if i == 0 {
+			failure = q
 		}
 		if _, isAbsent := errors.AsType[absence](q.err); f.IsUsers && !isAbsent {
 			d.fail(f, q.err)
 		}
 	}
-	return q
+	return failure
 }
 
 func (d *deriver) fail(f *conventions.Formula, err error) {
@@ -166,7 +171,7 @@ func (d *deriver) resolve(name string) (formula.Symbol, error) {
 		return formula.Symbol{}, q.err
 	}
 	if q.err != nil {
-		return formula.Symbol{}, absent("%s cannot be derived: %s", name, causeOf(q.err))
+		return formula.Symbol{}, absent("%s", causeOf(q.err))
 	}
 	if i := d.layout.Grid.FieldNamed(q.alias); i >= 0 && d.inputs[i].field.Vector != nil {
 		const format = "%s is rotated only where it is observed; use %s, which follows the grid"

@@ -56,6 +56,8 @@ type variable struct {
 
 	levelCoordinate string // the variable that gives its levels, or ""
 	nominal         string // describes that coordinate, if it gives no true position
+	whyNominal      string // why the formulas for the true positions cannot be applied, or ""
+	hasOwnLevels    bool   // the job or the files name a true coordinate, which no formula replaces
 
 	horizontal  *horizontal
 	coordinates []*coordinate

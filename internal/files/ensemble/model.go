@@ -62,6 +62,7 @@ func (m *modelBuilder) addQuantities() error {
 		if err != nil {
 			return err
 		}
+		m.layout.variables[i].whyNominal = set.whyNone
 		m.quantities = append(m.quantities, forward.Quantity{
 			Name: f.Name, Units: f.Units, Mesh: f.Mesh, Field: i,
 			Levels: f.Levels, Coordinates: set.coordinates, Surfaces: set.surfaces,
@@ -70,7 +71,9 @@ func (m *modelBuilder) addQuantities() error {
 	m.layout.formulas = map[string]string{}
 	m.layout.underived = map[string]string{}
 	for _, name := range slices.Sorted(maps.Keys(m.definitions)) {
-		if err := m.addDerived(name); err != nil {
+		if d := m.derive(name); d.err != nil {
+			m.layout.underived[name] = causeOf(d.err)
+		} else if err := m.addDerived(name, d); err != nil {
 			return err
 		}
 	}
@@ -91,12 +94,7 @@ func (m *modelBuilder) quantityNamed(name string) *forward.Quantity {
 	return nil
 }
 
-func (m *modelBuilder) addDerived(name string) error {
-	d := m.derive(name)
-	if d.err != nil {
-		m.layout.underived[name] = causeOf(d.err)
-		return nil
-	}
+func (m *modelBuilder) addDerived(name string, d *derived) error {
 	m.layout.formulas[name] = cmp.Or(d.alias, d.formula.String())
 	q := forward.Quantity{Name: name, Units: m.definitions[name].Units, Field: -1, Program: d.program}
 	if field := m.layout.Grid.FieldNamed(d.alias); field >= 0 {

@@ -2,6 +2,7 @@ package ensemble
 
 import (
 	"fmt"
+	"maps"
 	"regexp"
 	"slices"
 	"strings"
@@ -15,30 +16,33 @@ import (
 // A levelSet says where the levels along one dimension lie, and the surface beyond them.
 type levelSet struct {
 	coordinates, surfaces map[obs.Coordinate]*formula.Program
+
+	whyNone string // the first cause for which a formula failed, if there are no coordinates
 }
 
 // A levelSetKey is a dimension, and the variable that is its coordinate, if any.
 type levelSetKey struct{ dim, coordinate string }
 
 // levelSetOf returns the positions of a variable's levels. The job's derived coordinates come first, then the
-// profile's, and then CF's formula_terms. There are none where the job names a true coordinate in the files.
+// profile's, and then CF's formula_terms. There are none where the variable has a true coordinate of its own.
 func (m *modelBuilder) levelSetOf(v *variable) (levelSet, error) {
 	dim := v.dim(levelRole)
-	if dim == nil || v.nominal == "" && slices.Contains(m.given.Level, v.levelCoordinate) {
+	if dim == nil || v.hasOwnLevels {
 		return levelSet{}, nil
 	}
 	key := levelSetKey{dim.Name, v.levelCoordinate}
 	if known, isKnown := m.levelSets[key]; isKnown {
 		return known, nil
 	}
-	set := levelSet{map[obs.Coordinate]*formula.Program{}, map[obs.Coordinate]*formula.Program{}}
+	set := levelSet{coordinates: map[obs.Coordinate]*formula.Program{}, surfaces: map[obs.Coordinate]*formula.Program{}}
 	if err := m.addJobsLevels(set, dim.Len); err != nil {
 		return set, err
 	}
 	for _, c := range conventions.Coordinates() {
 		for _, levels := range m.profile.Levels {
-			if set.coordinates[c] == nil && levels.Dimensions.Match(dim.Name) {
-				keep(set.coordinates, c, m.choose(levels.In(c), dim.Len).program)
+			if set.coordinates[c] == nil && levels.Dimensions.Match(dim.Name) && levels.In(c) != nil {
+				q := m.choose(levels.In(c), dim.Len)
+				set.add(c, q.program, q.err)
 			}
 		}
 		if set.coordinates[c] != nil {
@@ -46,13 +50,23 @@ func (m *modelBuilder) levelSetOf(v *variable) (levelSet, error) {
 		}
 	}
 	if v.nominal != "" {
-		m.addParametric(set, m.find(v.levelCoordinate, m.entryOf(v)), dim.Len)
+		m.addParametric(&set, m.find(v.levelCoordinate, m.entryOf(v)), dim.Len)
 	}
 	if len(set.coordinates) == 0 {
-		set = levelSet{}
+		set = levelSet{whyNone: set.whyNone}
+	} else {
+		set.whyNone = ""
 	}
 	m.levelSets[key] = set
 	return set, nil
+}
+
+// add adds the program of a coordinate, or notes why there is none.
+func (s *levelSet) add(c obs.Coordinate, p *formula.Program, err error) {
+	keep(s.coordinates, c, p)
+	if err != nil && s.whyNone == "" {
+		s.whyNone = causeOf(err)
+	}
 }
 
 // keep adds a program, unless it is nil or its coordinate has one.
@@ -87,7 +101,11 @@ func (m *modelBuilder) addJobsLevels(set levelSet, levels int) error {
 			delete(texts, obs.Depth)
 		}
 		for c, text := range texts {
-			keep(set.coordinates, c, m.compileTerms(text, map[string]term{"x": {name, units}}, levels))
+			p, err := m.compileTerms(text, map[string]term{"x": {name, units}}, levels)
+			if err != nil {
+				return m.job.Errorf("grid.level", "%w", err)
+			}
+			keep(set.coordinates, c, p)
 		}
 		m.usedLevels[name] = true
 	}
@@ -95,7 +113,7 @@ func (m *modelBuilder) addJobsLevels(set levelSet, levels int) error {
 }
 
 // addParametric adds the positions that a coordinate's formula_terms give, if the files have all the terms.
-func (m *modelBuilder) addParametric(set levelSet, coordinate *entry, levels int) {
+func (m *modelBuilder) addParametric(set *levelSet, coordinate *entry, levels int) {
 	if coordinate == nil {
 		return
 	}
@@ -104,16 +122,19 @@ func (m *modelBuilder) addParametric(set levelSet, coordinate *entry, levels int
 		return
 	}
 	terms := map[string]term{}
-	for role, name := range names {
-		e := m.find(name, coordinate)
+	for _, role := range slices.Sorted(maps.Keys(names)) {
+		e := m.find(names[role], coordinate)
 		if e == nil {
+			set.add(p.Coordinate, nil, absent("there is no variable %s", names[role]))
 			return
 		}
 		terms[role] = term{e.Name, e.Attrs.Text("units")}
 	}
-	keep(set.coordinates, p.Coordinate, m.compileTerms(p.Formula, terms, levels))
-	if set.coordinates[p.Coordinate] != nil && p.Surface != "" {
-		keep(set.surfaces, p.Coordinate, m.compileTerms(p.Surface, terms, 1))
+	program, err := m.compileTerms(p.Formula, terms, levels)
+	set.add(p.Coordinate, program, err)
+	if err == nil && p.Surface != "" {
+		surface, _ := m.compileTerms(p.Surface, terms, 1) // without it, observations end at the outermost level
+		keep(set.surfaces, p.Coordinate, surface)
 	}
 }
 
@@ -121,8 +142,7 @@ func (m *modelBuilder) addParametric(set levelSet, coordinate *entry, levels int
 type term struct{ name, units string }
 
 // compileTerms compiles a formula of terms, which it converts to Pa or m. A term that is not listed is zero.
-// It returns nil if the files do not allow the formula.
-func (m *modelBuilder) compileTerms(text string, terms map[string]term, levels int) *formula.Program {
+func (m *modelBuilder) compileTerms(text string, terms map[string]term, levels int) (*formula.Program, error) {
 	// The formula's own names get a prefix, which keeps them from those in a derived quantity.
 	const converted, stored = "converted__", "stored__"
 	parsed, _ := formula.Parse(text)
@@ -133,7 +153,7 @@ func (m *modelBuilder) compileTerms(text string, terms map[string]term, levels i
 		return word
 	})
 	parsed, _ = formula.Parse(text)
-	p, _ := m.compileWith(parsed, func(name string) (s formula.Symbol, err error) {
+	return m.compileWith(parsed, func(name string) (s formula.Symbol, err error) {
 		if role, isStored := strings.CutPrefix(name, stored); isStored {
 			return m.resolve(terms[role].name)
 		}
@@ -148,7 +168,6 @@ func (m *modelBuilder) compileTerms(text string, terms map[string]term, levels i
 		s.Formula, err = formula.Parse(fmt.Sprintf("%s%s * %g", stored, role, toPositionUnits(t.units)))
 		return s, err
 	}, levels)
-	return p
 }
 
 var identifier = regexp.MustCompile(`\w+`)

@@ -42,10 +42,12 @@ func (c *levelFinder) levelsOf(v *entry, shape *variable) (*grid.Levels, error) 
 	shape.levelCoordinate = m.Name
 	if isParametric(m, l.Units) {
 		shape.nominal = "the parametric coordinate " + m.Name + " (" + cmp.Or(l.StandardName, "with formula_terms") + ")"
-	} else if c.isNominal(d.Name) && !slices.Contains(c.given.Level, m.Name) {
+	} else if c.isNominal(d.Name) && len(m.dims) == 1 && !slices.Contains(c.given.Level, m.Name) {
 		shape.nominal = "the nominal coordinate " + m.Name
 	}
-	if len(m.dims) > 1 {
+	isByPoint := len(m.dims) > 1
+	shape.hasOwnLevels = shape.nominal == "" && (slices.Contains(c.given.Level, m.Name) || isByPoint && !c.isProfiles(m.Name))
+	if isByPoint {
 		return c.levelsByPoint(l, m, shape)
 	}
 	co, err := c.coordinate(m, shape.roles(), "level", levelAttrs(l))
@@ -106,11 +108,15 @@ func IsPosition(units string) bool {
 // CheckTrueLevels returns an error if a field's levels are nominal, and so give no pressure, height or depth.
 func (l *Layout) CheckTrueLevels(field int) error {
 	v := &l.variables[field]
-	if v.nominal == "" {
-		return nil
+	switch {
+	case v.whyNominal != "" && (v.nominal != "" || l.Grid.Fields()[field].Levels.Units == NumberedLevels):
+		return fmt.Errorf("the levels of %s are %s, and the true ones cannot be computed, since %s; "+
+			"see grid.file, ensemble.variables and grid.level", v.name, cmp.Or(v.nominal, "only numbered"), v.whyNominal)
+	case v.nominal != "":
+		return fmt.Errorf("the levels of %s are %s; name a variable or a derived quantity "+
+			"that has the true pressure, height or depth with grid.level", v.name, v.nominal)
 	}
-	return fmt.Errorf("the levels of %s are %s, and the files lack a variable for the true ones; "+
-		"add it with grid.file, or name a variable or a derived quantity that has the true levels with grid.level", v.name, v.nominal)
+	return nil
 }
 
 // verticals lists what could be a vertical coordinate: those that the variable
