@@ -69,8 +69,11 @@ func (u *rule) findOwnLevels(r *obsfile.Record, supplied bool, column string) er
 	}
 	unconvertible := fmt.Sprintf("its %s cannot be converted to the levels of %s, which are in %q",
 		strings.TrimSuffix(column+" in "+r.LevelUnits, " in "), name, strings.TrimSpace(l.Units+" "+l.Positive))
+	lacksColumn := column == "" && needed && math.IsNaN(u.settings.Level)
 	switch {
-	case column == "" && needed && math.IsNaN(u.settings.Level):
+	case lacksColumn && !math.IsNaN(r.Height) && u.Members.CheckTrueLevels(k) != nil:
+		return fmt.Errorf("its height cannot be placed: %w", u.Members.CheckTrueLevels(k))
+	case lacksColumn:
 		return fmt.Errorf("no column \"lev\", \"pressure\", \"height\" or \"depth\", which %s needs unless types.%s.level gives one", name, r.Variable)
 	case needed && l.Units == ensemble.NumberedLevels && r.LevelUnits != l.Units && u.Job.Grid.Level != nil:
 		return fmt.Errorf("%s has no vertical coordinate, since none in grid.level fits it", name)
