@@ -123,7 +123,8 @@ func (l *Layout) CheckTrueLevels(field int) error {
 // names, that of its dimension, and any other with an axis or a direction.
 func (c *levelFinder) verticals(v *entry, d netcdf.Dim) []*match {
 	var found []*match
-	isShown := isCreated(v.file) && c.job.Ensemble.Files == nil // a product in a report, which goes by the model's levels
+	// A report shows a product on the model's levels, and not on its auxiliary coordinate.
+	isShown := isCreated(v.file) && c.job.Ensemble.Files == nil
 	for _, name := range strings.Fields(v.Attrs.Text("coordinates")) {
 		if m := c.match(c.find(name, v), v); m != nil && roleOf(m.Name, m.Attrs) == levelRole && !isShown {
 			found = append(found, m)
