@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"maps"
 	"slices"
+	"strings"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/forward"
 	"github.com/enkf-mpi/enkf-mpi/internal/quantity/convert"
@@ -62,7 +63,7 @@ func (m *modelBuilder) addQuantities() error {
 		if err != nil {
 			return err
 		}
-		m.layout.variables[i].whyNominal = set.whyNone
+		m.layout.variables[i].whyNominal = strings.Join(set.whyNone, ", and ")
 		m.quantities = append(m.quantities, forward.Quantity{
 			Name: f.Name, Units: f.Units, Mesh: f.Mesh, Field: i,
 			Levels: f.Levels, Coordinates: set.coordinates, Surfaces: set.surfaces,

@@ -17,7 +17,7 @@ import (
 type levelSet struct {
 	coordinates, surfaces map[obs.Coordinate]*formula.Program
 
-	whyNone string // the first cause for which a formula failed, if there are no coordinates
+	whyNone []string // the causes for which the formulas failed, if there are no coordinates
 }
 
 // A levelSetKey is a dimension, and the variable that is its coordinate, if any.
@@ -55,7 +55,7 @@ func (m *modelBuilder) levelSetOf(v *variable) (levelSet, error) {
 	if len(set.coordinates) == 0 {
 		set = levelSet{whyNone: set.whyNone}
 	} else {
-		set.whyNone = ""
+		set.whyNone = nil
 	}
 	m.levelSets[key] = set
 	return set, nil
@@ -64,8 +64,8 @@ func (m *modelBuilder) levelSetOf(v *variable) (levelSet, error) {
 // add adds the program of a coordinate, or notes why there is none.
 func (s *levelSet) add(c obs.Coordinate, p *formula.Program, err error) {
 	keep(s.coordinates, c, p)
-	if err != nil && s.whyNone == "" {
-		s.whyNone = causeOf(err)
+	if err != nil && !slices.Contains(s.whyNone, causeOf(err)) {
+		s.whyNone = append(s.whyNone, causeOf(err))
 	}
 }
 
