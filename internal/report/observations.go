@@ -24,6 +24,7 @@ var statusColours = map[string]int{
 	obs.Gross.String():       figure.Purple,
 	obs.Unsupported.String(): figure.Orange,
 	obs.Flagged.String():     figure.Black,
+	obs.Elevated.String():    figure.Black,
 	obs.Masked.String():      figure.Black,
 	obs.Thinned.String():     figure.SkyBlue,
 	obs.Merged.String():      figure.SkyBlue,
