@@ -138,7 +138,8 @@ func TestSharedObservationsGiveEveryMethodTheSameBits(t *testing.T) {
 				t.Fatalf("%s %s: %v", method, option.name, err)
 			}
 			describe := func(o outcome) string {
-				return fmt.Sprintf("%v %d", o.Digest, o.Statuses) + fmt.Sprint(o.Fits, o.Parameters, o.Ranks, o.Inflation, o.Rounds, o.Chained)
+				return fmt.Sprintf("%v %d", o.Digest, o.Statuses) +
+					fmt.Sprint(o.Fits, o.Parameters, o.Ranks, o.Inflation, o.Rounds, o.Chained)
 			}
 			if describe(got.outcome) != describe(want) || !sameBits(got.members, want.members) ||
 				!sameBits(got.moments, want.moments[:3]) || (got.Passes > 1) != (p.config.Memory > 0) {

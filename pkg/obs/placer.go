@@ -66,7 +66,8 @@ func (p *Placer) add(o *Observation, k int, projection func(angle float64) float
 		}
 		for _, level := range p.levels {
 			if point.Share != 0 {
-				p.cells = append(p.cells, Cell{Field: k, Level: level.Index, Point: point.Index, Weight: level.Share * point.Share})
+				cell := Cell{Field: k, Level: level.Index, Point: point.Index, Weight: level.Share * point.Share}
+				p.cells = append(p.cells, cell)
 			}
 		}
 	}

@@ -45,7 +45,8 @@ func newAtmosphere() *atmosphere {
 		sigmas[level] = sigma(level)
 	}
 	a := &atmosphere{model: &Model{MostElevation: 100, ExtendsToSurface: true}}
-	a.grid = must(grid.New(grid.Field{Name: "t", Mesh: centres, Levels: numbered}, grid.Field{Name: "u", Mesh: faces, Levels: numbered}))
+	a.grid = must(grid.New(grid.Field{Name: "t", Mesh: centres, Levels: numbered},
+		grid.Field{Name: "u", Mesh: faces, Levels: numbered}))
 	heights := make([]float64, centres.Len())
 	for point := range heights {
 		heights[point] = terrain(centres.At(point).Lon)
@@ -126,7 +127,8 @@ func TestBeyondTheLevelsOnlyTheLayerAtTheSurfaceIsUsed(t *testing.T) {
 
 func TestASurfaceQuantityIsReducedToItsStation(t *testing.T) {
 	a := newAtmosphere()
-	for height, want := range map[float64]string{100: "98770", 60: "99250", math.NaN(): "99250", 161: "elevated", -41: "elevated"} {
+	byHeight := map[float64]string{100: "98770", 60: "99250", math.NaN(): "99250", 161: "elevated", -41: "elevated"}
+	for height, want := range byHeight {
 		hx := a.observe("reduced", 1.5, obs.Height, height)[0]
 		got := fmt.Sprintf("%.0f", hx)
 		if status := obsspace.StatusOfHx(hx); status != obs.Used {

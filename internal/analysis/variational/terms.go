@@ -205,7 +205,8 @@ func SeparableTerm(c Correlation, weight float64, b *covariance.Separable, h *Op
 				modes.count += f.Depth()
 			}
 			column := int32(h.grid.ColumnOf(cell.Field, cell.Point))
-			entries = append(entries, Entry{Site: Site{Point: f.Mesh.At(grid.Twin(f.Mesh, cell.Point))}, Sum: int32(sum), Column: column})
+			site := Site{Point: f.Mesh.At(grid.Twin(f.Mesh, cell.Point))}
+			entries = append(entries, Entry{Site: site, Sum: int32(sum), Column: column})
 			places = append(places, place)
 		}
 	})

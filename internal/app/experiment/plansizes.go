@@ -36,7 +36,11 @@ func PlanSizes(texts map[string]string, m Machine) (*Plan, error) {
 	}
 	launch.ResetPeak()
 	resident, _ := launch.Memory()
-	task := assim.Task[float32]{Observations: w.Network(), Shared: new(assim.Shared[float32]), Posterior: new(ensemble.Writer[float32])}
+	task := assim.Task[float32]{
+		Observations: w.Network(),
+		Shared:       new(assim.Shared[float32]),
+		Posterior:    new(ensemble.Writer[float32]),
+	}
 	predicted, err := assim.Predict(w.Grid, config, m.Ranks, task)
 	if err != nil {
 		return nil, err

@@ -114,7 +114,8 @@ func (l *Layout) CheckTrueLevels(field int) error {
 			"see grid.file, ensemble.variables and grid.level", v.name, cmp.Or(v.nominal, "only numbered"), v.whyNominal)
 	case v.nominal != "":
 		return fmt.Errorf("the levels of %s are %s; name a variable or a derived quantity "+
-			"that has the true pressure, height or depth with grid.level", v.name, v.nominal)
+			"that has the true pressure, height or depth with grid.level",
+			v.name, v.nominal)
 	}
 	return nil
 }

@@ -33,9 +33,10 @@ const PageBanner = `<!DOCTYPE html>
 
 // The kinds. Each must also recognise what every earlier release wrote.
 var (
-	Page             = matching("report", regexp.QuoteMeta(PageBanner))
-	Job              = matching("job", regexp.QuoteMeta(job.Banner))
-	Picture          = matching("figure", `<svg width="[\d.]+pt"[^>]*>\n(<g transform="scale\(1, -1\) translate|<rect width="100%" height="100%" fill="#FFFFFF"/>)`)
+	Page    = matching("report", regexp.QuoteMeta(PageBanner))
+	Job     = matching("job", regexp.QuoteMeta(job.Banner))
+	Picture = matching("figure", `<svg width="[\d.]+pt"[^>]*>\n`+
+		`(<g transform="scale\(1, -1\) translate|<rect width="100%" height="100%" fill="#FFFFFF"/>)`)
 	SweepTable       = matching("table of a sweep", `.*,score,score_std,spread,runs,diverged,failed[,\n]`)
 	RunsTable        = matching("table of runs", `.*,seed,outcome,score,spread,folder[,\n]`)
 	ClaimsTable      = matching("table of claims", `where,claim,measured,holds[,\n]`)

@@ -74,7 +74,8 @@ func (u *rule) findOwnLevels(r *obsfile.Record, supplied bool, column string) er
 	case lacksColumn && !math.IsNaN(r.Height) && u.Members.CheckTrueLevels(k) != nil:
 		return fmt.Errorf("its height cannot be placed: %w", u.Members.CheckTrueLevels(k))
 	case lacksColumn:
-		return fmt.Errorf("no column \"lev\", \"pressure\", \"height\" or \"depth\", which %s needs unless types.%s.level gives one", name, r.Variable)
+		return fmt.Errorf(`no column "lev", "pressure", "height" or "depth", which %s needs unless types.%s.level gives one`,
+			name, r.Variable)
 	case needed && l.Units == ensemble.NumberedLevels && r.LevelUnits != l.Units && u.Job.Grid.Level != nil:
 		return fmt.Errorf("%s has no vertical coordinate, since none in grid.level fits it", name)
 	case level != nil:

@@ -11,7 +11,12 @@ import (
 
 // Operator returns the observation operator H.
 func (b *Batch) Operator() forward.Operator {
-	return forward.Interpolation(forward.Settings{Grid: b.request.Members.Grid, Functions: b.speeds, Model: b.model, Beside: b.beside})
+	return forward.Interpolation(forward.Settings{
+		Grid:      b.request.Members.Grid,
+		Functions: b.speeds,
+		Model:     b.model,
+		Beside:    b.beside,
+	})
 }
 
 // modelOf returns what H knows of the members' model, with the job's say on the surface, or nil.

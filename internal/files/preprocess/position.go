@@ -59,7 +59,8 @@ func plainPosition(r *obsfile.Record, nominal *grid.Levels, isSea bool) []positi
 	case convert.Measures(units, "Pa"):
 		return []position{{coordinate: obs.Pressure, read: func(r *obsfile.Record) float64 { return toPascals.Apply(r.Level) }}}
 	case isSea:
-		return []position{{coordinate: obs.Depth, read: func(r *obsfile.Record) float64 { return math.Abs(toMetres.Apply(r.Level)) }}}
+		depth := func(r *obsfile.Record) float64 { return math.Abs(toMetres.Apply(r.Level)) }
+		return []position{{coordinate: obs.Depth, read: depth}}
 	}
 	return []position{{coordinate: obs.Height, read: func(r *obsfile.Record) float64 { return toMetres.Apply(r.Level) }}}
 }

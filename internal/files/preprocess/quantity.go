@@ -87,7 +87,8 @@ func (f *fileReader) observeUsual(u *rule, r *obsfile.Record) bool {
 	}
 	if !takesUsualTypes(u.Job) {
 		if u.Job.Observations.UsualTypes == "" {
-			f.warn(fmt.Sprintf("%s could be used as %s; since the job maps types itself, that takes observations.usual_types = %q",
+			f.warn(fmt.Sprintf("%s could be used as %s; since the job maps types itself, "+
+				"that takes observations.usual_types = %q",
 				f.Types[u.number], trial.variable, "use"))
 		}
 		return false

@@ -193,7 +193,8 @@ func (f *fileReader) checkAssimilable(r *obsfile.Record, rule *rule) error {
 	isOnlyStatic := traits.Static && (!traits.Ensemble || settings.StaticWeight == 1)
 	switch {
 	case traits.Scheme == filter.InterpolationScheme:
-		return fmt.Errorf("%s can use neither a speed, a derived quantity nor a given H(x); make its type passive, or take another filter",
+		return fmt.Errorf("%s can use neither a speed, a derived quantity nor a given H(x); "+
+			"make its type passive, or take another filter",
 			settings.Method)
 	case isOnlyStatic && len(r.Hx) == 0 && rule.field < 0:
 		return fmt.Errorf("a static covariance alone cannot use the derived quantity %s; "+

@@ -66,7 +66,8 @@ func tellOfState(shelf *obsfile.Shelf, names []string) {
 
 // warnOfNoError names the key that gives an error to a type of a product that has none.
 func (f *fileReader) warnOfNoError(r *obsfile.Record, o *obs.Observation) {
-	if o.Status != obs.Invalid || !math.IsNaN(o.Error) || r.Type == "" || !f.file.Foreign() || slices.Contains(f.errorless, r.Type) {
+	if o.Status != obs.Invalid || !math.IsNaN(o.Error) || r.Type == "" || !f.file.Foreign() ||
+		slices.Contains(f.errorless, r.Type) {
 		return
 	}
 	f.errorless = append(f.errorless, r.Type)
