@@ -1,6 +1,7 @@
 package preprocess
 
 import (
+	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -12,6 +13,8 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/quantity/convert"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 )
+
+var errNoLevel = errors.New(`no column "lev", "pressure", "height" or "depth"`)
 
 // findLevels sets how a record's vertical position becomes an observation's level.
 func (u *rule) findLevels(r *obsfile.Record, supplied bool, column string) error {
@@ -74,8 +77,7 @@ func (u *rule) findOwnLevels(r *obsfile.Record, supplied bool, column string) er
 	case lacksColumn && !math.IsNaN(r.Height) && u.Members.CheckTrueLevels(k) != nil:
 		return fmt.Errorf("its height cannot be placed: %w", u.Members.CheckTrueLevels(k))
 	case lacksColumn:
-		return fmt.Errorf(`no column "lev", "pressure", "height" or "depth", which %s needs unless types.%s.level gives one`,
-			name, r.Variable)
+		return fmt.Errorf("%w, which %s needs unless types.%s.level gives one", errNoLevel, name, r.Variable)
 	case needed && l.Units == ensemble.NumberedLevels && r.LevelUnits != l.Units && u.Job.Grid.Level != nil:
 		return fmt.Errorf("%s has no vertical coordinate, since none in grid.level fits it", name)
 	case level != nil:

@@ -2,6 +2,7 @@ package preprocess
 
 import (
 	"cmp"
+	"errors"
 	"maps"
 	"math"
 	"slices"
@@ -96,10 +97,18 @@ func (f *fileReader) newRule(r *obsfile.Record, supplied bool) (u *rule, err err
 	if u.settings.SpeedOf != nil {
 		variable = typeName
 	}
+	unmapped := *u
 	if err := f.findVariable(u, r, variable, settings != nil); err != nil {
 		return nil, err
 	}
-	if err := f.placeLevels(u, r, supplied); err != nil {
+	err = f.placeLevels(u, r, supplied)
+	// A station's report holds many quantities, and the model may have one of them only aloft.
+	if errors.Is(err, errNoLevel) && f.file.Foreign() && r.Standard.Name != "" && u.settings.Variable == "" {
+		*u = unmapped
+		u.status = obs.Unmapped
+		err = f.placeLevels(u, r, supplied)
+	}
+	if err != nil {
 		return nil, err
 	}
 	if supplied {
