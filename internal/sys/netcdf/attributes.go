@@ -97,6 +97,10 @@ func writeAttrs(group, v int32, attrs Attrs) error {
 // DeleteAttrs removes those of some attributes that a variable has.
 func (f *File) DeleteAttrs(v *Var, names ...string) error {
 	isNamed := func(a Attr) bool { return slices.Contains(names, a.Name) }
+	if f.stack != nil {
+		v.Attrs = slices.DeleteFunc(v.Attrs, isNamed)
+		return f.stack.each(func(layer *File) error { return layer.DeleteAttrs(layer.Var(v.Name), names...) })
+	}
 	if !slices.ContainsFunc(v.Attrs, isNamed) {
 		return nil
 	}

@@ -46,6 +46,7 @@ type File struct {
 	byName     map[string]*Var
 	dimByID    map[int32]Dim
 	direct     *directFile // nil unless the format is classic
+	stack      *stack      // nil unless the file stands for several
 }
 
 func (f *File) errorf(err error) error {
@@ -247,6 +248,9 @@ func (f *File) define() error {
 
 // Close closes the file.
 func (f *File) Close() error {
+	if f.stack != nil {
+		return f.stack.each((*File).Close)
+	}
 	return f.errorf(do(func() error { return cmp.Or(check(c.close(f.id)), f.closeDirect()) }))
 }
 

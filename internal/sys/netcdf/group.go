@@ -50,6 +50,9 @@ func InGroup(name string) bool { return strings.Contains(name, "/") }
 // ReadGroups adds the variables and the dimensions of all groups to the header, which starts with
 // those of the root alone. Call it once.
 func (f *File) ReadGroups() error {
+	if f.stack != nil {
+		return nil
+	}
 	return f.errorf(do(func() error { return f.readGroupsWithin(f.id, "") }))
 }
 
@@ -95,6 +98,7 @@ func defineGroup(known map[string]int32, name string) (int32, error) {
 
 // ReadChars returns the whole of a variable of characters.
 func ReadChars(f *File, v *Var) ([]byte, error) {
+	f, v = f.firstLayer(v)
 	if v.Type != Char {
 		return nil, f.errorf(errors.New(v.Name + " holds no characters"))
 	}
@@ -107,6 +111,7 @@ func ReadChars(f *File, v *Var) ([]byte, error) {
 
 // ReadTexts returns a variable of strings, or the rows of one of characters.
 func ReadTexts(f *File, v *Var) (texts []string, err error) {
+	f, v = f.firstLayer(v)
 	if v.Type != String && (v.Type != Char || len(v.Dims) == 0) {
 		return nil, f.errorf(errors.New(v.Name + " holds no text"))
 	}

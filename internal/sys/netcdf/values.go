@@ -14,6 +14,9 @@ type Region struct{ Start, Count []int }
 
 // Read fills values from a region of a variable of any numeric type.
 func Read[T float32 | float64](f *File, v *Var, r Region, values []T) error {
+	if f.stack != nil {
+		return readStack(f, v, r, values)
+	}
 	if f.direct != nil {
 		return transferDirect(f, v, r, values, readDirect)
 	}
@@ -30,6 +33,9 @@ func Read[T float32 | float64](f *File, v *Var, r Region, values []T) error {
 
 // Write is the reverse of Read.
 func Write[T float32 | float64](f *File, v *Var, r Region, values []T) error {
+	if f.stack != nil {
+		return writeStack(f, v, r, values)
+	}
 	if f.direct != nil {
 		return transferDirect(f, v, r, values, writeDirect)
 	}
@@ -66,6 +72,7 @@ func ReadAll(f *File, v *Var) ([]float64, error) {
 
 // ReadIntegers is ReadAll for whole numbers, of which a float64 holds only 53 bits.
 func ReadIntegers(f *File, v *Var) ([]int64, error) {
+	f, v = f.firstLayer(v)
 	if err := f.canHold(v, 8); err != nil || v.Len() == 0 {
 		return nil, err
 	}
