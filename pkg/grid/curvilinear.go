@@ -17,7 +17,7 @@ type Curvilinear struct {
 
 // A lattice is points in rows, which form cells of four.
 type lattice struct {
-	width, height int
+	width, height int  // of one tile; the rows of any further tile follow
 	wraps         bool // the last point of a row is next to the first, or beyond it
 }
 
@@ -35,7 +35,7 @@ func (m lattice) geometryOf(index *Index) geometry {
 	}
 	for i := range len(g.vectors) - m.width {
 		right := i - i%m.width + (i+1)%m.width
-		if right <= i && !m.wraps {
+		if right <= i && !m.wraps || (i/m.width+1)%m.height == 0 {
 			continue
 		}
 		corners := [4]int{i, right, i + m.width, right + m.width}
@@ -57,7 +57,7 @@ func (m lattice) appendCell(dst []Weight, point int, locate func(point int) flat
 	for k := range 4 {
 		left := point%m.width - k%2
 		below := point/m.width - k/2
-		if below < 0 || below+1 >= m.height || !m.wraps && (left < 0 || left+1 >= m.width) {
+		if below < 0 || (below+1)%m.height == 0 || !m.wraps && (left < 0 || left+1 >= m.width) {
 			continue
 		}
 		left = (left + m.width) % m.width
@@ -83,17 +83,23 @@ func (m lattice) appendCell(dst []Weight, point int, locate func(point int) flat
 
 // NewCurvilinear returns a mesh of the points, which it keeps, in rows of the given width.
 func NewCurvilinear(points []Point, width int) (*Curvilinear, error) {
-	if width < 1 || len(points) == 0 || len(points)%width != 0 {
+	return NewTiled(points, width, 1)
+}
+
+// NewTiled is NewCurvilinear for tiles of one size, such as the faces of a cubed sphere. The rows of one tile follow
+// those of another. Tiles may meet in any way, and points on their edges may coincide.
+func NewTiled(points []Point, width, tiles int) (*Curvilinear, error) {
+	if width < 1 || tiles < 1 || len(points) == 0 || len(points)%(width*tiles) != 0 {
 		return nil, errors.New("the points do not form rows")
 	}
 	inner, err := NewUnstructured(points)
 	if err != nil {
 		return nil, err
 	}
-	m := &Curvilinear{Unstructured: inner, lattice: lattice{width: width, height: len(points) / width}}
+	m := &Curvilinear{Unstructured: inner, lattice: lattice{width: width, height: len(points) / width / tiles}}
 	m.geometry = sync.OnceValue(func() geometry { return m.geometryOf(m.index()) })
 	m.twins = sync.OnceValue(m.findTwins)
-	if row := points[m.height/2*width:][:width]; width > 5 {
+	if row := points[m.height/2*width:][:width]; width > 5 && tiles == 1 {
 		first, second, last := row[0].vector(), row[1].vector(), row[width-1].vector()
 		m.wraps = first.squaredDistance(&last) < 2.5*2.5*first.squaredDistance(&second)
 	}
@@ -101,7 +107,7 @@ func NewCurvilinear(points []Point, width int) (*Curvilinear, error) {
 }
 
 // Interpolate implements Mesh, bilinearly within the cell around p. Between the
-// cells of a global mesh, as along a northern fold, it takes a triangle.
+// cells of a global mesh, as along a northern fold or between tiles, it takes a triangle.
 func (m *Curvilinear) Interpolate(dst []Weight, p Point) (weights []Weight) {
 	var buffer [6]neighbour
 	frame := p.frame()
@@ -118,7 +124,7 @@ func (m *Curvilinear) Interpolate(dst []Weight, p Point) (weights []Weight) {
 			return found
 		}
 	}
-	if m.wraps {
+	if m.wraps || m.Len() > m.width*m.height {
 		return m.Unstructured.Interpolate(dst, p)
 	}
 	return dst

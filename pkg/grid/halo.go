@@ -67,7 +67,7 @@ func (m *Curvilinear) twin(point int) int {
 const rimWidth = 8
 
 func (m lattice) isOnRim(point int) bool {
-	column, row := point%m.width, point/m.width
+	column, row := point%m.width, point/m.width%m.height
 	return min(column, m.width-1-column, row, m.height-1-row) < rimWidth
 }
 
