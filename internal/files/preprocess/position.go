@@ -75,6 +75,9 @@ func (u *rule) placeAmongMovingLevels(r *obsfile.Record, q *forward.Quantity) (b
 	if q == nil || q.Levels == nil || len(q.Coordinates) == 0 || r.LevelUnits == ensemble.NumberedLevels {
 		return false, nil
 	}
+	if u.isOnPressureLevels(r, q) {
+		return false, nil
+	}
 	// A job's own length may serve as both a height and a depth.
 	isSea := q.Coordinates[obs.Depth] != nil && (q.Coordinates[obs.Height] == nil || !math.IsNaN(r.Depth))
 	positions := append(positionsOf(r, isSea), plainPosition(r, q.Levels, isSea)...)
@@ -92,6 +95,16 @@ func (u *rule) placeAmongMovingLevels(r *obsfile.Record, q *forward.Quantity) (b
 	}
 	return false, fmt.Errorf("it gives a %s, but the levels of %s can only be found by %s",
 		given[0].coordinate, u.variable, strings.Join(known, " or "))
+}
+
+// isOnPressureLevels reports whether a record gives a pressure, and a quantity's own levels are true pressures,
+// of which only the heights move.
+func (u *rule) isOnPressureLevels(r *obsfile.Record, q *forward.Quantity) bool {
+	isPressure := func(p position) bool { return p.coordinate == obs.Pressure }
+	givesPressure := slices.ContainsFunc(append(positionsOf(r, false), plainPosition(r, q.Levels, false)...), isPressure)
+	k := u.localizingField()
+	return givesPressure && q.Levels.Logarithmic && q.Coordinates[obs.Pressure] == nil &&
+		k >= 0 && u.Members.CheckTrueLevels(k) == nil
 }
 
 // placeAmongFixedLevels has a rule read a position in the coordinate of some levels, and reports whether it can.
