@@ -225,20 +225,41 @@ func (s *Surface) validate() error {
 }
 
 func (t *Time) validate() error {
-	ways := slices.DeleteFunc([]bool{t.Text != "", t.Date != nil, t.Count != ""}, func(isGiven bool) bool { return !isGiven })
+	ways := []bool{t.Text != "", t.Date != nil, t.Count != "", t.File != ""}
+	ways = slices.DeleteFunc(ways, func(isGiven bool) bool { return !isGiven })
 	_, isKnown := calendar.Named(t.Calendar)
 	switch {
 	case len(ways) != 1:
-		return errors.New("needs one of text, date and count")
+		return errors.New("needs one of text, date, count and file")
+	case (t.Matches == "") != (t.File == "") || t.Calendars != nil && t.File == "":
+		return errors.New("file needs matches, and matches and calendars need file")
 	case t.Seconds != nil && t.Date == nil:
 		return errors.New("seconds goes with date")
 	case (t.Units == "") != (t.Count == ""):
 		return errors.New("count and units go together")
 	case !isKnown:
 		return fmt.Errorf("the calendar %q is unknown", t.Calendar)
+	case t.File != "":
+		return t.validateFile()
 	case t.Count != "":
 		_, err := calendar.ParseEncoding(t.Units, t.Calendar)
 		return err
 	}
 	return nil
+}
+
+func (t *Time) validateFile() error {
+	for _, name := range sortedKeys(t.Calendars) {
+		if _, isKnown := calendar.Named(name); !isKnown {
+			return fmt.Errorf("the calendar %q is unknown", name)
+		}
+		if _, err := regexp.Compile(t.Calendars[name]); err != nil {
+			return err
+		}
+	}
+	date, err := regexp.Compile(t.Matches)
+	if err == nil && date.NumSubexp() != 6 {
+		err = errors.New("matches needs six groups, from the year to the second")
+	}
+	return err
 }

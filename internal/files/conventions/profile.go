@@ -30,6 +30,8 @@ type Profile struct {
 	Dimensions map[string]string `key:"dimensions"`
 
 	Grid      Grid                  `key:"grid"`
+	Tiles     *Tiles                `key:"tiles"`
+	Layers    []Layers              `key:"layers"`
 	Periodic  []Periodic            `key:"periodic"`
 	Points    []Points              `key:"points"`
 	Time      []Time                `key:"time"` // the first that the files allow is taken
@@ -39,6 +41,9 @@ type Profile struct {
 	Surface   Surface               `key:"surface"`
 	Derived   map[string]Definition `key:"derived"`
 	Restart   Restart               `key:"restart"`
+
+	// Perturb has the standard deviations of a first ensemble, as --std takes them, by a pattern of the variables' names.
+	Perturb map[string]string `key:"perturb"`
 }
 
 // A Signature is a set of signs by which a model's files are known. All must hold.
@@ -57,6 +62,7 @@ type Grid struct {
 	Level      []string `key:"level"`
 	Mask       []string `key:"mask"`
 	LevelCount []string `key:"level_count"`
+	Weight     []string `key:"weight"` // the shares of points that lie at one position
 	Vectors    []string `key:"vectors"`
 	Angle      []string `key:"angle"`
 	Sine       []string `key:"sine"` // of the angle
@@ -79,10 +85,15 @@ type Periodic struct {
 // Points say which coordinates and masks some variables use, where several have their dimensions.
 type Points struct {
 	Variables Patterns `key:"variables,required"`
-	Uses      []string `key:"uses,required"`
+	Uses      []string `key:"uses"`
+
+	// Where the files lack the variables' own positions, those follow from the longitude and the latitude of the cells'
+	// Corners. The first point lies at an Offset in columns and in rows from the first corner.
+	Corners []string  `key:"corners"`
+	Offset  []float64 `key:"offset"`
 }
 
-// A Time is one way in which files give their time where CF's units do not. It has a Text, a Date or a Count.
+// A Time is one way in which files give their time where CF's units do not. It has a Text, a Date, a Count or a File.
 type Time struct {
 	Text     string   `key:"text"`    // a variable that spells the date and the time
 	Date     *Formula `key:"date"`    // as the number yyyymmdd, whose fraction is that of the day
@@ -90,6 +101,12 @@ type Time struct {
 	Count    string   `key:"count"`   // a variable that counts the Units
 	Units    string   `key:"units"`   // as in "days since 0001-01-01"
 	Calendar string   `key:"calendar"`
+
+	// File is a pattern of the name of a text file in a member's folder. A regular expression Matches its year, month,
+	// day, hour, minute and second as groups. Another may tell each of some Calendars.
+	File      string            `key:"file"`
+	Matches   string            `key:"matches"`
+	Calendars map[string]string `key:"calendars"`
 }
 
 // State chooses the variables that are analysed if the job lists none.
@@ -165,9 +182,17 @@ func Matches(pattern, name string) bool {
 
 // Uses returns the coordinates and masks that belong to a variable, or nil.
 func (p *Profile) Uses(variable string) []string {
-	for _, points := range p.Points {
-		if points.Variables.Match(variable) {
-			return points.Uses
+	if points := p.PointsOf(variable); points != nil {
+		return points.Uses
+	}
+	return nil
+}
+
+// PointsOf returns the first Points that a variable has, or nil.
+func (p *Profile) PointsOf(variable string) *Points {
+	for i := range p.Points {
+		if p.Points[i].Variables.Match(variable) {
+			return &p.Points[i]
 		}
 	}
 	return nil
@@ -195,14 +220,19 @@ func (s *State) Excludes(variable string) string {
 }
 
 // Bounds returns the bounds of a variable. Those under its own name come before those under a pattern.
-func (p *Profile) Bounds(variable string) Variable {
-	if v, isNamed := p.Variables[variable]; isNamed {
-		return v
+func (p *Profile) Bounds(variable string) Variable { return entryFor(p.Variables, variable) }
+
+// Perturbation returns the standard deviation of a variable in a first ensemble, or "" if it is not perturbed.
+func (p *Profile) Perturbation(variable string) string { return entryFor(p.Perturb, variable) }
+
+func entryFor[T any](byPattern map[string]T, variable string) (none T) {
+	if entry, isNamed := byPattern[variable]; isNamed {
+		return entry
 	}
-	for _, pattern := range sortedKeys(p.Variables) {
+	for _, pattern := range sortedKeys(byPattern) {
 		if Matches(pattern, variable) {
-			return p.Variables[pattern]
+			return byPattern[pattern]
 		}
 	}
-	return Variable{}
+	return none
 }

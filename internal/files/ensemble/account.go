@@ -42,7 +42,7 @@ func (c *layoutBuilder) explain(l *Layout) {
 	}
 	needsGridFile := c.profile.Grid.File != "" && c.given.Longitude == nil && c.grid.X == nil
 	for _, v := range l.variables {
-		if needsGridFile && !slices.Contains(c.grid.Longitude, v.horizontal.longitude) {
+		if needsGridFile && !v.horizontal.isAmongCorners && !slices.Contains(c.grid.Longitude, v.horizontal.longitude) {
 			l.misplaced = append(l.misplaced, v.name)
 		}
 		for _, mask := range v.masks {

@@ -104,7 +104,7 @@ func (m *openMember) open(part int) (*netcdf.File, error) {
 	if !m.writable[part] {
 		return m.files.open(path)
 	}
-	f, err := netcdf.Update(path)
+	f, err := m.files.tiles.open(path, netcdf.Update)
 	if err != nil {
 		return nil, err
 	}

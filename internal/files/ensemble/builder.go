@@ -138,6 +138,10 @@ func (c *layoutBuilder) fieldOf(v *entry) (shape *variable, field grid.Field, er
 	if err != nil {
 		return nil, field, err
 	}
+	shape.layers, err = c.layersOf(v, shape)
+	if err != nil {
+		return nil, field, err
+	}
 	shape.masked, err = c.maskOf(v, shape)
 	return shape, field, err
 }

@@ -22,6 +22,7 @@ type catalog struct {
 	entries   []*entry
 	usedKeys  map[string]bool // the keys of the job's table grid that have fitted a variable
 
+	isFolder      bool // the member is one
 	memberFiles   []*netcdf.File
 	profile       *conventions.Profile
 	given         job.Grid // the job's table, without its derivedLevels

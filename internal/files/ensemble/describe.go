@@ -35,12 +35,21 @@ func (e *Files) describe(j *job.Job, o Options) error {
 	if err != nil {
 		return err
 	}
-	c := newCatalog(j, profile, e.MemberDim, e.when)
-	for part, f := range files {
-		if part >= len(own) {
-			part = gridPart
+	member, gridFiles := files[:len(own)], files[len(own):]
+	isJobsGrid := (j.Grid.Longitude != nil || j.Grid.X != nil) && j.Grid.Conventions.Name == "" && j.Grid.Conventions.File == nil
+	if profile.Tiles != nil && !isJobsGrid {
+		member, gridFiles, err = e.joinTiles(profile.Tiles, member, gridFiles)
+		if err != nil {
+			return err
 		}
+	}
+	c := newCatalog(j, profile, e.MemberDim, e.when)
+	c.isFolder = e.AreFolders()
+	for part, f := range member {
 		c.add(f, part)
+	}
+	for _, f := range gridFiles {
+		c.add(f, gridPart)
 	}
 	return e.describeFrom(c, o)
 }

@@ -25,6 +25,7 @@ type Files struct {
 
 	paths   []string
 	parts   []string // the NetCDF files within each path, or "" if that is one itself
+	tiles   tiling   // of the parts that stand for several files
 	members []member
 	first   string          // the path from which the layout came
 	origin  origin          // of the first path
@@ -86,7 +87,7 @@ func OpenWith(j *job.Job, paths []string, o Options) (*Files, error) {
 
 // Reopen opens the members of a later time. It reads the same files within each folder, whatever else lies there.
 func (e *Files) Reopen(j *job.Job, paths []string, when calendar.Date) (*Files, error) {
-	later := &Files{paths: paths, first: paths[0], parts: e.parts, Calendar: e.Calendar, when: &when}
+	later := &Files{paths: paths, first: paths[0], parts: e.Parts(), Calendar: e.Calendar, when: &when}
 	return later.find(j, Options{})
 }
 

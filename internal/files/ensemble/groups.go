@@ -14,15 +14,15 @@ import (
 // or an observation may give its bare name instead, where no other variable has that.
 
 // open opens one of the members' files for reading.
-func (l *Layout) open(path string) (*netcdf.File, error) {
-	f, err := netcdf.Open(path)
+func (e *Files) open(path string) (*netcdf.File, error) {
+	f, err := e.tiles.open(path, netcdf.Open)
 	if err != nil {
 		return nil, err
 	}
-	if l.Profile != nil {
-		l.Profile.Amend(&f.Header)
+	if e.Profile != nil {
+		e.Profile.Amend(&f.Header)
 	}
-	return withGroups(f, l.grouped)
+	return withGroups(f, e.grouped)
 }
 
 // withGroups reads the groups of a file if they are needed, and closes the file if that fails.

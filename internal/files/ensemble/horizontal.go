@@ -22,6 +22,8 @@ type horizontal struct {
 	coordinates []*coordinate
 	attrs       netcdf.Attrs // by which a field refers to the coordinates
 
+	isAmongCorners bool // its positions follow from those of the cells' corners
+
 	// On a plane:
 	units   string  // of the coordinates
 	spacing float64 // between the first two points
@@ -47,6 +49,9 @@ func (c *meshFinder) horizontalOf(v *entry) (*horizontal, error) {
 	g := &c.grid
 	if g.X != nil {
 		return c.plane(v)
+	}
+	if h, err := c.amongCorners(v); h != nil || err != nil {
+		return h, err
 	}
 	lon, errLon := c.choose("grid.longitude", g.Longitude, v)
 	lat, errLat := c.choose("grid.latitude", g.Latitude, v)
@@ -225,20 +230,12 @@ func (c *meshFinder) sphere(lon, lat *match) (*horizontal, error) {
 	if !slices.Equal(lon.dims, lat.dims) || len(lon.dims) > 2 {
 		return nil, fmt.Errorf("has the coordinates %s and %s, whose dimensions do not go together", lon.Name, lat.Name)
 	}
-	return c.build(lon, lat, byPointAxes, func(h *horizontal, x, y []float64) (err error) {
-		points := make([]grid.Point, len(x))
-		for i := range points {
-			points[i] = grid.Point{Lon: x[i], Lat: y[i]}
-		}
+	return c.build(lon, lat, byPointAxes, func(h *horizontal, x, y []float64) error {
 		h.attrs = coordinatesAttr(lon, lat)
 		if len(lon.dims) == 1 {
-			h.kind = "unstructured"
-			h.mesh, err = grid.NewUnstructured(points)
-		} else {
-			h.kind = "curvilinear"
-			h.mesh, err = grid.NewCurvilinear(points, lon.dims[1].Len)
+			return c.setList(h, pointsAt(x, y), lon)
 		}
-		return err
+		return h.setRows(pointsAt(x, y), lon.dims[1].Len, tilesOf(lon.entry))
 	})
 }
 

@@ -47,7 +47,7 @@ func newInputFinder(c *layoutBuilder, l *Layout) *inputFinder {
 	return finder
 }
 
-// symbol returns what a variable, a global attribute, or the word longitude or latitude stands for.
+// symbol returns what a variable, a global attribute, a dimension, or the word longitude or latitude stands for.
 func (c *inputFinder) symbol(name string) (formula.Symbol, error) {
 	number := slices.IndexFunc(c.inputs, func(in input) bool { return in.field.Name == name })
 	if number < 0 {
@@ -72,6 +72,9 @@ func (c *inputFinder) lookUp(name string) (in input, constant []float64, err err
 		for _, f := range c.memberFiles {
 			if numbers := f.Attrs.Numbers(name); len(numbers) > 0 {
 				return in, numbers, nil
+			}
+			if i := slices.IndexFunc(f.Dims, func(d netcdf.Dim) bool { return d.Name == name }); i >= 0 {
+				return in, []float64{float64(f.Dims[i].Len)}, nil
 			}
 		}
 		return in, nil, absent("there is no variable %s", name)

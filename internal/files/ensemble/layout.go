@@ -63,6 +63,7 @@ type variable struct {
 	coordinates []*coordinate
 	masked      []bool    // by the job's masks; nil if none is
 	masks       []string  // their names
+	layers      *layers   // nil if every member uses all levels
 	missing     []float64 // the first member's fill values
 }
 

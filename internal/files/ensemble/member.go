@@ -36,7 +36,8 @@ func (e *Files) Verify(input *Files, hasMovingMask func(name string) bool) error
 		if err := inputs.Read(0, slab, before); err != nil {
 			return err
 		}
-		if err := e.checkNoNewGaps(e.Path(0), slab, after, before, hasMovingMask(e.variables[slab.Field].name)); err != nil {
+		v := &e.variables[slab.Field]
+		if err := e.checkNoNewGaps(e.Path(0), slab, after, before, v.layers != nil || hasMovingMask(v.name)); err != nil {
 			return err
 		}
 	}

@@ -17,7 +17,7 @@ func (e *Files) parameter(
 ) error {
 	m := e.members[number]
 	for part := range e.parts {
-		f, err := open(e.path(m.file, part))
+		f, err := e.tiles.open(e.path(m.file, part), open)
 		if err == nil {
 			f, err = withGroups(f, e.grouped || netcdf.InGroup(name))
 		}

@@ -69,6 +69,7 @@ func (l *Layout) productVariables() (variables []variable) {
 		}
 		v.part = 0
 		v.time = nil
+		v.layers = nil
 		v.reading = rangeByType
 		if v.kind != netcdf.Double {
 			v.kind = netcdf.Float

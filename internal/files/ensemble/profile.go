@@ -84,7 +84,7 @@ func (c *catalog) excludes(name string) string {
 // isProfiles reports whether the profile names a variable as a coordinate, a mask or an angle.
 func (c *catalog) isProfiles(name string) bool {
 	g := &c.profile.Grid
-	lists := [][]string{g.Longitude, g.Latitude, g.X, g.Y, g.Level, g.Mask, g.LevelCount, g.Angle, g.Sine, g.Cosine}
+	lists := [][]string{g.Longitude, g.Latitude, g.X, g.Y, g.Level, g.Mask, g.LevelCount, g.Angle, g.Sine, g.Cosine, g.Weight}
 	return slices.ContainsFunc(lists, func(list []string) bool { return slices.Contains(list, name) })
 }
 

@@ -36,6 +36,9 @@ func (r *Reader[T]) Read(number int, slab grid.Slab, values []T) error {
 	if err != nil {
 		return fault.Input("%w", err)
 	}
+	if err := maskUnusedLayers(r.files, f, r.files.members[number].index, slab, values); err != nil {
+		return err
+	}
 	reading := v.reading
 	if r.ignoresRanges {
 		reading = rangeIgnored

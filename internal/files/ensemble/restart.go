@@ -11,7 +11,12 @@ import (
 // This file has what it takes to hand a member to a model, and to take it back.
 
 // Parts returns the names of the NetCDF files in a member's folder.
-func (e *Files) Parts() []string { return e.parts }
+func (e *Files) Parts() (names []string) {
+	for _, part := range e.parts {
+		names = append(names, e.tiles.filesOf(part)...)
+	}
+	return names
+}
 
 // CopyState copies a member's file, or one of the files in its folder, with only the record at the ensemble's time.
 // So a model starts from that record, whether it reads the first or the last.
@@ -69,5 +74,10 @@ func (e *Files) SupplyParameter(member int, name string, value float64) error {
 			return err
 		}
 	}
-	return netcdf.AddScalar(e.path(file, e.variables[0].part), name, value)
+	for _, tile := range e.tiles.filesOf(e.parts[e.variables[0].part]) {
+		if err := netcdf.AddScalar(filepath.Join(e.paths[file], tile), name, value); err != nil {
+			return err
+		}
+	}
+	return nil
 }

@@ -68,6 +68,9 @@ func (e *Files) adopt(f *netcdf.File, v *variable) error {
 	spatial := slices.DeleteFunc(slices.Clone(v.dims), func(d dimension) bool { return !d.role.isSpatial() })
 	size := v.len(levelRole) * v.len(yRole) * v.len(xRole)
 	v.kind = found.Type
+	if v.layers != nil && f.Var(v.layers.used.name) == nil {
+		v.layers = nil
+	}
 	v.dims = nil
 	for _, d := range found.Dims {
 		r := other

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"math"
+	"path/filepath"
 	"slices"
 	"strings"
 
@@ -23,7 +24,7 @@ type statedTime struct {
 func (s *statedTime) names() []string {
 	switch {
 	case s.Date == nil:
-		return []string{cmp.Or(s.Text, s.Count)}
+		return []string{cmp.Or(s.Text, s.Count, s.File)}
 	case s.Seconds == nil:
 		return s.Date.Names()
 	}
@@ -37,9 +38,16 @@ func (c *catalog) findStatedTime() (k timeCandidate, found bool) {
 	}
 	for i := range c.profile.Time {
 		s := &statedTime{Time: &c.profile.Time[i], jobsCalendar: c.job.Cycle.Calendar}
+		if s.File != "" && !c.isFolder {
+			continue
+		}
 		for part, f := range c.memberFiles {
 			e := &entry{Var: cmp.Or(f.Var(s.names()[0]), new(netcdf.Var)), file: f, part: part}
-			if _, err := s.read(f); err != nil || calendar.HasOrigin(e.Attrs.Text("units")) {
+			_, err := s.read(f)
+			if err != nil && s.File != "" {
+				c.undecoded = err.Error()
+			}
+			if err != nil || calendar.HasOrigin(e.Attrs.Text("units")) {
 				continue
 			}
 			k = timeCandidate{&timeVariable{name: s.names()[0], part: part, stated: s}, []*entry{e}}
@@ -69,6 +77,9 @@ func (s *statedTime) calendarIn(f *netcdf.File) calendar.Calendar {
 
 // read returns the times of a file's records.
 func (s *statedTime) read(f *netcdf.File) (t timeline, err error) {
+	if s.File != "" {
+		return s.readDateFile(filepath.Dir(f.Path))
+	}
 	t.calendar = s.calendarIn(f)
 	var times []float64
 	switch v := f.Var(s.names()[0]); {

@@ -15,12 +15,13 @@ import (
 // a file, the writer makes it when it first gets a slab of it.
 type Writer[T assim.Float] struct {
 	layout    *Layout
+	tiles     tiling
 	when      *calendar.Date // chooses among records
 	variables []variable
 	locate    func(number int) member
 	path      func(file, part int) string
 	create    func(file, part int, path string) (*netcdf.File, error)
-	isClassic func(file, part int) bool // of the file that create would make
+	isClassic func(file, part int) bool // of the file that create would make; no stack of tiles is
 
 	hasJoined  bool
 	made       map[string]bool
@@ -35,6 +36,7 @@ type Writer[T assim.Float] struct {
 func NewCopier[T assim.Float](files *Files, to []string, history string) *Writer[T] {
 	return &Writer[T]{
 		layout:    files.Layout,
+		tiles:     files.tiles,
 		when:      files.when,
 		variables: files.variables,
 		locate:    func(number int) member { return files.members[number] },
@@ -45,20 +47,23 @@ func NewCopier[T assim.Float](files *Files, to []string, history string) *Writer
 					return nil, err
 				}
 			}
-			f, err := netcdf.Copy(path, files.path(file, part), history)
+			f, err := files.tiles.copy(path, files.path(file, part), history)
 			if err != nil {
 				return nil, err
 			}
 			return withGroups(f, files.grouped)
 		},
-		isClassic: func(file, part int) bool { return netcdf.IsClassic(files.path(file, part)) },
-		made:      map[string]bool{},
-		slabIO:    slabIO[T]{stale: files.staleAttrs()},
+		isClassic: func(file, part int) bool {
+			isStack := files.tiles.names[files.parts[part]] != nil
+			return !isStack && netcdf.IsClassic(files.path(file, part))
+		},
+		made:   map[string]bool{},
+		slabIO: slabIO[T]{stale: files.staleAttrs()},
 	}
 }
 
 func (e *Files) hasField(name string) bool {
-	return slices.ContainsFunc(e.variables, func(v variable) bool { return e.parts[v.part] == name })
+	return slices.ContainsFunc(e.variables, func(v variable) bool { return slices.Contains(e.tiles.filesOf(e.parts[v.part]), name) })
 }
 
 // CopyMember copies a file, or a folder with all in it but the names to skip. It follows links.
@@ -149,7 +154,7 @@ func (w *Writer[T]) open(file, part int) (*netcdf.File, error) {
 }
 
 func (w *Writer[T]) reopen(path string) (*netcdf.File, error) {
-	f, err := netcdf.Update(path)
+	f, err := w.tiles.open(path, netcdf.Update)
 	if err != nil {
 		return nil, err
 	}
