@@ -18,6 +18,7 @@ func perturbCommand() *cobra.Command {
 
 A standard deviation is one number (0.5), one for each level (0.8,0.5,0.2), a percentage of
 the value (5%), a constant plus a percentage (0.1+5%), or a NetCDF file with a field of them.
+Without --std, the profile of the file's model chooses the variables and their deviations.
 The gaussian correlation is exp(-r²/2L²), where L is the --length.`,
 		Example: `  enkf-mpi perturb state.nc --members 40 --std temp=0.5 --length 800km --out first
   enkf-mpi perturb state.nc --members 8 --std albedo=0.07+11.6% --bounds albedo=0,1 --length 200km`,
@@ -33,7 +34,7 @@ The gaussian correlation is exp(-r²/2L²), where L is the --length.`,
 	flags.SortFlags = false
 	flags.IntVar(&o.Members, "members", 0, "the number of members to make")
 	flags.StringArrayVar(&o.Stds, "std", nil, "a variable's standard deviation, as `VAR=VALUE`; may be repeated")
-	flags.StringVar(&o.Length, "length", "", "the horizontal `length` of the correlation")
+	flags.StringVar(&o.Length, "length", "", "the horizontal `length` of the correlation; a single column needs none")
 	flags.StringVar(&o.Correlation, "correlation", "gaussian",
 		"the correlation `function`: gaussian, exponential, soar, toar or white")
 	flags.StringVar(&o.VerticalLength, "vertical-length", "",

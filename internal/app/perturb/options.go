@@ -9,7 +9,6 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/limit"
-	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
 )
 
 // Options are those of the command line.
@@ -19,6 +18,8 @@ type Options struct {
 	Stds, Bounds, Parameters, Sets      []string
 	Length, VerticalLength, Correlation string
 	Overwrite                           bool
+
+	profile string // that has given the Stds, or ""
 }
 
 var (
@@ -29,7 +30,7 @@ var (
 // request writes the options as a job whose additive noise is the perturbation. A variable
 // whose standard deviation is a field gets 1, and is returned with the text of that.
 func (o *Options) request() (r job.Request, fields map[string]string, err error) {
-	r, fields = job.Request{Kind: job.Analyze, Sets: o.Sets}, map[string]string{}
+	r, fields = job.Request{Kind: job.Analyze}, map[string]string{}
 	add := func(flag, key string, values ...string) {
 		if values[0] != "" {
 			r.Flags = append(r.Flags, job.Given{Flag: job.Flag{Name: flag, Key: key, Repeats: len(values) > 1}, Values: values})
@@ -51,21 +52,19 @@ func (o *Options) request() (r job.Request, fields map[string]string, err error)
 		name, both, _ := strings.Cut(text, "=")
 		low, high, isPair := strings.Cut(both, ",")
 		if !isPair || !slices.Contains(names, name) {
-			return r, nil, fault.Input("--bounds %s: expected VAR=MIN,MAX, for a variable that has a --std", text)
+			return r, nil, fault.Input("--bounds %s: expected VAR=MIN,MAX, for a variable that is perturbed", text)
 		}
 		add("bounds", "variables."+name+".min", low)
 		add("bounds", "variables."+name+".max", high)
 	}
-	if o.Members < 1 || o.Members > limit.Members || names == nil || o.Length == "" && o.Correlation != string(covariance.White) {
-		return r, nil, fault.Input(
-			"perturb needs --members N up to %d, --std VAR=VALUE and --length, as in --length 800km", limit.Members)
+	if o.Members < 1 || o.Members > limit.Members || o.lacksLength() {
+		return r, nil, fault.Input("perturb needs --members N up to %d and --length, as in --length 800km", limit.Members)
 	}
 	add("std", "ensemble.variables", names...)
 	add("length", "covariance.length", o.Length)
 	add("vertical-length", "covariance.vertical_length", o.VerticalLength)
 	add("correlation", "covariance.correlation", o.Correlation)
 	add("seed", "seed", strconv.Itoa(o.Seed))
-	r.Sets = append(slices.Clip(r.Sets), "ensemble.files=unused", "observations.files=unused", "localization.cutoff=none",
-		"inflation.additive=1")
+	r.Sets = append(o.settings(), "inflation.additive=1")
 	return r, fields, nil
 }

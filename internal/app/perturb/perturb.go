@@ -36,14 +36,17 @@ type source struct {
 }
 
 func (o *Options) open(threads int) (*source, error) {
+	if err := netcdf.Load(); err != nil {
+		return nil, fault.Input("%w", err)
+	}
+	if err := o.complete(); err != nil {
+		return nil, err
+	}
 	request, fields, err := o.request()
 	if err != nil {
 		return nil, err
 	}
 	j, err := job.Load(request)
-	if err == nil && netcdf.Load() != nil {
-		err = fault.Input("%w", netcdf.Load())
-	}
 	s := new(source)
 	if err == nil {
 		s.file, err = ensemble.Open(j, []string{o.File})
@@ -128,6 +131,12 @@ func Run(ctx context.Context, o Options, threads int) error {
 	out := console.New(true)
 	if err := s.file.Warn(ctx, out.Warnf); err != nil {
 		return err
+	}
+	for _, doubt := range s.file.ProfileDoubts() {
+		out.Warnf("%s", doubt)
+	}
+	if o.profile != "" {
+		out.Printf("The profile %s gives --std %s", o.profile, strings.Join(o.Stds, " --std "))
 	}
 	folder := filepath.Join(o.Out, membersFolder)
 	staged, err := output.Stage(folder, o.Overwrite, o.File)
