@@ -44,11 +44,7 @@ func (c *externalCycle) checkModel(r *run) error {
 	if err := cmp.Or(w.checkNames(), w.checkCommand()); err != nil {
 		return err
 	}
-	links, err := w.links()
-	if err != nil {
-		return err
-	}
-	templates, err := w.templates()
+	links, templates, err := w.suppliedFiles()
 	if err != nil {
 		return err
 	}
@@ -193,10 +189,7 @@ func (c *externalCycle) showModel(r *run) error {
 	for k := 1; k < max(len(c.names), r.cycles-1); k++ {
 		w, err := c.trialWorkspace(r, k%len(c.names), 1+k%max(r.cycles-1, 1))
 		if err == nil {
-			_, err = w.links()
-		}
-		if err == nil {
-			_, err = w.templates()
+			_, _, err = w.suppliedFiles()
 		}
 		if err != nil {
 			return err
@@ -210,9 +203,8 @@ func (c *externalCycle) showModel(r *run) error {
 }
 
 func (w *workspace) show(r *run) error {
-	links, errLinks := w.links()
-	templates, errTemplates := w.templates()
-	if err := cmp.Or(errLinks, errTemplates); err != nil {
+	links, templates, err := w.suppliedFiles()
+	if err != nil {
 		return err
 	}
 	r.console.Printf("\nMember 1 runs %s from %s to %s, with:",

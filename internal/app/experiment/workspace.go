@@ -105,6 +105,15 @@ func (w *workspace) dollarNames() []string {
 	return append(external.Reserved(), w.job.OptionNames()...)
 }
 
+// suppliedFiles returns what the model gets besides its state.
+func (w *workspace) suppliedFiles() (links []string, templates []filledTemplate, err error) {
+	links, err = w.links()
+	if err == nil {
+		templates, err = w.templates()
+	}
+	return links, templates, err
+}
+
 // links returns the files of model.links.
 func (w *workspace) links() ([]string, error) {
 	var all []string
@@ -165,11 +174,7 @@ func (w *workspace) template(name string, source job.Path) (t filledTemplate, er
 
 // stage gives the model its files. The state is a copy, so that the model cannot damage the checkpoint.
 func (w *workspace) stage() error {
-	links, err := w.links()
-	if err != nil {
-		return err
-	}
-	templates, err := w.templates()
+	links, templates, err := w.suppliedFiles()
 	if err != nil {
 		return err
 	}
