@@ -21,6 +21,7 @@ type search struct {
 
 	positions, values []float64 // by level, and then by member
 	surface           []float64 // of each member at the observation; nil until it is needed
+	others            []int     // the members in which the observation is not between two levels
 }
 
 func (s *search) reset(o *obs.Observation, members int) {
@@ -84,8 +85,8 @@ func (e *evaluator) addOnMovingLevels(sums []float64, share float64, o *obs.Obse
 	for level := s.low; level <= s.high; level++ {
 		e.load(s.row(s.values, level), q, machine, level)
 	}
-	for m := range sums {
-		value, end := s.interpolate(m)
+	for _, m := range s.addBetweenLevels(sums, share) {
+		value, end := s.nearest(m)
 		if end != 0 && !e.reachesSurface(o, q, m, end) {
 			return false
 		}
@@ -94,17 +95,61 @@ func (e *evaluator) addOnMovingLevels(sums []float64, share float64, o *obs.Obse
 	return true
 }
 
-// edgeTolerance is the relative rounding of a coordinate that was stored in single precision.
-const edgeTolerance = 1.2e-7
-
-// interpolate returns a member's value at the observation. If that lies beyond the levels, it returns
-// the nearest level's, and an end of −1 for the first level or 1 for the last.
-func (s *search) interpolate(member int) (value float64, end int) {
-	at := s.low*s.members + member
-	last := s.high*s.members + member
+// before returns where a member's last level before the observation is stored, or else its first in the window.
+func (s *search) before(member int) int {
+	at, last := s.low*s.members+member, s.high*s.members
 	for at < last && s.past(s.positions[at+s.members]) >= 0 {
 		at += s.members
 	}
+	return at
+}
+
+// addBetweenLevels adds a share of the value of each member that has a level on either side of the observation.
+// It returns the other members.
+func (s *search) addBetweenLevels(sums []float64, share float64) []int {
+	s.others = s.others[:0]
+	target, sign, members, last := s.target, s.sign, s.members, s.high*s.members
+	positions, values := s.positions, s.values
+	for m := range sums {
+		at := s.before(m)
+		if at >= last {
+			s.others = append(s.others, m)
+			continue
+		}
+		from, to := positions[at], positions[at+members]
+		if !(sign*(target-from) > edgeTolerance*math.Abs(from) && sign*(target-to) < 0) {
+			s.others = append(s.others, m)
+			continue
+		}
+		part, whole := target-from, to-from
+		if s.isLog && from > 0 && to > 0 {
+			// ln(a/b) = 2 atanh((a − b)/(a + b)), and one division serves both ratios.
+			reciprocal := 1 / ((target + from) * (to + from))
+			part, whole = part*(to+from)*reciprocal, whole*(target+from)*reciprocal
+			if math.Abs(whole) < 0.2 {
+				part, whole = smallAtanh(part), smallAtanh(whole)
+			} else {
+				part, whole = math.Log(target/from), math.Log(to/from)
+			}
+		}
+		sums[m] += share * (values[at] + part/whole*(values[at+members]-values[at]))
+	}
+	return s.others
+}
+
+// smallAtanh is exact to single precision up to 0.2, and much faster than a logarithm.
+func smallAtanh(u float64) float64 {
+	square := u * u
+	return u * (1 + square*(1./3+square*(1./5+square*(1./7+square*(1./9)))))
+}
+
+// edgeTolerance is the relative rounding of a coordinate that was stored in single precision.
+const edgeTolerance = 1.2e-7
+
+// nearest returns a member's value for an observation on a level, or beyond its levels. In that case
+// the end is −1 for the first level, or 1 for the last.
+func (s *search) nearest(member int) (value float64, end int) {
+	at := s.before(member)
 	position, past := s.positions[at], s.past(s.positions[at])
 	switch {
 	case math.IsNaN(past):
@@ -113,26 +158,8 @@ func (s *search) interpolate(member int) (value float64, end int) {
 		return s.values[at], 0
 	case past < 0:
 		return s.values[at], -1
-	case at == last || math.IsNaN(s.positions[at+s.members]):
-		return s.values[at], 1
 	}
-	next := s.positions[at+s.members]
-	weight := (s.target - position) / (next - position)
-	if s.isLog && position > 0 && next > 0 {
-		weight = logOfRatio(s.target, position) / logOfRatio(next, position)
-	}
-	return s.values[at] + weight*(s.values[at+s.members]-s.values[at]), 0
-}
-
-// logOfRatio returns ln(a/b) = 2 atanh((a − b)/(a + b)). For neighbouring levels its series is exact
-// to single precision, and much faster.
-func logOfRatio(a, b float64) float64 {
-	u := (a - b) / (a + b)
-	square := u * u
-	if square > 0.04 {
-		return math.Log(a / b)
-	}
-	return u * (2 + square*(2./3+square*(2./5+square*(2./7+square*2./9))))
+	return s.values[at], 1
 }
 
 // reachesSurface reports whether an observation beyond one end of a member's levels lies between them and the surface.
