@@ -65,6 +65,9 @@ func (c *layoutBuilder) build(path string, candidates []*entry) (*Layout, error)
 
 func (c *layoutBuilder) errNoFields(path string) error {
 	found := strings.Join(c.names(), ", ")
+	if file := c.profile.Grid.File; file != "" && c.grid.Longitude == nil && !c.isJobsGrid {
+		return fault.Input("%s: the files have no coordinates; name the model's %s with grid.file", path, file)
+	}
 	if len(c.inGroups) > 0 {
 		return fault.Input("%s: no field was found outside groups, and none within them is named, "+
 			"or observed by a name of its own (found %s); name the fields with ensemble.variables, "+

@@ -26,6 +26,19 @@ func (s *statedTime) dateFilesIn(folder string) (paths []string) {
 	return paths
 }
 
+// checkDateFile refuses a member whose folder has a text file for the time, if that does not give one.
+func (c *catalog) checkDateFile() error {
+	folder := filepath.Dir(c.memberFiles[0].Path)
+	for i := range c.profile.Time {
+		s := &statedTime{Time: &c.profile.Time[i]}
+		if s.File != "" && c.isFolder && !c.isJobsGrid && s.dateFilesIn(folder) != nil {
+			_, err := s.readDateFile(folder)
+			return err
+		}
+	}
+	return nil
+}
+
 // readDateFile returns the time that a text file in a member's folder gives.
 func (s *statedTime) readDateFile(folder string) (t timeline, err error) {
 	paths := s.dateFilesIn(folder)

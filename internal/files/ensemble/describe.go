@@ -60,6 +60,9 @@ func (e *Files) describeFrom(c *catalog, o Options) error {
 		return err
 	}
 	c.completeGrid()
+	if err := c.checkDateFile(); err != nil {
+		return err
+	}
 	c.findAuxiliaries()
 	c.findTimeVariables()
 	candidates, err := e.findCandidates(c, o)

@@ -43,11 +43,7 @@ func (c *catalog) findStatedTime() (k timeCandidate, found bool) {
 		}
 		for part, f := range c.memberFiles {
 			e := &entry{Var: cmp.Or(f.Var(s.names()[0]), new(netcdf.Var)), file: f, part: part}
-			_, err := s.read(f)
-			if err != nil && s.File != "" {
-				c.undecoded = err.Error()
-			}
-			if err != nil || calendar.HasOrigin(e.Attrs.Text("units")) {
+			if _, err := s.read(f); err != nil || calendar.HasOrigin(e.Attrs.Text("units")) {
 				continue
 			}
 			k = timeCandidate{&timeVariable{name: s.names()[0], part: part, stated: s}, []*entry{e}}

@@ -63,7 +63,8 @@ func NewCopier[T assim.Float](files *Files, to []string, history string) *Writer
 }
 
 func (e *Files) hasField(name string) bool {
-	return slices.ContainsFunc(e.variables, func(v variable) bool { return slices.Contains(e.tiles.filesOf(e.parts[v.part]), name) })
+	isInFile := func(v variable) bool { return slices.Contains(e.tiles.filesOf(e.parts[v.part]), name) }
+	return slices.ContainsFunc(e.variables, isInFile)
 }
 
 // CopyMember copies a file, or a folder with all in it but the names to skip. It follows links.
