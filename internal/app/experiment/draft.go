@@ -108,7 +108,9 @@ func Draft(member, observations string, command, sets []string) (string, error) 
 func draftText(j *job.Job, members *ensemble.Files, types map[string]int) string {
 	var text strings.Builder
 	fmt.Fprintf(&text, "# Check this job with `enkf-mpi check`, and run it with `enkf-mpi %s`.\n", j.Kind)
-	text.WriteString("# The cutoff is a first guess: ten grid spacings.\n")
+	if members.Grid.Columns() > 1 {
+		text.WriteString("# The cutoff is a first guess: ten grid spacings.\n")
+	}
 	if j.Kind == job.Run {
 		text.WriteString("# The cycle is a guess too, from the times of the observations if they have any.\n")
 	}
@@ -155,8 +157,11 @@ func unmappedTypes(file *obsfile.File, variables []string) (map[string]int, erro
 	})
 }
 
-// tenSpacings takes the median step between columns, which are neighbours along their curve.
+// tenSpacings takes the median step between columns, which are neighbours along their curve. A single column has none.
 func tenSpacings(g *grid.Grid) string {
+	if g.Columns() == 1 {
+		return "none"
+	}
 	if g.Space().Plane {
 		return "10points"
 	}

@@ -12,7 +12,7 @@ import (
 )
 
 // complete takes from the file what the options leave open: the standard deviations from its model's profile,
-// and for a single column that there is no horizontal correlation.
+// and for a single column a length, which has no effect there.
 func (o *Options) complete() error {
 	if o.Stds != nil && !o.lacksLength() {
 		return nil
@@ -30,7 +30,10 @@ func (o *Options) complete() error {
 		return err
 	}
 	if o.lacksLength() && !slices.ContainsFunc(file.Grid.Fields(), func(f grid.Field) bool { return f.Mesh.Len() > 1 }) {
-		o.Correlation = string(covariance.White)
+		o.Length = "1km" // the correlation white needs none, but would make the levels independent too
+		if file.Grid.Space().Plane {
+			o.Length = "1points"
+		}
 	}
 	if o.Stds != nil {
 		return nil

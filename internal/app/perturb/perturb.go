@@ -23,6 +23,7 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/limit"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/netcdf"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
+	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
 )
 
 const membersFolder = "members"
@@ -134,6 +135,9 @@ func Run(ctx context.Context, o Options, threads int) error {
 	}
 	for _, doubt := range s.file.ProfileDoubts() {
 		out.Warnf("%s", doubt)
+	}
+	if o.VerticalLength != "" && o.Correlation == string(covariance.White) {
+		out.Warnf("--vertical-length has no effect, since --correlation white makes the levels independent too")
 	}
 	if o.profile != "" {
 		out.Printf("The profile %s gives --std %s", o.profile, strings.Join(o.Stds, " --std "))
