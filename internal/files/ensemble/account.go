@@ -23,6 +23,7 @@ type account struct {
 	misplaced    []string            // the fields whose true positions are in a grid file that the job does not name
 	formulas     map[string]string   // of the quantities that are no fields
 	underived    map[string]string   // why the files do not allow a quantity of the profile
+	idleFormulas []string            // warnings of those in a user's profile that the files do not allow
 }
 
 // explain fills in a layout's account.
@@ -153,7 +154,7 @@ func (l *Layout) ProfileDoubts() (doubts []string) {
 		doubts = append(doubts, fmt.Sprintf("the job names coordinates, so its state is every field on the grid, with %s; "+
 			"grid.conventions = %q takes the profile's state", Listed(others), l.Profile.Name))
 	}
-	return append(doubts, l.idleRules...)
+	return slices.Concat(doubts, l.idleFormulas, l.idleRules)
 }
 
 // ObservableNames lists the fields, and then the Model's other quantities.

@@ -146,7 +146,8 @@ func (d *deriver) compileWith(
 	known := len(d.inputs)
 	p, err := f.Compile(resolve)
 	if err == nil && levels > 0 && p.Levels() != levels {
-		err = absent("%s has %s, and not %d", f, fault.Count(p.Levels(), "level"), levels)
+		cause := fmt.Errorf("%s has %s, and not %d", f, fault.Count(p.Levels(), "level"), levels)
+		err = absence{error: cause, isOfLevels: true}
 	}
 	if err != nil {
 		d.inputs = d.inputs[:known]

@@ -13,9 +13,12 @@ import (
 )
 
 // An absence is the error for a name that these files cannot give. It drops a profile's formula, and is no fault.
-type absence struct{ error }
+type absence struct {
+	error
+	isOfLevels bool // the files have all of a formula's names, but it gives another number of levels
+}
 
-func absent(format string, args ...any) error { return absence{fmt.Errorf(format, args...)} }
+func absent(format string, args ...any) error { return absence{error: fmt.Errorf(format, args...)} }
 
 // An input is a field that formulas read.
 type input struct {

@@ -2,11 +2,14 @@ package ensemble
 
 import (
 	"cmp"
+	"errors"
+	"fmt"
 	"maps"
 	"slices"
 	"strings"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/forward"
+	"github.com/enkf-mpi/enkf-mpi/internal/files/conventions"
 	"github.com/enkf-mpi/enkf-mpi/internal/quantity/convert"
 	"github.com/enkf-mpi/enkf-mpi/internal/quantity/formula"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
@@ -30,7 +33,7 @@ func (c *layoutBuilder) addModel(l *Layout) error {
 		return err
 	}
 	m := &modelBuilder{deriver: d, levelSets: map[levelSetKey]levelSet{}, usedLevels: map[string]bool{}}
-	m.terrain = m.choose(c.profile.Surface.Height, 1).program
+	m.terrain = m.choosePosition(c.profile.Surface.Height, 1).program
 	if err := m.addQuantities(); err != nil || m.fault != nil {
 		return cmp.Or(m.fault, err)
 	}
@@ -74,6 +77,7 @@ func (m *modelBuilder) addQuantities() error {
 	for _, name := range slices.Sorted(maps.Keys(m.definitions)) {
 		if d := m.derive(name); d.err != nil {
 			m.layout.underived[name] = causeOf(d.err)
+			m.noteIdle(m.definitions[name].Formula, d.err)
 		} else if err := m.addDerived(name, d); err != nil {
 			return err
 		}
@@ -86,6 +90,26 @@ func (m *modelBuilder) addQuantities() error {
 		}
 	}
 	return nil
+}
+
+// choosePosition is choose for the formulas of a profile's levels or surface.
+func (m *modelBuilder) choosePosition(alternatives conventions.Alternatives, levels int) *derived {
+	q := m.choose(alternatives, levels)
+	m.noteIdle(alternatives, q.err)
+	return q
+}
+
+// noteIdle keeps a warning if the files allow none of some formulas that a user has written, since a misspelt name
+// would otherwise change the analysis unseen. A formula for other levels is no fault.
+func (m *modelBuilder) noteIdle(alternatives conventions.Alternatives, err error) {
+	lack, isAbsent := errors.AsType[absence](err)
+	if !isAbsent || lack.isOfLevels || len(alternatives) == 0 || !alternatives[0].IsUsers {
+		return
+	}
+	text := fmt.Sprintf("%s is not used: %s", alternatives[0].Place, causeOf(err))
+	if !slices.Contains(m.layout.idleFormulas, text) {
+		m.layout.idleFormulas = append(m.layout.idleFormulas, text)
+	}
 }
 
 func (m *modelBuilder) quantityNamed(name string) *forward.Quantity {

@@ -41,12 +41,12 @@ func (m *modelBuilder) levelSetOf(v *variable) (levelSet, error) {
 	for _, c := range conventions.Coordinates() {
 		for _, levels := range m.profile.Levels {
 			if set.coordinates[c] == nil && levels.Dimensions.Match(dim.Name) && levels.In(c) != nil {
-				q := m.choose(levels.In(c), dim.Len)
+				q := m.choosePosition(levels.In(c), dim.Len)
 				set.add(c, q.program, q.err)
 			}
 		}
 		if set.coordinates[c] != nil {
-			keep(set.surfaces, c, m.choose(m.profile.Surface.In(c), 1).program)
+			keep(set.surfaces, c, m.choosePosition(m.profile.Surface.In(c), 1).program)
 		}
 	}
 	if v.nominal != "" {
