@@ -159,12 +159,21 @@ func (h *header) check() error {
 		case r == latColumn && len(columns) == 0 && slices.Contains(h.names, "x"): // a line
 		case r == valueColumn && len(columns) == 0 && h.isNetwork:
 		case len(columns) == 0 && r != levColumn && r <= variableColumn:
-			return fmt.Errorf("no column %q (found %s)", namings[r].usual, strings.Join(h.spelled, ", "))
+			return h.lacks(r)
 		case len(columns) > 1 && !isDispensable(r, rank):
 			return errors.New(h.describeRivals(r, columns) + "; rename one")
 		}
 	}
 	return nil
+}
+
+// lacks returns the error for a missing column. A table with variables but no values may be meant as a network.
+func (h *header) lacks(r role) error {
+	err := fmt.Errorf("no column %q (found %s)", namings[r].usual, strings.Join(h.spelled, ", "))
+	if variables, _ := h.candidates(variableColumn); r == valueColumn && len(variables) > 0 {
+		return fmt.Errorf("%w; to draw the values from a truth, set truth.file and observations.simulate", err)
+	}
+	return err
 }
 
 func (h *header) describeRivals(r role, columns []int) string {
