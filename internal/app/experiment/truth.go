@@ -63,7 +63,9 @@ func (c *externalCycle) checkTruth(r *run) error {
 			return r.job.Errorf("parameters."+name+".option", "needs parameters.%s.truth, the value in the truth", name)
 		}
 	}
-	_, err := c.first.At(c.firstTruth).ReadParameters(0, r.job.Ensemble.Parameters)
+	isGiven := func(name string) bool { return !math.IsNaN(r.job.Parameter(name).Truth) }
+	fromFile := slices.DeleteFunc(slices.Clone(r.job.Ensemble.Parameters), isGiven)
+	_, err := c.first.At(c.firstTruth).ReadParameters(0, fromFile)
 	return err
 }
 
@@ -83,7 +85,7 @@ func (c *externalCycle) truthAfter(r *run, analysis, cycle int) string {
 	return filepath.Join(r.folderAfter(analysis, cycle), c.nameOf(theTruth))
 }
 
-// startTruth copies truth.file, and gives the copy the true values of the parameters.
+// startTruth copies truth.file, and gives the copy the true values of the parameters, which it may lack.
 func (c *externalCycle) startTruth(r *run) error {
 	if !r.hasTruthFile() || r.done() > 0 {
 		return nil
@@ -96,6 +98,9 @@ func (c *externalCycle) startTruth(r *run) error {
 		value := r.job.Parameter(name).Truth
 		if math.IsNaN(value) {
 			continue
+		}
+		if err := c.first.At(path).SupplyParameter(0, name, value); err != nil {
+			return err
 		}
 		if err := c.first.At(path).WriteParameters(0, []string{name}, []float64{value}); err != nil {
 			return err
