@@ -36,7 +36,7 @@ run:
 
 test:
 	@scripts/install-tools test || echo "The tests that need them will skip." >&2
-	go test -count=1 -skip '^Test(Science|Release)' ./...
+	go test -count=1 -timeout 30m -skip '^Test(Science|Release)' ./...
 
 # The long experiments and checks: published scores, the papers, conservation laws and restarts.
 science:

@@ -25,7 +25,7 @@ func isHybrid(t filter.Traits) bool       { return t.Static && t.Ensemble }
 func isSerial(t filter.Traits) bool       { return t.Scheme == filter.SerialScheme }
 func interpolates(t filter.Traits) bool   { return t.Scheme == filter.InterpolationScheme }
 func isVariational(t filter.Traits) bool  { return t.Scheme == filter.VariationalScheme }
-func takesOneMember(t filter.Traits) bool { return t.FewestMembers == 1 }
+func takesOneMember(t filter.Traits) bool { return t.FewestMembers == 1 && assimilates(t) }
 
 func assimilates(t filter.Traits) bool { return !t.Passive }
 
