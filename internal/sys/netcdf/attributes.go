@@ -96,6 +96,9 @@ func writeAttrs(group, v int32, attrs Attrs) error {
 
 // DeleteAttrs removes those of some attributes that a variable has.
 func (f *File) DeleteAttrs(v *Var, names ...string) error {
+	if f.overlay != nil { // the file only lends its header
+		return nil
+	}
 	isNamed := func(a Attr) bool { return slices.Contains(names, a.Name) }
 	if f.stack != nil {
 		v.Attrs = slices.DeleteFunc(v.Attrs, isNamed)

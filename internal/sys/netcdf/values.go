@@ -14,6 +14,9 @@ type Region struct{ Start, Count []int }
 
 // Read fills values from a region of a variable of any numeric type.
 func Read[T float32 | float64](f *File, v *Var, r Region, values []T) error {
+	if f.overlay[v.Name] != nil {
+		return transferArray(f, v, r, values, Get)
+	}
 	if f.stack != nil {
 		return readStack(f, v, r, values)
 	}
@@ -33,6 +36,9 @@ func Read[T float32 | float64](f *File, v *Var, r Region, values []T) error {
 
 // Write is the reverse of Read.
 func Write[T float32 | float64](f *File, v *Var, r Region, values []T) error {
+	if f.overlay[v.Name] != nil {
+		return transferArray(f, v, r, values, Put)
+	}
 	if f.stack != nil {
 		return writeStack(f, v, r, values)
 	}
