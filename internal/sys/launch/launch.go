@@ -32,6 +32,9 @@ type Options struct {
 
 	// RanksWithoutLauncher is like Ranks, but gives way to a launcher.
 	RanksWithoutLauncher int
+
+	// TakesModel allows a model among the launcher's ranks, and ExpectsModel says that the job is known to have one.
+	TakesModel, ExpectsModel bool
 }
 
 // Start runs a command on every rank. If it fails on one it must fail on all,
@@ -78,7 +81,15 @@ func Start(o Options, command func(context.Context, *Process) error) error {
 	if o.Ranks > 0 && launcher.Size > 0 && o.Ranks != launcher.Size {
 		return ranksAreSet
 	}
-	world, err := mpi.Open(launcher)
+	timeout, err := startTimeout()
+	if err != nil {
+		return err
+	}
+	open := mpi.Open
+	if o.ExpectsModel {
+		open = func(l mpi.Launcher) (*mpi.World, error) { return openBesideModel(l, timeout) }
+	}
+	world, err := open(launcher)
 	if errors.Is(err, mpi.ErrNoLibrary) {
 		// This may be true of one node or of all. Rank 0 speaks first, and ends the rest.
 		if launcher.Rank > 0 {
@@ -96,15 +107,19 @@ func Start(o Options, command func(context.Context, *Process) error) error {
 	if o.Ranks > 0 && o.Ranks != world.Size() { // some launchers leave it to MPI to tell the size
 		badSetting = ranksAreSet
 	}
-	err = run(&Process{Comm: world, Transport: world.Name(), Library: world.Library()})
-	if err == nil {
-		return nil
+	r := meet(world, timeout)
+	if r.Coupled != nil && !o.TakesModel {
+		badSetting = ErrUnwantedModel
 	}
 	// A launcher kills all ranks once one exits, so the message goes out before MPI ends.
-	if world.Rank() == 0 {
+	if err = run(r); err != nil && r.Leads() {
 		printError(err)
 	}
-	return printed{err}
+	r.releaseModel(err)
+	if err != nil {
+		return printed{err}
+	}
+	return nil
 }
 
 // warnOfLibraries is called after a command, since libnetcdf is loaded only when it is first needed.
@@ -184,7 +199,14 @@ func Report(err error) int {
 			printError(err)
 		}
 	}
-	if fault.IsInput(err) {
+	return statusOf(err)
+}
+
+func statusOf(err error) int {
+	switch {
+	case err == nil:
+		return 0
+	case fault.IsInput(err):
 		return 2
 	}
 	return 1

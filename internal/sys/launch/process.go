@@ -2,7 +2,9 @@ package launch
 
 import (
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/couple"
 	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
+	"github.com/enkf-mpi/enkf-mpi/pkg/comm/mpi"
 	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
 )
 
@@ -12,9 +14,11 @@ type Process struct {
 	Transport string // InProcess, or the interface of the MPI library
 	Library   string // of MPI
 	Threads   int
-	Places    []Place // of all ranks
+	Places    []Place       // of all ranks
+	Coupled   *couple.Model // the ranks of a model that was started with this program, or nil
 
-	crowd int // the ranks on this node in the whole launch, if the Comm has only some of them
+	world *mpi.World // nil in process
+	crowd int        // the ranks on this node in the whole launch, if the Comm has only some of them
 }
 
 // SendRecv implements comm.Sparse.

@@ -2,6 +2,7 @@ package mpi
 
 import (
 	"bytes"
+	"context"
 	"errors"
 	"fmt"
 	"math"
@@ -35,9 +36,12 @@ type World struct {
 	library    string
 	rank, size int32
 	requests   []uint64
+	spinning   time.Duration // how long it waits without sleeping
 
 	isend, irecv, testall, yield uintptr // called too often to go through reflection
 	finalize                     func() int32
+	iallgather                   uintptr
+	abort                        func(comm uintptr, status int32) int32
 	exit                         func(status int32) // of the C library
 }
 
@@ -54,7 +58,7 @@ func Open(l Launcher) (*World, error) {
 		return nil, fault.Input("started by %s, but %w: %w; load the MPI module on every node", l.Name, ErrNoLibrary, err)
 	}
 
-	w := new(World)
+	w := &World{spinning: usualSpinning}
 	w.abi, err = abiOf(lib)
 	if err != nil {
 		return nil, fault.Input("%w: %w", ErrNoLibrary, err)
@@ -67,6 +71,8 @@ func Open(l Launcher) (*World, error) {
 	lib.Bind(&rank, "MPI_Comm_rank")
 	lib.Bind(&size, "MPI_Comm_size")
 	lib.Bind(&w.finalize, "MPI_Finalize")
+	lib.Bind(&w.abort, "MPI_Abort")
+	w.iallgather = lib.Symbol("MPI_Iallgather")
 	w.isend = lib.Symbol("MPI_Isend")
 	w.irecv = lib.Symbol("MPI_Irecv")
 	w.testall = lib.Symbol("MPI_Testall")
@@ -180,6 +186,10 @@ func (w *World) AllToAll(send, recv [][]byte) error { return collective.Exchange
 // MPI_Alltoallv would need them copied into one buffer of less than 2 GiB.
 // MPI's own handler ends the job on an error.
 func (w *World) SendRecv(send, recv []comm.Message) error {
+	return w.exchange(context.Background(), send, recv, w.spinning)
+}
+
+func (w *World) exchange(ctx context.Context, send, recv []comm.Message, spinning time.Duration) error {
 	for _, m := range slices.Concat(send, recv) {
 		if len(m.Data) > math.MaxInt32 {
 			return fmt.Errorf("a message between ranks %d and %d is beyond the 2 GiB that MPI can send", w.rank, m.Rank)
@@ -212,17 +222,5 @@ func (w *World) SendRecv(send, recv []comm.Message) error {
 	}
 	room := post(w.irecv, recv)
 	copy(room, post(w.isend, send))
-
-	// MPI_Waitall would spin through its time slice where ranks outnumber cores.
-	done := new(int32)
-	pinned.Pin(done)
-	for start := time.Now(); posted > 0 && *done == 0; {
-		if waited := time.Since(start); waited > 200*time.Millisecond {
-			time.Sleep(200 * time.Microsecond)
-		} else if waited > 5*time.Microsecond {
-			purego.SyscallN(w.yield)
-		}
-		purego.SyscallN(w.testall, posted, requests, uintptr(unsafe.Pointer(done)), w.ignoreStatuses)
-	}
-	return nil
+	return w.wait(ctx, requests, posted, spinning)
 }
