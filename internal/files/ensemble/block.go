@@ -101,7 +101,7 @@ func (m *openMember) locate(v *variable) (f *netcdf.File, placed *variable, err 
 
 func (m *openMember) open(part int) (*netcdf.File, error) {
 	path := m.files.path(m.file, part)
-	if !m.writable[part] {
+	if !m.writable[part] || m.files.memory.State(path) != nil {
 		return m.files.open(path)
 	}
 	f, err := m.files.tiles.open(path, netcdf.Update)

@@ -35,6 +35,8 @@ type Files struct {
 	time            *timeVariable  // gives Time; nil if that is NaN
 	timesAreMembers bool           // the time variable lies along MemberDim
 
+	memory *Memory // nil unless a coupled model holds the members
+
 	checked    bool // the files are known to fit, in a layout of their own
 	namedByJob bool // the files are a job's ensemble, among which a product is an intruder
 }
@@ -87,6 +89,12 @@ func OpenWith(j *job.Job, paths []string, o Options) (*Files, error) {
 
 // Reopen opens the members of a later time. It reads the same files within each folder, whatever else lies there.
 func (e *Files) Reopen(j *job.Job, paths []string, when calendar.Date) (*Files, error) {
+	if e.IsHeld() {
+		later, layout := e.At(paths...).Of(when), *e.Layout
+		later.Layout = &layout
+		later.mean = nil
+		return later, nil
+	}
 	later := &Files{paths: paths, first: paths[0], parts: e.Parts(), Calendar: e.Calendar, when: &when}
 	return later.find(j, Options{})
 }

@@ -162,7 +162,14 @@ func (a *averager) average(p *formula.Program, field int) (*meanLevels, error) {
 	blocks := home.blocks(p.Levels())
 	owners := decomp.Even(len(blocks), a.team.Size())
 	first, end := owners.Range(a.team.Rank())
+	if a.members.IsHeld() { // all ranks add their own members to each block, and rank 0 keeps the results
+		owners = collective.OnRankZero(len(blocks), a.team.Size())
+		first, end = 0, len(blocks)
+	}
 	mine, err := a.evaluate(p, home.mesh, blocks[first:end])
+	if owners.Size(a.team.Rank()) == 0 {
+		mine = nil
+	}
 	if err := a.team.Agree(err); err != nil {
 		return nil, err
 	}
@@ -238,17 +245,35 @@ func (a *averager) meanSource(files *Files, v *variable) blockSource {
 	return func(b block, mean []float64) error {
 		clear(mean)
 		a.term = kernel.Grow(a.term, len(mean))
-		for number := range files.Members() {
-			m := files.openMember(number)
-			err := cmp.Or(m.readBlock(v, b, a.term), m.close(), context.Cause(a.team.Context))
-			if err != nil {
-				return err
-			}
-			floats.Add(mean, a.term)
+		if err := a.addMembers(files, v, b, mean); err != nil {
+			return err
 		}
 		for i := range mean {
 			mean[i] /= float64(files.Members())
 		}
 		return nil
 	}
+}
+
+// addMembers adds the values of one member after another. The sum of members in memory passes from owner to owner.
+func (a *averager) addMembers(files *Files, v *variable, b block, sum []float64) error {
+	var failure error
+	add := func() {
+		for number := 0; number < files.Members() && failure == nil; number++ {
+			if files.IsHeld() && files.memory.owner(number) != a.team.Rank() {
+				continue
+			}
+			m := files.openMember(number)
+			failure = cmp.Or(m.readBlock(v, b, a.term), m.close(), context.Cause(a.team.Context))
+			floats.Add(sum, a.term)
+		}
+	}
+	if !files.IsHeld() {
+		add()
+		return failure
+	}
+	if err := collective.InTurn(a.team, sum, add); err != nil {
+		return err
+	}
+	return a.team.Agree(failure)
 }

@@ -16,6 +16,9 @@ func (e *Files) parameter(
 	use func(*netcdf.File, *netcdf.Var, netcdf.Region) error,
 ) error {
 	m := e.members[number]
+	if e.memory.State(e.paths[m.file]) != nil {
+		open = e.open
+	}
 	for part := range e.parts {
 		f, err := e.tiles.open(e.path(m.file, part), open)
 		if err == nil {

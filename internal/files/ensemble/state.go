@@ -12,12 +12,16 @@ import (
 // OpenState opens one state on the ensemble's grid: a member, or a file such as mean.nc that has only the fields.
 // Unless the file holds inflation factors, its fields must have the members' units.
 func (e *Files) OpenState(path string, holdsFactors bool) (*Files, error) {
+	if e.memory.State(path) != nil {
+		return e.At(path), nil
+	}
 	layout := *e.Layout
 	layout.variables = slices.Clone(e.variables)
 	state := e.At(path)
 	state.Layout = &layout
 	state.MemberDim = ""
 	state.checked = true
+	state.memory = nil
 	if info, err := os.Stat(path); err != nil || !info.IsDir() || !e.AreFolders() {
 		state.parts = []string{""}
 	}

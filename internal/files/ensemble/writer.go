@@ -23,6 +23,9 @@ type Writer[T assim.Float] struct {
 	create    func(file, part int, path string) (*netcdf.File, error)
 	isClassic func(file, part int) bool // of the file that create would make; no stack of tiles is
 
+	// held, unless nil, opens a member in memory, where the writer replaces the values that it was read with.
+	held func(file int) (*netcdf.File, error)
+
 	hasJoined  bool
 	made       map[string]bool
 	latest     string // the path that was opened last
@@ -35,6 +38,7 @@ type Writer[T assim.Float] struct {
 // must be closed. Each file with a field in it gets a line of history.
 func NewCopier[T assim.Float](files *Files, to []string, history string) *Writer[T] {
 	return &Writer[T]{
+		held:      files.linker(to),
 		layout:    files.Layout,
 		tiles:     files.tiles,
 		when:      files.when,
@@ -91,7 +95,7 @@ func CopyMember(to, from string, skip func(name string) bool) error {
 // NetCDF-4 is left for Write to make, since the bytes of such a file depend on how often it is closed.
 func (w *Writer[T]) Create(number int) (canShare bool, err error) {
 	m := w.locate(number)
-	if !w.hasClassicParts(m.file) {
+	if w.held != nil || !w.hasClassicParts(m.file) {
 		return false, nil
 	}
 	canShare = true
@@ -137,6 +141,9 @@ func (w *Writer[T]) Join() { w.hasJoined = true }
 // open returns a part of a member's files, which it makes if need be.
 func (w *Writer[T]) open(file, part int) (*netcdf.File, error) {
 	return w.use(file, part, func() (*netcdf.File, error) {
+		if w.held != nil {
+			return w.held(file)
+		}
 		path := w.path(file, part)
 		if w.latest != "" && file != w.latestFile { // the member before is closed
 			startWriteback(w.latest)

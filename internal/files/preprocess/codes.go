@@ -80,12 +80,39 @@ const sampledMembers = 4
 // It comes before thinning and superobbing, so that no code represents its neighbours.
 func (b *Batch) dropCodes() error {
 	b.suspects = slices.DeleteFunc(b.suspects, func(s suspect) bool { return b.Items[s.observation].Status > obs.Passive })
+	if err := b.lendSample(); err != nil {
+		return err
+	}
 	forecasts, err := b.forecastSuspects()
 	if err := collective.Agree(b.request.Comm, err); err != nil {
 		return err
 	}
 	warnings, err := collective.Combine(b.request.Comm, mergeWarnings(nil, b.judgeSuspects(forecasts)), mergeWarnings)
 	b.warnings = append(b.warnings, warnings...)
+	return err
+}
+
+// sample lists the members against which a code is judged.
+func (b *Batch) sample() (members []int) {
+	size := b.request.Members.Members()
+	count := min(sampledMembers, size)
+	for k := range count {
+		members = append(members, k*(size-1)/max(count-1, 1))
+	}
+	return members
+}
+
+// lendSample makes the sampled members readable on every rank, if they are in memory and any rank has a suspect.
+func (b *Batch) lendSample() error {
+	if !b.request.Members.IsHeld() {
+		return nil
+	}
+	isNeeded, err := collective.Reduce(b.request.Comm, len(b.suspects) > 0, func(a, b bool) bool { return a || b })
+	for _, member := range b.sample() {
+		if isNeeded && err == nil {
+			err = b.request.Members.Lend(b.request.Comm, member)
+		}
+	}
 	return err
 }
 
@@ -98,11 +125,9 @@ func (b *Batch) forecastSuspects() ([][]float64, error) {
 	if err != nil {
 		return nil, err
 	}
-	members := b.request.Members
-	count := min(sampledMembers, members.Members())
 	forecasts := make([][]float64, len(b.suspects))
-	for k := range count {
-		hx, err := observer.Observe(context.Background(), members, k*(members.Members()-1)/max(count-1, 1))
+	for _, member := range b.sample() {
+		hx, err := observer.Observe(context.Background(), b.request.Members, member)
 		if err != nil {
 			return nil, err
 		}
