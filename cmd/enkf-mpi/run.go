@@ -31,6 +31,10 @@ JOB is a job file, or the name of a built-in job. The default is ` + defaultJob 
 				o.experiment.Job.Name = args[0]
 			}
 			o.experiment.OwnJob = len(args) == 0
+			o.launch.TakesModel = true
+			if j, err := job.Load(o.experiment.Job); err == nil { // an error is told once the ranks have started
+				o.launch.ExpectsModel = j.Model.Name == job.Coupled
+			}
 			return o.start()
 		},
 	}

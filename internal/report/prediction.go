@@ -23,7 +23,7 @@ type Prediction struct {
 }
 
 func loadPrediction(folder string, summary *output.Summary, j *job.Job) (*Prediction, error) {
-	p := &Prediction{Summary: summary, inSteps: j.Cycle.Interval.Unit == "steps", isTwin: j.Model.Name != job.External}
+	p := &Prediction{Summary: summary, inSteps: j.Cycle.Interval.Unit == "steps", isTwin: !j.HasOwnModel()}
 	return p, readTables(folder, map[string]*output.Rows{
 		output.LeadsFile:       &p.Leads,
 		output.EventsFile:      &p.Events,

@@ -40,14 +40,14 @@ func Check(ctx context.Context, rank *launch.Process, request job.Request, listA
 		printFields(r, d.layout)
 	case *fileAnalysis:
 		return d.check(ctx, r, listAll)
-	case *externalCycle:
-		if err := d.check(ctx, r, listAll); err != nil {
+	case ownModel:
+		if err := d.external().check(ctx, r, listAll); err != nil {
 			return err
 		}
-		if err := d.checkLaterCycles(r); err != nil {
+		if err := d.external().checkLaterCycles(r); err != nil {
 			return err
 		}
-		return d.showModel(r)
+		return d.external().showModel(r)
 	}
 	return nil
 }

@@ -66,7 +66,7 @@ func Draft(member, observations string, command, sets []string) (string, error) 
 	if err != nil {
 		return "", err
 	}
-	if d.kind == job.Run && j.Model.Name != job.External {
+	if d.kind == job.Run && !j.HasOwnModel() {
 		return "", j.Errorf("model.name", "init drafts jobs for files; for a built-in model, start from one of the built-in jobs")
 	}
 	shelf, err := preprocess.NewShelf(j)

@@ -2,7 +2,8 @@
 // and fills the output folder.
 //
 // [Run] is the entry. Each kind of job has a driver: fileAnalysis makes one analysis of files, externalCycle
-// cycles a model that is a separate program, and twin cycles a built-in model against a run of itself.
+// cycles a model that is a separate program, coupledCycle one that keeps running, and twin
+// cycles a built-in model against a run of itself.
 package experiment
 
 import (
@@ -193,6 +194,10 @@ func (r *run) load(request job.Request) (d driver, inputs []string, err error) {
 	}
 	r.cycles = max(r.job.Cycle.Count, 1)
 	switch {
+	case r.job.Model.Name == job.Coupled:
+		d = new(coupledCycle)
+	case r.Coupled != nil:
+		return nil, nil, launch.ErrUnwantedModel
 	case r.job.Kind == job.Analyze:
 		d = new(fileAnalysis)
 	case r.isTwin():
@@ -204,7 +209,7 @@ func (r *run) load(request job.Request) (d driver, inputs []string, err error) {
 	return d, inputs, err
 }
 
-func (r *run) isTwin() bool { return r.job.Kind == job.Run && r.job.Model.Name != job.External }
+func (r *run) isTwin() bool { return r.job.Kind == job.Run && !r.job.HasOwnModel() }
 
 // configure sets up the analysis, once the summary has the number of members.
 func (r *run) configure(members *ensemble.Files, m model.Twin) (err error) {

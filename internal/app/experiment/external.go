@@ -27,7 +27,27 @@ type externalCycle struct {
 	warnedOfTime bool // that a model's output bears
 }
 
+// An ownModel is the driver of a model that is a separate program, whether or not that keeps running.
+type ownModel interface{ external() *externalCycle }
+
+func (c *externalCycle) external() *externalCycle { return c }
+
 func (c *externalCycle) prepare(r *run) ([]string, error) {
+	inputs, err := c.prepareCycles(r)
+	if err != nil {
+		return nil, err
+	}
+	if e, size := &r.job.Ensemble, len(c.names); e.MinMembers == 0 {
+		e.MinMembers = max((3*size+3)/4, min(size, 4))
+	} else if e.MinMembers > size {
+		return nil, r.job.Errorf("ensemble.min_members", "is %d, but the ensemble has only %d", e.MinMembers, size)
+	}
+	err = r.Together(func() error { return c.checkModel(r) })
+	return append(inputs, r.job.ModelInputs()...), err
+}
+
+// prepareCycles is the part of prepare that does not depend on how the model is run.
+func (c *externalCycle) prepareCycles(r *run) ([]string, error) {
 	inputs, err := c.fileAnalysis.prepare(r)
 	if err != nil {
 		return nil, err
@@ -35,16 +55,8 @@ func (c *externalCycle) prepare(r *run) ([]string, error) {
 	c.first = c.members
 	c.names = c.members.RelativePaths()
 	c.start = c.window.Centre
-
-	e, size := &r.job.Ensemble, len(c.names)
-	if e.MinMembers == 0 {
-		e.MinMembers = max((3*size+3)/4, min(size, 4))
-	}
-	switch {
-	case c.members.MemberDim != "":
+	if c.members.MemberDim != "" {
 		return nil, r.job.Errorf("ensemble.files", "a model needs a file or a folder for each member")
-	case e.MinMembers > size:
-		return nil, r.job.Errorf("ensemble.min_members", "is %d, but the ensemble has only %d", e.MinMembers, size)
 	}
 	if stamped := c.members.Time; math.Abs(stamped-c.start) >= 1 && c.members.Calendar == c.window.Calendar {
 		r.console.Warnf("the first members are of %s, but are taken to be of cycle.start, %s",
@@ -52,13 +64,16 @@ func (c *externalCycle) prepare(r *run) ([]string, error) {
 	}
 	r.job.Cycle.Start = c.date(r, 1).String()
 	r.job.Cycle.Calendar = c.window.Calendar
-	err = r.Together(func() error { return cmp.Or(c.checkModel(r), c.checkTruth(r)) })
-	return append(inputs, r.job.ModelInputs()...), err
+	return inputs, r.Together(func() error { return c.checkTruth(r) })
 }
 
 func (c *externalCycle) execute(ctx context.Context, r *run) error {
-	r.announce(fmt.Sprintf("%s, %s of %s from %s",
-		r.job.Model.Command[0], fault.Count(r.cycles, "cycle"), r.job.Cycle.Interval.Text, c.date(r, 1)))
+	return c.runCycles(ctx, r, r.job.Model.Command[0], membersInFiles{c, r})
+}
+
+// runCycles takes the members of a model through the cycles that are left.
+func (c *externalCycle) runCycles(ctx context.Context, r *run, model string, members assim.Cycled) error {
+	r.announce(fmt.Sprintf("%s, %s of %s from %s", model, fault.Count(r.cycles, "cycle"), r.job.Cycle.Interval.Text, c.date(r, 1)))
 	c.tables = tables{}
 	defer func() { _ = c.tables.close() }()
 	if err := r.OnLeader(func() error { return c.openTables(r, c.tables) }); err != nil {
@@ -69,7 +84,7 @@ func (c *externalCycle) execute(ctx context.Context, r *run) error {
 	}
 	r.console.Begin(r.cycles)
 	defer r.console.End()
-	if err := assim.RunCycles(ctx, r, membersInFiles{c, r}, r.done()+1, r.cycles); err != nil {
+	if err := assim.RunCycles(ctx, r, members, r.done()+1, r.cycles); err != nil {
 		return err
 	}
 	return r.OnLeader(func() error {
@@ -97,10 +112,14 @@ func (c membersInFiles) Forecast(ctx context.Context, cycle int) (err error) {
 	if c.numbers, err = c.forecastAll(ctx, c.run, cycle, stops); err != nil {
 		return err
 	}
-	if cycle == 1 && len(stops) == 1 { // prepare has opened them
+	return c.openCycle(c.run, cycle, stops)
+}
+
+// openCycle opens the forecasts of a cycle, and reads its observations.
+func (c *externalCycle) openCycle(r *run, cycle int, stops []float64) error {
+	if cycle == 1 && len(stops) == 1 { // prepare has done that
 		return nil
 	}
-	r := c.run
 	if err := r.timed(assim.Read, func() error { return c.openForecasts(r, cycle, stops) }); err != nil {
 		return err
 	}
@@ -126,17 +145,25 @@ func (c membersInFiles) Record(_ context.Context, cycle int, _ *assim.Result) er
 		return err
 	}
 	return r.meter.Measure(assim.Write, func() error {
-		if err := c.tables.addCycle(r, r, c.result); err != nil {
+		if err := c.addToTables(r, cycle); err != nil {
 			return err
 		}
-		c.addSmoothedScores(r)
-		counts := c.result.overall.counts
-		r.console.Step(cycle, fmt.Sprintf("%s, observations: %s", c.date(r, cycle), cmp.Or(counts.String(), "none")))
 		if cycle == r.cycles {
 			return nil
 		}
 		return c.tables.checkpoint(r, &output.Checkpoint{Cycle: cycle})
 	})
+}
+
+// addToTables notes the latest analysis in the tables, and on the console.
+func (c *externalCycle) addToTables(r *run, cycle int) error {
+	if err := c.tables.addCycle(r, r, c.result); err != nil {
+		return err
+	}
+	c.addSmoothedScores(r)
+	counts := c.result.overall.counts
+	r.console.Step(cycle, fmt.Sprintf("%s, observations: %s", c.date(r, cycle), cmp.Or(counts.String(), "none")))
+	return nil
 }
 
 // openForecasts opens the members at the analysis and at the other stops of its window.

@@ -132,7 +132,7 @@ func (k *Kept) Members(cycle int) *ensemble.Files {
 func (k *Kept) date(cycle int) *calendar.Date {
 	c := &k.Job.Cycle
 	start, err := calendar.Parse(c.Start)
-	if err != nil || k.Job.Model.Name != job.External {
+	if err != nil || !k.Job.HasOwnModel() {
 		return nil
 	}
 	date := c.Calendar.Date(c.Calendar.Seconds(start) + float64(cycle-1)*c.Interval.Value)

@@ -91,8 +91,8 @@ func NewPlan(ctx context.Context, rank *launch.Process, o Options, m Machine) (*
 		return nil, err
 	}
 	plan := &Plan{Job: r.job, Machine: m, Members: r.summary.Members, Columns: r.summary.Columns, Cycles: r.cycles}
-	if external, isExternal := d.(*externalCycle); isExternal { // whose analyses are like its first
-		d, r.cycles = &external.fileAnalysis, 1
+	if own, isOwn := d.(ownModel); isOwn { // whose analyses are like its first
+		d, r.cycles = &own.external().fileAnalysis, 1
 		plan.hasExternalModel = true
 	} else if m.Forecast > 0 {
 		return nil, fault.Input("--forecast is the time of an external model, which this job does not have")
@@ -146,7 +146,7 @@ func (p *Plan) count(predicted *assim.Prediction, resident int64) {
 		resident += mpiMemory
 	}
 	for _, rank := range predicted.Ranks {
-		if p.Cycles > 1 && p.Job.Model.Name != job.External {
+		if p.Cycles > 1 && !p.Job.HasOwnModel() {
 			rank.Memory *= 2 // the garbage collector lets the heap double
 		}
 		p.Memory = append(p.Memory, resident+rank.Memory)

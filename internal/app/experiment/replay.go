@@ -52,6 +52,8 @@ func NewReplay(rank *launch.Process, folder, out string, sets []string) (p *Repl
 	case p.Job.Kind == job.Analyze:
 		return nil, fault.Input("%s holds one analysis, and has no model to forecast with; "+
 			"run a cycle, if only of one analysis", folder)
+	case p.Job.Model.Name == job.Coupled:
+		return nil, fault.Input("%s is a run of a model that is coupled in memory, which only the command run can drive", folder)
 	case p.Model != nil:
 		p.twin = new(twin)
 		_, err = p.twin.prepare(r)

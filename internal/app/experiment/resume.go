@@ -6,10 +6,12 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"time"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
 	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
 )
 
@@ -147,4 +149,27 @@ func (r *run) resultsSinceCheckpoint(cycle int) (folders []string) {
 		folders = append(folders, filepath.Join(output.SmoothedFolder, output.CycleName(cycle-lag, r.cycles)))
 	}
 	return folders
+}
+
+// checkpointShare is the share of the time that checkpoints take, unless the job sets their number.
+const checkpointShare = 0.02
+
+// A checkpointClock says when members that are in memory are written to a checkpoint.
+type checkpointClock struct{ next time.Time }
+
+func (c *checkpointClock) start() { c.next = time.Now().Add(time.Second) }
+
+// ifDue makes a checkpoint if one is due after a cycle. Every rank calls it.
+func (c *checkpointClock) ifDue(r *run, cycle int, checkpoint func() error) error {
+	due := []bool{time.Now().After(c.next)}
+	if every := r.job.Cycle.CheckpointEvery; every > 0 {
+		due[0] = cycle%every == 0
+	}
+	if err := collective.Broadcast(r, 0, due); err != nil || !due[0] || cycle == r.cycles {
+		return err
+	}
+	start := time.Now()
+	err := checkpoint()
+	c.next = time.Now().Add(time.Duration(float64(time.Since(start)) / checkpointShare))
+	return err
 }

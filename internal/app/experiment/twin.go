@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"maps"
 	"slices"
-	"time"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/files/ensemble"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
@@ -26,12 +25,12 @@ type twin struct {
 	layout     *ensemble.Layout
 	fieldNoise map[string]covariance.Noise
 
-	moments        assim.States // of the last cycle, on the leader
-	latest         network
-	tables         tables
-	nextCheckpoint time.Time
-	last           *outcome
-	meanScores     scoreTable
+	moments     assim.States // of the last cycle, on the leader
+	latest      network
+	tables      tables
+	checkpoints checkpointClock
+	last        *outcome
+	meanScores  scoreTable
 }
 
 func (t *twin) prepare(r *run) (_ []string, err error) {
@@ -111,7 +110,7 @@ func (t *twin) execute(ctx context.Context, r *run) error {
 	}
 	t.tables = tables{}
 	defer func() { _ = t.tables.close() }()
-	t.nextCheckpoint = time.Now().Add(time.Second)
+	t.checkpoints.start()
 	if err := r.Together(func() error { return t.begin(r, cycle) }); err != nil {
 		return err
 	}

@@ -5,12 +5,10 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"time"
 
 	"github.com/zeebo/xxh3"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
-	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
 	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
@@ -103,25 +101,14 @@ func restoreStates(r *run, cycle *assim.Cycle) error {
 	return nil
 }
 
-// checkpointShare is the share of the time that checkpoints take, unless the job sets their number.
-const checkpointShare = 0.02
-
 // checkpoint makes a checkpoint if one is due. Every rank calls it after each analysis.
 func (t *twin) checkpoint(r *run, step assim.Step, truth []float64) error {
-	due := []bool{time.Now().After(t.nextCheckpoint)}
-	if every := r.job.Cycle.CheckpointEvery; every > 0 {
-		due[0] = step.Cycle%every == 0
-	}
-	if err := collective.Broadcast(r, 0, due); err != nil || !due[0] || step.Cycle == r.cycles {
-		return err
-	}
-	start := time.Now()
-	if err := r.Together(func() error { return saveStates(r, step, truth) }); err != nil {
-		return err
-	}
-	err := t.tables.checkpoint(r, &output.Checkpoint{Cycle: step.Cycle, Files: r.Spread(r.config.Filter.Members)})
-	t.nextCheckpoint = time.Now().Add(time.Duration(float64(time.Since(start)) / checkpointShare))
-	return err
+	return t.checkpoints.ifDue(r, step.Cycle, func() error {
+		if err := r.Together(func() error { return saveStates(r, step, truth) }); err != nil {
+			return err
+		}
+		return t.tables.checkpoint(r, &output.Checkpoint{Cycle: step.Cycle, Files: r.Spread(r.config.Filter.Members)})
+	})
 }
 
 // saveStates writes this rank's members, and on the leader the truth and the adaptive factors too.

@@ -25,7 +25,7 @@ func (r *run) checkOptions() error {
 		case !options.Fit(members) || len(names) >= members:
 			return r.job.Errorf(key,
 				"options need 2, 4, 8, 16 … members, and more of those than options; there are %d members", members)
-		case r.job.Filter.Rotate || r.config.Parameters != nil && r.job.Model.Name != job.External:
+		case r.job.Filter.Rotate || r.config.Parameters != nil && !r.job.HasOwnModel():
 			return r.job.Errorf(key, "a member keeps its options, so it can be neither rotated nor have parameters estimated")
 		}
 	}

@@ -116,7 +116,7 @@ func (s *study) loadJob() (err error) {
 
 // chooseKinds checks the kinds of scaling, which by default are all that the job allows.
 func (s *study) chooseKinds() error {
-	canGrow := s.job == nil || (s.job.Kind == job.Run && s.job.Model.Name != job.External)
+	canGrow := s.job == nil || (s.job.Kind == job.Run && !s.job.HasOwnModel())
 	if s.Kinds == nil {
 		s.Kinds = []string{Strong}
 		if canGrow {

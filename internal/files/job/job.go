@@ -30,8 +30,11 @@ const (
 	Analyze Kind = "analyze"
 )
 
-// External is the name of a model that is a separate program.
-const External = "external"
+// The names of models that are separate programs: one that is run for each forecast, and one that keeps running.
+const (
+	External = "external"
+	Coupled  = "coupled"
+)
 
 // A Job is everything that decides a result. The lists of keys, which Job.keys joins, explain the fields.
 type Job struct {
@@ -45,6 +48,7 @@ type Job struct {
 		models.Options
 		Command                []string
 		Timeout, DigitalFilter Quantity
+		Ranks                  int
 		Retries                int
 		Input, Output, Stdin   string
 		Templates              Templates
@@ -192,6 +196,9 @@ type Quantity struct {
 	Value      float64
 	Unit, Text string
 }
+
+// HasOwnModel reports whether the job cycles a model that is a separate program, and not a built-in one.
+func (j *Job) HasOwnModel() bool { return j.Model.Name == External || j.Model.Name == Coupled }
 
 // GridFiles returns the files of grid.file.
 func (j *Job) GridFiles() ([]string, error) { return Expand(j.Grid.File) }

@@ -62,7 +62,7 @@ func (j *Job) mode() mode {
 	switch {
 	case j.Kind == Analyze:
 		return analysis
-	case j.Model.Name == External:
+	case j.HasOwnModel():
 		return external
 	}
 	return twin

@@ -17,8 +17,8 @@ func modelKeys(j *Job) []key {
 		{name: "seed", value: integer{&j.Seed, 0, math.MaxInt}, fallback: "1",
 			doc: "Seed of all random numbers. `analyze` combines it with the time of the analysis; " +
 				"if the members have no time, give each call its own seed."},
-		{name: "model.name", value: word[string]{&m.Name, append(models.Names(), External)}, only: cycling, required: cycling,
-			doc: "The built-in model to cycle, or `external` for a program of your own."},
+		{name: "model.name", value: word[string]{&m.Name, append(models.Names(), External, Coupled)}, only: cycling, required: cycling,
+			doc: "The built-in model to cycle, `external` for a program of your own, or `coupled` for one that keeps running."},
 		{name: "model.size", value: integer{&m.Size, 4, 1 << 28}, only: twin,
 			needs: condition{"lorenz96, channel or held-suarez", func() bool { return models.Named(m.Name).Size > 0 }},
 			doc: "Resolution of the model: the variables of `lorenz96` (default 40), the points along the `channel` " +
@@ -33,25 +33,36 @@ func modelKeys(j *Job) []key {
 			needs: condition{"channel", func() bool { return models.Named(m.Name).HasNetwork }},
 			doc:   "The network of simulated radiosondes in the channel model."},
 		{name: "model.command", value: command{&m.Command}, only: external, required: external,
-			doc: "The program that advances one member, and its arguments, with placeholders such as `{input}`."},
+			needs: j.isStarted(),
+			doc:   "The program that advances one member, and its arguments, with placeholders such as `{input}`."},
 		{name: "model.input", value: modelFile{&m.Input}, only: external,
-			doc: "The name under which the model expects its state, in its working folder."},
+			needs: j.isStarted(),
+			doc:   "The name under which the model expects its state, in its working folder."},
 		{name: "model.output", value: modelFile{&m.Output}, only: external,
+			needs: j.isStarted(),
 			doc: "The name or pattern of the state that the model writes in its working folder. " +
 				"The record at the end of the forecast is taken."},
 		{name: "model.templates", value: &m.Templates, only: external,
+			needs: j.isStarted(),
 			doc: "Files that are written into the model's working folder before each forecast, " +
 				"each from a template whose placeholders are filled in."},
 		{name: "model.links", value: paths{&m.Links}, only: external,
-			doc: "Files and folders that are linked into the model's working folder, under their own names."},
+			needs: j.isStarted(),
+			doc:   "Files and folders that are linked into the model's working folder, under their own names."},
 		{name: "model.stdin", value: text{&m.Stdin}, only: external,
-			doc: "The file in the model's working folder that the model reads as its standard input."},
+			needs: j.isStarted(),
+			doc:   "The file in the model's working folder that the model reads as its standard input."},
 		{name: "model.time_step", value: duration(&m.TimeStep), only: external,
-			doc: "The model's time step. It defines the placeholder `{steps}`, the number of steps in a forecast."},
+			needs: j.isStarted(),
+			doc:   "The model's time step. It defines the placeholder `{steps}`, the number of steps in a forecast."},
+		{name: "model.ranks", value: integer{&m.Ranks, 1, math.MaxInt32}, fallback: "1", only: external, harmless: true,
+			needs: condition{`model.name = "coupled"`, func() bool { return m.Name == Coupled }},
+			doc:   "Number of MPI ranks of one instance of the model."},
 		{name: "model.timeout", value: duration(&m.Timeout), only: external, harmless: true,
 			doc: "Wall-clock time after which a member's forecast counts as failed. The default is no limit."},
 		{name: "model.retries", value: integer{&m.Retries, 0, 100}, fallback: "1", only: external, harmless: true,
-			doc: "Number of times that a failed forecast is tried again."},
+			needs: j.isStarted(),
+			doc:   "Number of times that a failed forecast is tried again."},
 	}
 }
 
@@ -63,6 +74,7 @@ func ensembleKeys(j *Job) []key {
 		{name: "ensemble.initial_spread", value: number{&e.InitialSpread, positive}, fallback: "1", only: twin,
 			doc: "Factor applied to the error of the first guess and to the initial perturbations of the members."},
 		{name: "ensemble.min_members", value: integer{&e.MinMembers, 1, limit.Members}, only: external, harmless: true,
+			needs: j.isStarted(),
 			doc: "Fewest successful forecasts with which an analysis goes ahead. " +
 				"The default is three quarters of the members, and at least 4."},
 		{name: "ensemble.files", value: paths{&e.Files}, only: files, required: files, flag: "prior",
@@ -183,8 +195,9 @@ func cycleKeys(j *Job) []key {
 			doc: "Time between analyses."},
 		{name: "cycle.spin_up", value: integer{&c.SpinUp, 0, math.MaxInt32}, only: cycling, harmless: true,
 			doc: "Number of initial analyses that the mean scores leave out, up to half of the run. The default is a third."},
-		{name: "cycle.checkpoint_every", value: integer{&c.CheckpointEvery, 1, math.MaxInt32}, only: twin, harmless: true,
-			doc: "Number of cycles between checkpoints. By default they are spaced to take 2% of the run time."},
+		{name: "cycle.checkpoint_every", value: integer{&c.CheckpointEvery, 1, math.MaxInt32}, only: cycling, harmless: true,
+			needs: condition{"a built-in or coupled model", func() bool { return j.Model.Name != External }},
+			doc:   "Number of cycles between checkpoints. By default they are spaced to take 2% of the run time."},
 	}
 }
 
@@ -199,4 +212,9 @@ func outputKeys(j *Job) []key {
 		{name: "resources.message_limit", value: byteSize(&j.Resources.MessageLimit), fallback: "16MB", harmless: true,
 			doc: "Most data that one rank sends to another in one round of an exchange."},
 	}
+}
+
+// isStarted is the condition that the model is a program which is started for each forecast.
+func (j *Job) isStarted() condition {
+	return condition{`model.name = "external"`, func() bool { return j.Model.Name != Coupled }}
 }
