@@ -10,7 +10,7 @@
 #include <string.h>
 #include <time.h>
 
-enum { MODEL = 0x656e6b6d, VERSION = 1, TAG = 0, GROUP_TAG = 1, MOST_DIMENSIONS = 7, LONGEST_NAME = 256 };
+enum { MODEL = 0x656e6b6d, VERSION = 1, TAG = 0, GROUP_TAG = 1, FAILURE_TAG = 2, MOST_DIMENSIONS = 7, LONGEST_NAME = 256 };
 enum { STOP, JOIN, DESCRIBE, ADVANCE }; /* the kinds of order */
 
 typedef struct {
@@ -43,13 +43,27 @@ static void pause_for(double seconds) {
     nanosleep(&length, NULL);
 }
 
-/* Ends the whole job. Later ranks wait, so that a mistake which all of them make is told once. */
+/* Waits for some tenths of a second, and returns whether any rank has told of a failure. */
+static int listen_for(int tenths) {
+    int is_told = 0;
+    for (int k = 0; k < 20 * tenths; k++) {
+        pause_for(0.005);
+        MPI_Iprobe(MPI_ANY_SOURCE, FAILURE_TAG, MPI_COMM_WORLD, &is_told, MPI_STATUS_IGNORE);
+    }
+    return is_told;
+}
+
+/* Ends the whole job. The ranks take turns, and the first tells the others, so that a mistake is told once. */
 static void fail(const char *mistake, const char *name) {
+    MPI_Request request;
+    int size;
     stage = DONE;
-    if (model_rank > 0) pause_for(2 + 0.02 * (model_rank % 200));
+    if (listen_for(model_rank % 64 + 1)) pause_for(10);
     fprintf(stderr, "enkf-mpi: rank %d of the model %s%s\n", model_rank, mistake, name);
     fflush(NULL);
-    pause_for(0.2); /* for the launcher to pass that on */
+    MPI_Comm_size(MPI_COMM_WORLD, &size);
+    for (int r = 0; r < size; r++) MPI_Isend(&size, 0, MPI_BYTE, r, FAILURE_TAG, MPI_COMM_WORLD, &request);
+    listen_for(2); /* while MPI delivers those, and the launcher the message */
     MPI_Abort(MPI_COMM_WORLD, 1);
 }
 

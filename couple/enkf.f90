@@ -26,7 +26,7 @@ module enkf
         module procedure field_real32, field_real64
     end interface
 
-    integer, parameter :: model_word = int(z'656e6b6d'), version = 1, tag = 0, group_tag = 1
+    integer, parameter :: model_word = int(z'656e6b6d'), version = 1, tag = 0, group_tag = 1, failure_tag = 2
     integer, parameter :: stop_order = 0, describe_order = 2
     integer, parameter :: apart = 0, registering = 1, running = 2, done = 3
 
@@ -163,7 +163,7 @@ contains
     end function
 
     ! Returns the time of the state that enkf_exchange has given, in seconds after cycle.start.
-    real(real64) function enkf_time()
+    pure real(real64) function enkf_time()
         enkf_time = order%time
     end function
 
@@ -342,16 +342,34 @@ contains
         interrupted = usleep(nint(1e6 * seconds, c_int))
     end subroutine
 
-    ! Ends the whole job. Later ranks wait, so that a mistake which all of them make is told once.
+    ! Waits for some tenths of a second, and finds out whether any rank has told of a failure.
+    subroutine listen_for(tenths, is_told)
+        integer, intent(in) :: tenths
+        logical, intent(out) :: is_told
+        integer :: k, ierr
+
+        do k = 1, 20 * tenths
+            call pause_for(0.005)
+            call MPI_Iprobe(MPI_ANY_SOURCE, failure_tag, MPI_COMM_WORLD, is_told, MPI_STATUS_IGNORE, ierr)
+        end do
+    end subroutine
+
+    ! Ends the whole job. The ranks take turns, and the first tells the others, so that a mistake is told once.
     subroutine fail(mistake)
         character(*), intent(in) :: mistake
-        integer :: ierr
+        logical :: is_told
+        integer :: world_size, request, r, ierr
 
         stage = done
-        if (model_rank > 0) call pause_for(2 + 0.02 * mod(model_rank, 200))
+        call listen_for(mod(model_rank, 64) + 1, is_told)
+        if (is_told) call pause_for(10.0)
         write (error_unit, '(a, i0, 2a)') 'enkf-mpi: rank ', model_rank, ' of the model ', mistake
         flush (error_unit)
-        call pause_for(0.2) ! for the launcher to pass that on
+        call MPI_Comm_size(MPI_COMM_WORLD, world_size, ierr)
+        do r = 0, world_size - 1
+            call MPI_Isend([0_int8], 0, MPI_BYTE, r, failure_tag, MPI_COMM_WORLD, request, ierr)
+        end do
+        call listen_for(2, is_told) ! while MPI delivers those, and the launcher the message
         call MPI_Abort(MPI_COMM_WORLD, 1, ierr)
     end subroutine
 

@@ -32,7 +32,7 @@ Values = Union[NDArray[np.float32], NDArray[np.float64]]
 
 _MODEL_WORD = 0x656E6B6D
 _VERSION = 1
-_TAG, _GROUP_TAG = 0, 1
+_TAG, _GROUP_TAG, _FAILURE_TAG = 0, 1, 2
 _STOP, _DESCRIBE = 0, 2  # kinds of order
 
 
@@ -210,14 +210,25 @@ def _check_not_early(*_attribute: object) -> None:
         _fail("has ended before enkf.exchange returned None")
 
 
+def _listen_for(tenths: int) -> bool:
+    """Wait for some tenths of a second, and return whether any rank has told of a failure."""
+    is_told = False
+    for _ in range(20 * tenths):
+        time.sleep(0.005)
+        is_told = _world.Iprobe(MPI.ANY_SOURCE, _FAILURE_TAG)
+    return is_told
+
+
 def _fail(mistake: str) -> NoReturn:
-    """End the whole job. Later ranks wait, so that a mistake which all of them make is told once."""
+    """End the whole job. The ranks take turns, and the first tells the others, so that a mistake is told once."""
     global _stage
     _stage = _Stage.DONE
-    if _model_rank > 0:
-        time.sleep(2 + 0.02 * (_model_rank % 200))
+    if _listen_for(_model_rank % 64 + 1):
+        time.sleep(10)
     sys.stderr.write(f"enkf-mpi: rank {_model_rank} of the model {mistake}\n")
     sys.stderr.flush()
-    time.sleep(0.2)  # for the launcher to pass that on
+    for rank in range(_world.size):
+        _world.Isend([b"", MPI.BYTE], rank, _FAILURE_TAG)
+    _listen_for(2)  # while MPI delivers those, and the launcher the message
     _world.Abort(1)
     sys.exit(1)

@@ -46,11 +46,20 @@ func (r *run) modelTimeout() time.Duration {
 	return time.Duration(min(r.job.Model.Timeout.Value, 1e9) * float64(time.Second))
 }
 
+// giveUp ends a job whose model does not answer. A signal mostly comes from the launcher, which is ending a job whose
+// model has failed and said why. This rank then gives the launcher time to finish, and adds no second message.
+func giveUp(ctx context.Context, r *run, err error) {
+	if ctx.Err() != nil {
+		time.Sleep(3 * time.Second)
+	}
+	r.Abort(err)
+}
+
 // register checks the model's blocks against the members' files, and makes the memory that holds the states.
 func (x *exchange) register(ctx context.Context, r *run, members *ensemble.Files, owner func(state int) int) (err error) {
 	texts, err := r.Coupled.AskForBlocks(ctx, r.modelTimeout())
 	if err != nil {
-		r.Abort(err)
+		giveUp(ctx, r, err)
 	}
 	if x.instances, err = r.Coupled.Describe(r, texts); err != nil {
 		return err
@@ -100,10 +109,20 @@ type leg struct {
 	path          string
 }
 
+// interleave puts every holder's first leg before any second, and so on, so that the holders share the traffic of a turn.
+func interleave(legs []leg) []leg {
+	counts, places := map[int]int{}, map[int]int{}
+	for _, l := range legs {
+		places[l.state] = counts[l.holder]
+		counts[l.holder]++
+	}
+	return slices.SortedStableFunc(slices.Values(legs), func(a, b leg) int { return places[a.state] - places[b.state] })
+}
+
 // advance has the instances take the legs in turns. All start at one time, in seconds after the first analysis.
 // Every rank calls it.
 func (x *exchange) advance(ctx context.Context, r *run, legs []leg, start, seconds float64) error {
-	for turn := range slices.Chunk(legs, len(x.instances)) {
+	for turn := range slices.Chunk(interleave(legs), len(x.instances)) {
 		var err error
 		for i, l := range turn {
 			f := couple.Forecast{Instance: i, Member: l.state + 1, Holder: l.holder, Time: start, Seconds: seconds}
@@ -193,7 +212,7 @@ func (x *exchange) receive(ctx context.Context, r *run, instance int, l leg) err
 		name = "the truth"
 	}
 	if err := r.Coupled.Await(ctx, instance, r.modelTimeout()); err != nil {
-		r.Abort(fmt.Errorf("the model's forecast of %s is given up: %w", name, err))
+		giveUp(ctx, r, fmt.Errorf("the model's forecast of %s is given up: %w", name, err))
 	}
 	return r.meter.Measure(assim.Transpose, func() error {
 		s := x.memory.State(l.path)

@@ -42,8 +42,9 @@ func openBesideModel(launcher mpi.Launcher, timeout time.Duration) (*mpi.World, 
 }
 
 // turnToSpeak returns how long a rank waits before it ends a job, so that what all ranks meet is mostly told once.
+// Open MPI lets the other ranks live for a second after one has failed.
 func turnToSpeak(rank int) time.Duration {
-	return time.Duration(min(rank, 20)) * 500 * time.Millisecond
+	return time.Duration(min(rank, 5)) * 2 * time.Second
 }
 
 // meet returns this rank as one of enkf-mpi's among those of a world, with the model that has the others, if any.
