@@ -33,6 +33,8 @@ func planCommand() *cobra.Command {
 	flags.StringVar(&latency, "latency", "2us", "the `time` that a message takes to start, which doctor measures")
 	flags.StringVar(&bandwidth, "bandwidth", "2GB/s", "the `rate` at which a rank can send, which doctor measures")
 	flags.StringVar(&forecast, "forecast", "", "the `time` that an external model takes for one member and one cycle")
+	flags.IntVar(&machine.ModelRanks, "model-ranks", 0, "the ranks of a coupled model, in all; the default is one instance")
+	flags.StringVar(&machine.ModelCommand, "model-command", "", "the `command` that starts a coupled model, for --sbatch")
 	flags.StringToStringVar(&sizes, "sizes", nil,
 		"plan without a job, from a `list` such as members=80,columns=1e6,levels=50,observations=1e6,cutoff=500km")
 	addBatchFlag(command, &batch)
@@ -49,6 +51,9 @@ func planCommand() *cobra.Command {
 		}
 		if sizes != nil && forecast != "" {
 			return fault.Input("--sizes plans one analysis with no model, so it takes no --forecast")
+		}
+		if sizes != nil && (machine.ModelRanks != 0 || machine.ModelCommand != "") {
+			return fault.Input("--sizes plans one analysis with no model, so it takes no --model-ranks and no --model-command")
 		}
 		if o.Job.Name == "" && o.Job.Flags == nil {
 			o.Job.Name = defaultJob
@@ -81,6 +86,9 @@ func planCommand() *cobra.Command {
 }
 
 func printPlan(plan *experiment.Plan, o experiment.Options, batch string) error {
+	if batch != "" && plan.ModelRanks > 0 && plan.ModelCommand == "" {
+		return fault.Input("--sbatch needs --model-command for a coupled model, as in --model-command ./model")
+	}
 	program, err := os.Executable()
 	if err == nil && batch != "" {
 		err = writeBatch(batch, plan.Batch(program, o))

@@ -23,6 +23,9 @@ type Machine struct {
 	Latency        float64 // of a message, in seconds
 	Bandwidth      float64 // of a rank, in bytes a second
 	Forecast       float64 // the seconds that an external model takes for one member and one cycle; zero if unknown
+
+	ModelRanks   int    // of a coupled model, in all its instances; zero for one instance
+	ModelCommand string // that starts a coupled model, as a shell reads it
 }
 
 func (m Machine) validate() error {
@@ -91,6 +94,10 @@ func NewPlan(ctx context.Context, rank *launch.Process, o Options, m Machine) (*
 		return nil, err
 	}
 	plan := &Plan{Job: r.job, Machine: m, Members: r.summary.Members, Columns: r.summary.Columns, Cycles: r.cycles}
+	coupled, _ := d.(*coupledCycle)
+	if err := plan.placeModel(); err != nil {
+		return nil, err
+	}
 	if own, isOwn := d.(ownModel); isOwn { // whose analyses are like its first
 		d, r.cycles = &own.external().fileAnalysis, 1
 		plan.hasExternalModel = true
@@ -103,7 +110,10 @@ func NewPlan(ctx context.Context, rank *launch.Process, o Options, m Machine) (*
 	}
 	if f, hasFiles := d.(*fileAnalysis); hasFiles {
 		plan.estimateFiles(f, predicted, fixed, perMember, loading)
-		return plan, nil
+		if coupled != nil {
+			err = plan.estimateCoupling(r, coupled, predicted)
+		}
+		return plan, err
 	}
 	launch.ResetPeak()
 	resident, _ := launch.Memory()

@@ -40,7 +40,9 @@ func (p *Plan) String() string {
 	if p.leftOut != "" {
 		fmt.Fprintf(&text, "The time leaves out %s.\n", p.leftOut)
 	}
-	if p.hasExternalModel {
+	if p.isCoupled() {
+		fmt.Fprintf(&text, "The model has %s besides, whose memory is left out.\n", fault.Count(p.ModelRanks, "rank"))
+	} else if p.hasExternalModel {
 		text.WriteString("The memory leaves out the model: add what it takes, once for each thread.\n")
 	}
 	return text.String()
@@ -52,7 +54,12 @@ func (p *Plan) Batch(program string, o Options) string {
 	minutes := int(math.Ceil(2*p.Total()/60)) + 5
 	mebibytes := (slices.Max(p.Memory)*5/4+100e6)/int64(p.Threads)>>20 + 1
 	comment := lineStart.ReplaceAllString(strings.TrimSpace(p.String()), "# ") + "\n"
-	command := CommandLine(program, string(p.Job.Kind), o.Job, "--out", o.Out)
+	command := CommandLine(program, string(p.Job.Kind), o.Job, "--out", o.Out) + fmt.Sprint(" --threads ", p.Threads)
+	srun := fmt.Sprintf(`srun --mpi="${ENKF_SRUN_MPI:-pmix}" --cpus-per-task=%d --kill-on-bad-exit`, p.Threads)
+	start := "exec " + srun + " \\\n\t" + command + "\n"
+	if p.isCoupled() {
+		start = p.startBesideModel(srun, command)
+	}
 	return fmt.Sprintf(`#!/bin/sh
 #SBATCH --job-name=enkf-mpi
 #SBATCH --ntasks=%d
@@ -62,9 +69,7 @@ func (p *Plan) Batch(program string, o Options) string {
 #
 %s
 # Load your site's MPI and NetCDF modules here. With MPICH, set ENKF_SRUN_MPI=pmi2.
-exec srun --mpi="${ENKF_SRUN_MPI:-pmix}" --cpus-per-task=%[2]d --kill-on-bad-exit \
-	%[7]s --threads %[2]d
-`, p.Ranks, p.Threads, mebibytes, minutes/60, minutes%60, comment, command)
+%s`, p.Ranks+p.ModelRanks, p.Threads, mebibytes, minutes/60, minutes%60, comment, start)
 }
 
 // CommandLine returns a call of the program with a job, as a shell reads it.

@@ -169,6 +169,23 @@ func (e *Files) Variables(names []string) (variables []*netcdf.Var, all []string
 	return variables, all, nil
 }
 
+// StateBytes returns the size of a state that has every variable of a member's file.
+func (e *Files) StateBytes() (bytes int64, err error) {
+	f, err := openWithGroups(e.first)
+	if err != nil {
+		return 0, err
+	}
+	defer f.Close()
+	for _, v := range f.Vars {
+		valueBytes := int64(8)
+		if v.Type == netcdf.Float {
+			valueBytes = 4
+		}
+		bytes += int64(v.Len()) * valueBytes
+	}
+	return bytes, nil
+}
+
 // HasSeveralRecords reports whether the first member's file has the state at several times.
 func (e *Files) HasSeveralRecords() bool {
 	return slices.ContainsFunc(e.variables, func(v variable) bool {
