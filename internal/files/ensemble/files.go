@@ -93,6 +93,7 @@ func (e *Files) Reopen(j *job.Job, paths []string, when calendar.Date) (*Files, 
 		later, layout := e.At(paths...).Of(when), *e.Layout
 		later.Layout = &layout
 		later.mean = nil
+		later.moveTime(e.Calendar.Seconds(when))
 		return later, nil
 	}
 	later := &Files{paths: paths, first: paths[0], parts: e.Parts(), Calendar: e.Calendar, when: &when}

@@ -13,8 +13,8 @@ import (
 // A variable within a NetCDF-4 group is known by its path, such as "ocean/t". A job
 // or an observation may give its bare name instead, where no other variable has that.
 
-// open opens one of the members' files for reading.
-func (e *Files) open(path string) (*netcdf.File, error) {
+// openFile opens one of the members' files for reading.
+func (e *Files) openFile(path string) (*netcdf.File, error) {
 	f, err := e.tiles.open(path, netcdf.Open)
 	if err != nil {
 		return nil, err

@@ -126,9 +126,9 @@ func (e *Files) Lend(c comm.Comm, member int) error {
 func (e *Files) open(path string) (*netcdf.File, error) {
 	s := e.memory.State(path)
 	if s == nil {
-		return e.Layout.open(path)
+		return e.openFile(path)
 	}
-	f, err := e.Layout.open(s.template)
+	f, err := e.openFile(s.template)
 	if err == nil {
 		f.Overlay(s.Arrays)
 	}
@@ -212,6 +212,28 @@ func (e *Files) Save(to, from, history string, seconds float64) error {
 		}
 	}
 	return errors.Join(err, f.Close())
+}
+
+// moveTime gives the products of a held ensemble another time than that of its first files. The layout must be a copy.
+func (e *Files) moveTime(seconds float64) {
+	if e.time == nil {
+		return
+	}
+	e.variables = slices.Clone(e.variables)
+	for k := range e.variables {
+		v := &e.variables[k]
+		v.coordinates = slices.Clone(v.coordinates)
+		for i, co := range v.coordinates {
+			encoding, err := encodingOf(&co.Var)
+			if co.Name != e.time.name || len(co.values) != 1 || err != nil {
+				continue
+			}
+			moved := *co
+			moved.values = []float64{co.values[0] + (seconds-e.Time)/encoding.Unit.Seconds(1)}
+			v.coordinates[i] = &moved
+		}
+	}
+	e.Time = seconds
 }
 
 // setTime moves the time of a file on, if a number in the units of CF gives it.
