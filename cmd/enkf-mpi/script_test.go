@@ -85,9 +85,9 @@ func need(ts *testscript.TestScript, _ bool, tools []string) {
 		case filepath.IsAbs(tool):
 			_, err := os.Stat(tool)
 			testenv.Need(t, err)
-		case tool == "xarray":
-			if err := exec.Command("/usr/bin/python3", "-c", "import xarray, netCDF4").Run(); err != nil {
-				testenv.Need(t, fmt.Errorf("/usr/bin/python3 cannot import xarray and netCDF4: %w", err))
+		case tool == "xarray" || tool == "mpi4py":
+			if err := exec.Command("/usr/bin/python3", "-c", "import netCDF4, "+tool).Run(); err != nil {
+				testenv.Need(t, fmt.Errorf("/usr/bin/python3 cannot import netCDF4 and %s: %w", tool, err))
 			}
 		default:
 			testenv.NeedProgram(t, tool)

@@ -20,6 +20,8 @@ const calls = `
 	int (*isend)(const void *, int, MPI_Datatype, int, int, MPI_Comm, MPI_Request *) = MPI_Isend;
 	int (*irecv)(void *, int, MPI_Datatype, int, int, MPI_Comm, MPI_Request *) = MPI_Irecv;
 	int (*testall)(int, MPI_Request *, int *, MPI_Status *) = MPI_Testall;
+	int (*iallgather)(const void *, int, MPI_Datatype, void *, int, MPI_Datatype, MPI_Comm, MPI_Request *) = MPI_Iallgather;
+	int (*abort_all)(MPI_Comm, int) = MPI_Abort;
 	int (*version)(char *, int *) = MPI_Get_library_version;
 	int (*finalize)(void) = MPI_Finalize;
 	CHECK(sizeof(int) == 4 && sizeof(MPI_Comm) <= sizeof(uintptr_t) && sizeof(MPI_Datatype) <= sizeof(uintptr_t));
