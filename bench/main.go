@@ -44,6 +44,7 @@ var sections = []section{
 	{"filters", measureFilters},
 	{"hybrid", measureHybrid},
 	{"models", measureModels},
+	{"coupling", measureCoupling},
 	{"parallel", measureParallel},
 	{"memory", measureMemory},
 	{"balance", measureBalance},
