@@ -2,7 +2,6 @@ package main
 
 import (
 	"fmt"
-	"math"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -39,6 +38,7 @@ func (c coupling) writeJob(cycles int) string {
 	}
 	text := strings.Replace(string(must(os.ReadFile(workload.JobFile(folder)))), "obs.csv", "obs-{hh}.csv", 1)
 	text += fmt.Sprintf("model = { %s }\ncycle = { start = '2020-01-01', interval = '1h', count = %d }\n", c.keys, cycles)
+	text += "localization.weight_spacing = '760km'\n" // the analysis is subtracted, and a short one adds less noise
 	job := filepath.Join(folder, "cycled.toml")
 	check(os.WriteFile(job, []byte(text), 0o666))
 	return job
@@ -61,20 +61,32 @@ func (c coupling) run(cycles, sleep int) cycledRun {
 	}
 }
 
-// overhead returns the seconds of a run beyond H, quality control and the local analyses.
-func (c cycledRun) overhead() float64 {
-	return c.seconds["total"] - c.seconds[assim.Observe.String()] - c.seconds[assim.Analyse.String()]
+// cycle returns the seconds that one more cycle adds to some phases or the total, which leaves out the start and the results.
+func (c coupling) cycle() map[string]float64 {
+	const few, many = 2, 6
+	short, added := c.fastest(few), c.fastest(many)
+	for phase := range added {
+		added[phase] = (added[phase] - short[phase]) / (many - few)
+	}
+	return added
 }
 
-// overheadOfCycle returns what one more cycle adds to the overhead, which leaves out the start and the results.
-func (c coupling) overheadOfCycle() float64 {
-	const few, many = 2, 8
-	short, long := math.Inf(1), math.Inf(1)
+// fastest returns the seconds of each phase in the fastest of several runs.
+func (c coupling) fastest(cycles int) (best map[string]float64) {
 	for range *repeats {
-		short = min(short, c.run(few, 0).overhead())
-		long = min(long, c.run(many, 0).overhead())
+		seconds := c.run(cycles, 0).seconds
+		if best == nil || seconds["total"] < best["total"] {
+			best = seconds
+		}
 	}
-	return (long - short) / (many - few)
+	return best
+}
+
+func sumOf(seconds map[string]float64, phases ...assim.Phase) (sum float64) {
+	for _, phase := range phases {
+		sum += seconds[phase.String()]
+	}
+	return sum
 }
 
 // measureCoupling compares a model that is coupled in memory with the same one through files.
@@ -91,13 +103,21 @@ func measureCoupling(r *report) {
 		{name: "through files", keys: fmt.Sprintf(external, scratch("idle"))},
 		{name: "through files, with cp as the model", keys: fmt.Sprintf(external, "cp")},
 	}
-	var seconds []float64
-	for k, c := range couplings {
-		seconds = append(seconds, c.overheadOfCycle())
-		r.note("a cycle beyond the analysis, "+c.name+", s", seconds[k])
+	var cycles []map[string]float64
+	for _, c := range couplings {
+		cycles = append(cycles, c.cycle())
 	}
-	r.atLeast("through files against in memory", seconds[1]/seconds[0], 5)
-	r.note("with cp against in memory", seconds[2]/seconds[0])
+	// In memory the transposition's phases also count the exchange with the model, so its own time is that through files.
+	transposition := sumOf(cycles[1], assim.Transpose, assim.TransposeBack)
+	r.note("the analysis's transposition, s", transposition)
+	var beyond []float64
+	for k, c := range couplings {
+		beyond = append(beyond, cycles[k]["total"]-sumOf(cycles[k], assim.Observe, assim.Analyse)-transposition)
+		r.note("a cycle beyond the analysis, "+c.name+", s", beyond[k])
+	}
+	r.atLeast("through files against in memory", beyond[1]/beyond[0], 5)
+	r.note("the same, with the transposition counted on both sides", (beyond[1]+transposition)/(beyond[0]+transposition))
+	r.note("with cp against in memory", beyond[2]/beyond[0])
 
 	const sleep = 10
 	brisk, slow := memory.run(2, 0), memory.run(2, sleep)
