@@ -91,7 +91,8 @@ func sumOf(seconds map[string]float64, phases ...assim.Phase) (sum float64) {
 
 // measureCoupling compares a model that is coupled in memory with the same one through files.
 func measureCoupling(r *report) {
-	compile := exec.Command("mpicc", "-O2", "-Icouple", "-o", scratch("idle"), "bench/testdata/idle.c", "couple/enkf.c", "-lnetcdf")
+	compile := exec.Command("mpicc", "-O2", "-Icouple", "-o", scratch("idle"),
+		"bench/testdata/idle.c", "couple/enkf.c", "-lnetcdf")
 	if printed, err := compile.CombinedOutput(); err != nil {
 		fmt.Printf("left out: the model needs mpicc and NetCDF's headers: %v\n%s", err, printed)
 		return

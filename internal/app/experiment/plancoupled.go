@@ -24,7 +24,8 @@ func (p *Plan) placeModel() error {
 		return fault.Input("--model-ranks must be from 1 to %d", mostRanks)
 	}
 	if p.ModelRanks%p.Job.Model.Ranks != 0 {
-		return fault.Input("--model-ranks: the job has model.ranks = %d, which does not divide %d", p.Job.Model.Ranks, p.ModelRanks)
+		return fault.Input("--model-ranks: the job has model.ranks = %d, which does not divide %d",
+			p.Job.Model.Ranks, p.ModelRanks)
 	}
 	return nil
 }

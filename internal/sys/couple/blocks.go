@@ -115,7 +115,8 @@ func (in Instance) Fit(v *netcdf.Var, firstRank int) error {
 		return false
 	}
 	search(0, blocks)
-	return fmt.Errorf("the blocks of ranks %d to %d of the model leave a gap in %s: they have %d of its %d values, and none has %s",
+	return fmt.Errorf("the blocks of ranks %d to %d of the model leave a gap in %s: "+
+		"they have %d of its %d values, and none has %s",
 		firstRank, firstRank+len(in)-1, v.Name, covered, v.Len(), describePlace(v, gap))
 }
 
