@@ -73,7 +73,8 @@ func (c *externalCycle) execute(ctx context.Context, r *run) error {
 
 // runCycles takes the members of a model through the cycles that are left.
 func (c *externalCycle) runCycles(ctx context.Context, r *run, model string, members assim.Cycled) error {
-	r.announce(fmt.Sprintf("%s, %s of %s from %s", model, fault.Count(r.cycles, "cycle"), r.job.Cycle.Interval.Text, c.date(r, 1)))
+	r.announce(fmt.Sprintf("%s, %s of %s from %s",
+		model, fault.Count(r.cycles, "cycle"), r.job.Cycle.Interval.Text, c.date(r, 1)))
 	c.tables = tables{}
 	defer func() { _ = c.tables.close() }()
 	if err := r.OnLeader(func() error { return c.openTables(r, c.tables) }); err != nil {
