@@ -56,9 +56,10 @@ static int listen_for(int tenths) {
 /* Ends the whole job. The ranks take turns, and the first tells the others, so that a mistake is told once. */
 static void fail(const char *mistake, const char *name) {
     MPI_Request request;
-    int size;
+    int size, turn = model_rank;
+    if (stage == APART) MPI_Comm_rank(MPI_COMM_WORLD, &turn);
     stage = DONE;
-    if (listen_for(model_rank % 64 + 1)) pause_for(10);
+    if (listen_for(turn % 64 + 1)) pause_for(10);
     fprintf(stderr, "enkf-mpi: rank %d of the model %s%s\n", model_rank, mistake, name);
     fflush(NULL);
     MPI_Comm_size(MPI_COMM_WORLD, &size);

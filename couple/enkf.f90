@@ -13,7 +13,7 @@
 ! Every rank makes every call. A mistake ends the whole job with a message, so no call returns an error.
 module enkf
     use, intrinsic :: iso_c_binding
-    use, intrinsic :: iso_fortran_env, only: error_unit, int8, int32, real32, real64
+    use, intrinsic :: iso_fortran_env, only: int8, int32, real32, real64
     use mpi
     implicit none
     private
@@ -60,6 +60,12 @@ module enkf
         integer(c_int) function atexit(handler) bind(c)
             import :: c_int, c_funptr
             type(c_funptr), value :: handler
+        end function
+        integer(c_size_t) function c_write(descriptor, text, length) bind(c, name='write')
+            import :: c_char, c_int, c_size_t
+            integer(c_int), value :: descriptor
+            character(kind=c_char), intent(in) :: text(*)
+            integer(c_size_t), value :: length
         end function
         subroutine c_exit(status) bind(c, name='exit')
             import :: c_int
@@ -262,7 +268,8 @@ contains
         do k = 1, size(fields)
             associate (f => fields(k))
                 if (all(f%count > 0) .and. any(f%before + f%count + f%after /= f%extent)) then
-                    call fail('has an array of the wrong size for '//f%name//': its shape is not that of its block and halo')
+                    call fail('has an array of the wrong size for '//f%name//': it is '//listed(f%extent)// &
+                              ', but its block and halo are '//listed(f%before + f%count + f%after))
                 end if
                 write (numbers, '(*(i0, 1x))') f%value_bytes, size(f%count), &
                     (f%start(d) - 1, f%count(d), d=size(f%count), 1, -1)
@@ -354,17 +361,31 @@ contains
         end do
     end subroutine
 
+    function listed(numbers) result(text)
+        integer, intent(in) :: numbers(:)
+        character(:), allocatable :: text
+        character(256) :: line
+
+        write (line, '(*(i0, :, " x "))') numbers
+        text = trim(line)
+    end function
+
     ! Ends the whole job. The ranks take turns, and the first tells the others, so that a mistake is told once.
     subroutine fail(mistake)
         character(*), intent(in) :: mistake
+        character(:), allocatable :: message
         logical :: is_told
-        integer :: world_size, request, r, ierr
+        integer :: turn, world_size, request, r, ierr
+        integer(c_size_t) :: written
 
+        turn = model_rank
+        if (stage == apart) call MPI_Comm_rank(MPI_COMM_WORLD, turn, ierr)
         stage = done
-        call listen_for(mod(model_rank, 64) + 1, is_told)
+        call listen_for(mod(turn, 64) + 1, is_told)
         if (is_told) call pause_for(10.0)
-        write (error_unit, '(a, i0, 2a)') 'enkf-mpi: rank ', model_rank, ' of the model ', mistake
-        flush (error_unit)
+        ! A model that fails within a write to the error unit leaves that unit locked.
+        message = 'enkf-mpi: rank '//listed([model_rank])//' of the model '//mistake//achar(10)
+        written = c_write(2_c_int, message, len(message, c_size_t))
         call MPI_Comm_size(MPI_COMM_WORLD, world_size, ierr)
         do r = 0, world_size - 1
             call MPI_Isend([0_int8], 0, MPI_BYTE, r, failure_tag, MPI_COMM_WORLD, request, ierr)
@@ -382,6 +403,7 @@ contains
         integer :: comm, key, ierr
         integer(MPI_ADDRESS_KIND) :: value, extra
 
+        if (.false.) ierr = comm + key + int(value + extra) ! so that no compiler warns of unused arguments
         call enkf_check_not_early()
         ierr = MPI_SUCCESS
     end subroutine

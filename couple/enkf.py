@@ -222,8 +222,9 @@ def _listen_for(tenths: int) -> bool:
 def _fail(mistake: str) -> NoReturn:
     """End the whole job. The ranks take turns, and the first tells the others, so that a mistake is told once."""
     global _stage
+    turn = _world.rank if _stage is _Stage.APART else _model_rank
     _stage = _Stage.DONE
-    if _listen_for(_model_rank % 64 + 1):
+    if _listen_for(turn % 64 + 1):
         time.sleep(10)
     sys.stderr.write(f"enkf-mpi: rank {_model_rank} of the model {mistake}\n")
     sys.stderr.flush()
