@@ -17,7 +17,8 @@ func modelKeys(j *Job) []key {
 		{name: "seed", value: integer{&j.Seed, 0, math.MaxInt}, fallback: "1",
 			doc: "Seed of all random numbers. `analyze` combines it with the time of the analysis; " +
 				"if the members have no time, give each call its own seed."},
-		{name: "model.name", value: word[string]{&m.Name, append(models.Names(), External, Coupled)}, only: cycling, required: cycling,
+		{name: "model.name", value: word[string]{&m.Name, append(models.Names(), External, Coupled)},
+			only: cycling, required: cycling,
 			doc: "The built-in model to cycle, `external` for a program of your own, or `coupled` for one that keeps running."},
 		{name: "model.size", value: integer{&m.Size, 4, 1 << 28}, only: twin,
 			needs: condition{"lorenz96, channel or held-suarez", func() bool { return models.Named(m.Name).Size > 0 }},
