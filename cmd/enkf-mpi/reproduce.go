@@ -34,6 +34,7 @@ A second call with the same output folder makes only the runs that are missing.`
 	}
 	command.Flags().SortFlags = false
 	command.Flags().BoolVar(&o.Quick, "quick", false, "a smaller version, of a minute or so")
+	command.Flags().IntVar(&o.Seed, "seed", 1, "the first of the seeds with which the experiments are repeated")
 	addOutputFlags(command, &o.Out, &o.Overwrite)
 	addSharingFlags(command, &ranks)
 	return command

@@ -26,15 +26,15 @@ type hld struct {
 	several, one sweep.Trial // models
 }
 
-func (p *hld) trials(out string) [][]sweep.Trial {
+func (p *hld) trials(o Options) [][]sweep.Trial {
 	base := job.Request{Kind: job.Run, Name: "hld"}
 	j, _ := job.Load(base) // it is embedded
-	p.several = sweep.NewTrial(base, out, fmt.Sprint("cycle.count=", p.Cycles))
+	p.several = sweep.NewTrial(base, o.Out, fmt.Sprint("cycle.count=", p.Cycles))
 	var without []string
 	for _, name := range j.OptionNames() {
 		without = append(without, "parameters."+name+".option=")
 	}
-	p.one = sweep.NewTrial(p.several.Job, out, without...)
+	p.one = sweep.NewTrial(p.several.Job, o.Out, without...)
 	return [][]sweep.Trial{{p.several, p.one}}
 }
 
@@ -72,7 +72,7 @@ func (p *hld) table1(s *study, j *job.Job) {
 	s.judge(claim{
 		where:    "Table 1",
 		says:     "The recursion deals the options out as the table shows",
-		holds:    slices.Equal(rows, p.Table),
+		holds:    certainly(slices.Equal(rows, p.Table)),
 		measured: strings.Join(rows, " "),
 	})
 	s.showTables("Table 1: each member's options", "", table)
@@ -113,13 +113,13 @@ func (p *hld) validate(s *study, run *report.Run) {
 	s.judge(claim{
 		where:    "Section 3.3",
 		says:     "The projection of the error tells which value of an option is right (by two standard errors)",
-		holds:    allRight,
+		holds:    certainly(allRight),
 		measured: strings.Join(found, "; "),
 	})
 	s.judge(claim{
 		where:    "Section 3.3",
 		says:     "A dummy's coefficient stays near zero (within a quarter)",
-		holds:    largestDummy < 0.25,
+		holds:    certainly(largestDummy < 0.25),
 		measured: strings.Join(dummies, ", "),
 	})
 	caption := fmt.Sprintf("The claims take the mean of days 1 to %d, as the paper does.", p.ValidatedDays)
@@ -134,13 +134,13 @@ func (p *hld) table4(s *study, several, one *report.Prediction) {
 	s.judge(claim{
 		where:    "Table 4",
 		says:     "Perturbing the model raises the spread (the paper's by a quarter)",
-		holds:    spread[middle] > 1.1*spreadOfOne[middle],
+		holds:    certainly(spread[middle] > 1.1*spreadOfOne[middle]),
 		measured: fmt.Sprintf("%.2f times at 5 days", spread[middle]/spreadOfOne[middle]),
 	})
 	s.judge(claim{
 		where: "Table 4",
 		says:  "Where sources of error are left out, the spread falls well short of the error",
-		holds: rmseOfOne[middle] > 1.3*spreadOfOne[middle],
+		holds: certainly(rmseOfOne[middle] > 1.3*spreadOfOne[middle]),
 		measured: fmt.Sprintf("an error of %.2f times the spread with one model, and %.2f with eight",
 			rmseOfOne[middle]/spreadOfOne[middle], rmse[middle]/spread[middle]),
 	})
@@ -150,7 +150,7 @@ func (p *hld) table4(s *study, several, one *report.Prediction) {
 	s.judge(claim{
 		where: "Table 4",
 		says:  "The spread grows fast at first, and nears saturation by day 15",
-		holds: lateGrowth < earlyGrowth/3,
+		holds: certainly(lateGrowth < earlyGrowth/3),
 		measured: fmt.Sprintf("by %.0f%% a day in the first 5 days, and %.0f%% in the last",
 			100*earlyGrowth, 100*lateGrowth),
 	})

@@ -77,9 +77,9 @@ func (p *hm98) widened(size int) hm98Run {
 	return u
 }
 
-func (p *hm98) trials(out string) [][]sweep.Trial {
+func (p *hm98) trials(o Options) [][]sweep.Trial {
 	var trials []sweep.Trial
-	p.out = out
+	p.out = o.Out
 	seeded := p.tableRuns()
 	runs := []hm98Run{
 		p.pair(p.Small.Size, p.Small.Cutoff, 1),
@@ -166,13 +166,13 @@ func (p *hm98) table1(s *study) {
 	s.judge(claim{
 		where:    "Table 1",
 		says:     fmt.Sprintf("The first analysis leaves spreads of %s (taken to hold within 7%%)", list(p.TableSpreads)),
-		holds:    worst <= 0.07,
+		holds:    certainly(worst <= 0.07),
 		measured: list(spreads),
 	})
 	s.judge(claim{
 		where:    "Table 1",
 		says:     "The spread falls with the members, towards that of optimal interpolation",
-		holds:    isFalling(spreads),
+		holds:    certainly(isFalling(spreads)),
 		measured: list(spreads),
 	})
 }
@@ -239,11 +239,11 @@ func inbreeding(members int, alone, paired float64) claim {
 	if members > 100 {
 		c.says = fmt.Sprintf("With %d members one ensemble comes fairly close, "+
 			"and a pair does not underestimate its error", members)
-		c.holds = alone < 1.3 && paired < 1.1
+		c.holds = certainly(alone < 1.3 && paired < 1.1)
 	} else {
 		c.says = fmt.Sprintf("One ensemble of %d underestimates its error, "+
 			"and a pair of as many in all comes much closer", members)
-		c.holds = alone > 1.3 && math.Abs(paired-1) < (alone-1)/2
+		c.holds = certainly(alone > 1.3 && math.Abs(paired-1) < (alone-1)/2)
 	}
 	return c
 }
@@ -265,7 +265,7 @@ func (p *hm98) figure4(s *study) {
 		s.judge(claim{
 			where:    "Figure 4",
 			says:     fmt.Sprintf("With N = %d, four times the initial covariance is forgotten in about 10 days (5 to 15)", size),
-			holds:    5 <= days && days <= 15,
+			holds:    certainly(5 <= days && days <= 15),
 			measured: fmt.Sprintf("%s%.0f days to come within 10%% of the usual run", bound, days),
 		})
 	}
@@ -336,31 +336,33 @@ func (p *hm98) figure5(s *study) {
 			s.judge(claim{
 				where:    "Figure 5",
 				says:     "The best cutoff for N = 32 is about 20 degrees (15 to 25)",
-				holds:    15 <= cutoff && cutoff <= 25,
+				holds:    certainly(15 <= cutoff && cutoff <= 25),
 				measured: measured,
 			})
 		case 128:
 			s.judge(claim{
 				where:    "Figure 5",
 				says:     "The best cutoff for N = 128 is 35 to 40 degrees",
-				holds:    35 <= cutoff && cutoff <= 40,
+				holds:    certainly(35 <= cutoff && cutoff <= 40),
 				measured: measured,
 			})
 		}
 	}
 	measured := fmt.Sprintf("%s degrees for N = %s", list(best), list(p.Sizes))
-	if !s.Quick { // which has too few cutoffs to enclose each best one
-		s.judge(claim{
-			where:    "Figure 5",
-			says:     "Each size has a best cutoff, neither the shortest nor the longest",
-			holds:    interior,
-			measured: measured,
-		})
+	enclosed := claim{
+		where:    "Figure 5",
+		says:     "Each size has a best cutoff, neither the shortest nor the longest",
+		holds:    certainly(interior),
+		measured: measured,
 	}
+	if s.Quick {
+		enclosed = enclosed.needsFullVersion("cutoffs on both sides of each best one")
+	}
+	s.judge(enclosed)
 	s.judge(claim{
 		where:    "Figure 5",
 		says:     "The best cutoff grows with the size",
-		holds:    slices.IsSorted(best) && best[0] < slices.Max(best),
+		holds:    certainly(slices.IsSorted(best) && best[0] < slices.Max(best)),
 		measured: measured,
 	})
 	caption := fmt.Sprintf("The mean over the last %d days, which is steadier than the paper's last analysis alone.", lastDays)

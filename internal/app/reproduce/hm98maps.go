@@ -153,7 +153,7 @@ func (p *hm98) figure6(s *study, small, large *background) {
 	s.judge(claim{
 		where: "Figure 6",
 		says:  "Remote correlations are noise, which more members reduce markedly",
-		holds: many < 0.85*few,
+		holds: certainly(many < 0.85*few),
 		measured: fmt.Sprintf("an rms in the other hemisphere of %.2f with N = %d, and %.2f with N = %d",
 			few, small.Size, many, large.Size),
 	})
@@ -175,7 +175,7 @@ func figure7(s *study, pairs ...*background) {
 			s.judge(claim{
 				where:    "Figure 7",
 				says:     fmt.Sprintf(says, b.Size, want),
-				holds:    math.Abs(got/want-1) <= 0.25,
+				holds:    certainly(math.Abs(got/want-1) <= 0.25),
 				measured: fmt.Sprintf("%.0f degrees", got),
 			})
 		}
@@ -196,7 +196,7 @@ func figure8(s *study, b *background) {
 	s.judge(claim{
 		where:    "Figure 8",
 		says:     "The forecast's error is larger over the southern oceans and the eastern North Pacific than over observed land",
-		holds:    min(southern, pacific) > eurasia,
+		holds:    certainly(min(southern, pacific) > eurasia),
 		measured: fmt.Sprintf("spreads of %.2f and %.2f, against %.2f over Eurasia", southern, pacific, eurasia),
 	})
 	field := figure.Field{
@@ -244,7 +244,7 @@ func (p *hm98) figure9(s *study, b *background) {
 	s.judge(claim{
 		where:    "Figure 9",
 		says:     "The correlations are anisotropic, and differ from place to place",
-		holds:    most > 1.3 && most > 1.1*least,
+		holds:    certainly(most > 1.3 && most > 1.1*least),
 		measured: fmt.Sprintf("axes in the ratios %s at the three points", list(elongations)),
 	})
 	s.show(9, "correlations with two more points", "The weather is not the paper's, so neither are the shapes.",
@@ -282,7 +282,7 @@ func (p *hm98) figure10(s *study, b *background) error {
 	s.judge(claim{
 		where: "Figure 10",
 		says:  "Off both coasts the correlations tilt westward with height",
-		holds: min(east, west) > 0,
+		holds: certainly(min(east, west) > 0),
 		measured: fmt.Sprintf("200 hPa lies %.1f and %.1f degrees west of 800 hPa, and %.1f by Lake Superior",
 			east, west, lake),
 	})

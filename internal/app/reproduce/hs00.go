@@ -106,12 +106,12 @@ func (p *hs00) series() (all [][]hybridRun) {
 	return all
 }
 
-func (p *hs00) trials(out string) [][]sweep.Trial {
+func (p *hs00) trials(o Options) [][]sweep.Trial {
 	var (
 		pilots, trials []sweep.Trial
 		runs           []hybridRun
 	)
-	p.out = out
+	p.out = o.Out
 	for _, series := range p.series() {
 		pilots = append(pilots, p.pilot(series[0]))
 		runs = append(append(runs, series...), series[0].control())
@@ -223,13 +223,13 @@ func (p *hs00) figure3(s *study) {
 			s.judge(claim{
 				where:    "Figure 3",
 				says:     "In the data void 25 members leave about half the error of 3D-Var (at most 0.65)",
-				holds:    ratio <= 0.65,
+				holds:    certainly(ratio <= 0.65),
 				measured: fmt.Sprintf("%.2f of it with a weight of %g, on %s points", ratio, best.weight, best.grid()),
 			})
 			s.judge(claim{
 				where:    "Figure 3",
 				says:     "The least weight does best there",
-				holds:    best == series[0],
+				holds:    certainly(best == series[0]),
 				measured: fmt.Sprintf("%g, of %s", best.weight, list(p.FineWeights)),
 			})
 		}
@@ -239,14 +239,14 @@ func (p *hs00) figure3(s *study) {
 	s.judge(claim{
 		where: "Figure 3",
 		says:  "The gain is larger in the void than with dense observations",
-		holds: ratios[channel.Void] < ratios[densest],
+		holds: certainly(ratios[channel.Void] < ratios[densest]),
 		measured: fmt.Sprintf("%.2f of the error of 3D-Var, and %.2f with the %s network, on %s points",
 			ratios[channel.Void], ratios[densest], densest, p.sized(0).grid()),
 	})
 	s.judge(claim{
 		where:    "Figure 3",
 		says:     "With a weight of 1 the mean does about as well as 3D-Var (within a third)",
-		holds:    worst < math.Log(4./3),
+		holds:    certainly(worst < math.Log(4./3)),
 		measured: fmt.Sprintf("they differ by up to %.0f%%", 100*math.Expm1(worst)),
 	})
 	s.show(3, "the error against the weight", "", panels...)
@@ -269,7 +269,7 @@ func (p *hs00) figure4(s *study) {
 	s.judge(claim{
 		where:    "Figure 4",
 		says:     "The ensemble's covariances make the error steadier in time",
-		holds:    deviations[0] < deviations[1],
+		holds:    certainly(deviations[0] < deviations[1]),
 		measured: fmt.Sprintf("standard deviations of %s with weights of %g and 1", list(deviations), p.FineWeights[0]),
 	})
 	s.show(4, "the error in time", "", chart.Draw())
@@ -284,7 +284,7 @@ func (p *hs00) figure6(s *study) {
 	s.judge(claim{
 		where:    "Figure 6",
 		says:     "More members reduce the error",
-		holds:    floats.MaxIdx(errors) == 0 && floats.MinIdx(errors) == len(p.Sizes)-1,
+		holds:    certainly(floats.MaxIdx(errors) == 0 && floats.MinIdx(errors) == len(p.Sizes)-1),
 		measured: fmt.Sprintf("%s with %s members, on %s points", list(errors), list(p.Sizes), p.sized(0).grid()),
 	})
 	chart := figure.Chart{

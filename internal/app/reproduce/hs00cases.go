@@ -185,14 +185,14 @@ func (p *hs00) figure7(s *study, byWeight, bySize []*forecastSet) {
 	s.judge(claim{
 		where: "Figure 7",
 		says:  "With little static weight and 25 members, the truth falls outside them too often",
-		holds: least.extremes() > max(1.1, static.extremes()),
+		holds: certainly(least.extremes() > max(1.1, static.extremes())),
 		measured: fmt.Sprintf("%.2f times too often with a weight of %g, and %.2f with 1",
 			least.extremes(), least.weight, static.extremes()),
 	})
 	s.judge(claim{
 		where:    "Figure 8",
 		says:     "More members mend that",
-		holds:    math.Abs(many.extremes()-1) < math.Abs(few.extremes()-1),
+		holds:    certainly(math.Abs(many.extremes()-1) < math.Abs(few.extremes()-1)),
 		measured: fmt.Sprintf("%.2f with %d members, and %.2f with 25", many.extremes(), many.members, few.extremes()),
 	})
 	s.show(7, "rank histograms of θ at the upper lid", "Of the analyses in the void.", histograms(0, byWeight...)...)
@@ -291,7 +291,7 @@ func (p *hs00) figure9(ctx context.Context, s *study, byWeight, bySize []*foreca
 	s.judge(claim{
 		where: "Figures 9 to 11",
 		says:  "3D-Var's increment is confined; the ensemble adds remote ones, which more members reduce",
-		holds: remote[static] < remote[many] && remote[many] < remote[few],
+		holds: certainly(remote[static] < remote[many] && remote[many] < remote[few]),
 		measured: fmt.Sprintf("beyond 4000 km the rms is %.2f of that within, against %.2f with 25 members and %.2f with %d",
 			remote[static], remote[few], remote[many], many.members),
 	})
@@ -344,7 +344,7 @@ func (p *hs00) probabilities(s *study, byWeight, bySize []*forecastSet) {
 	s.judge(claim{
 		where: "Table 1",
 		says:  "The hybrid's forecasts gain about a day (half a day or more)",
-		holds: floats.Min(gains) >= 0.5,
+		holds: certainly(floats.Min(gains) >= 0.5),
 		measured: fmt.Sprintf("%.1f and %.1f days over those of 1 and 2 days, with a weight of %g, on %s points",
 			gains[0], gains[1], best.weight, best.grid()),
 	})
@@ -352,7 +352,7 @@ func (p *hs00) probabilities(s *study, byWeight, bySize []*forecastSet) {
 	s.judge(claim{
 		where:    "Table 2",
 		says:     "Analyses from more members give better forecasts",
-		holds:    many < few,
+		holds:    certainly(many < few),
 		measured: fmt.Sprintf("Brier scores of %.4f and %.4f at 3 days", few, many),
 	})
 
@@ -361,7 +361,7 @@ func (p *hs00) probabilities(s *study, byWeight, bySize []*forecastSet) {
 	s.judge(claim{
 		where:    "Figure 13",
 		says:     "The hybrid's ROC curves lie above those of a weight of 1",
-		holds:    hybridArea > staticArea,
+		holds:    certainly(hybridArea > staticArea),
 		measured: fmt.Sprintf("areas of %.3f and %.3f at 5 days", hybridArea, staticArea),
 	})
 	s.show(13, "relative operating characteristics", caption, rocPanels(byWeight)...)

@@ -32,10 +32,10 @@ type hws struct {
 	plain, filtered sweep.Trial
 }
 
-func (p *hws) trials(out string) [][]sweep.Trial {
+func (p *hws) trials(o Options) [][]sweep.Trial {
 	base := job.Request{Kind: job.Run, Name: "hws", Sets: p.Sets}
-	p.plain = sweep.NewTrial(base, out, "seed=1")
-	p.filtered = sweep.NewTrial(base, out, "model.digital_filter="+p.DigitalFilter, "output.every=")
+	p.plain = sweep.NewTrial(base, o.Out, "seed=1")
+	p.filtered = sweep.NewTrial(base, o.Out, "model.digital_filter="+p.DigitalFilter, "output.every=")
 	return [][]sweep.Trial{{p.plain, p.filtered}}
 }
 
@@ -194,7 +194,7 @@ func (p *hws) figure2(s *study, kept *experiment.Kept, cycles []int) error {
 	s.judge(claim{
 		where: "Figure 2",
 		says:  "The analysis errs most in the wind of the tropical upper troposphere",
-		holds: peakBand == tropics && tropopause <= peak.sigma && peak.sigma < 0.5 && peak.wind > peak.temperature,
+		holds: certainly(peakBand == tropics && tropopause <= peak.sigma && peak.sigma < 0.5 && peak.wind > peak.temperature),
 		measured: fmt.Sprintf("the largest, %.2f m/s, is at σ = %.2f in %s, and %.0f%% of it is wind",
 			math.Sqrt(peak.total()), peak.sigma, peakBand.name, 100*peak.wind/peak.total()),
 	})
@@ -237,7 +237,7 @@ func (p *hws) figure3(s *study, singular *report.Prediction, cycles int) error {
 	s.judge(claim{
 		where: "Figure 3",
 		says:  "The leading singular vector is localized (half of it in under 5% of the region)",
-		holds: floats.Max(areas) < 0.05,
+		holds: certainly(floats.Max(areas) < 0.05),
 		measured: fmt.Sprintf("half of v² at mid-height lies in %.1f%% of the area north of 20°N at first, "+
 			"and in %.1f%% after 48 hours", 100*areas[0], 100*areas[1]),
 	})
@@ -290,7 +290,7 @@ func (p *hws) figure4(s *study, singular *report.Prediction) {
 	s.judge(claim{
 		where:    "Figure 4",
 		says:     "The amplification does not fall steadily with the vector's number",
-		holds:    2*unordered > len(cases),
+		holds:    certainly(2*unordered > len(cases)),
 		measured: fmt.Sprintf("it does not in %d of %d cases; its means are %s", unordered, len(cases), list(means)),
 	})
 
@@ -300,7 +300,7 @@ func (p *hws) figure4(s *study, singular *report.Prediction) {
 	s.judge(claim{
 		where:    "Section 1",
 		says:     "The leading vectors explain far more of the forecast's variance than as many members (twice or more)",
-		holds:    byVectors > 2*byMembers,
+		holds:    certainly(byVectors > 2*byMembers),
 		measured: fmt.Sprintf("%.0f%% for %d of them, against %.0f%%", 100*byVectors, len(shares), 100*byMembers),
 	})
 	s.show(4, "amplification factors", "", chart.Draw())
@@ -337,7 +337,7 @@ func (p *hws) stability(s *study) {
 	s.judge(claim{
 		where:    "Section 4",
 		says:     "The filter stays stable with 2% inflation (its spread within a quarter of its error)",
-		holds:    !plain.HasDiverged() && math.Abs(spread/rmse-1) <= 0.25,
+		holds:    certainly(!plain.HasDiverged() && math.Abs(spread/rmse-1) <= 0.25),
 		measured: fmt.Sprintf("an error in the wind of %.3f m/s, and a spread of %.3f", rmse, spread),
 	})
 

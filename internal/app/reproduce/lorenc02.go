@@ -42,7 +42,7 @@ type lorenc02 struct {
 	WindMembers int `toml:"wind_members"`
 }
 
-func (*lorenc02) trials(string) [][]sweep.Trial { return nil }
+func (*lorenc02) trials(Options) [][]sweep.Trial { return nil }
 
 func (p *lorenc02) examine(ctx context.Context, s *study) error {
 	if err := p.sampling(ctx, s); err != nil {
@@ -240,7 +240,7 @@ func (p *lorenc02) figure1(s *study, m meridian, harm float64) {
 		where: "Section 4a",
 		says: "Unlocalized, 100 members raise the global variance by 0.0087, " +
 			"where perfect covariances lower it by 0.0015 (within 10%)",
-		holds:    math.Abs(harm/0.0087-1) < 0.1 && math.Abs(perfect/-0.0015-1) < 0.1,
+		holds:    certainly(math.Abs(harm/0.0087-1) < 0.1 && math.Abs(perfect/-0.0015-1) < 0.1),
 		measured: fmt.Sprintf("%+.4f and %+.4f", harm, perfect),
 	})
 	s.show(1, "sample covariances", "", p.samples("Without localization", m, func(float64) float64 { return 1 }))
@@ -268,13 +268,13 @@ func (p *lorenc02) figure2(s *study, m meridian, changes [][]float64) []float64 
 	s.judge(claim{
 		where:    "Figure 2",
 		says:     "With a Schur product the observation helps",
-		holds:    floats.Max(bestChanges) < 0,
+		holds:    certainly(floats.Max(bestChanges) < 0),
 		measured: fmt.Sprintf("changes of %s for N = %s", list(bestChanges), list(p.Sizes)),
 	})
 	s.judge(claim{
 		where:    "Figure 2",
 		says:     "The best taper widens with the members",
-		holds:    slices.IsSorted(bestScales) && bestScales[0] < last(bestScales),
+		holds:    certainly(slices.IsSorted(bestScales) && bestScales[0] < last(bestScales)),
 		measured: fmt.Sprintf("scales of %s", list(bestScales)),
 	})
 	caption := fmt.Sprintf("The gains are the serial filter's, in %d ensembles of each size.", p.Ensembles)
@@ -294,7 +294,7 @@ func (p *lorenc02) figure3(s *study, m meridian, scale float64) {
 	s.judge(claim{
 		where:    "Figure 3",
 		says:     "With 100 members it is 2 to 3 times as wide as the covariance",
-		holds:    2 <= scale && scale <= 3,
+		holds:    certainly(2 <= scale && scale <= 3),
 		measured: fmt.Sprintf("%g times", scale),
 	})
 	s.show(3, "localized sample covariances", "", p.samples("With the best taper", m, weight, taper, product))
@@ -311,7 +311,7 @@ func (p *lorenc02) figure4(s *study, scales []float64) {
 	s.judge(claim{
 		where:    "Figure 4",
 		says:     "The Schur product leaves the wind significantly below geostrophic, most of all with few members",
-		holds:    factors[slices.Index(p.Sizes, 100)] < 0.95 && slices.IsSorted(factors),
+		holds:    certainly(factors[slices.Index(p.Sizes, 100)] < 0.95 && slices.IsSorted(factors)),
 		measured: fmt.Sprintf("factors of %s for N = %s", list(factors), list(p.Sizes)),
 	})
 	sizes := asFloats(p.Sizes)

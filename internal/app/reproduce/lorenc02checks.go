@@ -174,7 +174,7 @@ func (p *lorenc02) judgeDecisions(s *study, d decisions) {
 	s.judge(claim{
 		where:    "Figure 5",
 		says:     "The variance of even 40 members decides better than the average variance",
-		holds:    withForty < withAverage,
+		holds:    certainly(withForty < withAverage),
 		measured: fmt.Sprintf("wrong decisions for %.3f%% of the observations, against %.3f%%", withForty, withAverage),
 	})
 
@@ -183,7 +183,7 @@ func (p *lorenc02) judgeDecisions(s *study, d decisions) {
 		where: "Figure 5",
 		says: "A check against the members themselves needs far more of them than one against their variance " +
 			"(4 times or more)",
-		holds:    forMembers >= 4*forVariance,
+		holds:    certainly(forMembers >= 4*forVariance),
 		measured: fmt.Sprintf("%d against %d members, to come within 3%% of the fewest mistakes", forMembers, forVariance),
 	})
 
@@ -191,7 +191,7 @@ func (p *lorenc02) judgeDecisions(s *study, d decisions) {
 	s.judge(claim{
 		where:    "Section 4e",
 		says:     "About a sixth of the gross errors are caught (12 to 22%)",
-		holds:    0.12 <= caught && caught <= 0.22,
+		holds:    certainly(0.12 <= caught && caught <= 0.22),
 		measured: fmt.Sprintf("%.0f%%, with the paper's own constants", 100*caught),
 	})
 }
@@ -238,7 +238,7 @@ func (p *lorenc02) figure6(ctx context.Context, s *study) error {
 	s.judge(claim{
 		where:    "Figure 6",
 		says:     "An error-free wind speed leaves the members off its circle (by a tenth of the speed or more)",
-		holds:    misfit > p.Speed/10,
+		holds:    certainly(misfit > p.Speed/10),
 		measured: fmt.Sprintf("an rms distance of %.2f from the speed of %g", misfit, p.Speed),
 	})
 	s.show(6, "a nonlinear observation", "", p.winds("The forecast", prior), p.winds("The analysis, by the EnKF", posterior))

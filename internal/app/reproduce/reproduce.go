@@ -6,6 +6,7 @@ import (
 	"cmp"
 	"context"
 	"maps"
+	"math"
 	"path/filepath"
 	"runtime"
 	"slices"
@@ -30,12 +31,21 @@ import (
 type Options struct {
 	Paper, Out       string
 	Quick, Overwrite bool
+	Seed             int // the first of the seeds
+}
+
+// seeds returns the seeds of an experiment that is repeated some times.
+func (o Options) seeds(count int) (seeds []int) {
+	for k := range count {
+		seeds = append(seeds, o.Seed+k)
+	}
+	return seeds
 }
 
 // A paper is filled from its file in jobs/papers.
 type paper interface {
-	// trials lists the runs that it needs, within a folder, in stages of which each may read what the last has written.
-	trials(out string) [][]sweep.Trial
+	// trials lists the runs that it needs, within o.Out, in stages of which each may read what the last has written.
+	trials(o Options) [][]sweep.Trial
 
 	// examine draws the figures and tests the claims, once those have ended.
 	examine(ctx context.Context, s *study) error
@@ -82,6 +92,9 @@ func load(o Options) (p paper, title string, err error) {
 
 // Run is one rank's part in reproducing a paper. The ranks share the runs that an earlier call has not made.
 func Run(ctx context.Context, rank *launch.Process, o Options) error {
+	if o.Seed < 0 || o.Seed > math.MaxInt32 {
+		return fault.Input("--seed %d: expected a whole number from 0 to %d", o.Seed, math.MaxInt32)
+	}
 	p, title, err := load(o)
 	if err != nil {
 		return err
@@ -107,7 +120,7 @@ func Run(ctx context.Context, rank *launch.Process, o Options) error {
 
 // runExperiments makes a paper's runs, stage by stage, and then its forecasts.
 func runExperiments(ctx context.Context, rank *launch.Process, p paper, o Options) error {
-	stages := p.trials(o.Out)
+	stages := p.trials(o)
 	f, hasForecasts := p.(forecaster)
 	if hasForecasts && o.Overwrite {
 		if err := rank.OnLeader(func() error { return discardForecasts(f.forecasts()) }); err != nil {

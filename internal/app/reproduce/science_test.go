@@ -24,7 +24,7 @@ func TestScienceTheQuickVersionOfEachPaperHolds(t *testing.T) {
 	testenv.Need(t, netcdf.Load())
 	for _, paper := range testenv.Sized(Papers(), []string{"lorenc02"}) {
 		t.Run(paper, func(t *testing.T) {
-			o := Options{Paper: paper, Out: t.TempDir(), Quick: true}
+			o := Options{Paper: paper, Out: t.TempDir(), Quick: true, Seed: 1}
 			run := func(ctx context.Context, rank *launch.Process) error { return Run(ctx, rank, o) }
 			if err := launch.Start(launch.Options{Ranks: 2}, run); err != nil {
 				t.Fatal(err)
