@@ -3,7 +3,7 @@
 // A [Model] only advances a state on its grid. A [Twin] adds what a twin experiment needs: a true start, initial
 // perturbations and an observing network. The other interfaces are optional, and each enables a feature: [Tunable]
 // parameter estimation, [Grounded] perturbed boundary fields, [Balancing] initialization, [Spectral] a static
-// covariance for variational analysis, and [Measured] further norms.
+// covariance for variational analysis, [Differentiable] 4D-Var, and [Measured] further norms.
 //
 // Each built-in model is a package below this one. Package modeltest checks that a model keeps the contract.
 package model

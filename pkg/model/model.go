@@ -31,6 +31,22 @@ type Parameter struct {
 	Default float64
 }
 
+// A Differentiable is a model with a tangent linear and an adjoint, as 4D-Var needs. Its states have no masked values.
+type Differentiable interface {
+	// Linearize advances a state to the same bits as Advance does, or as AdvanceWith does if the parameters
+	// are not nil. It returns the derivative M of the state at the end by the state at the start.
+	Linearize(state, parameters []float64, duration float64) (Linearization, error)
+}
+
+// A Linearization is the derivative M of one forecast. Several goroutines call it at once.
+type Linearization interface {
+	// Tangent multiplies a perturbation of the forecast's start by M.
+	Tangent(perturbation []float64)
+
+	// Adjoint multiplies a gradient at the forecast's end by Mᵀ, the transpose without any weights.
+	Adjoint(gradient []float64)
+}
+
 // A Grounded is a model with fixed fields, such as its orography, that may differ from member to member.
 type Grounded interface {
 	// FixedFields returns new copies of the fixed fields, on the mesh of the state's first field.

@@ -21,6 +21,8 @@ type Model struct {
 	parameters []model.Parameter
 	step       float64
 
+	jacobian, transposed derivative
+
 	start                        []float64
 	startVariance, errorVariance float64
 }
@@ -36,6 +38,8 @@ func New63() *Model {
 			{Name: "sigma", Default: 10}, {Name: "rho", Default: 28}, {Name: "beta", Default: 8. / 3},
 		},
 		step:          0.01,
+		jacobian:      jacobian63,
+		transposed:    transposed63,
 		start:         []float64{1.509, -1.531, 25.46},
 		startVariance: 2,
 		errorVariance: 2,
@@ -65,6 +69,8 @@ func New96(size int) *Model {
 		tendency:      tendency96,
 		parameters:    []model.Parameter{{Name: "forcing", Default: 8}},
 		step:          0.05,
+		jacobian:      jacobian96,
+		transposed:    transposed96,
 		start:         start,
 		startVariance: 0.001,
 		errorVariance: 1,
@@ -105,15 +111,23 @@ func (m *Model) Parameters() []model.Parameter { return slices.Clone(m.parameter
 
 // Advance implements model.Model.
 func (m *Model) Advance(state []float64, steps float64) error {
-	var defaults []float64
+	return m.AdvanceWith(state, m.defaults(), steps)
+}
+
+func (m *Model) defaults() (values []float64) {
 	for _, p := range m.parameters {
-		defaults = append(defaults, p.Default)
+		values = append(values, p.Default)
 	}
-	return m.AdvanceWith(state, defaults, steps)
+	return values
 }
 
 // AdvanceWith implements model.Tunable.
 func (m *Model) AdvanceWith(state, parameters []float64, steps float64) error {
+	return m.integrate(state, parameters, steps, func([]float64) {})
+}
+
+// integrate advances a state, and shows note the state of each Runge-Kutta stage.
+func (m *Model) integrate(state, parameters []float64, steps float64, note func(stage []float64)) error {
 	n := len(m.start)
 	if len(state) != n || len(parameters) != len(m.parameters) || steps < 0 || steps != math.Round(steps) {
 		return fmt.Errorf("the Lorenz model cannot advance %d values with %d parameters by %v steps",
@@ -125,6 +139,7 @@ func (m *Model) AdvanceWith(state, parameters []float64, steps float64) error {
 		copy(start, state)
 		copy(trial, state)
 		for _, stage := range [...]struct{ weight, lead float64 }{{1. / 6, 0.5}, {1. / 3, 0.5}, {1. / 3, 1}, {1. / 6, 0}} {
+			note(trial)
 			m.tendency(rate, trial, parameters)
 			for i, r := range rate {
 				state[i] += stage.weight * m.step * r

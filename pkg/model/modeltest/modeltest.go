@@ -14,7 +14,8 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
 
-// Check tests a model, given a state of it and a duration in which that changes.
+// Check tests a model, given a state of it and a duration in which that changes. A model.Differentiable
+// must pass the dot-product test to rounding, and its tangent linear must be the limit of finite differences.
 func Check(t *testing.T, m model.Model, start []float64, duration float64) {
 	t.Helper()
 	if len(start) != m.Grid().Len() {
@@ -33,6 +34,9 @@ func Check(t *testing.T, m model.Model, start []float64, duration float64) {
 	}
 	if tunable, ok := m.(model.Tunable); ok {
 		checkParameters(t, tunable, start, want, duration)
+	}
+	if _, ok := m.(model.Differentiable); ok {
+		checkDifferentiable(t, m, want, duration)
 	}
 	var running sync.WaitGroup
 	for range 4 {

@@ -74,6 +74,11 @@ func (v *version) Advance(state []float64, seconds float64) error {
 
 // AdvanceWith implements model.Tunable.
 func (v *version) AdvanceWith(state, values []float64, seconds float64) error {
+	return v.integrate(state, values, seconds, nil)
+}
+
+// integrate advances a state, and records the trajectory in l unless that is nil.
+func (v *version) integrate(state, values []float64, seconds float64, l *linearization) error {
 	if len(state) != levels*points || len(values) != len(parameters) || !(seconds >= 0) {
 		return fmt.Errorf("qg3 cannot advance %d values with %d parameters by %v seconds", len(state), len(values), seconds)
 	}
@@ -85,8 +90,12 @@ func (v *version) AdvanceWith(state, values []float64, seconds float64) error {
 	}
 	s.load(state)
 	steps := math.Ceil(seconds / longestStep)
+	if l != nil {
+		l.physics = s.physics
+		l.step = seconds / steps
+	}
 	for range int(steps) {
-		s.step(seconds / steps)
+		s.step(seconds/steps, l)
 	}
 	s.store(state, s.q)
 	return nil
