@@ -186,7 +186,7 @@ func (c *externalCycle) checkLaterCycles(r *run) error {
 		if _, _, err := c.openStates(r); err != nil {
 			return err
 		}
-		if err := c.observe(r, r); err != nil {
+		if err := c.observe(r, r.Process); err != nil {
 			return err
 		}
 		var counts statusCounts

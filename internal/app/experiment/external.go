@@ -124,7 +124,7 @@ func (c *externalCycle) openCycle(r *run, cycle int, stops []float64) error {
 	if err := r.timed(assim.Read, func() error { return c.openForecasts(r, cycle, stops) }); err != nil {
 		return err
 	}
-	return r.meter.Measure(assim.Read, func() error { return c.observe(r, r) })
+	return r.meter.Measure(assim.Read, func() error { return c.observe(r, r.Process) })
 }
 
 // Analyze analyses the members that have survived, and smooths the earlier analyses within the lag.

@@ -17,9 +17,9 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/quantity/calendar"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/launch"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/netcdf"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
-	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
 )
 
 // A fileAnalysis is one analysis of members in files.
@@ -53,7 +53,7 @@ func (f *fileAnalysis) prepare(r *run) ([]string, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := f.observe(r, r); err != nil {
+	if err := f.observe(r, r.Process); err != nil {
 		return nil, err
 	}
 	if err := f.checkMemory(r, f.batch.Total); err != nil {
@@ -91,12 +91,13 @@ func (f *fileAnalysis) openPrior(r *run) (paths []string, err error) {
 	if err := r.Together(func() error { return f.notePrior(r, paths) }); err != nil {
 		return nil, err
 	}
-	return paths, f.averageLevels(r, r)
+	return paths, f.averageLevels(r, r.Process)
 }
 
 // averageLevels finds the levels of the members' mean, unless they are known. The ranks that share the reading all call it.
-func (f *fileAnalysis) averageLevels(r *run, sharers comm.Comm) error {
-	return preprocess.AverageLevels(collective.Team{Comm: sharers, Context: context.Background()}, r.job, f.members)
+func (f *fileAnalysis) averageLevels(r *run, sharers *launch.Process) error {
+	team := collective.Team{Comm: sharers, Context: context.Background(), Nodes: sharers.Nodes()}
+	return preprocess.AverageLevels(team, r.job, f.members)
 }
 
 // setUp configures the analysis, and returns its input files besides the members and the observations.
@@ -220,7 +221,7 @@ func (f *fileAnalysis) setWindow(r *run) error {
 
 // observe reads this rank's share of the observations of the window, and places them on the members' grid.
 // The ranks that share them all call it.
-func (f *fileAnalysis) observe(r *run, sharers comm.Comm) (err error) {
+func (f *fileAnalysis) observe(r *run, sharers *launch.Process) (err error) {
 	defer func(start time.Time) { f.observing = time.Since(start) }(time.Now())
 	if err := f.averageLevels(r, sharers); err != nil {
 		return err

@@ -40,7 +40,7 @@ func (f *fileAnalysis) writeLevels(ctx context.Context, r *run, cycle int) error
 		return nil
 	}
 	return r.meter.Measure(assim.Write, func() error {
-		team := collective.Team{Comm: r, Context: ctx}
+		team := collective.Team{Comm: r, Context: ctx, Nodes: r.Nodes()}
 		return f.members.WriteLevels(team, filepath.Join(folder, output.MeanFile), filepath.Join(folder, output.SpreadFile))
 	})
 }

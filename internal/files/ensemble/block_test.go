@@ -71,13 +71,13 @@ func TestEdgeWindsGetTheProjectedIncrements(t *testing.T) {
 func TestLevelsOfTheMean(t *testing.T) {
 	cutSmall(t)
 	paths := []string{mpasMember(t, 100), mpasMember(t, 200), mpasMember(t, 600)}
-	for _, ranks := range []int{1, 3} {
-		all := make([]*Files, ranks)
+	for _, nodes := range [][]int{{0}, {0, 1, 2}, {0, 0, 0}, {0, 1, 1, 0}} {
+		all := make([]*Files, len(nodes))
 		for rank := range all {
 			all[rank] = must(Open(jobWith(t), paths))(t)
 		}
-		must(0, comm.Run(ranks, func(c comm.Comm) error {
-			return all[c.Rank()].AverageLevels(collective.Team{Comm: c, Context: t.Context()})
+		must(0, comm.Run(len(nodes), func(c comm.Comm) error {
+			return all[c.Rank()].AverageLevels(collective.Team{Comm: c, Context: t.Context(), Nodes: nodes}, grid.Pascals)
 		}))(t)
 		for _, e := range all {
 			checkMeanLevels(t, e)

@@ -1,12 +1,14 @@
 package ensemble
 
 import (
+	"context"
 	"maps"
 	"math"
 	"slices"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/quantity/convert"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/nodememory"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
@@ -18,39 +20,31 @@ type meanColumns struct {
 }
 
 // AverageLevels finds the positions of all levels that move with the state in the mean of the members, unless that
-// has been done. Every rank calls it. They share the reading, and all get the same result.
-func (e *Files) AverageLevels(team collective.Team) error {
+// has been done. It readies GridIn for some scales. Every rank calls it. They share the work, and all get the same result.
+func (e *Files) AverageLevels(team collective.Team, scales ...grid.Scale) error {
 	if e.Model == nil || e.mean != nil {
 		return nil
 	}
 	mean := &meanColumns{grids: map[obs.Coordinate]*grid.Grid{}}
 	a := newAverager(team, e, e)
-	isShared := map[*meanLevels]bool{}
 	for field, q := range e.Model.Quantities[:len(e.variables)] {
 		own := map[obs.Coordinate]*meanLevels{}
 		for _, c := range slices.Sorted(maps.Keys(q.Coordinates)) {
 			levels, err := a.average(q.Coordinates[c], field)
-			if err == nil && levels.fixed == nil && !isShared[levels] {
-				err = levels.broadcast(team)
-			}
 			if err != nil {
 				return err
 			}
-			isShared[levels] = true
 			own[c] = levels
 		}
 		mean.byField = append(mean.byField, own)
 	}
 	e.mean = mean
-	return nil
-}
-
-// broadcast gives every rank the values of rank 0.
-func (m *meanLevels) broadcast(team collective.Team) error {
-	if team.Rank() > 0 {
-		m.values = make([]float32, m.levels*m.points())
+	for _, scale := range scales {
+		if _, err := e.gridIn(team, scale); err != nil {
+			return err
+		}
 	}
-	return collective.Broadcast(team, 0, m.values)
+	return nil
 }
 
 // describeLevels returns the description of levels in a coordinate, without their values.
@@ -124,6 +118,13 @@ func (l *Layout) IsLocalizedByMean(scale grid.Scale, field int) bool {
 // GridIn returns the grid on which vertical distances are measured on a scale. It has the columns of Grid.
 // After AverageLevels, levels that move have the pressure, or else the height or the depth, of the ensemble's mean.
 func (l *Layout) GridIn(scale grid.Scale) *grid.Grid {
+	alone := collective.Team{Comm: collective.Alone{}, Context: context.Background()}
+	g, _ := l.gridIn(alone, scale) // which only fails in communicating
+	return g
+}
+
+// gridIn is GridIn for ranks that share the work. All call it.
+func (l *Layout) gridIn(team collective.Team, scale grid.Scale) (*grid.Grid, error) {
 	type placedLevels struct {
 		mean *meanLevels
 		mesh grid.Mesh
@@ -138,45 +139,66 @@ func (l *Layout) GridIn(scale grid.Scale) *grid.Grid {
 		}
 		kind = min(c, obs.Height)
 		if g := l.mean.grids[kind]; g != nil {
-			return g
+			return g, nil
 		}
-		key := placedLevels{mean: l.meanIn(c, i), mesh: fields[i].Mesh}
+		mean, err := l.meanIn(team, c, i)
+		if err != nil {
+			return nil, err
+		}
+		key := placedLevels{mean: mean, mesh: fields[i].Mesh}
 		if known[key] == nil {
-			levels := describeLevels(c)
-			levels.Values = fields[i].Levels.Values
-			levels.ByPoint = key.mean.on(l.placed(i))
-			known[key] = &levels
+			known[key], err = mean.asLevels(team, c, l.placed(i), fields[i].Levels.Values)
+		}
+		if err != nil {
+			return nil, err
 		}
 		fields[i].Levels = known[key]
 	}
 	if kind == obs.OwnLevels {
-		return l.Grid
+		return l.Grid, nil
 	}
 	l.mean.grids[kind], _ = l.Grid.Beside(fields...) // which lie on its meshes
-	return l.mean.grids[kind]
+	return l.mean.grids[kind], nil
 }
 
-// meanIn returns a field's levels in a coordinate that the field has, or that a bridge leads to.
-func (l *Layout) meanIn(c obs.Coordinate, field int) *meanLevels {
+// asLevels returns the positions in a coordinate as the levels of a field, whose own levels have some values.
+func (m *meanLevels) asLevels(team collective.Team, c obs.Coordinate, on placedVariable, own []float64) (*grid.Levels, error) {
+	table, err := m.on(team, on)
+	if err != nil {
+		return nil, err
+	}
+	levels := new(describeLevels(c))
+	levels.Values = own
+	levels.ByPoint = table.Values
+	nodememory.KeepFor(table, levels)
+	return levels, nil
+}
+
+// meanIn returns a field's levels in a coordinate that the field has, or that a bridge leads to. Every rank calls it.
+func (l *Layout) meanIn(team collective.Team, c obs.Coordinate, field int) (_ *meanLevels, err error) {
 	m := l.mean
 	if m.has(field, c) {
-		return m.byField[field][c]
+		return m.byField[field][c], nil
 	}
 	via, other := m.bridge(field, c)
 	own := m.byField[field][via]
+	var from, to []float64
+	convertBlock := func(b block, values []float64) error {
+		err := own.readBlock(b, values)
+		for lane := range b.len() {
+			at := own.mesh.At(b.first + lane)
+			from = m.byField[other][via].column(from[:0], at)
+			to = m.byField[other][c].column(to[:0], at)
+			for i := lane; i < len(values); i += b.len() {
+				values[i] = positionAt(to, levelAt(from, values[i], via == obs.Pressure), c == obs.Pressure)
+			}
+		}
+		return err
+	}
 	converted := *own
 	converted.fixed = nil
-	converted.values = slices.Clone(own.on(own.placedVariable))
-	var from, to []float64
-	for point := range own.points() {
-		from = m.byField[other][via].column(from[:0], own.mesh.At(point))
-		to = m.byField[other][c].column(to[:0], own.mesh.At(point))
-		for i := point; i < len(converted.values); i += own.points() {
-			level := levelAt(from, float64(converted.values[i]), via == obs.Pressure)
-			converted.values[i] = float32(positionAt(to, level, c == obs.Pressure))
-		}
-	}
-	return &converted
+	converted.table, err = tabulator{Team: team}.tabulate(own.placedVariable, own.levels, convertBlock)
+	return &converted, err
 }
 
 // A Converter takes a vertical position at a place to another coordinate. Goroutines may share it.

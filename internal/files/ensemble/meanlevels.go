@@ -11,7 +11,7 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
 	"github.com/enkf-mpi/enkf-mpi/internal/quantity/formula"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
-	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/nodememory"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 )
 
@@ -20,36 +20,34 @@ type meanLevels struct {
 	placedVariable // a field on their mesh
 	locator        locator
 	levels         int
-	values         []float32 // level by level
-	fixed          []float64 // in place of values, if the levels are the same everywhere
+	table          *nodememory.Table // with a row for each level, and a column for each point
+	fixed          []float64         // in place of the table, if the levels are the same everywhere
 }
 
 // readBlock is the blockSource of the positions.
 func (m *meanLevels) readBlock(b block, values []float64) error {
-	copyBlock(values, b, m.values, m.points())
+	if m.fixed == nil {
+		copyBlock(values, b, m.table.Values, m.points())
+		return nil
+	}
+	for i := range values {
+		values[i] = float64(float32(m.fixed[i/b.len()])) // as a table would have it
+	}
 	return nil
 }
 
-// on returns the positions at the points of a mesh, level by level.
-func (m *meanLevels) on(to placedVariable) []float32 {
-	if to.mesh == m.mesh && m.fixed == nil {
-		return m.values
-	}
-	moved := make([]float32, m.levels*to.points())
-	if m.fixed != nil {
-		for i := range moved {
-			moved[i] = float32(m.fixed[i/to.points()])
-		}
-		return moved
+// on returns the positions at the points of a mesh. Every rank calls it.
+func (m *meanLevels) on(team collective.Team, to placedVariable) (*nodememory.Table, error) {
+	switch {
+	case m.fixed != nil:
+		return tabulator{Team: team}.tabulate(to, m.levels, m.readBlock)
+	case to.mesh == m.mesh:
+		return m.table, nil
 	}
 	regrid := newRegridder()
-	var values []float64
-	for _, b := range to.blocks(m.levels) {
-		values = kernel.Grow(values, m.levels*b.len())
-		_ = regrid.load(values, to.mesh, b, m.placedVariable, m.readBlock) // which only fails if its source does
-		placeBlock(moved, to.points(), b, values)
-	}
-	return moved
+	return tabulator{Team: team}.tabulate(to, m.levels, func(b block, values []float64) error {
+		return regrid.load(values, to.mesh, b, m.placedVariable, m.readBlock)
+	})
 }
 
 // column appends the positions at a place, down to the last level that any point around it has.
@@ -57,7 +55,7 @@ func (m *meanLevels) column(positions []float64, at grid.Point) []float64 {
 	if m.fixed != nil {
 		return append(positions, m.fixed...)
 	}
-	return appendColumn(positions, m.locator.around(nil, at), m.values, m.levels)
+	return appendColumn(positions, m.locator.around(nil, at), m.table.Values, m.levels)
 }
 
 // appendColumn appends a weighted mean of the columns of some values, as far as any of those columns is not NaN.
@@ -77,15 +75,6 @@ func appendColumn(column []float64, weights []grid.Weight, values []float32, lev
 		column = append(column, sum/shares)
 	}
 	return column
-}
-
-// placeBlock is the reverse of copyBlock.
-func placeBlock[T float32 | float64](whole []float32, points int, b block, values []T) {
-	for level := range len(whole) / points {
-		for i, x := range values[level*b.len():][:b.len()] {
-			whole[level*points+b.first+i] = float32(x)
-		}
-	}
 }
 
 // placed returns a field with its mesh.
@@ -147,7 +136,7 @@ func newAverager(team collective.Team, members, state *Files) *averager {
 	}
 }
 
-// average evaluates one of a field's coordinates. Every rank calls it, and only rank 0 gets the values.
+// average evaluates one of a field's coordinates. Every rank calls it.
 func (a *averager) average(p *formula.Program, field int) (*meanLevels, error) {
 	home := a.members.homeOf(p, field)
 	key := averageKey{program: p, mesh: home.mesh}
@@ -159,59 +148,22 @@ func (a *averager) average(p *formula.Program, field int) (*meanLevels, error) {
 	if mean.fixed != nil {
 		return mean, nil
 	}
-	blocks := home.blocks(p.Levels())
-	owners := decomp.Even(len(blocks), a.team.Size())
-	first, end := owners.Range(a.team.Rank())
-	if a.members.IsHeld() { // all ranks add their own members to each block, and rank 0 keeps the results
-		owners = collective.OnRankZero(len(blocks), a.team.Size())
-		first, end = 0, len(blocks)
-	}
-	mine, err := a.evaluate(p, home.mesh, blocks[first:end])
-	if owners.Size(a.team.Rank()) == 0 {
-		mine = nil
-	}
-	if err := a.team.Agree(err); err != nil {
-		return nil, err
-	}
-	shares := make(decomp.Partition, len(owners))
-	for rank, count := range owners {
-		if count > 0 {
-			shares[rank] = blocks[count-1].end * p.Levels()
-		}
-	}
-	all, err := collective.Gather(a.team, shares, mine)
-	if err != nil {
-		return nil, err
-	}
-	if a.team.Rank() == 0 {
-		mean.values = make([]float32, len(all))
-		for _, b := range blocks {
-			placeBlock(mean.values, home.points(), b, all[b.first*p.Levels():])
-		}
-	}
-	return mean, nil
-}
-
-// evaluate returns a program's result in one block after another.
-func (a *averager) evaluate(p *formula.Program, mesh grid.Mesh, blocks []block) (results []float32, err error) {
 	machine := p.NewMachine()
-	var lanes []float64
-	for _, b := range blocks {
+	source := func(b block, values []float64) error {
 		for _, input := range p.Inputs() {
-			if err := a.load(input, mesh, b); err != nil {
-				return nil, err
+			if err := a.load(input, home.mesh, b); err != nil {
+				return err
 			}
 		}
 		machine.Begin(a.column)
-		lanes = kernel.Grow(lanes, b.len())
 		for level := range p.Levels() {
-			machine.Level(lanes, level)
-			for _, x := range lanes {
-				results = append(results, float32(x))
-			}
+			machine.Level(values[level*b.len():][:b.len()], level)
 		}
+		return nil
 	}
-	return results, nil
+	var err error
+	mean.table, err = tabulator{Team: a.team, asksForAll: a.members.IsHeld()}.tabulate(home, p.Levels(), source)
+	return mean, err
 }
 
 // load gives the column the mean of an input in a block.

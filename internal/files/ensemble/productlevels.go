@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"math"
 	"path"
+	"runtime"
 	"slices"
 	"strings"
 
@@ -104,9 +105,11 @@ func (e *Files) WriteLevels(team collective.Team, products ...string) error {
 		if err != nil {
 			return err
 		}
-		if team.Rank() == 0 {
-			err = mean.writeLevels(levels.name, field, positions.on(e.placed(field)))
+		table, err := positions.on(team, e.placed(field))
+		if err == nil && team.Rank() == 0 {
+			err = mean.writeLevels(levels.name, field, table.Values)
 		}
+		runtime.KeepAlive(table)
 		if err := team.Agree(err); err != nil {
 			return err
 		}

@@ -21,7 +21,8 @@ func AverageLevels(team collective.Team, j *job.Job, members *ensemble.Files) er
 	if !measuresDistances && !j.UsesStatic() && !isVariational(j.Filter.Method) {
 		return nil
 	}
-	return members.AverageLevels(team)
+	return members.AverageLevels(team,
+		j.Localization.VerticalCutoff.Vertical().Scale, j.Covariance.VerticalLength.Vertical().Scale)
 }
 
 // localizeBy sets how a rule's positions are put on the scale of vertical localization, by the levels of a field.

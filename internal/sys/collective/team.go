@@ -13,6 +13,7 @@ type Team struct {
 	comm.Comm
 	Context context.Context
 	Threads int
+	Nodes   []int // the node of each rank, or nil if that is not known
 }
 
 // SendRecv implements comm.Sparse.
