@@ -22,7 +22,8 @@ func forecastCommand() *cobra.Command {
 DIR is the output folder of a run. A run keeps its last analysis, and earlier ones if the
 key output.every is set. All times must be multiples of the run's cycle.interval.`,
 		Example: `  enkf-mpi run qg3 --out qg3
-  enkf-mpi forecast qg3 --length 10d --impact 24h`,
+  enkf-mpi forecast qg3 --length 10d --impact 24h
+  enkf-mpi forecast qg3 --from 200 --length 3d --region 35,65,0,40 --target 1d --candidate-std psi=3e5 --out where`,
 		Args: cobra.ExactArgs(1),
 		RunE: func(_ *cobra.Command, args []string) error {
 			o.Folder = args[0]
@@ -47,6 +48,14 @@ key output.every is set. All times must be multiples of the run's cycle.interval
 	flags.StringVar(&o.Optimization, "optimization", "",
 		"the `time` over which singular vectors grow (default: 2 days, or else 2 cycles)")
 	flags.StringVar(&o.Impact, "impact", "", "estimate each observation's impact on the forecast at this lead `time`")
+	flags.StringVar(&o.Target, "target", "",
+		"rank extra observations at this lead `time` by the variance that they would remove at --length")
+	flags.StringVar(&o.Candidates, "candidates", "", "the `file` of the observations to rank, which needs no values")
+	flags.StringArrayVar(&o.CandidateErrors, "candidate-std", nil,
+		"rank and map observations of a variable at every grid point, with the error `VAR=VALUE`; may be repeated")
+	flags.IntVar(&o.Choose, "choose", 1, "the `number` of candidates to choose, each given those before it")
+	flags.StringVar(&o.Routine, "routine", "",
+		"the `file` of the observations that each cycle has anyway, or none (default: the run's network)")
 	flags.Float64SliceVar(&o.Region, "region", nil, "limit the scores and the norm to `SOUTH,NORTH[,WEST,EAST]`")
 	flags.Lookup("region").DefValue = ""
 	flags.StringArrayVar(&o.Weights, "weight", nil,

@@ -18,18 +18,28 @@ import (
 type Prediction struct {
 	*output.Summary
 	inSteps, isTwin bool
+	folder          string
+	runCycles       int // the length of the run
 
 	Leads, Events, Reliability, Singular, Options, Impacts, Totals output.Rows
+	Candidates, Targets, TargetTotals                              output.Rows
 }
 
 func loadPrediction(folder string, summary *output.Summary, j *job.Job) (*Prediction, error) {
 	p := &Prediction{Summary: summary, inSteps: j.Cycle.Interval.Unit == "steps", isTwin: !j.HasOwnModel()}
+	p.folder = folder
+	p.runCycles = j.Cycle.Count
 	return p, readTables(folder, map[string]*output.Rows{
-		output.LeadsFile:       &p.Leads,
-		output.EventsFile:      &p.Events,
-		output.ReliabilityFile: &p.Reliability,
-		output.SingularFile:    &p.Singular,
-		output.OptionsFile:     &p.Options, output.ImpactsFile: &p.Impacts, output.ImpactTotalsFile: &p.Totals,
+		output.LeadsFile:        &p.Leads,
+		output.EventsFile:       &p.Events,
+		output.ReliabilityFile:  &p.Reliability,
+		output.SingularFile:     &p.Singular,
+		output.OptionsFile:      &p.Options,
+		output.ImpactsFile:      &p.Impacts,
+		output.ImpactTotalsFile: &p.Totals,
+		output.CandidatesFile:   &p.Candidates,
+		output.TargetsFile:      &p.Targets,
+		output.TargetTotalsFile: &p.TargetTotals,
 	})
 }
 
@@ -102,6 +112,7 @@ func (p *Prediction) diagnosis() *figure.Diagnosis {
 			"of which the ensemble estimates %s.",
 			figure.Number(p.Totals.Mean("change")), figure.Number(p.Totals.Mean("estimate")))
 	}
+	p.describeTargets(&f)
 	return f.diagnosis(forecastHeadlines)
 }
 
@@ -131,7 +142,7 @@ func (p *Prediction) checkSpread(f *findings, variable string) {
 }
 
 func (p *Prediction) sections() []func() figure.Section {
-	return []func() figure.Section{p.leads, p.events, p.singular, p.options, p.impacts}
+	return []func() figure.Section{p.leads, p.events, p.singular, p.options, p.impacts, p.targets}
 }
 
 // leads draws the scores of the first few variables against the lead time.

@@ -1,7 +1,6 @@
 package experiment
 
 import (
-	"context"
 	"path/filepath"
 	"slices"
 	"strconv"
@@ -9,7 +8,6 @@ import (
 
 	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
-	"github.com/enkf-mpi/enkf-mpi/internal/files/preprocess"
 	"github.com/enkf-mpi/enkf-mpi/internal/quantity/calendar"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/launch"
@@ -92,18 +90,17 @@ func (p *Replay) Tidy() {
 
 // Observed are the observations of a cycle as it had them.
 type Observed struct {
-	*obs.Set
-	Types  []string  // of each
+	*Network
 	Priors []float64 // the mean of the forecast's H(x)
-	H      func(member int, state []float64) ([]float64, error)
 }
 
 // Observed takes the values and the statuses from the run's table, and the rest from their source.
 func (p *Replay) Observed(cycle int) (*Observed, error) {
-	o, err := p.network(cycle)
+	network, err := p.network(cycle)
 	if err != nil {
 		return nil, err
 	}
+	o := &Observed{Network: network}
 	path, number := filepath.Join(p.folder, output.ObservationsFile), strconv.Itoa(cycle)
 	err = output.ScanTable(path, false, func(columns, row []string) {
 		if row[0] != number {
@@ -125,19 +122,9 @@ func (p *Replay) Observed(cycle int) (*Observed, error) {
 	return o, err
 }
 
-func (p *Replay) network(cycle int) (*Observed, error) {
+func (p *Replay) network(cycle int) (*Network, error) {
 	if p.Model != nil {
-		set, operator := p.Model.Network(float64(cycle-1) * p.Job.Cycle.Interval.Value)
-		classOf := preprocess.ClassOf(p.Job)
-		o := &Observed{Set: set, H: func(_ int, state []float64) ([]float64, error) {
-			hx := make([]float64, len(set.Items))
-			return hx, operator.Observe(hx, state)
-		}}
-		for i := range set.Items {
-			o.Types = append(o.Types, set.Items[i].Kind())
-			set.Items[i].Class = classOf[o.Types[i]]
-		}
-		return o, nil
+		return p.modelNetwork(cycle), nil
 	}
 	c := p.external
 	c.members = p.Members(cycle)
@@ -145,22 +132,5 @@ func (p *Replay) network(cycle int) (*Observed, error) {
 	if err := c.observe(p.run, p.run.Apart()); err != nil {
 		return nil, err
 	}
-	observer, err := c.batch.NewObserver()
-	if err != nil {
-		return nil, err
-	}
-	o := &Observed{Set: &c.batch.Set, H: func(member int, state []float64) ([]float64, error) {
-		if err := observer.ReadBeside(context.Background(), c.members, member); err != nil {
-			return nil, err
-		}
-		hx := make([]float64, len(c.batch.Items))
-		for _, slab := range c.members.Grid.Slabs(len(state)) {
-			observer.Take(member, slab, state[slab.Offset:][:slab.Len], hx)
-		}
-		return hx, nil
-	}}
-	for i := range o.Items {
-		o.Types = append(o.Types, c.batch.Types[c.batch.Type(i)])
-	}
-	return o, nil
+	return networkOf(c.batch)
 }

@@ -72,7 +72,10 @@ func (s *session) settings() (map[string]string, error) {
 		"--region":         fmt.Sprint(s.Region),
 		"--weight":         fmt.Sprint(s.Weights),
 	})
-	return settings, nil
+	if s.target > 0 {
+		settings["--target"], err = s.targetSettings()
+	}
+	return settings, err
 }
 
 // checkSame refuses to take up other forecasts than those that are asked for.
@@ -85,6 +88,9 @@ func (s *session) checkSame(earlier *output.Prediction) error {
 		if was, is := earlier.Settings[key], s.prediction.Settings[key]; was != is {
 			differences = append(differences, fmt.Sprintf("%s was %s, and is now %s", key, was, cmp.Or(is, "not set")))
 		}
+	}
+	if s.target > 0 && earlier.Settings["--target"] == "" {
+		differences = append(differences, "--target was not set")
 	}
 	if differences == nil {
 		return nil

@@ -25,13 +25,14 @@ type session struct {
 	plan
 	console *console.Console
 
-	size   int // of the run's ensemble
-	tiling *tiling
-	scores *scores
-	norm   *norm
-	bred   *breeding
-	tables map[string][][]string // on the leader
-	digest assim.Digest
+	size      int // of the run's ensemble
+	tiling    *tiling
+	scores    *scores
+	norm      *norm
+	bred      *breeding
+	targeting targeting
+	tables    map[string][][]string // on the leader
+	digest    assim.Digest
 
 	folder     *output.Folder // on the leader
 	prediction *output.Prediction
@@ -93,7 +94,7 @@ func Run(ctx context.Context, rank *launch.Process, o Options) error {
 // claimFolder reserves the output folder, which may hold none of the inputs. Only the leader gets it.
 func (s *session) claimFolder() error {
 	return s.OnLeader(func() (err error) {
-		inputs := s.Job.Inputs()
+		inputs := append(s.Job.Inputs(), s.targeting.files...)
 		for _, cycle := range s.Cycles {
 			inputs = append(inputs, s.Members(cycle).Path(0))
 		}
@@ -113,6 +114,9 @@ func (s *session) announce() {
 	}
 	if s.impact > 0 {
 		s.warnOfImpacts()
+	}
+	for _, warning := range s.targeting.warnings {
+		s.console.Warnf("%s", warning)
 	}
 }
 
@@ -161,6 +165,10 @@ func (s *session) prepare(o Options) (err error) {
 	if err != nil {
 		return err
 	}
+	s.targeting, err = newTargeting(s)
+	if err != nil {
+		return err
+	}
 	s.prediction = &output.Prediction{Start: s.Start, Members: s.members, Cycles: s.cases, NormUnits: s.norm.units}
 	s.prediction.Settings, err = s.settings()
 	return err
@@ -201,6 +209,9 @@ func (s *session) forecast(ctx context.Context, k int) error {
 	}
 	if err == nil && s.impact > 0 {
 		err = s.estimateImpacts(ctx, cycle)
+	}
+	if err == nil && s.target > 0 {
+		err = s.targetObservations(ctx, cycle)
 	}
 	return err
 }

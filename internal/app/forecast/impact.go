@@ -154,7 +154,7 @@ func (s *session) observeAnalysis(cycle int) (observed *experiment.Observed, ya 
 		if err := s.Members(cycle).ReadState(member, state); err != nil {
 			return nil, err
 		}
-		values, err := observed.H(member, state)
+		values, err := observed.H(s.Members(cycle), member, state)
 		copy(hx, values)
 		return state, err
 	}}

@@ -39,6 +39,11 @@ type Options struct {
 
 	Quantiles, Region   []float64
 	Thresholds, Weights []string // VAR=VALUE
+
+	Target              string   // the lead time of extra observations
+	Candidates, Routine string   // files
+	CandidateErrors     []string // VAR=VALUE
+	Choose              int
 }
 
 // A plan is the options once they are checked, with times in cycles.
@@ -50,8 +55,9 @@ type plan struct {
 	steps        int   // the number of lead times after the start
 	optimization int   // the optimization time of singular vectors
 	impact       int   // the lead time of observation impacts, or 0 for none
+	target       int   // the lead time of extra observations, or 0 for none
 
-	thresholds, weights []fieldValue
+	thresholds, weights, candidateErrors []fieldValue
 }
 
 // A fieldValue is the argument of a flag such as --threshold VARIABLE=NUMBER.
@@ -76,10 +82,13 @@ func newPlan(o Options, run *experiment.Replay, size int) (p plan, err error) {
 	if p.weights, err = parseFieldValues(g, "--weight", o.Weights); err != nil {
 		return p, err
 	}
+	if p.candidateErrors, err = parseFieldValues(g, "--candidate-std", o.CandidateErrors); err != nil {
+		return p, err
+	}
 	if err := p.setTimes(run.Job.Cycle.Interval); err != nil {
 		return p, err
 	}
-	return p, cmp.Or(p.checkStart(run, size), p.checkImpact(run, size), p.checkProducts())
+	return p, cmp.Or(p.checkStart(run, size), p.checkImpact(run, size), p.checkTarget(size), p.checkProducts())
 }
 
 // startCycles returns the cycles of --from or, by default, the kept cycles after the spin-up.
@@ -131,6 +140,26 @@ func (p *plan) checkImpact(run *experiment.Replay, size int) error {
 	if !p.canVerifyAfter(run, p.impact) {
 		return fault.Input("--impact: %s has kept no analysis %s after a start, to verify against; it has cycles %s",
 			p.Folder, p.Impact, describe(run.Cycles))
+	}
+	return nil
+}
+
+// checkTarget checks the flags of targeting.
+func (p *plan) checkTarget(size int) error {
+	hasFile, hasGrid := p.Candidates != "", p.candidateErrors != nil
+	switch {
+	case p.target == 0 && (hasFile || hasGrid || p.Routine != "" || p.Choose > 1):
+		return fault.Input("--candidates, --candidate-std, --routine and --choose need --target, the time of the observations")
+	case p.target == 0:
+		return nil
+	case hasFile == hasGrid:
+		return fault.Input("--target needs either --candidates FILE, or --candidate-std VARIABLE=NUMBER for the whole grid")
+	case p.target > p.steps*p.step:
+		return fault.Input("--target: %s is later than --length, the time of the forecast that is to be improved", p.Target)
+	case p.Choose < 1:
+		return fault.Input("--choose must be at least 1")
+	case size < 2:
+		return fault.Input("--target needs an ensemble, but the run has one member")
 	}
 	return nil
 }
@@ -194,6 +223,9 @@ func (p *plan) setTimes(interval job.Quantity) error {
 		return err
 	}
 	if p.impact, err = parseCycles("--impact", p.Impact, interval, 0); err != nil {
+		return err
+	}
+	if p.target, err = parseCycles("--target", p.Target, interval, 0); err != nil {
 		return err
 	}
 	p.steps = cmp.Or(length, 10*p.step) / p.step

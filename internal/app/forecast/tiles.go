@@ -28,12 +28,37 @@ type tiling struct {
 	first, end int // this rank's columns
 }
 
-func newTiling(rank *launch.Process, g *grid.Grid) *tiling {
-	blocks := (g.Columns() + block - 1) / block
-	tiles := decomp.Even(blocks, rank.Size())
+// wholeBlocks shares some columns among the ranks without cutting a block.
+func wholeBlocks(columns, ranks int) decomp.Partition {
+	tiles := decomp.Even((columns+block-1)/block, ranks)
 	for r := range tiles {
-		tiles[r] = min(tiles[r]*block, g.Columns())
+		tiles[r] = min(tiles[r]*block, columns)
 	}
+	return tiles
+}
+
+func newTiling(rank *launch.Process, g *grid.Grid) *tiling {
+	return tilingOf(rank, g, wholeBlocks(g.Columns(), rank.Size()))
+}
+
+// newListTiling returns the tiling of a plain list, such as H(x), with a column for each element.
+func newListTiling(rank *launch.Process, tiles decomp.Partition) (*tiling, error) {
+	places := make([]float64, tiles[len(tiles)-1])
+	for i := range places {
+		places[i] = float64(i)
+	}
+	line, err := grid.NewCartesian(places, nil, [2]float64{})
+	if err != nil {
+		return nil, err
+	}
+	g, err := grid.New(grid.Field{Name: "list", Mesh: line})
+	if err != nil {
+		return nil, err
+	}
+	return tilingOf(rank, g, tiles), nil
+}
+
+func tilingOf(rank *launch.Process, g *grid.Grid, tiles decomp.Partition) *tiling {
 	bounded := &collective.Bounded{Comm: rank, Limit: assim.DefaultMessageLimit}
 	t := &tiling{Process: rank, grid: g}
 	t.transposer = transpose.Transposer[float64]{Comm: bounded, Grid: g, Tiles: tiles}

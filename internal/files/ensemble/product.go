@@ -50,6 +50,7 @@ type Product struct {
 	Path, Title string
 	Statistic   string // the CF cell method over the members, if it holds a statistic
 	Difference  string // the name of the difference that it holds, if it holds one
+	Ratio       string // the name of the dimensionless ratio that it holds for each field, if it holds one
 	Levels      bool   // it has room for the positions of levels that move, which WriteLevels fills
 	Factors     bool   // it holds inflation factors, and not the fields themselves
 
@@ -169,6 +170,8 @@ func fieldAttrs(f *grid.Field, p Product) netcdf.Attrs {
 	switch {
 	case p.Factors:
 		return texts("units", "1", "long_name", factorsName+" of "+name)
+	case p.Ratio != "":
+		return texts("units", "1", "long_name", p.Ratio+" of "+name)
 	case p.Field != "":
 		probability := fmt.Sprintf("probability of %s above %g %s", name, p.Threshold, f.Units)
 		return texts("units", "1", "long_name", strings.TrimSpace(probability))

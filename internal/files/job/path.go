@@ -19,6 +19,9 @@ import (
 // A Path is a file or a pattern of files, and the folder from which it counts.
 type Path struct{ folder, pattern string }
 
+// PathOf returns a path or a pattern that counts from the working folder.
+func PathOf(pattern string) Path { return Path{pattern: pattern} }
+
 // ErrNoFile is the cause when a path names nothing.
 var ErrNoFile = errors.New("no such file")
 

@@ -46,6 +46,10 @@ const (
 	OptionsFile      = "options.csv"
 	ImpactsFile      = "impacts.csv"
 	ImpactTotalsFile = "impact-totals.csv"
+	CandidatesFile   = "candidates.csv"
+	TargetsFile      = "targets.csv"
+	TargetTotalsFile = "target-totals.csv"
+	ReductionFile    = "reduction.nc" // in the folder of a cycle
 
 	// Of a folder for many runs:
 	SweepFile  = "sweep.csv"
@@ -58,7 +62,8 @@ var entries = []string{
 	inventoryFile, JobFile,
 	ScoresFile, VariableScoresFile, ObservationsFile, InnovationsFile, RanksFile, ParametersFile, SmoothedFile,
 	MinimizationFile, LocalAnalysesFile, NormsFile, BalanceFile, MemberParametersFile,
-	LeadsFile, EventsFile, ReliabilityFile, SingularFile, OptionsFile, ImpactsFile, ImpactTotalsFile, PredictionFolder,
+	LeadsFile, EventsFile, ReliabilityFile, SingularFile, OptionsFile, ImpactsFile, ImpactTotalsFile,
+	CandidatesFile, TargetsFile, TargetTotalsFile, PredictionFolder,
 	AnalysisFolder, CyclesFolder, IncrementsFolder, SmoothedFolder, ForecastsFolder,
 	MeanFile, SpreadFile, IncrementFile, ErrorFile, TruthFile, TruthFolder, ForecastErrorFile, InflationFile,
 	ReportFile, SummaryFile,
