@@ -19,6 +19,8 @@ type column struct {
 	mesh        grid.Mesh
 	point       int
 
+	hasReadObservation bool // a value has depended on the observation, and so serves no other
+
 	neighbours map[neighbourhood][]grid.Weight
 	fallback   []grid.Weight
 	own        [1]grid.Weight
@@ -55,6 +57,7 @@ func (c *column) weightsOn(mesh grid.Mesh) []grid.Weight {
 		c.neighbours[key] = weights
 	}
 	if len(weights) == 0 {
+		c.hasReadObservation = true
 		c.fallback = mesh.Interpolate(c.fallback[:0], c.observation.Point)
 		return c.fallback
 	}
@@ -96,6 +99,7 @@ func (c *column) Load(lanes []float64, input, level int) {
 }
 
 func (c *column) loadStationHeight(lanes []float64) {
+	c.hasReadObservation = true
 	switch {
 	case hasStationHeight(c.observation):
 		fill(lanes, c.observation.Level)

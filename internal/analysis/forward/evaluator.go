@@ -18,6 +18,7 @@ type evaluator struct {
 	placed map[grid.Mesh]int // a field on each mesh
 
 	machines       map[*formula.Program]*formula.Machine
+	stacks         []*stacks
 	points, levels []grid.Weight
 	lanes, surface []float64
 	search         search
@@ -186,15 +187,15 @@ func (e *evaluator) addComponent(sums []float64, o *obs.Observation, c component
 			return obs.Elevated
 		}
 	}
-	e.search.reset(o, len(sums))
+	add := e.addOnFixedLevels
+	if c.moves(o) {
+		e.startSearch(o, c.Quantity, len(sums))
+		add = e.addOnMovingLevels
+	}
 	for _, point := range e.points {
 		e.column.point = point.Index
 		if c.projection != nil {
 			point.Share *= c.projection(e.grid.Fields()[c.Field].Angle(point.Index))
-		}
-		add := e.addOnFixedLevels
-		if c.moves(o) {
-			add = e.addOnMovingLevels
 		}
 		if !add(sums, point.Share, o, c.Quantity) {
 			return obs.Outside

@@ -21,7 +21,11 @@ type Operator interface {
 	Place(columns []int32, o *obs.Observation) ([]int32, obs.Status)
 
 	// Apply sets the H(x) of each member. Where it cannot be applied, that is obsspace.NoHx.
+	// It keeps what it derives from the state for later observations.
 	Apply(hx []float64, o *obs.Observation, state State)
+
+	// Forget must be called when the state has changed.
+	Forget()
 }
 
 // A State gives an operator the values of the members.

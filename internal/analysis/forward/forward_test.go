@@ -3,6 +3,7 @@ package forward
 import (
 	"fmt"
 	"math"
+	"math/rand/v2"
 	"testing"
 
 	"gonum.org/v1/gonum/floats"
@@ -148,6 +149,51 @@ func TestOnlyTheInputsThatHReadsAreNeeded(t *testing.T) {
 		isNeeded := make([]bool, len(a.model.Inputs))
 		if a.model.Mark(isNeeded, a.grid, 2, coordinate); fmt.Sprint(isNeeded) != want {
 			t.Errorf("by %s: got %v, want %s", coordinate, isNeeded, want)
+		}
+	}
+}
+
+// warmed is an atmosphere that is warmer by some degrees.
+type warmed struct {
+	*atmosphere
+	by float64
+}
+
+func (w warmed) Add(sums []float64, c obs.Cell) {
+	w.atmosphere.Add(sums, c)
+	for m := 0; m < len(sums) && c.Field < 2; m++ {
+		sums[m] += c.Weight * w.by
+	}
+}
+
+func TestAnObservationDoesNotDependOnThoseBeforeIt(t *testing.T) {
+	a, random := newAtmosphere(), rand.New(rand.NewPCG(1, 2))
+	settings := Settings{Grid: a.grid, Model: a.model, Beside: []int{2}}
+	used := Interpolation(settings)
+	for _, state := range []warmed{{a, 0}, {a, 5}} {
+		used.Forget()
+		for range 2000 { // the wind's outer points lie beyond the pressure's mesh, and take the pressure at the observation
+			o := obs.Observation{
+				Point:    grid.Point{Lon: 4 * random.Float64(), Lat: random.Float64()},
+				Variable: []string{"t", "u", "celsius"}[random.IntN(3)], Coordinate: obs.Pressure, Level: 1e5 * random.Float64(),
+			}
+			got, want := make([]float64, members), make([]float64, members)
+			used.Apply(got, &o, state)
+			Interpolation(settings).Apply(want, &o, state)
+			if !floats.Same(got, want) {
+				t.Fatalf("%+v is %v after other observations, and %v alone", o, got, want)
+			}
+		}
+	}
+}
+
+func TestLogarithmsAreThoseOfTheLibrary(t *testing.T) {
+	numbers := floats.LogSpan(make([]float64, 100_000), 1e-9, 1e9)
+	logs := make([]float64, len(numbers))
+	takeLogs(logs, numbers)
+	for i, x := range numbers {
+		if !(math.Abs(logs[i]-math.Log(x)) < 1e-12) {
+			t.Fatalf("ln %v is %v, want %v", x, logs[i], math.Log(x))
 		}
 	}
 }

@@ -44,6 +44,12 @@ func Interpolation(s Settings) Operator {
 
 func (h *interpolation) Clone() Operator { return Interpolation(h.Settings) }
 
+func (h *interpolation) Forget() {
+	for k := 0; h.derived != nil && k < len(h.derived.stacks); k++ {
+		h.derived.stacks[k].forget()
+	}
+}
+
 func (h *interpolation) names() (names []string) {
 	for _, f := range h.Grid.Fields() {
 		names = append(names, f.Name)

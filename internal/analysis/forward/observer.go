@@ -109,6 +109,9 @@ func (o *Observer[T]) Observe(team collective.Team, pass int, use Use[T]) error 
 	for k, part := range o.parts {
 		part.tile = use.Tiles[k]
 	}
+	for _, h := range o.operators {
+		h.Forget()
+	}
 	if err := o.borrow(team, pass, use.Members); err != nil {
 		return err
 	}

@@ -49,6 +49,7 @@ func (b *BySlabs) Take(hx []float64, slab grid.Slab, values []float64) {
 	if slab.Offset+slab.Len < b.own.grid.Len() {
 		return
 	}
+	b.operator.Forget()
 	for i := range b.items {
 		hx[i] = 0
 		if isObserved(&b.items[i]) {
