@@ -21,7 +21,7 @@ import (
 // it takes one value for a list of one, and each of its errors has a line and a key.
 type decoder struct {
 	name       string
-	lines      map[string]int
+	lines      job.Lines
 	isEmbedded bool
 }
 
@@ -30,21 +30,7 @@ type validator interface{ validate() error }
 
 func sortedKeys[T any](m map[string]T) []string { return slices.Sorted(maps.Keys(m)) }
 
-// place returns the file, the line and the key. A table stands where its first key does.
-func (d *decoder) place(key string) string {
-	for prefix := key; prefix != ""; prefix = prefix[:max(strings.LastIndex(prefix, "."), 0)] {
-		first := math.MaxInt
-		for name, line := range d.lines {
-			if name == prefix || strings.HasPrefix(name, prefix+".") {
-				first = min(first, line)
-			}
-		}
-		if first < math.MaxInt {
-			return fmt.Sprintf("%s, line %d: %s", d.name, first, key)
-		}
-	}
-	return d.name + ": " + key
-}
+func (d *decoder) place(key string) string { return d.lines.Place(d.name, key) }
 
 func (d *decoder) errorf(key, format string, args ...any) error {
 	return fault.Input("%s: %w", d.place(key), fmt.Errorf(format, args...))

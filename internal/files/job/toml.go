@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"math"
 	"os"
 	"regexp"
 	"slices"
@@ -24,9 +25,27 @@ var (
 	curlyQuotes = regexp.MustCompile(`^[^#]*[“”‘’]`)
 )
 
-// DecodeTOML returns the tables of a file that a user has written, and the line of each key that starts one.
-// The tables of an array count from 1, as in "levels.2.height".
-func DecodeTOML(text, name string) (tree map[string]any, lines map[string]int, err error) {
+// Lines has the line of each key that starts one. The tables of an array count from 1, as in "levels.2.height".
+type Lines map[string]int
+
+// Place returns the file, the line and the key, for a message. A table stands where its first key does.
+func (l Lines) Place(file, key string) string {
+	for prefix := key; prefix != ""; prefix = prefix[:max(strings.LastIndex(prefix, "."), 0)] {
+		first := math.MaxInt
+		for name, line := range l {
+			if name == prefix || strings.HasPrefix(name, prefix+".") {
+				first = min(first, line)
+			}
+		}
+		if first < math.MaxInt {
+			return fmt.Sprintf("%s, line %d: %s", file, first, key)
+		}
+	}
+	return file + ": " + key
+}
+
+// DecodeTOML returns the tables of a file that a user has written, and where its keys stand.
+func DecodeTOML(text, name string) (tree map[string]any, lines Lines, err error) {
 	if err := checkSize(text); err != nil {
 		return nil, nil, fault.Input("%s, %w", name, err)
 	}
@@ -125,9 +144,9 @@ func syntaxError(text, name string, err error) error {
 }
 
 // keyLines returns the line of each key that starts one, in a valid document.
-func keyLines(text string) map[string]int {
+func keyLines(text string) Lines {
 	var parser unstable.Parser
-	lines := map[string]int{}
+	lines := Lines{}
 	counts := map[string]int{} // of the tables in each array
 	table := ""
 	parser.Reset([]byte(text))

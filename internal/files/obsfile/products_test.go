@@ -253,7 +253,7 @@ func TestAUsersOwnTable(t *testing.T) {
 	for change, want := range map[[2]string]string{
 		{"units =", "unit ="}:          `mast.toml, line 9: a product has no key "quantity.unit"`,
 		{`"table"`, "3"}:               "mast.toml, line 2: format has the wrong kind of value",
-		{"T10 / 10", "T10 / * 10"}:     "mast.toml: quantity 1: value: ",
+		{"T10 / 10", "T10 / * 10"}:     "mast.toml, line 10: quantity.1.value: ",
 		{"T10 / 10", "T2 / 10"}:        "mast.toml it lacks T2",
 		{"height =", "pressure ="}:     "pressure_units is",
 		{";123;", ";warm;"}:            `obs.csv, line 4: T10 is "warm", which is not a number`,

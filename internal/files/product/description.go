@@ -9,6 +9,7 @@ import (
 
 	"github.com/pelletier/go-toml/v2"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
 	"github.com/enkf-mpi/enkf-mpi/internal/quantity/calendar"
 	"github.com/enkf-mpi/enkf-mpi/internal/quantity/convert"
 )
@@ -94,11 +95,24 @@ func parseDescription(text, origin string) (*description, error) {
 	if err := toml.NewDecoder(strings.NewReader(text)).DisallowUnknownFields().Decode(d); err != nil {
 		return nil, placeTOMLError(origin, err)
 	}
-	if err := d.check(); err != nil {
+	err := d.check()
+	if wrong, hasKey := errors.AsType[keyError](err); hasKey {
+		_, lines, _ := job.DecodeTOML(text, origin) // which has been decoded above
+		return nil, fmt.Errorf("%s: %w", lines.Place(origin, wrong.key), wrong.cause)
+	}
+	if err != nil {
 		return nil, fmt.Errorf("%s: %w", origin, err)
 	}
 	return d, nil
 }
+
+// A keyError is a fault in the value of a key, such as "quantity.2.value".
+type keyError struct {
+	key   string
+	cause error
+}
+
+func (e keyError) Error() string { return e.key + ": " + e.cause.Error() }
 
 func placeTOMLError(path string, err error) error {
 	if unknown, ok := errors.AsType[*toml.StrictMissingError](err); ok {
@@ -143,7 +157,7 @@ func (d *description) check() error {
 	}
 	for k := range d.Quantity {
 		if err := d.Quantity[k].check(); err != nil {
-			return fmt.Errorf("quantity %d: %w", k+1, err)
+			return keyError{fmt.Sprint("quantity.", k+1), err}
 		}
 	}
 	for _, check := range []func() error{d.checkTime, d.checkInputs, d.compilePatterns} {
@@ -180,7 +194,7 @@ func (d *description) checkTime() error {
 		return errors.New("time is a count, and needs time_units; for a column of dates and times, use date")
 	case d.TimeUnits != "":
 		if _, err := calendar.ParseEncoding(d.TimeUnits, ""); err != nil {
-			return fmt.Errorf("time_units: %w", err)
+			return keyError{"time_units", err}
 		}
 	}
 	return nil
@@ -221,7 +235,7 @@ func compilePattern(key, text string) (pattern *regexp.Regexp, err error) {
 		pattern, err = regexp.Compile(text)
 	}
 	if err != nil {
-		return nil, fmt.Errorf("%s: %w", key, err)
+		return nil, keyError{key, err}
 	}
 	return pattern, nil
 }

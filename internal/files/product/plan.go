@@ -1,7 +1,7 @@
 package product
 
 import (
-	"cmp"
+	"errors"
 	"fmt"
 	"maps"
 	"math"
@@ -101,10 +101,16 @@ type binder struct {
 	err error
 }
 
+func (b *binder) fail(key string, cause error) {
+	if b.err == nil {
+		b.err = keyError{key, cause}
+	}
+}
+
 // addMeasure adds the k-th quantity. If that is optional and cannot be read, it returns the names that the file lacks.
 func (b *binder) addMeasure(k int) (lacked []string) {
 	q := &b.Quantity[k]
-	key := func(name string) string { return fmt.Sprintf("quantity %d: %s", k+1, name) }
+	key := func(name string) string { return fmt.Sprintf("quantity.%d.%s", k+1, name) }
 	inputs := len(b.inputs)
 	lacking := len(b.lacking)
 	m := &measure{quantity: q}
@@ -164,12 +170,12 @@ func (b *binder) expression(key string, written any) *expression {
 	case string, int64, float64:
 		text = fmt.Sprint(v)
 	default:
-		b.err = cmp.Or(b.err, fmt.Errorf("%s must be a formula in quotes, or a number", key))
+		b.fail(key, errors.New("must be a formula in quotes, or a number"))
 		return nil
 	}
 	e := &expression{}
 	if err := b.compile(e, text); err != nil {
-		b.err = cmp.Or(b.err, fmt.Errorf("%s: %w", key, err))
+		b.fail(key, err)
 	}
 	return e
 }
