@@ -200,7 +200,7 @@ func (f *fileAnalysis) reportProfile(r *run) {
 	if text := f.members.Corrections(); text != "" && !r.isDryRun {
 		r.console.Printf("Note: %s.", text)
 	}
-	for _, text := range f.members.ProfileDoubts() {
+	for _, text := range f.members.LayoutDoubts() {
 		r.console.Warnf("%s", text)
 	}
 }

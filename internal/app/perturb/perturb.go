@@ -133,7 +133,7 @@ func Run(ctx context.Context, o Options, threads int) error {
 	if err := s.file.Warn(ctx, out.Warnf); err != nil {
 		return err
 	}
-	for _, doubt := range s.file.ProfileDoubts() {
+	for _, doubt := range s.file.LayoutDoubts() {
 		out.Warnf("%s", doubt)
 	}
 	if o.VerticalLength != "" && o.Correlation == string(covariance.White) {

@@ -51,6 +51,9 @@ func parse(text, name string, isEmbedded bool) (*Profile, error) {
 	if err := d.decodeStruct("", tree, reflect.ValueOf(p).Elem()); err != nil {
 		return nil, err
 	}
+	if !isEmbedded {
+		p.namings = d.namingsOf(p)
+	}
 	if err := d.include(p); err != nil {
 		return nil, err
 	}

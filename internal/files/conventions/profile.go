@@ -44,6 +44,8 @@ type Profile struct {
 
 	// Perturb has the standard deviations of a first ensemble, as --std takes them, by a pattern of the variables' names.
 	Perturb map[string]string `key:"perturb"`
+
+	namings []naming // in a user's own file
 }
 
 // A Signature is a set of signs by which a model's files are known. All must hold.

@@ -9,6 +9,7 @@ import (
 
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/forward"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/conventions"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/netcdf"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
 )
 
@@ -24,16 +25,18 @@ type account struct {
 	formulas     map[string]string   // of the quantities that are no fields
 	underived    map[string]string   // why the files do not allow a quantity of the profile
 	idleFormulas []string            // warnings of those in a user's profile that the files do not allow
+	misreadings  []string            // warnings of misspelt names in a user's profile, and of axes that may be staggered
 }
 
 // explain fills in a layout's account.
-func (c *layoutBuilder) explain(l *Layout) {
+func (c *layoutBuilder) explain(l *Layout, candidates []*entry) {
 	l.account = account{
 		isRecognised: c.given.Conventions.Name == "" && c.given.Conventions.File == nil,
 		isJobsGrid:   c.isJobsGrid,
 		isJobsState:  c.job.Ensemble.Variables != nil,
 		leftOut:      map[string][]string{},
 		paired:       c.paired,
+		misreadings:  slices.Concat(c.profile.Misspellings(c.names(), c.dimensionNames()), c.unmarkedAxes(l, candidates)),
 	}
 	for _, v := range c.selected(c.isStateByDefault) {
 		isOnGrid := slices.ContainsFunc(l.variables, func(field variable) bool { return field.sharesMesh(v.Var) })
@@ -52,6 +55,43 @@ func (c *layoutBuilder) explain(l *Layout) {
 			}
 		}
 	}
+}
+
+// unmarkedAxes returns warnings of the variables that seem to be staggered on a field's plane, but are not read so.
+func (c *layoutBuilder) unmarkedAxes(l *Layout, candidates []*entry) (warnings []string) {
+	for _, e := range candidates {
+		k, dims := l.Grid.FieldNamed(e.Name), c.spatialDims(e)
+		if len(dims) < 2 || k >= 0 && len(l.variables[k].horizontal.roles) != 1 {
+			continue
+		}
+		outcome := "left out of the state"
+		if k >= 0 {
+			outcome = "read as a line with levels"
+		}
+		for i := range l.variables {
+			axis := l.variables[i].staggeredAxis(dims[len(dims)-2], dims[len(dims)-1])
+			if axis != nil && c.roleOfDim(*axis, e) == other {
+				warnings = append(warnings, fmt.Sprintf("%s is %s, since nothing marks its dimension %s as horizontal; "+
+					"if it is, name its coordinate with grid.x or grid.y", e.Name, outcome, axis.Name))
+				break
+			}
+		}
+	}
+	return warnings
+}
+
+// staggeredAxis returns the one of two dimensions that is not the variable's own, if it has about as many points.
+func (v *variable) staggeredAxis(rows, columns netcdf.Dim) *netcdf.Dim {
+	x, y := v.dim(xRole), v.dim(yRole)
+	isBeside := func(d netcdf.Dim, own *dimension) bool { return d != own.Dim && max(d.Len-own.Len, own.Len-d.Len) <= 1 }
+	switch {
+	case x == nil || y == nil:
+	case rows == y.Dim && isBeside(columns, x):
+		return &columns
+	case columns == x.Dim && isBeside(rows, y):
+		return &rows
+	}
+	return nil
 }
 
 func (l *Layout) hasProfile() bool { return l.Profile != nil && l.Profile.Name != "" }
@@ -140,10 +180,10 @@ func (l *Layout) Corrections() string {
 	return fmt.Sprintf("the profile %s %s; grid.conventions = \"none\" turns it off", l.Profile.Name, strings.Join(changes, "; "))
 }
 
-// ProfileDoubts returns warnings of what the profile could not do.
-func (l *Layout) ProfileDoubts() (doubts []string) {
+// LayoutDoubts returns warnings of what may be misread, and of what the profile could not do.
+func (l *Layout) LayoutDoubts() (doubts []string) {
 	if !l.hasProfile() {
-		return nil
+		return l.misreadings
 	}
 	if l.misplaced != nil {
 		doubts = append(doubts, fmt.Sprintf("the files lack the true positions of %s, which may be misplaced, and unmasked "+
@@ -154,7 +194,7 @@ func (l *Layout) ProfileDoubts() (doubts []string) {
 		doubts = append(doubts, fmt.Sprintf("the job names coordinates, so its state is every field on the grid, with %s; "+
 			"grid.conventions = %q takes the profile's state", Listed(others), l.Profile.Name))
 	}
-	return slices.Concat(doubts, l.idleFormulas, l.idleRules)
+	return slices.Concat(l.misreadings, doubts, l.idleFormulas, l.idleRules)
 }
 
 // ObservableNames lists the fields, and then the Model's other quantities.

@@ -56,7 +56,7 @@ func (c *layoutBuilder) build(path string, candidates []*entry) (*Layout, error)
 	if err != nil {
 		return nil, fault.Input("%s: %w", path, err)
 	}
-	c.explain(l)
+	c.explain(l, candidates)
 	if err := c.addModel(l); err != nil {
 		return nil, err
 	}

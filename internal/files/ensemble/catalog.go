@@ -143,6 +143,15 @@ func (c *catalog) names() (names []string) {
 	return names
 }
 
+func (c *catalog) dimensionNames() (names []string) {
+	for _, e := range c.entries {
+		for _, d := range e.Dims {
+			names = append(names, d.Name)
+		}
+	}
+	return slices.Compact(slices.Sorted(slices.Values(names)))
+}
+
 // selected returns the member's variables that pass a test.
 func (c *catalog) selected(passes func(*entry) bool) []*entry {
 	return slices.DeleteFunc(slices.Clone(c.entries), func(v *entry) bool { return v.part == gridPart || !passes(v) })

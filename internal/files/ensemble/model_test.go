@@ -230,5 +230,5 @@ func TestAGridFileWithTheTracersAlone(t *testing.T) {
 		lonh:units = "degrees_east"; lath:units = "degrees_north"; latq:units = "degrees_north";
 		data: lonh = 0, 1; lath = 0, 1; latq = 0.5, 1.5;`), "grid.file="+geometry)
 	expectText(t, e.Mesh(0)+"; "+e.Mesh(1)+".", "curvilinear, 2 x 2, masked by wet; longitude-latitude, 2 x 2.")
-	expectText(t, e.ProfileDoubts(), "lack the true positions of v,")
+	expectText(t, e.LayoutDoubts(), "lack the true positions of v,")
 }
