@@ -17,7 +17,8 @@ const (
 type abi struct {
 	name           string
 	world, byte    uintptr // MPI_COMM_WORLD, MPI_BYTE
-	ignoreStatuses uintptr // MPI_STATUSES_IGNORE
+	ignoreStatuses uintptr // MPI_STATUSES_IGNORE and MPI_STATUS_IGNORE
+	anySource      int     // MPI_ANY_SOURCE
 	requestSize    uintptr // sizeof(MPI_Request)
 	threadFunneled int32   // MPI_THREAD_FUNNELED
 }
@@ -30,12 +31,15 @@ func abiOf(lib *dynlib.Library) (abi, error) {
 	case lib.Has("MPIR_Dup_fn"): // which MPICH's interface exports as MPI_DUP_FN
 		return abi{
 			name: mpichName, world: 0x44000000, byte: 0x4c00010d, ignoreStatuses: 1, requestSize: 4, threadFunneled: 1,
+			anySource: -2,
 		}, nil
 	case standardVersion(lib) == 1:
-		return abi{name: standardName, world: 0x101, byte: 0x247, requestSize: 8, threadFunneled: 1024}, nil
+		return abi{name: standardName, world: 0x101, byte: 0x247, requestSize: 8, threadFunneled: 1024, anySource: -1}, nil
 	case lib.Has("ompi_mpi_comm_world"):
-		world := lib.Symbol("ompi_mpi_comm_world")
-		return abi{name: openMPIName, world: world, byte: lib.Symbol("ompi_mpi_byte"), requestSize: 8, threadFunneled: 1}, nil
+		return abi{
+			name: openMPIName, world: lib.Symbol("ompi_mpi_comm_world"), byte: lib.Symbol("ompi_mpi_byte"),
+			requestSize: 8, threadFunneled: 1, anySource: -1,
+		}, nil
 	}
 	return abi{}, fmt.Errorf("%s has neither the interface of Open MPI or MPICH, nor version 1 of the standard ABI of MPI 5",
 		lib.Name)

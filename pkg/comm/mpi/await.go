@@ -32,6 +32,12 @@ func (w *World) Await(ctx context.Context, recv []comm.Message) error {
 	return w.exchange(ctx, nil, recv, 0)
 }
 
+// Transfer is SendRecv with ranks that are known to be ready, so it does not sleep soon even after ShareCores.
+// A list may name a rank several times if its ranks ascend. Those messages are matched in order.
+func (w *World) Transfer(send, recv []comm.Message) error {
+	return w.exchange(context.Background(), send, recv, usualSpinning)
+}
+
 // ShareCores has this rank sleep soon whenever it waits, since another program works on the same cores.
 func (w *World) ShareCores() { w.spinning = time.Millisecond }
 
@@ -49,6 +55,9 @@ func (w *World) wait(ctx context.Context, requests, count uintptr, spinning time
 	defer pinned.Unpin()
 	pinned.Pin(done)
 	for start := time.Now(); count > 0 && *done == 0; {
+		if w.serve() {
+			start = time.Now() // since calls come in runs
+		}
 		if waited := time.Since(start); waited > spinning {
 			if err := context.Cause(ctx); err != nil {
 				return err

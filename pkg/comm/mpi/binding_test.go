@@ -20,6 +20,7 @@ const calls = `
 	int (*isend)(const void *, int, MPI_Datatype, int, int, MPI_Comm, MPI_Request *) = MPI_Isend;
 	int (*irecv)(void *, int, MPI_Datatype, int, int, MPI_Comm, MPI_Request *) = MPI_Irecv;
 	int (*testall)(int, MPI_Request *, int *, MPI_Status *) = MPI_Testall;
+	int (*iprobe)(int, int, MPI_Comm, int *, MPI_Status *) = MPI_Iprobe;
 	int (*iallgather)(const void *, int, MPI_Datatype, void *, int, MPI_Datatype, MPI_Comm, MPI_Request *) = MPI_Iallgather;
 	int (*abort_all)(MPI_Comm, int) = MPI_Abort;
 	int (*version)(char *, int *) = MPI_Get_library_version;
@@ -60,10 +61,13 @@ func TestReleaseTheBindingAgreesWithEachHeader(t *testing.T) {
 			CHECK((uintptr_t)MPI_COMM_WORLD == %s);
 			CHECK((uintptr_t)MPI_BYTE == %s);
 			CHECK((uintptr_t)MPI_STATUSES_IGNORE == %d);
+			CHECK((uintptr_t)MPI_STATUS_IGNORE == (uintptr_t)MPI_STATUSES_IGNORE);
+			CHECK(MPI_ANY_SOURCE == %d);
 			CHECK(sizeof(MPI_Request) == %d);
 			CHECK(MPI_THREAD_FUNNELED == %d);
 			CHECK(MPI_MAX_LIBRARY_VERSION_STRING <= %d)`,
-			handle(a.world), handle(a.byte), a.ignoreStatuses, a.requestSize, a.threadFunneled, maxVersionText), c.flags...)
+			handle(a.world), handle(a.byte), a.ignoreStatuses, a.anySource,
+			a.requestSize, a.threadFunneled, maxVersionText), c.flags...)
 	}
 }
 

@@ -35,14 +35,16 @@ type World struct {
 	abi
 	library    string
 	rank, size int32
-	requests   []uint64
 	spinning   time.Duration // how long it waits without sleeping
 
-	isend, irecv, testall, yield uintptr // called too often to go through reflection
-	finalize                     func() int32
-	iallgather                   uintptr
-	abort                        func(comm uintptr, status int32) int32
-	exit                         func(status int32) // of the C library
+	answer   func(question []byte) []byte // nil unless it serves calls
+	question []byte
+
+	isend, irecv, testall, iprobe, yield uintptr // called too often to go through reflection
+	finalize                             func() int32
+	iallgather                           uintptr
+	abort                                func(comm uintptr, status int32) int32
+	exit                                 func(status int32) // of the C library
 }
 
 // Open starts MPI. It locks the calling goroutine to its thread, and only that
@@ -76,6 +78,7 @@ func Open(l Launcher) (*World, error) {
 	w.isend = lib.Symbol("MPI_Isend")
 	w.irecv = lib.Symbol("MPI_Irecv")
 	w.testall = lib.Symbol("MPI_Testall")
+	w.iprobe = lib.Symbol("MPI_Iprobe")
 	w.yield = lib.Symbol("sched_yield")
 	lib.Bind(&w.exit, "exit")
 	if err := lib.Err(); err != nil {
@@ -191,17 +194,13 @@ func (w *World) SendRecv(send, recv []comm.Message) error {
 
 func (w *World) exchange(ctx context.Context, send, recv []comm.Message, spinning time.Duration) error {
 	for _, m := range slices.Concat(send, recv) {
-		if len(m.Data) > math.MaxInt32 {
-			return fmt.Errorf("a message between ranks %d and %d is beyond the 2 GiB that MPI can send", w.rank, m.Rank)
+		if err := w.checkSize(m.Rank, len(m.Data)); err != nil {
+			return err
 		}
 	}
-	if needed := len(send) + len(recv) + 1; len(w.requests) < needed {
-		w.requests = make([]uint64, needed)
-	}
-	var pinned runtime.Pinner
-	defer pinned.Unpin()
-	pinned.Pin(&w.requests[0])
-	requests, posted := uintptr(unsafe.Pointer(&w.requests[0])), uintptr(0)
+	b := w.newBatch(len(send) + len(recv))
+	defer b.pinned.Unpin()
+
 	// post starts the messages of a list, and returns the data of the one that names this rank.
 	post := func(function uintptr, messages []comm.Message) (own []byte) {
 		// Each rank starts with its neighbour, so that they do not all queue for rank 0.
@@ -211,16 +210,44 @@ func (w *World) exchange(ctx context.Context, send, recv []comm.Message, spinnin
 			if m.Rank == w.Rank() {
 				own = m.Data
 			} else if len(m.Data) > 0 {
-				pinned.Pin(&m.Data[0])
-				const tag = 0
-				purego.SyscallN(function, uintptr(unsafe.Pointer(&m.Data[0])), uintptr(len(m.Data)), w.byte,
-					uintptr(m.Rank), tag, w.world, requests+posted*w.requestSize)
-				posted++
+				b.post(function, m.Data, m.Rank, 0)
 			}
 		}
 		return own
 	}
 	room := post(w.irecv, recv)
 	copy(room, post(w.isend, send))
-	return w.wait(ctx, requests, posted, spinning)
+	return w.wait(ctx, b.first(), b.posted, spinning)
+}
+
+func (w *World) checkSize(partner, bytes int) error {
+	if bytes > math.MaxInt32 {
+		return fmt.Errorf("a message between ranks %d and %d is beyond the 2 GiB that MPI can send", w.rank, partner)
+	}
+	return nil
+}
+
+// A batch is the messages of one wait. Their memory stays pinned until its user unpins it.
+type batch struct {
+	*abi
+	requests []uint64
+	posted   uintptr
+	pinned   runtime.Pinner
+}
+
+func (w *World) newBatch(most int) *batch {
+	b := &batch{abi: &w.abi, requests: make([]uint64, most+1)}
+	b.pinned.Pin(&b.requests[0])
+	return b
+}
+
+// first returns the address of the requests.
+func (b *batch) first() uintptr { return uintptr(unsafe.Pointer(&b.requests[0])) }
+
+// post starts a message that is not empty, with MPI_Isend or MPI_Irecv.
+func (b *batch) post(function uintptr, data []byte, rank, tag int) {
+	b.pinned.Pin(&data[0])
+	purego.SyscallN(function, uintptr(unsafe.Pointer(&data[0])), uintptr(len(data)), b.byte,
+		uintptr(rank), uintptr(tag), b.world, b.first()+b.posted*b.requestSize)
+	b.posted++
 }
