@@ -34,6 +34,12 @@ type Observed struct {
 
 // A Transposer moves members to tiles and back, a slab of levels at a time. In each turn a rank moves
 // at most one slab. So besides its tile, a rank holds a few slabs and never a whole member.
+//
+// A source or a sink whose states are spread over the ranks may have the method
+//
+//	Keeper() func(member, field, level int) (rank int)
+//
+// Unless that returns nil, each slab is read or written on the rank that keeps it, whichever owns the member.
 type Transposer[T Float] struct {
 	Comm  comm.Comm
 	Grid  *grid.Grid
@@ -62,6 +68,9 @@ func (t *Transposer[T]) ToTiles(ctx context.Context, tile *Tile[T], members deco
 	observed ...Observed,
 ) error {
 	s := t.byMember(members)
+	if len(observed) == 0 {
+		s = t.byKeeper(s, source)
+	}
 	return t.toTiles(ctx, tile, s, source, func(turn int) (err error) {
 		for k := 0; k < len(observed) && (turn+1)%len(s.slabs) == 0 && err == nil; k++ {
 			err = t.toOwners(observed[k], members, turn/len(s.slabs))
@@ -72,25 +81,26 @@ func (t *Transposer[T]) ToTiles(ctx context.Context, tile *Tile[T], members deco
 
 // ToMembers is the reverse of ToTiles. It writes the members that this rank owns.
 func (t *Transposer[T]) ToMembers(ctx context.Context, tile *Tile[T], members decomp.Partition, sink Sink[T]) error {
-	return t.toMembers(ctx, tile, t.byMember(members), sink)
+	return t.toMembers(ctx, tile, t.byKeeper(t.byMember(members), sink), sink)
 }
 
 // ToTilesShared is ToTiles for a source that can give any slab of any member on every rank, such as files.
 // Several ranks then share the reading of a member.
 func (t *Transposer[T]) ToTilesShared(ctx context.Context, tile *Tile[T], members int, source Source[T]) error {
-	return t.toTiles(ctx, tile, t.bySlab(members, t.Comm.Size()), source, func(int) error { return nil })
+	s := t.byKeeper(t.bySlab(members, t.Comm.Size()), source)
+	return t.toTiles(ctx, tile, s, source, func(int) error { return nil })
 }
 
 // ToMembersShared is the reverse of ToTilesShared. The sink must let several ranks write slabs of one member at once.
 func (t *Transposer[T]) ToMembersShared(ctx context.Context, tile *Tile[T], members int, sink Sink[T]) error {
-	return t.toMembers(ctx, tile, t.bySlab(members, t.Comm.Size()), sink)
+	return t.toMembers(ctx, tile, t.byKeeper(t.bySlab(members, t.Comm.Size()), sink), sink)
 }
 
 func (t *Transposer[T]) toTiles(ctx context.Context, tile *Tile[T], s schedule, source Source[T],
 	afterTurn func(turn int) error,
 ) error {
 	me := t.Comm.Rank()
-	tile.Reset(t.Grid, s.members(), t.Tiles[me], t.Tiles[me+1])
+	tile.Reset(t.Grid, s.members, t.Tiles[me], t.Tiles[me+1])
 	var failure error // waits for the ranks to agree, while this one goes on exchanging
 	return t.eachTurn(ctx, s, &failure, func(turn int, own piece, values []T) error {
 		if values != nil && failure == nil {
@@ -135,7 +145,7 @@ func (t *Transposer[T]) eachTurn(ctx context.Context, s schedule, failure *error
 		if err := move(turn, own, values); err != nil {
 			return err
 		}
-		moved += s.slabs[turn%len(s.slabs)].Len
+		moved += s.numbered(turn).Len
 		if moved < agreeEvery {
 			continue
 		}

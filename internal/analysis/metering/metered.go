@@ -55,6 +55,22 @@ func (s source[T]) Read(member int, slab grid.Slab, values []T) error {
 	return s.from.Read(member, slab, values)
 }
 
+// Keeper passes on which rank keeps which level, as a transpose.Transposer asks.
+func (s source[T]) Keeper() func(member, field, level int) int { return keeperOf(s.from) }
+
+// Keeper passes on which rank keeps which level, as a transpose.Transposer asks.
+func (s sink[T]) Keeper() func(member, field, level int) int { return keeperOf(s.to) }
+
+func keeperOf(end any) func(member, field, level int) int {
+	type distributed interface {
+		Keeper() func(member, field, level int) int
+	}
+	if states, is := end.(distributed); is {
+		return states.Keeper()
+	}
+	return nil
+}
+
 // Sink returns a sink whose time counts towards the phase Write.
 func Sink[T transpose.Float](to transpose.Sink[T], clock *Clock) transpose.Sink[T] {
 	return sink[T]{to, clock}
