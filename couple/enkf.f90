@@ -27,13 +27,13 @@ module enkf
     end interface
 
     integer, parameter :: model_word = int(z'656e6b6d'), version = 1, tag = 0, group_tag = 1, failure_tag = 2
-    integer, parameter :: stop_order = 0, describe_order = 2
+    integer, parameter :: stop_order = 0, describe_order = 2, advance_order = 3, hand_back_order = 4
     integer, parameter :: apart = 0, registering = 1, running = 2, done = 3
 
     type, bind(c) :: order_t
         real(c_double) :: kind = 0
         real(c_double) :: number = 0  ! the exit status, the ranks of an instance, or the member
-        real(c_double) :: holder = 0  ! the rank that has the member
+        real(c_double) :: length = 0  ! of the list of pieces that follows
         real(c_double) :: seconds = 0 ! by which to advance it
         real(c_double) :: time = 0
     end type
@@ -43,7 +43,6 @@ module enkf
         type(c_ptr) :: values = c_null_ptr
         integer :: value_bytes = 0
         integer, allocatable :: extent(:), start(:), count(:), before(:), after(:)
-        integer :: block = MPI_DATATYPE_NULL ! the block within its array
     end type
 
     integer :: stage = apart
@@ -51,6 +50,8 @@ module enkf
     integer :: model_rank = 0      ! among all ranks of the model
     type(order_t), target :: order ! the latest
     type(field_t), allocatable :: fields(:)
+    ! For each piece of the present member: its rank, its field, and its start and count within the block.
+    integer(int32), allocatable, target :: pieces(:)
 
     interface ! to the C library, which every Fortran program is linked with
         integer(c_int) function usleep(microseconds) bind(c)
@@ -139,28 +140,27 @@ contains
     logical function enkf_exchange(member, seconds)
         integer, intent(out) :: member
         real(real64), intent(out) :: seconds
-        integer :: k
 
         enkf_exchange = .false.
         member = 0
         seconds = 0
         if (stage == apart) call fail('calls enkf_exchange before enkf_init')
         if (stage == done) return
-        if (stage == running) call return_forecast()
-        call take_order()
-        do while (nint(order%kind) == describe_order)
-            call describe_fields()
+        if (stage == running) call announce_forecast()
+        do
             call take_order()
+            select case (nint(order%kind))
+            case (describe_order)
+                call describe_fields()
+            case (hand_back_order)
+                call move_pieces(sends=.true.)
+            case (advance_order)
+                exit
+            case (stop_order)
+                stage = done
+                return
+            end select
         end do
-        if (nint(order%kind) == stop_order) then
-            stage = done
-            return
-        end if
-        if (stage == registering) then
-            do k = 1, size(fields)
-                fields(k)%block = block_of(fields(k))
-            end do
-        end if
         stage = running
         call receive_state()
         member = nint(order%number)
@@ -175,14 +175,9 @@ contains
 
     ! Leaves enkf-mpi. Call it before MPI_Finalize.
     subroutine enkf_finalize()
-        integer :: k, ierr
-
         call enkf_check_not_early()
-        if (.not. allocated(fields)) return
-        do k = 1, size(fields)
-            if (fields(k)%block /= MPI_DATATYPE_NULL) call MPI_Type_free(fields(k)%block, ierr)
-        end do
-        deallocate (fields)
+        if (allocated(fields)) deallocate (fields)
+        if (allocated(pieces)) deallocate (pieces)
     end subroutine
 
     subroutine add_field(name, values, value_bytes, start, count)
@@ -280,42 +275,67 @@ contains
         if (len(text) > 0) call MPI_Send(transfer(text, [0_int8]), len(text), MPI_BYTE, leader, tag, MPI_COMM_WORLD, ierr)
     end subroutine
 
-    ! Returns the datatype that picks a field's block out of its array, or MPI_DATATYPE_NULL if the block is empty.
-    integer function block_of(f) result(block)
+    ! Returns the datatype that picks a piece out of a field's array.
+    ! The ranges are its start, from 0, and its count along each dimension, in the file's order.
+    integer function piece_of(f, ranges) result(piece)
         type(field_t), intent(in) :: f
-        integer :: ierr
+        integer(int32), intent(in) :: ranges(:)
+        integer :: starts(size(f%count)), counts(size(f%count)), ierr
 
-        block = MPI_DATATYPE_NULL
-        if (any(f%count == 0)) return
+        starts = f%before + ranges(size(ranges) - 1:1:-2)
+        counts = ranges(size(ranges):2:-2)
         ! The bytes of a value are one more dimension.
-        call MPI_Type_create_subarray(size(f%count) + 1, [f%value_bytes, f%extent], [f%value_bytes, f%count], &
-                                      [0, f%before], MPI_ORDER_FORTRAN, MPI_BYTE, block, ierr)
-        call MPI_Type_commit(block, ierr)
+        call MPI_Type_create_subarray(size(counts) + 1, [f%value_bytes, f%extent], [f%value_bytes, counts], &
+                                      [0, starts], MPI_ORDER_FORTRAN, MPI_BYTE, piece, ierr)
+        call MPI_Type_commit(piece, ierr)
     end function
 
-    subroutine return_forecast()
-        integer(int8), save :: ready(1) = 1_int8
-        integer(int8), pointer, contiguous :: sent(:)
-        integer :: request, k, ierr
+    ! Sends each piece to its rank, or receives it from there. All start at once, so that no rank waits for another.
+    subroutine move_pieces(sends)
+        logical, intent(in) :: sends
+        integer(int8), pointer, contiguous :: values(:)
+        integer :: requests(size(pieces) / 2), started, first, last, rank, field, piece, k, ierr
 
-        call MPI_Issend(ready, 1, MPI_BYTE, nint(order%holder), tag, MPI_COMM_WORLD, request, ierr)
-        call await(request)
-        do k = 1, size(fields)
-            if (fields(k)%block == MPI_DATATYPE_NULL) cycle
-            sent => buffer(fields(k)%values)
-            call MPI_Send(sent, 1, fields(k)%block, nint(order%holder), tag, MPI_COMM_WORLD, ierr)
+        started = 0
+        last = 0
+        do while (last < size(pieces))
+            rank = pieces(last + 1)
+            field = pieces(last + 2) + 1
+            first = last + 3
+            last = last + 2 + 2 * size(fields(field)%count)
+            piece = piece_of(fields(field), pieces(first:last))
+            values => buffer(fields(field)%values)
+            started = started + 1
+            if (sends) then
+                call MPI_Isend(values, 1, piece, rank, tag, MPI_COMM_WORLD, requests(started), ierr)
+            else
+                call MPI_Irecv(values, 1, piece, rank, tag, MPI_COMM_WORLD, requests(started), ierr)
+            end if
+            call MPI_Type_free(piece, ierr)
         end do
+        do k = 1, started
+            call MPI_Wait(requests(k), MPI_STATUS_IGNORE, ierr)
+        end do
+    end subroutine
+
+    subroutine announce_forecast()
+        integer(int8), save :: ready(1) = 1_int8
+        integer :: request, ierr
+
+        call MPI_Issend(ready, 1, MPI_BYTE, leader, tag, MPI_COMM_WORLD, request, ierr)
+        call await(request)
     end subroutine
 
     subroutine receive_state()
         integer(int8), pointer, contiguous :: received(:)
-        integer :: k, ierr
+        integer :: ierr
 
-        do k = 1, size(fields)
-            if (fields(k)%block == MPI_DATATYPE_NULL) cycle
-            received => buffer(fields(k)%values)
-            call MPI_Recv(received, 1, fields(k)%block, nint(order%holder), tag, MPI_COMM_WORLD, MPI_STATUS_IGNORE, ierr)
-        end do
+        if (allocated(pieces)) deallocate (pieces)
+        allocate (pieces(nint(order%length)))
+        if (size(pieces) == 0) return
+        received => buffer(c_loc(pieces))
+        call MPI_Recv(received, 4 * size(pieces), MPI_BYTE, leader, tag, MPI_COMM_WORLD, MPI_STATUS_IGNORE, ierr)
+        call move_pieces(sends=.false.)
     end subroutine
 
     ! Returns the first byte at an address. All of MPI's buffers thus have one type, which some compilers demand.

@@ -33,7 +33,7 @@ Values = Union[NDArray[np.float32], NDArray[np.float64]]
 _MODEL_WORD = 0x656E6B6D
 _VERSION = 1
 _TAG, _GROUP_TAG, _FAILURE_TAG = 0, 1, 2
-_STOP, _DESCRIBE = 0, 2  # kinds of order
+_STOP, _DESCRIBE, _ADVANCE, _HAND_BACK = 0, 2, 3, 4  # kinds of order
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class Forecast:
 class _Order(NamedTuple):
     kind: float
     number: float  # the exit status, the ranks of an instance, or the member
-    holder: float  # the rank that has the member
+    length: float  # of the list of pieces that follows
     seconds: float
     time: float
 
@@ -57,6 +57,11 @@ class _Field(NamedTuple):
     name: str
     values: Values
     start: Sequence[int]
+
+
+class _Piece(NamedTuple):
+    rank: int  # of enkf-mpi, which keeps it
+    values: Values  # a view of a field
 
 
 class _Stage(enum.Enum):
@@ -69,9 +74,9 @@ class _Stage(enum.Enum):
 _world = MPI.COMM_WORLD
 _stage = _Stage.APART
 _leader = -1  # the first rank of enkf-mpi
-_holder = -1  # the rank that has the present member
 _model_rank = 0  # among all ranks of the model
 _fields: list[_Field] = []
+_pieces: list[_Piece] = []  # of the present member
 
 
 def init() -> MPI.Intracomm:
@@ -114,23 +119,24 @@ def exchange() -> Forecast | None:
 
     Return None once nothing is left to do.
     """
-    global _stage, _holder
+    global _stage
     if _stage is _Stage.APART:
         _fail("calls enkf.exchange before enkf.init")
     if _stage is _Stage.DONE:
         return None
     if _stage is _Stage.RUNNING:
-        _return_forecast()
-    order = _take_order()
-    while order.kind == _DESCRIBE:
-        _describe_fields()
-        order = _take_order()
-    if order.kind == _STOP:
-        _stage = _Stage.DONE
-        return None
+        _await(_world.Issend([b"\x01", MPI.BYTE], _leader, _TAG))
+    while (order := _take_order()).kind != _ADVANCE:
+        if order.kind == _DESCRIBE:
+            _describe_fields()
+        elif order.kind == _HAND_BACK:
+            _send_pieces()
+        elif order.kind == _STOP:
+            _stage = _Stage.DONE
+            return None
     _stage = _Stage.RUNNING
-    _holder = int(order.holder)
-    _receive_state()
+    _list_pieces(int(order.length))
+    _receive_pieces()
     return Forecast(member=int(order.number), seconds=order.seconds, time=order.time)
 
 
@@ -138,6 +144,7 @@ def finalize() -> None:
     """Leave enkf-mpi."""
     _check_not_early()
     _fields.clear()
+    _pieces.clear()
 
 
 def _greet() -> list[int]:
@@ -179,22 +186,32 @@ def _describe_fields() -> None:
         _world.Send([text, MPI.BYTE], _leader, _TAG)
 
 
-def _blocks() -> list[Values]:
-    return [f.values for f in _fields if f.values.size > 0]
+def _list_pieces(length: int) -> None:
+    """Receive the rank, the field, and the start and count within the block of each piece of the next state."""
+    received = np.empty(length, np.int32)
+    if length > 0:
+        _world.Recv([received, MPI.BYTE], _leader, _TAG)
+    _pieces.clear()
+    numbers = iter(received.tolist())
+    for rank in numbers:
+        values = _fields[next(numbers)].values
+        ranges = [(next(numbers), next(numbers)) for _ in values.shape]
+        slices = [slice(start, start + count) for start, count in ranges]
+        _pieces.append(_Piece(rank, values[(*slices, ...)]))  # the ellipsis makes a view of one number too
 
 
-def _return_forecast() -> None:
-    _await(_world.Issend([b"\x01", MPI.BYTE], _holder, _TAG))
-    for block in _blocks():
-        _world.Send([np.ascontiguousarray(block), MPI.BYTE], _holder, _TAG)
+def _send_pieces() -> None:
+    """Send each piece to its rank. All start at once, so that no rank waits for another."""
+    packed = [_Piece(rank, np.ascontiguousarray(values)) for rank, values in _pieces]
+    MPI.Request.Waitall([_world.Isend([values, MPI.BYTE], rank, _TAG) for rank, values in packed])
 
 
-def _receive_state() -> None:
-    for block in _blocks():
-        received = block if block.flags.c_contiguous else np.empty(block.shape, block.dtype)
-        _world.Recv([received, MPI.BYTE], _holder, _TAG)
-        if received is not block:
-            block[...] = received
+def _receive_pieces() -> None:
+    rooms = [values if values.flags.c_contiguous else np.empty(values.shape, values.dtype) for _, values in _pieces]
+    MPI.Request.Waitall([_world.Irecv([room, MPI.BYTE], piece.rank, _TAG) for piece, room in zip(_pieces, rooms)])
+    for piece, room in zip(_pieces, rooms):
+        if room is not piece.values:
+            piece.values[...] = room
 
 
 def _await(request: MPI.Request) -> None:

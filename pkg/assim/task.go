@@ -100,9 +100,6 @@ type Shared[T Float] struct {
 	BesideGrid *grid.Grid
 	Beside     Source[T]
 
-	// OnOwners says that a member can be read only on the rank that owns it.
-	OnOwners bool
-
 	// Given, unless nil, yields in order the observations of the share that bring their own H(x), with that of each member.
 	Given iter.Seq2[int, []float64]
 

@@ -49,14 +49,14 @@ func (a *Analyzer[T]) priorToTiles(team collective.Team, r *request[T], p *plan,
 		prior, observed = a.observing(prior, r, p.Scheme)
 	}
 	if r.ModelNoise == nil && observed == nil {
-		return a.read(team, r, &a.tiles.members, prior)
+		return a.read(team, r, &a.tiles.members, r.Prior)
 	}
 	return a.readWhole(team, &a.tiles.members, a.members, prior, observed...)
 }
 
 // read brings members to a tile. The ranks share the reading if the task allows it, and if some would else be idle.
 func (a *Analyzer[T]) read(team collective.Team, r *request[T], tile *transpose.Tile[T], from Source[T]) error {
-	if r.Shared == nil || r.Shared.OnOwners || !collective.IsAnyIdle(a.members) {
+	if r.Shared == nil || !collective.IsAnyIdle(a.members) {
 		return a.readWhole(team, tile, a.members, from)
 	}
 	defer a.meter.Start(Transpose)()

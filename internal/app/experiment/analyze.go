@@ -158,7 +158,7 @@ func analyzeFiles[T assim.Float](ctx context.Context, r *run, f *fileAnalysis, c
 
 // share describes H to the task, with the members that it reads at each time.
 func (t *fileTask[T]) share(f *fileAnalysis) error {
-	t.Shared = &assim.Shared[T]{Operator: f.batch.Operator(), Given: f.givenHx(), OnOwners: f.members.IsHeld()}
+	t.Shared = &assim.Shared[T]{Operator: f.batch.Operator(), Given: f.givenHx()}
 	if f.truth != nil {
 		t.Shared.Truths = []assim.Source[T]{t.reader(f.truth)}
 	}

@@ -13,8 +13,8 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
 )
 
-// A coupledCycle is an externalCycle whose model keeps running. The states that would be files are in the memory of the
-// ranks that own them, under the same paths. Only checkpoints and results are written.
+// A coupledCycle is an externalCycle whose model keeps running. The states that would be files are spread over the
+// memory of the ranks, under the same paths. Only checkpoints and results are written.
 type coupledCycle struct {
 	externalCycle
 	exchange
@@ -46,7 +46,13 @@ func (c *coupledCycle) prepare(r *run) ([]string, error) {
 func (c *coupledCycle) execute(ctx context.Context, r *run) error {
 	c.checkpoints.start()
 	model := fmt.Sprintf("a model in %s", fault.Count(r.Coupled.Instances(), "instance"))
-	return c.runCycles(ctx, r, model, membersInMemory{c, r})
+	err := c.runCycles(ctx, r, model, membersInMemory{c, r})
+	if c.memory != nil {
+		r.meter.BytesSent += c.memory.Sent
+		r.meter.BytesReceived += c.memory.Received
+		r.heldStates = c.memory.Peak
+	}
+	return err
 }
 
 // membersInMemory is the assim.Cycled of a coupled model.
@@ -59,7 +65,7 @@ type membersInMemory struct {
 func (c membersInMemory) Forecast(ctx context.Context, cycle int) error {
 	r := c.run
 	if c.memory == nil {
-		if err := c.register(ctx, r, c.first, c.owner(r)); err != nil {
+		if err := c.register(ctx, r, c.first, len(c.states(r))); err != nil {
 			return err
 		}
 		if err := r.timed(assim.Read, func() error { return c.load(r, cycle-1) }); err != nil {
@@ -80,23 +86,23 @@ func (c membersInMemory) Forecast(ctx context.Context, cycle int) error {
 	return c.openCycle(r, cycle, stops)
 }
 
-// owner returns the rank that holds a member or theTruth while the model advances it.
-func (c *coupledCycle) owner(r *run) func(state int) int {
-	owners, runner := r.Spread(len(c.names)), c.truthRunner(r)
-	return func(state int) int {
-		if state == theTruth {
-			return runner
-		}
-		return owners.Owner(state)
-	}
-}
-
-// held lists the states that this rank holds: its own members, and like every other rank the truth.
-func (c *coupledCycle) held(r *run) (states []int) {
-	for m, end := c.own(r); m < end; m++ {
+// states lists the members, and then theTruth if the job has one.
+func (c *coupledCycle) states(r *run) (states []int) {
+	for m := range c.names {
 		states = append(states, m)
 	}
 	if r.hasTruthFile() {
+		states = append(states, theTruth)
+	}
+	return states
+}
+
+// saved lists the states that this rank writes to files.
+func (c *coupledCycle) saved(r *run) (states []int) {
+	for m, end := c.own(r); m < end; m++ {
+		states = append(states, m)
+	}
+	if c.runsTruth(r) {
 		states = append(states, theTruth)
 	}
 	return states
@@ -121,11 +127,11 @@ func (c *coupledCycle) pathAfter(r *run, state, analysis, cycle int) string {
 // carried returns the earliest analysis whose states the next cycle needs, once a cycle has ended.
 func (r *run) carried(cycle int) int { return max(cycle-max(r.job.Filter.Lag-1, 0), min(cycle, 1)) }
 
-// load reads the states from the checkpoint of a cycle, or for cycle 0 from their first files.
+// load reads this rank's parts of the states from the checkpoint of a cycle, or for cycle 0 from their first files.
 func (c *coupledCycle) load(r *run, cycle int) error {
-	for _, state := range c.held(r) {
+	for number, state := range c.states(r) {
 		for analysis := r.carried(cycle); analysis <= cycle; analysis++ {
-			if err := c.memory.Load(c.pathAfter(r, state, analysis, cycle), c.template(state)); err != nil {
+			if err := c.first.Load(c.pathAfter(r, state, analysis, cycle), number, c.template(state)); err != nil {
 				return fault.Input("%w", err)
 			}
 		}
@@ -135,31 +141,20 @@ func (c *coupledCycle) load(r *run, cycle int) error {
 
 // forecastTo brings all states to the k-th stop of a cycle. Every rank calls it.
 func (c *coupledCycle) forecastTo(ctx context.Context, r *run, cycle int, stops []float64, k int) error {
-	legs := make([]leg, len(c.names))
-	for m := range legs {
-		legs[m].state = m
-	}
-	if r.hasTruthFile() {
-		legs = append(legs, leg{state: theTruth})
-	}
-	owner, isStartNeeded := c.owner(r), k > 1 || cycle == 1 || r.job.Filter.Lag > 0
-	for i := range legs {
-		l := &legs[i]
-		l.holder, l.path = owner(l.state), c.stateAt(r, cycle, stops, l.state, k)
-		switch from := c.stateAt(r, cycle, stops, l.state, k-1); {
-		case l.holder != r.Rank():
-		case isStartNeeded:
-			c.memory.Copy(l.path, from)
-		default:
-			c.memory.Link(l.path, from)
+	isStartNeeded := k > 1 || cycle == 1 || r.job.Filter.Lag > 0
+	var legs []leg
+	for _, state := range c.states(r) {
+		from, to := c.stateAt(r, cycle, stops, state, k-1), c.stateAt(r, cycle, stops, state, k)
+		if isStartNeeded {
+			c.memory.Copy(to, from)
+		} else {
+			c.memory.Link(to, from)
 		}
+		legs = append(legs, leg{member: state, State: c.memory.State(to)})
 	}
 	err := c.advance(ctx, r, legs, c.time(r, cycle)+stops[k-1]-c.start, stops[k]-stops[k-1])
 	if err != nil {
 		return fmt.Errorf("cycle %d: %w", cycle, err)
-	}
-	if truth := legs[len(legs)-1]; truth.state == theTruth {
-		return c.memory.Broadcast(r, truth.holder, truth.path, c.firstTruth)
 	}
 	return nil
 }
@@ -176,7 +171,7 @@ func (c membersInMemory) Record(_ context.Context, cycle int, _ *assim.Result) e
 		return err
 	}
 	var needed []string
-	for _, state := range c.held(r) {
+	for _, state := range c.states(r) {
 		for analysis := r.carried(cycle); analysis <= cycle; analysis++ {
 			needed = append(needed, c.pathAfter(r, state, analysis, cycle))
 		}
@@ -214,8 +209,6 @@ func (c *coupledCycle) carryTruth(r *run, cycle int) {
 func (c *coupledCycle) save(r *run, state, analysis, cycle int, to string) error {
 	note := history(r)
 	switch {
-	case state == theTruth && !c.runsTruth(r):
-		return nil
 	case state == theTruth:
 		note = Source + ": the truth"
 	case analysis < cycle:
@@ -228,7 +221,7 @@ func (c *coupledCycle) save(r *run, state, analysis, cycle int, to string) error
 // saveResults writes this rank's members of the analyses that are final after a cycle, if they are wanted.
 func (c *coupledCycle) saveResults(r *run, cycle int) (err error) {
 	folder, isKept := r.momentsFolder(cycle)
-	for _, state := range c.held(r) {
+	for _, state := range c.saved(r) {
 		switch {
 		case !isKept || err != nil:
 		case state == theTruth:
@@ -248,7 +241,7 @@ func (c *coupledCycle) saveResults(r *run, cycle int) (err error) {
 
 // saveCarried writes this rank's states of a checkpoint, which is that of an external model.
 func (c *coupledCycle) saveCarried(r *run, cycle int) (err error) {
-	for _, state := range c.held(r) {
+	for _, state := range c.saved(r) {
 		for analysis := r.carried(cycle); analysis <= cycle && err == nil; analysis++ {
 			err = c.save(r, state, analysis, cycle, "")
 		}

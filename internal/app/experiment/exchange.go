@@ -9,9 +9,9 @@ import (
 	"slices"
 	"strings"
 	"time"
-	"unsafe"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/files/ensemble"
+	"github.com/enkf-mpi/enkf-mpi/internal/files/resident"
 	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/couple"
@@ -23,8 +23,7 @@ import (
 // An exchange moves states between the memory of the analysis's ranks and the instances of a running model.
 type exchange struct {
 	instances []couple.Instance
-	variables []string // that the model has registered, in the order of a state's arrays
-	memory    *ensemble.Memory
+	memory    *resident.Store
 	packed    []float64
 }
 
@@ -56,7 +55,7 @@ func giveUp(ctx context.Context, r *run, err error) {
 }
 
 // register checks the model's blocks against the members' files, and makes the memory that holds the states.
-func (x *exchange) register(ctx context.Context, r *run, members *ensemble.Files, owner func(state int) int) (err error) {
+func (x *exchange) register(ctx context.Context, r *run, members *ensemble.Files, states int) (err error) {
 	texts, err := r.Coupled.AskForBlocks(ctx, r.modelTimeout())
 	if err != nil {
 		giveUp(ctx, r, err)
@@ -64,28 +63,50 @@ func (x *exchange) register(ctx context.Context, r *run, members *ensemble.Files
 	if x.instances, err = r.Coupled.Describe(r, texts); err != nil {
 		return err
 	}
+	var names []string
 	for _, instance := range x.instances {
-		x.variables = append(x.variables, instance.Names()...)
+		names = append(names, instance.Names()...)
 	}
-	x.variables = slices.Compact(slices.Sorted(slices.Values(x.variables)))
+	names = slices.Compact(slices.Sorted(slices.Values(names)))
 	return r.Together(func() error {
-		variables, all, err := members.Variables(x.variables)
+		variables, err := registered(members, names)
 		if err != nil {
 			return err
 		}
-		if k := slices.Index(variables, nil); k >= 0 {
-			return fault.Input("the model registers the unknown field %q; %s has %s",
-				x.variables[k], members.Path(0), strings.Join(all, ", "))
+		if err := x.checkBlocks(r, names, variables); err != nil {
+			return err
 		}
-		x.memory = members.Hold(variables, owner)
-		return x.checkBlocks(r, variables)
+		x.memory = resident.NewStore(resident.NewLayout(members.Cut(variables), states, r.Size()), r.Coupled.Peers())
+		members.Hold(x.memory)
+		return nil
 	})
 }
 
-func (x *exchange) checkBlocks(r *run, variables []*netcdf.Var) error {
+// registered returns the variables of the members that have some names.
+func registered(members *ensemble.Files, names []string) (variables []*netcdf.Var, err error) {
+	all, err := members.Variables()
+	if err != nil {
+		return nil, err
+	}
+	var known []string
+	for _, v := range all {
+		known = append(known, v.Name)
+	}
+	for _, name := range names {
+		k := slices.Index(known, name)
+		if k < 0 {
+			return nil, fault.Input("the model registers the unknown field %q; %s has %s",
+				name, members.Path(0), strings.Join(known, ", "))
+		}
+		variables = append(variables, all[k])
+	}
+	return variables, nil
+}
+
+func (x *exchange) checkBlocks(r *run, names []string, variables []*netcdf.Var) error {
 	e := &r.job.Ensemble
 	for _, name := range slices.Concat(e.Variables, e.Parameters) {
-		if !slices.Contains(x.variables, name) {
+		if !slices.Contains(names, name) {
 			return fault.Input("the model does not register %s, which is analysed; "+
 				"register it, or list only the others in ensemble.variables and ensemble.parameters", name)
 		}
@@ -103,134 +124,159 @@ func (x *exchange) checkBlocks(r *run, variables []*netcdf.Var) error {
 	return nil
 }
 
-// A leg is the forecast of a member or of theTruth, which replaces the state at a path on its holder.
+// A leg is the forecast of a member or of theTruth, which replaces a state.
 type leg struct {
-	state, holder int
-	path          string
+	member int
+	*resident.State
 }
 
-// interleave puts every holder's first leg before any second, and so on, so that the holders share the traffic of a turn.
-func interleave(legs []leg) []leg {
-	counts, places := map[int]int{}, map[int]int{}
-	for _, l := range legs {
-		places[l.state] = counts[l.holder]
-		counts[l.holder]++
+func (l leg) name() string {
+	if l.member == theTruth {
+		return "the truth"
 	}
-	return slices.SortedStableFunc(slices.Values(legs), func(a, b leg) int { return places[a.state] - places[b.state] })
+	return fmt.Sprint("member ", l.member+1)
 }
 
 // advance has the instances take the legs in turns. All start at one time, in seconds after the first analysis.
 // Every rank calls it.
 func (x *exchange) advance(ctx context.Context, r *run, legs []leg, start, seconds float64) error {
-	for turn := range slices.Chunk(interleave(legs), len(x.instances)) {
-		var err error
-		for i, l := range turn {
-			f := couple.Forecast{Instance: i, Member: l.state + 1, Holder: l.holder, Time: start, Seconds: seconds}
-			err = errors.Join(err, r.Coupled.Order(f))
+	for turn := range slices.Chunk(legs, len(x.instances)) {
+		if err := r.timed(assim.TransposeBack, func() error { return x.send(r, turn, start, seconds) }); err != nil {
+			return err
 		}
-		// A rank that sends a state waits for nothing but the instance, which waits for nothing but that state.
-		for i, l := range turn {
-			if l.holder == r.Rank() && err == nil {
-				err = r.meter.Measure(assim.TransposeBack, func() error { return x.send(r, i, l) })
+		// Only the leader watches the time, so that one rank gives the message. The others sleep in Agree.
+		for instance, l := range turn {
+			if err := r.Coupled.Await(ctx, instance, r.modelTimeout()); err != nil {
+				giveUp(ctx, r, fmt.Errorf("the model's forecast of %s is given up: %w", l.name(), err))
 			}
 		}
-		for i, l := range turn {
-			if l.holder == r.Rank() {
-				err = cmp.Or(err, x.receive(ctx, r, i, l))
-			}
+		if err := collective.Agree(r, r.Coupled.AskForForecasts(len(turn))); err != nil {
+			return err
 		}
-		if err := collective.Agree(r, err); err != nil {
+		if err := r.timed(assim.Transpose, func() error { return x.receive(r, turn) }); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// A parcel is a block that does not lie in one piece of its array, or has another precision, and so is copied.
-type parcel struct {
-	*couple.Block
-	array *netcdf.Array
-	bytes []byte
-}
-
-func (p parcel) pack() {
-	if p.ValueBytes == 4 {
-		netcdf.Get(p.array, p.Region, valuesIn[float32](p.bytes))
-	} else {
-		netcdf.Get(p.array, p.Region, valuesIn[float64](p.bytes))
-	}
-}
-
-func (p parcel) unpack() {
-	if p.ValueBytes == 4 {
-		netcdf.Put(p.array, p.Region, valuesIn[float32](p.bytes))
-	} else {
-		netcdf.Put(p.array, p.Region, valuesIn[float64](p.bytes))
-	}
-}
-
-func valuesIn[T assim.Float](bytes []byte) []T {
-	return unsafe.Slice((*T)(unsafe.Pointer(unsafe.SliceData(bytes))), len(bytes)/int(unsafe.Sizeof(T(0))))
-}
-
-// layOut returns the memory of each block of each rank of an instance, for a state, and the parcels among them.
-func (x *exchange) layOut(instance couple.Instance, s *ensemble.State) (blocks [][][]byte, parcels []parcel) {
-	room := 0
-	for _, b := range slices.Concat(instance...) {
-		room += b.Len()
-	}
-	x.packed = kernel.Grow(x.packed, room)
-	free := x.packed
-	blocks = make([][][]byte, len(instance))
-	for rank := range instance {
-		for k := range instance[rank] {
-			b := &instance[rank][k]
-			array := s.Arrays[slices.Index(x.variables, b.Name)]
-			bytes := array.View(b.Region, b.ValueBytes)
-			if b.Len() > 0 && (bytes == nil || array.Len() == 1) { // several ranks may return their copy of one number
-				bytes = unsafe.Slice((*byte)(unsafe.Pointer(&free[0])), b.Len()*b.ValueBytes)
-				free = free[(len(bytes)+7)/8:]
-				parcels = append(parcels, parcel{b, array, bytes})
-			}
-			blocks[rank] = append(blocks[rank], bytes)
-		}
-	}
-	return blocks, parcels
-}
-
-func (x *exchange) send(r *run, instance int, l leg) error {
-	blocks, parcels := x.layOut(x.instances[instance], x.memory.State(l.path))
-	for _, p := range parcels {
-		p.pack()
-	}
-	return r.Coupled.Send(instance, blocks)
-}
-
-func (x *exchange) receive(ctx context.Context, r *run, instance int, l leg) error {
-	name := fmt.Sprint("member ", l.state+1)
-	if l.state == theTruth {
-		name = "the truth"
-	}
-	if err := r.Coupled.Await(ctx, instance, r.modelTimeout()); err != nil {
-		giveUp(ctx, r, fmt.Errorf("the model's forecast of %s is given up: %w", name, err))
-	}
-	return r.meter.Measure(assim.Transpose, func() error {
-		s := x.memory.State(l.path)
-		blocks, parcels := x.layOut(x.instances[instance], s)
-		if err := r.Coupled.Receive(instance, blocks); err != nil {
+// send gives each instance its state of a turn. The model's ranks start all their messages at once,
+// so a keeper never waits for another.
+func (x *exchange) send(r *run, turn []leg, start, seconds float64) error {
+	for instance := 0; instance < len(turn) && r.Leads(); instance++ {
+		l := turn[instance]
+		f := couple.Forecast{Instance: instance, Member: l.member + 1, Time: start, Seconds: seconds}
+		pieces, _ := x.cut(instance, l, x.memory.Parts)
+		if err := r.Coupled.Order(f, x.instances[instance], pieces); err != nil {
 			return err
 		}
-		for _, p := range slices.Backward(parcels) { // so that the first rank's copy of one number counts
-			p.unpack()
+	}
+	for instance, l := range turn {
+		pieces, parcels := x.layOut(instance, l)
+		for _, p := range parcels {
+			p.Take(p.part)
 		}
-		for _, a := range s.Arrays {
-			if i := max(findBlownUp(a.Floats, a.Fill()), findBlownUp(a.Doubles, a.Fill())); i >= 0 {
-				return fmt.Errorf("the model has returned NaN or an infinity for %s, in %s at %s",
-					name, a.Name, couple.DescribeValue(a.Var, i))
+		if err := r.Coupled.Send(instance, pieces); err != nil {
+			return err
+		}
+		r.meter.BytesSent += bytesIn(pieces)
+	}
+	return nil
+}
+
+// receive takes this rank's pieces of all forecasts of a turn, even if one is wrong, so that the model can be stopped.
+func (x *exchange) receive(r *run, turn []leg) (mistake error) {
+	for instance, l := range turn {
+		pieces, parcels := x.layOut(instance, l)
+		if err := r.Coupled.Receive(instance, pieces); err != nil {
+			return err
+		}
+		r.meter.BytesReceived += bytesIn(pieces)
+		for _, p := range slices.Backward(parcels) { // so that the first rank's copy of one number counts
+			p.part.Take(p.Array)
+		}
+		mistake = cmp.Or(mistake, l.checkFinite())
+	}
+	return mistake
+}
+
+// cut returns the pieces in which the blocks of an instance overlap some parts of a state, and the part of each.
+func (x *exchange) cut(instance int, l leg, parts []*resident.Part) (pieces []couple.Piece, within []*resident.Part) {
+	byName := map[string][]*resident.Part{}
+	for _, p := range parts {
+		byName[p.Name] = append(byName[p.Name], p)
+	}
+	for rank, blocks := range x.instances[instance] {
+		for k, b := range blocks {
+			for _, p := range byName[b.Name] {
+				shared, overlaps := b.Overlap(p.Region)
+				if !overlaps {
+					continue
+				}
+				array := netcdf.Array{Region: shared, ValueBytes: b.ValueBytes}
+				pieces = append(pieces, couple.Piece{Rank: rank, Block: k, Keeper: l.Keeper(p), Array: array})
+				within = append(within, p)
 			}
 		}
-		return nil
-	})
+	}
+	return pieces, within
+}
+
+// A parcel is a piece that does not lie in one run of its part, or has another precision, and so is copied.
+type parcel struct {
+	netcdf.Array
+	part netcdf.Array
+}
+
+// layOut returns this rank's pieces of a state with their memory, and the parcels among them.
+func (x *exchange) layOut(instance int, l leg) (pieces []couple.Piece, parcels []parcel) {
+	pieces, within := x.cut(instance, l, l.OwnParts())
+	var copied []int
+	room := 0
+	for k := range pieces {
+		p, part := &pieces[k], l.Array(within[k])
+		view, isOneRun := part.View(p.Region)
+		if isOneRun && p.ValueBytes == part.ValueBytes && part.Len() > 1 { // several ranks may return one number
+			p.Array = view
+			continue
+		}
+		copied = append(copied, k)
+		room += (p.Len()*p.ValueBytes + 7) / 8
+	}
+	x.packed = kernel.Grow(x.packed, room)
+	free := netcdf.ArrayOf(netcdf.Region{}, x.packed).Bytes
+	for _, k := range copied {
+		p := &pieces[k]
+		p.Bytes = free[:p.Len()*p.ValueBytes]
+		free = free[(len(p.Bytes)+7)/8*8:]
+		parcels = append(parcels, parcel{Array: p.Array, part: l.Array(within[k])})
+	}
+	return pieces, parcels
+}
+
+func bytesIn(pieces []couple.Piece) (bytes int64) {
+	for _, p := range pieces {
+		bytes += int64(len(p.Bytes))
+	}
+	return bytes
+}
+
+// checkFinite refuses a forecast that has blown up in this rank's parts.
+func (l leg) checkFinite() error {
+	for _, p := range l.OwnParts() {
+		a := l.Array(p)
+		var i int
+		if a.ValueBytes == 4 {
+			i = findBlownUp(a.Floats(), p.Fill())
+		} else {
+			i = findBlownUp(a.Doubles(), p.Fill())
+		}
+		if i >= 0 {
+			return fmt.Errorf("the model has returned NaN or an infinity for %s, in %s at %s",
+				l.name(), p.Name, couple.DescribePlace(p.Var, a.Place(i)))
+		}
+	}
+	return nil
 }
 
 // findBlownUp returns the place of the first value that is neither finite nor a fill value of NaN, or −1.

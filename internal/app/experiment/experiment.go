@@ -82,6 +82,7 @@ type run struct {
 	isExtending   bool             // it is making a checkpoint of a finished run
 	warnedOfOrder bool
 
+	heldStates   int64    // the most bytes of a coupled model's states on this rank
 	earlierState []string // the variables of the run that is resumed, which stand for the default state
 }
 

@@ -282,17 +282,17 @@ func (f *fileAnalysis) predict(r *run, ranks int) (*assim.Prediction, error) {
 	if f.members.Double {
 		predict = predictFiles[float64]
 	}
-	p, err := predict(f, r.config, ranks)
+	p, err := predict(f, r.config, ranks, f.members.CanShareWriting() || r.job.Model.Name == job.Coupled)
 	return p, budget.explain(err)
 }
 
-func predictFiles[T assim.Float](f *fileAnalysis, config assim.Config, ranks int) (*assim.Prediction, error) {
+func predictFiles[T assim.Float](f *fileAnalysis, config assim.Config, ranks int, sharesWriting bool) (*assim.Prediction, error) {
 	task := assim.Task[T]{Observations: &f.batch.Set, OneWriter: f.oneWriter(), Shared: new(assim.Shared[T])}
 	task.Shared.OtherTimes = make([]assim.Timed[T], len(f.slots))
 	if f.truth != nil {
 		task.Shared.Truths = make([]assim.Source[T], 1)
 	}
-	if f.members.CanShareWriting() {
+	if sharesWriting {
 		task.Posterior = new(ensemble.Writer[T])
 	}
 	g := preprocess.FitToMembers(&config, f.members.Layout)

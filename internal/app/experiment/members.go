@@ -149,7 +149,7 @@ func addObserved(names map[string]bool, j *job.Job, file *obsfile.File) error {
 // judgeMembers warns of what the ranks have found as they read their members. All ranks must call it.
 func (f *fileAnalysis) judgeMembers(r *run, cycle int, findings []ensemble.Finding) error {
 	if f.members.IsHeld() && cycle > 1 {
-		return nil // the leader cannot read them all, and they have no headers of their own
+		return nil // they have no files and no headers of their own
 	}
 	if f.numbers == nil && r.config.Filter.Members != f.members.Members() {
 		return nil // a plan's trial, which reads only some

@@ -49,6 +49,7 @@ type Plan struct {
 
 	leftOut          string // of the time
 	hasExternalModel bool
+	heldStates       int64 // the most bytes of a coupled model's states on a rank
 }
 
 type phaseTimes []float64

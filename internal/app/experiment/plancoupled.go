@@ -3,8 +3,10 @@ package experiment
 import (
 	"cmp"
 	"fmt"
+	"slices"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
+	"github.com/enkf-mpi/enkf-mpi/internal/files/resident"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
 )
@@ -33,25 +35,33 @@ func (p *Plan) placeModel() error {
 // estimateCoupling turns the plan of a cycle through files into that of one in memory. It assumes that the model
 // registers every variable. The times of reading and writing stay, as a bound on those of copying and of checkpoints.
 func (p *Plan) estimateCoupling(r *run, c *coupledCycle, predicted *assim.Prediction) error {
-	stateBytes, err := c.first.StateBytes()
+	variables, err := c.first.Variables()
 	if err != nil {
 		return err
 	}
-	truths, stops := 0, len(c.stops(r, 2))-1
-	if r.hasTruthFile() {
-		truths = 1
+	states, stops := len(c.states(r)), len(c.stops(r, 2))-1
+	layout := resident.NewLayout(c.first.Cut(variables), states, p.Ranks)
+	kept, share := layout.Bytes(), layout.ShareBytes()
+	// The states of each stop and of each lag are held at once, and the analysis may need a copy of all that it changes.
+	copies := int64(stops + p.Job.Filter.Lag)
+	if c.first.HasRules() {
+		copies += int64(1 + p.Job.Filter.Lag)
 	}
-	copies := int64(max(stops+p.Job.Filter.Lag, 2)) // the first forecast, too, leaves its start behind
+	var all int64
 	for rank := range p.Memory {
-		p.Memory[rank] += copies * int64(predicted.Ranks[rank].Members+truths) * stateBytes
+		p.Memory[rank] += copies*kept[rank] + min(kept[rank], share) // the pieces of a share may be copied
+		all += kept[rank]
 	}
+	p.heldStates = copies * slices.Max(kept)
 
-	states, instances := p.Members+truths, p.ModelRanks/p.Job.Model.Ranks
+	trips := 2 * int64(stops) // to the model and back
+	p.BytesSent += int64(p.Cycles-1) * trips * all
+	instances := p.ModelRanks / p.Job.Model.Ranks
 	turns := (states + instances - 1) / instances
-	each := 2 * int64(stops) * stateBytes // to the model and back
-	p.BytesSent += int64(p.Cycles-1) * int64(states) * each
-	transfers := max(turns, predicted.Ranks[0].Members) // one after another, on an instance or on a holder
-	perCycle := float64(turns)*p.Forecast + float64(transfers)*float64(each)/p.Bandwidth
+	// In a turn the transfers take as long as the busiest rank of either program needs.
+	ofModelRank := all / int64(states*p.Job.Model.Ranks)
+	busiest := max(int64(turns)*max(ofModelRank, share), slices.Max(kept))
+	perCycle := float64(turns)*p.Forecast + float64(trips*busiest)/p.Bandwidth
 	p.Seconds[assim.Forecast] = float64(p.Cycles-1) * perCycle
 	return nil
 }

@@ -22,6 +22,9 @@ func (p *Plan) String() string {
 	w := tabwriter.NewWriter(&text, 0, 0, 2, ' ', 0)
 	fmt.Fprintf(w, "memory for each rank\t%s at most, %s at least\n",
 		units.Bytes(float64(slices.Max(p.Memory))), units.Bytes(float64(slices.Min(p.Memory))))
+	if p.isCoupled() {
+		fmt.Fprintf(w, "  for the model's states\t%s at most\n", units.Bytes(float64(p.heldStates)))
+	}
 	if p.Passes > 1 {
 		fmt.Fprintf(w, "passes\t%d\n", p.Passes)
 	}

@@ -42,10 +42,10 @@ func (r *run) record(result *assim.Result, counts statusCounts) {
 func (r *run) finish(start time.Time) error {
 	type spent struct {
 		assim.Meter
-		peak int64
+		peak, heldStates int64
 	}
 	_, peak := launch.Memory()
-	all, err := collective.Collect(r, spent{r.meter, peak})
+	all, err := collective.Collect(r, spent{r.meter, peak, r.heldStates})
 	if err != nil {
 		return err
 	}
@@ -55,7 +55,10 @@ func (r *run) finish(start time.Time) error {
 		r.describeMachine()
 		s.Seconds = map[string]float64{"total": seconds(time.Since(start))}
 		for _, rank := range all {
-			own := output.RankSummary{Seconds: map[string]float64{}, BytesSent: rank.BytesSent, PeakMemory: rank.peak}
+			own := output.RankSummary{
+				Seconds: map[string]float64{}, BytesSent: rank.BytesSent, BytesReceived: rank.BytesReceived,
+				PeakMemory: rank.peak, StateMemory: rank.heldStates,
+			}
 			for _, phase := range assim.Phases() {
 				name := phase.String()
 				own.Seconds[name] = seconds(rank.Time(phase))

@@ -58,7 +58,9 @@ func alike(members []int, key func(member int) uint64) (sets [][]int) {
 // identical returns the sets of suspects that have the same state. It reads in rounds that double
 // in size, and a member no further than the round in which it differs from all others.
 func (e survey) identical(suspects []int) ([][]int, error) {
-	r := NewReader[float64](e.Files, nil)
+	stored := *e.Files
+	stored.memory = nil // there the analysis has replaced the members
+	r := NewReader[float64](&stored, nil)
 	defer r.Close()
 	seed := maphash.MakeSeed()
 	hashes := map[int]uint64{}

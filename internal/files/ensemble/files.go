@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
+	"github.com/enkf-mpi/enkf-mpi/internal/files/resident"
 	"github.com/enkf-mpi/enkf-mpi/internal/quantity/calendar"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/limit"
@@ -35,7 +36,7 @@ type Files struct {
 	time            *timeVariable  // gives Time; nil if that is NaN
 	timesAreMembers bool           // the time variable lies along MemberDim
 
-	memory *Memory // nil unless a coupled model holds the members
+	memory *resident.Store // nil unless a coupled model holds the members
 
 	checked    bool // the files are known to fit, in a layout of their own
 	namedByJob bool // the files are a job's ensemble, among which a product is an intruder

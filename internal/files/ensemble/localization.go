@@ -197,7 +197,7 @@ func (l *Layout) meanIn(team collective.Team, c obs.Coordinate, field int) (_ *m
 	}
 	converted := *own
 	converted.fixed = nil
-	converted.table, err = tabulator{Team: team}.tabulate(own.placedVariable, own.levels, convertBlock)
+	converted.table, err = tabulate(team, own.placedVariable, own.levels, convertBlock)
 	return &converted, err
 }
 

@@ -40,12 +40,12 @@ func (m *meanLevels) readBlock(b block, values []float64) error {
 func (m *meanLevels) on(team collective.Team, to placedVariable) (*nodememory.Table, error) {
 	switch {
 	case m.fixed != nil:
-		return tabulator{Team: team}.tabulate(to, m.levels, m.readBlock)
+		return tabulate(team, to, m.levels, m.readBlock)
 	case to.mesh == m.mesh:
 		return m.table, nil
 	}
 	regrid := newRegridder()
-	return tabulator{Team: team}.tabulate(to, m.levels, func(b block, values []float64) error {
+	return tabulate(team, to, m.levels, func(b block, values []float64) error {
 		return regrid.load(values, to.mesh, b, m.placedVariable, m.readBlock)
 	})
 }
@@ -162,7 +162,7 @@ func (a *averager) average(p *formula.Program, field int) (*meanLevels, error) {
 		return nil
 	}
 	var err error
-	mean.table, err = tabulator{Team: a.team, asksForAll: a.members.IsHeld()}.tabulate(home, p.Levels(), source)
+	mean.table, err = tabulate(a.team, home, p.Levels(), source)
 	return mean, err
 }
 
@@ -207,25 +207,14 @@ func (a *averager) meanSource(files *Files, v *variable) blockSource {
 	}
 }
 
-// addMembers adds the values of one member after another. The sum of members in memory passes from owner to owner.
+// addMembers adds the values of one member after another.
 func (a *averager) addMembers(files *Files, v *variable, b block, sum []float64) error {
-	var failure error
-	add := func() {
-		for number := 0; number < files.Members() && failure == nil; number++ {
-			if files.IsHeld() && files.memory.owner(number) != a.team.Rank() {
-				continue
-			}
-			m := files.openMember(number)
-			failure = cmp.Or(m.readBlock(v, b, a.term), m.close(), context.Cause(a.team.Context))
-			floats.Add(sum, a.term)
+	for number := range files.Members() {
+		m := files.openMember(number)
+		if err := cmp.Or(m.readBlock(v, b, a.term), m.close(), context.Cause(a.team.Context)); err != nil {
+			return err
 		}
+		floats.Add(sum, a.term)
 	}
-	if !files.IsHeld() {
-		add()
-		return failure
-	}
-	if err := collective.InTurn(a.team, sum, add); err != nil {
-		return err
-	}
-	return a.team.Agree(failure)
+	return nil
 }

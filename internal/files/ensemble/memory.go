@@ -2,78 +2,78 @@ package ensemble
 
 import (
 	"errors"
-	"maps"
 	"math"
 	"os"
 	"path/filepath"
 	"slices"
 
-	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
+	"github.com/enkf-mpi/enkf-mpi/internal/files/resident"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/netcdf"
-	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
 )
 
-// A Memory holds the states of a model that is coupled in memory, each under the path that its file would have.
-// Files that use a Memory read and write those states as they do files, so the results are the same to the bit.
-type Memory struct {
-	variables []*netcdf.Var // that the model advances
-	states    map[string]*State
-	templates []string // of each member
-	owner     func(member int) int
-}
+// This file has the members of a model that is coupled in memory. Files read and write those as they do files,
+// from any rank, so the results are the same to the bit.
 
-// A State is the variables that a model advances. All else about it is as in the file that it started from.
-type State struct {
-	Arrays   []*netcdf.Array
-	template string
-}
+// Hold makes the ensemble, and all that are derived from it, look for their members in a store first.
+func (e *Files) Hold(store *resident.Store) { e.memory = store }
 
-// Hold makes the ensemble, and all that are derived from it, look for their members in a new Memory first.
-// That has some variables of each state, and each member on the rank that owns it.
-func (e *Files) Hold(variables []*netcdf.Var, owner func(member int) int) *Memory {
-	e.memory = &Memory{variables: variables, states: map[string]*State{}, templates: e.paths, owner: owner}
-	return e.memory
-}
-
-// IsHeld reports whether the members are in memory, and so each on its owner alone.
+// IsHeld reports whether the members are in memory.
 func (e *Files) IsHeld() bool { return e.memory != nil }
 
-// State returns the state at a path, or nil if this rank does not hold it. The memory may be nil.
-func (m *Memory) State(path string) *State {
-	if m == nil {
-		return nil
-	}
-	return m.states[path]
-}
-
-// allows reports whether a variable can be written: in files any, and in a memory those that it holds.
-func (m *Memory) allows(name string) bool {
-	return m == nil || slices.ContainsFunc(m.variables, func(v *netcdf.Var) bool { return v.Name == name })
-}
-
-func (m *Memory) newState(template string) *State {
-	s := &State{template: template}
-	for _, v := range m.variables {
-		s.Arrays = append(s.Arrays, netcdf.NewArray(v))
-	}
-	return s
-}
-
-// Load reads a file into the state of the same path. The template is the first file of that member.
-func (m *Memory) Load(path, template string) error {
-	f, err := openWithGroups(path)
-	if err != nil {
-		return err
-	}
-	defer f.Close()
-	s := m.newState(template)
-	for _, a := range s.Arrays {
-		if err := a.Load(f); err != nil {
-			return err
+// Cut says how a store may cut some variables of the members. A field, and an input of H, is cut between its levels,
+// since the transposition takes whole levels. Any other variable is cut along its first dimension that is longer than 1.
+func (l *Layout) Cut(variables []*netcdf.Var) (cut []resident.Variable) {
+	transposed := map[string]*variable{}
+	for _, v := range l.inputs {
+		if v != nil {
+			transposed[v.name] = v
 		}
 	}
-	m.states[path] = s
-	return nil
+	for k := range l.variables {
+		transposed[l.variables[k].name] = &l.variables[k]
+	}
+	for _, v := range variables {
+		dim := firstLongDim(v)
+		if field := transposed[v.Name]; field != nil {
+			dim = slices.IndexFunc(field.dims, func(d dimension) bool { return d.role == levelRole })
+		}
+		cut = append(cut, resident.Variable{Var: v, Dim: dim, IsAnalysed: l.Grid.FieldNamed(v.Name) >= 0})
+	}
+	return cut
+}
+
+func firstLongDim(v *netcdf.Var) int {
+	return slices.IndexFunc(v.Dims, func(d netcdf.Dim) bool { return d.Len > 1 })
+}
+
+// keeper returns the function that gives the rank which keeps a level of a member, or nil for members in files.
+func (e *Files) keeper() func(member, field, level int) int {
+	if e.memory.State(e.paths[0]) == nil {
+		return nil
+	}
+	return func(member, field, level int) int {
+		return e.memory.KeeperOfEntry(e.memory.State(e.Path(member)).Number, e.variables[field].name, level)
+	}
+}
+
+// Keeper has a transpose.Transposer read members in memory where they are kept.
+func (r *Reader[T]) Keeper() func(member, field, level int) int { return r.files.keeper() }
+
+// Keeper has a transpose.Transposer write members in memory where they are kept.
+func (w *Writer[T]) Keeper() func(member, field, level int) int {
+	if w.held == nil {
+		return nil
+	}
+	return w.held.keeper()
+}
+
+// canWrite reports whether a variable can be written: in files any, and in memory those that the model has registered.
+func (e *Files) canWrite(name string) bool { return !e.IsHeld() || e.memory.PartsOf(name) != nil }
+
+// Load reads a file into the state of the same path, which has a number in the store's layout.
+// The template is the first file of that state.
+func (e *Files) Load(path string, number int, template string) error {
+	return e.memory.Load(path, number, template, openWithGroups)
 }
 
 func openWithGroups(path string) (*netcdf.File, error) {
@@ -84,106 +84,44 @@ func openWithGroups(path string) (*netcdf.File, error) {
 	return f, err
 }
 
-// Link gives a state a second path.
-func (m *Memory) Link(to, from string) { m.states[to] = m.states[from] }
-
-// Copy puts a copy of a state at another path.
-func (m *Memory) Copy(to, from string) {
-	s := &State{template: m.states[from].template}
-	for _, a := range m.states[from].Arrays {
-		s.Arrays = append(s.Arrays, a.Clone())
-	}
-	m.states[to] = s
-}
-
-// KeepOnly forgets all states but those at some paths.
-func (m *Memory) KeepOnly(paths []string) {
-	maps.DeleteFunc(m.states, func(path string, _ *State) bool { return !slices.Contains(paths, path) })
-}
-
-// Broadcast gives every rank the state that one rank holds at a path. Every rank calls it.
-func (m *Memory) Broadcast(c comm.Comm, holder int, path, template string) error {
-	if c.Rank() != holder {
-		m.states[path] = m.newState(template)
-	}
-	for _, a := range m.states[path].Arrays {
-		if err := collective.Broadcast(c, holder, a.Bytes()); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-// Lend makes a member readable on every rank. Every rank calls it.
-func (e *Files) Lend(c comm.Comm, member int) error {
-	if e.memory == nil {
-		return nil
-	}
-	return e.memory.Broadcast(c, e.memory.owner(member), e.Path(member), e.memory.templates[member])
-}
-
 // open opens one of the members' files, or the state that stands for it.
 func (e *Files) open(path string) (*netcdf.File, error) {
 	s := e.memory.State(path)
 	if s == nil {
 		return e.openFile(path)
 	}
-	f, err := e.openFile(s.template)
+	f, err := e.openFile(s.Template)
 	if err == nil {
-		f.Overlay(s.Arrays)
+		f.SetOverlay(s)
 	}
 	return f, err
 }
 
-// linker returns a function that gives a held member a path of a copy, and opens it. It is nil for members in files.
-func (e *Files) linker(to []string) func(file int) (*netcdf.File, error) {
+// heldAt gives members in memory the paths of their copies, and returns them there. It is nil for members in files.
+func (e *Files) heldAt(to []string) *Files {
 	if !e.IsHeld() {
 		return nil
 	}
-	return func(file int) (*netcdf.File, error) {
-		switch {
-		case e.memory.State(to[file]) != nil: // as in a later pass
-		case len(e.rules) > 0: // which compare the analysis with the prior
-			e.memory.Copy(to[file], e.paths[file])
-		default:
-			e.memory.Link(to[file], e.paths[file])
+	for file, path := range to {
+		if e.HasRules() {
+			e.memory.Copy(path, e.paths[file])
+		} else {
+			e.memory.Link(path, e.paths[file])
 		}
-		return e.open(to[file])
 	}
+	return e.CopiedTo(to)
 }
 
-// Variables returns the variables of a member's file that have some names. Those that it lacks are nil.
-// It also lists the names that it has.
-func (e *Files) Variables(names []string) (variables []*netcdf.Var, all []string, err error) {
-	f, err := openWithGroups(e.first)
-	if err != nil {
-		return nil, nil, err
-	}
-	defer f.Close()
-	for _, name := range names {
-		variables = append(variables, f.Var(name))
-	}
-	for _, v := range f.Vars {
-		all = append(all, v.Name)
-	}
-	return variables, all, nil
-}
+// HasRules reports whether the profile has rules for the analysed members. Those compare the analysis with the prior.
+func (l *Layout) HasRules() bool { return len(l.rules) > 0 }
 
-// StateBytes returns the size of a state that has every variable of a member's file.
-func (e *Files) StateBytes() (bytes int64, err error) {
+// Variables returns the variables of a member's file.
+func (e *Files) Variables() ([]*netcdf.Var, error) {
 	f, err := openWithGroups(e.first)
 	if err != nil {
-		return 0, err
+		return nil, err
 	}
-	defer f.Close()
-	for _, v := range f.Vars {
-		valueBytes := int64(8)
-		if v.Type == netcdf.Float {
-			valueBytes = 4
-		}
-		bytes += int64(v.Len()) * valueBytes
-	}
-	return bytes, nil
+	return f.Vars, f.Close()
 }
 
 // HasSeveralRecords reports whether the first member's file has the state at several times.
@@ -195,23 +133,47 @@ func (e *Files) HasSeveralRecords() bool {
 
 // Save writes the state at a path to a file, at that path or another. The file is of a time, in seconds.
 func (e *Files) Save(to, from, history string, seconds float64) error {
-	s := e.memory.states[from]
+	s := e.memory.State(from)
 	if err := os.MkdirAll(filepath.Dir(to), 0o777); err != nil {
 		return err
 	}
-	f, err := netcdf.Copy(to, s.template, history)
+	f, err := netcdf.Copy(to, s.Template, history)
 	if err != nil {
 		return err
 	}
 	_ = f.ReadGroups()
 	err = e.setTime(f, seconds)
-	for k := 0; k < len(s.Arrays) && err == nil; k++ {
-		a := s.Arrays[k]
-		if err = f.DeleteAttrs(f.Var(a.Name), e.staleAttrs()...); err == nil {
-			err = a.Store(f)
+	for k := 0; k < len(e.memory.Variables) && err == nil; k++ {
+		v := f.Var(e.memory.Variables[k].Name)
+		if err = f.DeleteAttrs(v, e.staleAttrs()...); err == nil {
+			err = saveVariable(f, v, s)
 		}
 	}
 	return errors.Join(err, f.Close())
+}
+
+// saveVariable writes a variable of a state a slab at a time. The slabs do not depend on the ranks that keep it.
+func saveVariable(f *netcdf.File, v *netcdf.Var, s *resident.State) error {
+	slabs := []netcdf.Region{v.Whole()}
+	if dim := firstLongDim(v); dim >= 0 && v.Len() > slabValues {
+		slabs = nil
+		entries := v.Dims[dim].Len
+		step := max(slabValues/(v.Len()/entries), 1)
+		for first := 0; first < entries; first += step {
+			slabs = append(slabs, v.Whole().Along(dim, first, min(step, entries-first)))
+		}
+	}
+	room := netcdf.NewArray(slabs[0], v.ValueBytes())
+	for _, r := range slabs {
+		slab := netcdf.Array{Region: r, ValueBytes: room.ValueBytes, Bytes: room.Bytes[:r.Len()*room.ValueBytes]}
+		if err := s.Read(v.Name, slab); err != nil {
+			return err
+		}
+		if err := slab.Write(f, v); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // moveTime gives the products of a held ensemble another time than that of its first files. The layout must be a copy.

@@ -42,7 +42,7 @@ func (r *Restarter) Apply(members *Files, copies []string, number int) (err erro
 		err = cmp.Or(err, prior.close(), analysed.close())
 	}()
 	for _, u := range members.rules {
-		if !members.memory.allows(u.target.name) {
+		if !members.canWrite(u.target.name) {
 			continue
 		}
 		if err := r.applyRule(u, prior, analysed); err != nil {

@@ -23,8 +23,8 @@ type Writer[T assim.Float] struct {
 	create    func(file, part int, path string) (*netcdf.File, error)
 	isClassic func(file, part int) bool // of the file that create would make; no stack of tiles is
 
-	// held, unless nil, opens a member in memory, where the writer replaces the values that it was read with.
-	held func(file int) (*netcdf.File, error)
+	// held, unless nil, is the members in memory, where the writer replaces the values that they were read with.
+	held *Files
 
 	hasJoined  bool
 	made       map[string]bool
@@ -36,9 +36,10 @@ type Writer[T assim.Float] struct {
 
 // NewCopier returns a writer into copies of the files at the given paths, which
 // must be closed. Each file with a field in it gets a line of history.
+// For members in memory every rank calls it, and the ranks meet before any writes.
 func NewCopier[T assim.Float](files *Files, to []string, history string) *Writer[T] {
 	return &Writer[T]{
-		held:      files.linker(to),
+		held:      files.heldAt(to),
 		layout:    files.Layout,
 		tiles:     files.tiles,
 		when:      files.when,
@@ -142,7 +143,7 @@ func (w *Writer[T]) Join() { w.hasJoined = true }
 func (w *Writer[T]) open(file, part int) (*netcdf.File, error) {
 	return w.use(file, part, func() (*netcdf.File, error) {
 		if w.held != nil {
-			return w.held(file)
+			return w.held.open(w.held.paths[file])
 		}
 		path := w.path(file, part)
 		if w.latest != "" && file != w.latestFile { // the member before is closed

@@ -65,9 +65,11 @@ type Prediction struct {
 
 // A RankSummary is the time, the traffic and the memory that one rank used.
 type RankSummary struct {
-	Seconds    map[string]float64 `json:"seconds"`
-	BytesSent  int64              `json:"bytes_sent"`
-	PeakMemory int64              `json:"peak_memory"` // of its process, in bytes
+	Seconds       map[string]float64 `json:"seconds"`
+	BytesSent     int64              `json:"bytes_sent"`
+	BytesReceived int64              `json:"bytes_received"`
+	PeakMemory    int64              `json:"peak_memory"`            // of its process, in bytes
+	StateMemory   int64              `json:"state_memory,omitempty"` // the most bytes that it held of a coupled model's states
 }
 
 // A Failure is a member's forecast that failed at least once.

@@ -80,9 +80,6 @@ const sampledMembers = 4
 // It comes before thinning and superobbing, so that no code represents its neighbours.
 func (b *Batch) dropCodes() error {
 	b.suspects = slices.DeleteFunc(b.suspects, func(s suspect) bool { return b.Items[s.observation].Status > obs.Passive })
-	if err := b.lendSample(); err != nil {
-		return err
-	}
 	forecasts, err := b.forecastSuspects()
 	if err := collective.Agree(b.request.Comm, err); err != nil {
 		return err
@@ -100,20 +97,6 @@ func (b *Batch) sample() (members []int) {
 		members = append(members, k*(size-1)/max(count-1, 1))
 	}
 	return members
-}
-
-// lendSample makes the sampled members readable on every rank, if they are in memory and any rank has a suspect.
-func (b *Batch) lendSample() error {
-	if !b.request.Members.IsHeld() {
-		return nil
-	}
-	isNeeded, err := collective.Reduce(b.request.Comm, len(b.suspects) > 0, func(a, b bool) bool { return a || b })
-	for _, member := range b.sample() {
-		if isNeeded && err == nil {
-			err = b.request.Members.Lend(b.request.Comm, member)
-		}
-	}
-	return err
 }
 
 // forecastSuspects returns, for each suspect, the H(x) of a few members.

@@ -62,9 +62,6 @@ func (b *Batch) thinAndSuperob() error {
 	if !slices.ContainsFunc(b.settings, isReduced) {
 		return nil
 	}
-	if err := b.request.Members.Lend(b.request.Comm, 0); err != nil {
-		return err
-	}
 	// A masked observation must not represent its box.
 	if err := collective.Agree(b.request.Comm, b.findMasked()); err != nil {
 		return err

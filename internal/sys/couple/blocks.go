@@ -15,9 +15,11 @@ type Block struct {
 	Name       string
 	ValueBytes int // 4 or 8
 	netcdf.Region
+
+	implied []int // the dimensions that the model has left out
 }
 
-// An Instance is the blocks of each rank of one instance of the model, in the order in which they travel.
+// An Instance is the blocks of each rank of one instance of the model, in the order of their description.
 type Instance [][]Block
 
 // parseBlocks reads a line for each block: the bytes of a value, the number of dimensions,
@@ -79,9 +81,10 @@ func (in Instance) Fit(v *netcdf.Var, firstRank int) error {
 				return fmt.Errorf("rank %d of the model %w", firstRank+r, err)
 			}
 			for _, other := range blocks {
-				if at := b.overlap(other.Block); at != nil && v.Len() > 1 { // every rank may have its own copy of one number
+				shared, overlaps := b.Overlap(other.Region)
+				if overlaps && v.Len() > 1 { // every rank may have its own copy of one number
 					return fmt.Errorf("ranks %d and %d of the model both have %s at %s; give a block without its halo",
-						other.rank, firstRank+r, v.Name, describePlace(v, at))
+						other.rank, firstRank+r, v.Name, DescribePlace(v, shared.Start))
 				}
 			}
 			blocks = append(blocks, placed{b, firstRank + r})
@@ -117,16 +120,7 @@ func (in Instance) Fit(v *netcdf.Var, firstRank int) error {
 	search(0, blocks)
 	return fmt.Errorf("the blocks of ranks %d to %d of the model leave a gap in %s: "+
 		"they have %d of its %d values, and none has %s",
-		firstRank, firstRank+len(in)-1, v.Name, covered, v.Len(), describePlace(v, gap))
-}
-
-// Len returns the number of values in a block.
-func (b *Block) Len() int {
-	values := 1
-	for _, count := range b.Count {
-		values *= count
-	}
-	return values
+		firstRank, firstRank+len(in)-1, v.Name, covered, v.Len(), DescribePlace(v, gap))
 }
 
 // fit adds the dimensions of length 1 that a block leaves out, such as a time, and checks that it lies within a variable.
@@ -135,6 +129,7 @@ func (b *Block) fit(v *netcdf.Var) error {
 	for d := 0; d < len(v.Dims) && len(b.Count) < len(v.Dims); d++ {
 		if v.Dims[d].Len == 1 {
 			b.Start, b.Count = slices.Insert(b.Start, d, 0), slices.Insert(b.Count, d, 1)
+			b.implied = append(b.implied, d)
 		}
 	}
 	if len(b.Count) != len(v.Dims) {
@@ -149,37 +144,20 @@ func (b *Block) fit(v *netcdf.Var) error {
 	return nil
 }
 
-// overlap returns the first place that two blocks share, or nil.
-func (b *Block) overlap(other *Block) []int {
-	at := make([]int, len(b.Start))
-	for d := range at {
-		at[d] = max(b.Start[d], other.Start[d])
-		if at[d] >= min(b.Start[d]+b.Count[d], other.Start[d]+other.Count[d]) {
-			return nil
+// appendRegion appends the start and the count of a region within a block, along each dimension that the model has given.
+func (b *Block) appendRegion(numbers []int32, r netcdf.Region) []int32 {
+	for d := range r.Start {
+		if !slices.Contains(b.implied, d) {
+			numbers = append(numbers, int32(r.Start[d]-b.Start[d]), int32(r.Count[d]))
 		}
 	}
-	return at
+	return numbers
 }
 
-func describeShape(v *netcdf.Var) string {
-	lengths := make([]int, len(v.Dims))
-	for d, dim := range v.Dims {
-		lengths[d] = dim.Len
-	}
-	return v.Name + "(" + listByDim(v, lengths) + ")"
-}
+func describeShape(v *netcdf.Var) string { return v.Name + "(" + listByDim(v, v.Whole().Count) + ")" }
 
-func describePlace(v *netcdf.Var, at []int) string { return listByDim(v, at) + " (counting from 0)" }
-
-// DescribeValue says where the i-th value of a variable lies.
-func DescribeValue(v *netcdf.Var, i int) string {
-	at := make([]int, len(v.Dims))
-	for d := len(at) - 1; d >= 0; d-- {
-		at[d] = i % v.Dims[d].Len
-		i /= v.Dims[d].Len
-	}
-	return describePlace(v, at)
-}
+// DescribePlace says where a value of a variable lies.
+func DescribePlace(v *netcdf.Var, at []int) string { return listByDim(v, at) + " (counting from 0)" }
 
 func listByDim(v *netcdf.Var, numbers []int) string {
 	parts := make([]string, len(numbers))

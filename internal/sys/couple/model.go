@@ -7,6 +7,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 	"unsafe"
 
@@ -33,12 +34,21 @@ type World interface {
 
 	// Await receives some short messages, and sleeps until they are there.
 	Await(ctx context.Context, recv []comm.Message) error
+
+	// Transfer is SendRecv with ranks that are ready. A list may name a rank several times if its ranks ascend.
+	Transfer(send, recv []comm.Message) error
+
+	// Serve has this rank answer calls whenever it waits.
+	Serve(answer func(question []byte) []byte)
+
+	// Call asks a rank that serves, and fills the answer.
+	Call(rank int, question, answer []byte) error
 }
 
 // A Model is the ranks of a launch that run a model, as one rank of enkf-mpi reaches them.
 type Model struct {
-	Ranks   []int // in the world
-	Holders []int // the ranks of enkf-mpi in the world; the first leads
+	Ranks    []int // in the world
+	Analysis []int // the ranks of enkf-mpi in the world; the first leads
 
 	world        World
 	newest       int // version among the clients
@@ -55,7 +65,7 @@ func Meet(ctx context.Context, world World) (*Model, error) {
 	m := &Model{world: world}
 	for rank := range world.Size() {
 		if order.Uint32(all[8*rank:]) == analysisWord {
-			m.Holders = append(m.Holders, rank)
+			m.Analysis = append(m.Analysis, rank)
 			continue
 		}
 		m.Ranks = append(m.Ranks, rank)
@@ -67,11 +77,31 @@ func Meet(ctx context.Context, world World) (*Model, error) {
 	return m, nil
 }
 
+// Peers are the ranks of enkf-mpi, as one of them calls the others. They are numbered among themselves.
+type Peers struct{ model *Model }
+
+// Peers returns the ranks of enkf-mpi.
+func (m *Model) Peers() Peers { return Peers{m} }
+
+// Rank returns this rank's number.
+func (p Peers) Rank() int {
+	rank, _ := slices.BinarySearch(p.model.Analysis, p.model.world.Rank())
+	return rank
+}
+
+// Serve is World.Serve.
+func (p Peers) Serve(answer func(question []byte) []byte) { p.model.world.Serve(answer) }
+
+// Call is World.Call.
+func (p Peers) Call(rank int, question, answer []byte) error {
+	return p.model.world.Call(p.model.Analysis[rank], question, answer)
+}
+
 // An order is the leader's message to a rank of the model.
 type order struct {
 	kind    orderKind
 	number  float64 // the exit status, the ranks of an instance, or the member
-	holder  float64 // the rank that has the member
+	length  float64 // of the list of pieces that follows
 	seconds float64 // by which to advance it
 	time    float64
 }
@@ -83,9 +113,10 @@ const (
 	join
 	describe
 	advance
+	handBack
 )
 
-func (m *Model) leads() bool { return m.world.Rank() == m.Holders[0] }
+func (m *Model) leads() bool { return m.world.Rank() == m.Analysis[0] }
 
 // command has the leader send an order to some ranks of the model.
 func (m *Model) command(ranks []int, o order) error {
@@ -184,31 +215,6 @@ func (m *Model) rooms(ranks []int, bytes int) []comm.Message {
 	return messages
 }
 
-// A Forecast is one member's turn on an instance.
-type Forecast struct {
-	Instance      int
-	Member        int // from 1, or 0 for the truth
-	Holder        int // the rank of enkf-mpi that has the member
-	Time, Seconds float64
-}
-
-// Order tells an instance what is coming, if this rank is the leader. It comes before the holder's Send.
-func (m *Model) Order(f Forecast) error {
-	return m.command(m.ranksOf(f.Instance), order{
-		kind: advance, number: float64(f.Member), holder: float64(m.Holders[f.Holder]), seconds: f.Seconds, time: f.Time,
-	})
-}
-
-// Send gives an instance a state: the bytes of each block of each of its ranks.
-func (m *Model) Send(instance int, blocks [][][]byte) error {
-	return m.eachBlock(instance, blocks, func(messages []comm.Message) error { return comm.SendRecv(m.world, messages, nil) })
-}
-
-// Await waits until an instance has made its forecast. After an error the job can only be aborted.
-func (m *Model) Await(ctx context.Context, instance int, timeout time.Duration) error {
-	return m.await(ctx, m.rooms(m.ranksOf(instance), 1), timeout)
-}
-
 // await waits for some short messages. A timeout of zero is none.
 func (m *Model) await(ctx context.Context, messages []comm.Message, timeout time.Duration) error {
 	if timeout > 0 {
@@ -217,27 +223,4 @@ func (m *Model) await(ctx context.Context, messages []comm.Message, timeout time
 		defer cancel()
 	}
 	return m.world.Await(ctx, messages)
-}
-
-// Receive fills the blocks with an instance's forecast, once that has been awaited.
-func (m *Model) Receive(instance int, blocks [][][]byte) error {
-	return m.eachBlock(instance, blocks, func(messages []comm.Message) error { return comm.SendRecv(m.world, nil, messages) })
-}
-
-// eachBlock moves the first block of every rank of an instance at once, then the second, and so on.
-func (m *Model) eachBlock(instance int, blocks [][][]byte, move func([]comm.Message) error) error {
-	for k := 0; ; k++ {
-		var messages []comm.Message
-		for r, rank := range m.ranksOf(instance) {
-			if k < len(blocks[r]) {
-				messages = append(messages, comm.Message{Rank: rank, Data: blocks[r][k]})
-			}
-		}
-		if messages == nil {
-			return nil
-		}
-		if err := move(messages); err != nil {
-			return err
-		}
-	}
 }

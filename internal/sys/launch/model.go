@@ -59,7 +59,7 @@ func meet(world *mpi.World, timeout time.Duration) *Process {
 	if model != nil {
 		world.ShareCores()
 		r.Coupled = model
-		r.Comm = collective.AmongListed(world, model.Holders)
+		r.Comm = collective.AmongListed(world, model.Analysis)
 	}
 	return r
 }

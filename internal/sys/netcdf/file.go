@@ -45,9 +45,9 @@ type File struct {
 	size       int64 // on disk, if it is open for reading
 	byName     map[string]*Var
 	dimByID    map[int32]Dim
-	overlay    map[string]*Array // by the names of the variables that they stand for
-	direct     *directFile       // nil unless the format is classic
-	stack      *stack            // nil unless the file stands for several
+	overlay    Overlay     // nil unless SetOverlay has been called
+	direct     *directFile // nil unless the format is classic
+	stack      *stack      // nil unless the file stands for several
 }
 
 func (f *File) errorf(err error) error {

@@ -14,8 +14,8 @@ type Region struct{ Start, Count []int }
 
 // Read fills values from a region of a variable of any numeric type.
 func Read[T float32 | float64](f *File, v *Var, r Region, values []T) error {
-	if f.overlay[v.Name] != nil {
-		return transferArray(f, v, r, values, Get)
+	if f.isOverlaid(v) {
+		return transferOverlaid(f, v, r, values, f.overlay.Read)
 	}
 	if f.stack != nil {
 		return readStack(f, v, r, values)
@@ -36,8 +36,8 @@ func Read[T float32 | float64](f *File, v *Var, r Region, values []T) error {
 
 // Write is the reverse of Read.
 func Write[T float32 | float64](f *File, v *Var, r Region, values []T) error {
-	if f.overlay[v.Name] != nil {
-		return transferArray(f, v, r, values, Put)
+	if f.isOverlaid(v) {
+		return transferOverlaid(f, v, r, values, f.overlay.Write)
 	}
 	if f.stack != nil {
 		return writeStack(f, v, r, values)
@@ -96,16 +96,9 @@ func (f *File) canHold(v *Var, valueBytes float64) error {
 // within checks that a region lies in a variable and has some number of values. It spells out the zero Region.
 func (r Region) within(v *Var, values int) (Region, error) {
 	if r.Start == nil {
-		r = Region{Start: make([]int, len(v.Dims))}
-		for _, d := range v.Dims {
-			r.Count = append(r.Count, d.Len)
-		}
+		r = v.Whole()
 	}
-	size := 1
-	for _, n := range r.Count {
-		size *= n
-	}
-	if size != values || len(r.Start) != len(v.Dims) || len(r.Count) != len(v.Dims) {
+	if r.Len() != values || len(r.Start) != len(v.Dims) || len(r.Count) != len(v.Dims) {
 		return r, fmt.Errorf("%s: %d values do not fit the region %v", v.Name, values, r)
 	}
 	for i, d := range v.Dims {

@@ -11,12 +11,12 @@
 #include <time.h>
 
 enum { MODEL = 0x656e6b6d, VERSION = 1, TAG = 0, GROUP_TAG = 1, FAILURE_TAG = 2, MOST_DIMENSIONS = 7, LONGEST_NAME = 256 };
-enum { STOP, JOIN, DESCRIBE, ADVANCE }; /* the kinds of order */
+enum { STOP, JOIN, DESCRIBE, ADVANCE, HAND_BACK }; /* the kinds of order */
 
 typedef struct {
     double kind;
     double number;  /* the exit status, the ranks of an instance, or the member */
-    double holder;  /* the rank that has the member */
+    double length;  /* of the list of pieces that follows */
     double seconds; /* by which to advance it */
     double time;
 } order_t;
@@ -26,13 +26,14 @@ typedef struct {
     void *values;
     int value_bytes, dimensions;
     size_t start[MOST_DIMENSIONS], count[MOST_DIMENSIONS], before[MOST_DIMENSIONS], after[MOST_DIMENSIONS];
-    MPI_Datatype block; /* the block within its array */
 } field_t;
 
 static enum { APART, REGISTERING, RUNNING, DONE } stage = APART;
 static int leader;     /* the first rank of enkf-mpi */
 static int model_rank; /* among all ranks of the model */
 static order_t order;  /* the latest */
+static int *pieces;    /* of the present member: for each its rank, its field, and its start and count within the block */
+static int pieces_length;
 static field_t *fields;
 static int field_count;
 
@@ -56,9 +57,10 @@ static int listen_for(int tenths) {
 /* Ends the whole job. The ranks take turns, and the first tells the others, so that a mistake is told once. */
 static void fail(const char *mistake, const char *name) {
     MPI_Request request;
-    int size;
+    int size, turn = model_rank;
+    if (stage == APART) MPI_Comm_rank(MPI_COMM_WORLD, &turn);
     stage = DONE;
-    if (listen_for(model_rank % 64 + 1)) pause_for(10);
+    if (listen_for(turn % 64 + 1)) pause_for(10);
     fprintf(stderr, "enkf-mpi: rank %d of the model %s%s\n", model_rank, mistake, name);
     fflush(NULL);
     MPI_Comm_size(MPI_COMM_WORLD, &size);
@@ -147,7 +149,6 @@ static void add_field(const char *name, void *values, int value_bytes, int dimen
     field_t *f = (field_t *)memset(&fields[field_count++], 0, sizeof *f);
     strcpy(f->name, name);
     f->values = values;
-    f->block = MPI_DATATYPE_NULL;
     f->value_bytes = value_bytes;
     f->dimensions = dimensions;
     for (int d = 0; d < dimensions; d++) {
@@ -188,51 +189,66 @@ static void describe_fields(void) {
     free(text);
 }
 
-/* Returns the datatype that picks a field's block out of its array, or MPI_DATATYPE_NULL if the block is empty. */
-static MPI_Datatype block_of(const field_t *f) {
+/* Returns the datatype that picks a piece out of a field's array, given its start and count along each dimension. */
+static MPI_Datatype piece_of(const field_t *f, const int *ranges) {
     int sizes[MOST_DIMENSIONS + 1], counts[MOST_DIMENSIONS + 1], starts[MOST_DIMENSIONS + 1];
-    MPI_Datatype block;
+    MPI_Datatype piece;
     for (int d = 0; d < f->dimensions; d++) {
-        if (f->count[d] == 0) return MPI_DATATYPE_NULL;
         sizes[d] = (int)(f->before[d] + f->count[d] + f->after[d]);
-        counts[d] = (int)f->count[d];
-        starts[d] = (int)f->before[d];
+        starts[d] = (int)f->before[d] + ranges[2 * d];
+        counts[d] = ranges[2 * d + 1];
     }
     /* The bytes of a value are one more dimension. */
     sizes[f->dimensions] = counts[f->dimensions] = f->value_bytes;
     starts[f->dimensions] = 0;
-    MPI_Type_create_subarray(f->dimensions + 1, sizes, counts, starts, MPI_ORDER_C, MPI_BYTE, &block);
-    MPI_Type_commit(&block);
-    return block;
+    MPI_Type_create_subarray(f->dimensions + 1, sizes, counts, starts, MPI_ORDER_C, MPI_BYTE, &piece);
+    MPI_Type_commit(&piece);
+    return piece;
 }
 
-static void return_forecast(void) {
+/* Sends each piece to its rank, or receives it from there. All start at once, so that no rank waits for another. */
+static void move_pieces(int sends) {
+    MPI_Request *requests = (MPI_Request *)malloc((size_t)(pieces_length / 2 + 1) * sizeof *requests);
+    int count = 0;
+    for (int k = 0; k < pieces_length; count++) {
+        const field_t *f = &fields[pieces[k + 1]];
+        MPI_Datatype piece = piece_of(f, &pieces[k + 2]);
+        if (sends) MPI_Isend(f->values, 1, piece, pieces[k], TAG, MPI_COMM_WORLD, &requests[count]);
+        else MPI_Irecv(f->values, 1, piece, pieces[k], TAG, MPI_COMM_WORLD, &requests[count]);
+        MPI_Type_free(&piece);
+        k += 2 + 2 * f->dimensions;
+    }
+    for (int k = 0; k < count; k++) MPI_Wait(&requests[k], MPI_STATUS_IGNORE);
+    free(requests);
+}
+
+static void announce_forecast(void) {
     char ready = 1;
     MPI_Request request;
-    MPI_Issend(&ready, 1, MPI_BYTE, (int)order.holder, TAG, MPI_COMM_WORLD, &request);
+    MPI_Issend(&ready, 1, MPI_BYTE, leader, TAG, MPI_COMM_WORLD, &request);
     await(&request);
-    for (field_t *f = fields; f < fields + field_count; f++) {
-        if (f->block != MPI_DATATYPE_NULL) MPI_Send(f->values, 1, f->block, (int)order.holder, TAG, MPI_COMM_WORLD);
-    }
 }
 
 static void receive_state(void) {
-    for (field_t *f = fields; f < fields + field_count; f++) {
-        if (f->block == MPI_DATATYPE_NULL) continue;
-        MPI_Recv(f->values, 1, f->block, (int)order.holder, TAG, MPI_COMM_WORLD, MPI_STATUS_IGNORE);
-    }
+    pieces_length = (int)order.length;
+    pieces = (int *)realloc(pieces, (size_t)(pieces_length + 1) * sizeof *pieces);
+    int bytes = pieces_length * (int)sizeof *pieces;
+    if (bytes > 0) MPI_Recv(pieces, bytes, MPI_BYTE, leader, TAG, MPI_COMM_WORLD, MPI_STATUS_IGNORE);
+    move_pieces(0);
 }
 
 int enkf_exchange(int *member, double *seconds) {
     if (stage == APART) fail("calls enkf_exchange before enkf_init", "");
     if (stage == DONE) return 0;
-    if (stage == RUNNING) return_forecast();
-    for (take_order(); order.kind == DESCRIBE; take_order()) describe_fields();
-    if (order.kind == STOP) {
-        stage = DONE;
-        return 0;
+    if (stage == RUNNING) announce_forecast();
+    for (take_order(); order.kind != ADVANCE; take_order()) {
+        if (order.kind == DESCRIBE) describe_fields();
+        if (order.kind == HAND_BACK) move_pieces(1);
+        if (order.kind == STOP) {
+            stage = DONE;
+            return 0;
+        }
     }
-    for (int k = 0; k < field_count && stage == REGISTERING; k++) fields[k].block = block_of(&fields[k]);
     stage = RUNNING;
     receive_state();
     *member = (int)order.number;
@@ -244,9 +260,8 @@ double enkf_time(void) { return order.time; }
 
 void enkf_finalize(void) {
     check_not_early();
-    for (field_t *f = fields; f < fields + field_count; f++) {
-        if (f->block != MPI_DATATYPE_NULL) MPI_Type_free(&f->block);
-    }
+    free(pieces);
+    pieces = NULL;
     free(fields);
     fields = NULL;
     field_count = 0;
