@@ -113,11 +113,11 @@ func (r *Run) checkDivergence(f *findings) {
 
 // toRaiseSpread names the settings that raise the background variance of the job's method.
 func (r *Run) toRaiseSpread() string {
-	switch traits := r.Job.Filter.Method.Traits(); {
-	case traits.Static && traits.Ensemble:
-		return "raise inflation.factor or covariance.scale, or add members"
-	case traits.Static:
+	switch {
+	case r.Job.UsesOnlyStatic():
 		return "raise covariance.scale"
+	case r.Job.Filter.Method.Traits().Static:
+		return "raise inflation.factor or covariance.scale, or add members"
 	case r.Job.Inflation.Adaptive:
 		return "raise inflation.adaptive_std or inflation.max_factor, shorten localization.cutoff, or add members"
 	}
@@ -127,7 +127,7 @@ func (r *Run) toRaiseSpread() string {
 // toLowerSpread names the settings that lower the background variance of the job's method.
 func (r *Run) toLowerSpread() string {
 	switch {
-	case r.Job.Filter.Method.IsStatic():
+	case r.Job.UsesOnlyStatic():
 		return "lower covariance.scale"
 	case r.Job.UsesStatic():
 		return "lower covariance.scale or the inflation"
@@ -147,7 +147,7 @@ func (r *Run) ownGroup() string {
 // spreadEstimatesError is false where all members get the same observations and a static gain, and so collapse.
 func (r *Run) spreadEstimatesError() bool {
 	method := r.Job.Filter.Method
-	return !method.IsStatic() || method.Traits().Perturbs || r.Job.Filter.Perturbed
+	return !r.Job.UsesOnlyStatic() || method.Traits().Perturbs || r.Job.Filter.Perturbed
 }
 
 // checkSpread compares the spread of a twin experiment with its error.

@@ -1,6 +1,7 @@
 package assim
 
 import (
+	"cmp"
 	"context"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/diagnostics"
@@ -33,13 +34,16 @@ type Analyzer[T Float] struct {
 
 // NewAnalyzer returns an analyzer for states on a grid.
 func NewAnalyzer[T Float](c comm.Comm, g *grid.Grid, config Config) (*Analyzer[T], error) {
+	meter := new(metering.Clock)
+	return newAnalyzer[T](metering.NewComm(c, cmp.Or(config.MessageLimit, DefaultMessageLimit), meter), meter, g, config)
+}
+
+func newAnalyzer[T Float](c *metering.Comm, meter *metering.Clock, g *grid.Grid, config Config) (*Analyzer[T], error) {
 	config, err := config.complete(g, c.Size())
 	if err != nil {
 		return nil, err
 	}
-	a := &Analyzer[T]{config: config, grid: g, members: decomp.Spread(config.Filter.Members, config.Nodes)}
-	a.meter = new(metering.Clock)
-	a.comm = metering.NewComm(c, config.MessageLimit, a.meter)
+	a := &Analyzer[T]{config: config, grid: g, members: decomp.Spread(config.Filter.Members, config.Nodes), comm: c, meter: meter}
 	slabValues := planning.SlabValues(config.Memory, planning.ValueBytes[T]())
 	a.transposer = transpose.Transposer[T]{Comm: a.comm, Grid: g, SlabValues: slabValues, Nodes: config.Nodes}
 	a.owned = obsspace.NewOwned(config.Filter)

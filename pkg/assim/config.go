@@ -68,7 +68,7 @@ type (
 	// to MaxFactor, and Additive noise. The zero value has none.
 	Inflation = inflate.Config
 
-	// Variational sets up the hybrid and 3D-Var: the StaticWeight of B, whether the members are Perturbed,
+	// Variational sets up the variational methods: the StaticWeight of B, whether the members are Perturbed,
 	// a Spectral B, and the Tolerance, Iterations and OuterLoops of the minimization.
 	Variational = variational.Config
 
@@ -86,7 +86,6 @@ type (
 // complete fills in the defaults, and reports what is wrong with the settings on a grid.
 func (c Config) complete(g *grid.Grid, ranks int) (_ Config, err error) {
 	c.Threads = cmp.Or(c.Threads, 1)
-	c.MessageLimit = cmp.Or(c.MessageLimit, DefaultMessageLimit)
 	c.BatchSize = cmp.Or(c.BatchSize, DefaultBatchSize)
 	if c.Threads < 0 || c.MessageLimit < 0 || c.Memory < 0 || c.BatchSize < 0 {
 		return c, errors.New("the threads, the message limit, the memory and the batch size cannot be negative")
@@ -130,6 +129,9 @@ func (c Config) complete(g *grid.Grid, ranks int) (_ Config, err error) {
 	if !c.augments() && (len(c.Parameters) > 0 || c.Inflation.Adaptive > 0) {
 		return c, fmt.Errorf("%s can estimate neither parameters nor inflation", c.describeMethod())
 	}
+	if c.Filter.Method.Traits().Adjoint && len(c.Parameters) > 0 {
+		return c, fmt.Errorf("%s estimates no parameters, since the adjoint gives no gradient by them", c.Filter.Method)
+	}
 	return c, errors.Join(c.Localization.Validate(), c.Checks.Validate())
 }
 
@@ -147,7 +149,7 @@ func (c *Config) scheme() scheme.Config {
 	}
 }
 
-func (c *Config) augments() bool { return scheme.Augments(c.Filter.Method, c.Variational.Perturbed) }
+func (c *Config) augments() bool { return scheme.Augments(c.Filter, c.Variational.Perturbed) }
 
 func (c *Config) describeMethod() string {
 	if c.Filter.Method.IsVariational() && c.Variational.Perturbed {

@@ -21,6 +21,19 @@ type Cycled interface {
 	Record(ctx context.Context, cycle int, result *Result) error
 }
 
+// A Windowed is a Cycled for a method whose Traits say that it Reruns. The window is the lagged ensembles of a fixed-lag
+// smoother and the members, so it slides, grows in the first cycles and is kept in a checkpoint as those are. Forecast
+// is as ever, but Analyze changes only the earliest ensemble, with the H(x) of the forecast.
+type Windowed interface {
+	Cycled
+
+	// Rerun replaces each later ensemble, and at last the members, by a forecast from the one before.
+	Rerun(ctx context.Context, cycle int) error
+
+	// Conclude completes the result with Analyzer.Conclude. It must fail on all ranks or none.
+	Conclude(ctx context.Context, cycle int, result *Result) error
+}
+
 // RunCycles takes an ensemble through the cycles from first to last. An error on any rank ends them on all.
 func RunCycles(ctx context.Context, c comm.Comm, ensemble Cycled, first, last int) error {
 	for cycle := first; cycle <= last; cycle++ {
@@ -30,6 +43,14 @@ func RunCycles(ctx context.Context, c comm.Comm, ensemble Cycled, first, last in
 		result, err := ensemble.Analyze(ctx, cycle)
 		if err != nil {
 			return err
+		}
+		if window, ok := ensemble.(Windowed); ok {
+			if err := collective.Agree(c, window.Rerun(ctx, cycle)); err != nil {
+				return err
+			}
+			if err := window.Conclude(ctx, cycle, result); err != nil {
+				return err
+			}
 		}
 		if err := collective.Agree(c, ensemble.Record(ctx, cycle, result)); err != nil {
 			return err

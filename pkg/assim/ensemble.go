@@ -18,7 +18,7 @@ type Ensemble struct {
 
 	Factors []float64 // of adaptive inflation, as a state, on rank 0
 
-	versions []model.Model
+	versions map[int]model.Model // by member
 }
 
 // newEnsemble gives it the shape that it has after the analyses that are done.
@@ -27,9 +27,7 @@ func (c *Cycle) newEnsemble(a *Analyzer[float64]) *Ensemble {
 	e := &Ensemble{States: States{First: first, Values: make([][]float64, end-first)}}
 	e.Parameters = make([][]float64, end-first)
 	for i := range e.Values {
-		if c.Parameters != nil {
-			e.Parameters[i] = c.Parameters(first + i)
-		}
+		e.Parameters[i] = c.firstParameters(first + i)
 		if c.Done > 0 {
 			e.Values[i] = make([]float64, a.grid.Len())
 		}
@@ -41,6 +39,13 @@ func (c *Cycle) newEnsemble(a *Analyzer[float64]) *Ensemble {
 		e.Factors = make([]float64, a.grid.Len())
 	}
 	return e
+}
+
+func (c *Cycle) firstParameters(member int) []float64 {
+	if c.Parameters == nil {
+		return nil
+	}
+	return c.Parameters(member)
 }
 
 func (c *Cycle) start(e *Ensemble, length int) (err error) {
@@ -63,13 +68,17 @@ func (e *Ensemble) remember(lag int, truth []float64) {
 	if lag == 0 {
 		return
 	}
-	latest := States{First: e.First}
-	for _, state := range e.Values {
-		latest.Values = append(latest.Values, slices.Clone(state))
-	}
 	kept := min(len(e.Lagged), lag-1)
-	e.Lagged = slices.Insert(e.Lagged[:kept], 0, latest)
+	e.Lagged = slices.Insert(e.Lagged[:kept], 0, e.clone())
 	e.Truths = slices.Insert(e.Truths[:kept], 0, slices.Clone(truth))
+}
+
+// at returns the members of some analyses ago.
+func (e *Ensemble) at(lag int) *States {
+	if lag == 0 {
+		return &e.States
+	}
+	return &e.Lagged[lag-1]
 }
 
 func (e *Ensemble) task(cycle int, w *forward.Window) Task[float64] {

@@ -3,6 +3,7 @@ package assim
 import (
 	"context"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/dynamics"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/forward"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
@@ -28,7 +29,7 @@ type Cycle struct {
 	// Slots cuts each interval into equal forecasts, with observations at the end of each.
 	Slots int
 
-	// Lag is how many earlier analyses each one smooths.
+	// Lag is how many earlier analyses each one smooths. For a method that Reruns, it is the length of the window.
 	Lag int
 
 	// ModelNoise is added to each member at the end of each interval, and TruthNoise to the truth.
@@ -73,7 +74,11 @@ func (c *Cycle) Run(ctx context.Context, a *Analyzer[float64]) (*Ensemble, error
 	if err := collective.Agree(a.comm, err); err != nil {
 		return nil, err
 	}
-	if err := RunCycles(ctx, a.comm, m, c.Done+1, c.Count); err != nil {
+	var cycled Cycled = m
+	if a.config.Filter.Method.Traits().Reruns {
+		cycled = &windowed{inMemory: m}
+	}
+	if err := RunCycles(ctx, a.comm, cycled, c.Done+1, c.Count); err != nil {
 		return nil, err
 	}
 	return m.ensemble, nil
@@ -84,30 +89,24 @@ type inMemory struct {
 	cycle    *Cycle
 	analyzer *Analyzer[float64]
 	ensemble *Ensemble
-	window   *forward.Window // of the latest forecast
+	window   *forward.Window    // of the latest forecast
+	networks []dynamics.Network // of its slots
 }
 
 // Forecast applies H at the end of each slot.
 func (m *inMemory) Forecast(ctx context.Context, cycle int) error {
 	c := m.cycle
 	m.window = forward.NewWindow(m.ensemble.First, len(m.ensemble.Values))
+	m.networks = nil
 	if cycle == 1 {
 		return m.observe(cycle, 0)
 	}
 	m.ensemble.remember(c.Lag, c.Truth)
-	slots := max(c.Slots, 1)
-	for left := slots - 1; left >= 0; left-- {
-		stop := m.analyzer.meter.Start(Forecast)
-		err := c.forecast(ctx, &m.analyzer.config, m.ensemble, cycle, left == 0)
-		stop()
-		if err != nil {
-			return err
-		}
-		if err := m.observe(cycle, (float64(cycle-1)-float64(left)/float64(slots))*c.Interval); err != nil {
-			return err
-		}
-	}
-	return nil
+	defer m.analyzer.meter.Start(Forecast)()
+	states := c.states(m.ensemble, m.ensemble.Values, c.Truth)
+	return c.advance(ctx, &m.analyzer.config, states, cycle, func(left int) error {
+		return m.observe(cycle, (float64(cycle-1)-float64(left)/float64(c.slots()))*c.Interval)
+	})
 }
 
 func (m *inMemory) observe(cycle int, time float64) error {
@@ -116,28 +115,43 @@ func (m *inMemory) observe(cycle int, time float64) error {
 	if err != nil {
 		return err
 	}
+	m.networks = append(m.networks, dynamics.Network{Count: len(set.Items), Operator: operator})
 	return m.window.Add(set, operator, m.ensemble.Values)
 }
 
 func (m *inMemory) Analyze(ctx context.Context, cycle int) (*Result, error) {
+	return m.analyze(ctx, m.scored(m.task(cycle)))
+}
+
+func (m *inMemory) task(cycle int) Task[float64] {
 	task := m.ensemble.task(cycle, m.window)
-	task.Truth, task.Norm = m.cycle.Truth, m.cycle.Norm
 	task.Survey = cycle == m.cycle.Count
+	return task
+}
+
+// scored gives a task the truth, and the destination of its moments.
+func (m *inMemory) scored(task Task[float64]) Task[float64] {
+	task.Truth, task.Norm = m.cycle.Truth, m.cycle.Norm
 	if m.cycle.Moments != nil {
-		task.Moments = m.cycle.Moments(cycle)
+		task.Moments = m.cycle.Moments(task.Cycle)
 	}
-	return m.analyzer.Analyze(ctx, task)
+	return task
+}
+
+// analyze makes an analysis, and gives the members their analysed parameters.
+func (m *inMemory) analyze(ctx context.Context, task Task[float64]) (*Result, error) {
+	result, err := m.analyzer.Analyze(ctx, task)
+	if e := m.ensemble; err == nil && result.Parameters != nil {
+		e.Parameters = result.Parameters[e.First:][:len(e.Values)]
+	}
+	return result, err
 }
 
 func (m *inMemory) Record(_ context.Context, cycle int, result *Result) error {
 	defer m.analyzer.meter.Start(Write)()
-	e := m.ensemble
-	if result.Parameters != nil {
-		e.Parameters = result.Parameters[e.First:][:len(e.Values)]
-	}
 	if m.cycle.Analysed == nil {
 		return nil
 	}
 	time := float64(cycle-1) * m.cycle.Interval
-	return m.cycle.Analysed(Step{Result: result, Cycle: cycle, Time: time, Observations: &m.window.Set, Ensemble: e})
+	return m.cycle.Analysed(Step{Result: result, Cycle: cycle, Time: time, Observations: &m.window.Set, Ensemble: m.ensemble})
 }

@@ -45,6 +45,7 @@ func TestEveryMethodAcceptsWhatItDeclares(t *testing.T) {
 		if traits.Summary == "" || traits.Scheme == "" || !traits.Ensemble && !traits.Static {
 			t.Errorf("the traits need a summary, a scheme, and a covariance to weigh by: %+v", traits)
 		}
+		estimates := traits.Ensemble && !traits.Adjoint
 		for name, option := range map[string]struct {
 			change     func(*Config)
 			isAccepted bool
@@ -53,7 +54,7 @@ func TestEveryMethodAcceptsWhatItDeclares(t *testing.T) {
 			"a cutoff":           {func(c *Config) { c.Localization = configFor("", 0, 0).Localization }, traits.Localizes},
 			"groups":             {func(c *Config) { c.Filter.Groups = 2 }, traits.Groups > 0},
 			"no B":               {func(c *Config) { c.Covariance = nil }, !traits.Static},
-			"parameters":         {func(c *Config) { c.Parameters = []Parameter{{Name: "p"}} }, traits.Ensemble},
+			"parameters":         {func(c *Config) { c.Parameters = []Parameter{{Name: "p"}} }, estimates},
 			"too few members":    {func(c *Config) { c.Filter.Members = traits.FewestMembers - 1 }, false},
 		} {
 			c := usual

@@ -36,6 +36,7 @@ func (a *Analyzer[T]) planning(r *request[T]) planning.Settings {
 		NeedsAll: scheme.NeedsAll(c.scheme(), c.localization(), c.Inflation.Adaptive > 0 || len(c.Parameters) > 0),
 		NewScheme: func(p scheme.Problem) (scheme.Scheme, error) {
 			p.Config, p.Cycle, p.Workspace = c.scheme(), r.Cycle, a.workspace
+			p.Window = r.window
 			return scheme.New(p, &a.tiles.members)
 		},
 		Cost: func(l *localize.Localizer, first, end int) tiling.Cost {
@@ -58,6 +59,9 @@ func (a *Analyzer[T]) footprint(r *request[T]) planning.Footprint {
 		HasNoise: r.ModelNoise != nil || c.Inflation.Additive != nil,
 	}
 	if c.Inflation.Additive != nil {
+		f.Ensembles++
+	}
+	if r.Forecast != nil {
 		f.Ensembles++
 	}
 	if r.has.centre || c.Inflation.Adaptive > 0 {

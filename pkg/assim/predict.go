@@ -2,6 +2,7 @@ package assim
 
 import (
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/augment"
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/dynamics"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/planning"
 	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
 	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
@@ -39,6 +40,9 @@ func Predict[T Float](g *grid.Grid, config Config, ranks int, task Task[T]) (p *
 }
 
 func (a *Analyzer[T]) predict(r *request[T], ranks int) (*Prediction, error) {
+	if a.config.Filter.Method.Traits().Adjoint {
+		r.window = new(dynamics.Window)
+	}
 	p, err := planning.Alone(a.planning(r), r.Observations)
 	if err != nil {
 		return nil, err
@@ -54,7 +58,7 @@ func (a *Analyzer[T]) predict(r *request[T], ranks int) (*Prediction, error) {
 	_, canShare := r.Posterior.(SharedSink[T])
 	transfers := planning.Transfers{
 		Writers: r.writers(decomp.Even(a.config.Filter.Members, ranks)), MomentWriters: r.momentWriters(make([]int, ranks)),
-		CanShareWriting: canShare, TotalBytes: a.newTotals(r).diagnostics.Bytes(),
+		CanShareWriting: canShare, TotalBytes: a.newTotals(r).Diagnostics.Bytes(),
 	}
 	if r.Shared != nil {
 		transfers.OtherTimes = len(r.Shared.OtherTimes)

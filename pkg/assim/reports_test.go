@@ -33,7 +33,7 @@ func TestEveryMethodGivesASoundingTheKalmanIncrement(t *testing.T) {
 			variance := stat.Variance(across(w.members, 3), nil)
 			if method.IsStatic() {
 				variance = 4
-			} else if method == filter.Hybrid {
+			} else if method.IsVariational() {
 				variance = 0.6*variance + 0.4*4
 			}
 			want := gainTimes(count, func(a, b int) float64 {

@@ -2,9 +2,8 @@ package assim
 
 import (
 	"fmt"
-	"slices"
 
-	"github.com/enkf-mpi/enkf-mpi/internal/analysis/augment"
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/column"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/diagnostics"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/inflate"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/variational"
@@ -87,38 +86,24 @@ type (
 )
 
 // totals are what a thread or a rank has added up over its columns.
-type totals struct {
-	diagnostics *diagnostics.Totals
-	inflation   inflate.Totals
-	increments  *augment.Increments // of the parameters
-	surveyed    []LocalAnalysis
-	work        float64
-}
+type totals = column.Totals
 
 func (a *Analyzer[T]) newTotals(r *request[T]) *totals {
 	t := &totals{
-		diagnostics: diagnostics.NewTotals(a.config.Filter, len(a.grid.Fields()), len(r.Lagged), r.Truth != nil),
-		increments:  r.parameters.NewIncrements(),
+		Diagnostics: diagnostics.NewTotals(a.config.Filter, len(a.grid.Fields()), len(r.Lagged), r.Truth != nil),
+		Increments:  r.parameters.NewIncrements(),
 	}
 	if r.scoresFields() {
-		t.diagnostics.ScoreFields(len(r.Lagged))
+		t.Diagnostics.ScoreFields(len(r.Lagged))
 	}
 	return t
-}
-
-func (t *totals) merge(other *totals) {
-	t.diagnostics.Merge(other.diagnostics)
-	t.inflation.Merge(&other.inflation)
-	t.increments.Merge(other.increments)
-	t.surveyed = append(t.surveyed, other.surveyed...)
-	t.work += other.work
 }
 
 // result brings together what the ranks have found.
 func (a *Analyzer[T]) result(team collective.Team, r *request[T], p *plan, o *prepared, t *totals) (*Result, error) {
 	defer a.comm.WaitIn(TransposeBack)()
 	defer a.meter.Start(Observe)()
-	a.meter.Work += t.work
+	a.meter.Work += t.Work
 	a.meter.Memory = max(a.meter.Memory, p.Held(team.Rank(), a.meter.Observations, a.transposer.PeakValues()))
 	result := &Result{Passes: len(p.Passes), Statuses: o.Statuses}
 	if err := a.addColumnTotals(team, result, r, t); err != nil {
@@ -126,15 +111,13 @@ func (a *Analyzer[T]) result(team collective.Team, r *request[T], p *plan, o *pr
 	}
 
 	var err error
-	if result.Parameters, err = r.parameters.Analysed(team, t.increments, a.newInflator(r, p, 0).Rotate); err != nil {
+	if result.Parameters, err = r.parameters.Analysed(team, t.Increments, a.newInflator(r, p, 0).Rotate); err != nil {
 		return nil, err
 	}
-	if result.Parameters != nil {
-		result.Digest = diagnostics.Combine(result.Digest, diagnostics.Hash(slices.Concat(result.Parameters...), -1))
-	}
+	result.Digest = diagnostics.WithParameters(result.Digest, result.Parameters)
 
 	if r.has.survey {
-		if result.LocalAnalyses, err = diagnostics.GatherSurvey(team, t.surveyed); err != nil {
+		if result.LocalAnalyses, err = diagnostics.GatherSurvey(team, t.Surveyed); err != nil {
 			return nil, err
 		}
 	}
@@ -172,11 +155,11 @@ func (a *Analyzer[T]) returnToShares(team collective.Team, result *Result, r *re
 
 // addColumnTotals fills in what the ranks have added up over their columns.
 func (a *Analyzer[T]) addColumnTotals(team collective.Team, result *Result, r *request[T], t *totals) error {
-	all := t.diagnostics
+	all := t.Diagnostics
 	if err := all.MergeRanks(team); err != nil {
 		return err
 	}
-	inflation, err := collective.Reduce(team, t.inflation, func(total, next inflate.Totals) inflate.Totals {
+	inflation, err := collective.Reduce(team, t.Inflation, func(total, next inflate.Totals) inflate.Totals {
 		total.Merge(&next)
 		return total
 	})

@@ -53,7 +53,7 @@ func (a *Analyzer[T]) timePatch(task Task[T], first, end int) (time.Duration, er
 			return 0, err
 		}
 		start := time.Now()
-		if err := workers[0].analyseColumns(first, end); err != nil {
+		if err := workers[0].Analyse(first, end); err != nil {
 			return 0, err
 		}
 		best = min(best, time.Since(start))

@@ -2,6 +2,7 @@ package assim
 
 import (
 	"math"
+	"slices"
 
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
@@ -12,6 +13,14 @@ type States struct {
 	First    int         // the number of the member in Values[0]
 	Values   [][]float64 // each a whole state
 	Operator obs.Operator
+}
+
+func (s *States) clone() States {
+	copied := States{First: s.First}
+	for _, state := range s.Values {
+		copied.Values = append(copied.Values, slices.Clone(state))
+	}
+	return copied
 }
 
 // Read implements Prior.

@@ -9,6 +9,7 @@ import (
 
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/augment"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/diagnostics"
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/dynamics"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/forward"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/obsspace"
 	"github.com/enkf-mpi/enkf-mpi/internal/num/keyed"
@@ -83,6 +84,11 @@ type Task[T Float] struct {
 
 	Lagged     []Lagged[T]
 	Parameters [][]float64 // of each member that this rank owns, as in the Config
+
+	// Forecast, on all ranks or none, has the members that the scores and the increments take for the prior.
+	Forecast Source[T]
+
+	window *dynamics.Window // without which 4D-Var has no model, and so is the hybrid or 3D-Var
 }
 
 // Shared spreads a task's observations and its files over the ranks, so that none needs all observations or a whole member.
@@ -196,7 +202,7 @@ type request[T Float] struct {
 type leaderOptions struct {
 	moments, oneWriter, truth, survey    bool
 	centre, factors, nextFactors, shared bool
-	scoresFields                         bool
+	scoresFields, forecast               bool
 	lags                                 int
 	observations                         uint64 // a checksum of them, which the other ranks must match
 }
@@ -213,7 +219,7 @@ func (a *Analyzer[T]) agreeOn(team collective.Team, task Task[T]) (r *request[T]
 		moments: task.Moments != nil, oneWriter: task.OneWriter, truth: task.Truth != nil, centre: task.Centre != nil,
 		factors: adapts && task.Factors != nil, nextFactors: adapts && task.NextFactors != nil, lags: len(task.Lagged),
 		observations: obsspace.Checksum(task.Observations), survey: task.Survey, shared: task.Shared != nil,
-		scoresFields: task.scoresFields(),
+		scoresFields: task.scoresFields(), forecast: task.Forecast != nil,
 	}}
 	if err := collective.Broadcast(team, 0, leader); err != nil {
 		return nil, err
@@ -257,8 +263,8 @@ func (a *Analyzer[T]) validate(r *request[T]) error {
 		return l.Prior == nil && reads || l.Posterior == nil && writes || len(l.Truth) != len(r.Truth)
 	}
 	switch {
-	case r.Observations == nil || r.Prior == nil && reads || r.Posterior == nil && writes:
-		return errors.New("an analysis needs observations, a prior and a posterior")
+	case r.Observations == nil || r.Prior == nil && reads || r.Posterior == nil && writes, r.has.forecast != (r.Forecast != nil):
+		return errors.New("an analysis needs observations, a prior and a posterior, and a Forecast on all ranks or none")
 	case r.has.shared != (r.Shared != nil), r.has.shared && r.has.moments != (r.Moments != nil):
 		return errors.New("a task must be Shared on all ranks or none, and then have Moments on all or none")
 	case !r.has.shared && obsspace.Checksum(r.Observations) != r.has.observations:
@@ -278,7 +284,7 @@ func (a *Analyzer[T]) validate(r *request[T]) error {
 		return fmt.Errorf("parameters are given for %d members, but this rank has %d", len(r.Parameters), end-first)
 	}
 	for m, values := range r.Parameters {
-		if count := len(a.config.Parameters); count > 0 && (len(values) != count || countNotFinite(values) > 0) {
+		if count := len(a.config.Parameters); count > 0 && (len(values) != count || dynamics.CountNotFinite(values) > 0) {
 			return fmt.Errorf("%s has the parameters %v, and needs %d finite ones", r.nameOf(first+m), values, count)
 		}
 	}

@@ -16,9 +16,10 @@ import (
 
 // tiles are a rank's columns of all that an analysis reads or writes.
 type tiles[T Float] struct {
-	members, moments, beside transpose.Tile[T]
-	noise, centre, factors   transpose.Tile[T]
-	lagged, truths           []transpose.Tile[T]
+	members, forecast      transpose.Tile[T]
+	moments, beside        transpose.Tile[T]
+	noise, centre, factors transpose.Tile[T]
+	lagged, truths         []transpose.Tile[T]
 }
 
 // shape readies the tiles that no transposition fills, for the columns from first to end−1.
@@ -88,6 +89,7 @@ func (a *Analyzer[T]) completeTiles(team collective.Team, r *request[T], p *plan
 	for k := 0; r.scoresFields() && k <= len(r.Lagged); k++ {
 		readIf(true, &a.tiles.truths[k], leader, r.Shared.Truths[k])
 	}
+	readIf(r.has.forecast, &a.tiles.forecast, a.members, r.Forecast)
 	readIf(r.has.centre, &a.tiles.centre, leader, r.Centre)
 	readIf(r.has.factors, &a.tiles.factors, leader, r.Factors)
 	for k := 0; k < len(r.Lagged) && err == nil; k++ {

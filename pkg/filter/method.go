@@ -17,6 +17,7 @@ var methods = map[Method]definition{
 	EnKF:      enkfDefinition,
 	EnSRF:     ensrfDefinition,
 	ETKF:      etkfDefinition,
+	FourDVar:  fourDVarDefinition,
 	Hybrid:    hybridDefinition,
 	LETKF:     letkfDefinition,
 	None:      noneDefinition,
@@ -49,6 +50,10 @@ type Traits struct {
 	Perturbs   bool // it perturbs the observations
 	Passive    bool // it only compares the observations with the members, and takes no inflation
 	Batches    bool // it is serial, and takes several observations at a time
+
+	// Reruns says that the method analyses the start of a window, some intervals before its observations, and that
+	// the model is then run through the window again. Adjoint says that it needs a model.Differentiable for that.
+	Reruns, Adjoint bool
 
 	Groups        int // the usual Config.Groups, or zero if it takes no groups
 	FewestMembers int // that it can analyse; 2 unless the method says otherwise

@@ -45,6 +45,9 @@ type Linearization interface {
 
 	// Adjoint multiplies a gradient at the forecast's end by Mᵀ, the transpose without any weights.
 	Adjoint(gradient []float64)
+
+	// Bytes returns about the memory that it holds of the forecast's trajectory.
+	Bytes() int
 }
 
 // A Grounded is a model with fixed fields, such as its orography, that may differ from member to member.

@@ -24,6 +24,7 @@ const (
 type Settings[T transpose.Float] struct {
 	Grid        *grid.Grid
 	Members     *transpose.Tile[T]  // which holds a column's prior until Posterior has seen its analysis
+	Forecast    *transpose.Tile[T]  // which is measured in place of the prior; nil for none
 	Moments     *transpose.Tile[T]  // which the collectors fill; nil for none
 	Truth, Norm []float64           // nil for no scores
 	TruthTiles  []transpose.Tile[T] // in place of Truth, at each lag from 0, to score each field apart; nil for none
@@ -36,6 +37,7 @@ type Collector[T transpose.Float] struct {
 
 	settings    Settings[T]
 	stats, part kernel.Stats // of all members, and of a group
+	forecast    kernel.Matrix
 	priorMeans  []float64
 	truth, norm []float64 // of the column
 	isScored    bool
@@ -50,6 +52,12 @@ func NewCollector[T transpose.Float](settings Settings[T], totals *Totals) *Coll
 
 // Prior measures x, the prior of column c.
 func (d *Collector[T]) Prior(c int, x kernel.Matrix) {
+	if d.settings.Forecast != nil {
+		values, stride := d.settings.Forecast.Column(c)
+		d.forecast.Resize(x.Rows, x.Cols)
+		kernel.Load(d.forecast, values, stride)
+		x = d.forecast
+	}
 	d.loadTruth(c, d.settings.Truth)
 	if d.isScored {
 		d.score(d.Totals.forecast, x)

@@ -35,6 +35,14 @@ func Hash[V any](values []V, seed int) Digest {
 // Combine returns the digest of two parts, in either order.
 func Combine(a, b Digest) Digest { return Digest{a[0] + b[0], a[1] + b[1]} }
 
+// WithParameters returns the digest of members that have some parameters each, or nil for none.
+func WithParameters(members Digest, parameters [][]float64) Digest {
+	if parameters == nil {
+		return members
+	}
+	return Combine(members, Hash(slices.Concat(parameters...), -1))
+}
+
 // An Extent is how far a field's prior reaches, and how far the analysis has moved it.
 type Extent struct {
 	Low, High float64 // of the prior's mean

@@ -5,6 +5,7 @@ package scheme
 import (
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/augment"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/diagnostics"
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/dynamics"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/localize"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/obsspace"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/variational"
@@ -29,6 +30,9 @@ func New[T transpose.Float](p Problem, members *transpose.Tile[T]) (Scheme, erro
 	case filter.InterpolationScheme:
 		return newInterpolation(p), nil
 	case filter.VariationalScheme:
+		if p.Window != nil {
+			return newWindowMinimizer(p, members)
+		}
 		return newMinimizer(p, members)
 	}
 	return newLocal(p), nil
@@ -115,6 +119,7 @@ type Problem struct {
 	Localizer *localize.Localizer
 	Cycle     int
 	Workspace *Workspace
+	Window    *dynamics.Window // from the members to the observations; nil if no model lies between them
 
 	isSingle bool // the members are stored in single precision
 }
@@ -142,11 +147,12 @@ type Workspace struct {
 
 	increments transpose.Tile[float64]
 	variances  variational.DrawnVariances
+	noise      covariance.Noise // draws from the separable B
 }
 
 // NewWorkspace returns one for a number of threads.
 func NewWorkspace(config filter.Config, threads int) (*Workspace, error) {
-	if config.Method.Traits().Ensemble {
+	if config.Method.Traits().Ensemble && config.Members > 1 {
 		config.Method = ColumnMethod(config.Method)
 	}
 	w := new(Workspace)

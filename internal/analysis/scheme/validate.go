@@ -37,7 +37,7 @@ func Complete(c Config, l localize.Config, g *grid.Grid) (Config, error) {
 		return c, fmt.Errorf("%s takes no cap on its local observations", method)
 	case c.Checks.Variational && !method.IsVariational():
 		return c, errors.New("the variational check is for the variational methods")
-	case !traits.Ensemble && c.Checks.Bayesian == obs.FromEnsemble:
+	case !weighsByEnsemble(c.Filter) && c.Checks.Bayesian == obs.FromEnsemble:
 		return c, fmt.Errorf("%s does not weigh by the ensemble, so it cannot check against the members", method)
 	case needsSeparable && c.Covariance == nil:
 		return c, fmt.Errorf("%s needs a static covariance", method)
@@ -48,7 +48,7 @@ func Complete(c Config, l localize.Config, g *grid.Grid) (Config, error) {
 }
 
 func (c *Config) completeVariational(l localize.Config, g *grid.Grid) error {
-	v, hasEnsemble := &c.Variational, c.Filter.Method.Traits().Ensemble
+	v, hasEnsemble := &c.Variational, weighsByEnsemble(c.Filter)
 	v.Tolerance = cmp.Or(v.Tolerance, 1e-6)
 	v.Iterations = cmp.Or(v.Iterations, 500)
 	v.OuterLoops = cmp.Or(v.OuterLoops, 30)
@@ -110,8 +110,15 @@ func NeedsAll(c Config, l localize.Config, estimates bool) bool {
 
 // Augments reports whether the method updates the rows that augment a column, by their covariance in the ensemble.
 // Only such a method can smooth, and estimate parameters or inflation. Perturbed is that of a variational method.
-func Augments(method filter.Method, perturbed bool) bool {
-	return method.Traits().Ensemble && (!method.IsVariational() || !perturbed)
+func Augments(c filter.Config, perturbed bool) bool {
+	return weighsByEnsemble(c) && (!c.Method.IsVariational() || !perturbed)
+}
+
+// weighsByEnsemble reports whether a method takes the ensemble's covariance. One that has a static covariance too
+// takes that alone if there is a single member.
+func weighsByEnsemble(c filter.Config) bool {
+	traits := c.Method.Traits()
+	return traits.Ensemble && (c.Members > 1 || !traits.Static)
 }
 
 // ColumnMethod returns a method that does the same work in each column as the given one, and no minimization.

@@ -43,9 +43,13 @@ func newMinimizer[T transpose.Float](p Problem, members *transpose.Tile[T]) (*mi
 	if err != nil {
 		return nil, err
 	}
+	return minimizerOf(p, members, h), nil
+}
+
+func minimizerOf[T transpose.Float](p Problem, members *transpose.Tile[T], h *variational.Operator) *minimizer[T] {
 	s := &minimizer[T]{local: newLocal(p), members: members, operator: h, sampler: variational.NewSampler[T](h)}
 	s.needs.Nearest = false
-	s.needs.Domains = Augments(p.Filter.Method, p.Variational.Perturbed)
+	s.needs.Domains = Augments(p.Filter, p.Variational.Perturbed)
 	s.needs.Halo = s.needs.Domains
 
 	// A row has its increments, and those of a spectral term. An entry has a row
@@ -53,7 +57,7 @@ func newMinimizer[T transpose.Float](p Problem, members *transpose.Tile[T]) (*mi
 	s.needs.RowBytes = int64(2 * 8 * s.analyses())
 	entryBytes := 4*8*(filter.NewTable(p.Filter).Width()+s.analyses()) + 300
 	s.needs.FixedBytes = int64(len(h.Entries)*entryBytes + 500*len(h.Cells))
-	return s, nil
+	return s
 }
 
 // analyses is the number that a tile gets increments of.
@@ -121,21 +125,28 @@ func (s *minimizer[T]) Prepare(team collective.Team, screened *obsspace.Screened
 	if s.Checks.Variational {
 		problem.Gross = s.Checks.GrossRatio()
 	}
-	if s.minimum, err = s.solve(team, problem, variational.WholeEnsemble); err != nil {
+	minimum, err := s.solve(team, problem, variational.WholeEnsemble)
+	if err != nil {
 		return order, err
 	}
-	s.minimization.Steps = s.minimum.Steps
-	for k, trust := range s.minimum.Trusts {
-		if trust < 0.5 {
-			screened.Statuses[used[k]] = obs.Gross
-		}
-	}
+	s.adopt(minimum, used, screened.Statuses)
 	if s.analyses() == 1 {
-		s.keep(s.minimum)
+		s.keep(minimum.Weights)
 	} else if err := s.solveMembers(team, screened.Statuses); err != nil {
 		return order, err
 	}
 	return s.local.Prepare(team, screened, passes)
+}
+
+// adopt keeps the minimum of the mean, and rejects those of its used observations that it distrusts.
+func (s *minimizer[T]) adopt(minimum *variational.Solution, used []int, statuses []obs.Status) {
+	s.minimum = minimum
+	s.minimization.Steps = minimum.Steps
+	for k, trust := range minimum.Trusts {
+		if trust < 0.5 {
+			statuses[used[k]] = obs.Gross
+		}
+	}
 }
 
 func (s *minimizer[T]) buildTerms(team collective.Team, statuses []obs.Status, passes []decomp.Partition) error {
@@ -170,19 +181,12 @@ func (s *minimizer[T]) buildTerms(team collective.Team, statuses []obs.Status, p
 	return add(variational.SeparableTerm(c, v.StaticWeight, s.Covariance, s.operator, statuses, negligible))
 }
 
-// solveMembers gives each member its own analysis. The perturbations, if there are any, have a mean of zero.
+// solveMembers gives each member its own analysis.
 func (s *minimizer[T]) solveMembers(team collective.Team, statuses []obs.Status) (err error) {
 	problem, used := variational.NewProblem(s.sample, s.Set, statuses)
-	members, draw := s.Filter.Members, s.perturber(team, used)
-	mean := make([]float64, len(used))
-	for m := range members {
-		for k, noise := range draw(m) {
-			mean[k] += noise / float64(members)
-		}
-	}
-	for m := range members {
+	draw := s.centredPerturber(team, used)
+	for m := range s.Filter.Members {
 		problem.Noise = draw(m)
-		floats.Sub(problem.Noise, mean)
 		if problem.Background, err = s.sample.SumsOf(team, m); err != nil {
 			return err
 		}
@@ -190,9 +194,25 @@ func (s *minimizer[T]) solveMembers(team collective.Team, statuses []obs.Status)
 		if err != nil {
 			return err
 		}
-		s.keep(solution)
+		s.keep(solution.Weights)
 	}
 	return nil
+}
+
+// centredPerturber is perturber with a mean of zero over the members.
+func (s *minimizer[T]) centredPerturber(team collective.Team, used []int) func(member int) []float64 {
+	members, draw := s.Filter.Members, s.perturber(team, used)
+	mean := make([]float64, len(used))
+	for m := range members {
+		for k, noise := range draw(m) {
+			mean[k] += noise / float64(members)
+		}
+	}
+	return func(member int) []float64 {
+		noise := draw(member)
+		floats.Sub(noise, mean)
+		return noise
+	}
 }
 
 // perturber returns a function that draws a member's perturbation of each used observation.
@@ -223,7 +243,14 @@ func (s *minimizer[T]) perturber(team collective.Team, used []int) func(member i
 
 // solve fails on all ranks or none, since all make the same sums.
 func (s *minimizer[T]) solve(team collective.Team, p *variational.Problem, leftOut int) (*variational.Solution, error) {
-	p.Multiply = func(out, z []float64) error {
+	p.Multiply = s.multiplier(team, leftOut)
+	solution, err := p.Minimize(s.limits())
+	return solution, s.judge(solution, err)
+}
+
+// multiplier returns the product with H B Hᵀ, for the analysis of a member or of the whole ensemble.
+func (s *minimizer[T]) multiplier(team collective.Team, leftOut int) func(out, z []float64) error {
+	return func(out, z []float64) error {
 		clear(out)
 		for _, term := range s.terms {
 			if err := term.AddProduct(out, z, leftOut); err != nil {
@@ -232,20 +259,27 @@ func (s *minimizer[T]) solve(team collective.Team, p *variational.Problem, leftO
 		}
 		return team.Agree(nil)
 	}
+}
+
+func (s *minimizer[T]) limits() variational.Limits {
 	v := &s.Variational
-	solution, err := p.Minimize(variational.Limits{Tolerance: v.Tolerance, Iterations: v.Iterations, OuterLoops: v.OuterLoops})
+	return variational.Limits{Tolerance: v.Tolerance, Iterations: v.Iterations, OuterLoops: v.OuterLoops}
+}
+
+// judge takes the outcome of a minimization, and counts it if it has not converged.
+func (s *minimizer[T]) judge(solution *variational.Solution, err error) error {
 	switch {
 	case errors.Is(err, variational.ErrIndefinite):
-		return nil, fault.Input("%w", err)
+		return fault.Input("%w", err)
 	case err == nil && !solution.Converged:
 		s.minimization.Failures++
 	}
-	return solution, err
+	return err
 }
 
-func (s *minimizer[T]) keep(solution *variational.Solution) {
+func (s *minimizer[T]) keep(z []float64) {
 	for _, term := range s.terms {
-		term.Keep(solution.Weights)
+		term.Keep(z)
 	}
 }
 
@@ -303,13 +337,17 @@ func (u *meanIncrement) Begin(c int, x kernel.Matrix) {
 
 func (u *meanIncrement) End(x kernel.Matrix) { u.stats.Recentre(x, u.centre) }
 
-// Finish takes the fits from the minimum. The weight of an observation's
-// last sum is its entry of (H B Hᵀ + R)⁻¹ d, which suffers no cancellation.
 func (s *minimizer[T]) Finish(screened *obsspace.Screened, fits []diagnostics.Fit) Report {
+	return s.finish(s.operator, screened, fits)
+}
+
+// finish takes the fits from the minimum. The weight of an observation's
+// last sum is its entry of (H B Hᵀ + R)⁻¹ d, which suffers no cancellation.
+func (s *minimizer[T]) finish(h *variational.Operator, screened *obsspace.Screened, fits []diagnostics.Fit) Report {
 	first, _ := screened.Range()
 	for k := range fits {
-		fit, o, status := &fits[k], &s.operator.Observations[first+k], screened.Statuses[first+k]
-		if status > obs.Passive || s.operator.Cells[o.First] == nil && s.Variational.StaticWeight == 1 {
+		fit, o, status := &fits[k], &h.Observations[first+k], screened.Statuses[first+k]
+		if status > obs.Passive || h.Cells[o.First] == nil && s.Variational.StaticWeight == 1 {
 			continue
 		}
 		fit.Increment = o.Of(s.minimum.Sums) - fit.Mean

@@ -341,6 +341,7 @@ func TestAnAnalysisThatCannotBeBelievedSaysWhy(t *testing.T) {
 	}
 }
 
+// assimilatingMethods lists those that assimilate in a single analysis of files.
 func assimilatingMethods() []filter.Method {
-	return slices.DeleteFunc(filter.Methods(), func(m filter.Method) bool { return m.Traits().Passive })
+	return slices.DeleteFunc(filter.Methods(), func(m filter.Method) bool { return m.Traits().Passive || m.Traits().Reruns })
 }

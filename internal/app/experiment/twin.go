@@ -191,6 +191,19 @@ func (t *twin) afterAnalysis(r *run, cycle *assim.Cycle, step assim.Step) error 
 	return cmp.Or(t.checkpoint(r, step, cycle.Truth), leadersError)
 }
 
+// trajectoryBytes returns what each rank holds of the model's run through a window, for its adjoint.
+func (t *twin) trajectoryBytes(r *run) (int64, error) {
+	if !r.job.Filter.Method.Traits().Adjoint {
+		return 0, nil
+	}
+	l, err := t.model.(model.Differentiable).Linearize(t.model.Start(), nil, r.job.Cycle.Interval.Value)
+	if err != nil {
+		return 0, err
+	}
+	const trajectories = 2 // that of an outer loop, and the trial for the next
+	return trajectories * int64(l.Bytes()) * int64(min(r.job.Filter.Lag, r.cycles-1)), nil
+}
+
 // predict takes the first network for all. The members in memory count too, and their copy in a checkpoint.
 func (t *twin) predict(r *run, ranks int) (*assim.Prediction, error) {
 	set := new(obs.Set)
@@ -203,7 +216,12 @@ func (t *twin) predict(r *run, ranks int) (*assim.Prediction, error) {
 	if err != nil {
 		return nil, err
 	}
+	trajectory, err := t.trajectoryBytes(r)
+	if err != nil {
+		return nil, err
+	}
 	for i := range p.Ranks {
+		p.Ranks[i].Memory += trajectory
 		p.Ranks[i].Memory += int64(2 * 8 * (1 + r.job.Filter.Lag) * p.Ranks[i].Members * t.model.Grid().Len())
 	}
 	return p, nil

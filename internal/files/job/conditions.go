@@ -29,6 +29,9 @@ func takesOneMember(t filter.Traits) bool { return t.FewestMembers == 1 && assim
 
 func assimilates(t filter.Traits) bool { return !t.Passive }
 
+// estimates is true of a method that may estimate parameters. The adjoint of a model gives no gradient by them.
+func estimates(t filter.Traits) bool { return !t.Adjoint }
+
 // schemeOrder is the order in which messages and the manual list the methods.
 var schemeOrder = []filter.Scheme{
 	filter.LocalScheme, filter.GlobalScheme, filter.SerialScheme, filter.InterpolationScheme, filter.VariationalScheme,
@@ -81,11 +84,20 @@ func (j *Job) usesEnsemble(further ...trait) condition {
 	lacksAny := func(t filter.Traits) bool {
 		return !t.Ensemble || slices.ContainsFunc(further, func(has trait) bool { return !has(t) })
 	}
-	exceptions := append(methodsWith(lacksAny), "the perturbed "+joinWords(methodsWith(isHybrid), "or"))
+	hybrids := methodsWith(func(t filter.Traits) bool { return isHybrid(t) && !lacksAny(t) })
+	exceptions := append(methodsWith(lacksAny), "the perturbed "+joinWords(hybrids, "or"))
 	return condition{"any filter but " + joinWords(exceptions, "and"), func() bool {
 		t := j.traits()
 		return !lacksAny(t) && (!isVariational(t) || !j.Filter.Perturbed)
 	}}
+}
+
+// takesLag holds where earlier analyses are smoothed, by the ensemble or by running the model again.
+func (j *Job) takesLag() condition {
+	exceptions := methodsWith(func(t filter.Traits) bool { return !t.Ensemble && !t.Reruns })
+	hybrids := methodsWith(func(t filter.Traits) bool { return isHybrid(t) && !t.Reruns })
+	name := "any filter but " + joinWords(append(exceptions, "the perturbed "+joinWords(hybrids, "or")), "and")
+	return condition{name, func() bool { return j.traits().Reruns || j.usesEnsemble().holds() }}
 }
 
 // usesCovariance holds where the static covariance enters the analysis, or noise is drawn from it.

@@ -271,6 +271,11 @@ func (j *Job) UsesStatic() bool {
 	return j.Filter.Method.IsStatic() || isHybrid(j.traits()) && j.Filter.StaticWeight > 0
 }
 
+// UsesOnlyStatic reports whether the analysis has no ensemble covariance to blend into B.
+func (j *Job) UsesOnlyStatic() bool {
+	return j.Filter.Method.IsStatic() || isHybrid(j.traits()) && j.Ensemble.Members == 1
+}
+
 // UsesNoise reports whether noise is drawn from the static covariance.
 func (j *Job) UsesNoise() bool { return j.Inflation.Additive+j.Inflation.ModelNoise+j.Truth.Noise > 0 }
 
@@ -331,6 +336,11 @@ func (j *Job) Config(members int) (assim.Config, error) {
 	if members < fewest {
 		others := joinWords(methodsWith(takesOneMember), "and")
 		return c, j.Errorf("ensemble.members", "this filter needs at least %d, and only %s can do with one", fewest, others)
+	}
+	if members == 1 && isHybrid(j.traits()) {
+		if err := j.checkOneMember(); err != nil {
+			return c, err
+		}
 	}
 	if f.Rotate && f.Groups == members {
 		return c, j.Errorf("filter.rotate", "a group of one member has nothing to rotate; remove it, or add --set filter.rotate=")

@@ -86,7 +86,7 @@ func ensembleKeys(j *Job) []key {
 			doc: "The dimension along which one file holds several members."},
 		{name: "ensemble.variables", value: names{&e.Variables}, only: files, flag: "vars", essential: true,
 			doc: "The variables to analyse. The default is every floating-point or packed variable on the grid."},
-		{name: "ensemble.parameters", value: names{&e.Parameters}, only: files, needs: j.usesEnsemble(),
+		{name: "ensemble.parameters", value: names{&e.Parameters}, only: files, needs: j.usesEnsemble(estimates),
 			doc: "Scalar variables in the members' files that are estimated as model parameters."},
 	}
 }

@@ -155,10 +155,7 @@ func (j *Job) apply(given map[string]entry, jobName string) error {
 
 	j.anchorCommand(given["model.command"].folder)
 
-	// These defaults depend on the method and on the model.
-	if _, isGiven := given["filter.groups"]; !isGiven {
-		j.Filter.Groups = cmp.Or(j.traits().Groups, j.Filter.Groups)
-	}
+	j.applyMethodDefaults(given)
 	kind := models.Named(j.Model.Name)
 	j.Model.Size = cmp.Or(j.Model.Size, kind.Size)
 	j.Model.Levels = cmp.Or(j.Model.Levels, kind.Levels)
@@ -174,6 +171,27 @@ func (j *Job) apply(given map[string]entry, jobName string) error {
 		}
 	}
 	return j.validate()
+}
+
+// applyMethodDefaults sets the defaults that depend on the method.
+func (j *Job) applyMethodDefaults(given map[string]entry) {
+	lacks := func(key string) bool {
+		_, isGiven := given[key]
+		return !isGiven
+	}
+	traits := j.traits()
+	if lacks("filter.groups") {
+		j.Filter.Groups = cmp.Or(traits.Groups, j.Filter.Groups)
+	}
+	if lacks("filter.lag") && traits.Reruns {
+		j.Filter.Lag = 1
+	}
+	if lacks("localization.cutoff") && traits.Reruns {
+		_ = unlimited{length(&j.Localization.Cutoff)}.set(setting{texts: []string{none}}) // which is valid
+	}
+	if lacks("filter.static_weight") && isHybrid(traits) && j.Ensemble.Members == 1 {
+		j.Filter.StaticWeight = 1
+	}
 }
 
 // missing returns the error for a required key that is not given.

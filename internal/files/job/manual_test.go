@@ -79,6 +79,9 @@ func needs(t filter.Traits) string {
 	if t.Static {
 		text += ", and a static covariance B"
 	}
+	if t.Adjoint {
+		text = strings.Replace(text, "and ", "", 1) + ", and a built-in model with an adjoint"
+	}
 	return text
 }
 
@@ -92,7 +95,8 @@ func supports(t filter.Traits) string {
 	add(t.Localizes, "localization")
 	add(hasGroups(t), fmt.Sprintf("groups (default %d)", t.Groups))
 	add(t.Batches, "batches of observations")
-	add(t.Ensemble, "adaptive inflation, smoothing, parameter estimation")
+	add(t.Ensemble, "adaptive inflation, smoothing")
+	add(t.Ensemble && estimates(t), "parameter estimation")
 	add(isVariational(t), "outer loops, variational quality control")
 	return strings.Join(features, ", ")
 }

@@ -32,7 +32,8 @@ func filterKeys(j *Job) []key {
 		{name: "filter.batch_size", value: integer{&f.BatchSize, 1, 10000}, fallback: "100", needs: j.methodHas(takesBatches),
 			doc: "Largest number of observations that are assimilated as one batch."},
 		{name: "filter.static_weight", value: number{&f.StaticWeight, fraction}, fallback: "0.5", needs: j.methodHas(isHybrid),
-			doc: "Weight a of the static covariance B in the hybrid covariance (1 − a) P + a B, where P is the ensemble's."},
+			doc: "Weight a of the static covariance B in the hybrid covariance (1 − a) P + a B, where P is the ensemble's. " +
+				"With a single member it is 1."},
 		{name: "filter.perturbed", value: boolean{&f.Perturbed}, fallback: "false", needs: variational,
 			doc: "If true, each member gets its own variational analysis, " +
 				"with perturbed observations and the ensemble covariance of the other members."},
@@ -41,14 +42,15 @@ func filterKeys(j *Job) []key {
 				"with weights set by the ensemble size and the innovations."},
 		{name: "filter.rotate", value: boolean{&f.Rotate}, fallback: "false", needs: analyses,
 			doc: "If true, each group's anomalies get a random rotation after each analysis, which keeps mean and covariance."},
-		{name: "filter.lag", value: integer{&f.Lag, 0, 1000}, fallback: "0", only: cycling, needs: j.usesEnsemble(),
-			doc: "Number of earlier analyses that the fixed-lag smoother updates in each cycle."},
+		{name: "filter.lag", value: integer{&f.Lag, 0, 1000}, fallback: "0", only: cycling, needs: j.takesLag(),
+			doc: "Number of earlier analyses that the fixed-lag smoother updates in each cycle. " +
+				"For a method that reruns the model it is the length of the window, in intervals, and 1 by default."},
 		{name: "minimization.tolerance", value: number{&m.Tolerance, chance}, fallback: "1e-06", needs: variational,
 			doc: "Relative residual at which the minimization stops."},
 		{name: "minimization.iterations", value: integer{&m.Iterations, 1, 1_000_000}, fallback: "500", needs: variational,
 			doc: "Largest number of inner iterations in each outer loop."},
 		{name: "minimization.outer_loops", value: integer{&m.OuterLoops, 1, 1000}, fallback: "30", needs: variational,
-			doc: "Largest number of outer loops. Only nonlinear observations and variational quality control need several."},
+			doc: "Largest number of outer loops. 4D-Var, nonlinear observations and variational quality control need several."},
 	}
 }
 
@@ -57,7 +59,9 @@ func localizationKeys(j *Job) []key {
 	local, interpolatesWeights := j.mostMethodsHave(localizes), j.methodHas(scheme.InterpolatesWeights)
 	return []key{
 		{name: "localization.cutoff", value: unlimited{length(&l.Cutoff)}, required: all, flag: "cutoff", needs: local,
-			doc: "Distance at which an observation's weight reaches zero: twice the Gaspari-Cohn half-width."},
+			excused: func() bool { return j.traits().Reruns },
+			doc: "Distance at which an observation's weight reaches zero: twice the Gaspari-Cohn half-width. " +
+				"For a method that reruns the model the default is `none`."},
 		{name: "localization.vertical_cutoff", value: verticalDistance(&l.VerticalCutoff), only: files, needs: local,
 			doc: "Vertical distance at which an observation's weight reaches zero. The default is no vertical localization."},
 		{name: "localization.taper", value: word[grid.Taper]{&l.Taper, grid.Tapers()},

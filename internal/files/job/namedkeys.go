@@ -76,7 +76,7 @@ func derivedKeys(j *Job) []key {
 }
 
 func parameterKeys(j *Job) []key {
-	usesEnsemble := j.usesEnsemble()
+	usesEnsemble := j.usesEnsemble(estimates)
 	hasTruth := condition{"a truth", func() bool { return j.mode() == twin || j.hasTruthFile() }}
 	return keysOfTables("parameters", j.Parameters, func(p *Parameter) []key {
 		return []key{

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/files/models"
+	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
@@ -20,7 +21,8 @@ func (j *Job) validate() error {
 	if periods := j.Grid.Period; periods != nil && (len(periods) != len(j.Grid.Periodic) || slices.Min(periods) <= 0) {
 		return j.Errorf("grid.period", "needs a positive length for each axis in grid.periodic")
 	}
-	for _, check := range []func() error{j.checkTimeUnits, j.checkTimeStep, j.checkObservationStep, j.checkAnalysis} {
+	checks := []func() error{j.checkTimeUnits, j.checkTimeStep, j.checkObservationStep, j.checkWindow, j.checkAnalysis}
+	for _, check := range checks {
 		if err := check(); err != nil {
 			return err
 		}
@@ -72,6 +74,38 @@ func (j *Job) checkObservationStep() error {
 	}
 	return j.Errorf("observations.step",
 		"must go into cycle.interval, %s, a whole number of times up to %d", j.Cycle.Interval.Text, mostSlots)
+}
+
+// checkWindow checks a job whose method reruns the model.
+func (j *Job) checkWindow() error {
+	switch method, traits := j.Filter.Method, j.traits(); {
+	case traits.Adjoint && !models.Named(j.Model.Name).HasAdjoint:
+		return j.Errorf("filter.method", "%s needs the model's tangent linear and adjoint, which only %s have; "+
+			"the method %s takes observations at their own times without them",
+			method, joinWords(models.WithAdjoint(), "and"), filter.Hybrid)
+	case traits.Reruns && j.Filter.Lag == 0 && j.Slots() > 1:
+		return j.Errorf("filter.lag", "must be at least 1, so that the window holds the observations of each observations.step")
+	}
+	return nil
+}
+
+// checkOneMember refuses the settings that need an ensemble, for a method that can do without one.
+func (j *Job) checkOneMember() error {
+	for _, setting := range []struct {
+		key   string
+		isSet bool
+	}{
+		{"filter.static_weight", j.Filter.StaticWeight < 1},
+		{"inflation.adaptive", j.Inflation.Adaptive},
+		{"checks.bayesian", j.Checks.Bayesian == obs.FromEnsemble},
+		{"checks.buddy", j.Checks.Buddy > 0},
+	} {
+		if setting.isSet {
+			return j.Errorf(setting.key, "needs the covariance of an ensemble, but there is one member; "+
+				"raise ensemble.members, or add --set %s=", setting.key)
+		}
+	}
+	return nil
 }
 
 func (j *Job) checkAnalysis() error {

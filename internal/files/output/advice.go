@@ -15,7 +15,7 @@ const ConvergenceAdvice = "Raise minimization.iterations or minimization.outer_l
 func DivergenceAdvice(j *job.Job) string {
 	traits := j.Filter.Method.Traits()
 	checks := qualityControlAdvice(j)
-	if traits.Static && !traits.Ensemble {
+	if j.UsesOnlyStatic() {
 		return fmt.Sprintf("Raise covariance.scale. %s, and see that their error_std is not too small.", checks)
 	}
 	inflation := "--set inflation.adaptive=true, a larger inflation.factor"

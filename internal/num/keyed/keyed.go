@@ -31,6 +31,7 @@ const (
 	CorrelatedError
 	CorrelatedPerturbation
 	Withholding
+	VarianceDraw
 )
 
 // A Stream can be keyed again and again without allocating.

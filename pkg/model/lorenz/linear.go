@@ -33,6 +33,8 @@ func (l *linearization) Adjoint(gradient []float64) {
 	rk4.Adjoint(gradient, l.steps(), l.model.step, l.along(l.model.transposed))
 }
 
+func (l *linearization) Bytes() int { return 8 * len(l.stages) }
+
 func (l *linearization) steps() int { return len(l.stages) / (rk4.Stages * len(l.model.start)) }
 
 func (l *linearization) along(d derivative) rk4.Jacobian {

@@ -38,6 +38,13 @@ func (l *linearization) note(q []float64) {
 	}
 }
 
+func (l *linearization) Bytes() (bytes int) {
+	for _, q := range l.stages {
+		bytes += 8 * len(q)
+	}
+	return bytes
+}
+
 // A linearStepper has the flow of a stage in one stepper, and works on a perturbation in another.
 type linearStepper struct {
 	*stepper
