@@ -49,7 +49,7 @@ const usualSpinning = 200 * time.Millisecond
 
 // wait waits for some requests. MPI_Waitall would spin through its time slice where ranks outnumber cores.
 func (w *World) wait(ctx context.Context, requests, count uintptr, spinning time.Duration) error {
-	const shortestNap, longestNap = 20 * time.Microsecond, 200 * time.Microsecond
+	const shortestNap, longestNap = 20 * time.Microsecond, time.Millisecond
 	done := new(int32)
 	var pinned runtime.Pinner
 	defer pinned.Unpin()
@@ -62,7 +62,8 @@ func (w *World) wait(ctx context.Context, requests, count uintptr, spinning time
 			if err := context.Cause(ctx); err != nil {
 				return err
 			}
-			time.Sleep(min(max(waited/50, shortestNap), longestNap))
+			nap := min(max(waited/50, shortestNap), longestNap)
+			purego.SyscallN(w.usleep, uintptr(nap.Microseconds())) // time.Sleep takes a millisecond at least
 		} else if waited > 5*time.Microsecond {
 			purego.SyscallN(w.yield)
 		}

@@ -40,11 +40,11 @@ type World struct {
 	answer   func(question []byte) []byte // nil unless it serves calls
 	question []byte
 
-	isend, irecv, testall, iprobe, yield uintptr // called too often to go through reflection
-	finalize                             func() int32
-	iallgather                           uintptr
-	abort                                func(comm uintptr, status int32) int32
-	exit                                 func(status int32) // of the C library
+	isend, irecv, testall, iprobe, yield, usleep uintptr // called too often to go through reflection
+	finalize                                     func() int32
+	iallgather                                   uintptr
+	abort                                        func(comm uintptr, status int32) int32
+	exit                                         func(status int32) // of the C library
 }
 
 // Open starts MPI. It locks the calling goroutine to its thread, and only that
@@ -80,6 +80,7 @@ func Open(l Launcher) (*World, error) {
 	w.testall = lib.Symbol("MPI_Testall")
 	w.iprobe = lib.Symbol("MPI_Iprobe")
 	w.yield = lib.Symbol("sched_yield")
+	w.usleep = lib.Symbol("usleep")
 	lib.Bind(&w.exit, "exit")
 	if err := lib.Err(); err != nil {
 		return nil, fault.Input("%w: %w", ErrNoLibrary, err)
