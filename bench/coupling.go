@@ -104,20 +104,13 @@ func measureCoupling(r *report) {
 		{name: "through files", keys: fmt.Sprintf(external, scratch("idle"))},
 		{name: "through files, with cp as the model", keys: fmt.Sprintf(external, "cp")},
 	}
-	var cycles []map[string]float64
-	for _, c := range couplings {
-		cycles = append(cycles, c.cycle())
-	}
-	// In memory the transposition's phases also count the exchange with the model, so its own time is that through files.
-	transposition := sumOf(cycles[1], assim.Transpose, assim.TransposeBack)
-	r.note("the analysis's transposition, s", transposition)
-	var beyond []float64
+	var beyond []float64 // the transposition counts on both sides, since in memory the exchange is a part of it
 	for k, c := range couplings {
-		beyond = append(beyond, cycles[k]["total"]-sumOf(cycles[k], assim.Observe, assim.Analyse)-transposition)
-		r.note("a cycle beyond the analysis, "+c.name+", s", beyond[k])
+		cycle := c.cycle()
+		beyond = append(beyond, cycle["total"]-sumOf(cycle, assim.Observe, assim.Analyse))
+		r.note("a cycle beyond H and the local analyses, "+c.name+", s", beyond[k])
 	}
 	r.atLeast("through files against in memory", beyond[1]/beyond[0], 5)
-	r.note("the same, with the transposition counted on both sides", (beyond[1]+transposition)/(beyond[0]+transposition))
 	r.note("with cp against in memory", beyond[2]/beyond[0])
 
 	const sleep = 10
