@@ -9,6 +9,7 @@ import (
 	"slices"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
+	"github.com/enkf-mpi/enkf-mpi/internal/files/resident"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
 )
@@ -19,6 +20,7 @@ type coupledCycle struct {
 	externalCycle
 	exchange
 	checkpoints checkpointClock
+	planned     *resident.Layout // by predict
 }
 
 func (c *coupledCycle) prepare(r *run) ([]string, error) {
@@ -68,6 +70,7 @@ func (c membersInMemory) Forecast(ctx context.Context, cycle int) error {
 		if err := c.register(ctx, r, c.first, len(c.states(r))); err != nil {
 			return err
 		}
+		r.statesToCome = c.copiesForRules(r) * slices.Max(c.memory.Bytes())
 		if err := r.timed(assim.Read, func() error { return c.load(r, cycle-1) }); err != nil {
 			return err
 		}
@@ -95,6 +98,14 @@ func (c *coupledCycle) states(r *run) (states []int) {
 		states = append(states, theTruth)
 	}
 	return states
+}
+
+// copiesForRules returns how many more copies of each member an analysis makes, so that a profile's rules have the priors.
+func (c *coupledCycle) copiesForRules(r *run) int64 {
+	if !c.first.HasRules() {
+		return 0
+	}
+	return int64(1 + r.job.Filter.Lag)
 }
 
 // saved lists the states that this rank writes to files.

@@ -83,6 +83,7 @@ type run struct {
 	warnedOfOrder bool
 
 	heldStates   int64    // the most bytes of a coupled model's states on this rank
+	statesToCome int64    // the most bytes of those that a rank adds in an analysis, or in a plan all of them
 	earlierState []string // the variables of the run that is resumed, which stand for the default state
 }
 

@@ -75,7 +75,7 @@ func (r *run) limitMemory() (budget, error) {
 	if err != nil {
 		return b, err
 	}
-	b.reserved = slices.Max(resident) + headroom + allowed/20
+	b.reserved = slices.Max(resident) + r.statesToCome + headroom + allowed/20
 	b.sharers = 1
 	if r.Transport == launch.InProcess {
 		b.sharers = int64(r.Size())

@@ -112,9 +112,9 @@ func NewPlan(ctx context.Context, rank *launch.Process, o Options, m Machine) (*
 	if f, hasFiles := d.(*fileAnalysis); hasFiles {
 		plan.estimateFiles(f, predicted, fixed, perMember, loading)
 		if coupled != nil {
-			err = plan.estimateCoupling(r, coupled, predicted)
+			plan.estimateCoupling(r, coupled)
 		}
-		return plan, err
+		return plan, nil
 	}
 	launch.ResetPeak()
 	resident, _ := launch.Memory()
@@ -153,7 +153,7 @@ func (p *Plan) estimateFiles(f *fileAnalysis, predicted *assim.Prediction, fixed
 func (p *Plan) count(predicted *assim.Prediction, resident int64) {
 	p.Passes = predicted.Passes
 	p.BytesSent = (predicted.BytesSent + predicted.MomentBytes) * int64(p.Cycles)
-	if p.Ranks > 1 {
+	if p.Ranks > 1 || p.isCoupled() {
 		resident += mpiMemory
 	}
 	for _, rank := range predicted.Ranks {

@@ -32,29 +32,37 @@ func (p *Plan) placeModel() error {
 	return nil
 }
 
-// estimateCoupling turns the plan of a cycle through files into that of one in memory. It assumes that the model
-// registers every variable. The times of reading and writing stay, as a bound on those of copying and of checkpoints.
-func (p *Plan) estimateCoupling(r *run, c *coupledCycle, predicted *assim.Prediction) error {
+// predict sets aside the memory of the states, and predicts an analysis within the rest.
+// It assumes that the model registers every variable.
+func (c *coupledCycle) predict(r *run, ranks int) (*assim.Prediction, error) {
 	variables, err := c.first.Variables()
 	if err != nil {
-		return err
+		return nil, err
 	}
+	c.planned = resident.NewLayout(c.first.Cut(variables), len(c.states(r)), ranks)
+	r.statesToCome = c.copies(r) * slices.Max(c.planned.Bytes())
+	return c.fileAnalysis.predict(r, ranks)
+}
+
+// copies returns how many copies of each state are held at once: one for each stop and each lag, and those for rules.
+func (c *coupledCycle) copies(r *run) int64 {
+	return int64(len(c.stops(r, 2))-1+r.job.Filter.Lag) + c.copiesForRules(r)
+}
+
+// estimateCoupling turns the plan of a cycle through files into that of one in memory.
+// The times of reading and writing stay, as a bound on those of copying and of checkpoints.
+func (p *Plan) estimateCoupling(r *run, c *coupledCycle) {
 	states, stops := len(c.states(r)), len(c.stops(r, 2))-1
-	layout := resident.NewLayout(c.first.Cut(variables), states, p.Ranks)
-	kept, share := layout.Bytes(), layout.ShareBytes()
-	// The states of each stop and of each lag are held at once, and the analysis may need a copy of all that it changes.
-	copies := int64(stops + p.Job.Filter.Lag)
-	if c.first.HasRules() {
-		copies += int64(1 + p.Job.Filter.Lag)
-	}
+	kept, share := c.planned.Bytes(), c.planned.ShareBytes()
 	var all int64
 	for rank := range p.Memory {
-		p.Memory[rank] += copies*kept[rank] + min(kept[rank], share) // the pieces of a share may be copied
+		p.Memory[rank] += c.copies(r)*kept[rank] + min(kept[rank], share) // the pieces of a share may be copied
 		all += kept[rank]
 	}
-	p.heldStates = copies * slices.Max(kept)
+	p.heldStates = c.copies(r) * slices.Max(kept)
 
-	trips := 2 * int64(stops) // to the model and back
+	p.BytesSent += all * int64(p.Ranks-1) / int64(p.Ranks) // to the writers of the last analysis
+	trips := 2 * int64(stops)                              // to the model and back
 	p.BytesSent += int64(p.Cycles-1) * trips * all
 	instances := p.ModelRanks / p.Job.Model.Ranks
 	turns := (states + instances - 1) / instances
@@ -63,7 +71,6 @@ func (p *Plan) estimateCoupling(r *run, c *coupledCycle, predicted *assim.Predic
 	busiest := max(int64(turns)*max(ofModelRank, share), slices.Max(kept))
 	perCycle := float64(turns)*p.Forecast + float64(trips*busiest)/p.Bandwidth
 	p.Seconds[assim.Forecast] = float64(p.Cycles-1) * perCycle
-	return nil
 }
 
 // startBesideModel returns the lines of a batch script that start a command and the coupled model in one step.
