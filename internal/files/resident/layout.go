@@ -16,7 +16,7 @@ type Variable struct {
 // A Part is a region of a variable that one rank keeps of each state.
 type Part struct {
 	*Variable
-	netcdf.Region
+	Region netcdf.Region
 	Number int // among the parts of all variables
 
 	share, shares int // of a state, each of which goes to one rank
@@ -82,12 +82,12 @@ func (l *Layout) cut(variables []*Variable, shares int) {
 			share := shares * (before + size/2) / total
 			before += size
 			if last != nil && last.share == share {
-				last.Count[v.Dim]++
+				last.Region.Count[v.Dim]++
 				continue
 			}
 			last = &Part{Variable: v, Region: v.Whole(), Number: len(l.Parts), share: share, shares: shares}
 			if v.Dim >= 0 {
-				last.Region = last.Along(v.Dim, entry, 1)
+				last.Region = last.Region.Along(v.Dim, entry, 1)
 			}
 			l.Parts = append(l.Parts, last)
 			l.byName[v.Name] = append(l.byName[v.Name], last)
@@ -108,7 +108,7 @@ func (l *Layout) Keeper(state int, p *Part) int {
 // The states share out a variable that they lack as they would a whole one.
 func (l *Layout) KeeperOfEntry(state int, name string, entry int) int {
 	for _, p := range l.byName[name] {
-		if p.Dim < 0 || entry < p.Start[p.Dim]+p.Count[p.Dim] {
+		if p.Dim < 0 || entry < p.Region.Start[p.Dim]+p.Region.Count[p.Dim] {
 			return l.Keeper(state, p)
 		}
 	}

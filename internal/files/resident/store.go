@@ -193,7 +193,7 @@ func (s *State) Write(name string, from netcdf.Array) error {
 // eachPart calls use with each part of a variable that overlaps a region, and with the overlap.
 func (s *State) eachPart(name string, r netcdf.Region, use func(p *Part, shared netcdf.Region) error) error {
 	for _, p := range s.store.PartsOf(name) {
-		shared, overlaps := p.Overlap(r)
+		shared, overlaps := p.Region.Overlap(r)
 		if !overlaps {
 			continue
 		}

@@ -154,10 +154,10 @@ func (a Array) Take(from Array) {
 	for goesOn := true; goesOn; goesOn = step(at[:inner], shared) {
 		to := a.Bytes[a.index(at)*a.ValueBytes:]
 		run := from.Bytes[from.index(at)*from.ValueBytes:][:length*from.ValueBytes]
-		switch {
-		case a.ValueBytes == from.ValueBytes:
+		switch a.ValueBytes {
+		case from.ValueBytes:
 			copy(to, run)
-		case a.ValueBytes == 4:
+		case 4:
 			convert(valuesOf[float32](to), valuesOf[float64](run))
 		default:
 			convert(valuesOf[float64](to), valuesOf[float32](run))
