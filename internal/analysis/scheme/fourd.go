@@ -65,8 +65,8 @@ func (b evolved) Spread(i int, ensemble float64) (float64, error) {
 	return math.Sqrt((1-b.weight)*nan.Or(ensemble*ensemble, 0) + b.weight*b.static[i]), nil
 }
 
-// varianceDraws find a standard deviation to 1/√(2 × 32), or about 12%, at the cost of 16 iterations.
-const varianceDraws = 32
+// varianceDraws find a standard deviation to 1/√(2 × 16), or about 18%, at the cost of 8 iterations.
+const varianceDraws = 16
 
 // drawVariances estimates the diagonal of G B_static Gᵀ, by taking draws through the tangent linear.
 func (s *windowMinimizer[T]) drawVariances(team collective.Team, variances []float64) error {
