@@ -69,6 +69,20 @@ func TestScienceEachLorenzJobMeetsTheScoreThatItStates(t *testing.T) {
 	}
 }
 
+// The job itself has the third of DAPPER's windows.
+func TestScience4DVarMeetsThePublishedScoresOfShorterWindows(t *testing.T) {
+	testenv.Long(t)
+	t.Parallel()
+	for _, c := range []struct{ lag, scale, want float64 }{{1, 0.2, 0.46}, {2, 0.1, 0.39}} {
+		lag, scale := fmt.Sprint("filter.lag=", c.lag), fmt.Sprint("covariance.scale=", c.scale)
+		got := scoresOf(t, "analysis_rmse", 5, "lorenz96-4dvar", lag, scale)
+		t.Logf("%s: median %.3f of %.3f, against %.2f", lag, got[2], got, c.want)
+		if !(math.Abs(got[2]-c.want) <= 0.015) {
+			t.Fail()
+		}
+	}
+}
+
 func TestScienceAdaptiveInflationNearsTheBestFixedFactor(t *testing.T) {
 	testenv.Long(t)
 	t.Parallel()
