@@ -6,13 +6,13 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/num/keyed"
 	"github.com/enkf-mpi/enkf-mpi/internal/report/figure"
-	"github.com/enkf-mpi/enkf-mpi/internal/sys/parallel"
 	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
-	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
+	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
 	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
@@ -37,23 +37,9 @@ func (p *lorenc02) newDecisions() decisions {
 	}
 }
 
-// add counts the decisions on further observations too.
-func (d *decisions) add(more decisions) {
-	addEach := func(totals, parts []rejections) {
-		for k, part := range parts {
-			totals[k].rightly += part.rightly
-			totals[k].wrongly += part.wrongly
-		}
-	}
-	d.gross += more.gross
-	addEach(d.assumed, more.assumed)
-	addEach(d.variance, more.variance)
-	addEach(d.members, more.members)
-}
-
 // decide checks one observation. As in the paper, the forecast is the population's mean, and each ensemble is drawn about it.
-func (p *lorenc02) decide(d *decisions, number int, members []float64) {
-	random := keyed.New(1, keyed.Illustration, 0, number)
+func (p *lorenc02) decide(d *decisions, seed uint64, number int, members []float64) {
+	random := keyed.New(seed, keyed.Illustration, 0, number)
 	checks := obs.Checks{GrossProbability: p.GrossProbability, GrossRange: 1 / (2 * p.GrossDensity)}
 	spread := math.Sqrt(p.Variances[0] + random.Float64()*(p.Variances[1]-p.Variances[0]))
 	innovation := spread*random.NormFloat64() + random.NormFloat64()
@@ -85,48 +71,36 @@ func (p *lorenc02) decide(d *decisions, number int, members []float64) {
 	}
 }
 
-func (p *lorenc02) decideAll(ctx context.Context, threads int) (decisions, error) {
-	const block = 1000
-	parts := make([]decisions, threads)
-	for k := range parts {
-		parts[k] = p.newDecisions()
-	}
-	err := parallel.For(threads, p.Observations/block, func(thread, b int) error {
-		members := make([]float64, slices.Max(p.Members))
-		for k := range block {
-			p.decide(&parts[thread], b*block+k, members)
-		}
-		return context.Cause(ctx)
-	})
-	all := parts[0]
-	for _, part := range parts[1:] {
-		all.add(part)
-	}
-	return all, err
+// percent estimates a count of the decisions, as a percentage of the observations.
+func (p *lorenc02) percent(bySeed []decisions, count func(decisions) int) estimate {
+	return meanOf(measureEach(bySeed, func(d decisions) float64 { return 100 * float64(count(d)) / float64(p.Observations) }))
 }
-
-// percent returns a count as a percentage of all observations.
-func (p *lorenc02) percent(count int) float64 { return 100 * float64(count) / float64(p.Observations) }
 
 // figure5 compares quality control by a fixed variance, by the ensemble's variance and by its members.
 func (p *lorenc02) figure5(ctx context.Context, s *study) error {
-	d, err := p.decideAll(ctx, s.threads)
+	bySeed, err := eachSeed(s, p.Seeds, func(seed uint64) (decisions, error) {
+		d, members := p.newDecisions(), make([]float64, slices.Max(p.Members))
+		for number := 0; number < p.Observations && ctx.Err() == nil; number++ {
+			p.decide(&d, seed, number, members)
+		}
+		return d, context.Cause(ctx)
+	})
 	if err != nil {
 		return err
 	}
-	p.drawRejections(s, d)
-	p.judgeDecisions(s, d)
+	p.drawRejections(s, bySeed)
+	p.judgeDecisions(s, bySeed)
 	return nil
 }
 
 // drawRejections charts how many observations each version of the quality control rejects, rightly and wrongly.
-func (p *lorenc02) drawRejections(s *study, d decisions) {
-	lines := func(name string, x []float64, all []rejections, hue int) []figure.Series {
+func (p *lorenc02) drawRejections(s *study, bySeed []decisions) {
+	lines := func(name string, x []float64, of func(decisions) []rejections, hue int) []figure.Series {
 		right := figure.Series{Name: name + "rightly", X: x, Colour: hue, Style: figure.Marked}
 		wrong := figure.Series{Name: name + "wrongly", X: x, Colour: hue, Style: figure.Dashed}
-		for _, r := range all {
-			right.Y = append(right.Y, p.percent(r.rightly))
-			wrong.Y = append(wrong.Y, p.percent(r.wrongly))
+		for k := range x {
+			right.Y = append(right.Y, p.percent(bySeed, func(d decisions) int { return of(d)[k].rightly }).value)
+			wrong.Y = append(wrong.Y, p.percent(bySeed, func(d decisions) int { return of(d)[k].wrongly }).value)
 		}
 		return []figure.Series{right, wrong}
 	}
@@ -135,113 +109,127 @@ func (p *lorenc02) drawRejections(s *study, d decisions) {
 		Title:  "With one variance for all",
 		X:      figure.Axis{Label: "assumed variance of the forecast", Units: "hPa2"},
 		Y:      rejected,
-		Series: lines("", p.Assumed, d.assumed, 0),
+		Series: lines("", p.Assumed, func(d decisions) []rejections { return d.assumed }, 0),
 	}
 	sizes := asFloats(p.Members)
 	ensemble := figure.Chart{
-		Title:  "With a perfect ensemble",
-		X:      figure.Axis{Label: "members", Log: true, Ticks: sizes},
-		Y:      rejected,
-		Series: append(lines("its variance: ", sizes, d.variance, 0), lines("its members: ", sizes, d.members, 1)...),
+		Title: "With a perfect ensemble",
+		X:     figure.Axis{Label: "members", Log: true, Ticks: sizes},
+		Y:     rejected,
+		Series: slices.Concat(
+			lines("its variance: ", sizes, func(d decisions) []rejections { return d.variance }, 0),
+			lines("its members: ", sizes, func(d decisions) []rejections { return d.members }, 1),
+		),
 	}
-	caption := fmt.Sprintf("Of %d observations, %.2f%% have gross errors.", p.Observations, p.percent(d.gross))
+	gross := p.percent(bySeed, func(d decisions) int { return d.gross })
+	caption := fmt.Sprintf("Of %d observations, %.2f%% have gross errors.", p.Seeds*p.Observations, gross.value)
 	s.show(5, "quality control", caption, fixed.Draw(), ensemble.Draw())
 }
 
-// mistakes returns the percentage of wrong decisions: gross errors let through, and good observations rejected.
-func (p *lorenc02) mistakes(d decisions, r rejections) float64 {
-	return p.percent(d.gross - r.rightly + r.wrongly)
-}
-
-// membersNeeded returns the least ensemble size at which a check comes within 3% of the fewest mistakes, which are
-// those of the largest ensemble's variance. If no size does, it returns twice the largest.
-func (p *lorenc02) membersNeeded(d decisions, bySize []rejections) int {
-	fewest := p.mistakes(d, last(d.variance))
-	for k, r := range bySize {
-		if p.mistakes(d, r) <= 1.03*fewest {
-			return p.Members[k]
-		}
-	}
-	return 2 * slices.Max(p.Members)
-}
-
-// judgeDecisions tests the paper's claims on quality control.
-func (p *lorenc02) judgeDecisions(s *study, d decisions) {
+// judgeDecisions tests the paper's claims on quality control. Its yardstick is the check against the average variance.
+func (p *lorenc02) judgeDecisions(s *study, bySeed []decisions) {
 	isAverage := func(variance float64) bool { return math.Abs(2*variance-p.Variances[0]-p.Variances[1]) < 1e-9 }
-	average := d.assumed[slices.IndexFunc(p.Assumed, isAverage)]
-	withAverage := p.mistakes(d, average)
-	withForty := p.mistakes(d, d.variance[slices.Index(p.Members, 40)])
+	average := slices.IndexFunc(p.Assumed, isAverage)
+
+	// A mistake is a gross error that is let through, or a good observation that is rejected.
+	moreMistakes := func(check func(decisions) rejections) estimate {
+		return meanOf(measureEach(bySeed, func(d decisions) float64 {
+			r, yardstick := check(d), d.assumed[average]
+			return 1e6 * float64(r.wrongly-r.rightly-yardstick.wrongly+yardstick.rightly) / float64(p.Observations)
+		}))
+	}
+	forty := moreMistakes(func(d decisions) rejections { return d.variance[slices.Index(p.Members, 40)] })
 	s.judge(claim{
 		where:    "Figure 5",
 		says:     "The variance of even 40 members decides better than the average variance",
-		holds:    certainly(withForty < withAverage),
-		measured: fmt.Sprintf("wrong decisions for %.3f%% of the observations, against %.3f%%", withForty, withAverage),
+		holds:    forty.below(0),
+		measured: fmt.Sprintf("%+.0f mistakes in a million observations", forty),
 	})
 
-	forMembers, forVariance := p.membersNeeded(d, d.members), p.membersNeeded(d, d.variance)
+	var ofMembers []estimate
+	enough, fewerFail := slices.Index(p.Members, 400), yes
+	for k := range enough + 1 {
+		ofMembers = append(ofMembers, moreMistakes(func(d decisions) rejections { return d.members[k] }))
+	}
+	for _, fewer := range ofMembers[:enough] {
+		fewerFail = allOf(fewerFail, fewer.above(0))
+	}
 	s.judge(claim{
 		where: "Figure 5",
-		says: "A check against the members themselves needs far more of them than one against their variance " +
-			"(4 times or more)",
-		holds:    certainly(forMembers >= 4*forVariance),
-		measured: fmt.Sprintf("%d against %d members, to come within 3%% of the fewest mistakes", forMembers, forVariance),
+		says:  "A check against the members themselves needs at least 400 for good results (better than the average variance)",
+		holds: fewerFail,
+		measured: fmt.Sprintf("%+.0f mistakes in a million with %d members, and %+.0f with 400",
+			ofMembers[enough-1], p.Members[enough-1], ofMembers[enough]),
 	})
 
-	caught := float64(average.rightly) / float64(d.gross)
+	caught := meanOf(measureEach(bySeed, func(d decisions) float64 {
+		return float64(d.assumed[average].rightly) / float64(d.gross)
+	}))
 	s.judge(claim{
 		where:    "Section 4e",
-		says:     "About a sixth of the gross errors are caught (12 to 22%)",
-		holds:    certainly(0.12 <= caught && caught <= 0.22),
-		measured: fmt.Sprintf("%.0f%%, with the paper's own constants", 100*caught),
+		says:     "About a sixth of the gross errors are caught (0.12 to 0.22)",
+		holds:    caught.within(0.12, 0.22),
+		measured: fmt.Sprintf("a share of %.3f, with the paper's own constants", caught),
 	})
 }
 
-// analyseSpeed returns the EnKF's analysis of some winds (u, v), given an error-free observation of their speed.
-func (p *lorenc02) analyseSpeed(ctx context.Context, prior [][]float64) (posterior [][]float64, err error) {
+// speedAnalyses are some winds (u, v), and their analyses of an error-free observation of their speed.
+type speedAnalyses struct{ prior, enkf, variational [][]float64 }
+
+func (p *lorenc02) analyseSpeed(ctx context.Context, seed uint64) (a speedAnalyses, err error) {
+	for m := range p.WindMembers {
+		random := keyed.New(seed, keyed.InitialMember, 0, m)
+		u := p.Wind[0] + p.WindSpread*random.NormFloat64()
+		v := p.Wind[1] + p.WindSpread*random.NormFloat64()
+		a.prior = append(a.prior, []float64{u, v})
+	}
 	mesh, _ := grid.NewLonLat([]float64{0}, []float64{0})
 	g, _ := grid.New(grid.Field{Name: "u", Mesh: mesh}, grid.Field{Name: "v", Mesh: mesh})
-	set := &obs.Set{Items: []obs.Observation{{Variable: "speed", Value: p.Speed, Error: 1e-3}}}
-	h, err := obs.Interpolate(g, set, obs.Speed("speed", "u", "v"))
-	if err != nil {
-		return nil, err
+	speed := obs.Observation{Variable: "speed", Value: p.Speed, Error: 1e-3}
+	config := assim.Config{Filter: filter.Config{Method: filter.ThreeDVar, Members: p.WindMembers}, Seed: seed}
+	variance := []float64{p.WindSpread * p.WindSpread}
+	config.Covariance = &covariance.Separable{
+		Correlation: covariance.White.Of(1), Vertical: map[string][]float64{"u": variance, "v": variance},
 	}
-	config := assim.Config{Filter: filter.Config{Method: filter.EnKF, Members: len(prior)}, Localization: p.localization(1)}
-	err = comm.Run(1, func(alone comm.Comm) error {
-		analyzer, err := assim.NewAnalyzer[float64](alone, g, config)
-		if err != nil {
-			return err
-		}
-		posterior, _, err = analyse(ctx, analyzer, prior, set, h)
-		return err
-	})
-	return posterior, err
+	config.Variational.Derived = []obs.Derived{obs.Speed("speed", "u", "v")}
+	if a.variational, _, err = analyseOnce(ctx, g, config, a.prior, speed); err != nil {
+		return a, err
+	}
+	config.Filter.Method, config.Localization = filter.EnKF, p.localization(1)
+	a.enkf, _, err = analyseOnce(ctx, g, config, a.prior, speed)
+	return a, err
+}
+
+// offCircle returns how far each wind is from having the observed speed.
+func (p *lorenc02) offCircle(winds [][]float64) []float64 {
+	return measureEach(winds, func(wind []float64) float64 { return math.Abs(math.Hypot(wind[0], wind[1]) - p.Speed) })
 }
 
 // figure6 assimilates an error-free wind speed, which a linear update cannot fit.
 func (p *lorenc02) figure6(ctx context.Context, s *study) error {
-	var prior [][]float64
-	for m := range p.WindMembers {
-		random := keyed.New(1, keyed.InitialMember, 0, m)
-		u := p.Wind[0] + p.WindSpread*random.NormFloat64()
-		v := p.Wind[1] + p.WindSpread*random.NormFloat64()
-		prior = append(prior, []float64{u, v})
-	}
-	posterior, err := p.analyseSpeed(ctx, prior)
+	bySeed, err := eachSeed(s, p.Seeds, func(seed uint64) (speedAnalyses, error) { return p.analyseSpeed(ctx, seed) })
 	if err != nil {
 		return err
 	}
-	meanSquare := 0.0
-	for _, wind := range posterior {
-		meanSquare += math.Pow(math.Hypot(wind[0], wind[1])-p.Speed, 2) / float64(len(posterior))
-	}
-	misfit := math.Sqrt(meanSquare)
+	misfit := meanOf(measureEach(bySeed, func(a speedAnalyses) float64 {
+		return floats.Norm(p.offCircle(a.enkf), 2) / math.Sqrt(float64(p.WindMembers))
+	}))
 	s.judge(claim{
 		where:    "Figure 6",
-		says:     "An error-free wind speed leaves the members off its circle (by a tenth of the speed or more)",
-		holds:    certainly(misfit > p.Speed/10),
+		says:     "An error-free wind speed leaves the EnKF's members off its circle (by a tenth of the speed or more)",
+		holds:    misfit.above(p.Speed / 10),
 		measured: fmt.Sprintf("an rms distance of %.2f from the speed of %g", misfit, p.Speed),
 	})
-	s.show(6, "a nonlinear observation", "", p.winds("The forecast", prior), p.winds("The analysis, by the EnKF", posterior))
+	farthest := slices.Max(measureEach(bySeed, func(a speedAnalyses) float64 { return slices.Max(p.offCircle(a.variational)) }))
+	s.judge(claim{
+		where:    "Section 4f",
+		says:     "A variational analysis always gives a wind on the circle (to a thousandth of the speed)",
+		holds:    certainly(farthest < p.Speed/1000),
+		measured: fmt.Sprintf("the farthest of %d winds is %.1e from it", p.Seeds*p.WindMembers, farthest),
+	})
+	a := bySeed[0]
+	s.show(6, "a nonlinear observation", "",
+		p.winds("The forecast", a.prior), p.winds("The analysis, by the EnKF", a.enkf), p.winds("By 3D-Var", a.variational))
 	return nil
 }
 

@@ -52,9 +52,14 @@ func (s *study) showTables(title, text string, tables ...figure.Table) {
 
 // show adds a section with the panels of one of the paper's figures.
 func (s *study) show(number int, title, text string, panels ...figure.Figure) {
-	s.page.Add(figure.Section{Title: fmt.Sprintf("Figure %d: %s", number, title), Text: text, Figures: panels})
+	s.showNamed(fmt.Sprintf("figure%02d", number), fmt.Sprintf("Figure %d: %s", number, title), text, panels...)
+}
+
+// showNamed adds a section of panels, whose files start with a name.
+func (s *study) showNamed(file, title, text string, panels ...figure.Figure) {
+	s.page.Add(figure.Section{Title: title, Text: text, Figures: panels})
 	for k, panel := range panels {
-		name := fmt.Sprintf("figure%02d", number)
+		name := file
 		if len(panels) > 1 {
 			name += string(rune('a' + k))
 		}
