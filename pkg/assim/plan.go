@@ -37,6 +37,7 @@ func (a *Analyzer[T]) planning(r *request[T]) planning.Settings {
 		NewScheme: func(p scheme.Problem) (scheme.Scheme, error) {
 			p.Config, p.Cycle, p.Workspace = c.scheme(), r.Cycle, a.workspace
 			p.Window = r.window
+			p.Ranks = len(c.Nodes)
 			return scheme.New(p, &a.tiles.members)
 		},
 		Cost: func(l *localize.Localizer, first, end int) tiling.Cost {

@@ -118,6 +118,7 @@ type Problem struct {
 	Columns   []int32      // the nearest to each observation
 	Localizer *localize.Localizer
 	Cycle     int
+	Ranks     int
 	Workspace *Workspace
 	Window    *dynamics.Window // from the members to the observations; nil if no model lies between them
 

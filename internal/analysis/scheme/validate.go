@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/localize"
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/variational"
 	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
@@ -24,7 +25,7 @@ func Complete(c Config, l localize.Config, g *grid.Grid) (Config, error) {
 		if err := c.completeVariational(l, g); err != nil {
 			return c, err
 		}
-		needsSeparable = c.Variational.StaticWeight > 0 && c.Variational.Spectral == nil
+		needsSeparable = variational.StaticShare(&c.Variational) > 0 && c.Variational.Spectral == nil
 	}
 	switch {
 	case !traits.Localizes && l.IsLocal():
@@ -73,7 +74,7 @@ func (c *Config) completeVariational(l localize.Config, g *grid.Grid) error {
 	case v.Spectral != nil && v.Spectral.Len() != g.Len():
 		return fmt.Errorf("the spectral covariance is of %d values, but the grid has %d", v.Spectral.Len(), g.Len())
 	}
-	return nil
+	return c.checkSeparate()
 }
 
 // InterpolatesWeights reports whether a method's update of a column is a local transform of its anomalies,

@@ -32,6 +32,7 @@ type minimizer[T transpose.Float] struct {
 	operator *variational.Operator
 	sampler  *variational.Sampler[T]
 	sample   *variational.Sample
+	separate *variational.Separate // nil without a separate ensemble
 
 	terms        []variational.Term
 	minimum      *variational.Solution // of the mean
@@ -56,7 +57,7 @@ func minimizerOf[T transpose.Float](p Problem, members *transpose.Tile[T], h *va
 	// on its two owners and in two convolutions, and its places in lists.
 	s.needs.RowBytes = int64(2 * 8 * s.analyses())
 	entryBytes := 4*8*(filter.NewTable(p.Filter).Width()+s.analyses()) + 300
-	s.needs.FixedBytes = int64(len(h.Entries)*entryBytes + 500*len(h.Cells))
+	s.needs.FixedBytes = int64(len(h.Entries)*entryBytes+500*len(h.Cells)) + separateBytes(p.Variational.Ensemble, h, p.Ranks)
 	return s
 }
 
@@ -81,7 +82,11 @@ func (s *minimizer[T]) Background(team collective.Team, hx *obsspace.Owned) (obs
 	s.sample.FindRests(hx)
 	first, end := s.sample.OwnSums(team.Rank())
 	weight := s.Variational.StaticWeight
-	err := s.sample.Summarize(team, s.Inflation, weight, s.staticVariances(s.operator.Cells[first:end]))
+	variances := s.staticVariances(s.operator.Cells[first:end])
+	if err := s.addSeparate(team, variances, first); err != nil {
+		return nil, err
+	}
+	err := s.sample.Summarize(team, s.Inflation, weight, variances)
 	return blended{obsspace.Ensemble{Set: s.Set, Localizer: s.Localizer}, s.sample, weight}, err
 }
 
@@ -98,7 +103,7 @@ func (b blended) Spread(i int, ensemble float64) (float64, error) {
 
 // staticVariances returns those that B_static gives some sums of cells.
 func (s *minimizer[T]) staticVariances(sums [][]obs.Cell) []float64 {
-	if v := &s.Variational; v.StaticWeight == 0 {
+	if v := &s.Variational; variational.StaticShare(v) == 0 {
 		return make([]float64, len(sums))
 	} else if v.Spectral != nil {
 		return s.Workspace.variances.Of(v.Spectral, s.Grid, sums)
@@ -167,18 +172,24 @@ func (s *minimizer[T]) buildTerms(team collective.Team, statuses []obs.Status, p
 			return err
 		}
 	}
+	if s.separate != nil {
+		if err := add(s.separate.Localize(c, statuses)); err != nil {
+			return err
+		}
+	}
+	weight := variational.StaticShare(v)
 	switch {
-	case v.StaticWeight == 0:
+	case weight == 0:
 		return nil
 	case v.Spectral != nil:
 		var tiles [][2]int
 		for _, pass := range passes {
 			tiles = append(tiles, [2]int{pass[team.Rank()], pass[team.Rank()+1]})
 		}
-		return add(variational.SpectralTerm(v.StaticWeight, v.Spectral, s.operator, tiles), nil)
+		return add(variational.SpectralTerm(weight, v.Spectral, s.operator, tiles), nil)
 	}
 	negligible := max(min(v.Tolerance, 1e-6), 1e-16) // less is lost in rounding
-	return add(variational.SeparableTerm(c, v.StaticWeight, s.Covariance, s.operator, statuses, negligible))
+	return add(variational.SeparableTerm(c, weight, s.Covariance, s.operator, statuses, negligible))
 }
 
 // solveMembers gives each member its own analysis.

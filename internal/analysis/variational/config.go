@@ -20,6 +20,9 @@ type Config struct {
 
 	Spectral *covariance.Spectral // B_static; nil for the separable covariance of the analysis
 
+	// Ensemble, unless nil, gives 3D-Var a hybrid covariance from members that it does not analyse.
+	Ensemble *SeparateEnsemble
+
 	// What observations are of, where that is not a field.
 	Derived []obs.Derived
 	Cells   func(o *obs.Observation) []obs.Cell

@@ -114,6 +114,13 @@ func analyzeFiles[T assim.Float](ctx context.Context, r *run, f *fileAnalysis, c
 		config.Filter.Groups = min(config.Filter.Groups, len(f.numbers))
 	}
 	g := preprocess.FitToMembers(&config, f.members.Layout)
+	separate, err := f.readSeparate(ctx, r, &config)
+	if err != nil {
+		return 0, err
+	}
+	if separate != nil {
+		defer separate.Close()
+	}
 	analyzer, err := assim.NewAnalyzer[T](r, g, config)
 	if err != nil {
 		return 0, err

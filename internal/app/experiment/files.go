@@ -138,7 +138,10 @@ func (f *fileAnalysis) configure(r *run) error {
 	if err := r.configure(f.members, nil); err != nil {
 		return err
 	}
-	return f.setWindow(r)
+	if err := f.setWindow(r); err != nil {
+		return err
+	}
+	return f.findSeparate(r)
 }
 
 func (f *fileAnalysis) checkMemory(r *run, observations int) error {

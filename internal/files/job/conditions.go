@@ -100,6 +100,19 @@ func (j *Job) takesLag() condition {
 	return condition{name, func() bool { return j.traits().Reruns || j.usesEnsemble().holds() }}
 }
 
+// takesSeparateEnsemble is true of a method that minimizes at one time, and has no ensemble covariance of its own.
+func takesSeparateEnsemble(t filter.Traits) bool { return isVariational(t) && !t.Ensemble && !t.Reruns }
+
+func (j *Job) hasSeparateEnsemble() bool { return j.Covariance.Ensemble != nil }
+
+// blendsEnsemble reports whether the covariance is a hybrid one, from the job's own members or from separate ones.
+func (j *Job) blendsEnsemble() bool { return isHybrid(j.traits()) || j.hasSeparateEnsemble() }
+
+// orSeparateEnsemble extends a condition to the jobs that have a separate ensemble.
+func (j *Job) orSeparateEnsemble(c condition) condition {
+	return condition{"covariance.ensemble, or " + c.name, func() bool { return c.holds() || j.hasSeparateEnsemble() }}
+}
+
 // usesCovariance holds where the static covariance enters the analysis, or noise is drawn from it.
 func (j *Job) usesCovariance() condition {
 	users := append(methodsWith(hasStatic), "noise")

@@ -117,6 +117,8 @@ type Job struct {
 		Correlation            covariance.Shape
 		Length, VerticalLength Quantity
 		Sample                 []Path
+		Ensemble, EnsembleGrid []Path
+		EnsembleMemberDim      string
 		Climate                bool
 		Scale                  float64
 	}
@@ -268,7 +270,10 @@ func (j *Job) NewModel() (model.Twin, error) {
 
 // UsesStatic reports whether the analysis weighs by the static covariance B.
 func (j *Job) UsesStatic() bool {
-	return j.Filter.Method.IsStatic() || isHybrid(j.traits()) && j.Filter.StaticWeight > 0
+	if j.blendsEnsemble() {
+		return j.Filter.StaticWeight > 0
+	}
+	return j.Filter.Method.IsStatic()
 }
 
 // UsesOnlyStatic reports whether the analysis has no ensemble covariance to blend into B.

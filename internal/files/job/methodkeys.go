@@ -31,9 +31,10 @@ func filterKeys(j *Job) []key {
 			doc: "Order in which a serial filter assimilates the observations."},
 		{name: "filter.batch_size", value: integer{&f.BatchSize, 1, 10000}, fallback: "100", needs: j.methodHas(takesBatches),
 			doc: "Largest number of observations that are assimilated as one batch."},
-		{name: "filter.static_weight", value: number{&f.StaticWeight, fraction}, fallback: "0.5", needs: j.methodHas(isHybrid),
+		{name: "filter.static_weight", value: number{&f.StaticWeight, fraction}, fallback: "0.5",
+			needs: j.orSeparateEnsemble(j.methodHas(isHybrid)),
 			doc: "Weight a of the static covariance B in the hybrid covariance (1 − a) P + a B, where P is the ensemble's. " +
-				"With a single member it is 1."},
+				"Where P would come from a single member, it is 1."},
 		{name: "filter.perturbed", value: boolean{&f.Perturbed}, fallback: "false", needs: variational,
 			doc: "If true, each member gets its own variational analysis, " +
 				"with perturbed observations and the ensemble covariance of the other members."},
@@ -56,7 +57,8 @@ func filterKeys(j *Job) []key {
 
 func localizationKeys(j *Job) []key {
 	l := &j.Localization
-	local, interpolatesWeights := j.mostMethodsHave(localizes), j.methodHas(scheme.InterpolatesWeights)
+	local := j.orSeparateEnsemble(j.mostMethodsHave(localizes))
+	interpolatesWeights := j.methodHas(scheme.InterpolatesWeights)
 	return []key{
 		{name: "localization.cutoff", value: unlimited{length(&l.Cutoff)}, required: all, flag: "cutoff", needs: local,
 			excused: func() bool { return j.traits().Reruns },
@@ -122,9 +124,17 @@ func covarianceKeys(j *Job) []key {
 	correlated := condition{given.name + ", unless white", func() bool {
 		return given.holds() && c.Correlation != covariance.White
 	}}
+	separate := condition{"covariance.ensemble", j.hasSeparateEnsemble}
 	return []key{
 		{name: "covariance.sample", value: paths{&c.Sample}, needs: j.usesCovariance(),
 			doc: "Files of states or errors, shaped like the members, from which the static covariance B is estimated."},
+		{name: "covariance.ensemble", value: paths{&c.Ensemble}, only: files, needs: j.methodHas(takesSeparateEnsemble),
+			doc: "Members that make the covariance a hybrid one, and are not analysed. " +
+				"They may be on [a coarser grid](variational.md#an-ensemble-on-a-coarser-grid) than the state."},
+		{name: "covariance.ensemble_grid", value: paths{&c.EnsembleGrid}, only: files, needs: separate,
+			doc: "Files with the coordinates and masks that the files of `covariance.ensemble` lack."},
+		{name: "covariance.ensemble_member_dim", value: text{&c.EnsembleMemberDim}, only: files, needs: separate,
+			doc: "The dimension along which one file of `covariance.ensemble` holds several members."},
 		{name: "covariance.climate", value: boolean{&c.Climate}, fallback: "false", only: twin, needs: j.usesCovariance(),
 			doc: "If true, the static covariance B is estimated from a free run of the model."},
 		{name: "covariance.scale", value: number{&c.Scale, positive}, fallback: "1", needs: j.methodHas(hasStatic),

@@ -120,7 +120,7 @@ func (j *Job) checkAnalysis() error {
 			l.VerticalWeightSpacing.Text, l.VerticalCutoff.Text)
 	case j.Filter.Method.IsStatic() && j.Checks.Bayesian == obs.FromEnsemble:
 		return j.Errorf("checks.bayesian", "%s does not weigh by the ensemble; choose variance", j.Filter.Method)
-	case isHybrid(j.traits()) && j.Filter.StaticWeight < 1 && l.Taper == grid.NoTaper && hasCutoff:
+	case j.blendsEnsemble() && j.Filter.StaticWeight < 1 && l.Taper == grid.NoTaper && hasCutoff:
 		return j.Errorf("localization.taper",
 			"a sharp cutoff leaves the hybrid no valid covariance; choose gaspari-cohn, or the cutoff none")
 	case j.Covariance.Climate && j.Covariance.Sample != nil:

@@ -73,6 +73,9 @@ func ConfigWithoutStatic(j *job.Job, layout *ensemble.Layout, size, threads int,
 	if err := fitVertical(&c.Localization.Vertical, j, layout.GridIn(c.Localization.Vertical.Scale)); err != nil {
 		return c, err
 	}
+	if j.Covariance.Ensemble != nil {
+		localizeSeparately(&c, j)
+	}
 	c.Threads = threads
 	c.Variational.Derived = speeds(j, layout)
 	if spectral, ok := m.(model.Spectral); ok {
