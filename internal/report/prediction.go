@@ -6,10 +6,10 @@ import (
 	"strings"
 
 	"gonum.org/v1/gonum/floats"
-	"gonum.org/v1/gonum/stat"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
+	"github.com/enkf-mpi/enkf-mpi/internal/num/options"
 	"github.com/enkf-mpi/enkf-mpi/internal/report/figure"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
 )
@@ -18,6 +18,7 @@ import (
 type Prediction struct {
 	*output.Summary
 	inSteps, isTwin bool
+	design          options.Design
 	folder          string
 	runCycles       int // the length of the run
 
@@ -27,6 +28,7 @@ type Prediction struct {
 
 func loadPrediction(folder string, summary *output.Summary, j *job.Job) (*Prediction, error) {
 	p := &Prediction{Summary: summary, inSteps: j.Cycle.Interval.Unit == "steps", isTwin: !j.HasOwnModel()}
+	p.design = j.Design(summary.Members)
 	p.folder = folder
 	p.runCycles = j.Cycle.Count
 	return p, readTables(folder, map[string]*output.Rows{
@@ -79,34 +81,13 @@ func (p *Prediction) LeadTable() [][]string {
 	return table
 }
 
-// Coefficient returns the mean over the cases of a model option's coefficient, and its standard error.
-func (p *Prediction) Coefficient(option string) (mean, uncertainty float64) {
-	var means []float64
-	rows := p.Options.Where("option", option)
-	for _, cycle := range rows.Distinct("cycle") {
-		means = append(means, rows.Where("cycle", cycle).Mean("coefficient"))
-	}
-	mean, std := stat.MeanStdDev(means, nil)
-	return mean, std / math.Sqrt(float64(len(means)))
-}
-
 // diagnosis says whether the forecasts' spread matches their error, and what else they show.
 func (p *Prediction) diagnosis() *figure.Diagnosis {
 	var f findings
 	for _, name := range atMost(mostVariables, p.Leads.Distinct("variable")) {
 		p.checkSpread(&f, name)
 	}
-	for _, option := range p.Options.Distinct("option") {
-		mean, uncertainty := p.Coefficient(option)
-		if math.Abs(mean) > max(3*uncertainty, 0.2) && !strings.HasPrefix(option, output.Dummy) {
-			side := "minus"
-			if mean > 0 {
-				side = "plus"
-			}
-			f.add(figure.Good, "The forecasts favour the %s value of %s, with a coefficient of %.2f ± %.2f.", side,
-				option, mean, uncertainty)
-		}
-	}
+	p.describeOptions(&f)
 	if len(p.Totals.Cells) > 0 {
 		f.add(figure.Good, "The observations change the forecast's squared error by %s on average, "+
 			"of which the ensemble estimates %s.",
@@ -196,20 +177,4 @@ func (p *Prediction) singular() figure.Section {
 		}
 	}
 	return section
-}
-
-func (p *Prediction) options() figure.Section {
-	table := [][]string{{"option", "coefficient", "its standard error"}}
-	for _, option := range p.Options.Distinct("option") {
-		mean, uncertainty := p.Coefficient(option)
-		table = append(table, []string{option, fmt.Sprintf("%+.2f", mean), figure.Number(uncertainty)})
-	}
-	if len(table) == 1 {
-		return figure.Section{}
-	}
-	return figure.Section{
-		Title: "The model's options", Tables: []figure.Table{table},
-		Text: "The forecast's error, projected on the effect of each, as the mean over cases and leads. " +
-			"At +1 the plus value is right, and at −1 the minus. Dummies change nothing, and show the noise.",
-	}
 }

@@ -89,7 +89,7 @@ func (c *externalCycle) forecastMember(ctx context.Context, r *run, cycle int, s
 	tried := attempts{succeeded: true}
 	for k := 1; k < len(stops) && tried.succeeded; k++ {
 		call := modelCall{
-			member: member, occasion: fmt.Sprint("cycle ", cycle),
+			member: member, cycle: cycle, occasion: fmt.Sprint("cycle ", cycle),
 			from: c.stateAt(r, cycle, stops, member, k-1), start: c.dateAfter(r, cycle, stops[k-1]),
 			to: c.stateAt(r, cycle, stops, member, k), end: c.dateAfter(r, cycle, stops[k]),
 		}

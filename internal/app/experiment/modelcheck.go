@@ -19,8 +19,8 @@ import (
 // trialWorkspace returns the workspace of a member's forecast from an analysis, with the parameters of the first members.
 func (c *externalCycle) trialWorkspace(r *run, member, cycle int) (*workspace, error) {
 	w, err := c.newWorkspace(r, modelCall{
-		member: member,
-		from:   c.first.Path(member), start: c.date(r, 1),
+		member: member, cycle: cycle + 1,
+		from: c.first.Path(member), start: c.date(r, 1),
 		to: c.statePath(r, member, "output"), end: c.date(r, 2),
 	})
 	if err != nil {

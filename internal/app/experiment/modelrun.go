@@ -22,6 +22,7 @@ const logMark = "--- enkf-mpi: "
 // A modelCall is one run of an external model, which takes a member from one time to a later one.
 type modelCall struct {
 	member     int
+	cycle      int    // whose options the member takes
 	occasion   string // names the call in the log
 	from, to   string // the paths of the states
 	start, end calendar.Date

@@ -72,17 +72,22 @@ func (t *twin) setParameters(r *run, cycle *assim.Cycle) {
 	for _, p := range t.parameters() {
 		cycle.TruthParameters = append(cycle.TruthParameters, nan.Or(j.Parameter(p.Name).Truth, p.Default))
 	}
-	cycle.Parameters = func(member int) (values []float64) {
-		random, options := keyed.New(uint64(j.Seed), keyed.InitialParameter, 0, member), r.optionsOf(member)
-		for _, p := range t.parameters() {
-			settings := j.Parameter(p.Name)
-			if option, is := options[p.Name]; is {
-				settings.Value = option
-			}
-			values = append(values, nan.Or(settings.Value, p.Default)+nan.Or(settings.Spread, 0)*random.NormFloat64())
+	cycle.Parameters = func(member int) []float64 { return t.parametersOf(r, member, 1) }
+}
+
+// parametersOf returns a member's parameters before any is estimated, with the options that it has at a cycle.
+func (t *twin) parametersOf(r *run, member, cycle int) (values []float64) {
+	j := r.job
+	random := keyed.New(uint64(j.Seed), keyed.InitialParameter, 0, member)
+	options := r.optionsOf(member, cycle)
+	for _, p := range t.parameters() {
+		settings := j.Parameter(p.Name)
+		if option, is := options[p.Name]; is {
+			settings.Value = option
 		}
-		return values
+		values = append(values, nan.Or(settings.Value, p.Default)+nan.Or(settings.Spread, 0)*random.NormFloat64())
 	}
+	return values
 }
 
 // estimates returns the mean and the spread of parameter k.

@@ -91,24 +91,25 @@ func (f *twinForecast) Advance(ctx context.Context, cycles int) error {
 type externalForecast struct {
 	run   *run
 	model *externalCycle
+	start int      // the cycle of the analysis
 	cycle int      // that the members have reached
 	first int      // of this rank's members
 	paths []string // where this rank's members are now
 }
 
 func (p *Replay) startExternal(cycle, first, end int) *externalForecast {
-	f := &externalForecast{run: p.run, model: p.external, cycle: cycle, first: first}
+	f := &externalForecast{run: p.run, model: p.external, start: cycle, cycle: cycle, first: first}
 	for m := first; m < end; m++ {
 		f.paths = append(f.paths, p.Members(cycle).Path(m))
 	}
 	return f
 }
 
-// ResumeForecast takes up a ResumableForecast that was saved when it had reached a cycle.
-func (p *Replay) ResumeForecast(folder string, cycle, members int) Forecast {
+// ResumeForecast takes up a ResumableForecast from a start, which was saved when it had reached a cycle.
+func (p *Replay) ResumeForecast(folder string, start, cycle, members int) Forecast {
 	first, end := p.run.Spread(members).Range(p.run.Rank())
 	paths := within(folder, p.names[first:end])
-	return &externalForecast{run: p.run, model: p.external, cycle: cycle, first: first, paths: paths}
+	return &externalForecast{run: p.run, model: p.external, start: start, cycle: cycle, first: first, paths: paths}
 }
 
 func (f *externalForecast) Save(folder string) error {
@@ -163,7 +164,10 @@ func (f *externalForecast) Advance(ctx context.Context, cycles int) error {
 	return r.Together(func() error {
 		return parallel.For(r.Threads, len(f.paths), func(_, i int) error {
 			member := f.first + i
-			call := modelCall{member: member, occasion: "forecast", from: f.paths[i], to: f.next(member), start: start, end: end}
+			call := modelCall{
+				member: member, cycle: f.start, occasion: "forecast",
+				from: f.paths[i], to: f.next(member), start: start, end: end,
+			}
 			err := f.model.runModel(ctx, r, call, &tried[i])
 			f.paths[i] = call.to
 			if err == nil && !tried[i].succeeded {

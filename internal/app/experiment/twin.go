@@ -148,7 +148,7 @@ func (t *twin) watch(r *run, cycle *assim.Cycle) {
 // begin resumes the cycle if there is a checkpoint, and has the leader open the tables.
 func (t *twin) begin(r *run, cycle *assim.Cycle) error {
 	if r.resumed != nil {
-		if err := restoreStates(r, cycle); err != nil {
+		if err := t.restoreStates(r, cycle); err != nil {
 			return err
 		}
 	}
@@ -187,6 +187,9 @@ func (t *twin) afterAnalysis(r *run, cycle *assim.Cycle, step assim.Step) error 
 		if err := r.Together(func() error { return t.keep(r, r.keptFolder(step.Cycle), step.Ensemble, cycle) }); err != nil {
 			return err
 		}
+	}
+	if step.Cycle < r.cycles {
+		t.dealOptions(r, step.Ensemble, step.Cycle+1)
 	}
 	return cmp.Or(t.checkpoint(r, step, cycle.Truth), leadersError)
 }

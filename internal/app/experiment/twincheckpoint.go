@@ -81,7 +81,7 @@ func (parts record) load(path string, index int) error {
 }
 
 // restoreStates makes the cycle start from the checkpoint.
-func restoreStates(r *run, cycle *assim.Cycle) error {
+func (t *twin) restoreStates(r *run, cycle *assim.Cycle) error {
 	folder, files := output.CycleFolder(r.out, r.resumed.Cycle), decomp.Partition(r.resumed.Files)
 	if len(files) < 2 || files[0] != 0 || files[len(files)-1] != r.summary.Members {
 		return fault.Input("%s: the checkpoint is damaged; start again with --overwrite", r.out)
@@ -96,6 +96,7 @@ func restoreStates(r *run, cycle *assim.Cycle) error {
 			k := files.Owner(e.First + i)
 			err = memberRecord(e, i).load(filepath.Join(folder, membersFile(k)), e.First+i-files[k])
 		}
+		t.dealOptions(r, e, cycle.Done+1) // the last checkpoint of a finished run has the deal before
 		return err
 	}
 	return nil

@@ -41,12 +41,12 @@ func (t *twin) keep(r *run, folder string, e *assim.Ensemble, c *assim.Cycle) er
 	if err := t.writeOne(forecastError, momentProduct(folder, assim.MomentForecastError)); err != nil {
 		return err
 	}
-	return t.writeParameters(r, folder, c)
+	return t.writeParameters(r, folder)
 }
 
 // writeParameters writes each member's parameters, if the job sets any.
-func (t *twin) writeParameters(r *run, folder string, c *assim.Cycle) error {
-	if c.Parameters == nil {
+func (t *twin) writeParameters(r *run, folder string) error {
+	if len(r.job.Parameters) == 0 {
 		return nil
 	}
 	rows := [][]string{{"member"}}
@@ -54,7 +54,7 @@ func (t *twin) writeParameters(r *run, folder string, c *assim.Cycle) error {
 		rows[0] = append(rows[0], p.Name)
 	}
 	for m := range r.config.Filter.Members {
-		values := c.Parameters(m)
+		values := t.parametersOf(r, m, t.last.cycle)
 		if t.last.Parameters != nil {
 			values = t.last.Parameters[m]
 		}

@@ -9,7 +9,7 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/files/preprocess"
 	"github.com/enkf-mpi/enkf-mpi/internal/num/keyed"
 	"github.com/enkf-mpi/enkf-mpi/internal/num/nan"
-	"github.com/enkf-mpi/enkf-mpi/internal/num/options"
+	"github.com/enkf-mpi/enkf-mpi/pkg/assim"
 	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
 	"github.com/enkf-mpi/enkf-mpi/pkg/model"
 )
@@ -22,9 +22,9 @@ func (r *run) checkOptions() error {
 		switch {
 		case len(p.Option) != 2 || !math.IsNaN(p.Value):
 			return r.job.Errorf(key, "takes two numbers, as [minus, plus], in place of a value")
-		case !options.Fit(members) || len(names) >= members:
-			return r.job.Errorf(key,
-				"options need 2, 4, 8, 16 … members, and more of those than options; there are %d members", members)
+		case len(names) > r.job.Design(members).Columns():
+			return r.job.Errorf(key, "options need 2, 4, 8, 16 … members, and more of those than options, "+
+				"or a multiple of that; there are %d members", members)
 		case r.job.Filter.Rotate || r.config.Parameters != nil && !r.job.HasOwnModel():
 			return r.job.Errorf(key, "a member keeps its options, so it can be neither rotated nor have parameters estimated")
 		}
@@ -32,17 +32,27 @@ func (r *run) checkOptions() error {
 	return nil
 }
 
-// optionsOf returns the value of each option in a member, or in theTruth.
-func (r *run) optionsOf(member int) map[string]float64 {
+// optionsOf returns the value of each option at a cycle, in a member or in theTruth.
+func (r *run) optionsOf(member, cycle int) map[string]float64 {
 	values := map[string]float64{}
 	for k, name := range r.job.OptionNames() {
 		p := r.job.Parameter(name)
 		values[name] = p.Truth
 		if member != theTruth {
-			values[name] = p.Option[int(options.Sign(r.summary.Members, member, k)+1)/2]
+			values[name] = p.Option[int(r.job.Design(r.summary.Members).Signs(member, cycle)[k]+1)/2]
 		}
 	}
 	return values
+}
+
+// dealOptions gives a twin's members the options with which they are to reach a cycle.
+func (t *twin) dealOptions(r *run, e *assim.Ensemble, cycle int) {
+	if r.job.Ensemble.ShuffleEvery == 0 {
+		return
+	}
+	for i := range e.Parameters {
+		e.Parameters[i] = t.parametersOf(r, e.First+i, cycle)
+	}
 }
 
 // configureFields prepares the noise of each fixed field that the job perturbs.

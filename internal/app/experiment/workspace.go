@@ -47,7 +47,7 @@ func (c *externalCycle) newWorkspace(r *run, call modelCall) (*workspace, error)
 			w.parameters[name] = estimates[k]
 		}
 	}
-	for name, value := range r.optionsOf(call.member) {
+	for name, value := range r.optionsOf(call.member, call.cycle) {
 		w.values[name] = external.Number(value)
 	}
 

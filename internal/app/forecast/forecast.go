@@ -186,7 +186,7 @@ func (s *session) forecast(ctx context.Context, k int) error {
 	var forecast experiment.Forecast
 	lead := 0
 	if at := s.saved.at; at.Case == k && at.Lead > 0 {
-		forecast = s.ResumeForecast(s.inCheckpoint(membersFolder), cycle+at.Lead*s.step, s.members)
+		forecast = s.ResumeForecast(s.inCheckpoint(membersFolder), cycle, cycle+at.Lead*s.step, s.members)
 		products.Continue(len(products.statistics))
 		lead = at.Lead + 1
 	} else {

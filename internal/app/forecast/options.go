@@ -8,7 +8,6 @@ import (
 
 	"github.com/enkf-mpi/enkf-mpi/internal/app/experiment"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
-	"github.com/enkf-mpi/enkf-mpi/internal/num/options"
 )
 
 func (s *session) validatesOptions() bool {
@@ -27,11 +26,16 @@ func (s *session) projectOnOptions(forecast experiment.Forecast, cycle, lead int
 	if err != nil {
 		return err
 	}
-	count := s.size - 1
+	design := s.Job.Design(s.size)
+	count := design.Columns()
+	var table [][]float64
+	for m := range s.size {
+		table = append(table, design.Signs(m, cycle))
+	}
 	effects, signs := s.norm.newTile(count), make([]float64, s.size)
 	for i, effect := range effects.states {
 		for m := range signs {
-			signs[m] = options.Sign(s.size, m, i) / float64(s.size)
+			signs[m] = table[m][i] / float64(s.size)
 		}
 		x.combine(effect, nil, signs)
 	}
@@ -40,7 +44,7 @@ func (s *session) projectOnOptions(forecast experiment.Forecast, cycle, lead int
 		return err
 	}
 	var coefficients mat.VecDense
-	all, names := mat.NewDense(s.size, s.size, products), s.Job.OptionNames()
+	all, names := mat.NewDense(count+1, count+1, products), s.Job.OptionNames()
 	singular := coefficients.SolveVec(all.Slice(0, count, 0, count), all.ColView(count).(*mat.VecDense).SliceVec(0, count))
 	for i := range count {
 		c := math.NaN()

@@ -11,7 +11,6 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/app/sweep"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
-	"github.com/enkf-mpi/enkf-mpi/internal/num/options"
 	"github.com/enkf-mpi/enkf-mpi/internal/report"
 	"github.com/enkf-mpi/enkf-mpi/internal/report/figure"
 )
@@ -61,7 +60,7 @@ func (p *hld) table1(s *study, j *job.Job) {
 	}
 	for m := range rows {
 		for option := range members - 1 {
-			if options.Sign(members, m, option) > 0 {
+			if j.Design(members).Signs(m, 1)[option] > 0 {
 				rows[m] += "+"
 			} else {
 				rows[m] += "-"
@@ -89,7 +88,8 @@ func (p *hld) validate(s *study, run *report.Run) {
 	allRight := true
 	largestDummy := 0.0
 	for k, name := range early.Options.Distinct("option") {
-		mean, uncertainty := early.Coefficient(name)
+		coefficient := early.Coefficient(name)
+		mean, uncertainty := coefficient.Mean, coefficient.StandardError
 		rows := run.Prediction.Options.Where("option", name)
 		series := figure.Series{Name: name, Colour: k, Style: figure.Marked}
 		if settings := run.Job.Parameter(name); settings.Option != nil {

@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/files/models"
+	"github.com/enkf-mpi/enkf-mpi/internal/num/options"
 	"github.com/enkf-mpi/enkf-mpi/internal/quantity/calendar"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/limit"
@@ -56,6 +57,7 @@ type Job struct {
 		TimeStep               Quantity
 	}
 	Ensemble struct {
+		ShuffleEvery          int
 		Members, MinMembers   int
 		InitialSpread         float64
 		Files, OtherTimes     []Path
@@ -237,6 +239,11 @@ func (j *Job) Parameter(name string) Parameter {
 func (j *Job) OptionNames() []string {
 	names := slices.Sorted(maps.Keys(j.Parameters))
 	return slices.DeleteFunc(names, func(name string) bool { return j.Parameters[name].Option == nil })
+}
+
+// Design returns how the options are dealt to an ensemble of some size.
+func (j *Job) Design(members int) options.Design {
+	return options.Design{Members: members, ShuffleEvery: j.Ensemble.ShuffleEvery, Seed: uint64(j.Seed)}
 }
 
 // Slots returns the number of observations.step in an interval.

@@ -74,6 +74,10 @@ func ensembleKeys(j *Job) []key {
 			doc: "Ensemble size, over all groups. Members in files are counted, and the count must match this key if it is set."},
 		{name: "ensemble.initial_spread", value: number{&e.InitialSpread, positive}, fallback: "1", only: twin,
 			doc: "Factor applied to the error of the first guess and to the initial perturbations of the members."},
+		{name: "ensemble.shuffle_every", value: integer{&e.ShuffleEvery, 1, math.MaxInt32}, only: cycling,
+			needs: condition{"a parameter's option", func() bool { return len(j.OptionNames()) > 0 }},
+			doc: "Number of cycles after which the [model options](forecasts.md#system-simulation) are dealt to the " +
+				"members anew, at random. By default each member keeps its options."},
 		{name: "ensemble.min_members", value: integer{&e.MinMembers, 1, limit.Members}, only: external, harmless: true,
 			needs: j.isStarted(),
 			doc: "Fewest successful forecasts with which an analysis goes ahead. " +

@@ -32,6 +32,7 @@ const (
 	CorrelatedPerturbation
 	Withholding
 	VarianceDraw
+	OptionDeal
 )
 
 // A Stream can be keyed again and again without allocating.
