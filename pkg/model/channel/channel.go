@@ -54,8 +54,17 @@ func New(points int, network Network) (*Model, error) {
 		return nil, fmt.Errorf("the channel has no network %q", network)
 	}
 	s := shape{points: points, rows: points/2 + 1, dx: length / float64(points)}
-	return newModel(s, usualPhysics(s), network)
+	m, err := newModel(s, usualPhysics(s), network)
+	if err != nil {
+		return nil, err
+	}
+	start, _ := starts.LoadOrStore(points, m.start)
+	m.start = start.(func() []float64)
+	return m, nil
 }
+
+// starts has the initial state for each number of points, so that the runs of one process share its spin-up.
+var starts sync.Map
 
 func newModel(s shape, p physics, network Network) (*Model, error) {
 	m := &Model{shape: s, physics: p, inversion: newInversion(s)}
