@@ -20,6 +20,7 @@ type Twin struct {
 	Interval float64
 
 	Spread       float64 // multiplies the perturbations; zero means 1
+	Draw         int     // each gives another first guess and other members, with the same truth and observations
 	PerturbTruth bool    // the model's start is the first guess, and the truth is perturbed from it
 
 	// This share of the observations has an error that is uniform within ± GrossRange of the usual ones.
@@ -40,7 +41,7 @@ func (t Twin) Cycle() *Cycle {
 	if t.PerturbTruth {
 		perturb(truth, keyed.New(t.Seed, keyed.TrueStart, 0, 0))
 	} else {
-		perturb(guess, keyed.New(t.Seed, keyed.FirstGuess, 0, 0))
+		perturb(guess, keyed.New(t.Seed, keyed.FirstGuess, t.Draw, 0))
 	}
 	observer := &synthetic.Observer{
 		Model: t.Model, Seed: t.Seed, Truth: truth,
@@ -50,7 +51,7 @@ func (t Twin) Cycle() *Cycle {
 		Model: t.Model, Count: t.Count, Interval: t.Interval, Truth: truth, Norm: t.Model.Norm(),
 		Start: func(member int) ([]float64, error) {
 			state := slices.Clone(guess)
-			perturb(state, keyed.New(t.Seed, keyed.InitialMember, 0, member))
+			perturb(state, keyed.New(t.Seed, keyed.InitialMember, t.Draw, member))
 			return state, nil
 		},
 		Observations: observer.Observe,

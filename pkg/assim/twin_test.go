@@ -8,6 +8,9 @@ import (
 	"strings"
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat"
+
 	"github.com/enkf-mpi/enkf-mpi/internal/testenv"
 	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
 	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
@@ -94,5 +97,34 @@ func TestAForecastThatBlowsUpIsNamed(t *testing.T) {
 	})
 	if err == nil || !strings.Contains(err.Error(), "member 1 for cycle 2: the state is not finite any more") {
 		t.Errorf("got %v", err)
+	}
+}
+
+func TestAnotherDrawChangesTheMembersButNotTheObservations(t *testing.T) {
+	m := qg3.New()
+	start := func(draw int) (guess, anomaly, observed []float64) {
+		cycle := Twin{Model: m, Seed: 1, Draw: draw}.Cycle()
+		guess, anomaly = must(cycle.Start(0)), must(cycle.Start(1))
+		floats.Sub(anomaly, guess)
+		floats.Sub(guess, cycle.Truth)
+		set, _, err := cycle.Observations(1, 0)
+		if err != nil {
+			t.Fatal(err)
+		}
+		for _, o := range set.Items {
+			observed = append(observed, o.Value)
+		}
+		return guess, anomaly, observed
+	}
+	guess, anomaly, observed := start(0)
+	otherGuess, otherAnomaly, otherObserved := start(1)
+	if !slices.Equal(observed, otherObserved) {
+		t.Error("the observations differ")
+	}
+	// With the same first guess, the members' errors would have a correlation of a half.
+	for _, r := range []float64{stat.Correlation(guess, otherGuess, nil), stat.Correlation(anomaly, otherAnomaly, nil)} {
+		if math.Abs(r) > 0.25 {
+			t.Errorf("the two draws have a correlation of %.2f", r)
+		}
 	}
 }

@@ -74,7 +74,7 @@ func (t *twin) newCycle(r *run) *assim.Cycle {
 	j := r.job
 	c := assim.Twin{
 		Model: t.model, Seed: r.config.Seed, Count: r.cycles, Interval: j.Cycle.Interval.Value,
-		Spread: j.Ensemble.InitialSpread, PerturbTruth: j.Truth.Perturbed,
+		Spread: j.Ensemble.InitialSpread, Draw: j.Ensemble.InitialDraw, PerturbTruth: j.Truth.Perturbed,
 		GrossErrors: j.Truth.GrossErrors, GrossRange: j.Truth.GrossRange,
 		Classes: r.config.Classes, ClassOf: preprocess.ClassOf(j),
 	}.Cycle()

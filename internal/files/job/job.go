@@ -60,6 +60,7 @@ type Job struct {
 		ShuffleEvery          int
 		Members, MinMembers   int
 		InitialSpread         float64
+		InitialDraw           int
 		Files, OtherTimes     []Path
 		MemberDim             string
 		Variables, Parameters []string

@@ -78,6 +78,9 @@ func ensembleKeys(j *Job) []key {
 			needs: condition{"a parameter's option", func() bool { return len(j.OptionNames()) > 0 }},
 			doc: "Number of cycles after which the [model options](forecasts.md#system-simulation) are dealt to the " +
 				"members anew, at random. By default each member keeps its options."},
+		{name: "ensemble.initial_draw", value: integer{&e.InitialDraw, 1, math.MaxInt32}, only: twin,
+			doc: "Each number gives another random first guess and other initial members. " +
+				"The truth, the observations and their perturbations stay those of `seed`."},
 		{name: "ensemble.min_members", value: integer{&e.MinMembers, 1, limit.Members}, only: external, harmless: true,
 			needs: j.isStarted(),
 			doc: "Fewest successful forecasts with which an analysis goes ahead. " +
