@@ -36,7 +36,7 @@ type experiment struct {
 
 func newExperiment(m *Model) experiment {
 	e := experiment{networks: newNetworks(m)}
-	// Degrees 1 to 21 hold 96% of the variance. They are scaled to hold it all.
+	// Degrees 1 to 21 hold 94.2% of the variance. They are scaled to hold it all.
 	shares := spectral.Spectrum(truncation, guessCorrelation)
 	shares[0] = 0
 	total := floats.SumCompensated(shares)
