@@ -192,6 +192,15 @@ func list[T int | float64](numbers []T) string {
 	return strings.Join(texts, ", ")
 }
 
+// each returns the value of f for each item.
+func each[T, V any](all []T, f func(T) V) []V {
+	values := make([]V, len(all))
+	for k, item := range all {
+		values[k] = f(item)
+	}
+	return values
+}
+
 func last[T any](all []T) T { return all[len(all)-1] }
 
 // isFalling reports whether no number is greater than the one before it.

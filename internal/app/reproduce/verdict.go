@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
@@ -62,15 +63,20 @@ func differenceOf(a, b []float64) estimate {
 	return meanOf(floats.SubTo(make([]float64, len(a)), a, b))
 }
 
-// ratioOf estimates the geometric mean of a / b, where a[k] and b[k] are positive and come from the same seed.
-func ratioOf(a, b []float64) estimate {
-	logs := make([]float64, len(a))
-	for k := range logs {
-		logs[k] = math.Log(a[k] / b[k])
-	}
-	e := meanOf(logs)
+// quotients returns a[k] / b[k], as far as both lists reach.
+func quotients(a, b []float64) []float64 {
+	n := min(len(a), len(b))
+	return floats.DivTo(make([]float64, n), a[:n], b[:n])
+}
+
+// geometricMeanOf estimates the geometric mean of independent, positive draws.
+func geometricMeanOf(draws []float64) estimate {
+	e := meanOf(each(draws, math.Log))
 	return estimate{value: math.Exp(e.value), low: math.Exp(e.low), high: math.Exp(e.high)}
 }
+
+// ratioOf estimates the geometric mean of a / b, where a[k] and b[k] are positive and come from the same seed.
+func ratioOf(a, b []float64) estimate { return geometricMeanOf(quotients(a, b)) }
 
 // above is yes if the whole interval lies above the limit, no if none of it does, and otherwise undecided.
 func (e estimate) above(limit float64) verdict {
@@ -91,11 +97,34 @@ func (e estimate) below(limit float64) verdict {
 // within is yes if the whole interval lies in a range, ends included, no if none of it does, and otherwise undecided.
 func (e estimate) within(least, most float64) verdict { return -anyOf(e.below(least), e.above(most)) }
 
+func allAbove(limit float64, all ...estimate) verdict {
+	return allOf(each(all, func(e estimate) verdict { return e.above(limit) })...)
+}
+
+func allBelow(limit float64, all ...estimate) verdict {
+	return allOf(each(all, func(e estimate) verdict { return e.below(limit) })...)
+}
+
+func allWithin(least, most float64, all ...estimate) verdict {
+	return allOf(each(all, func(e estimate) verdict { return e.within(least, most) })...)
+}
+
+// listOf formats each estimate, and joins them as "a, b and c".
+func listOf(format string, all []estimate) string {
+	texts := each(all, func(e estimate) string { return fmt.Sprintf(format, e) })
+	if len(texts) < 2 {
+		return strings.Join(texts, "")
+	}
+	return strings.Join(texts[:len(texts)-1], ", ") + " and " + last(texts)
+}
+
 // Format applies a verb of numbers to the value and to both ends: %.2f gives "0.43 (0.40 to 0.47)".
 func (e estimate) Format(f fmt.State, verb rune) {
 	number := fmt.FormatString(f, verb)
 	text := fmt.Sprintf(number, e.value)
-	if !math.IsNaN(e.low) && e.low != e.high {
+	if math.IsNaN(e.value) { // the runs were left out, or have blown up
+		text = "(no result)"
+	} else if !math.IsNaN(e.low) && e.low != e.high {
 		text += fmt.Sprintf(" ("+number+" to "+number+")", e.low, e.high)
 	}
 	_, _ = f.Write([]byte(text)) // into the printer's buffer
