@@ -1,13 +1,10 @@
 package reproduce
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"math"
 	"slices"
-
-	"gonum.org/v1/gonum/floats"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/app/correlate"
 	"github.com/enkf-mpi/enkf-mpi/internal/app/experiment"
@@ -53,19 +50,26 @@ type background struct {
 	levels [2]correlate.Level // of each group, at 500 hPa
 }
 
-func (p *hm98) background(ctx context.Context, of pair) (*background, error) {
-	kept, err := experiment.OpenKept(p.trial(p.pair(of.Size, of.Cutoff, 1)).Folder)
-	if err != nil {
-		return nil, err
-	}
-	_, states, err := kept.Read(kept.Job.Cycle.Count, 0, 2*of.Size)
-	if err != nil {
-		return nil, err
-	}
-	for _, state := range states {
-		if err := cmp.Or(kept.Model.Advance(state, day/2), context.Cause(ctx)); err != nil {
+// backgrounds returns a pair's background for each seed.
+func (p *hm98) backgrounds(ctx context.Context, of pair, threads int) (all []*background, err error) {
+	for _, t := range p.repeats(p.pair(of.Size, of.Cutoff)) {
+		b, err := newBackground(ctx, of, t.Folder, threads)
+		if err != nil {
 			return nil, err
 		}
+		all = append(all, b)
+	}
+	return all, nil
+}
+
+func newBackground(ctx context.Context, of pair, folder string, threads int) (*background, error) {
+	kept, err := experiment.OpenKept(folder)
+	if err != nil {
+		return nil, err
+	}
+	states, err := backgroundAfter(ctx, kept, kept.Job.Cycle.Count, threads)
+	if err != nil {
+		return nil, err
 	}
 	members := &assim.States{Values: states}
 	b := &background{pair: of}
@@ -116,9 +120,9 @@ func (b *background) average(value func(i int) float64, where func(grid.Point) b
 
 // correlations draws Figures 6 to 10, which show the background error statistics.
 func (p *hm98) correlations(ctx context.Context, s *study) error {
-	var all []*background
+	var all [][]*background
 	for _, of := range []pair{p.Small, p.Large, {Size: p.Large.Size, Cutoff: usualCutoff}} {
-		b, err := p.background(ctx, of)
+		b, err := p.backgrounds(ctx, of, s.threads)
 		if err != nil {
 			return err
 		}
@@ -139,72 +143,116 @@ func (b *background) southernRMS(at [2]float64) float64 {
 	return math.Sqrt(b.average(square, func(q grid.Point) bool { return q.Lat < 0 }))
 }
 
-// figure6 measures the sampling noise in remote correlations.
-func (p *hm98) figure6(s *study, small, large *background) {
+// figure6 measures the sampling noise in remote correlations. Like the later figures, it draws the first seed.
+func (p *hm98) figure6(s *study, small, large []*background) {
 	westCoast := p.Points[2]
 	var panels []figure.Figure
-	for _, b := range []*background{small, large} {
+	for _, b := range []*background{small[0], large[0]} {
 		for g := range b.groups {
 			title := fmt.Sprintf("N = %d, cutoff %d°: ensemble %d", b.Size, b.Cutoff, g+1)
 			panels = append(panels, b.draw(title, g, westCoast))
 		}
 	}
-	few, many := small.southernRMS(westCoast), large.southernRMS(westCoast)
-	s.judge(claim{
-		where: "Figure 6",
-		says:  "Remote correlations are noise, which more members reduce markedly",
-		holds: certainly(many < 0.85*few),
-		measured: fmt.Sprintf("an rms in the other hemisphere of %.2f with N = %d, and %.2f with N = %d",
-			few, small.Size, many, large.Size),
-	})
-	const caption = "At 500 hPa. This figure and the later ones are of the 12-hour forecasts from the last analysis."
+	const caption = "At 500 hPa. This figure and the later ones are of the 12-hour forecasts from the first seed's last analysis."
 	s.show(6, "correlations with a point off the west coast of North America", caption, panels...)
+
+	remote := func(b *background) float64 { return b.southernRMS(westCoast) }
+	few, many := each(small, remote), each(large, remote)
+	ratio := ratioOf(many, few)
+	c := claim{
+		where: "Figure 6",
+		says:  "Remote correlations are markedly smaller with N = 128 than with 32 (at most 0.75 of them)",
+		holds: ratio.below(0.75),
+		measured: fmt.Sprintf("an rms in the other hemisphere of %.2f against %.2f, a ratio of %.2f",
+			meanOf(many).value, meanOf(few).value, ratio),
+	}
+	if p.Large.Size != 128 {
+		c = c.needsFullVersion("pair of 128")
+	}
+	s.judge(c)
 }
 
 // figure7 finds the distance at which the correlations sink into the sampling noise.
-func figure7(s *study, pairs ...*background) {
-	const says = "With N = %d the two ensembles' agreement sinks into the noise at about %g degrees (within a quarter)"
-	published := map[int]float64{32: 20, 128: 40} // degrees, by ensemble size
+func figure7(s *study, pairs ...[]*background) {
 	axis := figure.Axis{Label: "distance", Units: "degrees"}
 	var panels []figure.Figure
-	for _, b := range pairs {
-		profile := slices.Concat(b.levels[0], b.levels[1]).Profile(b.mesh(), 72*degree, b.Size)
-		panels = append(panels, profile.Draw(fmt.Sprintf("N = %d, cutoff %d°", b.Size, b.Cutoff), axis, degree))
-		if want, stated := published[b.Size]; stated {
-			got := profile.Cutoff() / degree
-			s.judge(claim{
-				where:    "Figure 7",
-				says:     fmt.Sprintf(says, b.Size, want),
-				holds:    certainly(math.Abs(got/want-1) <= 0.25),
-				measured: fmt.Sprintf("%.0f degrees", got),
-			})
+	distances := map[int][]float64{} // by ensemble size, for each seed
+	for _, seeds := range pairs {
+		for k, b := range seeds {
+			profile := slices.Concat(b.levels[0], b.levels[1]).Profile(b.mesh(), 72*degree, b.Size)
+			distances[b.Size] = append(distances[b.Size], profile.Cutoff()/degree)
+			if k == 0 {
+				panels = append(panels, profile.Draw(fmt.Sprintf("N = %d, cutoff %d°", b.Size, b.Cutoff), axis, degree))
+			}
 		}
 	}
 	s.show(7, "correlation against distance", "The two halves are the two ensembles of the pair.", panels...)
+
+	const says = "With N = %d, the two ensembles' agreement sinks into the noise at about %d degrees (within a quarter)"
+	for _, published := range []pair{{Size: 32, Cutoff: 20}, {Size: 128, Cutoff: 40}} {
+		distance := meanOf(distances[published.Size])
+		s.judge(claim{
+			where:    "Figure 7",
+			says:     fmt.Sprintf(says, published.Size, published.Cutoff),
+			holds:    distance.within(0.75*float64(published.Cutoff), 1.25*float64(published.Cutoff)),
+			measured: fmt.Sprintf("%.0f degrees", distance),
+		})
+	}
+}
+
+// A box is a range of longitudes and latitudes.
+type box struct{ west, east, south, north float64 }
+
+func (r box) contains(q grid.Point) bool {
+	return r.west <= q.Lon && q.Lon < r.east && r.south <= q.Lat && q.Lat <= r.north
+}
+
+func (r box) halves() (western, eastern box) {
+	western, eastern = r, r
+	western.east = (r.west + r.east) / 2
+	eastern.west = western.east
+	return western, eastern
 }
 
 // figure8 compares the forecast spread over the oceans with that over well-observed land.
-func figure8(s *study, b *background) {
-	spread := b.levels[0].Spread()
-	meanSpread := func(west, east, south, north float64) float64 {
-		inBox := func(q grid.Point) bool { return west <= q.Lon && q.Lon <= east && south <= q.Lat && q.Lat <= north }
-		return b.average(func(i int) float64 { return spread[i] / 1e6 }, inBox)
+func figure8(s *study, seeds []*background) {
+	first := seeds[0]
+	field := figure.Field{
+		Title:  fmt.Sprintf("N = %d, cutoff %d°, at 500 hPa", first.Size, first.Cutoff),
+		Scale:  figure.Scale{Axis: figure.Axis{Label: "spread", Units: "m2 s-1", FromZero: true}},
+		Values: first.levels[0].Spread(),
 	}
-	eurasia := meanSpread(0, 130, 35, 65)
-	southern := meanSpread(0, 360, -65, -35)
-	pacific := meanSpread(180, 230, 35, 60)
+	s.show(8, "the forecast's spread", "", report.FrameOf(first.mesh()).Maps(first.mesh(), field)...)
+
+	spreadIn := func(r box) []float64 {
+		return each(seeds, func(b *background) float64 {
+			spread := b.levels[0].Spread()
+			return b.average(func(i int) float64 { return spread[i] }, r.contains)
+		})
+	}
+	eurasia := box{west: 0, east: 130, south: 35, north: 65}
+	southern := box{west: 0, east: 360, south: -65, north: -35}
+	pacific := box{west: 145, east: 235, south: 35, north: 60}
+	atlantic := box{west: 295, east: 355, south: 35, north: 60}
+	overLand := each([]box{southern, pacific, atlantic}, func(r box) estimate {
+		return ratioOf(spreadIn(r), spreadIn(eurasia))
+	})
 	s.judge(claim{
 		where:    "Figure 8",
-		says:     "The forecast's error is larger over the southern oceans and the eastern North Pacific than over observed land",
-		holds:    certainly(min(southern, pacific) > eurasia),
-		measured: fmt.Sprintf("spreads of %.2f and %.2f, against %.2f over Eurasia", southern, pacific, eurasia),
+		says:     "The spread is larger over the southern oceans, the North Pacific and the North Atlantic than over land",
+		holds:    allAbove(1, overLand...),
+		measured: listOf("%.2f", overLand) + " times that over Eurasia",
 	})
-	field := figure.Field{
-		Title:  fmt.Sprintf("N = %d, cutoff %d°, at 500 hPa", b.Size, b.Cutoff),
-		Scale:  figure.Scale{Axis: figure.Axis{Label: "spread", Units: "m2 s-1", FromZero: true}},
-		Values: spread,
-	}
-	s.show(8, "the forecast's spread", "", report.FrameOf(b.mesh()).Maps(b.mesh(), field)...)
+	eastOverWest := each([]box{pacific, atlantic}, func(r box) estimate {
+		western, eastern := r.halves()
+		return ratioOf(spreadIn(eastern), spreadIn(western))
+	})
+	s.judge(claim{
+		where:    "Figure 8",
+		says:     "The spread over the North Pacific and the North Atlantic is largest in their eastern parts",
+		holds:    allAbove(1, eastOverWest...),
+		measured: "the eastern halves have " + listOf("%.2f", eastOverWest) + " times the spread of the western",
+	})
 }
 
 // elongation is the ratio of the axes of the ellipse that the correlations above ½ fill around a point.
@@ -235,18 +283,19 @@ func (b *background) elongation(at [2]float64) float64 {
 var pointNames = []string{"Off the east coast", "By Lake Superior", "Off the west coast"}
 
 // figure9 measures the anisotropy of the correlations about three points.
-func (p *hm98) figure9(s *study, b *background) {
-	var elongations []float64
+func (p *hm98) figure9(s *study, seeds []*background) {
+	var byPoint []estimate
 	for _, at := range p.Points {
-		elongations = append(elongations, b.elongation(at))
+		byPoint = append(byPoint, geometricMeanOf(each(seeds, func(b *background) float64 { return b.elongation(at) })))
 	}
-	least, most := floats.Min(elongations), floats.Max(elongations)
+	east, lake, west := byPoint[0], byPoint[1], byPoint[2]
 	s.judge(claim{
-		where:    "Figure 9",
-		says:     "The correlations are anisotropic, and differ from place to place",
-		holds:    certainly(most > 1.3 && most > 1.1*least),
-		measured: fmt.Sprintf("axes in the ratios %s at the three points", list(elongations)),
+		where:    "Figures 6 and 9",
+		says:     "The correlations are highly anisotropic off both coasts (axes in a ratio over 1.5), but not by Lake Superior",
+		holds:    allOf(allAbove(1.5, east, west), lake.below(1.5)),
+		measured: fmt.Sprintf("%.2f off the east coast, %.2f off the west coast, and %.2f by the lake", east, west, lake),
 	})
+	b := seeds[0]
 	s.show(9, "correlations with two more points", "The weather is not the paper's, so neither are the shapes.",
 		b.draw(pointNames[0], 0, p.Points[0]), b.draw(pointNames[1], 0, p.Points[1]))
 }
@@ -264,26 +313,32 @@ func centreOfCorrelations(row []float64, reach float64) float64 {
 }
 
 // figure10 measures the westward tilt of the correlations with height.
-func (p *hm98) figure10(s *study, b *background) error {
+func (p *hm98) figure10(s *study, seeds []*background) error {
 	const reach = 24 // degrees of longitude
 	var panels []figure.Figure
-	var tilts []float64
+	var byPoint []estimate
 	for k, at := range p.Points {
-		spot := b.spot(at)
-		rows, err := b.groups[0].Section(spot, b.levels[0].At(spot.Point), reach)
-		if err != nil {
-			return err
+		var tilts []float64
+		for _, b := range seeds {
+			spot := b.spot(at)
+			rows, err := b.groups[0].Section(spot, b.levels[0].At(spot.Point), reach)
+			if err != nil {
+				return err
+			}
+			if b == seeds[0] {
+				panels = append(panels, b.groups[0].DrawSection(pointNames[k], spot, reach, rows))
+			}
+			top, bottom := rows[0], rows[2]
+			tilts = append(tilts, centreOfCorrelations(bottom, reach)-centreOfCorrelations(top, reach))
 		}
-		panels = append(panels, b.groups[0].DrawSection(pointNames[k], spot, reach, rows))
-		top, bottom := rows[0], rows[2]
-		tilts = append(tilts, centreOfCorrelations(bottom, reach)-centreOfCorrelations(top, reach))
+		byPoint = append(byPoint, meanOf(tilts))
 	}
-	east, lake, west := tilts[0], tilts[1], tilts[2]
+	east, lake, west := byPoint[0], byPoint[1], byPoint[2]
 	s.judge(claim{
 		where: "Figure 10",
-		says:  "Off both coasts the correlations tilt westward with height",
-		holds: certainly(min(east, west) > 0),
-		measured: fmt.Sprintf("200 hPa lies %.1f and %.1f degrees west of 800 hPa, and %.1f by Lake Superior",
+		says:  "The correlations tilt westward with height off both coasts, and hardly by Lake Superior (under 2 degrees)",
+		holds: allOf(allAbove(0, east, west), lake.within(-2, 2)),
+		measured: fmt.Sprintf("%.1f degrees from 800 to 200 hPa off the east coast, %.1f off the west, and %.1f by the lake",
 			east, west, lake),
 	})
 	s.show(10, "vertical sections", "Correlations with 500 hPa at the middle of each.", panels...)
