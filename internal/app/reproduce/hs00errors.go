@@ -249,8 +249,14 @@ func (p *hs00) figure6(s *study) {
 	fifty := p.errorRatio(inVoidWith(50), inVoidWith(usualMembers))
 	hundred := p.errorRatio(inVoidWith(100), inVoidWith(50))
 	s.judge(claim{
+		where:    "Abstract",
+		says:     "With the void and a weight of 0.1, 50 members have less error than 25",
+		holds:    fifty.below(1),
+		measured: fmt.Sprintf("%.2f of it", fifty),
+	})
+	s.judge(claim{
 		where:    "Figure 6",
-		says:     "With a weight of 0.1, 50 members have markedly less error than 25 (at most 0.85 of it)",
+		says:     "That reduction is marked (to at most 0.85)",
 		holds:    fifty.below(0.85),
 		measured: fmt.Sprintf("%.2f", fifty),
 	})

@@ -32,7 +32,10 @@ type Options struct {
 	Paper, Out       string
 	Quick, Overwrite bool
 	Seed             int // the first of the seeds
+	Seeds            int // the fewest seeds of any experiment; zero leaves the paper's settings as they are
 }
+
+const mostSeeds = 1000
 
 // seeds returns the seeds of an experiment that is repeated some times.
 func (o Options) seeds(count int) (seeds []int) {
@@ -82,6 +85,9 @@ func load(o Options) (p paper, title string, err error) {
 	if o.Quick {
 		maps.Copy(file.Full, file.Quick)
 	}
+	if o.Seeds > 0 && !raiseSeeds(file.Full, o.Seeds) {
+		return nil, "", fault.Input("--seeds: %s does not repeat its runs; give another --seed instead", o.Paper)
+	}
 	text, err = toml.Marshal(file.Full)
 	if err != nil {
 		return nil, "", err
@@ -90,10 +96,25 @@ func load(o Options) (p paper, title string, err error) {
 	return p, file.Title, toml.NewDecoder(bytes.NewReader(text)).DisallowUnknownFields().Decode(p)
 }
 
+// raiseSeeds raises the settings that count seeds, whose keys end in "seeds". It reports whether there are any.
+func raiseSeeds(settings map[string]any, least int) (found bool) {
+	for key, value := range settings {
+		count, isCount := value.(int64)
+		if isCount && strings.HasSuffix(key, "seeds") {
+			settings[key] = max(count, int64(least))
+			found = true
+		}
+	}
+	return found
+}
+
 // Run is one rank's part in reproducing a paper. The ranks share the runs that an earlier call has not made.
 func Run(ctx context.Context, rank *launch.Process, o Options) error {
 	if o.Seed < 0 || o.Seed > math.MaxInt32 {
 		return fault.Input("--seed %d: expected a whole number from 0 to %d", o.Seed, math.MaxInt32)
+	}
+	if o.Seeds < 0 || o.Seeds > mostSeeds {
+		return fault.Input("--seeds %d: expected a whole number from 1 to %d", o.Seeds, mostSeeds)
 	}
 	p, title, err := load(o)
 	if err != nil {
