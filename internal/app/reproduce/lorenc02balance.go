@@ -89,7 +89,7 @@ func (p *lorenc02) figure4(ctx context.Context, s *study, scales []float64) erro
 		return eachSeed(s, p.Seeds, func(seed uint64) ([]float64, error) {
 			config := assim.Config{Filter: filter.Config{Method: filter.EnSRF, Members: size}, Seed: seed}
 			config.Localization = p.localization(scale)
-			return line.meanIncrement(ctx, config, p.Ensembles/10) // a ratio of two means needs few
+			return line.meanIncrement(ctx, config, p.Ensembles/3) // a ratio of two means needs few
 		})
 	}
 	var shares [][]float64 // by size, and then by seed
