@@ -119,14 +119,15 @@ func analyse(ctx context.Context, a *assim.Analyzer[float64], members [][]float6
 	return analysis, moments, err
 }
 
-// analyseOnce is analyse with an analyzer of its own.
+// analyseOnce returns the analysis of some members, by an analyzer of its own.
 func analyseOnce(ctx context.Context, g *grid.Grid, config assim.Config, members [][]float64, observations ...obs.Observation,
-) (analysis, moments [][]float64, err error) {
+) ([][]float64, error) {
 	a, err := newLoneAnalyzer(g, config)
 	if err != nil {
-		return nil, nil, err
+		return nil, err
 	}
-	return a.analyse(ctx, members, observations...)
+	analysis, _, err := a.analyse(ctx, members, observations...)
+	return analysis, err
 }
 
 // transposed turns the numbers of each seed into the draws of each number.

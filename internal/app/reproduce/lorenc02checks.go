@@ -192,11 +192,11 @@ func (p *lorenc02) analyseSpeed(ctx context.Context, seed uint64) (a speedAnalys
 		Correlation: covariance.White.Of(1), Vertical: map[string][]float64{"u": variance, "v": variance},
 	}
 	config.Variational.Derived = []obs.Derived{obs.Speed("speed", "u", "v")}
-	if a.variational, _, err = analyseOnce(ctx, g, config, a.prior, speed); err != nil {
+	if a.variational, err = analyseOnce(ctx, g, config, a.prior, speed); err != nil {
 		return a, err
 	}
 	config.Filter.Method, config.Localization = filter.EnKF, p.localization(1)
-	a.enkf, _, err = analyseOnce(ctx, g, config, a.prior, speed)
+	a.enkf, err = analyseOnce(ctx, g, config, a.prior, speed)
 	return a, err
 }
 

@@ -91,7 +91,8 @@ func (p *lorenc02) misfits(ctx context.Context, r region, seed uint64) ([]float6
 				return nil, err
 			}
 			for i, o := range observations {
-				misfits[k] += math.Pow((o.Value-moments[assim.MomentMean][i])/o.Error, 2)
+				misfit := (o.Value - moments[assim.MomentMean][i]) / o.Error
+				misfits[k] += misfit * misfit
 			}
 		}
 		misfits[k] = math.Sqrt(misfits[k] / float64(d.Cases*r.grid.Len()))
@@ -179,7 +180,7 @@ func (p *lorenc02) degeneracy(ctx context.Context, s *study) error {
 		members, observations := r.draw(seed, 0, size, perfect)
 		ranks = append(ranks, degreesOfFreedom(members))
 		for _, o := range observations[:size-1] {
-			if members, _, err = analyseOnce(ctx, r.grid, config, members, o); err != nil {
+			if members, err = analyseOnce(ctx, r.grid, config, members, o); err != nil {
 				return nil, err
 			}
 			ranks = append(ranks, degreesOfFreedom(members))
