@@ -72,14 +72,6 @@ func eachSeed[T any](s *study, seeds int, experiment func(seed uint64) (T, error
 	})
 }
 
-// measureEach returns a number of each outcome.
-func measureEach[T any](outcomes []T, measure func(T) float64) (numbers []float64) {
-	for _, outcome := range outcomes {
-		numbers = append(numbers, measure(outcome))
-	}
-	return numbers
-}
-
 // A loneAnalyzer makes analyses of members in memory, on one rank.
 type loneAnalyzer struct {
 	analyzer *assim.Analyzer[float64]
@@ -133,14 +125,14 @@ func analyseOnce(ctx context.Context, g *grid.Grid, config assim.Config, members
 // transposed turns the numbers of each seed into the draws of each number.
 func transposed(bySeed [][]float64) (draws [][]float64) {
 	for k := range bySeed[0] {
-		draws = append(draws, measureEach(bySeed, func(numbers []float64) float64 { return numbers[k] }))
+		draws = append(draws, each(bySeed, func(numbers []float64) float64 { return numbers[k] }))
 	}
 	return draws
 }
 
 // means returns the mean of each list of draws.
 func means(draws [][]float64) []float64 {
-	return measureEach(draws, func(each []float64) float64 { return meanOf(each).value })
+	return each(draws, func(some []float64) float64 { return meanOf(some).value })
 }
 
 // rises is the verdict on each list of draws having a larger mean than the one before.

@@ -99,7 +99,7 @@ func (p *lorenc02) figure4(ctx context.Context, s *study, scales []float64) erro
 		if err != nil {
 			return err
 		}
-		shares = append(shares, measureEach(increments, shareOfGeostrophic))
+		shares = append(shares, each(increments, shareOfGeostrophic))
 		if size == 100 {
 			example = increments[0]
 		}
@@ -108,7 +108,7 @@ func (p *lorenc02) figure4(ctx context.Context, s *study, scales []float64) erro
 	if err != nil {
 		return err
 	}
-	p.judgeBalance(s, shares, measureEach(unlocalized, shareOfGeostrophic))
+	p.judgeBalance(s, shares, each(unlocalized, shareOfGeostrophic))
 	caption := "Each member's wind balances its heights. The serial filter analyses both, from one perfect observation of height."
 	s.show(4, "imbalance", caption, p.drawShares(shares), p.drawWinds(example))
 	return nil

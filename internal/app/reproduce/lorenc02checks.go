@@ -73,7 +73,7 @@ func (p *lorenc02) decide(d *decisions, seed uint64, number int, members []float
 
 // percent estimates a count of the decisions, as a percentage of the observations.
 func (p *lorenc02) percent(bySeed []decisions, count func(decisions) int) estimate {
-	return meanOf(measureEach(bySeed, func(d decisions) float64 { return 100 * float64(count(d)) / float64(p.Observations) }))
+	return meanOf(each(bySeed, func(d decisions) float64 { return 100 * float64(count(d)) / float64(p.Observations) }))
 }
 
 // figure5 compares quality control by a fixed variance, by the ensemble's variance and by its members.
@@ -133,7 +133,7 @@ func (p *lorenc02) judgeDecisions(s *study, bySeed []decisions) {
 
 	// A mistake is a gross error that is let through, or a good observation that is rejected.
 	moreMistakes := func(check func(decisions) rejections) estimate {
-		return meanOf(measureEach(bySeed, func(d decisions) float64 {
+		return meanOf(each(bySeed, func(d decisions) float64 {
 			r, yardstick := check(d), d.assumed[average]
 			return 1e6 * float64(r.wrongly-r.rightly-yardstick.wrongly+yardstick.rightly) / float64(p.Observations)
 		}))
@@ -147,22 +147,19 @@ func (p *lorenc02) judgeDecisions(s *study, bySeed []decisions) {
 	})
 
 	var ofMembers []estimate
-	enough, fewerFail := slices.Index(p.Members, 400), yes
+	enough := slices.Index(p.Members, 400)
 	for k := range enough + 1 {
 		ofMembers = append(ofMembers, moreMistakes(func(d decisions) rejections { return d.members[k] }))
-	}
-	for _, fewer := range ofMembers[:enough] {
-		fewerFail = allOf(fewerFail, fewer.above(0))
 	}
 	s.judge(claim{
 		where: "Figure 5",
 		says:  "A check against the members themselves needs at least 400 for good results (better than the average variance)",
-		holds: fewerFail,
+		holds: allAbove(0, ofMembers[:enough]...),
 		measured: fmt.Sprintf("%+.0f mistakes in a million with %d members, and %+.0f with 400",
 			ofMembers[enough-1], p.Members[enough-1], ofMembers[enough]),
 	})
 
-	caught := meanOf(measureEach(bySeed, func(d decisions) float64 {
+	caught := meanOf(each(bySeed, func(d decisions) float64 {
 		return float64(d.assumed[average].rightly) / float64(d.gross)
 	}))
 	s.judge(claim{
@@ -202,7 +199,7 @@ func (p *lorenc02) analyseSpeed(ctx context.Context, seed uint64) (a speedAnalys
 
 // offCircle returns how far each wind is from having the observed speed.
 func (p *lorenc02) offCircle(winds [][]float64) []float64 {
-	return measureEach(winds, func(wind []float64) float64 { return math.Abs(math.Hypot(wind[0], wind[1]) - p.Speed) })
+	return each(winds, func(wind []float64) float64 { return math.Abs(math.Hypot(wind[0], wind[1]) - p.Speed) })
 }
 
 // figure6 assimilates an error-free wind speed, which a linear update cannot fit.
@@ -211,7 +208,7 @@ func (p *lorenc02) figure6(ctx context.Context, s *study) error {
 	if err != nil {
 		return err
 	}
-	misfit := meanOf(measureEach(bySeed, func(a speedAnalyses) float64 {
+	misfit := meanOf(each(bySeed, func(a speedAnalyses) float64 {
 		return floats.Norm(p.offCircle(a.enkf), 2) / math.Sqrt(float64(p.WindMembers))
 	}))
 	s.judge(claim{
@@ -220,7 +217,7 @@ func (p *lorenc02) figure6(ctx context.Context, s *study) error {
 		holds:    misfit.above(p.Speed / 10),
 		measured: fmt.Sprintf("an rms distance of %.2f from the speed of %g", misfit, p.Speed),
 	})
-	farthest := slices.Max(measureEach(bySeed, func(a speedAnalyses) float64 { return slices.Max(p.offCircle(a.variational)) }))
+	farthest := slices.Max(each(bySeed, func(a speedAnalyses) float64 { return slices.Max(p.offCircle(a.variational)) }))
 	s.judge(claim{
 		where:    "Section 4f",
 		says:     "A variational analysis always gives a wind on the circle (to a thousandth of the speed)",

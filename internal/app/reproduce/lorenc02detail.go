@@ -127,7 +127,7 @@ func (p *lorenc02) fitDetail(ctx context.Context, s *study) error {
 		Series: []figure.Series{figure.ReferenceLine("their error", 1, counts[0], last(counts))},
 	}
 	for k, fitter := range fitters {
-		values := measureEach(misfits[k], func(e estimate) float64 { return e.value })
+		values := each(misfits[k], func(e estimate) float64 { return e.value })
 		line := figure.Series{Name: fitter.name, X: counts, Y: values, Colour: k, Style: figure.Marked}
 		chart.Series = append(chart.Series, line)
 	}
@@ -139,31 +139,24 @@ func (p *lorenc02) fitDetail(ctx context.Context, s *study) error {
 
 func (d *detail) judge(s *study, ensemble, static, hybrid []estimate) {
 	beyond := slices.IndexFunc(d.Counts, func(count int) bool { return count > d.Members })
-	all := func(misfits []estimate, test func(estimate, float64) verdict) verdict {
-		holds := yes
-		for _, misfit := range misfits {
-			holds = allOf(holds, test(misfit, 1))
-		}
-		return holds
-	}
 	const format = "a misfit of %.2f times the error for %d observations"
 	s.judge(claim{
 		where: "Section 4b",
 		says:  "Where the taper is close to 1, the EnKF cannot fit more than N observations (to within their error)",
-		holds: all(ensemble[beyond:], estimate.above),
+		holds: allAbove(1, ensemble[beyond:]...),
 		measured: fmt.Sprintf("with N = %d, "+format+", and %.2f for %d",
 			d.Members, ensemble[beyond], d.Counts[beyond], last(ensemble), last(d.Counts)),
 	})
 	s.judge(claim{
 		where:    "Table 2",
 		says:     "A variational analysis and the hybrid fit them all",
-		holds:    all(slices.Concat(static, hybrid), estimate.below),
+		holds:    allBelow(1, slices.Concat(static, hybrid)...),
 		measured: fmt.Sprintf(format+", and %.2f in the hybrid", last(static), last(d.Counts), last(hybrid)),
 	})
 	s.check(claim{
 		where:    "Section 4b",
 		says:     "The EnKF does fit fewer than N observations",
-		holds:    all(ensemble[:beyond], estimate.below),
+		holds:    allBelow(1, ensemble[:beyond]...),
 		measured: fmt.Sprintf(format, ensemble[beyond-1], d.Counts[beyond-1]),
 	})
 }

@@ -118,8 +118,8 @@ func (c *comparison) examine(s *study) error {
 	if c.Large != nil {
 		all = append(all, &c.largeEnKF)
 	}
-	for _, each := range all {
-		if err := each.measure(); err != nil {
+	for _, method := range all {
+		if err := method.measure(); err != nil {
 			return err
 		}
 	}
@@ -149,7 +149,7 @@ func (c *comparison) judgeLargeEnKF(s *study) {
 		s.judge(skill.needsFullVersion("EnKF of 100 members"))
 		return
 	}
-	hundred := measureEach(c.fourDVar.secondsPerIteration, func(seconds float64) float64 { return 100 * seconds })
+	hundred := each(c.fourDVar.secondsPerIteration, func(seconds float64) float64 { return 100 * seconds })
 	times := ratioOf(hundred, c.largeEnKF.seconds)
 	cost.holds = times.within(1./3, 3)
 	cost.measured = fmt.Sprintf("%.1f times the EnKF's seconds; a window takes %.0f iterations",

@@ -181,7 +181,7 @@ func (p *lorenc02) sampling(ctx context.Context, s *study) ([]float64, error) {
 			return nil, err
 		}
 		changes = append(changes, bySeed)
-		bestScales = append(bestScales, measureEach(bySeed, p.bestScale))
+		bestScales = append(bestScales, each(bySeed, p.bestScale))
 	}
 	p.figure1(s, m, changes)
 	p.figure2(s, m, changes, bestScales)
@@ -192,7 +192,7 @@ func (p *lorenc02) sampling(ctx context.Context, s *study) ([]float64, error) {
 // figure1 draws raw sample covariances, and judges the change that they make to the global variance.
 func (p *lorenc02) figure1(s *study, m meridian, changes [][][]float64) {
 	perfect, hundred := m.change(m.truth), slices.Index(p.Sizes, 100)
-	harm := meanOf(measureEach(changes[hundred], last))
+	harm := meanOf(each(changes[hundred], last))
 	s.judge(claim{
 		where: "Section 4a",
 		says: "Unlocalized, 100 members raise the global variance by 0.0087, " +
@@ -202,7 +202,7 @@ func (p *lorenc02) figure1(s *study, m meridian, changes [][][]float64) {
 	})
 	// By equation 12, the excess over perfect covariances is the mean square error of the gain.
 	scaledNoise := func(k int) []float64 {
-		return measureEach(changes[k], func(c []float64) float64 { return float64(p.Sizes[k]) * (last(c) - perfect) })
+		return each(changes[k], func(c []float64) float64 { return float64(p.Sizes[k]) * (last(c) - perfect) })
 	}
 	ratio := ratioOf(scaledNoise(len(p.Sizes)-1), scaledNoise(hundred))
 	s.judge(claim{
@@ -228,7 +228,7 @@ func (p *lorenc02) figure2(s *study, m meridian, changes [][][]float64, bestScal
 		localized := means(transposed(changes[k]))[:len(p.Scales)]
 		at := floats.MinIdx(localized)
 		best.Add(p.Scales[at], localized[at])
-		shares = append(shares, meanOf(measureEach(changes[k], func(c []float64) float64 { return c[at] / perfect })))
+		shares = append(shares, meanOf(each(changes[k], func(c []float64) float64 { return c[at] / perfect })))
 		chart.Series = append(chart.Series, figure.Series{Name: fmt.Sprint("N = ", size), X: p.Scales, Y: localized, Colour: k})
 	}
 	limit := figure.ReferenceLine("perfect covariances", perfect, p.Scales[0], slices.Max(p.Scales))
