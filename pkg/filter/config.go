@@ -1,6 +1,7 @@
 package filter
 
 import (
+	"errors"
 	"fmt"
 	"math"
 
@@ -16,16 +17,38 @@ type Config struct {
 	// Groups cuts the members into consecutive groups, each of which
 	// takes its gain from the members outside it. Zero means one group.
 	Groups int
+
+	// Confidence is how far a FiniteSize method trusts the ensemble's spread. Zero means 1.
+	Confidence float64
+
+	// Sample is the size of a Sampled method's static ensemble, and Scale multiplies its covariance. Zero means 1.
+	Sample int
+	Scale  float64
+
+	// Modes is the number of vertical modes by which a method that Modulates multiplies each member. Zero means
+	// no vertical localization. Package assim sets it from the vertical cutoff.
+	Modes int
 }
+
+// States returns how many a column and a row of the table have: the members, and then any static ensemble.
+func (c Config) States() int { return c.Members + c.Sample }
 
 // Validate reports why no filter fits c.
 func (c Config) Validate() error {
-	_, isKnown := methods[c.Method]
+	definition, isKnown := methods[c.Method]
 	switch {
 	case !isKnown:
 		return fmt.Errorf("unknown filter %q", c.Method)
 	case c.Members < c.Method.FewestMembers():
 		return fmt.Errorf("an ensemble needs at least 2 members, not %d", c.Members)
+	case definition.Sampled && (c.Members > 1 || c.Sample < 2):
+		return fmt.Errorf("%s takes one member and a static ensemble of at least 2, not %d and %d", c.Method, c.Members, c.Sample)
+	case c.Sample != 0 && !definition.Sampled:
+		return fmt.Errorf("%s takes no static ensemble", c.Method)
+	case c.Modes != 0 && !definition.Modulates:
+		return fmt.Errorf("%s takes no vertical modes", c.Method)
+	case !(min(c.Confidence, c.Scale, float64(c.Modes)) >= 0):
+		return errors.New("the confidence, the scale and the number of modes cannot be negative")
 	case c.Groups > 1 && !c.Method.HasGroups():
 		return fmt.Errorf("%s has no groups", c.Method)
 	case c.Groups < 0 || c.Groups > c.Members:
@@ -57,7 +80,7 @@ func choleskyCost(s size) float64 {
 // Cost estimates the work of analysing a column, in floating-point operations
 // at the speed of a matrix product. It serves to compare columns.
 func (c Config) Cost(observations, rows int) float64 {
-	s := size{n: float64(c.Members), p: float64(observations), r: float64(kernel.Pad(rows))}
+	s := size{n: float64(c.States() * max(c.Modes, 1)), p: float64(observations), r: float64(kernel.Pad(rows))}
 	loadAndStore := 100*s.n + 60*s.n*s.r
 	if observations == 0 {
 		return loadAndStore

@@ -21,6 +21,12 @@ type costedSolver interface {
 	rowCost(order int) int
 }
 
+// A shiftSolver is the solver of a method that moves all members alike, so that its transform has one row.
+type shiftSolver interface {
+	// meanWeights sets that row. There is at least one observation.
+	meanWeights(w kernel.Matrix, obs LocalObs) error
+}
+
 // A Column holds values that share their observations and weights. Row r of member m is Data[m×Stride + r].
 // Stride is at least Rows rounded up to a multiple of eight, and the values up to there may be overwritten.
 type Column struct {
@@ -52,6 +58,9 @@ type LocalObs struct {
 	Weight []float64 // the square root of each one's taper
 
 	Static *Static // for the InterpolationScheme
+
+	// Modulated is for Config.Modes: the anomalies of the column's members times each mode, one mode after another.
+	Modulated Column
 
 	width          int  // the padded rows that are not augmented, by which a solver orders its products
 	isForTransform bool // z is the identity, and a solver may use that even if it rounds otherwise than Update
@@ -98,11 +107,14 @@ func New(c Config) (*Filter, error) {
 // bits if it is the same in all members, or NaN in any. Update does not allocate
 // once its buffers have grown, unless some observations are nearly exact.
 func (f *Filter) Update(col Column, obs LocalObs) error {
-	if col.Members != f.config.Members {
-		return fmt.Errorf("a filter for %d members was given a column of %d", f.config.Members, col.Members)
+	if col.Members != f.config.States() {
+		return fmt.Errorf("a filter for %d members was given a column of %d", f.config.States(), col.Members)
 	}
 	if err := f.check(obs); err != nil || len(obs.Index) == 0 || col.Rows == 0 {
 		return err
+	}
+	if f.config.Modes > 0 && (obs.Modulated.Members != f.config.Modes*col.Members || obs.Modulated.Rows != col.Rows) {
+		return fmt.Errorf("%s needs the column's anomalies times each of its %d modes", f.config.Method, f.config.Modes)
 	}
 	mean, shift := f.centre(col)
 	obs.width = kernel.Pad(col.Rows - col.Augmented)
@@ -133,7 +145,8 @@ func (f *Filter) check(obs LocalObs) error {
 		return fmt.Errorf("%d observations have %d weights", len(obs.Index), len(obs.Weight))
 	case len(obs.Index) == 0:
 		return nil
-	case t.members != f.config.Members || f.traits.Perturbs != (t.perturbed > 0) || method.IsSequential() != (t.step > 0):
+	case t.members != f.config.States() || t.modes != f.config.Modes || f.traits.Probits != (t.probits > 0),
+		f.traits.Perturbs != (t.perturbed > 0) || method.IsSequential() != (t.step > 0):
 		return fmt.Errorf("the table was not made for %s with %d members", method, f.config.Members)
 	case t.perturbed > 0 && math.IsNaN(t.Row(int(obs.Index[0]))[t.perturbed]):
 		return fmt.Errorf("%s needs perturbed observations: call Table.Perturb after whitening", method)
@@ -170,6 +183,15 @@ func addIdentity(a kernel.Matrix) (trace float64) {
 		a.Data[i*a.Stride+i]++
 	}
 	return trace
+}
+
+// copyVector copies a column to a row, or a row to a column.
+func copyVector(to, from kernel.Matrix) {
+	for i := range from.Rows {
+		for j, x := range from.Row(i) {
+			to.Data[j*to.Stride+i] = x
+		}
+	}
 }
 
 // asRow views the first n values of v as a matrix.

@@ -34,10 +34,8 @@ type letkf struct {
 func newLETKF(Config) solver { return new(letkf) }
 
 func (f *letkf) increments(inc kernel.Matrix, shift []float64, z kernel.Matrix, obs LocalObs) error {
-	f.reset(obs, z.Rows)
+	trace := f.formBordered(obs, z.Rows)
 	order, dual := f.order(), f.dual
-	a, border := f.reduced.Reset(order)
-	trace := f.form(a, func(alpha float64) { kernel.MulAdd(border, alpha, f.d.T(), f.s) })
 	if isStiff(trace) {
 		f.fetchAll()
 		return stiffIncrements(inc, shift, z, f.s, f.d, func(gain float64) float64 { return math.Sqrt(1-gain) - 1 })
@@ -49,9 +47,6 @@ func (f *letkf) increments(inc kernel.Matrix, shift []float64, z kernel.Matrix, 
 	rule := quadratureFor(1 + trace)
 	function := rule.inverseRoot
 	if dual {
-		for i := range order {
-			border.Data[i] = f.d.Row(i)[0]
-		}
 		kernel.Mul(f.u, f.s.Plain(), z)
 		function = rule.dual
 	} else {
@@ -79,6 +74,17 @@ func (f *letkf) increments(inc kernel.Matrix, shift []float64, z kernel.Matrix, 
 		kernel.CombineRows(inc, 1, f.v, -1, z)
 	}
 	return nil
+}
+
+// formBordered readies A and Sᵀd for the reduction, or their duals I + S Sᵀ and d. It returns the trace of SᵀS.
+func (f *letkf) formBordered(obs LocalObs, members int) (trace float64) {
+	f.reset(obs, members)
+	a, border := f.reduced.Reset(f.order())
+	trace = f.form(a, func(alpha float64) { kernel.MulAdd(border, alpha, f.d.T(), f.s) })
+	if f.dual {
+		copyVector(border, f.d)
+	}
+	return trace
 }
 
 func (*letkf) rowCost(order int) int { return order * (3*order + 100) }

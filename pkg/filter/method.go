@@ -15,13 +15,17 @@ var methods = map[Method]definition{
 	DEnKF:     denkfDefinition,
 	EAKF:      eakfDefinition,
 	EnKF:      enkfDefinition,
+	EnKFN:     enkfnDefinition,
+	EnOI:      enoiDefinition,
 	EnSRF:     ensrfDefinition,
 	ETKF:      etkfDefinition,
 	FourDVar:  fourDVarDefinition,
+	GETKF:     getkfDefinition,
 	Hybrid:    hybridDefinition,
 	LETKF:     letkfDefinition,
 	None:      noneDefinition,
 	OI:        oiDefinition,
+	RHF:       rhfDefinition,
 	ThreeDVar: threeDVarDefinition,
 }
 
@@ -44,11 +48,15 @@ type Traits struct {
 
 	Ensemble   bool // it weighs by the ensemble's covariance
 	Static     bool // it weighs by a static covariance B
+	Sampled    bool // it weighs by a static ensemble, of Config.Sample states that follow its one member
 	KalmanGain bool // with one group, it moves the mean by the Kalman gain of that covariance
 	Linear     bool // its increments are one matrix times the anomalies, so many columns can share that matrix
 	Localizes  bool // it takes a cutoff
 	Perturbs   bool // it perturbs the observations
 	Passive    bool // it only compares the observations with the members, and takes no inflation
+	FiniteSize bool // it finds its own inflation, and takes Config.Confidence
+	Modulates  bool // it localizes vertically in model space, with Config.Modes
+	Probits    bool // it regresses the probits of the members' rank histograms, and so keeps their bounds
 	Batches    bool // it is serial, and takes several observations at a time
 
 	// Reruns says that the method analyses the start of a window, some intervals before its observations, and that

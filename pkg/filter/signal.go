@@ -10,17 +10,17 @@ import (
 //
 //	trace(H K) = trace(I − A⁻¹),
 //
-// which is below N − 1 however many they are. It returns NaN for a serial filter, a static covariance,
-// or observations that are nearly exact.
+// which is below N − 1 however many they are. It returns NaN for a serial filter, a static covariance B,
+// a modulated ensemble, or observations that are nearly exact.
 func (f *Filter) Signal(obs LocalObs) float64 {
-	if f.traits.Static || f.traits.Scheme == SerialScheme {
+	if f.traits.Static || f.config.Modes > 0 || f.traits.Scheme == SerialScheme {
 		return math.NaN()
 	}
 	if len(obs.Index) == 0 {
 		return 0
 	}
 	y := &f.measured
-	y.reset(obs, f.config.Members)
+	y.reset(obs, f.config.States())
 	if !y.factor(func(float64) {}) {
 		return math.NaN()
 	}

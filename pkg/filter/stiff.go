@@ -33,22 +33,14 @@ func isStiff(trace float64) bool { return !(trace < stiffTrace) }
 func stiffIncrements(inc kernel.Matrix, shift []float64, z, s, innovations kernel.Matrix,
 	response func(gain float64) float64,
 ) error {
-	var svd mat.SVD
-	norm := mat.Norm(dense(s), 1) + mat.Norm(dense(innovations), 1)
-	if !(norm < hugest) || !svd.Factorize(dense(s), mat.SVDThin) {
-		return ErrTooLarge
+	values, u, v, err := singularVectors(s, innovations)
+	if err != nil {
+		return err
 	}
-	var u, v, along, weights mat.Dense
-	svd.UTo(&u)
-	svd.VTo(&v)
+	var along, weights mat.Dense
 	along.Mul(v.T(), dense(z))
 	weights.Mul(u.T(), dense(innovations))
-	values := svd.Values(nil)
-	noise := 1e-14 * values[0]
 	for k, sigma := range values {
-		if sigma < noise {
-			sigma = 0 // rounding, of observations that repeat each other
-		}
 		floats.Scale(sigma/(1+sigma*sigma), weights.RawRowView(k))
 		values[k] = sigma * sigma / (1 + sigma*sigma)
 	}
@@ -60,6 +52,41 @@ func stiffIncrements(inc kernel.Matrix, shift []float64, z, s, innovations kerne
 	for k, gain := range values {
 		floats.Scale(response(gain), along.RawRowView(k))
 	}
-	dense(inc).Mul(&v, &along)
+	dense(inc).Mul(v, &along)
 	return nil
+}
+
+// stiffMeanWeights sets the row w to A⁻¹Sᵀd.
+func stiffMeanWeights(w, s, d kernel.Matrix) error {
+	values, u, v, err := singularVectors(s, d)
+	if err != nil {
+		return err
+	}
+	var along mat.Dense
+	along.Mul(u.T(), dense(d))
+	for k, sigma := range values {
+		floats.Scale(sigma/(1+sigma*sigma), along.RawRowView(k))
+	}
+	dense(w).Mul(along.T(), v.T())
+	return nil
+}
+
+// singularVectors returns Σ, U and V of S = U Σ Vᵀ, unless S or the innovations are too large to compute with.
+func singularVectors(s, innovations kernel.Matrix) (values []float64, u, v *mat.Dense, err error) {
+	var svd mat.SVD
+	norm := mat.Norm(dense(s), 1) + mat.Norm(dense(innovations), 1)
+	if !(norm < hugest) || !svd.Factorize(dense(s), mat.SVDThin) {
+		return nil, nil, nil, ErrTooLarge
+	}
+	u, v = new(mat.Dense), new(mat.Dense)
+	svd.UTo(u)
+	svd.VTo(v)
+	values = svd.Values(nil)
+	noise := 1e-14 * values[0]
+	for k, sigma := range values {
+		if sigma < noise {
+			values[k] = 0 // rounding, of observations that repeat each other
+		}
+	}
+	return values, u, v, nil
 }

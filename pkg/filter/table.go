@@ -13,7 +13,7 @@ import (
 //
 //  1. Put each member's H(x) into Members.
 //  2. Call Standardize. If errors are correlated, call Centre instead, and whiten the report's Rows together.
-//  3. Call Perturb, if the method's Traits have Perturbs.
+//  3. Call Perturb, if the method's Traits have Perturbs, and Filter.ToProbits if they have Probits.
 //
 // A complete row may be copied to another table of the same Config, also on another rank.
 type Table struct {
@@ -27,12 +27,17 @@ type layout struct {
 	groups    decomp.Partition
 	perturbed int // the members' innovations, which follow the mean anomaly outside each group; or 0
 	step      int // what Assimilate adds: see ensrf and batch
-	prior     int // the anomalies before any serial update
+	prior     int // the anomalies before any serial update or scaling
+	probits   int // what a method with Probits adds: see rhf; or 0
+	modulated int // the anomalies of the modulated ensemble; or 0, where the plain ones stand for them
 	columns   int
+
+	modes        int
+	sampleFactor float64 // zero without a static ensemble
 }
 
 func layoutOf(c Config) layout {
-	l := layout{members: c.Members, groups: c.groups(), columns: c.Members + 1}
+	l := layout{members: c.States(), groups: c.groups(), columns: c.States() + 1, modes: c.Modes}
 	if c.Method.Perturbs() {
 		l.perturbed = kernel.Pad(l.columns + l.groups.Parts())
 		l.columns = l.perturbed + c.Members
@@ -41,6 +46,19 @@ func layoutOf(c Config) layout {
 		l.step = l.columns
 		l.prior = l.step + 1
 		l.columns = l.prior + c.Members
+	}
+	if c.Method.Traits().Probits {
+		l.probits = l.columns
+		l.columns = l.probits + incrementsPart + c.Members
+	}
+	if c.Modes > 0 {
+		l.modulated = kernel.Pad(l.columns)
+		l.columns = l.modulated + c.Modes*c.Members
+	}
+	if c.Sample > 0 {
+		l.sampleFactor = c.sampleFactor()
+		l.prior = l.columns
+		l.columns += l.members
 	}
 	return l
 }
@@ -64,13 +82,22 @@ func (t *Table) Rows(first, end int) []float64 {
 // Members returns the place for each member's H(x) of observation i. After Centre it holds their anomalies.
 func (t *Table) Members(i int) []float64 { return t.rows.Row(i)[:t.members] }
 
-// Prior returns the anomalies of H(x) of observation i as they were before any step of a serial filter.
+// Prior returns the anomalies of H(x) of observation i as they were before any step of a serial filter,
+// and without the scale of a static ensemble.
 func (t *Table) Prior(i int) []float64 { return t.rows.Row(i)[t.prior:][:t.members] }
 
 // Centre turns H(x) into anomalies, times an inflation, and an innovation against
 // the observed value. It returns the mean and the standard deviation of H(x).
 func (t *Table) Centre(i int, value, inflation float64) (mean, spread float64) {
+	if t.probits > 0 && inflation != 1 { // which ToProbits applies, so that the members keep their bounds
+		mean, spread = t.Centre(i, value, 1)
+		return mean, inflation * spread
+	}
 	y := t.Members(i)
+	if t.sampleFactor > 0 {
+		centreOnBackground(y, t.sampleFactor)
+	}
+	centreModes(t.Modulated(i), t.members, inflation)
 	first, squares := y[0], 0.0
 	for _, v := range y {
 		mean += v - first
@@ -81,9 +108,12 @@ func (t *Table) Centre(i int, value, inflation float64) (mean, spread float64) {
 		squares += y[m] * y[m]
 	}
 	copy(t.Prior(i), y)
+	if t.sampleFactor > 0 {
+		floats.Scale(1/t.sampleFactor, t.Prior(i))
+	}
 	row := t.rows.Row(i)
 	row[t.members] = value - mean
-	for _, pending := range [...]int{t.perturbed, t.step} { // so that Update notices a step that is left out
+	for _, pending := range [...]int{t.perturbed, t.step, t.probits} { // so that Update notices a step that is left out
 		if pending > 0 {
 			row[pending] = math.NaN()
 		}

@@ -7,8 +7,8 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
 )
 
-// A Transform is an N × N matrix that turns a column's anomalies into its
-// increments. Goroutines may share it. The zero value changes nothing.
+// A Transform is an N × N matrix that turns a column's anomalies into its increments, or one row of it if all are
+// the same. Goroutines may share it. The zero value changes nothing.
 type Transform struct {
 	// At most one of the two has rows.
 	m      kernel.Matrix
@@ -23,6 +23,10 @@ func (t *Transform) clear() {
 // Apply moves the members of a column by a transform. Rows keep their bits as in Update.
 func (f *Filter) Apply(col Column, t Transform) {
 	switch {
+	case t.m.Rows == 1:
+		_, shift := f.centre(col)
+		kernel.Mul(asRow(shift, col.Rows), t.m.Plain(), f.z)
+		kernel.Increment(col.matrix(), 0, f.z, shift)
 	case t.m.Rows > 0:
 		f.centre(col)
 		f.multiply(col, t.m)
@@ -53,13 +57,17 @@ func (f *Filter) findTransform(transform kernel.Matrix, obs LocalObs) error {
 // Transform sets t to what Update would do to any column. It is for the methods whose Traits are Linear.
 // It allocates only if t is too small.
 func (f *Filter) Transform(t *Transform, obs LocalObs) error {
-	n := f.config.Members
+	n := f.config.States()
 	t.clear()
 	if !f.traits.Linear {
 		return fmt.Errorf("%s is not linear in the anomalies, so it has no transform", f.config.Method)
 	}
 	if err := f.check(obs); err != nil || len(obs.Index) == 0 {
 		return err
+	}
+	if solver, shifts := f.solver.(shiftSolver); shifts {
+		t.m.Resize(1, n)
+		return solver.meanWeights(t.m, obs)
 	}
 	t.m.Resize(n, n)
 	f.vectors.Resize(3, n)

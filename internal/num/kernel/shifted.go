@@ -97,3 +97,18 @@ func (t *Tridiagonal) SolveBorder(x []float64) {
 		x[i] = next
 	}
 }
+
+// Resolve returns xᵀx and bᵀx for x = (A + shift I)⁻¹b, and the trace of that inverse. It follows Reduce.
+func (t *Tridiagonal) Resolve(shift float64) (squares, alongBorder, trace float64) {
+	// From the last row up: the pivot, its derivative by the shift, and the squares of x relative to the row's own.
+	pivot, slope := 1.0, 0.0
+	for i := t.n - 1; i >= 0; i-- {
+		ratio := t.beside[i] / pivot
+		squares = 1 + ratio*ratio*squares
+		slope = 1 + ratio*ratio*slope
+		pivot = t.diagonal[i] + shift - ratio*t.beside[i]
+		trace += slope / pivot
+	}
+	first := t.beta / pivot
+	return first * first * squares, t.beta * first, trace
+}
