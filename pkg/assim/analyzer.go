@@ -8,6 +8,7 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/inflate"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/localize"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/metering"
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/modulation"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/obsspace"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/planning"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/scheme"
@@ -22,7 +23,9 @@ import (
 type Analyzer[T Float] struct {
 	config  Config
 	grid    *grid.Grid
+	modes   *modulation.Modes // nil unless the method localizes vertically in model space
 	members decomp.Partition
+	states  decomp.Partition // the members, and then any static ensemble
 	comm    *metering.Comm
 	meter   *metering.Clock
 
@@ -39,11 +42,16 @@ func NewAnalyzer[T Float](c comm.Comm, g *grid.Grid, config Config) (*Analyzer[T
 }
 
 func newAnalyzer[T Float](c *metering.Comm, meter *metering.Clock, g *grid.Grid, config Config) (*Analyzer[T], error) {
-	config, err := config.complete(g, c.Size())
+	config, modes, err := config.modulate(g)
+	if err == nil {
+		config, err = config.complete(g, c.Size())
+	}
 	if err != nil {
 		return nil, err
 	}
-	a := &Analyzer[T]{config: config, grid: g, members: decomp.Spread(config.Filter.Members, config.Nodes), comm: c, meter: meter}
+	a := &Analyzer[T]{config: config, grid: g, modes: modes, comm: c, meter: meter}
+	a.members = decomp.Spread(config.Filter.Members, config.Nodes)
+	a.states = decomp.Spread(config.Filter.States(), config.Nodes)
 	slabValues := planning.SlabValues(config.Memory, planning.ValueBytes[T]())
 	a.transposer = transpose.Transposer[T]{Comm: a.comm, Grid: g, SlabValues: slabValues, Nodes: config.Nodes}
 	a.owned = obsspace.NewOwned(config.Filter)
@@ -53,6 +61,9 @@ func newAnalyzer[T Float](c *metering.Comm, meter *metering.Clock, g *grid.Grid,
 
 // Members returns the first member that this rank owns, and the one after its last.
 func (a *Analyzer[T]) Members() (first, end int) { return a.members.Range(a.comm.Rank()) }
+
+// States is Members for the states that this rank's Prior gives. Those of a static ensemble follow the members.
+func (a *Analyzer[T]) States() (first, end int) { return a.states.Range(a.comm.Rank()) }
 
 // Meter returns what this rank has spent so far.
 func (a *Analyzer[T]) Meter() Meter { return a.meter.Meter }
@@ -118,7 +129,7 @@ func (a *Analyzer[T]) prepareObservations(team collective.Team, r *request[T], p
 		return nil, err
 	}
 	o := &prepared{Screened: screened, locals: diagnostics.NewLocals(screened)}
-	o.ranks = diagnostics.RankObservations(screened, a.config.Seed, r.Cycle)
+	o.ranks = diagnostics.RankObservations(screened, a.config.Filter.Members, a.config.Seed, r.Cycle)
 
 	defer a.meter.Start(Analyse)()
 	if o.order, err = p.Scheme.Prepare(team, screened, p.Passes); err != nil {

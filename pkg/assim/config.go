@@ -9,6 +9,7 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/augment"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/inflate"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/localize"
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/modulation"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/scheme"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/variational"
 	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
@@ -79,9 +80,23 @@ type (
 	// in one local analysis, and its correlated Errors.
 	Class = localize.Class
 
-	// Bounds are the Min and the Max to which a field's analysis is clipped. Set both: math.Inf leaves a side open.
+	// Bounds are the Min and the Max of a field. Its analysis is clipped to them, unless the method keeps them itself.
+	// Set both: math.Inf leaves a side open.
 	Bounds = inflate.Bounds
 )
+
+// modulate replaces the vertical cutoff by modes, for a method that Modulates.
+func (c Config) modulate(g *grid.Grid) (_ Config, modes *modulation.Modes, err error) {
+	if !c.Filter.Method.Traits().Modulates {
+		return c, nil, nil
+	}
+	modes, err = modulation.New(g, c.Localization)
+	c.Localization.Vertical, c.Filter.Modes = grid.Vertical{}, 0
+	if modes != nil {
+		c.Filter.Modes = modes.Count
+	}
+	return c, modes, err
+}
 
 // complete fills in the defaults, and reports what is wrong with the settings on a grid.
 func (c Config) complete(g *grid.Grid, ranks int) (_ Config, err error) {
@@ -108,6 +123,9 @@ func (c Config) complete(g *grid.Grid, ranks int) (_ Config, err error) {
 		c.Inflation = Inflation{}
 		c.Rotate = false
 		c.Bounds = nil
+	}
+	if c.Rotate && c.Filter.Method.Traits().Probits {
+		return c, fmt.Errorf("%s takes no rotation, which would carry members beyond their bounds", c.Filter.Method)
 	}
 	if c.Inflation, err = inflate.Complete(c.Inflation); err != nil {
 		return c, err
@@ -144,7 +162,7 @@ func (c *Config) localization() localize.Config {
 
 func (c *Config) scheme() scheme.Config {
 	return scheme.Config{
-		Filter: c.Filter, Checks: c.Checks, Seed: c.Seed, Inflation: c.Inflation.Prior,
+		Filter: c.Filter, Checks: c.Checks, Seed: c.Seed, Inflation: c.Inflation.Prior, Bounds: c.Bounds,
 		Shuffle: c.Shuffle, BatchSize: c.BatchSize, Covariance: c.Covariance, Blend: c.Blend, Variational: c.Variational,
 	}
 }

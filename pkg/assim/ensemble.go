@@ -82,7 +82,7 @@ func (e *Ensemble) at(lag int) *States {
 }
 
 func (e *Ensemble) task(cycle int, w *forward.Window) Task[float64] {
-	task := Task[float64]{Cycle: cycle, Observations: &w.Set, Prior: window{&e.States, w}, Posterior: &e.States}
+	task := Task[float64]{Cycle: cycle, Observations: &w.Set, Posterior: &e.States}
 	task.Parameters = e.Parameters
 	for k := range e.Lagged {
 		task.Lagged = append(task.Lagged, Lagged[float64]{&e.Lagged[k], &e.Lagged[k], e.Truths[k]})

@@ -2,6 +2,8 @@ package assim
 
 import (
 	"context"
+	"fmt"
+	"slices"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/dynamics"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/forward"
@@ -40,6 +42,9 @@ type Cycle struct {
 	Parameters      func(member int) []float64
 	TruthParameters []float64
 
+	// Sample is the static ensemble of a method that is Sampled.
+	Sample [][]float64
+
 	// Version returns the model of a member, if it has one of its own. It is asked once.
 	Version func(member int) model.Model
 
@@ -69,6 +74,9 @@ type Step struct {
 
 // Run runs the cycle, and returns this rank's part of the ensemble after the last analysis.
 func (c *Cycle) Run(ctx context.Context, a *Analyzer[float64]) (*Ensemble, error) {
+	if size := a.config.Filter.Sample; len(c.Sample) != size {
+		return nil, fmt.Errorf("the cycle has a static ensemble of %d states, but the filter takes %d", len(c.Sample), size)
+	}
 	m := &inMemory{cycle: c, analyzer: a, ensemble: c.newEnsemble(a)}
 	err := a.meter.Measure(Read, func() error { return c.start(m.ensemble, a.grid.Len()) })
 	if err := collective.Agree(a.comm, err); err != nil {
@@ -96,7 +104,8 @@ type inMemory struct {
 // Forecast applies H at the end of each slot.
 func (m *inMemory) Forecast(ctx context.Context, cycle int) error {
 	c := m.cycle
-	m.window = forward.NewWindow(m.ensemble.First, len(m.ensemble.Values))
+	first, end := m.analyzer.States()
+	m.window = forward.NewWindow(first, end-first)
 	m.networks = nil
 	if cycle == 1 {
 		return m.observe(cycle, 0)
@@ -116,7 +125,17 @@ func (m *inMemory) observe(cycle int, time float64) error {
 		return err
 	}
 	m.networks = append(m.networks, dynamics.Network{Count: len(set.Items), Operator: operator})
-	return m.window.Add(set, operator, m.ensemble.Values)
+	return m.window.Add(set, operator, m.states().Values)
+}
+
+// states returns this rank's part of the members and of the static ensemble, which follows them.
+func (m *inMemory) states() *States {
+	first, end := m.analyzer.States()
+	own := &States{First: first, Values: slices.Clone(m.ensemble.Values)}
+	for k := first + len(own.Values); k < end; k++ {
+		own.Values = append(own.Values, m.cycle.Sample[k-m.analyzer.config.Filter.Members])
+	}
+	return own
 }
 
 func (m *inMemory) Analyze(ctx context.Context, cycle int) (*Result, error) {
@@ -125,6 +144,7 @@ func (m *inMemory) Analyze(ctx context.Context, cycle int) (*Result, error) {
 
 func (m *inMemory) task(cycle int) Task[float64] {
 	task := m.ensemble.task(cycle, m.window)
+	task.Prior = window{m.states(), m.window}
 	task.Survey = cycle == m.cycle.Count
 	return task
 }

@@ -22,7 +22,8 @@ func (a *Analyzer[T]) observe(team collective.Team, r *request[T], p *plan) erro
 		View: p.View, Columns: p.Columns, Passes: p.Passes,
 	})
 	r.meanHx = slices.Repeat([]float64{math.NaN()}, p.View.Owners.Size(team.Rank()))
-	e := forward.Ensemble[T]{Members: a.config.Filter.Members, Tiles: [2]*transpose.Tile[T]{&a.tiles.members, &a.tiles.beside}}
+	e := forward.Ensemble[T]{Members: a.config.Filter.States(), Modes: a.modes}
+	e.Tiles = [2]*transpose.Tile[T]{&a.tiles.members, &a.tiles.beside}
 	for _, other := range r.Shared.OtherTimes {
 		e.Offsets = append(e.Offsets, other.Offset)
 	}
@@ -78,7 +79,7 @@ func (a *Analyzer[T]) observing(source Source[T], r *request[T], s scheme.Scheme
 	o := &forward.Whole[T]{Source: source, Clock: a.meter}
 	var observed []transpose.Observed
 	if r.Shared == nil {
-		if first, end := a.Members(); end > first {
+		if first, end := a.States(); end > first {
 			o.Observe = r.Prior.Observe
 			o.Hx = make([]float64, len(r.Observations.Items))
 		}

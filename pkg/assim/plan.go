@@ -35,6 +35,7 @@ func (a *Analyzer[T]) planning(r *request[T]) planning.Settings {
 		Grid: a.grid, Localization: c.localization(),
 		NeedsAll: scheme.NeedsAll(c.scheme(), c.localization(), c.Inflation.Adaptive > 0 || len(c.Parameters) > 0),
 		NewScheme: func(p scheme.Problem) (scheme.Scheme, error) {
+			p.Modes = a.modes
 			p.Config, p.Cycle, p.Workspace = c.scheme(), r.Cycle, a.workspace
 			p.Window = r.window
 			p.Ranks = len(c.Nodes)
@@ -55,7 +56,7 @@ func (a *Analyzer[T]) planning(r *request[T]) planning.Settings {
 func (a *Analyzer[T]) footprint(r *request[T]) planning.Footprint {
 	c := &a.config
 	f := planning.Footprint{
-		Grid: a.grid, Limit: c.Memory, ValueBytes: planning.ValueBytes[T](), Members: c.Filter.Members,
+		Grid: a.grid, Limit: c.Memory, ValueBytes: planning.ValueBytes[T](), Members: c.Filter.States(),
 		TableWidth: a.owned.Table.Width(), Ensembles: 1 + len(r.Lagged), States: r.moments(),
 		HasNoise: r.ModelNoise != nil || c.Inflation.Additive != nil,
 	}

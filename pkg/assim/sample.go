@@ -20,6 +20,9 @@ func (a *Analyzer[T]) timeSample(r *request[T], survey *planning.Survey) (float6
 	config.Checks, config.Parameters, config.Inflation.Additive = obs.Checks{}, nil, nil
 	config.Threads, config.Memory = 1, 0
 	config.Filter.Members = max(config.Filter.Members, config.Filter.Method.FewestMembers())
+	if a.modes != nil {
+		config.Localization = a.modes.Localization()
+	}
 	sampler, err := NewAnalyzer[T](a.comm, a.grid, config)
 	if err != nil {
 		return 0, err
@@ -68,9 +71,12 @@ func (a *Analyzer[T]) makeUp(r *request[T], first, end int) {
 		for m := range a.owned.Members(i) {
 			a.owned.Members(i)[m] = o.Value + o.Error*(3*random.Float64()-1.5)
 		}
+		for lane := range a.owned.Table.Modulated(i) {
+			a.owned.Table.Modulated(i)[lane] = o.Error * (random.Float64() - 0.5)
+		}
 	}
 	a.tiles.shape(a.grid, r, a.config.Inflation.Adaptive > 0, first, end)
-	a.tiles.members.Reset(a.grid, a.config.Filter.Members, first, end)
+	a.tiles.members.Reset(a.grid, a.config.Filter.States(), first, end)
 	values, _ := a.tiles.members.Column(first)
 	for i := range values {
 		values[i] = T(random.Float64())

@@ -33,7 +33,7 @@ type Source[T Float] = transpose.Source[T]
 // slab several times. Where a value is NaN, it keeps the one it has.
 type Sink[T Float] = transpose.Sink[T]
 
-// A Prior is the source of the members that this rank owns. If it has a method
+// A Prior is the source of the Analyzer.States of this rank. If it has a method
 // Name(member int) string, messages use that.
 type Prior[T Float] interface {
 	Source[T]
@@ -255,7 +255,7 @@ func (r *request[T]) findsMoments() bool { return r.has.moments || r.Shared != n
 
 func (a *Analyzer[T]) validate(r *request[T]) error {
 	first, end := a.Members()
-	reads, writes := end > first, r.writers(a.members).Size(a.comm.Rank()) > 0
+	reads, writes := a.states.Size(a.comm.Rank()) > 0, r.writers(a.members).Size(a.comm.Rank()) > 0
 	if r.Shared != nil {
 		reads, writes = true, true
 	}
@@ -278,6 +278,10 @@ func (a *Analyzer[T]) validate(r *request[T]) error {
 	case len(r.Lagged) != r.has.lags || slices.ContainsFunc(r.Lagged, isUnfit):
 		return errors.New("every rank needs the same lagged ensembles, " +
 			"each with a prior, a posterior, and a truth if the task has one")
+	case a.modes != nil && r.Shared == nil:
+		return fmt.Errorf("%s applies H in the tiles, so its task must be Shared", a.config.Filter.Method)
+	case a.config.Filter.Sample > 0 && r.ModelNoise != nil:
+		return fmt.Errorf("%s has one member, which takes no model noise", a.config.Filter.Method)
 	case len(r.Lagged) > 0 && !a.config.augments():
 		return fmt.Errorf("%s cannot smooth", a.config.describeMethod())
 	case len(a.config.Parameters) > 0 && len(r.Parameters) != end-first:

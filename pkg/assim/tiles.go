@@ -52,16 +52,16 @@ func (a *Analyzer[T]) priorToTiles(team collective.Team, r *request[T], p *plan,
 	if r.ModelNoise == nil && observed == nil {
 		return a.read(team, r, &a.tiles.members, r.Prior)
 	}
-	return a.readWhole(team, &a.tiles.members, a.members, prior, observed...)
+	return a.readWhole(team, &a.tiles.members, a.states, prior, observed...)
 }
 
 // read brings members to a tile. The ranks share the reading if the task allows it, and if some would else be idle.
 func (a *Analyzer[T]) read(team collective.Team, r *request[T], tile *transpose.Tile[T], from Source[T]) error {
-	if r.Shared == nil || !collective.IsAnyIdle(a.members) {
-		return a.readWhole(team, tile, a.members, from)
+	if r.Shared == nil || !collective.IsAnyIdle(a.states) {
+		return a.readWhole(team, tile, a.states, from)
 	}
 	defer a.meter.Start(Transpose)()
-	return a.transposer.ToTilesShared(team.Context, tile, a.config.Filter.Members, metering.Source(from, a.meter))
+	return a.transposer.ToTilesShared(team.Context, tile, a.config.Filter.States(), metering.Source(from, a.meter))
 }
 
 // readWhole brings states to a tile from their owners.

@@ -29,6 +29,9 @@ type Twin struct {
 	// The Classes of the analysis, if their errors are correlated, and the one of each kind of observation.
 	Classes []Class
 	ClassOf map[string]uint16
+
+	// ErrorOf replaces the errors of some kinds of observation, which must be in no report with correlated errors.
+	ErrorOf map[string]float64
 }
 
 // Cycle returns the experiment's cycle, to which the caller may add.
@@ -44,7 +47,7 @@ func (t Twin) Cycle() *Cycle {
 		perturb(guess, keyed.New(t.Seed, keyed.FirstGuess, t.Draw, 0))
 	}
 	observer := &synthetic.Observer{
-		Model: t.Model, Seed: t.Seed, Truth: truth,
+		Model: t.Model, Seed: t.Seed, Truth: truth, ErrorOf: t.ErrorOf,
 		GrossErrors: t.GrossErrors, GrossRange: t.GrossRange, Classes: t.Classes, ClassOf: t.ClassOf,
 	}
 	return &Cycle{

@@ -1,6 +1,7 @@
 package assim
 
 import (
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/anamorphosis"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/augment"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/column"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/diagnostics"
@@ -80,6 +81,9 @@ func (a *Analyzer[T]) newWorkers(r *request[T], p *plan, o *prepared, halo *obss
 		}
 		for _, lagged := range r.Lagged {
 			w.LaggedTruths = append(w.LaggedTruths, lagged.Truth)
+		}
+		if c := &a.config; c.Filter.Method.Traits().Probits {
+			w.Probits = anamorphosis.New(a.grid, c.Filter.Members, c.Bounds, c.Inflation.Prior)
 		}
 		if needs.Domains {
 			w.Splitter = localize.NewSplitter(w.Finder)

@@ -123,6 +123,23 @@ func (s *State) ObservationAt(row int) (observation int32, local *Local) {
 	return s.nearest.Observations[s.first+k], &s.nearest.Locals[s.first+k]
 }
 
+// StateRow returns the row of the state that a row holds, at the present time or an earlier one, or else −1.
+func (s *State) StateRow(row int) int {
+	if row < s.firstParameter() {
+		return row % s.stateRows
+	}
+	return -1
+}
+
+// TableRow returns where the H(x) that a row holds stands in a table. For any other row the table is nil.
+func (s *State) TableRow(row int) (table *filter.Table, i int) {
+	k := row - s.firstObservation()
+	if k < 0 {
+		return nil, 0
+	}
+	return s.nearest.halo.Table, int(s.nearest.rows[s.first+k])
+}
+
 // Note records what a domain that has been updated does to the augmenting rows. It is informed if it had observations.
 func (s *State) Note(d *localize.Domain, isInformed bool, sums *Increments) {
 	for k := len(d.Rows) - d.Values.Augmented; k < len(d.Rows); k++ {

@@ -4,6 +4,7 @@ package column
 import (
 	"fmt"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/anamorphosis"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/augment"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/diagnostics"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/inflate"
@@ -24,6 +25,7 @@ type Worker[T transpose.Float] struct {
 	Lagged       []transpose.Tile[T]
 	LaggedTruths [][]float64 // of each lagged ensemble; nil where there is no truth
 
+	Probits     *anamorphosis.Column // nil unless the method works on them
 	Finder      *localize.Finder
 	Splitter    *localize.Splitter // nil if the scheme has no domains
 	Augmented   *augment.State
@@ -35,7 +37,8 @@ type Worker[T transpose.Float] struct {
 
 	Totals *Totals
 
-	x kernel.Matrix // a member in each row
+	states kernel.Matrix // a member in each row, and then any static ensemble
+	x      kernel.Matrix // the members among those
 }
 
 // Analyse analyses the columns from first to end−1.
@@ -53,11 +56,13 @@ func (w *Worker[T]) Analyse(first, end int) error {
 
 // analyseColumn is the whole analysis of one column of the tile.
 func (w *Worker[T]) analyseColumn(c int) error {
-	w.x.Resize(w.Config.Members, w.Grid.Rows(c, c+1))
+	w.states.Resize(w.Config.States(), w.Grid.Rows(c, c+1))
+	w.x = w.states.Band(0, w.Config.Members)
 	values, stride := w.Members.Column(c)
-	kernel.Load(w.x, values, stride)
+	kernel.Load(w.states, values, stride)
 	w.Collector.Prior(c, w.x)
 
+	w.Probits.Forward(c, w.x)
 	w.Inflator.Before(c, w.x)
 	w.Updater.Begin(c, w.x)
 	if err := w.updateDomains(c); err != nil {
@@ -65,6 +70,8 @@ func (w *Worker[T]) analyseColumn(c int) error {
 	}
 	w.Updater.End(w.x)
 	w.Inflator.After(c, w.x)
+	w.Probits.Back(w.x)
+	w.Inflator.Shift(c, w.x)
 
 	if err := w.Collector.Posterior(c, w.x); err != nil {
 		return err
@@ -79,7 +86,8 @@ func (w *Worker[T]) updateDomains(c int) error {
 	if w.Splitter == nil {
 		return nil
 	}
-	x := augment.Append(w.Augmented, c, w.x, w.Lagged)
+	x := augment.Append(w.Augmented, c, w.states, w.Lagged)
+	w.Probits.ForwardAugmented(x, w.Augmented)
 	for domain := range w.Splitter.Domains(c, x, w.Augmented.Layout()) {
 		if err := w.Updater.Update(domain, w.Augmented); err != nil {
 			return err
@@ -92,7 +100,8 @@ func (w *Worker[T]) updateDomains(c int) error {
 			w.Totals.Work += w.Config.Cost(len(domain.Obs.IDs), len(domain.Rows))
 		}
 	}
-	w.Augmented.Extract(w.x)
+	w.Probits.BackAugmented(x)
+	w.Augmented.Extract(w.states)
 	w.Survey.EndColumn(c)
 	return nil
 }

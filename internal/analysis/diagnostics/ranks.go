@@ -15,7 +15,7 @@ type Ranks []int32
 
 // RankObservations adds an error like the observation's to each member's H(x), and counts those below it.
 // The table must not have been whitened yet.
-func RankObservations(s *obsspace.Screened, seed uint64, cycle int) Ranks {
+func RankObservations(s *obsspace.Screened, members int, seed uint64, cycle int) Ranks {
 	var stream keyed.Stream
 	first, end := s.Range()
 	ranks := make(Ranks, end-first)
@@ -25,7 +25,7 @@ func RankObservations(s *obsspace.Screened, seed uint64, cycle int) Ranks {
 		}
 		random, below := stream.At(seed, keyed.RankNoise, cycle, s.Number(i)), uint64(0)
 		innovation, errorStd := s.Table.Innovation(s.Row(i)), s.Set.Items[i].Error
-		for _, y := range s.Members(i) {
+		for _, y := range s.Members(i)[:members] {
 			below += math.Float64bits(y+errorStd*random.NormFloat64()-innovation) >> 63 // the sign, with no branch
 		}
 		ranks[i-first] = int32(below)

@@ -4,6 +4,7 @@ import (
 	"iter"
 	"math"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/modulation"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/obsspace"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
@@ -13,7 +14,8 @@ import (
 // An Ensemble is the members to which H is applied, at the analysis and perhaps at other times.
 type Ensemble[T transpose.Float] struct {
 	Members int
-	Offsets []float64 // the seconds from the analysis to each other time
+	Modes   *modulation.Modes // nil unless H is applied to the modulated members too
+	Offsets []float64         // the seconds from the analysis to each other time
 
 	// Load fills the Tiles with the columns of a pass, at one of the other times, or at the analysis for a time of −1.
 	Load  func(time, pass int) error
@@ -29,9 +31,9 @@ func (o *Observer[T]) FillTable(team collective.Team, e Ensemble[T], table *obss
 			table.Members(i)[m] = math.NaN()
 		}
 	}
-	items, times := o.View.Set.Items, NewTimes(e.Offsets, end-first, e.Members)
-	observeAt := func(time int, use Use[T]) (err error) {
-		use.Tiles, use.Members = e.Tiles, e.Members
+	use := Use[T]{Tiles: e.Tiles, Members: e.Members, Modes: e.Modes}
+	items, times := o.View.Set.Items, NewTimes(e.Offsets, end-first, use.lanes())
+	observeAt := func(time int) (err error) {
 		for pass := 0; pass < len(o.Passes) && err == nil; pass++ {
 			if err = e.Load(time, pass); err == nil {
 				err = o.Observe(team, pass, use)
@@ -40,15 +42,20 @@ func (o *Observer[T]) FillTable(team collective.Team, e Ensemble[T], table *obss
 		return err
 	}
 	for time, offset := range e.Offsets {
-		err := observeAt(time, Use[T]{
-			Wants: func(o *obs.Observation) bool { return times.Needs(o, offset) },
-			Take:  func(i int, hx []float64) { times.Keep(i-first, &items[i], offset, hx) },
-		})
-		if err != nil {
+		use.Wants = func(o *obs.Observation) bool { return times.Needs(o, offset) }
+		use.Take = func(i int, hx []float64) { times.Keep(i-first, &items[i], offset, hx) }
+		if err := observeAt(time); err != nil {
 			return err
 		}
 	}
-	return observeAt(-1, Use[T]{Take: func(i int, hx []float64) { times.Interpolate(table.Members(i), i-first, &items[i], hx) }})
+	lanes := make([]float64, use.lanes())
+	use.Wants = nil
+	use.Take = func(i int, hx []float64) {
+		times.Interpolate(lanes, i-first, &items[i], hx)
+		copy(table.Members(i), lanes)
+		copy(table.Table.Modulated(table.Row(i)), lanes[e.Members:])
+	}
+	return observeAt(-1)
 }
 
 // ObserveMean applies H to the first state of a tile, which is the mean of the analysis. The fields beside it are
@@ -74,10 +81,13 @@ func DeliverGiven(team collective.Team, share *obsspace.Share, given iter.Seq2[i
 	if given != nil {
 		for i, hx := range given {
 			numbers = append(numbers, int32(share.Shares[team.Rank()]+i))
-			rows = append(rows, hx[:members]...)
+			for m := range members {
+				rows = append(rows, hx[min(m, len(hx)-1)]) // a static ensemble has that of its one member
+			}
 		}
 	}
 	return collective.Deliver(team, table.Owners, numbers, rows, members, func(number int, hx []float64) {
 		copy(table.Members(table.Own(number)), hx)
+		clear(table.Table.Modulated(table.Row(table.Own(number))))
 	})
 }

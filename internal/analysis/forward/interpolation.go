@@ -13,7 +13,8 @@ import (
 type Settings struct {
 	Grid      *grid.Grid
 	Functions []obs.Derived // of several fields at an observation's position, such as a speed
-	Model     *Model        // nil if only the fields can be observed, among their own levels
+	Integrals []Integral
+	Model     *Model // nil if only the fields can be observed, among their own levels
 
 	// Beside lists the model's inputs that a State has after the fields of the grid. Model.Mark finds them.
 	Beside []int
@@ -27,6 +28,7 @@ type interpolation struct {
 	derived *evaluator // nil without a model
 
 	quantities      []int
+	points          []grid.Weight
 	sums, arguments []float64
 }
 
@@ -67,6 +69,9 @@ func (h *interpolation) Variables() []string {
 	for _, f := range h.Functions {
 		names = append(names, f.Name)
 	}
+	for _, in := range h.Integrals {
+		names = append(names, in.Name)
+	}
 	return names
 }
 
@@ -89,6 +94,9 @@ func (h *interpolation) isPlain(o *obs.Observation, quantity int) bool {
 }
 
 func (h *interpolation) Place(columns []int32, o *obs.Observation) ([]int32, obs.Status) {
+	if in := h.integralOf(o); in != nil {
+		return h.placeIntegral(columns, o, in)
+	}
 	status := obs.Used
 	quantities, _ := h.resolve(o)
 	for _, q := range quantities {
@@ -120,6 +128,9 @@ func (h *interpolation) Apply(hx []float64, o *obs.Observation, state State) {
 }
 
 func (h *interpolation) apply(hx []float64, o *obs.Observation, state State) obs.Status {
+	if in := h.integralOf(o); in != nil {
+		return h.integrate(hx, o, in, state)
+	}
 	quantities, function := h.resolve(o)
 	if function == nil {
 		return h.interpolate(hx, o, quantities[0], state)

@@ -5,6 +5,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/modulation"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/obsspace"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/tiling"
 	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
@@ -97,8 +98,17 @@ func (o *Observer[T]) schedule(rank, i int, columns []int32) {
 type Use[T transpose.Float] struct {
 	Tiles   [2]*transpose.Tile[T]         // of the grid, and of any fields beside it
 	Members int                           // the first so many of each tile
+	Modes   *modulation.Modes             // by which those are modulated too, or nil
 	Wants   func(o *obs.Observation) bool // nil for all
 	Take    func(i int, hx []float64)     // on the owner of observation i
+}
+
+// lanes returns the number of values in each H(x).
+func (u *Use[T]) lanes() int {
+	if u.Modes == nil {
+		return u.Members
+	}
+	return (1 + u.Modes.Count) * u.Members
 }
 
 // roundValues bounds the H(x) that a rank sends in one round.
@@ -120,7 +130,7 @@ func (o *Observer[T]) Observe(team collective.Team, pass int, use Use[T]) error 
 		due = slices.DeleteFunc(slices.Clone(due), func(i int32) bool { return !use.Wants(&o.View.Set.Items[i]) })
 	}
 	most, err := collective.Reduce(team, len(due), func(a, b int) int { return max(a, b) })
-	step := max(roundValues/use.Members, 1)
+	step := max(roundValues/use.lanes(), 1)
 	for done := 0; done < most && err == nil; done += step {
 		err = o.observeSome(team, due[min(done, len(due)):min(done+step, len(due))], use)
 	}
@@ -144,11 +154,15 @@ func (o *Observer[T]) borrow(team collective.Team, pass, members int) error {
 // observeSome applies H to some observations, and delivers each one's H(x), after its number, to its owner.
 func (o *Observer[T]) observeSome(team collective.Team, observations []int32, use Use[T]) error {
 	const threadShare = 256
-	width := 1 + use.Members
+	width := 1 + use.lanes()
 	o.rows = kernel.Grow(o.rows, len(observations)*width)
 	_ = parallel.For(team.Threads, (len(observations)+threadShare-1)/threadShare, func(thread, share int) error {
+		state := o.state
+		if use.Modes != nil {
+			state = &modulated{members: state, count: use.Members, modes: use.Modes, fields: len(o.Grid.Fields())}
+		}
 		for k := share * threadShare; k < min((share+1)*threadShare, len(observations)); k++ {
-			o.operators[thread].Apply(o.rows[k*width+1:][:use.Members], &o.View.Set.Items[observations[k]], o.state)
+			o.operators[thread].Apply(o.rows[k*width+1:(k+1)*width], &o.View.Set.Items[observations[k]], state)
 		}
 		return nil
 	})

@@ -120,7 +120,7 @@ func (in *Inflator[T]) Before(c int, x kernel.Matrix) {
 	}
 }
 
-// After takes all steps that follow the filter, for x, the analysis of column c.
+// After relaxes and inflates x, the analysis of column c.
 func (in *Inflator[T]) After(c int, x kernel.Matrix) {
 	s := &in.settings
 	if s.ToPriorPerturbations > 0 {
@@ -134,6 +134,11 @@ func (in *Inflator[T]) After(c int, x kernel.Matrix) {
 		in.findAnomalies(c, x)
 		in.stats.Add(x, s.Factor-1, in.stats.Anomalies)
 	}
+}
+
+// Shift takes the steps that follow After: it adds noise, recentres, and ends with Finish.
+func (in *Inflator[T]) Shift(c int, x kernel.Matrix) {
+	s := &in.settings
 	if s.Additive != nil {
 		in.addNoise(c, x)
 	}

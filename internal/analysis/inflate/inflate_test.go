@@ -51,6 +51,7 @@ func TestEachStepFollowsItsFormula(t *testing.T) {
 		inflator, x := New(settings, nil), members(9, 10, 11)
 		inflator.Before(0, members(4, 0, -4))
 		inflator.After(0, x)
+		inflator.Shift(0, x)
 		if got := row(x, 0); !floats.EqualApprox(got, test.want, 1e-13) {
 			t.Errorf("%s: got %v, want %v", name, got, test.want)
 		}

@@ -23,15 +23,15 @@ func Cost(config filter.Config, g *grid.Grid, l *localize.Localizer, first, end 
 		return func(c, observations int) float64 { return config.Cost(capped(observations), g.Rows(c, c+1)) }
 	}
 	firstUses := sync.OnceValue(func() []uint8 { return l.Nodes.FirstUses(first, end) })
-	n, levels := config.Members, l.Nodes.LevelCount
+	n, levels := config.States(), l.Nodes.LevelCount
 	return func(c, observations int) float64 {
 		rows := g.Rows(c, c+1)
 		if observations == 0 {
 			return config.Cost(0, rows)
 		}
 		const interpolation = 24 // for each element of a transform, which comes from memory
-		applying := n * n * (interpolation*levels + 2*max(kernel.Pad(rows), kernel.Lanes*levels))
-		solving := float64(int(firstUses()[c-first])*levels) * config.Cost(capped(observations), n)
+		applying := config.Members * n * (interpolation*levels + 2*max(kernel.Pad(rows), kernel.Lanes*levels))
+		solving := float64(int(firstUses()[c-first])*levels) * config.Cost(capped(observations), config.Members)
 		return config.Cost(0, rows) + float64(applying) + solving
 	}
 }

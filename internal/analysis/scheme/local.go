@@ -52,6 +52,11 @@ func (s *local) Updaters(halo *obsspace.Halo, first, end int) ([]Updater, error)
 	if s.Localizer.Nodes != nil {
 		return s.weightInterpolators(halo, first, end), nil
 	}
+	if s.Modes != nil {
+		return s.eachThread(func(f *filter.Filter) Updater {
+			return &modulatingUpdater{localUpdater: s.newLocalUpdater(f, halo), grid: s.Grid, modes: s.Modes}
+		}), nil
+	}
 	if s.needs.Search {
 		return s.eachThread(func(f *filter.Filter) Updater { return s.newLocalUpdater(f, halo) }), nil
 	}

@@ -6,7 +6,9 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/augment"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/diagnostics"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/dynamics"
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/inflate"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/localize"
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/modulation"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/obsspace"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/variational"
 	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
@@ -117,6 +119,7 @@ type Problem struct {
 	Statuses  []obs.Status // before H(x) is known
 	Columns   []int32      // the nearest to each observation
 	Localizer *localize.Localizer
+	Modes     *modulation.Modes // nil unless the method localizes vertically in model space
 	Cycle     int
 	Ranks     int
 	Workspace *Workspace
@@ -139,6 +142,7 @@ type Config struct {
 	BatchSize   int
 	Covariance  *covariance.Separable
 	Blend       bool
+	Bounds      map[string]inflate.Bounds
 	Variational variational.Config
 }
 

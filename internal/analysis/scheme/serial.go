@@ -3,10 +3,12 @@ package scheme
 import (
 	"math"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/anamorphosis"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/diagnostics"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/localize"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/obsspace"
 	"github.com/enkf-mpi/enkf-mpi/internal/num/keyed"
+	"github.com/enkf-mpi/enkf-mpi/internal/num/rankhistogram"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
@@ -32,6 +34,9 @@ func (s *serial) Prepare(team collective.Team, screened *obsspace.Screened, pass
 	if err := screened.Whiten(team, s.perturbations(), s.needs.Colouring); err != nil {
 		return localize.Order{}, err
 	}
+	if s.Filter.Method.Traits().Probits {
+		s.toProbits(screened)
+	}
 	used := obsspace.UpTo(obs.Used, screened.Statuses)
 	if s.Shuffle {
 		keyed.New(s.Seed, keyed.Shuffle, s.Cycle, 0).Shuffle(len(used), func(j, k int) { used[j], used[k] = used[k], used[j] })
@@ -55,6 +60,27 @@ func (s *serial) Prepare(team collective.Team, screened *obsspace.Screened, pass
 		HeldRows:  len(r.halo.Observations),
 	}
 	return order, err
+}
+
+// toProbits gives this rank's observations the bounds of their variables, in the units of their rows.
+// Whitening has mixed the observations of a report with correlated errors, so those have no bounds.
+func (s *serial) toProbits(screened *obsspace.Screened) {
+	first, _ := screened.Range()
+	for k, prior := range screened.Priors {
+		o, status := &s.Set.Items[first+k], screened.Statuses[first+k]
+		if status > obs.Passive {
+			continue
+		}
+		b, unit := anamorphosis.BoundsOf(s.Bounds, o.Variable), 1.0
+		if status == obs.Used {
+			unit = o.Error
+		}
+		if status == obs.Used && s.Set.ReportOf(first+k).IsCorrelated() {
+			b = rankhistogram.Unbounded()
+		}
+		lower, upper := (b.Min-prior.Mean)/unit, (b.Max-prior.Mean)/unit
+		s.Workspace.Filters[0].ToProbits(screened.Table, screened.Row(first+k), lower, upper, s.Inflation)
+	}
 }
 
 // formBatches starts each batch with the first observation that is left, and adds those of its

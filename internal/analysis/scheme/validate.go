@@ -36,6 +36,8 @@ func Complete(c Config, l localize.Config, g *grid.Grid) (Config, error) {
 		return c, fmt.Errorf("%s has no weights to interpolate", method)
 	case l.IsCapped() && !TakesCap(traits):
 		return c, fmt.Errorf("%s takes no cap on its local observations", method)
+	case traits.Sampled && c.Inflation != 1:
+		return c, fmt.Errorf("%s takes no inflation, but a scale of its covariance", method)
 	case c.Checks.Variational && !method.IsVariational():
 		return c, errors.New("the variational check is for the variational methods")
 	case !weighsByEnsemble(c.Filter) && c.Checks.Bayesian == obs.FromEnsemble:

@@ -2,6 +2,7 @@
 package synthetic
 
 import (
+	"cmp"
 	"math"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/localize"
@@ -21,6 +22,7 @@ type Observer struct {
 
 	Classes []localize.Class
 	ClassOf map[string]uint16
+	ErrorOf map[string]float64
 
 	cycle  int
 	offset int // the number of observations that the cycle's earlier slots had
@@ -32,6 +34,9 @@ func (s *Observer) Observe(cycle int, time float64) (*obs.Set, obs.Operator, err
 		s.cycle, s.offset = cycle, 0
 	}
 	set, operator := s.Model.Network(time)
+	for i := 0; i < len(set.Items) && s.ErrorOf != nil; i++ {
+		set.Items[i].Error = cmp.Or(s.ErrorOf[set.Items[i].Kind()], set.Items[i].Error)
+	}
 	exact := make([]float64, len(set.Items))
 	if err := operator.Observe(exact, s.Truth); err != nil {
 		return set, operator, err

@@ -37,7 +37,7 @@ type tap struct {
 // NewOperator describes the observations that are used or passive. It takes the nearest column of each.
 func NewOperator(c Config, g *grid.Grid, l *localize.Localizer, set *obs.Set, statuses []obs.Status, columns []int32,
 ) (*Operator, error) {
-	h := &Operator{grid: g, localizer: l, ground: groundOf(g, l)}
+	h := &Operator{grid: g, localizer: l, ground: l.Ground(nil)}
 	for _, f := range g.Fields() {
 		h.taps = append(h.taps, make([][]tap, f.Depth()))
 	}
@@ -118,33 +118,6 @@ func (h *Operator) siteOf(field, level, point int) Site {
 	vertical := nan.Or(h.localizer.KeyOfValue(field, level, point).Vertical, h.ground)
 	mesh := h.grid.Fields()[field].Mesh
 	return Site{Point: mesh.At(grid.Twin(mesh, point)), Vertical: vertical}
-}
-
-// groundOf puts a surface at the highest pressure, or at the level nearest to zero. A taper of 1
-// with all levels, as the filters have, would leave no valid covariance.
-func groundOf(g *grid.Grid, l *localize.Localizer) (ground float64) {
-	best := math.Inf(-1)
-	for k, f := range g.Fields() {
-		if f.Levels == nil || l.Vertical.Cutoff == 0 {
-			continue
-		}
-		isPressure := f.Levels.Logarithmic || l.Vertical.Scale == grid.Pascals || l.Vertical.Scale == grid.ScaleHeights
-		for i := range max(f.Depth(), len(f.Levels.ByPoint)) {
-			level, point := i%f.Depth(), i/f.Depth()
-			at := l.KeyOfValue(k, level, point).Vertical
-			lowness := at
-			if l.Vertical.Scale == grid.LevelNumbers { // whose count may start at either end
-				lowness = f.Levels.At(level, point)
-			}
-			if !isPressure {
-				lowness = -math.Abs(lowness)
-			}
-			if lowness > best && !math.IsNaN(at) {
-				ground, best = at, lowness
-			}
-		}
-	}
-	return ground
 }
 
 // eachLiveSum visits the sums of the observations that are used or passive.

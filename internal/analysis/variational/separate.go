@@ -94,7 +94,7 @@ func (s *Separate) setUp() (err error) {
 	if err != nil {
 		return err
 	}
-	s.operator = &Operator{grid: g, localizer: localizer, ground: groundOf(g, localizer)}
+	s.operator = &Operator{grid: g, localizer: localizer, ground: localizer.Ground(nil)}
 	if err := s.regridder.checkCover(s.team.Rank(), s.team.Size()); err != nil {
 		return fmt.Errorf("%s: %w", s.config.Name, err)
 	}

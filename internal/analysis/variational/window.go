@@ -13,7 +13,7 @@ import (
 // NewIdentity returns the operator that observes each value of the state, in order. With H = I, a Term multiplies
 // a whole state by B, and the Means of a Sample are the ensemble's mean.
 func NewIdentity(g *grid.Grid, l *localize.Localizer) *Operator {
-	h := &Operator{grid: g, localizer: l, ground: groundOf(g, l)}
+	h := &Operator{grid: g, localizer: l, ground: l.Ground(nil)}
 	for field, f := range g.Fields() {
 		h.taps = append(h.taps, make([][]tap, f.Depth()))
 		for i := range f.Depth() * f.Mesh.Len() {
