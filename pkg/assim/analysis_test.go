@@ -118,10 +118,14 @@ func (w *world) analyze(config Config, ranks int, change func(rank int, task *Ta
 }
 
 func configFor(method filter.Method, members, groups int) Config {
-	return Config{
+	c := Config{
 		Filter:       filter.Config{Method: method, Members: members, Groups: groups},
 		Localization: grid.Localization{Cutoff: 3000e3, Taper: grid.GaspariCohn, Distance: grid.Arc},
 	}
+	if method.Traits().Sampled { // all but the first member are its static ensemble
+		c.Filter.Members, c.Filter.Sample = 1, members-1
+	}
+	return c
 }
 
 func sameBits(a, b [][]float64) bool {

@@ -52,7 +52,11 @@ func TestEveryMethodIgnoresTheOrderOfMembers(t *testing.T) {
 		for m := range places {
 			places[m] = m
 		}
-		places = rapid.Permutation(places).Draw(t, "order")
+		movable := places
+		if config.Filter.Sample > 0 { // the background stays before its static ensemble
+			movable = places[1:]
+		}
+		copy(movable, rapid.Permutation(movable).Draw(t, "order"))
 		for m, from := range places {
 			w.members[m] = prior[from]
 		}

@@ -42,7 +42,7 @@ func eachMethod(t *testing.T, check func(t *testing.T, w *world, c Config, trait
 
 func TestEveryMethodAcceptsWhatItDeclares(t *testing.T) {
 	eachMethod(t, func(t *testing.T, w *world, usual Config, traits filter.Traits) {
-		if traits.Summary == "" || traits.Scheme == "" || !traits.Ensemble && !traits.Static {
+		if traits.Summary == "" || traits.Scheme == "" || !traits.Ensemble && !traits.Static && !traits.Sampled {
 			t.Errorf("the traits need a summary, a scheme, and a covariance to weigh by: %+v", traits)
 		}
 		estimates := traits.Ensemble && !traits.Adjoint
@@ -78,7 +78,7 @@ func TestEveryMethodKeepsTheMembersWithoutObservations(t *testing.T) {
 func TestEveryMethodMovesTheMeanTowardsAnObservation(t *testing.T) {
 	eachMethod(t, func(t *testing.T, w *world, c Config, traits filter.Traits) {
 		const point, antipode = 5*24 + 3, 6*24 + 15
-		mesh, prior := w.grid.Fields()[0].Mesh, stat.Mean(across(w.members, point), nil)
+		mesh, prior := w.grid.Fields()[0].Mesh, stat.Mean(across(w.members[:c.Filter.Members], point), nil)
 		w.set = &obs.Set{Items: []obs.Observation{{Point: mesh.At(point), Variable: "t", Value: prior + 4, Error: 1}}}
 		w.operator = must(obs.Interpolate(w.grid, w.set))
 		got := must(w.analyze(c, 2, nil))
@@ -116,7 +116,7 @@ func TestAPassiveMethodOnlyScores(t *testing.T) {
 // A static covariance has dense tests of its own.
 func TestEveryMethodWithAKalmanGainEqualsTheKalmanFilter(t *testing.T) {
 	eachMethod(t, func(t *testing.T, w *world, c Config, traits filter.Traits) {
-		if !traits.KalmanGain || traits.Static {
+		if !traits.KalmanGain || traits.Static || traits.Sampled {
 			t.Skip("it does not declare the Kalman gain of the ensemble's covariance")
 		}
 		c.Localization.Cutoff = math.Inf(1)
@@ -156,7 +156,8 @@ func TestEveryMethodCanBePlanned(t *testing.T) {
 		for _, rank := range p.Ranks {
 			memory += rank.Memory
 		}
-		if memory < stateBytes || p.BytesSent < stateBytes || !(c.Filter.Cost(100, 8) > c.Filter.Cost(0, 8)) {
+		moved := stateBytes * int64(c.Filter.States()+c.Filter.Members) / (2 * suiteMembers) // a static ensemble goes one way
+		if memory < stateBytes || p.BytesSent < moved || !(c.Filter.Cost(100, 8) > c.Filter.Cost(0, 8)) {
 			t.Errorf("members of %d bytes take %d, and send %d", stateBytes, memory, p.BytesSent)
 		}
 	})

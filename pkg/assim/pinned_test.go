@@ -166,10 +166,14 @@ func TestPinnedDigests(t *testing.T) {
 	lines := slices.Collect(strings.Lines(string(text)))
 	for _, method := range filter.Methods() {
 		for _, option := range pinnedOptions {
+			isChosen := *pin == string(method) || *pin == option.name
+			if *pin != "" && !isChosen {
+				continue
+			}
 			name, p := fmt.Sprint(method, " ", option.name, " "), newPinned(method, option.change)
 			got, _, refusal := p.run(1)
 			k := slices.IndexFunc(lines, func(line string) bool { return strings.HasPrefix(line, name) })
-			switch isChosen := *pin == string(method) || *pin == option.name; {
+			switch {
 			case isChosen && k < 0:
 				lines = append(lines, name+got+"\n")
 			case isChosen:
