@@ -130,7 +130,8 @@ func analyzeFiles[T assim.Float](ctx context.Context, r *run, f *fileAnalysis, c
 	prior.Survey()
 	posterior := t.writer(ensemble.NewCopier[T](f.members, to.members, history(r)))
 	posterior.Increments = r.job.Output.Increments
-	t.Task = assim.Task[T]{Cycle: cycle, Observations: &f.batch.Set, Prior: prior, Posterior: posterior, OneWriter: f.oneWriter()}
+	t.Task = assim.Task[T]{Cycle: cycle, Observations: &f.batch.Set, Posterior: posterior, OneWriter: f.oneWriter()}
+	t.Prior = t.followedBy(r, prior, r.sample.Files)
 	t.Survey = cycle == r.cycles
 	first, end := analyzer.Members()
 	if err := r.timed(assim.Read, func() error { return t.addOptions(r, f, to, first, end) }); err != nil {
@@ -164,7 +165,7 @@ func analyzeFiles[T assim.Float](ctx context.Context, r *run, f *fileAnalysis, c
 }
 
 // share describes H to the task, with the members that it reads at each time.
-func (t *fileTask[T]) share(f *fileAnalysis) error {
+func (t *fileTask[T]) share(r *run, f *fileAnalysis) error {
 	t.Shared = &assim.Shared[T]{Operator: f.batch.Operator(), Given: f.givenHx()}
 	if f.truth != nil {
 		t.Shared.Truths = []assim.Source[T]{t.reader(f.truth)}
@@ -176,12 +177,12 @@ func (t *fileTask[T]) share(f *fileAnalysis) error {
 		}
 		timed := assim.Timed[T]{Offset: s.offset}
 		if beside != nil {
-			t.Shared.BesideGrid, timed.Beside = beside.Grid, t.reader(beside)
+			t.Shared.BesideGrid, timed.Beside = beside.Grid, t.followedBy(r, t.reader(beside), nil)
 		}
 		if s.offset == 0 {
 			t.Shared.Beside = timed.Beside
 		} else {
-			timed.Members = t.reader(s.members)
+			timed.Members = t.followedBy(r, t.reader(s.members), r.sample.Files)
 			t.Shared.OtherTimes = append(t.Shared.OtherTimes, timed)
 		}
 	}
@@ -220,7 +221,7 @@ func (f *fileAnalysis) describe(result *assim.Result, cycle int) *outcome {
 
 // addOptions completes a task that has its prior and posterior. This rank owns the members from first to end−1.
 func (t *fileTask[T]) addOptions(r *run, f *fileAnalysis, to destination, first, end int) error {
-	if err := t.share(f); err != nil {
+	if err := t.share(r, f); err != nil {
 		return err
 	}
 	if folder, isKept := r.momentsFolder(t.Cycle); isKept {

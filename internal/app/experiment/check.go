@@ -97,7 +97,7 @@ func (f *fileAnalysis) check(ctx context.Context, r *run, listAll bool) error {
 	f.warnUnused(r, prior)
 	for _, t := range prior.departures() {
 		text := t.Doubt(unbelievable)
-		if r.job.UsesStatic() { // the analysis will weigh by another spread than the members'
+		if !r.job.NeedsSpread() { // the analysis will weigh by another spread than the members'
 			text = t.OtherUnits()
 		}
 		r.doubt(1, "type "+t.Name, text)

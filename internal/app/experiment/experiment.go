@@ -76,6 +76,7 @@ type run struct {
 	latest  *output.Checkpoint // that was resumed or made
 	folder  *output.Folder     // on the leader, unless the run is a trial
 
+	sample        preprocess.StaticEnsemble
 	noise         covariance.Noise // with the static covariance
 	isDryRun      bool             // it only checks or plans a job, which may be meant for other nodes
 	onlyForecasts bool             // from the analyses of a finished run
@@ -226,6 +227,10 @@ func (r *run) configure(members *ensemble.Files, m model.Twin) (err error) {
 	if err != nil {
 		return err
 	}
+	r.sample, err = preprocess.OpenStaticEnsemble(r.job, members, m, &r.config.Filter)
+	if err != nil {
+		return err
+	}
 	r.config.Nodes = r.Nodes()
 	r.config.Variational.Cache = limit.Spare(r.Crowd())
 	r.noise = b.Noise
@@ -266,7 +271,11 @@ func (r *run) staged(entry string) string { return output.Staged(r.out, entry) }
 
 // announce says what is about to run, and on what.
 func (r *run) announce(what string) {
+	states := fault.Count(r.config.Filter.Members, "member")
+	if size := r.config.Filter.Sample; size > 0 {
+		states = fmt.Sprint("a static ensemble of ", size)
+	}
 	r.console.Logf("%s, %s with %s; %s (%s) of %s, %s kernels",
-		what, r.config.Filter.Method, fault.Count(r.config.Filter.Members, "member"),
+		what, r.config.Filter.Method, states,
 		fault.Count(r.Size(), "rank"), r.Transport, fault.Count(r.Threads, "thread"), kernel.Active())
 }

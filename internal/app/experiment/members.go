@@ -173,7 +173,7 @@ func (f *fileAnalysis) judgeMembers(r *run, cycle int, findings []ensemble.Findi
 // inspectMembers is judgeMembers for a job that is only checked.
 func (f *fileAnalysis) inspectMembers(r *run, findings []ensemble.Finding) error {
 	doubts, err := f.members.Judge(findings, true)
-	if doubts.AllAlike && !r.job.UsesStatic() {
+	if doubts.AllAlike && r.job.NeedsSpread() {
 		r.console.Warnf("the ensemble has no spread: its members are all the same")
 	}
 	f.warnOnce(r, doubts)

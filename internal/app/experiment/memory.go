@@ -21,7 +21,7 @@ func (r *run) checkMemory(values, valueBytes, observations int) error {
 	if r.isDryRun {
 		return nil
 	}
-	members, here := float64(r.summary.Members), float64(r.Neighbours())
+	members, here := float64(r.summary.Members+r.config.Filter.Sample), float64(r.Neighbours())
 	state, advice := float64(values*valueBytes), "take more nodes or fewer members"
 	switch {
 	case r.isTwin(): // it holds the members of each time whole, and in tiles
@@ -34,7 +34,7 @@ func (r *run) checkMemory(values, valueBytes, observations int) error {
 		advice += ", or set resources.memory to go in passes"
 	}
 	shared := members * (state + 8*float64(observations)) / float64(r.Size())
-	own := 2 * 8 * members * members * float64(r.Threads)
+	own := 2 * 8 * float64(r.summary.Members*r.summary.Members) * float64(r.Threads)
 	if r.onlyForecasts {
 		own = 0
 	}

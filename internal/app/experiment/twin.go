@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"math"
 	"slices"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/files/ensemble"
@@ -23,6 +24,7 @@ import (
 type twin struct {
 	model      model.Twin
 	layout     *ensemble.Layout
+	errorOf    map[string]float64 // the types whose errors the job sets
 	fieldNoise map[string]covariance.Noise
 
 	moments     assim.States // of the last cycle, on the leader
@@ -55,10 +57,8 @@ func (t *twin) prepare(r *run) (_ []string, err error) {
 	if err := r.configure(ensemble.Created(t.layout, nil), t.model); err != nil {
 		return nil, err
 	}
-	for _, name := range slices.Sorted(maps.Keys(r.job.Types)) {
-		if !slices.ContainsFunc(set.Items, func(o obs.Observation) bool { return o.Kind() == name }) {
-			return nil, r.job.Errorf("types."+name, "the model's network has no such type; `innovations.csv` of a run lists them")
-		}
+	if err := t.configureTypes(r, set); err != nil {
+		return nil, err
 	}
 	if err := t.configureParameters(r); err != nil {
 		return nil, err
@@ -69,6 +69,25 @@ func (t *twin) prepare(r *run) (_ []string, err error) {
 	return r.job.Inputs(), t.configureFields(r)
 }
 
+// configureTypes checks the job's types against a network of the model, and notes the errors that they set.
+func (t *twin) configureTypes(r *run, network *obs.Set) error {
+	for _, name := range slices.Sorted(maps.Keys(r.job.Types)) {
+		i := slices.IndexFunc(network.Items, func(o obs.Observation) bool { return o.Kind() == name })
+		switch std := r.job.Types[name].Error; {
+		case i < 0:
+			return r.job.Errorf("types."+name, "the model's network has no such type; `innovations.csv` of a run lists them")
+		case math.IsNaN(std):
+		case network.ReportOf(i).IsCorrelated():
+			return r.job.Errorf("types."+name+".error_std", "the model gives this type a whole covariance of errors, which stays")
+		case t.errorOf == nil:
+			t.errorOf = map[string]float64{name: std}
+		default:
+			t.errorOf[name] = std
+		}
+	}
+	return nil
+}
+
 // newCycle returns the cycle with all that decides its results.
 func (t *twin) newCycle(r *run) *assim.Cycle {
 	j := r.job
@@ -76,8 +95,9 @@ func (t *twin) newCycle(r *run) *assim.Cycle {
 		Model: t.model, Seed: r.config.Seed, Count: r.cycles, Interval: j.Cycle.Interval.Value,
 		Spread: j.Ensemble.InitialSpread, Draw: j.Ensemble.InitialDraw, PerturbTruth: j.Truth.Perturbed,
 		GrossErrors: j.Truth.GrossErrors, GrossRange: j.Truth.GrossRange,
-		Classes: r.config.Classes, ClassOf: preprocess.ClassOf(j),
+		Classes: r.config.Classes, ClassOf: preprocess.ClassOf(j), ErrorOf: t.errorOf,
 	}.Cycle()
+	c.Sample = r.sample.States
 	t.setDynamics(r, c)
 	return c
 }

@@ -22,7 +22,7 @@ func (f *fileAnalysis) review(r *run, saturated int) error {
 
 // warn says what was odd about an analysis.
 func (f *fileAnalysis) warn(r *run, saturated int) {
-	if !f.result.HasSpread && !r.job.UsesStatic() && !r.job.Filter.Method.Traits().Passive {
+	if !f.result.HasSpread && r.job.NeedsSpread() && !r.job.Filter.Method.Traits().Passive {
 		r.console.Warnf("the ensemble has no spread: its members are all the same, so the observations cannot change them")
 	}
 	if n := f.result.PartlyMasked; n > 0 {

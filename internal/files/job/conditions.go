@@ -29,6 +29,12 @@ func takesOneMember(t filter.Traits) bool { return t.FewestMembers == 1 && assim
 
 func assimilates(t filter.Traits) bool { return !t.Passive }
 
+// inflates is true of a method that updates the members' anomalies.
+func inflates(t filter.Traits) bool { return assimilates(t) && !t.Sampled }
+
+// isGlobalByDefault is true of a method that takes a cutoff, but is mostly used without.
+func isGlobalByDefault(t filter.Traits) bool { return t.Reruns || t.FiniteSize }
+
 // estimates is true of a method that may estimate parameters. The adjoint of a model gives no gradient by them.
 func estimates(t filter.Traits) bool { return !t.Adjoint }
 
@@ -118,3 +124,11 @@ func (j *Job) usesCovariance() condition {
 	users := append(methodsWith(hasStatic), "noise")
 	return condition{joinWords(users, "or"), func() bool { return j.traits().Static || j.UsesNoise() }}
 }
+
+// usesSample holds where the static covariance is used, or a static ensemble.
+func (j *Job) usesSample() condition {
+	users := append(methodsWith(hasStaticOrSample), "noise")
+	return condition{joinWords(users, "or"), func() bool { return j.traits().Sampled || j.usesCovariance().holds() }}
+}
+
+func hasStaticOrSample(t filter.Traits) bool { return t.Static || t.Sampled }

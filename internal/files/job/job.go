@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/files/models"
+	"github.com/enkf-mpi/enkf-mpi/internal/num/nan"
 	"github.com/enkf-mpi/enkf-mpi/internal/num/options"
 	"github.com/enkf-mpi/enkf-mpi/internal/quantity/calendar"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
@@ -96,7 +97,7 @@ type Job struct {
 		Groups, BatchSize, Lag   int
 		Order                    string
 		Rotate, Perturbed, Blend bool
-		StaticWeight             float64
+		StaticWeight, Confidence float64
 	}
 	Minimization struct {
 		Tolerance              float64
@@ -165,6 +166,7 @@ type Variable struct {
 type Type struct {
 	Variable, Units                              string
 	Updates, SpeedOf                             []string
+	Weighting                                    []float64
 	Cutoff, Thin, Superob, ErrorLength           Quantity
 	Level, Error, Correlation, CorrelationLength float64
 	MaxObservations                              int
@@ -284,9 +286,12 @@ func (j *Job) UsesStatic() bool {
 	return j.Filter.Method.IsStatic()
 }
 
-// UsesOnlyStatic reports whether the analysis has no ensemble covariance to blend into B.
+// NeedsSpread reports whether the members' spread is all that the analysis weighs by.
+func (j *Job) NeedsSpread() bool { return !j.UsesStatic() && !j.traits().Sampled }
+
+// UsesOnlyStatic reports whether the analysis has no covariance of the members to blend into a static one.
 func (j *Job) UsesOnlyStatic() bool {
-	return j.Filter.Method.IsStatic() || isHybrid(j.traits()) && j.Ensemble.Members == 1
+	return !j.traits().Ensemble || isHybrid(j.traits()) && j.Ensemble.Members == 1
 }
 
 // UsesNoise reports whether noise is drawn from the static covariance.
@@ -307,7 +312,7 @@ func (j *Job) GivesCovariance() bool {
 func (j *Job) Config(members int) (assim.Config, error) {
 	f, in := &j.Filter, &j.Inflation
 	c := assim.Config{
-		Filter:       filter.Config{Method: f.Method, Members: members, Groups: f.Groups},
+		Filter:       filter.Config{Method: f.Method, Members: members, Groups: f.Groups, Confidence: nan.Or(f.Confidence, 0)},
 		Localization: grid.Localization{Taper: j.Localization.Taper, Distance: j.Localization.Distance},
 		Inflation: assim.Inflation{
 			Prior:                in.PriorFactor,
@@ -357,6 +362,9 @@ func (j *Job) Config(members int) (assim.Config, error) {
 	}
 	if f.Rotate && f.Groups == members {
 		return c, j.Errorf("filter.rotate", "a group of one member has nothing to rotate; remove it, or add --set filter.rotate=")
+	}
+	if j.traits().Sampled { // which is valid once its sample is known
+		return c, j.checkSampled(members)
 	}
 	if err := c.Filter.Validate(); err != nil {
 		return c, j.Errorf("filter.groups", "%w", err)

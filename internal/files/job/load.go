@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io/fs"
 	"maps"
+	"math"
 	"os"
 	"path/filepath"
 	"slices"
@@ -180,13 +181,16 @@ func (j *Job) applyMethodDefaults(given map[string]entry) {
 		return !isGiven
 	}
 	traits := j.traits()
+	if lacks("filter.confidence") {
+		j.Filter.Confidence = math.NaN()
+	}
 	if lacks("filter.groups") {
 		j.Filter.Groups = cmp.Or(traits.Groups, j.Filter.Groups)
 	}
 	if lacks("filter.lag") && traits.Reruns {
 		j.Filter.Lag = 1
 	}
-	if lacks("localization.cutoff") && traits.Reruns {
+	if lacks("localization.cutoff") && isGlobalByDefault(traits) {
 		_ = unlimited{length(&j.Localization.Cutoff)}.set(setting{texts: []string{none}}) // which is valid
 	}
 	if lacks("filter.static_weight") && isHybrid(traits) && j.Ensemble.Members == 1 {

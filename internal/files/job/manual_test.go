@@ -76,6 +76,9 @@ func TestTheManualListsTheMethods(t *testing.T) {
 
 func needs(t filter.Traits) string {
 	text := strconv.Itoa(t.FewestMembers) + " or more members"
+	if t.Sampled {
+		return "one member, and a static ensemble"
+	}
 	if t.Static {
 		text += ", and a static covariance B"
 	}
@@ -94,6 +97,7 @@ func supports(t filter.Traits) string {
 	}
 	add(t.Localizes, "localization")
 	add(hasGroups(t), fmt.Sprintf("groups (default %d)", t.Groups))
+	add(t.Probits, "bounds without clipping")
 	add(t.Batches, "batches of observations")
 	add(t.Ensemble, "adaptive inflation, smoothing")
 	add(t.Ensemble && estimates(t), "parameter estimation")

@@ -18,7 +18,8 @@ const off = "off"
 
 func filterKeys(j *Job) []key {
 	f, m := &j.Filter, &j.Minimization
-	variational, analyses := j.methodHas(isVariational), j.mostMethodsHave(assimilates)
+	variational := j.methodHas(isVariational)
+	rotates := j.mostMethodsHave(func(t filter.Traits) bool { return inflates(t) && !t.Probits })
 	return []key{
 		{name: "filter.method", value: word[filter.Method]{&f.Method, filter.Methods()},
 			fallback: "letkf", flag: "filter", essential: true,
@@ -35,13 +36,16 @@ func filterKeys(j *Job) []key {
 			needs: j.orSeparateEnsemble(j.methodHas(isHybrid)),
 			doc: "Weight a of the static covariance B in the hybrid covariance (1 − a) P + a B, where P is the ensemble's. " +
 				"Where P would come from a single member, it is 1."},
+		{name: "filter.confidence", value: number{&f.Confidence, positive},
+			needs: j.methodHas(func(t filter.Traits) bool { return t.FiniteSize }),
+			doc:   "A finite-size method's confidence in the ensemble's spread. A value above the default of 1 inflates less."},
 		{name: "filter.perturbed", value: boolean{&f.Perturbed}, fallback: "false", needs: variational,
 			doc: "If true, each member gets its own variational analysis, " +
 				"with perturbed observations and the ensemble covariance of the other members."},
 		{name: "filter.blend", value: boolean{&f.Blend}, fallback: "false", needs: j.methodHas(interpolates),
 			doc: "If true, the ensemble covariance is blended into the static covariance B, " +
 				"with weights set by the ensemble size and the innovations."},
-		{name: "filter.rotate", value: boolean{&f.Rotate}, fallback: "false", needs: analyses,
+		{name: "filter.rotate", value: boolean{&f.Rotate}, fallback: "false", needs: rotates,
 			doc: "If true, each group's anomalies get a random rotation after each analysis, which keeps mean and covariance."},
 		{name: "filter.lag", value: integer{&f.Lag, 0, 1000}, fallback: "0", only: cycling, needs: j.takesLag(),
 			doc: "Number of earlier analyses that the fixed-lag smoother updates in each cycle. " +
@@ -61,9 +65,9 @@ func localizationKeys(j *Job) []key {
 	interpolatesWeights := j.methodHas(scheme.InterpolatesWeights)
 	return []key{
 		{name: "localization.cutoff", value: unlimited{length(&l.Cutoff)}, required: all, flag: "cutoff", needs: local,
-			excused: func() bool { return j.traits().Reruns },
+			excused: func() bool { return isGlobalByDefault(j.traits()) },
 			doc: "Distance at which an observation's weight reaches zero: twice the Gaspari-Cohn half-width. " +
-				"For a method that reruns the model the default is `none`."},
+				"For " + joinWords(methodsWith(isGlobalByDefault), "and") + " the default is `none`."},
 		{name: "localization.vertical_cutoff", value: verticalDistance(&l.VerticalCutoff), only: files, needs: local,
 			doc: "Vertical distance at which an observation's weight reaches zero. The default is no vertical localization."},
 		{name: "localization.taper", value: word[grid.Taper]{&l.Taper, grid.Tapers()},
@@ -88,7 +92,7 @@ func localizationKeys(j *Job) []key {
 
 func inflationKeys(j *Job) []key {
 	in := &j.Inflation
-	analyses := j.mostMethodsHave(assimilates)
+	analyses := j.mostMethodsHave(inflates)
 	adaptive := condition{"adaptive inflation", func() bool { return in.Adaptive }}
 	return []key{
 		{name: "inflation.factor", value: number{&in.Factor, positive}, fallback: "1", essential: true, needs: analyses,
@@ -120,14 +124,17 @@ func inflationKeys(j *Job) []key {
 func covarianceKeys(j *Job) []key {
 	c := &j.Covariance
 	sampled := func() bool { return c.Sample != nil || c.Climate }
-	given := condition{"a variable's std or a sample", func() bool { return j.GivesCovariance() || sampled() }}
+	given := condition{"a variable's std or a sample", func() bool {
+		return j.GivesCovariance() || sampled() && j.usesCovariance().holds()
+	}}
 	correlated := condition{given.name + ", unless white", func() bool {
 		return given.holds() && c.Correlation != covariance.White
 	}}
 	separate := condition{"covariance.ensemble", j.hasSeparateEnsemble}
 	return []key{
-		{name: "covariance.sample", value: paths{&c.Sample}, needs: j.usesCovariance(),
-			doc: "Files of states or errors, shaped like the members, from which the static covariance B is estimated."},
+		{name: "covariance.sample", value: paths{&c.Sample}, needs: j.usesSample(),
+			doc: "Files of states or errors, shaped like the members: a static ensemble, " +
+				"or the sample from which the static covariance B is estimated."},
 		{name: "covariance.ensemble", value: paths{&c.Ensemble}, only: files, needs: j.methodHas(takesSeparateEnsemble),
 			doc: "Members that make the covariance a hybrid one, and are not analysed. " +
 				"They may be on [a coarser grid](variational.md#an-ensemble-on-a-coarser-grid) than the state."},
@@ -135,10 +142,10 @@ func covarianceKeys(j *Job) []key {
 			doc: "Files with the coordinates and masks that the files of `covariance.ensemble` lack."},
 		{name: "covariance.ensemble_member_dim", value: text{&c.EnsembleMemberDim}, only: files, needs: separate,
 			doc: "The dimension along which one file of `covariance.ensemble` holds several members."},
-		{name: "covariance.climate", value: boolean{&c.Climate}, fallback: "false", only: twin, needs: j.usesCovariance(),
-			doc: "If true, the static covariance B is estimated from a free run of the model."},
-		{name: "covariance.scale", value: number{&c.Scale, positive}, fallback: "1", needs: j.methodHas(hasStatic),
-			doc: "Factor applied to the variances of the static covariance B in the analysis."},
+		{name: "covariance.climate", value: boolean{&c.Climate}, fallback: "false", only: twin, needs: j.usesSample(),
+			doc: "If true, a free run of the model takes the place of `covariance.sample`."},
+		{name: "covariance.scale", value: number{&c.Scale, positive}, fallback: "1", needs: j.methodHas(hasStaticOrSample),
+			doc: "Factor applied to the variances of the static covariance B, or of a static ensemble, in the analysis."},
 		{name: "covariance.correlation", value: word[covariance.Shape]{&c.Correlation, covariance.Shapes()},
 			fallback: "gaussian", needs: given,
 			doc: "Correlation function of the static covariance B."},

@@ -118,7 +118,7 @@ func (j *Job) checkAnalysis() error {
 	case l.VerticalWeightSpacing.Text != "" && l.VerticalWeightSpacing.verticalScale() != l.VerticalCutoff.verticalScale():
 		return j.Errorf("localization.vertical_weight_spacing", "is %s, but must be in the kind of unit of vertical_cutoff, %s",
 			l.VerticalWeightSpacing.Text, l.VerticalCutoff.Text)
-	case j.Filter.Method.IsStatic() && j.Checks.Bayesian == obs.FromEnsemble:
+	case !j.traits().Ensemble && j.Checks.Bayesian == obs.FromEnsemble:
 		return j.Errorf("checks.bayesian", "%s does not weigh by the ensemble; choose variance", j.Filter.Method)
 	case j.blendsEnsemble() && j.Filter.StaticWeight < 1 && l.Taper == grid.NoTaper && hasCutoff:
 		return j.Errorf("localization.taper",
@@ -127,6 +127,22 @@ func (j *Job) checkAnalysis() error {
 		return j.Errorf("covariance.sample", "give this or covariance.climate, not both")
 	case in.Adaptive && in.Factor > in.MaxFactor:
 		return j.Errorf("inflation.factor", "is above inflation.max_factor, %g", in.MaxFactor)
+	}
+	return nil
+}
+
+// checkSampled checks a job whose method has a static ensemble.
+func (j *Job) checkSampled(members int) error {
+	key, sources := "ensemble.files", "covariance.sample"
+	if j.mode() == twin {
+		key, sources = "ensemble.members", "covariance.sample, or set covariance.climate"
+	}
+	switch {
+	case members > 1:
+		return j.Errorf(key, "gives %d members, but %s analyses one background; name the static ensemble with %s",
+			members, j.Filter.Method, sources)
+	case j.Covariance.Sample == nil && !j.Covariance.Climate:
+		return j.Errorf("filter.method", "%s needs a static ensemble; name its files with %s", j.Filter.Method, sources)
 	}
 	return nil
 }

@@ -130,7 +130,7 @@ func checkType(j *job.Job, name string, layout *ensemble.Layout) error {
 	case t.Thin.Text != "" && t.Superob.Text != "":
 		return j.Errorf(table+".thin", "a type is thinned or superobbed, not both")
 	}
-	return nil
+	return checkWeighting(j, name, layout.Grid)
 }
 
 // observationClasses returns the settings of each class, starting with the default class 0.

@@ -14,6 +14,7 @@ func (b *Batch) Operator() forward.Operator {
 	return forward.Interpolation(forward.Settings{
 		Grid:      b.request.Members.Grid,
 		Functions: b.speeds,
+		Integrals: integrals(b.request.Job, b.request.Members.Grid),
 		Model:     b.model,
 		Beside:    b.beside,
 	})

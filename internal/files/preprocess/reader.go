@@ -196,6 +196,12 @@ func (f *fileReader) checkAssimilable(r *obsfile.Record, rule *rule) error {
 		return fmt.Errorf("%s can use neither a speed, a derived quantity nor a given H(x); "+
 			"make its type passive, or take another filter",
 			settings.Method)
+	case traits.Sampled && len(r.Hx) > 0:
+		return fmt.Errorf("%s applies H to its static ensemble too, and so cannot use a given H(x); "+
+			"make its type passive", settings.Method)
+	case traits.Modulates && len(r.Hx) > 0 && f.request.Vertical.Cutoff > 0:
+		return fmt.Errorf("%s applies H to its modulated members too, and so cannot use a given H(x); "+
+			"give the type a weighting, or take letkf", settings.Method)
 	case isOnlyStatic && len(r.Hx) == 0 && rule.field < 0:
 		return fmt.Errorf("a static covariance alone cannot use the derived quantity %s; "+
 			"make its type passive, or take hybrid with a static_weight below 1", rule.variable)

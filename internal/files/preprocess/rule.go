@@ -101,7 +101,11 @@ func (f *fileReader) newRule(r *obsfile.Record, supplied bool) (u *rule, err err
 	if err := f.findVariable(u, r, variable, settings != nil); err != nil {
 		return nil, err
 	}
-	err = f.placeLevels(u, r, supplied)
+	isIntegral := u.settings.Weighting != nil && !supplied
+	if isIntegral {
+		u.observeIntegral(typeName)
+	}
+	err = f.placeLevels(u, r, supplied || isIntegral)
 	// A station's report holds many quantities, and the model may have one of them only aloft.
 	if errors.Is(err, errNoLevel) && f.file.Foreign() && r.Standard.Name != "" && u.settings.Variable == "" {
 		*u = unmapped
@@ -113,6 +117,9 @@ func (f *fileReader) newRule(r *obsfile.Record, supplied bool) (u *rule, err err
 	}
 	if supplied {
 		u.field, u.variable = -1, ""
+	}
+	if isIntegral {
+		u.field, u.quantities = -1, nil
 	}
 	for k := 0; k < len(u.quantities) && f.model != nil && !supplied; k++ {
 		f.model.Mark(f.isRead, u.Members.Grid, u.quantities[k], u.coordinate)

@@ -5,8 +5,11 @@ import (
 
 	"github.com/enkf-mpi/enkf-mpi/internal/files/ensemble"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/limit"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/netcdf"
 	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
+	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
 	"github.com/enkf-mpi/enkf-mpi/pkg/model"
 )
 
@@ -68,4 +71,54 @@ func climate(m model.Twin, interval float64) covariance.Sample {
 		}
 		return nil
 	}
+}
+
+// A StaticEnsemble is that of a method that is Sampled: in memory for a built-in model, and else in files.
+type StaticEnsemble struct {
+	States [][]float64
+	Files  []*ensemble.Files // each with one state or several
+}
+
+// OpenStaticEnsemble returns the job's, if its method has one, and completes the configuration of its filter.
+func OpenStaticEnsemble(j *job.Job, members *ensemble.Files, m model.Twin, c *filter.Config) (e StaticEnsemble, err error) {
+	if !c.Method.Traits().Sampled {
+		return e, nil
+	}
+	if m != nil {
+		err = e.load(j, members, m)
+	} else {
+		err = e.open(j, members)
+	}
+	c.Sample, c.Scale = len(e.States), j.Covariance.Scale
+	for _, file := range e.Files {
+		c.Sample += file.Members()
+	}
+	if err == nil && (c.Sample < 2 || c.Sample > limit.Members) {
+		err = j.Errorf("covariance.sample", "has %s, but a static ensemble needs from 2 to %d",
+			fault.Count(c.Sample, "state"), limit.Members)
+	}
+	return e, err
+}
+
+func (e *StaticEnsemble) load(j *job.Job, members *ensemble.Files, m model.Twin) error {
+	sample, err := sampleOf(j, members, m)
+	if err != nil {
+		return err
+	}
+	return sample(func(state []float64) { e.States = append(e.States, slices.Clone(state)) })
+}
+
+func (e *StaticEnsemble) open(j *job.Job, members *ensemble.Files) error {
+	paths, err := job.Expand(j.Covariance.Sample)
+	if err != nil {
+		return err
+	}
+	for _, path := range paths {
+		states, err := openSample(j, members, path)
+		if err != nil {
+			return err
+		}
+		e.Files = append(e.Files, states)
+	}
+	return nil
 }
