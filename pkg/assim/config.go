@@ -124,16 +124,8 @@ func (c Config) complete(g *grid.Grid, ranks int) (_ Config, err error) {
 		c.Rotate = false
 		c.Bounds = nil
 	}
-	if c.Rotate && c.Filter.Method.Traits().Probits {
-		return c, fmt.Errorf("%s takes no rotation, which would carry members beyond their bounds", c.Filter.Method)
-	}
 	if c.Inflation, err = inflate.Complete(c.Inflation); err != nil {
 		return c, err
-	}
-	for name, b := range c.Bounds {
-		if b.Min > b.Max {
-			return c, fmt.Errorf("the bounds of %s have a Min above their Max; math.Inf(1) is no maximum", name)
-		}
 	}
 	completed, err := scheme.Complete(c.scheme(), c.localization(), g)
 	if err != nil {
@@ -145,7 +137,7 @@ func (c Config) complete(g *grid.Grid, ranks int) (_ Config, err error) {
 		c.Variational.Cache = 0
 	}
 	if !c.augments() && (len(c.Parameters) > 0 || c.Inflation.Adaptive > 0) {
-		return c, fmt.Errorf("%s can estimate neither parameters nor inflation", c.describeMethod())
+		return c, fmt.Errorf("%s can estimate neither parameters nor inflation", c.scheme().Describe())
 	}
 	if c.Filter.Method.Traits().Adjoint && len(c.Parameters) > 0 {
 		return c, fmt.Errorf("%s estimates no parameters, since the adjoint gives no gradient by them", c.Filter.Method)
@@ -163,15 +155,9 @@ func (c *Config) localization() localize.Config {
 func (c *Config) scheme() scheme.Config {
 	return scheme.Config{
 		Filter: c.Filter, Checks: c.Checks, Seed: c.Seed, Inflation: c.Inflation.Prior, Bounds: c.Bounds,
-		Shuffle: c.Shuffle, BatchSize: c.BatchSize, Covariance: c.Covariance, Blend: c.Blend, Variational: c.Variational,
+		Rotate: c.Rotate, Shuffle: c.Shuffle, BatchSize: c.BatchSize, Covariance: c.Covariance, Blend: c.Blend,
+		Variational: c.Variational,
 	}
 }
 
 func (c *Config) augments() bool { return scheme.Augments(c.Filter, c.Variational.Perturbed) }
-
-func (c *Config) describeMethod() string {
-	if c.Filter.Method.IsVariational() && c.Variational.Perturbed {
-		return "the perturbed " + string(c.Filter.Method)
-	}
-	return string(c.Filter.Method)
-}

@@ -67,14 +67,7 @@ func (a *Analyzer[T]) timePatch(task Task[T], first, end int) (time.Duration, er
 // makeUp fills the tile of some columns with random values, and gives each H(x) a spread like its error.
 func (a *Analyzer[T]) makeUp(r *request[T], first, end int) {
 	random := rand.New(rand.NewPCG(1, 1))
-	for i, o := range r.Observations.Items {
-		for m := range a.owned.Members(i) {
-			a.owned.Members(i)[m] = o.Value + o.Error*(3*random.Float64()-1.5)
-		}
-		for lane := range a.owned.Table.Modulated(i) {
-			a.owned.Table.Modulated(i)[lane] = o.Error * (random.Float64() - 0.5)
-		}
-	}
+	a.owned.MakeUp(random)
 	a.tiles.shape(a.grid, r, a.config.Inflation.Adaptive > 0, first, end)
 	a.tiles.members.Reset(a.grid, a.config.Filter.States(), first, end)
 	values, _ := a.tiles.members.Column(first)

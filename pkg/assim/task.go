@@ -283,7 +283,7 @@ func (a *Analyzer[T]) validate(r *request[T]) error {
 	case a.config.Filter.Sample > 0 && r.ModelNoise != nil:
 		return fmt.Errorf("%s has one member, which takes no model noise", a.config.Filter.Method)
 	case len(r.Lagged) > 0 && !a.config.augments():
-		return fmt.Errorf("%s cannot smooth", a.config.describeMethod())
+		return fmt.Errorf("%s cannot smooth", a.config.scheme().Describe())
 	case len(a.config.Parameters) > 0 && len(r.Parameters) != end-first:
 		return fmt.Errorf("parameters are given for %d members, but this rank has %d", len(r.Parameters), end-first)
 	}

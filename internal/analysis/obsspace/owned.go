@@ -8,6 +8,7 @@ package obsspace
 
 import (
 	"math"
+	"math/rand/v2"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
@@ -163,4 +164,16 @@ func (o *Owned) Return(c comm.Comm, observations []int32, from *filter.Table) er
 func (o *Owned) rowOfNumber(number int) []float64 {
 	row := o.Row(o.Own(number))
 	return o.Table.Rows(row, row+1)
+}
+
+// MakeUp gives each H(x) a spread like its error, for timing an analysis without members.
+func (o *Owned) MakeUp(random *rand.Rand) {
+	for i := o.first; i < o.end; i++ {
+		observation := &o.Set.Items[i]
+		for _, hx := range [][]float64{o.Members(i), o.Table.Modulated(o.Row(i))} {
+			for m := range hx {
+				hx[m] = observation.Value + observation.Error*(3*random.Float64()-1.5)
+			}
+		}
+	}
 }

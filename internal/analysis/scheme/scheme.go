@@ -138,6 +138,7 @@ type Config struct {
 	Checks      obs.Checks
 	Seed        uint64
 	Inflation   float64 // of the prior
+	Rotate      bool
 	Shuffle     bool
 	BatchSize   int
 	Covariance  *covariance.Separable

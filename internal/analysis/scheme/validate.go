@@ -20,6 +20,11 @@ func Complete(c Config, l localize.Config, g *grid.Grid) (Config, error) {
 	if err := c.Filter.Validate(); err != nil {
 		return c, err
 	}
+	for name, b := range c.Bounds {
+		if b.Min > b.Max {
+			return c, fmt.Errorf("the bounds of %s have a Min above their Max; math.Inf(1) is no maximum", name)
+		}
+	}
 	needsSeparable := traits.Static
 	if method.IsVariational() {
 		if err := c.completeVariational(l, g); err != nil {
@@ -36,6 +41,8 @@ func Complete(c Config, l localize.Config, g *grid.Grid) (Config, error) {
 		return c, fmt.Errorf("%s has no weights to interpolate", method)
 	case l.IsCapped() && !TakesCap(traits):
 		return c, fmt.Errorf("%s takes no cap on its local observations", method)
+	case traits.Probits && c.Rotate:
+		return c, fmt.Errorf("%s takes no rotation, which would carry members beyond their bounds", method)
 	case traits.Sampled && c.Inflation != 1:
 		return c, fmt.Errorf("%s takes no inflation, but a scale of its covariance", method)
 	case c.Checks.Variational && !method.IsVariational():
@@ -48,6 +55,14 @@ func Complete(c Config, l localize.Config, g *grid.Grid) (Config, error) {
 		return c, c.Covariance.Validate(g)
 	}
 	return c, nil
+}
+
+// Describe names the method for a message.
+func (c Config) Describe() string {
+	if c.Filter.Method.IsVariational() && c.Variational.Perturbed {
+		return "the perturbed " + string(c.Filter.Method)
+	}
+	return string(c.Filter.Method)
 }
 
 func (c *Config) completeVariational(l localize.Config, g *grid.Grid) error {

@@ -116,7 +116,7 @@ func (j *Job) blendsEnsemble() bool { return isHybrid(j.traits()) || j.hasSepara
 
 // orSeparateEnsemble extends a condition to the jobs that have a separate ensemble.
 func (j *Job) orSeparateEnsemble(c condition) condition {
-	return condition{"covariance.ensemble, or " + c.name, func() bool { return c.holds() || j.hasSeparateEnsemble() }}
+	return condition{c.name + ", or with covariance.ensemble", func() bool { return c.holds() || j.hasSeparateEnsemble() }}
 }
 
 // usesCovariance holds where the static covariance enters the analysis, or noise is drawn from it.
