@@ -68,6 +68,10 @@ func (c *layoutBuilder) errNoFields(path string) error {
 	if file := c.profile.Grid.File; file != "" && c.grid.Longitude == nil && !c.isJobsGrid {
 		return fault.Input("%s: the files have no coordinates; name the model's %s with grid.file", path, file)
 	}
+	if c.isLumped && len(c.inGroups) == 0 {
+		return fault.Input("%s: no floating-point variable is left for the state, which observations are compared with "+
+			"(found %s)", path, found)
+	}
 	if len(c.inGroups) > 0 {
 		return fault.Input("%s: no field was found outside groups, and none within them is named, "+
 			"or observed by a name of its own (found %s); name the fields with ensemble.variables, "+

@@ -23,6 +23,7 @@ type catalog struct {
 	usedKeys  map[string]bool // the keys of the job's table grid that have fitted a variable
 
 	isFolder      bool // the member is one
+	isLumped      bool // the model has no grid
 	memberFiles   []*netcdf.File
 	profile       *conventions.Profile
 	given         job.Grid // the job's table, without its derivedLevels
@@ -165,7 +166,7 @@ func (c *catalog) entryOf(shape *variable) *entry {
 // it holds real numbers, and is no coordinate, bound or mask.
 func (c *catalog) isStateByDefault(v *entry) bool {
 	s := storageOf(v.Var, rangeIgnored)
-	return (isFloat(v.Type) || s.isWhole() && s.isScaled()) && len(v.Dims) > 0 && !c.describesOthers(v)
+	return (isFloat(v.Type) || s.isWhole() && s.isScaled()) && c.holdsState(v) && !c.describesOthers(v)
 }
 
 // checkNames refuses a name in the job that no file has.

@@ -65,6 +65,7 @@ func (e *Files) describeFrom(c *catalog, o Options) error {
 	}
 	c.findAuxiliaries()
 	c.findTimeVariables()
+	c.findLumped()
 	candidates, err := e.findCandidates(c, o)
 	if err != nil {
 		return err

@@ -47,6 +47,9 @@ var errOffGrid = errors.New("cannot be analysed")
 // variable's attributes do, or else from what lies along its dimensions.
 func (c *meshFinder) horizontalOf(v *entry) (*horizontal, error) {
 	g := &c.grid
+	if c.isLumped {
+		return c.lumped()
+	}
 	if g.X != nil {
 		return c.plane(v)
 	}

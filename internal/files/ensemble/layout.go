@@ -130,6 +130,9 @@ func (l *Layout) Names() (names []string) {
 // Mesh describes the mesh of a field.
 func (l *Layout) Mesh(field int) string {
 	v := &l.variables[field]
+	if l.IsLumped() {
+		return lumpedKind
+	}
 	size := fmt.Sprint(v.len(xRole))
 	if v.dim(yRole) != nil {
 		size += fmt.Sprint(" x ", v.len(yRole))

@@ -11,23 +11,26 @@ import (
 
 // A header is the line that names the columns.
 type header struct {
-	line      int // the last before the body
-	separator rune
-	isNetwork bool     // the file needs no values
-	spelled   []string // as in the file
-	labels    []label
-	names     []string   // as they are written out, with those of the columns that hold the header's units
-	at        [roles]int // −1 if absent
-	hx        []int      // the columns of each member's H(x)
-	numeric   []int      // the columns of all numbers
-	body      string     // the text below
+	line       int // the last before the body
+	separator  rune
+	exemptions exemptions
+	spelled    []string // as in the file
+	labels     []label
+	names      []string   // as they are written out, with those of the columns that hold the header's units
+	at         [roles]int // −1 if absent
+	hx         []int      // the columns of each member's H(x)
+	numeric    []int      // the columns of all numbers
+	body       string     // the text below
 }
+
+// exemptions are the usual columns that a file may lack.
+type exemptions struct{ values, positions bool }
 
 // mostTitleLines is how far down the header may stand.
 const mostTitleLines = 200
 
 // findHeader takes the line and the separator that give the most known columns.
-func findHeader(text string, isNetwork bool) (header, error) {
+func findHeader(text string, exempt exemptions) (header, error) {
 	best := header{line: 1}
 	most := 0
 	for line := 1; line <= mostTitleLines && text != ""; line++ {
@@ -38,7 +41,7 @@ func findHeader(text string, isNetwork bool) (header, error) {
 				return header{line: line}, fmt.Errorf("there are more columns than the limit of %d", limit.Columns)
 			}
 			cells := splitNames(strings.TrimLeft(candidate, "# "), separator)
-			h := header{line: line, separator: separator, isNetwork: isNetwork, spelled: cells, body: text}
+			h := header{line: line, separator: separator, exemptions: exempt, spelled: cells, body: text}
 			// A comment that lists the columns must not win over a real header.
 			score := 4*h.match() + min(len(cells), 2) - 1
 			if !strings.HasPrefix(candidate, "#") && len(cells) > 0 {
@@ -157,7 +160,8 @@ func (h *header) check() error {
 	for r := range errorUnitsColumn {
 		switch columns, rank := h.candidates(r); {
 		case r == latColumn && len(columns) == 0 && slices.Contains(h.names, "x"): // a line
-		case r == valueColumn && len(columns) == 0 && h.isNetwork:
+		case r == valueColumn && len(columns) == 0 && h.exemptions.values:
+		case r <= latColumn && len(columns) == 0 && h.exemptions.positions:
 		case len(columns) == 0 && r != levColumn && r <= variableColumn:
 			return h.lacks(r)
 		case len(columns) > 1 && !isDispensable(r, rank):

@@ -56,7 +56,7 @@ func (f *File) cutUnitsRow() {
 }
 
 func (f *File) namesPositionUnits(cells []string) bool {
-	units := unbracket(cells[f.at[lonColumn]])
+	units := unbracket(f.cell(cells, lonColumn))
 	return convert.Measures(units, "degrees") || convert.Measures(units, "m") && !startsAsNumber.MatchString(units)
 }
 
@@ -78,7 +78,7 @@ func (f *File) lacksNumbers(cells []string) bool {
 			hasWords = hasWords || !isMissing
 		}
 	}
-	return hasWords || !hasVariable && (cells[f.at[lonColumn]] == "" || cells[f.at[lonColumn]] == "-") ||
+	return hasWords || !hasVariable && (f.cell(cells, lonColumn) == "" || f.cell(cells, lonColumn) == "-") ||
 		!hasMissing && !slices.ContainsFunc(cells, startsAsNumber.MatchString)
 }
 
@@ -128,7 +128,7 @@ func (f *File) findUnits() error {
 	}
 	x := f.note(lonColumn)
 	y := f.note(latColumn)
-	if f.names[f.at[lonColumn]] == "x" {
+	if f.HasPositions() && f.names[f.at[lonColumn]] == "x" {
 		if change, ok := convert.Between(x, y); ok && change.Scale != 1 {
 			return fmt.Errorf("x is in %s, but y in %s; give both in the same units", x, y)
 		}

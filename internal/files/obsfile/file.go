@@ -46,7 +46,7 @@ const (
 
 // readHeader finds the columns and their units, and makes the text below them the body.
 func (f *File) readHeader(text string) (err error) {
-	f.header, err = findHeader(text, f.isNetwork)
+	f.header, err = findHeader(text, f.exemptions)
 	if err != nil {
 		return f.ErrorAt(f.line, err)
 	}
@@ -189,6 +189,9 @@ func (f *File) normalize(cells []string) []string {
 	}
 	return cells
 }
+
+// HasPositions is false for a file without coordinates, which only a lumped model takes.
+func (f *File) HasPositions() bool { return f.at[lonColumn] >= 0 }
 
 // cell returns "" for a role that the row has no column for.
 func (f *File) cell(cells []string, r role) string {

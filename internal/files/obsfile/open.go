@@ -14,8 +14,13 @@ import (
 // Options are what a job says about reading its files. The zero value suits a file that no job names.
 type Options struct {
 	IsNetwork bool // the files need no column of values
+	IsLumped  bool // the files need no positions, since the model has no grid
 	Products  product.Library
 	Winds     WindOptions
+}
+
+func (o *Options) exemptions() exemptions {
+	return exemptions{values: o.IsNetwork, positions: o.IsLumped}
 }
 
 // Open reads a file without a job.
@@ -23,7 +28,7 @@ func Open(path string) (*File, error) { return new(Options).Open(path) }
 
 // Open reads a file, and finds its format, its header and its way of writing numbers.
 func (o *Options) Open(path string) (*File, error) {
-	f := &File{path: path, parts: collective.Alone{}, header: header{isNetwork: o.IsNetwork}}
+	f := &File{path: path, parts: collective.Alone{}, header: header{exemptions: o.exemptions()}}
 	text, err := o.readAsCSV(f)
 	if err != nil {
 		return nil, fault.Input("%w", err)

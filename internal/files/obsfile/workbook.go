@@ -40,7 +40,7 @@ func (f *File) readWorkbook(data []byte) (string, error) {
 		if err != nil {
 			return "", fmt.Errorf("%s, sheet %q: %w", f.path, s.name, err)
 		}
-		_, err = findHeader(text, f.isNetwork)
+		_, err = findHeader(text, f.exemptions)
 		switch {
 		case err == nil && chosenName != "":
 			f.warnf("only the sheet %q is read; to use %q as well, save it as a file of its own", chosenName, s.name)

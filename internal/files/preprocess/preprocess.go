@@ -115,6 +115,7 @@ func Read(r Request, earlier *Batch) (*Batch, error) {
 		r.Shelf = shelf
 	}
 	tellOfState(r.Shelf, r.Members.Names())
+	r.Shelf.IsLumped = r.Members.IsLumped()
 	b := &Batch{
 		request:  r,
 		speeds:   speeds(r.Job, r.Members.Layout),

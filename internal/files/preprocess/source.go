@@ -115,6 +115,11 @@ func (b *Batch) shelveOnlyReusable(earlier *Batch) {
 // prepare checks that a file has the positions and the times that the analysis needs.
 func (b *Batch) prepare(s *source, isDated bool) error {
 	switch plane := b.request.Members.Grid.Space().Plane; {
+	case b.request.Members.IsLumped() && s.file.HasPositions():
+		return fault.Input("%s has positions, but no coordinates were found in the members; name those with grid.longitude "+
+			"and grid.latitude, or grid.x and grid.y, and their file with grid.file; for a model without a grid, "+
+			"remove the positions", s.file.Path())
+	case b.request.Members.IsLumped():
 	case plane == slices.Contains(s.file.Columns(), "x"):
 	case plane:
 		return fault.Input("%s: the grid needs positions as x and y", s.file.Path())
