@@ -1,6 +1,7 @@
 package report
 
 import (
+	"math"
 	"path/filepath"
 	"slices"
 
@@ -12,7 +13,7 @@ import (
 
 // minimization draws the convergence of a variational run's last analysis.
 func (r *Run) minimization() figure.Section {
-	steps := r.lastMinimization()
+	steps := r.lastCycleOf(output.MinimizationFile)
 	if len(steps.Cells) < 2 {
 		return figure.Section{}
 	}
@@ -38,9 +39,35 @@ func (r *Run) minimization() figure.Section {
 	return figure.Section{Title: "The last minimization", Figures: []figure.Figure{cost.Draw(), gradient.Draw()}}
 }
 
-// lastMinimization returns the iterations of the last cycle. Only a variational run has any.
-func (r *Run) lastMinimization() (steps output.Rows) {
-	_ = output.ScanTable(filepath.Join(r.Folder, output.MinimizationFile), true, func(columns, row []string) {
+// iterations draws the convergence of an iterative smoother's last window.
+func (r *Run) iterations() figure.Section {
+	steps := r.lastCycleOf(output.IterationsFile)
+	if len(steps.Cells) < 2 {
+		return figure.Section{}
+	}
+	section := figure.Section{Title: "The iterations of the last window"}
+	for _, chart := range []struct{ column, title, label string }{
+		{"misfit", "The misfit before each analysis", "rms innovation, in observation errors"},
+		{"step", "The step of each analysis", "move of the mean, in standard deviations of the prior"},
+	} {
+		line := figure.Series{X: steps.Numbers("iteration"), Y: steps.Numbers(chart.column), Colour: figure.Blue}
+		if math.IsNaN(line.Y[0]) {
+			continue
+		}
+		for i, value := range line.Y {
+			line.Y[i] = max(value, 1e-16) // a logarithmic axis has no zero
+		}
+		section.Figures = append(section.Figures, figure.Chart{
+			Title: chart.title, Series: []figure.Series{line},
+			X: figure.Axis{Label: "iteration"}, Y: figure.Axis{Label: chart.label, Log: true},
+		}.Draw())
+	}
+	return section
+}
+
+// lastCycleOf returns the rows of a table's last cycle, or none if the run lacks the table.
+func (r *Run) lastCycleOf(table string) (steps output.Rows) {
+	_ = output.ScanTable(filepath.Join(r.Folder, table), true, func(columns, row []string) {
 		if len(steps.Cells) > 0 && steps.Cells[0][0] != row[0] { // a new cycle begins
 			steps.Cells = nil
 		}

@@ -28,6 +28,7 @@ func atMost[T any](n int, items []T) []T { return items[:min(len(items), n)] }
 func (r *Run) Page(threads int) *figure.Page {
 	makers := []func() figure.Section{
 		r.scores, r.variableScores, r.innovations, r.ranks, r.maps, r.observations, r.localAnalyses, r.minimization,
+		r.iterations,
 	}
 	switch {
 	case r.holdsOnlyForecasts():

@@ -8,6 +8,7 @@ import (
 
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/augment"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/inflate"
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/iterate"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/localize"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/modulation"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/scheme"
@@ -49,6 +50,7 @@ type Config struct {
 	Covariance  *covariance.Separable // the static covariance B, for a method that takes one
 	Blend       bool                  // OI adds the ensemble's covariance to B (Houtekamer et al. 1996)
 	Variational Variational
+	Iterations  int         // the most analyses of one window, for a method that iterates; zero means that of its Traits
 	Parameters  []Parameter // of the model, which the analysis estimates
 
 	Classes []Class           // of the observations, by their Class; none means that all are alike
@@ -102,6 +104,7 @@ func (c Config) modulate(g *grid.Grid) (_ Config, modes *modulation.Modes, err e
 func (c Config) complete(g *grid.Grid, ranks int) (_ Config, err error) {
 	c.Threads = cmp.Or(c.Threads, 1)
 	c.BatchSize = cmp.Or(c.BatchSize, DefaultBatchSize)
+	c.Iterations = cmp.Or(c.Iterations, c.Filter.Method.Traits().Iterations)
 	if c.Threads < 0 || c.MessageLimit < 0 || c.Memory < 0 || c.BatchSize < 0 {
 		return c, errors.New("the threads, the message limit, the memory and the batch size cannot be negative")
 	}
@@ -142,7 +145,7 @@ func (c Config) complete(g *grid.Grid, ranks int) (_ Config, err error) {
 	if c.Filter.Method.Traits().Adjoint && len(c.Parameters) > 0 {
 		return c, fmt.Errorf("%s estimates no parameters, since the adjoint gives no gradient by them", c.Filter.Method)
 	}
-	return c, errors.Join(c.Localization.Validate(), c.Checks.Validate())
+	return c, errors.Join(iterate.CheckInflation(c.Filter.Method, c.Inflation), c.Localization.Validate(), c.Checks.Validate())
 }
 
 func (c *Config) localization() localize.Config {
@@ -156,7 +159,7 @@ func (c *Config) scheme() scheme.Config {
 	return scheme.Config{
 		Filter: c.Filter, Checks: c.Checks, Seed: c.Seed, Inflation: c.Inflation.Prior, Bounds: c.Bounds,
 		Rotate: c.Rotate, Shuffle: c.Shuffle, BatchSize: c.BatchSize, Covariance: c.Covariance, Blend: c.Blend,
-		Variational: c.Variational,
+		Variational: c.Variational, Iterations: c.Iterations,
 	}
 }
 

@@ -23,7 +23,8 @@ type Cycled interface {
 
 // A Windowed is a Cycled for a method whose Traits say that it Reruns. The window is the lagged ensembles of a fixed-lag
 // smoother and the members, so it slides, grows in the first cycles and is kept in a checkpoint as those are. Forecast
-// is as ever, but Analyze changes only the earliest ensemble, with the H(x) of the forecast.
+// is as ever, but Analyze changes only the earliest ensemble, with the H(x) of the latest run. Analyze and Rerun are
+// repeated while the result IsProvisional.
 type Windowed interface {
 	Cycled
 
@@ -40,21 +41,30 @@ func RunCycles(ctx context.Context, c comm.Comm, ensemble Cycled, first, last in
 		if err := collective.Agree(c, ensemble.Forecast(ctx, cycle)); err != nil {
 			return err
 		}
-		result, err := ensemble.Analyze(ctx, cycle)
+		result, err := analyzeCycle(ctx, c, ensemble, cycle)
 		if err != nil {
 			return err
-		}
-		if window, ok := ensemble.(Windowed); ok {
-			if err := collective.Agree(c, window.Rerun(ctx, cycle)); err != nil {
-				return err
-			}
-			if err := window.Conclude(ctx, cycle, result); err != nil {
-				return err
-			}
 		}
 		if err := collective.Agree(c, ensemble.Record(ctx, cycle, result)); err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+// analyzeCycle makes one analysis, or in a window as many as the method needs, each followed by a run of the model.
+// The observations' statistics are those of the first, whose members have not seen them.
+func analyzeCycle(ctx context.Context, c comm.Comm, ensemble Cycled, cycle int) (*Result, error) {
+	first, err := ensemble.Analyze(ctx, cycle)
+	window, isWindowed := ensemble.(Windowed)
+	for result := first; err == nil && isWindowed; result, err = window.Analyze(ctx, cycle) {
+		if err := collective.Agree(c, window.Rerun(ctx, cycle)); err != nil {
+			return nil, err
+		}
+		if !result.IsProvisional {
+			result.Fits, result.Ranks = first.Fits, first.Ranks
+			return result, window.Conclude(ctx, cycle, result)
+		}
+	}
+	return first, err
 }

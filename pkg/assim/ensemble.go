@@ -4,9 +4,13 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/dynamics"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/forward"
 	"github.com/enkf-mpi/enkf-mpi/pkg/model"
 )
+
+// States are members in memory: the Values of each from the First on. They serve as a Sink, and with an Operator as a Prior.
+type States = dynamics.States
 
 // An Ensemble is all that a rank carries from one cycle to the next.
 type Ensemble struct {
@@ -69,7 +73,7 @@ func (e *Ensemble) remember(lag int, truth []float64) {
 		return
 	}
 	kept := min(len(e.Lagged), lag-1)
-	e.Lagged = slices.Insert(e.Lagged[:kept], 0, e.clone())
+	e.Lagged = slices.Insert(e.Lagged[:kept], 0, dynamics.Clone(&e.States))
 	e.Truths = slices.Insert(e.Truths[:kept], 0, slices.Clone(truth))
 }
 

@@ -10,21 +10,13 @@ import (
 // Advance forecasts a rank's members and the truth to a cycle, as Run does, but with no analysis.
 // Of the Config it takes the seed and the threads.
 func (c *Cycle) Advance(ctx context.Context, config Config, e *Ensemble, cycle int) error {
-	return c.advance(ctx, &config, c.states(e, e.Values, c.Truth), cycle, func(int) error { return nil })
+	return c.advance(ctx, &config, c.states(e, e.Values, c.Truth), cycle, nil)
 }
 
-// advance takes some states through the interval before a cycle, and tells after each slot how many are left.
+// advance takes some states through the interval before a cycle. dynamics.Interval explains tell.
 func (c *Cycle) advance(ctx context.Context, config *Config, states []dynamics.State, cycle int, tell func(int) error) error {
-	for left := c.slots() - 1; left >= 0; left-- {
-		f := dynamics.Forecast{Seed: config.Seed, Cycle: cycle, Duration: c.Interval / float64(c.slots()), IsLast: left == 0}
-		if err := f.Run(ctx, config.Threads, states); err != nil {
-			return err
-		}
-		if err := tell(left); err != nil {
-			return err
-		}
-	}
-	return nil
+	interval := dynamics.Interval{Seed: config.Seed, Cycle: cycle, Duration: c.Interval, Slots: c.slots()}
+	return interval.Run(ctx, config.Threads, states, tell)
 }
 
 func (c *Cycle) slots() int { return max(c.Slots, 1) }

@@ -29,17 +29,17 @@ func (a *Analyzer[T]) observe(team collective.Team, r *request[T], p *plan) erro
 	}
 	e.Load = func(time, pass int) error {
 		a.transposer.Tiles = p.Passes[pass]
-		if time < 0 {
-			if err := a.readBeside(team, r, r.Shared.Beside); err != nil {
-				return err
-			}
-			return a.priorToTiles(team, r, p, pass, pass == 0)
+		observed := Timed[T]{Members: r.Shared.Later, Beside: r.Shared.Beside}
+		if time >= 0 {
+			observed = r.Shared.OtherTimes[time]
 		}
-		other := r.Shared.OtherTimes[time]
-		if err := a.readBeside(team, r, other.Beside); err != nil {
+		if err := a.readBeside(team, r, observed.Beside); err != nil {
 			return err
 		}
-		return a.read(team, r, &a.tiles.members, other.Members)
+		if observed.Members == nil {
+			return a.priorToTiles(team, r, p, pass, pass == 0)
+		}
+		return a.read(team, r, &a.tiles.members, observed.Members)
 	}
 	if err := r.observer.FillTable(team, e, a.owned); err != nil {
 		return err

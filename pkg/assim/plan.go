@@ -37,7 +37,7 @@ func (a *Analyzer[T]) planning(r *request[T]) planning.Settings {
 		NewScheme: func(p scheme.Problem) (scheme.Scheme, error) {
 			p.Modes = a.modes
 			p.Config, p.Cycle, p.Workspace = c.scheme(), r.Cycle, a.workspace
-			p.Window = r.window
+			p.Window, p.Sequence = r.window, r.sequence()
 			p.Ranks = len(c.Nodes)
 			return scheme.New(p, &a.tiles.members)
 		},

@@ -5,7 +5,7 @@ import (
 
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/column"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/diagnostics"
-	"github.com/enkf-mpi/enkf-mpi/internal/analysis/inflate"
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/iterate"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/variational"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
@@ -33,6 +33,10 @@ type Result struct {
 	Chained bool
 
 	Minimization *Minimization // of a variational method
+
+	// Of a task with Iterations: the analyses of its window so far, and whether the model is to be run for another.
+	Iterates      []Iterate
+	IsProvisional bool
 
 	// On rank 0 only:
 
@@ -81,6 +85,9 @@ type (
 	// A Minimization has the Steps of a variational analysis of the mean, and the Failures to converge of all analyses.
 	Minimization = variational.Minimization
 
+	// An Iterate is one analysis of a window: its used Observations, their Misfit before it, and the Length of its step.
+	Iterate = iterate.Step
+
 	// An Iteration is one step of a Minimization, with its costs, its Gradient and its relative Residual.
 	Iteration = variational.Step
 )
@@ -110,8 +117,10 @@ func (a *Analyzer[T]) result(team collective.Team, r *request[T], p *plan, o *pr
 		return nil, err
 	}
 
+	result.Iterates, result.IsProvisional = r.sequence().Steps(), r.sequence().IsProvisional()
 	var err error
-	if result.Parameters, err = r.parameters.Analysed(team, t.Increments, a.newInflator(r, p, 0).Rotate); err != nil {
+	result.Parameters, err = r.parameters.Analysed(team, t.Increments, a.newInflator(r, p, 0).Rotate, !result.IsProvisional)
+	if err != nil {
 		return nil, err
 	}
 	result.Digest = diagnostics.WithParameters(result.Digest, result.Parameters)
@@ -159,10 +168,7 @@ func (a *Analyzer[T]) addColumnTotals(team collective.Team, result *Result, r *r
 	if err := all.MergeRanks(team); err != nil {
 		return err
 	}
-	inflation, err := collective.Reduce(team, t.Inflation, func(total, next inflate.Totals) inflate.Totals {
-		total.Merge(&next)
-		return total
-	})
+	inflation, err := t.Inflation.OfAllRanks(team)
 	result.Digest, result.HasSpread = all.Digest, all.HasSpread
 	result.Clipped, result.PartlyMasked = inflation.Clipped, all.Gaps
 	if gap := all.FirstGap; all.Gaps > 0 {
@@ -182,8 +188,6 @@ func (a *Analyzer[T]) addColumnTotals(team collective.Team, result *Result, r *r
 	if r.has.moments {
 		result.Extents = all.Extents
 	}
-	if inflation.Adapted > 0 {
-		result.Inflation = inflation.Factors.Value() / float64(inflation.Adapted)
-	}
+	result.Inflation = inflation.MeanFactor()
 	return err
 }

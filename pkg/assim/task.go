@@ -88,6 +88,9 @@ type Task[T Float] struct {
 	// Forecast, on all ranks or none, has the members that the scores and the increments take for the prior.
 	Forecast Source[T]
 
+	// Iterations, on all ranks or none, makes this one of several analyses of a window, for a method that iterates.
+	Iterations *Iterations
+
 	window *dynamics.Window // without which 4D-Var has no model, and so is the hybrid or 3D-Var
 }
 
@@ -108,6 +111,9 @@ type Shared[T Float] struct {
 
 	// Given, unless nil, yields in order the observations of the share that bring their own H(x), with that of each member.
 	Given iter.Seq2[int, []float64]
+
+	// Later, unless nil, is the members to which H is applied, while the Prior lies at the start of their window.
+	Later Source[T]
 
 	// OtherTimes have H(x) interpolated linearly to each observation's Offset.
 	OtherTimes []Timed[T]

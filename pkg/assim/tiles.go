@@ -74,7 +74,7 @@ func (a *Analyzer[T]) readWhole(team collective.Team, tile *transpose.Tile[T], o
 
 // completeTiles reads the states that go with the prior into the tiles of a pass, and the prior unless it lies there.
 func (a *Analyzer[T]) completeTiles(team collective.Team, r *request[T], p *plan, pass int) (err error) {
-	if pass > 0 || len(p.Passes) > 1 && r.Shared != nil {
+	if pass > 0 || r.Shared != nil && (len(p.Passes) > 1 || r.Shared.Later != nil) {
 		err = a.priorToTiles(team, r, p, pass, false)
 	}
 	first, end := a.transposer.Tiles.Range(team.Rank())

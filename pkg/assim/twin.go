@@ -2,11 +2,8 @@ package assim
 
 import (
 	"cmp"
-	"slices"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/synthetic"
-	"github.com/enkf-mpi/enkf-mpi/internal/num/keyed"
-	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
 	"github.com/enkf-mpi/enkf-mpi/pkg/model"
 )
 
@@ -36,27 +33,14 @@ type Twin struct {
 
 // Cycle returns the experiment's cycle, to which the caller may add.
 func (t Twin) Cycle() *Cycle {
-	perturb := covariance.Noise(t.Model.Perturb)
-	if spread := cmp.Or(t.Spread, 1); spread != 1 {
-		perturb = perturb.Times(spread)
-	}
-	truth, guess := t.Model.Start(), t.Model.Start()
-	if t.PerturbTruth {
-		perturb(truth, keyed.New(t.Seed, keyed.TrueStart, 0, 0))
-	} else {
-		perturb(guess, keyed.New(t.Seed, keyed.FirstGuess, t.Draw, 0))
-	}
+	first := synthetic.Start{Seed: t.Seed, Draw: t.Draw, Spread: cmp.Or(t.Spread, 1), PerturbTruth: t.PerturbTruth}
+	truth, start := first.States(t.Model)
 	observer := &synthetic.Observer{
 		Model: t.Model, Seed: t.Seed, Truth: truth, ErrorOf: t.ErrorOf,
 		GrossErrors: t.GrossErrors, GrossRange: t.GrossRange, Classes: t.Classes, ClassOf: t.ClassOf,
 	}
 	return &Cycle{
 		Model: t.Model, Count: t.Count, Interval: t.Interval, Truth: truth, Norm: t.Model.Norm(),
-		Start: func(member int) ([]float64, error) {
-			state := slices.Clone(guess)
-			perturb(state, keyed.New(t.Seed, keyed.InitialMember, t.Draw, member))
-			return state, nil
-		},
-		Observations: observer.Observe,
+		Start: start, Observations: observer.Observe,
 	}
 }

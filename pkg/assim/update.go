@@ -6,6 +6,7 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/column"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/diagnostics"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/inflate"
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/iterate"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/localize"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/obsspace"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/scheme"
@@ -50,13 +51,7 @@ func (a *Analyzer[T]) newWorkers(r *request[T], p *plan, o *prepared, halo *obss
 	if needs.Nearest {
 		nearest = augment.FindNearest(halo, p.Columns, first, end)
 	}
-	newFinder := func() *localize.Finder { return p.Localizer.NewGlobalFinder(o.global) }
-	if p.Localizer.Nodes != nil { // the updater searches from its nodes
-		newFinder = func() *localize.Finder { return p.Localizer.NewGlobalFinder(map[localize.Kind]localize.Selection{}) }
-	} else if needs.Search && needs.Domains {
-		index := halo.Index(p.Localizer)
-		newFinder = func() *localize.Finder { return p.Localizer.NewFinder(a.grid, index, o.order, needs.InOrder) }
-	}
+	newFinder := needs.Finders(p.Localizer, a.grid, halo, o.global)
 	measures := diagnostics.Settings[T]{Grid: a.grid, Members: &a.tiles.members, Truth: r.Truth, Norm: r.Norm, NameOf: r.nameOf}
 	if r.has.forecast {
 		measures.Forecast = &a.tiles.forecast
@@ -104,5 +99,5 @@ func (a *Analyzer[T]) newInflator(r *request[T], p *plan, thread int) *inflate.I
 	if r.has.centre {
 		settings.Centre = &a.tiles.centre
 	}
-	return inflate.New(settings, a.workspace.Filters[thread])
+	return inflate.New(iterate.Inflation(r.sequence(), settings), a.workspace.Filters[thread])
 }

@@ -116,9 +116,9 @@ func ringConfig(members int, weight float64) Config {
 func runAlone(t *testing.T, c *Cycle, config Config) (steps []Step) {
 	t.Helper()
 	c.Analysed = func(s Step) error {
-		kept := &Ensemble{States: s.Ensemble.clone()}
+		kept := &Ensemble{States: dynamics.Clone(&s.Ensemble.States), Parameters: s.Ensemble.Parameters}
 		for _, lagged := range s.Ensemble.Lagged {
-			kept.Lagged = append(kept.Lagged, lagged.clone())
+			kept.Lagged = append(kept.Lagged, dynamics.Clone(&lagged))
 		}
 		s.Ensemble = kept
 		steps = append(steps, s)

@@ -18,7 +18,8 @@ type Config struct {
 	// takes its gain from the members outside it. Zero means one group.
 	Groups int
 
-	// Confidence is how far a FiniteSize method trusts the ensemble's spread. Zero means 1.
+	// Confidence is how far a FiniteSize method trusts the ensemble's spread. Zero means 1 for the EnKF-N,
+	// and for the IEnKS that it finds no inflation.
 	Confidence float64
 
 	// Sample is the size of a Sampled method's static ensemble, and Scale multiplies its covariance. Zero means 1.

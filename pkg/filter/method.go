@@ -18,10 +18,12 @@ var methods = map[Method]definition{
 	EnKFN:     enkfnDefinition,
 	EnOI:      enoiDefinition,
 	EnSRF:     ensrfDefinition,
+	ESMDA:     esmdaDefinition,
 	ETKF:      etkfDefinition,
 	FourDVar:  fourDVarDefinition,
 	GETKF:     getkfDefinition,
 	Hybrid:    hybridDefinition,
+	IEnKS:     ienksDefinition,
 	LETKF:     letkfDefinition,
 	None:      noneDefinition,
 	OI:        oiDefinition,
@@ -62,6 +64,11 @@ type Traits struct {
 	// Reruns says that the method analyses the start of a window, some intervals before its observations, and that
 	// the model is then run through the window again. Adjoint says that it needs a model.Differentiable for that.
 	Reruns, Adjoint bool
+
+	// Iterations, unless zero, is how often a method that Reruns usually analyses one window. One that Relinearizes
+	// analyses the same prior each time, until it converges. Any other goes on from its last analysis.
+	Iterations   int
+	Relinearizes bool
 
 	Groups        int // the usual Config.Groups, or zero if it takes no groups
 	FewestMembers int // that it can analyse; 2 unless the method says otherwise

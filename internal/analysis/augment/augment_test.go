@@ -67,7 +67,7 @@ func TestAParameterMovesByTheMeanOfItsIncrementsOnAllRanks(t *testing.T) {
 			}
 			increments.add(0, p, column, 0)
 		}
-		got, err := p.Analysed(team, increments, func(kernel.Matrix) {})
+		got, err := p.Analysed(team, increments, func(kernel.Matrix) {}, true)
 		if want := []float64{3, -10, 4, 0, 5, 10}; !floats.EqualApprox(slices.Concat(got...), want, 1e-13) {
 			t.Errorf("rank %d: got %v, want %v", team.Rank(), got, want)
 		}

@@ -75,8 +75,10 @@ func (i *Increments) Merge(other *Increments) {
 }
 
 // Analysed returns each member's analysed parameters, or nil if there are none. It takes this rank's
-// increments, and a function that rotates the anomalies like those of the state. Every rank calls it.
-func (p *Parameters) Analysed(c comm.Comm, increments *Increments, rotate func(kernel.Matrix)) ([][]float64, error) {
+// increments, and a function that rotates the anomalies like those of the state. Only a final analysis is widened
+// to the MinSpread. Every rank calls it.
+func (p *Parameters) Analysed(c comm.Comm, increments *Increments, rotate func(kernel.Matrix), isFinal bool,
+) ([][]float64, error) {
 	if p.count() == 0 {
 		return nil, nil
 	}
@@ -93,7 +95,9 @@ func (p *Parameters) Analysed(c comm.Comm, increments *Increments, rotate func(k
 			}
 		}
 		rotate(x)
-		p.widen(x)
+		if isFinal {
+			p.widen(x)
+		}
 		kernel.Store(values, p.count(), x)
 	}
 	return slices.Collect(slices.Chunk(values, p.count())), collective.Broadcast(c, 0, values)

@@ -30,6 +30,13 @@ type Fit struct {
 	Signal, ChiSquare float64
 }
 
+// AdoptIncrements sets the increment of each fit from the H(x) that the analysed members have.
+func AdoptIncrements(fits, analysed []Fit) {
+	for i := range fits {
+		fits[i].Increment = analysed[i].Mean - fits[i].Mean
+	}
+}
+
 // Locals are, for each observation that a rank owns, what the analysis of its nearest column has made of it.
 type Locals struct {
 	screened *obsspace.Screened

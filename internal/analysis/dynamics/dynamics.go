@@ -1,4 +1,4 @@
-// Package dynamics runs a model whose states are in memory: forwards in a [Forecast], and linearized about
+// Package dynamics runs a model whose states are in memory: forwards through an [Interval], and linearized about
 // a [Trajectory] through a [Window].
 package dynamics
 
@@ -65,26 +65,36 @@ type State struct {
 	Noise  covariance.Noise // is added at the end of each interval, unless it is nil
 }
 
-// A Forecast is one slot of the interval before a cycle's analysis.
-type Forecast struct {
+// An Interval is the time before a cycle's analysis, which is cut into equal slots.
+type Interval struct {
 	Seed     uint64
 	Cycle    int
 	Duration float64
-	IsLast   bool // it ends the interval
+	Slots    int
 }
 
-// Run advances some states side by side. A state's noise depends only on the seed, the cycle and the member,
-// so a forecast that is run again draws the same.
-func (f Forecast) Run(ctx context.Context, threads int, states []State) error {
+// Run advances some states side by side. Unless tell is nil, it is told after each slot how many are left.
+// A state's noise depends only on the seed, the cycle and the member, so an interval that is run again draws the same.
+func (f Interval) Run(ctx context.Context, threads int, states []State, tell func(left int) error) (err error) {
+	for left := f.Slots - 1; left >= 0 && err == nil; left-- {
+		err = f.runSlot(ctx, threads, states, left == 0)
+		if err == nil && tell != nil {
+			err = tell(left)
+		}
+	}
+	return err
+}
+
+func (f Interval) runSlot(ctx context.Context, threads int, states []State, isLast bool) error {
 	return parallel.For(threads, len(states), func(_, i int) error {
 		if err := context.Cause(ctx); err != nil {
 			return err
 		}
 		s := states[i]
-		if err := s.Advance(s.Values, f.Duration); err != nil {
+		if err := s.Advance(s.Values, f.Duration/float64(f.Slots)); err != nil {
 			return fmt.Errorf("the forecast of %s for cycle %d: %w", s.name(), f.Cycle, err)
 		}
-		if f.IsLast && s.Noise != nil {
+		if isLast && s.Noise != nil {
 			s.Noise(s.Values, keyed.New(f.Seed, s.purpose(), f.Cycle, s.Member))
 		}
 		return nil

@@ -11,6 +11,13 @@ type Window struct {
 
 	first int         // the number of the first member
 	hx    [][]float64 // of each member
+	times []network
+}
+
+// A network is the observations of one time, from first to end−1, and their operator.
+type network struct {
+	first, end int
+	operator   obs.Operator
 }
 
 // NewWindow returns an empty window for some consecutive members.
@@ -22,9 +29,20 @@ func NewWindow(first, members int) *Window {
 func (w *Window) Add(set *obs.Set, operator obs.Operator, members [][]float64) error {
 	first := len(w.Set.Items)
 	w.Set.Append(set)
-	for i := 0; i < len(members) && len(set.Items) > 0; i++ {
+	w.times = append(w.times, network{first: first, end: len(w.Set.Items), operator: operator})
+	for i := range members {
 		w.hx[i] = append(w.hx[i], make([]float64, len(set.Items))...)
-		if err := operator.Observe(w.hx[i][first:], members[i]); err != nil {
+	}
+	return w.Repeat(0, members)
+}
+
+// Repeat observes the members again, at the time that lies a number of times before the window's last.
+func (w *Window) Repeat(back int, members [][]float64) error {
+	n := w.times[len(w.times)-1-back]
+	for i := 0; i < len(members) && n.first < n.end; i++ {
+		hx := w.hx[i][n.first:n.end]
+		clear(hx)
+		if err := n.operator.Observe(hx, members[i]); err != nil {
 			return err
 		}
 	}

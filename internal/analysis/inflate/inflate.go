@@ -11,6 +11,8 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/localize"
 	"github.com/enkf-mpi/enkf-mpi/internal/num/exact"
 	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
+	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
 	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
 	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
@@ -81,6 +83,17 @@ func (t *Totals) Merge(other *Totals) {
 	t.Adapted += other.Adapted
 	t.Factors.Merge(&other.Factors)
 }
+
+// OfAllRanks returns the totals of all ranks' columns. Every rank calls it.
+func (t *Totals) OfAllRanks(c comm.Comm) (Totals, error) {
+	return collective.Reduce(c, *t, func(total, next Totals) Totals {
+		total.Merge(&next)
+		return total
+	})
+}
+
+// MeanFactor returns the mean of the adaptive factors, or zero if there are none.
+func (t *Totals) MeanFactor() float64 { return t.Factors.Value() / float64(max(t.Adapted, 1)) }
 
 // An Inflator treats one column after another. Each thread needs its own.
 type Inflator[T transpose.Float] struct {

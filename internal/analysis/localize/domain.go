@@ -95,10 +95,10 @@ func (s *Splitter) Domains(c int, x kernel.Matrix, augmentation Augmentation) it
 			return
 		}
 		s.listKeys(c, augmentation)
-		slices.SortStableFunc(s.rows, func(i, j int) int { return s.keys[i].compare(s.keys[j]) })
+		slices.SortStableFunc(s.rows, func(i, j int) int { return s.keys[i].Compare(s.keys[j]) })
 		for left := s.rows; len(left) > 0; left = left[len(d.Rows):] {
 			key, count := s.keys[left[0]], 1
-			for count < len(left) && s.keys[left[count]].compare(key) == 0 {
+			for count < len(left) && s.keys[left[count]].Compare(key) == 0 {
 				count++
 			}
 			s.gather(x, left[:count], stateRows)

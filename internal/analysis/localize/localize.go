@@ -213,7 +213,8 @@ type Key struct {
 	Vertical float64 // the position on the scale of vertical localization; NaN for none
 }
 
-func (k Key) compare(other Key) int {
+// Compare orders keys, and takes NaN as equal to NaN.
+func (k Key) Compare(other Key) int {
 	return cmp.Or(cmp.Compare(k.Kind, other.Kind), cmp.Compare(k.Vertical, other.Vertical))
 }
 

@@ -7,6 +7,7 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/diagnostics"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/dynamics"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/inflate"
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/iterate"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/localize"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/modulation"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/obsspace"
@@ -36,6 +37,9 @@ func New[T transpose.Float](p Problem, members *transpose.Tile[T]) (Scheme, erro
 			return newWindowMinimizer(p, members)
 		}
 		return newMinimizer(p, members)
+	}
+	if p.Sequence != nil && p.Iterations > 0 {
+		return newIterated(p), nil
 	}
 	return newLocal(p), nil
 }
@@ -103,6 +107,18 @@ type Needs struct {
 	RowBytes, FixedBytes int64 // the scheme's own memory, for each row of a tile and besides
 }
 
+// Finders returns what makes each thread's finder for a tile. Global is the selections of a scheme that does not search.
+func (n Needs) Finders(l *localize.Localizer, g *grid.Grid, halo *obsspace.Halo, global map[localize.Kind]localize.Selection,
+) func() *localize.Finder {
+	if l.Nodes != nil { // the updater searches from its nodes
+		global = map[localize.Kind]localize.Selection{}
+	} else if n.Search && n.Domains {
+		index := halo.Index(l)
+		return func() *localize.Finder { return l.NewFinder(g, index, halo.Order, n.InOrder) }
+	}
+	return func() *localize.Finder { return l.NewGlobalFinder(global) }
+}
+
 // A Report is how a scheme's work went.
 type Report struct {
 	Rounds       int  // the longest chain of a serial filter's batches that each wait for the one before
@@ -123,7 +139,8 @@ type Problem struct {
 	Cycle     int
 	Ranks     int
 	Workspace *Workspace
-	Window    *dynamics.Window // from the members to the observations; nil if no model lies between them
+	Window    *dynamics.Window  // from the members to the observations; nil if no model lies between them
+	Sequence  *iterate.Sequence // the earlier analyses of the same window; nil if there is only this one
 
 	isSingle bool // the members are stored in single precision
 }
@@ -145,6 +162,7 @@ type Config struct {
 	Blend       bool
 	Bounds      map[string]inflate.Bounds
 	Variational variational.Config
+	Iterations  int
 }
 
 // A Workspace is what a rank's schemes keep from one analysis to the next.

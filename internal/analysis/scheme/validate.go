@@ -45,6 +45,8 @@ func Complete(c Config, l localize.Config, g *grid.Grid) (Config, error) {
 		return c, fmt.Errorf("%s takes no rotation, which would carry members beyond their bounds", method)
 	case traits.Sampled && c.Inflation != 1:
 		return c, fmt.Errorf("%s takes no inflation, but a scale of its covariance", method)
+	case c.Iterations < 0 || c.Iterations > 0 && traits.Iterations == 0:
+		return c, fmt.Errorf("%s cannot make %d iterations", method, c.Iterations)
 	case c.Checks.Variational && !method.IsVariational():
 		return c, errors.New("the variational check is for the variational methods")
 	case !weighsByEnsemble(c.Filter) && c.Checks.Bayesian == obs.FromEnsemble:

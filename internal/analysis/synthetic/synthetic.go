@@ -1,4 +1,4 @@
-// Package synthetic draws the observations of a twin experiment from its truth.
+// Package synthetic draws the first states of a twin experiment, and the observations from its truth.
 package synthetic
 
 import (

@@ -2,6 +2,7 @@ package experiment
 
 import (
 	"context"
+	"math"
 	"os"
 	"path/filepath"
 	"runtime"
@@ -114,14 +115,42 @@ func NewPlan(ctx context.Context, rank *launch.Process, o Options, m Machine) (*
 		if coupled != nil {
 			plan.estimateCoupling(r, coupled)
 		}
+		plan.addIterations()
 		return plan, nil
 	}
 	launch.ResetPeak()
 	resident, _ := launch.Memory()
 	plan.count(predicted, resident)
 	plan.estimateSeconds(predicted, fixed, perMember, r.cycles)
+	plan.addIterations()
 	plan.Seconds[assim.Read] += loading
 	return plan, nil
+}
+
+// addIterations turns the plan of one analysis and one forecast in each cycle into that of a method that iterates.
+// Each iteration is an analysis and a run through the window, and one more pass over the members scores the last.
+func (p *Plan) addIterations() {
+	f := &p.Job.Filter
+	if f.Iterations == 0 {
+		return
+	}
+	iterations, intervals := float64(f.Iterations), 0
+	for cycle := 2; cycle <= p.Cycles; cycle++ {
+		intervals += min(f.Lag, cycle-1)
+	}
+	p.Seconds[assim.Forecast] *= 1 + iterations*float64(intervals)/float64(max(p.Cycles-1, 1))
+	p.Seconds[assim.Analyse] *= iterations
+	if f.Method.Traits().Relinearizes && !math.IsInf(p.Job.Localization.Cutoff.Value, 1) {
+		p.Seconds[assim.Analyse] *= 3 // at worst every domain has observations, and is solved twice more
+	}
+	repeated := []assim.Phase{assim.Observe, assim.Transpose, assim.TransposeBack}
+	if p.hasExternalModel {
+		repeated = append(repeated, assim.Read, assim.Write)
+	}
+	for _, phase := range repeated {
+		p.Seconds[phase] *= iterations + 1
+	}
+	p.BytesSent *= int64(f.Iterations + 1)
 }
 
 // estimateFiles completes the plan of a job whose members are files. The ranks share all that is done with observations.
@@ -245,6 +274,7 @@ func trialRun(r *run, members int) *run {
 	}
 	t.config.Filter = filter.Config{Method: filter.LETKF, Members: members}
 	t.config.Inflation = assim.Inflation{}
+	t.config.Iterations = 0
 	t.config.WeightSpacing, t.config.VerticalWeightSpacing = 0, 0
 	t.config.Checks.Variational = false
 	t.config.Localization = grid.Localization{

@@ -25,6 +25,11 @@ func (p *Plan) String() string {
 	if p.isCoupled() {
 		fmt.Fprintf(w, "  for the model's states\t%s at most\n", units.Bytes(float64(p.heldStates)))
 	}
+	if f := &p.Job.Filter; f.Method.Traits().Relinearizes {
+		fmt.Fprintf(w, "iterations\t%d in each cycle, unless they converge sooner\n", f.Iterations)
+	} else if f.Iterations > 0 {
+		fmt.Fprintf(w, "iterations\t%d in each cycle\n", f.Iterations)
+	}
 	if p.Passes > 1 {
 		fmt.Fprintf(w, "passes\t%d\n", p.Passes)
 	}

@@ -74,11 +74,13 @@ func (t tables) openStatistics(r *run) error {
 		table{output.RanksFile, true, ranks},
 		table{output.ParametersFile, r.config.Parameters != nil, []string{"parameter", "mean", "spread"}},
 		table{output.MinimizationFile, r.config.Filter.Method.IsVariational(), steps},
+		table{output.IterationsFile, r.config.Iterations > 0, []string{"iteration", "observations", "misfit", "step"}},
 	)
 }
 
 func (t tables) addStatistics(r *run, a *outcome) {
 	t.addMinimization(a)
+	t.addIterates(a)
 	t.addInnovations(a)
 	t.addParameters(r, a)
 	t.addFieldScores(r, a)
@@ -95,6 +97,13 @@ func (t tables) addMinimization(a *outcome) {
 		costs := numbers(s.BackgroundCost+s.ObservationCost, s.BackgroundCost, s.ObservationCost, s.Gradient, s.Residual)
 		cells := append([]string{strconv.Itoa(s.Iteration)}, costs...)
 		t.add(output.MinimizationFile, a.cycle, a.time, strconv.Itoa(s.OuterLoop), cells...)
+	}
+}
+
+func (t tables) addIterates(a *outcome) {
+	for k, s := range a.Iterates {
+		cells := append([]string{strconv.Itoa(s.Observations)}, numbers(s.Misfit, s.Length)...)
+		t.add(output.IterationsFile, a.cycle, a.time, strconv.Itoa(k+1), cells...)
 	}
 }
 

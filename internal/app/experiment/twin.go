@@ -246,6 +246,9 @@ func (t *twin) predict(r *run, ranks int) (*assim.Prediction, error) {
 	for i := range p.Ranks {
 		p.Ranks[i].Memory += trajectory
 		p.Ranks[i].Memory += int64(2 * 8 * (1 + r.job.Filter.Lag) * p.Ranks[i].Members * t.model.Grid().Len())
+		if r.job.Filter.Iterations > 0 { // the forecast, whole and in its tile, and the prior of the window
+			p.Ranks[i].Memory += int64(3 * 8 * p.Ranks[i].Members * t.model.Grid().Len())
+		}
 	}
 	return p, nil
 }

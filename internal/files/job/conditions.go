@@ -27,6 +27,8 @@ func interpolates(t filter.Traits) bool   { return t.Scheme == filter.Interpolat
 func isVariational(t filter.Traits) bool  { return t.Scheme == filter.VariationalScheme }
 func takesOneMember(t filter.Traits) bool { return t.FewestMembers == 1 && assimilates(t) }
 
+func iterates(t filter.Traits) bool { return t.Iterations > 0 }
+
 func assimilates(t filter.Traits) bool { return !t.Passive }
 
 // inflates is true of a method that updates the members' anomalies.

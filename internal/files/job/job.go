@@ -56,6 +56,7 @@ type Job struct {
 		Templates              Templates
 		Links                  []Path
 		TimeStep               Quantity
+		History                bool
 	}
 	Ensemble struct {
 		ShuffleEvery          int
@@ -95,6 +96,7 @@ type Job struct {
 	Filter struct {
 		Method                   filter.Method
 		Groups, BatchSize, Lag   int
+		Iterations               int
 		Order                    string
 		Rotate, Perturbed, Blend bool
 		StaticWeight, Confidence float64
@@ -333,6 +335,7 @@ func (j *Job) Config(members int) (assim.Config, error) {
 		Shuffle:      f.Order == "shuffled",
 		BatchSize:    f.BatchSize,
 		Blend:        f.Blend,
+		Iterations:   f.Iterations,
 		Seed:         uint64(j.Seed),
 		MessageLimit: max(int(j.Resources.MessageLimit.Value), 1),
 	}

@@ -187,6 +187,9 @@ func (j *Job) applyMethodDefaults(given map[string]entry) {
 	if lacks("filter.groups") {
 		j.Filter.Groups = cmp.Or(traits.Groups, j.Filter.Groups)
 	}
+	if lacks("filter.iterations") {
+		j.Filter.Iterations = traits.Iterations
+	}
 	if lacks("filter.lag") && traits.Reruns {
 		j.Filter.Lag = 1
 	}

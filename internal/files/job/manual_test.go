@@ -85,6 +85,9 @@ func needs(t filter.Traits) string {
 	if t.Adjoint {
 		text = strings.Replace(text, "and ", "", 1) + ", and a built-in model with an adjoint"
 	}
+	if iterates(t) {
+		text += ", and a model that is built in or coupled through files"
+	}
 	return text
 }
 
@@ -99,7 +102,8 @@ func supports(t filter.Traits) string {
 	add(hasGroups(t), fmt.Sprintf("groups (default %d)", t.Groups))
 	add(t.Probits, "bounds without clipping")
 	add(t.Batches, "batches of observations")
-	add(t.Ensemble, "adaptive inflation, smoothing")
+	add(t.Ensemble && !iterates(t), "adaptive inflation")
+	add(t.Ensemble, "smoothing")
 	add(t.Ensemble && estimates(t), "parameter estimation")
 	add(isVariational(t), "outer loops, variational quality control")
 	return strings.Join(features, ", ")

@@ -38,7 +38,8 @@ func filterKeys(j *Job) []key {
 				"Where P would come from a single member, it is 1."},
 		{name: "filter.confidence", value: number{&f.Confidence, positive},
 			needs: j.methodHas(func(t filter.Traits) bool { return t.FiniteSize }),
-			doc:   "A finite-size method's confidence in the ensemble's spread. A value above the default of 1 inflates less."},
+			doc: "A finite-size method's confidence in the ensemble's spread. A larger value inflates less. " +
+				"The default is 1 for `enkf-n`; `ienks` finds its own inflation only if this is set."},
 		{name: "filter.perturbed", value: boolean{&f.Perturbed}, fallback: "false", needs: variational,
 			doc: "If true, each member gets its own variational analysis, " +
 				"with perturbed observations and the ensemble covariance of the other members."},
@@ -50,6 +51,9 @@ func filterKeys(j *Job) []key {
 		{name: "filter.lag", value: integer{&f.Lag, 0, 1000}, fallback: "0", only: cycling, needs: j.takesLag(),
 			doc: "Number of earlier analyses that the fixed-lag smoother updates in each cycle. " +
 				"For a method that reruns the model it is the length of the window, in intervals, and 1 by default."},
+		{name: "filter.iterations", value: integer{&f.Iterations, 1, 1000}, needs: j.methodHas(iterates),
+			doc: "Number of analyses of each window, with a run of the model after each. " +
+				"`ienks` makes at most 10 by default, and `esmda` 4."},
 		{name: "minimization.tolerance", value: number{&m.Tolerance, chance}, fallback: "1e-06", needs: variational,
 			doc: "Relative residual at which the minimization stops."},
 		{name: "minimization.iterations", value: integer{&m.Iterations, 1, 1_000_000}, fallback: "500", needs: variational,

@@ -85,6 +85,37 @@ func (j *Job) checkWindow() error {
 			method, joinWords(models.WithAdjoint(), "and"), filter.Hybrid)
 	case traits.Reruns && j.Filter.Lag == 0 && j.Slots() > 1:
 		return j.Errorf("filter.lag", "must be at least 1, so that the window holds the observations of each observations.step")
+	case iterates(traits):
+		return j.checkIterations()
+	}
+	return nil
+}
+
+// checkIterations checks a job whose method analyses each window several times.
+func (j *Job) checkIterations() error {
+	const remedy = "; take inflation.%s, or add --set %s="
+	method, in := j.Filter.Method, &j.Inflation
+	refuse := func(key, reason, instead string) error {
+		return j.Errorf(key, "%s %s"+remedy, method, reason, instead, key)
+	}
+	const goesOn = "starts its last step from the step before, so it cannot relax to the prior"
+	switch {
+	case j.Kind == Analyze:
+		return j.Errorf("filter.method", "%s runs the model again after each analysis, so it needs the command run and "+
+			"a [model]; one of its analyses alone is that of %s", method, filter.LETKF)
+	case j.Model.Name == Coupled:
+		return j.Errorf("filter.method", "%s runs the model again from earlier times, but a model that is coupled in memory "+
+			"is told only how long to run, so its clock and its forcing would go on; couple it through files", method)
+	case in.ModelNoise > 0:
+		return refuse("inflation.model_noise", "fits the start of its window with a model that it takes as exact", "additive")
+	case in.Recentre != nil:
+		return j.Errorf("inflation.recentre", "%s ends with a run of the model, whose mean cannot be set", method)
+	case in.Adaptive:
+		return refuse("inflation.adaptive", "sees each observation several times, so its innovations tell no inflation", "factor")
+	case in.RTPS > 0 && !j.traits().Relinearizes:
+		return refuse("inflation.rtps", goesOn, "factor")
+	case in.RTPP > 0 && !j.traits().Relinearizes:
+		return refuse("inflation.rtpp", goesOn, "factor")
 	}
 	return nil
 }

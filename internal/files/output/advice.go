@@ -22,6 +22,8 @@ func DivergenceAdvice(j *job.Job) string {
 	switch {
 	case traits.Static:
 		inflation = "a larger inflation.factor, covariance.scale or filter.static_weight"
+	case traits.Iterations > 0:
+		inflation = "a larger inflation.factor, more filter.iterations"
 	case j.Inflation.Adaptive:
 		inflation = "a larger inflation.factor for the adaptive one to start from, " +
 			"a larger inflation.adaptive_std or inflation.max_factor"

@@ -28,6 +28,7 @@ const (
 	SpreadFile           = "spread.nc"
 	SummaryFile          = "summary.json"
 	MinimizationFile     = "minimization.csv"
+	IterationsFile       = "iterations.csv"
 	LocalAnalysesFile    = "local_analyses.csv"
 	NormsFile            = "norms.csv"
 	CyclesFolder         = "cycles"
@@ -61,7 +62,7 @@ const (
 var entries = []string{
 	inventoryFile, JobFile,
 	ScoresFile, VariableScoresFile, ObservationsFile, InnovationsFile, RanksFile, ParametersFile, SmoothedFile,
-	MinimizationFile, LocalAnalysesFile, NormsFile, BalanceFile, MemberParametersFile,
+	MinimizationFile, IterationsFile, LocalAnalysesFile, NormsFile, BalanceFile, MemberParametersFile,
 	LeadsFile, EventsFile, ReliabilityFile, SingularFile, OptionsFile, ImpactsFile, ImpactTotalsFile,
 	CandidatesFile, TargetsFile, TargetTotalsFile, PredictionFolder,
 	AnalysisFolder, CyclesFolder, IncrementsFolder, SmoothedFolder, ForecastsFolder,
