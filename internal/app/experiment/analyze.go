@@ -36,20 +36,8 @@ type lagged struct {
 
 // analyze writes the analysis to copies of the members, and in the last cycle its moments.
 func (f *fileAnalysis) analyze(ctx context.Context, r *run, cycle int, to destination) error {
-	budget, err := r.limitMemory()
+	saturated, err := f.update(ctx, r, cycle, to)
 	if err != nil {
-		return err
-	}
-	analyze := analyzeFiles[float32]
-	if f.members.Double {
-		analyze = analyzeFiles[float64]
-	}
-	saturated, err := analyze(ctx, r, f, cycle, to)
-	if err != nil {
-		return budget.explain(err)
-	}
-	runtime.GC() // so that what follows reuses the memory of the tiles
-	if saturated, err = collective.Reduce(r, saturated, func(a, b int) int { return a + b }); err != nil {
 		return err
 	}
 	if err := f.writeLevels(ctx, r, cycle); err != nil {
@@ -62,6 +50,31 @@ func (f *fileAnalysis) analyze(ctx context.Context, r *run, cycle int, to destin
 		return err
 	}
 	return f.review(r, saturated)
+}
+
+// update is the part of analyze that makes the members. It returns how many values were clipped to what a file can hold.
+func (f *fileAnalysis) update(ctx context.Context, r *run, cycle int, to destination) (saturated int, err error) {
+	budget, err := r.limitMemory()
+	if err != nil {
+		return 0, err
+	}
+	analyze := analyzeFiles[float32]
+	if f.members.Double {
+		analyze = analyzeFiles[float64]
+	}
+	if saturated, err = analyze(ctx, r, f, cycle, to); err != nil {
+		return 0, budget.explain(err)
+	}
+	runtime.GC() // so that what follows reuses the memory of the tiles
+	return collective.Reduce(r, saturated, func(a, b int) int { return a + b })
+}
+
+// prior returns the members that the analysis changes.
+func (f *fileAnalysis) prior() *ensemble.Files {
+	if f.windowStart != nil {
+		return f.windowStart.members
+	}
+	return f.members
 }
 
 // history returns the line that an analysed file's history gains. It has no date,
@@ -126,9 +139,9 @@ func analyzeFiles[T assim.Float](ctx context.Context, r *run, f *fileAnalysis, c
 		return 0, err
 	}
 	t := new(fileTask[T])
-	prior := t.reader(f.members)
+	prior := t.reader(f.prior())
 	prior.Survey()
-	posterior := t.writer(ensemble.NewCopier[T](f.members, to.members, history(r)))
+	posterior := t.writer(ensemble.NewCopier[T](f.prior(), to.members, history(r)))
 	posterior.Increments = r.job.Output.Increments
 	t.Task = assim.Task[T]{Cycle: cycle, Observations: &f.batch.Set, Posterior: posterior, OneWriter: f.oneWriter()}
 	t.Prior = t.followedBy(r, prior, r.sample.Files)
@@ -138,7 +151,7 @@ func analyzeFiles[T assim.Float](ctx context.Context, r *run, f *fileAnalysis, c
 		return 0, err
 	}
 
-	result, err := analyzer.Analyze(ctx, t.Task)
+	result, err := t.run(ctx, analyzer, f.windowEnd)
 	r.meter.Add(analyzer.Meter())
 	closing := r.timed(assim.Write, t.close)
 	if err := cmp.Or(err, closing); err != nil {
@@ -164,10 +177,21 @@ func analyzeFiles[T assim.Float](ctx context.Context, r *run, f *fileAnalysis, c
 	return posterior.Saturated + saturated, err
 }
 
+// run makes the analysis, or concludes a window.
+func (t *fileTask[T]) run(ctx context.Context, analyzer *assim.Analyzer[T], end *windowEnd) (*assim.Result, error) {
+	if end == nil {
+		return analyzer.Analyze(ctx, t.Task)
+	}
+	t.Forecast = t.reader(end.forecast)
+	return end.result, analyzer.Conclude(ctx, t.Task, end.result)
+}
+
 // share describes H to the task, with the members that it reads at each time.
 func (t *fileTask[T]) share(r *run, f *fileAnalysis) error {
 	t.Shared = &assim.Shared[T]{Operator: f.batch.Operator(), Given: f.givenHx()}
-	if f.truth != nil {
+	if f.windowStart != nil {
+		t.Shared.Later, t.Iterations = t.reader(f.members), f.windowStart.iterations
+	} else if f.truth != nil {
 		t.Shared.Truths = []assim.Source[T]{t.reader(f.truth)}
 	}
 	for _, s := range append([]slot{{members: f.members}}, f.slots...) {
@@ -224,7 +248,7 @@ func (t *fileTask[T]) addOptions(r *run, f *fileAnalysis, to destination, first,
 	if err := t.share(r, f); err != nil {
 		return err
 	}
-	if folder, isKept := r.momentsFolder(t.Cycle); isKept {
+	if folder, isKept := r.momentsFolder(t.Cycle); isKept && f.windowStart == nil {
 		t.Moments = t.writer(momentsWriter[T](folder, f.members.Layout))
 	}
 	if t.Cycle > 1 || r.job.Kind == job.Analyze {
@@ -244,7 +268,7 @@ func (t *fileTask[T]) addOptions(r *run, f *fileAnalysis, to destination, first,
 		t.Shared.Truths = append(t.Shared.Truths, t.reader(truth))
 	}
 	for m := first; m < end; m++ {
-		values, err := f.members.ReadParameters(m, r.job.Ensemble.Parameters)
+		values, err := f.prior().ReadParameters(m, r.job.Ensemble.Parameters)
 		if err != nil {
 			return err
 		}
@@ -292,7 +316,7 @@ func (f *fileAnalysis) onePath(r *run, key string, paths []job.Path) (string, er
 }
 
 func (f *fileAnalysis) writeParameters(r *run, to []string, first, end int) error {
-	names, written := r.job.Ensemble.Parameters, f.members.CopiedTo(to)
+	names, written := r.job.Ensemble.Parameters, f.prior().CopiedTo(to)
 	for m := first; m < end && len(names) > 0; m++ {
 		values := f.result.Parameters[m]
 		if r.job.Output.Increments {

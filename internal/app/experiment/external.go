@@ -68,7 +68,11 @@ func (c *externalCycle) prepareCycles(r *run) ([]string, error) {
 }
 
 func (c *externalCycle) execute(ctx context.Context, r *run) error {
-	return c.runCycles(ctx, r, r.job.Model.Command[0], membersInFiles{c, r})
+	var members assim.Cycled = membersInFiles{c, r}
+	if r.job.Filter.Method.Traits().Reruns {
+		members = &windowInFiles{membersInFiles: membersInFiles{c, r}}
+	}
+	return c.runCycles(ctx, r, r.job.Model.Command[0], members)
 }
 
 // runCycles takes the members of a model through the cycles that are left.
@@ -169,13 +173,7 @@ func (c *externalCycle) addToTables(r *run, cycle int) error {
 
 // openForecasts opens the members at the analysis and at the other stops of its window.
 func (c *externalCycle) openForecasts(r *run, cycle int, stops []float64) (err error) {
-	at := func(stop int) []string {
-		paths := make([]string, len(c.names))
-		for m := range paths {
-			paths[m] = c.stateAt(r, cycle, stops, m, stop)
-		}
-		return c.surviving(paths)
-	}
+	at := func(stop int) []string { return c.surviving(c.statesAt(r, cycle, stops, stop)) }
 	// The layout is read anew, since levels may move with the weather.
 	if c.members, err = c.first.Reopen(r.job, at(slices.Index(stops, 0)), c.date(r, cycle)); err != nil {
 		return err
@@ -220,7 +218,7 @@ func (c *externalCycle) own(r *run) (first, end int) {
 // destination returns where a cycle's analysis writes the members that have survived.
 func (c *externalCycle) destination(r *run, cycle int) destination {
 	to := destination{members: c.surviving(c.pathsAfter(r, cycle, cycle)), factors: r.factorsFile(cycle)}
-	for earlier := cycle - 1; earlier >= max(cycle-r.job.Filter.Lag, 1); earlier-- {
+	for earlier := cycle - 1; earlier >= r.firstOfWindow(cycle); earlier-- {
 		to.lagged = append(to.lagged, lagged{
 			from:  c.surviving(c.pathsAfter(r, earlier, cycle-1)),
 			to:    c.surviving(c.pathsAfter(r, earlier, cycle)),
@@ -260,11 +258,13 @@ func (r *run) factorsFile(cycle int) string {
 }
 
 // surviving takes a path for each member, and returns the paths of the members whose forecast has succeeded.
-func (c *externalCycle) surviving(all []string) (paths []string) {
-	for _, m := range c.numbers {
-		paths = append(paths, all[m])
+func (c *externalCycle) surviving(all []string) []string { return pick(all, c.numbers) }
+
+func pick[T any](all []T, numbers []int) (picked []T) {
+	for _, k := range numbers {
+		picked = append(picked, all[k])
 	}
-	return paths
+	return picked
 }
 
 func (c *externalCycle) printResults(r *run) {

@@ -37,6 +37,10 @@ type fileAnalysis struct {
 	meanScores scoreTable
 	observing  time.Duration   // that reading the latest observations took
 	doubted    ensemble.Doubts // the warnings about the members that have been given
+
+	// While a method that reruns the model analyses a window, one of these says which step it takes.
+	windowStart *windowStart
+	windowEnd   *windowEnd
 }
 
 // prepare has the ranks read the observations together, so they agree on the outcome of each step before that.
@@ -234,7 +238,15 @@ func (f *fileAnalysis) observe(r *run, sharers *launch.Process) (err error) {
 		Job: r.job, Members: f.members, Size: r.summary.Members, Vertical: r.config.Localization.Vertical, Window: f.window,
 		Simulation: f.simulation(r),
 	}, f.batch)
-	return err
+	if err != nil || !r.job.Filter.Method.Traits().Reruns {
+		return err
+	}
+	for range f.batch.Supplied() {
+		err = r.job.Errorf("filter.method", "%s applies H to each new run of the model, "+
+			"so the observations cannot bring their own H(x)", r.job.Filter.Method)
+		break
+	}
+	return collective.Agree(sharers, err)
 }
 
 func (f *fileAnalysis) execute(ctx context.Context, r *run) error {

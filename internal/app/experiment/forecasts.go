@@ -44,27 +44,48 @@ func (c *externalCycle) stateAt(r *run, cycle int, stops []float64, member, k in
 		return c.first.Path(member)
 	case k == 0:
 		return filepath.Join(output.CycleFolder(r.out, cycle-1), c.names[member])
-	case len(stops) == 2:
+	case len(stops) == 2 || r.job.Model.History:
 		return c.statePath(r, member, "output")
 	}
 	return c.statePath(r, member, fmt.Sprint("output-", k))
 }
 
-// forecastAll runs the model for this rank's members and any truth, as many at once as the rank has threads.
+// statesAt returns the path of each member at the k-th stop of a cycle.
+func (c *externalCycle) statesAt(r *run, cycle int, stops []float64, k int) []string {
+	paths := make([]string, len(c.names))
+	for m := range paths {
+		paths[m] = c.stateAt(r, cycle, stops, m, k)
+	}
+	return paths
+}
+
+// forecastAll runs the model for this rank's members and any truth.
 // It returns the members of all ranks that have not failed. Every rank calls it.
 func (c *externalCycle) forecastAll(ctx context.Context, r *run, cycle int, stops []float64) (survivors []int, err error) {
+	var runTruth func() error
+	if c.runsTruth(r) {
+		runTruth = func() error { return c.forecastTruth(ctx, r, cycle, stops) }
+	}
+	return c.runAll(r, cycle, runTruth, func(member int) (attempts, error) {
+		return c.forecastMember(ctx, r, cycle, stops, member)
+	})
+}
+
+// runAll runs this rank's members, and the truth unless that is nil, as many at once as the rank has threads.
+func (c *externalCycle) runAll(r *run, cycle int, runTruth func() error, runMember func(int) (attempts, error),
+) (survivors []int, err error) {
 	first, end := c.own(r)
 	own := make([]attempts, end-first)
 	states := len(own)
-	if c.runsTruth(r) {
+	if runTruth != nil {
 		states++
 	}
 	err = r.timed(assim.Forecast, func() error {
 		return parallel.For(r.Threads, states, func(_, i int) (err error) {
 			if i == len(own) {
-				return c.forecastTruth(ctx, r, cycle, stops)
+				return runTruth()
 			}
-			own[i], err = c.forecastMember(ctx, r, cycle, stops, first+i)
+			own[i], err = runMember(first + i)
 			return err
 		})
 	})
@@ -85,19 +106,43 @@ func (c *externalCycle) forecastAll(ctx context.Context, r *run, cycle int, stop
 }
 
 func (c *externalCycle) forecastMember(ctx context.Context, r *run, cycle int, stops []float64, member int) (attempts, error) {
-	c.removeStates(r, member)
 	tried := attempts{succeeded: true}
-	for k := 1; k < len(stops) && tried.succeeded; k++ {
+	err := c.runStretch(ctx, r, stretch{cycle: cycle, stops: stops}, member, &tried)
+	return tried, err
+}
+
+// A stretch is the part of a cycle's forecast from one of its stops on.
+type stretch struct {
+	cycle int
+	stops []float64
+	first int      // the stop at which the stretch starts
+	from  []string // each member there, if the stretch is a rerun
+}
+
+// runStretch takes a member through a stretch, unless an attempt has failed for good.
+func (c *externalCycle) runStretch(ctx context.Context, r *run, s stretch, member int, tried *attempts) error {
+	c.removeStates(r, member)
+	stride := 1
+	if r.job.Model.History {
+		stride = max(len(s.stops)-1-s.first, 1)
+	}
+	for k := s.first + stride; k < len(s.stops) && tried.succeeded; k += stride {
 		call := modelCall{
-			member: member, cycle: cycle, occasion: fmt.Sprint("cycle ", cycle),
-			from: c.stateAt(r, cycle, stops, member, k-1), start: c.dateAfter(r, cycle, stops[k-1]),
-			to: c.stateAt(r, cycle, stops, member, k), end: c.dateAfter(r, cycle, stops[k]),
+			member: member, cycle: s.cycle, occasion: fmt.Sprint("cycle ", s.cycle),
+			from: c.stateAt(r, s.cycle, s.stops, member, k-stride), start: c.dateAfter(r, s.cycle, s.stops[k-stride]),
+			to: c.stateAt(r, s.cycle, s.stops, member, k), end: c.dateAfter(r, s.cycle, s.stops[k]),
 		}
-		if err := c.runModel(ctx, r, call, &tried); err != nil {
-			return tried, err
+		if s.from != nil {
+			call.occasion += " again"
+		}
+		if s.from != nil && k == s.first+stride {
+			call.from = s.from[member]
+		}
+		if err := c.runModel(ctx, r, call, tried); err != nil {
+			return err
 		}
 	}
-	return tried, nil
+	return nil
 }
 
 // noteFailures warns of the members whose model has failed, and lists them in the summary.

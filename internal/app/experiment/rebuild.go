@@ -50,17 +50,21 @@ func (c *externalCycle) rebuild(r *run, cycle, member int) error {
 	for _, l := range survivors.lagged {
 		sources = append(sources, c.members.At(l.to...).Of(l.when))
 	}
-	for lag, from := range sources {
-		path := c.pathsAfter(r, cycle-lag, cycle)[member]
-		if err := from.Blend(path, weights, r.config.Bounds, Source+": rebuilt from the other members"); err != nil {
-			return err
-		}
-	}
 	values := make([]float64, len(r.config.Parameters))
 	for m, theirs := range c.result.Parameters {
 		floats.AddScaled(values, weights[m], theirs)
 	}
-	return c.members.At(c.pathsAfter(r, cycle, cycle)[member]).WriteParameters(0, r.job.Ensemble.Parameters, values)
+	for lag, from := range sources {
+		path := c.pathsAfter(r, cycle-lag, cycle)[member]
+		err := from.Blend(path, weights, r.config.Bounds, Source+": rebuilt from the other members")
+		if err == nil && (lag == 0 || r.job.Filter.Method.Traits().Reruns) { // the model will start from that state
+			err = c.members.At(path).WriteParameters(0, r.job.Ensemble.Parameters, values)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // replacementWeights returns weights that draw a state with the mean and the covariance of n members.

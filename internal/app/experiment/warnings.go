@@ -88,7 +88,9 @@ func (f *fileAnalysis) warnUnused(r *run, a *outcome) {
 	if idle := f.batch.UnusedTypes(); len(idle) > 0 && r.job.Kind == job.Analyze {
 		r.console.Warnf("these of the job's types have no observations: %s", strings.Join(idle, ", "))
 	}
-	if counts[obs.Used] == 0 && (counts[obs.Passive] == 0 || !r.job.Filter.Method.Traits().Passive) {
+	traits := r.job.Filter.Method.Traits()
+	onlyOpensWindow := traits.Reruns && a.cycle == 1 && r.cycles > 1
+	if counts[obs.Used] == 0 && (counts[obs.Passive] == 0 || !traits.Passive) && !onlyOpensWindow {
 		f.warnNoneUsed(r, counts)
 	}
 }

@@ -21,7 +21,7 @@ func (f *fileAnalysis) applyRules(ctx context.Context, r *run, to destination, f
 		if err := context.Cause(ctx); err != nil {
 			return 0, err
 		}
-		if err := restarter.Apply(f.members, to.members, m); err != nil {
+		if err := restarter.Apply(f.prior(), to.members, m); err != nil {
 			return 0, err
 		}
 		for _, l := range to.lagged {

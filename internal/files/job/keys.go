@@ -56,6 +56,10 @@ func modelKeys(j *Job) []key {
 		{name: "model.time_step", value: duration(&m.TimeStep), only: external,
 			needs: j.isStarted(),
 			doc:   "The model's time step. It defines the placeholder `{steps}`, the number of steps in a forecast."},
+		{name: "model.history", value: boolean{&m.History}, fallback: "false", only: external,
+			needs: j.isStarted(),
+			doc: "If true, the model does not pause at each `observations.step`. It runs through, " +
+				"and its output has a record for each step."},
 		{name: "model.ranks", value: integer{&m.Ranks, 1, math.MaxInt32}, fallback: "1", only: external, harmless: true,
 			needs: condition{`model.name = "coupled"`, func() bool { return m.Name == Coupled }},
 			doc:   "Number of MPI ranks of one instance of the model."},
