@@ -9,7 +9,7 @@ import (
 
 // layers is the order of docs/architecture.md. A package may import its own layer and those below.
 var layers = []string{
-	"cmd bench jobs/ring examples",
+	"cmd bench jobs/ring jobs/catchment examples",
 	"internal/app",
 	"internal/report",
 	"internal/files jobs",
