@@ -16,6 +16,7 @@ import (
 var doubtful = map[string][]string{
 	"hm98":     {"Figure 4", "Figure 6"},
 	"hs00":     {"Figure 6", "Figure 8", "Figures 9 to 11", "Table 2"}, // each needs 100 members
+	"hld":      {"Section 3.3", "Table 4"},
 	"hws":      {"Figure 3"},
 	"lorenc02": {"Figure 3", "Section 4e"},
 }
