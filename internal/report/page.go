@@ -27,8 +27,8 @@ func atMost[T any](n int, items []T) []T { return items[:min(len(items), n)] }
 // Page draws the run's report, on a number of threads.
 func (r *Run) Page(threads int) *figure.Page {
 	makers := []func() figure.Section{
-		r.scores, r.variableScores, r.innovations, r.ranks, r.maps, r.observations, r.localAnalyses, r.minimization,
-		r.iterations,
+		r.scores, r.variableScores, r.innovations, r.biases, r.ranks, r.maps, r.observations, r.localAnalyses,
+		r.minimization, r.iterations,
 	}
 	switch {
 	case r.holdsOnlyForecasts():

@@ -23,7 +23,7 @@ type Run struct {
 	Summary *output.Summary
 	Done    int // the number of cycles completed
 
-	Scores, VariableScores, Innovations, Ranks, Parameters, Smoothed, Norms, Balance output.Rows
+	Scores, VariableScores, Innovations, Ranks, Parameters, Biases, Smoothed, Norms, Balance output.Rows
 
 	Prediction *Prediction // nil if it has none
 }
@@ -64,6 +64,7 @@ func load(folder, name string, summary *output.Summary) (*Run, error) {
 		output.InnovationsFile:    &r.Innovations,
 		output.RanksFile:          &r.Ranks,
 		output.ParametersFile:     &r.Parameters,
+		output.BiasFile:           &r.Biases,
 		output.SmoothedFile:       &r.Smoothed,
 		output.NormsFile:          &r.Norms,
 		output.BalanceFile:        &r.Balance,

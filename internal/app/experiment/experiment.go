@@ -76,6 +76,7 @@ type run struct {
 	latest  *output.Checkpoint // that was resumed or made
 	folder  *output.Folder     // on the leader, unless the run is a trial
 
+	biases        preprocess.Biases
 	sample        preprocess.StaticEnsemble
 	noise         covariance.Noise // with the static covariance
 	isDryRun      bool             // it only checks or plans a job, which may be meant for other nodes
@@ -217,6 +218,9 @@ func (r *run) isTwin() bool { return r.job.Kind == job.Run && !r.job.HasOwnModel
 // configure sets up the analysis, once the summary has the number of members.
 func (r *run) configure(members *ensemble.Files, m model.Twin) (err error) {
 	r.summary.PlaneUnits, _ = members.Plane()
+	if err := r.startBiases(); err != nil {
+		return err
+	}
 	if r.onlyForecasts && r.job.Inflation.ModelNoise+r.job.Truth.Noise == 0 {
 		r.config, err = preprocess.ConfigWithoutStatic(r.job, members.Layout, r.summary.Members, r.Threads, m)
 		r.config.Nodes = r.Nodes()

@@ -87,6 +87,9 @@ func (c *externalCycle) runCycles(ctx context.Context, r *run, model string, mem
 	if err := r.OnLeader(func() error { return c.startTruth(r) }); err != nil {
 		return err
 	}
+	if err := r.resumeBiases(); err != nil {
+		return err
+	}
 	r.console.Begin(r.cycles)
 	defer r.console.End()
 	if err := assim.RunCycles(ctx, r, members, r.done()+1, r.cycles); err != nil {
@@ -162,6 +165,9 @@ func (c membersInFiles) Record(_ context.Context, cycle int, _ *assim.Result) er
 
 // addToTables notes the latest analysis in the tables, and on the console.
 func (c *externalCycle) addToTables(r *run, cycle int) error {
+	if err := c.followBiases(r); err != nil {
+		return err
+	}
 	if err := c.tables.addCycle(r, r, c.result); err != nil {
 		return err
 	}

@@ -68,8 +68,9 @@ func (f *fileAnalysis) prepare(r *run) ([]string, error) {
 	for _, input := range f.batch.Inputs {
 		inputs = append(inputs, input.Path)
 	}
-	grids, err := job.Expand(slices.Concat(r.job.Grid.File, r.job.Grid.Conventions.File, r.job.Covariance.Sample))
-	return slices.Concat(inputs, others, grids), err
+	j := r.job
+	named, err := job.Expand(slices.Concat(j.Grid.File, j.Grid.Conventions.File, j.Covariance.Sample, j.Observations.BiasFile))
+	return slices.Concat(inputs, others, named), err
 }
 
 // openPrior opens the members, and returns their files. Every rank calls it, and all fail or none.
@@ -236,7 +237,7 @@ func (f *fileAnalysis) observe(r *run, sharers *launch.Process) (err error) {
 	f.batch, err = preprocess.Read(preprocess.Request{
 		Comm: sharers, Shelf: f.shelf,
 		Job: r.job, Members: f.members, Size: r.summary.Members, Vertical: r.config.Localization.Vertical, Window: f.window,
-		Simulation: f.simulation(r),
+		Biases: r.biases, Simulation: f.simulation(r),
 	}, f.batch)
 	if err != nil || !r.job.Filter.Method.Traits().Reruns {
 		return err
@@ -257,6 +258,9 @@ func (f *fileAnalysis) execute(ctx context.Context, r *run) error {
 	}
 	to := destination{members: within(r.staged(folder), f.members.RelativePaths()), factors: r.staged(output.InflationFile)}
 	if err := f.analyze(ctx, r, 1, to); err != nil {
+		return err
+	}
+	if err := f.followBiases(r); err != nil {
 		return err
 	}
 	return r.timed(assim.Write, func() error {

@@ -24,6 +24,9 @@ func (f *fileAnalysis) writeObservations(r *run, path string) error {
 		}
 		simulated = slices.Index(columns, "value")
 	}
+	for i, correction := range f.batch.Corrections() { // since the rows keep the values of the files
+		f.result.Fits[i].Mean += correction
+	}
 	var table *output.Table
 	err := r.OnLeader(func() (err error) {
 		table, err = output.NewTable(path, slices.Concat(columns, output.DepartureColumns)...)

@@ -73,6 +73,7 @@ func (t tables) openStatistics(r *run) error {
 		table{output.InnovationsFile, true, innovationColumns},
 		table{output.RanksFile, true, ranks},
 		table{output.ParametersFile, r.config.Parameters != nil, []string{"parameter", "mean", "spread"}},
+		table{output.BiasFile, len(r.biases) > 0, biasColumns},
 		table{output.MinimizationFile, r.config.Filter.Method.IsVariational(), steps},
 		table{output.IterationsFile, r.config.Iterations > 0, []string{"iteration", "observations", "misfit", "step"}},
 	)
@@ -83,6 +84,7 @@ func (t tables) addStatistics(r *run, a *outcome) {
 	t.addIterates(a)
 	t.addInnovations(a)
 	t.addParameters(r, a)
+	t.addBiases(r, a)
 	t.addFieldScores(r, a)
 	if len(a.Ranks) == r.config.Filter.Members+1 { // no member has failed
 		t.addRankHistograms(r, a)

@@ -134,6 +134,9 @@ func (t *twin) execute(ctx context.Context, r *run) error {
 	if err := r.Together(func() error { return t.begin(r, cycle) }); err != nil {
 		return err
 	}
+	if err := r.resumeBiases(); err != nil {
+		return err
+	}
 
 	r.console.Begin(cycle.Count)
 	members, err := cycle.Run(ctx, analyzer)
@@ -158,6 +161,7 @@ func (t *twin) watch(r *run, cycle *assim.Cycle) {
 	observations := cycle.Observations
 	cycle.Observations = func(cycle int, time float64) (*obs.Set, obs.Operator, error) {
 		set, operator, err := observations(cycle, time)
+		r.biasAndCorrect(set)
 		t.latest = network{len(set.Items), operator}
 		return set, operator, err
 	}
@@ -196,6 +200,9 @@ func (t *twin) afterAnalysis(r *run, cycle *assim.Cycle, step assim.Step) error 
 	var leadersError error // waits until the ranks have taken the steps that they take together
 	if r.Leads() {
 		leadersError = t.record(r, step)
+	}
+	if err := r.shareBiases(); err != nil {
+		return err
 	}
 	if err := t.recordNorms(r, step, cycle.Truth); err != nil {
 		return err

@@ -43,6 +43,9 @@ func (t *twin) record(r *run, step assim.Step) error {
 		return err
 	}
 	r.assess(a, t.model.Grid())
+	if err := r.updateBiases(collective.Alone{}, a, r.biasedIn(a.set)); err != nil {
+		return err
+	}
 	if err := t.tables.addCycle(r, collective.Alone{}, a); err != nil {
 		return err
 	}

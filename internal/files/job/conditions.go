@@ -2,6 +2,7 @@ package job
 
 import (
 	"cmp"
+	"maps"
 	"slices"
 	"strings"
 
@@ -134,3 +135,7 @@ func (j *Job) usesSample() condition {
 }
 
 func hasStaticOrSample(t filter.Traits) bool { return t.Static || t.Sampled }
+
+func (j *Job) estimatesBias() bool {
+	return slices.ContainsFunc(slices.Collect(maps.Values(j.Types)), func(t *Type) bool { return len(t.Bias) > 0 })
+}

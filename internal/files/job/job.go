@@ -80,6 +80,7 @@ type Job struct {
 		Window, Step       Quantity
 		Align              string
 		MaxQC              float64
+		BiasFile           []Path
 
 		UsualTypes, NearSurface string
 		Winds                   string
@@ -168,12 +169,17 @@ type Variable struct {
 type Type struct {
 	Variable, Units                              string
 	Updates, SpeedOf                             []string
-	Weighting                                    []float64
+	Bias                                         []string
+	BiasMemory                                   float64
+	TrueBias, Weighting                          []float64
 	Cutoff, Thin, Superob, ErrorLength           Quantity
 	Level, Error, Correlation, CorrelationLength float64
 	MaxObservations                              int
 	Passive                                      bool
 }
+
+// ConstantPredictor is the predictor of a bias that is no column, but 1 for every observation.
+const ConstantPredictor = "constant"
 
 // A Parameter is the settings of one of the model's parameters. A number that is not given is NaN.
 type Parameter struct {

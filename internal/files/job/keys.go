@@ -175,6 +175,8 @@ func observationKeys(j *Job) []key {
 				"By default all observations are compared with the forecast at the analysis time."},
 		{name: "observations.max_qc", value: number{&o.MaxQC, anySign}, fallback: "3", only: files,
 			doc: "Largest quality flag with which an observation is still used."},
+		{name: "observations.bias_file", value: paths{&o.BiasFile}, needs: condition{"a type's bias", j.estimatesBias},
+			doc: "The `bias.csv` of an earlier analysis or run, from whose last coefficients the biases start."},
 		{name: "observations.products", value: paths{&o.Products}, only: files,
 			doc: "Descriptions of observation products, beside those that are built in."},
 		{name: "observations.stations", value: paths{&o.Stations}, only: files,

@@ -123,13 +123,15 @@ func typeKeys(j *Job) []key {
 		return j.Simulates() || j.traits().Perturbs || j.Filter.Perturbed
 	}}
 	return keysOfTables("types", j.Types, func(t *Type) []key {
+		hasBias := condition{"a bias", func() bool { return len(t.Bias) > 0 }}
+		simulatesBias := condition{"a bias, and simulated observations", func() bool { return hasBias.holds() && j.Simulates() }}
 		return []key{
 			{name: "variable", value: text{&t.Variable}, only: files,
 				doc: "The state variable that this type of observation measures."},
 			{name: "speed_of", value: names{&t.SpeedOf}, only: files,
 				doc: "The two vector components whose speed this type of observation measures. It replaces `variable`."},
 			{name: "weighting", value: numbers{&t.Weighting}, only: files,
-				doc: "A weight for each level of the type's `variable`. The type then measures the weighted sum over the levels."},
+				doc: "A weight for each level of the type's `variable`, whose weighted sum the type then measures."},
 			{name: "units", value: text{&t.Units}, only: files,
 				doc: "Units of the type's values, where the observation file gives none."},
 			{name: "level", value: number{&t.Level, anySign}, only: files,
@@ -142,6 +144,12 @@ func typeKeys(j *Job) []key {
 				doc: "Largest number of observations of this type in one local analysis. The default is no limit."},
 			{name: "updates", value: names{&t.Updates}, only: files, needs: updatesByType,
 				doc: "The variables and parameters that this type of observation may change. The default is all."},
+			{name: "bias", value: names{&t.Bias},
+				doc: "The predictors of the type's [bias](observations.md#biases): `constant`, and columns of its file."},
+			{name: "bias_memory", value: number{&t.BiasMemory, positive}, fallback: "10000", needs: hasBias,
+				doc: "Largest number of observations as which the estimate of the bias counts. With fewer it adapts faster."},
+			{name: "true_bias", value: numbers{&t.TrueBias}, needs: simulatesBias,
+				doc: "The coefficient of each predictor in the bias that simulated observations of the type are given."},
 			{name: "passive", value: boolean{&t.Passive}, only: files,
 				doc: "If true, the type's observations are compared with the ensemble but not assimilated."},
 			{name: "correlation", value: number{&t.Correlation, belowOne}, only: files,

@@ -2,6 +2,7 @@ package job
 
 import (
 	"cmp"
+	"maps"
 	"math"
 	"slices"
 
@@ -21,7 +22,9 @@ func (j *Job) validate() error {
 	if periods := j.Grid.Period; periods != nil && (len(periods) != len(j.Grid.Periodic) || slices.Min(periods) <= 0) {
 		return j.Errorf("grid.period", "needs a positive length for each axis in grid.periodic")
 	}
-	checks := []func() error{j.checkTimeUnits, j.checkTimeStep, j.checkObservationStep, j.checkWindow, j.checkAnalysis}
+	checks := []func() error{
+		j.checkTimeUnits, j.checkTimeStep, j.checkObservationStep, j.checkWindow, j.checkAnalysis, j.checkBiases,
+	}
 	for _, check := range checks {
 		if err := check(); err != nil {
 			return err
@@ -174,6 +177,18 @@ func (j *Job) checkSampled(members int) error {
 			members, j.Filter.Method, sources)
 	case j.Covariance.Sample == nil && !j.Covariance.Climate:
 		return j.Errorf("filter.method", "%s needs a static ensemble; name its files with %s", j.Filter.Method, sources)
+	}
+	return nil
+}
+
+func (j *Job) checkBiases() error {
+	for _, name := range slices.Sorted(maps.Keys(j.Types)) {
+		switch t := j.Types[name]; {
+		case j.mode() == twin && slices.ContainsFunc(t.Bias, func(p string) bool { return p != ConstantPredictor }):
+			return j.Errorf("types."+name+".bias", "a built-in network has no columns; take %s", ConstantPredictor)
+		case t.TrueBias != nil && len(t.TrueBias) != len(t.Bias):
+			return j.Errorf("types."+name+".true_bias", "needs a coefficient for each of the %d predictors", len(t.Bias))
+		}
 	}
 	return nil
 }

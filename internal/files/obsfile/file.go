@@ -26,6 +26,7 @@ type File struct {
 	times    timeColumns
 	vertical verticalColumns
 	numbers  numberStyle
+	extra    []int // the columns of a record's Extra, or −1
 	lines    int
 	rowsRead int
 	replaced map[int][][]string // by the line of a wind's speed or direction, the rows that stand for it
@@ -127,6 +128,28 @@ func (f *File) Foreign() bool { return f.format >= dartFormat }
 // Columns returns the names of the columns, the known ones in their usual spelling.
 func (f *File) Columns() []string { return slices.Clone(f.names) }
 
+// column returns the one that has a name, in any letter case and with any units, or −1.
+func (f *File) column(name string) int {
+	if at := slices.IndexFunc(f.labels, func(l label) bool { return l.whole == fold(name) }); at >= 0 {
+		return at
+	}
+	if at := slices.Index(f.names[:len(f.labels)], name); at >= 0 {
+		return at
+	}
+	return slices.IndexFunc(f.labels, func(l label) bool { return l.stem == fold(name) })
+}
+
+// HasColumn reports whether the file has one of a name.
+func (f *File) HasColumn(name string) bool { return f.column(name) >= 0 }
+
+// ReadExtra has the records give the numbers in some columns. They are NaN where a row has none.
+func (f *File) ReadExtra(names []string) {
+	f.extra = nil
+	for _, name := range names {
+		f.extra = append(f.extra, f.column(name))
+	}
+}
+
 // LevelColumn returns "lev", "depth" or "pressure", or "" if there are no levels, or both a pressure and a depth.
 func (f *File) LevelColumn() string {
 	if f.at[levColumn] < 0 {
@@ -187,6 +210,11 @@ func (f *File) normalize(cells []string) []string {
 	for _, at := range f.numeric {
 		cells[at] = f.numbers.plain(cells[at])
 	}
+	for _, at := range f.extra {
+		if at >= 0 && !slices.Contains(f.numeric, at) {
+			cells[at] = f.numbers.plain(cells[at])
+		}
+	}
 	return cells
 }
 
@@ -226,6 +254,13 @@ func (f *File) fill(r *Record, cells []string) (err error) {
 	for role, into := range numbers {
 		if f.at[role] >= 0 {
 			*into = number(f.at[role])
+		}
+	}
+	r.Extra = r.Extra[:0]
+	for k, at := range f.extra {
+		r.Extra = append(r.Extra, math.NaN())
+		if at >= 0 {
+			r.Extra[k] = number(at)
 		}
 	}
 	fillVertical(f, r, cells)

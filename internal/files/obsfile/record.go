@@ -25,6 +25,7 @@ type Record struct {
 	Quality        float64 // a flag, where more is worse
 	Passive        bool
 	Hx             []float64 // of each member
+	Extra          []float64 // of the columns that File.ReadExtra has named
 	Element        int       // of the state, from 1, that DART observes directly
 	Line           int       // on which its row starts, for File.ErrorAt
 

@@ -13,6 +13,7 @@ const (
 	VariableScoresFile   = "variable-scores.csv"
 	ObservationsFile     = "observations.csv"
 	InnovationsFile      = "innovations.csv"
+	BiasFile             = "bias.csv"
 	ParametersFile       = "parameters.csv"
 	SmoothedFile         = "smoothed.csv"
 	SmoothedFolder       = "smoothed"
@@ -62,7 +63,7 @@ const (
 var entries = []string{
 	inventoryFile, JobFile,
 	ScoresFile, VariableScoresFile, ObservationsFile, InnovationsFile, RanksFile, ParametersFile, SmoothedFile,
-	MinimizationFile, IterationsFile, LocalAnalysesFile, NormsFile, BalanceFile, MemberParametersFile,
+	MinimizationFile, IterationsFile, LocalAnalysesFile, NormsFile, BalanceFile, BiasFile, MemberParametersFile,
 	LeadsFile, EventsFile, ReliabilityFile, SingularFile, OptionsFile, ImpactsFile, ImpactTotalsFile,
 	CandidatesFile, TargetsFile, TargetTotalsFile, PredictionFolder,
 	AnalysisFolder, CyclesFolder, IncrementsFolder, SmoothedFolder, ForecastsFolder,

@@ -31,6 +31,7 @@ type Request struct {
 	Vertical grid.Vertical // the vertical localization
 	Window
 
+	Biases     Biases      // that are subtracted; nil for none
 	Simulation *Simulation // nil to take the values from the files
 }
 
@@ -74,6 +75,7 @@ type Batch struct {
 	isRead   []bool         // of each of its inputs: H reads it beside the state
 	beside   []int          // those inputs
 	supplied []suppliedHx
+	biased   []biased
 	suspects []suspect
 	unplaced string // the error about the first observation that nominal levels leave outside
 }
@@ -154,6 +156,7 @@ func Read(r Request, earlier *Batch) (*Batch, error) {
 	if err := b.simulate(); err != nil {
 		return nil, err
 	}
+	b.correctBiases()
 	if err := b.thinAndSuperob(); err != nil {
 		return nil, err
 	}

@@ -56,6 +56,7 @@ func (f *fileReader) read() error {
 	if f.request.Drop {
 		f.timeline = &timeline{rows: make([]keptRow, 0, f.file.Lines()), kindNumber: map[recordKind]int32{}}
 	}
+	f.file.ReadExtra(predictorColumns(f.request.Job))
 	return f.file.Records(func(r *obsfile.Record) error {
 		when, err := f.momentOf(r.Time)
 		if err != nil {
@@ -129,6 +130,7 @@ func (f *fileReader) add(r *obsfile.Record, when moment) error {
 		o.Status = status
 	}
 	f.warnOfNoError(r, &o)
+	f.notePredictors(r, rule, &o)
 	if o.Status == obs.Used && f.isWithheld(r, when) {
 		o.Status = obs.Passive
 	}

@@ -38,6 +38,9 @@ type rule struct {
 	class    uint16
 	status   obs.Status
 
+	table      string // the job's for their type
+	predictors []int  // of its bias: their places in a record's Extra, or −1 for the constant
+
 	// What is observed:
 	variable   string            // the name of a field, of a quantity of the model, or of a speed; "" if there is none
 	quantities []int             // that field or quantity, or the components of that speed
@@ -90,6 +93,10 @@ func (f *fileReader) newRule(r *obsfile.Record, supplied bool) (u *rule, err err
 	}
 	u.number, err = f.typeNumber(r, typeName)
 	if err != nil {
+		return nil, err
+	}
+
+	if err := f.findPredictors(u, typeName); err != nil {
 		return nil, err
 	}
 

@@ -73,6 +73,7 @@ func (b *Batch) simulate() error {
 		return err
 	}
 	b.addGrossErrors(noise)
+	b.addTrueBiases(noise)
 	for i := range b.Items {
 		o, units := &b.Items[i], b.toModelUnits[i]
 		o.Value = math.NaN()

@@ -17,6 +17,7 @@ type timeline struct {
 	rows  []keptRow
 	hx    []float64 // of the rows that have one, each of hxLen members
 	hxLen int
+	extra []float64 // of each row
 
 	kinds      []recordKind
 	kindNumber map[recordKind]int32
@@ -91,6 +92,7 @@ func (t *timeline) add(r *obsfile.Record, when moment) {
 		row.hx = int32(len(t.hx) / t.hxLen)
 		t.hx = append(t.hx, r.Hx...)
 	}
+	t.extra = append(t.extra, r.Extra...)
 	t.rows = append(t.rows, row)
 	(*runs)[len(*runs)-1].end = len(t.rows)
 }
@@ -119,6 +121,8 @@ func (t *timeline) restore(r *obsfile.Record, run *timedRun, i int) {
 		Variable: kind.variable, Type: kind.obsType, Standard: kind.standard, PressureUnits: kind.pressureUnits,
 		Units: kind.units, ErrorUnits: kind.errorUnits, LevelUnits: kind.levelUnits, PositionUnits: kind.positionUnits,
 	}
+	width := len(t.extra) / len(t.rows)
+	r.Extra = t.extra[i*width:][:width]
 	if kind.hasHx {
 		r.Hx = t.hx[int(row.hx)*t.hxLen:][:t.hxLen]
 	}
