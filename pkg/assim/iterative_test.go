@@ -89,6 +89,7 @@ func TestWithAModelThatChangesNothingTheIEnKSIsTheLETKF(t *testing.T) {
 		},
 		"interpolated": func(c *Config) { c.WeightSpacing = 3 },
 		"capped":       func(c *Config) { c.MaxObservations = 3 },
+		"by class":     func(c *Config) { c.Classes = []Class{{Cutoff: 5, MaxObservations: 3}} },
 		"checked":      func(c *Config) { c.Checks.Background = 0.8 },
 	} {
 		run := func(method filter.Method) Step {

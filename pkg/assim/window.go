@@ -25,7 +25,8 @@ func (t *Task[T]) sequence() *iterate.Sequence {
 // has the members that were run there as its Prior and Lagged, and their Forecast. It writes them unchanged.
 func (a *Analyzer[T]) Conclude(ctx context.Context, task Task[T], result *Result) error {
 	c := &a.config
-	passive := Config{Filter: filter.Config{Method: filter.None, Members: c.Filter.Members}, Classes: c.Classes}
+	passive := Config{Filter: filter.Config{Method: filter.None, Members: c.Filter.Members}}
+	passive.Classes = make([]Class, len(c.Classes)) // without their cutoffs and caps
 	passive.Threads, passive.Nodes, passive.Memory = c.Threads, c.Nodes, c.Memory
 	scorer, err := newAnalyzer[T](a.comm, a.meter, a.grid, passive)
 	if err != nil {

@@ -78,6 +78,7 @@ func Draft(member, observations string, command, sets []string) (string, error) 
 	if err != nil {
 		return "", fmt.Errorf("%w (init takes keys as --set KEY=VALUE)", err)
 	}
+	shelf.IsLumped = members.IsLumped()
 	file, err := shelf.Options.Open(observations)
 	if err != nil {
 		return "", err

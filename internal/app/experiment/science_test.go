@@ -141,3 +141,24 @@ func TestScienceOptimalInterpolationMeetsTable1(t *testing.T) {
 		t.Fail()
 	}
 }
+
+// The scores are those that DAPPER 1.8.1 states. The job lorenz63-ienks has its third.
+func TestScienceTheIEnKSMeetsThePublishedScores(t *testing.T) {
+	testenv.Long(t)
+	t.Parallel()
+	for _, c := range []struct {
+		want, tolerance float64
+		sets            string
+	}{
+		{0.46, 0.04, "ensemble.members=25 cycle.interval=12steps inflation.factor=1.2"},
+		{0.31, 0.02, "ensemble.members=20 cycle.interval=4steps inflation.factor=1 filter.rotate=false " +
+			"filter.lag=4 filter.confidence=2"},
+	} {
+		sets := strings.Fields("filter.method=ienks cycle.count=1100 cycle.spin_up=100 " + c.sets)
+		got := scoresOf(t, "analysis_rmse", 3, "lorenz96-etkf", sets...)
+		t.Logf("%s: median %.3f of %.3f, against %.2f", c.sets, got[1], got, c.want)
+		if !(math.Abs(got[1]-c.want) <= c.tolerance) {
+			t.Fail()
+		}
+	}
+}
