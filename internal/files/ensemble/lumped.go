@@ -21,7 +21,8 @@ func (c *catalog) findLumped() {
 	g := &c.grid
 	isPlaced := c.profile.Name != "" || g.File != nil || slices.Concat(c.positions, g.Longitude, g.Latitude, g.X, g.Y) != nil
 	c.isLumped = !isPlaced && !slices.ContainsFunc(c.entries, func(e *entry) bool {
-		isAxis := lowerName(e) == "x" || strings.EqualFold(e.Attrs.Text("axis"), "x") || e.Attrs.Text("standard_name") == projectionX
+		isAxis := lowerName(e) == "x" || strings.EqualFold(e.Attrs.Text("axis"), "x") ||
+			e.Attrs.Text("standard_name") == projectionX
 		lists := slices.DeleteFunc(c.spatialDims(e), func(d netcdf.Dim) bool {
 			r := c.roleOfDim(d, e)
 			return r == memberRole || r == timeRole
