@@ -160,6 +160,20 @@ func FuzzCSV(f *testing.F) {
 	})
 }
 
+func FuzzWithoutPositions(f *testing.F) {
+	f.Add("time,variable,value,error_std\n2020-01-02,discharge,1.16,0.2\n")
+	f.Add("variable;lev;value [mm];error\n;;;mm\nwind_speed;2;3,0;1\nwind_direction;2;90;1\n")
+	f.Fuzz(func(t *testing.T, text string) {
+		file, err := (&Options{IsLumped: true}).Open(write(t, text))
+		if err == nil {
+			err = file.Records(func(*Record) error { return nil })
+		}
+		if err != nil && (!strings.Contains(err.Error(), "obs.csv") || !fault.IsInput(err)) {
+			t.Errorf("not bad input that names the file: %v", err)
+		}
+	})
+}
+
 // FuzzSequence checks that each record of an obs_seq file comes through as one observation.
 func FuzzSequence(f *testing.F) {
 	f.Add(textSequence)
