@@ -93,17 +93,39 @@ func (l *regridder) around(field, point int) []grid.Weight {
 	}
 	index := l.indexOf(from)
 	nearest := int(index.AppendNearest(nil, at, 1)[0])
-	neighbours := index.AppendNearest(nil, from.At(nearest), 2)
-	space := from.Space()
-	distance := func(p grid.Point) float64 {
-		a, b := space.Place(from.At(nearest)), space.Place(p)
-		return space.Chord(&a, &b)
-	}
-	spacing := distance(from.At(int(neighbours[len(neighbours)-1])))
-	if distance(at) <= 2*spacing {
+	if isWithinTwoSpacings(from, index, from.At(nearest), at) {
 		l.weights = append(l.weights, grid.Weight{Index: nearest, Share: 1})
 	}
 	return l.weights
+}
+
+// mostNeighbours reaches the next row of a grid whose cells are up to about 100 times as long as they are wide.
+const mostNeighbours = 256
+
+// isWithinTwoSpacings reports whether a place is near a node of a mesh. Cells may be oblong, as those of longitudes and
+// latitudes are towards a pole. So the spacing is the longer of two: to the node's nearest neighbour, and to the nearest
+// that is at least 45° off the line through that one.
+func isWithinTwoSpacings(mesh grid.Mesh, index *grid.Index, node, place grid.Point) bool {
+	space := mesh.Space()
+	chord := func(p, q grid.Point) float64 {
+		a, b := space.Place(p), space.Place(q)
+		return space.Chord(&a, &b)
+	}
+	spacing := chord(node, place) / 2 // the least that will do
+	nearest := index.AppendNearest(nil, node, 2)
+	along := mesh.At(int(nearest[len(nearest)-1]))
+	a := chord(node, along)
+	if a >= spacing {
+		return true
+	}
+	for _, neighbour := range index.AppendNearest(nil, node, mostNeighbours) {
+		across := mesh.At(int(neighbour))
+		b, c := chord(node, across), chord(along, across)
+		if cosine := (a*a + b*b - c*c) / (2 * a * b); math.Abs(cosine) <= math.Sqrt2/2 {
+			return b >= spacing
+		}
+	}
+	return false
 }
 
 func (l *regridder) indexOf(mesh grid.Mesh) *grid.Index {
