@@ -295,7 +295,9 @@ func (j *Job) UsesStatic() bool {
 }
 
 // NeedsSpread reports whether the members' spread is all that the analysis weighs by.
-func (j *Job) NeedsSpread() bool { return !j.UsesStatic() && !j.traits().Sampled }
+func (j *Job) NeedsSpread() bool {
+	return !j.UsesStatic() && !j.traits().Sampled && j.Covariance.Ensemble == nil
+}
 
 // UsesOnlyStatic reports whether the analysis has no covariance of the members to blend into a static one.
 func (j *Job) UsesOnlyStatic() bool {
@@ -359,6 +361,9 @@ func (j *Job) Config(members int) (assim.Config, error) {
 	fewest := f.Method.FewestMembers()
 	if f.Perturbed {
 		fewest++
+	}
+	if members < fewest && f.Perturbed {
+		return c, j.Errorf("ensemble.members", "with filter.perturbed, this filter needs at least %d", fewest)
 	}
 	if members < fewest {
 		others := joinWords(methodsWith(takesOneMember), "and")
