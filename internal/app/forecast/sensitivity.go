@@ -2,10 +2,12 @@ package forecast
 
 import (
 	"errors"
+	"math"
 
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
 )
 
 // A sensitivity predicts the forecast variance that observations would remove, by the ensemble transform Kalman
@@ -25,7 +27,11 @@ type sensitivity struct {
 	signal    mat.Dense     // A⁻¹ G A⁻¹
 }
 
-var errNotFinite = errors.New("observations cannot be targeted, since the forecasts are not finite")
+var (
+	errNotFinite  = errors.New("observations cannot be targeted, since the forecasts are not finite")
+	errTooPrecise = fault.Input("observations cannot be targeted, since the error of a candidate or a routine observation " +
+		"is lost in the rounding of the ensemble's spread; check its units")
+)
 
 // newSensitivity takes F Fᵀ, by rows.
 func newSensitivity(members int, forecastGram []float64) (*sensitivity, error) {
@@ -45,8 +51,11 @@ func (s *sensitivity) assimilate(gram []float64) error {
 	)
 	scaled.ScaleSym(1/float64(s.members-1), mat.NewSymDense(s.members, gram))
 	s.precision.AddSym(s.precision, &scaled)
-	if mat.Trace(s.forecast)*0 != 0 || !factor.Factorize(s.precision) {
+	if traces := mat.Trace(s.forecast) + mat.Trace(s.precision); math.IsNaN(traces) || math.IsInf(traces, 0) {
 		return errNotFinite
+	}
+	if !factor.Factorize(s.precision) {
+		return errTooPrecise
 	}
 	_ = factor.InverseTo(&s.posterior) // A has no eigenvalue below 1, so its inverse is small however it is conditioned
 	s.signal.Product(&s.posterior, s.forecast, &s.posterior)

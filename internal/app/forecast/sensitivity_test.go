@@ -1,6 +1,7 @@
 package forecast
 
 import (
+	"errors"
 	"math"
 	"math/rand/v2"
 	"testing"
@@ -79,5 +80,20 @@ func TestTheReductionIsThatOfTheKalmanFilter(t *testing.T) {
 		}
 		p.Sub(&p, &change)
 		err = s.assimilate(gramOf(members, anomalies(h)))
+	}
+}
+
+func TestATinyErrorIsNotTakenForAForecastThatHasBlownUp(t *testing.T) {
+	if _, err := newSensitivity(3, gramOf(3, []float64{-2, 0, math.Inf(1)})); !errors.Is(err, errNotFinite) {
+		t.Errorf("an infinite forecast: %v", err)
+	}
+	s, err := newSensitivity(3, gramOf(3, []float64{-2, 0, 2}))
+	if err != nil {
+		t.Fatal(err)
+	}
+	// SᵀS / (N−1) has entries of ±2⁸⁰, to which the identity adds nothing.
+	const entry = 1 << 81
+	if err := s.assimilate([]float64{entry, 0, -entry, 0, 0, 0, -entry, 0, entry}); !errors.Is(err, errTooPrecise) {
+		t.Errorf("a tiny error: %v", err)
 	}
 }
