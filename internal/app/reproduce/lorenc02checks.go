@@ -143,7 +143,7 @@ func (p *lorenc02) judgeDecisions(s *study, bySeed []decisions) {
 		where:    "Figure 5",
 		says:     "The variance of even 40 members decides better than the average variance",
 		holds:    forty.below(0),
-		measured: fmt.Sprintf("%+.0f mistakes in a million observations", forty),
+		measured: fmt.Sprintf("a change of %+.0f mistakes in a million observations", forty),
 	})
 
 	var ofMembers []estimate
@@ -155,7 +155,7 @@ func (p *lorenc02) judgeDecisions(s *study, bySeed []decisions) {
 		where: "Figure 5",
 		says:  "A check against the members themselves needs at least 400 for good results (better than the average variance)",
 		holds: allAbove(0, ofMembers[:enough]...),
-		measured: fmt.Sprintf("%+.0f mistakes in a million with %d members, and %+.0f with 400",
+		measured: fmt.Sprintf("a change of %+.0f mistakes in a million with %d members, and %+.0f with 400",
 			ofMembers[enough-1], p.Members[enough-1], ofMembers[enough]),
 	})
 

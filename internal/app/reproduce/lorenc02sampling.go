@@ -198,7 +198,7 @@ func (p *lorenc02) figure1(s *study, m meridian, changes [][][]float64) {
 		says: "Unlocalized, 100 members raise the global variance by 0.0087, " +
 			"where perfect covariances lower it by 0.0015 (within 10%)",
 		holds:    allOf(harm.within(0.9*0.0087, 1.1*0.0087), certainly(math.Abs(perfect/-0.0015-1) < 0.1)),
-		measured: fmt.Sprintf("%+.4f and %+.4f", harm, perfect),
+		measured: fmt.Sprintf("changes of %+.4f and %+.4f", harm, perfect),
 	})
 	// By equation 12, the excess over perfect covariances is the mean square error of the gain.
 	scaledNoise := func(k int) []float64 {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"path/filepath"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
@@ -34,6 +35,11 @@ func TestScienceTheQuickVersionOfEachPaperHolds(t *testing.T) {
 			figures, _ := filepath.Glob(filepath.Join(o.Out, "figure*.svg"))
 			if err != nil || len(claims.Cells) < 5 || len(figures) < 2 {
 				t.Fatalf("%d claims and %d figures: %v", len(claims.Cells), len(figures), err)
+			}
+			for _, claim := range claims.Cells {
+				if paper == "lorenc02" && strings.HasPrefix(claim[2], "'") {
+					t.Errorf("a result starts like a formula, and is escaped for spreadsheets: %q", claim)
+				}
 			}
 			for _, claim := range claims.Where("holds", "no").Cells {
 				if !slices.Contains(doubtful[paper], claim[0]) {
