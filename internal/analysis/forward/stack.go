@@ -11,13 +11,13 @@ import (
 // A stack is the values of a program or a field on the levels of one column, with a lane for each member.
 // A level is computed when it is first needed.
 type stack struct {
-	point    int
-	isKept   bool // for later observations
-	levels   []stackLevel
-	values   []float64 // level by level
-	logs     []float64 // of those values
-	lanes    int
-	evaluate *stacks
+	point  int
+	isKept bool // for later observations
+	levels []stackLevel
+	values []float64 // level by level
+	logs   []float64 // of those values
+	lanes  int
+	owner  *stacks // which computes the levels
 }
 
 // A stackLevel says what is known of a level of a stack.
@@ -83,8 +83,10 @@ func (s *stacks) current(levels, lanes int) *stack {
 	if k.isKept && k.point == s.column.point && k.lanes == lanes {
 		return k
 	}
-	k.point, k.isKept = s.column.point, true
-	k.lanes, k.evaluate = lanes, s
+	k.point = s.column.point
+	k.isKept = true
+	k.lanes = lanes
+	k.owner = s
 	k.levels = slices.Grow(k.levels[:0], levels)[:levels]
 	k.values = slices.Grow(k.values[:0], levels*lanes)[:levels*lanes]
 	clear(k.levels)
@@ -104,7 +106,7 @@ func (k *stack) first(level int) float64 {
 	l := &k.levels[level]
 	if !l.hasFirst {
 		lane := k.values[level*k.lanes:][:1]
-		k.evaluate.load(lane, k.evaluate.ofFirst, level)
+		k.owner.load(lane, k.owner.ofFirst, level)
 		l.first, l.hasFirst = lane[0], true
 		l.hasValues = k.lanes == 1
 	}
@@ -115,7 +117,7 @@ func (k *stack) first(level int) float64 {
 func (k *stack) row(level int) []float64 {
 	l, row := &k.levels[level], k.values[level*k.lanes:][:k.lanes]
 	if !l.hasValues {
-		k.evaluate.load(row, k.evaluate.ofAll, level)
+		k.owner.load(row, k.owner.ofAll, level)
 		l.first, l.hasFirst, l.hasValues = row[0], true, true
 	}
 	return row
