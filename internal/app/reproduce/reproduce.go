@@ -224,11 +224,6 @@ func each[T, V any](all []T, f func(T) V) []V {
 
 func last[T any](all []T) T { return all[len(all)-1] }
 
-// isFalling reports whether no number is greater than the one before it.
-func isFalling(numbers []float64) bool {
-	return slices.IsSortedFunc(numbers, func(a, b float64) int { return cmp.Compare(b, a) })
-}
-
 func asFloats(numbers []int) (floats []float64) {
 	for _, n := range numbers {
 		floats = append(floats, float64(n))
