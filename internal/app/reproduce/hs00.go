@@ -19,6 +19,7 @@ type hs00 struct {
 	Days, Pilots int
 
 	Seeds       int
+	CostlySeeds int `toml:"costly_seeds"`
 	Weights     []float64
 	LargerSizes []int `toml:"larger_sizes"`
 
@@ -170,7 +171,9 @@ func (p *hs00) repeats(u hybridRun) (trials []sweep.Trial) {
 		return nil
 	}
 	count := p.NetworkSeeds
-	if u.network == channel.Void {
+	if u.members >= 100 {
+		count = p.CostlySeeds
+	} else if u.network == channel.Void {
 		count = p.Seeds
 	}
 	sample := p.sampleFrom(p.pilot(u.network, p.Pilots))
