@@ -33,7 +33,7 @@ A second call with the same output folder makes only the runs that are missing.`
 		},
 	}
 	command.Flags().SortFlags = false
-	command.Flags().BoolVar(&o.Quick, "quick", false, "a smaller version, of a minute or so")
+	command.Flags().BoolVar(&o.Quick, "quick", false, "a smaller version, of a few minutes at most")
 	command.Flags().IntVar(&o.Seed, "seed", 1, "the first of the seeds with which the experiments are repeated")
 	command.Flags().IntVar(&o.Seeds, "seeds", 0, "repeat every experiment with at least this many seeds, to decide more claims")
 	addOutputFlags(command, &o.Out, &o.Overwrite)

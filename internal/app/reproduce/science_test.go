@@ -2,8 +2,8 @@ package reproduce
 
 import (
 	"context"
+	"os"
 	"path/filepath"
-	"slices"
 	"strings"
 	"testing"
 
@@ -13,17 +13,26 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/testenv"
 )
 
-// doubtful lists the claims that docs/papers.md reports as not holding, or as beyond a quick run.
-var doubtful = map[string][]string{
-	"hm98":     {"Figure 4", "Figure 6"},
-	"hs00":     {"Figure 6", "Figure 8", "Figures 9 to 11", "Table 2"}, // each needs 100 members
-	"hld":      {"Section 3.3", "Table 4"},
-	"hws":      {"Figure 3"},
-	"lorenc02": {"Figure 3", "Section 4e"},
+// manualVerdicts returns the last cell of each row of claims in docs/papers.md, by the text of the claim.
+func manualVerdicts(t *testing.T) map[string]string {
+	t.Helper()
+	manual, err := os.ReadFile("../../../docs/papers.md")
+	if err != nil {
+		t.Fatal(err)
+	}
+	verdicts := map[string]string{}
+	for line := range strings.Lines(string(manual)) {
+		cells := strings.Split(strings.Trim(line, "| \n"), " | ")
+		if len(cells) == len(claimColumns) {
+			verdicts[cells[1]] = cells[3]
+		}
+	}
+	return verdicts
 }
 
-func TestScienceTheQuickVersionOfEachPaperHolds(t *testing.T) {
+func TestScienceTheQuickVersionOfEachPaperAgreesWithTheManual(t *testing.T) {
 	testenv.Need(t, netcdf.Load())
+	manual := manualVerdicts(t)
 	for _, paper := range testenv.Sized(Papers(), []string{"lorenc02"}) {
 		t.Run(paper, func(t *testing.T) {
 			o := Options{Paper: paper, Out: t.TempDir(), Quick: true, Seed: 1}
@@ -41,9 +50,14 @@ func TestScienceTheQuickVersionOfEachPaperHolds(t *testing.T) {
 					t.Errorf("a result starts like a formula, and is escaped for spreadsheets: %q", claim)
 				}
 			}
-			for _, claim := range claims.Where("holds", "no").Cells {
-				if !slices.Contains(doubtful[paper], claim[0]) {
-					t.Errorf("%q", claim)
+			for _, row := range claims.Cells {
+				says, holds := row[1], row[3]
+				stated, isListed := manual[says]
+				if !isListed {
+					t.Errorf("the manual has no row for %q", says)
+				}
+				if holds == "no" && stated == "yes" || holds == "yes" && stated == "no" {
+					t.Errorf("the manual says %s to %q", stated, row)
 				}
 			}
 		})
