@@ -142,22 +142,25 @@ func TestScienceOptimalInterpolationMeetsTable1(t *testing.T) {
 	}
 }
 
-// The scores are those that DAPPER 1.8.1 states. The job lorenz63-ienks has its third.
+// The scores are those that DAPPER 1.8.1 states. The job lorenz63-ienks has its third. With observations every 12 steps
+// the filter loses the truth now and then, for tens of cycles, so that score needs more and longer runs.
 func TestScienceTheIEnKSMeetsThePublishedScores(t *testing.T) {
 	testenv.Long(t)
 	t.Parallel()
 	for _, c := range []struct {
 		want, tolerance float64
+		seeds           int
 		sets            string
 	}{
-		{0.46, 0.04, "ensemble.members=25 cycle.interval=12steps inflation.factor=1.2"},
-		{0.31, 0.02, "ensemble.members=20 cycle.interval=4steps inflation.factor=1 filter.rotate=false " +
+		{0.46, 0.04, 5, "cycle.count=3100 ensemble.members=25 cycle.interval=12steps inflation.factor=1.2"},
+		{0.31, 0.02, 3, "cycle.count=1100 ensemble.members=20 cycle.interval=4steps inflation.factor=1 filter.rotate=false " +
 			"filter.lag=4 filter.confidence=2"},
 	} {
-		sets := strings.Fields("filter.method=ienks cycle.count=1100 cycle.spin_up=100 " + c.sets)
-		got := scoresOf(t, "analysis_rmse", 3, "lorenz96-etkf", sets...)
-		t.Logf("%s: median %.3f of %.3f, against %.2f", c.sets, got[1], got, c.want)
-		if !(math.Abs(got[1]-c.want) <= c.tolerance) {
+		sets := strings.Fields("filter.method=ienks cycle.spin_up=100 " + c.sets)
+		got := scoresOf(t, "analysis_rmse", c.seeds, "lorenz96-etkf", sets...)
+		median := got[c.seeds/2]
+		t.Logf("%s: median %.3f of %.3f, against %.2f", c.sets, median, got, c.want)
+		if !(math.Abs(median-c.want) <= c.tolerance) {
 			t.Fail()
 		}
 	}
