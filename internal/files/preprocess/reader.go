@@ -194,6 +194,9 @@ func (f *fileReader) checkAssimilable(r *obsfile.Record, rule *rule) error {
 	traits := settings.Method.Traits()
 	isOnlyStatic := traits.Static && (!traits.Ensemble || settings.StaticWeight == 1)
 	switch {
+	case isOnlyStatic && len(r.Hx) == 0 && rule.settings.Weighting != nil:
+		return fmt.Errorf("a static covariance alone cannot use a sum over the levels, such as types.%s.weighting; "+
+			"make the type passive, or take enoi, an ensemble filter, or hybrid with a static_weight below 1", rule.table)
 	case traits.Scheme == filter.InterpolationScheme:
 		return fmt.Errorf("%s can use neither a speed, a derived quantity nor a given H(x); "+
 			"make its type passive, or take another filter",

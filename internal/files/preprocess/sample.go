@@ -28,7 +28,7 @@ func sampleOf(j *job.Job, members *ensemble.Files, m model.Twin) (covariance.Sam
 	return func(visit func([]float64)) error {
 		state := make([]float64, members.Grid.Len())
 		for _, path := range paths {
-			states, err := openSample(j, members, path)
+			states, err := openSample(members, path)
 			if err != nil {
 				return err
 			}
@@ -43,16 +43,13 @@ func sampleOf(j *job.Job, members *ensemble.Files, m model.Twin) (covariance.Sam
 	}, nil
 }
 
-// openSample opens a file of the sample, which holds one state, or several along a member dimension.
-func openSample(j *job.Job, members *ensemble.Files, path string) (*ensemble.Files, error) {
-	one, errAsOne := members.OpenState(path, false)
-	if errAsOne == nil {
+// openSample opens a file of the static covariance's sample. One that has a record at the members' time gives that
+// state, and any other gives all its states.
+func openSample(members *ensemble.Files, path string) (*ensemble.Files, error) {
+	if one, err := members.OpenState(path, false); err == nil {
 		return one, nil
 	}
-	if several, err := ensemble.Open(j, []string{path}); err == nil && several.MemberDim != "" {
-		return members.WithMembersOf(several), nil
-	}
-	return nil, errAsOne
+	return members.OpenStates(path)
 }
 
 // climate returns a climatological sample: every fourth cycle of a free run, after a spin-up.
@@ -114,7 +111,7 @@ func (e *StaticEnsemble) open(j *job.Job, members *ensemble.Files) error {
 		return err
 	}
 	for _, path := range paths {
-		states, err := openSample(j, members, path)
+		states, err := members.OpenStates(path)
 		if err != nil {
 			return err
 		}
