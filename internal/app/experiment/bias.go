@@ -1,15 +1,20 @@
 package experiment
 
 import (
+	"errors"
 	"maps"
 	"math"
 	"slices"
 	"strconv"
+	"strings"
+
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/bias"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/output"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/preprocess"
+	"github.com/enkf-mpi/enkf-mpi/internal/files/product"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
 	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
@@ -34,7 +39,33 @@ func (r *run) startBiases() error {
 	case len(paths) > 1:
 		return r.job.Errorf("observations.bias_file", "takes one file, not %d", len(paths))
 	}
-	return r.readBiases(paths[0], math.Inf(1))
+	return r.readBiasFile(paths[0])
+}
+
+// readBiasFile takes each coefficient from its last row. A user may have edited the file, or saved it anew.
+func (r *run) readBiasFile(path string) error {
+	type key struct{ table, predictor string }
+	isGiven := map[key]bool{}
+	err := product.ReadColumns(path, biasColumns[:2], biasColumns[2:], func(names []string, values []float64) {
+		r.setBias(names[0], names[1], values[0], values[1])
+		isGiven[key{names[0], strings.ToLower(names[1])}] = true
+	})
+	switch {
+	case errors.Is(err, product.ErrNoHeader):
+		return fault.Input("%s is not the %s of an analysis: it needs the columns %s",
+			path, output.BiasFile, strings.Join(biasColumns, ", "))
+	case err != nil:
+		return fault.Input("%w", err)
+	}
+	for _, table := range slices.Sorted(maps.Keys(r.biases)) {
+		for _, predictor := range r.biases[table].Predictors {
+			if !isGiven[key{output.Text(table), strings.ToLower(output.Text(predictor))}] {
+				r.console.Warnf("%s has no row for the type %s and the predictor %s, whose coefficient starts at zero",
+					path, table, predictor)
+			}
+		}
+	}
+	return nil
 }
 
 // resumeBiases takes those of the checkpoint, if there is one. Every rank calls it.
@@ -42,34 +73,39 @@ func (r *run) resumeBiases() error {
 	if r.resumed == nil || len(r.biases) == 0 {
 		return nil
 	}
-	if err := r.OnLeader(func() error { return r.readBiases(r.staged(output.BiasFile), float64(r.resumed.Cycle)) }); err != nil {
+	if err := r.OnLeader(r.readOwnBiases); err != nil {
 		return err
 	}
 	return r.shareBiases()
 }
 
-// readBiases takes each coefficient from its last row in a table, up to a cycle. It passes over other types and predictors.
-func (r *run) readBiases(path string, cycle float64) error {
-	rows, err := output.ReadTable(path)
+// readOwnBiases takes the coefficients of the checkpoint's cycle from the run's table, which may go on beyond it.
+func (r *run) readOwnBiases() error {
+	path := r.staged(output.BiasFile)
+	all, err := output.ReadTable(path)
 	if err != nil {
 		return fault.Input("%w", err)
 	}
-	if !slices.Equal(rows.Columns, append([]string{"cycle", "time"}, biasColumns...)) {
-		return fault.Input("%s is not the %s of an analysis, or has no rows", path, output.BiasFile)
+	rows := all.Where("cycle", strconv.Itoa(r.resumed.Cycle))
+	coefficients, counts := rows.Numbers("coefficient"), rows.Numbers("observations")
+	if len(rows.Cells) == 0 || floats.HasNaN(coefficients) || floats.HasNaN(counts) {
+		return fault.Input("%s lacks the coefficients of cycle %d, from which the run would resume", path, r.resumed.Cycle)
 	}
 	for k, row := range rows.Cells {
-		name, predictor, coefficient, count := row[2], row[3], output.Number(row[4]), output.Number(row[5])
-		if (coefficient+count)*0 != 0 {
-			return fault.Input("%s, line %d: the coefficient and the observations must be numbers", path, k+2)
-		}
-		for table, e := range r.biases {
-			at := slices.IndexFunc(e.Predictors, func(p string) bool { return output.Text(p) == predictor })
-			if output.Text(table) == name && at >= 0 && !(output.Number(row[0]) > cycle) {
-				e.Coefficients[at], e.Observations = coefficient, count
-			}
-		}
+		r.setBias(row[2], row[3], coefficients[k], counts[k])
 	}
 	return nil
+}
+
+// setBias takes a row of the table. It passes over a type or a predictor that the job lacks.
+func (r *run) setBias(table, predictor string, coefficient, observations float64) {
+	for name, e := range r.biases {
+		at := slices.IndexFunc(e.Predictors, func(p string) bool { return strings.EqualFold(output.Text(p), predictor) })
+		if output.Text(name) == table && at >= 0 {
+			e.Coefficients[at] = coefficient
+			e.Observations = observations
+		}
+	}
 }
 
 // shareBiases gives every rank the leader's. Every rank calls it.

@@ -5,6 +5,7 @@ import (
 	"maps"
 	"math"
 	"slices"
+	"strings"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/files/models"
 	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
@@ -186,9 +187,20 @@ func (j *Job) checkBiases() error {
 		switch t := j.Types[name]; {
 		case j.mode() == twin && slices.ContainsFunc(t.Bias, func(p string) bool { return p != ConstantPredictor }):
 			return j.Errorf("types."+name+".bias", "a built-in network has no columns; take %s", ConstantPredictor)
+		case hasNameTwice(t.Bias):
+			return j.Errorf("types."+name+".bias", "names a predictor twice, since a column's letter case does not count")
 		case t.TrueBias != nil && len(t.TrueBias) != len(t.Bias):
 			return j.Errorf("types."+name+".true_bias", "needs a coefficient for each of the %d predictors", len(t.Bias))
 		}
 	}
 	return nil
+}
+
+func hasNameTwice(names []string) bool {
+	for k, name := range names {
+		if slices.ContainsFunc(names[:k], func(earlier string) bool { return strings.EqualFold(earlier, name) }) {
+			return true
+		}
+	}
+	return false
 }

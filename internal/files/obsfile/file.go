@@ -26,10 +26,12 @@ type File struct {
 	times    timeColumns
 	vertical verticalColumns
 	numbers  numberStyle
-	extra    []int // the columns of a record's Extra, or −1
 	lines    int
 	rowsRead int
 	replaced map[int][][]string // by the line of a wind's speed or direction, the rows that stand for it
+
+	extraNames []string // Options.Extra
+	extra      []int    // their columns, or −1
 
 	warnings      []warning
 	hasWordyFlags bool
@@ -58,6 +60,7 @@ func (f *File) readHeader(text string) (err error) {
 		return f.ErrorAt(f.line, err)
 	}
 	findVertical(f)
+	f.findExtra()
 	for _, doubt := range f.doubts() {
 		f.warnings = append(f.warnings, warning{Format: doubt, Text: doubt})
 	}
@@ -142,11 +145,15 @@ func (f *File) column(name string) int {
 // HasColumn reports whether the file has one of a name.
 func (f *File) HasColumn(name string) bool { return f.column(name) >= 0 }
 
-// ReadExtra has the records give the numbers in some columns. They are NaN where a row has none.
-func (f *File) ReadExtra(names []string) {
+// findExtra finds the columns of Options.Extra, and counts them among those of numbers.
+func (f *File) findExtra() {
 	f.extra = nil
-	for _, name := range names {
-		f.extra = append(f.extra, f.column(name))
+	for _, name := range f.extraNames {
+		at := f.column(name)
+		f.extra = append(f.extra, at)
+		if at >= 0 && !slices.Contains(f.numeric, at) {
+			f.numeric = append(f.numeric, at)
+		}
 	}
 }
 
@@ -209,11 +216,6 @@ func (f *File) normalize(cells []string) []string {
 	cells = f.applyUnits(cells)
 	for _, at := range f.numeric {
 		cells[at] = f.numbers.plain(cells[at])
-	}
-	for _, at := range f.extra {
-		if at >= 0 && !slices.Contains(f.numeric, at) {
-			cells[at] = f.numbers.plain(cells[at])
-		}
 	}
 	return cells
 }

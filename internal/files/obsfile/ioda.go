@@ -30,6 +30,7 @@ type iodaReader struct {
 	locations netcdf.Dim
 	places    map[netcdf.Dim]*iodaPlaces // by a quantity's second dimension
 	inner     map[netcdf.Dim]bool        // the second dimensions of all quantities
+	extra     []string                   // the variables of MetaData that fill the Extra of the records
 	withheld  int                        // observations that PreUseFlag keeps from use
 	err       error
 }
@@ -105,16 +106,20 @@ var errNotIODA = errors.New("a NetCDF file, but not IODA: it needs the group Obs
 // iodaContent is the records of an IODA file, or of a part of it.
 type iodaContent struct {
 	records  []Record
-	withheld int // by PreUseFlag
-	total    int // the records of all parts
+	extra    []string // the names of their Extra
+	withheld int      // by PreUseFlag
+	total    int      // the records of all parts
 }
 
 // readIODA returns a share of the observations, by quantity, then location, then channel or level.
 // The type of a radiance ends with its channel, as in brightnessTemperature_5.
-func readIODA(file *netcdf.File, share product.Share) (*iodaContent, error) {
+// The records also get those of some extra numbers that MetaData has.
+func readIODA(file *netcdf.File, share product.Share, extra []string) (*iodaContent, error) {
 	r := &iodaReader{file: file, groups: map[string]*netcdf.File{"": file}, places: map[netcdf.Dim]*iodaPlaces{}}
 	c := &iodaContent{}
 	quantities := r.quantities()
+	r.findExtra(extra)
+	c.extra = r.extra
 	for _, v := range quantities {
 		c.total += v.Len()
 	}
@@ -142,7 +147,31 @@ func (c *iodaContent) asCSV(f *File) (header, rows string, err error) {
 	if withheld > 0 {
 		f.warnf("PreUseFlag keeps %d of %d observations from being assimilated", withheld, c.total)
 	}
-	return asCSV(f, c.records, sphere)
+	return asCSV(f, c.records, sphere, c.extra...)
+}
+
+// findExtra keeps the names that are numbers in MetaData. One such as latitude would claim the role of a usual column.
+func (r *iodaReader) findExtra(names []string) {
+	for _, name := range names {
+		alone := header{spelled: []string{name}}
+		alone.match()
+		hasRole := slices.Contains(alone.at[:], 0)
+		if v := r.variable("MetaData", name); v != nil && v.Type.IsNumber() && !hasRole {
+			r.extra = append(r.extra, name)
+		}
+	}
+}
+
+// extraOf returns the values of each extra number, spread over a shape. They are NaN where the variable is of another shape.
+func (r *iodaReader) extraOf(s iodaShape) (all [][]float64) {
+	for _, name := range r.extra {
+		if _, _, fits := s.strides(r.variable("MetaData", name)); !fits {
+			name = ""
+		}
+		values, _ := r.numbers("MetaData", name, s)
+		all = append(all, values)
+	}
+	return all
 }
 
 // quantities finds the dimension of the locations, and returns the observed variables that lie along it.
@@ -192,6 +221,7 @@ type iodaPlaces struct {
 	lon, lat, level []float64
 	vertical        []Vertical
 	time            []string
+	extra           [][]float64 // of each extra number
 	levelUnits      string
 	isProfile       bool // the inner dimension is of levels, and not of channels
 }
@@ -200,7 +230,7 @@ func (r *iodaReader) placesOf(s iodaShape) *iodaPlaces {
 	if known := r.places[s.inner]; known != nil {
 		return known
 	}
-	p := &iodaPlaces{time: r.times(s)}
+	p := &iodaPlaces{time: r.times(s), extra: r.extraOf(s)}
 	r.places[s.inner] = p
 	p.lon, _ = r.numbers("MetaData", "longitude", s)
 	p.lat, _ = r.numbers("MetaData", "latitude", s)
@@ -353,6 +383,9 @@ func (r *iodaReader) appendQuantity(records []Record, v *netcdf.Var, first, end 
 		}
 		if !math.IsNaN(o.Level) {
 			o.LevelUnits = p.levelUnits
+		}
+		for _, extra := range p.extra {
+			o.Extra = append(o.Extra, extra[i])
 		}
 		r.applyUsage(&o, usage[i])
 		records = append(records, o)

@@ -9,18 +9,22 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/netcdf"
+	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
 )
 
 // Options are what a job says about reading its files. The zero value suits a file that no job names.
 type Options struct {
-	IsNetwork bool // the files need no column of values
-	IsLumped  bool // the files need no positions, since the model has no grid
+	IsNetwork bool     // the files need no column of values
+	IsLumped  bool     // the files need no positions, since the model has no grid
+	Extra     []string // the names of further columns of numbers, which the records give where a file has them
 	Products  product.Library
 	Winds     WindOptions
 }
 
-func (o *Options) exemptions() exemptions {
-	return exemptions{values: o.IsNetwork, positions: o.IsLumped}
+// newFile returns a file, or one of its parts, that has yet to be read.
+func (o *Options) newFile(path string, parts comm.Comm) *File {
+	exempt := exemptions{values: o.IsNetwork, positions: o.IsLumped}
+	return &File{path: path, parts: parts, header: header{exemptions: exempt}, extraNames: o.Extra}
 }
 
 // Open reads a file without a job.
@@ -28,7 +32,7 @@ func Open(path string) (*File, error) { return new(Options).Open(path) }
 
 // Open reads a file, and finds its format, its header and its way of writing numbers.
 func (o *Options) Open(path string) (*File, error) {
-	f := &File{path: path, parts: collective.Alone{}, header: header{exemptions: o.exemptions()}}
+	f := o.newFile(path, collective.Alone{})
 	text, err := o.readAsCSV(f)
 	if err != nil {
 		return nil, fault.Input("%w", err)
@@ -101,7 +105,7 @@ func (o *Options) readNetCDF(f *File, share product.Share) (content, error) {
 		return nil, err
 	}
 	defer file.Close()
-	ioda, err := readIODA(file, share)
+	ioda, err := readIODA(file, share, o.Extra)
 	if !errors.Is(err, errNotIODA) {
 		return ioda, err
 	}

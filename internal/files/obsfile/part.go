@@ -22,7 +22,7 @@ const headLines = 2 * mostTitleLines
 // openPart is Open for a file of which each of some ranks reads the rows between two offsets, or as much of a NetCDF
 // file. Those ranks all call it, with consecutive parts. Whatever depends on the whole file they decide together.
 func (o *Options) openPart(parts comm.Comm, d *dealt) (*File, error) {
-	f := &File{path: d.path, parts: parts, header: header{exemptions: o.exemptions()}}
+	f := o.newFile(d.path, parts)
 	isNetCDF, err := f.inAnyPart(netcdf.Sniff(d.path))
 	if err != nil {
 		return nil, err

@@ -25,7 +25,7 @@ type Record struct {
 	Quality        float64 // a flag, where more is worse
 	Passive        bool
 	Hx             []float64 // of each member
-	Extra          []float64 // of the columns that File.ReadExtra has named
+	Extra          []float64 // of the columns in Options.Extra
 	Element        int       // of the state, from 1, that DART observes directly
 	Line           int       // on which its row starts, for File.ErrorAt
 
@@ -80,8 +80,9 @@ func columnsFor(space geometry) []column {
 }
 
 // asCSV writes the records of another format as ours, with the optional columns that any part of the file uses.
+// The numbers in their Extra get columns with some names.
 // The ranks of all parts call it.
-func asCSV(f *File, records []Record, space geometry) (header, rows string, err error) {
+func asCSV(f *File, records []Record, space geometry, extra ...string) (header, rows string, err error) {
 	all := columnsFor(space)
 	var used uint // a bit for each column
 	for k, c := range all {
@@ -98,6 +99,9 @@ func asCSV(f *File, records []Record, space geometry) (header, rows string, err 
 		if used&(1<<k) != 0 {
 			columns = append(columns, c)
 		}
+	}
+	for k, name := range extra {
+		columns = append(columns, column{name: name, cell: func(r *Record) string { return textfile.Number(r.Extra[k]) }})
 	}
 	f.vertical.given = verticalsOf(records)
 	header, rows = formatRecords(records, columns)

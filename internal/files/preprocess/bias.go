@@ -51,6 +51,9 @@ type biased struct {
 // findPredictors sets where a rule finds the predictors of its type among the Extra numbers of a record.
 func (f *fileReader) findPredictors(u *rule, table string) error {
 	u.table = table
+	if u.Biases[table] == nil {
+		return nil
+	}
 	columns := predictorColumns(u.Job)
 	for _, predictor := range u.settings.Bias {
 		if predictor != job.ConstantPredictor && !f.file.HasColumn(predictor) {
@@ -71,12 +74,35 @@ func (f *fileReader) notePredictors(r *obsfile.Record, u *rule, o *obs.Observati
 		if at >= 0 {
 			predictors[k] = r.Extra[at]
 		}
-		if math.IsNaN(predictors[k] * 0) {
+		if isMissingPredictor(predictors[k]) {
 			o.Status = obs.Invalid
 			return
 		}
 	}
 	f.biased = append(f.biased, biased{observation: len(f.Items), table: u.table, predictors: predictors})
+}
+
+// isMissingPredictor reports whether a predictor is no number, or a code for a missing one. No forecast can tell
+// whether a code is plausible, so the short ones count as numbers: −99 may be a longitude, and 999 a pressure.
+func isMissingPredictor(x float64) bool {
+	return math.IsNaN(x) || isCode(x) && (x <= -999 || x >= 9999)
+}
+
+// biasOf returns the predictors and the correction of an observation, or nil if its type has no bias.
+func (b *Batch) biasOf(observation int) *biased {
+	k, isFound := slices.BinarySearchFunc(b.biased, observation, func(o biased, i int) int { return o.observation - i })
+	if !isFound {
+		return nil
+	}
+	return &b.biased[k]
+}
+
+// mostPredictors returns the largest number of predictors that any of a job's types has.
+func mostPredictors(j *job.Job) (most int) {
+	for _, t := range j.Types {
+		most = max(most, len(t.Bias))
+	}
+	return most
 }
 
 // addTrueBiases adds to the errors of simulated observations the biases that the job gives them.
@@ -90,7 +116,7 @@ func (b *Batch) addTrueBiases(noise []float64) {
 
 // correctBiases subtracts the present estimates from the values.
 func (b *Batch) correctBiases() {
-	for k := 0; k < len(b.biased) && b.request.Biases != nil; k++ {
+	for k := range b.biased {
 		o := &b.biased[k]
 		o.correction = b.request.Biases[o.table].Of(o.predictors)
 		b.Items[o.observation].Value -= o.correction

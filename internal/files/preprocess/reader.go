@@ -56,7 +56,6 @@ func (f *fileReader) read() error {
 	if f.request.Drop {
 		f.timeline = &timeline{rows: make([]keptRow, 0, f.file.Lines()), kindNumber: map[recordKind]int32{}}
 	}
-	f.file.ReadExtra(predictorColumns(f.request.Job))
 	return f.file.Records(func(r *obsfile.Record) error {
 		when, err := f.momentOf(r.Time)
 		if err != nil {

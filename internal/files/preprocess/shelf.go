@@ -26,6 +26,7 @@ func NewShelf(j *job.Job) (*obsfile.Shelf, error) {
 	}
 	shelf := obsfile.NewShelf()
 	shelf.IsNetwork = o.Simulate
+	shelf.Extra = predictorColumns(j)
 	shelf.Winds = windOptions(j)
 	shelf.Products.Stations = stations
 	if err := shelf.Products.SetPosition(o.Position); err != nil {

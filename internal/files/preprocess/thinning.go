@@ -10,6 +10,7 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
 	"github.com/enkf-mpi/enkf-mpi/internal/num/nan"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
+	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
@@ -49,11 +50,47 @@ type candidate struct {
 	box
 	grid.Point
 	value, errorStd, offset float64
+	correction              float64 // of its bias
 	distance2               float64 // from the centre of the box
 
 	index     int32 // in its share
 	status    obs.Status
 	isSuperob bool // others have been merged into it
+}
+
+// candidateLists are candidates by the ranks that they go to or come from, and beside them the predictors of their biases.
+type candidateLists struct {
+	byRank     [][]candidate
+	predictors [][]float64
+	width      int // the number of predictors that each candidate has room for
+}
+
+func (l *candidateLists) add(rank int, c candidate, predictors []float64) {
+	l.byRank[rank] = append(l.byRank[rank], c)
+	l.predictors[rank] = append(l.predictors[rank], predictors...)
+	l.predictors[rank] = append(l.predictors[rank], make([]float64, l.width-len(predictors))...)
+}
+
+// all yields each candidate with its predictors, in the order of the ranks.
+func (l *candidateLists) all(yield func(*candidate, []float64) bool) {
+	for rank, list := range l.byRank {
+		for k := range list {
+			if !yield(&list[k], l.predictors[rank][k*l.width:][:l.width]) {
+				return
+			}
+		}
+	}
+}
+
+// exchange sends each list to its rank, and returns those that arrive. Every rank calls it.
+func (l *candidateLists) exchange(c comm.Comm) (arrived *candidateLists, err error) {
+	arrived = &candidateLists{width: l.width}
+	arrived.byRank, err = collective.ExchangeLists(c, l.byRank)
+	if err != nil {
+		return nil, err
+	}
+	arrived.predictors, err = collective.ExchangeLists(c, l.predictors)
+	return arrived, err
 }
 
 // thinAndSuperob reduces the observations of the types that ask for it to one in each box.
@@ -115,27 +152,28 @@ func (b *Batch) boxSizes() ([]float64, error) {
 // reduceToBoxes leaves one observation in each box. The observations of a box meet on its owner, where they arrive in
 // the order of the ranks, and so in input order.
 func (b *Batch) reduceToBoxes(sizes []float64) error {
-	arrived, err := collective.ExchangeLists(b.request.Comm, b.candidates(sizes))
+	arrived, err := b.candidates(sizes).exchange(b.request.Comm)
 	if err != nil {
 		return err
 	}
 	b.reduce(arrived)
-	returned, err := collective.ExchangeLists(b.request.Comm, arrived)
+	returned, err := arrived.exchange(b.request.Comm)
 	if err != nil {
 		return err
 	}
-	for _, list := range returned {
-		for k := range list {
-			b.adopt(&list[k])
-		}
+	for c, predictors := range returned.all {
+		b.adopt(c, predictors)
 	}
 	return nil
 }
 
 // candidates returns the observations that lie in boxes, by the owners of their boxes.
-func (b *Batch) candidates(sizes []float64) [][]candidate {
+func (b *Batch) candidates(sizes []float64) *candidateLists {
 	space, variables := b.request.Members.Grid.Space(), b.Operator().Variables()
-	lists := make([][]candidate, b.request.Comm.Size())
+	ranks := b.request.Comm.Size()
+	lists := &candidateLists{
+		byRank: make([][]candidate, ranks), predictors: make([][]float64, ranks), width: mostPredictors(b.request.Job),
+	}
 	for i := range b.Items {
 		o, obsType := &b.Items[i], b.typeOf[i]
 		if sizes[obsType] == 0 || o.Status != obs.Used || !space.Holds(o.Point) {
@@ -149,40 +187,47 @@ func (b *Batch) candidates(sizes []float64) [][]candidate {
 		c.variable = int32(slices.Index(variables, o.Variable))
 		c.level = nan.Or(o.Level, math.Inf(1))
 		c.row, c.col, c.distance2 = boxOf(o.Point, sizes[obsType], space.Plane)
-		owner := c.owner(len(lists))
-		lists[owner] = append(lists[owner], c)
+		var predictors []float64
+		if bias := b.biasOf(i); bias != nil {
+			predictors, c.correction = bias.predictors, bias.correction
+		}
+		lists.add(c.owner(ranks), c, predictors)
 	}
 	return lists
 }
 
 func (b *Batch) thins(obsType int) bool { return b.settings[obsType].Thin.Text != "" }
 
+// A boxed is a candidate on the owner of its box.
+type boxed struct {
+	*candidate
+	predictors []float64
+}
+
 // reduce leaves one candidate in each box. Thinning keeps the one nearest to the centre.
 // A superobservation takes the place of the first in its box.
-func (b *Batch) reduce(lists [][]candidate) {
+func (b *Batch) reduce(lists *candidateLists) {
 	plane := b.request.Members.Grid.Space().Plane
-	boxes := map[box]*candidate{}
-	for _, list := range lists {
-		for k := range list {
-			c := &list[k]
-			switch kept := boxes[c.box]; {
-			case kept == nil:
-				boxes[c.box] = c
-			case !b.thins(int(c.obsType)):
-				kept.merge(c, plane)
-			case c.distance2 < kept.distance2:
-				kept.status = obs.Thinned
-				boxes[c.box] = c
-			default:
-				c.status = obs.Thinned
-			}
+	boxes := map[box]boxed{}
+	for candidate, predictors := range lists.all {
+		c := boxed{candidate, predictors}
+		switch kept, isTaken := boxes[c.box]; {
+		case !isTaken:
+			boxes[c.box] = c
+		case !b.thins(int(c.obsType)):
+			kept.merge(c, plane)
+		case c.distance2 < kept.distance2:
+			kept.status = obs.Thinned
+			boxes[c.box] = c
+		default:
+			c.status = obs.Thinned
 		}
 	}
 }
 
-// merge averages an observation into a superobservation. The value, the position and the time become means
-// weighted by 1/σ², and the error that of such a mean of independent observations.
-func (c *candidate) merge(o *candidate, plane bool) {
+// merge averages an observation into a superobservation. The value, the position, the time and the predictors become
+// means weighted by 1/σ², and the error that of such a mean of independent observations.
+func (c boxed) merge(o boxed, plane bool) {
 	weight := c.errorStd * c.errorStd / (c.errorStd*c.errorStd + o.errorStd*o.errorStd)
 	east := o.Lon - c.Lon
 	if !plane {
@@ -193,12 +238,16 @@ func (c *candidate) merge(o *candidate, plane bool) {
 	c.value += weight * (o.value - c.value)
 	c.errorStd = o.errorStd * math.Sqrt(weight)
 	c.offset += weight * (o.offset - c.offset)
+	c.correction += weight * (o.correction - c.correction)
+	for k, predictor := range o.predictors {
+		c.predictors[k] += weight * (predictor - c.predictors[k])
+	}
 	c.isSuperob = true
 	o.status = obs.Merged
 }
 
 // adopt gives an observation what has become of it in its box.
-func (b *Batch) adopt(c *candidate) {
+func (b *Batch) adopt(c *candidate, predictors []float64) {
 	o := &b.Items[c.index]
 	o.Status = c.status
 	if !c.isSuperob {
@@ -208,5 +257,9 @@ func (b *Batch) adopt(c *candidate) {
 	o.Value = c.value
 	o.Error = c.errorStd
 	o.Offset = c.offset
+	if bias := b.biasOf(int(c.index)); bias != nil {
+		copy(bias.predictors, predictors)
+		bias.correction = c.correction
+	}
 	b.leaveProfile(int(c.index)) // it has moved
 }

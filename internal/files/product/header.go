@@ -22,6 +22,7 @@ type header struct {
 	separator rune // a space stands for any run of white space
 	lines     int  // down to the first row
 
+	hasUnitsRow      bool // which lines counts
 	hasDecimalCommas bool // in its first rows, which every part of the file knows
 }
 
@@ -42,6 +43,7 @@ func headersIn(text string) iter.Seq[header] {
 					continue
 				}
 				if h.isUnitsRow(below) {
+					h.hasUnitsRow = true
 					h.lines++
 				}
 				if separator == ';' {

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"io"
 	"math"
 	"os"
 	"path/filepath"
@@ -131,7 +130,7 @@ func readStations(path string, pattern *regexp.Regexp) (list stationList, err er
 	for h := range headersIn(text) {
 		at := stationColumns(h.names)
 		if min(at[0], at[1], at[2]) >= 0 {
-			return list, list.addTable(path, text, &h, at)
+			return list, h.eachRow(path, text, func(cells []string) error { return list.add(&h, cells, at) })
 		}
 	}
 	if pattern != nil {
@@ -156,22 +155,6 @@ func stationColumns(names []string) (at [4]int) {
 		})
 	}
 	return at
-}
-
-func (list stationList) addTable(path, text string, h *header, at [4]int) error {
-	rows := h.rows(dropLines(text, h.lines), h.lines)
-	for {
-		cells, line, err := rows.next()
-		if errors.Is(err, io.EOF) {
-			return nil
-		}
-		if err == nil {
-			err = list.add(h, cells, at)
-		}
-		if err != nil {
-			return fmt.Errorf("%s, line %d: %w", path, line, err)
-		}
-	}
 }
 
 // belowAnyLand is lower than any station, so that an elevation under it is a code for a missing one.
