@@ -61,6 +61,9 @@ func (w *Worker[T]) analyseColumn(c int) error {
 	values, stride := w.Members.Column(c)
 	kernel.Load(w.states, values, stride)
 	w.Collector.Prior(c, w.x)
+	if w.Config.Sample > 0 {
+		w.Collector.Sample(c, w.states)
+	}
 
 	w.Probits.Forward(c, w.x)
 	w.Inflator.Before(c, w.x)

@@ -39,6 +39,7 @@ type Collector[T transpose.Float] struct {
 	stats, part kernel.Stats // of all members, and of a group
 	forecast    kernel.Matrix
 	priorMeans  []float64
+	sampleSums  []float64 // of each row, over a static ensemble
 	truth, norm []float64 // of the column
 	isScored    bool
 	members     []float64 // of one row

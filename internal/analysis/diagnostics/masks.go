@@ -5,6 +5,9 @@ import (
 	"fmt"
 	"math"
 
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
 )
 
@@ -13,6 +16,27 @@ var ErrNotFinite = errors.New("not finite")
 
 // MissingBits is the quiet NaN that masks a value on purpose. Its payload survives a trip through float32.
 const MissingBits = 0x7ffc << 48
+
+// Sample counts as gaps the values of a column that the background has, but some state of its static ensemble lacks.
+// The analysis leaves those as they are. The background is the first of the states.
+func (d *Collector[T]) Sample(c int, states kernel.Matrix) {
+	d.sampleSums = kernel.Grow(d.sampleSums, states.Cols)
+	clear(d.sampleSums)
+	for state := 1; state < states.Rows; state++ {
+		floats.Add(d.sampleSums, states.Row(state)[:states.Cols])
+	}
+	for row, sum := range d.sampleSums {
+		if !math.IsNaN(sum) || math.IsNaN(states.Row(0)[row]) {
+			continue
+		}
+		for state := 1; state < states.Rows; state++ {
+			if math.IsNaN(states.Row(state)[row]) {
+				d.Totals.Counts = d.Totals.plus(Counts{Gaps: 1, FirstGap: Gap{c, row, state}})
+				break
+			}
+		}
+	}
+}
 
 // inspect finds out from the prior why the analysis of a row is not finite. A mask is no error.
 func (d *Collector[T]) inspect(c, row, members int) error {

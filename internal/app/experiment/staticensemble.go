@@ -31,17 +31,32 @@ func (s *withSample[T]) Read(state int, slab grid.Slab, values []T) error {
 	if state == 0 || s.sample == nil {
 		return s.Reader.Read(0, slab, values)
 	}
+	file, number := s.locate(state)
+	if s.file != file {
+		if err := s.Close(); err != nil {
+			return err
+		}
+		s.file, s.reader = file, ensemble.NewReader[T](file, nil)
+	}
+	return s.reader.Read(number, slab, values)
+}
+
+// locate returns the file that holds a state of the sample, and the state's number in that file.
+func (s *withSample[T]) locate(state int) (*ensemble.Files, int) {
 	k, number := 0, state-1
 	for ; number >= s.sample[k].Members(); k++ {
 		number -= s.sample[k].Members()
 	}
-	if s.file != s.sample[k] {
-		if err := s.Close(); err != nil {
-			return err
-		}
-		s.file, s.reader = s.sample[k], ensemble.NewReader[T](s.sample[k], nil)
+	return s.sample[k], number
+}
+
+// Name says where a state is, for messages.
+func (s *withSample[T]) Name(state int) string {
+	if state == 0 || s.sample == nil {
+		return s.Reader.Name(0)
 	}
-	return s.reader.Read(number, slab, values)
+	file, number := s.locate(state)
+	return file.Name(number)
 }
 
 // Keeper has a member in memory read where it is kept. The ranks take the files of the sample in turn.
