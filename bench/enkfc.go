@@ -18,7 +18,7 @@ import (
 
 // enkfCSettings describe G1 to EnKF-C: no superobservations, no thinning and no inflation.
 var enkfCSettings = map[string]string{
-	"main.prm": "MODE = ENKF\nSCHEME = <scheme>\nTIME = 0 days since 2000-01-01\n" +
+	"main.prm": "<mode>\nTIME = 0 days since 2000-01-01\n" +
 		"MODEL = model.prm\nGRID = grid.prm\nOBSTYPES = types.prm\nOBS = obs.prm\n" +
 		"ENSDIR = members\nLOCRAD = 1500\nSTRIDE = <stride>\nSOBSTRIDE = 0\nFIELDBUFFERSIZE = 16\n",
 	"model.prm": "NAME = G1\nVAR = temp\n",
@@ -27,12 +27,19 @@ var enkfCSettings = map[string]string{
 	"obs.prm":   "PRODUCT = G1\nTYPE = TEM\nREADER = scattered\nPARAMETER VARNAME = value\nFILE = obs.nc\n",
 }
 
+// enoiScheme stands for EnKF-C's EnOI, whose background is the first member.
+const enoiScheme = "EnOI"
+
 // timeEnKFC returns the seconds of EnKF-C's three programs on G1, with a transform for every stride-th column.
 func timeEnKFC(scheme string, stride int) float64 {
+	mode := "MODE = ENKF\nSCHEME = " + scheme
+	if scheme == enoiScheme {
+		mode = "MODE = ENOI\nBGDIR = members"
+	}
 	folder, programs := scratch("enkf-c"), must(filepath.Abs(*enkfC))
 	seconds := math.Inf(1)
 	for range min(*repeats, 3) {
-		setUpEnKFC(folder, strings.NewReplacer("<scheme>", scheme, "<stride>", fmt.Sprint(stride)))
+		setUpEnKFC(folder, strings.NewReplacer("<mode>", mode, "<stride>", fmt.Sprint(stride)))
 		start := time.Now()
 		for _, name := range []string{"enkf_prep", "enkf_calc", "enkf_update"} {
 			command := onOneCore(0, filepath.Join(programs, name), "main.prm")
@@ -68,6 +75,7 @@ func setUpEnKFC(folder string, settings *strings.Replacer) {
 		check(os.Symlink(workload.MemberFile(g1Folder(1), m),
 			filepath.Join(folder, "members", fmt.Sprintf("mem%03d_temp.nc", m+1))))
 	}
+	check(os.Symlink(workload.MemberFile(g1Folder(1), 0), filepath.Join(folder, "members", "bg_temp.nc")))
 	for name, text := range enkfCSettings {
 		check(os.WriteFile(filepath.Join(folder, name), []byte(settings.Replace(text)), 0o666))
 	}

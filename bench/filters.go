@@ -37,6 +37,8 @@ func measureFilters(r *report) {
 		{"ensrf", 3, []string{"--filter", "ensrf"}},
 		{"leave-one-out", 3, []string{"--filter", "enkf", "--set", "filter.groups=64"}},
 		{"the pair", 0, []string{"--filter", "enkf", "--set", "filter.groups=2"}},
+		{"enkf-n", 0, []string{"--filter", "enkf-n"}},
+		{"rhf", 0, []string{"--filter", "rhf"}},
 		{"batch", 0, []string{"--filter", "batch"}},
 		{"etkf", 0, []string{"--filter", "etkf", "--cutoff", "none"}},
 		{

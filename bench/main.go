@@ -42,6 +42,7 @@ var sections = []section{
 	{"weights", measureWeights},
 	{"g2", measureG2},
 	{"filters", measureFilters},
+	{"enoi", measureEnOI},
 	{"hybrid", measureHybrid},
 	{"models", measureModels},
 	{"coupling", measureCoupling},
