@@ -105,6 +105,7 @@ func (c Config) complete(g *grid.Grid, ranks int) (_ Config, err error) {
 	c.Threads = cmp.Or(c.Threads, 1)
 	c.BatchSize = cmp.Or(c.BatchSize, DefaultBatchSize)
 	c.Iterations = cmp.Or(c.Iterations, c.Filter.Method.Traits().Iterations)
+	c.Filter.Bounded = len(c.Bounds) > 0
 	if c.Threads < 0 || c.MessageLimit < 0 || c.Memory < 0 || c.BatchSize < 0 {
 		return c, errors.New("the threads, the message limit, the memory and the batch size cannot be negative")
 	}

@@ -78,6 +78,44 @@ func TestTheRankHistogramFilterRegressesInflatedProbits(t *testing.T) {
 	}
 }
 
+func TestTheRankHistogramFilterRegressesLinearlyWithoutBounds(t *testing.T) {
+	const members, cutoff, inflation = 12, 30.0, 1.1
+	w, config := shareWorld(members), configFor(filter.RHF, members, 1)
+	config.Localization.Cutoff = cutoff
+	config.Inflation.Prior = inflation
+	random := rand.New(rand.NewPCG(3, 4))
+	want := make([][]float64, w.grid.Len())
+	for i := range want {
+		for _, member := range w.members {
+			member[i] += 0.1 * random.NormFloat64() // since rounding may part tied members
+		}
+		want[i] = across(w.members, i)
+		mean := stat.Mean(want[i], nil)
+		floats.Scale(inflation, want[i])
+		floats.AddConst((1-inflation)*mean, want[i])
+	}
+	for _, o := range w.set.Items {
+		var prior rankhistogram.Distribution
+		hx, increments := floats.ScaleTo(make([]float64, members), 1/o.Error, want[int(o.Lon)]), make([]float64, members)
+		prior.Fit(rankhistogram.NewScale(members), hx, rankhistogram.Unbounded())
+		prior.Assimilate(increments, hx, o.Value/o.Error)
+		for m, h := range hx {
+			increments[m] = prior.Value(prior.Probit(h)+increments[m]) - h
+		}
+		for i := range want {
+			taper := gaspariCohn(math.Abs(float64(i)-o.Lon) / cutoff)
+			floats.AddScaled(want[i], taper*stat.Covariance(want[i], hx, nil)/stat.Variance(hx, nil), increments)
+		}
+	}
+
+	got := must(w.analyze(config, 3, nil))
+	for i := range want {
+		if !floats.EqualApprox(across(got.members, i), want[i], 1e-9) {
+			t.Fatalf("value %d is %v, want %v", i, across(got.members, i), want[i])
+		}
+	}
+}
+
 func TestTheRankHistogramFilterKeepsItsBoundsWithoutClipping(t *testing.T) {
 	const members = 12
 	w := shareWorld(members)

@@ -77,7 +77,7 @@ func (a *Analyzer[T]) newWorkers(r *request[T], p *plan, o *prepared, halo *obss
 		for _, lagged := range r.Lagged {
 			w.LaggedTruths = append(w.LaggedTruths, lagged.Truth)
 		}
-		if c := &a.config; c.Filter.Method.Traits().Probits {
+		if c := &a.config; c.Filter.OnProbits() {
 			w.Probits = anamorphosis.New(a.grid, c.Filter.Members, c.Bounds, c.Inflation.Prior)
 		}
 		if needs.Domains {

@@ -29,7 +29,14 @@ type Config struct {
 	// Modes is the number of vertical modes by which a method that Modulates multiplies each member. Zero means
 	// no vertical localization. Package assim sets it from the vertical cutoff.
 	Modes int
+
+	// Bounded has a method with Probits regress those, in place of the values. Package assim sets it if any field has
+	// bounds. Without bounds the probits gain nothing, and make the filter diverge more often.
+	Bounded bool
 }
+
+// OnProbits reports whether the filter works on probits, so that its rows need Filter.ToProbits.
+func (c Config) OnProbits() bool { return c.Bounded && c.Method.Traits().Probits }
 
 // States returns how many a column and a row of the table have: the members, and then any static ensemble.
 func (c Config) States() int { return c.Members + c.Sample }

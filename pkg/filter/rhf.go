@@ -26,6 +26,7 @@ var rhfDefinition = definition{
 //
 //	Z ← Z + Δ τ,  τ = ρ uᵀZ / uᵀu.
 //
+// Unless the Config is Bounded, H(x) stands for its own probits.
 // As in ensrf, a band of observations is one triangular solve between two products.
 // An assimilated row has the anomalies of u in place of those of H(x), and 1/uᵀu as its step.
 type rhf struct {
@@ -44,7 +45,7 @@ const (
 	incrementsPart // Δ, for each member
 )
 
-// ToProbits readies a whitened row for a method whose Traits have Probits. It takes the bounds of the row's anomalies,
+// ToProbits readies a whitened row for a Config that is OnProbits. It takes the bounds of the row's anomalies,
 // and the factor by which to inflate their probits.
 func (f *Filter) ToProbits(t *Table, i int, lower, upper, inflation float64) {
 	r, row, u := f.solver.(*rhf), t.Row(i), t.Members(i)
@@ -75,32 +76,56 @@ func (t *Table) bounds(i int) (b rankhistogram.Bounds) {
 func (f *rhf) assimilate(batch LocalObs, _ int, _ []float64) error {
 	t, i := batch.Table, int(batch.Index[0])
 	row, u := t.Row(i), t.Members(i)
-	observed, increments := row[t.probits+observedPart], row[t.probits+incrementsPart:][:len(u)]
+	observed, move := t.Innovation(i), f.moveValues
+	if t.isOnProbits {
+		observed, move = row[t.probits+observedPart], f.moveProbits
+	}
 	switch {
-	case math.IsNaN(observed):
+	case t.isOnProbits && math.IsNaN(observed):
 		return errors.New("rhf works on probits: call Filter.ToProbits after whitening")
 	case !(math.Abs(observed)+floats.Norm(t.Prior(i), math.Inf(1)) < hugest):
 		return ErrTooLarge
 	}
+	increments := row[t.probits+incrementsPart:][:len(u)]
 	row[t.step] = 0
 	clear(increments)
+	if hasSpread := move(increments, t, i, observed); hasSpread {
+		row[t.step] = 1 / kernel.Dot(u, u)
+	}
+	return nil
+}
+
+// moveValues sets the increments of the H(x) in row i, and reports whether that has any spread.
+func (f *rhf) moveValues(increments []float64, t *Table, i int, observed float64) bool {
+	if !f.current.Fit(f.scale, t.Members(i), rankhistogram.Unbounded()) {
+		return false
+	}
+	f.current.Assimilate(increments, t.Members(i), observed)
+	for m, h := range t.Members(i) {
+		increments[m] = f.current.Value(f.current.Probit(h)+increments[m]) - h
+	}
+	return true
+}
+
+// moveProbits is moveValues for a row of probits. It replaces them by those in the distribution that H(x) has by now.
+func (f *rhf) moveProbits(increments []float64, t *Table, i int, observed float64) bool {
+	u := t.Members(i)
 	if !f.first.Fit(f.scale, t.Prior(i), t.bounds(i)) {
-		return nil
+		return false
 	}
 	f.hx = f.hx[:0]
 	for _, anomaly := range u {
-		f.hx = append(f.hx, f.first.Value(anomaly-row[t.members]))
+		f.hx = append(f.hx, f.first.Value(anomaly-t.Row(i)[t.members]))
 	}
 	if !f.current.Fit(f.scale, f.hx, t.bounds(i)) {
-		return nil
+		return false
 	}
 	f.current.Assimilate(increments, f.hx, observed)
 	for m, h := range f.hx {
 		u[m] = f.current.Probit(h)
 	}
 	floats.AddConst(-sum(u)/float64(len(u)), u)
-	row[t.step] = 1 / kernel.Dot(u, u)
-	return nil
+	return true
 }
 
 func (f *rhf) increments(inc kernel.Matrix, shift []float64, z kernel.Matrix, obs LocalObs) error {

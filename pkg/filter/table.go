@@ -13,7 +13,7 @@ import (
 //
 //  1. Put each member's H(x) into Members.
 //  2. Call Standardize. If errors are correlated, call Centre instead, and whiten the report's Rows together.
-//  3. Call Perturb, if the method's Traits have Perturbs, and Filter.ToProbits if they have Probits.
+//  3. Call Perturb, if the method's Traits have Perturbs, and Filter.ToProbits if the Config is OnProbits.
 //
 // A complete row may be copied to another table of the same Config, also on another rank.
 type Table struct {
@@ -34,6 +34,7 @@ type layout struct {
 
 	modes        int
 	sampleFactor float64 // zero without a static ensemble
+	isOnProbits  bool
 }
 
 func layoutOf(c Config) layout {
@@ -48,7 +49,7 @@ func layoutOf(c Config) layout {
 		l.columns = l.prior + c.Members
 	}
 	if c.Method.Traits().Probits {
-		l.probits = l.columns
+		l.probits, l.isOnProbits = l.columns, c.Bounded
 		l.columns = l.probits + incrementsPart + c.Members
 	}
 	if c.Modes > 0 {
@@ -89,7 +90,7 @@ func (t *Table) Prior(i int) []float64 { return t.rows.Row(i)[t.prior:][:t.membe
 // Centre turns H(x) into anomalies, times an inflation, and an innovation against
 // the observed value. It returns the mean and the standard deviation of H(x).
 func (t *Table) Centre(i int, value, inflation float64) (mean, spread float64) {
-	if t.probits > 0 && inflation != 1 { // which ToProbits applies, so that the members keep their bounds
+	if t.isOnProbits && inflation != 1 { // which ToProbits applies, so that the members keep their bounds
 		mean, spread = t.Centre(i, value, 1)
 		return mean, inflation * spread
 	}

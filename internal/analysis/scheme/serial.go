@@ -34,7 +34,7 @@ func (s *serial) Prepare(team collective.Team, screened *obsspace.Screened, pass
 	if err := screened.Whiten(team, s.perturbations(), s.needs.Colouring); err != nil {
 		return localize.Order{}, err
 	}
-	if s.Filter.Method.Traits().Probits {
+	if s.Filter.OnProbits() {
 		s.toProbits(screened)
 	}
 	used := obsspace.UpTo(obs.Used, screened.Statuses)

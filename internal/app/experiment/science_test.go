@@ -69,6 +69,18 @@ func TestScienceEachLorenzJobMeetsTheScoreThatItStates(t *testing.T) {
 	}
 }
 
+// No score is published for a histogram with tails. Five runs of an independent version span 0.89 to 1.05.
+func TestScienceTheRankHistogramFilterScoresLikeAnIndependentOne(t *testing.T) {
+	testenv.Long(t)
+	t.Parallel()
+	got := scoresOf(t, "analysis_rmse", 5, "lorenz63", "filter.method=rhf", "localization.cutoff=none", "filter.rotate=false",
+		"inflation.factor=1", "ensemble.members=50", "cycle.count=3064", "cycle.interval=12steps",
+		fmt.Sprint("types.state.error_std=", math.Sqrt(8)))
+	if t.Logf("median %.3f of %.3f", got[2], got); !(0.89 <= got[2] && got[2] <= 1.05) {
+		t.Fail()
+	}
+}
+
 // The job itself has the third of DAPPER's windows.
 func TestScience4DVarMeetsThePublishedScoresOfShorterWindows(t *testing.T) {
 	testenv.Long(t)
