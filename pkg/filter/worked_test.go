@@ -105,7 +105,8 @@ func TestEnOIHasTheKalmanGainOfItsSample(t *testing.T) {
 		y, _ := anomalies(pr.hx, sample)
 		variances, innovations := make([]float64, len(pr.y)), mat.NewDense(len(pr.y), 1, nil)
 		for i := range pr.y {
-			variances[i] = math.Pow(pr.sigma[i]/pr.root[i], 2) / scale
+			tapered := pr.sigma[i] / pr.root[i]
+			variances[i] = tapered * tapered / scale
 			innovations.Set(i, 0, pr.y[i]-pr.hx.At(i, 0))
 		}
 		gain, _ := textbook(x, y, variances)
