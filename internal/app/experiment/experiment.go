@@ -32,7 +32,7 @@ import (
 )
 
 // Version is that of the program.
-const Version = "0.1.0"
+const Version = "0.2.0"
 
 // Source names the program in the files that it writes.
 const Source = "enkf-mpi " + Version
