@@ -79,26 +79,31 @@ func TestWithoutSharedMemoryEachRankHasAWholeTable(t *testing.T) {
 func TestAMappingLastsAsLongAsItsHolder(t *testing.T) {
 	useFolder(t, t.TempDir())
 	mappings := func() int {
-		runtime.GC()
-		time.Sleep(time.Millisecond) // in which the cleanups run
 		all, err := os.ReadFile("/proc/self/maps")
 		if err != nil {
 			t.Skip(err)
 		}
 		return strings.Count(string(all), folder)
 	}
+	collect := func() {
+		runtime.GC()
+		time.Sleep(time.Millisecond) // in which the cleanups run
+	}
 	holder := &struct{ values []float32 }{}
 	table := fill(t, []int{0, 0})[0]
 	holder.values = table.Values
 	KeepFor(table, holder)
 	for mappings() > 1 { // the test's timeout ends this if nothing is ever unmapped
+		collect()
 	}
 	for range 5 {
+		collect()
 		if mappings() != 1 || holder.values[1] != 2 {
 			t.Fatal("the holder has lost its values")
 		}
 	}
 	runtime.KeepAlive(holder)
 	for mappings() > 0 {
+		collect()
 	}
 }
