@@ -39,6 +39,7 @@ func measureFilters(r *report) {
 		{"the pair", 0, []string{"--filter", "enkf", "--set", "filter.groups=2"}},
 		{"enkf-n", 0, []string{"--filter", "enkf-n"}},
 		{"rhf", 0, []string{"--filter", "rhf"}},
+		{"rhf with a bound", 0, []string{"--filter", "rhf", "--set", "variables." + workload.Variable + ".min=-100"}},
 		{"batch", 0, []string{"--filter", "batch"}},
 		{"etkf", 0, []string{"--filter", "etkf", "--cutoff", "none"}},
 		{
