@@ -25,10 +25,8 @@ func (p *Plan) String() string {
 	if p.isCoupled() {
 		fmt.Fprintf(w, "  for the model's states\t%s at most\n", units.Bytes(float64(p.heldStates)))
 	}
-	if f := &p.Job.Filter; f.Method.Traits().Relinearizes {
-		fmt.Fprintf(w, "iterations\t%d in each cycle, unless they converge sooner\n", f.Iterations)
-	} else if f.Iterations > 0 {
-		fmt.Fprintf(w, "iterations\t%d in each cycle\n", f.Iterations)
+	if iterations := p.describeIterations(); iterations != "" {
+		fmt.Fprintf(w, "iterations\t%s\n", iterations)
 	}
 	if p.Passes > 1 {
 		fmt.Fprintf(w, "passes\t%d\n", p.Passes)
@@ -54,6 +52,18 @@ func (p *Plan) String() string {
 		text.WriteString("The memory leaves out the model: add what it takes, once for each thread.\n")
 	}
 	return text.String()
+}
+
+// describeIterations returns "" for a method without any, and for a plan from sizes, which has no job.
+func (p *Plan) describeIterations() string {
+	if p.Job == nil || p.Job.Filter.Iterations == 0 {
+		return ""
+	}
+	text := fmt.Sprint(p.Job.Filter.Iterations, " in each cycle")
+	if p.Job.Filter.Method.Traits().Relinearizes {
+		text += ", unless they converge sooner"
+	}
+	return text
 }
 
 // Batch returns a Slurm script that runs the job as planned, with room for
