@@ -24,14 +24,17 @@ func TestEveryMethodGivesASoundingTheKalmanIncrement(t *testing.T) {
 			}
 		}
 		for _, method := range filter.Methods() {
-			if method.Traits().Passive {
+			if traits := method.Traits(); traits.Passive || traits.Probits || method == filter.EnKFN { // whose gains are others
 				continue
 			}
 			w, c := lineWorld(0, 0, items...)
 			w.set.Reports = []obs.Report{{Count: count, Decay: &obs.Decay{Share: share, Length: length}}}
 			c.Filter.Method, c.Localization.Cutoff, c.BatchSize, c.Variational.Tolerance = method, math.Inf(1), count, 1e-12
-			variance := stat.Variance(across(w.members, 3), nil)
-			if method.IsStatic() {
+			prior, variance := 0.0, stat.Variance(across(w.members, 3), nil)
+			if method.Traits().Sampled {
+				c.Filter.Members, c.Filter.Sample = 1, len(w.members)-1
+				prior, variance = w.members[0][3], stat.Variance(across(w.members[1:], 3), nil)
+			} else if method.IsStatic() {
 				variance = 4
 			} else if method.IsVariational() {
 				variance = 0.6*variance + 0.4*4
@@ -42,7 +45,7 @@ func TestEveryMethodGivesASoundingTheKalmanIncrement(t *testing.T) {
 					correlation = 1
 				}
 				return variance + correlation*items[a].Error*items[b].Error
-			}, func(a int) float64 { return items[a].Value })(func(int) float64 { return variance })
+			}, func(a int) float64 { return items[a].Value - prior })(func(int) float64 { return variance })
 			if got := must(w.analyze(c, 2, nil)).moments[MomentIncrement][3]; math.Abs(got-want) > 1e-9 {
 				t.Errorf("%s, %d levels: %v, want %v", method, count, got, want)
 			}

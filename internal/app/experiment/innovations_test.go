@@ -297,6 +297,9 @@ func TestTheInnovationsOfALocalizedAnalysisAreRightOrEmpty(t *testing.T) {
 func TestNearlyExactObservationsLeaveNoWrongStatistic(t *testing.T) {
 	l := newLine(t, mat.NewDense(3, 2, []float64{1e12, 0, 2e12, 0, 3e12, 0}))
 	for _, method := range assimilatingMethods() {
+		if method == filter.RHF { // which draws the members only to about the ensemble's edge
+			continue
+		}
 		for _, cutoff := range []string{"none", "3points"} {
 			sets := settingsOf(method, cutoff)
 			if k := slices.Index(sets, "variables.t.std=1.5"); k >= 0 {
@@ -341,7 +344,9 @@ func TestAnAnalysisThatCannotBeBelievedSaysWhy(t *testing.T) {
 	}
 }
 
-// assimilatingMethods lists those that assimilate in a single analysis of files.
+// assimilatingMethods lists those that assimilate in a single analysis of an ensemble in files.
 func assimilatingMethods() []filter.Method {
-	return slices.DeleteFunc(filter.Methods(), func(m filter.Method) bool { return m.Traits().Passive || m.Traits().Reruns })
+	return slices.DeleteFunc(filter.Methods(), func(m filter.Method) bool {
+		return m.Traits().Passive || m.Traits().Reruns || m.Traits().Sampled
+	})
 }
