@@ -130,6 +130,11 @@ func New(c Config, g *grid.Grid, parameters []string, set *obs.Set, census Censu
 	return l, nil
 }
 
+// WithoutObservations returns a localizer that only places the values of a grid, for a taper between them.
+func WithoutObservations(l grid.Localization, g *grid.Grid) (*Localizer, error) {
+	return New(Config{Localization: l, Classes: []Class{{}}}, g, nil, new(obs.Set), Census{HasAny: []bool{true}})
+}
+
 // On returns the same rules for other observations of the same analysis.
 func (l *Localizer) On(set *obs.Set) *Localizer {
 	other := *l

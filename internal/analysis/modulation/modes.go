@@ -15,7 +15,6 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/localize"
 	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
-	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
 
 // keptTrace is the share of the taper matrix's trace that the modes hold.
@@ -37,8 +36,7 @@ type Modes struct {
 // New returns the modes of a grid's levels, or nil if nothing is localized vertically.
 // Where the levels differ from place to place, they are those of each field's tallest column.
 func New(g *grid.Grid, l grid.Localization) (*Modes, error) {
-	config := localize.Config{Localization: l, Classes: []localize.Class{{}}}
-	localizer, err := localize.New(config, g, nil, new(obs.Set), localize.Census{HasAny: []bool{true}})
+	localizer, err := localize.WithoutObservations(l, g)
 	if err != nil {
 		return nil, err
 	}

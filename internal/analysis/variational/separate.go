@@ -89,8 +89,7 @@ func (s *Separate) setUp() (err error) {
 		_, _, row := g.Layout(field)
 		s.firstRows = append(s.firstRows, row)
 	}
-	config := localize.Config{Localization: s.config.Localization, Classes: []localize.Class{{}}}
-	localizer, err := localize.New(config, g, nil, new(obs.Set), localize.Census{HasAny: []bool{true}})
+	localizer, err := localize.WithoutObservations(s.config.Localization, g)
 	if err != nil {
 		return err
 	}
