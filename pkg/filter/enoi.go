@@ -30,9 +30,7 @@ func (c Config) sampleFactor() float64 {
 // centreOnBackground replaces the H(x) of a static ensemble by the background's plus their scaled anomalies.
 func centreOnBackground(hx []float64, factor float64) {
 	background, sample := hx[0], hx[1:]
-	floats.AddConst(-sample[0], sample)
-	floats.AddConst(-sum(sample)/float64(len(sample)), sample)
-	floats.Scale(factor, sample)
+	toAnomalies(sample, factor)
 	floats.AddConst(background, sample)
 }
 

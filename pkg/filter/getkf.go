@@ -27,10 +27,7 @@ func (t *Table) Modulated(i int) []float64 { return t.Row(i)[t.modulated:][:t.mo
 
 func centreModes(hx []float64, members int, inflation float64) {
 	for ; len(hx) > 0; hx = hx[members:] {
-		mode := hx[:members]
-		floats.AddConst(-mode[0], mode)
-		floats.AddConst(-sum(mode)/float64(members), mode)
-		floats.Scale(inflation, mode)
+		toAnomalies(hx[:members], inflation)
 	}
 }
 

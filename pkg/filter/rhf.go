@@ -10,7 +10,7 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/num/rankhistogram"
 )
 
-// RHF is the rank histogram filter (Anderson 2010), with regression in probit space (Anderson 2023).
+// RHF is the rank histogram filter (Anderson 2010). With bounds it regresses in probit space (Anderson 2023).
 const RHF Method = "rhf"
 
 var rhfDefinition = definition{

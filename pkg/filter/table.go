@@ -87,6 +87,13 @@ func (t *Table) Members(i int) []float64 { return t.rows.Row(i)[:t.members] }
 // and without the scale of a static ensemble.
 func (t *Table) Prior(i int) []float64 { return t.rows.Row(i)[t.prior:][:t.members] }
 
+// toAnomalies replaces some values by their anomalies, times a factor. Equal values give exact zeros.
+func toAnomalies(values []float64, factor float64) {
+	floats.AddConst(-values[0], values)
+	floats.AddConst(-sum(values)/float64(len(values)), values)
+	floats.Scale(factor, values)
+}
+
 // Centre turns H(x) into anomalies, times an inflation, and an innovation against
 // the observed value. It returns the mean and the standard deviation of H(x).
 func (t *Table) Centre(i int, value, inflation float64) (mean, spread float64) {
