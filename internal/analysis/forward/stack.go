@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
 	"github.com/enkf-mpi/enkf-mpi/internal/quantity/formula"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 )
@@ -88,7 +89,7 @@ func (s *stacks) current(levels, lanes int) *stack {
 	k.lanes = lanes
 	k.owner = s
 	k.levels = slices.Grow(k.levels[:0], levels)[:levels]
-	k.values = slices.Grow(k.values[:0], levels*lanes)[:levels*lanes]
+	k.values = kernel.Grow(k.values, levels*lanes)
 	clear(k.levels)
 	return k
 }
@@ -151,7 +152,7 @@ func (k *stack) takeLogs(level int) {
 	if l.hasLogs {
 		return
 	}
-	k.logs = slices.Grow(k.logs, max(len(k.values)-len(k.logs), 0))[:len(k.values)]
+	k.logs = kernel.Grow(k.logs, len(k.values))
 	takeLogs(k.logs[level*k.lanes:][:k.lanes], k.row(level))
 	l.hasLogs = true
 }
