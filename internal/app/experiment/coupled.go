@@ -240,7 +240,7 @@ func (c *coupledCycle) saveResults(r *run, cycle int) (err error) {
 		default:
 			err = c.save(r, state, cycle, cycle, filepath.Join(folder, output.AnalysisFolder, c.names[state]))
 		}
-		for earlier := max(cycle-r.job.Filter.Lag, 1); earlier < cycle && err == nil; earlier++ {
+		for earlier := r.firstOfWindow(cycle); earlier < cycle && err == nil; earlier++ {
 			isFinal := cycle-earlier == r.job.Filter.Lag
 			if isFinal && state != theTruth || !isFinal && cycle == r.cycles {
 				err = c.save(r, state, earlier, cycle, "")

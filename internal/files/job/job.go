@@ -296,7 +296,7 @@ func (j *Job) UsesStatic() bool {
 
 // NeedsSpread reports whether the members' spread is all that the analysis weighs by.
 func (j *Job) NeedsSpread() bool {
-	return !j.UsesStatic() && !j.traits().Sampled && j.Covariance.Ensemble == nil
+	return !j.UsesStatic() && !j.traits().Sampled && !j.hasSeparateEnsemble()
 }
 
 // UsesOnlyStatic reports whether the analysis has no covariance of the members to blend into a static one.
