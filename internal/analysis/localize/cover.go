@@ -44,12 +44,7 @@ func Cover(g *grid.Grid, passes []decomp.Partition, rank int, margin float64) (d
 
 // CoverAll returns the discs of all ranks. Every rank calls it.
 func CoverAll(c comm.Comm, g *grid.Grid, passes []decomp.Partition, margin float64) ([]Disc, error) {
-	own := Cover(g, passes, c.Rank(), margin)
-	counts, err := collective.Counts(c, len(own))
-	if err != nil {
-		return nil, err
-	}
-	return collective.AllGather(c, counts, own)
+	return collective.Concatenate(c, Cover(g, passes, c.Rank(), margin))
 }
 
 func discAround(g *grid.Grid, first, end int) Disc {

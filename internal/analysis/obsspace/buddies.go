@@ -2,13 +2,12 @@ package obsspace
 
 import (
 	"cmp"
+	"maps"
 	"math"
 	"slices"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
-	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
 	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
-	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
 
@@ -20,54 +19,32 @@ const (
 	checkedInOneRound = 512 // observations of a rank, which bounds the rows that it fetches
 )
 
-// stations are the used observations, in runs that share a position.
-type stations struct {
-	set   *obs.Set
-	used  []int32
-	runs  decomp.Partition
-	index *grid.Index
+// A suspect is an observation of one of a district's checked stations.
+type suspect struct{ observation, checked int32 }
 
-	crowded map[int][]profile // by station: those of each variable, if it has many observations
-}
-
-func newStations(set *obs.Set, statuses []obs.Status, space grid.Space) *stations {
-	s := &stations{set: set}
-	var sites []grid.Site
-	for i, status := range statuses {
-		if status != obs.Used {
-			continue
-		}
-		if at := set.Items[i].Point; len(sites) == 0 || at != sites[len(sites)-1].Point {
-			sites = append(sites, grid.Site{Point: at, ID: int32(len(sites))})
-			s.runs = append(s.runs, len(s.used))
-		}
-		s.used = append(s.used, int32(i))
-	}
-	s.runs = append(s.runs, len(s.used))
-	s.index = grid.NewIndex(space, sites)
-	s.crowded = map[int][]profile{}
-	for station := range s.runs.Parts() {
-		if s.runs.Size(station) > crowdedStation {
-			s.crowded[station] = profilesOf(set, s.used[s.runs[station]:s.runs[station+1]])
+func (d *district) suspects() (list []suspect) {
+	for k, s := range d.checked {
+		for _, i := range d.stations[s].observations {
+			list = append(list, suspect{observation: i, checked: int32(k)})
 		}
 	}
-	return s
+	return list
 }
 
 // buddiesOf lists an observation, and then its buddies.
-func (s *stations) buddiesOf(i int32) []int32 {
-	place, _ := slices.BinarySearch(s.used, i)
-	o, own, group := &s.set.Items[i], s.runs.Owner(place), []int32{i}
+func (d *district) buddiesOf(s suspect) []int32 {
+	set, i := d.view.Set, s.observation
+	o, own, group := &set.Items[i], d.checked[s.checked], []int32{i}
 	unlike := func(j int32) (variable, level, place float64) {
-		other := &s.set.Items[j]
+		other := &set.Items[j]
 		if other.Variable != o.Variable {
 			variable = 1
 		}
-		return variable, math.Abs(other.Level - o.Level), math.Abs(float64(j - i))
+		return variable, math.Abs(other.Level - o.Level), math.Abs(float64(d.view.Number(int(j)) - d.view.Number(int(i))))
 	}
-	add := func(station, count int) {
+	add := func(station int32, count int) {
 		first := len(group)
-		for _, j := range s.candidates(station, i, count) {
+		for _, j := range d.stations[station].candidates(i, o.Level, count) {
 			if j != i {
 				group = append(group, j)
 			}
@@ -80,9 +57,9 @@ func (s *stations) buddiesOf(i int32) []int32 {
 		group = group[:min(len(group), first+count)]
 	}
 	add(own, buddiesOfItsOwn)
-	for _, station := range s.index.AppendNearest(nil, o.Point, 1+buddyStations) {
-		if int(station) != own {
-			add(int(station), buddiesOfOthers)
+	for _, station := range d.nearest[s.checked] {
+		if station != own {
+			add(station, buddiesOfOthers)
 		}
 	}
 	return group
@@ -91,47 +68,69 @@ func (s *stations) buddiesOf(i int32) []int32 {
 // checkBuddies updates the statuses of this rank's observations. The buddies are those that
 // have passed the other checks, whatever becomes of them in this one. Every rank calls it.
 func (s *Screened) checkBuddies(team collective.Team, how Screening, own []obs.Status) error {
-	all := newStations(s.Set, s.Statuses, how.Space)
-	first, _ := s.Range()
-	for done := 0; done < s.Owners.Largest(); done += checkedInOneRound {
-		round := own[min(done, len(own)):min(done+checkedInOneRound, len(own))]
-		groups := make([][]int32, len(round))
-		eachUsed := func(do func(k int)) error {
-			return team.Agree(team.For(len(round), func(_, k int) error {
-				if round[k] == obs.Used {
-					do(k)
-				}
-				return nil
-			}))
-		}
-		if err := eachUsed(func(k int) { groups[k] = all.buddiesOf(int32(first + done + k)) }); err != nil {
-			return err
-		}
-		wanted := slices.Compact(slices.Sorted(slices.Values(slices.Concat(groups...))))
-		table, err := s.Copy(team, wanted, 0)
-		if err != nil {
-			return err
-		}
-		if err := eachUsed(func(k int) { round[k] = s.judge(how, groups[k], wanted, table) }); err != nil {
-			return err
+	d, err := newDistrict(team, s.Owned, own, how.Space)
+	if err != nil {
+		return err
+	}
+	suspects, rejected := d.suspects(), map[int32]obs.Status{} // by number
+	most, err := collective.Reduce(team, len(suspects), func(a, b int) int { return max(a, b) })
+	for done := 0; done < most && err == nil; done += checkedInOneRound {
+		round := suspects[min(done, len(suspects)):min(done+checkedInOneRound, len(suspects))]
+		var statuses []obs.Status
+		statuses, err = s.judgeSome(team, how, d, round)
+		for k, status := range statuses {
+			if status != obs.Used {
+				rejected[int32(d.view.Number(int(round[k].observation)))] = status
+			}
 		}
 	}
-	return nil
+	if err != nil {
+		return err
+	}
+	numbers := slices.Sorted(maps.Keys(rejected))
+	statuses := make([]obs.Status, len(numbers))
+	for k, number := range numbers {
+		statuses[k] = rejected[number]
+	}
+	return collective.Deliver(team, s.Owners, numbers, statuses, 1, func(number int, status []obs.Status) {
+		own[number-s.Owners[team.Rank()]] = status[0]
+	})
+}
+
+// judgeSome fetches the rows of some observations and of their buddies, and returns their statuses. Every rank calls it.
+func (s *Screened) judgeSome(team collective.Team, how Screening, d *district, suspects []suspect) ([]obs.Status, error) {
+	each := func(do func(k int)) error {
+		return team.Agree(team.For(len(suspects), func(_, k int) error {
+			do(k)
+			return nil
+		}))
+	}
+	groups := make([][]int32, len(suspects))
+	if err := each(func(k int) { groups[k] = d.buddiesOf(suspects[k]) }); err != nil {
+		return nil, err
+	}
+	wanted := slices.Compact(slices.Sorted(slices.Values(slices.Concat(groups...))))
+	table, err := s.copyByNumber(team, d.view.Numbers(wanted), 0)
+	if err != nil {
+		return nil, err
+	}
+	statuses := make([]obs.Status, len(suspects))
+	return statuses, each(func(k int) { statuses[k] = judge(how, d.view.Set, groups[k], wanted, table) })
 }
 
 // judge returns the status of the first of a group of buddies, given a table and the observations in its rows.
-func (s *Screened) judge(how Screening, group, inRows []int32, table *filter.Table) obs.Status {
+func judge(how Screening, set *obs.Set, group, inRows []int32, table *filter.Table) obs.Status {
 	n := len(group)
 	innovations, anomalies := make([]float64, n), make([][]float64, n)
 	for k, i := range group {
 		row, _ := slices.BinarySearch(inRows, i)
 		innovations[k], anomalies[k] = table.Innovation(row), table.Members(row)
 	}
-	background, total := how.Background.Among(group, anomalies), make([]float64, n*n)
+	background, total := how.Background.Among(set, group, anomalies), make([]float64, n*n)
 	for k, i := range group {
-		report := s.Set.ReportOf(int(i))
+		report := set.ReportOf(int(i))
 		for j := k; j < n; j++ {
-			total[k*n+j] = background(k, j) + s.Set.Covariance(report, int(i), int(group[j]))
+			total[k*n+j] = background(k, j) + set.Covariance(report, int(i), int(group[j]))
 		}
 	}
 	return how.Checks.AmongBuddies(innovations, total)

@@ -45,18 +45,17 @@ func profilesOf(set *obs.Set, observations []int32) (profiles []profile) {
 	return profiles
 }
 
-// candidates lists, ascending, some of a station's observations that include the count most like observation i.
-func (s *stations) candidates(station int, i int32, count int) (list []int32) {
-	profiles, isCrowded := s.crowded[station]
-	if !isCrowded {
-		return s.used[s.runs[station]:s.runs[station+1]]
+// candidates lists, ascending, some of the station's observations that include the count most like observation i,
+// which is on a level.
+func (s *station) candidates(i int32, level float64, count int) (list []int32) {
+	if s.profiles == nil {
+		return s.observations
 	}
-	level := s.set.Items[i].Level
 	addNearest := func(observations []int32) {
 		first, end := around(observations, i, count)
 		list = append(list, observations[first:end]...)
 	}
-	for _, p := range profiles {
+	for _, p := range s.profiles {
 		if math.IsNaN(level) {
 			addNearest(p.all)
 			continue

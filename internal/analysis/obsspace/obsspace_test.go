@@ -33,7 +33,7 @@ func screen(team collective.Team, set *obs.Set, checks obs.Checks) (*Screened, e
 	if err != nil {
 		return nil, err
 	}
-	how := Screening{Checks: checks, Background: Ensemble{Set: set, Localizer: localizer}, Space: g.Space(), Inflation: 1}
+	how := Screening{Checks: checks, Background: Ensemble{Localizer: localizer}, Space: g.Space(), Inflation: 1}
 	return Screen(team, how, statuses, owned)
 }
 
@@ -106,12 +106,20 @@ func TestACrowdedStationGivesTheBuddiesOfAFullComparison(t *testing.T) {
 			set.Items = append(set.Items, o)
 		}
 	}
-	statuses := make([]obs.Status, len(set.Items))
-	indexed, plain := newStations(set, statuses, grid.Space{}), newStations(set, statuses, grid.Space{})
-	plain.crowded = nil
-	for i := range int32(len(set.Items)) {
-		if got, want := indexed.buddiesOf(i), plain.buddiesOf(i); !slices.Equal(got, want) || len(indexed.crowded) != 3 {
-			t.Fatalf("observation %d has the buddies %v, want %v", i, got, want)
+	owned := NewOwned(filter.Config{Method: filter.LETKF, Members: 3})
+	owned.Reset(Whole(set, Owners(set, 1, 1)), 0)
+	indexed, err := newDistrict(collective.Alone{}, owned, make([]obs.Status, len(set.Items)), grid.Space{})
+	if err != nil || len(indexed.suspects()) != len(set.Items) || indexed.stations[2].profiles == nil {
+		t.Fatalf("the district is %+v: %v", indexed, err)
+	}
+	plain := *indexed
+	plain.stations = nil
+	for _, s := range indexed.stations {
+		plain.stations = append(plain.stations, station{observations: s.observations})
+	}
+	for _, s := range indexed.suspects() {
+		if got, want := indexed.buddiesOf(s), plain.buddiesOf(s); !slices.Equal(got, want) {
+			t.Fatalf("observation %d has the buddies %v, want %v", s.observation, got, want)
 		}
 	}
 }

@@ -132,19 +132,23 @@ func (o *Owned) Fetch(c comm.Comm, wanted []int32) ([]int32, error) {
 			rows[k] = int32(o.Row(o.end) + k - own[1])
 		}
 	}
-	return rows, o.fetch(c, wanted, o.Table, func(k int) int { return int(rows[k]) })
+	return rows, o.fetch(c, o.Numbers(wanted), o.Table, func(k int) int { return int(rows[k]) })
 }
 
 // Copy gets some observations, which ascend, into the first rows of a new table, which has some spare rows too.
 // Every rank calls it.
 func (o *Owned) Copy(c comm.Comm, wanted []int32, spare int) (*filter.Table, error) {
-	table := filter.NewTable(o.config)
-	table.Resize(len(wanted) + spare)
-	return table, o.fetch(c, wanted, table, func(k int) int { return k })
+	return o.copyByNumber(c, o.Numbers(wanted), spare)
 }
 
-func (o *Owned) fetch(c comm.Comm, wanted []int32, to *filter.Table, rowOf func(k int) int) error {
-	halo, err := transpose.NewHalo(c, o.Owners, o.Numbers(wanted))
+func (o *Owned) copyByNumber(c comm.Comm, numbers []int32, spare int) (*filter.Table, error) {
+	table := filter.NewTable(o.config)
+	table.Resize(len(numbers) + spare)
+	return table, o.fetch(c, numbers, table, func(k int) int { return k })
+}
+
+func (o *Owned) fetch(c comm.Comm, numbers []int32, to *filter.Table, rowOf func(k int) int) error {
+	halo, err := transpose.NewHalo(c, o.Owners, numbers)
 	if err != nil {
 		return err
 	}

@@ -17,25 +17,22 @@ type Background interface {
 	// Spread returns the standard deviation of an observation's H(x), given that of the ensemble.
 	Spread(observation int, ensemble float64) (float64, error)
 
-	// Among returns the covariance of H(x) between the k-th and the j-th of some observations,
+	// Among returns the covariance of H(x) between the k-th and the j-th of some observations of a set,
 	// given the ensemble's anomalies of each. Several threads call it at once.
-	Among(observations []int32, anomalies [][]float64) func(k, j int) float64
+	Among(set *obs.Set, observations []int32, anomalies [][]float64) func(k, j int) float64
 }
 
 // Ensemble is the Background of the localized ensemble.
-type Ensemble struct {
-	Set       *obs.Set
-	Localizer *localize.Localizer
-}
+type Ensemble struct{ Localizer *localize.Localizer }
 
 // Spread implements Background.
 func (Ensemble) Spread(_ int, ensemble float64) (float64, error) { return ensemble, nil }
 
 // Among implements Background. It takes the cutoff of the first observation.
-func (e Ensemble) Among(observations []int32, anomalies [][]float64) func(k, j int) float64 {
-	l := e.Localizer.Of(e.Set.Items[observations[0]].Class)
+func (e Ensemble) Among(set *obs.Set, observations []int32, anomalies [][]float64) func(k, j int) float64 {
+	l := e.Localizer.Of(set.Items[observations[0]].Class)
 	l.Taper = grid.GaspariCohn // since a sharp edge would leave the covariance indefinite
-	tapers, degrees := e.Localizer.TapersAmong(nil, observations, l), float64(len(anomalies[0])-1)
+	tapers, degrees := e.Localizer.On(set).TapersAmong(nil, observations, l), float64(len(anomalies[0])-1)
 	return func(k, j int) float64 {
 		return tapers[k*len(observations)+j] * kernel.Dot(anomalies[k], anomalies[j]) / degrees
 	}

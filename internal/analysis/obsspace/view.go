@@ -16,7 +16,8 @@ type View struct {
 	Set    *obs.Set
 	Owners decomp.Partition // of the numbers
 
-	numbers []int32 // of each in Set; nil if those are all, on every rank
+	numbers   []int32  // of each in Set; nil if those are all, on every rank
+	variables []string // as in a packer
 }
 
 // Whole returns the view of a rank that has all observations, as every other rank does.
@@ -60,11 +61,7 @@ func Announce[T any](c comm.Comm, v *View, own []T) ([]T, error) {
 	if v.IsWhole() {
 		return collective.AllGather(c, v.Owners, own)
 	}
-	shares, wanted := collective.Divide(v.numbers, v.Owners), make([][]int32, c.Size())
-	for rank := range wanted {
-		wanted[rank] = v.numbers[shares[rank]:shares[rank+1]]
-	}
-	asked, err := collective.ExchangeLists(c, wanted)
+	asked, err := v.ask(c, v.numbers)
 	if err != nil {
 		return nil, err
 	}
@@ -77,4 +74,33 @@ func Announce[T any](c comm.Comm, v *View, own []T) ([]T, error) {
 	}
 	arrived, err := collective.ExchangeLists(c, answers)
 	return slices.Concat(arrived...), err
+}
+
+// ask tells the owners of some numbers, which ascend, that this rank wants them. It returns what each rank wants of this one.
+func (v *View) ask(c comm.Comm, numbers []int32) ([][]int32, error) {
+	shares, wanted := collective.Divide(numbers, v.Owners), make([][]int32, c.Size())
+	for rank := range wanted {
+		wanted[rank] = numbers[shares[rank]:shares[rank+1]]
+	}
+	return collective.ExchangeLists(c, wanted)
+}
+
+func (v *View) packer() packer { return packer{set: v.Set, variables: v.variables, number: v.Number} }
+
+// other returns a view that has the observations with some numbers, which ascend. Every rank calls it.
+func (v *View) other(c comm.Comm, numbers []int32) (*View, error) {
+	if v.IsWhole() {
+		return v, nil
+	}
+	asked, err := v.ask(c, numbers)
+	if err != nil {
+		return nil, err
+	}
+	lists := make([][]int32, c.Size())
+	for rank, wanted := range asked {
+		for _, number := range wanted {
+			lists[rank] = append(lists[rank], int32(v.Find(int(number))))
+		}
+	}
+	return v.packer().send(c, lists, v.Owners)
 }

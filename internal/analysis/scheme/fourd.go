@@ -46,7 +46,7 @@ func (s *windowMinimizer[T]) Background(team collective.Team, _ *obsspace.Owned)
 	if err := s.sample.Summarize(team, s.Inflation, weight, make([]float64, end-first)); err != nil {
 		return nil, err
 	}
-	b := evolved{Ensemble: obsspace.Ensemble{Set: s.Set, Localizer: s.Localizer}, weight: weight}
+	b := evolved{Ensemble: obsspace.Ensemble{Localizer: s.Localizer}, weight: weight}
 	b.static = make([]float64, len(s.Set.Items))
 	if weight == 0 {
 		return b, nil

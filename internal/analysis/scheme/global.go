@@ -86,10 +86,7 @@ func (s global) transformFromAll(team collective.Team, own *filter.Table, blocks
 			rows = append(rows, own.Rows(int(row), int(row)+1)...)
 		}
 	}
-	parts, err := collective.Counts(team, len(rows))
-	if err == nil {
-		rows, err = collective.AllGather(team, parts, rows)
-	}
+	rows, err := collective.Concatenate(team, rows)
 	if err != nil {
 		return filter.Transform{}, err
 	}

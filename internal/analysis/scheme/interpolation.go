@@ -46,10 +46,10 @@ func (s interpolation) Spread(i int, _ float64) (float64, error) {
 }
 
 // Among implements obsspace.Background. Its receiver is a copy, as each thread needs.
-func (s interpolation) Among(observations []int32, _ [][]float64) func(k, j int) float64 {
+func (s interpolation) Among(set *obs.Set, observations []int32, _ [][]float64) func(k, j int) float64 {
 	of := make([]static.Functional, len(observations))
 	for k, i := range observations {
-		of[k], _ = s.b.Observed(&s.Set.Items[i])
+		of[k], _ = s.b.Observed(&set.Items[i])
 	}
 	return func(k, j int) float64 { return s.b.Between(of[k], of[j]) }
 }

@@ -41,7 +41,7 @@ func newLocal(p Problem) *local {
 func (s *local) Needs() Needs { return s.needs }
 
 func (s *local) Background(collective.Team, *obsspace.Owned) (obsspace.Background, error) {
-	return obsspace.Ensemble{Set: s.Set, Localizer: s.Localizer}, nil
+	return obsspace.Ensemble{Localizer: s.Localizer}, nil
 }
 
 func (s *local) Prepare(team collective.Team, screened *obsspace.Screened, _ []decomp.Partition) (localize.Order, error) {

@@ -114,8 +114,6 @@ func NeedsAll(c Config, l localize.Config, estimates bool) bool {
 	traits := c.Filter.Method.Traits()
 	isCorrelated := func(class localize.Class) bool { return class.Errors != nil }
 	switch {
-	case c.Checks.Buddy > 0: // whose buddies lie at any distance
-		return true
 	case c.Filter.Method.Perturbs() && slices.ContainsFunc(l.Classes, isCorrelated): // which are drawn for all at once
 		return true
 	case traits.Scheme == filter.VariationalScheme:

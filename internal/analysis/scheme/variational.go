@@ -87,7 +87,7 @@ func (s *minimizer[T]) Background(team collective.Team, hx *obsspace.Owned) (obs
 		return nil, err
 	}
 	err := s.sample.Summarize(team, s.Inflation, weight, variances)
-	return blended{obsspace.Ensemble{Set: s.Set, Localizer: s.Localizer}, s.sample, weight}, err
+	return blended{obsspace.Ensemble{Localizer: s.Localizer}, s.sample, weight}, err
 }
 
 // blended is the ensemble's background, with the spread of the variational B.

@@ -112,3 +112,12 @@ func Repartition[T any](c comm.Comm, from, to decomp.Partition, mine []T) ([]T, 
 	part := make([]T, to.Size(c.Rank()))
 	return part, SendRecv(c, overlaps(mine, from, to), overlaps(part, to, from))
 }
+
+// Concatenate is AllGather for lists whose lengths only their own ranks know.
+func Concatenate[T any](c comm.Comm, mine []T) ([]T, error) {
+	counts, err := Counts(c, len(mine))
+	if err != nil {
+		return nil, err
+	}
+	return AllGather(c, counts, mine)
+}
