@@ -144,11 +144,6 @@ func (s *Screened) EachReport(visit func(report obs.Report, used []int) error) e
 	return nil
 }
 
-// InputOrder returns the used observations in the order of the input.
-func (s *Screened) InputOrder() localize.Order {
-	return localize.NewOrder(UpTo(obs.Used, s.Statuses), len(s.Statuses))
-}
-
 // AsPassive returns a copy of some observations in which none is used.
 func AsPassive(set *obs.Set) *obs.Set {
 	if set == nil {

@@ -78,7 +78,7 @@ func ForShares(team collective.Team, s Settings, share *obsspace.Share) (*Plan, 
 	}
 	margin := 0.0
 	if p.Scheme.Needs().Neighbours {
-		margin, err = collective.Reduce(team, p.Localizer.Stray(p.Statuses, p.Columns), math.Max)
+		margin, err = collective.Reduce(team, p.Localizer.Stray(p.Statuses, p.Columns)+p.Scheme.Needs().Margin, math.Max)
 	}
 	if err != nil {
 		return nil, err

@@ -269,7 +269,7 @@ func (r *region) assimilateBatch(thread int, b *batch) error {
 		own.Weight = slices.Repeat([]float64{1}, end-first)
 		b.tapers = l.TapersAmong(b.tapers, observations, l.Of(r.problem.Set.Items[observations[0]].Class))
 	}
-	if err := f.Assimilate(own, b.number, b.tapers); err != nil {
+	if err := f.Assimilate(own, int(r.number(int32(first))), b.tapers); err != nil {
 		return fmt.Errorf("at observation %d: %w", r.number(int32(first))+1, err)
 	}
 	return nil

@@ -101,7 +101,9 @@ type Needs struct {
 	Nearest bool // each observation's H(x) augments its nearest column, for its fit
 
 	// Neighbours says that a tile needs the observations in reach of its own, as well as those in reach of its columns.
+	// The Margin widens that reach.
 	Neighbours bool
+	Margin     float64
 
 	TableCopies          int   // how often a rank may hold each observation's row
 	RowBytes, FixedBytes int64 // the scheme's own memory, for each row of a tile and besides

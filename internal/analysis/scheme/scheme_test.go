@@ -89,8 +89,9 @@ func TestEachSchemeBringsTheObservationsInReach(t *testing.T) {
 func TestABatchTakesTheFirstObservationsWithinHalfTheCutoff(t *testing.T) {
 	p := newProblem(filter.Batch, 5, 0, 9, 1, 2, 8, 0.5, 4)
 	p.BatchSize = 3
-	order, batches := newSerial(p).formBatches(localize.Sequence(7))
-	if !slices.Equal(order, []int32{0, 2, 3, 1, 4, 5, 6}) || !slices.Equal(batches, []int{0, 3, 5, 6, 7}) {
-		t.Errorf("the order is %v, cut at %v", order, batches)
+	queue := obsspace.Queue{Observations: localize.Sequence(7), Places: localize.Sequence(7)}
+	order, batches, err := formBatches(collective.Alone{}, &p, obsspace.Whole(p.Set, nil), queue, nil)
+	if err != nil || !slices.Equal(order, []int32{0, 2, 3, 1, 4, 5, 6}) || !slices.Equal(batches, []int{0, 3, 5, 6, 7}) {
+		t.Errorf("the order is %v, cut at %v: %v", order, batches, err)
 	}
 }

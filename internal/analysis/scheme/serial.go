@@ -7,11 +7,11 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/diagnostics"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/localize"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/obsspace"
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/tiling"
 	"github.com/enkf-mpi/enkf-mpi/internal/num/keyed"
 	"github.com/enkf-mpi/enkf-mpi/internal/num/rankhistogram"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
-	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
 
@@ -25,6 +25,9 @@ func newSerial(p Problem) *serial {
 	s := &serial{local: newLocal(p)}
 	s.needs.InOrder = true
 	s.needs.Neighbours = true
+	if p.Filter.Method.Traits().Batches { // a batch's neighbours lie beyond its first observation's, and so do their batches
+		s.needs.Margin = p.Localizer.LongestCutoff()
+	}
 	s.needs.Colouring = obsspace.NoneColoured
 	s.needs.TableCopies = 3 // a region has a copy, and sends it back
 	return s
@@ -37,17 +40,13 @@ func (s *serial) Prepare(team collective.Team, screened *obsspace.Screened, pass
 	if s.Filter.OnProbits() {
 		s.toProbits(screened)
 	}
-	used := obsspace.UpTo(obs.Used, screened.Statuses)
-	if s.Shuffle {
-		keyed.New(s.Seed, keyed.Shuffle, s.Cycle, 0).Shuffle(len(used), func(j, k int) { used[j], used[k] = used[k], used[j] })
-	}
-	batches := decomp.Even(len(used), max(len(used), 1))[:len(used)+1]
-	if s.Filter.Method.Traits().Batches {
-		used, batches = s.formBatches(used)
+	used, batches, err := s.orderBatches(team, screened, passes)
+	if err != nil {
+		return localize.Order{}, err
 	}
 	order := localize.NewOrder(used, len(screened.Statuses))
 	r := &region{team: team, problem: &s.Problem, owned: screened.Owned, batches: batches}
-	err := r.gather(order, r.cut(order, passes))
+	err = r.gather(order, r.cut(order, passes))
 	if err != nil {
 		return order, err
 	}
@@ -60,6 +59,27 @@ func (s *serial) Prepare(team collective.Team, screened *obsspace.Screened, pass
 		HeldRows:  len(r.halo.Observations),
 	}
 	return order, err
+}
+
+// orderBatches returns the used observations in the order of assimilation, and cuts them into batches.
+// Most methods take one observation in each.
+func (s *serial) orderBatches(team collective.Team, screened *obsspace.Screened, passes []decomp.Partition,
+) (used []int32, batches decomp.Partition, err error) {
+	used, hasBatches := obsspace.UpTo(obs.Used, screened.Statuses), s.Filter.Method.Traits().Batches
+	if s.Shuffle || hasBatches {
+		queue, err := screened.Queue(team)
+		if err != nil {
+			return nil, nil, err
+		}
+		if s.Shuffle {
+			queue.Shuffle(keyed.New(s.Seed, keyed.Shuffle, s.Cycle, 0))
+		}
+		if hasBatches {
+			return formBatches(team, &s.Problem, screened.View, queue, passes)
+		}
+		used = queue.Observations
+	}
+	return used, tiling.EachAlone(0, len(used)), nil
 }
 
 // toProbits gives this rank's observations the bounds of their variables, in the units of their rows.
@@ -81,34 +101,6 @@ func (s *serial) toProbits(screened *obsspace.Screened) {
 		lower, upper := (b.Min-prior.Mean)/unit, (b.Max-prior.Mean)/unit
 		s.Workspace.Filters[0].ToProbits(screened.Table, screened.Row(first+k), lower, upper, s.Inflation)
 	}
-}
-
-// formBatches starts each batch with the first observation that is left, and adds those of its
-// class within half the cutoff, in order, until the batch is full. It returns them batch by batch.
-func (s *serial) formBatches(used []int32) (ordered []int32, batches decomp.Partition) {
-	index := s.Localizer.Index(used, localize.Sequence(len(used)))
-	searches := index.Searches(localize.Stations{Set: s.Set, Observations: used}, func(l *grid.Localization) {
-		l.Cutoff /= 2
-		l.Taper = grid.NoTaper
-	})
-	isTaken := make([]bool, len(used))
-	ordered, batches = make([]int32, 0, len(used)), decomp.Partition{0}
-	for first, i := range used {
-		if isTaken[first] {
-			continue
-		}
-		search, full := searches[s.Set.Items[i].Class], len(ordered)+s.BatchSize
-		search.Patch(first, first+1)
-		near, _ := search.Near(first)
-		for _, k := range near {
-			if !isTaken[k] && len(ordered) < full {
-				ordered = append(ordered, used[k])
-				isTaken[k] = true
-			}
-		}
-		batches = append(batches, len(ordered))
-	}
-	return ordered, batches
 }
 
 // Finish takes χ² from the steps in observation space if there is a taper, which leaves a column no Kalman gain.
