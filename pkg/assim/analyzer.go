@@ -138,7 +138,7 @@ func (a *Analyzer[T]) prepareObservations(team collective.Team, r *request[T], p
 	if !p.Scheme.Needs().Search {
 		o.global = p.Localizer.Global(o.order)
 	}
-	if a.config.Inflation.Adaptive > 0 {
+	if a.config.Inflation.Adaptive > 0 || o.global != nil && len(a.config.Parameters) > 0 {
 		o.innovations, err = inflate.ShareInnovations(team, screened, o.order, o.global)
 	}
 	return o, err

@@ -33,7 +33,7 @@ func (a *Analyzer[T]) planning(r *request[T]) planning.Settings {
 	c := &a.config
 	s := planning.Settings{
 		Grid: a.grid, Localization: c.localization(),
-		NeedsAll: scheme.NeedsAll(c.scheme(), c.localization(), c.Inflation.Adaptive > 0 || len(c.Parameters) > 0),
+		NeedsAll: scheme.NeedsAll(c.scheme(), c.localization()),
 		NewScheme: func(p scheme.Problem) (scheme.Scheme, error) {
 			p.Modes = a.modes
 			p.Config, p.Cycle, p.Workspace = c.scheme(), r.Cycle, a.workspace

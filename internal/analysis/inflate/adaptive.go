@@ -1,10 +1,14 @@
 package inflate
 
 import (
+	"maps"
 	"math"
+	"slices"
+	"sort"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/localize"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/obsspace"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
 )
 
@@ -35,10 +39,27 @@ func ShareInnovations(c comm.Comm, s *obsspace.Screened, order localize.Order, g
 	}
 	each, err := obsspace.Announce(c, s.View, own)
 	in := Innovations{order: order, each: each, global: map[localize.Kind]Statistics{}}
-	for kind, selection := range global {
-		in.global[kind] = in.sum(selection)
+	for _, kind := range slices.Sorted(maps.Keys(global)) {
+		if err == nil {
+			in.global[kind], err = in.sumOfAll(c, s, global[kind])
+		}
 	}
 	return in, err
+}
+
+// sumOfAll returns the statistics of a global selection. Unless the view is whole, the selection is
+// in the order of the input, and the owners add their observations in turn.
+func (in Innovations) sumOfAll(c comm.Comm, s *obsspace.Screened, all localize.Selection) (Statistics, error) {
+	total := make([]Statistics, 1)
+	if s.IsWhole() {
+		return in.add(total[0], all), nil
+	}
+	first, end := s.Range()
+	place := func(observation int) int {
+		return sort.Search(len(all.IDs), func(k int) bool { return int(in.order.Observations[all.IDs[k]]) >= observation })
+	}
+	err := collective.InTurn(c, total, func() { total[0] = in.add(total[0], all.Slice(place(first), place(end))) })
+	return total[0], err
 }
 
 // Of returns the statistics of a domain's observations. For an analysis that does not adapt,
@@ -50,9 +71,9 @@ func (in Innovations) Of(d *localize.Domain) Statistics {
 	case d.Obs.IsGlobal:
 		return in.global[d.Key.Kind]
 	}
-	total := in.sum(d.Obs)
+	total := in.add(Statistics{}, d.Obs)
 	for _, part := range d.Parts {
-		s := in.sum(part.Obs)
+		s := in.add(Statistics{}, part.Obs)
 		total.Weight += part.Share * s.Weight
 		total.Innovations += part.Share * s.Innovations
 		total.Spreads += part.Share * s.Spreads
@@ -60,7 +81,7 @@ func (in Innovations) Of(d *localize.Domain) Statistics {
 	return total
 }
 
-func (in Innovations) sum(s localize.Selection) (total Statistics) {
+func (in Innovations) add(total Statistics, s localize.Selection) Statistics {
 	for k, id := range s.IDs {
 		taper, each := s.Weights[k]*s.Weights[k], &in.each[in.order.Observations[id]]
 		total.Weight += taper

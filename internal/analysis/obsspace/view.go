@@ -104,3 +104,11 @@ func (v *View) other(c comm.Comm, numbers []int32) (*View, error) {
 	}
 	return v.packer().send(c, lists, v.Owners)
 }
+
+// onEveryRank returns a view that has some observations of each rank, which ascend. Every rank calls it.
+func (v *View) onEveryRank(c comm.Comm, own []int32) (*View, error) {
+	if v.IsWhole() {
+		return v, nil
+	}
+	return v.packer().allGather(c, own)
+}

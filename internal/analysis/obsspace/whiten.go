@@ -48,15 +48,33 @@ func CorrelatedErrors(space grid.Space, set *obs.Set, classes []localize.Class, 
 	return covariance.Errors(space, set, byClass, threads)
 }
 
-// Correlated returns each member's draw of CorrelatedErrors, or nil.
-func (p Perturbations) Correlated(set *obs.Set, threads int) func(member int) []float64 {
-	draw := CorrelatedErrors(p.Space, set, p.Classes, threads)
-	if draw == nil {
-		return nil
+// Correlated returns what makes a member's draw of CorrelatedErrors, for the observations from first to end−1. Unless the
+// view is whole, they are this rank's own. It returns nil if there are no such errors. Every rank calls it, and draws
+// them for all observations that have them.
+func (v *View) Correlated(team collective.Team, p Perturbations, first, end int) (func(member int) []float64, error) {
+	isCorrelated := func(class localize.Class) bool { return class.Errors != nil }
+	if !slices.ContainsFunc(p.Classes, isCorrelated) {
+		return nil, nil //nolint:nilnil // to have no such errors is no failure
 	}
+	var own []int32
+	for i := first; i < end; i++ {
+		if isCorrelated(p.Classes[v.Set.Items[i].Class]) {
+			own = append(own, int32(i))
+		}
+	}
+	all, err := v.onEveryRank(team, own)
+	if err != nil {
+		return nil, err
+	}
+	draw := CorrelatedErrors(p.Space, all.Set, p.Classes, team.Threads)
 	return func(member int) []float64 {
-		return draw(keyed.New(p.Seed, keyed.CorrelatedPerturbation, p.Cycle, member))
-	}
+		drawn := draw(keyed.New(p.Seed, keyed.CorrelatedPerturbation, p.Cycle, member))
+		errors := slices.Repeat([]float64{math.NaN()}, end-first)
+		for _, i := range own {
+			errors[int(i)-first] = drawn[all.Find(v.Number(int(i)))]
+		}
+		return errors
+	}, nil
 }
 
 // Whiten makes the errors of this rank's used observations independent and of unit variance, and perturbs the
@@ -68,7 +86,10 @@ func (s *Screened) Whiten(team collective.Team, p Perturbations, colouring Colou
 		rows     [][]float64
 	)
 	first, _ := s.Range()
-	correlated := s.ownCorrelated(p, team.Threads)
+	correlated, err := s.ownCorrelated(team, p)
+	if err != nil {
+		return err
+	}
 	return team.Agree(s.EachReport(func(report obs.Report, used []int) error {
 		root, err := factorer.Factor(s.Set, report, used)
 		if err != nil {
@@ -94,15 +115,15 @@ func (s *Screened) Whiten(team collective.Team, p Perturbations, colouring Colou
 }
 
 // ownCorrelated returns each member's correlated perturbations of this rank's observations, or nil if there are none.
-func (s *Screened) ownCorrelated(p Perturbations, threads int) (byMember [][]float64) {
+func (s *Screened) ownCorrelated(team collective.Team, p Perturbations) (byMember [][]float64, _ error) {
 	if !s.config.Method.Perturbs() {
-		return nil
+		return nil, nil
 	}
-	draw := p.Correlated(s.Set, threads)
+	draw, err := s.Correlated(team, p, s.first, s.end)
 	for m := 0; m < s.config.Members && draw != nil; m++ {
-		byMember = append(byMember, slices.Clone(draw(m)[s.first:s.end]))
+		byMember = append(byMember, draw(m))
 	}
-	return byMember
+	return byMember, err
 }
 
 // drawn hands out the perturbations of one observation that have been drawn already, member by member.

@@ -133,16 +133,19 @@ func (s *windowMinimizer[T]) Prepare(team collective.Team, screened *obsspace.Sc
 	s.adopt(minimum, used, screened.Statuses)
 	if s.analyses() == 1 {
 		s.keep(lambda)
-	} else if err := s.solveEachWindow(team, spreads, screened.Statuses); err != nil {
+	} else if err := s.solveEachWindow(team, spreads, screened); err != nil {
 		return order, err
 	}
 	return s.local.Prepare(team, screened, passes)
 }
 
 // solveEachWindow gives each member its own analysis, with its own model.
-func (s *windowMinimizer[T]) solveEachWindow(team collective.Team, spreads []float64, statuses []obs.Status) (err error) {
-	problem, used := variational.NewWindowProblem(s.observed, spreads, s.Set, statuses)
-	draw := s.centredPerturber(team, used)
+func (s *windowMinimizer[T]) solveEachWindow(team collective.Team, spreads []float64, screened *obsspace.Screened) error {
+	problem, used := variational.NewWindowProblem(s.observed, spreads, s.Set, screened.Statuses)
+	draw, err := s.newPerturber(team, screened.View, 0, len(s.Set.Items), used)
+	if err != nil {
+		return err
+	}
 	for m := range s.Filter.Members {
 		problem.Noise, problem.Model = draw(m), s.Window.RunnerOf(m)
 		if problem.Start, err = s.sample.SumsOf(team, m); err != nil {

@@ -109,19 +109,13 @@ func TakesCap(t filter.Traits) bool {
 }
 
 // NeedsAll reports whether every rank needs all observations, and not only its own and those near its tiles.
-// An analysis estimates if it adapts its inflation or has parameters.
-func NeedsAll(c Config, l localize.Config, estimates bool) bool {
+func NeedsAll(c Config, l localize.Config) bool {
 	traits := c.Filter.Method.Traits()
-	isCorrelated := func(class localize.Class) bool { return class.Errors != nil }
 	switch {
-	case c.Filter.Method.Perturbs() && slices.ContainsFunc(l.Classes, isCorrelated): // which are drawn for all at once
-		return true
 	case traits.Scheme == filter.VariationalScheme:
 		return true
 	case traits.Scheme == filter.GlobalScheme:
-		return estimates
-	case traits.Scheme == filter.SerialScheme && (c.Shuffle || traits.Batches): // both put all in a new order
-		return true
+		return false
 	}
 	return math.IsInf(l.LongestCutoff(), 1)
 }

@@ -2,7 +2,6 @@ package scheme
 
 import (
 	"errors"
-	"math"
 	"sync/atomic"
 
 	"gonum.org/v1/gonum/floats"
@@ -14,7 +13,6 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/static"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/variational"
 	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
-	"github.com/enkf-mpi/enkf-mpi/internal/num/keyed"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
 	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
@@ -137,7 +135,7 @@ func (s *minimizer[T]) Prepare(team collective.Team, screened *obsspace.Screened
 	s.adopt(minimum, used, screened.Statuses)
 	if s.analyses() == 1 {
 		s.keep(minimum.Weights)
-	} else if err := s.solveMembers(team, screened.Statuses); err != nil {
+	} else if err := s.solveMembers(team, screened); err != nil {
 		return order, err
 	}
 	return s.local.Prepare(team, screened, passes)
@@ -193,9 +191,12 @@ func (s *minimizer[T]) buildTerms(team collective.Team, statuses []obs.Status, p
 }
 
 // solveMembers gives each member its own analysis.
-func (s *minimizer[T]) solveMembers(team collective.Team, statuses []obs.Status) (err error) {
-	problem, used := variational.NewProblem(s.sample, s.Set, statuses)
-	draw := s.centredPerturber(team, used)
+func (s *minimizer[T]) solveMembers(team collective.Team, screened *obsspace.Screened) error {
+	problem, used := variational.NewProblem(s.sample, s.Set, screened.Statuses)
+	draw, err := s.newPerturber(team, screened.View, 0, len(s.Set.Items), used)
+	if err != nil {
+		return err
+	}
 	for m := range s.Filter.Members {
 		problem.Noise = draw(m)
 		if problem.Background, err = s.sample.SumsOf(team, m); err != nil {
@@ -208,48 +209,6 @@ func (s *minimizer[T]) solveMembers(team collective.Team, statuses []obs.Status)
 		s.keep(solution.Weights)
 	}
 	return nil
-}
-
-// centredPerturber is perturber with a mean of zero over the members.
-func (s *minimizer[T]) centredPerturber(team collective.Team, used []int) func(member int) []float64 {
-	members, draw := s.Filter.Members, s.perturber(team, used)
-	mean := make([]float64, len(used))
-	for m := range members {
-		for k, noise := range draw(m) {
-			mean[k] += noise / float64(members)
-		}
-	}
-	return func(member int) []float64 {
-		noise := draw(member)
-		floats.Sub(noise, mean)
-		return noise
-	}
-}
-
-// perturber returns a function that draws a member's perturbation of each used observation.
-func (s *minimizer[T]) perturber(team collective.Team, used []int) func(member int) []float64 {
-	if !s.Variational.Perturbed {
-		return func(int) []float64 { return make([]float64, len(used)) }
-	}
-	correlated := s.perturbations().Correlated(s.Set, team.Threads)
-	return func(member int) []float64 {
-		var (
-			stream keyed.Stream
-			given  []float64
-		)
-		if correlated != nil {
-			given = correlated(member)
-		}
-		noise := make([]float64, len(used))
-		for k, i := range used {
-			if given != nil && !math.IsNaN(given[i]) {
-				noise[k] = given[i]
-			} else {
-				noise[k] = stream.At(s.Seed, keyed.Perturbation, s.Cycle, i*s.Filter.Members+member).NormFloat64()
-			}
-		}
-		return noise
-	}
 }
 
 // solve fails on all ranks or none, since all make the same sums.
