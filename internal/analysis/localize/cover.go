@@ -2,6 +2,7 @@ package localize
 
 import (
 	"math"
+	"slices"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/tiling"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
@@ -27,17 +28,8 @@ const discsInAll = 2048
 // Cover returns the discs that cover a rank's tiles. They are widened by a margin.
 func Cover(g *grid.Grid, passes []decomp.Partition, rank int, margin float64) (discs []Disc) {
 	for _, tiles := range passes {
-		count := min(max(discsInAll/(len(passes)*tiles.Parts()), 1), tiles.Size(rank))
-		if count == 0 {
-			continue
-		}
-		runs := decomp.Even(tiles.Size(rank), count)
-		for k := range count {
-			d := discAround(g, tiles[rank]+runs[k], tiles[rank]+runs[k+1])
-			d.radius += margin
-			d.rank = rank
-			discs = append(discs, d)
-		}
+		runs := runsOf(tiles[rank], tiles[rank+1], discsInAll/(len(passes)*tiles.Parts()))
+		discs = append(discs, coverRuns(g.Space(), g, runs, rank, margin)...)
 	}
 	return discs
 }
@@ -47,14 +39,49 @@ func CoverAll(c comm.Comm, g *grid.Grid, passes []decomp.Partition, margin float
 	return collective.Concatenate(c, Cover(g, passes, c.Rank(), margin))
 }
 
-func discAround(g *grid.Grid, first, end int) Disc {
-	space, centre := g.Space(), g.Position((first+end)/2)
-	from, chord := space.Place(centre), 0.0
-	for c := first; c < end; c++ {
-		to := space.Place(g.Position(c))
-		chord = max(chord, space.Chord(&from, &to))
+// CoverOthers returns discs that cover the positions of the other ranks, given a count of this rank's.
+// Neighbours should follow each other. Every rank calls it.
+func CoverOthers(c comm.Comm, space grid.Space, positions grid.Positions, count int) ([]Disc, error) {
+	if c.Size() == 1 {
+		return nil, nil
 	}
-	return Disc{centre: centre, radius: longestWay(space, chord)}
+	const leastInDisc = 64
+	runs := runsOf(0, count, min(discsInAll/c.Size(), count/leastInDisc))
+	all, err := collective.Concatenate(c, coverRuns(space, positions, runs, c.Rank(), 0))
+	return slices.DeleteFunc(all, func(d Disc) bool { return d.rank == c.Rank() }), err
+}
+
+// runsOf cuts the positions from first to end−1 into about a count of runs, none of them empty.
+func runsOf(first, end, count int) decomp.Partition {
+	runs := decomp.Even(end-first, max(count, 1))
+	for k := range runs {
+		runs[k] += first
+	}
+	return slices.Compact(runs)
+}
+
+func coverRuns(space grid.Space, positions grid.Positions, runs decomp.Partition, rank int, margin float64) (discs []Disc) {
+	for k := range runs.Parts() {
+		first, end := runs.Range(k)
+		centre := positions.Position((first + end) / 2)
+		from, chord := space.Place(centre), 0.0
+		for i := first; i < end; i++ {
+			to := space.Place(positions.Position(i))
+			chord = max(chord, space.Chord(&from, &to))
+		}
+		discs = append(discs, Disc{centre: centre, radius: longestWay(space, chord) + margin, rank: rank})
+	}
+	return discs
+}
+
+// Within returns the IDs of an index's sites that are within a cutoff of the disc, and some just beyond.
+// It also returns the rank whose disc it is.
+func (d Disc) Within(index *grid.Index, cutoff float64) (ids []int32, rank int) {
+	reach := grid.Localization{Cutoff: cutoff + d.radius, Taper: grid.NoTaper, Distance: grid.Chord} // never longer than its arc
+	search := grid.NewSearch(d, index, reach)
+	search.Patch(0, 1)
+	ids, _ = search.Near(0)
+	return ids, d.rank
 }
 
 // longestWay bounds the distance between two places, however a cutoff measures it, given their grid.Space.Chord.
@@ -97,15 +124,10 @@ func (x Index) Wanted(discs []Disc, passes []decomp.Partition, nearestColumns []
 		}
 	}
 	for _, d := range discs {
-		widen := func(l *grid.Localization) {
-			l.Cutoff += x.margin + d.radius
-			l.Taper, l.Distance = grid.NoTaper, grid.Chord // a chord is never longer than its arc
-		}
-		for _, search := range x.Searches(d, widen) {
-			search.Patch(0, 1)
-			near, _ := search.Near(0)
+		for class, index := range x.byClass {
+			near, rank := d.Within(index, x.config.Of(uint16(class)).Cutoff+x.margin)
 			for _, i := range near {
-				add(d.rank, i)
+				add(rank, i)
 			}
 		}
 	}

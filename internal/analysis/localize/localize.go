@@ -180,6 +180,9 @@ func (l *Localizer) IsSplit() bool { return l.isSplit }
 // IsTapered reports whether any value lacks the full weight of some observation.
 func (l *Localizer) IsTapered() bool { return l.isSplit || l.IsLocal() || l.Caps() }
 
+// Total returns the number of all ranks' observations.
+func (l *Localizer) Total() int { return l.total }
+
 // Caps reports whether there are enough observations for a cap to matter.
 func (l *Localizer) Caps() bool { return l.total > l.uncapped }
 

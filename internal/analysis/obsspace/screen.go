@@ -100,6 +100,12 @@ func (s *Screened) announce(team collective.Team, own []obs.Status, failure erro
 	return err
 }
 
+// AnnounceAgain tells the other ranks the statuses of this rank's observations, after it has changed some.
+// Every rank calls it.
+func (s *Screened) AnnounceAgain(team collective.Team) error {
+	return s.announce(team, s.Statuses[s.first:s.end], nil)
+}
+
 // checkAlone centres an observation's row, and makes the checks that need no neighbours.
 func (s *Screened) checkAlone(how Screening, i int, status obs.Status) (obs.Status, Prior, error) {
 	none := Prior{math.NaN(), math.NaN()}

@@ -90,10 +90,7 @@ func (s *Share) owners(c comm.Comm, block int) (decomp.Partition, error) {
 			owners[rank] = s.first + s.Set.ReportOf(i).First
 		}
 	}
-	if err := collective.MergeLists(c, owners, func(into, other *int) { *into = min(*into, *other) }); err != nil {
-		return nil, err
-	}
-	return owners, collective.Broadcast(c, 0, owners)
+	return owners, collective.MergeAll(c, owners, func(into, other *int) { *into = min(*into, *other) })
 }
 
 // Distribute sends each observation to its owner, and to the ranks that list it as wanted. It returns this rank's view.

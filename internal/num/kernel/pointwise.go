@@ -8,7 +8,7 @@ import "math"
 // Combine sets dst to a x + b y.
 func Combine(dst []float64, a float64, x []float64, b float64, y []float64) {
 	n := len(dst)
-	if useAsm {
+	if useAsm && n > 0 {
 		combineAsm(padded(dst, n), a, padded(x, n), b, padded(y, n), n)
 		return
 	}
@@ -119,3 +119,21 @@ func Dot(x, y []float64) float64 {
 	}
 	return (s0 + s1) + (s2 + s3)
 }
+
+// A DotSum finds the Dot of two long vectors from one part after another, with the same bits.
+type DotSum [4]float64
+
+// Add takes the next parts of two vectors of some length. They start at the element first.
+func (s *DotSum) Add(x, y []float64, first, length int) {
+	const lanes = len(s)
+	inLanes := min(max(length-length%lanes-first, 0), len(x))
+	for i, v := range x[:inLanes] {
+		s[uint(first+i)%uint(lanes)] += v * y[i]
+	}
+	for i := inLanes; i < len(x); i++ {
+		s[0] += x[i] * y[i]
+	}
+}
+
+// Total returns the product, once all parts have been added.
+func (s *DotSum) Total() float64 { return (s[0] + s[1]) + (s[2] + s[3]) }

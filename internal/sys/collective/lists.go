@@ -121,3 +121,11 @@ func Concatenate[T any](c comm.Comm, mine []T) ([]T, error) {
 	}
 	return AllGather(c, counts, mine)
 }
+
+// MergeAll is MergeLists with the result on every rank.
+func MergeAll[T any](c comm.Comm, list []T, merge func(into, other *T)) error {
+	if err := MergeLists(c, list, merge); err != nil {
+		return err
+	}
+	return Broadcast(c, 0, list)
+}
