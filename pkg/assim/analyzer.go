@@ -82,6 +82,9 @@ func (a *Analyzer[T]) Analyze(ctx context.Context, task Task[T]) (*Result, error
 	if err := a.observe(team, request, plan); err != nil { // read, transpose, and apply H
 		return nil, err
 	}
+	if err := a.sample(team, request, plan); err != nil {
+		return nil, err
+	}
 	observations, err := a.prepareObservations(team, request, plan)
 	if err != nil {
 		return nil, err

@@ -15,7 +15,7 @@ import (
 func (a *Analyzer[T]) observe(team collective.Team, r *request[T], p *plan) error {
 	defer a.meter.Start(Observe)()
 	if r.Shared == nil {
-		return a.priorToTiles(team, r, p, 0, true)
+		return a.observeWhole(team, r, p)
 	}
 	r.observer = forward.NewObserver[T](team, forward.Problem{
 		Grid: a.grid, Beside: r.Shared.BesideGrid, Operator: r.Shared.Operator,
@@ -37,8 +37,9 @@ func (a *Analyzer[T]) observe(team collective.Team, r *request[T], p *plan) erro
 			return err
 		}
 		if observed.Members == nil {
-			return a.priorToTiles(team, r, p, pass, pass == 0)
+			return a.priorToTiles(team, r, p, pass)
 		}
+		r.passInTile = noPass
 		return a.read(team, r, &a.tiles.members, observed.Members)
 	}
 	if err := r.observer.FillTable(team, e, a.owned); err != nil {
@@ -73,21 +74,29 @@ func (a *Analyzer[T]) observeMean(team collective.Team, r *request[T], p *plan, 
 	return r.observer.ObserveMean(team, pass, &a.tiles.moments, &a.tiles.beside, a.config.Filter.Members, take)
 }
 
-// observing returns a source that takes from each whole member what the observations' owners need of it:
-// the H(x) of a task that is not Shared, and the sample of a scheme that has one. It also returns those vectors.
-func (a *Analyzer[T]) observing(source Source[T], r *request[T], s scheme.Scheme) (Source[T], []transpose.Observed) {
-	o := &forward.Whole[T]{Source: source, Clock: a.meter}
-	var observed []transpose.Observed
-	if r.Shared == nil {
-		if first, end := a.States(); end > first {
-			o.Observe = r.Prior.Observe
-			o.Hx = make([]float64, len(r.Observations.Items))
+// observeWhole has the members' owners apply H on the way to the tiles of the first pass.
+func (a *Analyzer[T]) observeWhole(team collective.Team, r *request[T], p *plan) error {
+	whole := &forward.Whole[T]{Source: a.prior(r), Clock: a.meter}
+	if first, end := a.States(); end > first {
+		whole.Observe = r.Prior.Observe
+		whole.Hx = make([]float64, len(r.Observations.Items))
+	}
+	a.transposer.Tiles, r.passInTile = p.Passes[0], 0
+	return a.readWhole(team, &a.tiles.members, a.states, whole, a.owned.Observed(func(int) []float64 { return whole.Hx }))
+}
+
+// sample shows the prior to a scheme that needs more of it than H(x).
+func (a *Analyzer[T]) sample(team collective.Team, r *request[T], p *plan) error {
+	sampler, samples := p.Scheme.(scheme.Sampler)
+	if !samples {
+		return nil
+	}
+	defer a.meter.Start(Observe)()
+	err := sampler.Begin(team, a.owned)
+	for pass := 0; pass < len(p.Passes) && err == nil; pass++ {
+		if err = a.priorToTiles(team, r, p, pass); err == nil {
+			err = sampler.Sample(team, p.Passes[pass])
 		}
-		observed = append(observed, a.owned.Observed(func(int) []float64 { return o.Hx }))
 	}
-	if sampler, samples := s.(scheme.Sampler[T]); samples {
-		o.Sample = sampler.Sample
-		observed = append(observed, sampler.Observed(a.owned.Owners, a.comm.Rank()))
-	}
-	return o, observed
+	return err
 }

@@ -33,8 +33,7 @@ func (a *Analyzer[T]) planning(r *request[T]) planning.Settings {
 	c := &a.config
 	s := planning.Settings{
 		Grid: a.grid, Localization: c.localization(),
-		NeedsAll: scheme.NeedsAll(c.scheme(), c.localization()),
-		NewScheme: func(p scheme.Problem) (scheme.Scheme, error) {
+		NewScheme: func(p scheme.Problem) scheme.Scheme {
 			p.Modes = a.modes
 			p.Config, p.Cycle, p.Workspace = c.scheme(), r.Cycle, a.workspace
 			p.Window, p.Sequence = r.window, r.sequence()

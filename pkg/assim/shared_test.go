@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"math/rand/v2"
 	"slices"
 	"sync"
 	"testing"
@@ -12,6 +13,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
+	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
 	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
 	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
@@ -48,6 +50,7 @@ func shareOf(set *obs.Set, first, end int) *obs.Set {
 type sharedOutcome struct {
 	outcome
 	writers int
+	known   []int // the observations in each rank's view
 }
 
 // analyzeShared gives each rank a share of the observations, and joins the ranks' results.
@@ -55,6 +58,7 @@ func (w *world) analyzeShared(config Config, shares decomp.Partition, change fun
 	masked := slices.Repeat([]float64{math.NaN()}, w.grid.Len())
 	out := sharedOutcome{outcome: outcome{members: cloneAll(w.members), moments: cloneAll([][]float64{masked, masked, masked})}}
 	results, writers := make([]*Result, shares.Parts()), new(sync.Map)
+	out.known = make([]int, shares.Parts())
 	err := comm.Run(shares.Parts(), func(c comm.Comm) (err error) {
 		task := Task[float64]{
 			Observations: shareOf(w.set, shares[c.Rank()], shares[c.Rank()+1]), Shared: new(Shared[float64]),
@@ -65,7 +69,10 @@ func (w *world) analyzeShared(config Config, shares decomp.Partition, change fun
 		if change != nil {
 			change(c.Rank(), &task)
 		}
-		results[c.Rank()], err = must(NewAnalyzer[float64](c, w.grid, config)).Analyze(context.Background(), task)
+		a := must(NewAnalyzer[float64](c, w.grid, config))
+		if results[c.Rank()], err = a.Analyze(context.Background(), task); err == nil {
+			out.known[c.Rank()] = len(a.owned.Set.Items)
+		}
 		return err
 	})
 	if err != nil {
@@ -146,6 +153,65 @@ func TestSharedObservationsGiveEveryMethodTheSameBits(t *testing.T) {
 				t.Errorf("%s %s in %d passes differs from one rank with all observations", method, option.name, got.Passes)
 			}
 			p.checkMeanHx(t, got.outcome)
+		}
+	}
+}
+
+// denseWorld has a fine plane, and observations on a lattice, so that many are equally far from each other.
+func denseWorld(members int) *world {
+	const side = 48
+	axis := floats.Span(make([]float64, side), 0, side-1)
+	mesh := must(grid.NewCartesian(axis, axis, [2]float64{side, 0}))
+	w := &world{set: new(obs.Set), grid: must(grid.New(grid.Field{Name: "h", Mesh: mesh}))}
+	random := rand.New(rand.NewPCG(1, 2))
+	for range members {
+		state := make([]float64, w.grid.Len())
+		for i := range state {
+			state[i] = random.NormFloat64()
+		}
+		w.members = append(w.members, state)
+	}
+	for range 1500 {
+		at := grid.Point{Lon: float64(random.IntN(2*side)) / 2, Lat: float64(random.IntN(2*side-2)) / 2}
+		for range 1 + random.IntN(2) {
+			o := obs.Observation{Point: at, Variable: "h", Value: 2 * random.NormFloat64(), Error: 1, Class: uint16(random.IntN(2))}
+			w.set.Items = append(w.set.Items, o)
+		}
+	}
+	w.operator = must(obs.Interpolate(w.grid, w.set))
+	return w
+}
+
+func TestNoRankKnowsAllObservations(t *testing.T) {
+	const members, ranks = 5, 16
+	w, correlation := denseWorld(members), covariance.Gaussian.Of(0.5)
+	for _, method := range []filter.Method{filter.EnKF, filter.ETKF, filter.EnSRF, filter.Batch, filter.Hybrid, filter.ThreeDVar} {
+		config := configFor(method, members, 1)
+		config.Localization.Cutoff, config.Classes = 3, []Class{{}, {Cutoff: 2, Errors: correlation}}
+		config.Covariance = &covariance.Separable{Correlation: correlation, Vertical: map[string][]float64{"h": {1}}}
+		config.Variational = Variational{StaticWeight: 0.5, Tolerance: 1e-3}
+		config.Shuffle, config.BatchSize, config.Checks.Buddy = true, 4, 2.5
+		if method.IsVariational() {
+			config.Classes[1].Cutoff = 0
+			config.Checks = obs.Checks{Variational: true, GrossProbability: 0.3, GrossRange: 4}
+			config.Variational.OuterLoops = 3
+		}
+		if !method.Traits().Localizes {
+			config.Localization.Cutoff, config.Classes = math.Inf(1), []Class{{}, {}}
+		}
+		if method == filter.ETKF {
+			config.Inflation.Adaptive = 0.2
+		}
+		want := must(w.analyze(config, 1, nil))
+		got := must(w.analyzeShared(config, decomp.Even(len(w.set.Items), ranks), nil))
+		if got.Digest != want.Digest || !slices.Equal(got.Statuses, want.Statuses) || got.Inflation != want.Inflation {
+			t.Errorf("%s differs from one rank with all observations", method)
+		}
+		if !slices.Contains(got.Statuses, obs.Unsupported) && !slices.Contains(got.Statuses, obs.Gross) {
+			t.Errorf("%s: the check has rejected nothing", method)
+		}
+		if most := slices.Max(got.known); most > len(w.set.Items)/2 {
+			t.Errorf("%s: a rank knows %d of %d observations", method, most, len(w.set.Items))
 		}
 	}
 }

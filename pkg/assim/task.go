@@ -196,6 +196,7 @@ type request[T Float] struct {
 	has        leaderOptions
 	parameters *augment.Parameters // of all members
 	rotation   *filter.Transform   // nil for none
+	passInTile int                 // whose prior lies in the tiles, or noPass
 
 	// If the task is Shared:
 	share    *obsspace.Share
@@ -203,6 +204,8 @@ type request[T Float] struct {
 	meanHx   []float64 // of the observations that this rank owns
 	isJoined []bool    // of each sink that has been created
 }
+
+const noPass = -1
 
 // leaderOptions are those of a task that only rank 0 knows.
 type leaderOptions struct {
@@ -230,7 +233,7 @@ func (a *Analyzer[T]) agreeOn(team collective.Team, task Task[T]) (r *request[T]
 	if err := collective.Broadcast(team, 0, leader); err != nil {
 		return nil, err
 	}
-	r = &request[T]{Task: task, has: leader[0]}
+	r = &request[T]{Task: task, has: leader[0], passInTile: noPass}
 	r.OneWriter = r.has.oneWriter
 	if err := team.Agree(a.validate(r)); err != nil {
 		return nil, err

@@ -36,23 +36,24 @@ func (t *tiles[T]) shape(g *grid.Grid, r *request[T], adapts bool, first, end in
 	}
 }
 
-// priorToTiles reads the prior into the tiles of a pass. If it observes, the members' owners look at each on the way.
-func (a *Analyzer[T]) priorToTiles(team collective.Team, r *request[T], p *plan, pass int, observes bool) error {
-	a.transposer.Tiles = p.Passes[pass]
-	var (
-		prior    Source[T] = r.Prior
-		observed []transpose.Observed
-	)
-	if r.ModelNoise != nil {
-		prior = a.noisy(prior, r.ModelNoise, keyed.ModelNoise, r.Cycle)
+// prior returns the source of the members, with any model noise.
+func (a *Analyzer[T]) prior(r *request[T]) Source[T] {
+	if r.ModelNoise == nil {
+		return r.Prior
 	}
-	if observes {
-		prior, observed = a.observing(prior, r, p.Scheme)
+	return a.noisy(r.Prior, r.ModelNoise, keyed.ModelNoise, r.Cycle)
+}
+
+// priorToTiles reads the prior into the tiles of a pass, unless it lies there.
+func (a *Analyzer[T]) priorToTiles(team collective.Team, r *request[T], p *plan, pass int) error {
+	if r.passInTile == pass {
+		return nil
 	}
-	if r.ModelNoise == nil && observed == nil {
+	a.transposer.Tiles, r.passInTile = p.Passes[pass], pass
+	if r.ModelNoise == nil {
 		return a.read(team, r, &a.tiles.members, r.Prior)
 	}
-	return a.readWhole(team, &a.tiles.members, a.states, prior, observed...)
+	return a.readWhole(team, &a.tiles.members, a.states, a.prior(r))
 }
 
 // read brings members to a tile. The ranks share the reading if the task allows it, and if some would else be idle.
@@ -72,11 +73,9 @@ func (a *Analyzer[T]) readWhole(team collective.Team, tile *transpose.Tile[T], o
 	return a.transposer.ToTiles(team.Context, tile, owners, metering.Source(from, a.meter), observed...)
 }
 
-// completeTiles reads the states that go with the prior into the tiles of a pass, and the prior unless it lies there.
-func (a *Analyzer[T]) completeTiles(team collective.Team, r *request[T], p *plan, pass int) (err error) {
-	if pass > 0 || r.Shared != nil && (len(p.Passes) > 1 || r.Shared.Later != nil) {
-		err = a.priorToTiles(team, r, p, pass, false)
-	}
+// completeTiles reads the prior, and the states that go with it, into the tiles of a pass.
+func (a *Analyzer[T]) completeTiles(team collective.Team, r *request[T], p *plan, pass int) error {
+	err := a.priorToTiles(team, r, p, pass)
 	first, end := a.transposer.Tiles.Range(team.Rank())
 	a.tiles.shape(a.grid, r, a.config.Inflation.Adaptive > 0, first, end)
 	readIf := func(isWanted bool, tile *transpose.Tile[T], owners decomp.Partition, from Source[T]) {

@@ -6,15 +6,12 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/pkg/transpose"
 )
 
-// Whole is a source that looks at each whole member on its way to the tiles.
+// Whole is a source that applies H to each whole member on its way to the tiles.
 type Whole[T transpose.Float] struct {
 	Source transpose.Source[T]
 	Clock  *metering.Clock
 
-	// Sample, unless nil, is shown each slab.
-	Sample func(slab grid.Slab, values []T)
-
-	// Observe, unless nil, adds each slab's share of H(x) to Hx, which starts at zero for each member.
+	// Observe adds each slab's share of H(x) to Hx, which starts at zero for each member.
 	Observe func(member int, slab grid.Slab, values []T, hx []float64) error
 	Hx      []float64
 }
@@ -25,12 +22,6 @@ func (w *Whole[T]) Read(member int, slab grid.Slab, values []T) error {
 		return err
 	}
 	defer w.Clock.Start(metering.Observe)()
-	if w.Sample != nil {
-		w.Sample(slab, values)
-	}
-	if w.Observe == nil {
-		return nil
-	}
 	if slab.Offset == 0 {
 		clear(w.Hx)
 	}

@@ -65,7 +65,7 @@ func (p *Plan) cutTiles(team collective.Team, share *obsspace.Share) error {
 	if team.Rank() == 0 {
 		costs, crowd = p.costs(sample, step, team.Size())
 	}
-	budget := p.budget(mostInView(share.Total(), crowd, team.Size()))
+	budget := p.budget(mostInView(share.Total(), crowd, team.Size()), team.Size())
 	p.Passes, err = tiling.Plan(team, p.settings.Grid, costs, budget)
 	return err
 }

@@ -67,16 +67,19 @@ func (f *Footprint) rowBytes(needs scheme.Needs) int64 {
 	return int64(states*f.ValueBytes) + needs.RowBytes
 }
 
-func (p *Plan) budget(observations int) tiling.Budget {
-	return p.settings.Footprint.budget(p.Scheme.Needs(), observations)
+// budget bounds the memory of one of some ranks, given the observations that it knows.
+func (p *Plan) budget(known, ranks int) tiling.Budget {
+	budget := p.settings.Footprint.budget(p.Scheme.Needs(), known)
+	budget.Fixed += p.Scheme.Needs().OwnedBytes * int64(p.Localizer.Total()/ranks)
+	return budget
 }
 
 // held returns the memory of a rank besides the slabs, given the rows of its tile and of its table,
-// and the observations that it knows.
-func (p *Plan) held(tileRows, tableRows, known int) int64 {
-	f := &p.settings.Footprint
+// and the observations that it knows and owns.
+func (p *Plan) held(tileRows, tableRows, known, owned int) int64 {
+	f, needs := &p.settings.Footprint, p.Scheme.Needs()
 	observations := 8*f.TableWidth*tableRows + bytesPerObservation*known
-	return f.rowBytes(p.Scheme.Needs())*int64(tileRows) + int64(observations)
+	return f.rowBytes(needs)*int64(tileRows) + int64(observations) + needs.OwnedBytes*int64(owned)
 }
 
 // Held returns the most memory that a rank has held in any pass, given the most rows of its table,
@@ -86,5 +89,6 @@ func (p *Plan) Held(rank, tableRows, slabValues int) int64 {
 	for _, tiles := range p.Passes {
 		tileRows = max(tileRows, p.settings.Grid.Rows(tiles.Range(rank)))
 	}
-	return p.held(tileRows, tableRows, len(p.View.Set.Items)) + int64(slabValues*p.settings.Footprint.ValueBytes)
+	held := p.held(tileRows, tableRows, len(p.View.Set.Items), p.View.Owners.Size(rank))
+	return held + int64(slabValues*p.settings.Footprint.ValueBytes)
 }

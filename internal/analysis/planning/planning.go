@@ -23,10 +23,9 @@ type Settings struct {
 	Localization localize.Config
 	Parameters   []string
 	Footprint    Footprint
-	NeedsAll     bool // every rank needs all observations
 
 	// NewScheme completes a problem, and returns its scheme.
-	NewScheme func(scheme.Problem) (scheme.Scheme, error)
+	NewScheme func(scheme.Problem) scheme.Scheme
 
 	// Cost returns the work of each column from first to end−1.
 	Cost func(l *localize.Localizer, first, end int) tiling.Cost
@@ -58,7 +57,7 @@ func ForAll(team collective.Team, s Settings, set *obs.Set) (*Plan, error) {
 		sample, step := p.sample()
 		costs, _ = p.costs(sample, step, team.Size())
 	}
-	if p.Passes, err = tiling.Plan(team, s.Grid, costs, p.budget(len(set.Items))); err != nil {
+	if p.Passes, err = tiling.Plan(team, s.Grid, costs, p.budget(len(set.Items), team.Size())); err != nil {
 		return nil, err
 	}
 	p.View = obsspace.Whole(set, obsspace.Owners(set, team.Size(), p.Scheme.Needs().Block))
@@ -69,7 +68,7 @@ func ForAll(team collective.Team, s Settings, set *obs.Set) (*Plan, error) {
 // ForShares plans for ranks that have each read a share of the observations, and gives each rank those that it needs.
 // Every rank calls it.
 func ForShares(team collective.Team, s Settings, share *obsspace.Share) (*Plan, error) {
-	if s.NeedsAll || team.Size() == 1 {
+	if team.Size() == 1 {
 		return gatherAll(team, s, share)
 	}
 	p, err := onShare(team, s, share)
@@ -83,7 +82,7 @@ func ForShares(team collective.Team, s Settings, share *obsspace.Share) (*Plan, 
 	if err != nil {
 		return nil, err
 	}
-	if math.IsInf(margin, 1) { // an observation beyond the grid lies in no tile
+	if p.needsAll() || math.IsInf(margin, 1) { // an observation beyond the grid lies in no tile
 		return gatherAll(team, s, share)
 	}
 	if err := p.cutTiles(team, share); err != nil {
@@ -97,11 +96,14 @@ func ForShares(team collective.Team, s Settings, share *obsspace.Share) (*Plan, 
 	if err != nil {
 		return nil, err
 	}
-	if err := team.Agree(p.take(p.Localizer.On(p.View.Set), p.View.Set)); err != nil {
-		return nil, err
-	}
+	p.take(p.Localizer.On(p.View.Set), p.View.Set)
 	p.findInReach(team)
-	return p, nil
+	return p, team.Agree(nil)
+}
+
+// needsAll reports whether every tile needs all observations.
+func (p *Plan) needsAll() bool {
+	return p.Scheme.Needs().Halo && math.IsInf(p.Localizer.LongestCutoff(), 1)
 }
 
 func gatherAll(team collective.Team, s Settings, share *obsspace.Share) (*Plan, error) {
@@ -128,10 +130,7 @@ func onShare(team collective.Team, s Settings, share *obsspace.Share) (*Plan, er
 		return nil, err
 	}
 	census.Total = share.Total()
-	if err := collective.MergeLists(team, census.HasAny, func(into, other *bool) { *into = *into || *other }); err != nil {
-		return nil, err
-	}
-	if err := collective.Broadcast(team, 0, census.HasAny); err != nil {
+	if err := collective.MergeAll(team, census.HasAny, func(into, other *bool) { *into = *into || *other }); err != nil {
 		return nil, err
 	}
 	p, err := start(s, share.Set, census)
@@ -144,18 +143,18 @@ func start(s Settings, set *obs.Set, census localize.Census) (*Plan, error) {
 		return nil, err
 	}
 	p := &Plan{settings: s}
-	return p, p.take(localizer, set)
+	p.take(localizer, set)
+	return p, nil
 }
 
 // take makes the plan one for some observations, given their localizer.
-func (p *Plan) take(localizer *localize.Localizer, set *obs.Set) (err error) {
+func (p *Plan) take(localizer *localize.Localizer, set *obs.Set) {
 	p.Localizer, p.Statuses = localizer, obsspace.Statuses(set)
 	p.Columns = localizer.NearestColumns(p.Statuses)
 	p.set = set
-	p.Scheme, err = p.settings.NewScheme(scheme.Problem{
+	p.Scheme = p.settings.NewScheme(scheme.Problem{
 		Grid: p.settings.Grid, Set: set, Statuses: p.Statuses, Columns: p.Columns, Localizer: localizer,
 	})
-	return err
 }
 
 // Candidates indexes the observations that a tile may need for lying in its reach.

@@ -58,7 +58,7 @@ func (s *Survey) Predict(t Transfers, perCost float64) *Prediction {
 			Bytes: int64(counts.Sent + counts.Received), Messages: int64(counts.Messages),
 		}
 		known := int(min(sizes.Known+sizes.Owned, float64(all.Observations)))
-		own.Memory = s.held(peak.Rows, int(sizes.Owned+peak.Fetched), known) + all.BufferBytes(sizes)
+		own.Memory = s.held(peak.Rows, int(sizes.Owned+peak.Fetched), known, int(sizes.Owned)) + all.BufferBytes(sizes)
 		for _, tiles := range s.Passes {
 			own.Analyse += time.Duration(perCost * floats.Sum(s.Costs[tiles[rank]:tiles[rank+1]]))
 		}

@@ -31,14 +31,14 @@ func (p *Plan) Survey(ranks int, isShared bool) (_ *Survey, err error) {
 	g, total := p.settings.Grid, len(p.set.Items)
 	sample, step := p.sample()
 	s := &Survey{Plan: p, Sampled: len(sample.Items), IsShared: isShared}
-	s.IsWhole = !isShared || p.settings.NeedsAll || ranks == 1
+	s.IsWhole = !isShared || p.needsAll() || ranks == 1
 	costs, crowd := p.costs(sample, step, max(ranks, 2))
 	s.Costs = costs
 	known := total
 	if !s.IsWhole {
 		known = mostInView(total, crowd, ranks)
 	}
-	if p.Passes, err = tiling.Cut(g, costs, ranks, p.budget(known)); err != nil {
+	if p.Passes, err = tiling.Cut(g, costs, ranks, p.budget(known, ranks)); err != nil {
 		return nil, err
 	}
 

@@ -24,26 +24,37 @@ import (
 // The ranks share those products. Each runs the tangent linear and the adjoint for itself.
 type windowMinimizer[T transpose.Float] struct {
 	*minimizer[T]
-	observed *variational.WindowOperator
+	window *variational.WindowOperator
+	mean   []float64        // of the members
+	values decomp.Partition // of the state: those that each rank has in a product with B
 }
 
-func newWindowMinimizer[T transpose.Float](p Problem, members *transpose.Tile[T]) (*windowMinimizer[T], error) {
-	h, err := variational.NewWindowOperator(p.Variational, p.Grid, p.Localizer, p.Set, p.Statuses, p.Columns, p.Window)
-	if err != nil {
-		return nil, err
-	}
-	return &windowMinimizer[T]{minimizer: minimizerOf(p, members, variational.NewIdentity(p.Grid, p.Localizer)), observed: h}, nil
+func newWindowMinimizer[T transpose.Float](p Problem, members *transpose.Tile[T]) *windowMinimizer[T] {
+	s := &windowMinimizer[T]{minimizer: newMinimizer(p, members)}
+	s.needs.FixedBytes += s.sumBytes(1) * int64(p.Grid.Len())
+	return s
 }
 
-// Observed implements Sampler. The ranks own equal shares of the state's values.
-func (s *windowMinimizer[T]) Observed(owners decomp.Partition, rank int) transpose.Observed {
-	return s.minimizer.Observed(decomp.Even(s.Grid.Len(), owners.Parts()), rank)
+// Begin implements Sampler.
+func (s *windowMinimizer[T]) Begin(team collective.Team, owned *obsspace.Owned) (err error) {
+	s.values = decomp.Even(s.Grid.Len(), team.Size())
+	first, end := s.values.Range(team.Rank())
+	s.operator = variational.NewIdentity(s.Grid, s.Localizer, first, end)
+	s.sample = variational.NewSample(s.operator, s.Filter)
+	s.window, err = variational.NewWindowOperator(s.Variational, s.Grid, s.Localizer, s.observed(owned.View), s.Window)
+	return team.Agree(err)
 }
 
-func (s *windowMinimizer[T]) Background(team collective.Team, _ *obsspace.Owned) (obsspace.Background, error) {
+// ownValues returns this rank's part of a state.
+func (s *windowMinimizer[T]) ownValues(state []float64) []float64 {
+	first, end := s.operator.Range()
+	return state[first:end]
+}
+
+func (s *windowMinimizer[T]) Background(team collective.Team, _ *obsspace.Owned) (_ obsspace.Background, err error) {
 	weight := s.Variational.StaticWeight
-	first, end := s.sample.OwnSums(team.Rank())
-	if err := s.sample.Summarize(team, s.Inflation, weight, make([]float64, end-first)); err != nil {
+	s.sample.Summarize(s.Inflation, weight, make([]float64, len(s.operator.Cells)))
+	if s.mean, err = collective.AllGather(team, s.values, s.sample.Means); err != nil {
 		return nil, err
 	}
 	b := evolved{Ensemble: obsspace.Ensemble{Localizer: s.Localizer}, weight: weight}
@@ -70,7 +81,7 @@ const varianceDraws = 16
 
 // drawVariances estimates the diagonal of G B_static Gᵀ, by taking draws through the tangent linear.
 func (s *windowMinimizer[T]) drawVariances(team collective.Team, variances []float64) error {
-	g, err := s.observed.Linearize(s.Window.OfMean(), slices.Clone(s.sample.Means))
+	g, err := s.window.Linearize(s.Window.OfMean(), slices.Clone(s.mean))
 	if err != nil {
 		return s.ofWindow(err)
 	}
@@ -121,8 +132,11 @@ func (s *windowMinimizer[T]) Prepare(team collective.Team, screened *obsspace.Sc
 	if spreads, err = collective.AllGather(team, screened.Owners, spreads); err != nil {
 		return order, err
 	}
-	problem, used := variational.NewWindowProblem(s.observed, spreads, s.Set, screened.Statuses)
-	problem.Start, problem.Model = s.sample.Means, s.Window.OfMean()
+	problem, used, err := variational.NewWindowProblem(s.window, spreads, s.Set, screened.Statuses)
+	if err != nil {
+		return order, err
+	}
+	problem.Start, problem.Model = s.mean, s.Window.OfMean()
 	if s.Checks.Variational {
 		problem.Gross = s.Checks.GrossRatio()
 	}
@@ -130,10 +144,15 @@ func (s *windowMinimizer[T]) Prepare(team collective.Team, screened *obsspace.Sc
 	if err != nil {
 		return order, err
 	}
-	s.adopt(minimum, used, screened.Statuses)
+	if err := s.adopt(team, minimum, used, screened); err != nil {
+		return order, err
+	}
 	if s.analyses() == 1 {
-		s.keep(lambda)
-	} else if err := s.solveEachWindow(team, spreads, screened); err != nil {
+		err = s.keep(s.ownValues(lambda))
+	} else {
+		err = s.solveEachWindow(team, spreads, screened)
+	}
+	if err != nil {
 		return order, err
 	}
 	return s.local.Prepare(team, screened, passes)
@@ -141,21 +160,26 @@ func (s *windowMinimizer[T]) Prepare(team collective.Team, screened *obsspace.Sc
 
 // solveEachWindow gives each member its own analysis, with its own model.
 func (s *windowMinimizer[T]) solveEachWindow(team collective.Team, spreads []float64, screened *obsspace.Screened) error {
-	problem, used := variational.NewWindowProblem(s.observed, spreads, s.Set, screened.Statuses)
+	problem, used, err := variational.NewWindowProblem(s.window, spreads, s.Set, screened.Statuses)
+	if err != nil {
+		return err
+	}
 	draw, err := s.newPerturber(team, screened.View, 0, len(s.Set.Items), used)
 	if err != nil {
 		return err
 	}
 	for m := range s.Filter.Members {
 		problem.Noise, problem.Model = draw(m), s.Window.RunnerOf(m)
-		if problem.Start, err = s.sample.SumsOf(team, m); err != nil {
+		if problem.Start, err = collective.AllGather(team, s.values, s.sample.SumsOf(m)); err != nil {
 			return err
 		}
 		_, lambda, err := s.solveWindow(team, problem, m)
 		if err != nil {
 			return err
 		}
-		s.keep(lambda)
+		if err := s.keep(s.ownValues(lambda)); err != nil {
+			return err
+		}
 	}
 	return nil
 }
@@ -163,7 +187,15 @@ func (s *windowMinimizer[T]) solveEachWindow(team collective.Team, spreads []flo
 // solveWindow fails on all ranks or none, since all run the same model and make the same sums.
 func (s *windowMinimizer[T]) solveWindow(team collective.Team, p *variational.WindowProblem, leftOut int,
 ) (_ *variational.Solution, lambda []float64, _ error) {
-	p.Covariance = s.multiplier(team, leftOut)
+	multiply := s.multiplier(team, leftOut)
+	p.Covariance = func(out, state []float64) error {
+		if err := multiply(s.ownValues(out), s.ownValues(state)); err != nil {
+			return err
+		}
+		all, err := collective.AllGather(team, s.values, s.ownValues(out))
+		copy(out, all)
+		return err
+	}
 	solution, lambda, err := p.Minimize(s.limits())
 	if err := s.judge(solution, err); err != nil {
 		return nil, nil, s.ofWindow(err)
@@ -172,5 +204,5 @@ func (s *windowMinimizer[T]) solveWindow(team collective.Team, p *variational.Wi
 }
 
 func (s *windowMinimizer[T]) Finish(screened *obsspace.Screened, fits []diagnostics.Fit) Report {
-	return s.finish(s.observed.Operator, screened, fits)
+	return s.finish(s.window.Operator, screened, fits)
 }

@@ -23,15 +23,15 @@ import (
 )
 
 // New returns the scheme that the problem's method declares. Members is the rank's tile of the prior in each pass.
-func New[T transpose.Float](p Problem, members *transpose.Tile[T]) (Scheme, error) {
+func New[T transpose.Float](p Problem, members *transpose.Tile[T]) Scheme {
 	_, p.isSingle = any(T(0)).(float32)
 	switch p.Filter.Method.Traits().Scheme {
 	case filter.GlobalScheme:
-		return newGlobal(p), nil
+		return newGlobal(p)
 	case filter.SerialScheme:
-		return newSerial(p), nil
+		return newSerial(p)
 	case filter.InterpolationScheme:
-		return newInterpolation(p), nil
+		return newInterpolation(p)
 	case filter.VariationalScheme:
 		if p.Window != nil {
 			return newWindowMinimizer(p, members)
@@ -39,9 +39,9 @@ func New[T transpose.Float](p Problem, members *transpose.Tile[T]) (Scheme, erro
 		return newMinimizer(p, members)
 	}
 	if p.Sequence != nil && p.Iterations > 0 {
-		return newIterated(p), nil
+		return newIterated(p)
 	}
-	return newLocal(p), nil
+	return newLocal(p)
 }
 
 // A Scheme is one analysis by one kind of method. Every rank calls its methods, in this order.
@@ -63,13 +63,13 @@ type Scheme interface {
 	Finish(screened *obsspace.Screened, fits []diagnostics.Fit) Report
 }
 
-// A Sampler is a Scheme that needs more of each member than its H(x).
-type Sampler[T transpose.Float] interface {
-	// Sample takes the next slab of a member.
-	Sample(slab grid.Slab, values []T)
+// A Sampler is a Scheme that needs more of the prior than its H(x). Every rank calls its methods, before Background.
+type Sampler interface {
+	// Begin takes the observations.
+	Begin(team collective.Team, owned *obsspace.Owned) error
 
-	// Observed returns what a transposition is to send to the observations' owners.
-	Observed(owners decomp.Partition, rank int) transpose.Observed
+	// Sample looks at the members, once in each pass, when they lie in its tiles.
+	Sample(team collective.Team, tiles decomp.Partition) error
 }
 
 // An Updater analyses one column after another, on one thread.
@@ -105,8 +105,10 @@ type Needs struct {
 	Neighbours bool
 	Margin     float64
 
-	TableCopies          int   // how often a rank may hold each observation's row
-	RowBytes, FixedBytes int64 // the scheme's own memory, for each row of a tile and besides
+	TableCopies int // how often a rank may hold each observation's row
+
+	// The scheme's own memory: for each row of a tile, for each observation that the rank owns, and besides.
+	RowBytes, OwnedBytes, FixedBytes int64
 }
 
 // Finders returns what makes each thread's finder for a tile. Global is the selections of a scheme that does not search.

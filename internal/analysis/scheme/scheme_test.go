@@ -41,7 +41,7 @@ func newProblem(method filter.Method, cutoff float64, xs ...float64) Problem {
 
 // analysedMean takes a scheme through its steps, for a column at x = 0. Every value and H(x) has the members 1, 2 and 3.
 func analysedMean(team collective.Team, p Problem) float64 {
-	s, all := must(New[float64](p, nil)), localize.Sequence(len(p.Set.Items))
+	s, all := New[float64](p, nil), localize.Sequence(len(p.Set.Items))
 	owned := obsspace.NewOwned(p.Filter)
 	owned.Reset(obsspace.Whole(p.Set, obsspace.Owners(p.Set, team.Size(), s.Needs().Block)), team.Rank(), all)
 	for i, end := owned.Range(); i < end; i++ {

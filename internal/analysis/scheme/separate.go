@@ -22,9 +22,9 @@ func (c *Config) checkSeparate() error {
 	return e.Localization.Validate()
 }
 
-// addSeparate reads the separate ensemble, if it has any weight, and blends it into the variances of some consecutive
+// addSeparate reads the separate ensemble, if it has any weight, and blends it into the variances of this rank's
 // sums. To the rest of the scheme, the ensemble is then a part of the static covariance.
-func (s *minimizer[T]) addSeparate(team collective.Team, variances []float64, firstSum int) (err error) {
+func (s *minimizer[T]) addSeparate(team collective.Team, variances []float64) (err error) {
 	e := s.Variational.Ensemble
 	if e == nil || e.Weight == 0 {
 		return nil
@@ -33,15 +33,15 @@ func (s *minimizer[T]) addSeparate(team collective.Team, variances []float64, fi
 	if err != nil {
 		return err
 	}
-	return s.separate.BlendVariances(variances, firstSum)
+	s.separate.BlendVariances(variances)
+	return nil
 }
 
-// separateBytes bounds the memory that a rank needs for a separate ensemble: its share of the values and the rows, and
-// the cells of all entries, of which a sum has about nine.
-func separateBytes(e *variational.SeparateEnsemble, h *variational.Operator, ranks int) int64 {
-	if e == nil {
-		return 0
+// budgetSeparate adds to the needs the memory of any separate ensemble: a rank's share of its values,
+// and three rows and the cells of each entry, of which a sum has about nine.
+func (s *minimizer[T]) budgetSeparate() {
+	if e := s.Variational.Ensemble; e != nil {
+		s.needs.FixedBytes += int64(8 * e.Members * e.Grid.Len() / max(s.Ranks, 1))
+		s.needs.OwnedBytes += int64(9 * (3*8*e.Members + 500))
 	}
-	entries := 9 * len(h.Cells)
-	return int64(8*e.Members*(e.Grid.Len()+3*entries)/max(ranks, 1) + 500*entries)
 }

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"math"
 	"slices"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/localize"
@@ -106,18 +105,6 @@ func InterpolatesWeights(t filter.Traits) bool {
 // since each of its steps builds on all before it.
 func TakesCap(t filter.Traits) bool {
 	return t.Scheme == filter.LocalScheme || t.Scheme == filter.InterpolationScheme
-}
-
-// NeedsAll reports whether every rank needs all observations, and not only its own and those near its tiles.
-func NeedsAll(c Config, l localize.Config) bool {
-	traits := c.Filter.Method.Traits()
-	switch {
-	case traits.Scheme == filter.VariationalScheme:
-		return true
-	case traits.Scheme == filter.GlobalScheme:
-		return false
-	}
-	return math.IsInf(l.LongestCutoff(), 1)
 }
 
 // Augments reports whether the method updates the rows that augment a column, by their covariance in the ensemble.

@@ -1,7 +1,6 @@
 package scheme
 
 import (
-	"errors"
 	"sync/atomic"
 
 	"gonum.org/v1/gonum/floats"
@@ -14,7 +13,6 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/variational"
 	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
-	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
 	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
 	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
@@ -27,8 +25,7 @@ import (
 type minimizer[T transpose.Float] struct {
 	*local
 	members  *transpose.Tile[T]
-	operator *variational.Operator
-	sampler  *variational.Sampler[T]
+	operator *variational.Operator // of the observations that this rank owns
 	sample   *variational.Sample
 	separate *variational.Separate // nil without a separate ensemble
 
@@ -37,26 +34,36 @@ type minimizer[T transpose.Float] struct {
 	minimization variational.Minimization
 }
 
-func newMinimizer[T transpose.Float](p Problem, members *transpose.Tile[T]) (*minimizer[T], error) {
-	h, err := variational.NewOperator(p.Variational, p.Grid, p.Localizer, p.Set, p.Statuses, p.Columns)
-	if err != nil {
-		return nil, err
-	}
-	return minimizerOf(p, members, h), nil
-}
-
-func minimizerOf[T transpose.Float](p Problem, members *transpose.Tile[T], h *variational.Operator) *minimizer[T] {
-	s := &minimizer[T]{local: newLocal(p), members: members, operator: h, sampler: variational.NewSampler[T](h)}
+func newMinimizer[T transpose.Float](p Problem, members *transpose.Tile[T]) *minimizer[T] {
+	s := &minimizer[T]{local: newLocal(p), members: members}
 	s.needs.Nearest = false
 	s.needs.Domains = Augments(p.Filter, p.Variational.Perturbed)
 	s.needs.Halo = s.needs.Domains
 
-	// A row has its increments, and those of a spectral term. An entry has a row
-	// on its two owners and in two convolutions, and its places in lists.
+	// A row has its increments, and those of a spectral term. An observation has an entry for its rest,
+	// and for each site around it that the taper tells apart.
 	s.needs.RowBytes = int64(2 * 8 * s.analyses())
-	entryBytes := 4*8*(filter.NewTable(p.Filter).Width()+s.analyses()) + 300
-	s.needs.FixedBytes = int64(len(h.Entries)*entryBytes+500*len(h.Cells)) + separateBytes(p.Variational.Ensemble, h, p.Ranks)
+	entries := 1
+	if p.Variational.StaticWeight < 1 && p.Localizer.IsLocal() {
+		entries += sitesAround(p.Localizer.Localization)
+	}
+	s.needs.OwnedBytes = s.sumBytes(entries)
+	s.budgetSeparate()
 	return s
+}
+
+// sitesAround returns from how many sites an observation is usually interpolated.
+func sitesAround(l grid.Localization) int {
+	if l.Vertical.Cutoff > 0 {
+		return 8
+	}
+	return 4
+}
+
+// sumBytes returns the memory of a sum with some entries. An entry has a row on its two owners and in two convolutions,
+// and its places in lists.
+func (s *minimizer[T]) sumBytes(entries int) int64 {
+	return int64(entries*(4*8*(filter.NewTable(s.Filter).Width()+s.analyses())+300) + 500)
 }
 
 // analyses is the number that a tile gets increments of.
@@ -67,25 +74,34 @@ func (s *minimizer[T]) analyses() int {
 	return s.Filter.Members
 }
 
-// Sample implements Sampler.
-func (s *minimizer[T]) Sample(slab grid.Slab, values []T) { s.sampler.Add(slab, values) }
+func (s *minimizer[T]) observed(view *obsspace.View) variational.Observed {
+	return variational.Observed{View: view, Statuses: s.Statuses, Columns: s.Columns}
+}
 
-// Observed implements Sampler.
-func (s *minimizer[T]) Observed(owners decomp.Partition, rank int) transpose.Observed {
-	s.sample = variational.NewSample(s.operator, s.Filter, owners, rank)
-	return s.sample.Entries.Observed(func(int) []float64 { return s.sampler.Entries })
+// Begin implements Sampler.
+func (s *minimizer[T]) Begin(team collective.Team, owned *obsspace.Owned) (err error) {
+	first, end := owned.Range()
+	s.operator, err = variational.NewOperator(s.Variational, s.Grid, s.Localizer, s.observed(owned.View), first, end)
+	if err := team.Agree(err); err != nil {
+		return err
+	}
+	s.sample = variational.NewSample(s.operator, s.Filter)
+	return nil
+}
+
+// Sample implements Sampler.
+func (s *minimizer[T]) Sample(team collective.Team, tiles decomp.Partition) error {
+	return variational.Fill(team, s.sample, tiles, s.members)
 }
 
 func (s *minimizer[T]) Background(team collective.Team, hx *obsspace.Owned) (obsspace.Background, error) {
 	s.sample.FindRests(hx)
-	first, end := s.sample.OwnSums(team.Rank())
-	weight := s.Variational.StaticWeight
-	variances := s.staticVariances(s.operator.Cells[first:end])
-	if err := s.addSeparate(team, variances, first); err != nil {
+	weight, variances := s.Variational.StaticWeight, s.staticVariances(s.operator.Cells)
+	if err := s.addSeparate(team, variances); err != nil {
 		return nil, err
 	}
-	err := s.sample.Summarize(team, s.Inflation, weight, variances)
-	return blended{obsspace.Ensemble{Localizer: s.Localizer}, s.sample, weight}, err
+	s.sample.Summarize(s.Inflation, weight, variances)
+	return blended{obsspace.Ensemble{Localizer: s.Localizer}, s.sample, weight}, nil
 }
 
 // blended is the ensemble's background, with the spread of the variational B.
@@ -124,7 +140,10 @@ func (s *minimizer[T]) Prepare(team collective.Team, screened *obsspace.Screened
 	if err := s.buildTerms(team, screened.Statuses, passes); err != nil {
 		return order, err
 	}
-	problem, used := variational.NewProblem(s.sample, s.Set, screened.Statuses)
+	problem, used, err := variational.NewProblem(team, s.sample, s.Set, screened.Statuses)
+	if err != nil {
+		return order, err
+	}
 	if s.Checks.Variational {
 		problem.Gross = s.Checks.GrossRatio()
 	}
@@ -132,24 +151,33 @@ func (s *minimizer[T]) Prepare(team collective.Team, screened *obsspace.Screened
 	if err != nil {
 		return order, err
 	}
-	s.adopt(minimum, used, screened.Statuses)
+	if err := s.adopt(team, minimum, used, screened); err != nil {
+		return order, err
+	}
 	if s.analyses() == 1 {
-		s.keep(minimum.Weights)
-	} else if err := s.solveMembers(team, screened); err != nil {
+		err = s.keep(minimum.Weights)
+	} else {
+		err = s.solveMembers(team, screened)
+	}
+	if err != nil {
 		return order, err
 	}
 	return s.local.Prepare(team, screened, passes)
 }
 
-// adopt keeps the minimum of the mean, and rejects those of its used observations that it distrusts.
-func (s *minimizer[T]) adopt(minimum *variational.Solution, used []int, statuses []obs.Status) {
+// adopt keeps the minimum of the mean, and rejects those of its used observations that it distrusts. Every rank calls it.
+func (s *minimizer[T]) adopt(team collective.Team, minimum *variational.Solution, used []int, screened *obsspace.Screened) error {
 	s.minimum = minimum
 	s.minimization.Steps = minimum.Steps
+	if !s.Checks.Variational {
+		return nil
+	}
 	for k, trust := range minimum.Trusts {
 		if trust < 0.5 {
-			statuses[used[k]] = obs.Gross
+			screened.Statuses[used[k]] = obs.Gross
 		}
 	}
+	return screened.AnnounceAgain(team)
 }
 
 func (s *minimizer[T]) buildTerms(team collective.Team, statuses []obs.Status, passes []decomp.Partition) error {
@@ -184,7 +212,7 @@ func (s *minimizer[T]) buildTerms(team collective.Team, statuses []obs.Status, p
 		for _, pass := range passes {
 			tiles = append(tiles, [2]int{pass[team.Rank()], pass[team.Rank()+1]})
 		}
-		return add(variational.SpectralTerm(weight, v.Spectral, s.operator, tiles), nil)
+		return add(variational.SpectralTerm(team, weight, v.Spectral, s.operator, tiles))
 	}
 	negligible := max(min(v.Tolerance, 1e-6), 1e-16) // less is lost in rounding
 	return add(variational.SeparableTerm(c, weight, s.Covariance, s.operator, statuses, negligible))
@@ -192,26 +220,23 @@ func (s *minimizer[T]) buildTerms(team collective.Team, statuses []obs.Status, p
 
 // solveMembers gives each member its own analysis.
 func (s *minimizer[T]) solveMembers(team collective.Team, screened *obsspace.Screened) error {
-	problem, used := variational.NewProblem(s.sample, s.Set, screened.Statuses)
-	draw, err := s.newPerturber(team, screened.View, 0, len(s.Set.Items), used)
+	problem, used, err := variational.NewProblem(team, s.sample, s.Set, screened.Statuses)
 	if err != nil {
 		return err
 	}
-	for m := range s.Filter.Members {
-		problem.Noise = draw(m)
-		if problem.Background, err = s.sample.SumsOf(team, m); err != nil {
-			return err
+	first, end := s.operator.Range()
+	draw, err := s.newPerturber(team, screened.View, first, end, used)
+	for m := 0; m < s.Filter.Members && err == nil; m++ {
+		problem.Noise, problem.Background = draw(m), s.sample.SumsOf(m)
+		var solution *variational.Solution
+		if solution, err = s.solve(team, problem, m); err == nil {
+			err = s.keep(solution.Weights)
 		}
-		solution, err := s.solve(team, problem, m)
-		if err != nil {
-			return err
-		}
-		s.keep(solution.Weights)
 	}
-	return nil
+	return err
 }
 
-// solve fails on all ranks or none, since all make the same sums.
+// solve fails on all ranks or none.
 func (s *minimizer[T]) solve(team collective.Team, p *variational.Problem, leftOut int) (*variational.Solution, error) {
 	p.Multiply = s.multiplier(team, leftOut)
 	solution, err := p.Minimize(s.limits())
@@ -238,19 +263,19 @@ func (s *minimizer[T]) limits() variational.Limits {
 
 // judge takes the outcome of a minimization, and counts it if it has not converged.
 func (s *minimizer[T]) judge(solution *variational.Solution, err error) error {
-	switch {
-	case errors.Is(err, variational.ErrIndefinite):
-		return fault.Input("%w", err)
-	case err == nil && !solution.Converged:
+	if err == nil && !solution.Converged {
 		s.minimization.Failures++
 	}
 	return err
 }
 
-func (s *minimizer[T]) keep(z []float64) {
+func (s *minimizer[T]) keep(z []float64) error {
 	for _, term := range s.terms {
-		term.Keep(z)
+		if err := term.Keep(z); err != nil {
+			return err
+		}
 	}
+	return nil
 }
 
 func (s *minimizer[T]) Updaters(halo *obsspace.Halo, first, end int) ([]Updater, error) {
@@ -316,7 +341,7 @@ func (s *minimizer[T]) Finish(screened *obsspace.Screened, fits []diagnostics.Fi
 func (s *minimizer[T]) finish(h *variational.Operator, screened *obsspace.Screened, fits []diagnostics.Fit) Report {
 	first, _ := screened.Range()
 	for k := range fits {
-		fit, o, status := &fits[k], &h.Observations[first+k], screened.Statuses[first+k]
+		fit, o, status := &fits[k], h.Observation(first+k), screened.Statuses[first+k]
 		if status > obs.Passive || h.Cells[o.First] == nil && s.Variational.StaticWeight == 1 {
 			continue
 		}

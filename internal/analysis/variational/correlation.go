@@ -5,7 +5,9 @@ import (
 	"slices"
 	"sync/atomic"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/analysis/localize"
 	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/parallel"
 	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
 	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
@@ -58,6 +60,15 @@ type sites []Site
 
 func (s sites) Position(i int) grid.Point { return s[i].Point }
 
+// index gives each site its place for an ID.
+func (s sites) index(space grid.Space) *grid.Index {
+	indexed := make([]grid.Site, len(s))
+	for k, site := range s {
+		indexed[k] = grid.Site{Point: site.Point, ID: int32(k)}
+	}
+	return grid.NewIndex(space, indexed)
+}
+
 // A Convolution takes the fields α of a Schur to some sites.
 type Convolution struct {
 	*Schur
@@ -66,8 +77,9 @@ type Convolution struct {
 	repeats bool
 
 	halo    *transpose.Halo
-	wanted  []int32      // the sources in reach of the targets
-	rowOf   []int32      // by source: its place in wanted
+	around  sites        // the sources that may be in reach of the targets, in their order
+	wanted  []int32      // the numbers of those that are
+	rowOf   []int32      // for each source around: its place in wanted
 	places  []grid.Place // of the wanted sources
 	near    kernel.Matrix
 	blocks  []block // of each patch, as far as they are kept
@@ -92,28 +104,72 @@ type convolver struct {
 // To returns the convolution to some of this rank's targets, which come in patches, and
 // says whether it is applied again. Every rank calls it.
 func (s *Schur) To(targets []Site, patches decomp.Partition, repeats bool) (v *Convolution, err error) {
-	v = &Convolution{
-		Schur: s, repeats: repeats, targets: targets, patches: patches,
-		blocks: make([]block, patches.Parts()), rowOf: make([]int32, len(s.sites)),
+	v = &Convolution{Schur: s, repeats: repeats, targets: targets, patches: patches, blocks: make([]block, patches.Parts())}
+	numbers, err := v.fetchAround()
+	if err != nil {
+		return nil, err
 	}
-	inReach := slices.Repeat([]bool{s.IsGlobal()}, len(s.sites))
+	index := s.index
+	if len(v.around) > len(s.sites) {
+		index = v.around.index(s.Space)
+	}
+	inReach := slices.Repeat([]bool{s.IsGlobal()}, len(v.around))
 	if !s.IsGlobal() {
-		grid.NewSearch(v.targets, s.index, s.Localization).Mark(inReach, 0, len(targets))
+		grid.NewSearch(v.targets, index, s.Localization).Mark(inReach, 0, len(targets))
 	}
-	for site, is := range inReach {
+	v.rowOf = make([]int32, len(v.around))
+	for k, is := range inReach {
 		if is {
-			v.rowOf[site] = int32(len(v.wanted))
-			v.wanted = append(v.wanted, int32(site))
-			v.places = append(v.places, s.Space.Place(s.sites[site].Point))
+			v.rowOf[k] = int32(len(v.wanted))
+			v.wanted = append(v.wanted, numbers[k])
+			v.places = append(v.places, s.Space.Place(v.around[k].Point))
 		}
 	}
 	v.near.Resize(len(v.wanted)+1, s.modes) // kernels read past the last row
 	for range s.Threads {
-		search := grid.NewSearch(v.targets, s.index, s.Localization)
+		search := grid.NewSearch(v.targets, index, s.Localization)
 		v.workers = append(v.workers, convolver{search: search, column: make([]int32, len(v.wanted))})
 	}
 	v.halo, err = transpose.NewHalo(s.Comm, s.siteOwners, v.wanted)
 	return v, err
+}
+
+// fetchAround finds the sources around the targets, which include all of this rank's. It returns their numbers.
+func (v *Convolution) fetchAround() (numbers []int32, err error) {
+	discs, err := localize.CoverOthers(v.Comm, v.Space, v.targets, len(v.targets))
+	if err != nil {
+		return nil, err
+	}
+	wanted := make([][]int32, v.Comm.Size())
+	wanted[v.Comm.Rank()] = localize.Sequence(len(v.sites))
+	latest := make([]int, len(v.sites)) // 1 + the rank that has wanted each last
+	for _, d := range discs {
+		near, rank := d.Within(v.index, v.Cutoff)
+		for _, k := range near {
+			if latest[k] != rank+1 {
+				latest[k] = rank + 1
+				wanted[rank] = append(wanted[rank], k)
+			}
+		}
+	}
+
+	type source struct {
+		Site
+		number int32
+	}
+	lists, first := make([][]source, len(wanted)), int32(v.siteOwners[v.Comm.Rank()])
+	for rank, list := range wanted {
+		slices.Sort(list)
+		for _, k := range list {
+			lists[rank] = append(lists[rank], source{v.sites[k], first + k})
+		}
+	}
+	lists, err = collective.ExchangeLists(v.Comm, lists)
+	for _, s := range slices.Concat(lists...) {
+		v.around = append(v.around, s.Site)
+		numbers = append(numbers, s.number)
+	}
+	return numbers, err
 }
 
 // Apply hands each target its α for all modes, given the weights that Own returns, and D. Every
@@ -226,7 +282,7 @@ func (v *Convolution) correlationsWith(w *convolver, target Site, near []int32, 
 		}
 	case v.Vertical.Cutoff > 0:
 		for k, site := range near {
-			c[k] = v.sites[site].Vertical - target.Vertical
+			c[k] = v.around[site].Vertical - target.Vertical
 		}
 		v.Vertical.Weigh(c, v.Taper)
 		for k, root := range c {

@@ -1,11 +1,12 @@
 package variational
 
 import (
-	"errors"
 	"math"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/whitening"
 	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/fault"
 )
 
 // An Observation is of a sum, or of a function of some consecutive ones.
@@ -45,7 +46,7 @@ type Report struct {
 	Root func(trusts []float64) (whitening.Root, error)
 }
 
-// A Problem is the cost of one analysis.
+// A Problem is one rank's part in the cost of an analysis.
 type Problem struct {
 	Observations []Observation
 	Reports      []Report
@@ -53,7 +54,7 @@ type Problem struct {
 	Background []float64 // of each sum
 	Variances  []float64 // of its error, roughly: they scale the solver, and start the quality control
 
-	// Multiply sets out to G z, the same on every rank.
+	// Multiply sets out to G z. Every rank calls it, with its own elements.
 	Multiply func(out, z []float64) error
 
 	// Noise, unless nil, perturbs each observation, in units in which all errors are independent with variance 1.
@@ -62,6 +63,8 @@ type Problem struct {
 	// Gross, unless zero, is the density of gross errors over that of good ones at zero: the γ of
 	// Ingleby and Lorenc (1993). A residual r then costs −ln((γ + exp(−r²/2)) / (γ + 1)).
 	Gross float64
+
+	used, sums *segment // of the observations and of their sums, once ShareAmong has set them
 }
 
 // trust is the probability that an observation is good, given the square of its residual in standard deviations.
@@ -84,8 +87,8 @@ type quadratic struct {
 	offset  float64
 }
 
-// ErrIndefinite is the one fault of a problem that only its solution shows.
-var ErrIndefinite = errors.New("the covariance of a report's errors is not positive definite")
+// errIndefinite is the one fault of a problem that only its solution shows.
+var errIndefinite = fault.Input("the covariance of a report's errors is not positive definite")
 
 // linearize finds the quadratic that touches Jₒ at some sums. Where trusts is given, it stands for theirs.
 func (p *Problem) linearize(sums, trusts []float64) (*quadratic, error) {
@@ -99,23 +102,41 @@ func (p *Problem) linearize(sums, trusts []float64) (*quadratic, error) {
 		o.Slopes(q.slopes, sums, p.Variances)
 		r := (o.Value - o.Of(sums)) / o.Error
 		q.scales[i], q.misfit[i] = math.Sqrt(trusts[i])/o.Error, math.Sqrt(trusts[i])*r
-		if p.Gross > 0 && trusts[i] < 1 {
-			q.offset -= math.Log((p.Gross+math.Exp(-r*r/2))/(p.Gross+1)) + q.misfit[i]*q.misfit[i]/2
-		}
 	}
-	// Distrust adds to an observation's variance, and so loosens it from its report.
-	for _, r := range p.Reports {
-		f, err := r.factor(p.Observations[r.First:][:r.Count], trusts[r.First:][:r.Count])
-		if err != nil {
-			return nil, err
-		}
-		q.factors = append(q.factors, f)
+	if p.Gross > 0 {
+		q.offset = inTurn(p.used, 0, func(offset *float64) { *offset = q.addOffsets(*offset, sums, trusts) })
+	}
+	if err := collective.Agree(p.used.comm, q.factorReports(trusts)); err != nil {
+		return nil, err
 	}
 	q.whiten(q.misfit)
 	for i, e := range p.Noise {
 		q.misfit[i] += e
 	}
 	return q, nil
+}
+
+// addOffsets adds what the cost of each distrusted observation exceeds its quadratic by.
+func (q *quadratic) addOffsets(offset float64, sums, trusts []float64) float64 {
+	for i := range q.Observations {
+		o := &q.Observations[i]
+		if r := (o.Value - o.Of(sums)) / o.Error; trusts[i] < 1 {
+			offset -= math.Log((q.Gross+math.Exp(-r*r/2))/(q.Gross+1)) + q.misfit[i]*q.misfit[i]/2
+		}
+	}
+	return offset
+}
+
+// factorReports sets the factors. Distrust adds to an observation's variance, and so loosens it from its report.
+func (q *quadratic) factorReports(trusts []float64) error {
+	for _, r := range q.Reports {
+		f, err := r.factor(q.Observations[r.First:][:r.Count], trusts[r.First:][:r.Count])
+		if err != nil {
+			return err
+		}
+		q.factors = append(q.factors, f)
+	}
+	return nil
 }
 
 func (p *Problem) trusts(sums []float64) []float64 {

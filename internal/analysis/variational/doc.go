@@ -6,6 +6,6 @@
 //	J(z) = ½ zᵀ G z + Jₒ(s_b + G z).
 //
 // Its minimum is that over the state, or over Lorenc's (2002) control variables.
-// Every rank has the vectors of this space, and makes the same sums of them in
-// the same order. The ranks share the products with G, which is never stored.
+// Each rank has the elements of the observations that it owns, and the ranks add
+// them in turn. They share the products with G, which is never stored.
 package variational

@@ -22,7 +22,7 @@ func (r *Report) factor(observations []Observation, trusts []float64) (factor, e
 	if r.Root != nil {
 		root, err := r.Root(trusts)
 		if err != nil {
-			return nil, ErrIndefinite
+			return nil, errIndefinite
 		}
 		return normalizedRoot{root, observations}, nil
 	}
@@ -33,7 +33,7 @@ func (r *Report) factor(observations []Observation, trusts []float64) (factor, e
 		}
 	}
 	if !(gonum.Implementation{}).Dpotrf(blas.Lower, r.Count, lower, r.Count) {
-		return nil, ErrIndefinite
+		return nil, errIndefinite
 	}
 	return triangle(lower), nil
 }

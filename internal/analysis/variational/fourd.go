@@ -10,6 +10,7 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/diagnostics"
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/dynamics"
 	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
 
@@ -31,16 +32,17 @@ type WindowProblem struct {
 }
 
 // NewWindowProblem returns a problem without its Start, its Model and its Covariance, and the observations that it has.
-// It takes the spread of each observation's H(x).
-func NewWindowProblem(h *WindowOperator, spreads []float64, set *obs.Set, statuses []obs.Status) (*WindowProblem, []int) {
+// It takes the spread of each observation's H(x). Each rank has the whole problem.
+func NewWindowProblem(h *WindowOperator, spreads []float64, set *obs.Set, statuses []obs.Status,
+) (_ *WindowProblem, used []int, _ error) {
 	sample := &Sample{operator: h.Operator, Means: make([]float64, len(h.Cells)), Variances: make([]float64, len(h.Cells))}
 	for i, o := range h.Observations {
 		for sum := o.First; sum < o.First+o.Count && spreads[i] > 0; sum++ {
 			sample.Variances[sum] = spreads[i] * spreads[i]
 		}
 	}
-	p, used := NewProblem(sample, set, statuses)
-	return &WindowProblem{Problem: p, operator: h}, used
+	p, used, err := NewProblem(collective.Alone{}, sample, set, statuses)
+	return &WindowProblem{Problem: p, operator: h}, used, err
 }
 
 // An iterate is an increment of the window's start, with its λ.

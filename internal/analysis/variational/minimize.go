@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 )
 
 // Limits end a minimization.
@@ -31,11 +32,15 @@ type Solution struct {
 }
 
 // Minimize solves a quadratic problem for each outer loop, which takes slopes and trusts at the
-// solution of the last. One is enough if the observations are linear and all trusted.
+// solution of the last. One is enough if the observations are linear and all trusted. Every rank calls it.
 func (p *Problem) Minimize(limits Limits) (*Solution, error) {
 	n, count := len(p.Observations), len(p.Background)
-	s := &Solution{Weights: make([]float64, count), Sums: slices.Clone(p.Background), Converged: n == 0}
-	isLinear := p.Gross == 0 && !slices.ContainsFunc(p.Observations, func(o Observation) bool { return o.Function != nil })
+	s := &Solution{Weights: make([]float64, count), Sums: slices.Clone(p.Background), Converged: p.used.length == 0}
+	hasFunction := slices.ContainsFunc(p.Observations, func(o Observation) bool { return o.Function != nil })
+	isLinear, err := collective.Reduce(p.used.comm, p.Gross == 0 && !hasFunction, func(a, b bool) bool { return a && b })
+	if err != nil {
+		return nil, err
+	}
 	// At first all are trusted, so that neighbours can support each other.
 	trusts := slices.Repeat([]float64{1}, n)
 	u := make([]float64, n)
@@ -61,7 +66,7 @@ func (p *Problem) Minimize(limits Limits) (*Solution, error) {
 		}
 	}
 	s.Trusts = p.trusts(s.Sums)
-	return s, nil
+	return s, p.failure()
 }
 
 // firstTrusts doubts what is far both from the background and from what the other observations
@@ -85,20 +90,22 @@ type relaxation struct {
 
 // approach moves the point towards a solution. It returns the distance between the two, relative to the increment.
 func (r *relaxation) approach(p *Problem, sums []float64) float64 {
-	way, increment := make([]float64, len(sums)), 0.0
-	for k, v := range p.Variances {
-		if v > 0 {
-			moved := sums[k] - p.Background[k]
-			way[k] = (sums[k] - r.at[k]) / math.Sqrt(v)
-			increment += moved * moved / v
+	type squares struct{ increment, along, change float64 }
+	way := make([]float64, len(sums))
+	total := inTurn(p.sums, squares{}, func(total *squares) {
+		for k, v := range p.Variances {
+			if v > 0 {
+				moved := sums[k] - p.Background[k]
+				way[k] = (sums[k] - r.at[k]) / math.Sqrt(v)
+				total.increment += moved * moved / v
+			}
 		}
-	}
-	var along, change float64
-	for k, last := range r.last {
-		along += last * (last - way[k])
-		change += (last - way[k]) * (last - way[k])
-	}
-	r.share *= along / change
+		for k, last := range r.last {
+			total.along += last * (last - way[k])
+			total.change += (last - way[k]) * (last - way[k])
+		}
+	})
+	r.share *= total.along / total.change
 	if !(r.share > 0 && r.share < 1) {
 		r.share = 1
 	}
@@ -107,7 +114,7 @@ func (r *relaxation) approach(p *Problem, sums []float64) float64 {
 	for k := range r.at {
 		r.at[k] += r.share * (sums[k] - r.at[k])
 	}
-	return math.Sqrt(kernel.Dot(way, way) / max(increment, 1))
+	return math.Sqrt(p.sums.dot(way, way) / max(total.increment, 1))
 }
 
 // solve improves u in (I + L G Lᵀ) u = d by conjugate residuals, with the diagonal scaled to about 1. The
@@ -143,7 +150,7 @@ func (s *Solution) solve(q *quadratic, about, u []float64, loop int, limits Limi
 		}
 		return err
 	}
-	starting, curvature := math.Sqrt(kernel.Dot(r, r)), math.Inf(1)
+	starting, curvature := math.Sqrt(q.used.dot(r, r)), math.Inf(1)
 	if loop > 1 {
 		if err := multiply(mr, p); err != nil {
 			return false, err
@@ -152,12 +159,14 @@ func (s *Solution) solve(q *quadratic, about, u []float64, loop int, limits Limi
 	}
 	var converged bool
 	for iteration := 0; ; iteration++ {
-		step := Step{OuterLoop: loop, Iteration: iteration, ObservationCost: q.offset, Gradient: math.Sqrt(kernel.Dot(r, r))}
-		for i := range u {
-			left := u[i] + r[i]/scale[i] // d − L G Lᵀ u
-			step.BackgroundCost += u[i] * (d[i] - left) / 2
-			step.ObservationCost += left * left / 2
-		}
+		step := Step{OuterLoop: loop, Iteration: iteration, ObservationCost: q.offset, Gradient: math.Sqrt(q.used.dot(r, r))}
+		step = inTurn(q.used, step, func(step *Step) {
+			for i := range u {
+				left := u[i] + r[i]/scale[i] // d − L G Lᵀ u
+				step.BackgroundCost += u[i] * (d[i] - left) / 2
+				step.ObservationCost += left * left / 2
+			}
+		})
 		step.Residual = step.Gradient / max(starting, math.SmallestNonzeroFloat64)
 		s.Steps = append(s.Steps, step)
 		converged = step.Gradient <= limits.Tolerance*starting
@@ -168,13 +177,13 @@ func (s *Solution) solve(q *quadratic, about, u []float64, loop int, limits Limi
 			return false, err
 		}
 		last := curvature
-		curvature = kernel.Dot(r, mr)
+		curvature = q.used.dot(r, mr)
 		if !(curvature > 0) { // the covariance is not valid
 			break
 		}
 		kernel.Combine(p, 1, r, curvature/last, p)
 		kernel.Combine(mp, 1, mr, curvature/last, mp)
-		length := curvature / kernel.Dot(mp, mp)
+		length := curvature / q.used.dot(mp, mp)
 		for i := range u {
 			u[i] += length * scale[i] * p[i]
 			r[i] -= length * mp[i]

@@ -4,25 +4,27 @@ import (
 	"math"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/whitening"
+	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
 
 // NewProblem returns the problem of the mean, but for its Multiply, and the observations that it has.
-func NewProblem(sample *Sample, set *obs.Set, statuses []obs.Status) (p *Problem, used []int) {
+// Every rank that shares it calls NewProblem.
+func NewProblem(c comm.Comm, sample *Sample, set *obs.Set, statuses []obs.Status) (p *Problem, used []int, _ error) {
 	p = &Problem{Background: sample.Means, Variances: sample.Variances}
-	for i := 0; i < len(set.Items); {
+	for i, end := sample.operator.Range(); i < end; {
 		report, first := set.ReportOf(i), len(used)
 		for ; i < report.First+report.Count; i++ {
 			if statuses[i] == obs.Used {
 				used = append(used, i)
-				p.Observations = append(p.Observations, sample.operator.Observations[i])
+				p.Observations = append(p.Observations, *sample.operator.Observation(i))
 			}
 		}
 		if kept := used[first:]; len(kept) > 1 && report.IsCorrelated() {
 			p.Reports = append(p.Reports, newReport(set, report, kept, first))
 		}
 	}
-	return p, used
+	return p, used, p.ShareAmong(c)
 }
 
 // newReport describes the used observations of a report, which start at a place among all that are used.

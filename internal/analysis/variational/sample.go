@@ -9,60 +9,59 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/obsspace"
 	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
 	"github.com/enkf-mpi/enkf-mpi/internal/num/nan"
-	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
 	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
 	"github.com/enkf-mpi/enkf-mpi/pkg/filter"
+	"github.com/enkf-mpi/enkf-mpi/pkg/transpose"
 )
 
-// A Sample is the ensemble in the space of an operator's sums. Each entry's members lie on its observation's owner.
+// A Sample is the ensemble in the space of an operator's sums.
 type Sample struct {
-	Entries *obsspace.Owned
-
-	// Of each sum, on every rank, once Summarize has found them. Variances are those of B, and static those of B_static.
+	// Of each sum, once Summarize has found them. Variances are those of B, and static those of B_static.
 	Means, Variances, static []float64
 
 	operator  *Operator
-	sumOwners decomp.Partition
+	entries   *filter.Table // with a row for each
+	sizes     []float64     // for each entry and member: the sum of the sizes of its terms
 	members   int
 	hasSpread []bool // by entry
 	slopes    []float64
 }
 
-// NewSample returns a rank's empty part of one, given the owners of the observations.
-func NewSample(h *Operator, config filter.Config, owners decomp.Partition, rank int) *Sample {
-	s := &Sample{operator: h, Entries: obsspace.NewOwned(config), members: config.Members}
-	var entryOwners decomp.Partition
-	for _, i := range owners {
-		sum := len(h.Cells)
-		if i < len(h.Observations) {
-			sum = h.Observations[i].First
-		}
-		s.sumOwners = append(s.sumOwners, sum)
-		entryOwners = append(entryOwners, h.starts[sum])
-	}
-	s.Entries.Reset(obsspace.Whole(nil, entryOwners), rank)
+// NewSample returns an empty one.
+func NewSample(h *Operator, config filter.Config) *Sample {
+	s := &Sample{operator: h, entries: filter.NewTable(config), members: config.Members}
+	s.entries.Resize(len(h.entries))
+	s.sizes = make([]float64, len(h.entries)*s.members)
 	return s
 }
 
-// OwnSums returns the first sum that this rank owns, and the one after its last.
-func (s *Sample) OwnSums(rank int) (first, end int) { return s.sumOwners.Range(rank) }
+// Fill finds the entries that lie in the tiles of a pass, given this rank's tile of the prior. Every rank calls it.
+func Fill[T transpose.Float](c comm.Comm, s *Sample, tiles decomp.Partition, tile *transpose.Tile[T]) error {
+	t := tapper[T]{comm: c, grid: s.operator.grid, tiles: tiles, tile: tile, members: s.members}
+	return t.tap(s.operator.entries, func(entry int, values, sizes []float64) {
+		copy(s.entries.Members(entry), values)
+		copy(s.sizes[entry*s.members:], sizes)
+	})
+}
 
-// FindRests completes the entries that a Sampler has found, given the table of H(x).
+// FindRests completes the entries, given the table of H(x).
 func (s *Sample) FindRests(hx *obsspace.Owned) {
 	h := s.operator
 	sums := make([]float64, len(h.Cells))
-	for i, end := hx.Range(); i < end; i++ {
-		o := &h.Observations[i]
+	for i, end := h.Range(); i < end; i++ {
+		o := h.Observation(i)
 		if o.Count == 0 {
 			continue
 		}
 		last := h.starts[o.First+o.Count] - 1
-		rests := s.Entries.Members(last)
-		for m, size := range rests {
+		rests := s.entries.Members(last)
+		for m := range rests {
 			clear(sums[o.First:][:o.Count])
+			size := 0.0
 			for e := h.starts[o.First]; e < last; e++ {
-				sums[h.Entries[e].Sum] += s.Entries.Members(e)[m]
+				sums[h.entries[e].Sum] += s.entries.Members(e)[m]
+				size += s.sizes[e*s.members+m]
 			}
 			rests[m] = hx.Members(i)[m] - o.Of(sums)
 			if math.Abs(rests[m]) <= 1e-13*size { // it is rounding
@@ -72,43 +71,36 @@ func (s *Sample) FindRests(hx *obsspace.Owned) {
 	}
 }
 
-// Summarize turns the entries into inflated anomalies, and tells all ranks the moments of each sum. It takes
-// the weight of B_static, and the variances that B_static gives this rank's sums. Every rank calls it.
-func (s *Sample) Summarize(c comm.Comm, inflation, weight float64, static []float64) (err error) {
-	type moments struct{ mean, variance, static float64 }
-	first, _ := s.OwnSums(c.Rank())
-	own, hasSpread := make([]moments, len(static)), make([]bool, s.Entries.Owners.Size(c.Rank()))
+// Summarize turns the entries into inflated anomalies, and finds the moments of each sum. It takes
+// the weight of B_static, and the variances that B_static gives the sums.
+func (s *Sample) Summarize(inflation, weight float64, static []float64) {
+	h, count := s.operator, len(static)
+	s.sizes = nil
+	s.hasSpread = make([]bool, len(h.entries))
+	s.Means, s.Variances = make([]float64, count), make([]float64, count)
+	s.static, s.slopes = make([]float64, count), make([]float64, count)
 	anomalies := make([]float64, s.members)
-	for k := range own {
+	for k := range count {
 		mean := 0.0
 		clear(anomalies)
-		for e := s.operator.starts[first+k]; e < s.operator.starts[first+k+1]; e++ {
-			entryMean, spread := s.Entries.Table.Centre(s.Entries.Row(e), 0, inflation)
+		for e := h.starts[k]; e < h.starts[k+1]; e++ {
+			entryMean, spread := s.entries.Centre(e, 0, inflation)
 			mean += entryMean
-			hasSpread[s.Entries.Row(e)] = spread > 0
-			floats.Add(anomalies, s.Entries.Members(e))
+			s.hasSpread[e] = spread > 0
+			floats.Add(anomalies, s.entries.Members(e))
 		}
 		if !math.IsNaN(mean) {
 			sampled := (1 - weight) * kernel.Dot(anomalies, anomalies) / float64(max(s.members-1, 1))
-			own[k] = moments{mean: mean, variance: weight*static[k] + sampled, static: static[k]}
+			s.Means[k] = mean
+			s.Variances[k] = weight*static[k] + sampled
+			s.static[k] = static[k]
 		}
 	}
-	if s.hasSpread, err = collective.AllGather(c, s.Entries.Owners, hasSpread); err != nil {
-		return err
-	}
-	all, err := collective.AllGather(c, s.sumOwners, own)
-	for _, m := range all {
-		s.Means = append(s.Means, m.mean)
-		s.Variances = append(s.Variances, m.variance)
-		s.static = append(s.static, m.static)
-	}
-	s.slopes = make([]float64, len(all))
-	return err
 }
 
 // Spread returns the standard deviation of an observation's H(x) under B, given the ensemble's and the static weight.
 func (s *Sample) Spread(observation int, ensemble, weight float64) float64 {
-	o := &s.operator.Observations[observation]
+	o := s.operator.Observation(observation)
 	variance := (1 - weight) * nan.Or(ensemble*ensemble, 0)
 	o.Slopes(s.slopes, s.Means, s.Variances)
 	for sum := o.First; sum < o.First+o.Count; sum++ {
@@ -117,12 +109,11 @@ func (s *Sample) Spread(observation int, ensemble, weight float64) float64 {
 	return math.Sqrt(variance)
 }
 
-// SumsOf returns the sums of a member, on every rank. Every rank calls it.
-func (s *Sample) SumsOf(c comm.Comm, member int) ([]float64, error) {
-	first, end := s.OwnSums(c.Rank())
-	own := slices.Clone(s.Means[first:end])
-	for e := s.operator.starts[first]; e < s.operator.starts[end]; e++ {
-		own[int(s.operator.Entries[e].Sum)-first] += nan.Or(s.Entries.Members(e)[member], 0)
+// SumsOf returns the sums of a member.
+func (s *Sample) SumsOf(member int) []float64 {
+	sums := slices.Clone(s.Means)
+	for k, e := range s.operator.entries {
+		sums[e.Sum] += nan.Or(s.entries.Members(k)[member], 0)
 	}
-	return collective.AllGather(c, s.sumOwners, own)
+	return sums
 }

@@ -1,29 +1,12 @@
 package variational
 
 import (
-	"cmp"
-	"slices"
-
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
-	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 )
-
-// A Site is where a correlation is taken.
-type Site struct {
-	grid.Point
-	Vertical float64 // zero without vertical localization
-}
-
-// An Entry is what a sum takes from one site.
-type Entry struct {
-	Site
-	Sum    int32
-	Column int32 // at or near the site, which keeps neighbours together
-}
 
 // A Row is what some consecutive modes add to an entry.
 type Row struct {
@@ -37,107 +20,46 @@ type Row struct {
 // It gives each mode m the field αₘ = C (Dₘ xₘ ∘ Hᵀ z), and the increment is Σ xₘ ∘ αₘ.
 type Schur struct {
 	*Correlation
+	*dealing
 	modes int
+	sums  []int32 // of each entry that this rank has brought
 
-	sites      []Site // those of the entries, once each
-	index      *grid.Index
-	siteOwners decomp.Partition
-	starts     []int   // the first entry of each site
-	sums       []int32 // of each entry, in the order of the sites
-	owners     decomp.Partition
-
-	rows    []Row // of this rank's entries
+	index   *grid.Index // of this rank's sites
+	rows    []Row       // of the entries that it owns
 	sources kernel.Matrix
 	among   *Convolution
 }
 
-// globalEntries share a site where C is 1 everywhere, so that the ranks share the work.
-const globalEntries = 256
-
-// NewSchur has each rank take a share of the entries, and asks for their rows, in ascending order. Every rank calls it.
-func NewSchur(c *Correlation, modes int, entries []Entry, rowsOf func(wanted []int32) ([]Row, error)) (s *Schur, err error) {
-	s = &Schur{Correlation: c, modes: modes}
-	order := make([]int32, len(entries))
-	for k := range order {
-		order[k] = int32(k)
+// NewSchur takes the entries of this rank's sums, with the row of each. Every rank calls it.
+func NewSchur(c *Correlation, modes int, entries []Entry, rows []Row) (s *Schur, err error) {
+	s = &Schur{Correlation: c, modes: modes, sums: make([]int32, len(entries))}
+	for k, e := range entries {
+		s.sums[k] = e.Sum
 	}
-	slices.SortFunc(order, func(i, j int32) int {
-		a, b := &entries[i], &entries[j]
-		if a.Column != b.Column {
-			return int(a.Column - b.Column)
-		}
-		return cmp.Or(cmp.Compare(a.Lon, b.Lon), cmp.Compare(a.Lat, b.Lat), cmp.Compare(a.Vertical, b.Vertical), int(i-j))
-	})
-	var indexed []grid.Site
-	for k, i := range order {
-		e := &entries[i]
-		startsSite := k%globalEntries == 0
-		if !c.IsGlobal() {
-			startsSite = k == 0 || e.Site != s.sites[len(s.sites)-1]
-		}
-		if startsSite {
-			indexed = append(indexed, grid.Site{Point: e.Point, ID: int32(len(s.sites))})
-			s.sites = append(s.sites, e.Site)
-			s.starts = append(s.starts, k)
-		}
-		s.sums = append(s.sums, entries[i].Sum)
-	}
-	s.starts = append(s.starts, len(order))
-	s.index = grid.NewIndex(c.Space, indexed)
-	for _, patch := range decomp.Even((len(s.sites)+Patch-1)/Patch, c.Comm.Size()) {
-		site := min(patch*Patch, len(s.sites))
-		s.siteOwners = append(s.siteOwners, site)
-		s.owners = append(s.owners, s.starts[site])
-	}
-
-	first, end := s.owners.Range(c.Comm.Rank())
-	wanted := slices.Sorted(slices.Values(order[first:end]))
-	rows, err := rowsOf(wanted)
-	if err != nil {
+	if s.dealing, err = deal(c.Comm, entries, c.IsGlobal()); err != nil {
 		return nil, err
 	}
-	for _, i := range order[first:end] {
-		k, _ := slices.BinarySearch(wanted, i)
-		s.rows = append(s.rows, rows[k])
+	if s.rows, err = s.rowsToOwners(rows); err != nil {
+		return nil, err
 	}
-	pack(s.rows)
-	first, end = s.siteOwners.Range(c.Comm.Rank())
-	s.sources.Resize(end-first, modes)
+	s.index = s.sites.index(c.Space)
+	s.sources.Resize(len(s.sites), modes)
 	patches := decomp.Partition{0}
-	for at := first; at < end; at += Patch {
-		patches = append(patches, min(at+Patch, end)-first)
+	for at := 0; at < len(s.sites); at += Patch {
+		patches = append(patches, min(at+Patch, len(s.sites)))
 	}
-	s.among, err = s.To(s.sites[first:end], patches, true)
+	s.among, err = s.To(s.sites, patches, true)
 	return s, err
 }
 
-// pack moves the rows' values side by side, since each product reads them all twice in this order.
-func pack(rows []Row) {
-	size := 0
-	for _, row := range rows {
-		size += len(row.Values)
-	}
-	packed := kernel.Aligned(size)
-	for k := range rows {
-		n := copy(packed, rows[k].Values)
-		rows[k].Values, packed = packed[:n:n], packed[n:]
-	}
+// Own returns the weights of the entries that this rank owns, given those of its sums. Every rank calls it.
+func (s *Schur) Own(z []float64) ([]float64, error) {
+	return toOwners(s.dealing, func(entry int32) float64 { return z[s.sums[entry]] })
 }
 
-// Own returns the weights of this rank's entries.
-func (s *Schur) Own(z []float64) []float64 {
-	own := make([]float64, len(s.rows))
-	for k, sum := range s.sums[s.owners[s.Comm.Rank()]:][:len(own)] {
-		own[k] = z[sum]
-	}
-	return own
-}
-
-// eachEntry visits the entries of one of this rank's sites. Sites and entries are numbered within the rank.
+// eachEntry visits the entries of one of this rank's sites.
 func (s *Schur) eachEntry(site int, visit func(k int, row Row)) {
-	rank := s.Comm.Rank()
-	site += s.siteOwners[rank]
-	for k := s.starts[site] - s.owners[rank]; k < s.starts[site+1]-s.owners[rank]; k++ {
+	for k := s.starts[site]; k < s.starts[site+1]; k++ {
 		visit(k, s.rows[k])
 	}
 }
@@ -158,16 +80,15 @@ func (s *Schur) load(own, diagonal []float64) {
 
 // AddProduct adds H B Hᵀ z to out. Every rank calls it.
 func (s *Schur) AddProduct(out, z, diagonal []float64) error {
-	mine := s.Own(z)
-	err := s.among.Apply(mine, diagonal, func(site int, alpha []float64) {
+	mine, err := s.Own(z)
+	if err != nil {
+		return err
+	}
+	err = s.among.Apply(mine, diagonal, func(site int, alpha []float64) {
 		s.eachEntry(site, func(k int, row Row) { mine[k] = kernel.Dot(row.Values, alpha[row.First:]) })
 	})
 	if err != nil {
 		return err
 	}
-	all, err := collective.AllGather(s.Comm, s.owners, mine)
-	for k, v := range all {
-		out[s.sums[k]] += v
-	}
-	return err
+	return s.toOrigins(mine, func(entry int32, value float64) { out[s.sums[entry]] += value })
 }

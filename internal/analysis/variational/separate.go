@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
-	"sort"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -54,14 +53,8 @@ type Separate struct {
 	anomalies  transpose.Tile[float64] // of this rank's
 	increments *transpose.Tile[float64]
 
-	entries     []tappedEntry // in the order of their columns
-	entryOwners decomp.Partition
-}
-
-// A tappedEntry is an entry, and the cells of the ensemble that add up to it.
-type tappedEntry struct {
-	Entry
-	cells []obs.Cell
+	entries []tappedEntry // of this rank's sums, in the order of their columns
+	rows    []Row         // the members' anomalies in each
 }
 
 // NewSeparate reads the ensemble into tiles of its own grid. Every rank calls it.
@@ -75,8 +68,7 @@ func NewSeparate(team collective.Team, e *SeparateEnsemble, state *Operator) (*S
 		return nil, err
 	}
 	s.centre()
-	s.findEntries()
-	return s, nil
+	return s, s.findEntries()
 }
 
 func (s *Separate) setUp() (err error) {
@@ -93,7 +85,7 @@ func (s *Separate) setUp() (err error) {
 	if err != nil {
 		return err
 	}
-	s.operator = &Operator{grid: g, localizer: localizer, ground: localizer.Ground(nil)}
+	s.plan = newSitePlan(g, localizer)
 	if err := s.regridder.checkCover(s.team.Rank(), s.team.Size()); err != nil {
 		return fmt.Errorf("%s: %w", s.config.Name, err)
 	}
@@ -118,54 +110,20 @@ func (s *Separate) centre() {
 	}
 }
 
-// findEntries gives each sum an entry for each site of the ensemble that H L reads.
-func (s *Separate) findEntries() {
+// findEntries gives each sum an entry for each site of the ensemble that H L reads. Every rank calls it.
+func (s *Separate) findEntries() error {
 	var cells []obs.Cell
 	for sum, stateCells := range s.state.Cells {
 		cells = cells[:0]
 		for _, c := range stateCells {
 			cells = s.regridder.appendCells(cells, c, s.regridder.around(c.Field, c.Point))
 		}
-		first := len(s.entries)
-		for _, c := range cells {
-			column := s.config.Grid.ColumnOf(c.Field, c.Point)
-			entry := Entry{Site: s.operator.siteOf(c.Field, c.Level, c.Point), Sum: int32(sum), Column: int32(column)}
-			k := slices.IndexFunc(s.entries[first:], func(e tappedEntry) bool { return e.Entry == entry })
-			if k < 0 {
-				k = len(s.entries) - first
-				s.entries = append(s.entries, tappedEntry{Entry: entry})
-			}
-			s.entries[first+k].cells = append(s.entries[first+k].cells, c)
-		}
+		s.entries = s.plan.appendEntries(s.entries, sum, cells)
 	}
 	slices.SortStableFunc(s.entries, func(a, b tappedEntry) int { return cmp.Compare(a.Column, b.Column) })
-	for _, column := range s.tiles {
-		k := sort.Search(len(s.entries), func(k int) bool { return int(s.entries[k].Column) >= column })
-		s.entryOwners = append(s.entryOwners, k)
-	}
-}
-
-// fetchRows returns the members' anomalies in some entries, whose numbers ascend. Every rank calls it.
-func (s *Separate) fetchRows(numbers []int32) ([]Row, error) {
-	n := s.config.Members
-	values, err := fetch(s.team, s.entryOwners, numbers, n, func(number int) []float64 {
-		e, row := &s.entries[number], make([]float64, n)
-		anomalies, stride := s.anomalies.Column(int(e.Column))
-		for _, c := range e.cells {
-			for m := range row {
-				row[m] += c.Weight * anomalies[m*stride+s.firstRows[c.Field]+c.Level]
-			}
-		}
-		return row
-	})
-	if err != nil {
-		return nil, err
-	}
-	rows := make([]Row, len(numbers))
-	for k := range rows {
-		rows[k].Values = values[k*n:][:n]
-	}
-	return rows, nil
+	s.rows = make([]Row, len(s.entries))
+	t := tapper[float64]{comm: s.team, grid: s.config.Grid, tiles: s.tiles, tile: &s.anomalies, members: s.config.Members}
+	return t.tap(s.entries, func(entry int, values, _ []float64) { s.rows[entry].Values = slices.Clone(values) })
 }
 
 // fetch returns the wanted records from their owners, one after another. Every rank calls it.
@@ -179,29 +137,18 @@ func fetch(team collective.Team, owners decomp.Partition, wanted []int32, width 
 	return values, halo.Exchange(width, owned, func(k, count int) []float64 { return values[k*width:][:count*width] })
 }
 
-// BlendVariances turns the variances that B_static gives some consecutive sums into those of B. As for the
-// hybrid's own members, they leave out the taper between a sum's entries. Every rank calls it.
-func (s *Separate) BlendVariances(variances []float64, firstSum int) error {
-	var numbers []int32
-	for k, e := range s.entries {
-		if sum := int(e.Sum) - firstSum; 0 <= sum && sum < len(variances) {
-			numbers = append(numbers, int32(k))
-		}
-	}
-	rows, err := s.fetchRows(numbers)
-	if err != nil {
-		return err
-	}
+// BlendVariances turns the variances that B_static gives the sums into those of B. As for the
+// hybrid's own members, they leave out the taper between a sum's entries.
+func (s *Separate) BlendVariances(variances []float64) {
 	n, weight := s.config.Members, s.config.Weight
 	anomalies := make([]float64, len(variances)*n)
-	for k, number := range numbers {
-		floats.Add(anomalies[(int(s.entries[number].Sum)-firstSum)*n:][:n], rows[k].Values)
+	for k, e := range s.entries {
+		floats.Add(anomalies[int(e.Sum)*n:][:n], s.rows[k].Values)
 	}
 	for sum := range variances {
 		y := anomalies[sum*n:][:n]
 		variances[sum] = (1-weight)*variances[sum] + weight*kernel.Dot(y, y)/float64(n-1)
 	}
-	return nil
 }
 
 // Localize completes the term for the observations that have passed the checks. Every rank calls it.
@@ -210,14 +157,15 @@ func (s *Separate) Localize(taper Correlation, statuses []obs.Status) (_ Term, e
 	s.state.eachLiveSum(statuses, func(sum int) { isLive[sum] = true })
 	var (
 		entries []Entry
-		numbers []int32 // of those among all entries
+		rows    []Row
 	)
 	for k, e := range s.entries {
 		if isLive[e.Sum] {
 			entries = append(entries, e.Entry)
-			numbers = append(numbers, int32(k))
+			rows = append(rows, s.rows[k])
 		}
 	}
+	s.entries, s.rows = nil, nil
 	diagonal := ensembleDiagonal(s.config.Members, WholeEnsemble, s.config.Weight)
 	s.diagonal = func(int) []float64 { return diagonal }
 	s.expand = func(increments []float64, column, first int, alpha []float64) {
@@ -226,13 +174,7 @@ func (s *Separate) Localize(taper Correlation, statuses []obs.Status) (_ Term, e
 	}
 	taper.Space = s.config.Grid.Space()
 	taper.Localization = s.config.Localization
-	s.schur, err = NewSchur(&taper, s.config.Members, entries, func(wanted []int32) ([]Row, error) {
-		from := make([]int32, len(wanted))
-		for k, e := range wanted {
-			from[k] = numbers[e]
-		}
-		return s.fetchRows(from)
-	})
+	s.schur, err = NewSchur(&taper, s.config.Members, entries, rows)
 	return s, err
 }
 

@@ -8,7 +8,10 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/diagnostics"
 	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
 	"github.com/enkf-mpi/enkf-mpi/internal/num/keyed"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
+	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
 	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
+	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 	"github.com/enkf-mpi/enkf-mpi/pkg/transpose"
@@ -17,42 +20,68 @@ import (
 // A spectralTerm works on a whole state, which every rank does for itself.
 type spectralTerm struct {
 	b        *covariance.Spectral
-	weight   float64
 	operator *Operator
 	tiles    [][2]int // this rank's columns in each pass
+
+	comm   comm.Comm
+	owners decomp.Partition // of the sums
+	shares []share          // of all ranks' sums, times the weight of the term
 
 	state []float64
 	kept  [][]float64 // of each analysis: the increments of this rank's columns in the passes to come
 }
 
-// SpectralTerm returns weight × b. It takes the first and the end of this rank's columns in each pass.
-func SpectralTerm(weight float64, b *covariance.Spectral, h *Operator, tiles [][2]int) Term {
-	return &spectralTerm{b: b, weight: weight, operator: h, tiles: tiles}
+// A share is that of one of the state's values in a sum.
+type share struct {
+	sum int
+	term
+}
+
+// SpectralTerm returns weight × b. It takes the first and the end of this rank's columns in each pass. Every rank calls it.
+func SpectralTerm(c comm.Comm, weight float64, b *covariance.Spectral, h *Operator, tiles [][2]int) (_ Term, err error) {
+	t := &spectralTerm{b: b, operator: h, tiles: tiles, comm: c}
+	if t.owners, err = collective.Counts(c, len(h.Cells)); err != nil {
+		return nil, err
+	}
+	for sum, cells := range h.Cells {
+		for _, cell := range cells {
+			value := h.grid.Level(cell.Field, cell.Level).Offset + cell.Point
+			t.shares = append(t.shares, share{t.owners[c.Rank()] + sum, term{value: value, weight: weight * cell.Weight}})
+		}
+	}
+	t.shares, err = collective.Concatenate(c, t.shares)
+	return t, err
 }
 
 // multiply sets the state to B Hᵀ z.
-func (t *spectralTerm) multiply(z []float64) {
-	g := t.operator.grid
-	t.state = kernel.Grow(t.state, g.Len())
+func (t *spectralTerm) multiply(own []float64) error {
+	z, err := collective.AllGather(t.comm, t.owners, own)
+	if err != nil {
+		return err
+	}
+	t.state = kernel.Grow(t.state, t.operator.grid.Len())
 	clear(t.state)
-	for sum, cells := range t.operator.Cells {
-		for _, c := range cells {
-			t.state[g.Level(c.Field, c.Level).Offset+c.Point] += t.weight * c.Weight * z[sum]
-		}
+	for _, s := range t.shares {
+		t.state[s.value] += s.weight * z[s.sum]
 	}
 	t.b.Multiply(t.state)
+	return nil
 }
 
 func (t *spectralTerm) AddProduct(out, z []float64, _ int) error {
-	t.multiply(z)
+	if err := t.multiply(z); err != nil {
+		return err
+	}
 	for sum := range out {
 		out[sum] += obs.Sum(t.operator.grid, t.operator.Cells[sum], t.state)
 	}
 	return nil
 }
 
-func (t *spectralTerm) Keep(z []float64) {
-	t.multiply(z)
+func (t *spectralTerm) Keep(z []float64) error {
+	if err := t.multiply(z); err != nil {
+		return err
+	}
 	var own []float64
 	for _, tile := range t.tiles {
 		own = slices.Grow(own, t.operator.grid.Rows(tile[0], tile[1]))
@@ -61,6 +90,7 @@ func (t *spectralTerm) Keep(z []float64) {
 		}
 	}
 	t.kept = append(t.kept, own)
+	return nil
 }
 
 func (t *spectralTerm) AddIncrements(tile *transpose.Tile[float64]) error {

@@ -7,6 +7,8 @@ import (
 
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/localize"
 	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
+	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
 	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
 	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
@@ -17,13 +19,14 @@ import (
 // WholeEnsemble stands for a member where the analysis is of the mean, and no member is left out of P.
 const WholeEnsemble = -1
 
-// A Term is one of those that add up to B, with its weight. Every rank calls its methods.
+// A Term is one of those that add up to B, with its weight. Every rank calls its methods,
+// with the elements of its own sums.
 type Term interface {
 	// AddProduct adds H B Hᵀ z to out, for the analysis of a member or of the WholeEnsemble.
 	AddProduct(out, z []float64, member int) error
 
 	// Keep notes the z of one more analysis.
-	Keep(z []float64)
+	Keep(z []float64) error
 
 	// AddIncrements adds B Hᵀ z to a tile that has a state for each analysis. It takes the tiles of the passes in order.
 	AddIncrements(tile *transpose.Tile[float64]) error
@@ -32,7 +35,7 @@ type Term interface {
 // A schurTerm is a correlation times the products of some modes.
 type schurTerm struct {
 	schur    *Schur
-	operator *Operator
+	plan     sitePlan
 	diagonal func(member int) []float64
 	kept     [][]float64
 
@@ -44,7 +47,11 @@ func (t *schurTerm) AddProduct(out, z []float64, member int) error {
 	return t.schur.AddProduct(out, z, t.diagonal(member))
 }
 
-func (t *schurTerm) Keep(z []float64) { t.kept = append(t.kept, t.schur.Own(z)) }
+func (t *schurTerm) Keep(z []float64) error {
+	own, err := t.schur.Own(z)
+	t.kept = append(t.kept, own)
+	return err
+}
 
 func (t *schurTerm) AddIncrements(tile *transpose.Tile[float64]) error {
 	first, end := tile.Range()
@@ -80,12 +87,12 @@ type rowsOfColumn struct{ column, first, count int }
 
 // targetsByRow gives each row its own site, and each column a patch.
 func (t *schurTerm) targetsByRow(first, end int) targets {
-	g, list := t.operator.grid, targets{patches: decomp.Partition{0}}
+	g, list := t.plan.grid, targets{patches: decomp.Partition{0}}
 	for c := first; c < end; c++ {
 		fields, point := g.Column(c)
 		for _, f := range fields {
 			for level := range g.Fields()[f].Depth() {
-				list.sites = append(list.sites, t.operator.siteOf(f, level, point))
+				list.sites = append(list.sites, t.plan.siteOf(f, level, point))
 				list.rows = append(list.rows, rowsOfColumn{c, len(list.rows) - g.Rows(first, c), 1})
 			}
 		}
@@ -96,7 +103,7 @@ func (t *schurTerm) targetsByRow(first, end int) targets {
 
 // targetsByColumn takes whole patches of the grid's columns, so that no sum depends on where the tile is cut.
 func (t *schurTerm) targetsByColumn(first, end int) targets {
-	g, list := t.operator.grid, targets{patches: decomp.Partition{0}}
+	g, list := t.plan.grid, targets{patches: decomp.Partition{0}}
 	for start := first - first%Patch; start < end && first < end; start += Patch {
 		for c := start; c < min(start+Patch, g.Columns()); c++ {
 			list.sites = append(list.sites, Site{Point: g.Position(c)})
@@ -114,30 +121,20 @@ func EnsembleTerm[T transpose.Float](taper Correlation, weight float64, sample *
 ) (Term, error) {
 	var (
 		entries []Entry
-		numbers []int32 // of those among all entries
+		rows    []Row
 	)
 	h := sample.operator
 	h.eachLiveSum(statuses, func(sum int) {
 		for e := h.starts[sum]; e < h.starts[sum+1]; e++ {
 			if sample.hasSpread[e] {
-				entries, numbers = append(entries, h.Entries[e]), append(numbers, int32(e))
+				entries = append(entries, h.entries[e].Entry)
+				rows = append(rows, Row{Values: sample.entries.Members(e)})
 			}
 		}
 	})
-	schur, err := NewSchur(&taper, sample.members, entries, func(wanted []int32) ([]Row, error) {
-		from := make([]int32, len(wanted))
-		for k, e := range wanted {
-			from[k] = numbers[e]
-		}
-		table, err := sample.Entries.Copy(taper.Comm, from, 0)
-		rows := make([]Row, len(wanted))
-		for k := range rows {
-			rows[k].Values = table.Members(k)
-		}
-		return rows, err
-	})
+	schur, err := NewSchur(&taper, sample.members, entries, rows)
 	return &schurTerm{
-		schur: schur, operator: h,
+		schur: schur, plan: h.sitePlan,
 		diagonal: func(member int) []float64 { return ensembleDiagonal(sample.members, member, weight) },
 		expand: func(increments []float64, column, first int, alpha []float64) {
 			values, stride := members.Column(column)
@@ -186,43 +183,34 @@ type verticalModes struct {
 func SeparableTerm(c Correlation, weight float64, b *covariance.Separable, h *Operator, statuses []obs.Status,
 	negligible float64,
 ) (Term, error) {
+	modes, err := findModes(c.Comm, b, h, statuses)
+	if err != nil || modes.count == 0 {
+		return nil, err
+	}
 	var (
-		fields  = h.grid.Fields()
-		modes   = verticalModes{roots: make([]*mat.Dense, len(fields)), offsets: make([]int, len(fields))}
 		entries []Entry
-		places  []obs.Cell // the field and the point of each entry
+		rows    []Row
+		places  []obs.Cell // the fields and the points of a sum
 	)
 	h.eachLiveSum(statuses, func(sum int) {
-		first := len(entries)
+		places = places[:0]
 		for _, cell := range h.Cells[sum] {
-			f, place := &fields[cell.Field], obs.Cell{Field: cell.Field, Point: cell.Point}
-			if b.Vertical[f.Name] == nil || slices.Contains(places[first:], place) {
+			place := obs.Cell{Field: cell.Field, Point: cell.Point}
+			if modes.roots[cell.Field] == nil || slices.Contains(places, place) {
 				continue
 			}
-			if modes.roots[cell.Field] == nil {
-				modes.roots[cell.Field], _ = covariance.Root(f.Depth(), b.Vertical[f.Name]) // it has been validated
-				modes.offsets[cell.Field] = modes.count
-				modes.count += f.Depth()
-			}
-			column := int32(h.grid.ColumnOf(cell.Field, cell.Point))
-			site := Site{Point: f.Mesh.At(grid.Twin(f.Mesh, cell.Point))}
+			mesh, column := h.grid.Fields()[cell.Field].Mesh, int32(h.grid.ColumnOf(cell.Field, cell.Point))
+			site := Site{Point: mesh.At(grid.Twin(mesh, cell.Point))}
 			entries = append(entries, Entry{Site: site, Sum: int32(sum), Column: column})
+			rows = append(rows, modes.rowOf(place, h.Cells[sum]))
 			places = append(places, place)
 		}
 	})
-	if modes.count == 0 {
-		return nil, nil //nolint:nilnil // to have no term is no failure
-	}
 	c.Function, c.Localization = b.Correlation, Reach(h.grid.Space(), b.Correlation, negligible)
-	schur, err := NewSchur(&c, modes.count, entries, func(wanted []int32) (rows []Row, _ error) {
-		for _, e := range wanted {
-			rows = append(rows, modes.rowOf(places[e], h.Cells[entries[e].Sum]))
-		}
-		return rows, nil
-	})
+	schur, err := NewSchur(&c, modes.count, entries, rows)
 	diagonal := slices.Repeat([]float64{weight}, modes.count)
 	return &schurTerm{
-		schur: schur, operator: h,
+		schur: schur, plan: h.sitePlan,
 		diagonal: func(int) []float64 { return diagonal },
 		expand: func(increments []float64, column, _ int, alpha []float64) {
 			for f, rows := range localize.FieldRows(h.grid, column) {
@@ -230,6 +218,27 @@ func SeparableTerm(c Correlation, weight float64, b *covariance.Separable, h *Op
 			}
 		},
 	}, err
+}
+
+// findModes returns those of the fields that b gives a variance, and that any rank observes. Every rank calls it.
+func findModes(c comm.Comm, b *covariance.Separable, h *Operator, statuses []obs.Status) (verticalModes, error) {
+	fields := h.grid.Fields()
+	isObserved := make([]bool, len(fields))
+	h.eachLiveSum(statuses, func(sum int) {
+		for _, cell := range h.Cells[sum] {
+			isObserved[cell.Field] = true
+		}
+	})
+	err := collective.MergeAll(c, isObserved, func(into, other *bool) { *into = *into || *other })
+	modes := verticalModes{roots: make([]*mat.Dense, len(fields)), offsets: make([]int, len(fields))}
+	for k, f := range fields {
+		if isObserved[k] && b.Vertical[f.Name] != nil {
+			modes.roots[k], _ = covariance.Root(f.Depth(), b.Vertical[f.Name]) // it has been validated
+			modes.offsets[k] = modes.count
+			modes.count += f.Depth()
+		}
+	}
+	return modes, err
 }
 
 // rowOf returns what the modes add to the cells of a sum that lie at one point of a field.

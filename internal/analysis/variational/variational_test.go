@@ -10,8 +10,10 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 	"github.com/enkf-mpi/enkf-mpi/pkg/comm"
 	"github.com/enkf-mpi/enkf-mpi/pkg/covariance"
+	"github.com/enkf-mpi/enkf-mpi/pkg/decomp"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 )
 
@@ -46,6 +48,7 @@ func problems(random *rand.Rand) map[string]*Problem {
 				p.Observations = append(p.Observations, o)
 			}
 		}
+		_ = p.ShareAmong(collective.Alone{})
 		if all[name] = p; name == "gross" {
 			p.Gross, p.Observations[0].Value = 0.05, 9
 		} else {
@@ -124,14 +127,20 @@ func TestASchurProductIsItsOwnAdjoint(t *testing.T) {
 		_ = comm.Run(3, func(rank comm.Comm) error {
 			own := c
 			own.Space, own.Comm, own.Threads, own.Cache = plane, rank, 1, new(atomic.Int64)
-			s, _ := NewSchur(&own, modes, entries, func(wanted []int32) (mine []Row, _ error) {
-				for _, k := range wanted {
-					mine = append(mine, rows[k])
-				}
-				return mine, nil
-			})
-			gx, gy := make([]float64, sums), make([]float64, sums)
-			_, _ = s.AddProduct(gx, x, diagonal), s.AddProduct(gy, y, diagonal)
+			parts := decomp.Partition{0, 100, 100, sums}
+			first, end := parts.Range(rank.Rank())
+			mine := slices.Clone(entries[3*first : 3*end])
+			for k := range mine {
+				mine[k].Sum -= int32(first)
+			}
+			s, _ := NewSchur(&own, modes, mine, rows[3*first:3*end])
+			product := func(z []float64) []float64 {
+				out := make([]float64, end-first)
+				_ = s.AddProduct(out, z[first:end], diagonal)
+				out, _ = collective.AllGather(rank, parts, out)
+				return out
+			}
+			gx, gy := product(x), product(y)
 			if a, b := floats.Dot(gx, y), floats.Dot(x, gy); !(math.Abs(a/b-1) < 1e-12) {
 				t.Errorf("%s: %g and %g", name, a, b)
 			}

@@ -10,18 +10,18 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
 )
 
-// NewIdentity returns the operator that observes each value of the state, in order. With H = I, a Term multiplies
-// a whole state by B, and the Means of a Sample are the ensemble's mean.
-func NewIdentity(g *grid.Grid, l *localize.Localizer) *Operator {
-	h := &Operator{grid: g, localizer: l, ground: l.Ground(nil)}
+// NewIdentity returns the operator that observes each of the state's values from first to end−1. With H = I,
+// a Term multiplies a state by B, and the Means of a Sample are the ensemble's mean.
+func NewIdentity(g *grid.Grid, l *localize.Localizer, first, end int) *Operator {
+	h := &Operator{sitePlan: newSitePlan(g, l), first: first}
 	for field, f := range g.Fields() {
-		h.taps = append(h.taps, make([][]tap, f.Depth()))
-		for i := range f.Depth() * f.Mesh.Len() {
+		offset, points := g.Level(field, 0).Offset, f.Mesh.Len()
+		for i := max(first-offset, 0); i < min(end-offset, f.Depth()*points); i++ {
 			h.Observations = append(h.Observations, Observation{First: len(h.Cells), Count: 1})
-			h.addSum([]obs.Cell{{Field: field, Level: i / f.Mesh.Len(), Point: i % f.Mesh.Len(), Weight: 1}}, true)
+			h.addSum([]obs.Cell{{Field: field, Level: i / points, Point: i % points, Weight: 1}}, true)
 		}
 	}
-	h.starts = append(h.starts, len(h.Entries))
+	h.starts = append(h.starts, len(h.entries))
 	return h
 }
 
@@ -38,12 +38,11 @@ type term struct {
 	weight float64
 }
 
-// NewWindowOperator is NewOperator for observations that are made in a window.
-func NewWindowOperator(c Config, g *grid.Grid, l *localize.Localizer, set *obs.Set, statuses []obs.Status, columns []int32,
-	window *dynamics.Window,
+// NewWindowOperator is NewOperator for all observations of a window.
+func NewWindowOperator(c Config, g *grid.Grid, l *localize.Localizer, observed Observed, window *dynamics.Window,
 ) (*WindowOperator, error) {
 	c.StaticWeight = 1 // since the ensemble's covariance, too, reaches an observation only through its cells
-	inSpace, err := NewOperator(c, g, l, set, statuses, columns)
+	inSpace, err := NewOperator(c, g, l, observed, 0, len(observed.Set.Items))
 	if err != nil {
 		return nil, fmt.Errorf("4D-Var needs the adjoint of H: %w", err)
 	}

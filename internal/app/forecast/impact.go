@@ -193,7 +193,11 @@ func (s *session) sensitivities(xf *tile, e []float64, ya *obsspace.Owned, obser
 		if err != nil {
 			return nil, err
 		}
-		err = convolution.Apply(schur.Own([]float64{1}), scales, func(k int, tapered []float64) {
+		ones, err := schur.Own([]float64{1})
+		if err != nil {
+			return nil, err
+		}
+		err = convolution.Apply(ones, scales, func(k int, tapered []float64) {
 			own[rows[k]] = kernel.Dot(ya.Table.Members(rows[k]), tapered)
 		})
 		if err != nil {
@@ -220,9 +224,13 @@ func (s *session) usedObservations(observed *experiment.Observed, ya *obsspace.O
 // this rank's columns of the norm.
 func (s *session) taperColumns(projections []float64, localization grid.Localization) (*variational.Schur, error) {
 	t, n := s.norm.tiling, s.size
-	entries := make([]variational.Entry, t.grid.Columns())
-	for c := range entries {
-		entries[c] = variational.Entry{Site: variational.Site{Point: t.grid.Position(c)}, Column: int32(c)}
+	var (
+		entries []variational.Entry
+		rows    []variational.Row
+	)
+	for c, end := t.transposer.Tiles.Range(s.Rank()); c < end; c++ {
+		entries = append(entries, variational.Entry{Site: variational.Site{Point: t.grid.Position(c)}, Column: int32(c)})
+		rows = append(rows, variational.Row{Values: projections[(c-t.first)*n:][:n]})
 	}
 	localization.Cutoff = cmp.Or(localization.Cutoff, math.Inf(1))
 	localization.Vertical.Cutoff = 0
@@ -233,21 +241,7 @@ func (s *session) taperColumns(projections []float64, localization grid.Localiza
 		Threads:      s.Threads,
 		Cache:        new(atomic.Int64),
 	}
-	fetchHalo := func(columns []int32) ([]variational.Row, error) {
-		halo, err := transpose.NewHalo(s, t.transposer.Tiles, columns)
-		if err != nil {
-			return nil, err
-		}
-		values := make([]float64, len(columns)*n)
-		rows := make([]variational.Row, len(columns))
-		for k := range rows {
-			rows[k].Values = values[k*n:][:n]
-		}
-		send := func(column int) []float64 { return projections[(column-t.first)*n:][:n] }
-		receive := func(k, count int) []float64 { return values[k*n:][:count*n] }
-		return rows, halo.Exchange(n, send, receive)
-	}
-	return variational.NewSchur(taper, n, entries, fetchHalo)
+	return variational.NewSchur(taper, n, entries, rows)
 }
 
 // recordImpacts tabulates the impact of each assimilated observation, and returns the sum.
