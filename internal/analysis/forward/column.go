@@ -93,7 +93,7 @@ func (c *column) Load(lanes []float64, input, level int) {
 	}
 	value := 0.0
 	for _, w := range weights {
-		value += w.Share * in.Shared[level*in.Mesh.Len()+w.Index]
+		value += w.Share * in.Shared.At(level, w.Index)
 	}
 	fill(lanes, value)
 }

@@ -31,8 +31,27 @@ const StationHeight = -1
 
 // An Input is a field of the state, a variable that each member has beside its state, or one that all members share.
 type Input struct {
-	grid.Field           // whose Mesh is one of the state's
-	Shared     []float64 // level by level; nil unless all members share it
+	grid.Field       // whose Mesh is one of the state's
+	Shared     Fixed // nil unless all members share it
+}
+
+// Fixed are the values of a field that all members share. They may be read only when they are needed.
+type Fixed interface {
+	// At returns a value, which is NaN if it cannot be read.
+	At(level, point int) float64
+
+	// Err returns why a value could not be read, once no goroutine is reading.
+	Err() error
+}
+
+// Err returns the first failure to read a shared input. After one, H is wrong. The model may be nil.
+func (m *Model) Err() (err error) {
+	for k := 0; m != nil && k < len(m.Inputs) && err == nil; k++ {
+		if shared := m.Inputs[k].Shared; shared != nil {
+			err = shared.Err()
+		}
+	}
+	return err
 }
 
 // A Quantity is a field of the state under some name, or the result of a program.

@@ -157,6 +157,9 @@ func analyzeFiles[T assim.Float](ctx context.Context, r *run, f *fileAnalysis, c
 	if err := cmp.Or(err, closing); err != nil {
 		return 0, err
 	}
+	if err := r.Together(f.members.Model.Err); err != nil {
+		return 0, err
+	}
 	f.result = f.describe(result, cycle)
 	if err := f.judgeMembers(r, cycle, prior.Findings()); err != nil {
 		return 0, err

@@ -130,13 +130,18 @@ func (m *match) shape(roles map[string]role) *variable {
 // readAuxiliary returns an auxiliary variable in the order of a state, unpacked and with NaN for fill values.
 // It heeds no valid range: files have one of −180 to 180 on longitudes that run to 360.
 func readAuxiliary(f *netcdf.File, shape *variable, when *calendar.Date) ([]float64, error) {
+	levels := shape.len(levelRole)
+	return readAuxiliarySlab(f, shape, when, grid.Slab{Levels: levels, Len: levels * shape.points()})
+}
+
+// readAuxiliarySlab is readAuxiliary for some levels.
+func readAuxiliarySlab(f *netcdf.File, shape *variable, when *calendar.Date, slab grid.Slab) ([]float64, error) {
 	shape, err := shape.recordIn(f, when)
 	if err != nil {
 		return nil, err
 	}
-	levels := shape.len(levelRole)
-	values := make([]float64, levels*shape.len(yRole)*shape.len(xRole))
-	err = new(slabIO[float64]).read(f, shape, 0, grid.Slab{Levels: levels}, values)
+	values := make([]float64, slab.Len)
+	err = new(slabIO[float64]).read(f, shape, 0, slab, values)
 	s := storageOf(f.Var(shape.name), rangeIgnored)
 	toUnsigned(&s, values)
 	for i, x := range values {

@@ -125,9 +125,8 @@ func (m *openMember) readBlock(v *variable, b block, values []float64) error {
 	toUnsigned(&s, values)
 	for level := range slab.Levels {
 		row := values[level*b.len():][:b.len()]
-		firstValue := level*v.points() + b.first
 		for i, stored := range row {
-			if s.isMissing(stored) || v.masked != nil && v.masked[firstValue+i] {
+			if s.isMissing(stored) || v.masked.has(level, b.first+i) {
 				row[i] = math.NaN()
 			} else {
 				row[i] = s.unpack(stored)

@@ -17,7 +17,7 @@ type layoutBuilder struct {
 	*catalog
 	meshes meshFinder
 	levels levelFinder
-	masks  map[string][]bool // the distinct masks, which fields share
+	masks  map[string]bitMask // the distinct masks, which fields share
 }
 
 func newLayoutBuilder(c *catalog) *layoutBuilder {
@@ -25,7 +25,7 @@ func newLayoutBuilder(c *catalog) *layoutBuilder {
 		catalog: c,
 		meshes:  meshFinder{catalog: c, horizontals: map[string]*horizontal{}},
 		levels:  levelFinder{catalog: c, byPoint: map[string]*grid.Levels{}},
-		masks:   map[string][]bool{},
+		masks:   map[string]bitMask{},
 	}
 }
 

@@ -23,8 +23,8 @@ func absent(format string, args ...any) error { return absence{error: fmt.Errorf
 // An input is a field that formulas read.
 type input struct {
 	field grid.Field
-	shape *variable                 // nil for the mesh's own longitude and latitude
-	share func() ([]float64, error) // reads the values that all members share; nil if each has its own
+	shape *variable                   // nil for the mesh's own longitude and latitude
+	share func() (*fixedField, error) // reads the values that all members share; nil if each has its own
 }
 
 // An inputFinder binds the names in formulas to the variables of the files.
@@ -191,13 +191,13 @@ func (c *inputFinder) sharedInput(e *entry, own []netcdf.Dim, on host) (input, e
 		field.Levels = numberedLevels(d.Name, d.Len)
 	}
 	shape := (&match{entry: e, own: own, dims: own, time: c.recordsOf(e)}).shape(on.roles)
-	read := func() ([]float64, error) { return readAuxiliary(e.file, shape, c.when) }
+	read := func() (*fixedField, error) { return c.fixedFieldOf(e, shape) }
 	return input{field: field, shape: shape, share: read}, nil
 }
 
 // positions returns the longitudes or the latitudes of a mesh, in degrees.
 func positions(name string, mesh grid.Mesh) input {
-	read := func() ([]float64, error) {
+	read := func() (*fixedField, error) {
 		values := make([]float64, mesh.Len())
 		for i := range values {
 			values[i] = mesh.At(i).Lat
@@ -205,7 +205,7 @@ func positions(name string, mesh grid.Mesh) input {
 				values[i] = mesh.At(i).Lon
 			}
 		}
-		return values, nil
+		return heldField(values, len(values)), nil
 	}
 	return input{field: grid.Field{Name: name, Units: "degrees", Mesh: mesh}, share: read}
 }

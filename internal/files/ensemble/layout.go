@@ -61,7 +61,7 @@ type variable struct {
 
 	horizontal  *horizontal
 	coordinates []*coordinate
-	masked      []bool    // by the job's masks; nil if none is
+	masked      bitMask   // by the job's masks
 	masks       []string  // their names
 	layers      *layers   // nil if every member uses all levels
 	missing     []float64 // the first member's fill values

@@ -174,7 +174,7 @@ func (a *averager) load(input int, mesh grid.Mesh, b block) error {
 	}
 	in := &a.members.Model.Inputs[input]
 	from := a.members.fieldOn(in.Mesh)
-	read := sharedSource(in.Shared, from.points())
+	read := fixedSource(in.Shared, in.Depth())
 	switch {
 	case input < len(a.state.variables):
 		read = a.meanSource(a.state, &a.state.variables[input])
@@ -182,14 +182,6 @@ func (a *averager) load(input int, mesh grid.Mesh, b block) error {
 		read = a.meanSource(a.members, a.members.inputs[input])
 	}
 	return a.regrid.load(a.column.room(input, in.Depth()*b.len()), mesh, b, from, read)
-}
-
-// sharedSource gives values that are in memory.
-func sharedSource(whole []float64, points int) blockSource {
-	return func(b block, values []float64) error {
-		copyBlock(values, b, whole, points)
-		return nil
-	}
 }
 
 // meanSource gives the mean of a variable over some members.

@@ -27,7 +27,7 @@ func (c firstColumn) Load(lanes []float64, input, level int) {
 		lanes[0] = 300
 	case c.files.Model.Inputs[input].Shared != nil:
 		in := c.files.Model.Inputs[input]
-		lanes[0] = in.Shared[level*in.Mesh.Len()]
+		lanes[0] = in.Shared.At(level, 0)
 	default:
 		beside := must(c.files.Beside([]int{input}))(c.t)
 		lanes[0] = must(beside.ReadLevel(0, 0, level))(c.t)[0]

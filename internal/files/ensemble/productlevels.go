@@ -139,7 +139,7 @@ func (m *openMember) writeWhole(v *variable, whole []float32) error {
 		values := make([]float64, levels*b.len())
 		copyBlock(values, b, whole, v.points())
 		for i := range values {
-			if v.masked != nil && v.masked[i/b.len()*v.points()+b.first+i%b.len()] {
+			if v.masked.has(i/b.len(), b.first+i%b.len()) {
 				values[i] = math.NaN()
 			}
 		}

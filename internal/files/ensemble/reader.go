@@ -63,12 +63,8 @@ func (r *Reader[T]) Read(number int, slab grid.Slab, values []T) error {
 func (r *Reader[T]) decode(s *storage, number int, level grid.Slab, values []T) (outOfRange int, err error) {
 	v := &r.files.variables[level.Field]
 	toUnsigned(s, values)
-	if v.masked != nil {
-		for i, masked := range v.masked[level.Level*level.Len:][:level.Len] {
-			if masked {
-				values[i] = T(s.fills[0])
-			}
-		}
+	for i := range v.masked.points(level.Level) {
+		values[i] = T(s.fills[0])
 	}
 	outOfRange = fillOutOfRange(s, values)
 	if bad := mask(values, s.fills); bad >= 0 {

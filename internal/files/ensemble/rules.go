@@ -30,13 +30,13 @@ func priorInput(operand int) int { return 2*operand + 1 }
 type operand struct {
 	placedVariable
 	levels    int
-	shared    []float64 // nil unless all members share the values; the variable then only gives their mesh
-	mayChange bool      // the analysis or an earlier rule sets it
+	shared    *fixedField // nil unless all members share the values; the variable then only gives their mesh
+	mayChange bool        // the analysis or an earlier rule sets it
 }
 
 func (o *operand) sourceIn(m *openMember) blockSource {
 	if o.shared != nil {
-		return sharedSource(o.shared, o.points())
+		return fixedSource(o.shared, o.levels)
 	}
 	return func(b block, values []float64) error { return m.readBlock(o.variable, b, values) }
 }
