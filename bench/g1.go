@@ -45,6 +45,7 @@ func measureG1(r *report) {
 			r.note("letkf: of which "+name, ours[0].Seconds[name])
 		}
 	}
+	r.atMost("letkf: the share of the report", ours[0].Seconds["report"]/letkf, 0.1)
 	r.note("denkf, s", denkf)
 
 	var arithmetic float64

@@ -53,6 +53,7 @@ var sections = []section{
 	{"plan", measurePlan},
 	{"observations", measureObservations},
 	{"shares", measureShares},
+	{"perturb", measurePerturb},
 }
 
 func main() {

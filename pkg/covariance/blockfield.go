@@ -234,14 +234,14 @@ func (f *blockField) drawBatch(random *rand.Rand) {
 			*row(&known, k) = *row(&f.values, int(point))
 		}
 		for k := len(b.given); k < known.Rows; k++ {
-			setNormals(row(&known, k), 1, random)
+			setNormals(row(&known, k), random)
 		}
 		weights.Resize(known.Rows, n)
 		kernel.Load(weights, b.weights, n)
 		drawn.Resize(n, batch)
 		clear(drawn.Data)
 		for k, std := range b.stds {
-			setNormals(row(&drawn, k), float64(std), random)
+			setWhiteNoise(row(&drawn, k)[:], float64(std), random)
 		}
 		kernel.MulAdd(drawn, 1, weights.T(), known)
 		for k, point := range b.points {
@@ -250,9 +250,9 @@ func (f *blockField) drawBatch(random *rand.Rand) {
 	}
 }
 
-func setNormals(x *[batch]float64, std float64, random *rand.Rand) {
+func setNormals(x *[batch]float64, random *rand.Rand) {
 	for i := range x {
-		x[i] = std * random.NormFloat64()
+		x[i] = random.NormFloat64()
 	}
 }
 

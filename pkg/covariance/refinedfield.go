@@ -5,7 +5,6 @@ import (
 	"math"
 	"math/rand/v2"
 	"slices"
-	"sync"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -165,7 +164,7 @@ func (a *refinedAxis) suits(line []grid.Place, between func(a, b *grid.Place) fl
 // draw sets field to the next draw.
 func (f *refinedField) draw(field []float64, random *rand.Rand) {
 	f.coarse.draw(f.knots, random)
-	setNugget(field, random)
+	setWhiteNoise(field, math.Sqrt(nugget), random)
 	f.addInterpolated(field, f.knots)
 }
 
@@ -187,31 +186,6 @@ func (f *refinedField) addInterpolated(field, knots []float64) {
 		s := &f.y.stencils[j]
 		for k := range f.y.knotsOf(s) {
 			floats.AddScaled(field[j*width:][:width], s.weights[k], f.rows[(s.first+k)*width:][:width])
-		}
-	}
-}
-
-// nuggetBits choose one of the nugget's quantiles.
-const nuggetBits = 12
-
-var nuggetQuantiles = sync.OnceValue(func() *[1 << nuggetBits]float64 {
-	var quantiles [1 << nuggetBits]float64
-	for k := range quantiles {
-		share := (float64(k) + 0.5) / float64(len(quantiles))
-		quantiles[k] = math.Sqrt(2*nugget) * math.Erfinv(2*share-1)
-	}
-	return &quantiles
-})
-
-// setNugget sets a field to white noise of the nugget's variance. One random number serves five points.
-func setNugget(field []float64, random *rand.Rand) {
-	quantiles := nuggetQuantiles()
-	for first := 0; first < len(field); first += 64 / nuggetBits {
-		bits := random.Uint64()
-		points := field[first:min(first+64/nuggetBits, len(field))]
-		for i := range points {
-			points[i] = quantiles[bits%(1<<nuggetBits)]
-			bits >>= nuggetBits
 		}
 	}
 }

@@ -72,7 +72,7 @@ func TestRoughFieldsAreNotInterpolated(t *testing.T) {
 
 func TestTheNuggetIsWhiteAndNormal(t *testing.T) {
 	x := make([]float64, 200_001)
-	setNugget(x, rand.New(rand.NewPCG(1, 1)))
+	setWhiteNoise(x, math.Sqrt(nugget), rand.New(rand.NewPCG(1, 1)))
 	mean, variance := stat.MeanVariance(x, nil)
 	for what, sigmas := range map[string]float64{ // each times √n has a standard deviation of 1
 		"mean":        mean / math.Sqrt(nugget),

@@ -5,12 +5,14 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"iter"
 	"maps"
 	"math"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/app/experiment"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/ensemble"
@@ -58,7 +60,7 @@ func (o *Options) open(threads int) (*source, error) {
 	if s.file.MemberDim != "" {
 		return nil, fault.Input("%s has members along %s already, and perturb takes one state", o.File, s.file.MemberDim)
 	}
-	if err := limit.Fit(3 * 8 * float64(s.file.Grid.Len())); err != nil { // the state, its scales and a draw
+	if err := limit.Fit(5 * 8 * float64(s.file.Grid.Len())); err != nil { // the state, its scales, two draws and their sum
 		return nil, fault.Input("%s: to perturb it %w", o.File, err)
 	}
 	alone := collective.Team{Comm: collective.Alone{}, Context: context.Background()}
@@ -148,15 +150,12 @@ func Run(ctx context.Context, o Options, threads int) error {
 		return err
 	}
 	defer staged.Release()
-	member := make([]float64, len(s.state))
 	clipped := 0
-	for m := range o.Members {
+	for m, member := range s.members(ctx, o.Members) {
 		path := filepath.Join(staged.Path, output.MemberName(m, o.Members))
 		if !s.file.AreFolders() {
 			path += ".nc"
 		}
-		s.draws.next(ctx, member)
-		s.addState(member)
 		count, err := s.file.WriteCopy(path, member, experiment.Source+": perturbed")
 		if err == nil {
 			err = writeParameters(s.file.At(path), m, parameters)
@@ -174,6 +173,27 @@ func Run(ctx context.Context, o Options, threads int) error {
 	}
 	out.Printf("%s with perturbed %s, in %s", fault.Count(o.Members, "member"), strings.Join(s.file.Names(), ", "), folder)
 	return nil
+}
+
+// members yields one member after another, each of which is valid until the next. It draws the next meanwhile.
+func (s *source) members(ctx context.Context, count int) iter.Seq2[int, []float64] {
+	return func(yield func(int, []float64) bool) {
+		member, next := make([]float64, len(s.state)), make([]float64, len(s.state))
+		var drawing sync.WaitGroup
+		defer drawing.Wait()
+		s.draws.next(ctx, next)
+		for m := range count {
+			drawing.Wait()
+			member, next = next, member
+			if m+1 < count {
+				drawing.Go(func() { s.draws.next(ctx, next) })
+			}
+			s.addState(member)
+			if !yield(m, member) {
+				return
+			}
+		}
+	}
 }
 
 // addState turns a member's noise into the member: the state plus the scaled noise, within the bounds.
