@@ -71,6 +71,12 @@ func hadamardAsm(dst *float64, src *float64, stride int, n int)
 func gaspariCohnAsm(x *float64, n int, series *float64, terms int, root int)
 
 //go:noescape
+func fractionsAsm(dst *float64, from *float64, to *float64, target float64, n int)
+
+//go:noescape
+func logFractionsAsm(dst *float64, from *float64, to *float64, target float64, series *float64, n int)
+
+//go:noescape
 func scanFloatsAsm(values *float32, blocks int, fill float32) int
 
 //go:noescape

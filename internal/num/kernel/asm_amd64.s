@@ -9202,6 +9202,212 @@ DATA avx2Taper<>+80(SB)/8, $(0.0)
 DATA avx2Taper<>+88(SB)/8, $(1.0)
 GLOBL avx2Taper<>(SB), RODATA|NOPTR, $96
 
+// func fractionsAsm(dst *float64, from *float64, to *float64, target float64, n int)
+// Requires: AVX, AVX512F
+TEXT ·fractionsAsm(SB), NOSPLIT, $0-40
+	CMPB         ·useAVX512+0(SB), $0x00
+	JEQ          avx2
+	MOVQ         dst+0(FP), AX
+	MOVQ         from+8(FP), CX
+	MOVQ         to+16(FP), DX
+	VBROADCASTSD target+24(FP), Z0
+	MOVQ         n+32(FP), BX
+	CMPQ         BX, $0x00000001
+	JLT          avx512_done2
+
+avx512_loop1:
+	VMOVUPD (CX), Z1
+	VMOVUPD (DX), Z2
+	VSUBPD  Z1, Z2, Z2
+	VSUBPD  Z1, Z0, Z3
+	VDIVPD  Z2, Z3, Z3
+	VMOVUPD Z3, (AX)
+	ADDQ    $0x00000040, AX
+	ADDQ    $0x00000040, CX
+	ADDQ    $0x00000040, DX
+	SUBQ    $0x00000008, BX
+	CMPQ    BX, $0x00000001
+	JGE     avx512_loop1
+
+avx512_done2:
+	VZEROUPPER
+	RET
+
+avx2:
+	MOVQ         dst+0(FP), AX
+	MOVQ         from+8(FP), CX
+	MOVQ         to+16(FP), DX
+	VBROADCASTSD target+24(FP), Y0
+	MOVQ         n+32(FP), BX
+	CMPQ         BX, $0x00000001
+	JLT          avx2_done2
+
+avx2_loop1:
+	VMOVUPD (CX), Y1
+	VMOVUPD (DX), Y2
+	VSUBPD  Y1, Y2, Y2
+	VSUBPD  Y1, Y0, Y3
+	VDIVPD  Y2, Y3, Y3
+	VMOVUPD Y3, (AX)
+	ADDQ    $0x00000020, AX
+	ADDQ    $0x00000020, CX
+	ADDQ    $0x00000020, DX
+	SUBQ    $0x00000004, BX
+	CMPQ    BX, $0x00000001
+	JGE     avx2_loop1
+
+avx2_done2:
+	VZEROUPPER
+	RET
+
+// func logFractionsAsm(dst *float64, from *float64, to *float64, target float64, series *float64, n int)
+// Requires: AVX, AVX512DQ, AVX512F, FMA3
+TEXT ·logFractionsAsm(SB), NOSPLIT, $0-48
+	CMPB         ·useAVX512+0(SB), $0x00
+	JEQ          avx2
+	MOVQ         dst+0(FP), AX
+	MOVQ         from+8(FP), CX
+	MOVQ         to+16(FP), DX
+	VBROADCASTSD target+24(FP), Z0
+	MOVQ         series+32(FP), BX
+	MOVQ         n+40(FP), SI
+	CMPQ         SI, $0x00000001
+	JLT          avx512_done2
+
+avx512_loop1:
+	VMOVUPD      (CX), Z1
+	VSUBPD       Z1, Z0, Z2
+	VADDPD       Z1, Z0, Z3
+	VDIVPD       Z3, Z2, Z2
+	VMULPD       Z2, Z2, Z3
+	VBROADCASTSD (BX), Z4
+	VBROADCASTSD 8(BX), Z5
+	VFMADD213PD  Z5, Z3, Z4
+	VBROADCASTSD 16(BX), Z5
+	VFMADD213PD  Z5, Z3, Z4
+	VBROADCASTSD 24(BX), Z5
+	VFMADD213PD  Z5, Z3, Z4
+	VBROADCASTSD 32(BX), Z5
+	VFMADD213PD  Z5, Z3, Z4
+	VBROADCASTSD 40(BX), Z5
+	VFMADD213PD  Z5, Z3, Z4
+	VBROADCASTSD 48(BX), Z5
+	VFMADD213PD  Z5, Z3, Z4
+	VBROADCASTSD 56(BX), Z5
+	VFMADD213PD  Z5, Z3, Z4
+	VMULPD       Z2, Z4, Z4
+	VMOVUPD      (DX), Z5
+	VSUBPD       Z1, Z5, Z6
+	VADDPD       Z1, Z5, Z7
+	VDIVPD       Z7, Z6, Z6
+	VMULPD       Z6, Z6, Z7
+	VBROADCASTSD (BX), Z8
+	VBROADCASTSD 8(BX), Z9
+	VFMADD213PD  Z9, Z7, Z8
+	VBROADCASTSD 16(BX), Z9
+	VFMADD213PD  Z9, Z7, Z8
+	VBROADCASTSD 24(BX), Z9
+	VFMADD213PD  Z9, Z7, Z8
+	VBROADCASTSD 32(BX), Z9
+	VFMADD213PD  Z9, Z7, Z8
+	VBROADCASTSD 40(BX), Z9
+	VFMADD213PD  Z9, Z7, Z8
+	VBROADCASTSD 48(BX), Z9
+	VFMADD213PD  Z9, Z7, Z8
+	VBROADCASTSD 56(BX), Z9
+	VFMADD213PD  Z9, Z7, Z8
+	VMULPD       Z6, Z8, Z8
+	VDIVPD       Z8, Z4, Z4
+	VBROADCASTSD 64(BX), Z9
+	VSUBPD       Z9, Z7, Z7
+	VXORPD       Z10, Z10, Z10
+	VMAXPD       Z10, Z7, Z7
+	VBROADCASTSD 72(BX), Z11
+	VFMADD231PD  Z11, Z7, Z4
+	VMOVUPD      Z4, (AX)
+	ADDQ         $0x00000040, AX
+	ADDQ         $0x00000040, CX
+	ADDQ         $0x00000040, DX
+	SUBQ         $0x00000008, SI
+	CMPQ         SI, $0x00000001
+	JGE          avx512_loop1
+
+avx512_done2:
+	VZEROUPPER
+	RET
+
+avx2:
+	MOVQ         dst+0(FP), AX
+	MOVQ         from+8(FP), CX
+	MOVQ         to+16(FP), DX
+	VBROADCASTSD target+24(FP), Y0
+	MOVQ         series+32(FP), BX
+	MOVQ         n+40(FP), SI
+	CMPQ         SI, $0x00000001
+	JLT          avx2_done2
+
+avx2_loop1:
+	VMOVUPD      (CX), Y1
+	VSUBPD       Y1, Y0, Y2
+	VADDPD       Y1, Y0, Y3
+	VDIVPD       Y3, Y2, Y2
+	VMULPD       Y2, Y2, Y3
+	VBROADCASTSD (BX), Y4
+	VBROADCASTSD 8(BX), Y5
+	VFMADD213PD  Y5, Y3, Y4
+	VBROADCASTSD 16(BX), Y5
+	VFMADD213PD  Y5, Y3, Y4
+	VBROADCASTSD 24(BX), Y5
+	VFMADD213PD  Y5, Y3, Y4
+	VBROADCASTSD 32(BX), Y5
+	VFMADD213PD  Y5, Y3, Y4
+	VBROADCASTSD 40(BX), Y5
+	VFMADD213PD  Y5, Y3, Y4
+	VBROADCASTSD 48(BX), Y5
+	VFMADD213PD  Y5, Y3, Y4
+	VBROADCASTSD 56(BX), Y5
+	VFMADD213PD  Y5, Y3, Y4
+	VMULPD       Y2, Y4, Y4
+	VMOVUPD      (DX), Y5
+	VSUBPD       Y1, Y5, Y6
+	VADDPD       Y1, Y5, Y7
+	VDIVPD       Y7, Y6, Y6
+	VMULPD       Y6, Y6, Y7
+	VBROADCASTSD (BX), Y8
+	VBROADCASTSD 8(BX), Y9
+	VFMADD213PD  Y9, Y7, Y8
+	VBROADCASTSD 16(BX), Y9
+	VFMADD213PD  Y9, Y7, Y8
+	VBROADCASTSD 24(BX), Y9
+	VFMADD213PD  Y9, Y7, Y8
+	VBROADCASTSD 32(BX), Y9
+	VFMADD213PD  Y9, Y7, Y8
+	VBROADCASTSD 40(BX), Y9
+	VFMADD213PD  Y9, Y7, Y8
+	VBROADCASTSD 48(BX), Y9
+	VFMADD213PD  Y9, Y7, Y8
+	VBROADCASTSD 56(BX), Y9
+	VFMADD213PD  Y9, Y7, Y8
+	VMULPD       Y6, Y8, Y8
+	VDIVPD       Y8, Y4, Y4
+	VBROADCASTSD 64(BX), Y9
+	VSUBPD       Y9, Y7, Y7
+	VXORPD       Y10, Y10, Y10
+	VMAXPD       Y10, Y7, Y7
+	VBROADCASTSD 72(BX), Y11
+	VFMADD231PD  Y11, Y7, Y4
+	VMOVUPD      Y4, (AX)
+	ADDQ         $0x00000020, AX
+	ADDQ         $0x00000020, CX
+	ADDQ         $0x00000020, DX
+	SUBQ         $0x00000004, SI
+	CMPQ         SI, $0x00000001
+	JGE          avx2_loop1
+
+avx2_done2:
+	VZEROUPPER
+	RET
+
 // func scanFloatsAsm(values *float32, blocks int, fill float32) int
 // Requires: AVX
 TEXT ·scanFloatsAsm(SB), NOSPLIT, $0-32

@@ -92,6 +92,14 @@ func gaspariCohnAsm(x *float64, n int, series *float64, terms, root int) {
 	panic("kernel: no assembly on this architecture")
 }
 
+func fractionsAsm(dst, from, to *float64, target float64, n int) {
+	panic("kernel: no assembly on this architecture")
+}
+
+func logFractionsAsm(dst, from, to *float64, target float64, series *float64, n int) {
+	panic("kernel: no assembly on this architecture")
+}
+
 func scanFloatsAsm(values *float32, blocks int, fill float32) int {
 	panic("kernel: no assembly on this architecture")
 }

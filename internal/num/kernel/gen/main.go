@@ -29,6 +29,7 @@ func main() {
 	shiftKernels()
 	rowKernels()
 	pointwiseKernels()
+	fractionKernels()
 	scanKernels()
 	swapKernels()
 	stencilKernels()
