@@ -22,6 +22,12 @@ func (c *table) Load(lanes []float64, input, level int) {
 	}
 }
 
+func (c *table) LoadLevels(values []float64, input int) {
+	for level := range values {
+		c.Load(values[level:level+1], input, level)
+	}
+}
+
 func newTable() *table {
 	return &table{inputs: map[int][]float64{
 		0: {1, 2, 4}, 1: {0, 10, 30, 70}, -1: {5}, 3: {3, 2, 1}, 4: {1, math.NaN(), 1}, 5: {1, 1, 1},
@@ -230,6 +236,9 @@ func FuzzFormula(f *testing.F) {
 		many := firstLane(m, p.Levels(), 5, true)
 		if !slices.EqualFunc(one, many, same) {
 			t.Fatalf("%v with one lane, but %v with five", one, many)
+		}
+		if swept := p.NewSweeper().Sweep(newTable()); !slices.EqualFunc(one, swept, same) {
+			t.Fatalf("%v level by level, but %v in one sweep", one, swept)
 		}
 	})
 }
