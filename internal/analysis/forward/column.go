@@ -98,6 +98,20 @@ func (c *column) Load(lanes []float64, input, level int) {
 	fill(lanes, value)
 }
 
+// LoadLevels implements formula.Lane, for the first member.
+func (c *column) LoadLevels(values []float64, input int) {
+	if input == StationHeight || c.model.Inputs[input].Shared != nil {
+		for level := range values {
+			c.Load(values[level:level+1], input, level)
+		}
+		return
+	}
+	clear(values)
+	for _, w := range c.weightsOn(c.model.Inputs[input].Mesh) {
+		c.state.AddLevels(values, obs.Cell{Field: c.fieldOf[input], Point: w.Index, Weight: w.Share})
+	}
+}
+
 func (c *column) loadStationHeight(lanes []float64) {
 	c.hasReadObservation = true
 	switch {

@@ -33,6 +33,9 @@ type State interface {
 	// Add adds to the sum of each member its value in a cell, times the cell's weight.
 	// The fields beside the state are numbered after its own.
 	Add(sums []float64, cell obs.Cell)
+
+	// AddLevels is Add for the first member alone, with a sum for each level from the cell's on.
+	AddLevels(sums []float64, cell obs.Cell)
 }
 
 // Mark gives the status Invalid or Outside to each observation that an operator cannot place.
@@ -58,10 +61,20 @@ type joined struct {
 }
 
 func (j *joined) Add(sums []float64, cell obs.Cell) {
+	part := j.partWith(&cell)
+	part.Add(sums, cell)
+}
+
+func (j *joined) AddLevels(sums []float64, cell obs.Cell) {
+	part := j.partWith(&cell)
+	part.AddLevels(sums, cell)
+}
+
+// partWith returns the part that has a cell, and numbers the cell's field within it.
+func (j *joined) partWith(cell *obs.Cell) State {
 	if cell.Field < j.fields {
-		j.own.Add(sums, cell)
-		return
+		return j.own
 	}
 	cell.Field -= j.fields
-	j.beside.Add(sums, cell)
+	return j.beside
 }

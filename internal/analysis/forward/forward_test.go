@@ -187,18 +187,14 @@ func TestAnObservationDoesNotDependOnThoseBeforeIt(t *testing.T) {
 	}
 }
 
-func TestLogarithmsAreThoseOfTheLibrary(t *testing.T) {
-	numbers := floats.LogSpan(make([]float64, 100_000), 1e-9, 1e9)
-	logs := make([]float64, len(numbers))
-	takeLogs(logs, numbers)
-	for i, x := range numbers {
-		if !(math.Abs(logs[i]-math.Log(x)) < 1e-12) {
-			t.Fatalf("ln %v is %v, want %v", x, logs[i], math.Log(x))
-		}
-	}
-}
-
 type surfaceField []float64
 
 func (f surfaceField) At(_, point int) float64 { return f[point] }
 func (surfaceField) Err() error                { return nil }
+
+func (a *atmosphere) AddLevels(sums []float64, cell obs.Cell) {
+	for level := range sums {
+		a.Add(sums[level:level+1], cell)
+		cell.Level++
+	}
+}

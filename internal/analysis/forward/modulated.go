@@ -17,6 +17,8 @@ type modulated struct {
 	values, factors []float64
 }
 
+func (s *modulated) AddLevels(sums []float64, cell obs.Cell) { s.members.AddLevels(sums, cell) }
+
 func (s *modulated) Add(sums []float64, cell obs.Cell) {
 	if len(sums) <= s.count {
 		s.members.Add(sums, cell)

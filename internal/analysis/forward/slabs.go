@@ -87,7 +87,9 @@ func (s *someColumns) take(slab grid.Slab, values []float64) {
 	}
 }
 
-func (s *someColumns) Add(sums []float64, cell obs.Cell) {
+func (s *someColumns) Add(sums []float64, cell obs.Cell) { s.AddLevels(sums[:1], cell) }
+
+func (s *someColumns) AddLevels(sums []float64, cell obs.Cell) {
 	_, _, row := s.grid.Layout(cell.Field)
-	sums[0] += cell.Weight * s.values[s.starts[s.grid.ColumnOf(cell.Field, cell.Point)]+row+cell.Level]
+	addScaled(sums, cell.Weight, s.values[s.starts[s.grid.ColumnOf(cell.Field, cell.Point)]+row+cell.Level:])
 }

@@ -1,7 +1,6 @@
 package forward
 
 import (
-	"math"
 	"slices"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
@@ -13,21 +12,16 @@ import (
 // A level is computed when it is first needed.
 type stack struct {
 	point  int
-	isKept bool // for later observations
-	levels []stackLevel
-	values []float64 // level by level
-	logs   []float64 // of those values
-	lanes  int
+	isKept bool    // for later observations
 	owner  *stacks // which computes the levels
-}
 
-// A stackLevel says what is known of a level of a stack.
-type stackLevel struct {
-	hasFirst, hasValues, hasRange, hasLogs bool
+	machine *formula.Machine // nil for a field. It keeps the column's running sums.
+	lanes   int
+	rows    [][]float64 // of each level; nil until it is computed
+	room    []float64   // for the rows that are still to be computed
+	values  []float64   // all that room
 
-	first       float64 // the first member's value
-	least, most float64 // of the values that are not NaN
-	hasNaN      bool
+	first []float64 // the first member's value on each level; empty until it is computed
 }
 
 // The observations come along the grid's curve, so a few stacks serve many.
@@ -42,7 +36,7 @@ type stacks struct {
 	column *column
 	kept   [keptStacks]stack
 
-	ofAll, ofFirst *formula.Machine // nil for a field. A machine forgets its values when the number of lanes changes.
+	sweeper *formula.Sweeper // nil for a field
 }
 
 type stackKind struct {
@@ -61,7 +55,7 @@ func (e *evaluator) stacksOf(program *formula.Program, field int) *stacks {
 	}
 	s := &stacks{stackKind: kind, column: &e.column}
 	if program != nil {
-		s.ofAll, s.ofFirst = program.NewMachine(), program.NewMachine()
+		s.sweeper = program.NewSweeper()
 	}
 	e.stacks = append(e.stacks, s)
 	return s
@@ -75,10 +69,6 @@ func (s *stacks) forget() {
 
 // current returns the stack of the column. It holds until the column moves.
 func (s *stacks) current(levels, lanes int) *stack {
-	if s.program != nil {
-		s.ofAll.Begin(s.column)
-		s.ofFirst.Begin(s.column)
-	}
 	const golden = 0x9e3779b97f4a7c15 // scatters the points of any grid over the places
 	k := &s.kept[uint64(s.column.point)*golden>>(64-stackBits)]
 	if k.isKept && k.point == s.column.point && k.lanes == lanes {
@@ -88,71 +78,42 @@ func (s *stacks) current(levels, lanes int) *stack {
 	k.isKept = true
 	k.lanes = lanes
 	k.owner = s
-	k.levels = slices.Grow(k.levels[:0], levels)[:levels]
-	k.values = kernel.Grow(k.values, levels*lanes)
-	clear(k.levels)
+	k.rows = slices.Grow(k.rows[:0], levels)[:levels]
+	clear(k.rows)
+	k.values = kernel.Grow(k.values, levels*kernel.Pad(lanes))
+	k.room = k.values
+	k.first = k.first[:0]
+	if s.program != nil {
+		if k.machine == nil {
+			k.machine = s.program.NewMachine()
+		}
+		k.machine.Begin(s.column)
+	}
 	return k
 }
 
-func (s *stacks) load(lanes []float64, machine *formula.Machine, level int) {
-	if machine == nil {
-		s.column.Load(lanes, s.field, level)
-	} else {
-		machine.Level(lanes, level)
+// ofFirst returns the first member's value of a program on each level.
+func (k *stack) ofFirst() []float64 {
+	if len(k.first) == 0 {
+		k.first = append(k.first, k.owner.sweeper.Sweep(k.owner.column)...)
 	}
-}
-
-// first returns the first member's value on a level.
-func (k *stack) first(level int) float64 {
-	l := &k.levels[level]
-	if !l.hasFirst {
-		lane := k.values[level*k.lanes:][:1]
-		k.owner.load(lane, k.owner.ofFirst, level)
-		l.first, l.hasFirst = lane[0], true
-		l.hasValues = k.lanes == 1
-	}
-	return l.first
+	return k.first
 }
 
 // row returns all members' values on a level.
 func (k *stack) row(level int) []float64 {
-	l, row := &k.levels[level], k.values[level*k.lanes:][:k.lanes]
-	if !l.hasValues {
-		k.owner.load(row, k.owner.ofAll, level)
-		l.first, l.hasFirst, l.hasValues = row[0], true, true
+	if k.rows[level] != nil {
+		return k.rows[level]
+	}
+	row := k.room[:k.lanes]
+	k.rows[level], k.room = row, k.room[kernel.Pad(k.lanes):]
+	switch s := k.owner; {
+	case k.lanes == 1 && len(k.first) > 0:
+		row[0] = k.first[level]
+	case k.machine == nil:
+		s.column.Load(row, s.field, level)
+	default:
+		k.machine.Level(row, level)
 	}
 	return row
-}
-
-// span returns a level with its range.
-func (k *stack) span(level int) *stackLevel {
-	l := &k.levels[level]
-	if l.hasRange {
-		return l
-	}
-	least, most := math.Inf(1), math.Inf(-1)
-	for _, x := range k.row(level) {
-		if x < least {
-			least = x
-		}
-		if x > most {
-			most = x
-		}
-		if math.IsNaN(x) {
-			l.hasNaN = true
-		}
-	}
-	l.least, l.most, l.hasRange = least, most, true
-	return l
-}
-
-// takeLogs sets the logs of a level.
-func (k *stack) takeLogs(level int) {
-	l := &k.levels[level]
-	if l.hasLogs {
-		return
-	}
-	k.logs = kernel.Grow(k.logs, len(k.values))
-	takeLogs(k.logs[level*k.lanes:][:k.lanes], k.row(level))
-	l.hasLogs = true
 }

@@ -1,6 +1,9 @@
 package forward
 
 import (
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
@@ -19,12 +22,26 @@ func newTileState[T transpose.Float](g *grid.Grid) *tileState[T] {
 }
 
 func (s *tileState[T]) Add(sums []float64, cell obs.Cell) {
-	values, stride := s.column(s.grid.ColumnOf(cell.Field, cell.Point))
-	_, _, row := s.grid.Layout(cell.Field)
-	values = values[row+cell.Level:]
-	for m := range sums {
-		sums[m] += cell.Weight * float64(values[m*stride])
+	values, stride := s.from(cell)
+	addStrided(sums, cell.Weight, values, stride)
+}
+
+func (s *tileState[T]) AddLevels(sums []float64, cell obs.Cell) {
+	values, _ := s.from(cell)
+	addStrided(sums, cell.Weight, values, 1)
+}
+
+func addStrided[T transpose.Float](sums []float64, weight float64, values []T, stride int) {
+	for k := range sums {
+		sums[k] += weight * float64(values[k*stride])
 	}
+}
+
+// from returns the values from a cell's on, and the stride from one member to the next.
+func (s *tileState[T]) from(cell obs.Cell) (values []T, stride int) {
+	values, stride = s.column(s.grid.ColumnOf(cell.Field, cell.Point))
+	_, _, row := s.grid.Layout(cell.Field)
+	return values[row+cell.Level:], stride
 }
 
 func (s *tileState[T]) column(c int) (values []T, stride int) {
@@ -67,11 +84,17 @@ func meanOf[T transpose.Float](mean *transpose.Tile[T], g *grid.Grid, tile *tran
 	mean.Reset(g, 1, first, end)
 	means, _ := mean.Column(first)
 	values, stride := tile.Column(first)
-	for row := range g.Rows(first, end) {
-		sum := 0.0
-		for m := range members {
-			sum += float64(values[m*stride+row])
+	const blockRows = 512
+	block := kernel.NewMatrix(members, blockRows)
+	for row, rows := 0, g.Rows(first, end); row < rows; row += blockRows {
+		block.Resize(members, min(blockRows, rows-row))
+		kernel.Load(block, values[row:], stride)
+		sums := block.Row(0)
+		for m := 1; m < members; m++ {
+			floats.Add(sums, block.Row(m))
 		}
-		means[row] = T(sum / float64(members))
+		for k, sum := range sums {
+			means[row+k] = T(sum / float64(members))
+		}
 	}
 }
