@@ -131,12 +131,17 @@ func (j *Job) checkOneMember() error {
 		isSet bool
 	}{
 		{"filter.static_weight", j.Filter.StaticWeight < 1},
+		{"localization.cutoff", !math.IsInf(j.Localization.Cutoff.Value, 1)},
+		{"inflation.factor", j.Inflation.Factor != 1},
+		{"inflation.prior_factor", j.Inflation.PriorFactor != 1},
+		{"inflation.rtps", j.Inflation.RTPS > 0},
+		{"inflation.rtpp", j.Inflation.RTPP > 0},
 		{"inflation.adaptive", j.Inflation.Adaptive},
 		{"checks.bayesian", j.Checks.Bayesian == obs.FromEnsemble},
 		{"checks.buddy", j.Checks.Buddy > 0},
 	} {
 		if setting.isSet {
-			return j.Errorf(setting.key, "needs the covariance of an ensemble, but there is one member; "+
+			return j.Errorf(setting.key, "needs an ensemble, but there is one member; "+
 				"raise ensemble.members, or add --set %s=", setting.key)
 		}
 	}
