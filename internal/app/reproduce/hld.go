@@ -103,7 +103,7 @@ func (p *hld) table1(s *study) {
 		where:    "Table 1",
 		says:     "The recursion deals the options out as the table shows",
 		holds:    certainly(slices.Equal(rows, p.Table)),
-		measured: strings.Join(rows, " "),
+		measured: "the rows are " + strings.Join(rows, " "),
 	})
 	s.showTables("Table 1: each member's options", "", table)
 }

@@ -145,7 +145,7 @@ func (p *hld) judgeEnsembleAlone(s *study) {
 	overconfidence, relativeError, text = measure(twice)
 	s.judge(p.ifCycled(claim{
 		where: "Section 4.2.2",
-		says: "With twice as many, the ensemble can replace the static covariance " +
+		says: "With twice as many, the paper presumes that the ensemble can replace the static covariance " +
 			"(the error is under 1.5 times the spread, and below that of the static covariance)",
 		holds:    allOf(overconfidence.below(1.5), relativeError.below(1)),
 		measured: text,
@@ -200,7 +200,7 @@ func (p *hld) judgePair(s *study) {
 	}
 	s.judge(p.ifCycled(claim{
 		where: "Section 4.2.2",
-		says:  "Two ensembles that use each other's statistics stay more representative than one (in error over spread)",
+		says:  "It expects two ensembles that use each other's statistics to stay more representative (in error over spread)",
 		holds: holds,
 		measured: fmt.Sprintf("two of %d members %s, and one of %d has %.2f",
 			twice/2, ofPair, twice, meanOf(single.overconfidence)),

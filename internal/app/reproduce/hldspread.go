@@ -99,7 +99,7 @@ func (p *hld) table4(s *study) {
 	s.show(4, "spread and error, as in Table 4", "", chart.Draw())
 }
 
-// judgeGrowth tests the shape of the curve. The paper's rates are 28%, 25% and, at the end, 2% a day.
+// judgeGrowth tests the shape of the curve. The paper's rates are 28% and 25% a day, and later 6% and 2%.
 func judgeGrowth(s *study, spread dailyScores) {
 	first, second := spread.growth(0, comparedDays/2), spread.growth(comparedDays/2, comparedDays)
 	steadiness := ratioOf(second, first)
@@ -110,11 +110,11 @@ func judgeGrowth(s *study, spread dailyScores) {
 		measured: fmt.Sprintf("%.0f%% a day and then %.0f%%, which is %.2f of that",
 			stat.Mean(first, nil), stat.Mean(second, nil), steadiness),
 	})
-	late := meanOf(spread.growth(table4Days-2, table4Days))
+	before, late := meanOf(spread.growth(9, 11)), meanOf(spread.growth(table4Days-2, table4Days))
 	s.judge(claim{
 		where:    "Table 4",
-		says:     "The spread saturates at about day 15 (it grows by under 3% a day from day 13)",
-		holds:    late.below(3),
-		measured: fmt.Sprintf("%.1f percent a day", late),
+		says:     "The spread saturates at about day 15 (it grows by over 3% a day on days 9 to 11, and by less from day 13)",
+		holds:    allOf(before.above(3), late.below(3)),
+		measured: fmt.Sprintf("%.1f and then %.1f percent a day", before, late),
 	})
 }

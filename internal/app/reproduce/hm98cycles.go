@@ -220,8 +220,8 @@ func (p *hm98) figure4(s *study) {
 		days := meanOf(p.compareStarts(size, daysToForget))
 		s.judge(claim{
 			where:    "Figure 4",
-			says:     fmt.Sprintf("With N = %d, twice the initial error is forgotten within about 10 days (at most 15)", size),
-			holds:    days.below(15),
+			says:     fmt.Sprintf("With N = %d, twice the initial error is forgotten within about 10 days (at most 12.5)", size),
+			holds:    days.below(12.5),
 			measured: fmt.Sprintf("%.0f days to come within 10%% of the usual run", days),
 		})
 	}

@@ -46,7 +46,7 @@ func TestScienceTheQuickVersionOfEachPaperAgreesWithTheManual(t *testing.T) {
 				t.Fatalf("%d claims and %d figures: %v", len(claims.Cells), len(figures), err)
 			}
 			for _, claim := range claims.Cells {
-				if paper == "lorenc02" && strings.HasPrefix(claim[2], "'") {
+				if strings.HasPrefix(claim[2], "'") {
 					t.Errorf("a result starts like a formula, and is escaped for spreadsheets: %q", claim)
 				}
 			}
