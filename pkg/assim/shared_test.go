@@ -174,7 +174,8 @@ func denseWorld(members int) *world {
 	for range 1500 {
 		at := grid.Point{Lon: float64(random.IntN(2*side)) / 2, Lat: float64(random.IntN(2*side-2)) / 2}
 		for range 1 + random.IntN(2) {
-			o := obs.Observation{Point: at, Variable: "h", Value: 2 * random.NormFloat64(), Error: 1, Class: uint16(random.IntN(2))}
+			o := obs.Observation{Point: at, Variable: "h", Value: 2 * random.NormFloat64(), Error: 1}
+			o.Class = uint16(random.IntN(2))
 			w.set.Items = append(w.set.Items, o)
 		}
 	}
@@ -185,7 +186,8 @@ func denseWorld(members int) *world {
 func TestNoRankKnowsAllObservations(t *testing.T) {
 	const members, ranks = 5, 16
 	w, correlation := denseWorld(members), covariance.Gaussian.Of(0.5)
-	for _, method := range []filter.Method{filter.EnKF, filter.ETKF, filter.EnSRF, filter.Batch, filter.Hybrid, filter.ThreeDVar} {
+	methods := []filter.Method{filter.EnKF, filter.ETKF, filter.EnSRF, filter.Batch, filter.Hybrid, filter.ThreeDVar}
+	for _, method := range methods {
 		config := configFor(method, members, 1)
 		config.Localization.Cutoff, config.Classes = 3, []Class{{}, {Cutoff: 2, Errors: correlation}}
 		config.Covariance = &covariance.Separable{Correlation: correlation, Vertical: map[string][]float64{"h": {1}}}

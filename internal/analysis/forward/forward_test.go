@@ -54,7 +54,8 @@ func newAtmosphere() *atmosphere {
 	}
 	a.model.Inputs = []Input{
 		{Field: a.grid.Fields()[0]}, {Field: a.grid.Fields()[1]},
-		{Field: grid.Field{Name: "ps", Mesh: centres}}, {Field: grid.Field{Name: "terrain", Mesh: centres}, Shared: surfaceField(heights)},
+		{Field: grid.Field{Name: "ps", Mesh: centres}},
+		{Field: grid.Field{Name: "terrain", Mesh: centres}, Shared: surfaceField(heights)},
 	}
 	symbols := map[string]formula.Symbol{
 		"t": {Input: 0, Levels: levels}, "ps": {Input: 2, Levels: 1}, "terrain": {Input: 3, Levels: 1},

@@ -71,7 +71,8 @@ func (s *search) enter(levels, members int) {
 // bisect finds the direction of some positions, and the level before the observation.
 func (s *search) bisect(positions []float64) {
 	s.sign = 1
-	if k := slices.IndexFunc(positions, func(p float64) bool { return p != positions[0] }); k >= 0 { // past layers without thickness
+	k := slices.IndexFunc(positions, func(p float64) bool { return p != positions[0] }) // past layers without thickness
+	if k >= 0 {
 		s.sign = math.Copysign(1, positions[k]-positions[0])
 	}
 	s.level = max(sort.Search(len(positions)-1, func(level int) bool { return !(s.past(positions[level]) >= 0) })-1, 0)
