@@ -7,6 +7,7 @@ import (
 	"math"
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"sync"
 	"testing"
 
@@ -214,6 +215,22 @@ func TestNoRankKnowsAllObservations(t *testing.T) {
 		}
 		if most := slices.Max(got.known); most > len(w.set.Items)/2 {
 			t.Errorf("%s: a rank knows %d of %d observations", method, most, len(w.set.Items))
+		}
+	}
+}
+
+// Without a taper, the covariance within a wide batch is not positive definite.
+func TestAFailedBatchEndsAllRanksWithItsError(t *testing.T) {
+	w, config := denseWorld(5), configFor(filter.Batch, 5, 1)
+	config.Localization = grid.Localization{Cutoff: 8, Taper: grid.NoTaper, Distance: grid.Chord}
+	config.Classes = []Class{{}, {}}
+	for i := range w.set.Items {
+		w.set.Items[i].Error = 1e-9
+	}
+	for _, ranks := range []int{1, 7} {
+		_, err := w.analyzeShared(config, decomp.Even(len(w.set.Items), ranks), nil)
+		if err == nil || !strings.Contains(err.Error(), "positive definite") {
+			t.Errorf("on %d ranks: %v", ranks, err)
 		}
 	}
 }

@@ -30,9 +30,10 @@ type region struct {
 	finders []*localize.Finder // of each thread
 	rows    [][]int32          // a buffer of each thread
 
-	depths  []int32 // by ID: the longest chain of batches that ends there, or 0 until it is assimilated
-	chain   chain
-	failure error
+	depths   []int32 // by ID: the longest chain of batches that ends there, or 0 until it is assimilated
+	chain    chain
+	failure  error
+	isSpoilt bool // by a failure here or on another rank, after which rows may be posted unassimilated
 
 	waiting, ready, spare []*batch
 }
@@ -87,7 +88,7 @@ func (r *region) gather(order localize.Order, rankOf []int) error {
 		r.finders = append(r.finders, p.Localizer.NewFinder(stations, index, order, true))
 	}
 	r.rows = make([][]int32, team.Threads)
-	r.relay, err = newRelay(team, 1+table.Width(), wanted)
+	r.relay, err = newRelay(team, 2+table.Width(), wanted) // a depth, whether the row is spoilt, and the row
 	return err
 }
 
@@ -158,7 +159,8 @@ func (r *region) row(id int32) []float64 { return r.halo.Table.Rows(r.halo.Row(i
 func (r *region) receive(number int32, record []float64) {
 	id := r.halo.Order.IDs[r.owned.Find(int(number))]
 	r.depths[id] = int32(record[0])
-	copy(r.row(id), record[1:])
+	r.isSpoilt = r.isSpoilt || record[1] != 0
+	copy(r.row(id), record[2:])
 }
 
 // admit finds the links of the first of some batches, and returns how many batches it took.
@@ -234,15 +236,20 @@ func (r *region) assimilateReady() bool {
 		}
 		return isReady
 	})
-	if r.failure == nil {
+	if !r.isSpoilt {
 		r.failure = r.team.For(len(r.ready), func(thread, k int) error { return r.assimilateBatch(thread, r.ready[k]) })
+		r.isSpoilt = r.failure != nil
+	}
+	spoilt := 0.0
+	if r.isSpoilt {
+		spoilt = 1
 	}
 	for _, b := range r.ready {
 		r.chain.Longest = max(r.chain.Longest, int(b.depth)+1)
 		r.chain.Links += len(b.earlier.IDs)
 		for id := int32(r.batches[b.number]); int(id) < r.batches[b.number+1]; id++ {
 			r.depths[id] = b.depth + 1
-			r.relay.post(r.number(id), []float64{float64(r.depths[id])}, r.row(id))
+			r.relay.post(r.number(id), []float64{float64(r.depths[id]), spoilt}, r.row(id))
 		}
 	}
 	r.spare = append(r.spare, r.ready...)

@@ -103,7 +103,6 @@ func Start(o Options, command func(context.Context, *Process) error) error {
 	if err != nil {
 		return err
 	}
-	defer world.Close()
 	if o.Ranks > 0 && o.Ranks != world.Size() { // some launchers leave it to MPI to tell the size
 		badSetting = ranksAreSet
 	}
@@ -116,6 +115,7 @@ func Start(o Options, command func(context.Context, *Process) error) error {
 		printError(err)
 	}
 	r.releaseModel(err)
+	world.Close() // not deferred, since after a panic it would wait for the other ranks for ever
 	if err != nil {
 		return printed{err}
 	}
