@@ -127,6 +127,20 @@ func TestBeyondTheLevelsOnlyTheLayerAtTheSurfaceIsUsed(t *testing.T) {
 	}
 }
 
+func TestAnObservationOnLevelsThatCoincideTakesTheLastOfThem(t *testing.T) {
+	a := newAtmosphere()
+	depths := []float64{0, 0, 10, 20, 20, 20, 30, 40, 50, 60, 70, 70}[:levels]
+	resolve := func(string) (formula.Symbol, error) { return formula.Symbol{Constant: depths, Levels: levels}, nil }
+	program := must(must(formula.Parse("z")).Compile(resolve))
+	a.model.Quantities[0].Coordinates = map[obs.Coordinate]*formula.Program{obs.Depth: program}
+	onLevel := func(level int) float64 { return temperature(1, 2, sigma(level)*surface(1, 2)) }
+	for depth, want := range map[float64]float64{0: onLevel(1), 15: (onLevel(2) + onLevel(3)) / 2, 20: onLevel(5)} {
+		if got := a.observe("t", 2, obs.Depth, depth)[1]; math.Abs(got-want) > 1e-9 {
+			t.Errorf("at a depth of %v, H(x) is %v, want %v", depth, got, want)
+		}
+	}
+}
+
 func TestASurfaceQuantityIsReducedToItsStation(t *testing.T) {
 	a := newAtmosphere()
 	byHeight := map[float64]string{100: "98770", 60: "99250", math.NaN(): "99250", 161: "elevated", -41: "elevated"}
@@ -191,6 +205,7 @@ func TestAnObservationDoesNotDependOnThoseBeforeIt(t *testing.T) {
 type surfaceField []float64
 
 func (f surfaceField) At(_, point int) float64 { return f[point] }
+func (surfaceField) ReadAll()                  {}
 func (surfaceField) Err() error                { return nil }
 
 func (a *atmosphere) AddLevels(sums []float64, cell obs.Cell) {

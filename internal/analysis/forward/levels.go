@@ -95,7 +95,8 @@ func (s *search) walk(levels int, position func(level int) float64) int {
 func (s *search) addInLayer(sums []float64, share float64) []int {
 	s.others = s.others[:0]
 	level, next := s.level, min(s.level+1, len(s.positions.rows)-1)
-	if from, to := s.positions.row(level), s.positions.row(next); s.isLogarithmic {
+	from, to := s.positions.row(level), s.positions.row(next)
+	if s.isLogarithmic {
 		kernel.LogFractions(s.fractions, from, to, s.target)
 	} else {
 		kernel.Fractions(s.fractions, from, to, s.target)

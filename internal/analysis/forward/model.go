@@ -40,8 +40,21 @@ type Fixed interface {
 	// At returns a value, which is NaN if it cannot be read.
 	At(level, point int) float64
 
+	// ReadAll reads all values now.
+	ReadAll()
+
 	// Err returns why a value could not be read, once no goroutine is reading.
 	Err() error
+}
+
+// ReadAll reads all values of the shared inputs, so that H cannot fail later. The model may be nil.
+func (m *Model) ReadAll() error {
+	for k := 0; m != nil && k < len(m.Inputs); k++ {
+		if shared := m.Inputs[k].Shared; shared != nil {
+			shared.ReadAll()
+		}
+	}
+	return m.Err()
 }
 
 // Err returns the first failure to read a shared input. After one, H is wrong. The model may be nil.

@@ -23,7 +23,7 @@ type fixedField struct {
 // largeField is the number of values above which a fixedField has pages. It is a variable so that tests can lower it.
 var largeField = 1 << 22
 
-// mostPages is small, since a compressed file may be unpacked whole for each page.
+// mostPages leaves a rank a small share of a field, and does not open the file too often.
 const mostPages = 32
 
 func newFixedField(points, pagePoints int, read func(page block) ([]float64, error)) *fixedField {
@@ -56,8 +56,11 @@ func (c *catalog) fixedFieldOf(e *entry, shape *variable) (*fixedField, error) {
 	if err != nil {
 		return nil, err
 	}
+	rows, err := pageRows(e, shape)
+	if err != nil {
+		return nil, err
+	}
 	path, profile, when := e.file.Path, c.profile, c.when
-	rows := (shape.len(shape.rowRole()) + mostPages - 1) / mostPages
 	return newFixedField(shape.points(), rows*shape.rowPoints(), func(page block) ([]float64, error) {
 		f, err := netcdf.Open(path)
 		if err == nil {
@@ -76,6 +79,17 @@ func (c *catalog) fixedFieldOf(e *entry, shape *variable) (*fixedField, error) {
 	}), nil
 }
 
+// pageRows returns the rows in a page of a variable. Pages end where the file's chunks do, so that none is unpacked twice.
+func pageRows(e *entry, shape *variable) (int, error) {
+	along := shape.dim(shape.rowRole())
+	if along == nil {
+		return 1, nil
+	}
+	chunk, err := e.file.ChunkLen(e.Var, along.Name)
+	chunks := (along.Len + chunk - 1) / chunk
+	return (chunks + mostPages - 1) / mostPages * chunk, err
+}
+
 func (f *fixedField) page(number int) block {
 	return block{first: number * f.pagePoints, end: min((number+1)*f.pagePoints, f.points)}
 }
@@ -88,6 +102,13 @@ func (f *fixedField) At(level, point int) float64 {
 		return math.NaN()
 	}
 	return values[level*page.len()+point-page.first]
+}
+
+// ReadAll implements forward.Fixed.
+func (f *fixedField) ReadAll() {
+	for _, page := range f.pages {
+		page()
+	}
 }
 
 // Err implements forward.Fixed.

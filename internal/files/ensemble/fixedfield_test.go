@@ -27,4 +27,14 @@ func TestALargeFieldOfTheGridFileIsReadOnlyWhereItIsNeeded(t *testing.T) {
 	if rest.At(0, 4) != 50 || !math.IsNaN(rest.At(0, 2)) || !strings.Contains(fmt.Sprint(e.Model.Err()), gridFile) {
 		t.Errorf("without the file, the unread row gives %v: %v", rest.At(0, 2), e.Model.Err())
 	}
+
+	chunked := ncgen(t, dimensions+`variables: float rest(lev, lat, lon); rest:_ChunkSizes = 1, 2, 2; :_Format = "netCDF-4";`)
+	e = must(Open(jobWith(t, fmt.Sprintf("grid.file=%q", chunked), `derived.sum.formula="t + rest"`), []string{member}))(t)
+	if paged := e.Model.Inputs[1].Shared.(*fixedField); paged.pagePoints != 4 {
+		t.Errorf("chunks of two rows give pages of %d points", paged.pagePoints)
+	}
+	must(0, os.Remove(chunked))(t)
+	if e.Model.ReadAll() == nil {
+		t.Error("a field was read from a file that is gone")
+	}
 }

@@ -16,7 +16,7 @@ type bitMask [][]uint64
 
 func (m bitMask) has(level, point int) bool { return m != nil && m[level][point/64]>>(point%64)&1 != 0 }
 
-// points yields those that are left out on a level.
+// points yields the points that are left out on a level.
 func (m bitMask) points(level int) iter.Seq[int] {
 	return func(yield func(int) bool) {
 		for k := 0; m != nil && k < len(m[level]); k++ {
@@ -94,7 +94,8 @@ func (c *layoutBuilder) readMask(masked bitMask, m *match, of *variable, countsL
 				return err
 			}
 		}
-		masked.add(level, values, func(x float64) bool { return x == 0 || math.IsNaN(x) || countsLevels && float64(level) >= x })
+		isLeftOut := func(x float64) bool { return x == 0 || math.IsNaN(x) || countsLevels && float64(level) >= x }
+		masked.add(level, values, isLeftOut)
 	}
 	return nil
 }

@@ -74,6 +74,9 @@ type Observer struct {
 
 // NewObserver returns one for the batch as it is now.
 func (b *Batch) NewObserver() (*Observer, error) {
+	if err := b.request.Members.Model.ReadAll(); err != nil {
+		return nil, err
+	}
 	beside, err := b.Beside(b.request.Members)
 	if err != nil {
 		return nil, err

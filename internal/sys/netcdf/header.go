@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"path"
+	"slices"
 	"unsafe"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/limit"
@@ -86,6 +87,22 @@ type Var struct {
 
 // Var returns the variable of a name, or nil.
 func (f *File) Var(name string) *Var { return f.byName[name] }
+
+// ChunkLen returns the length along a dimension of the chunks in which a variable is stored, or 1 if it has none.
+func (f *File) ChunkLen(v *Var, dim string) (int, error) {
+	const chunked = 0 // NC_CHUNKED
+	k := slices.IndexFunc(v.Dims, func(d Dim) bool { return d.Name == dim })
+	if k < 0 || f.isClassic() {
+		return 1, nil
+	}
+	var storage int32
+	lengths := make([]uint, len(v.Dims))
+	err := do(func() error { return check(c.inqChunking(v.group, v.id, &storage, &lengths[0])) })
+	if err != nil || storage != chunked {
+		return 1, f.errorf(err)
+	}
+	return int(lengths[k]), nil
+}
 
 // Len returns the number of values in the variable.
 func (v *Var) Len() int {

@@ -35,6 +35,7 @@ var c struct {
 	inqDim       func(file, dim int32, name *byte, length *uint) int32
 	inqDimIDs    func(file int32, count, dims *int32, parents int32) int32
 	inqVar       func(file, v int32, name *byte, t *Type, rank, dims, attrs *int32) int32
+	inqChunking  func(file, v int32, storage *int32, lengths *uint) int32
 	inqAttName   func(file, v, number int32, name *byte) int32
 	inqAtt       func(file, v int32, name string, t *Type, length *uint) int32
 	getAttText   func(file, v int32, name string, text *byte) int32
@@ -64,7 +65,8 @@ var functions = map[string]any{
 	"nc_redef": &c.redef, "nc_enddef": &c.enddef, "nc_set_fill": &c.setFill,
 	"nc_inq": &c.inq, "nc_inq_format": &c.inqFormat,
 	"nc_inq_dim": &c.inqDim, "nc_inq_dimids": &c.inqDimIDs, "nc_inq_var": &c.inqVar,
-	"nc_inq_grp_ncid": &c.inqGroup, "nc_get_var": &c.getRaw,
+	"nc_inq_var_chunking": &c.inqChunking,
+	"nc_inq_grp_ncid":     &c.inqGroup, "nc_get_var": &c.getRaw,
 	"nc_inq_grps": &c.inqGroups, "nc_inq_grpname": &c.inqGroupName, "nc_def_grp": &c.defGroup,
 	"nc_get_var_longlong": &c.getInt64s, "nc_del_att": &c.deleteAtt,
 	"nc_inq_attname": &c.inqAttName, "nc_inq_att": &c.inqAtt, "nc_get_att_text": &c.getAttText,
