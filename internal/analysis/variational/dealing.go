@@ -141,40 +141,80 @@ func numberSites(c comm.Comm, sorted []dealtEntry, isGlobal bool) (int, error) {
 // count returns the number of entries that this rank owns.
 func (d *dealing) count() int { return d.starts[len(d.sites)] }
 
-// toOwners returns a value for each entry that this rank owns, which the entry's origin has given. Every rank calls it.
-func toOwners[T any](d *dealing, of func(entry int32) T) ([]T, error) {
-	own := make([]T, d.count())
-	return own, pass(d.comm, d.lent, d.held, of, func(k int32, value T) { own[k] = value })
+// A passage adds values from one side of a dealing to the other. Each list is of the places of what goes to a rank,
+// or of what comes from it.
+type passage struct {
+	comm              comm.Comm
+	leaving, arriving [][]int32
+	outboxes          [][]float64
 }
 
-// toOrigins hands the origins the values of the entries that this rank owns. They come in the order of the sites.
-// Every rank calls it.
-func (d *dealing) toOrigins(own []float64, take func(entry int32, value float64)) error {
-	return pass(d.comm, d.held, d.lent, func(k int32) float64 { return own[k] }, take)
+// add adds the values that arrive to their places, in the order of the ranks. Every rank calls it.
+func (p *passage) add(to, from []float64) error {
+	self := p.comm.Rank()
+	if p.outboxes == nil {
+		p.outboxes = make([][]float64, p.comm.Size())
+	}
+	for rank, places := range p.leaving {
+		for k := 0; k < len(places) && rank != self; k++ {
+			p.outboxes[rank] = append(p.outboxes[rank][:k], from[places[k]])
+		}
+	}
+	inboxes, err := collective.ExchangeLists(p.comm, p.outboxes)
+	if err != nil {
+		return err
+	}
+	for rank, places := range p.arriving {
+		for k, value := range inboxes[rank] {
+			to[places[k]] += value
+		}
+		if rank == self {
+			for k, place := range p.leaving[self] {
+				to[places[k]] += from[place]
+			}
+		}
+	}
+	return nil
 }
 
-// pass sends each rank the values of a list of entries, and takes from each rank those of another list.
-func pass[T any](c comm.Comm, leaving, arriving [][]int32, of func(int32) T, take func(int32, T)) error {
-	lists := make([][]T, c.Size())
-	for rank, entries := range leaving {
-		lists[rank] = slices.Grow(lists[rank], len(entries))
+// passages returns the ways from the sums to the owners of their entries, and back.
+// On the way back, a sum gets its entries in the order of their sites.
+func (d *dealing) passages(entries []Entry) (toOwners, toSums passage) {
+	sums := make([][]int32, len(d.lent))
+	for rank, lent := range d.lent {
+		sums[rank] = make([]int32, len(lent))
+		for k, entry := range lent {
+			sums[rank][k] = entries[entry].Sum
+		}
+	}
+	return passage{comm: d.comm, leaving: sums, arriving: d.held}, passage{comm: d.comm, leaving: d.held, arriving: sums}
+}
+
+// An extent is the modes that a row has.
+type extent struct{ first, count int32 }
+
+// extentsOf returns the extents of the rows that this rank owns, given the rows of its own entries. Every rank calls it.
+func (d *dealing) extentsOf(rows []Row) ([]extent, error) {
+	lists := make([][]extent, len(d.lent))
+	for rank, entries := range d.lent {
 		for _, k := range entries {
-			lists[rank] = append(lists[rank], of(k))
+			lists[rank] = append(lists[rank], extent{int32(rows[k].First), int32(len(rows[k].Values))})
 		}
 	}
-	lists, err := collective.ExchangeLists(c, lists)
-	for rank, values := range lists {
-		for k, value := range values {
-			take(arriving[rank][k], value)
+	lists, err := collective.ExchangeLists(d.comm, lists)
+	own := make([]extent, d.count())
+	for rank, list := range lists {
+		for k, e := range list {
+			own[d.held[rank][k]] = e
 		}
 	}
-	return err
+	return own, err
 }
 
-// rowsToOwners is toOwners for rows. It puts their values side by side, since each product reads them twice in that order.
+// rowsToOwners returns the rows of the entries that this rank owns, given those of its own. It puts their values
+// side by side, since each product reads them twice in that order. Every rank calls it.
 func (d *dealing) rowsToOwners(rows []Row) ([]Row, error) {
-	type extent struct{ first, count int32 }
-	extents, err := toOwners(d, func(k int32) extent { return extent{int32(rows[k].First), int32(len(rows[k].Values))} })
+	extents, err := d.extentsOf(rows)
 	if err != nil {
 		return nil, err
 	}

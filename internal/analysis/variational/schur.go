@@ -22,7 +22,9 @@ type Schur struct {
 	*Correlation
 	*dealing
 	modes int
-	sums  []int32 // of each entry that this rank has brought
+
+	toOwners, toSums passage
+	weights          []float64 // of the entries that this rank owns, in a product
 
 	index   *grid.Index // of this rank's sites
 	rows    []Row       // of the entries that it owns
@@ -32,16 +34,15 @@ type Schur struct {
 
 // NewSchur takes the entries of this rank's sums, with the row of each. Every rank calls it.
 func NewSchur(c *Correlation, modes int, entries []Entry, rows []Row) (s *Schur, err error) {
-	s = &Schur{Correlation: c, modes: modes, sums: make([]int32, len(entries))}
-	for k, e := range entries {
-		s.sums[k] = e.Sum
-	}
+	s = &Schur{Correlation: c, modes: modes}
 	if s.dealing, err = deal(c.Comm, entries, c.IsGlobal()); err != nil {
 		return nil, err
 	}
 	if s.rows, err = s.rowsToOwners(rows); err != nil {
 		return nil, err
 	}
+	s.toOwners, s.toSums = s.passages(entries)
+	s.lent, s.weights = nil, make([]float64, s.count())
 	s.index = s.sites.index(c.Space)
 	s.sources.Resize(len(s.sites), modes)
 	patches := decomp.Partition{0}
@@ -54,7 +55,8 @@ func NewSchur(c *Correlation, modes int, entries []Entry, rows []Row) (s *Schur,
 
 // Own returns the weights of the entries that this rank owns, given those of its sums. Every rank calls it.
 func (s *Schur) Own(z []float64) ([]float64, error) {
-	return toOwners(s.dealing, func(entry int32) float64 { return z[s.sums[entry]] })
+	own := make([]float64, s.count())
+	return own, s.toOwners.add(own, z)
 }
 
 // eachEntry visits the entries of one of this rank's sites.
@@ -80,15 +82,16 @@ func (s *Schur) load(own, diagonal []float64) {
 
 // AddProduct adds H B Hᵀ z to out. Every rank calls it.
 func (s *Schur) AddProduct(out, z, diagonal []float64) error {
-	mine, err := s.Own(z)
-	if err != nil {
+	mine := s.weights
+	clear(mine)
+	if err := s.toOwners.add(mine, z); err != nil {
 		return err
 	}
-	err = s.among.Apply(mine, diagonal, func(site int, alpha []float64) {
+	err := s.among.Apply(mine, diagonal, func(site int, alpha []float64) {
 		s.eachEntry(site, func(k int, row Row) { mine[k] = kernel.Dot(row.Values, alpha[row.First:]) })
 	})
 	if err != nil {
 		return err
 	}
-	return s.toOrigins(mine, func(entry int32, value float64) { out[s.sums[entry]] += value })
+	return s.toSums.add(out, mine)
 }
