@@ -63,7 +63,8 @@ func (p packer) unpack(records [][]record, reports [][]reportRecord) *View {
 	for _, list := range records {
 		count += len(list)
 	}
-	v := &View{Set: &obs.Set{Items: make([]obs.Observation, 0, count)}, numbers: make([]int32, 0, count), variables: p.variables}
+	set := &obs.Set{Items: make([]obs.Observation, 0, count)}
+	v := &View{Set: set, numbers: make([]int32, 0, count), variables: p.variables}
 	for _, list := range records {
 		for k := range list {
 			r := &list[k]

@@ -48,9 +48,9 @@ func CorrelatedErrors(space grid.Space, set *obs.Set, classes []localize.Class, 
 	return covariance.Errors(space, set, byClass, threads)
 }
 
-// Correlated returns what makes a member's draw of CorrelatedErrors, for the observations from first to end−1. Unless the
-// view is whole, they are this rank's own. It returns nil if there are no such errors. Every rank calls it, and draws
-// them for all observations that have them.
+// Correlated returns a function that draws a member's CorrelatedErrors for the observations from first to end−1,
+// or nil if no class has such errors. Unless the view is whole, the range must be this rank's own observations.
+// Every rank calls Correlated, and draws the errors of all observations in those classes.
 func (v *View) Correlated(team collective.Team, p Perturbations, first, end int) (func(member int) []float64, error) {
 	isCorrelated := func(class localize.Class) bool { return class.Errors != nil }
 	if !slices.ContainsFunc(p.Classes, isCorrelated) {

@@ -166,7 +166,8 @@ func (s *minimizer[T]) Prepare(team collective.Team, screened *obsspace.Screened
 }
 
 // adopt keeps the minimum of the mean, and rejects those of its used observations that it distrusts. Every rank calls it.
-func (s *minimizer[T]) adopt(team collective.Team, minimum *variational.Solution, used []int, screened *obsspace.Screened) error {
+func (s *minimizer[T]) adopt(team collective.Team, minimum *variational.Solution, used []int, screened *obsspace.Screened,
+) error {
 	s.minimum = minimum
 	s.minimization.Steps = minimum.Steps
 	if !s.Checks.Variational {

@@ -12,28 +12,35 @@ func Fractions(dst, from, to []float64, target float64) {
 	}
 }
 
-// logSeries is ln(b/a) / 2z = Σ z²ᵏ / (2k + 1) for z = (b − a) / (b + a), with the highest power first.
-// It is followed by the largest z² for which that is good to 1e-12, and by a penalty for any excess.
-var logSeries = [...]float64{1. / 15, 1. / 13, 1. / 11, 1. / 9, 1. / 7, 1. / 5, 1. / 3, 1, 0.04, 1e200}
-
 const logTerms = 8
 
-// LogFractions is Fractions for the logarithms, ln(t/a) / ln(b/a), given a positive target. Where a fraction is not between
-// 0 and 1, it is only sure to give one that is not either. So it does for positions in a ratio over 1.5.
+// logConstants are those of LogFractions, in the order in which its assembly reads them.
+var logConstants = struct {
+	series     [logTerms]float64 // ln(b/a) / 2z = Σ z²ᵏ / (2k + 1) for z = (b − a) / (b + a), the highest power first
+	mostSquare float64           // the largest z² for which the series is good to 1e-12
+	penalty    float64           // multiplies any excess of z², which lifts the fraction above 1 without a branch
+}{
+	series:     [logTerms]float64{1. / 15, 1. / 13, 1. / 11, 1. / 9, 1. / 7, 1. / 5, 1. / 3, 1},
+	mostSquare: 0.04,
+	penalty:    1e200,
+}
+
+// LogFractions is Fractions for the logarithms, ln(t/a) / ln(b/a), given a positive target. Only results between 0 and 1
+// are accurate. A result lies outside that range if the true fraction does, or if a and b differ by a factor over 1.5.
 func LogFractions(dst, from, to []float64, target float64) {
 	n := len(dst)
 	if useAsm {
-		logFractionsAsm(padded(dst, n), padded(from, n), padded(to, n), target, &logSeries[0], n)
+		logFractionsAsm(padded(dst, n), padded(from, n), padded(to, n), target, &logConstants.series[0], n)
 		return
 	}
 	halfLog := func(z float64) (sum float64) {
-		for _, c := range logSeries[:logTerms] {
+		for _, c := range logConstants.series {
 			sum = sum*(z*z) + c
 		}
 		return sum * z
 	}
 	for i, a := range from[:n] {
 		part, whole := (target-a)/(target+a), (to[i]-a)/(to[i]+a)
-		dst[i] = halfLog(part)/halfLog(whole) + logSeries[logTerms+1]*max(whole*whole-logSeries[logTerms], 0)
+		dst[i] = halfLog(part)/halfLog(whole) + logConstants.penalty*max(whole*whole-logConstants.mostSquare, 0)
 	}
 }

@@ -14,7 +14,7 @@ type Lane interface {
 	LoadLevels(values []float64, input int)
 }
 
-// NewSweeper returns one for the program.
+// NewSweeper returns a Sweeper of the program.
 func (p *Program) NewSweeper() *Sweeper {
 	s := &Sweeper{nodes: p.nodes, values: make([][]float64, len(p.nodes))}
 	for id, n := range p.nodes {
