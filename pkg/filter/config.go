@@ -93,6 +93,9 @@ func (c Config) Cost(observations, rows int) float64 {
 	if observations == 0 {
 		return loadAndStore
 	}
+	if c.OnProbits() {
+		loadAndStore += 3000 * s.n * s.r
+	}
 	if cost := methods[c.Method].cost; cost != nil {
 		return loadAndStore + cost(s)
 	}

@@ -19,7 +19,7 @@ var rhfDefinition = definition{
 		Scheme:  SerialScheme, Ensemble: true, Linear: true, Localizes: true, Probits: true,
 	},
 	newSolver: func(c Config) solver { return &rhf{scale: rankhistogram.NewScale(c.Members)} },
-	cost:      func(s size) float64 { return serialCost(s) + 3000*s.n*s.r },
+	cost:      serialCost,
 }
 
 // rhf updates the rank histogram of each observation's H(x), and regresses the increments Δ of its probits u:
