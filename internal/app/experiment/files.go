@@ -297,6 +297,9 @@ func (f *fileAnalysis) predict(r *run, ranks int) (*assim.Prediction, error) {
 	if err != nil {
 		return nil, err
 	}
+	if r.config.Memory > 0 && ranks > 1 { // each rank will also hold MPI
+		r.config.Memory = max(r.config.Memory-mpiMemory, 1)
+	}
 	predict := predictFiles[float32]
 	if f.members.Double {
 		predict = predictFiles[float64]
