@@ -8,7 +8,6 @@ import (
 	"io"
 	"iter"
 	"math"
-	"runtime"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -65,7 +64,7 @@ func (f *fileAnalysis) update(ctx context.Context, r *run, cycle int, to destina
 	if saturated, err = analyze(ctx, r, f, cycle, to); err != nil {
 		return 0, budget.explain(err)
 	}
-	runtime.GC() // so that what follows reuses the memory of the tiles
+	r.releaseTiles()
 	return collective.Reduce(r, saturated, func(a, b int) int { return a + b })
 }
 

@@ -3,6 +3,7 @@ package experiment
 import (
 	"cmp"
 	"errors"
+	"runtime"
 	"runtime/debug"
 	"slices"
 
@@ -49,6 +50,18 @@ func (r *run) checkMemory(values, valueBytes, observations int) error {
 // garbagePercent is how far the heap may grow between collections, in an analysis of files. Most of the heap
 // is a few long arrays of numbers, which cost a collection nothing, so Go's default of 100 would only waste memory.
 const garbagePercent = 10
+
+// releaseTiles frees the memory of an analysis for what follows. If little is left and there is no limit, it lets
+// the heap double again, since collections at every tenth of a small heap would slow the report down.
+func (r *run) releaseTiles() {
+	const smallHeap = 48 << 20
+	runtime.GC()
+	var stats runtime.MemStats
+	runtime.ReadMemStats(&stats)
+	if r.job.Resources.Memory.Text == "" && stats.HeapAlloc < smallHeap {
+		debug.SetGCPercent(100)
+	}
+}
 
 // headroom is for the libraries' buffers, code not yet paged in, and garbage.
 const headroom = 12 << 20
