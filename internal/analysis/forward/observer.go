@@ -129,11 +129,8 @@ func (o *Observer[T]) Observe(team collective.Team, pass int, use Use[T]) error 
 	if use.Wants != nil {
 		due = slices.DeleteFunc(slices.Clone(due), func(i int32) bool { return !use.Wants(&o.View.Set.Items[i]) })
 	}
-	most, err := collective.Reduce(team, len(due), func(a, b int) int { return max(a, b) })
 	step := max(roundValues/use.lanes(), 1)
-	for done := 0; done < most && err == nil; done += step {
-		err = o.observeSome(team, due[min(done, len(due)):min(done+step, len(due))], use)
-	}
+	err := collective.InRounds(team, due, step, func(_ int, some []int32) error { return o.observeSome(team, some, use) })
 	for _, part := range o.parts {
 		maps.DeleteFunc(part.borrowed, func(c int32, _ []T) bool { return o.lastUse[c] == pass })
 	}

@@ -50,16 +50,15 @@ func ShareInnovations(c comm.Comm, s *obsspace.Screened, order localize.Order, g
 // sumOfAll returns the statistics of a global selection. Unless the view is whole, the selection is
 // in the order of the input, and the owners add their observations in turn.
 func (in Innovations) sumOfAll(c comm.Comm, s *obsspace.Screened, all localize.Selection) (Statistics, error) {
-	total := make([]Statistics, 1)
 	if s.IsWhole() {
-		return in.add(total[0], all), nil
+		return in.add(Statistics{}, all), nil
 	}
 	first, end := s.Range()
 	place := func(observation int) int {
 		return sort.Search(len(all.IDs), func(k int) bool { return int(in.order.Observations[all.IDs[k]]) >= observation })
 	}
-	err := collective.InTurn(c, total, func() { total[0] = in.add(total[0], all.Slice(place(first), place(end))) })
-	return total[0], err
+	own := all.Slice(place(first), place(end))
+	return collective.Accumulate(c, Statistics{}, func(total *Statistics) { *total = in.add(*total, own) })
 }
 
 // Of returns the statistics of a domain's observations. For an analysis that does not adapt,

@@ -72,18 +72,16 @@ func (s *Screened) checkBuddies(team collective.Team, how Screening, own []obs.S
 	if err != nil {
 		return err
 	}
-	suspects, rejected := d.suspects(), map[int32]obs.Status{} // by number
-	most, err := collective.Reduce(team, len(suspects), func(a, b int) int { return max(a, b) })
-	for done := 0; done < most && err == nil; done += checkedInOneRound {
-		round := suspects[min(done, len(suspects)):min(done+checkedInOneRound, len(suspects))]
-		var statuses []obs.Status
-		statuses, err = s.judgeSome(team, how, d, round)
+	rejected := map[int32]obs.Status{} // by number
+	err = collective.InRounds(team, d.suspects(), checkedInOneRound, func(_ int, some []suspect) error {
+		statuses, err := s.judgeSome(team, how, d, some)
 		for k, status := range statuses {
 			if status != obs.Used {
-				rejected[int32(d.view.Number(int(round[k].observation)))] = status
+				rejected[int32(d.view.Number(int(some[k].observation)))] = status
 			}
 		}
-	}
+		return err
+	})
 	if err != nil {
 		return err
 	}

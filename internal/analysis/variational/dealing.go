@@ -119,9 +119,7 @@ func numberSites(c comm.Comm, sorted []dealtEntry, isGlobal bool) (int, error) {
 		entries, sites int
 		last           Site
 	}
-	all := make([]progress, 1)
-	err := collective.InTurn(c, all, func() {
-		p := &all[0]
+	all, err := collective.Accumulate(c, progress{}, func(p *progress) {
 		for k := range sorted {
 			startsSite := p.entries%globalEntries == 0
 			if !isGlobal {
@@ -135,7 +133,7 @@ func numberSites(c comm.Comm, sorted []dealtEntry, isGlobal bool) (int, error) {
 			p.entries++
 		}
 	})
-	return all[0].sites, err
+	return all.sites, err
 }
 
 // count returns the number of entries that this rank owns.

@@ -86,13 +86,9 @@ type tapper[T transpose.Float] struct {
 // of its terms. Every rank calls it.
 func (t tapper[T]) tap(entries []tappedEntry, take func(entry int, values, sizes []float64)) error {
 	const roundValues = 1 << 17
-	step := max(roundValues/t.members, 1)
-	most, err := collective.Reduce(t.comm, len(entries), func(a, b int) int { return max(a, b) })
-	for done := 0; done < most && err == nil; done += step {
-		some := entries[min(done, len(entries)):min(done+step, len(entries))]
-		err = t.tapSome(some, func(k int, values, sizes []float64) { take(done+k, values, sizes) })
-	}
-	return err
+	return collective.InRounds(t.comm, entries, max(roundValues/t.members, 1), func(first int, some []tappedEntry) error {
+		return t.tapSome(some, func(k int, values, sizes []float64) { take(first+k, values, sizes) })
+	})
 }
 
 func (t tapper[T]) tapSome(entries []tappedEntry, take func(entry int, values, sizes []float64)) error {

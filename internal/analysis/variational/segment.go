@@ -26,11 +26,10 @@ func newSegment(c comm.Comm, size int) (*segment, error) {
 
 // inTurn has each rank add its part to a total, and returns the last rank's.
 func inTurn[T any](s *segment, total T, add func(total *T)) T {
-	totals := []T{total}
 	if s.err == nil {
-		s.err = collective.InTurn(s.comm, totals, func() { add(&totals[0]) })
+		total, s.err = collective.Accumulate(s.comm, total, add)
 	}
-	return totals[0]
+	return total
 }
 
 // dot returns xᵀy.

@@ -129,3 +129,20 @@ func MergeAll[T any](c comm.Comm, list []T, merge func(into, other *T)) error {
 	}
 	return Broadcast(c, 0, list)
 }
+
+// InRounds hands on some items, a few in each round. All ranks make as many rounds as the one with the most items,
+// so a round may be collective, and may have no items. Every rank calls it.
+func InRounds[T any](c comm.Comm, items []T, step int, round func(first int, some []T) error) error {
+	most, err := Reduce(c, len(items), func(a, b int) int { return max(a, b) })
+	for first := 0; first < most && err == nil; first += step {
+		err = round(first, items[min(first, len(items)):min(first+step, len(items))])
+	}
+	return err
+}
+
+// Accumulate is InTurn for one total, to which each rank adds its part. Every rank gets the last rank's.
+func Accumulate[T any](c comm.Comm, start T, add func(total *T)) (T, error) {
+	totals := []T{start}
+	err := InTurn(c, totals, func() { add(&totals[0]) })
+	return totals[0], err
+}
