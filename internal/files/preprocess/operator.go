@@ -45,11 +45,7 @@ func (b *Batch) agreeOnInputs() error {
 	if b.model == nil {
 		return nil
 	}
-	c := b.request.Comm
-	if err := collective.MergeLists(c, b.isRead, func(into, other *bool) { *into = *into || *other }); err != nil {
-		return err
-	}
-	err := collective.Broadcast(c, 0, b.isRead)
+	err := collective.MergeAll(b.request.Comm, b.isRead, func(into, other *bool) { *into = *into || *other })
 	for input, isRead := range b.isRead {
 		if isRead {
 			b.beside = append(b.beside, input)

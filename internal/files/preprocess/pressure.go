@@ -78,10 +78,7 @@ func (b *Batch) correctPressures(readers []*fileReader) error {
 	for _, f := range readers {
 		counts[f.input] = f.pressures
 	}
-	if err := collective.MergeLists(b.request.Comm, counts, (*barePressures).merge); err != nil {
-		return err
-	}
-	if err := collective.Broadcast(b.request.Comm, 0, counts); err != nil {
+	if err := collective.MergeAll(b.request.Comm, counts, (*barePressures).merge); err != nil {
 		return err
 	}
 	top := topOf(b.request.Members.Grid)
