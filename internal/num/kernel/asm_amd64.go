@@ -53,6 +53,9 @@ func widenAsm(dst *float64, dstStride int, src *float32, srcStride int, rows int
 func narrowAsm(dst *float32, dstStride int, src *float64, srcStride int, rows int, width int)
 
 //go:noescape
+func addRowsAsm(sums *float64, src *float32, stride int, rows int, width int)
+
+//go:noescape
 func prefetchAsm(first *byte, lines int)
 
 //go:noescape
@@ -102,3 +105,6 @@ func gatherSinglesAsm(dst *float32, dstStride int, rows int, width int, src *flo
 
 //go:noescape
 func mirrorSinglesAsm(a *float32, stride int, n int)
+
+//go:noescape
+func widenColumnsAsm(dst *float64, dstStride int, src *float32, srcStride int, rows int)

@@ -8498,6 +8498,172 @@ avx2_done3:
 	VZEROUPPER
 	RET
 
+// func addRowsAsm(sums *float64, src *float32, stride int, rows int, width int)
+// Requires: AVX, MMX+
+TEXT ·addRowsAsm(SB), NOSPLIT, $0-40
+	CMPB ·useAVX512+0(SB), $0x00
+	JEQ  avx2
+	MOVQ src+8(FP), AX
+	MOVQ rows+24(FP), CX
+
+avx512_loop1:
+	MOVQ sums+0(FP), DX
+	MOVQ AX, BX
+	MOVQ width+32(FP), SI
+	CMPQ SI, $0x00000040
+	JLT  avx512_done3
+
+avx512_loop2:
+	MOVQ       stride+16(FP), DI
+	PREFETCHT0 (BX)(DI*1)
+	VCVTPS2PD  (BX), Y0
+	VADDPD     (DX), Y0, Y0
+	VMOVUPD    Y0, (DX)
+	VCVTPS2PD  16(BX), Y0
+	VADDPD     32(DX), Y0, Y0
+	VMOVUPD    Y0, 32(DX)
+	VCVTPS2PD  32(BX), Y0
+	VADDPD     64(DX), Y0, Y0
+	VMOVUPD    Y0, 64(DX)
+	VCVTPS2PD  48(BX), Y0
+	VADDPD     96(DX), Y0, Y0
+	VMOVUPD    Y0, 96(DX)
+	MOVQ       stride+16(FP), DI
+	PREFETCHT0 64(BX)(DI*1)
+	VCVTPS2PD  64(BX), Y0
+	VADDPD     128(DX), Y0, Y0
+	VMOVUPD    Y0, 128(DX)
+	VCVTPS2PD  80(BX), Y0
+	VADDPD     160(DX), Y0, Y0
+	VMOVUPD    Y0, 160(DX)
+	VCVTPS2PD  96(BX), Y0
+	VADDPD     192(DX), Y0, Y0
+	VMOVUPD    Y0, 192(DX)
+	VCVTPS2PD  112(BX), Y0
+	VADDPD     224(DX), Y0, Y0
+	VMOVUPD    Y0, 224(DX)
+	MOVQ       stride+16(FP), DI
+	PREFETCHT0 128(BX)(DI*1)
+	VCVTPS2PD  128(BX), Y0
+	VADDPD     256(DX), Y0, Y0
+	VMOVUPD    Y0, 256(DX)
+	VCVTPS2PD  144(BX), Y0
+	VADDPD     288(DX), Y0, Y0
+	VMOVUPD    Y0, 288(DX)
+	VCVTPS2PD  160(BX), Y0
+	VADDPD     320(DX), Y0, Y0
+	VMOVUPD    Y0, 320(DX)
+	VCVTPS2PD  176(BX), Y0
+	VADDPD     352(DX), Y0, Y0
+	VMOVUPD    Y0, 352(DX)
+	MOVQ       stride+16(FP), DI
+	PREFETCHT0 192(BX)(DI*1)
+	VCVTPS2PD  192(BX), Y0
+	VADDPD     384(DX), Y0, Y0
+	VMOVUPD    Y0, 384(DX)
+	VCVTPS2PD  208(BX), Y0
+	VADDPD     416(DX), Y0, Y0
+	VMOVUPD    Y0, 416(DX)
+	VCVTPS2PD  224(BX), Y0
+	VADDPD     448(DX), Y0, Y0
+	VMOVUPD    Y0, 448(DX)
+	VCVTPS2PD  240(BX), Y0
+	VADDPD     480(DX), Y0, Y0
+	VMOVUPD    Y0, 480(DX)
+	ADDQ       $0x00000200, DX
+	ADDQ       $0x00000100, BX
+	SUBQ       $0x00000040, SI
+	CMPQ       SI, $0x00000040
+	JGE        avx512_loop2
+
+avx512_done3:
+	ADDQ stride+16(FP), AX
+	DECQ CX
+	JNZ  avx512_loop1
+	VZEROUPPER
+	RET
+
+avx2:
+	MOVQ src+8(FP), AX
+	MOVQ rows+24(FP), CX
+
+avx2_loop1:
+	MOVQ sums+0(FP), DX
+	MOVQ AX, BX
+	MOVQ width+32(FP), SI
+	CMPQ SI, $0x00000040
+	JLT  avx2_done3
+
+avx2_loop2:
+	MOVQ       stride+16(FP), DI
+	PREFETCHT0 (BX)(DI*1)
+	VCVTPS2PD  (BX), Y0
+	VADDPD     (DX), Y0, Y0
+	VMOVUPD    Y0, (DX)
+	VCVTPS2PD  16(BX), Y0
+	VADDPD     32(DX), Y0, Y0
+	VMOVUPD    Y0, 32(DX)
+	VCVTPS2PD  32(BX), Y0
+	VADDPD     64(DX), Y0, Y0
+	VMOVUPD    Y0, 64(DX)
+	VCVTPS2PD  48(BX), Y0
+	VADDPD     96(DX), Y0, Y0
+	VMOVUPD    Y0, 96(DX)
+	MOVQ       stride+16(FP), DI
+	PREFETCHT0 64(BX)(DI*1)
+	VCVTPS2PD  64(BX), Y0
+	VADDPD     128(DX), Y0, Y0
+	VMOVUPD    Y0, 128(DX)
+	VCVTPS2PD  80(BX), Y0
+	VADDPD     160(DX), Y0, Y0
+	VMOVUPD    Y0, 160(DX)
+	VCVTPS2PD  96(BX), Y0
+	VADDPD     192(DX), Y0, Y0
+	VMOVUPD    Y0, 192(DX)
+	VCVTPS2PD  112(BX), Y0
+	VADDPD     224(DX), Y0, Y0
+	VMOVUPD    Y0, 224(DX)
+	MOVQ       stride+16(FP), DI
+	PREFETCHT0 128(BX)(DI*1)
+	VCVTPS2PD  128(BX), Y0
+	VADDPD     256(DX), Y0, Y0
+	VMOVUPD    Y0, 256(DX)
+	VCVTPS2PD  144(BX), Y0
+	VADDPD     288(DX), Y0, Y0
+	VMOVUPD    Y0, 288(DX)
+	VCVTPS2PD  160(BX), Y0
+	VADDPD     320(DX), Y0, Y0
+	VMOVUPD    Y0, 320(DX)
+	VCVTPS2PD  176(BX), Y0
+	VADDPD     352(DX), Y0, Y0
+	VMOVUPD    Y0, 352(DX)
+	MOVQ       stride+16(FP), DI
+	PREFETCHT0 192(BX)(DI*1)
+	VCVTPS2PD  192(BX), Y0
+	VADDPD     384(DX), Y0, Y0
+	VMOVUPD    Y0, 384(DX)
+	VCVTPS2PD  208(BX), Y0
+	VADDPD     416(DX), Y0, Y0
+	VMOVUPD    Y0, 416(DX)
+	VCVTPS2PD  224(BX), Y0
+	VADDPD     448(DX), Y0, Y0
+	VMOVUPD    Y0, 448(DX)
+	VCVTPS2PD  240(BX), Y0
+	VADDPD     480(DX), Y0, Y0
+	VMOVUPD    Y0, 480(DX)
+	ADDQ       $0x00000200, DX
+	ADDQ       $0x00000100, BX
+	SUBQ       $0x00000040, SI
+	CMPQ       SI, $0x00000040
+	JGE        avx2_loop2
+
+avx2_done3:
+	ADDQ stride+16(FP), AX
+	DECQ CX
+	JNZ  avx2_loop1
+	VZEROUPPER
+	RET
+
 // func prefetchAsm(first *byte, lines int)
 // Requires: AVX, MMX+
 TEXT ·prefetchAsm(SB), NOSPLIT, $0-16
@@ -14133,6 +14299,106 @@ avx2_done4:
 	SUBQ $0x00000004, DX
 	CMPQ DX, $0x00000005
 	JGE  avx2_loop1
+
+avx2_done2:
+	VZEROUPPER
+	RET
+
+// func widenColumnsAsm(dst *float64, dstStride int, src *float32, srcStride int, rows int)
+// Requires: AVX
+TEXT ·widenColumnsAsm(SB), NOSPLIT, $0-40
+	CMPB ·useAVX512+0(SB), $0x00
+	JEQ  avx2
+	MOVQ dst+0(FP), AX
+	MOVQ src+16(FP), CX
+	MOVQ dstStride+8(FP), DX
+	MOVQ srcStride+24(FP), BX
+	MOVQ rows+32(FP), SI
+	CMPQ SI, $0x00000004
+	JLT  avx512_done2
+
+avx512_loop1:
+	MOVQ      AX, DI
+	VMOVUPS   (CX), X0
+	ADDQ      BX, CX
+	VMOVUPS   (CX), X1
+	ADDQ      BX, CX
+	VMOVUPS   (CX), X2
+	ADDQ      BX, CX
+	VMOVUPS   (CX), X3
+	ADDQ      BX, CX
+	VUNPCKLPS X1, X0, X4
+	VUNPCKHPS X1, X0, X5
+	VUNPCKLPS X3, X2, X6
+	VUNPCKHPS X3, X2, X7
+	VSHUFPS   $0x44, X6, X4, X0
+	VCVTPS2PD X0, Y0
+	VMOVUPD   Y0, (DI)
+	ADDQ      DX, DI
+	VSHUFPS   $0xee, X6, X4, X1
+	VCVTPS2PD X1, Y1
+	VMOVUPD   Y1, (DI)
+	ADDQ      DX, DI
+	VSHUFPS   $0x44, X7, X5, X2
+	VCVTPS2PD X2, Y2
+	VMOVUPD   Y2, (DI)
+	ADDQ      DX, DI
+	VSHUFPS   $0xee, X7, X5, X3
+	VCVTPS2PD X3, Y3
+	VMOVUPD   Y3, (DI)
+	ADDQ      DX, DI
+	ADDQ      $0x20, AX
+	SUBQ      $0x00000004, SI
+	CMPQ      SI, $0x00000004
+	JGE       avx512_loop1
+
+avx512_done2:
+	VZEROUPPER
+	RET
+
+avx2:
+	MOVQ dst+0(FP), AX
+	MOVQ src+16(FP), CX
+	MOVQ dstStride+8(FP), DX
+	MOVQ srcStride+24(FP), BX
+	MOVQ rows+32(FP), SI
+	CMPQ SI, $0x00000004
+	JLT  avx2_done2
+
+avx2_loop1:
+	MOVQ      AX, DI
+	VMOVUPS   (CX), X0
+	ADDQ      BX, CX
+	VMOVUPS   (CX), X1
+	ADDQ      BX, CX
+	VMOVUPS   (CX), X2
+	ADDQ      BX, CX
+	VMOVUPS   (CX), X3
+	ADDQ      BX, CX
+	VUNPCKLPS X1, X0, X4
+	VUNPCKHPS X1, X0, X5
+	VUNPCKLPS X3, X2, X6
+	VUNPCKHPS X3, X2, X7
+	VSHUFPS   $0x44, X6, X4, X0
+	VCVTPS2PD X0, Y0
+	VMOVUPD   Y0, (DI)
+	ADDQ      DX, DI
+	VSHUFPS   $0xee, X6, X4, X1
+	VCVTPS2PD X1, Y1
+	VMOVUPD   Y1, (DI)
+	ADDQ      DX, DI
+	VSHUFPS   $0x44, X7, X5, X2
+	VCVTPS2PD X2, Y2
+	VMOVUPD   Y2, (DI)
+	ADDQ      DX, DI
+	VSHUFPS   $0xee, X7, X5, X3
+	VCVTPS2PD X3, Y3
+	VMOVUPD   Y3, (DI)
+	ADDQ      DX, DI
+	ADDQ      $0x20, AX
+	SUBQ      $0x00000004, SI
+	CMPQ      SI, $0x00000004
+	JGE       avx2_loop1
 
 avx2_done2:
 	VZEROUPPER

@@ -68,6 +68,10 @@ func narrowAsm(dst *float32, dstStride int, src *float64, srcStride, rows, width
 	panic("kernel: no assembly on this architecture")
 }
 
+func addRowsAsm(sums *float64, src *float32, stride, rows, width int) {
+	panic("kernel: no assembly on this architecture")
+}
+
 func prefetchAsm(first *byte, lines int) {
 	panic("kernel: no assembly on this architecture")
 }
@@ -133,5 +137,9 @@ func gatherSinglesAsm(dst *float32, dstStride, rows, width int, src *float64, sr
 }
 
 func mirrorSinglesAsm(a *float32, stride, n int) {
+	panic("kernel: no assembly on this architecture")
+}
+
+func widenColumnsAsm(dst *float64, dstStride int, src *float32, srcStride, rows int) {
 	panic("kernel: no assembly on this architecture")
 }

@@ -119,3 +119,27 @@ func convert[To, From Float](dst []To, dstStride int, src []From, srcStride, row
 		}
 	}
 }
+
+// MeanOfRows sets mean to that of some rows of src, which lie stride apart. It adds them in order, in double precision.
+// The mean may be one of the rows.
+func MeanOfRows[T Float](mean, src []T, stride, rows int) {
+	const strip = 64 // values of a row that the assembly adds at once
+	var block [32 * strip]float64
+	for first := 0; first < len(mean); first += len(block) {
+		sums, done := block[:min(len(block), len(mean)-first)], 0
+		clear(sums)
+		if narrow, ok := any(src).([]float32); ok && useAsm {
+			_ = narrow[(rows-1)*stride+first+len(sums)-1]
+			addRowsAsm(&sums[0], &narrow[first], stride*singleWord, rows, len(sums))
+			done = len(sums) &^ (strip - 1)
+		}
+		for i := range rows {
+			for j, v := range src[i*stride+first:][done:len(sums)] {
+				sums[done+j] += float64(v)
+			}
+		}
+		for j, sum := range sums {
+			mean[first+j] = T(sum / float64(rows))
+		}
+	}
+}

@@ -72,28 +72,16 @@ func gatherSingles(e *emitter) {
 // mirrorSingles works in blocks of 4 × 4, which both families handle alike.
 func mirrorSingles(e *emitter) {
 	diagonal, stride, n := arg("a"), arg("stride"), arg("n")
-	v := []vector{reg.X0, reg.X1, reg.X2, reg.X3}
-	t := []vector{reg.X4, reg.X5, reg.X6, reg.X7}
 	e.while(n, 5, 4, func() {
 		from, to := clone(diagonal), GP64()
 		LEAQ(Mem{Base: diagonal, Index: stride, Scale: 4}, to)
 		LEAQ(Mem{Base: to, Disp: 16}, diagonal)
 		e.while(clone(n), 5, 4, func() {
 			ADDQ(Imm(16), from)
-			p := clone(from)
-			for _, row := range v {
-				VMOVUPS(Mem{Base: p}, row)
-				ADDQ(stride, p)
-			}
-			VUNPCKLPS(v[1], v[0], t[0])
-			VUNPCKHPS(v[1], v[0], t[1])
-			VUNPCKLPS(v[3], v[2], t[2])
-			VUNPCKHPS(v[3], v[2], t[3])
-			for i, halves := range []uint64{0x44, 0xee, 0x44, 0xee} {
-				VSHUFPS(Imm(halves), t[i/2+2], t[i/2], v[i])
-				VMOVUPS(v[i], Mem{Base: to})
+			transposeSingles(clone(from), stride, func(column vector) {
+				VMOVUPS(column, Mem{Base: to})
 				ADDQ(stride, to)
-			}
+			})
 		})
 	})
 }
