@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
 	"github.com/enkf-mpi/enkf-mpi/internal/quantity/formula"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
@@ -24,6 +25,7 @@ type column struct {
 	neighbours map[neighbourhood][]grid.Weight
 	fallback   []grid.Weight
 	own        [1]grid.Weight
+	neighbour  []float64        // the values at one point of another mesh
 	terrain    *formula.Machine // nil if the model has none
 }
 
@@ -77,38 +79,35 @@ func withoutSlivers(weights []grid.Weight) []grid.Weight {
 }
 
 // Load implements formula.Column.
-func (c *column) Load(lanes []float64, input, level int) {
+func (c *column) Load(values []float64, lanes, input, first int) {
 	if input == StationHeight {
-		c.loadStationHeight(lanes)
+		c.loadStationHeight(values)
 		return
 	}
 	in := &c.model.Inputs[input]
-	weights := c.weightsOn(in.Mesh)
-	if in.Shared == nil {
-		clear(lanes)
-		for _, w := range weights {
-			c.state.Add(lanes, obs.Cell{Field: c.fieldOf[input], Level: level, Point: w.Index, Weight: w.Share})
+	switch {
+	case in.Shared != nil:
+		loadShared(values, lanes, in.Shared, first, c.weightsOn(in.Mesh))
+	case in.Mesh == c.mesh:
+		c.state.Load(values, lanes, obs.Cell{Field: c.fieldOf[input], Level: first, Point: c.point})
+	default:
+		clear(values)
+		c.neighbour = kernel.Grow(c.neighbour, len(values))
+		for _, w := range c.weightsOn(in.Mesh) {
+			c.state.Load(c.neighbour, lanes, obs.Cell{Field: c.fieldOf[input], Level: first, Point: w.Index})
+			addScaled(values, w.Share, c.neighbour)
 		}
-		return
 	}
-	value := 0.0
-	for _, w := range weights {
-		value += w.Share * in.Shared.At(level, w.Index)
-	}
-	fill(lanes, value)
 }
 
-// LoadLevels implements formula.Lane, for the first member.
-func (c *column) LoadLevels(values []float64, input int) {
-	if input == StationHeight || c.model.Inputs[input].Shared != nil {
-		for level := range values {
-			c.Load(values[level:level+1], input, level)
+func loadShared(values []float64, lanes int, shared Fixed, level int, weights []grid.Weight) {
+	for k := 0; k < len(values); k += lanes {
+		value := 0.0
+		for _, w := range weights {
+			value += w.Share * shared.At(level, w.Index)
 		}
-		return
-	}
-	clear(values)
-	for _, w := range c.weightsOn(c.model.Inputs[input].Mesh) {
-		c.state.AddLevels(values, obs.Cell{Field: c.fieldOf[input], Point: w.Index, Weight: w.Share})
+		fill(values[k:k+lanes], value)
+		level++
 	}
 }
 
@@ -120,8 +119,7 @@ func (c *column) loadStationHeight(lanes []float64) {
 	case c.terrain == nil:
 		clear(lanes)
 	default:
-		c.terrain.Begin(c)
-		c.terrain.Level(lanes, 0)
+		c.terrain.Evaluate(lanes, c, len(lanes), 0)
 	}
 }
 

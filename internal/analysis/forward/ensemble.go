@@ -59,14 +59,15 @@ func (o *Observer[T]) FillTable(team collective.Team, e Ensemble[T], table *obss
 }
 
 // ObserveMean applies H to the first state of a tile, which is the mean of the analysis. The fields beside it are
-// the mean of those of some members. Every rank calls it, for one pass after another.
+// the mean of those of some members, which takes the first one's place in their tile.
+// Every rank calls it, for one pass after another.
 func (o *Observer[T]) ObserveMean(team collective.Team, pass int, mean, beside *transpose.Tile[T], members int,
 	take func(i int, hx []float64),
 ) error {
 	if o.Beside != nil {
-		meanOf(&o.besideMean, o.Beside, beside, members)
+		averageInPlace(o.Beside, beside, members)
 	}
-	return o.Observe(team, pass, Use[T]{Tiles: [2]*transpose.Tile[T]{mean, &o.besideMean}, Members: 1, Take: take})
+	return o.Observe(team, pass, Use[T]{Tiles: [2]*transpose.Tile[T]{mean, beside}, Members: 1, Take: take})
 }
 
 // DeliverGiven puts into the owners' tables the H(x) that some observations of this rank's share bring along.

@@ -17,6 +17,7 @@ type evaluator struct {
 	column column
 	placed map[grid.Mesh]int // a field on each mesh
 
+	fields         []*formula.Program // that give the fields of the state
 	machines       map[*formula.Program]*formula.Machine
 	stacks         []*stacks
 	points, levels []grid.Weight
@@ -30,6 +31,7 @@ func newEvaluator(s Settings) *evaluator {
 	for k, f := range s.Grid.Fields() {
 		e.column.fieldOf[k] = k
 		e.placed[f.Mesh] = k
+		e.fields = append(e.fields, formula.OfInput(k, f.Depth()))
 	}
 	for k, input := range s.Beside {
 		e.column.fieldOf[input] = len(s.Grid.Fields()) + k
@@ -189,7 +191,7 @@ func (e *evaluator) addComponent(sums []float64, o *obs.Observation, c component
 	}
 	add := e.addOnFixedLevels
 	if c.moves(o) {
-		e.startSearch(o, c.Quantity, len(sums))
+		e.startSearch(o, c.Quantity)
 		add = e.addOnMovingLevels
 	}
 	for _, point := range e.points {
@@ -204,27 +206,20 @@ func (e *evaluator) addComponent(sums []float64, o *obs.Observation, c component
 	return obs.Used
 }
 
-// begin returns the machine of a program, ready for the column. It returns nil for no program.
-func (e *evaluator) begin(p *formula.Program) *formula.Machine {
-	if p == nil {
-		return nil
+// machineOf returns this evaluator's machine for a program.
+func (e *evaluator) machineOf(p *formula.Program) *formula.Machine {
+	if e.machines[p] == nil {
+		e.machines[p] = p.NewMachine()
 	}
-	m := e.machines[p]
-	if m == nil {
-		m = p.NewMachine()
-		e.machines[p] = m
-	}
-	m.Begin(&e.column)
-	return m
+	return e.machines[p]
 }
 
-// load sets the lanes to a quantity on a level of the column, given the machine of its program.
-func (e *evaluator) load(lanes []float64, q *Quantity, m *formula.Machine, level int) {
-	if m == nil {
-		e.column.Load(lanes, q.Field, level)
-	} else {
-		m.Level(lanes, level)
+// programOf returns the program that gives a quantity's values.
+func (e *evaluator) programOf(q *Quantity) *formula.Program {
+	if q.Program == nil {
+		return e.fields[q.Field]
 	}
+	return q.Program
 }
 
 // between interpolates the surface value of a program to the observation, for each member.
@@ -233,7 +228,7 @@ func (e *evaluator) between(p *formula.Program) []float64 {
 	e.surface = append(e.surface[:0], make([]float64, len(e.lanes))...)
 	for _, point := range e.points {
 		e.column.point = point.Index
-		e.begin(p).Level(e.lanes, 0)
+		e.machineOf(p).Evaluate(e.lanes, &e.column, len(e.lanes), 0)
 		addScaled(e.surface, point.Share, e.lanes)
 	}
 	return e.surface
@@ -247,9 +242,9 @@ func addScaled(sums []float64, factor float64, lanes []float64) {
 }
 
 func (e *evaluator) addOnFixedLevels(sums []float64, share float64, o *obs.Observation, q *Quantity) bool {
-	isInside, machine := e.findFixedLevels(o, q), e.begin(q.Program)
+	isInside, machine := e.findFixedLevels(o, q), e.machineOf(e.programOf(q))
 	for _, level := range e.levels {
-		e.load(e.lanes, q, machine, level.Index)
+		machine.Evaluate(e.lanes, &e.column, len(e.lanes), level.Index)
 		addScaled(sums, share*level.Share, e.lanes)
 	}
 	return isInside

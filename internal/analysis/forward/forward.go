@@ -34,8 +34,9 @@ type State interface {
 	// The fields beside the state are numbered after its own.
 	Add(sums []float64, cell obs.Cell)
 
-	// AddLevels is Add for the first member alone, with a sum for each level from the cell's on.
-	AddLevels(sums []float64, cell obs.Cell)
+	// Load fills values with the first so many members on the levels from a cell's on, one level after another.
+	// It leaves out the cell's weight.
+	Load(values []float64, members int, cell obs.Cell)
 }
 
 // Mark gives the status Invalid or Outside to each observation that an operator cannot place.
@@ -65,9 +66,9 @@ func (j *joined) Add(sums []float64, cell obs.Cell) {
 	part.Add(sums, cell)
 }
 
-func (j *joined) AddLevels(sums []float64, cell obs.Cell) {
+func (j *joined) Load(values []float64, members int, cell obs.Cell) {
 	part := j.partWith(&cell)
-	part.AddLevels(sums, cell)
+	part.Load(values, members, cell)
 }
 
 // partWith returns the part that has a cell, and numbers the cell's field within it.

@@ -26,8 +26,9 @@ const members, levels = 3, 12
 // An atmosphere has a temperature that is linear in ln p and in x, on levels that follow each member's surface pressure.
 // Its wind lies between the points of the temperature.
 type atmosphere struct {
-	grid  *grid.Grid
-	model *Model
+	grid    *grid.Grid
+	model   *Model
+	warming float64
 }
 
 func sigma(level int) float64               { return 0.98 - 0.08*float64(level) }
@@ -78,15 +79,24 @@ func newAtmosphere() *atmosphere {
 	return a
 }
 
-// Add implements State. The wind has the values of the temperature.
-func (a *atmosphere) Add(sums []float64, c obs.Cell) {
+// at gives the wind the values of the temperature.
+func (a *atmosphere) at(member int, c obs.Cell) float64 {
 	x := a.model.Inputs[c.Field].Mesh.At(c.Point).Lon
+	if c.Field >= 2 {
+		return surface(member, x)
+	}
+	return temperature(member, x, sigma(c.Level)*surface(member, x)) + a.warming
+}
+
+func (a *atmosphere) Add(sums []float64, c obs.Cell) {
 	for m := range sums {
-		value := surface(m, x)
-		if c.Field < 2 {
-			value = temperature(m, x, sigma(c.Level)*value)
-		}
-		sums[m] += c.Weight * value
+		sums[m] += c.Weight * a.at(m, c)
+	}
+}
+
+func (a *atmosphere) Load(values []float64, members int, c obs.Cell) {
+	for i := range values {
+		values[i] = a.at(i%members, obs.Cell{Field: c.Field, Level: c.Level + i/members, Point: c.Point})
 	}
 }
 
@@ -168,24 +178,11 @@ func TestOnlyTheInputsThatHReadsAreNeeded(t *testing.T) {
 	}
 }
 
-// warmed is an atmosphere that is warmer by some degrees.
-type warmed struct {
-	*atmosphere
-	by float64
-}
-
-func (w warmed) Add(sums []float64, c obs.Cell) {
-	w.atmosphere.Add(sums, c)
-	for m := 0; m < len(sums) && c.Field < 2; m++ {
-		sums[m] += c.Weight * w.by
-	}
-}
-
 func TestAnObservationDoesNotDependOnThoseBeforeIt(t *testing.T) {
 	a, random := newAtmosphere(), rand.New(rand.NewPCG(1, 2))
 	settings := Settings{Grid: a.grid, Model: a.model, Beside: []int{2}}
 	used := Interpolation(settings)
-	for _, state := range []warmed{{a, 0}, {a, 5}} {
+	for _, a.warming = range []float64{0, 5} {
 		used.Forget()
 		for range 2000 { // the wind's outer points lie beyond the pressure's mesh, and take the pressure at the observation
 			o := obs.Observation{
@@ -193,8 +190,8 @@ func TestAnObservationDoesNotDependOnThoseBeforeIt(t *testing.T) {
 				Variable: []string{"t", "u", "celsius"}[random.IntN(3)], Coordinate: obs.Pressure, Level: 1e5 * random.Float64(),
 			}
 			got, want := make([]float64, members), make([]float64, members)
-			used.Apply(got, &o, state)
-			Interpolation(settings).Apply(want, &o, state)
+			used.Apply(got, &o, a)
+			Interpolation(settings).Apply(want, &o, a)
 			if !floats.Same(got, want) {
 				t.Fatalf("%+v is %v after other observations, and %v alone", o, got, want)
 			}
@@ -207,10 +204,3 @@ type surfaceField []float64
 func (f surfaceField) At(_, point int) float64 { return f[point] }
 func (surfaceField) ReadAll()                  {}
 func (surfaceField) Err() error                { return nil }
-
-func (a *atmosphere) AddLevels(sums []float64, cell obs.Cell) {
-	for level := range sums {
-		a.Add(sums[level:level+1], cell)
-		cell.Level++
-	}
-}

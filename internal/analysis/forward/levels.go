@@ -27,13 +27,13 @@ type search struct {
 }
 
 // startSearch readies the search for an observation of a quantity whose levels move.
-func (e *evaluator) startSearch(o *obs.Observation, q *Quantity, members int) {
+func (e *evaluator) startSearch(o *obs.Observation, q *Quantity) {
 	s := &e.search
 	s.target, s.isLogarithmic = o.Level, o.Coordinate == obs.Pressure && o.Level > 0
 	s.sign, s.surface = 0, nil
-	s.fractions = kernel.Grow(s.fractions, members)
-	s.coordinates = e.stacksOf(q.Coordinates[o.Coordinate], -1)
-	s.quantities = e.stacksOf(q.Program, q.Field)
+	s.fractions = kernel.Grow(s.fractions, len(e.lanes))
+	s.coordinates = e.stacksOf(q.Coordinates[o.Coordinate])
+	s.quantities = e.stacksOf(e.programOf(q))
 }
 
 // past returns how far the observation lies past a position, towards the last level. It is NaN for a masked level.
@@ -61,11 +61,10 @@ func (e *evaluator) addOnMovingLevels(sums []float64, share float64, o *obs.Obse
 func (s *search) enter(levels, members int) {
 	s.positions = s.coordinates.current(levels, members)
 	s.values = s.quantities.current(levels, members)
-	first := s.positions.ofFirst()
 	if s.sign == 0 {
-		s.bisect(first)
+		s.bisect(s.positions.ofFirst())
 	}
-	s.level = s.walk(len(first), func(level int) float64 { return first[level] })
+	s.level = s.walk(0)
 }
 
 // bisect finds the direction of some positions, and the level before the observation.
@@ -78,13 +77,14 @@ func (s *search) bisect(positions []float64) {
 	s.level = max(sort.Search(len(positions)-1, func(level int) bool { return !(s.past(positions[level]) >= 0) })-1, 0)
 }
 
-// walk goes from the search's level to the last that lies before the observation, or else to the first of all.
-func (s *search) walk(levels int, position func(level int) float64) int {
+// walk goes from the search's level to a member's last that lies before the observation, or else to the first of all.
+func (s *search) walk(member int) int {
+	isBefore := func(level int) bool { return s.past(s.positions.row(level)[member]) >= 0 }
 	level := s.level
-	for level > 0 && !(s.past(position(level)) >= 0) {
+	for level > 0 && !isBefore(level) {
 		level--
 	}
-	for level < levels-1 && s.past(position(level+1)) >= 0 {
+	for level < s.positions.levels-1 && isBefore(level+1) {
 		level++
 	}
 	return level
@@ -94,7 +94,7 @@ func (s *search) walk(levels int, position func(level int) float64) int {
 // It returns the other members.
 func (s *search) addInLayer(sums []float64, share float64) []int {
 	s.others = s.others[:0]
-	level, next := s.level, min(s.level+1, len(s.positions.rows)-1)
+	level, next := s.level, min(s.level+1, s.positions.levels-1)
 	from, to := s.positions.row(level), s.positions.row(next)
 	if s.isLogarithmic {
 		kernel.LogFractions(s.fractions, from, to, s.target)
@@ -119,9 +119,9 @@ const edgeTolerance = 1.2e-7
 // valueOf returns a member's value at the observation. If that lies beyond the member's levels, it is the nearest value,
 // and the end is −1 for the first level, or 1 for the last.
 func (s *search) valueOf(member int) (value float64, end int) {
-	levels := len(s.positions.rows)
+	levels := s.positions.levels
 	position := func(level int) float64 { return s.positions.row(level)[member] }
-	level := s.walk(levels, position)
+	level := s.walk(member)
 	from, value := position(level), s.values.row(level)[member]
 	switch past := s.past(from); {
 	case math.IsNaN(past):

@@ -1,6 +1,8 @@
 package forward
 
 import (
+	"slices"
+
 	"github.com/enkf-mpi/enkf-mpi/internal/analysis/modulation"
 	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
 	"github.com/enkf-mpi/enkf-mpi/pkg/obs"
@@ -17,7 +19,18 @@ type modulated struct {
 	values, factors []float64
 }
 
-func (s *modulated) AddLevels(sums []float64, cell obs.Cell) { s.members.AddLevels(sums, cell) }
+func (s *modulated) Load(values []float64, lanes int, cell obs.Cell) {
+	if lanes <= s.count {
+		s.members.Load(values, lanes, cell)
+		return
+	}
+	clear(values)
+	cell.Weight = 1
+	for level := range slices.Chunk(values, lanes) {
+		s.Add(level, cell)
+		cell.Level++
+	}
+}
 
 func (s *modulated) Add(sums []float64, cell obs.Cell) {
 	if len(sums) <= s.count {

@@ -32,12 +32,11 @@ type Observer[T transpose.Float] struct {
 	Problem
 	operators []Operator // of each thread
 
-	due        [][]int32       // by pass: the observations whose last column comes in that pass, along the grid's curve
-	lastUse    map[int32]int   // the pass until which each borrowed column is kept
-	parts      []*tileState[T] // of the grid, and of the fields beside it
-	state      State
-	besideMean transpose.Tile[T]
-	rows       []float64
+	due     [][]int32       // by pass: the observations whose last column comes in that pass, along the grid's curve
+	lastUse map[int32]int   // the pass until which each borrowed column is kept
+	parts   []*tileState[T] // of the grid, and of the fields beside it
+	state   State
+	rows    []float64
 }
 
 // NewObserver finds a rank's observations, and the columns that it must borrow for them.

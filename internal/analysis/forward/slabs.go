@@ -87,9 +87,14 @@ func (s *someColumns) take(slab grid.Slab, values []float64) {
 	}
 }
 
-func (s *someColumns) Add(sums []float64, cell obs.Cell) { s.AddLevels(sums[:1], cell) }
+func (s *someColumns) Add(sums []float64, cell obs.Cell) {
+	addScaled(sums[:1], cell.Weight, s.from(cell))
+}
 
-func (s *someColumns) AddLevels(sums []float64, cell obs.Cell) {
+func (s *someColumns) Load(values []float64, _ int, cell obs.Cell) { copy(values, s.from(cell)) }
+
+// from returns the values from a cell's on.
+func (s *someColumns) from(cell obs.Cell) []float64 {
 	_, _, row := s.grid.Layout(cell.Field)
-	addScaled(sums, cell.Weight, s.values[s.starts[s.grid.ColumnOf(cell.Field, cell.Point)]+row+cell.Level:])
+	return s.values[s.starts[s.grid.ColumnOf(cell.Field, cell.Point)]+row+cell.Level:]
 }

@@ -8,20 +8,17 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
 )
 
-// A stack is the values of a program or a field on the levels of one column, with a lane for each member.
-// A level is computed when it is first needed.
+// A stack is the values of a program on the levels of one column, with a lane for each member.
+// Levels are computed when they are first needed.
 type stack struct {
 	point  int
 	isKept bool    // for later observations
 	owner  *stacks // which computes the levels
 
-	machine *formula.Machine // nil for a field. It keeps the column's running sums.
-	lanes   int
-	rows    [][]float64 // of each level; nil until it is computed
-	room    []float64   // for the rows that are still to be computed
-	values  []float64   // all that room
-
-	first []float64 // the first member's value on each level; empty until it is computed
+	lanes, levels int
+	values        []float64 // all lanes of one level after another
+	isKnown       []bool    // of each level
+	first         []float64 // the first member's value on each level; empty until it is computed
 }
 
 // The observations come along the grid's curve, so a few stacks serve many.
@@ -30,33 +27,29 @@ const (
 	keptStacks = 1 << stackBits
 )
 
-// stacks are those of one program or field, in the columns that were last visited.
+// stacks are those of one program, in the columns that were last visited.
 type stacks struct {
 	stackKind
-	column *column
-	kept   [keptStacks]stack
-
-	sweeper *formula.Sweeper // nil for a field
+	column  *column
+	machine *formula.Machine
+	grain   int // the levels that are computed together
+	kept    [keptStacks]stack
 }
 
 type stackKind struct {
-	program *formula.Program // nil for a field
-	field   int
+	program *formula.Program
 	mesh    grid.Mesh
 }
 
-// stacksOf returns the stacks of a program, or else of a field, on the mesh of the column.
-func (e *evaluator) stacksOf(program *formula.Program, field int) *stacks {
-	kind := stackKind{program: program, field: field, mesh: e.column.mesh}
+// stacksOf returns the stacks of a program on the mesh of the column.
+func (e *evaluator) stacksOf(program *formula.Program) *stacks {
+	kind := stackKind{program: program, mesh: e.column.mesh}
 	for _, known := range e.stacks {
 		if known.stackKind == kind {
 			return known
 		}
 	}
-	s := &stacks{stackKind: kind, column: &e.column}
-	if program != nil {
-		s.sweeper = program.NewSweeper()
-	}
+	s := &stacks{stackKind: kind, column: &e.column, machine: e.machineOf(program), grain: program.Grain()}
 	e.stacks = append(e.stacks, s)
 	return s
 }
@@ -78,42 +71,39 @@ func (s *stacks) current(levels, lanes int) *stack {
 	k.isKept = true
 	k.lanes = lanes
 	k.owner = s
-	k.rows = slices.Grow(k.rows[:0], levels)[:levels]
-	clear(k.rows)
-	k.values = kernel.Grow(k.values, levels*kernel.Pad(lanes))
-	k.room = k.values
 	k.first = k.first[:0]
-	if s.program != nil {
-		if k.machine == nil {
-			k.machine = s.program.NewMachine()
-		}
-		k.machine.Begin(s.column)
-	}
+	k.levels = levels
+	k.isKnown = append(k.isKnown[:0], make([]bool, levels)...)
+	k.values = kernel.Grow(k.values, levels*lanes+kernel.Lanes) // the kernels read whole vectors
 	return k
 }
 
-// ofFirst returns the first member's value of a program on each level.
+// ofFirst returns the first member's value on each level.
 func (k *stack) ofFirst() []float64 {
-	if len(k.first) == 0 {
-		k.first = append(k.first, k.owner.sweeper.Sweep(k.owner.column)...)
+	switch {
+	case len(k.first) > 0:
+	case k.lanes == 1:
+		k.compute(0, k.levels)
+		k.first = append(k.first, k.values[:k.levels]...)
+	default:
+		k.first = slices.Grow(k.first, k.levels)[:k.levels]
+		k.owner.machine.Evaluate(k.first, k.owner.column, 1, 0)
 	}
 	return k.first
 }
 
 // row returns all members' values on a level.
 func (k *stack) row(level int) []float64 {
-	if k.rows[level] != nil {
-		return k.rows[level]
+	if !k.isKnown[level] {
+		first := level - level%k.owner.grain
+		k.compute(first, min(first+k.owner.grain, k.levels))
 	}
-	row := k.room[:k.lanes]
-	k.rows[level], k.room = row, k.room[kernel.Pad(k.lanes):]
-	switch s := k.owner; {
-	case k.lanes == 1 && len(k.first) > 0:
-		row[0] = k.first[level]
-	case k.machine == nil:
-		s.column.Load(row, s.field, level)
-	default:
-		k.machine.Level(row, level)
+	return k.values[level*k.lanes:][:k.lanes]
+}
+
+func (k *stack) compute(first, end int) {
+	k.owner.machine.Evaluate(k.values[first*k.lanes:end*k.lanes], k.owner.column, k.lanes, first)
+	for level := first; level < end; level++ {
+		k.isKnown[level] = true
 	}
-	return row
 }

@@ -1,8 +1,6 @@
 package forward
 
 import (
-	"gonum.org/v1/gonum/floats"
-
 	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
 	"github.com/enkf-mpi/enkf-mpi/internal/sys/collective"
 	"github.com/enkf-mpi/enkf-mpi/pkg/grid"
@@ -23,18 +21,14 @@ func newTileState[T transpose.Float](g *grid.Grid) *tileState[T] {
 
 func (s *tileState[T]) Add(sums []float64, cell obs.Cell) {
 	values, stride := s.from(cell)
-	addStrided(sums, cell.Weight, values, stride)
-}
-
-func (s *tileState[T]) AddLevels(sums []float64, cell obs.Cell) {
-	values, _ := s.from(cell)
-	addStrided(sums, cell.Weight, values, 1)
-}
-
-func addStrided[T transpose.Float](sums []float64, weight float64, values []T, stride int) {
 	for k := range sums {
-		sums[k] += weight * float64(values[k*stride])
+		sums[k] += cell.Weight * float64(values[k*stride])
 	}
+}
+
+func (s *tileState[T]) Load(values []float64, members int, cell obs.Cell) {
+	rows, stride := s.from(cell)
+	kernel.LoadColumns(values, rows, stride, members)
 }
 
 // from returns the values from a cell's on, and the stride from one member to the next.
@@ -78,23 +72,9 @@ func (s *tileState[T]) trade(team collective.Team, asked, wanted []collective.Me
 	return err
 }
 
-// meanOf sets the one state of a tile to the mean of another tile's members.
-func meanOf[T transpose.Float](mean *transpose.Tile[T], g *grid.Grid, tile *transpose.Tile[T], members int) {
+// averageInPlace replaces the first member of a tile by the mean of the members.
+func averageInPlace[T transpose.Float](g *grid.Grid, tile *transpose.Tile[T], members int) {
 	first, end := tile.Range()
-	mean.Reset(g, 1, first, end)
-	means, _ := mean.Column(first)
 	values, stride := tile.Column(first)
-	const blockRows = 512
-	block := kernel.NewMatrix(members, blockRows)
-	for row, rows := 0, g.Rows(first, end); row < rows; row += blockRows {
-		block.Resize(members, min(blockRows, rows-row))
-		kernel.Load(block, values[row:], stride)
-		sums := block.Row(0)
-		for m := 1; m < members; m++ {
-			floats.Add(sums, block.Row(m))
-		}
-		for k, sum := range sums {
-			means[row+k] = T(sum / float64(members))
-		}
-	}
+	kernel.MeanOfRows(values[:g.Rows(first, end)], values, stride, members)
 }

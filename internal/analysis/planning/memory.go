@@ -62,7 +62,7 @@ func (f *Footprint) largestSlabBytes() int {
 func (f *Footprint) rowBytes(needs scheme.Needs) int64 {
 	states := f.Members*f.Ensembles + f.States
 	if f.Beside != nil {
-		states += ((f.Members+1)*f.Beside.Len() + f.Grid.Len() - 1) / f.Grid.Len()
+		states += (f.Members*f.Beside.Len() + f.Grid.Len() - 1) / f.Grid.Len()
 	}
 	return int64(states*f.ValueBytes) + needs.RowBytes
 }

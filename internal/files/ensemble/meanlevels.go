@@ -116,7 +116,7 @@ type averager struct {
 	known   map[averageKey]*meanLevels
 
 	regrid *regridder
-	column blockColumn
+	column blockInputs
 	term   []float64
 }
 
@@ -132,7 +132,7 @@ func newAverager(team collective.Team, members, state *Files) *averager {
 		state:   state,
 		known:   map[averageKey]*meanLevels{},
 		regrid:  newRegridder(),
-		column:  blockColumn{},
+		column:  blockInputs{},
 	}
 }
 
@@ -155,10 +155,7 @@ func (a *averager) average(p *formula.Program, field int) (*meanLevels, error) {
 				return err
 			}
 		}
-		machine.Begin(a.column)
-		for level := range p.Levels() {
-			machine.Level(values[level*b.len():][:b.len()], level)
-		}
+		a.column.evaluate(values[:p.Levels()*b.len()], machine, b.len())
 		return nil
 	}
 	var err error

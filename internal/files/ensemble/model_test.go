@@ -21,17 +21,21 @@ type firstColumn struct {
 	files *Files
 }
 
-func (c firstColumn) Load(lanes []float64, input, level int) {
-	switch {
-	case input == forward.StationHeight:
-		lanes[0] = 300
-	case c.files.Model.Inputs[input].Shared != nil:
-		in := c.files.Model.Inputs[input]
-		lanes[0] = in.Shared.At(level, 0)
-	default:
-		beside := must(c.files.Beside([]int{input}))(c.t)
-		lanes[0] = must(beside.ReadLevel(0, 0, level))(c.t)[0]
+func (c firstColumn) Load(values []float64, _, input, first int) {
+	for k := range values {
+		values[k] = c.at(input, first+k)
 	}
+}
+
+func (c firstColumn) at(input, level int) float64 {
+	if input == forward.StationHeight {
+		return 300
+	}
+	if shared := c.files.Model.Inputs[input].Shared; shared != nil {
+		return shared.At(level, 0)
+	}
+	beside := must(c.files.Beside([]int{input}))(c.t)
+	return must(beside.ReadLevel(0, 0, level))(c.t)[0]
 }
 
 func evaluate(t *testing.T, e *Files, p *formula.Program) []float64 {
@@ -39,11 +43,8 @@ func evaluate(t *testing.T, e *Files, p *formula.Program) []float64 {
 	if p == nil {
 		t.Fatal("there is no program")
 	}
-	m, values := p.NewMachine(), make([]float64, p.Levels())
-	m.Begin(firstColumn{t, e})
-	for level := range values {
-		m.Level(values[level:level+1], level)
-	}
+	values := make([]float64, p.Levels())
+	p.NewMachine().Evaluate(values, firstColumn{t, e}, 1, 0)
 	return values
 }
 

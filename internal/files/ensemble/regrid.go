@@ -163,17 +163,3 @@ func nextRun(terms []stencilTerm, v *variable, levels int) (run block, count int
 	}
 	return run, count
 }
-
-// A blockColumn is the formula.Column whose lanes are the points of a block. It has the values of each input.
-type blockColumn map[int][]float64
-
-// Load implements formula.Column.
-func (c blockColumn) Load(lanes []float64, input, level int) {
-	copy(lanes, c[input][level*len(lanes):])
-}
-
-// room returns the place for some values of an input.
-func (c blockColumn) room(input, values int) []float64 {
-	c[input] = kernel.Grow(c[input], values)
-	return c[input]
-}

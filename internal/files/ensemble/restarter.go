@@ -19,13 +19,13 @@ type Restarter struct {
 
 	// A rule's program reads the member as it is from after. From before it reads the prior for every input, and so
 	// gives what the rule would make of a member that had not changed.
-	after, before          blockColumn
+	after, before          blockInputs
 	results, resultsBefore []float64
 }
 
 // NewRestarter returns a restarter, which keeps its buffers and its interpolation weights from member to member.
 func NewRestarter() *Restarter {
-	return &Restarter{regrid: newRegridder(), after: blockColumn{}, before: blockColumn{}}
+	return &Restarter{regrid: newRegridder(), after: blockInputs{}, before: blockInputs{}}
 }
 
 // Apply applies the rules to one of the copies that NewCopier has made of some members. No process may have it open.
@@ -55,14 +55,6 @@ func (r *Restarter) Apply(members *Files, copies []string, number int) (err erro
 func (r *Restarter) applyRule(u *rule, prior, analysed *openMember) error {
 	machine := u.program.NewMachine()
 	levels := u.target.len(levelRole)
-	evaluate := func(results []float64, column blockColumn, b block) []float64 {
-		results = kernel.Grow(results, levels*b.len())
-		machine.Begin(column)
-		for level := range levels {
-			machine.Level(results[level*b.len():][:b.len()], level)
-		}
-		return results
-	}
 	for _, b := range u.target.blocks(levels) {
 		hasChanged, err := r.load(u, b, prior, analysed)
 		if err != nil {
@@ -71,8 +63,10 @@ func (r *Restarter) applyRule(u *rule, prior, analysed *openMember) error {
 		if !hasChanged {
 			continue
 		}
-		r.results = evaluate(r.results, r.after, b)
-		r.resultsBefore = evaluate(r.resultsBefore, r.before, b)
+		r.results = kernel.Grow(r.results, levels*b.len())
+		r.resultsBefore = kernel.Grow(r.resultsBefore, levels*b.len())
+		r.after.evaluate(r.results, machine, b.len())
+		r.before.evaluate(r.resultsBefore, machine, b.len())
 		if err := r.store(u, b, prior, analysed); err != nil {
 			return err
 		}

@@ -218,7 +218,7 @@ func (b *binder) tests(valuesOf map[string]any, isNegated bool) (tests []test) {
 }
 
 // Load implements formula.Column, with a lane for each cell of the block.
-func (e *expression) Load(lanes []float64, input, _ int) { copy(lanes, e.inputs[input].numbers) }
+func (e *expression) Load(values []float64, _, input, _ int) { copy(values, e.inputs[input].numbers) }
 
 // evaluate computes the results for the cells of the current block.
 func (e *expression) evaluate(cells int) {
@@ -228,8 +228,7 @@ func (e *expression) evaluate(cells int) {
 		e.results = e.inputs[0].numbers
 	default:
 		e.results = resized(e.results, cells)
-		e.machine.Begin(e)
-		e.machine.Level(e.results, 0)
+		e.machine.Evaluate(e.results, e, cells, 0)
 	}
 }
 

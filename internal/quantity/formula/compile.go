@@ -247,6 +247,9 @@ func (c *compiler) pointwise(name string, k kernel, operands []int) (int, error)
 		}
 		levels = max(levels, own)
 	}
+	if name == "*" && slices.Equal(c.nodes[operands[1]].constant, []float64{1}) { // as most conversions of units are
+		return operands[0], nil
+	}
 	// A condition that is one number chooses its branch now, so that the other branch's inputs are not read.
 	condition := c.nodes[operands[0]].constant
 	if name == "where" && len(condition) == 1 && !math.IsNaN(condition[0]) {
@@ -258,7 +261,8 @@ func (c *compiler) pointwise(name string, k kernel, operands []int) (int, error)
 			return chosen, nil
 		}
 	}
-	return c.add(name, node{op: opPointwise, levels: levels, kernel: k, operands: operands}), nil
+	isCostly := levels > 1 && !slices.Contains([]string{negation, "+", "-", "*", "/"}, name)
+	return c.add(name, node{op: opPointwise, levels: levels, kernel: k, isCostly: isCostly, operands: operands}), nil
 }
 
 func (c *compiler) constant(values []float64) int {
@@ -277,12 +281,8 @@ func (c *compiler) add(name string, n node) int {
 	last := len(c.nodes) - 1
 	varies := func(operand int) bool { return c.nodes[operand].op != opConstant }
 	if n.op != opInput && !slices.ContainsFunc(n.operands, varies) {
-		m := newProgram(c.nodes, last).NewMachine()
-		m.Begin(nil)
 		values := make([]float64, n.levels)
-		for k := range values {
-			m.Level(values[k:k+1], k)
-		}
+		newProgram(c.nodes, last).NewMachine().Evaluate(values, nil, 1, 0)
 		c.nodes[last] = node{op: opConstant, levels: n.levels, constant: values}
 	}
 	c.shared[key] = last

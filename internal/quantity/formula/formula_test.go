@@ -15,16 +15,10 @@ type table struct {
 	loads  int
 }
 
-func (c *table) Load(lanes []float64, input, level int) {
-	c.loads++
-	for i := range lanes {
-		lanes[i] = float64(i+1) * c.inputs[input][level]
-	}
-}
-
-func (c *table) LoadLevels(values []float64, input int) {
-	for level := range values {
-		c.Load(values[level:level+1], input, level)
+func (c *table) Load(values []float64, lanes, input, first int) {
+	c.loads += len(values) / lanes
+	for i := range values {
+		values[i] = float64(i%lanes+1) * c.inputs[input][first+i/lanes]
 	}
 }
 
@@ -81,17 +75,12 @@ func mustBuild(t *testing.T, text string) *Program {
 	return p
 }
 
-// firstLane evaluates every level, upward or downward, and returns the first lane of each.
-func firstLane(m *Machine, levels, lanes int, backward bool) []float64 {
-	m.Begin(newTable())
-	result := make([]float64, levels)
-	out := make([]float64, lanes)
-	for k := range levels {
-		if backward {
-			k = levels - 1 - k
-		}
-		m.Level(out, k)
-		result[k] = out[0]
+// firstLane evaluates some levels together, and returns the first lane of each.
+func firstLane(m *Machine, lanes, first, end int) (result []float64) {
+	out := make([]float64, (end-first)*lanes)
+	m.Evaluate(out, newTable(), lanes, first)
+	for level := range slices.Chunk(out, lanes) {
+		result = append(result, level[0])
 	}
 	return result
 }
@@ -126,6 +115,9 @@ var examples = map[string][]float64{
 	"h - rcumsum(h)":                     {-6, -4, 0},
 	"interfaces(h)":                      {0, 1, 3, 7},
 	"rinterfaces(h)":                     {7, 6, 4, 0},
+	"diff(cumsum(z)) + destagger(z)":     {15, 50, 120},
+	"h * 1 + ps * 1 + sum(ps)":           {11, 12, 14},
+	"interfaces(ps) + 2*rinterfaces(ps)": {10, 5},
 	"cumsum(b)":                          {0.25, 0.75, 1.75},
 	"increment(depth) + 10*prior(h)":     {10, 10.5, 12.5},
 }
@@ -133,10 +125,22 @@ var examples = map[string][]float64{
 func TestValues(t *testing.T) {
 	for text, want := range examples {
 		p := mustBuild(t, text)
-		for _, backward := range []bool{false, true} {
-			got := firstLane(p.NewMachine(), p.Levels(), 3, backward)
-			if !slices.EqualFunc(got, want, func(a, b float64) bool { return same(a, b) || math.Abs(a-b) < 1e-13 }) {
-				t.Errorf("%s = %v, want %v", text, got, want)
+		got := firstLane(p.NewMachine(), 3, 0, p.Levels())
+		if !slices.EqualFunc(got, want, func(a, b float64) bool { return same(a, b) || math.Abs(a-b) < 1e-13 }) {
+			t.Errorf("%s = %v, want %v", text, got, want)
+		}
+	}
+}
+
+func TestEachLaneHasARunningSumOfItsOwn(t *testing.T) {
+	const lanes = 7
+	for _, text := range []string{"depth", "h - rcumsum(h)", "interfaces(h)", "rinterfaces(h)"} {
+		p := mustBuild(t, text)
+		out := make([]float64, p.Levels()*lanes)
+		p.NewMachine().Evaluate(out, newTable(), lanes, 0)
+		for i, got := range out {
+			if want := float64(i%lanes+1) * examples[text][i/lanes]; got != want {
+				t.Errorf("%s = %v in lane %d of level %d, want %v", text, got, i%lanes, i/lanes, want)
 			}
 		}
 	}
@@ -201,16 +205,14 @@ func TestNamesAndInputs(t *testing.T) {
 	}
 }
 
-func TestLevelLoadsOnlyWhatItNeeds(t *testing.T) {
-	for text, want := range map[string]int{"h * h + ps": 3, "sum(h) * ps": 4, "cumsum(h)": 2} {
+func TestEvaluateLoadsOnlyWhatItNeeds(t *testing.T) {
+	for text, want := range map[string]int{"h * h + ps": 3, "sum(h) * ps": 4, "cumsum(h)": 2, "diff(z)": 3} {
 		column := newTable()
 		m := mustBuild(t, text).NewMachine()
-		lanes := make([]float64, 4)
+		out := make([]float64, 8)
 		twoLevels := func() {
 			column.loads = 0
-			m.Begin(column)
-			m.Level(lanes, 1)
-			m.Level(lanes, 0)
+			m.Evaluate(out, column, 4, 0)
 		}
 		if allocations := testing.AllocsPerRun(3, twoLevels); allocations > 0 || column.loads != want {
 			t.Errorf("%s: %g allocations and %d loads, want 0 and %d", text, allocations, column.loads, want)
@@ -218,7 +220,7 @@ func TestLevelLoadsOnlyWhatItNeeds(t *testing.T) {
 	}
 }
 
-// FuzzFormula checks that no text causes a panic, and that neither the lanes nor the order of the levels matter.
+// FuzzFormula checks that no text causes a panic, and that neither the lanes nor the other levels matter.
 func FuzzFormula(f *testing.F) {
 	for text := range examples {
 		f.Add(text)
@@ -232,13 +234,13 @@ func FuzzFormula(f *testing.F) {
 			return
 		}
 		m := p.NewMachine()
-		one := firstLane(m, p.Levels(), 1, false)
-		many := firstLane(m, p.Levels(), 5, true)
-		if !slices.EqualFunc(one, many, same) {
-			t.Fatalf("%v with one lane, but %v with five", one, many)
-		}
-		if swept := p.NewSweeper().Sweep(newTable()); !slices.EqualFunc(one, swept, same) {
-			t.Fatalf("%v level by level, but %v in one sweep", one, swept)
+		all := firstLane(m, 1, 0, p.Levels())
+		for first := range all {
+			for end := first + 1; end <= len(all); end++ {
+				if some := firstLane(m, 5, first, end); !slices.EqualFunc(some, all[first:end], same) {
+					t.Fatalf("%v with one lane, but %v from level %d with five", all, some, first)
+				}
+			}
 		}
 	})
 }

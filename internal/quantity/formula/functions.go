@@ -3,6 +3,8 @@ package formula
 import (
 	"math"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/enkf-mpi/enkf-mpi/internal/quantity/seawater"
 )
 
@@ -82,12 +84,7 @@ func negate(out, a, _, _ []float64) {
 	}
 }
 
-func add(out, a, b, _ []float64) {
-	b = b[:len(out)]
-	for i, x := range a[:len(out)] {
-		out[i] = x + b[i]
-	}
-}
+func add(out, a, b, _ []float64) { floats.AddTo(out, a[:len(out)], b[:len(out)]) }
 
 func subtract(out, a, b, _ []float64) {
 	b = b[:len(out)]

@@ -1,139 +1,162 @@
 package formula
 
-import "fmt"
+import (
+	"fmt"
+	"slices"
+)
 
 // A Machine evaluates a program in one column after another. Each goroutine needs its own.
 //
-// It computes only what the requested level needs. Surface values and the results of operations over levels are kept
-// until the next column. Lanes are independent, so a lane's bits do not depend on how many there are.
+// It computes each node only on the levels that the request needs. Lanes and levels are independent,
+// so the bits of a value do not depend on how many others are asked for with it.
 type Machine struct {
-	nodes  []node
-	column Column
-	lanes  int
-
-	// A slot holds one node's value on one level, for all lanes.
-	firstSlot []int // by node
-	slots     []slot
-	values    []float64 // slot by slot
-	columns   uint64    // counts the calls of Begin
+	nodes     []node
+	registers []register // of each node
+	planned   span       // the request for which the registers' spans hold
+	lanes     int
 }
 
-// A slot says for which column and level a value was computed.
-type slot struct {
-	column uint64
-	level  int
+// A span is the levels from first to end−1.
+type span struct{ first, end int }
+
+func (s span) len() int { return s.end - s.first }
+
+// A register holds a node's values: all lanes of one level after another.
+type register struct {
+	span
+	copies int // of a value at the surface, so that it lines up with the levels of the other operands
+	values []float64
 }
 
 // NewMachine returns a machine for the program.
 func (p *Program) NewMachine() *Machine {
-	m := &Machine{nodes: p.nodes, firstSlot: make([]int, len(p.nodes)), columns: 1}
-	count := 0
-	for i := range p.nodes {
-		m.firstSlot[i] = count
-		if p.nodes[i].keepsLevels() {
-			count += p.nodes[i].levels
-		} else {
-			count++
-		}
+	return &Machine{nodes: p.nodes, registers: make([]register, len(p.nodes))}
+}
+
+// Evaluate fills out with the result on the levels from first on, with all lanes of one level after another.
+// A result at the surface is the same on every level. Evaluate allocates only when it needs more room than ever before.
+func (m *Machine) Evaluate(out []float64, c Column, lanes, first int) {
+	if len(out) == 0 {
+		return
 	}
-	m.slots = make([]slot, count)
-	return m
-}
-
-// Begin starts on a new column, and forgets the values of the last.
-func (m *Machine) Begin(c Column) {
-	m.column = c
-	m.columns++
-}
-
-// Level sets the lanes to the result on a level, which counts from 0. A result at the surface is the same on every
-// level. Level allocates only when it is given more lanes than ever before.
-func (m *Machine) Level(lanes []float64, level int) {
+	request := span{first, first + len(out)/lanes}
 	result := len(m.nodes) - 1
-	if levels := m.nodes[result].levels; levels > 1 && (level < 0 || level >= levels) {
-		panic(fmt.Sprintf("formula: level %d of a result with %d levels", level, levels))
+	m.plan(request)
+	m.lanes = lanes
+	for id := range result {
+		m.fillRegister(c, id)
 	}
-	if len(lanes) != m.lanes {
-		m.lanes = len(lanes)
-		clear(m.slots)
-		if size := m.lanes * len(m.slots); size > len(m.values) {
-			m.values = make([]float64, size)
+	if r := &m.registers[result]; r.span == request {
+		m.compute(out, c, result)
+		return
+	}
+	m.fillRegister(c, result)
+	copy(out, m.on(result, request))
+}
+
+// plan finds the levels of each node, from the result back to the inputs.
+func (m *Machine) plan(request span) {
+	result := len(m.nodes) - 1
+	if levels := m.nodes[result].levels; levels > 1 && (request.first < 0 || request.end > levels) {
+		panic(fmt.Sprintf("formula: levels %d to %d of a result with %d", request.first, request.end-1, levels))
+	}
+	if request == m.planned {
+		return
+	}
+	m.planned = request
+	for id := range m.registers {
+		m.registers[id].span = span{first: m.nodes[id].levels}
+		m.registers[id].copies = 1
+	}
+	m.require(result, request)
+	for id := result; id >= 0; id-- {
+		n, r := &m.nodes[id], &m.registers[id]
+		switch n.op { // a running sum passes all levels from its start
+		case opCumsum, opInterfaces:
+			r.first = 0
+		case opRcumsum, opRinterfaces:
+			r.end = n.levels
+		default:
+		}
+		for _, operand := range n.operands {
+			m.require(operand, n.reads(r.span, m.nodes[operand].levels))
 		}
 	}
-	copy(lanes, m.value(result, level))
 }
 
-// value returns the lanes of a node on a level. They hold until that node is evaluated on another level.
-func (m *Machine) value(id, level int) []float64 {
-	n := &m.nodes[id]
-	if n.levels == 1 {
-		level = 0
+// reads returns the levels of an operand that a node needs, in order to have some levels of its own.
+func (n *node) reads(own span, operandLevels int) span {
+	switch n.op {
+	case opLevel:
+		return span{n.number, n.number + 1}
+	case opSum:
+		return span{0, operandLevels}
+	case opInterfaces:
+		return span{0, max(own.end-1, 1)}
+	case opRinterfaces:
+		return span{min(own.first, operandLevels-1), operandLevels}
+	case opDestagger, opDiff:
+		return span{own.first, own.end + 1}
+	default:
+		return own
 	}
-	index := m.firstSlot[id]
-	if n.keepsLevels() {
-		index += level
-	}
-	out := m.values[index*m.lanes : (index+1)*m.lanes]
-	s := &m.slots[index]
-	current := s.column == m.columns || (n.op == opConstant && s.column != 0)
-	if !current || s.level != level {
-		m.compute(out, id, level)
-		*s = slot{column: m.columns, level: level}
-	}
-	return out
 }
 
-func (m *Machine) compute(out []float64, id, level int) {
-	n := &m.nodes[id]
+// require adds some levels to those of a node.
+func (m *Machine) require(id int, s span) {
+	r := &m.registers[id]
+	if m.nodes[id].levels == 1 {
+		r.copies = max(r.copies, s.len())
+		s = span{0, 1}
+	}
+	r.span = span{min(r.first, s.first), max(r.end, s.end)}
+}
+
+// on returns a node's values on some of the levels that were required of it.
+func (m *Machine) on(id int, s span) []float64 {
+	r := &m.registers[id]
+	if m.nodes[id].levels == 1 {
+		return r.values[:s.len()*m.lanes]
+	}
+	return r.values[(s.first-r.first)*m.lanes : (s.end-r.first)*m.lanes]
+}
+
+func (m *Machine) fillRegister(c Column, id int) {
+	r := &m.registers[id]
+	size := r.len() * m.lanes
+	if len(m.nodes[id].constant) == 1 && len(r.values) >= size*r.copies {
+		return // the register is still full of that number
+	}
+	r.values = slices.Grow(r.values[:0], size*r.copies)[:size*r.copies]
+	m.compute(r.values[:size], c, id)
+	for size < len(r.values) {
+		size += copy(r.values[size:], r.values[:size])
+	}
+}
+
+// compute sets out to a node's values on its planned levels.
+func (m *Machine) compute(out []float64, c Column, id int) {
+	n, own := &m.nodes[id], m.registers[id].span
+	var operands [3][]float64
+	for place, operand := range n.operands {
+		operands[place] = m.on(operand, n.reads(own, m.nodes[operand].levels))
+	}
 	switch n.op {
 	case opConstant:
-		for i := range out {
-			out[i] = n.constant[level]
+		for k, value := range n.constant[own.first:own.end] {
+			fill(out[k*m.lanes:][:m.lanes], value)
 		}
 	case opInput:
-		m.column.Load(out, n.number, level)
+		c.Load(out, m.lanes, n.number, own.first)
 	case opPointwise:
-		var operands [3][]float64
-		for _, place := range n.order {
-			operands[place] = m.value(n.operands[place], level)
-		}
 		n.kernel(out, operands[0], operands[1], operands[2])
-	case opLevel:
-		copy(out, m.value(n.operands[0], n.number))
-	case opSum:
-		clear(out)
-		for k := range m.nodes[n.operands[0]].levels {
-			add(out, out, m.value(n.operands[0], k), nil)
-		}
-	case opCumsum:
-		m.accumulate(out, id, level-1, level)
-	case opRcumsum:
-		m.accumulate(out, id, level+1, level)
-	case opInterfaces:
-		m.accumulate(out, id, level-1, level-1)
-	case opRinterfaces:
-		m.accumulate(out, id, level+1, level)
-	case opDestagger:
-		copy(out, m.value(n.operands[0], level))
-		for i, next := range m.value(n.operands[0], level+1) {
-			out[i] = (out[i] + next) / 2
-		}
-	case opDiff:
-		copy(out, m.value(n.operands[0], level))
-		subtract(out, m.value(n.operands[0], level+1), out, nil)
+	default:
+		overLevels(n.op, out, operands[0], m.lanes)
 	}
 }
 
-// accumulate sets out to a running sum's value on the previous level, plus its operand's on the level of the term.
-// A level beyond either end adds nothing.
-func (m *Machine) accumulate(out []float64, id, previous, term int) {
-	n := &m.nodes[id]
-	if previous >= 0 && previous < n.levels {
-		copy(out, m.value(id, previous))
-	} else {
-		clear(out)
-	}
-	if term >= 0 && term < m.nodes[n.operands[0]].levels {
-		add(out, out, m.value(n.operands[0], term), nil)
+func fill(lanes []float64, value float64) {
+	for i := range lanes {
+		lanes[i] = value
 	}
 }

@@ -17,12 +17,28 @@ func (p *Program) Inputs() []int { return p.inputs }
 
 // A Column gives a program its inputs, for several lanes at once. The lanes may be members, or points.
 type Column interface {
-	// Load sets each lane to the value of an input on a level.
-	Load(lanes []float64, input, level int)
+	// Load fills values with an input on the levels from first on, with all lanes of one level after another.
+	Load(values []float64, lanes, input, first int)
 }
 
 // Constant returns the result on each level if the program reads no input, and otherwise nil.
 func (p *Program) Constant() []float64 { return p.nodes[len(p.nodes)-1].constant }
+
+// Grain returns how many levels are best evaluated together, where only some of them may be needed.
+func (p *Program) Grain() int {
+	switch {
+	case slices.ContainsFunc(p.nodes, func(n node) bool { return n.isRunningSum() }):
+		return p.levels // one level takes about as long as all
+	case slices.ContainsFunc(p.nodes, func(n node) bool { return n.isCostly }):
+		return 1
+	}
+	return 8 // arithmetic takes less time than fetching the inputs, which come several levels at a time
+}
+
+// OfInput returns the program whose result is one of the inputs.
+func OfInput(input, levels int) *Program {
+	return newProgram([]node{{op: opInput, number: input, levels: levels}}, 0)
+}
 
 // An operation is the kind of a node.
 type operation uint8
@@ -48,15 +64,11 @@ type node struct {
 	number   int
 	constant []float64
 	kernel   kernel
+	isCostly bool  // the kernel is more than plain arithmetic
 	operands []int // nodes
-
-	// order lists the places in operands from the latest node to the earliest. Evaluating a node overwrites only
-	// earlier nodes, so in this order no operand's value is lost before it is used.
-	order []int
 }
 
-// keepsLevels reports whether a machine keeps the node's value on every level, rather than on the latest alone.
-func (n *node) keepsLevels() bool { return n.op >= opCumsum }
+func (n *node) isRunningSum() bool { return opSum <= n.op && n.op <= opRinterfaces }
 
 // newProgram returns the program that computes one of the nodes. It leaves out the nodes that are not needed.
 func newProgram(nodes []node, result int) *Program {
@@ -75,12 +87,9 @@ func newProgram(nodes []node, result int) *Program {
 		}
 		renumbered[i] = len(p.nodes)
 		n.operands = slices.Clone(n.operands)
-		n.order = make([]int, len(n.operands))
 		for place, operand := range n.operands {
 			n.operands[place] = renumbered[operand]
-			n.order[place] = place
 		}
-		slices.SortFunc(n.order, func(a, b int) int { return n.operands[b] - n.operands[a] })
 		p.nodes = append(p.nodes, n)
 		if n.op == opInput {
 			p.inputs = append(p.inputs, n.number)
