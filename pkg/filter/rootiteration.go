@@ -6,13 +6,8 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
 )
 
-const (
-	// largestIterated bounds the eigenvalues of A in single precision. Rounding disturbs A by 1e-7 of the largest.
-	largestIterated = 200
-
-	// rootTolerance is the relative error of A^-½ at which the iteration stops.
-	rootTolerance = 1e-5
-)
+// largestIterated bounds the eigenvalues of A in single precision. Rounding disturbs A by 1e-7 of the largest.
+const largestIterated = 200
 
 // A rootIteration finds the LETKF's transform in single precision. It is the scaled Newton-Schulz iteration for
 // A^-½ (Chen and Chow 2014), which takes only products of symmetric matrices:
@@ -20,10 +15,12 @@ const (
 //	P = α I − β M,  R ← R P,  M ← P M P,  from R = I and M = A.
 //
 // Then M = R A R throughout, and α and β bring the eigenvalues of M as near to 1 as one step can.
+// Once they are near enough, one polynomial P ≈ M^-½ takes fewer products than the remaining steps would.
 type rootIteration struct {
 	m, p, r, spare kernel.Singles
+	square, cube   kernel.Singles // of M, less the middle of its eigenvalues
 	band           kernel.Singles // of S, and then d
-	b, c           kernel.Singles // rows
+	b, c, ones     kernel.Singles // rows
 }
 
 func (f *letkf) singleTransform(transform *kernel.Singles, obs LocalObs) bool {
@@ -41,25 +38,23 @@ func (f *letkf) singleTransform(transform *kernel.Singles, obs LocalObs) bool {
 	// The mean moves by A⁻¹Sᵀd = R R b.
 	it.c.Mul(it.b, it.r)
 	it.b.Mul(it.c, it.r)
-	shift := it.b.Row(0)
-	if squaresOf(shift)*0 != 0 {
+	if squaresOf(it.b.Row(0))*0 != 0 {
 		return false
 	}
-	it.r.AddIdentity(-1)
-	transform.Resize(f.members, f.members)
+	it.ones.Resize(1, f.members)
 	for i := range f.members {
-		root, out := it.r.Row(i)[:len(shift)], transform.Row(i)[:len(shift)]
-		for j, w := range shift {
-			out[j] = root[j] + w
-		}
+		it.ones.Data[i] = 1
 	}
+	it.r.AddIdentity(-1)
+	it.r.AddProduct(1, it.ones, it.b)
+	*transform, it.r = it.r, *transform
 	return true
 }
 
 // form sets m to A and b to dᵀS. It returns a bound on the eigenvalues of A, from the Frobenius norm of SᵀS.
 func (it *rootIteration) form(obs LocalObs, scale float64) (largest float64) {
 	n, p, rows := obs.Table.members, len(obs.Index), obs.Table.rows
-	for _, square := range [...]*kernel.Singles{&it.m, &it.p, &it.r, &it.spare} {
+	for _, square := range [...]*kernel.Singles{&it.m, &it.p, &it.r, &it.spare, &it.square, &it.cube} {
 		square.Resize(n, n)
 	}
 	it.b.Resize(1, n)
@@ -85,7 +80,17 @@ func (it *rootIteration) form(obs LocalObs, scale float64) (largest float64) {
 // findRoot sets r to A^-½, and overwrites m.
 func (it *rootIteration) findRoot(largest float64) {
 	low, high := 1.0, math.Sqrt(largest) // bound the square roots of M's eigenvalues
-	for isFirst := true; ; isFirst = false {
+	hasFactor := false
+	multiplyRoot := func() {
+		if hasFactor {
+			symmetricProduct(it.spare, it.r, it.p)
+			it.r, it.spare = it.spare, it.r
+		} else {
+			copy(it.r.Data, it.p.Data)
+		}
+		hasFactor = true
+	}
+	for rootPolynomialFor(low*low, high*high) == nil {
 		// A step maps each root x to α x − β x³. That is equal at both bounds, and as far below 1 there as its peak is above.
 		ratio := low*low + low*high + high*high // α / β
 		least, peak := low*(ratio-low*low), 2*ratio*math.Sqrt(ratio/3)/3
@@ -94,17 +99,35 @@ func (it *rootIteration) findRoot(largest float64) {
 
 		it.p.Combine([3]float64{-beta}, [3]kernel.Singles{it.m, it.m, it.m})
 		it.p.AddIdentity(beta * ratio)
-		if isFirst {
-			copy(it.r.Data, it.p.Data)
-		} else {
-			symmetricProduct(it.spare, it.r, it.p)
-			it.r, it.spare = it.spare, it.r
-		}
-		if high-1 < rootTolerance {
-			return
-		}
+		multiplyRoot()
 		symmetricProduct(it.spare, it.m, it.p)
 		symmetricProduct(it.m, it.p, it.spare)
+	}
+	it.evaluate(rootPolynomialFor(low*low, high*high), (low*low+high*high)/2)
+	multiplyRoot()
+}
+
+// evaluate sets p to a polynomial for M^-½, given the middle of M's eigenvalues. It applies Horner's rule to the cube
+// of E = M / middle − I, so that one product gives three degrees (Paterson and Stockmeyer 1973).
+func (it *rootIteration) evaluate(polynomial *rootPolynomial, middle float64) {
+	it.m.Combine([3]float64{1 / middle}, [3]kernel.Singles{it.m, it.m, it.m})
+	it.m.AddIdentity(-1)
+	symmetricProduct(it.square, it.m, it.m)
+	symmetricProduct(it.cube, it.square, it.m)
+	scale, degree := 1/math.Sqrt(middle), len(polynomial.coefficients)-1
+	for first := degree - 3; first >= 0; first -= 3 {
+		c := polynomial.coefficients[first:]
+		isTop, factors := first == degree-3, [3]float64{scale * c[1], scale * c[2]}
+		if isTop {
+			factors[2] = scale * c[3]
+		}
+		it.spare.Combine(factors, [3]kernel.Singles{it.m, it.square, it.cube})
+		it.spare.AddIdentity(scale * c[0])
+		if !isTop {
+			it.spare.AddUpperProduct(1, it.cube, it.p)
+			it.spare.Mirror()
+		}
+		it.p, it.spare = it.spare, it.p
 	}
 }
 

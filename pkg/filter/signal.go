@@ -36,3 +36,24 @@ func (f *Filter) Signal(obs LocalObs) float64 {
 	}
 	return signal
 }
+
+// Signal returns what Filter.Signal would for the transform's observations, in single precision and with no solve.
+// It returns NaN unless the transform holds A^-½, as most from the LETKF's SingleTransform do.
+func (t Transform) Signal() float64 {
+	if !t.isRoot {
+		return math.NaN()
+	}
+	// The columns of D = A^-½ − I sum to zero, so the weights are the columns' means. The signal is −trace(2 D + D²).
+	n, signal := t.single.Rows, 0.0
+	for j := range n {
+		var sum, squares float64
+		for i := range n {
+			x := float64(t.single.Data[i*t.single.Stride+j])
+			sum += x
+			squares += x * x
+		}
+		weight := sum / float64(n)
+		signal -= 2*(float64(t.single.Row(j)[j])-weight) + squares - sum*weight
+	}
+	return max(signal, 0)
+}

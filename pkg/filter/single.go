@@ -24,6 +24,7 @@ func (f *Filter) SingleTransform(t *Transform, obs LocalObs) error {
 		return err
 	}
 	if solver, isSingle := f.solver.(singleSolver); isSingle && len(obs.Index) > 0 && solver.singleTransform(&t.single, obs) {
+		t.isRoot = true
 		return nil
 	}
 	t.clear()

@@ -88,3 +88,33 @@ func TestSingleTransformKeepsConstantAndMaskedRows(t *testing.T) {
 		}
 	}
 }
+
+func TestRootPolynomialsHoldWithinTheirReach(t *testing.T) {
+	for _, p := range rootPolynomials {
+		for e := -p.reach; e <= p.reach; e += p.reach / 256 {
+			got := 0.0
+			for _, c := range slices.Backward(p.coefficients) {
+				got = got*e + c
+			}
+			if off := math.Abs(got*math.Sqrt(1+e) - 1); !(off < 1e-5) {
+				t.Fatalf("degree %d is off by %.2g at %v", len(p.coefficients)-1, off, e)
+			}
+		}
+	}
+}
+
+func TestAnIteratedTransformTellsItsSignal(t *testing.T) {
+	c := Config{Method: LETKF, Members: 19}
+	f := newFilter(t, c)
+	for _, errorSize := range []float64{1, 3, 30} {
+		pr := newProblem(c, 50, 30, 11, errorSize)
+		if got, want := singleTransformOf(t, f, pr).Signal(), f.Signal(pr.local()); !(math.Abs(got-want) < 1e-3) {
+			t.Errorf("with errors of %v the signal is %v, want %v", errorSize, got, want)
+		}
+	}
+	var between Transform
+	between.Interpolate([3]Transform{singleTransformOf(t, f, newProblem(c, 50, 30, 11, 1))}, [3]float64{0.5})
+	if got := between.Signal(); !math.IsNaN(got) {
+		t.Errorf("an interpolated transform has the signal %v", got)
+	}
+}

@@ -13,11 +13,14 @@ type Transform struct {
 	// At most one of the two has rows.
 	m      kernel.Matrix
 	single kernel.Singles
+
+	isRoot bool // single is A^-½ − I, plus the same weights in each row
 }
 
 func (t *Transform) clear() {
 	t.m.Rows = 0
 	t.single.Rows = 0
+	t.isRoot = false
 }
 
 // Apply moves the members of a column by a transform. Rows keep their bits as in Update.

@@ -1,6 +1,8 @@
 package scheme
 
 import (
+	"math"
+	"slices"
 	"sync"
 	"sync/atomic"
 
@@ -34,6 +36,18 @@ type node struct {
 	mutex    sync.Mutex
 	near     *localize.Nearby
 	analyses []*nodeAnalysis
+}
+
+// signal returns the degrees of freedom for signal of the node's analysis of some observations, or NaN if not known.
+func (n *node) signal(s localize.Selection) float64 {
+	n.mutex.Lock()
+	defer n.mutex.Unlock()
+	for _, analysis := range n.analyses {
+		if slices.Equal(analysis.obs.IDs, s.IDs) && slices.Equal(analysis.obs.Weights, s.Weights) {
+			return analysis.transform.Signal()
+		}
+	}
+	return math.NaN()
 }
 
 // A nodeAnalysis is the local analysis at a node, for one kind of value on one level of the lattice.

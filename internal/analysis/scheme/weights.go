@@ -90,8 +90,18 @@ func (u *weightInterpolator) Update(d *localize.Domain, _ *augment.State) error 
 	return nil
 }
 
-// Signal implements Measurer.
-func (u *weightInterpolator) Signal(s localize.Selection) float64 { return u.solver.Signal(s) }
+// Signal implements Measurer. The observations are those of a node of the column, whose transform may tell it.
+func (u *weightInterpolator) Signal(s localize.Selection) float64 {
+	for _, corner := range u.table.corners[u.column-u.table.first] {
+		if corner.share == 0 {
+			continue
+		}
+		if signal := u.table.nodes[corner.node].signal(s); !math.IsNaN(signal) {
+			return signal
+		}
+	}
+	return u.solver.Signal(s)
+}
 
 // weightsOn interpolates horizontally. Its result stays valid while it is asked for the next level.
 func (u *weightInterpolator) weightsOn(level nodeLevel) (*levelWeights, error) {
