@@ -56,8 +56,7 @@ func linear(x float64) float64 { return x }
 // linearly in scale(x). It appends none if x is outside.
 func bracket(dst []Weight, axis []float64, x float64, scale func(float64) float64) []Weight {
 	last := len(axis) - 1
-	rising := axis[last] >= axis[0]
-	i := sort.Search(len(axis), func(i int) bool { return axis[i] == x || (axis[i] > x) == rising })
+	i := firstNotBefore(axis, x)
 	if i <= last && axis[i] == x {
 		return append(dst, Weight{i, 1})
 	}
@@ -76,6 +75,20 @@ func bracket(dst []Weight, axis []float64, x float64, scale func(float64) float6
 		return append(dst, Weight{i - 1, 1})
 	}
 	return append(dst, Weight{i - 1, 1 - share}, Weight{i, share})
+}
+
+// firstNotBefore returns the first point of an axis that lies at x or past it, or else the length of the axis.
+// Most axes are even, so it tries a guess before a search.
+func firstNotBefore(axis []float64, x float64) int {
+	last := len(axis) - 1
+	rising := axis[last] >= axis[0]
+	isNotBefore := func(i int) bool { return axis[i] == x || (axis[i] > x) == rising }
+	if share := (x - axis[0]) / (axis[last] - axis[0]); 0 <= share && share < 1 {
+		if guess := min(int(share*float64(last))+1, last); isNotBefore(guess) && !isNotBefore(guess-1) {
+			return guess
+		}
+	}
+	return sort.Search(len(axis), isNotBefore)
 }
 
 func isMonotonic(axis []float64) bool {
