@@ -2,12 +2,15 @@ package conventions
 
 import (
 	"embed"
+	"fmt"
 	"io/fs"
 	"path"
 	"reflect"
 	"slices"
 	"strings"
 	"sync"
+
+	"github.com/pelletier/go-toml/v2"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/files/job"
 	"github.com/enkf-mpi/enkf-mpi/internal/files/textfile"
@@ -17,19 +20,38 @@ import (
 //go:embed profiles
 var files embed.FS
 
-// Embedded returns the profiles in the program, in the order of their names.
-var Embedded = sync.OnceValues(func() (all []*Profile, err error) {
+// An entry is what it takes to choose a profile in the program. Only the chosen one is parsed in full.
+type entry struct {
+	file      string
+	Recognise []Signature `key:"recognise"`
+}
+
+// entries are in the order of their names.
+var entries = sync.OnceValues(func() (all []entry, err error) {
 	paths, _ := fs.Glob(files, "profiles/*.toml")
 	for _, file := range paths {
-		p, err := parseEmbedded(file)
-		if err != nil {
+		text, _ := files.ReadFile(file)
+		var tree map[string]any
+		if err := toml.Unmarshal(text, &tree); err != nil {
+			return nil, fmt.Errorf("%s: %w", file, err)
+		}
+		e, d := entry{file: file}, decoder{name: file, isEmbedded: true}
+		if err := d.decodeStruct("", map[string]any{"recognise": tree["recognise"]}, reflect.ValueOf(&e).Elem()); err != nil {
 			return nil, err
 		}
-		p.Name = nameOf(file)
-		all = append(all, p)
+		all = append(all, e)
 	}
 	return all, nil
 })
+
+func (e *entry) parse() (*Profile, error) {
+	p, err := parseEmbedded(e.file)
+	if err != nil {
+		return nil, err
+	}
+	p.Name = nameOf(e.file)
+	return p, nil
+}
 
 func nameOf(file string) string { return strings.TrimSuffix(path.Base(file), ".toml") }
 
@@ -119,16 +141,16 @@ func Choose(j *job.Job, member []*netcdf.Header) (*Profile, error) {
 	if named.Name == job.NoProfile {
 		return new(Profile), nil
 	}
-	all, err := Embedded()
+	all, err := entries()
 	if err != nil {
 		return nil, err
 	}
 	var names []string
-	for _, p := range all {
-		if p.Name == named.Name || named.Name == "" && p.recognises(member) {
-			return p, nil
+	for _, e := range all {
+		if nameOf(e.file) == named.Name || named.Name == "" && e.recognises(member) {
+			return e.parse()
 		}
-		names = append(names, p.Name)
+		names = append(names, nameOf(e.file))
 	}
 	if named.Name != "" {
 		return nil, j.Errorf("grid.conventions", "there is no profile %q; give %s, %s, or a path such as ./%[1]s.toml",
@@ -153,8 +175,8 @@ func read(j *job.Job) (*Profile, error) {
 	return Parse(text, paths[0])
 }
 
-func (p *Profile) recognises(member []*netcdf.Header) bool {
-	return slices.ContainsFunc(p.Recognise, func(s Signature) bool { return s.holds(member) })
+func (e *entry) recognises(member []*netcdf.Header) bool {
+	return slices.ContainsFunc(e.Recognise, func(s Signature) bool { return s.holds(member) })
 }
 
 func (s *Signature) holds(member []*netcdf.Header) bool {

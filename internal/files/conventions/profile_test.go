@@ -2,12 +2,13 @@ package conventions
 
 import (
 	"os"
+	"reflect"
 	"strings"
 	"testing"
 )
 
 func TestTheManualListsEachProfile(t *testing.T) {
-	all, err := Embedded()
+	all, err := entries()
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -15,7 +16,14 @@ func TestTheManualListsEachProfile(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	for _, p := range all {
+	for _, e := range all {
+		p, err := e.parse()
+		if err != nil {
+			t.Fatal(err)
+		}
+		if !reflect.DeepEqual(e.Recognise, p.Recognise) {
+			t.Errorf("%s is chosen by %v, but has %v", p.Name, e.Recognise, p.Recognise)
+		}
 		if p.Title == "" || p.Recognise == nil || !strings.Contains(string(manual), "[`"+p.Name+"`]") {
 			t.Errorf("the profile %s lacks a title, a way to recognise it, or a row in the manual", p.Name)
 		}
