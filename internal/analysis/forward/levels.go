@@ -93,7 +93,6 @@ func (s *search) walk(member int) int {
 // addInLayer adds a share of the value of each member that has the observation within the first member's layer.
 // It returns the other members.
 func (s *search) addInLayer(sums []float64, share float64) []int {
-	s.others = s.others[:0]
 	level, next := s.level, min(s.level+1, s.positions.levels-1)
 	from, to := s.positions.row(level), s.positions.row(next)
 	if s.isLogarithmic {
@@ -101,15 +100,7 @@ func (s *search) addInLayer(sums []float64, share float64) []int {
 	} else {
 		kernel.Fractions(s.fractions, from, to, s.target)
 	}
-	before, after := s.values.row(level)[:len(sums)], s.values.row(next)[:len(sums)]
-	for m, fraction := range s.fractions[:len(sums)] {
-		value := before[m] + fraction*(after[m]-before[m])
-		if 0 < fraction && fraction < 1 && !math.IsNaN(value) {
-			sums[m] += share * value
-		} else {
-			s.others = append(s.others, m)
-		}
-	}
+	s.others = kernel.AddBetween(s.others[:0], sums, share, s.fractions, s.values.row(level), s.values.row(next))
 	return s.others
 }
 

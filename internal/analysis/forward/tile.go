@@ -27,8 +27,10 @@ func (s *tileState[T]) Add(sums []float64, cell obs.Cell) {
 }
 
 func (s *tileState[T]) Load(values []float64, members int, cell obs.Cell) {
+	const columnsAhead = 4 // the observations come along the grid's curve, so those columns will soon be needed
 	rows, stride := s.from(cell)
-	kernel.LoadColumns(values, rows, stride, members)
+	ahead := columnsAhead * s.rows(int32(s.grid.ColumnOf(cell.Field, cell.Point)))
+	kernel.LoadColumns(values, rows, stride, members, ahead)
 }
 
 // from returns the values from a cell's on, and the stride from one member to the next.

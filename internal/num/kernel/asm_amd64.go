@@ -74,6 +74,21 @@ func hadamardAsm(dst *float64, src *float64, stride int, n int)
 func gaspariCohnAsm(x *float64, n int, series *float64, terms int, root int)
 
 //go:noescape
+func sumsAsm(dst *float64, a *float64, b *float64, n int)
+
+//go:noescape
+func differencesAsm(dst *float64, a *float64, b *float64, n int)
+
+//go:noescape
+func multiplesAsm(dst *float64, a *float64, b *float64, n int)
+
+//go:noescape
+func quotientsAsm(dst *float64, a *float64, b *float64, n int)
+
+//go:noescape
+func addBetweenAsm(sums *float64, share float64, fractions *float64, before *float64, after *float64, n int, one float64) int
+
+//go:noescape
 func fractionsAsm(dst *float64, from *float64, to *float64, target float64, n int)
 
 //go:noescape
@@ -107,4 +122,4 @@ func gatherSinglesAsm(dst *float32, dstStride int, rows int, width int, src *flo
 func mirrorSinglesAsm(a *float32, stride int, n int)
 
 //go:noescape
-func widenColumnsAsm(dst *float64, dstStride int, src *float32, srcStride int, rows int)
+func widenColumnsAsm(dst *float64, dstStride int, src *float32, srcStride int, rows int, ahead int)

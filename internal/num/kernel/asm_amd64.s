@@ -9368,6 +9368,460 @@ DATA avx2Taper<>+80(SB)/8, $(0.0)
 DATA avx2Taper<>+88(SB)/8, $(1.0)
 GLOBL avx2Taper<>(SB), RODATA|NOPTR, $96
 
+// func sumsAsm(dst *float64, a *float64, b *float64, n int)
+// Requires: AVX
+TEXT ·sumsAsm(SB), NOSPLIT, $0-32
+	CMPB ·useAVX512+0(SB), $0x00
+	JEQ  avx2
+	MOVQ dst+0(FP), AX
+	MOVQ a+8(FP), CX
+	MOVQ b+16(FP), DX
+	MOVQ n+24(FP), BX
+	XORQ SI, SI
+	CMPQ BX, $0x00000010
+	JLT  avx512_done2
+
+avx512_loop1:
+	VMOVUPD (CX)(SI*8), Y0
+	VADDPD  (DX)(SI*8), Y0, Y0
+	VMOVUPD Y0, (AX)(SI*8)
+	VMOVUPD 32(CX)(SI*8), Y0
+	VADDPD  32(DX)(SI*8), Y0, Y0
+	VMOVUPD Y0, 32(AX)(SI*8)
+	VMOVUPD 64(CX)(SI*8), Y0
+	VADDPD  64(DX)(SI*8), Y0, Y0
+	VMOVUPD Y0, 64(AX)(SI*8)
+	VMOVUPD 96(CX)(SI*8), Y0
+	VADDPD  96(DX)(SI*8), Y0, Y0
+	VMOVUPD Y0, 96(AX)(SI*8)
+	ADDQ    $0x00000010, SI
+	SUBQ    $0x00000010, BX
+	CMPQ    BX, $0x00000010
+	JGE     avx512_loop1
+
+avx512_done2:
+	CMPQ BX, $0x00000004
+	JLT  avx512_done4
+
+avx512_loop3:
+	VMOVUPD (CX)(SI*8), Y0
+	VADDPD  (DX)(SI*8), Y0, Y0
+	VMOVUPD Y0, (AX)(SI*8)
+	ADDQ    $0x00000004, SI
+	SUBQ    $0x00000004, BX
+	CMPQ    BX, $0x00000004
+	JGE     avx512_loop3
+
+avx512_done4:
+	VZEROUPPER
+	RET
+
+avx2:
+	MOVQ dst+0(FP), AX
+	MOVQ a+8(FP), CX
+	MOVQ b+16(FP), DX
+	MOVQ n+24(FP), BX
+	XORQ SI, SI
+	CMPQ BX, $0x00000010
+	JLT  avx2_done2
+
+avx2_loop1:
+	VMOVUPD (CX)(SI*8), Y0
+	VADDPD  (DX)(SI*8), Y0, Y0
+	VMOVUPD Y0, (AX)(SI*8)
+	VMOVUPD 32(CX)(SI*8), Y0
+	VADDPD  32(DX)(SI*8), Y0, Y0
+	VMOVUPD Y0, 32(AX)(SI*8)
+	VMOVUPD 64(CX)(SI*8), Y0
+	VADDPD  64(DX)(SI*8), Y0, Y0
+	VMOVUPD Y0, 64(AX)(SI*8)
+	VMOVUPD 96(CX)(SI*8), Y0
+	VADDPD  96(DX)(SI*8), Y0, Y0
+	VMOVUPD Y0, 96(AX)(SI*8)
+	ADDQ    $0x00000010, SI
+	SUBQ    $0x00000010, BX
+	CMPQ    BX, $0x00000010
+	JGE     avx2_loop1
+
+avx2_done2:
+	CMPQ BX, $0x00000004
+	JLT  avx2_done4
+
+avx2_loop3:
+	VMOVUPD (CX)(SI*8), Y0
+	VADDPD  (DX)(SI*8), Y0, Y0
+	VMOVUPD Y0, (AX)(SI*8)
+	ADDQ    $0x00000004, SI
+	SUBQ    $0x00000004, BX
+	CMPQ    BX, $0x00000004
+	JGE     avx2_loop3
+
+avx2_done4:
+	VZEROUPPER
+	RET
+
+// func differencesAsm(dst *float64, a *float64, b *float64, n int)
+// Requires: AVX
+TEXT ·differencesAsm(SB), NOSPLIT, $0-32
+	CMPB ·useAVX512+0(SB), $0x00
+	JEQ  avx2
+	MOVQ dst+0(FP), AX
+	MOVQ a+8(FP), CX
+	MOVQ b+16(FP), DX
+	MOVQ n+24(FP), BX
+	XORQ SI, SI
+	CMPQ BX, $0x00000010
+	JLT  avx512_done2
+
+avx512_loop1:
+	VMOVUPD (CX)(SI*8), Y0
+	VSUBPD  (DX)(SI*8), Y0, Y0
+	VMOVUPD Y0, (AX)(SI*8)
+	VMOVUPD 32(CX)(SI*8), Y0
+	VSUBPD  32(DX)(SI*8), Y0, Y0
+	VMOVUPD Y0, 32(AX)(SI*8)
+	VMOVUPD 64(CX)(SI*8), Y0
+	VSUBPD  64(DX)(SI*8), Y0, Y0
+	VMOVUPD Y0, 64(AX)(SI*8)
+	VMOVUPD 96(CX)(SI*8), Y0
+	VSUBPD  96(DX)(SI*8), Y0, Y0
+	VMOVUPD Y0, 96(AX)(SI*8)
+	ADDQ    $0x00000010, SI
+	SUBQ    $0x00000010, BX
+	CMPQ    BX, $0x00000010
+	JGE     avx512_loop1
+
+avx512_done2:
+	CMPQ BX, $0x00000004
+	JLT  avx512_done4
+
+avx512_loop3:
+	VMOVUPD (CX)(SI*8), Y0
+	VSUBPD  (DX)(SI*8), Y0, Y0
+	VMOVUPD Y0, (AX)(SI*8)
+	ADDQ    $0x00000004, SI
+	SUBQ    $0x00000004, BX
+	CMPQ    BX, $0x00000004
+	JGE     avx512_loop3
+
+avx512_done4:
+	VZEROUPPER
+	RET
+
+avx2:
+	MOVQ dst+0(FP), AX
+	MOVQ a+8(FP), CX
+	MOVQ b+16(FP), DX
+	MOVQ n+24(FP), BX
+	XORQ SI, SI
+	CMPQ BX, $0x00000010
+	JLT  avx2_done2
+
+avx2_loop1:
+	VMOVUPD (CX)(SI*8), Y0
+	VSUBPD  (DX)(SI*8), Y0, Y0
+	VMOVUPD Y0, (AX)(SI*8)
+	VMOVUPD 32(CX)(SI*8), Y0
+	VSUBPD  32(DX)(SI*8), Y0, Y0
+	VMOVUPD Y0, 32(AX)(SI*8)
+	VMOVUPD 64(CX)(SI*8), Y0
+	VSUBPD  64(DX)(SI*8), Y0, Y0
+	VMOVUPD Y0, 64(AX)(SI*8)
+	VMOVUPD 96(CX)(SI*8), Y0
+	VSUBPD  96(DX)(SI*8), Y0, Y0
+	VMOVUPD Y0, 96(AX)(SI*8)
+	ADDQ    $0x00000010, SI
+	SUBQ    $0x00000010, BX
+	CMPQ    BX, $0x00000010
+	JGE     avx2_loop1
+
+avx2_done2:
+	CMPQ BX, $0x00000004
+	JLT  avx2_done4
+
+avx2_loop3:
+	VMOVUPD (CX)(SI*8), Y0
+	VSUBPD  (DX)(SI*8), Y0, Y0
+	VMOVUPD Y0, (AX)(SI*8)
+	ADDQ    $0x00000004, SI
+	SUBQ    $0x00000004, BX
+	CMPQ    BX, $0x00000004
+	JGE     avx2_loop3
+
+avx2_done4:
+	VZEROUPPER
+	RET
+
+// func multiplesAsm(dst *float64, a *float64, b *float64, n int)
+// Requires: AVX
+TEXT ·multiplesAsm(SB), NOSPLIT, $0-32
+	CMPB ·useAVX512+0(SB), $0x00
+	JEQ  avx2
+	MOVQ dst+0(FP), AX
+	MOVQ a+8(FP), CX
+	MOVQ b+16(FP), DX
+	MOVQ n+24(FP), BX
+	XORQ SI, SI
+	CMPQ BX, $0x00000010
+	JLT  avx512_done2
+
+avx512_loop1:
+	VMOVUPD (CX)(SI*8), Y0
+	VMULPD  (DX)(SI*8), Y0, Y0
+	VMOVUPD Y0, (AX)(SI*8)
+	VMOVUPD 32(CX)(SI*8), Y0
+	VMULPD  32(DX)(SI*8), Y0, Y0
+	VMOVUPD Y0, 32(AX)(SI*8)
+	VMOVUPD 64(CX)(SI*8), Y0
+	VMULPD  64(DX)(SI*8), Y0, Y0
+	VMOVUPD Y0, 64(AX)(SI*8)
+	VMOVUPD 96(CX)(SI*8), Y0
+	VMULPD  96(DX)(SI*8), Y0, Y0
+	VMOVUPD Y0, 96(AX)(SI*8)
+	ADDQ    $0x00000010, SI
+	SUBQ    $0x00000010, BX
+	CMPQ    BX, $0x00000010
+	JGE     avx512_loop1
+
+avx512_done2:
+	CMPQ BX, $0x00000004
+	JLT  avx512_done4
+
+avx512_loop3:
+	VMOVUPD (CX)(SI*8), Y0
+	VMULPD  (DX)(SI*8), Y0, Y0
+	VMOVUPD Y0, (AX)(SI*8)
+	ADDQ    $0x00000004, SI
+	SUBQ    $0x00000004, BX
+	CMPQ    BX, $0x00000004
+	JGE     avx512_loop3
+
+avx512_done4:
+	VZEROUPPER
+	RET
+
+avx2:
+	MOVQ dst+0(FP), AX
+	MOVQ a+8(FP), CX
+	MOVQ b+16(FP), DX
+	MOVQ n+24(FP), BX
+	XORQ SI, SI
+	CMPQ BX, $0x00000010
+	JLT  avx2_done2
+
+avx2_loop1:
+	VMOVUPD (CX)(SI*8), Y0
+	VMULPD  (DX)(SI*8), Y0, Y0
+	VMOVUPD Y0, (AX)(SI*8)
+	VMOVUPD 32(CX)(SI*8), Y0
+	VMULPD  32(DX)(SI*8), Y0, Y0
+	VMOVUPD Y0, 32(AX)(SI*8)
+	VMOVUPD 64(CX)(SI*8), Y0
+	VMULPD  64(DX)(SI*8), Y0, Y0
+	VMOVUPD Y0, 64(AX)(SI*8)
+	VMOVUPD 96(CX)(SI*8), Y0
+	VMULPD  96(DX)(SI*8), Y0, Y0
+	VMOVUPD Y0, 96(AX)(SI*8)
+	ADDQ    $0x00000010, SI
+	SUBQ    $0x00000010, BX
+	CMPQ    BX, $0x00000010
+	JGE     avx2_loop1
+
+avx2_done2:
+	CMPQ BX, $0x00000004
+	JLT  avx2_done4
+
+avx2_loop3:
+	VMOVUPD (CX)(SI*8), Y0
+	VMULPD  (DX)(SI*8), Y0, Y0
+	VMOVUPD Y0, (AX)(SI*8)
+	ADDQ    $0x00000004, SI
+	SUBQ    $0x00000004, BX
+	CMPQ    BX, $0x00000004
+	JGE     avx2_loop3
+
+avx2_done4:
+	VZEROUPPER
+	RET
+
+// func quotientsAsm(dst *float64, a *float64, b *float64, n int)
+// Requires: AVX
+TEXT ·quotientsAsm(SB), NOSPLIT, $0-32
+	CMPB ·useAVX512+0(SB), $0x00
+	JEQ  avx2
+	MOVQ dst+0(FP), AX
+	MOVQ a+8(FP), CX
+	MOVQ b+16(FP), DX
+	MOVQ n+24(FP), BX
+	XORQ SI, SI
+	CMPQ BX, $0x00000010
+	JLT  avx512_done2
+
+avx512_loop1:
+	VMOVUPD (CX)(SI*8), Y0
+	VDIVPD  (DX)(SI*8), Y0, Y0
+	VMOVUPD Y0, (AX)(SI*8)
+	VMOVUPD 32(CX)(SI*8), Y0
+	VDIVPD  32(DX)(SI*8), Y0, Y0
+	VMOVUPD Y0, 32(AX)(SI*8)
+	VMOVUPD 64(CX)(SI*8), Y0
+	VDIVPD  64(DX)(SI*8), Y0, Y0
+	VMOVUPD Y0, 64(AX)(SI*8)
+	VMOVUPD 96(CX)(SI*8), Y0
+	VDIVPD  96(DX)(SI*8), Y0, Y0
+	VMOVUPD Y0, 96(AX)(SI*8)
+	ADDQ    $0x00000010, SI
+	SUBQ    $0x00000010, BX
+	CMPQ    BX, $0x00000010
+	JGE     avx512_loop1
+
+avx512_done2:
+	CMPQ BX, $0x00000004
+	JLT  avx512_done4
+
+avx512_loop3:
+	VMOVUPD (CX)(SI*8), Y0
+	VDIVPD  (DX)(SI*8), Y0, Y0
+	VMOVUPD Y0, (AX)(SI*8)
+	ADDQ    $0x00000004, SI
+	SUBQ    $0x00000004, BX
+	CMPQ    BX, $0x00000004
+	JGE     avx512_loop3
+
+avx512_done4:
+	VZEROUPPER
+	RET
+
+avx2:
+	MOVQ dst+0(FP), AX
+	MOVQ a+8(FP), CX
+	MOVQ b+16(FP), DX
+	MOVQ n+24(FP), BX
+	XORQ SI, SI
+	CMPQ BX, $0x00000010
+	JLT  avx2_done2
+
+avx2_loop1:
+	VMOVUPD (CX)(SI*8), Y0
+	VDIVPD  (DX)(SI*8), Y0, Y0
+	VMOVUPD Y0, (AX)(SI*8)
+	VMOVUPD 32(CX)(SI*8), Y0
+	VDIVPD  32(DX)(SI*8), Y0, Y0
+	VMOVUPD Y0, 32(AX)(SI*8)
+	VMOVUPD 64(CX)(SI*8), Y0
+	VDIVPD  64(DX)(SI*8), Y0, Y0
+	VMOVUPD Y0, 64(AX)(SI*8)
+	VMOVUPD 96(CX)(SI*8), Y0
+	VDIVPD  96(DX)(SI*8), Y0, Y0
+	VMOVUPD Y0, 96(AX)(SI*8)
+	ADDQ    $0x00000010, SI
+	SUBQ    $0x00000010, BX
+	CMPQ    BX, $0x00000010
+	JGE     avx2_loop1
+
+avx2_done2:
+	CMPQ BX, $0x00000004
+	JLT  avx2_done4
+
+avx2_loop3:
+	VMOVUPD (CX)(SI*8), Y0
+	VDIVPD  (DX)(SI*8), Y0, Y0
+	VMOVUPD Y0, (AX)(SI*8)
+	ADDQ    $0x00000004, SI
+	SUBQ    $0x00000004, BX
+	CMPQ    BX, $0x00000004
+	JGE     avx2_loop3
+
+avx2_done4:
+	VZEROUPPER
+	RET
+
+// func addBetweenAsm(sums *float64, share float64, fractions *float64, before *float64, after *float64, n int, one float64) int
+// Requires: AVX
+TEXT ·addBetweenAsm(SB), NOSPLIT, $0-64
+	CMPB         ·useAVX512+0(SB), $0x00
+	JEQ          avx2
+	MOVQ         sums+0(FP), AX
+	MOVQ         fractions+16(FP), CX
+	MOVQ         before+24(FP), DX
+	MOVQ         after+32(FP), BX
+	XORQ         SI, SI
+	VXORPD       Y0, Y0, Y0
+	VBROADCASTSD one+48(FP), Y1
+	VBROADCASTSD share+8(FP), Y2
+	MOVQ         n+40(FP), DI
+	CMPQ         DI, $0x00000004
+	JLT          avx512_done3
+
+avx512_loop2:
+	VMOVUPD   (CX)(SI*8), Y3
+	VMOVUPD   (BX)(SI*8), Y4
+	VSUBPD    (DX)(SI*8), Y4, Y4
+	VMULPD    Y3, Y4, Y4
+	VADDPD    (DX)(SI*8), Y4, Y4
+	VCMPPD    $0x07, Y4, Y4, Y5
+	VCMPPD    $0x11, Y3, Y0, Y6
+	VANDPD    Y6, Y5, Y5
+	VCMPPD    $0x11, Y1, Y3, Y6
+	VANDPD    Y6, Y5, Y5
+	VMOVMSKPD Y5, R8
+	CMPL      R8, $0x0f
+	JNE       avx512_stop1
+	VMULPD    Y2, Y4, Y4
+	VADDPD    (AX)(SI*8), Y4, Y4
+	VMOVUPD   Y4, (AX)(SI*8)
+	ADDQ      $0x04, SI
+	SUBQ      $0x00000004, DI
+	CMPQ      DI, $0x00000004
+	JGE       avx512_loop2
+
+avx512_done3:
+avx512_stop1:
+	MOVQ SI, ret+56(FP)
+	VZEROUPPER
+	RET
+
+avx2:
+	MOVQ         sums+0(FP), AX
+	MOVQ         fractions+16(FP), CX
+	MOVQ         before+24(FP), DX
+	MOVQ         after+32(FP), BX
+	XORQ         SI, SI
+	VXORPD       Y0, Y0, Y0
+	VBROADCASTSD one+48(FP), Y1
+	VBROADCASTSD share+8(FP), Y2
+	MOVQ         n+40(FP), DI
+	CMPQ         DI, $0x00000004
+	JLT          avx2_done3
+
+avx2_loop2:
+	VMOVUPD   (CX)(SI*8), Y3
+	VMOVUPD   (BX)(SI*8), Y4
+	VSUBPD    (DX)(SI*8), Y4, Y4
+	VMULPD    Y3, Y4, Y4
+	VADDPD    (DX)(SI*8), Y4, Y4
+	VCMPPD    $0x07, Y4, Y4, Y5
+	VCMPPD    $0x11, Y3, Y0, Y6
+	VANDPD    Y6, Y5, Y5
+	VCMPPD    $0x11, Y1, Y3, Y6
+	VANDPD    Y6, Y5, Y5
+	VMOVMSKPD Y5, R8
+	CMPL      R8, $0x0f
+	JNE       avx2_stop1
+	VMULPD    Y2, Y4, Y4
+	VADDPD    (AX)(SI*8), Y4, Y4
+	VMOVUPD   Y4, (AX)(SI*8)
+	ADDQ      $0x04, SI
+	SUBQ      $0x00000004, DI
+	CMPQ      DI, $0x00000004
+	JGE       avx2_loop2
+
+avx2_done3:
+avx2_stop1:
+	MOVQ SI, ret+56(FP)
+	VZEROUPPER
+	RET
+
 // func fractionsAsm(dst *float64, from *float64, to *float64, target float64, n int)
 // Requires: AVX, AVX512F
 TEXT ·fractionsAsm(SB), NOSPLIT, $0-40
@@ -14304,53 +14758,63 @@ avx2_done2:
 	VZEROUPPER
 	RET
 
-// func widenColumnsAsm(dst *float64, dstStride int, src *float32, srcStride int, rows int)
-// Requires: AVX
-TEXT ·widenColumnsAsm(SB), NOSPLIT, $0-40
+// func widenColumnsAsm(dst *float64, dstStride int, src *float32, srcStride int, rows int, ahead int)
+// Requires: AVX, MMX+
+TEXT ·widenColumnsAsm(SB), NOSPLIT, $0-48
 	CMPB ·useAVX512+0(SB), $0x00
 	JEQ  avx2
 	MOVQ dst+0(FP), AX
 	MOVQ src+16(FP), CX
 	MOVQ dstStride+8(FP), DX
 	MOVQ srcStride+24(FP), BX
-	MOVQ rows+32(FP), SI
-	CMPQ SI, $0x00000004
+	MOVQ ahead+40(FP), SI
+	ADDQ CX, SI
+	MOVQ rows+32(FP), DI
+	CMPQ DI, $0x00000004
 	JLT  avx512_done2
 
 avx512_loop1:
-	MOVQ      AX, DI
-	VMOVUPS   (CX), X0
-	ADDQ      BX, CX
-	VMOVUPS   (CX), X1
-	ADDQ      BX, CX
-	VMOVUPS   (CX), X2
-	ADDQ      BX, CX
-	VMOVUPS   (CX), X3
-	ADDQ      BX, CX
-	VUNPCKLPS X1, X0, X4
-	VUNPCKHPS X1, X0, X5
-	VUNPCKLPS X3, X2, X6
-	VUNPCKHPS X3, X2, X7
-	VSHUFPS   $0x44, X6, X4, X0
-	VCVTPS2PD X0, Y0
-	VMOVUPD   Y0, (DI)
-	ADDQ      DX, DI
-	VSHUFPS   $0xee, X6, X4, X1
-	VCVTPS2PD X1, Y1
-	VMOVUPD   Y1, (DI)
-	ADDQ      DX, DI
-	VSHUFPS   $0x44, X7, X5, X2
-	VCVTPS2PD X2, Y2
-	VMOVUPD   Y2, (DI)
-	ADDQ      DX, DI
-	VSHUFPS   $0xee, X7, X5, X3
-	VCVTPS2PD X3, Y3
-	VMOVUPD   Y3, (DI)
-	ADDQ      DX, DI
-	ADDQ      $0x20, AX
-	SUBQ      $0x00000004, SI
-	CMPQ      SI, $0x00000004
-	JGE       avx512_loop1
+	PREFETCHT1 (SI)
+	ADDQ       BX, SI
+	PREFETCHT1 (SI)
+	ADDQ       BX, SI
+	PREFETCHT1 (SI)
+	ADDQ       BX, SI
+	PREFETCHT1 (SI)
+	ADDQ       BX, SI
+	MOVQ       AX, R8
+	VMOVUPS    (CX), X0
+	ADDQ       BX, CX
+	VMOVUPS    (CX), X1
+	ADDQ       BX, CX
+	VMOVUPS    (CX), X2
+	ADDQ       BX, CX
+	VMOVUPS    (CX), X3
+	ADDQ       BX, CX
+	VUNPCKLPS  X1, X0, X4
+	VUNPCKHPS  X1, X0, X5
+	VUNPCKLPS  X3, X2, X6
+	VUNPCKHPS  X3, X2, X7
+	VSHUFPS    $0x44, X6, X4, X0
+	VCVTPS2PD  X0, Y0
+	VMOVUPD    Y0, (R8)
+	ADDQ       DX, R8
+	VSHUFPS    $0xee, X6, X4, X1
+	VCVTPS2PD  X1, Y1
+	VMOVUPD    Y1, (R8)
+	ADDQ       DX, R8
+	VSHUFPS    $0x44, X7, X5, X2
+	VCVTPS2PD  X2, Y2
+	VMOVUPD    Y2, (R8)
+	ADDQ       DX, R8
+	VSHUFPS    $0xee, X7, X5, X3
+	VCVTPS2PD  X3, Y3
+	VMOVUPD    Y3, (R8)
+	ADDQ       DX, R8
+	ADDQ       $0x20, AX
+	SUBQ       $0x00000004, DI
+	CMPQ       DI, $0x00000004
+	JGE        avx512_loop1
 
 avx512_done2:
 	VZEROUPPER
@@ -14361,44 +14825,54 @@ avx2:
 	MOVQ src+16(FP), CX
 	MOVQ dstStride+8(FP), DX
 	MOVQ srcStride+24(FP), BX
-	MOVQ rows+32(FP), SI
-	CMPQ SI, $0x00000004
+	MOVQ ahead+40(FP), SI
+	ADDQ CX, SI
+	MOVQ rows+32(FP), DI
+	CMPQ DI, $0x00000004
 	JLT  avx2_done2
 
 avx2_loop1:
-	MOVQ      AX, DI
-	VMOVUPS   (CX), X0
-	ADDQ      BX, CX
-	VMOVUPS   (CX), X1
-	ADDQ      BX, CX
-	VMOVUPS   (CX), X2
-	ADDQ      BX, CX
-	VMOVUPS   (CX), X3
-	ADDQ      BX, CX
-	VUNPCKLPS X1, X0, X4
-	VUNPCKHPS X1, X0, X5
-	VUNPCKLPS X3, X2, X6
-	VUNPCKHPS X3, X2, X7
-	VSHUFPS   $0x44, X6, X4, X0
-	VCVTPS2PD X0, Y0
-	VMOVUPD   Y0, (DI)
-	ADDQ      DX, DI
-	VSHUFPS   $0xee, X6, X4, X1
-	VCVTPS2PD X1, Y1
-	VMOVUPD   Y1, (DI)
-	ADDQ      DX, DI
-	VSHUFPS   $0x44, X7, X5, X2
-	VCVTPS2PD X2, Y2
-	VMOVUPD   Y2, (DI)
-	ADDQ      DX, DI
-	VSHUFPS   $0xee, X7, X5, X3
-	VCVTPS2PD X3, Y3
-	VMOVUPD   Y3, (DI)
-	ADDQ      DX, DI
-	ADDQ      $0x20, AX
-	SUBQ      $0x00000004, SI
-	CMPQ      SI, $0x00000004
-	JGE       avx2_loop1
+	PREFETCHT1 (SI)
+	ADDQ       BX, SI
+	PREFETCHT1 (SI)
+	ADDQ       BX, SI
+	PREFETCHT1 (SI)
+	ADDQ       BX, SI
+	PREFETCHT1 (SI)
+	ADDQ       BX, SI
+	MOVQ       AX, R8
+	VMOVUPS    (CX), X0
+	ADDQ       BX, CX
+	VMOVUPS    (CX), X1
+	ADDQ       BX, CX
+	VMOVUPS    (CX), X2
+	ADDQ       BX, CX
+	VMOVUPS    (CX), X3
+	ADDQ       BX, CX
+	VUNPCKLPS  X1, X0, X4
+	VUNPCKHPS  X1, X0, X5
+	VUNPCKLPS  X3, X2, X6
+	VUNPCKHPS  X3, X2, X7
+	VSHUFPS    $0x44, X6, X4, X0
+	VCVTPS2PD  X0, Y0
+	VMOVUPD    Y0, (R8)
+	ADDQ       DX, R8
+	VSHUFPS    $0xee, X6, X4, X1
+	VCVTPS2PD  X1, Y1
+	VMOVUPD    Y1, (R8)
+	ADDQ       DX, R8
+	VSHUFPS    $0x44, X7, X5, X2
+	VCVTPS2PD  X2, Y2
+	VMOVUPD    Y2, (R8)
+	ADDQ       DX, R8
+	VSHUFPS    $0xee, X7, X5, X3
+	VCVTPS2PD  X3, Y3
+	VMOVUPD    Y3, (R8)
+	ADDQ       DX, R8
+	ADDQ       $0x20, AX
+	SUBQ       $0x00000004, DI
+	CMPQ       DI, $0x00000004
+	JGE        avx2_loop1
 
 avx2_done2:
 	VZEROUPPER

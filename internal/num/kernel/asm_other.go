@@ -96,6 +96,26 @@ func gaspariCohnAsm(x *float64, n int, series *float64, terms, root int) {
 	panic("kernel: no assembly on this architecture")
 }
 
+func sumsAsm(dst, a, b *float64, n int) {
+	panic("kernel: no assembly on this architecture")
+}
+
+func differencesAsm(dst, a, b *float64, n int) {
+	panic("kernel: no assembly on this architecture")
+}
+
+func multiplesAsm(dst, a, b *float64, n int) {
+	panic("kernel: no assembly on this architecture")
+}
+
+func quotientsAsm(dst, a, b *float64, n int) {
+	panic("kernel: no assembly on this architecture")
+}
+
+func addBetweenAsm(sums *float64, share float64, fractions, before, after *float64, n int, one float64) int {
+	panic("kernel: no assembly on this architecture")
+}
+
 func fractionsAsm(dst, from, to *float64, target float64, n int) {
 	panic("kernel: no assembly on this architecture")
 }
@@ -140,6 +160,6 @@ func mirrorSinglesAsm(a *float32, stride, n int) {
 	panic("kernel: no assembly on this architecture")
 }
 
-func widenColumnsAsm(dst *float64, dstStride int, src *float32, srcStride, rows int) {
+func widenColumnsAsm(dst *float64, dstStride int, src *float32, srcStride, rows, ahead int) {
 	panic("kernel: no assembly on this architecture")
 }

@@ -1,5 +1,7 @@
 package kernel
 
+import "math"
+
 // Fractions sets each element of dst to how far a target lies from one position to another, (t − a) / (b − a).
 func Fractions(dst, from, to []float64, target float64) {
 	n := len(dst)
@@ -43,4 +45,25 @@ func LogFractions(dst, from, to []float64, target float64) {
 		part, whole := (target-a)/(target+a), (to[i]-a)/(to[i]+a)
 		dst[i] = halfLog(part)/halfLog(whole) + logConstants.penalty*max(whole*whole-logConstants.mostSquare, 0)
 	}
+}
+
+// AddBetween adds to each sum a share of the value that lies a fraction of the way from before to after.
+// It passes over each element whose fraction is not between 0 and 1, or whose value is NaN, and appends those to others.
+func AddBetween(others []int, sums []float64, share float64, fractions, before, after []float64) []int {
+	n := len(sums)
+	fractions, before, after = fractions[:n], before[:n], after[:n]
+	for i := 0; i < n; {
+		if whole := inVectors(sums[i:]); whole > 0 {
+			i += addBetweenAsm(&sums[i], share, &fractions[i], &before[i], &after[i], whole, 1)
+		}
+		for end := min(i+4, n); i < end; i++ { // a vector at which the assembly has stopped, or the rest
+			value := before[i] + float64(fractions[i]*(after[i]-before[i]))
+			if 0 < fractions[i] && fractions[i] < 1 && !math.IsNaN(value) {
+				sums[i] += float64(share * value)
+			} else {
+				others = append(others, i)
+			}
+		}
+	}
+	return others
 }

@@ -22,7 +22,7 @@ func TestLoadColumns(t *testing.T) {
 		for rows := 1; rows < 14; rows++ {
 			for cols := 1; cols < 14; cols++ {
 				src, dst := randomSingles((rows-1)*stride+cols), make([]float64, rows*cols+1)
-				kernel.LoadColumns(dst[:rows*cols], src, stride, rows)
+				kernel.LoadColumns(dst[:rows*cols], src, stride, rows, 1<<20)
 				for k, got := range dst[:rows*cols] {
 					if want := float64(src[k%rows*stride+k/rows]); got != want || dst[rows*cols] != 0 {
 						t.Fatalf("%d × %d: value %d is %v, want %v, and no more", rows, cols, k, got, want)

@@ -2,9 +2,12 @@ package main
 
 import (
 	. "github.com/mmcloughlin/avo/build"
+	. "github.com/mmcloughlin/avo/operand"
+	"github.com/mmcloughlin/avo/reg"
 )
 
 func fractionKernels() {
+	kernel("addBetween", "(sums *float64, share float64, fractions, before, after *float64, n int, one float64) int", addBetween)
 	kernel("fractions", "(dst, from, to *float64, target float64, n int)", fractions)
 	kernel("logFractions", "(dst, from, to *float64, target float64, series *float64, n int)", logFractions)
 }
@@ -48,4 +51,42 @@ func logFractions(e *emitter) {
 		VFMADD231PD(e.splat(element(series, terms+1)), excess, part)
 		VMOVUPD(part, e.at(p[0], 0))
 	})
+}
+
+// addBetween goes four values at a time in both families. It stops before a vector with a value that Go must pass over,
+// and returns how many it has done.
+func addBetween(e *emitter) {
+	const lessThan, ordered = 0x11, 0x07
+	sums, fractions, before, after, i := arg("sums"), arg("fractions"), arg("before"), arg("after"), GP64()
+	zero, one, share, fraction, value, isGood, test := reg.Y0, reg.Y1, reg.Y2, reg.Y3, reg.Y4, reg.Y5, reg.Y6
+	at := func(p reg.Register) Mem { return Mem{Base: p, Index: i, Scale: 8} }
+	XORQ(i, i)
+	VXORPD(zero, zero, zero)
+	VBROADCASTSD(slot("one"), one)
+	VBROADCASTSD(slot("share"), share)
+	stop := e.label("stop")
+	e.while(arg("n"), 4, 4, func() {
+		VMOVUPD(at(fractions), fraction)
+		VMOVUPD(at(after), value)
+		VSUBPD(at(before), value, value)
+		VMULPD(fraction, value, value)
+		VADDPD(at(before), value, value)
+
+		VCMPPD(Imm(ordered), value, value, isGood)
+		VCMPPD(Imm(lessThan), fraction, zero, test)
+		VANDPD(test, isGood, isGood)
+		VCMPPD(Imm(lessThan), one, fraction, test)
+		VANDPD(test, isGood, isGood)
+		good := GP32()
+		VMOVMSKPD(isGood, good)
+		CMPL(good, Imm(0b1111))
+		JNE(LabelRef(stop))
+
+		VMULPD(share, value, value)
+		VADDPD(at(sums), value, value)
+		VMOVUPD(value, at(sums))
+		ADDQ(Imm(4), i)
+	})
+	Label(stop)
+	Store(i, ReturnIndex(0))
 }

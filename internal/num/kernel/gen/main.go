@@ -29,6 +29,7 @@ func main() {
 	shiftKernels()
 	rowKernels()
 	pointwiseKernels()
+	arithmeticKernels()
 	fractionKernels()
 	scanKernels()
 	swapKernels()

@@ -7,14 +7,21 @@ import (
 )
 
 func transposeKernels() {
-	kernel("widenColumns", "(dst *float64, dstStride int, src *float32, srcStride, rows int)", widenColumns)
+	kernel("widenColumns", "(dst *float64, dstStride int, src *float32, srcStride, rows, ahead int)", widenColumns)
 }
 
 // widenColumns turns four columns of src into rows of dst, in blocks of 4 × 4, which both families handle alike.
+// It prefetches what lies some bytes ahead in each row.
 func widenColumns(e *emitter) {
 	dst, src := arg("dst"), arg("src")
 	dstStride, srcStride := arg("dstStride"), arg("srcStride")
+	next := arg("ahead")
+	ADDQ(src, next)
 	e.while(arg("rows"), 4, 4, func() {
+		for range 4 {
+			PREFETCHT1(Mem{Base: next})
+			ADDQ(srcStride, next)
+		}
 		to := clone(dst)
 		transposeSingles(src, srcStride, func(column vector) {
 			VCVTPS2PD(column, column.AsY())
