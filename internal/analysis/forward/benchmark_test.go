@@ -6,6 +6,7 @@ import (
 	"math/rand/v2"
 	"slices"
 	"testing"
+	"time"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -58,6 +59,7 @@ func benchNetwork(g *grid.Grid, coordinate obs.Coordinate) []obs.Observation {
 }
 
 // BenchmarkLevels compares H among fixed levels with H among the members' own, in three usual forms.
+// The forms take turns, so that a change in the machine's speed meets them alike.
 func BenchmarkLevels(b *testing.B) {
 	pressures := floats.Span(make([]float64, benchLevels), 2400, 2400*benchLevels)
 	state := benchState(pressures)
@@ -68,6 +70,7 @@ func BenchmarkLevels(b *testing.B) {
 		"b": {Constant: floats.ScaleTo(make([]float64, benchLevels), 1e-5, pressures), Levels: benchLevels},
 	}
 	resolve := func(name string) (formula.Symbol, error) { return symbols[name], nil }
+	var forms []*benchForm
 	for _, form := range [][2]string{{"fixed"}, {"field", "a + p"}, {"hybrid", "a + b * ps"}, {"layers", "cumsum(dp)"}} {
 		settings, coordinate := Settings{Grid: state.grid}, obs.OwnLevels
 		if form[1] != "" {
@@ -79,14 +82,34 @@ func BenchmarkLevels(b *testing.B) {
 				settings.Model.Quantities = append(settings.Model.Quantities, q)
 			}
 		}
-		h, network, hx := Interpolation(settings), benchNetwork(state.grid, coordinate), make([]float64, benchMembers)
-		b.Run(form[0], func(b *testing.B) {
-			for i := 0; b.Loop(); i++ {
-				h.Apply(hx, &network[i%len(network)], state)
-				if math.IsNaN(hx[0]) {
-					b.Fatal("an observation has no H(x)")
-				}
-			}
-		})
+		forms = append(forms, &benchForm{name: form[0], h: Interpolation(settings), network: benchNetwork(state.grid, coordinate)})
 	}
+	for b.Loop() {
+		for _, form := range forms {
+			form.apply(b, state)
+		}
+	}
+	b.ReportMetric(float64(forms[0].spent)/float64(b.N*len(forms[0].network)), "ns/fixed")
+	for _, form := range forms[1:] {
+		b.ReportMetric(float64(form.spent)/float64(forms[0].spent), form.name+"/fixed")
+	}
+}
+
+type benchForm struct {
+	name    string
+	h       Operator
+	network []obs.Observation
+	spent   time.Duration
+}
+
+func (f *benchForm) apply(b *testing.B, state State) {
+	start, hx := time.Now(), make([]float64, benchMembers)
+	f.h.Forget()
+	for i := range f.network {
+		f.h.Apply(hx, &f.network[i], state)
+		if math.IsNaN(hx[0]) {
+			b.Fatal("an observation has no H(x)")
+		}
+	}
+	f.spent += time.Since(start)
 }

@@ -32,7 +32,8 @@ type stacks struct {
 	stackKind
 	column  *column
 	machine *formula.Machine
-	grain   int // the levels that are computed together
+	sweeper *formula.Machine // for one lane, so that neither machine lays out its constants anew
+	grain   int              // the levels that are computed together
 	kept    [keptStacks]stack
 }
 
@@ -49,7 +50,8 @@ func (e *evaluator) stacksOf(program *formula.Program) *stacks {
 			return known
 		}
 	}
-	s := &stacks{stackKind: kind, column: &e.column, machine: e.machineOf(program), grain: program.Grain()}
+	s := &stacks{stackKind: kind, column: &e.column, grain: program.Grain()}
+	s.machine, s.sweeper = program.NewMachine(), program.NewMachine()
 	e.stacks = append(e.stacks, s)
 	return s
 }
@@ -87,7 +89,7 @@ func (k *stack) ofFirst() []float64 {
 		k.first = append(k.first, k.values[:k.levels]...)
 	default:
 		k.first = slices.Grow(k.first, k.levels)[:k.levels]
-		k.owner.machine.Evaluate(k.first, k.owner.column, 1, 0)
+		k.owner.sweeper.Evaluate(k.first, k.owner.column, 1, 0)
 	}
 	return k.first
 }

@@ -234,7 +234,7 @@ func levelNumber(k []float64, levels int) (int, error) {
 	return int(k[0]), nil
 }
 
-func (c *compiler) pointwise(name string, k kernel, operands []int) (int, error) {
+func (c *compiler) pointwise(name string, k laneKernel, operands []int) (int, error) {
 	levels := 1
 	for _, operand := range operands {
 		own := c.nodes[operand].levels

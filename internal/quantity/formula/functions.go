@@ -3,18 +3,18 @@ package formula
 import (
 	"math"
 
-	"gonum.org/v1/gonum/floats"
+	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/quantity/seawater"
 )
 
-// A kernel sets each lane of out from the same lane of up to three operands.
-type kernel func(out, a, b, c []float64)
+// A laneKernel sets each lane of out from the same lane of up to three operands.
+type laneKernel func(out, a, b, c []float64)
 
 // A function is pointwise if it has a kernel, and otherwise has an operation over levels, or is expanded by name.
 type function struct {
 	parameters string
-	kernel     kernel
+	kernel     laneKernel
 	op         operation
 }
 
@@ -63,7 +63,7 @@ var functions = map[string]function{
 // negation is the name of the unary minus among the operators.
 const negation = "unary -"
 
-var operators = map[string]kernel{
+var operators = map[string]laneKernel{
 	negation: negate,
 	"+":      add,
 	"-":      subtract,
@@ -84,30 +84,12 @@ func negate(out, a, _, _ []float64) {
 	}
 }
 
-func add(out, a, b, _ []float64) { floats.AddTo(out, a[:len(out)], b[:len(out)]) }
+func add(out, a, b, _ []float64)      { kernel.Sums(out, a, b) }
+func subtract(out, a, b, _ []float64) { kernel.Differences(out, a, b) }
+func multiply(out, a, b, _ []float64) { kernel.Multiples(out, a, b) }
+func divide(out, a, b, _ []float64)   { kernel.Quotients(out, a, b) }
 
-func subtract(out, a, b, _ []float64) {
-	b = b[:len(out)]
-	for i, x := range a[:len(out)] {
-		out[i] = x - b[i]
-	}
-}
-
-func multiply(out, a, b, _ []float64) {
-	b = b[:len(out)]
-	for i, x := range a[:len(out)] {
-		out[i] = x * b[i]
-	}
-}
-
-func divide(out, a, b, _ []float64) {
-	b = b[:len(out)]
-	for i, x := range a[:len(out)] {
-		out[i] = x / b[i]
-	}
-}
-
-func map1(f func(a float64) float64) kernel {
+func map1(f func(a float64) float64) laneKernel {
 	return func(out, a, _, _ []float64) {
 		for i := range out {
 			out[i] = f(a[i])
@@ -115,7 +97,7 @@ func map1(f func(a float64) float64) kernel {
 	}
 }
 
-func map2(f func(a, b float64) float64) kernel {
+func map2(f func(a, b float64) float64) laneKernel {
 	return func(out, a, b, _ []float64) {
 		for i := range out {
 			out[i] = f(a[i], b[i])
@@ -123,7 +105,7 @@ func map2(f func(a, b float64) float64) kernel {
 	}
 }
 
-func map3(f func(a, b, c float64) float64) kernel {
+func map3(f func(a, b, c float64) float64) laneKernel {
 	return func(out, a, b, c []float64) {
 		for i := range out {
 			out[i] = f(a[i], b[i], c[i])
@@ -132,7 +114,7 @@ func map3(f func(a, b, c float64) float64) kernel {
 }
 
 // compare gives 1 where a relation holds and 0 where it does not. A missing value stays missing.
-func compare(holds func(a, b float64) bool) kernel {
+func compare(holds func(a, b float64) bool) laneKernel {
 	return map2(func(a, b float64) float64 {
 		if math.IsNaN(a) || math.IsNaN(b) {
 			return math.NaN()

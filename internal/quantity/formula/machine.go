@@ -25,7 +25,13 @@ func (s span) len() int { return s.end - s.first }
 type register struct {
 	span
 	copies int // of a value at the surface, so that it lines up with the levels of the other operands
+	lanes  int
 	values []float64
+}
+
+// holdsConstant reports whether what the register was last filled with serves for some lanes.
+func (r *register) holdsConstant(lanes int) bool {
+	return (r.len() == 1 || r.lanes == lanes) && len(r.values) >= r.len()*r.copies*lanes
 }
 
 // NewMachine returns a machine for the program.
@@ -76,6 +82,8 @@ func (m *Machine) plan(request span) {
 			r.first = 0
 		case opRcumsum, opRinterfaces:
 			r.end = n.levels
+		case opConstant: // is laid out once, for all requests
+			r.span = span{0, n.levels}
 		default:
 		}
 		for _, operand := range n.operands {
@@ -124,9 +132,10 @@ func (m *Machine) on(id int, s span) []float64 {
 func (m *Machine) fillRegister(c Column, id int) {
 	r := &m.registers[id]
 	size := r.len() * m.lanes
-	if len(m.nodes[id].constant) == 1 && len(r.values) >= size*r.copies {
-		return // the register is still full of that number
+	if m.nodes[id].op == opConstant && r.holdsConstant(m.lanes) {
+		return
 	}
+	r.lanes = m.lanes
 	r.values = slices.Grow(r.values[:0], size*r.copies)[:size*r.copies]
 	m.compute(r.values[:size], c, id)
 	for size < len(r.values) {

@@ -63,7 +63,7 @@ type node struct {
 	levels   int
 	number   int
 	constant []float64
-	kernel   kernel
+	kernel   laneKernel
 	isCostly bool  // the kernel is more than plain arithmetic
 	operands []int // nodes
 }
