@@ -19,6 +19,7 @@ type column struct {
 	observation *obs.Observation
 	mesh        grid.Mesh
 	point       int
+	next        int // the point that follows, whose values are fetched meanwhile
 
 	hasReadObservation bool // a value has depended on the observation, and so serves no other
 
@@ -89,12 +90,12 @@ func (c *column) Load(values []float64, lanes, input, first int) {
 	case in.Shared != nil:
 		loadShared(values, lanes, in.Shared, first, c.weightsOn(in.Mesh))
 	case in.Mesh == c.mesh:
-		c.state.Load(values, lanes, obs.Cell{Field: c.fieldOf[input], Level: first, Point: c.point})
+		c.state.Load(values, lanes, obs.Cell{Field: c.fieldOf[input], Level: first, Point: c.point}, c.next)
 	default:
 		clear(values)
 		c.neighbour = kernel.Grow(c.neighbour, len(values))
 		for _, w := range c.weightsOn(in.Mesh) {
-			c.state.Load(c.neighbour, lanes, obs.Cell{Field: c.fieldOf[input], Level: first, Point: w.Index})
+			c.state.Load(c.neighbour, lanes, obs.Cell{Field: c.fieldOf[input], Level: first, Point: w.Index}, w.Index)
 			addScaled(values, w.Share, c.neighbour)
 		}
 	}

@@ -116,6 +116,7 @@ func (e *evaluator) locate(o *obs.Observation, q *Quantity) obs.Status {
 	}
 	e.points = slices.DeleteFunc(e.points, func(w grid.Weight) bool { return w.Share == 0 })
 	e.column.observation, e.column.mesh = o, q.Mesh
+	e.column.next = e.points[0].Index
 	return obs.Used
 }
 
@@ -194,8 +195,9 @@ func (e *evaluator) addComponent(sums []float64, o *obs.Observation, c component
 		e.startSearch(o, c.Quantity)
 		add = e.addOnMovingLevels
 	}
-	for _, point := range e.points {
+	for k, point := range e.points {
 		e.column.point = point.Index
+		e.column.next = e.points[min(k+1, len(e.points)-1)].Index
 		if c.projection != nil {
 			point.Share *= c.projection(e.grid.Fields()[c.Field].Angle(point.Index))
 		}

@@ -35,8 +35,8 @@ type State interface {
 	Add(sums []float64, cell obs.Cell)
 
 	// Load fills values with the first so many members on the levels from a cell's on, one level after another.
-	// It leaves out the cell's weight.
-	Load(values []float64, members int, cell obs.Cell)
+	// It leaves out the cell's weight. It may prefetch the same levels at the point that will be read next.
+	Load(values []float64, members int, cell obs.Cell, next int)
 }
 
 // Mark gives the status Invalid or Outside to each observation that an operator cannot place.
@@ -66,9 +66,9 @@ func (j *joined) Add(sums []float64, cell obs.Cell) {
 	part.Add(sums, cell)
 }
 
-func (j *joined) Load(values []float64, members int, cell obs.Cell) {
+func (j *joined) Load(values []float64, members int, cell obs.Cell, next int) {
 	part := j.partWith(&cell)
-	part.Load(values, members, cell)
+	part.Load(values, members, cell, next)
 }
 
 // partWith returns the part that has a cell, and numbers the cell's field within it.

@@ -94,7 +94,7 @@ func (a *atmosphere) Add(sums []float64, c obs.Cell) {
 	}
 }
 
-func (a *atmosphere) Load(values []float64, members int, c obs.Cell) {
+func (a *atmosphere) Load(values []float64, members int, c obs.Cell, _ int) {
 	for i := range values {
 		values[i] = a.at(i%members, obs.Cell{Field: c.Field, Level: c.Level + i/members, Point: c.Point})
 	}

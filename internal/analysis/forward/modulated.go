@@ -19,9 +19,9 @@ type modulated struct {
 	values, factors []float64
 }
 
-func (s *modulated) Load(values []float64, lanes int, cell obs.Cell) {
+func (s *modulated) Load(values []float64, lanes int, cell obs.Cell, next int) {
 	if lanes <= s.count {
-		s.members.Load(values, lanes, cell)
+		s.members.Load(values, lanes, cell, next)
 		return
 	}
 	clear(values)

@@ -91,7 +91,7 @@ func (s *someColumns) Add(sums []float64, cell obs.Cell) {
 	addScaled(sums[:1], cell.Weight, s.from(cell))
 }
 
-func (s *someColumns) Load(values []float64, _ int, cell obs.Cell) { copy(values, s.from(cell)) }
+func (s *someColumns) Load(values []float64, _ int, cell obs.Cell, _ int) { copy(values, s.from(cell)) }
 
 // from returns the values from a cell's on.
 func (s *someColumns) from(cell obs.Cell) []float64 {

@@ -26,11 +26,11 @@ func (s *tileState[T]) Add(sums []float64, cell obs.Cell) {
 	}
 }
 
-func (s *tileState[T]) Load(values []float64, members int, cell obs.Cell) {
-	const columnsAhead = 4 // the observations come along the grid's curve, so those columns will soon be needed
-	rows, stride := s.from(cell)
-	ahead := columnsAhead * s.rows(int32(s.grid.ColumnOf(cell.Field, cell.Point)))
-	kernel.LoadColumns(values, rows, stride, members, ahead)
+func (s *tileState[T]) Load(values []float64, members int, cell obs.Cell, next int) {
+	c, following := s.grid.ColumnOf(cell.Field, cell.Point), s.grid.ColumnOf(cell.Field, next)
+	rows, stride := s.column(c)
+	_, _, row := s.grid.Layout(cell.Field)
+	kernel.LoadColumns(values, rows[row+cell.Level:], stride, members, s.grid.Rows(c, following))
 }
 
 // from returns the values from a cell's on, and the stride from one member to the next.

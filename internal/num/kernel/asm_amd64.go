@@ -122,4 +122,7 @@ func gatherSinglesAsm(dst *float32, dstStride int, rows int, width int, src *flo
 func mirrorSinglesAsm(a *float32, stride int, n int)
 
 //go:noescape
-func widenColumnsAsm(dst *float64, dstStride int, src *float32, srcStride int, rows int, ahead int)
+func doubleColumnsAsm(dst *float64, dstStride int, src *byte, srcStride int, rows int, ahead int)
+
+//go:noescape
+func singleColumnsAsm(dst *float64, dstStride int, src *byte, srcStride int, rows int, ahead int)

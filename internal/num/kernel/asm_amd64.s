@@ -14758,9 +14758,121 @@ avx2_done2:
 	VZEROUPPER
 	RET
 
-// func widenColumnsAsm(dst *float64, dstStride int, src *float32, srcStride int, rows int, ahead int)
+// func doubleColumnsAsm(dst *float64, dstStride int, src *byte, srcStride int, rows int, ahead int)
 // Requires: AVX, MMX+
-TEXT ·widenColumnsAsm(SB), NOSPLIT, $0-48
+TEXT ·doubleColumnsAsm(SB), NOSPLIT, $0-48
+	CMPB ·useAVX512+0(SB), $0x00
+	JEQ  avx2
+	MOVQ dst+0(FP), AX
+	MOVQ src+16(FP), CX
+	MOVQ dstStride+8(FP), DX
+	MOVQ srcStride+24(FP), BX
+	MOVQ ahead+40(FP), SI
+	ADDQ CX, SI
+	MOVQ rows+32(FP), DI
+	CMPQ DI, $0x00000004
+	JLT  avx512_done2
+
+avx512_loop1:
+	PREFETCHT1 (SI)
+	ADDQ       BX, SI
+	PREFETCHT1 (SI)
+	ADDQ       BX, SI
+	PREFETCHT1 (SI)
+	ADDQ       BX, SI
+	PREFETCHT1 (SI)
+	ADDQ       BX, SI
+	MOVQ       AX, R8
+	VMOVUPD    (CX), Y0
+	ADDQ       BX, CX
+	VMOVUPD    (CX), Y1
+	ADDQ       BX, CX
+	VMOVUPD    (CX), Y2
+	ADDQ       BX, CX
+	VMOVUPD    (CX), Y3
+	ADDQ       BX, CX
+	VUNPCKLPD  Y1, Y0, Y4
+	VUNPCKHPD  Y1, Y0, Y5
+	VUNPCKLPD  Y3, Y2, Y6
+	VUNPCKHPD  Y3, Y2, Y7
+	VPERM2F128 $0x20, Y6, Y4, Y0
+	VMOVUPD    Y0, (R8)
+	ADDQ       DX, R8
+	VPERM2F128 $0x20, Y7, Y5, Y1
+	VMOVUPD    Y1, (R8)
+	ADDQ       DX, R8
+	VPERM2F128 $0x31, Y6, Y4, Y2
+	VMOVUPD    Y2, (R8)
+	ADDQ       DX, R8
+	VPERM2F128 $0x31, Y7, Y5, Y3
+	VMOVUPD    Y3, (R8)
+	ADDQ       DX, R8
+	ADDQ       $0x20, AX
+	SUBQ       $0x00000004, DI
+	CMPQ       DI, $0x00000004
+	JGE        avx512_loop1
+
+avx512_done2:
+	VZEROUPPER
+	RET
+
+avx2:
+	MOVQ dst+0(FP), AX
+	MOVQ src+16(FP), CX
+	MOVQ dstStride+8(FP), DX
+	MOVQ srcStride+24(FP), BX
+	MOVQ ahead+40(FP), SI
+	ADDQ CX, SI
+	MOVQ rows+32(FP), DI
+	CMPQ DI, $0x00000004
+	JLT  avx2_done2
+
+avx2_loop1:
+	PREFETCHT1 (SI)
+	ADDQ       BX, SI
+	PREFETCHT1 (SI)
+	ADDQ       BX, SI
+	PREFETCHT1 (SI)
+	ADDQ       BX, SI
+	PREFETCHT1 (SI)
+	ADDQ       BX, SI
+	MOVQ       AX, R8
+	VMOVUPD    (CX), Y0
+	ADDQ       BX, CX
+	VMOVUPD    (CX), Y1
+	ADDQ       BX, CX
+	VMOVUPD    (CX), Y2
+	ADDQ       BX, CX
+	VMOVUPD    (CX), Y3
+	ADDQ       BX, CX
+	VUNPCKLPD  Y1, Y0, Y4
+	VUNPCKHPD  Y1, Y0, Y5
+	VUNPCKLPD  Y3, Y2, Y6
+	VUNPCKHPD  Y3, Y2, Y7
+	VPERM2F128 $0x20, Y6, Y4, Y0
+	VMOVUPD    Y0, (R8)
+	ADDQ       DX, R8
+	VPERM2F128 $0x20, Y7, Y5, Y1
+	VMOVUPD    Y1, (R8)
+	ADDQ       DX, R8
+	VPERM2F128 $0x31, Y6, Y4, Y2
+	VMOVUPD    Y2, (R8)
+	ADDQ       DX, R8
+	VPERM2F128 $0x31, Y7, Y5, Y3
+	VMOVUPD    Y3, (R8)
+	ADDQ       DX, R8
+	ADDQ       $0x20, AX
+	SUBQ       $0x00000004, DI
+	CMPQ       DI, $0x00000004
+	JGE        avx2_loop1
+
+avx2_done2:
+	VZEROUPPER
+	RET
+
+// func singleColumnsAsm(dst *float64, dstStride int, src *byte, srcStride int, rows int, ahead int)
+// Requires: AVX, MMX+
+TEXT ·singleColumnsAsm(SB), NOSPLIT, $0-48
 	CMPB ·useAVX512+0(SB), $0x00
 	JEQ  avx2
 	MOVQ dst+0(FP), AX

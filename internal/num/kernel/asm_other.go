@@ -160,6 +160,10 @@ func mirrorSinglesAsm(a *float32, stride, n int) {
 	panic("kernel: no assembly on this architecture")
 }
 
-func widenColumnsAsm(dst *float64, dstStride int, src *float32, srcStride, rows, ahead int) {
+func doubleColumnsAsm(dst *float64, dstStride int, src *byte, srcStride, rows, ahead int) {
+	panic("kernel: no assembly on this architecture")
+}
+
+func singleColumnsAsm(dst *float64, dstStride int, src *byte, srcStride, rows, ahead int) {
 	panic("kernel: no assembly on this architecture")
 }

@@ -128,10 +128,18 @@ func MeanOfRows[T Float](mean, src []T, stride, rows int) {
 	for first := 0; first < len(mean); first += len(block) {
 		sums, done := block[:min(len(block), len(mean)-first)], 0
 		clear(sums)
-		if narrow, ok := any(src).([]float32); ok && useAsm {
-			_ = narrow[(rows-1)*stride+first+len(sums)-1]
-			addRowsAsm(&sums[0], &narrow[first], stride*singleWord, rows, len(sums))
-			done = len(sums) &^ (strip - 1)
+		switch src := any(src).(type) {
+		case []float64:
+			for i := range rows {
+				Sums(sums, sums, src[i*stride+first:])
+			}
+			done = len(sums)
+		case []float32:
+			if useAsm {
+				_ = src[(rows-1)*stride+first+len(sums)-1]
+				addRowsAsm(&sums[0], &src[first], stride*singleWord, rows, len(sums))
+				done = len(sums) &^ (strip - 1)
+			}
 		}
 		for i := range rows {
 			for j, v := range src[i*stride+first:][done:len(sums)] {

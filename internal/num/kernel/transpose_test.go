@@ -8,21 +8,26 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/internal/testenv"
 )
 
-func randomSingles(n int) []float32 {
-	random, values := rand.New(rand.NewPCG(1, 2)), make([]float32, n)
+func randomValues[T kernel.Float](n int) []T {
+	random, values := rand.New(rand.NewPCG(1, 2)), make([]T, n)
 	for i := range values {
-		values[i] = float32(random.NormFloat64())
+		values[i] = T(random.NormFloat64())
 	}
 	return values
 }
 
 func TestLoadColumns(t *testing.T) {
+	t.Run("single", checkLoadColumns[float32])
+	t.Run("double", checkLoadColumns[float64])
+}
+
+func checkLoadColumns[T kernel.Float](t *testing.T) {
 	const stride = 21
 	testenv.EachKernel(t, func(kernel.Family) {
 		for rows := 1; rows < 14; rows++ {
 			for cols := 1; cols < 14; cols++ {
-				src, dst := randomSingles((rows-1)*stride+cols), make([]float64, rows*cols+1)
-				kernel.LoadColumns(dst[:rows*cols], src, stride, rows, 1<<20)
+				src, dst := randomValues[T]((rows-1)*stride+cols), make([]float64, rows*cols+1)
+				kernel.LoadColumns(dst[:rows*cols], src, stride, rows, (cols-3)<<rows)
 				for k, got := range dst[:rows*cols] {
 					if want := float64(src[k%rows*stride+k/rows]); got != want || dst[rows*cols] != 0 {
 						t.Fatalf("%d × %d: value %d is %v, want %v, and no more", rows, cols, k, got, want)
@@ -34,10 +39,15 @@ func TestLoadColumns(t *testing.T) {
 }
 
 func TestMeanOfRowsInPlace(t *testing.T) {
+	t.Run("single", checkMeanOfRows[float32])
+	t.Run("double", checkMeanOfRows[float64])
+}
+
+func checkMeanOfRows[T kernel.Float](t *testing.T) {
 	const rows, stride = 5, 4200
 	testenv.EachKernel(t, func(kernel.Family) {
 		for _, cols := range []int{0, 3, 64, 100, 2048, 4171} {
-			src, before := randomSingles(rows*stride), randomSingles(rows*stride)
+			src, before := randomValues[T](rows*stride), randomValues[T](rows*stride)
 			kernel.MeanOfRows(src[:cols], src, stride, rows)
 			for j, want := range before {
 				if j < cols {
@@ -45,7 +55,7 @@ func TestMeanOfRowsInPlace(t *testing.T) {
 					for i := range rows {
 						sum += float64(before[i*stride+j])
 					}
-					want = float32(sum / rows)
+					want = T(sum / rows)
 				}
 				if src[j] != want {
 					t.Fatalf("%d columns: value %d is %v, want %v", cols, j, src[j], want)

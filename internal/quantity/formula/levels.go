@@ -1,5 +1,7 @@
 package formula
 
+import "github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
+
 // overLevels makes an operation that combines levels. The operand x has the levels that node.reads gives.
 // In both x and out, the same lane of the next level lies so many lanes further on.
 func overLevels(op operation, out, x []float64, lanes int) {
@@ -32,23 +34,17 @@ func overLevels(op operation, out, x []float64, lanes int) {
 	}
 }
 
-// accumulate sets sums to the running sums of the terms. It goes from the level at start in steps of a whole level,
-// and takes four lanes at a time while it can, since each sum waits for the one before.
+// accumulate sets sums to the running sums of the terms. It goes from the level at start in steps of a whole level.
 func accumulate(sums, terms []float64, lanes, start, step int) {
-	lane := 0
-	for ; lane+4 <= lanes; lane += 4 {
-		var a, b, c, d float64
-		for i := start + lane; 0 <= i && i < len(sums); i += step {
-			term, sum := (*[4]float64)(terms[i:i+4]), (*[4]float64)(sums[i:i+4])
-			a, b, c, d = a+term[0], b+term[1], c+term[2], d+term[3]
-			sum[0], sum[1], sum[2], sum[3] = a, b, c, d
-		}
+	if len(sums) == 0 {
+		return
 	}
-	for ; lane < lanes; lane++ {
-		sum := 0.0
-		for i := start + lane; 0 <= i && i < len(sums); i += step {
-			sum += terms[i]
-			sums[i] = sum
+	copy(sums[start:][:lanes], terms[start:])
+	for i := start + step; 0 <= i && i < len(sums); i += step {
+		if lanes == 1 {
+			sums[i] = sums[i-step] + terms[i]
+		} else {
+			kernel.Sums(sums[i:i+lanes], sums[i-step:], terms[i:])
 		}
 	}
 }

@@ -151,25 +151,13 @@ func tile(e *emitter, p precision, m, n int, product, a, b, c reg.Register) {
 // transpose works in blocks of 4 × 4, which both families handle alike.
 func transpose(e *emitter) {
 	dst, dstStride, src, srcStride := arg("dst"), arg("dstStride"), arg("src"), arg("srcStride")
-	v := []vector{reg.Y0, reg.Y1, reg.Y2, reg.Y3}
-	t := []vector{reg.Y4, reg.Y5, reg.Y6, reg.Y7}
 	e.while(arg("rows"), 1, 4, func() {
 		from, to := clone(src), clone(dst)
 		e.while(arg("cols"), 1, 4, func() {
-			p := clone(from)
-			for _, row := range v {
-				VMOVUPD(Mem{Base: p}, row)
-				ADDQ(srcStride, p)
-			}
-			VUNPCKLPD(v[1], v[0], t[0])
-			VUNPCKHPD(v[1], v[0], t[1])
-			VUNPCKLPD(v[3], v[2], t[2])
-			VUNPCKHPD(v[3], v[2], t[3])
-			for i, halves := range []uint64{0x20, 0x20, 0x31, 0x31} {
-				VPERM2F128(Imm(halves), t[i%2+2], t[i%2], v[i])
-				VMOVUPD(v[i], Mem{Base: to})
+			transposeDoubles(clone(from), srcStride, func(column vector) {
+				VMOVUPD(column, Mem{Base: to})
 				ADDQ(dstStride, to)
-			}
+			})
 			ADDQ(Imm(32), from)
 		})
 		LEAQ(Mem{Base: src, Index: srcStride, Scale: 4}, src)

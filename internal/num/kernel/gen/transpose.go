@@ -7,12 +7,21 @@ import (
 )
 
 func transposeKernels() {
-	kernel("widenColumns", "(dst *float64, dstStride int, src *float32, srcStride, rows, ahead int)", widenColumns)
+	const signature = "(dst *float64, dstStride int, src *byte, srcStride, rows, ahead int)"
+	kernel("doubleColumns", signature, func(e *emitter) { loadColumns(e, transposeDoubles) })
+	kernel("singleColumns", signature, func(e *emitter) {
+		loadColumns(e, func(p, stride reg.Register, put func(column vector)) {
+			transposeSingles(p, stride, func(column vector) {
+				VCVTPS2PD(column, column.AsY())
+				put(column.AsY().(vector))
+			})
+		})
+	})
 }
 
-// widenColumns turns four columns of src into rows of dst, in blocks of 4 × 4, which both families handle alike.
+// loadColumns turns four columns of src into rows of dst, in blocks of 4 × 4, which both families handle alike.
 // It prefetches what lies some bytes ahead in each row.
-func widenColumns(e *emitter) {
+func loadColumns(e *emitter, transposeBlock func(p, stride reg.Register, put func(column vector))) {
 	dst, src := arg("dst"), arg("src")
 	dstStride, srcStride := arg("dstStride"), arg("srcStride")
 	next := arg("ahead")
@@ -23,13 +32,30 @@ func widenColumns(e *emitter) {
 			ADDQ(srcStride, next)
 		}
 		to := clone(dst)
-		transposeSingles(src, srcStride, func(column vector) {
-			VCVTPS2PD(column, column.AsY())
-			VMOVUPD(column.AsY(), Mem{Base: to})
+		transposeBlock(src, srcStride, func(column vector) {
+			VMOVUPD(column, Mem{Base: to})
 			ADDQ(dstStride, to)
 		})
 		ADDQ(Imm(32), dst)
 	})
+}
+
+// transposeDoubles is transposeSingles for double precision.
+func transposeDoubles(p, stride reg.Register, put func(column vector)) {
+	v := []vector{reg.Y0, reg.Y1, reg.Y2, reg.Y3}
+	t := []vector{reg.Y4, reg.Y5, reg.Y6, reg.Y7}
+	for _, row := range v {
+		VMOVUPD(Mem{Base: p}, row)
+		ADDQ(stride, p)
+	}
+	VUNPCKLPD(v[1], v[0], t[0])
+	VUNPCKHPD(v[1], v[0], t[1])
+	VUNPCKLPD(v[3], v[2], t[2])
+	VUNPCKHPD(v[3], v[2], t[3])
+	for i, halves := range []uint64{0x20, 0x20, 0x31, 0x31} {
+		VPERM2F128(Imm(halves), t[i%2+2], t[i%2], v[i])
+		put(v[i])
+	}
 }
 
 // transposeSingles reads a block of 4 × 4 at p, and gives its columns to put. It moves p past the block's rows.
