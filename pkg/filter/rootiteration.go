@@ -18,7 +18,7 @@ const largestIterated = 200
 // Once they are near enough, one polynomial P ≈ M^-½ takes fewer products than the remaining steps would.
 type rootIteration struct {
 	m, p, r, spare kernel.Singles
-	square, cube   kernel.Singles // of M, less the middle of its eigenvalues
+	square, cube   kernel.Singles // of E, in evaluate
 	band           kernel.Singles // of S, and then d
 	b, c, ones     kernel.Singles // rows
 }
@@ -80,17 +80,8 @@ func (it *rootIteration) form(obs LocalObs, scale float64) (largest float64) {
 // findRoot sets r to A^-½, and overwrites m.
 func (it *rootIteration) findRoot(largest float64) {
 	low, high := 1.0, math.Sqrt(largest) // bound the square roots of M's eigenvalues
-	hasFactor := false
-	multiplyRoot := func() {
-		if hasFactor {
-			symmetricProduct(it.spare, it.r, it.p)
-			it.r, it.spare = it.spare, it.r
-		} else {
-			copy(it.r.Data, it.p.Data)
-		}
-		hasFactor = true
-	}
-	for rootPolynomialFor(low*low, high*high) == nil {
+	steps := 0
+	for ; !hasRootPolynomial(low*low, high*high); steps++ {
 		// A step maps each root x to α x − β x³. That is equal at both bounds, and as far below 1 there as its peak is above.
 		ratio := low*low + low*high + high*high // α / β
 		least, peak := low*(ratio-low*low), 2*ratio*math.Sqrt(ratio/3)/3
@@ -99,30 +90,40 @@ func (it *rootIteration) findRoot(largest float64) {
 
 		it.p.Combine([3]float64{-beta}, [3]kernel.Singles{it.m, it.m, it.m})
 		it.p.AddIdentity(beta * ratio)
-		multiplyRoot()
+		it.multiplyRoot(steps)
 		symmetricProduct(it.spare, it.m, it.p)
 		symmetricProduct(it.m, it.p, it.spare)
 	}
-	it.evaluate(rootPolynomialFor(low*low, high*high), (low*low+high*high)/2)
-	multiplyRoot()
+	it.evaluate(newRootPolynomial(low*low, high*high))
+	it.multiplyRoot(steps)
 }
 
-// evaluate sets p to a polynomial for M^-½, given the middle of M's eigenvalues. It applies Horner's rule to the cube
-// of E = M / middle − I, so that one product gives three degrees (Paterson and Stockmeyer 1973).
-func (it *rootIteration) evaluate(polynomial *rootPolynomial, middle float64) {
-	it.m.Combine([3]float64{1 / middle}, [3]kernel.Singles{it.m, it.m, it.m})
+// multiplyRoot sets R to R P. Before the first step R is I, and is not stored.
+func (it *rootIteration) multiplyRoot(earlierSteps int) {
+	if earlierSteps == 0 {
+		copy(it.r.Data, it.p.Data)
+		return
+	}
+	symmetricProduct(it.spare, it.r, it.p)
+	it.r, it.spare = it.spare, it.r
+}
+
+// evaluate sets p to a polynomial in E = M / middle − I, and overwrites m. It applies Horner's rule to the cube of E,
+// so that one product gives three degrees (Paterson and Stockmeyer 1973).
+func (it *rootIteration) evaluate(polynomial rootPolynomial) {
+	it.m.Combine([3]float64{1 / polynomial.middle}, [3]kernel.Singles{it.m, it.m, it.m})
 	it.m.AddIdentity(-1)
 	symmetricProduct(it.square, it.m, it.m)
 	symmetricProduct(it.cube, it.square, it.m)
-	scale, degree := 1/math.Sqrt(middle), len(polynomial.coefficients)-1
-	for first := degree - 3; first >= 0; first -= 3 {
+	for first := polynomial.degree - 3; first >= 0; first -= 3 {
 		c := polynomial.coefficients[first:]
-		isTop, factors := first == degree-3, [3]float64{scale * c[1], scale * c[2]}
+		factors := [3]float64{c[1], c[2]}
+		isTop := first == polynomial.degree-3
 		if isTop {
-			factors[2] = scale * c[3]
+			factors[2] = c[3]
 		}
 		it.spare.Combine(factors, [3]kernel.Singles{it.m, it.square, it.cube})
-		it.spare.AddIdentity(scale * c[0])
+		it.spare.AddIdentity(c[0])
 		if !isTop {
 			it.spare.AddUpperProduct(1, it.cube, it.p)
 			it.spare.Mirror()

@@ -2,42 +2,47 @@ package filter
 
 import "math"
 
-// A rootPolynomial gives (1 + e)^-½ to a relative error of 1e-5, for |e| up to its reach.
+// rootReaches[k] is the largest |e| for which a polynomial of degree 3 (k + 1) gives (1 + e)^-½ to 1e-5.
+var rootReaches = [...]float64{0.10, 0.38, 0.58, 0.71}
+
+const mostRootDegree = 3 * len(rootReaches)
+
+// A rootPolynomial approximates x^-½ between two bounds, in powers of e = x / middle − 1.
 type rootPolynomial struct {
-	reach        float64
-	coefficients []float64 // of 1, e, e² and so on. The degree is a multiple of three.
+	middle       float64
+	degree       int
+	coefficients [mostRootDegree + 1]float64
 }
 
-var rootPolynomials = [...]rootPolynomial{
-	newRootPolynomial(3, 0.12), newRootPolynomial(6, 0.40), newRootPolynomial(9, 0.60), newRootPolynomial(12, 0.73),
+// hasRootPolynomial reports whether two bounds are near enough to each other for newRootPolynomial.
+func hasRootPolynomial(least, most float64) bool {
+	return most-least <= rootReaches[len(rootReaches)-1]*(most+least)
 }
 
-// rootPolynomialFor returns the shortest that reaches from the middle of two bounds to both, or else nil.
-func rootPolynomialFor(least, most float64) *rootPolynomial {
-	for k := range rootPolynomials {
-		if most-least <= rootPolynomials[k].reach*(most+least) {
-			return &rootPolynomials[k]
-		}
+// newRootPolynomial interpolates at the Chebyshev points that include both bounds. So it is exact at the lower bound,
+// where the eigenvalues lie of all directions that no observation sees.
+func newRootPolynomial(least, most float64) rootPolynomial {
+	most = max(most, 1.002*least) // keeps the points apart
+	p := rootPolynomial{middle: (least + most) / 2, degree: 3}
+	reach := (most - least) / (most + least)
+	for p.degree < mostRootDegree && reach > rootReaches[p.degree/3-1] {
+		p.degree += 3
 	}
-	return nil
-}
-
-// newRootPolynomial interpolates at the Chebyshev points, in Newton's form, and multiplies that out.
-func newRootPolynomial(degree int, reach float64) rootPolynomial {
-	points, c := make([]float64, degree+1), make([]float64, degree+1)
-	for k := range points {
-		points[k] = reach * math.Cos(math.Pi*(float64(k)+0.5)/float64(degree+1))
-		c[k] = 1 / math.Sqrt(1+points[k])
+	var points [mostRootDegree + 1]float64
+	c := p.coefficients[:p.degree+1]
+	for k := range c {
+		points[k] = reach * math.Cos(math.Pi*float64(k)/float64(p.degree))
+		c[k] = 1 / math.Sqrt(p.middle*(1+points[k]))
 	}
-	for order := 1; order <= degree; order++ {
-		for k := degree; k >= order; k-- {
+	for order := 1; order <= p.degree; order++ { // Newton's divided differences
+		for k := p.degree; k >= order; k-- {
 			c[k] = (c[k] - c[k-1]) / (points[k] - points[k-order])
 		}
 	}
-	for point := degree - 1; point >= 0; point-- {
-		for k := point; k < degree; k++ {
+	for point := p.degree - 1; point >= 0; point-- { // multiplied out
+		for k := point; k < p.degree; k++ {
 			c[k] -= points[point] * c[k+1]
 		}
 	}
-	return rootPolynomial{reach: reach, coefficients: c}
+	return p
 }

@@ -14,7 +14,7 @@ type singleBuffers struct {
 }
 
 // SingleTransform is Transform in single precision, which is faster to find, to interpolate and to apply. It is for
-// transforms that are to be interpolated, since it moves an analysis by up to about 1e-4 of the prior spread.
+// transforms that are to be interpolated, since it moves an analysis by up to about 1e-4 of its spread or increment.
 func (f *Filter) SingleTransform(t *Transform, obs LocalObs) error {
 	if _, shifts := f.solver.(shiftSolver); shifts { // one row is cheap in any precision
 		return f.Transform(t, obs)

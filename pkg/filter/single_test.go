@@ -89,31 +89,33 @@ func TestSingleTransformKeepsConstantAndMaskedRows(t *testing.T) {
 	}
 }
 
-func TestRootPolynomialsHoldWithinTheirReach(t *testing.T) {
-	for _, p := range rootPolynomials {
-		for e := -p.reach; e <= p.reach; e += p.reach / 256 {
-			got := 0.0
-			for _, c := range slices.Backward(p.coefficients) {
-				got = got*e + c
+func TestRootPolynomialsHoldBetweenTheirBoundsAndAreExactAtTheLower(t *testing.T) {
+	const least = 0.7
+	for most := least; hasRootPolynomial(least, most); most *= 1.001 {
+		p := newRootPolynomial(least, most)
+		for k := range 101 {
+			x, got := least+(most-least)*float64(k)/100, 0.0
+			for _, c := range slices.Backward(p.coefficients[:]) {
+				got = got*(x/p.middle-1) + c
 			}
-			if off := math.Abs(got*math.Sqrt(1+e) - 1); !(off < 1e-5) {
-				t.Fatalf("degree %d is off by %.2g at %v", len(p.coefficients)-1, off, e)
+			if off := math.Abs(got*math.Sqrt(x) - 1); !(off < 1e-5) || k == 0 && off > 1e-12 {
+				t.Fatalf("from %v to %v, degree %d is off by %.2g at %v", least, most, p.degree, off, x)
 			}
 		}
 	}
 }
 
 func TestAnIteratedTransformTellsItsSignal(t *testing.T) {
-	c := Config{Method: LETKF, Members: 19}
+	c := Config{Method: LETKF, Members: 128}
 	f := newFilter(t, c)
-	for _, errorSize := range []float64{1, 3, 30} {
-		pr := newProblem(c, 50, 30, 11, errorSize)
-		if got, want := singleTransformOf(t, f, pr).Signal(), f.Signal(pr.local()); !(math.Abs(got-want) < 1e-3) {
+	for _, errorSize := range []float64{1, 3, 30, 1000} {
+		pr := newProblem(c, 80, 30, 11, errorSize)
+		if got, want := singleTransformOf(t, f, pr).Signal(), f.Signal(pr.local()); !(math.Abs(got-want) < 1e-4+2e-5*want) {
 			t.Errorf("with errors of %v the signal is %v, want %v", errorSize, got, want)
 		}
 	}
 	var between Transform
-	between.Interpolate([3]Transform{singleTransformOf(t, f, newProblem(c, 50, 30, 11, 1))}, [3]float64{0.5})
+	between.Interpolate([3]Transform{singleTransformOf(t, f, newProblem(c, 80, 30, 11, 1))}, [3]float64{0.5})
 	if got := between.Signal(); !math.IsNaN(got) {
 		t.Errorf("an interpolated transform has the signal %v", got)
 	}

@@ -90,7 +90,8 @@ func (u *weightInterpolator) Update(d *localize.Domain, _ *augment.State) error 
 	return nil
 }
 
-// Signal implements Measurer. The observations are those of a node of the column, whose transform may tell it.
+// Signal implements Measurer. It reads the signal off the transform of the column's node with these observations,
+// and solves for it only if that transform does not hold it.
 func (u *weightInterpolator) Signal(s localize.Selection) float64 {
 	for _, corner := range u.table.corners[u.column-u.table.first] {
 		if corner.share == 0 {
