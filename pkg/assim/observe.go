@@ -59,6 +59,7 @@ func (a *Analyzer[T]) readBeside(team collective.Team, r *request[T], from Sourc
 }
 
 // observeMean applies H to the mean of the analysis in the tile of a pass, if the task is Shared.
+// It uses up the tile of the fields beside the state.
 func (a *Analyzer[T]) observeMean(team collective.Team, r *request[T], p *plan, pass int) error {
 	if r.Shared == nil {
 		return nil

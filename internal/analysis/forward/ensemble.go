@@ -59,7 +59,7 @@ func (o *Observer[T]) FillTable(team collective.Team, e Ensemble[T], table *obss
 }
 
 // ObserveMean applies H to the first state of a tile, which is the mean of the analysis. The fields beside it are
-// the mean of those of some members, which takes the first one's place in their tile.
+// the mean of those of some members. That mean overwrites the first member in the tile beside.
 // Every rank calls it, for one pass after another.
 func (o *Observer[T]) ObserveMean(team collective.Team, pass int, mean, beside *transpose.Tile[T], members int,
 	take func(i int, hx []float64),

@@ -30,11 +30,11 @@ const (
 // stacks are those of one program, in the columns that were last visited.
 type stacks struct {
 	stackKind
-	column  *column
-	machine *formula.Machine
-	sweeper *formula.Machine // for one lane, so that neither machine lays out its constants anew
-	grain   int              // the levels that are computed together
-	kept    [keptStacks]stack
+	column       *column
+	machine      *formula.Machine
+	firstMachine *formula.Machine // for the first member alone, since a machine lays out constants for its lanes
+	grain        int              // the levels that are computed together
+	kept         [keptStacks]stack
 }
 
 type stackKind struct {
@@ -51,7 +51,7 @@ func (e *evaluator) stacksOf(program *formula.Program) *stacks {
 		}
 	}
 	s := &stacks{stackKind: kind, column: &e.column, grain: program.Grain()}
-	s.machine, s.sweeper = program.NewMachine(), program.NewMachine()
+	s.machine, s.firstMachine = program.NewMachine(), program.NewMachine()
 	e.stacks = append(e.stacks, s)
 	return s
 }
@@ -89,7 +89,7 @@ func (k *stack) ofFirst() []float64 {
 		k.first = append(k.first, k.values[:k.levels]...)
 	default:
 		k.first = slices.Grow(k.first, k.levels)[:k.levels]
-		k.owner.sweeper.Evaluate(k.first, k.owner.column, 1, 0)
+		k.owner.firstMachine.Evaluate(k.first, k.owner.column, 1, 0)
 	}
 	return k.first
 }

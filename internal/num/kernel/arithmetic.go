@@ -10,48 +10,48 @@ func inVectors(values []float64) int {
 	return len(values) &^ 3
 }
 
-// Sums sets dst to a + b.
-func Sums(dst, a, b []float64) {
+// Add sets dst to a + b.
+func Add(dst, a, b []float64) {
 	a, b = a[:len(dst)], b[:len(dst)]
 	done := inVectors(dst)
 	if done > 0 {
-		sumsAsm(&dst[0], &a[0], &b[0], done)
+		addElementsAsm(&dst[0], &a[0], &b[0], done)
 	}
 	for i := done; i < len(dst); i++ {
 		dst[i] = a[i] + b[i]
 	}
 }
 
-// Differences sets dst to a - b.
-func Differences(dst, a, b []float64) {
+// Subtract sets dst to a - b.
+func Subtract(dst, a, b []float64) {
 	a, b = a[:len(dst)], b[:len(dst)]
 	done := inVectors(dst)
 	if done > 0 {
-		differencesAsm(&dst[0], &a[0], &b[0], done)
+		subtractElementsAsm(&dst[0], &a[0], &b[0], done)
 	}
 	for i := done; i < len(dst); i++ {
 		dst[i] = a[i] - b[i]
 	}
 }
 
-// Multiples sets dst to a * b.
-func Multiples(dst, a, b []float64) {
+// Multiply sets dst to a * b.
+func Multiply(dst, a, b []float64) {
 	a, b = a[:len(dst)], b[:len(dst)]
 	done := inVectors(dst)
 	if done > 0 {
-		multiplesAsm(&dst[0], &a[0], &b[0], done)
+		multiplyElementsAsm(&dst[0], &a[0], &b[0], done)
 	}
 	for i := done; i < len(dst); i++ {
 		dst[i] = a[i] * b[i]
 	}
 }
 
-// Quotients sets dst to a / b.
-func Quotients(dst, a, b []float64) {
+// Divide sets dst to a / b.
+func Divide(dst, a, b []float64) {
 	a, b = a[:len(dst)], b[:len(dst)]
 	done := inVectors(dst)
 	if done > 0 {
-		quotientsAsm(&dst[0], &a[0], &b[0], done)
+		divideElementsAsm(&dst[0], &a[0], &b[0], done)
 	}
 	for i := done; i < len(dst); i++ {
 		dst[i] = a[i] / b[i]

@@ -22,7 +22,7 @@ func uniform(random *rand.Rand, n int) []float64 {
 
 func TestArithmeticIsThatOfTheLibrary(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 2))
-	ours := []func(dst, a, b []float64){kernel.Sums, kernel.Differences, kernel.Multiples, kernel.Quotients}
+	ours := []func(dst, a, b []float64){kernel.Add, kernel.Subtract, kernel.Multiply, kernel.Divide}
 	theirs := []func(dst, a, b []float64) []float64{floats.AddTo, floats.SubTo, floats.MulTo, floats.DivTo}
 	testenv.EachKernel(t, func(family kernel.Family) {
 		for n := range 45 {

@@ -74,19 +74,19 @@ func hadamardAsm(dst *float64, src *float64, stride int, n int)
 func gaspariCohnAsm(x *float64, n int, series *float64, terms int, root int)
 
 //go:noescape
-func sumsAsm(dst *float64, a *float64, b *float64, n int)
+func addElementsAsm(dst *float64, a *float64, b *float64, n int)
 
 //go:noescape
-func differencesAsm(dst *float64, a *float64, b *float64, n int)
+func subtractElementsAsm(dst *float64, a *float64, b *float64, n int)
 
 //go:noescape
-func multiplesAsm(dst *float64, a *float64, b *float64, n int)
+func multiplyElementsAsm(dst *float64, a *float64, b *float64, n int)
 
 //go:noescape
-func quotientsAsm(dst *float64, a *float64, b *float64, n int)
+func divideElementsAsm(dst *float64, a *float64, b *float64, n int)
 
 //go:noescape
-func addBetweenAsm(sums *float64, share float64, fractions *float64, before *float64, after *float64, n int, one float64) int
+func addBetweenAsm(sums *float64, share float64, fractions *float64, before *float64, after *float64, n int) int
 
 //go:noescape
 func fractionsAsm(dst *float64, from *float64, to *float64, target float64, n int)

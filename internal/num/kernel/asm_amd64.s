@@ -9368,9 +9368,9 @@ DATA avx2Taper<>+80(SB)/8, $(0.0)
 DATA avx2Taper<>+88(SB)/8, $(1.0)
 GLOBL avx2Taper<>(SB), RODATA|NOPTR, $96
 
-// func sumsAsm(dst *float64, a *float64, b *float64, n int)
+// func addElementsAsm(dst *float64, a *float64, b *float64, n int)
 // Requires: AVX
-TEXT ·sumsAsm(SB), NOSPLIT, $0-32
+TEXT ·addElementsAsm(SB), NOSPLIT, $0-32
 	CMPB ·useAVX512+0(SB), $0x00
 	JEQ  avx2
 	MOVQ dst+0(FP), AX
@@ -9460,9 +9460,9 @@ avx2_done4:
 	VZEROUPPER
 	RET
 
-// func differencesAsm(dst *float64, a *float64, b *float64, n int)
+// func subtractElementsAsm(dst *float64, a *float64, b *float64, n int)
 // Requires: AVX
-TEXT ·differencesAsm(SB), NOSPLIT, $0-32
+TEXT ·subtractElementsAsm(SB), NOSPLIT, $0-32
 	CMPB ·useAVX512+0(SB), $0x00
 	JEQ  avx2
 	MOVQ dst+0(FP), AX
@@ -9552,9 +9552,9 @@ avx2_done4:
 	VZEROUPPER
 	RET
 
-// func multiplesAsm(dst *float64, a *float64, b *float64, n int)
+// func multiplyElementsAsm(dst *float64, a *float64, b *float64, n int)
 // Requires: AVX
-TEXT ·multiplesAsm(SB), NOSPLIT, $0-32
+TEXT ·multiplyElementsAsm(SB), NOSPLIT, $0-32
 	CMPB ·useAVX512+0(SB), $0x00
 	JEQ  avx2
 	MOVQ dst+0(FP), AX
@@ -9644,9 +9644,9 @@ avx2_done4:
 	VZEROUPPER
 	RET
 
-// func quotientsAsm(dst *float64, a *float64, b *float64, n int)
+// func divideElementsAsm(dst *float64, a *float64, b *float64, n int)
 // Requires: AVX
-TEXT ·quotientsAsm(SB), NOSPLIT, $0-32
+TEXT ·divideElementsAsm(SB), NOSPLIT, $0-32
 	CMPB ·useAVX512+0(SB), $0x00
 	JEQ  avx2
 	MOVQ dst+0(FP), AX
@@ -9736,9 +9736,12 @@ avx2_done4:
 	VZEROUPPER
 	RET
 
-// func addBetweenAsm(sums *float64, share float64, fractions *float64, before *float64, after *float64, n int, one float64) int
+DATA one<>+0(SB)/8, $(1.0)
+GLOBL one<>(SB), RODATA|NOPTR, $8
+
+// func addBetweenAsm(sums *float64, share float64, fractions *float64, before *float64, after *float64, n int) int
 // Requires: AVX
-TEXT ·addBetweenAsm(SB), NOSPLIT, $0-64
+TEXT ·addBetweenAsm(SB), NOSPLIT, $0-56
 	CMPB         ·useAVX512+0(SB), $0x00
 	JEQ          avx2
 	MOVQ         sums+0(FP), AX
@@ -9747,7 +9750,7 @@ TEXT ·addBetweenAsm(SB), NOSPLIT, $0-64
 	MOVQ         after+32(FP), BX
 	XORQ         SI, SI
 	VXORPD       Y0, Y0, Y0
-	VBROADCASTSD one+48(FP), Y1
+	VBROADCASTSD one<>+0(SB), Y1
 	VBROADCASTSD share+8(FP), Y2
 	MOVQ         n+40(FP), DI
 	CMPQ         DI, $0x00000004
@@ -9777,7 +9780,7 @@ avx512_loop2:
 
 avx512_done3:
 avx512_stop1:
-	MOVQ SI, ret+56(FP)
+	MOVQ SI, ret+48(FP)
 	VZEROUPPER
 	RET
 
@@ -9788,7 +9791,7 @@ avx2:
 	MOVQ         after+32(FP), BX
 	XORQ         SI, SI
 	VXORPD       Y0, Y0, Y0
-	VBROADCASTSD one+48(FP), Y1
+	VBROADCASTSD one<>+0(SB), Y1
 	VBROADCASTSD share+8(FP), Y2
 	MOVQ         n+40(FP), DI
 	CMPQ         DI, $0x00000004
@@ -9818,7 +9821,7 @@ avx2_loop2:
 
 avx2_done3:
 avx2_stop1:
-	MOVQ SI, ret+56(FP)
+	MOVQ SI, ret+48(FP)
 	VZEROUPPER
 	RET
 

@@ -96,23 +96,23 @@ func gaspariCohnAsm(x *float64, n int, series *float64, terms, root int) {
 	panic("kernel: no assembly on this architecture")
 }
 
-func sumsAsm(dst, a, b *float64, n int) {
+func addElementsAsm(dst, a, b *float64, n int) {
 	panic("kernel: no assembly on this architecture")
 }
 
-func differencesAsm(dst, a, b *float64, n int) {
+func subtractElementsAsm(dst, a, b *float64, n int) {
 	panic("kernel: no assembly on this architecture")
 }
 
-func multiplesAsm(dst, a, b *float64, n int) {
+func multiplyElementsAsm(dst, a, b *float64, n int) {
 	panic("kernel: no assembly on this architecture")
 }
 
-func quotientsAsm(dst, a, b *float64, n int) {
+func divideElementsAsm(dst, a, b *float64, n int) {
 	panic("kernel: no assembly on this architecture")
 }
 
-func addBetweenAsm(sums *float64, share float64, fractions, before, after *float64, n int, one float64) int {
+func addBetweenAsm(sums *float64, share float64, fractions, before, after *float64, n int) int {
 	panic("kernel: no assembly on this architecture")
 }
 

@@ -54,7 +54,7 @@ func AddBetween(others []int, sums []float64, share float64, fractions, before, 
 	fractions, before, after = fractions[:n], before[:n], after[:n]
 	for i := 0; i < n; {
 		if whole := inVectors(sums[i:]); whole > 0 {
-			i += addBetweenAsm(&sums[i], share, &fractions[i], &before[i], &after[i], whole, 1)
+			i += addBetweenAsm(&sums[i], share, &fractions[i], &before[i], &after[i], whole)
 		}
 		for end := min(i+4, n); i < end; i++ { // a vector at which the assembly has stopped, or the rest
 			value := before[i] + float64(fractions[i]*(after[i]-before[i]))

@@ -120,8 +120,8 @@ func convert[To, From Float](dst []To, dstStride int, src []From, srcStride, row
 	}
 }
 
-// MeanOfRows sets mean to that of some rows of src, which lie stride apart. It adds them in order, in double precision.
-// The mean may be one of the rows.
+// MeanOfRows averages the first rows of src, which lie stride apart, into mean. It adds them in order, in double precision.
+// The mean may overwrite one of the rows.
 func MeanOfRows[T Float](mean, src []T, stride, rows int) {
 	const strip = 64 // values of a row that the assembly adds at once
 	var block [32 * strip]float64
@@ -131,7 +131,7 @@ func MeanOfRows[T Float](mean, src []T, stride, rows int) {
 		switch src := any(src).(type) {
 		case []float64:
 			for i := range rows {
-				Sums(sums, sums, src[i*stride+first:])
+				Add(sums, sums, src[i*stride+first:])
 			}
 			done = len(sums)
 		case []float32:

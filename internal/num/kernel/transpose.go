@@ -3,7 +3,7 @@ package kernel
 import "unsafe"
 
 // LoadColumns is Load with a transposition: dst gets one column of the rows of src after another, with no padding.
-// It starts to bring into the cache the columns that lie so many ahead, which need not exist.
+// It also prefetches the same block of src, moved by ahead elements, which may lie beyond src.
 func LoadColumns[T Float](dst []float64, src []T, stride, rows, ahead int) {
 	const block = 4
 	size, cols, done := int(unsafe.Sizeof(src[0])), len(dst)/rows, 0

@@ -261,8 +261,7 @@ func (c *compiler) pointwise(name string, k laneKernel, operands []int) (int, er
 			return chosen, nil
 		}
 	}
-	isCostly := levels > 1 && !slices.Contains([]string{negation, "+", "-", "*", "/"}, name)
-	return c.add(name, node{op: opPointwise, levels: levels, kernel: k, isCostly: isCostly, operands: operands}), nil
+	return c.add(name, node{op: opPointwise, levels: levels, kernel: k, cost: costOf(name), operands: operands}), nil
 }
 
 func (c *compiler) constant(values []float64) int {

@@ -220,6 +220,22 @@ func TestEvaluateLoadsOnlyWhatItNeeds(t *testing.T) {
 	}
 }
 
+func TestACostlyFunctionIsNotEvaluatedOnLevelsThatAreNotNeeded(t *testing.T) {
+	deep := func(string) (Symbol, error) { return Symbol{Levels: 75}, nil }
+	for text, want := range map[string]int{
+		"h + 1":               8,
+		"cumsum(h) - h/2":     75,
+		"rcumsum(log(h)) * h": 75,
+		"h^0.3":               1,
+		"in_situ_temperature(h, 35, sea_pressure(cumsum(h) - h/2, 45))": 1,
+	} {
+		f, _ := Parse(text)
+		if p, err := f.Compile(deep); err != nil || p.Grain() != want {
+			t.Errorf("%s: got a grain of %d (%v), want %d", text, p.Grain(), err, want)
+		}
+	}
+}
+
 // FuzzFormula checks that no text causes a panic, and that neither the lanes nor the other levels matter.
 func FuzzFormula(f *testing.F) {
 	for text := range examples {

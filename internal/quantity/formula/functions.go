@@ -4,7 +4,6 @@ import (
 	"math"
 
 	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
-
 	"github.com/enkf-mpi/enkf-mpi/internal/quantity/seawater"
 )
 
@@ -84,10 +83,10 @@ func negate(out, a, _, _ []float64) {
 	}
 }
 
-func add(out, a, b, _ []float64)      { kernel.Sums(out, a, b) }
-func subtract(out, a, b, _ []float64) { kernel.Differences(out, a, b) }
-func multiply(out, a, b, _ []float64) { kernel.Multiples(out, a, b) }
-func divide(out, a, b, _ []float64)   { kernel.Quotients(out, a, b) }
+func add(out, a, b, _ []float64)      { kernel.Add(out, a, b) }
+func subtract(out, a, b, _ []float64) { kernel.Subtract(out, a, b) }
+func multiply(out, a, b, _ []float64) { kernel.Multiply(out, a, b) }
+func divide(out, a, b, _ []float64)   { kernel.Divide(out, a, b) }
 
 func map1(f func(a float64) float64) laneKernel {
 	return func(out, a, _, _ []float64) {

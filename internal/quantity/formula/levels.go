@@ -44,7 +44,7 @@ func accumulate(sums, terms []float64, lanes, start, step int) {
 		if lanes == 1 {
 			sums[i] = sums[i-step] + terms[i]
 		} else {
-			kernel.Sums(sums[i:i+lanes], sums[i-step:], terms[i:])
+			kernel.Add(sums[i:i+lanes], sums[i-step:], terms[i:])
 		}
 	}
 }

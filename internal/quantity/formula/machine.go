@@ -7,7 +7,7 @@ import (
 
 // A Machine evaluates a program in one column after another. Each goroutine needs its own.
 //
-// It computes each node only on the levels that the request needs. Lanes and levels are independent,
+// It computes each node from the first to the last level that the request needs. Lanes and levels are independent,
 // so the bits of a value do not depend on how many others are asked for with it.
 type Machine struct {
 	nodes     []node
@@ -29,7 +29,7 @@ type register struct {
 	values []float64
 }
 
-// holdsConstant reports whether what the register was last filled with serves for some lanes.
+// holdsConstant reports whether the register of a constant is already laid out for this number of lanes.
 func (r *register) holdsConstant(lanes int) bool {
 	return (r.len() == 1 || r.lanes == lanes) && len(r.values) >= r.len()*r.copies*lanes
 }

@@ -24,17 +24,6 @@ type Column interface {
 // Constant returns the result on each level if the program reads no input, and otherwise nil.
 func (p *Program) Constant() []float64 { return p.nodes[len(p.nodes)-1].constant }
 
-// Grain returns how many levels are best evaluated together, where only some of them may be needed.
-func (p *Program) Grain() int {
-	switch {
-	case slices.ContainsFunc(p.nodes, func(n node) bool { return n.isRunningSum() }):
-		return p.levels // one level takes about as long as all
-	case slices.ContainsFunc(p.nodes, func(n node) bool { return n.isCostly }):
-		return 1
-	}
-	return 8 // arithmetic takes less time than fetching the inputs, which come several levels at a time
-}
-
 // OfInput returns the program whose result is one of the inputs.
 func OfInput(input, levels int) *Program {
 	return newProgram([]node{{op: opInput, number: input, levels: levels}}, 0)
@@ -64,11 +53,9 @@ type node struct {
 	number   int
 	constant []float64
 	kernel   laneKernel
-	isCostly bool  // the kernel is more than plain arithmetic
+	cost     int   // of one value, in additions
 	operands []int // nodes
 }
-
-func (n *node) isRunningSum() bool { return opSum <= n.op && n.op <= opRinterfaces }
 
 // newProgram returns the program that computes one of the nodes. It leaves out the nodes that are not needed.
 func newProgram(nodes []node, result int) *Program {

@@ -8,9 +8,9 @@ import (
 
 // arithmeticKernels go four values at a time in both families, which leaves the least to Go.
 func arithmeticKernels() {
-	names := []string{"sums", "differences", "multiples", "quotients"}
+	names := []string{"add", "subtract", "multiply", "divide"}
 	for k, instruction := range []func(...Op){VADDPD, VSUBPD, VMULPD, VDIVPD} {
-		kernel(names[k], "(dst, a, b *float64, n int)", func(e *emitter) {
+		kernel(names[k]+"Elements", "(dst, a, b *float64, n int)", func(e *emitter) {
 			dst, a, b, n, i := arg("dst"), arg("a"), arg("b"), arg("n"), GP64()
 			XORQ(i, i)
 			for _, step := range []int{16, 4} {

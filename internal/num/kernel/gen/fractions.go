@@ -7,7 +7,10 @@ import (
 )
 
 func fractionKernels() {
-	kernel("addBetween", "(sums *float64, share float64, fractions, before, after *float64, n int, one float64) int", addBetween)
+	one := ConstData("one", F64(1))
+	kernel("addBetween", "(sums *float64, share float64, fractions, before, after *float64, n int) int", func(e *emitter) {
+		addBetween(e, one)
+	})
 	kernel("fractions", "(dst, from, to *float64, target float64, n int)", fractions)
 	kernel("logFractions", "(dst, from, to *float64, target float64, series *float64, n int)", logFractions)
 }
@@ -55,14 +58,14 @@ func logFractions(e *emitter) {
 
 // addBetween goes four values at a time in both families. It stops before a vector with a value that Go must pass over,
 // and returns how many it has done.
-func addBetween(e *emitter) {
+func addBetween(e *emitter, constantOne Mem) {
 	const lessThan, ordered = 0x11, 0x07
 	sums, fractions, before, after, i := arg("sums"), arg("fractions"), arg("before"), arg("after"), GP64()
 	zero, one, share, fraction, value, isGood, test := reg.Y0, reg.Y1, reg.Y2, reg.Y3, reg.Y4, reg.Y5, reg.Y6
 	at := func(p reg.Register) Mem { return Mem{Base: p, Index: i, Scale: 8} }
 	XORQ(i, i)
 	VXORPD(zero, zero, zero)
-	VBROADCASTSD(slot("one"), one)
+	VBROADCASTSD(constantOne, one)
 	VBROADCASTSD(slot("share"), share)
 	stop := e.label("stop")
 	e.while(arg("n"), 4, 4, func() {
