@@ -167,6 +167,9 @@ func checkSearch(t *testing.T, g *Grid, sites []Site, index *Index, l Localizati
 		}
 		ids, roots := s.Near(c)
 		floats.Mul(roots, roots)
+		if within := index.AppendWithin(nil, g.Position(c), l); !slices.Equal(slices.Sorted(slices.Values(within)), wantIDs) {
+			t.Fatalf("column %d has %v within the cutoff, want %v", c, within, wantIDs)
+		}
 		if !slices.Equal(ids, wantIDs) || index.Count(g.Position(c), l) != len(ids) || !floats.EqualApprox(roots, want, 1e-11) {
 			t.Fatalf("%+v, column %d: got %v %v, want %v %v", l, c, ids, roots, wantIDs, want)
 		}

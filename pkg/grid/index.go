@@ -216,6 +216,19 @@ func (x *Index) Count(p Point, l Localization) (count int) {
 	return count
 }
 
+// AppendWithin appends the IDs of the sites that Count counts, in no order.
+func (x *Index) AppendWithin(ids []int32, p Point, l Localization) []int32 {
+	centre, reach := x.space.vector(p), l.reach(x.space)
+	x.visit(0, &centre, reach, func(entries []entry, inside bool) {
+		for i := range entries {
+			if inside || x.space.squaredDistance(&entries[i].at, &centre) <= reach {
+				ids = append(ids, entries[i].id)
+			}
+		}
+	})
+	return ids
+}
+
 // oneIf compiles to an instruction with no branch to mispredict.
 func oneIf(condition bool) int {
 	if condition {

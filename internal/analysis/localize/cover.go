@@ -19,9 +19,6 @@ type Disc struct {
 	rank   int
 }
 
-// Position implements grid.Positions.
-func (d Disc) Position(int) grid.Point { return d.centre }
-
 // discsInAll is about how many discs cover the grid. With more ranks than that, each tile has one.
 const discsInAll = 2048
 
@@ -74,14 +71,33 @@ func coverRuns(space grid.Space, positions grid.Positions, runs decomp.Partition
 	return discs
 }
 
-// Within returns the IDs of an index's sites that are within a cutoff of the disc, and some just beyond.
-// It also returns the rank whose disc it is.
-func (d Disc) Within(index *grid.Index, cutoff float64) (ids []int32, rank int) {
+// Wishes are the sites that each rank wants, by ID. The lists are in no order, and may have a few repeats.
+type Wishes struct {
+	ByRank [][]int32
+
+	latest []int32 // 1 + the rank that has wanted each site last
+	near   []int32
+}
+
+// NewWishes returns empty lists for some ranks, and for IDs below the number of sites.
+func NewWishes(ranks, sites int) *Wishes {
+	return &Wishes{ByRank: make([][]int32, ranks), latest: make([]int32, sites)}
+}
+
+func (w *Wishes) add(rank int, id int32) {
+	if w.latest[id] != int32(rank+1) {
+		w.latest[id] = int32(rank + 1)
+		w.ByRank[rank] = append(w.ByRank[rank], id)
+	}
+}
+
+// AddAround has the rank of a disc want the sites of an index within a cutoff of the disc, and some just beyond.
+func (w *Wishes) AddAround(d Disc, index *grid.Index, cutoff float64) {
 	reach := grid.Localization{Cutoff: cutoff + d.radius, Taper: grid.NoTaper, Distance: grid.Chord} // never longer than its arc
-	search := grid.NewSearch(d, index, reach)
-	search.Patch(0, 1)
-	ids, _ = search.Near(0)
-	return ids, d.rank
+	w.near = index.AppendWithin(w.near[:0], d.centre, reach)
+	for _, id := range w.near {
+		w.add(d.rank, id)
+	}
 }
 
 // longestWay bounds the distance between two places, however a cutoff measures it, given their grid.Space.Chord.
@@ -115,27 +131,17 @@ func (l *Localizer) Stray(statuses []obs.Status, nearestColumns []int32) float64
 // Wanted lists, for each rank, the observations that InReach may list for its tiles, and some that lie just beyond.
 // The lists are in no order, and have repeats. The IDs must be the observations' own indices.
 func (x Index) Wanted(discs []Disc, passes []decomp.Partition, nearestColumns []int32) [][]int32 {
-	wanted := make([][]int32, passes[0].Parts())
-	latest := make([]int32, len(nearestColumns)) // 1 + the rank that has wanted each last, which spares most repeats
-	add := func(rank int, i int32) {
-		if latest[i] != int32(rank+1) {
-			latest[i] = int32(rank + 1)
-			wanted[rank] = append(wanted[rank], i)
-		}
-	}
+	wishes := NewWishes(passes[0].Parts(), len(nearestColumns))
 	for _, d := range discs {
 		for class, index := range x.byClass {
-			near, rank := d.Within(index, x.config.Of(uint16(class)).Cutoff+x.margin)
-			for _, i := range near {
-				add(rank, i)
-			}
+			wishes.AddAround(d, index, x.config.Of(uint16(class)).Cutoff+x.margin)
 		}
 	}
 	for i, column := range nearestColumns {
 		if column >= 0 {
 			_, rank := tiling.Locate(passes, int(column))
-			add(rank, int32(i))
+			wishes.add(rank, int32(i))
 		}
 	}
-	return wanted
+	return wishes.ByRank
 }

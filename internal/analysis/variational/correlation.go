@@ -140,18 +140,12 @@ func (v *Convolution) fetchAround() (numbers []int32, err error) {
 	if err != nil {
 		return nil, err
 	}
-	wanted := make([][]int32, v.Comm.Size())
-	wanted[v.Comm.Rank()] = localize.Sequence(len(v.sites))
-	latest := make([]int, len(v.sites)) // 1 + the rank that has wanted each last
+	wishes := localize.NewWishes(v.Comm.Size(), len(v.sites))
 	for _, d := range discs {
-		near, rank := d.Within(v.index, v.Cutoff)
-		for _, k := range near {
-			if latest[k] != rank+1 {
-				latest[k] = rank + 1
-				wanted[rank] = append(wanted[rank], k)
-			}
-		}
+		wishes.AddAround(d, v.index, v.Cutoff)
 	}
+	wanted := wishes.ByRank
+	wanted[v.Comm.Rank()] = localize.Sequence(len(v.sites))
 
 	type source struct {
 		Site
