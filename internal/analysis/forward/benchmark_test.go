@@ -82,7 +82,8 @@ func BenchmarkLevels(b *testing.B) {
 				settings.Model.Quantities = append(settings.Model.Quantities, q)
 			}
 		}
-		forms = append(forms, &benchForm{name: form[0], h: Interpolation(settings), network: benchNetwork(state.grid, coordinate)})
+		network := benchNetwork(state.grid, coordinate)
+		forms = append(forms, &benchForm{name: form[0], h: Interpolation(settings), network: network})
 	}
 	for b.Loop() {
 		for _, form := range forms {
