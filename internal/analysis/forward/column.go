@@ -107,7 +107,7 @@ func loadShared(values []float64, lanes int, shared Fixed, level int, weights []
 		for _, w := range weights {
 			value += w.Share * shared.At(level, w.Index)
 		}
-		fill(values[k:k+lanes], value)
+		kernel.Fill(values[k:k+lanes], value)
 		level++
 	}
 }
@@ -116,7 +116,7 @@ func (c *column) loadStationHeight(lanes []float64) {
 	c.hasReadObservation = true
 	switch {
 	case hasStationHeight(c.observation):
-		fill(lanes, c.observation.Level)
+		kernel.Fill(lanes, c.observation.Level)
 	case c.terrain == nil:
 		clear(lanes)
 	default:
@@ -126,10 +126,4 @@ func (c *column) loadStationHeight(lanes []float64) {
 
 func hasStationHeight(o *obs.Observation) bool {
 	return o.Coordinate == obs.Height && !math.IsNaN(o.Level)
-}
-
-func fill(lanes []float64, value float64) {
-	for m := range lanes {
-		lanes[m] = value
-	}
 }

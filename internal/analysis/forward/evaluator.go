@@ -210,10 +210,12 @@ func (e *evaluator) addComponent(sums []float64, o *obs.Observation, c component
 
 // machineOf returns this evaluator's machine for a program.
 func (e *evaluator) machineOf(p *formula.Program) *formula.Machine {
-	if e.machines[p] == nil {
-		e.machines[p] = p.NewMachine()
+	m := e.machines[p]
+	if m == nil {
+		m = p.NewMachine()
+		e.machines[p] = m
 	}
-	return e.machines[p]
+	return m
 }
 
 // programOf returns the program that gives a quantity's values.

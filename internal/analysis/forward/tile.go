@@ -27,10 +27,9 @@ func (s *tileState[T]) Add(sums []float64, cell obs.Cell) {
 }
 
 func (s *tileState[T]) Load(values []float64, members int, cell obs.Cell, next int) {
-	c, following := s.grid.ColumnOf(cell.Field, cell.Point), s.grid.ColumnOf(cell.Field, next)
-	rows, stride := s.column(c)
-	_, _, row := s.grid.Layout(cell.Field)
-	kernel.LoadColumns(values, rows[row+cell.Level:], stride, members, s.grid.Rows(c, following))
+	rows, stride := s.from(cell)
+	ahead := s.grid.Rows(s.grid.ColumnOf(cell.Field, cell.Point), s.grid.ColumnOf(cell.Field, next))
+	kernel.LoadColumns(values, rows, stride, members, ahead)
 }
 
 // from returns the values from a cell's on, and the stride from one member to the next.

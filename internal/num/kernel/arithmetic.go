@@ -10,6 +10,13 @@ func inVectors(values []float64) int {
 	return len(values) &^ 3
 }
 
+// Fill sets each element of dst to a value.
+func Fill(dst []float64, value float64) {
+	for i := range dst {
+		dst[i] = value
+	}
+}
+
 // Add sets dst to a + b.
 func Add(dst, a, b []float64) {
 	a, b = a[:len(dst)], b[:len(dst)]

@@ -12,7 +12,7 @@ func overLevels(op operation, out, x []float64, lanes int) {
 	case opSum:
 		clear(out)
 		for ; len(x) > 0; x = x[lanes:] {
-			add(out, out, x, nil)
+			kernel.Add(out, out, x)
 		}
 	case opCumsum:
 		accumulate(out, x, lanes, 0, lanes)
@@ -29,7 +29,7 @@ func overLevels(op operation, out, x []float64, lanes int) {
 			out[i] = (x[i] + x[i+lanes]) / 2
 		}
 	case opDiff:
-		subtract(out, x[lanes:], x, nil)
+		kernel.Subtract(out, x[lanes:], x)
 	default:
 	}
 }

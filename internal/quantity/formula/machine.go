@@ -3,6 +3,8 @@ package formula
 import (
 	"fmt"
 	"slices"
+
+	"github.com/enkf-mpi/enkf-mpi/internal/num/kernel"
 )
 
 // A Machine evaluates a program in one column after another. Each goroutine needs its own.
@@ -153,7 +155,7 @@ func (m *Machine) compute(out []float64, c Column, id int) {
 	switch n.op {
 	case opConstant:
 		for k, value := range n.constant[own.first:own.end] {
-			fill(out[k*m.lanes:][:m.lanes], value)
+			kernel.Fill(out[k*m.lanes:][:m.lanes], value)
 		}
 	case opInput:
 		c.Load(out, m.lanes, n.number, own.first)
@@ -161,11 +163,5 @@ func (m *Machine) compute(out []float64, c Column, id int) {
 		n.kernel(out, operands[0], operands[1], operands[2])
 	default:
 		overLevels(n.op, out, operands[0], m.lanes)
-	}
-}
-
-func fill(lanes []float64, value float64) {
-	for i := range lanes {
-		lanes[i] = value
 	}
 }
