@@ -92,7 +92,7 @@ func addBetweenAsm(sums *float64, share float64, fractions *float64, before *flo
 func fractionsAsm(dst *float64, from *float64, to *float64, target float64, n int)
 
 //go:noescape
-func logFractionsAsm(dst *float64, from *float64, to *float64, target float64, series *float64, n int)
+func logFractionsAsm(dst *float64, from *float64, to *float64, target float64, constants *float64, n int)
 
 //go:noescape
 func scanFloatsAsm(values *float32, blocks int, fill float32) int

@@ -120,7 +120,7 @@ func fractionsAsm(dst, from, to *float64, target float64, n int) {
 	panic("kernel: no assembly on this architecture")
 }
 
-func logFractionsAsm(dst, from, to *float64, target float64, series *float64, n int) {
+func logFractionsAsm(dst, from, to *float64, target float64, constants *float64, n int) {
 	panic("kernel: no assembly on this architecture")
 }
 

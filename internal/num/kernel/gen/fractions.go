@@ -12,7 +12,7 @@ func fractionKernels() {
 		addBetween(e, one)
 	})
 	kernel("fractions", "(dst, from, to *float64, target float64, n int)", fractions)
-	kernel("logFractions", "(dst, from, to *float64, target float64, series *float64, n int)", logFractions)
+	kernel("logFractions", "(dst, from, to *float64, target float64, constants *float64, n int)", logFractions)
 }
 
 func fractions(e *emitter) {
@@ -27,31 +27,46 @@ func fractions(e *emitter) {
 }
 
 func logFractions(e *emitter) {
-	const terms = 8
-	p, target, series := args("dst", "from", "to"), e.splat(slot("target")), arg("series")
+	const terms = 3 // of each polynomial, after its highest
+	p, target, constants := args("dst", "from", "to"), e.splat(slot("target")), arg("constants")
+	coefficients := e.vectors(2 * terms)
+	for k, c := range coefficients {
+		VBROADCASTSD(element(constants, k), c)
+	}
+	polynomial := func(coefficients []vector, x vector) vector {
+		sum := e.vector()
+		VADDPD(coefficients[0], x, sum)
+		for _, c := range coefficients[1:] {
+			VFMADD213PD(c, x, sum)
+		}
+		return sum
+	}
 	e.across(arg("n"), p, func() {
 		from := e.load(p[1], 1)[0]
-		// halfLog returns ln(to/from) / 2, and the square of its series' argument.
-		halfLog := func(to vector) (sum, square vector) {
-			z := e.vector()
-			square = e.vector()
-			VSUBPD(from, to, z)
-			VADDPD(from, to, square)
-			VDIVPD(square, z, z)
-			VMULPD(z, z, square)
-			sum = e.splat(element(series, 0))
-			for k := 1; k < terms; k++ {
-				e.scope(func() { VFMADD213PD(e.splat(element(series, k)), square, sum) })
-			}
-			VMULPD(z, sum, sum)
-			return sum, square
+		// logRatio gives ln(to/from) as a numerator and a denominator, and the square of their argument.
+		logRatio := func(to Op) (numerator, denominator, square vector) {
+			numerator, square = e.vector(), e.vector()
+			VMOVUPD(to, square)
+			VSUBPD(from, square, numerator)
+			VADDPD(from, square, square)
+			VDIVPD(square, numerator, numerator)
+			VMULPD(numerator, numerator, square)
+			e.scope(func() { VMULPD(polynomial(coefficients[:terms], square), numerator, numerator) })
+			return numerator, polynomial(coefficients[terms:], square), square
 		}
-		part, _ := halfLog(target)
-		whole, excess := halfLog(e.load(p[2], 1)[0])
+		part, belowPart, partSquare := logRatio(target)
+		whole, belowWhole, excess := logRatio(e.at(p[2], 0))
+		VMULPD(belowWhole, part, part)
+		VMULPD(belowPart, whole, whole)
 		VDIVPD(whole, part, part)
-		VSUBPD(e.splat(element(series, terms)), excess, excess)
-		VMAXPD(e.zeros(1)[0], excess, excess)
-		VFMADD231PD(e.splat(element(series, terms+1)), excess, part)
+
+		mostSquare, penalty := belowPart, belowWhole
+		VBROADCASTSD(element(constants, 2*terms), mostSquare)
+		VBROADCASTSD(element(constants, 2*terms+1), penalty)
+		VMAXPD(partSquare, excess, excess)
+		VMAXPD(mostSquare, excess, excess)
+		VSUBPD(mostSquare, excess, excess)
+		VFMADD231PD(penalty, excess, part)
 		VMOVUPD(part, e.at(p[0], 0))
 	})
 }
