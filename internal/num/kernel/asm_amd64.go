@@ -126,3 +126,9 @@ func doubleColumnsAsm(dst *float64, dstStride int, src *byte, srcStride int, row
 
 //go:noescape
 func singleColumnsAsm(dst *float64, dstStride int, src *byte, srcStride int, rows int, ahead int)
+
+//go:noescape
+func doublePairsAsm(dst *float64, dstStride int, src *byte, srcStride int, rows int, ahead int)
+
+//go:noescape
+func singlePairsAsm(dst *float64, dstStride int, src *byte, srcStride int, rows int, ahead int)

@@ -14760,13 +14760,11 @@ TEXT ·doubleColumnsAsm(SB), NOSPLIT, $0-48
 
 avx512_loop1:
 	PREFETCHT1 (SI)
-	ADDQ       BX, SI
+	PREFETCHT1 (SI)(BX*1)
+	LEAQ       (SI)(BX*2), SI
 	PREFETCHT1 (SI)
-	ADDQ       BX, SI
-	PREFETCHT1 (SI)
-	ADDQ       BX, SI
-	PREFETCHT1 (SI)
-	ADDQ       BX, SI
+	PREFETCHT1 (SI)(BX*1)
+	LEAQ       (SI)(BX*2), SI
 	MOVQ       AX, R8
 	VMOVUPD    (CX), Y0
 	ADDQ       BX, CX
@@ -14814,13 +14812,11 @@ avx2:
 
 avx2_loop1:
 	PREFETCHT1 (SI)
-	ADDQ       BX, SI
+	PREFETCHT1 (SI)(BX*1)
+	LEAQ       (SI)(BX*2), SI
 	PREFETCHT1 (SI)
-	ADDQ       BX, SI
-	PREFETCHT1 (SI)
-	ADDQ       BX, SI
-	PREFETCHT1 (SI)
-	ADDQ       BX, SI
+	PREFETCHT1 (SI)(BX*1)
+	LEAQ       (SI)(BX*2), SI
 	MOVQ       AX, R8
 	VMOVUPD    (CX), Y0
 	ADDQ       BX, CX
@@ -14872,13 +14868,11 @@ TEXT ·singleColumnsAsm(SB), NOSPLIT, $0-48
 
 avx512_loop1:
 	PREFETCHT1 (SI)
-	ADDQ       BX, SI
+	PREFETCHT1 (SI)(BX*1)
+	LEAQ       (SI)(BX*2), SI
 	PREFETCHT1 (SI)
-	ADDQ       BX, SI
-	PREFETCHT1 (SI)
-	ADDQ       BX, SI
-	PREFETCHT1 (SI)
-	ADDQ       BX, SI
+	PREFETCHT1 (SI)(BX*1)
+	LEAQ       (SI)(BX*2), SI
 	MOVQ       AX, R8
 	VMOVUPS    (CX), X0
 	ADDQ       BX, CX
@@ -14930,13 +14924,11 @@ avx2:
 
 avx2_loop1:
 	PREFETCHT1 (SI)
-	ADDQ       BX, SI
+	PREFETCHT1 (SI)(BX*1)
+	LEAQ       (SI)(BX*2), SI
 	PREFETCHT1 (SI)
-	ADDQ       BX, SI
-	PREFETCHT1 (SI)
-	ADDQ       BX, SI
-	PREFETCHT1 (SI)
-	ADDQ       BX, SI
+	PREFETCHT1 (SI)(BX*1)
+	LEAQ       (SI)(BX*2), SI
 	MOVQ       AX, R8
 	VMOVUPS    (CX), X0
 	ADDQ       BX, CX
@@ -14965,6 +14957,180 @@ avx2_loop1:
 	VSHUFPS    $0xee, X7, X5, X3
 	VCVTPS2PD  X3, Y3
 	VMOVUPD    Y3, (R8)
+	ADDQ       DX, R8
+	ADDQ       $0x20, AX
+	SUBQ       $0x00000004, DI
+	CMPQ       DI, $0x00000004
+	JGE        avx2_loop1
+
+avx2_done2:
+	VZEROUPPER
+	RET
+
+// func doublePairsAsm(dst *float64, dstStride int, src *byte, srcStride int, rows int, ahead int)
+// Requires: AVX, MMX+
+TEXT ·doublePairsAsm(SB), NOSPLIT, $0-48
+	CMPB ·useAVX512+0(SB), $0x00
+	JEQ  avx2
+	MOVQ dst+0(FP), AX
+	MOVQ src+16(FP), CX
+	MOVQ dstStride+8(FP), DX
+	MOVQ srcStride+24(FP), BX
+	MOVQ ahead+40(FP), SI
+	ADDQ CX, SI
+	MOVQ rows+32(FP), DI
+	CMPQ DI, $0x00000004
+	JLT  avx512_done2
+
+avx512_loop1:
+	PREFETCHT1  (SI)
+	PREFETCHT1  (SI)(BX*1)
+	LEAQ        (SI)(BX*2), SI
+	PREFETCHT1  (SI)
+	PREFETCHT1  (SI)(BX*1)
+	LEAQ        (SI)(BX*2), SI
+	MOVQ        AX, R8
+	VMOVUPD     (CX), X0
+	VINSERTF128 $0x01, (CX)(BX*2), Y0, Y0
+	ADDQ        BX, CX
+	VMOVUPD     (CX), X1
+	VINSERTF128 $0x01, (CX)(BX*2), Y1, Y1
+	ADDQ        BX, CX
+	LEAQ        (CX)(BX*2), CX
+	VUNPCKLPD   Y1, Y0, Y2
+	VMOVUPD     Y2, (R8)
+	ADDQ        DX, R8
+	VUNPCKHPD   Y1, Y0, Y2
+	VMOVUPD     Y2, (R8)
+	ADDQ        DX, R8
+	ADDQ        $0x20, AX
+	SUBQ        $0x00000004, DI
+	CMPQ        DI, $0x00000004
+	JGE         avx512_loop1
+
+avx512_done2:
+	VZEROUPPER
+	RET
+
+avx2:
+	MOVQ dst+0(FP), AX
+	MOVQ src+16(FP), CX
+	MOVQ dstStride+8(FP), DX
+	MOVQ srcStride+24(FP), BX
+	MOVQ ahead+40(FP), SI
+	ADDQ CX, SI
+	MOVQ rows+32(FP), DI
+	CMPQ DI, $0x00000004
+	JLT  avx2_done2
+
+avx2_loop1:
+	PREFETCHT1  (SI)
+	PREFETCHT1  (SI)(BX*1)
+	LEAQ        (SI)(BX*2), SI
+	PREFETCHT1  (SI)
+	PREFETCHT1  (SI)(BX*1)
+	LEAQ        (SI)(BX*2), SI
+	MOVQ        AX, R8
+	VMOVUPD     (CX), X0
+	VINSERTF128 $0x01, (CX)(BX*2), Y0, Y0
+	ADDQ        BX, CX
+	VMOVUPD     (CX), X1
+	VINSERTF128 $0x01, (CX)(BX*2), Y1, Y1
+	ADDQ        BX, CX
+	LEAQ        (CX)(BX*2), CX
+	VUNPCKLPD   Y1, Y0, Y2
+	VMOVUPD     Y2, (R8)
+	ADDQ        DX, R8
+	VUNPCKHPD   Y1, Y0, Y2
+	VMOVUPD     Y2, (R8)
+	ADDQ        DX, R8
+	ADDQ        $0x20, AX
+	SUBQ        $0x00000004, DI
+	CMPQ        DI, $0x00000004
+	JGE         avx2_loop1
+
+avx2_done2:
+	VZEROUPPER
+	RET
+
+// func singlePairsAsm(dst *float64, dstStride int, src *byte, srcStride int, rows int, ahead int)
+// Requires: AVX, MMX+
+TEXT ·singlePairsAsm(SB), NOSPLIT, $0-48
+	CMPB ·useAVX512+0(SB), $0x00
+	JEQ  avx2
+	MOVQ dst+0(FP), AX
+	MOVQ src+16(FP), CX
+	MOVQ dstStride+8(FP), DX
+	MOVQ srcStride+24(FP), BX
+	MOVQ ahead+40(FP), SI
+	ADDQ CX, SI
+	MOVQ rows+32(FP), DI
+	CMPQ DI, $0x00000004
+	JLT  avx512_done2
+
+avx512_loop1:
+	PREFETCHT1 (SI)
+	PREFETCHT1 (SI)(BX*1)
+	LEAQ       (SI)(BX*2), SI
+	PREFETCHT1 (SI)
+	PREFETCHT1 (SI)(BX*1)
+	LEAQ       (SI)(BX*2), SI
+	MOVQ       AX, R8
+	VMOVQ      (CX), X0
+	VMOVHPS    (CX)(BX*1), X0, X0
+	LEAQ       (CX)(BX*2), CX
+	VMOVQ      (CX), X1
+	VMOVHPS    (CX)(BX*1), X1, X1
+	LEAQ       (CX)(BX*2), CX
+	VSHUFPS    $0x88, X1, X0, X2
+	VCVTPS2PD  X2, Y2
+	VMOVUPD    Y2, (R8)
+	ADDQ       DX, R8
+	VSHUFPS    $0xdd, X1, X0, X2
+	VCVTPS2PD  X2, Y2
+	VMOVUPD    Y2, (R8)
+	ADDQ       DX, R8
+	ADDQ       $0x20, AX
+	SUBQ       $0x00000004, DI
+	CMPQ       DI, $0x00000004
+	JGE        avx512_loop1
+
+avx512_done2:
+	VZEROUPPER
+	RET
+
+avx2:
+	MOVQ dst+0(FP), AX
+	MOVQ src+16(FP), CX
+	MOVQ dstStride+8(FP), DX
+	MOVQ srcStride+24(FP), BX
+	MOVQ ahead+40(FP), SI
+	ADDQ CX, SI
+	MOVQ rows+32(FP), DI
+	CMPQ DI, $0x00000004
+	JLT  avx2_done2
+
+avx2_loop1:
+	PREFETCHT1 (SI)
+	PREFETCHT1 (SI)(BX*1)
+	LEAQ       (SI)(BX*2), SI
+	PREFETCHT1 (SI)
+	PREFETCHT1 (SI)(BX*1)
+	LEAQ       (SI)(BX*2), SI
+	MOVQ       AX, R8
+	VMOVQ      (CX), X0
+	VMOVHPS    (CX)(BX*1), X0, X0
+	LEAQ       (CX)(BX*2), CX
+	VMOVQ      (CX), X1
+	VMOVHPS    (CX)(BX*1), X1, X1
+	LEAQ       (CX)(BX*2), CX
+	VSHUFPS    $0x88, X1, X0, X2
+	VCVTPS2PD  X2, Y2
+	VMOVUPD    Y2, (R8)
+	ADDQ       DX, R8
+	VSHUFPS    $0xdd, X1, X0, X2
+	VCVTPS2PD  X2, Y2
+	VMOVUPD    Y2, (R8)
 	ADDQ       DX, R8
 	ADDQ       $0x20, AX
 	SUBQ       $0x00000004, DI

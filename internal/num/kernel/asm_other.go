@@ -167,3 +167,11 @@ func doubleColumnsAsm(dst *float64, dstStride int, src *byte, srcStride, rows, a
 func singleColumnsAsm(dst *float64, dstStride int, src *byte, srcStride, rows, ahead int) {
 	panic("kernel: no assembly on this architecture")
 }
+
+func doublePairsAsm(dst *float64, dstStride int, src *byte, srcStride, rows, ahead int) {
+	panic("kernel: no assembly on this architecture")
+}
+
+func singlePairsAsm(dst *float64, dstStride int, src *byte, srcStride, rows, ahead int) {
+	panic("kernel: no assembly on this architecture")
+}
