@@ -53,9 +53,6 @@ func widenAsm(dst *float64, dstStride int, src *float32, srcStride int, rows int
 func narrowAsm(dst *float32, dstStride int, src *float64, srcStride int, rows int, width int)
 
 //go:noescape
-func addRowsAsm(sums *float64, src *float32, stride int, rows int, width int)
-
-//go:noescape
 func prefetchAsm(first *byte, lines int)
 
 //go:noescape
@@ -84,6 +81,15 @@ func multiplyElementsAsm(dst *float64, a *float64, b *float64, n int)
 
 //go:noescape
 func divideElementsAsm(dst *float64, a *float64, b *float64, n int)
+
+//go:noescape
+func sumSingleRowsAsm(sums *float64, src *byte, stride int, rows int)
+
+//go:noescape
+func sumDoubleRowsAsm(sums *float64, src *byte, stride int, rows int)
+
+//go:noescape
+func runningSumsAsm(sums *float64, terms *float64, step int, rows int, width int)
 
 //go:noescape
 func addBetweenAsm(sums *float64, share float64, fractions *float64, before *float64, after *float64, n int) int

@@ -8498,172 +8498,6 @@ avx2_done3:
 	VZEROUPPER
 	RET
 
-// func addRowsAsm(sums *float64, src *float32, stride int, rows int, width int)
-// Requires: AVX, MMX+
-TEXT ·addRowsAsm(SB), NOSPLIT, $0-40
-	CMPB ·useAVX512+0(SB), $0x00
-	JEQ  avx2
-	MOVQ src+8(FP), AX
-	MOVQ rows+24(FP), CX
-
-avx512_loop1:
-	MOVQ sums+0(FP), DX
-	MOVQ AX, BX
-	MOVQ width+32(FP), SI
-	CMPQ SI, $0x00000040
-	JLT  avx512_done3
-
-avx512_loop2:
-	MOVQ       stride+16(FP), DI
-	PREFETCHT0 (BX)(DI*1)
-	VCVTPS2PD  (BX), Y0
-	VADDPD     (DX), Y0, Y0
-	VMOVUPD    Y0, (DX)
-	VCVTPS2PD  16(BX), Y0
-	VADDPD     32(DX), Y0, Y0
-	VMOVUPD    Y0, 32(DX)
-	VCVTPS2PD  32(BX), Y0
-	VADDPD     64(DX), Y0, Y0
-	VMOVUPD    Y0, 64(DX)
-	VCVTPS2PD  48(BX), Y0
-	VADDPD     96(DX), Y0, Y0
-	VMOVUPD    Y0, 96(DX)
-	MOVQ       stride+16(FP), DI
-	PREFETCHT0 64(BX)(DI*1)
-	VCVTPS2PD  64(BX), Y0
-	VADDPD     128(DX), Y0, Y0
-	VMOVUPD    Y0, 128(DX)
-	VCVTPS2PD  80(BX), Y0
-	VADDPD     160(DX), Y0, Y0
-	VMOVUPD    Y0, 160(DX)
-	VCVTPS2PD  96(BX), Y0
-	VADDPD     192(DX), Y0, Y0
-	VMOVUPD    Y0, 192(DX)
-	VCVTPS2PD  112(BX), Y0
-	VADDPD     224(DX), Y0, Y0
-	VMOVUPD    Y0, 224(DX)
-	MOVQ       stride+16(FP), DI
-	PREFETCHT0 128(BX)(DI*1)
-	VCVTPS2PD  128(BX), Y0
-	VADDPD     256(DX), Y0, Y0
-	VMOVUPD    Y0, 256(DX)
-	VCVTPS2PD  144(BX), Y0
-	VADDPD     288(DX), Y0, Y0
-	VMOVUPD    Y0, 288(DX)
-	VCVTPS2PD  160(BX), Y0
-	VADDPD     320(DX), Y0, Y0
-	VMOVUPD    Y0, 320(DX)
-	VCVTPS2PD  176(BX), Y0
-	VADDPD     352(DX), Y0, Y0
-	VMOVUPD    Y0, 352(DX)
-	MOVQ       stride+16(FP), DI
-	PREFETCHT0 192(BX)(DI*1)
-	VCVTPS2PD  192(BX), Y0
-	VADDPD     384(DX), Y0, Y0
-	VMOVUPD    Y0, 384(DX)
-	VCVTPS2PD  208(BX), Y0
-	VADDPD     416(DX), Y0, Y0
-	VMOVUPD    Y0, 416(DX)
-	VCVTPS2PD  224(BX), Y0
-	VADDPD     448(DX), Y0, Y0
-	VMOVUPD    Y0, 448(DX)
-	VCVTPS2PD  240(BX), Y0
-	VADDPD     480(DX), Y0, Y0
-	VMOVUPD    Y0, 480(DX)
-	ADDQ       $0x00000200, DX
-	ADDQ       $0x00000100, BX
-	SUBQ       $0x00000040, SI
-	CMPQ       SI, $0x00000040
-	JGE        avx512_loop2
-
-avx512_done3:
-	ADDQ stride+16(FP), AX
-	DECQ CX
-	JNZ  avx512_loop1
-	VZEROUPPER
-	RET
-
-avx2:
-	MOVQ src+8(FP), AX
-	MOVQ rows+24(FP), CX
-
-avx2_loop1:
-	MOVQ sums+0(FP), DX
-	MOVQ AX, BX
-	MOVQ width+32(FP), SI
-	CMPQ SI, $0x00000040
-	JLT  avx2_done3
-
-avx2_loop2:
-	MOVQ       stride+16(FP), DI
-	PREFETCHT0 (BX)(DI*1)
-	VCVTPS2PD  (BX), Y0
-	VADDPD     (DX), Y0, Y0
-	VMOVUPD    Y0, (DX)
-	VCVTPS2PD  16(BX), Y0
-	VADDPD     32(DX), Y0, Y0
-	VMOVUPD    Y0, 32(DX)
-	VCVTPS2PD  32(BX), Y0
-	VADDPD     64(DX), Y0, Y0
-	VMOVUPD    Y0, 64(DX)
-	VCVTPS2PD  48(BX), Y0
-	VADDPD     96(DX), Y0, Y0
-	VMOVUPD    Y0, 96(DX)
-	MOVQ       stride+16(FP), DI
-	PREFETCHT0 64(BX)(DI*1)
-	VCVTPS2PD  64(BX), Y0
-	VADDPD     128(DX), Y0, Y0
-	VMOVUPD    Y0, 128(DX)
-	VCVTPS2PD  80(BX), Y0
-	VADDPD     160(DX), Y0, Y0
-	VMOVUPD    Y0, 160(DX)
-	VCVTPS2PD  96(BX), Y0
-	VADDPD     192(DX), Y0, Y0
-	VMOVUPD    Y0, 192(DX)
-	VCVTPS2PD  112(BX), Y0
-	VADDPD     224(DX), Y0, Y0
-	VMOVUPD    Y0, 224(DX)
-	MOVQ       stride+16(FP), DI
-	PREFETCHT0 128(BX)(DI*1)
-	VCVTPS2PD  128(BX), Y0
-	VADDPD     256(DX), Y0, Y0
-	VMOVUPD    Y0, 256(DX)
-	VCVTPS2PD  144(BX), Y0
-	VADDPD     288(DX), Y0, Y0
-	VMOVUPD    Y0, 288(DX)
-	VCVTPS2PD  160(BX), Y0
-	VADDPD     320(DX), Y0, Y0
-	VMOVUPD    Y0, 320(DX)
-	VCVTPS2PD  176(BX), Y0
-	VADDPD     352(DX), Y0, Y0
-	VMOVUPD    Y0, 352(DX)
-	MOVQ       stride+16(FP), DI
-	PREFETCHT0 192(BX)(DI*1)
-	VCVTPS2PD  192(BX), Y0
-	VADDPD     384(DX), Y0, Y0
-	VMOVUPD    Y0, 384(DX)
-	VCVTPS2PD  208(BX), Y0
-	VADDPD     416(DX), Y0, Y0
-	VMOVUPD    Y0, 416(DX)
-	VCVTPS2PD  224(BX), Y0
-	VADDPD     448(DX), Y0, Y0
-	VMOVUPD    Y0, 448(DX)
-	VCVTPS2PD  240(BX), Y0
-	VADDPD     480(DX), Y0, Y0
-	VMOVUPD    Y0, 480(DX)
-	ADDQ       $0x00000200, DX
-	ADDQ       $0x00000100, BX
-	SUBQ       $0x00000040, SI
-	CMPQ       SI, $0x00000040
-	JGE        avx2_loop2
-
-avx2_done3:
-	ADDQ stride+16(FP), AX
-	DECQ CX
-	JNZ  avx2_loop1
-	VZEROUPPER
-	RET
-
 // func prefetchAsm(first *byte, lines int)
 // Requires: AVX, MMX+
 TEXT ·prefetchAsm(SB), NOSPLIT, $0-16
@@ -9733,6 +9567,282 @@ avx2_loop3:
 	JGE     avx2_loop3
 
 avx2_done4:
+	VZEROUPPER
+	RET
+
+// func sumSingleRowsAsm(sums *float64, src *byte, stride int, rows int)
+// Requires: AVX
+TEXT ·sumSingleRowsAsm(SB), NOSPLIT, $0-32
+	CMPB   ·useAVX512+0(SB), $0x00
+	JEQ    avx2
+	MOVQ   src+8(FP), AX
+	MOVQ   stride+16(FP), CX
+	MOVQ   sums+0(FP), DX
+	VXORPD Y0, Y0, Y0
+	VXORPD Y1, Y1, Y1
+	VXORPD Y2, Y2, Y2
+	VXORPD Y3, Y3, Y3
+	MOVQ   rows+24(FP), BX
+
+avx512_loop1:
+	VCVTPS2PD (AX), Y4
+	VADDPD    Y4, Y0, Y0
+	VCVTPS2PD 16(AX), Y4
+	VADDPD    Y4, Y1, Y1
+	VCVTPS2PD 32(AX), Y4
+	VADDPD    Y4, Y2, Y2
+	VCVTPS2PD 48(AX), Y4
+	VADDPD    Y4, Y3, Y3
+	ADDQ      CX, AX
+	DECQ      BX
+	JNZ       avx512_loop1
+	VMOVUPD   Y0, (DX)
+	VMOVUPD   Y1, 32(DX)
+	VMOVUPD   Y2, 64(DX)
+	VMOVUPD   Y3, 96(DX)
+	VZEROUPPER
+	RET
+
+avx2:
+	MOVQ   src+8(FP), AX
+	MOVQ   stride+16(FP), CX
+	MOVQ   sums+0(FP), DX
+	VXORPD Y0, Y0, Y0
+	VXORPD Y1, Y1, Y1
+	VXORPD Y2, Y2, Y2
+	VXORPD Y3, Y3, Y3
+	MOVQ   rows+24(FP), BX
+
+avx2_loop1:
+	VCVTPS2PD (AX), Y4
+	VADDPD    Y4, Y0, Y0
+	VCVTPS2PD 16(AX), Y4
+	VADDPD    Y4, Y1, Y1
+	VCVTPS2PD 32(AX), Y4
+	VADDPD    Y4, Y2, Y2
+	VCVTPS2PD 48(AX), Y4
+	VADDPD    Y4, Y3, Y3
+	ADDQ      CX, AX
+	DECQ      BX
+	JNZ       avx2_loop1
+	VMOVUPD   Y0, (DX)
+	VMOVUPD   Y1, 32(DX)
+	VMOVUPD   Y2, 64(DX)
+	VMOVUPD   Y3, 96(DX)
+	VZEROUPPER
+	RET
+
+// func sumDoubleRowsAsm(sums *float64, src *byte, stride int, rows int)
+// Requires: AVX
+TEXT ·sumDoubleRowsAsm(SB), NOSPLIT, $0-32
+	CMPB   ·useAVX512+0(SB), $0x00
+	JEQ    avx2
+	MOVQ   src+8(FP), AX
+	MOVQ   stride+16(FP), CX
+	MOVQ   sums+0(FP), DX
+	VXORPD Y0, Y0, Y0
+	VXORPD Y1, Y1, Y1
+	VXORPD Y2, Y2, Y2
+	VXORPD Y3, Y3, Y3
+	MOVQ   rows+24(FP), BX
+
+avx512_loop1:
+	VMOVUPD (AX), Y4
+	VADDPD  Y4, Y0, Y0
+	VMOVUPD 32(AX), Y4
+	VADDPD  Y4, Y1, Y1
+	VMOVUPD 64(AX), Y4
+	VADDPD  Y4, Y2, Y2
+	VMOVUPD 96(AX), Y4
+	VADDPD  Y4, Y3, Y3
+	ADDQ    CX, AX
+	DECQ    BX
+	JNZ     avx512_loop1
+	VMOVUPD Y0, (DX)
+	VMOVUPD Y1, 32(DX)
+	VMOVUPD Y2, 64(DX)
+	VMOVUPD Y3, 96(DX)
+	VZEROUPPER
+	RET
+
+avx2:
+	MOVQ   src+8(FP), AX
+	MOVQ   stride+16(FP), CX
+	MOVQ   sums+0(FP), DX
+	VXORPD Y0, Y0, Y0
+	VXORPD Y1, Y1, Y1
+	VXORPD Y2, Y2, Y2
+	VXORPD Y3, Y3, Y3
+	MOVQ   rows+24(FP), BX
+
+avx2_loop1:
+	VMOVUPD (AX), Y4
+	VADDPD  Y4, Y0, Y0
+	VMOVUPD 32(AX), Y4
+	VADDPD  Y4, Y1, Y1
+	VMOVUPD 64(AX), Y4
+	VADDPD  Y4, Y2, Y2
+	VMOVUPD 96(AX), Y4
+	VADDPD  Y4, Y3, Y3
+	ADDQ    CX, AX
+	DECQ    BX
+	JNZ     avx2_loop1
+	VMOVUPD Y0, (DX)
+	VMOVUPD Y1, 32(DX)
+	VMOVUPD Y2, 64(DX)
+	VMOVUPD Y3, 96(DX)
+	VZEROUPPER
+	RET
+
+// func runningSumsAsm(sums *float64, terms *float64, step int, rows int, width int)
+// Requires: AVX
+TEXT ·runningSumsAsm(SB), NOSPLIT, $0-40
+	CMPB ·useAVX512+0(SB), $0x00
+	JEQ  avx2
+	MOVQ sums+0(FP), AX
+	MOVQ terms+8(FP), CX
+	MOVQ step+16(FP), DX
+	MOVQ width+32(FP), BX
+	CMPQ BX, $0x00000010
+	JLT  avx512_done2
+
+avx512_loop1:
+	XORQ    SI, SI
+	VMOVUPD (CX)(SI*1), Y0
+	VMOVUPD Y0, (AX)(SI*1)
+	VMOVUPD 32(CX)(SI*1), Y1
+	VMOVUPD Y1, 32(AX)(SI*1)
+	VMOVUPD 64(CX)(SI*1), Y2
+	VMOVUPD Y2, 64(AX)(SI*1)
+	VMOVUPD 96(CX)(SI*1), Y3
+	VMOVUPD Y3, 96(AX)(SI*1)
+	MOVQ    rows+24(FP), DI
+	CMPQ    DI, $0x00000002
+	JLT     avx512_done4
+
+avx512_loop3:
+	ADDQ    DX, SI
+	VADDPD  (CX)(SI*1), Y0, Y0
+	VMOVUPD Y0, (AX)(SI*1)
+	VADDPD  32(CX)(SI*1), Y1, Y1
+	VMOVUPD Y1, 32(AX)(SI*1)
+	VADDPD  64(CX)(SI*1), Y2, Y2
+	VMOVUPD Y2, 64(AX)(SI*1)
+	VADDPD  96(CX)(SI*1), Y3, Y3
+	VMOVUPD Y3, 96(AX)(SI*1)
+	SUBQ    $0x00000001, DI
+	CMPQ    DI, $0x00000002
+	JGE     avx512_loop3
+
+avx512_done4:
+	ADDQ $0x00000080, AX
+	ADDQ $0x00000080, CX
+	SUBQ $0x00000010, BX
+	CMPQ BX, $0x00000010
+	JGE  avx512_loop1
+
+avx512_done2:
+	CMPQ BX, $0x00000004
+	JLT  avx512_done6
+
+avx512_loop5:
+	XORQ    SI, SI
+	VMOVUPD (CX)(SI*1), Y0
+	VMOVUPD Y0, (AX)(SI*1)
+	MOVQ    rows+24(FP), DI
+	CMPQ    DI, $0x00000002
+	JLT     avx512_done8
+
+avx512_loop7:
+	ADDQ    DX, SI
+	VADDPD  (CX)(SI*1), Y0, Y0
+	VMOVUPD Y0, (AX)(SI*1)
+	SUBQ    $0x00000001, DI
+	CMPQ    DI, $0x00000002
+	JGE     avx512_loop7
+
+avx512_done8:
+	ADDQ $0x00000020, AX
+	ADDQ $0x00000020, CX
+	SUBQ $0x00000004, BX
+	CMPQ BX, $0x00000004
+	JGE  avx512_loop5
+
+avx512_done6:
+	VZEROUPPER
+	RET
+
+avx2:
+	MOVQ sums+0(FP), AX
+	MOVQ terms+8(FP), CX
+	MOVQ step+16(FP), DX
+	MOVQ width+32(FP), BX
+	CMPQ BX, $0x00000010
+	JLT  avx2_done2
+
+avx2_loop1:
+	XORQ    SI, SI
+	VMOVUPD (CX)(SI*1), Y0
+	VMOVUPD Y0, (AX)(SI*1)
+	VMOVUPD 32(CX)(SI*1), Y1
+	VMOVUPD Y1, 32(AX)(SI*1)
+	VMOVUPD 64(CX)(SI*1), Y2
+	VMOVUPD Y2, 64(AX)(SI*1)
+	VMOVUPD 96(CX)(SI*1), Y3
+	VMOVUPD Y3, 96(AX)(SI*1)
+	MOVQ    rows+24(FP), DI
+	CMPQ    DI, $0x00000002
+	JLT     avx2_done4
+
+avx2_loop3:
+	ADDQ    DX, SI
+	VADDPD  (CX)(SI*1), Y0, Y0
+	VMOVUPD Y0, (AX)(SI*1)
+	VADDPD  32(CX)(SI*1), Y1, Y1
+	VMOVUPD Y1, 32(AX)(SI*1)
+	VADDPD  64(CX)(SI*1), Y2, Y2
+	VMOVUPD Y2, 64(AX)(SI*1)
+	VADDPD  96(CX)(SI*1), Y3, Y3
+	VMOVUPD Y3, 96(AX)(SI*1)
+	SUBQ    $0x00000001, DI
+	CMPQ    DI, $0x00000002
+	JGE     avx2_loop3
+
+avx2_done4:
+	ADDQ $0x00000080, AX
+	ADDQ $0x00000080, CX
+	SUBQ $0x00000010, BX
+	CMPQ BX, $0x00000010
+	JGE  avx2_loop1
+
+avx2_done2:
+	CMPQ BX, $0x00000004
+	JLT  avx2_done6
+
+avx2_loop5:
+	XORQ    SI, SI
+	VMOVUPD (CX)(SI*1), Y0
+	VMOVUPD Y0, (AX)(SI*1)
+	MOVQ    rows+24(FP), DI
+	CMPQ    DI, $0x00000002
+	JLT     avx2_done8
+
+avx2_loop7:
+	ADDQ    DX, SI
+	VADDPD  (CX)(SI*1), Y0, Y0
+	VMOVUPD Y0, (AX)(SI*1)
+	SUBQ    $0x00000001, DI
+	CMPQ    DI, $0x00000002
+	JGE     avx2_loop7
+
+avx2_done8:
+	ADDQ $0x00000020, AX
+	ADDQ $0x00000020, CX
+	SUBQ $0x00000004, BX
+	CMPQ BX, $0x00000004
+	JGE  avx2_loop5
+
+avx2_done6:
 	VZEROUPPER
 	RET
 

@@ -68,10 +68,6 @@ func narrowAsm(dst *float32, dstStride int, src *float64, srcStride, rows, width
 	panic("kernel: no assembly on this architecture")
 }
 
-func addRowsAsm(sums *float64, src *float32, stride, rows, width int) {
-	panic("kernel: no assembly on this architecture")
-}
-
 func prefetchAsm(first *byte, lines int) {
 	panic("kernel: no assembly on this architecture")
 }
@@ -109,6 +105,18 @@ func multiplyElementsAsm(dst, a, b *float64, n int) {
 }
 
 func divideElementsAsm(dst, a, b *float64, n int) {
+	panic("kernel: no assembly on this architecture")
+}
+
+func sumSingleRowsAsm(sums *float64, src *byte, stride, rows int) {
+	panic("kernel: no assembly on this architecture")
+}
+
+func sumDoubleRowsAsm(sums *float64, src *byte, stride, rows int) {
+	panic("kernel: no assembly on this architecture")
+}
+
+func runningSumsAsm(sums, terms *float64, step, rows, width int) {
 	panic("kernel: no assembly on this architecture")
 }
 

@@ -119,35 +119,3 @@ func convert[To, From Float](dst []To, dstStride int, src []From, srcStride, row
 		}
 	}
 }
-
-// MeanOfRows averages the first rows of src, which lie stride apart, into mean. It adds them in order, in double precision.
-// The mean may overwrite one of the rows.
-func MeanOfRows[T Float](mean, src []T, stride, rows int) {
-	const strip = 64 // values of a row that the assembly adds at once
-	var block [32 * strip]float64
-	for first := 0; first < len(mean); first += len(block) {
-		sums, done := block[:min(len(block), len(mean)-first)], 0
-		clear(sums)
-		switch src := any(src).(type) {
-		case []float64:
-			for i := range rows {
-				Add(sums, sums, src[i*stride+first:])
-			}
-			done = len(sums)
-		case []float32:
-			if useAsm {
-				_ = src[(rows-1)*stride+first+len(sums)-1]
-				addRowsAsm(&sums[0], &src[first], stride*singleWord, rows, len(sums))
-				done = len(sums) &^ (strip - 1)
-			}
-		}
-		for i := range rows {
-			for j, v := range src[i*stride+first:][done:len(sums)] {
-				sums[done+j] += float64(v)
-			}
-		}
-		for j, sum := range sums {
-			mean[first+j] = T(sum / float64(rows))
-		}
-	}
-}

@@ -37,30 +37,3 @@ func checkLoadColumns[T kernel.Float](t *testing.T) {
 		}
 	})
 }
-
-func TestMeanOfRowsInPlace(t *testing.T) {
-	t.Run("single", checkMeanOfRows[float32])
-	t.Run("double", checkMeanOfRows[float64])
-}
-
-func checkMeanOfRows[T kernel.Float](t *testing.T) {
-	const rows, stride = 5, 4200
-	testenv.EachKernel(t, func(kernel.Family) {
-		for _, cols := range []int{0, 3, 64, 100, 2048, 4171} {
-			src, before := randomValues[T](rows*stride), randomValues[T](rows*stride)
-			kernel.MeanOfRows(src[:cols], src, stride, rows)
-			for j, want := range before {
-				if j < cols {
-					sum := 0.0
-					for i := range rows {
-						sum += float64(before[i*stride+j])
-					}
-					want = T(sum / rows)
-				}
-				if src[j] != want {
-					t.Fatalf("%d columns: value %d is %v, want %v", cols, j, src[j], want)
-				}
-			}
-		}
-	})
-}

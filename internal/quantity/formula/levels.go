@@ -15,15 +15,15 @@ func overLevels(op operation, out, x []float64, lanes int) {
 			kernel.Add(out, out, x)
 		}
 	case opCumsum:
-		accumulate(out, x, lanes, 0, lanes)
+		kernel.RunningSums(out, x, lanes, false)
 	case opInterfaces:
 		clear(out[:lanes])
-		accumulate(out[lanes:], x, lanes, 0, lanes)
+		kernel.RunningSums(out[lanes:], x, lanes, false)
 	case opRcumsum:
-		accumulate(out, x, lanes, last, -lanes)
+		kernel.RunningSums(out, x, lanes, true)
 	case opRinterfaces:
 		clear(out[last:])
-		accumulate(out[:last], x, lanes, last-lanes, -lanes)
+		kernel.RunningSums(out[:last], x, lanes, true)
 	case opDestagger:
 		for i := range out {
 			out[i] = (x[i] + x[i+lanes]) / 2
@@ -31,20 +31,5 @@ func overLevels(op operation, out, x []float64, lanes int) {
 	case opDiff:
 		kernel.Subtract(out, x[lanes:], x)
 	default:
-	}
-}
-
-// accumulate sets sums to the running sums of the terms. It goes from the level at start in steps of a whole level.
-func accumulate(sums, terms []float64, lanes, start, step int) {
-	if len(sums) == 0 {
-		return
-	}
-	copy(sums[start:][:lanes], terms[start:])
-	for i := start + step; 0 <= i && i < len(sums); i += step {
-		if lanes == 1 {
-			sums[i] = sums[i-step] + terms[i]
-		} else {
-			kernel.Add(sums[i:i+lanes], sums[i-step:], terms[i:])
-		}
 	}
 }

@@ -30,6 +30,7 @@ func main() {
 	rowKernels()
 	pointwiseKernels()
 	arithmeticKernels()
+	sumKernels()
 	fractionKernels()
 	scanKernels()
 	swapKernels()

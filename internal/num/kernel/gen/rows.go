@@ -27,7 +27,6 @@ func rowKernels() {
 			VMOVUPS(reg.X0, dst)
 		})
 	})
-	kernel("addRows", "(sums *float64, src *float32, stride, rows, width int)", addRows)
 	kernel("prefetch", "(first *byte, lines int)", func(e *emitter) {
 		line := arg("first")
 		e.repeat(arg("lines"), func() {
@@ -129,27 +128,5 @@ func convert(e *emitter, dstStep, srcStep uint64, four func(dst, src Mem)) {
 		})
 		ADDQ(slot("dstStride"), dst)
 		ADDQ(slot("srcStride"), src)
-	})
-}
-
-// addRows is bound by memory, so both families use 256 bits.
-func addRows(e *emitter) {
-	const strip = 64
-	src := arg("src")
-	e.repeat(arg("rows"), func() {
-		to, from := arg("sums"), clone(src)
-		e.while(arg("width"), strip, strip, func() {
-			for j := 0; j < strip; j += 4 {
-				if j%16 == 0 {
-					PREFETCHT0(Mem{Base: from, Index: arg("stride"), Scale: 1, Disp: 4 * j})
-				}
-				VCVTPS2PD(Mem{Base: from, Disp: 4 * j}, reg.Y0)
-				VADDPD(element(to, j), reg.Y0, reg.Y0)
-				VMOVUPD(reg.Y0, element(to, j))
-			}
-			ADDQ(U32(8*strip), to)
-			ADDQ(U32(4*strip), from)
-		})
-		ADDQ(slot("stride"), src)
 	})
 }
