@@ -59,13 +59,15 @@ func (o *Observer[T]) FillTable(team collective.Team, e Ensemble[T], table *obss
 }
 
 // ObserveMean applies H to the first state of a tile, which is the mean of the analysis. The fields beside it are
-// the mean of those of some members. That mean overwrites the first member in the tile beside.
+// the mean of those of some members. That mean overwrites parts of the first member in the tile beside.
 // Every rank calls it, for one pass after another.
 func (o *Observer[T]) ObserveMean(team collective.Team, pass int, mean, beside *transpose.Tile[T], members int,
 	take func(i int, hx []float64),
 ) error {
 	if o.Beside != nil {
-		averageInPlace(o.Beside, beside, members)
+		part := o.parts[1]
+		part.mean = newLazyMean(o.Beside, beside, members)
+		defer func() { part.mean = nil }()
 	}
 	return o.Observe(team, pass, Use[T]{Tiles: [2]*transpose.Tile[T]{mean, beside}, Members: 1, Take: take})
 }

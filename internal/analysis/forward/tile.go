@@ -13,6 +13,7 @@ type tileState[T transpose.Float] struct {
 	grid     *grid.Grid
 	tile     *transpose.Tile[T]
 	borrowed map[int32][]T // one member's rows after another's
+	mean     *lazyMean[T]  // nil unless the tile's first member stands for the mean of all
 }
 
 func newTileState[T transpose.Float](g *grid.Grid) *tileState[T] {
@@ -20,30 +21,35 @@ func newTileState[T transpose.Float](g *grid.Grid) *tileState[T] {
 }
 
 func (s *tileState[T]) Add(sums []float64, cell obs.Cell) {
-	values, stride := s.from(cell)
+	values, stride := s.from(s.grid.ColumnOf(cell.Field, cell.Point), s.rowOf(cell), 1)
 	for k := range sums {
 		sums[k] += cell.Weight * float64(values[k*stride])
 	}
 }
 
 func (s *tileState[T]) Load(values []float64, members int, cell obs.Cell, next int) {
-	rows, stride := s.from(cell)
-	ahead := s.grid.Rows(s.grid.ColumnOf(cell.Field, cell.Point), s.grid.ColumnOf(cell.Field, next))
-	kernel.LoadColumns(values, rows, stride, members, ahead)
+	c := s.grid.ColumnOf(cell.Field, cell.Point)
+	rows, stride := s.from(c, s.rowOf(cell), len(values))
+	kernel.LoadColumns(values, rows, stride, members, s.grid.Rows(c, s.grid.ColumnOf(cell.Field, next)))
 }
 
-// from returns the values from a cell's on, and the stride from one member to the next.
-func (s *tileState[T]) from(cell obs.Cell) (values []T, stride int) {
-	values, stride = s.column(s.grid.ColumnOf(cell.Field, cell.Point))
+func (s *tileState[T]) rowOf(cell obs.Cell) int {
 	_, _, row := s.grid.Layout(cell.Field)
-	return values[row+cell.Level:], stride
+	return row + cell.Level
 }
 
-func (s *tileState[T]) column(c int) (values []T, stride int) {
-	if first, end := s.tile.Range(); first <= c && c < end {
-		return s.tile.Column(c)
+// from returns the values of a column from a row on, and the stride from one member to the next.
+// Of a mean, only so many rows are valid.
+func (s *tileState[T]) from(c, row, rows int) (values []T, stride int) {
+	first, end := s.tile.Range()
+	if c < first || c >= end {
+		return s.borrowed[int32(c)][row:], s.rows(int32(c))
 	}
-	return s.borrowed[int32(c)], s.rows(int32(c))
+	if s.mean != nil {
+		s.mean.compute(s.grid.Rows(first, c)+row, rows)
+	}
+	values, stride = s.tile.Column(c)
+	return values[row:], stride
 }
 
 func (s *tileState[T]) rows(c int32) int { return s.grid.Rows(int(c), int(c)+1) }
@@ -54,7 +60,7 @@ func (s *tileState[T]) trade(team collective.Team, asked, wanted []collective.Me
 	for k, columns := range asked {
 		lent[k].Rank = columns.Rank
 		for _, c := range columns.Values {
-			values, stride := s.tile.Column(int(c))
+			values, stride := s.from(int(c), 0, s.rows(c))
 			for m := range members {
 				lent[k].Values = append(lent[k].Values, values[m*stride:][:s.rows(c)]...)
 			}
@@ -71,11 +77,4 @@ func (s *tileState[T]) trade(team collective.Team, asked, wanted []collective.Me
 		}
 	}
 	return err
-}
-
-// averageInPlace replaces the first member of a tile by the mean of the members.
-func averageInPlace[T transpose.Float](g *grid.Grid, tile *transpose.Tile[T], members int) {
-	first, end := tile.Range()
-	values, stride := tile.Column(first)
-	kernel.MeanOfRows(values[:g.Rows(first, end)], values, stride, members)
 }
