@@ -10,7 +10,7 @@ import (
 )
 
 // A search finds an observation among the levels of one column after another, where each member has levels of its own.
-// Most members have it in the same layer as the first, and are interpolated together.
+// The members that have it in the same layer are interpolated together. For most, that is the first member's layer.
 type search struct {
 	target        float64
 	isLogarithmic bool // as a pressure is interpolated
@@ -21,9 +21,9 @@ type search struct {
 	coordinates, quantities *stacks // in all columns
 	positions, values       *stack  // in the present one
 
-	fractions []float64 // of the way through the first member's layer
+	fractions []float64 // of the way through one layer
 	surface   []float64 // of each member at the observation; nil until it is needed
-	others    []int     // the members that are not interpolated in that layer
+	others    []int     // the members that are not interpolated in the first member's layer
 }
 
 // startSearch readies the search for an observation of a quantity whose levels move.
@@ -46,10 +46,19 @@ func (e *evaluator) addOnMovingLevels(sums []float64, share float64, o *obs.Obse
 	e.column.hasReadObservation = false
 	s.enter(len(q.Levels.Values), len(sums))
 	isReached = true
-	for _, m := range s.addInLayer(sums, share) {
-		value, end := s.valueOf(m)
+	others := s.addInLayer(sums, share)
+	for tried := s.level; len(others) > 0; {
+		m := others[0]
+		level := s.walk(m)
+		if level != tried {
+			others = s.addSomeInLayer(sums, share, others, level)
+			tried = level
+			continue
+		}
+		value, end := s.valueOf(m, level)
 		isReached = isReached && (end == 0 || e.reachesSurface(o, q, m, end))
 		sums[m] += share * value
+		others = others[1:]
 	}
 	if e.column.hasReadObservation {
 		s.positions.isKept, s.values.isKept = false, false
@@ -64,7 +73,11 @@ func (s *search) enter(levels, members int) {
 	if s.sign == 0 {
 		s.bisect(s.positions.ofFirst())
 	}
-	s.level = s.walk(0)
+	from, to := s.positions.layer(s.level)
+	isInLayer := s.past(from[0]) >= 0 && s.past(to[0]) < 0
+	if !isInLayer {
+		s.level = s.walk(0)
+	}
 }
 
 // bisect finds the direction of some positions, and the level before the observation.
@@ -90,29 +103,48 @@ func (s *search) walk(member int) int {
 	return level
 }
 
-// addInLayer adds a share of the value of each member that has the observation within the first member's layer.
-// It returns the other members.
-func (s *search) addInLayer(sums []float64, share float64) []int {
-	level, next := s.level, min(s.level+1, s.positions.levels-1)
-	from, to := s.positions.row(level), s.positions.row(next)
+// findFractions sets the fractions for the layer after a level.
+func (s *search) findFractions(level int) {
+	from, to := s.positions.layer(level)
 	if s.isLogarithmic {
 		kernel.LogFractions(s.fractions, from, to, s.target)
 	} else {
 		kernel.Fractions(s.fractions, from, to, s.target)
 	}
-	s.others = kernel.AddBetween(s.others[:0], sums, share, s.fractions, s.values.row(level), s.values.row(next))
+}
+
+// addInLayer adds a share of the value of each member that has the observation within the first member's layer.
+// It returns the other members.
+func (s *search) addInLayer(sums []float64, share float64) []int {
+	before, after := s.values.layer(s.level)
+	s.findFractions(s.level)
+	s.others = kernel.AddBetween(s.others[:0], sums, share, s.fractions, before, after)
 	return s.others
+}
+
+// addSomeInLayer is addInLayer for some members, and the layer after any level. It overwrites the list of members.
+func (s *search) addSomeInLayer(sums []float64, share float64, members []int, level int) []int {
+	before, after := s.values.layer(level)
+	s.findFractions(level)
+	others := members[:0]
+	for _, m := range members {
+		if value, isValid := kernel.Between(s.fractions[m], before[m], after[m]); isValid {
+			sums[m] += share * value
+		} else {
+			others = append(others, m)
+		}
+	}
+	return others
 }
 
 // edgeTolerance is the relative rounding of a coordinate that was stored in single precision.
 const edgeTolerance = 1.2e-7
 
-// valueOf returns a member's value at the observation. If that lies beyond the member's levels, it is the nearest value,
-// and the end is −1 for the first level, or 1 for the last.
-func (s *search) valueOf(member int) (value float64, end int) {
+// valueOf returns a member's value at the observation, given the level that walk has found. If the observation lies
+// beyond the member's levels, it is the nearest value, and the end is −1 for the first level, or 1 for the last.
+func (s *search) valueOf(member, level int) (value float64, end int) {
 	levels := s.positions.levels
 	position := func(level int) float64 { return s.positions.row(level)[member] }
-	level := s.walk(member)
 	from, value := position(level), s.values.row(level)[member]
 	switch past := s.past(from); {
 	case math.IsNaN(past):

@@ -13,18 +13,22 @@ import (
 type stack struct {
 	point  int
 	isKept bool    // for later observations
-	owner  *stacks // which computes the levels
+	owner  *stacks // which computes and holds the levels
 
 	lanes, levels int
-	values        []float64 // all lanes of one level after another
-	isKnown       []bool    // of each level
+	hasRows       bool
+	ends          []int32   // of each level's row among the owner's, or 0 until it is computed
 	first         []float64 // the first member's value on each level; empty until it is computed
 }
 
 // The observations come along the grid's curve, so a few stacks serve many.
 const (
-	stackBits  = 6
-	keptStacks = 1 << stackBits
+	stackBits    = 6
+	keptStacks   = 1 << stackBits
+	wholeColumns = 16 // whose room the stacks share; when it is full, all are forgotten
+
+	// mostColumnsAtOnce bounds the room that one observation takes in a stack: each level may be in two layers.
+	mostColumnsAtOnce = 2
 )
 
 // stacks are those of one program, in the columns that were last visited.
@@ -32,9 +36,10 @@ type stacks struct {
 	stackKind
 	column       *column
 	machine      *formula.Machine
-	firstMachine *formula.Machine // for the first member alone, since a machine lays out constants for its lanes
-	grain        int              // the levels that are computed together
+	firstMachine *formula.Machine // for the first member alone, since a machine plans for one number of lanes
+	prefersWhole bool
 	kept         [keptStacks]stack
+	rows         []float64 // of all stacks, in the order in which they were computed
 }
 
 type stackKind struct {
@@ -50,13 +55,14 @@ func (e *evaluator) stacksOf(program *formula.Program) *stacks {
 			return known
 		}
 	}
-	s := &stacks{stackKind: kind, column: &e.column, grain: program.Grain()}
+	s := &stacks{stackKind: kind, column: &e.column, prefersWhole: program.PrefersWholeColumns()}
 	s.machine, s.firstMachine = program.NewMachine(), program.NewMachine()
 	e.stacks = append(e.stacks, s)
 	return s
 }
 
 func (s *stacks) forget() {
+	s.rows = s.rows[:0]
 	for k := range s.kept {
 		s.kept[k].isKept = false
 	}
@@ -64,6 +70,10 @@ func (s *stacks) forget() {
 
 // current returns the stack of the column. It holds until the column moves.
 func (s *stacks) current(levels, lanes int) *stack {
+	if cap(s.rows)-len(s.rows) < mostColumnsAtOnce*levels*lanes+kernel.Lanes { // the kernels read whole vectors
+		s.rows = kernel.Grow(s.rows, wholeColumns*levels*lanes+kernel.Lanes)
+		s.forget()
+	}
 	const golden = 0x9e3779b97f4a7c15 // scatters the points of any grid over the places
 	k := &s.kept[uint64(s.column.point)*golden>>(64-stackBits)]
 	if k.isKept && k.point == s.column.point && k.lanes == lanes {
@@ -71,12 +81,12 @@ func (s *stacks) current(levels, lanes int) *stack {
 	}
 	k.point = s.column.point
 	k.isKept = true
-	k.lanes = lanes
 	k.owner = s
-	k.first = k.first[:0]
+	k.lanes = lanes
 	k.levels = levels
-	k.isKnown = append(k.isKnown[:0], make([]bool, levels)...)
-	k.values = kernel.Grow(k.values, levels*lanes+kernel.Lanes) // the kernels read whole vectors
+	k.hasRows = false
+	k.ends = append(k.ends[:0], make([]int32, levels)...)
+	k.first = k.first[:0]
 	return k
 }
 
@@ -85,8 +95,7 @@ func (k *stack) ofFirst() []float64 {
 	switch {
 	case len(k.first) > 0:
 	case k.lanes == 1:
-		k.compute(0, k.levels)
-		k.first = append(k.first, k.values[:k.levels]...)
+		k.first = append(k.first, k.compute(0, k.levels)...)
 	default:
 		k.first = slices.Grow(k.first, k.levels)[:k.levels]
 		k.owner.firstMachine.Evaluate(k.first, k.owner.column, 1, 0)
@@ -96,16 +105,38 @@ func (k *stack) ofFirst() []float64 {
 
 // row returns all members' values on a level.
 func (k *stack) row(level int) []float64 {
-	if !k.isKnown[level] {
-		first := level - level%k.owner.grain
-		k.compute(first, min(first+k.owner.grain, k.levels))
+	if k.ends[level] == 0 {
+		k.compute(level, level+1)
 	}
-	return k.values[level*k.lanes:][:k.lanes]
+	return k.known(level)
 }
 
-func (k *stack) compute(first, end int) {
-	k.owner.machine.Evaluate(k.values[first*k.lanes:end*k.lanes], k.owner.column, k.lanes, first)
-	for level := first; level < end; level++ {
-		k.isKnown[level] = true
+// layer returns the rows of a level and of the next, or twice the last.
+func (k *stack) layer(level int) (from, to []float64) {
+	next := min(level+1, k.levels-1)
+	if k.ends[level] == 0 || k.ends[next] == 0 {
+		k.compute(level, next+1)
 	}
+	return k.known(level), k.known(next)
+}
+
+func (k *stack) known(level int) []float64 {
+	end := int(k.ends[level])
+	return k.owner.rows[end-k.lanes : end]
+}
+
+// compute returns the rows of some levels. A program that prefers whole columns gives all levels when it is asked again.
+func (k *stack) compute(first, end int) []float64 {
+	s := k.owner
+	if s.prefersWhole && k.hasRows {
+		first, end = 0, k.levels
+	}
+	k.hasRows = true
+	start := len(s.rows)
+	s.rows = s.rows[:start+(end-first)*k.lanes]
+	s.machine.Evaluate(s.rows[start:], s.column, k.lanes, first)
+	for level := first; level < end; level++ {
+		k.ends[level] = int32(start + (level-first+1)*k.lanes)
+	}
+	return s.rows[start:]
 }

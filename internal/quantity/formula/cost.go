@@ -1,7 +1,5 @@
 package formula
 
-import "math/bits"
-
 // costOf returns roughly how many additions an operator or a pointwise function is worth.
 func costOf(name string) int {
 	switch name {
@@ -13,13 +11,10 @@ func costOf(name string) int {
 	return 100
 }
 
-// Grain returns how many levels are best evaluated together, where only some of them may be needed.
-// Those levels take about as long as the work that each call of Evaluate must do anew.
-func (p *Program) Grain() int {
-	const (
-		fetchCost  = 16 // of waiting for an input
-		lineLevels = 8  // that one fetch brings
-	)
+// PrefersWholeColumns reports whether all levels take less than about three times as long as a single one.
+// That is so when each call of Evaluate must do most of the work anew, as it must for a running sum.
+func (p *Program) PrefersWholeColumns() bool {
+	const fetchCost = 16 // of waiting for an input
 	perCall, perLevel := 0, 0
 	isWhole := make([]bool, len(p.nodes)) // the node's levels do not depend much on those that are asked for
 	for id := len(p.nodes) - 1; id >= 0; id-- {
@@ -40,11 +35,7 @@ func (p *Program) Grain() int {
 			perLevel += max(n.cost, 1)
 		}
 	}
-	levels := max(perCall/max(perLevel, 1), 1)
-	if 2*levels >= p.levels {
-		return p.levels
-	}
-	return min(1<<(bits.Len(uint(levels))-1), lineLevels) // a power of two suits the kernels
+	return 2*perCall >= p.levels*max(perLevel, 1)
 }
 
 func (op operation) isRunningSum() bool {

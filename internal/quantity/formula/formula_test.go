@@ -222,16 +222,16 @@ func TestEvaluateLoadsOnlyWhatItNeeds(t *testing.T) {
 
 func TestACostlyFunctionIsNotEvaluatedOnLevelsThatAreNotNeeded(t *testing.T) {
 	deep := func(string) (Symbol, error) { return Symbol{Levels: 75}, nil }
-	for text, want := range map[string]int{
-		"h + 1":               8,
-		"cumsum(h) - h/2":     75,
-		"rcumsum(log(h)) * h": 75,
-		"h^0.3":               1,
-		"in_situ_temperature(h, 35, sea_pressure(cumsum(h) - h/2, 45))": 1,
+	for text, want := range map[string]bool{
+		"h + 1":               false,
+		"cumsum(h) - h/2":     true,
+		"rcumsum(log(h)) * h": true,
+		"h^0.3":               false,
+		"in_situ_temperature(h, 35, sea_pressure(cumsum(h) - h/2, 45))": false,
 	} {
 		f, _ := Parse(text)
-		if p, err := f.Compile(deep); err != nil || p.Grain() != want {
-			t.Errorf("%s: got a grain of %d (%v), want %d", text, p.Grain(), err, want)
+		if p, err := f.Compile(deep); err != nil || p.PrefersWholeColumns() != want {
+			t.Errorf("%s: whole columns are preferred: want %t (%v)", text, want, err)
 		}
 	}
 }
@@ -251,7 +251,8 @@ func FuzzFormula(f *testing.F) {
 		}
 		m := p.NewMachine()
 		all := firstLane(m, 1, 0, p.Levels())
-		for first := range all {
+		for k := range 2 * len(all) { // the second round uses the plans of the first
+			first := k % len(all)
 			for end := first + 1; end <= len(all); end++ {
 				if some := firstLane(m, 5, first, end); !slices.EqualFunc(some, all[first:end], same) {
 					t.Fatalf("%v with one lane, but %v from level %d with five", all, some, first)

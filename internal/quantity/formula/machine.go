@@ -22,6 +22,10 @@ func (m *Machine) Evaluate(out []float64, c Column, lanes, first int) {
 	if len(out) == 0 {
 		return
 	}
+	if n := &m.nodes[0]; len(m.nodes) == 1 && n.op == opInput && n.levels > 1 { // a plain field needs no plan
+		c.Load(out, lanes, n.number, first)
+		return
+	}
 	p := m.planFor(len(out), lanes, first)
 	for k := range p.steps {
 		s := &p.steps[k]
