@@ -97,7 +97,7 @@ func (a *Analyzer[T]) Analyze(ctx context.Context, task Task[T]) (*Result, error
 		if err := a.updateTile(team, request, plan, observations, pass, totals); err != nil { // the local analyses
 			return nil, err
 		}
-		if err := a.observeMean(team, request, plan, pass); err != nil {
+		if err := a.observeMean(team, request, pass); err != nil {
 			return nil, err
 		}
 		if err := a.toMembers(team, request); err != nil { // transpose back, and write

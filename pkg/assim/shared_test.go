@@ -50,8 +50,9 @@ func shareOf(set *obs.Set, first, end int) *obs.Set {
 
 type sharedOutcome struct {
 	outcome
-	writers int
-	known   []int // the observations in each rank's view
+	writers   int
+	known     []int // the observations in each rank's view
+	bytesSent int64 // by rank 0
 }
 
 // analyzeShared gives each rank a share of the observations, and joins the ranks' results.
@@ -73,6 +74,9 @@ func (w *world) analyzeShared(config Config, shares decomp.Partition, change fun
 		a := must(NewAnalyzer[float64](c, w.grid, config))
 		if results[c.Rank()], err = a.Analyze(context.Background(), task); err == nil {
 			out.known[c.Rank()] = len(a.owned.Set.Items)
+		}
+		if c.Rank() == 0 {
+			out.bytesSent = a.meter.BytesSent
 		}
 		return err
 	})

@@ -126,11 +126,8 @@ type Shared[T Float] struct {
 // An Operator is an H that needs only the columns around each observation.
 type Operator = forward.Operator
 
-// Timed is the members at some seconds after the analysis.
-type Timed[T Float] struct {
-	Offset          float64
-	Members, Beside Source[T]
-}
+// Timed is the Members, and the fields Beside them, at an Offset of some seconds after the analysis.
+type Timed[T Float] = forward.Timed[T]
 
 // A SharedSink may let several ranks write the slabs of one state. The owner of each state calls Create,
 // and then every rank calls Join if all states can be shared.

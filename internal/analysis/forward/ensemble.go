@@ -13,13 +13,19 @@ import (
 
 // An Ensemble is the members to which H is applied, at the analysis and perhaps at other times.
 type Ensemble[T transpose.Float] struct {
-	Members int
-	Modes   *modulation.Modes // nil unless H is applied to the modulated members too
-	Offsets []float64         // the seconds from the analysis to each other time
+	Members    int
+	Modes      *modulation.Modes // nil unless H is applied to the modulated members too
+	OtherTimes []Timed[T]
 
-	// Load fills the Tiles with the columns of a pass, at one of the other times, or at the analysis for a time of −1.
-	Load  func(time, pass int) error
-	Tiles [2]*transpose.Tile[T] // of the grid, and of any fields beside it
+	// Load fills the Tile with the columns of a pass, at one of the other times, or at the analysis for a time of −1.
+	Load func(time, pass int) error
+	Tile *transpose.Tile[T]
+}
+
+// Timed is the members at some seconds after the analysis.
+type Timed[T transpose.Float] struct {
+	Offset          float64
+	Members, Beside transpose.Source[T]
 }
 
 // FillTable puts each member's H(x) into the table of each observation's owner. It is NaN where H cannot be applied.
@@ -31,20 +37,33 @@ func (o *Observer[T]) FillTable(team collective.Team, e Ensemble[T], table *obss
 			table.Members(i)[m] = math.NaN()
 		}
 	}
-	use := Use[T]{Tiles: e.Tiles, Members: e.Members, Modes: e.Modes}
-	items, times := o.View.Set.Items, NewTimes(e.Offsets, end-first, use.lanes())
-	observeAt := func(time int) (err error) {
-		for pass := 0; pass < len(o.Passes) && err == nil; pass++ {
-			if err = e.Load(time, pass); err == nil {
-				err = o.Observe(team, pass, use)
-			}
-		}
+	if err := o.beside.compare(team, e.OtherTimes); err != nil {
 		return err
 	}
-	for time, offset := range e.Offsets {
+	var offsets []float64
+	for _, other := range e.OtherTimes {
+		offsets = append(offsets, other.Offset)
+	}
+	use := Use[T]{Tile: e.Tile, Members: e.Members, Modes: e.Modes}
+	items, times := o.View.Set.Items, NewTimes(offsets, end-first, use.lanes())
+	observeAt := func(time int, beside transpose.Source[T]) error {
+		for pass := range o.Passes {
+			if err := e.Load(time, pass); err != nil {
+				return err
+			}
+			if err := o.beside.read(team, beside); err != nil {
+				return err
+			}
+			if err := o.Observe(team, pass, use); err != nil {
+				return err
+			}
+		}
+		return nil
+	}
+	for time, offset := range offsets {
 		use.Wants = func(o *obs.Observation) bool { return times.Needs(o, offset) }
 		use.Take = func(i int, hx []float64) { times.Keep(i-first, &items[i], offset, hx) }
-		if err := observeAt(time); err != nil {
+		if err := observeAt(time, e.OtherTimes[time].Beside); err != nil {
 			return err
 		}
 	}
@@ -55,21 +74,25 @@ func (o *Observer[T]) FillTable(team collective.Team, e Ensemble[T], table *obss
 		copy(table.Members(i), lanes)
 		copy(table.Table.Modulated(table.Row(i)), lanes[e.Members:])
 	}
-	return observeAt(-1)
+	return observeAt(-1, o.beside.Source)
 }
 
 // ObserveMean applies H to the first state of a tile, which is the mean of the analysis. The fields beside it are
 // the mean of those of some members. That mean overwrites parts of the first member in the tile beside.
 // Every rank calls it, for one pass after another.
-func (o *Observer[T]) ObserveMean(team collective.Team, pass int, mean, beside *transpose.Tile[T], members int,
+func (o *Observer[T]) ObserveMean(team collective.Team, pass int, mean *transpose.Tile[T], members int,
 	take func(i int, hx []float64),
 ) error {
-	if o.Beside != nil {
-		part := o.parts[1]
-		part.mean = newLazyMean(o.Beside, beside, members)
-		defer func() { part.mean = nil }()
+	if len(o.Passes) > 1 {
+		if err := o.beside.read(team, o.beside.Source); err != nil {
+			return err
+		}
 	}
-	return o.Observe(team, pass, Use[T]{Tiles: [2]*transpose.Tile[T]{mean, beside}, Members: 1, Take: take})
+	if b := o.beside; b.Grid != nil && !b.isCommon {
+		o.parts[1].mean = newLazyMean(b.Grid, b.Tile, members)
+		defer func() { o.parts[1].mean = nil }()
+	}
+	return o.Observe(team, pass, Use[T]{Tile: mean, Members: 1, Take: take})
 }
 
 // DeliverGiven puts into the owners' tables the H(x) that some observations of this rank's share bring along.

@@ -20,7 +20,6 @@ import (
 // A Problem is the observations that a rank knows, and the tiles in which H is applied to them.
 type Problem struct {
 	Grid     *grid.Grid
-	Beside   *grid.Grid // of the fields that the operator reads beside the state, or nil
 	Operator Operator
 	View     *obsspace.View
 	Columns  []int32            // the nearest to each observation, or −1
@@ -30,6 +29,7 @@ type Problem struct {
 // An Observer applies H to the observations whose home is one of a rank's tiles.
 type Observer[T transpose.Float] struct {
 	Problem
+	beside    *Beside[T]
 	operators []Operator // of each thread
 
 	due     [][]int32       // by pass: the observations whose last column comes in that pass, along the grid's curve
@@ -40,12 +40,13 @@ type Observer[T transpose.Float] struct {
 }
 
 // NewObserver finds a rank's observations, and the columns that it must borrow for them.
-func NewObserver[T transpose.Float](team collective.Team, p Problem) *Observer[T] {
-	o := &Observer[T]{Problem: p, due: make([][]int32, len(p.Passes)), lastUse: map[int32]int{}}
+func NewObserver[T transpose.Float](team collective.Team, p Problem, beside Beside[T]) *Observer[T] {
+	o := &Observer[T]{Problem: p, beside: &beside, due: make([][]int32, len(p.Passes)), lastUse: map[int32]int{}}
 	o.parts = append(o.parts, newTileState[T](p.Grid))
 	o.state = o.parts[0]
-	if p.Beside != nil {
-		o.parts = append(o.parts, newTileState[T](p.Beside))
+	if beside.Grid != nil {
+		o.parts = append(o.parts, newTileState[T](beside.Grid))
+		o.parts[1].tile = beside.Tile
 		o.state = &joined{own: o.parts[0], beside: o.parts[1], fields: len(p.Grid.Fields())}
 	}
 	for range team.Threads {
@@ -95,8 +96,8 @@ func (o *Observer[T]) schedule(rank, i int, columns []int32) {
 
 // A Use says what to apply H to, and where H(x) goes.
 type Use[T transpose.Float] struct {
-	Tiles   [2]*transpose.Tile[T]         // of the grid, and of any fields beside it
-	Members int                           // the first so many of each tile
+	Tile    *transpose.Tile[T]
+	Members int                           // the first so many of the tile
 	Modes   *modulation.Modes             // by which those are modulated too, or nil
 	Wants   func(o *obs.Observation) bool // nil for all
 	Take    func(i int, hx []float64)     // on the owner of observation i
@@ -115,8 +116,9 @@ const roundValues = 1 << 18
 
 // Observe applies H in the tile of a pass. Every rank calls it, for one pass after another.
 func (o *Observer[T]) Observe(team collective.Team, pass int, use Use[T]) error {
-	for k, part := range o.parts {
-		part.tile = use.Tiles[k]
+	o.parts[0].tile = use.Tile
+	if o.beside.Grid != nil {
+		o.parts[1].isCommon = o.beside.isCommon
 	}
 	for _, h := range o.operators {
 		h.Forget()

@@ -13,6 +13,7 @@ type tileState[T transpose.Float] struct {
 	grid     *grid.Grid
 	tile     *transpose.Tile[T]
 	borrowed map[int32][]T // one member's rows after another's
+	isCommon bool          // the tile has one member, which stands for all
 	mean     *lazyMean[T]  // nil unless the tile's first member stands for the mean of all
 }
 
@@ -41,14 +42,17 @@ func (s *tileState[T]) rowOf(cell obs.Cell) int {
 // from returns the values of a column from a row on, and the stride from one member to the next.
 // Of a mean, only so many rows are valid.
 func (s *tileState[T]) from(c, row, rows int) (values []T, stride int) {
-	first, end := s.tile.Range()
-	if c < first || c >= end {
-		return s.borrowed[int32(c)][row:], s.rows(int32(c))
+	if first, end := s.tile.Range(); first <= c && c < end {
+		if s.mean != nil {
+			s.mean.compute(s.grid.Rows(first, c)+row, rows)
+		}
+		values, stride = s.tile.Column(c)
+	} else {
+		values, stride = s.borrowed[int32(c)], s.rows(int32(c))
 	}
-	if s.mean != nil {
-		s.mean.compute(s.grid.Rows(first, c)+row, rows)
+	if s.isCommon {
+		stride = 0
 	}
-	values, stride = s.tile.Column(c)
 	return values[row:], stride
 }
 
@@ -56,6 +60,9 @@ func (s *tileState[T]) rows(c int32) int { return s.grid.Rows(int(c), int(c)+1) 
 
 // trade lends each rank the columns that it has asked for, and borrows those that are wanted of each.
 func (s *tileState[T]) trade(team collective.Team, asked, wanted []collective.Message[int32], members int) error {
+	if s.isCommon {
+		members = 1
+	}
 	lent := make([]collective.Message[T], len(asked))
 	for k, columns := range asked {
 		lent[k].Rank = columns.Rank

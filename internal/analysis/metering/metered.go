@@ -56,12 +56,13 @@ func (s source[T]) Read(member int, slab grid.Slab, values []T) error {
 }
 
 // Keeper passes on which rank keeps which level, as a transpose.Transposer asks.
-func (s source[T]) Keeper() func(member, field, level int) int { return keeperOf(s.from) }
+func (s source[T]) Keeper() func(member, field, level int) int { return KeeperOf(s.from) }
 
 // Keeper passes on which rank keeps which level, as a transpose.Transposer asks.
-func (s sink[T]) Keeper() func(member, field, level int) int { return keeperOf(s.to) }
+func (s sink[T]) Keeper() func(member, field, level int) int { return KeeperOf(s.to) }
 
-func keeperOf(end any) func(member, field, level int) int {
+// KeeperOf returns which rank keeps which level of a source or a sink, or nil if any rank serves as well.
+func KeeperOf(end any) func(member, field, level int) int {
 	type distributed interface {
 		Keeper() func(member, field, level int) int
 	}
