@@ -14,6 +14,8 @@ import (
 type search struct {
 	target        float64
 	isLogarithmic bool // as a pressure is interpolated
+	mayBeHeight   bool // the target is a depth, and the positions are those of a DepthOrHeight
+	isHeight      bool // they are heights, and the target has been negated
 
 	sign  float64 // 1 if the coordinate rises with the level, −1 if it falls, and 0 until that is known
 	level int     // the first member's last before the observation, or else 0
@@ -32,7 +34,12 @@ func (e *evaluator) startSearch(o *obs.Observation, q *Quantity) {
 	s.target, s.isLogarithmic = o.Level, o.Coordinate == obs.Pressure && o.Level > 0
 	s.sign, s.surface = 0, nil
 	s.fractions = kernel.Grow(s.fractions, len(e.lanes))
-	s.coordinates = e.stacksOf(q.Coordinates[o.Coordinate])
+	s.mayBeHeight, s.isHeight = o.Coordinate == obs.Depth && q.DepthOrHeight != nil, false
+	positions := q.Coordinates[o.Coordinate]
+	if s.mayBeHeight {
+		positions = q.DepthOrHeight
+	}
+	s.coordinates = e.stacksOf(positions)
 	s.quantities = e.stacksOf(e.programOf(q))
 }
 
@@ -82,12 +89,24 @@ func (s *search) enter(levels, members int) {
 
 // bisect finds the direction of some positions, and the level before the observation.
 func (s *search) bisect(positions []float64) {
+	if s.mayBeHeight && sumOfUnmasked(positions) < 0 {
+		s.target, s.isHeight = -s.target, true
+	}
 	s.sign = 1
 	k := slices.IndexFunc(positions, func(p float64) bool { return p != positions[0] }) // past layers without thickness
 	if k >= 0 {
 		s.sign = math.Copysign(1, positions[k]-positions[0])
 	}
 	s.level = max(sort.Search(len(positions)-1, func(level int) bool { return !(s.past(positions[level]) >= 0) })-1, 0)
+}
+
+func sumOfUnmasked(values []float64) (sum float64) {
+	for _, v := range values {
+		if !math.IsNaN(v) {
+			sum += v
+		}
+	}
+	return sum
 }
 
 // walk goes from the search's level to a member's last that lies before the observation, or else to the first of all.
@@ -184,6 +203,9 @@ func (e *evaluator) reachesSurface(o *obs.Observation, q *Quantity, member, end 
 		surface = min(surface, 0) // a depth of zero is at the surface, whatever the tide
 	case o.Coordinate == obs.Pressure, q.Coordinates[obs.Depth] != nil:
 		inwards = -1
+	}
+	if s.isHeight {
+		end = -end
 	}
 	isAtSurface := float64(end)*s.sign*inwards < 0
 	return isAtSurface && inwards*(o.Level-surface) >= -edgeTolerance*math.Abs(surface)

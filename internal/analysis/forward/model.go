@@ -81,6 +81,10 @@ type Quantity struct {
 	// Coordinates give the position of each of its levels, in each coordinate that the model can tell.
 	Coordinates map[obs.Coordinate]*formula.Program
 
+	// DepthOrHeight, unless nil, gives the depth among the Coordinates but for its sign. H reads it instead, since to find
+	// that sign for each member would take all levels. It is a height where the first member's is negative on the whole.
+	DepthOrHeight *formula.Program
+
 	// Surfaces give the position of the ground or of the sea's surface, in those coordinates that have one.
 	Surfaces map[obs.Coordinate]*formula.Program
 

@@ -69,7 +69,7 @@ func (m *modelBuilder) addQuantities() error {
 		m.layout.variables[i].whyNominal = strings.Join(set.whyNone, ", and ")
 		m.quantities = append(m.quantities, forward.Quantity{
 			Name: f.Name, Units: f.Units, Mesh: f.Mesh, Field: i,
-			Levels: f.Levels, Coordinates: set.coordinates, Surfaces: set.surfaces,
+			Levels: f.Levels, Coordinates: set.coordinates, Surfaces: set.surfaces, DepthOrHeight: set.depthOrHeight,
 		})
 	}
 	m.layout.formulas = map[string]string{}
@@ -134,6 +134,7 @@ func (m *modelBuilder) addDerived(name string, d *derived) error {
 		}
 		q.Levels = like.field.Levels
 		q.Coordinates = set.coordinates
+		q.DepthOrHeight = set.depthOrHeight
 		q.Surfaces = set.surfaces
 	} else if levels := d.program.Levels(); levels > 1 {
 		q.Levels = numberedLevels(NumberedLevels, levels)

@@ -16,6 +16,7 @@ import (
 // A levelSet says where the levels along one dimension lie, and the surface beyond them.
 type levelSet struct {
 	coordinates, surfaces map[obs.Coordinate]*formula.Program
+	depthOrHeight         *formula.Program // as in a forward.Quantity
 
 	whyNone []string // the causes for which the formulas failed, if there are no coordinates
 }
@@ -35,7 +36,7 @@ func (m *modelBuilder) levelSetOf(v *variable) (levelSet, error) {
 		return known, nil
 	}
 	set := levelSet{coordinates: map[obs.Coordinate]*formula.Program{}, surfaces: map[obs.Coordinate]*formula.Program{}}
-	if err := m.addJobsLevels(set, dim.Len); err != nil {
+	if err := m.addJobsLevels(&set, dim.Len); err != nil {
 		return set, err
 	}
 	for _, c := range conventions.Coordinates() {
@@ -79,7 +80,7 @@ func keep(programs map[obs.Coordinate]*formula.Program, c obs.Coordinate, p *for
 // addJobsLevels adds the derived quantities in grid.level that have a number of levels. As with a coordinate in
 // the files, a length is a height, and a depth too: its negative, if it lies below zero on the whole.
 // A profile's surface tells which of the two it is.
-func (m *modelBuilder) addJobsLevels(set levelSet, levels int) error {
+func (m *modelBuilder) addJobsLevels(set *levelSet, levels int) error {
 	for _, name := range m.derivedLevels {
 		q, units := m.derive(name), m.definitions[name].Units
 		if q.err != nil {
@@ -93,15 +94,19 @@ func (m *modelBuilder) addJobsLevels(set levelSet, levels int) error {
 		}
 		texts := map[obs.Coordinate]string{obs.Pressure: "x"}
 		if convert.Measures(units, "m") {
-			texts = map[obs.Coordinate]string{obs.Height: "x", obs.Depth: "where(sum(x) < 0, -x, x)"}
+			texts = map[obs.Coordinate]string{obs.Height: "x", obs.Depth: "where(sum(where(missing(x), 0, x)) < 0, -x, x)"}
 		}
 		if m.profile.Surface.Depth != nil {
 			delete(texts, obs.Height)
 		} else if m.profile.Surface.Height != nil {
 			delete(texts, obs.Depth)
 		}
+		terms := map[string]term{"x": {name, units}}
+		if texts[obs.Depth] != "" && set.coordinates[obs.Depth] == nil {
+			set.depthOrHeight, _ = m.compileTerms("x", terms, levels) // any error comes again below
+		}
 		for c, text := range texts {
-			p, err := m.compileTerms(text, map[string]term{"x": {name, units}}, levels)
+			p, err := m.compileTerms(text, terms, levels)
 			if err != nil {
 				return m.job.Errorf("grid.level", "%w", err)
 			}
