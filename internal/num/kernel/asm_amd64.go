@@ -83,6 +83,9 @@ func multiplyElementsAsm(dst *float64, a *float64, b *float64, n int)
 func divideElementsAsm(dst *float64, a *float64, b *float64, n int)
 
 //go:noescape
+func logAsm(dst *float64, x *float64, constants *float64, n int) int
+
+//go:noescape
 func sumSingleRowsAsm(sums *float64, src *byte, stride int, rows int)
 
 //go:noescape

@@ -108,6 +108,10 @@ func divideElementsAsm(dst, a, b *float64, n int) {
 	panic("kernel: no assembly on this architecture")
 }
 
+func logAsm(dst, x, constants *float64, n int) int {
+	panic("kernel: no assembly on this architecture")
+}
+
 func sumSingleRowsAsm(sums *float64, src *byte, stride, rows int) {
 	panic("kernel: no assembly on this architecture")
 }

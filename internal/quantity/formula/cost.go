@@ -5,7 +5,7 @@ func costOf(name string) int {
 	switch name {
 	case negation, "+", "-", "*", "/":
 		return 1
-	case "<", "<=", ">", ">=", "==", "!=", "abs", "floor", "sqrt", "min", "max", "clip", "where", "missing":
+	case "<", "<=", ">", ">=", "==", "!=", "abs", "floor", "sqrt", "log", "min", "max", "clip", "where", "missing":
 		return 10
 	}
 	return 100

@@ -22,7 +22,7 @@ var functions = map[string]function{
 	"floor":   {parameters: "x", kernel: map1(math.Floor)},
 	"sqrt":    {parameters: "x", kernel: map1(math.Sqrt)},
 	"exp":     {parameters: "x", kernel: map1(math.Exp)},
-	"log":     {parameters: "x", kernel: map1(math.Log)},
+	"log":     {parameters: "x", kernel: logarithm},
 	"log10":   {parameters: "x", kernel: map1(math.Log10)},
 	"sin":     {parameters: "x", kernel: map1(math.Sin)},
 	"cos":     {parameters: "x", kernel: map1(math.Cos)},
@@ -83,10 +83,11 @@ func negate(out, a, _, _ []float64) {
 	}
 }
 
-func add(out, a, b, _ []float64)      { kernel.Add(out, a, b) }
-func subtract(out, a, b, _ []float64) { kernel.Subtract(out, a, b) }
-func multiply(out, a, b, _ []float64) { kernel.Multiply(out, a, b) }
-func divide(out, a, b, _ []float64)   { kernel.Divide(out, a, b) }
+func logarithm(out, a, _, _ []float64) { kernel.Log(out, a) }
+func add(out, a, b, _ []float64)       { kernel.Add(out, a, b) }
+func subtract(out, a, b, _ []float64)  { kernel.Subtract(out, a, b) }
+func multiply(out, a, b, _ []float64)  { kernel.Multiply(out, a, b) }
+func divide(out, a, b, _ []float64)    { kernel.Divide(out, a, b) }
 
 func map1(f func(a float64) float64) laneKernel {
 	return func(out, a, _, _ []float64) {

@@ -30,6 +30,7 @@ func main() {
 	rowKernels()
 	pointwiseKernels()
 	arithmeticKernels()
+	logKernel()
 	sumKernels()
 	fractionKernels()
 	scanKernels()
