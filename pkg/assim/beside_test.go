@@ -44,7 +44,7 @@ func newBasedWorld() *basedWorld {
 	w.set = new(obs.Set)
 	for point := range field.Mesh.Len() {
 		o := obs.Observation{Point: field.Mesh.At(point), Level: field.Levels.Values[baseLevel], Variable: field.Name, Error: 1}
-		o.Point.Lon += 5
+		o.Lon += 5
 		o.Status = obs.Passive
 		w.set.Items = append(w.set.Items, o)
 	}
