@@ -126,7 +126,8 @@ type Shared[T Float] struct {
 // An Operator is an H that needs only the columns around each observation.
 type Operator = forward.Operator
 
-// Timed is the Members, and the fields Beside them, at an Offset of some seconds after the analysis.
+// Timed is the members at another time. Its fields are Offset, in seconds after the analysis, and two sources:
+// Members, and Beside for the fields beside the state.
 type Timed[T Float] = forward.Timed[T]
 
 // A SharedSink may let several ranks write the slabs of one state. The owner of each state calls Create,

@@ -18,7 +18,7 @@ type Beside[T transpose.Float] struct {
 	Tile       *transpose.Tile[T]
 	Clock      *metering.Clock
 
-	isCommon bool
+	isCommon bool // all members have the same values
 }
 
 // takeTransposer has the transposer move these fields until the returned function is called.
@@ -38,7 +38,7 @@ func (b *Beside[T]) compare(team collective.Team, others []Timed[T]) (err error)
 	}
 	defer b.takeTransposer()()
 	for _, t := range append([]Timed[T]{{Beside: b.Source}}, others...) {
-		b.isCommon, err = isCommon(team, b.Transposer, b.Members, metering.Source(t.Beside, b.Clock))
+		b.isCommon, err = isSameInAllMembers(team, b.Transposer, b.Members, metering.Source(t.Beside, b.Clock))
 		if !b.isCommon || err != nil {
 			break
 		}

@@ -196,8 +196,7 @@ func (e *evaluator) addComponent(sums []float64, o *obs.Observation, c component
 		add = e.addOnMovingLevels
 	}
 	for k, point := range e.points {
-		e.column.point = point.Index
-		e.column.next = e.points[min(k+1, len(e.points)-1)].Index
+		e.moveTo(k)
 		if c.projection != nil {
 			point.Share *= c.projection(e.grid.Fields()[c.Field].Angle(point.Index))
 		}
@@ -206,6 +205,12 @@ func (e *evaluator) addComponent(sums []float64, o *obs.Observation, c component
 		}
 	}
 	return obs.Used
+}
+
+// moveTo puts the column at one of the points around the observation.
+func (e *evaluator) moveTo(k int) {
+	e.column.point = e.points[k].Index
+	e.column.next = e.points[min(k+1, len(e.points)-1)].Index
 }
 
 // machineOf returns this evaluator's machine for a program.

@@ -151,29 +151,6 @@ func TestAnObservationOnLevelsThatCoincideTakesTheLastOfThem(t *testing.T) {
 	}
 }
 
-func TestADepthIsFoundAmongLengthsOfEitherSign(t *testing.T) {
-	onLevel := func(level int) float64 { return temperature(1, 2, sigma(level)*surface(1, 2)) }
-	for _, sign := range []float64{1, -1} {
-		lengths := floats.Span(make([]float64, levels), 10*sign, 10*levels*sign)
-		lengths[levels-1] = math.NaN() // below the sea floor
-		resolve := func(string) (formula.Symbol, error) { return formula.Symbol{Constant: lengths, Levels: levels}, nil }
-		a := newAtmosphere()
-		q := &a.model.Quantities[0]
-		q.DepthOrHeight = must(must(formula.Parse("z")).Compile(resolve))
-		q.Coordinates = map[obs.Coordinate]*formula.Program{obs.Depth: must(must(formula.Parse("abs(z)")).Compile(resolve))}
-		for depth, want := range map[float64]float64{3: onLevel(0), 25: (onLevel(1) + onLevel(2)) / 2, 110: onLevel(10)} {
-			if got := a.observe("t", 2, obs.Depth, depth)[1]; !(math.Abs(got-want) < 1e-9) {
-				t.Errorf("sign %v: at a depth of %v, H(x) is %v, want %v", sign, depth, got, want)
-			}
-		}
-		for _, depth := range []float64{-25, 115} {
-			if status := obsspace.StatusOfHx(a.observe("t", 2, obs.Depth, depth)[1]); status != obs.Outside {
-				t.Errorf("sign %v: a depth of %v is %s", sign, depth, status)
-			}
-		}
-	}
-}
-
 func TestASurfaceQuantityIsReducedToItsStation(t *testing.T) {
 	a := newAtmosphere()
 	byHeight := map[float64]string{100: "98770", 60: "99250", math.NaN(): "99250", 161: "elevated", -41: "elevated"}

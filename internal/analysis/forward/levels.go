@@ -14,11 +14,11 @@ import (
 type search struct {
 	target        float64
 	isLogarithmic bool // as a pressure is interpolated
-	mayBeHeight   bool // the target is a depth, and the positions are those of a DepthOrHeight
-	isHeight      bool // they are heights, and the target has been negated
+	isNegated     bool // the target is minus a depth, since the positions are heights
 
-	sign  float64 // 1 if the coordinate rises with the level, −1 if it falls, and 0 until that is known
-	level int     // the first member's last before the observation, or else 0
+	sign     float64 // 1 if the coordinate rises with the level, and −1 if it falls
+	hasTrend bool    // a column has shown the sign, which until then is a guess
+	level    int     // the first member's last before the observation, or else 0
 
 	coordinates, quantities *stacks // in all columns
 	positions, values       *stack  // in the present one
@@ -32,15 +32,33 @@ type search struct {
 func (e *evaluator) startSearch(o *obs.Observation, q *Quantity) {
 	s := &e.search
 	s.target, s.isLogarithmic = o.Level, o.Coordinate == obs.Pressure && o.Level > 0
-	s.sign, s.surface = 0, nil
+	s.hasTrend, s.isNegated, s.surface = false, false, nil
 	s.fractions = kernel.Grow(s.fractions, len(e.lanes))
-	s.mayBeHeight, s.isHeight = o.Coordinate == obs.Depth && q.DepthOrHeight != nil, false
-	positions := q.Coordinates[o.Coordinate]
-	if s.mayBeHeight {
-		positions = q.DepthOrHeight
-	}
-	s.coordinates = e.stacksOf(positions)
 	s.quantities = e.stacksOf(e.programOf(q))
+	if o.Coordinate != obs.Depth || q.DepthOrHeight == nil {
+		s.coordinates = e.stacksOf(q.Coordinates[o.Coordinate])
+		return
+	}
+	s.coordinates = e.stacksOf(q.DepthOrHeight)
+	if e.sumAround(s.coordinates, len(q.Levels.Values)) < 0 {
+		s.target, s.isNegated = -s.target, true
+	}
+}
+
+// sumAround adds the first member's values on all unmasked levels of the columns around the observation.
+func (e *evaluator) sumAround(values *stacks, levels int) (sum float64) {
+	for k := range e.points {
+		e.moveTo(k)
+		e.column.hasReadObservation = false
+		stack := values.current(levels, len(e.lanes))
+		for _, v := range stack.ofFirst() {
+			if !math.IsNaN(v) {
+				sum += v
+			}
+		}
+		stack.isKept = !e.column.hasReadObservation
+	}
+	return sum
 }
 
 // past returns how far the observation lies past a position, towards the last level. It is NaN for a masked level.
@@ -77,36 +95,39 @@ func (e *evaluator) addOnMovingLevels(sums []float64, share float64, o *obs.Obse
 func (s *search) enter(levels, members int) {
 	s.positions = s.coordinates.current(levels, members)
 	s.values = s.quantities.current(levels, members)
-	if s.sign == 0 {
+	if !s.hasTrend {
 		s.bisect(s.positions.ofFirst())
 	}
 	from, to := s.positions.layer(s.level)
-	isInLayer := s.past(from[0]) >= 0 && s.past(to[0]) < 0
-	if !isInLayer {
-		s.level = s.walk(0)
+	if s.past(from[0]) >= 0 && s.past(to[0]) < 0 {
+		return
 	}
+	if math.IsNaN(from[0]) {
+		s.bisect(s.positions.ofFirst())
+	}
+	s.level = s.walk(0)
 }
 
-// bisect finds the direction of some positions, and the level before the observation.
+// bisect finds the level before the observation among some positions, and their trend if that is not yet known.
+// Levels may be masked at either end.
 func (s *search) bisect(positions []float64) {
-	if s.mayBeHeight && sumOfUnmasked(positions) < 0 {
-		s.target, s.isHeight = -s.target, true
-	}
-	s.sign = 1
-	k := slices.IndexFunc(positions, func(p float64) bool { return p != positions[0] }) // past layers without thickness
-	if k >= 0 {
-		s.sign = math.Copysign(1, positions[k]-positions[0])
-	}
-	s.level = max(sort.Search(len(positions)-1, func(level int) bool { return !(s.past(positions[level]) >= 0) })-1, 0)
-}
-
-func sumOfUnmasked(values []float64) (sum float64) {
-	for _, v := range values {
-		if !math.IsNaN(v) {
-			sum += v
+	first := max(slices.IndexFunc(positions, func(p float64) bool { return !math.IsNaN(p) }), 0)
+	positions = positions[first:]
+	if !s.hasTrend {
+		// Layers without thickness show no trend.
+		k := slices.IndexFunc(positions, func(p float64) bool { return math.Abs(p-positions[0]) > 0 })
+		s.hasTrend = k >= 0
+		switch {
+		case s.hasTrend:
+			s.sign = math.Copysign(1, positions[k]-positions[0])
+		case first > 0 && !s.isNegated: // the masked levels are the deepest
+			s.sign = -1
+		default:
+			s.sign = 1
 		}
 	}
-	return sum
+	before := sort.Search(len(positions)-1, func(level int) bool { return !(s.past(positions[level]) >= 0) })
+	s.level = first + max(before-1, 0)
 }
 
 // walk goes from the search's level to a member's last that lies before the observation, or else to the first of all.
@@ -204,7 +225,7 @@ func (e *evaluator) reachesSurface(o *obs.Observation, q *Quantity, member, end 
 	case o.Coordinate == obs.Pressure, q.Coordinates[obs.Depth] != nil:
 		inwards = -1
 	}
-	if s.isHeight {
+	if s.isNegated {
 		end = -end
 	}
 	isAtSurface := float64(end)*s.sign*inwards < 0

@@ -81,8 +81,9 @@ type Quantity struct {
 	// Coordinates give the position of each of its levels, in each coordinate that the model can tell.
 	Coordinates map[obs.Coordinate]*formula.Program
 
-	// DepthOrHeight, unless nil, gives the depth among the Coordinates but for its sign. H reads it instead, since to find
-	// that sign for each member would take all levels. It is a height where the first member's is negative on the whole.
+	// DepthOrHeight, unless nil, is a length that is either the depth or its negative. H reads this length in place of
+	// the depth among the Coordinates, whose program needs all levels of every member to find the sign.
+	// H takes the sign from the first member, in the columns around the observation.
 	DepthOrHeight *formula.Program
 
 	// Surfaces give the position of the ground or of the sea's surface, in those coordinates that have one.

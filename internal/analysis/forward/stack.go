@@ -23,12 +23,14 @@ type stack struct {
 
 // The observations come along the grid's curve, so a few stacks serve many.
 const (
-	stackBits    = 6
-	keptStacks   = 1 << stackBits
-	wholeColumns = 16 // whose room the stacks share; when it is full, all are forgotten
+	stackBits  = 6
+	keptStacks = 1 << stackBits
 
-	// mostColumnsAtOnce bounds the room that one observation takes in a stack: each level may be in two layers.
-	mostColumnsAtOnce = 2
+	// The kept stacks share one buffer, with room for so many whole columns. When the buffer is full, it is emptied.
+	wholeColumns = 16
+
+	// One observation computes a level at most twice: in two layers, or in one layer and then in the whole column.
+	mostRowsPerLevel = 2
 )
 
 // stacks are those of one program, in the columns that were last visited.
@@ -70,7 +72,7 @@ func (s *stacks) forget() {
 
 // current returns the stack of the column. It holds until the column moves.
 func (s *stacks) current(levels, lanes int) *stack {
-	if cap(s.rows)-len(s.rows) < mostColumnsAtOnce*levels*lanes+kernel.Lanes { // the kernels read whole vectors
+	if cap(s.rows)-len(s.rows) < mostRowsPerLevel*levels*lanes+kernel.Lanes { // the kernels read whole vectors
 		s.rows = kernel.Grow(s.rows, wholeColumns*levels*lanes+kernel.Lanes)
 		s.forget()
 	}

@@ -40,7 +40,7 @@ func (s *tileState[T]) rowOf(cell obs.Cell) int {
 }
 
 // from returns the values of a column from a row on, and the stride from one member to the next.
-// Of a mean, only so many rows are valid.
+// If the tile stands for the mean, only the given number of rows are averaged.
 func (s *tileState[T]) from(c, row, rows int) (values []T, stride int) {
 	if first, end := s.tile.Range(); first <= c && c < end {
 		if s.mean != nil {

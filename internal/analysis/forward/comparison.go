@@ -9,8 +9,8 @@ import (
 	"github.com/enkf-mpi/enkf-mpi/pkg/transpose"
 )
 
-// isCommon reports whether all members of a source have the same bits. Every rank calls it.
-func isCommon[T transpose.Float](team collective.Team, t *transpose.Transposer[T], members int,
+// isSameInAllMembers reports whether all members of a source have the same bits. Every rank calls it.
+func isSameInAllMembers[T transpose.Float](team collective.Team, t *transpose.Transposer[T], members int,
 	from transpose.Source[T],
 ) (bool, error) {
 	c := &comparison[T]{Source: from, seen: levelHashes{ByOffset: map[int]diagnostics.Digest{}}}
@@ -29,7 +29,7 @@ func isCommon[T transpose.Float](team collective.Team, t *transpose.Transposer[T
 	return !all.HasDifference, err
 }
 
-// levelHashes are those of the levels that have been seen, in any member.
+// levelHashes has a hash of each level that has been read, from any member.
 type levelHashes struct {
 	ByOffset      map[int]diagnostics.Digest // of the level in a state
 	HasDifference bool                       // between two members on one level
