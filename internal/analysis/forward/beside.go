@@ -18,7 +18,7 @@ type Beside[T transpose.Float] struct {
 	Tile       *transpose.Tile[T]
 	Clock      *metering.Clock
 
-	isCommon bool // all members have the same values
+	state *tileState[T] // of the Tile; nil if there are no such fields
 }
 
 // takeTransposer has the transposer move these fields until the returned function is called.
@@ -38,8 +38,8 @@ func (b *Beside[T]) compare(team collective.Team, others []Timed[T]) (err error)
 	}
 	defer b.takeTransposer()()
 	for _, t := range append([]Timed[T]{{Beside: b.Source}}, others...) {
-		b.isCommon, err = isSameInAllMembers(team, b.Transposer, b.Members, metering.Source(t.Beside, b.Clock))
-		if !b.isCommon || err != nil {
+		b.state.isCommon, err = isSameInAllMembers(team, b.Transposer, b.Members, metering.Source(t.Beside, b.Clock))
+		if !b.state.isCommon || err != nil {
 			break
 		}
 	}
@@ -53,7 +53,7 @@ func (b *Beside[T]) read(team collective.Team, from transpose.Source[T]) error {
 	}
 	defer b.takeTransposer()()
 	members := b.Members
-	if b.isCommon {
+	if b.state.isCommon {
 		members = 1
 	}
 	return b.Transposer.ToTilesShared(team.Context, b.Tile, members, metering.Source(from, b.Clock))

@@ -88,9 +88,9 @@ func (o *Observer[T]) ObserveMean(team collective.Team, pass int, mean *transpos
 			return err
 		}
 	}
-	if b := o.beside; b.Grid != nil && !b.isCommon {
-		o.parts[1].mean = newLazyMean(b.Grid, b.Tile, members)
-		defer func() { o.parts[1].mean = nil }()
+	if s := o.beside.state; s != nil && !s.isCommon {
+		s.mean = newLazyMean(s.grid, s.tile, members)
+		defer func() { s.mean = nil }()
 	}
 	return o.Observe(team, pass, Use[T]{Tile: mean, Members: 1, Take: take})
 }

@@ -45,9 +45,10 @@ func NewObserver[T transpose.Float](team collective.Team, p Problem, beside Besi
 	o.parts = append(o.parts, newTileState[T](p.Grid))
 	o.state = o.parts[0]
 	if beside.Grid != nil {
-		o.parts = append(o.parts, newTileState[T](beside.Grid))
-		o.parts[1].tile = beside.Tile
-		o.state = &joined{own: o.parts[0], beside: o.parts[1], fields: len(p.Grid.Fields())}
+		o.beside.state = newTileState[T](beside.Grid)
+		o.beside.state.tile = beside.Tile
+		o.parts = append(o.parts, o.beside.state)
+		o.state = &joined{own: o.parts[0], beside: o.beside.state, fields: len(p.Grid.Fields())}
 	}
 	for range team.Threads {
 		o.operators = append(o.operators, p.Operator.Clone())
@@ -117,9 +118,6 @@ const roundValues = 1 << 18
 // Observe applies H in the tile of a pass. Every rank calls it, for one pass after another.
 func (o *Observer[T]) Observe(team collective.Team, pass int, use Use[T]) error {
 	o.parts[0].tile = use.Tile
-	if o.beside.Grid != nil {
-		o.parts[1].isCommon = o.beside.isCommon
-	}
 	for _, h := range o.operators {
 		h.Forget()
 	}
