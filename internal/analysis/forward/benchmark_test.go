@@ -63,7 +63,6 @@ func benchNetwork(g *grid.Grid, coordinate obs.Coordinate) []obs.Observation {
 func BenchmarkLevels(b *testing.B) {
 	pressures := floats.Span(make([]float64, benchLevels), 2400, 2400*benchLevels)
 	state := benchState(pressures)
-	fields := state.grid.Fields()
 	symbols := map[string]formula.Symbol{
 		"p": {Input: 1, Levels: benchLevels}, "dp": {Input: 2, Levels: benchLevels}, "ps": {Input: 3, Levels: 1},
 		"a": {Constant: make([]float64, benchLevels), Levels: benchLevels},
@@ -74,13 +73,9 @@ func BenchmarkLevels(b *testing.B) {
 	for _, form := range [][2]string{{"fixed"}, {"field", "a + p"}, {"hybrid", "a + b * ps"}, {"layers", "cumsum(dp)"}} {
 		settings, coordinate := Settings{Grid: state.grid}, obs.OwnLevels
 		if form[1] != "" {
-			coordinate, settings.Model = obs.Pressure, new(Model)
+			coordinate = obs.Pressure
 			programs := map[obs.Coordinate]*formula.Program{coordinate: must(must(formula.Parse(form[1])).Compile(resolve))}
-			for k, f := range fields {
-				q := Quantity{Name: f.Name, Mesh: f.Mesh, Levels: f.Levels, Field: k, Coordinates: programs}
-				settings.Model.Inputs = append(settings.Model.Inputs, Input{Field: f})
-				settings.Model.Quantities = append(settings.Model.Quantities, q)
-			}
+			settings.Model = modelOf(state.grid, programs)
 		}
 		network := benchNetwork(state.grid, coordinate)
 		forms = append(forms, &benchForm{name: form[0], h: Interpolation(settings), network: network})

@@ -35,14 +35,10 @@ func (c *coast) observe(depth float64) float64 {
 	mesh := must(grid.NewCartesian([]float64{0, 1}, []float64{0, 1}, [2]float64{}))
 	numbered := &grid.Levels{Values: []float64{1, 2, 3, 4}}
 	g := must(grid.New(grid.Field{Name: "t", Mesh: mesh, Levels: numbered}, grid.Field{Name: "z", Mesh: mesh, Levels: numbered}))
-	model, length := &Model{ExtendsToSurface: true}, formula.OfInput(1, 4)
-	for k, f := range g.Fields() {
-		model.Inputs = append(model.Inputs, Input{Field: f})
-		model.Quantities = append(model.Quantities, Quantity{
-			Name: f.Name, Mesh: mesh, Levels: numbered, Field: k,
-			Coordinates: map[obs.Coordinate]*formula.Program{obs.Depth: length}, DepthOrHeight: length,
-		})
-	}
+	length := formula.OfInput(1, 4)
+	model := modelOf(g, map[obs.Coordinate]*formula.Program{obs.Depth: length})
+	model.ExtendsToSurface = true
+	model.Quantities[0].DepthOrHeight = length
 	o := obs.Observation{Point: grid.Point{Lon: 0.5, Lat: 0.5}, Variable: "t", Coordinate: obs.Depth, Level: depth}
 	hx := make([]float64, members)
 	Interpolation(Settings{Grid: g, Model: model}).Apply(hx, &o, c)

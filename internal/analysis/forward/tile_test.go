@@ -37,6 +37,17 @@ func roughOcean() *tileState[float32] {
 	return state
 }
 
+// modelOf returns the model whose quantities are the fields of a grid, all with the same coordinates.
+func modelOf(g *grid.Grid, coordinates map[obs.Coordinate]*formula.Program) *Model {
+	model := new(Model)
+	for k, f := range g.Fields() {
+		q := Quantity{Name: f.Name, Mesh: f.Mesh, Levels: f.Levels, Field: k, Coordinates: coordinates}
+		model.Inputs = append(model.Inputs, Input{Field: f})
+		model.Quantities = append(model.Quantities, q)
+	}
+	return model
+}
+
 func profileOf(state *tileState[float32], field, point, member int) (profile []float64) {
 	values, stride := state.tile.Column(state.grid.ColumnOf(field, point))
 	for _, v := range values[member*stride+field*oceanLevels:][:oceanLevels] {
@@ -68,12 +79,7 @@ func TestMembersManyLayersApartAreInterpolatedAsInTheTextbook(t *testing.T) {
 	resolve := func(string) (formula.Symbol, error) { return formula.Symbol{Input: 1, Levels: oceanLevels}, nil }
 	program := must(must(formula.Parse("cumsum(h)")).Compile(resolve))
 	programs := map[obs.Coordinate]*formula.Program{obs.Pressure: program, obs.Depth: program}
-	model := new(Model)
-	for k, f := range state.grid.Fields() {
-		model.Inputs = append(model.Inputs, Input{Field: f})
-		q := Quantity{Name: f.Name, Mesh: f.Mesh, Levels: f.Levels, Field: k, Coordinates: programs}
-		model.Quantities = append(model.Quantities, q)
-	}
+	model := modelOf(state.grid, programs)
 	testenv.EachKernel(t, func(family kernel.Family) {
 		h, random := Interpolation(Settings{Grid: state.grid, Model: model}), rand.New(rand.NewPCG(3, 4))
 		hx := make([]float64, oceanMembers)
